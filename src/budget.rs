@@ -1,0 +1,80 @@
+//! The time and memory that one job may use, and its channel for progress.
+
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use crate::diagnostic::{Error, Result};
+
+/// How far a long job has come.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress {
+    /// What is being done, in a few words.
+    pub task: &'static str,
+    /// The units of work finished.
+    pub done: u64,
+    /// The units of work in this task, if known.
+    pub total: Option<u64>,
+}
+
+pub(crate) type Observer = Arc<dyn Fn(Progress) + Send + Sync>;
+
+#[derive(Clone)]
+pub(crate) struct Budget {
+    deadline: Option<Instant>,
+    observer: Option<Observer>,
+    /// The bytes that were free when the job began.
+    pub memory: usize,
+}
+
+impl Budget {
+    pub fn new(timeout: Option<Duration>, observer: Option<Observer>) -> Self {
+        let deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+        Self { deadline, observer, memory: free_memory() }
+    }
+
+    pub fn is_spent(&self) -> bool {
+        self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+    }
+
+    pub fn check(&self) -> Result<()> {
+        if self.is_spent() {
+            return Err(Error::limit("the time limit was reached").hint("allow more time with --timeout"));
+        }
+        Ok(())
+    }
+
+    pub fn report(&self, task: &'static str, done: u64, total: Option<u64>) {
+        if let Some(observer) = &self.observer {
+            observer(Progress { task, done, total });
+        }
+    }
+}
+
+/// The least of the machine's, the container's and the process's allowance.
+fn free_memory() -> usize {
+    const ASSUMED_IF_UNKNOWN: u64 = 4 << 30;
+    let mut system = sysinfo::System::new().ok();
+    system.iter_mut().for_each(sysinfo::System::refresh_memory);
+    let machine = system.as_ref().map(sysinfo::System::available_memory).filter(|&bytes| bytes > 0);
+    let limits = system.and_then(|system| system.cgroup_limits());
+    let container = limits.map(|limits| limits.total_memory.saturating_sub(limits.rss));
+    let least = [container, address_space()]
+        .into_iter()
+        .flatten()
+        .fold(machine.unwrap_or(ASSUMED_IF_UNKNOWN), u64::min);
+    usize::try_from(least).unwrap_or(usize::MAX)
+}
+
+/// Half of the address-space limit: stacks and the spare capacity of vectors count against it too.
+#[cfg(target_os = "linux")]
+fn address_space() -> Option<u64> {
+    rustix::process::getrlimit(rustix::process::Resource::As).current.map(|bytes| bytes / 2)
+}
+
+#[cfg(not(target_os = "linux"))]
+fn address_space() -> Option<u64> {
+    None
+}

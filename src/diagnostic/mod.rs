@@ -1,0 +1,155 @@
+//! Errors that point at a spot in a file and say what to do.
+
+mod source;
+
+use std::fmt;
+
+pub(crate) use source::{Source, Span};
+
+/// The result of anything that can fail in petrima.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// What went wrong, in the classes that the exit status tells apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A model or a property is wrong, or uses a feature that petrima lacks.
+    Input,
+    /// An option is wrong.
+    Usage,
+    /// Time, memory or the state limit ran out.
+    Limit,
+    /// A file could not be read or written.
+    Io,
+}
+
+/// A spot in a file or in a formula.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Location {
+    /// The name of the file, or a description such as `<property>`.
+    pub file: String,
+    /// The line, from 1.
+    pub line: usize,
+    /// The column in characters, from 1.
+    pub column: usize,
+}
+
+/// A failure. Its `Display` form shows the cause, the source line and any hints.
+#[derive(Clone)]
+pub struct Error(Box<Details>);
+
+#[derive(Clone)]
+struct Details {
+    kind: ErrorKind,
+    message: String,
+    span: Option<Span>,
+    hints: Vec<String>,
+}
+
+impl Error {
+    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self(Box::new(Details { kind, message: message.into(), span: None, hints: Vec::new() }))
+    }
+
+    pub(crate) fn input(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Input, message)
+    }
+
+    pub(crate) fn usage(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Usage, message)
+    }
+
+    pub(crate) fn limit(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Limit, message)
+    }
+
+    pub(crate) fn io(action: &str, path: &std::path::Path, cause: &std::io::Error) -> Self {
+        Self::new(ErrorKind::Io, format!("cannot {action} {}: {cause}", path.display()))
+    }
+
+    pub(crate) fn at(span: &Span, message: impl Into<String>) -> Self {
+        Self::input(message).or_at(span)
+    }
+
+    /// Points at `span`, unless the error already has a more precise spot.
+    pub(crate) fn or_at(mut self, span: &Span) -> Self {
+        if self.0.span.is_none() && span.is_known() {
+            self.0.span = Some(span.clone());
+        }
+        self
+    }
+
+    pub(crate) fn into_kind(mut self, kind: ErrorKind) -> Self {
+        self.0.kind = kind;
+        self
+    }
+
+    pub(crate) fn hint(mut self, hint: impl Into<String>) -> Self {
+        self.0.hints.push(hint.into());
+        self
+    }
+
+    /// Adds the known name nearest to `name` as a hint, or lists the names if they are few.
+    pub(crate) fn suggest<'a>(self, name: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
+        const LISTED: usize = 12;
+        let mut known: Vec<&str> = known.into_iter().collect();
+        known.sort_unstable();
+        known.dedup();
+        let wanted: String = name.to_lowercase().chars().take(100).collect();
+        let likeness = |other: &str| strsim::normalized_damerau_levenshtein(&wanted, &other.to_lowercase());
+        let nearest = known.iter().map(|other| (likeness(other), other)).max_by(|a, b| a.0.total_cmp(&b.0));
+        match nearest {
+            Some((score, other)) if score >= 0.6 => self.hint(format!("did you mean `{other}`?")),
+            Some(_) if known.len() <= LISTED => self.hint(format!("the choices are: {}", known.join(", "))),
+            _ => self,
+        }
+    }
+
+    /// The class of the failure.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// The cause, in one line.
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+
+    /// Where the cause lies, if it has a place.
+    pub fn location(&self) -> Option<Location> {
+        self.0.span.as_ref().and_then(Span::location)
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", printable(&self.0.message))?;
+        if let Some(span) = &self.0.span {
+            span.write_excerpt(f)?;
+        }
+        self.0.hints.iter().try_for_each(|hint| write!(f, "\n  help: {}", printable(hint)))
+    }
+}
+
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// `text` without control characters, so that a name from a file cannot drive the terminal.
+pub(crate) fn printable(text: &str) -> String {
+    text.chars().map(|c| if c.is_control() { ' ' } else { c }).collect()
+}
+
+/// The start of `text`, short enough to quote in a message.
+pub(crate) fn abridged(text: &str) -> String {
+    const LENGTH: usize = 60;
+    match text.char_indices().nth(LENGTH) {
+        Some((end, _)) => format!("{}...", &text[..end]),
+        None => text.to_owned(),
+    }
+}

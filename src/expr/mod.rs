@@ -1,0 +1,88 @@
+//! One typed expression language for all front ends.
+//!
+//! Text is parsed to an [`Expr`], which still has names. A [`Scope`] resolves it to a [`Term`], typed
+//! and with constants folded exactly. A term is compiled against a [`Layout`] to run on packed states.
+
+mod compile;
+mod constants;
+mod cursor;
+mod declarations;
+mod guards;
+mod layout;
+mod op;
+mod parse;
+mod print;
+mod scope;
+mod term;
+mod value;
+
+pub(crate) use compile::{BoolCode, IntCode, RealCode};
+pub(crate) use constants::{Constant, Overrides};
+pub(crate) use cursor::{Cursor, free_names};
+pub(crate) use declarations::{Declarations, Definition};
+pub(crate) use guards::Guards;
+pub(crate) use layout::{Field, Layout, Overflow, Variable};
+pub(crate) use op::{Op, Type};
+pub(crate) use parse::{Grammar, Plain, parse_all};
+pub(crate) use print::{Identifiers, is_identifier};
+pub(crate) use scope::{Binding, Namespace, Scope};
+pub(crate) use term::{Column, Node, Term};
+pub(crate) use value::Value;
+
+use crate::diagnostic::Span;
+
+/// How deeply expressions may nest, counting the formulas and constants that they refer to.
+pub(crate) const MAX_DEPTH: usize = 1_000;
+
+/// An expression as written.
+#[derive(Clone, Debug)]
+pub(crate) struct Expr {
+    pub form: Form,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Form {
+    Literal(Value),
+    Name(Namespace, String),
+    Apply(Op, Vec<Expr>),
+    /// A part that only the surrounding grammar understands, by its index there.
+    Foreign(usize),
+}
+
+impl Expr {
+    pub fn new(form: Form, span: &Span) -> Self {
+        Self { form, span: span.clone() }
+    }
+
+    pub fn int(value: i64) -> Self {
+        Self { form: Form::Literal(Value::Int(value)), span: Span::default() }
+    }
+
+    pub fn bool(value: bool) -> Self {
+        Self { form: Form::Literal(Value::Bool(value)), span: Span::default() }
+    }
+
+    pub fn name(name: impl Into<String>) -> Self {
+        Self { form: Form::Name(Namespace::Name, name.into()), span: Span::default() }
+    }
+
+    pub fn apply(op: Op, operands: Vec<Expr>) -> Self {
+        let mut known = operands.iter().map(|operand| &operand.span).filter(|span| span.is_known());
+        let span = known.next().map(|first| first.to(known.next_back().unwrap_or(first)));
+        Self { span: span.unwrap_or_default(), form: Form::Apply(op, operands) }
+    }
+
+    /// Whether `test` holds for this expression or any part of it.
+    pub fn any(&self, test: &mut impl FnMut(&Expr) -> bool) -> bool {
+        test(self) || matches!(&self.form, Form::Apply(_, parts) if parts.iter().any(|part| part.any(test)))
+    }
+
+    /// Calls `change` on every part, operands before their operator.
+    pub fn rewrite(&mut self, change: &mut impl FnMut(&mut Expr)) {
+        if let Form::Apply(_, operands) = &mut self.form {
+            operands.iter_mut().for_each(|operand| operand.rewrite(change));
+        }
+        change(self);
+    }
+}
