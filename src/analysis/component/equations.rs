@@ -1,0 +1,126 @@
+//! The Bellman equations of one component.
+
+use crate::{
+    automaton::{Automaton, BitSet, Graph, Policies, Predecessors, complement, set_of},
+    numeric::{Bounds, Rows, UNIT, Wide},
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::analysis) enum Objective {
+    /// The reward until the component is left. `outflows` are the weights of leaving.
+    Total,
+    /// The reward per unit of time. `outflows` are the durations.
+    Average,
+}
+
+/// In each state `s`, the best of the choices' residuals
+///
+/// `cost - outflow * level + sum over t of weight[t] * (offset[t] - offset[s])`
+///
+/// is 0. For a total, the level is the state's value `base + offset[s]`; for an average it is the gain
+/// `base`, and the offsets are the bias.
+pub(in crate::analysis) struct Equations {
+    pub objective: Objective,
+    pub choice_starts: Vec<u32>,
+    /// Sorted, and without self-loops.
+    pub rows: Rows,
+    pub outflows: Vec<f64>,
+    pub costs: Vec<Bounds>,
+    /// The relative error of the automaton's weights.
+    inherited: f64,
+    /// The most branches that went into one row.
+    longest: usize,
+}
+
+/// A guess at the solution. Splitting off `base` keeps the differences between huge values exact.
+#[derive(Clone)]
+pub(super) struct Candidate {
+    pub base: Wide,
+    pub offsets: Vec<Wide>,
+}
+
+impl Candidate {
+    pub fn zero(states: usize) -> Self {
+        Self { base: Wide::default(), offsets: vec![Wide::default(); states] }
+    }
+}
+
+impl Equations {
+    /// Empty equations, with room for the choices of `members`.
+    pub fn new(objective: Objective, automaton: &Automaton, members: &[u32]) -> Self {
+        let graph = automaton.graph();
+        let choices: usize = members.iter().map(|&state| graph.choices(state as usize).len()).sum();
+        let entries: usize = members.iter().map(|&state| graph.successors(state as usize).len()).sum();
+        let mut rows = Rows::default();
+        rows.columns.reserve(entries);
+        rows.weights.reserve(entries);
+        let (outflows, costs) = (Vec::with_capacity(choices), Vec::with_capacity(choices));
+        Self {
+            objective,
+            choice_starts: vec![0],
+            rows,
+            outflows,
+            costs,
+            inherited: automaton.error,
+            longest: 0,
+        }
+    }
+
+    /// Adds a choice that had `branches` branches in the automaton, and empties `entries`.
+    #[inline]
+    pub fn push_choice(
+        &mut self,
+        entries: &mut Vec<(u32, f64)>,
+        outflow: f64,
+        cost: Bounds,
+        branches: usize,
+    ) {
+        Rows::merge(entries);
+        self.rows.push_row(entries.drain(..));
+        self.outflows.push(outflow);
+        self.costs.push(cost);
+        self.longest = self.longest.max(branches);
+    }
+
+    pub fn end_state(&mut self) {
+        self.choice_starts.push(self.rows.len() as u32);
+    }
+
+    pub fn states(&self) -> usize {
+        self.choice_starts.len() - 1
+    }
+
+    pub fn has_choice(&self) -> bool {
+        self.rows.len() > self.states()
+    }
+
+    #[inline]
+    pub fn graph(&self) -> Graph<'_> {
+        Graph {
+            choice_starts: &self.choice_starts,
+            row_starts: &self.rows.starts,
+            columns: &self.rows.columns,
+        }
+    }
+
+    /// Bounds, relative to the size of its terms, how far a computed residual is from the model's own:
+    /// the weights' error, one rounding for each branch merged or summed, and a few for the differences.
+    #[inline]
+    pub(super) fn error(&self) -> f64 {
+        (self.inherited + (self.longest + 6) as f64 * UNIT) * 1.01
+    }
+
+    pub fn all_states(&self) -> BitSet {
+        complement(&BitSet::with_capacity(self.states()))
+    }
+
+    pub fn paying_choices(&self) -> BitSet {
+        set_of(self.costs.len(), |choice| self.costs[choice].upper > 0.0)
+    }
+
+    /// The states from which some policy never takes one of `choices`.
+    pub fn avoiding(&self, predecessors: &Predecessors<'_>, choices: BitSet) -> BitSet {
+        let none = BitSet::with_capacity(self.states());
+        predecessors.avoid(Policies::Some, &self.all_states(), none.clone(), choices, &none)
+    }
+}

@@ -1,0 +1,227 @@
+//! Solves the linear equations of one policy.
+//!
+//! An average, or a total whose exits are rare, is solved around an anchor: a state that runs keep
+//! returning to. The excursions from it form a well-conditioned system, and the base then follows from
+//! the ratio of two sums over one excursion.
+
+use std::borrow::Cow;
+
+use super::equations::{Candidate, Equations, Objective};
+use crate::{
+    budget::Budget,
+    numeric::{Factors, Krylov, LinearSystem, Ordering, Rows, Wide},
+};
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Method {
+    /// Gives up if more than `operations` are predicted.
+    Elimination { operations: f64, is_anchored: bool },
+    /// Gives up if one solve needs more than `iterations`.
+    Krylov { iterations: usize },
+}
+
+impl Method {
+    /// The methods to try in turn. Each may cost about as much as all that failed before it.
+    pub fn plan(equations: &Equations, budget: &Budget) -> Vec<Method> {
+        const SMALL: usize = 300;
+        let entries =
+            equations.rows.columns.len() as f64 * equations.states() as f64 / equations.rows.len() as f64;
+        let anchorings: &[bool] =
+            if equations.objective == Objective::Total { &[false, true] } else { &[true] };
+        let eliminate = |operations| {
+            anchorings.iter().map(move |&is_anchored| Method::Elimination { operations, is_anchored })
+        };
+        let mut plan = Vec::new();
+        if equations.states() > SMALL && !budget.is_spent() {
+            plan.push(Method::Krylov { iterations: 250 });
+            plan.extend(eliminate(2e4 * entries + 1e8));
+            plan.push(Method::Krylov { iterations: 5_000 });
+        }
+        plan.extend(eliminate(f64::INFINITY));
+        plan.push(Method::Krylov { iterations: 50_000 });
+        plan
+    }
+}
+
+enum Engine {
+    Direct(Factors),
+    Iterative(Krylov, usize),
+}
+
+pub(super) struct Evaluation<'a> {
+    objective: Objective,
+    rows: Cow<'a, Rows>,
+    outflows: Cow<'a, [f64]>,
+    pub anchor: Option<usize>,
+    engine: Option<Engine>,
+    /// For each state, the outflow summed up until the anchor is reached.
+    drain: Vec<f64>,
+    drain_tolerance: f64,
+    budget: &'a Budget,
+}
+
+impl<'a> Evaluation<'a> {
+    /// `start` must be recurrent if the objective is an average. Returns `None` if the method gives up.
+    pub fn new(
+        equations: &'a Equations,
+        policy: &[u32],
+        start: usize,
+        method: Method,
+        budget: &'a Budget,
+    ) -> Option<Self> {
+        let (rows, outflows) = if equations.has_choice() {
+            let mut rows = Rows::default();
+            for &choice in policy {
+                rows.push_row(
+                    equations.rows.row(choice as usize).map(|(target, weight)| (target as u32, weight)),
+                );
+            }
+            (Cow::Owned(rows), policy.iter().map(|&choice| equations.outflows[choice as usize]).collect())
+        } else {
+            (Cow::Borrowed(&equations.rows), Cow::Borrowed(&equations.outflows[..]))
+        };
+        let objective = equations.objective;
+        let mut this = Self {
+            objective,
+            rows,
+            outflows,
+            anchor: None,
+            engine: None,
+            drain: Vec::new(),
+            drain_tolerance: 1.0,
+            budget,
+        };
+        this.engine = Some(match method {
+            Method::Krylov { iterations } => {
+                let (favourite, is_trapped) = this.walk(start);
+                this.anchor = (is_trapped || objective == Objective::Average).then_some(favourite);
+                Engine::Iterative(Krylov::new(this.system()), iterations)
+            }
+            Method::Elimination { operations, is_anchored } => {
+                this.anchor = is_anchored.then(|| this.walk(start).0);
+                let mut factors = this.factorise(operations)?;
+                if let Some(busier) = this.busier_state(&factors) {
+                    this.anchor = Some(busier);
+                    factors = this.factorise(operations)?;
+                }
+                Engine::Direct(factors)
+            }
+        });
+        Some(this)
+    }
+
+    fn system(&self) -> LinearSystem<'_> {
+        let exits = (self.objective == Objective::Total).then_some(&*self.outflows);
+        LinearSystem { rows: &self.rows, exits, anchor: self.anchor }
+    }
+
+    #[inline]
+    pub fn total_weight(&self, state: usize) -> f64 {
+        self.system().exit(state) + self.rows.weights[self.rows.range(state)].iter().sum::<f64>()
+    }
+
+    fn factorise(&self, operations: f64) -> Option<Factors> {
+        let ordering = Ordering::new(&self.rows);
+        let most_entries = (self.budget.memory / 48).min(u32::MAX as usize);
+        (ordering.operations <= operations && ordering.entries <= most_entries).then_some(())?;
+        Factors::new(self.system(), ordering, self.budget)
+    }
+
+    /// Simulates the chain with a fixed seed. Returns a state that it often visits (`start` if that
+    /// will do), and whether it kept returning there without ever finding an exit.
+    fn walk(&self, start: usize) -> (usize, bool) {
+        const OFTEN: u32 = 16;
+        let mut visits = vec![0u32; self.rows.len()];
+        let (mut state, mut favourite, mut exits, mut seed) = (start, start, 0, 0x853c_49e6_748f_ea9b_u64);
+        for _ in 0..(8 * self.rows.len() + 64).min(50_000) {
+            visits[state] += 1;
+            if visits[state] > visits[favourite] {
+                favourite = state;
+            }
+            seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+            let mut point = (seed >> 11) as f64 / (1u64 << 53) as f64 * self.total_weight(state);
+            let next = self.rows.row(state).find(|&(_, weight)| {
+                point -= weight;
+                point < 0.0
+            });
+            exits += u32::from(next.is_none());
+            state = next.map_or(start, |(target, _)| target);
+        }
+        let favourite = if visits[start] >= (visits[favourite] / 4).max(2) { start } else { favourite };
+        (favourite, exits == 0 && visits[favourite] >= OFTEN)
+    }
+
+    /// A walk can miss where the chain really lives. The factors tell exactly.
+    fn busier_state(&self, factors: &Factors) -> Option<usize> {
+        let mut times = vec![0.0; self.rows.len()];
+        self.rows.row(self.anchor?).for_each(|(target, weight)| times[target] = weight);
+        factors.solve_transposed(&mut times);
+        let visits = times.iter().enumerate().map(|(state, time)| (state, time * self.total_weight(state)));
+        let (state, most) = visits.filter(|entry| !entry.1.is_nan()).max_by(|a, b| a.1.total_cmp(&b.1))?;
+        (most > 1e3 * self.total_weight(self.anchor?)).then_some(state)
+    }
+
+    fn solve(&self, vector: &mut [f64], sizes: &mut [f64], tolerance: f64) -> Option<()> {
+        match self.engine.as_ref()? {
+            Engine::Direct(factors) => factors.solve(vector),
+            Engine::Iterative(krylov, limit) => {
+                krylov.solve(self.system(), vector, sizes, tolerance, *limit, self.budget).then_some(())?;
+            }
+        }
+        Some(())
+    }
+
+    /// Moves the candidate so that its residuals fall by `residuals`, to within `tolerance` times
+    /// `sizes`. The residuals are now at most `defect` times `sizes`. Both slices are used up.
+    pub fn correct(
+        &mut self,
+        candidate: &mut Candidate,
+        residuals: &mut [f64],
+        sizes: &mut [f64],
+        tolerance: f64,
+        defect: f64,
+    ) -> Option<()> {
+        let own = self.anchor.map_or(0.0, |anchor| residuals[anchor]);
+        self.solve(residuals, sizes, tolerance)?;
+        let step = residuals;
+        if let Some(anchor) = self.anchor {
+            self.prepare_drain((tolerance / defect).clamp(1e-12, 1e-6), sizes)?;
+            let rise = (own + self.rows.dot(anchor, step))
+                / (self.outflows[anchor] + self.rows.dot(anchor, &self.drain));
+            candidate.base.add(rise);
+            step.iter_mut().zip(&self.drain).for_each(|(step, drain)| *step -= rise * drain);
+        }
+        candidate.offsets.iter_mut().zip(&*step).for_each(|(offset, step)| offset.add(*step));
+        Some(())
+    }
+
+    fn prepare_drain(&mut self, tolerance: f64, sizes: &mut [f64]) -> Option<()> {
+        if self.drain_tolerance <= 1e3 * tolerance {
+            return Some(());
+        }
+        self.drain.resize(self.rows.len(), 0.0);
+        let residual = |state: usize| {
+            self.outflows[state] + self.rows.dot(state, &self.drain)
+                - self.total_weight(state) * self.drain[state]
+        };
+        let mut step: Vec<f64> = (0..self.rows.len()).map(residual).collect();
+        sizes.iter_mut().zip(&self.drain).for_each(|(size, drain)| *size = drain.abs());
+        self.solve(&mut step, sizes, tolerance)?;
+        self.drain.iter_mut().zip(step).for_each(|(drain, step)| *drain += step);
+        self.drain_tolerance = if matches!(self.engine, Some(Engine::Direct(_))) { 0.0 } else { tolerance };
+        Some(())
+    }
+
+    /// Restates the candidate so that the anchor's offset is 0, or the base if there is no anchor.
+    pub fn rebase(&self, candidate: &mut Candidate) {
+        let base = candidate.base;
+        let shift =
+            self.anchor.map_or(Wide { high: -base.high, low: -base.low }, |anchor| candidate.offsets[anchor]);
+        for part in [shift.high, shift.low].into_iter().filter(|&part| part != 0.0) {
+            candidate.offsets.iter_mut().for_each(|offset| offset.add(-part));
+            if self.objective == Objective::Total {
+                candidate.base.add(part);
+            }
+        }
+    }
+}

@@ -1,0 +1,194 @@
+//! Policy iteration with iterative refinement, on costs that may be shifted by a slack.
+
+use super::{
+    equations::{Candidate, Equations, Objective},
+    evaluation::{Evaluation, Method},
+    policy,
+    proof::{self, Side},
+};
+use crate::{analysis::Optimum, automaton::Predecessors, budget::Budget};
+
+/// Double-double offsets resolve about 1e-32 of their size, and the slack must stay well above that.
+pub(super) const LEAST_SLACK: f64 = 1e-29;
+
+pub(super) struct Search<'a> {
+    equations: &'a Equations,
+    optimum: Optimum,
+    method: Method,
+    policy: Vec<u32>,
+    /// The slack of a choice, relative to the size of the offsets in its equation.
+    pub slack: f64,
+    evaluation: Option<Evaluation<'a>>,
+    predecessors: Option<Predecessors<'a>>,
+    anchor: Option<usize>,
+    budget: &'a Budget,
+}
+
+/// One choice's residual after the shift, its slack, and its total weight.
+struct Balance {
+    residual: f64,
+    slack: f64,
+    weight: f64,
+}
+
+impl<'a> Search<'a> {
+    pub fn new(
+        equations: &'a Equations,
+        optimum: Optimum,
+        method: Method,
+        policy: Vec<u32>,
+        precision: f64,
+        budget: &'a Budget,
+    ) -> Self {
+        // The gap grows with the slack times the number of steps that a run takes, which is not yet known.
+        let slack = match method {
+            Method::Elimination { .. } => LEAST_SLACK,
+            Method::Krylov { .. } => (2e-4 * precision).max(LEAST_SLACK),
+        };
+        Self {
+            equations,
+            optimum,
+            method,
+            policy,
+            slack,
+            evaluation: None,
+            predecessors: None,
+            anchor: None,
+            budget,
+        }
+    }
+
+    pub fn into_policy(self) -> Vec<u32> {
+        self.policy
+    }
+
+    #[inline]
+    fn balance(&self, candidate: &Candidate, side: Option<Side>, state: usize, choice: usize) -> Balance {
+        let equations = self.equations;
+        let cost =
+            side.map_or_else(|| equations.costs[choice].value(), |side| side.of(equations.costs[choice]));
+        let (residual, error) = proof::residual(equations, candidate, state, choice, cost);
+        let outflow = equations.outflows[choice];
+        let mut weight = if equations.objective == Objective::Total { outflow } else { 0.0 };
+        let mut size = cost + outflow * candidate.base.high.abs();
+        for (target, share) in equations.rows.row(choice) {
+            (weight, size) = (weight + share, size + share * candidate.offsets[target].high.abs());
+        }
+        // The last term keeps the slack clear of underflow in the offsets.
+        let slack = self.slack * (size + weight * candidate.offsets[state].high.abs())
+            + 5.0 * error
+            + 1e-305 * weight;
+        Balance { residual: residual + side.map_or(0.0, |side| side.sign() * slack), slack, weight }
+    }
+
+    /// Brings the shifted residuals of the policy's choices well within their slack, and those of all
+    /// other choices on the right side where that is needed. Returns `None` if the method stalls.
+    pub fn converge(&mut self, candidate: &mut Candidate, side: Option<Side>) -> Option<()> {
+        const MOST_POLICIES: usize = 2_000;
+        let may_switch = self.equations.has_choice() && side.is_none_or(|side| side.binds_all(self.optimum));
+        let is_direct = matches!(self.method, Method::Elimination { .. });
+        // Early policies are soon replaced, so an iterative method evaluates them only roughly.
+        let mut roughness = if may_switch && !is_direct && self.evaluation.is_none() { 1e-4 } else { 0.0 };
+        for round in 0..MOST_POLICIES {
+            if self.evaluation.is_none() {
+                self.prepare(candidate, side.is_none(), is_direct)?;
+            }
+            self.evaluate(candidate, side, roughness)?;
+            match may_switch.then(|| self.improve(candidate, side, round % 2 == 0)).flatten() {
+                Some(gain) => {
+                    self.evaluation = None;
+                    roughness = f64::min(0.8 * roughness, 1e-3 * gain);
+                }
+                None if roughness > 0.0 => roughness = 0.0,
+                None => return Some(()),
+            }
+        }
+        None
+    }
+
+    fn prepare(&mut self, candidate: &mut Candidate, is_centre: bool, is_direct: bool) -> Option<()> {
+        let equations = self.equations;
+        let mut start = self.anchor.unwrap_or(0);
+        // A maximiser has no end component left to get stuck in.
+        if equations.has_choice()
+            && (equations.objective == Objective::Average || self.optimum == Optimum::Min)
+        {
+            let predecessors = self.predecessors.get_or_insert_with(|| Predecessors::new(equations.graph()));
+            start = policy::repair(predecessors, equations, &mut self.policy, self.anchor);
+        }
+        let evaluation = Evaluation::new(equations, &self.policy, start, self.method, self.budget)?;
+        if is_centre && is_direct {
+            // From 0, elimination is accurate in every digit; from the last policy's values it need not be.
+            *candidate = Candidate::zero(equations.states());
+        } else if is_centre {
+            evaluation.rebase(candidate);
+        }
+        (self.anchor, self.evaluation) = (evaluation.anchor, Some(evaluation));
+        Some(())
+    }
+
+    /// Refines the candidate until it solves the policy's equations, to within `roughness` if that is
+    /// larger than the slack.
+    fn evaluate(&mut self, candidate: &mut Candidate, side: Option<Side>, roughness: f64) -> Option<()> {
+        const PATIENCE: usize = 4;
+        let size = self.equations.states();
+        let goal = (self.slack * if side.is_some() { 0.6 } else { 0.2 }).max(roughness);
+        let (mut residuals, mut sizes) = (vec![0.0; size], vec![0.0; size]);
+        let (mut least, mut setbacks, mut aim) = (f64::INFINITY, 0, 0.2);
+        loop {
+            let mut defect = 0.0f64;
+            for state in 0..size {
+                let balance = self.balance(candidate, side, state, self.policy[state] as usize);
+                let scale = balance.slack / self.slack;
+                (residuals[state], sizes[state]) = (balance.residual, scale / balance.weight);
+                let relative = balance.residual.abs() / scale;
+                defect = if relative.is_nan() { f64::INFINITY } else { defect.max(relative) };
+            }
+            if defect <= goal {
+                return Some(());
+            }
+            if defect > 0.5 * least {
+                (setbacks, aim) = (setbacks + 1, aim * 0.2);
+            }
+            least = least.min(defect);
+            if setbacks > PATIENCE || defect.is_infinite() || self.budget.is_spent() {
+                return None;
+            }
+            let tolerance = (aim * (0.2 * self.slack).max(roughness)).max(1e-12 * defect);
+            self.evaluation.as_mut()?.correct(candidate, &mut residuals, &mut sizes, tolerance, defect)?;
+        }
+    }
+
+    /// Switches to clearly better choices. Each gain is passed on at once, as in a Gauss-Seidel sweep,
+    /// so that one round can carry it along a path. Returns the largest relative gain, if there is any.
+    fn improve(&mut self, candidate: &mut Candidate, side: Option<Side>, is_backwards: bool) -> Option<f64> {
+        let (size, sign) = (self.equations.states(), self.optimum.sign());
+        let mut largest = None;
+        for state in (0..size).map(|step| if is_backwards { size - 1 - step } else { step }) {
+            let (choices, current) = (self.equations.graph().choices(state), self.policy[state] as usize);
+            if choices.len() == 1 && largest.is_none() {
+                continue;
+            }
+            let own = self.balance(candidate, side, state, current);
+            let is_clear =
+                |balance: &Balance| sign * balance.residual > 0.7 * balance.slack && balance.weight > 0.0;
+            let mut best = if is_clear(&own) { sign * own.residual / own.weight } else { 0.0 };
+            for choice in choices.filter(|&choice| choice != current) {
+                let other = self.balance(candidate, side, state, choice);
+                let gain = sign * other.residual / other.weight;
+                // A choice that stays put for ever has no weight, and is better if it is better at all.
+                let stays = other.weight == 0.0 && sign * other.residual > 0.7 * other.slack;
+                if stays || is_clear(&other) && gain > best + 0.5 * other.slack / other.weight {
+                    self.policy[state] = choice as u32;
+                    best = if stays { 0.0 } else { gain };
+                    let relative = sign * other.residual / other.slack * self.slack;
+                    largest = Some(relative.max(largest.unwrap_or(0.0)));
+                }
+            }
+            if largest.is_some() {
+                candidate.offsets[state].add(sign * best);
+            }
+        }
+        largest
+    }
+}

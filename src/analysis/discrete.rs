@@ -1,0 +1,62 @@
+//! Step-bounded questions on automata in discrete time.
+
+use super::{Phase, Task, indicator};
+use crate::numeric::{Bounds, UNIT};
+
+/// Takes `values` back through `steps` steps of the phase.
+pub(super) fn step_back(
+    task: Task<'_>,
+    phase: &Phase<'_>,
+    steps: u64,
+    mut values: Vec<Bounds>,
+    ceiling: f64,
+) -> Vec<Bounds> {
+    /// More entries than this would take hours, and their rounding would spoil the bounds.
+    const MOST_WORK: f64 = 1e12;
+    let automaton = task.automaton;
+    let mut earlier = indicator(phase.won);
+    let is_hopeless = steps as f64 * (automaton.transitions() + 10) as f64 > MOST_WORK;
+    for step in 0..steps {
+        for state in phase.open.ones() {
+            let of_choice = |choice| of_choice(task, phase, state, choice, &values);
+            earlier[state] = automaton
+                .choices(state)
+                .map(of_choice)
+                .reduce(|a, b| task.optimum.pick(a, b))
+                .unwrap_or(values[state]);
+        }
+        std::mem::swap(&mut values, &mut earlier);
+        if values == earlier {
+            break;
+        }
+        if step == 0 {
+            earlier.clone_from(&values);
+        }
+        if step % 64 == 0 {
+            task.budget.report("stepping", step, Some(steps));
+            if task.budget.is_spent() || is_hopeless && step as f64 * automaton.transitions() as f64 > 1e8 {
+                return vec![Bounds::new(0.0, ceiling); values.len()];
+            }
+        }
+    }
+    values
+}
+
+fn of_choice(task: Task<'_>, phase: &Phase<'_>, state: usize, choice: usize, values: &[Bounds]) -> Bounds {
+    let automaton = task.automaton;
+    let branches = automaton.branches(choice);
+    let earned = phase.reward.map_or(0.0, |reward| reward.of(automaton, state, choice));
+    let error =
+        2.0 * (automaton.error + (branches.len() + 1) as f64 * UNIT) + phase.reward.map_or(0.0, |r| r.error);
+    let staying = (branches.len() == 0).then_some((state, 1.0));
+    let (mut total, mut lower, mut upper) = (0.0, earned, earned);
+    let (mut least, mut most) = (f64::INFINITY, 0.0f64);
+    for (target, weight) in branches.chain(staying) {
+        let value = values[target];
+        (total, lower, upper) = (total + weight, lower + weight * value.lower, upper + weight * value.upper);
+        (least, most) = (least.min(value.lower), most.max(value.upper));
+    }
+    let sum = Bounds::new(lower, upper).widened(error);
+    let mean = Bounds::new(sum.lower / total, sum.upper / total).widened(error);
+    if earned == 0.0 { mean.meet(Bounds::new(least, most)) } else { mean }
+}

@@ -1,0 +1,201 @@
+//! Time-bounded values where there are choices.
+//!
+//! Each segment is uniformised and swept in two lanes. One mixes the optimal iterates by Poisson
+//! weights, as if the policy knew how many jumps remain, which no real policy can beat. The other is
+//! the best policy that only counts the jumps so far, which is a real policy. They enclose the optimum.
+
+use super::{
+    Effort,
+    flow::{EARNED, FIRST_TIMED, Flow, Lanes, WON},
+    mesh::{LEAST_JUMPS, Mesh},
+};
+use crate::{
+    analysis::{Optimum, Task},
+    numeric::{Ball, Bounds, Poisson, TINY, UNIT},
+};
+
+const FORESEEING: usize = 0;
+const COUNTING: usize = 1;
+
+/// Beyond this many jumps, rounding alone would spoil any precision.
+const MOST_JUMPS: f64 = 1e10;
+
+struct Sweeper<'a> {
+    task: Task<'a>,
+    flow: &'a Flow,
+    /// The lane that holds the upper bound.
+    upper: usize,
+    /// The bounds at the end of the current segment, for every node.
+    ends: Vec<Lanes<2>>,
+    values: Vec<Lanes<2>>,
+    earlier: Vec<Lanes<2>>,
+    mixture: Vec<f64>,
+    /// At least the reward that any timed node earns per unit of time.
+    earning: f64,
+}
+
+/// Bounds for every node at the start of the phase, given those of the timed nodes at its end.
+pub(super) fn solve(
+    task: Task<'_>,
+    flow: &Flow,
+    duration: Ball,
+    last: &[Bounds],
+    effort: Effort,
+    mesh: &mut Mesh,
+) -> Vec<Bounds> {
+    let unknown = || vec![Bounds::NON_NEGATIVE; flow.nodes()];
+    let mut sweeper = Sweeper::new(task, flow, last);
+    let negligible = effort.negligible / mesh.segments.len() as f64;
+    let (mut done, mut rounding) = (0.0, 0.0);
+    mesh.is_exhausted = duration == Ball::ZERO || flow.rate * duration.mid > MOST_JUMPS;
+    if flow.rate * duration.mid > MOST_JUMPS {
+        return unknown();
+    }
+    for segment in mesh.segments.iter_mut().filter(|_| duration != Ball::ZERO) {
+        let length = segment.share() * duration.mid;
+        let jumps = flow.rate * length * (1.0 + 2.0 * duration.relative_error());
+        let poisson = Poisson::new(jumps.max(LEAST_JUMPS), negligible);
+        let error =
+            flow.error_after(poisson.last() + 1, poisson.mean, duration.relative_error()) + poisson.error;
+        let chosen = sweeper.best_choices();
+        if sweeper.cross(&poisson, length / poisson.mean, error, (done, segment.share())).is_none() {
+            return unknown();
+        }
+        segment.regret = sweeper.regret(&chosen);
+        (done, rounding) = (done + segment.share(), rounding + error);
+    }
+    mesh.is_exhausted |= rounding > effort.precision;
+    let enclose = |lanes: &Lanes<2>| match (lanes[1 - sweeper.upper], lanes[sweeper.upper]) {
+        (lower, upper) if lower.is_finite() && upper.is_finite() => Bounds::new(lower.min(upper), upper),
+        _ => Bounds::NON_NEGATIVE,
+    };
+    sweeper.ends.iter().map(enclose).collect()
+}
+
+impl<'a> Sweeper<'a> {
+    fn new(task: Task<'a>, flow: &'a Flow, last: &[Bounds]) -> Self {
+        let upper = if task.optimum == Optimum::Max { FORESEEING } else { COUNTING };
+        let blank = || vec![[0.0; 2]; flow.nodes()];
+        let mixture = vec![0.0; last.len()];
+        let mut this = Self {
+            task,
+            flow,
+            upper,
+            ends: blank(),
+            values: blank(),
+            earlier: blank(),
+            mixture,
+            earning: 0.0,
+        };
+
+        let mut probe = blank();
+        probe[EARNED as usize] = [1.0; 2];
+        this.settle_for(Optimum::Max, &mut probe);
+        this.earning =
+            2.0 * (0..last.len()).map(|timed| flow.drift(timed, &probe)[upper]).fold(0.0, f64::max);
+
+        let mut ends = blank();
+        (ends[WON as usize], ends[EARNED as usize]) = ([1.0; 2], [1.0; 2]);
+        for (lanes, bounds) in ends[flow.timed()].iter_mut().zip(last) {
+            (lanes[upper], lanes[1 - upper]) = (bounds.upper, bounds.lower);
+        }
+        this.settle_for(task.optimum, &mut ends);
+        this.ends = ends;
+        this
+    }
+
+    fn settle_for(&self, optimum: Optimum, values: &mut [Lanes<2>]) {
+        let flow = self.flow;
+        let settle = |instants, values: &mut [Lanes<2>]| match optimum {
+            Optimum::Max => flow.settle(instants, values, |a, b| a > b),
+            Optimum::Min => flow.settle(instants, values, |a, b| a < b),
+        };
+        let mut next = 0;
+        for knot in &flow.knots {
+            settle(next..knot.instants.start, values);
+            for lane in [FORESEEING, COUNTING] {
+                let solved = knot.solve(Task { optimum, ..self.task }, |node| values[node as usize][lane]);
+                for (instant, bounds) in knot.instants.clone().zip(solved) {
+                    values[flow.first_instant() + instant][lane] =
+                        if lane == self.upper { bounds.upper } else { bounds.lower };
+                }
+            }
+            next = knot.instants.end;
+        }
+        settle(next..flow.choice_starts.len() - 1, values);
+    }
+
+    /// Moves `ends` back over one segment. `progress` is the share done and this segment's share.
+    fn cross(&mut self, poisson: &Poisson, interval: f64, error: f64, progress: (f64, f64)) -> Option<()> {
+        let (flow, last) = (self.flow, poisson.last());
+        let (mut values, mut earlier) = (std::mem::take(&mut self.values), std::mem::take(&mut self.earlier));
+        let ends = &self.ends[flow.timed()];
+        for ((value, mixed), end) in values[flow.timed()].iter_mut().zip(&mut self.mixture).zip(ends) {
+            *value = [end[FORESEEING], poisson.at(last) * end[COUNTING]];
+            *mixed = poisson.at(0) * end[FORESEEING];
+        }
+        let between_checks = 1 + 1_000_000 / flow.entries();
+        for sweep in 1..=last {
+            // The counting lane runs through the counts downwards, weighted by the chance of getting so far.
+            let constant = [1.0, poisson.above(last - sweep)];
+            (values[WON as usize], values[EARNED as usize]) = (constant, constant);
+            self.settle_for(self.task.optimum, &mut values);
+            let (mixing, stopping) = (poisson.at(sweep), poisson.at(last - sweep));
+            let targets = earlier[FIRST_TIMED..].iter_mut().zip(&mut self.mixture).zip(ends);
+            for (timed, ((target, mixed), end)) in targets.enumerate() {
+                let lanes = flow.jump(timed, interval, &values);
+                *target = [lanes[FORESEEING], lanes[COUNTING] + stopping * end[COUNTING]];
+                *mixed += mixing * lanes[FORESEEING];
+            }
+            std::mem::swap(&mut values, &mut earlier);
+            if sweep % between_checks == 0 || sweep == last || !flow.knots.is_empty() {
+                let done = progress.0 + progress.1 * sweep as f64 / last as f64;
+                self.task.budget.report("sweeping", (done * 1e3) as u64, Some(1_000));
+                self.task.budget.check().ok()?;
+            }
+        }
+
+        let largest = ends.iter().map(|end| end[self.upper]).fold(1.0, f64::max);
+        // The second term stands for underflow, in any of the sweeps.
+        let tail = (poisson.omitted + TINY) * largest + poisson.omitted_jumps() * self.earning * interval;
+        let error = error + (last + 4) as f64 * UNIT;
+        let mut ends = std::mem::take(&mut self.ends);
+        for ((end, value), mixed) in
+            ends[flow.timed()].iter_mut().zip(&values[FIRST_TIMED..]).zip(&self.mixture)
+        {
+            *end = [*mixed, value[COUNTING]];
+            end[self.upper] = (end[self.upper] + tail) * (1.0 + error);
+            end[1 - self.upper] = (end[1 - self.upper] * (1.0 - error) - TINY * largest).max(0.0);
+        }
+        self.settle_for(self.task.optimum, &mut ends);
+        (self.ends, self.values, self.earlier) = (ends, values, earlier);
+        Some(())
+    }
+
+    fn worth(&self, choice: usize) -> f64 {
+        self.flow.choices.row(choice).map(|(node, share)| share * self.ends[node][COUNTING]).sum()
+    }
+
+    /// Each node that has a choice, with the best one now.
+    fn best_choices(&self) -> Vec<(u32, u32)> {
+        let (flow, sign) = (self.flow, self.task.optimum.sign());
+        let best = |instant: usize| {
+            let choices = flow.choices_of(instant);
+            (choices.len() > 1).then_some(())?;
+            let worths = choices.map(|choice| (sign * self.worth(choice), choice));
+            Some((
+                (flow.first_instant() + instant) as u32,
+                worths.max_by(|a, b| a.0.total_cmp(&b.0))?.1 as u32,
+            ))
+        };
+        (0..flow.choice_starts.len() - 1).filter_map(best).collect()
+    }
+
+    fn regret(&self, chosen: &[(u32, u32)]) -> f64 {
+        let loss = |&(node, choice): &(u32, u32)| {
+            let best = self.ends[node as usize][COUNTING];
+            ((best - self.worth(choice as usize)).abs() - 1e-13 * best).max(0.0)
+        };
+        chosen.iter().map(loss).sum()
+    }
+}

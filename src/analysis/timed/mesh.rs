@@ -1,0 +1,98 @@
+//! The division of a phase into segments, and its refinement where the best choices change.
+
+/// Segment lengths are whole numbers of ticks, so that they add up to the phase exactly.
+const TICKS: u64 = 1 << 52;
+
+/// A segment is uniformised so as to hold at least this many jumps on average. The gap between the
+/// bounds falls with this number and the sweeps grow with it; around here their product is least.
+pub(super) const LEAST_JUMPS: f64 = 6.0;
+
+pub(super) struct Segment {
+    ticks: u64,
+    /// What sticking to the choices that were best at one end would lose at the other.
+    pub regret: f64,
+}
+
+impl Segment {
+    /// The share of the phase.
+    pub fn share(&self) -> f64 {
+        self.ticks as f64 / TICKS as f64
+    }
+}
+
+pub(super) struct Mesh {
+    /// From the end of the phase backwards.
+    pub segments: Vec<Segment>,
+    /// The expected jumps in the whole phase, at the largest exit rate.
+    jumps: f64,
+    /// Set when rounding alone exceeds the precision, so that a finer mesh would not help.
+    pub is_exhausted: bool,
+}
+
+impl Mesh {
+    /// Short segments first: choices change most when the deadline is near.
+    pub fn new(jumps: f64) -> Self {
+        const LONGEST: u64 = TICKS / 4;
+        let mut ticks = ((TICKS as f64 * LEAST_JUMPS / jumps) as u64).clamp(1, LONGEST);
+        let (mut segments, mut left) = (Vec::new(), TICKS);
+        while left > 0 {
+            let taken = if 2 * left < 3 * ticks { left } else { ticks };
+            segments.push(Segment { ticks: taken, regret: 0.0 });
+            (left, ticks) = (left - taken, (2 * ticks).min(LONGEST));
+        }
+        Self { segments, jumps, is_exhausted: false }
+    }
+
+    /// The gap that a segment is expected to cause if it is cut in `parts`, up to a common factor: how
+    /// fast its choices change, times the variance of the time that a count of jumps stands for.
+    fn gap(&self, index: usize, parts: u64) -> f64 {
+        let slope = |segment: &Segment| segment.regret / segment.share();
+        // A change just beyond the end of a segment is felt within it.
+        let ahead = self.segments.get(index + 1).map_or(0.0, slope);
+        let share = self.segments[index].share() / parts as f64;
+        let variance = share * share / (share * self.jumps).max(LEAST_JUMPS);
+        (slope(&self.segments[index]) + 0.25 * ahead) * variance * self.jumps
+    }
+
+    fn parts(&self, index: usize, threshold: f64) -> u64 {
+        const MOST_PARTS: f64 = 32.0;
+        (self.gap(index, 1) / threshold).cbrt().ceil().max(1.0).min(MOST_PARTS) as u64
+    }
+}
+
+/// Cuts segments so that the gap should shrink by the factor `wanted`. `achieved` is the factor of the
+/// last refinement; if it was poor, the regrets have missed something, and every segment is cut.
+/// Returns false if nothing can be refined.
+pub(super) fn refine(meshes: Vec<&mut Mesh>, wanted: f64, achieved: f64) -> bool {
+    const MOST_SEGMENTS: usize = 4_000_000;
+    let predicted = |threshold: f64| -> f64 {
+        let of_mesh = |mesh: &Mesh| {
+            (0..mesh.segments.len()).map(|i| mesh.gap(i, mesh.parts(i, threshold))).sum::<f64>()
+        };
+        meshes.iter().map(|mesh| of_mesh(mesh)).sum()
+    };
+    let now = predicted(f64::INFINITY);
+    // A far goal is approached in steps, as each pass tells better where the changes lie.
+    let goal = now * if wanted < 2e-3 { wanted.sqrt().max(5e-3) } else { 0.6 * wanted };
+    let mut threshold = now;
+    for _ in 0..400 {
+        if predicted(threshold) <= goal {
+            break;
+        }
+        threshold *= 0.85;
+    }
+    let least = if now > 0.0 && achieved < 0.5 { 1 } else { 3 };
+    let mut total = 0;
+    for mesh in meshes {
+        let mut segments = Vec::new();
+        for (index, segment) in mesh.segments.iter().enumerate() {
+            let parts = mesh.parts(index, threshold).max(least).min(segment.ticks);
+            segments.extend(
+                (0..parts).map(|part| Segment { ticks: (segment.ticks + part) / parts, regret: 0.0 }),
+            );
+        }
+        total += segments.len();
+        mesh.segments = segments;
+    }
+    (1..=MOST_SEGMENTS).contains(&total)
+}

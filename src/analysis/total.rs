@@ -1,0 +1,270 @@
+//! The expected reward until a run ends, plus the value of where it ends.
+//!
+//! Strongly connected components are solved one at a time, each after those that it leads to. An end
+//! component is collapsed to one state, with an extra choice to stay in it for good. After that, every
+//! policy either ends or earns an infinite reward, so the Bellman equations have one solution.
+
+use super::{
+    Optimum, Task,
+    component::{self, Equations, Objective},
+};
+use crate::{
+    automaton::{BitSet, EndComponents, NONE, Predecessors, Reward, SccFinder},
+    numeric::{Bounds, UNIT},
+};
+
+#[derive(Clone, Copy)]
+pub(super) struct Problem<'a> {
+    /// The states to solve. The others end a run, with their given value.
+    pub open: &'a BitSet,
+    pub reward: Option<&'a Reward>,
+    /// Must hold every end component within `open`, or, when minimising, at least the free ones; and
+    /// then some policy must end the run from every open state. Not needed without choices.
+    pub ends: &'a EndComponents,
+    /// No value exceeds this. If it is finite, there is no reward.
+    pub ceiling: f64,
+}
+
+/// Fills in `values` for the open states. `stay` gives the value of staying in an end component.
+pub(super) fn solve(
+    task: Task<'_>,
+    problem: Problem<'_>,
+    values: Vec<Bounds>,
+    stay: &dyn Fn(&[u32]) -> Bounds,
+) -> Vec<Bounds> {
+    let graph = task.automaton.graph();
+    let components =
+        SccFinder::new(graph.states()).decompose(problem.open.ones(), |s| graph.successors_of(s));
+    // Relative errors add up along a path, so each component gets a share by its size.
+    let cyclic: usize = components.iter().map(<[u32]>::len).filter(|&size| size > 1).sum();
+    let share = task.precision / cyclic.max(1) as f64;
+    let optimum = if task.automaton.has_choice() { task.optimum } else { Optimum::Max };
+    let mut solver =
+        Solver { task: Task { optimum, ..task }, problem, values, stay, share, local: vec![], finder: None };
+    for members in components.iter() {
+        solver.solve(members, true);
+    }
+    solver.values
+}
+
+struct Solver<'a> {
+    task: Task<'a>,
+    problem: Problem<'a>,
+    values: Vec<Bounds>,
+    stay: &'a dyn Fn(&[u32]) -> Bounds,
+    /// The precision to aim at, for each state of a component.
+    share: f64,
+    /// Each state's index in the equations being built, or `NONE`.
+    local: Vec<u32>,
+    finder: Option<SccFinder>,
+}
+
+/// What one choice earns and reaches outside its component.
+struct Outflow {
+    weight: f64,
+    /// The reward, plus each target's value times its weight.
+    worth: Bounds,
+    /// The range of the targets' values, if there is a target and no reward.
+    range: Option<Bounds>,
+    error: f64,
+}
+
+impl Solver<'_> {
+    fn solve(&mut self, members: &[u32], may_settle: bool) {
+        let (automaton, first) = (self.task.automaton, members[0] as usize);
+        let end = self.problem.ends.of(first).map(|end| self.problem.ends.members.get(end));
+        let is_one_node = end.map_or(1, <[u32]>::len) == members.len();
+        let value = if !automaton.has_choice() && automaton.graph().is_closed(members) {
+            (self.stay)(members)
+        } else if is_one_node {
+            self.solve_node(members, end)
+        } else if self.task.budget.is_spent() {
+            Bounds::new(0.0, self.problem.ceiling)
+        } else {
+            return self.solve_cycle(members, may_settle);
+        };
+        members.iter().for_each(|&state| self.values[state as usize] = value);
+    }
+
+    /// The choices of `members` that do not stay within their end component.
+    fn ways_out<'m>(&'m self, members: &'m [u32]) -> impl Iterator<Item = (usize, usize)> + 'm {
+        let choices =
+            |&state: &u32| self.task.automaton.choices(state as usize).map(move |c| (state as usize, c));
+        members.iter().flat_map(choices).filter(|&(_, choice)| !self.problem.ends.internal.contains(choice))
+    }
+
+    /// Sums up the branches that leave the component.
+    #[inline]
+    fn outflow(&self, state: usize, choice: usize, is_inside: impl Fn(usize) -> bool) -> Outflow {
+        let automaton = self.task.automaton;
+        let (earned, reward_error) = self
+            .problem
+            .reward
+            .map_or((0.0, 0.0), |reward| (reward.of(automaton, state, choice), reward.error));
+        let (mut weight, mut lower, mut upper) = (0.0, earned, earned);
+        let (mut least, mut most) = (f64::INFINITY, 0.0f64);
+        // Tells a true infinity from an overflow.
+        let mut is_infinite = false;
+        for (target, share) in automaton.branches(choice).filter(|branch| !is_inside(branch.0)) {
+            let value = self.values[target];
+            (weight, lower, upper) =
+                (weight + share, lower + share * value.lower, upper + share * value.upper);
+            (least, most) = (least.min(value.lower), most.max(value.upper));
+            is_infinite |= value.lower == f64::INFINITY;
+        }
+        let error = automaton.error + (automaton.branches(choice).len() + 1) as f64 * UNIT;
+        let worth = if earned == 0.0 && most == 0.0 {
+            Bounds::ZERO
+        } else if is_infinite {
+            Bounds::INFINITE
+        } else {
+            Bounds::new(lower, upper).widened(2.0 * error + reward_error)
+        };
+        Outflow {
+            weight,
+            worth,
+            range: (earned == 0.0 && weight > 0.0).then(|| Bounds::new(least, most)),
+            error,
+        }
+    }
+
+    /// A single state, or a single end component, needs no equations.
+    fn solve_node(&self, members: &[u32], end: Option<&[u32]>) -> Bounds {
+        let is_member = |target: usize| match members {
+            [only] => *only as usize == target,
+            _ => members.binary_search(&(target as u32)).is_ok(),
+        };
+        let values = self.ways_out(members).map(|(state, choice)| {
+            let out = self.outflow(state, choice, is_member);
+            match out.range {
+                Some(range) if range.is_exact() => range,
+                _ if out.weight == 0.0 || out.worth == Bounds::INFINITE => Bounds::INFINITE,
+                _ if out.worth == Bounds::ZERO => Bounds::ZERO,
+                range => {
+                    let mean = Bounds::new(out.worth.lower / out.weight, out.worth.upper / out.weight);
+                    mean.widened(2.0 * out.error).meet(range.unwrap_or(Bounds::NON_NEGATIVE))
+                }
+            }
+        });
+        values
+            .chain(end.map(self.stay))
+            .reduce(|a, b| self.task.optimum.pick(a, b))
+            .unwrap_or(Bounds::INFINITE)
+    }
+
+    fn solve_cycle(&mut self, members: &[u32], may_settle: bool) {
+        let nodes = self.number_nodes(members);
+        let (mut solved, mut value) = (None, Bounds::INFINITE);
+        let mut rest = Vec::new();
+        if let Some((equations, below_ceiling)) = self.equations(members, &nodes) {
+            match self.settled(&equations, below_ceiling, may_settle) {
+                Some((states, exact)) => {
+                    rest.extend(
+                        members
+                            .iter()
+                            .filter(|&&state| !states.contains(self.local[state as usize] as usize)),
+                    );
+                    value = exact;
+                }
+                None => {
+                    let precision = self.share * members.len() as f64;
+                    solved =
+                        Some(component::enclose(&equations, self.task.optimum, precision, self.task.budget));
+                }
+            }
+        }
+        let ceiling = Bounds::exact(self.problem.ceiling);
+        for state in members.iter().map(|&state| state as usize) {
+            let node = std::mem::replace(&mut self.local[state], NONE) as usize;
+            self.values[state] = solved.as_ref().map_or(value, |bounds| bounds[node].min(ceiling));
+        }
+        if !rest.is_empty() {
+            // Without the settled states, the rest falls apart, and holds nothing more to settle.
+            let graph = self.task.automaton.graph();
+            let finder = self.finder.get_or_insert_with(|| SccFinder::new(graph.states()));
+            let parts =
+                finder.decompose(rest.iter().map(|&state: &u32| state as usize), |s| graph.successors_of(s));
+            parts.iter().for_each(|part| self.solve(part, false));
+        }
+    }
+
+    /// Fills `local`, and returns the first state of each node.
+    fn number_nodes(&mut self, members: &[u32]) -> Vec<u32> {
+        self.local.resize(self.values.len(), NONE);
+        let mut nodes = Vec::with_capacity(members.len());
+        for &state in members {
+            let ends = self.problem.ends;
+            let first = ends.of(state as usize).map_or(state, |end| ends.members.get(end)[0]);
+            if first == state {
+                self.local[state as usize] = nodes.len() as u32;
+                nodes.push(state);
+            }
+            self.local[state as usize] = self.local[first as usize];
+        }
+        nodes
+    }
+
+    /// The equations, and the choices that may end below the ceiling; `None` if the values are infinite.
+    fn equations(&self, members: &[u32], nodes: &[u32]) -> Option<(Equations, BitSet)> {
+        let ends = self.problem.ends;
+        let mut equations = Equations::new(Objective::Total, self.task.automaton, members);
+        let (mut below_ceiling, mut entries) = (BitSet::new(), Vec::new());
+        let mut push = |equations: &mut Equations, entries: &mut Vec<_>, out: Outflow, length: usize| {
+            if out.worth == Bounds::INFINITE {
+                entries.clear();
+                return (self.task.optimum == Optimum::Min).then_some(());
+            }
+            let is_full =
+                out.range.map_or(self.problem.reward.is_none(), |range| range.lower >= self.problem.ceiling);
+            if out.weight > 0.0 || !entries.is_empty() {
+                below_ceiling.grow(equations.rows.len() + 1);
+                below_ceiling.set(equations.rows.len(), !is_full);
+                equations.push_choice(entries, out.weight, out.worth, length);
+            }
+            Some(())
+        };
+        for (node, first) in nodes.iter().enumerate() {
+            let end = ends.of(*first as usize).map(|end| ends.members.get(end));
+            for (state, choice) in self.ways_out(end.unwrap_or(std::slice::from_ref(first))) {
+                let out = self.outflow(state, choice, |target| self.local[target] != NONE);
+                let inside =
+                    self.task.automaton.branches(choice).map(|(target, share)| (self.local[target], share));
+                entries.extend(inside.filter(|entry| entry.0 != NONE && entry.0 as usize != node));
+                push(&mut equations, &mut entries, out, self.task.automaton.branches(choice).len())?;
+            }
+            if let Some(worth) = end.map(self.stay) {
+                push(
+                    &mut equations,
+                    &mut entries,
+                    Outflow { weight: 1.0, worth, range: Some(worth), error: 0.0 },
+                    0,
+                )?;
+            }
+            equations.end_state();
+        }
+        Some((equations, below_ceiling))
+    }
+
+    /// Nodes whose value the graph shows to be 0 or the ceiling, if there are any.
+    fn settled(
+        &self,
+        equations: &Equations,
+        below_ceiling: BitSet,
+        may_settle: bool,
+    ) -> Option<(BitSet, Bounds)> {
+        let ends = [
+            (Optimum::Min, equations.paying_choices(), 0.0),
+            (Optimum::Max, below_ceiling, self.problem.ceiling),
+        ];
+        ends.into_iter().filter(|end| end.2.is_finite()).find_map(|(end, spoilers, value)| {
+            let states = if spoilers.is_clear() {
+                equations.all_states()
+            } else if may_settle && end == self.task.optimum && equations.has_choice() {
+                equations.avoiding(&Predecessors::new(equations.graph()), spoilers)
+            } else {
+                return None;
+            };
+            (!states.is_clear()).then_some((states, Bounds::exact(value)))
+        })
+    }
+}

@@ -1,0 +1,191 @@
+//! Markov automata in sparse storage, and the graph algorithms on them.
+
+mod attractor;
+mod ends;
+mod graph;
+mod scc;
+
+use std::ops::Range;
+
+pub(crate) use attractor::{Policies, Predecessors};
+pub(crate) use ends::EndComponents;
+pub(crate) use fixedbitset::FixedBitSet as BitSet;
+pub(crate) use graph::Graph;
+pub(crate) use scc::{Components, SccFinder};
+use sprs::CsMatI;
+
+use crate::numeric::Rows;
+
+/// Stands for "no state" or "no choice" in index tables.
+pub(crate) const NONE: u32 = u32::MAX;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Time {
+    /// A timed state has one choice, whose weights are rates. Any other state takes no time.
+    Continuous,
+    /// Every state is timed, and every step takes one unit.
+    Discrete,
+}
+
+/// States, their choices, and each choice's weighted targets.
+///
+/// Weights are never normalised: a choice takes each branch with its share of the total weight.
+/// Every state has a choice; that of a deadlock has no branch and lets time pass for ever.
+#[derive(Clone, Debug)]
+pub(crate) struct Automaton {
+    pub time: Time,
+    /// The initial states are `0..initial`.
+    pub initial: usize,
+    pub timed: BitSet,
+    /// Each weight is within this relative error of the one that the model means.
+    pub error: f64,
+    choice_starts: Vec<u32>,
+    matrix: CsMatI<f64, u32>,
+}
+
+impl Automaton {
+    /// `rows` must be sorted by column, without repeats, and have positive weights.
+    pub fn new(
+        time: Time,
+        initial: usize,
+        timed: BitSet,
+        choice_starts: Vec<u32>,
+        rows: Rows,
+        error: f64,
+    ) -> Self {
+        let shape = (rows.len(), choice_starts.len() - 1);
+        let matrix = CsMatI::new(shape, rows.starts, rows.columns, rows.weights);
+        Self { time, initial, timed, error, choice_starts, matrix }
+    }
+
+    pub fn states(&self) -> usize {
+        self.choice_starts.len() - 1
+    }
+
+    pub fn choice_count(&self) -> usize {
+        self.matrix.rows()
+    }
+
+    pub fn transitions(&self) -> usize {
+        self.matrix.nnz()
+    }
+
+    pub fn has_choice(&self) -> bool {
+        self.choice_count() > self.states()
+    }
+
+    #[inline]
+    pub fn graph(&self) -> Graph<'_> {
+        let row_starts = self.matrix.indptr().into_raw_storage();
+        Graph { choice_starts: &self.choice_starts, row_starts, columns: self.matrix.indices() }
+    }
+
+    #[inline]
+    pub fn choices(&self, state: usize) -> Range<usize> {
+        self.graph().choices(state)
+    }
+
+    #[inline]
+    pub fn branches(&self, choice: usize) -> impl ExactSizeIterator<Item = (usize, f64)> + Clone {
+        let range = self.graph().entries(choice);
+        let targets = self.matrix.indices()[range.clone()].iter();
+        targets.zip(&self.matrix.data()[range]).map(|(&target, &weight)| (target as usize, weight))
+    }
+
+    pub fn total_weight(&self, choice: usize) -> f64 {
+        self.branches(choice).fold(0.0, |sum, (_, weight)| sum + weight)
+    }
+
+    /// The mean time of a step by this choice, multiplied by the choice's total weight.
+    #[inline]
+    pub fn duration(&self, state: usize, choice: usize) -> f64 {
+        match self.time {
+            Time::Continuous => f64::from(u8::from(self.timed.contains(state))),
+            Time::Discrete if self.branches(choice).len() == 0 => 1.0,
+            Time::Discrete => self.total_weight(choice),
+        }
+    }
+
+    /// Whether the state has no branch at all.
+    pub fn is_terminal(&self, state: usize) -> bool {
+        self.graph().successors(state).is_empty()
+    }
+
+    pub fn set_of(&self, test: impl Fn(usize) -> bool) -> BitSet {
+        set_of(self.states(), test)
+    }
+
+    pub fn all_states(&self) -> BitSet {
+        complement(&BitSet::with_capacity(self.states()))
+    }
+
+    /// The choices that pass `test`, which is given a state and one of its choices.
+    pub fn choices_where(&self, test: impl Fn(usize, usize) -> bool) -> BitSet {
+        let mut set = BitSet::with_capacity(self.choice_count());
+        for state in 0..self.states() {
+            self.choices(state).filter(|&choice| test(state, choice)).for_each(|choice| set.insert(choice));
+        }
+        set
+    }
+
+    /// The sets of instantaneous states in which some policy can stay for ever.
+    pub fn zeno_components(&self) -> EndComponents {
+        let graph = self.graph();
+        let instant = complement(&self.timed);
+        let cycles =
+            SccFinder::new(graph.states()).decompose(instant.ones(), |state| graph.successors_of(state));
+        let is_cycle =
+            |states: &&[u32]| states.len() > 1 || graph.successors(states[0] as usize).contains(&states[0]);
+        let mut cyclic = BitSet::with_capacity(self.states());
+        cyclic.extend(cycles.iter().filter(is_cycle).flatten().map(|&state| state as usize));
+        if cyclic.is_clear() {
+            return EndComponents::default();
+        }
+        EndComponents::new(&Predecessors::new(graph), self.choices_where(|state, _| cyclic.contains(state)))
+    }
+}
+
+pub(crate) fn set_of(size: usize, test: impl Fn(usize) -> bool) -> BitSet {
+    let mut set = BitSet::with_capacity(size);
+    (0..size).filter(|&index| test(index)).for_each(|index| set.insert(index));
+    set
+}
+
+pub(crate) fn complement(set: &BitSet) -> BitSet {
+    let mut others = set.clone();
+    others.toggle_range(..);
+    others
+}
+
+/// What is earned along a run. Nothing in it is negative.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Reward {
+    /// For each state, the reward per unit of time. Empty if there is none.
+    pub per_time: Vec<f64>,
+    /// For each choice, the sum over its branches of weight times reward. Empty if there is none.
+    pub per_choice: Vec<f64>,
+    /// The relative error of each entry.
+    pub error: f64,
+}
+
+impl Reward {
+    /// One for each unit of time spent in `states`.
+    pub fn time_in(states: &BitSet) -> Self {
+        let per_time = (0..states.len()).map(|state| f64::from(u8::from(states.contains(state)))).collect();
+        Self { per_time, ..Self::default() }
+    }
+
+    /// One for each transition taken.
+    pub fn steps(automaton: &Automaton) -> Self {
+        let per_choice = (0..automaton.choice_count()).map(|choice| automaton.total_weight(choice)).collect();
+        let error = automaton.error + automaton.graph().longest_row() as f64 * crate::numeric::UNIT;
+        Self { per_time: Vec::new(), per_choice, error }
+    }
+
+    /// The mean reward of a step by this choice, multiplied by the choice's total weight.
+    #[inline]
+    pub fn of(&self, automaton: &Automaton, state: usize, choice: usize) -> f64 {
+        let waiting = self.per_time.get(state).map_or(0.0, |rate| rate * automaton.duration(state, choice));
+        waiting + self.per_choice.get(choice).unwrap_or(&0.0)
+    }
+}

@@ -1,0 +1,85 @@
+//! Turns batches of successors into the rows of an automaton.
+
+use super::{Request, Successors, successors::Kind, table::StateTable};
+use crate::{
+    automaton::BitSet,
+    numeric::{Rows, UNIT},
+};
+
+pub(super) struct Builder {
+    pub table: StateTable,
+    pub choice_starts: Vec<u32>,
+    pub rows: Rows,
+    pub timed: BitSet,
+    pub stopped: BitSet,
+    pub actions: Option<Vec<u32>>,
+    pub payments: Vec<Vec<f64>>,
+    pub weight_error: f64,
+    pub payment_error: f64,
+    numbers: Vec<u32>,
+    entries: Vec<(u32, f64)>,
+}
+
+impl Builder {
+    pub fn new(words: usize, request: &Request) -> Self {
+        Self {
+            table: StateTable::new(words),
+            choice_starts: vec![0],
+            rows: Rows::default(),
+            timed: BitSet::new(),
+            stopped: BitSet::new(),
+            actions: request.keeps_actions.then(Vec::new),
+            payments: vec![Vec::new(); request.rewards.len() + request.counted.len()],
+            weight_error: 0.0,
+            payment_error: 0.0,
+            numbers: Vec::new(),
+            entries: Vec::new(),
+        }
+    }
+
+    /// The number of states whose rows are complete.
+    pub fn finished(&self) -> usize {
+        self.choice_starts.len() - 1
+    }
+
+    pub fn bytes(&self) -> usize {
+        let per_choice = 8 + 8 * self.payments.len();
+        self.table.bytes() + 12 * self.rows.columns.len() + per_choice * self.rows.len() + 4 * self.finished()
+    }
+
+    /// Appends the rows of the next states.
+    pub fn absorb(&mut self, batch: &Successors) {
+        self.numbers.clear();
+        self.table.intern_all(&batch.targets, &mut self.numbers);
+
+        let (first_state, first_choice) = (self.finished(), self.rows.len() as u32);
+        self.timed.grow(first_state + batch.states.len());
+        self.stopped.grow(first_state + batch.states.len());
+        for (state, &(end, kind)) in (first_state..).zip(&batch.states) {
+            self.choice_starts.push(first_choice + end);
+            self.timed.set(state, kind != Kind::Instant);
+            self.stopped.set(state, kind == Kind::Stopped);
+        }
+
+        let (mut start, mut roundings) = (0, 0);
+        for &(end, _) in &batch.choices {
+            let branches = start..end as usize;
+            start = branches.end;
+            let targets = self.numbers[branches.clone()].iter().copied();
+            self.entries.clear();
+            self.entries.extend(targets.zip(batch.weights[branches].iter().copied()));
+            roundings = roundings.max(Rows::merge(&mut self.entries));
+            self.rows.push_row(self.entries.iter().copied());
+        }
+        self.weight_error = self.weight_error.max(batch.weight_error + roundings as f64 * UNIT);
+        self.payment_error = self.payment_error.max(batch.payment_error);
+
+        if let Some(actions) = &mut self.actions {
+            actions.extend(batch.choices.iter().map(|choice| choice.1));
+        }
+        let slots = self.payments.len();
+        for (slot, payments) in self.payments.iter_mut().enumerate() {
+            payments.extend(batch.payments[slot..].iter().step_by(slots).take(batch.choices.len()));
+        }
+    }
+}

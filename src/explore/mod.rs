@@ -1,0 +1,237 @@
+//! Builds the automaton of a system, breadth first.
+//!
+//! One thread numbers the targets of a batch while the others generate the next. States get the
+//! numbers of a sequential search, whatever the number of threads.
+
+mod builder;
+mod space;
+mod successors;
+mod system;
+mod table;
+mod weight;
+
+use rayon::prelude::*;
+pub(crate) use space::StateSpace;
+pub(crate) use successors::Successors;
+pub(crate) use system::{Dynamics, Fault, Generator, RewardStructure, System, assignments};
+pub(crate) use weight::{Weight, WeightCode, check_distribution};
+
+use self::{builder::Builder, successors::Kind, table::StateTable};
+use crate::{
+    automaton::Automaton,
+    budget::Budget,
+    diagnostic::{Error, Result},
+    expr::{BoolCode, Layout, Overflow, Term},
+};
+
+/// The states that one task expands.
+const CHUNK: usize = 256;
+
+/// This many states are explored in full even where the questions are decided, so that a small
+/// model's size, choices and errors do not depend on the question.
+const ALWAYS_EXPLORED: usize = 4_096;
+
+const DEFAULT_MAX_STATES: usize = 100_000_000;
+
+/// States and transitions are numbered in 32 bits, with room for a last batch and for markers.
+const MAX_INDEX: usize = 2_000_000_000;
+
+#[derive(Default)]
+pub(crate) struct Request {
+    /// Where this holds, the questions are decided and successors are not needed.
+    pub stop: Option<Term>,
+    /// The reward structures whose transition rewards are needed.
+    pub rewards: Vec<usize>,
+    /// The actions whose firings are counted.
+    pub counted: Vec<u32>,
+    pub keeps_actions: bool,
+    pub max_states: Option<usize>,
+}
+
+pub(crate) fn explore(system: &System, request: &Request, budget: &Budget) -> Result<StateSpace> {
+    /// After this many layouts, all growing fields are widened together.
+    const PATIENCE: usize = 12;
+    let mut layout = Layout::new(&system.variables);
+    let mut builder = Builder::new(layout.words, request);
+    let mut initial = 0;
+    for attempt in 0.. {
+        let outcome = Explorer::new(system, request, budget, &layout).run(&mut builder, &mut initial)?;
+        let Some(overflow) = outcome else { break };
+        let wider = layout.widened(&system.variables, overflow, attempt >= PATIENCE);
+        builder.table = repacked(&builder.table, &layout, &wider);
+        layout = wider;
+    }
+    let Builder {
+        table,
+        choice_starts,
+        rows,
+        timed,
+        stopped,
+        actions,
+        payments,
+        weight_error,
+        payment_error,
+        ..
+    } = builder;
+    if !rows.weights.iter().all(|weight| (1e-300..=1e300).contains(weight)) {
+        return Err(Error::input("a rate or probability is outside the range from 1e-300 to 1e300"));
+    }
+    let states = { table }.states;
+    let automaton = Automaton::new(system.time, initial, timed, choice_starts, rows, weight_error);
+    Ok(StateSpace {
+        automaton,
+        layout,
+        states,
+        stopped,
+        actions: actions.unwrap_or_default(),
+        payments,
+        payment_error,
+    })
+}
+
+fn repacked(table: &StateTable, layout: &Layout, wider: &Layout) -> StateTable {
+    let (mut repacked, mut batch, mut numbers) = (StateTable::new(wider.words), Vec::new(), Vec::new());
+    for states in table.states.chunks(CHUNK * layout.words) {
+        states.chunks(layout.words).for_each(|state| layout.repack(state, wider, &mut batch));
+        repacked.intern_all(&batch, &mut numbers);
+        batch.clear();
+        numbers.clear();
+    }
+    repacked
+}
+
+/// Explores for as long as one layout suffices.
+struct Explorer<'a> {
+    system: &'a System,
+    request: &'a Request,
+    budget: &'a Budget,
+    layout: &'a Layout,
+    generator: Box<dyn Generator + 'a>,
+    stop: Option<BoolCode>,
+    max_states: usize,
+}
+
+impl<'a> Explorer<'a> {
+    fn new(system: &'a System, request: &'a Request, budget: &'a Budget, layout: &'a Layout) -> Self {
+        let generator = system.dynamics.generator(layout, &request.rewards);
+        let stop = request.stop.as_ref().map(|term| BoolCode::new(term, layout));
+        let max_states = request.max_states.unwrap_or(DEFAULT_MAX_STATES).min(MAX_INDEX);
+        Self { system, request, budget, layout, generator, stop, max_states }
+    }
+
+    /// Goes on from the first unfinished state. Returns the overflow that stopped it, if any.
+    fn run(&self, builder: &mut Builder, initial: &mut usize) -> Result<Option<Overflow>> {
+        match self.start(builder, initial).and_then(|()| self.search(builder)) {
+            Ok(()) => Ok(None),
+            Err(Fault::Overflow(overflow)) => Ok(Some(overflow)),
+            Err(Fault::Error(error)) => Err(error),
+        }
+    }
+
+    fn start(&self, builder: &mut Builder, initial: &mut usize) -> Result<(), Fault> {
+        if *initial == 0 {
+            let mut states = Vec::new();
+            self.generator.initial_states(&mut states)?;
+            builder.table.intern_all(&states, &mut Vec::new());
+            *initial = builder.table.len();
+        }
+        if *initial == 0 { Err(Error::input("the model has no initial state").into()) } else { Ok(()) }
+    }
+
+    fn search(&self, builder: &mut Builder) -> Result<(), Fault> {
+        let words = self.layout.words;
+        let chunk = (CHUNK * 16 / words).clamp(1, CHUNK);
+        let buffers = || -> Vec<Successors> {
+            (0..16).map(|_| Successors::new(self.request.rewards.len(), &self.request.counted)).collect()
+        };
+        let (mut ready, mut filling, mut ready_count) = (buffers(), buffers(), 0);
+        let (mut next, mut input, mut next_check) = (builder.finished(), Vec::new(), 0);
+        while next < builder.table.len() || ready_count > 0 {
+            if next >= next_check || builder.table.len() > self.max_states {
+                self.check_limits(builder)?;
+                next_check = next + chunk;
+            }
+            // Half of a narrow frontier is left for the next round, so that both stages have work.
+            let waiting = builder.table.len() - next;
+            let share = if ready_count == 0 && waiting >= 2 * chunk { waiting / 2 } else { waiting };
+            let count = share.min(filling.len() * chunk);
+            input.clear();
+            input.extend_from_slice(&builder.table.states[next * words..(next + count) * words]);
+
+            let mut absorb = || ready[..ready_count].iter().for_each(|batch| builder.absorb(batch));
+            let expand = |(index, (states, out))| self.expand(next + index * chunk, states, out);
+            let outcome = if count > chunk / 4 && rayon::current_num_threads() > 1 {
+                let tasks = input.par_chunks(chunk * words).zip(&mut filling).enumerate();
+                rayon::join(absorb, || tasks.map(expand).reduce(|| Ok(()), Result::and)).1
+            } else {
+                absorb();
+                input.chunks(chunk * words).zip(&mut filling).enumerate().try_for_each(expand)
+            };
+            outcome?;
+            std::mem::swap(&mut ready, &mut filling);
+            (next, ready_count) = (next + count, count.div_ceil(chunk));
+        }
+        Ok(self.check_limits(builder)?)
+    }
+
+    fn expand(&self, first: usize, states: &[u64], out: &mut Successors) -> Result<(), Fault> {
+        out.clear();
+        let first_stop = ALWAYS_EXPLORED.min(self.max_states / 1_000);
+        for (number, state) in (first..).zip(states.chunks_exact(self.layout.words)) {
+            // A condition that cannot be evaluated is reported later, with its property.
+            let is_decided = |stop: &BoolCode| number >= first_stop && stop.evaluate(state).unwrap_or(false);
+            if self.stop.as_ref().is_some_and(is_decided) {
+                out.end_state(Kind::Stopped);
+                continue;
+            }
+            match self.generator.successors(state, out) {
+                Ok(is_timed) => out.end_state(if is_timed { Kind::Timed } else { Kind::Instant }),
+                Err(Fault::Error(error)) => {
+                    let place =
+                        format!("this happens in the state {}", self.system.describe(self.layout, state));
+                    return Err(error.hint(place).into());
+                }
+                Err(overflow) => return Err(overflow),
+            }
+        }
+        Ok(())
+    }
+
+    fn check_limits(&self, builder: &Builder) -> Result<()> {
+        let found = builder.table.len();
+        self.budget.report("exploring states", found as u64, None);
+        let error = if found > self.max_states {
+            Error::limit(format!("the model has more than {} states", self.max_states))
+                .hint("if it is finite, raise the limit with --max-states")
+        } else if builder.bytes() > self.budget.memory / 5 * 2 || builder.rows.columns.len() > MAX_INDEX {
+            // The analyses need more memory again than the automaton takes.
+            Error::limit(format!("the model does not fit in memory; exploration stopped at {found} states"))
+        } else if let Err(error) = self.budget.check() {
+            error.hint(format!("exploration stopped at {found} states"))
+        } else {
+            return Ok(());
+        };
+        Err(match self.growing(&builder.table).as_slice() {
+            [] => error,
+            names => error.hint(format!(
+                "still growing: {}; if that has no end, add a capacity or an inhibitor arc",
+                names.join(", ")
+            )),
+        })
+    }
+
+    /// The variables without an upper limit that set a new record in the later part of the search.
+    fn growing(&self, table: &StateTable) -> Vec<String> {
+        const NAMED: usize = 10;
+        let words = self.layout.words;
+        let (earlier, later) = table.states.split_at(table.len() / 2 * words);
+        let growth = self.system.variables.iter().zip(&self.layout.fields).filter_map(|(variable, field)| {
+            let largest = |states: &[u64]| states.chunks(words).map(|state| field.read(state)).max();
+            let record = variable.upper.is_none().then(|| largest(later)).flatten()?;
+            (record > largest(earlier)?).then_some((record, &variable.name))
+        });
+        let mut growth: Vec<_> = growth.collect();
+        growth.sort_by_key(|entry| std::cmp::Reverse(entry.0));
+        growth.iter().take(NAMED).map(|(record, name)| format!("{name} (reached {record})")).collect()
+    }
+}

@@ -1,0 +1,105 @@
+//! An automaton together with the meaning of its states.
+
+use super::{Successors, System, Weight};
+use crate::{
+    automaton::{Automaton, BitSet, NONE, Reward},
+    diagnostic::{Error, Result, Span},
+    expr::{BoolCode, Layout, RealCode, Term},
+    numeric::Ball,
+};
+
+pub(crate) struct StateSpace {
+    pub automaton: Automaton,
+    pub layout: Layout,
+    pub(super) states: Vec<u64>,
+    /// The states whose successors were not explored.
+    pub(super) stopped: BitSet,
+    /// For each choice its action, if they were asked for.
+    pub(super) actions: Vec<u32>,
+    /// For each slot of the request, what each choice pays.
+    pub(super) payments: Vec<Vec<f64>>,
+    pub(super) payment_error: f64,
+}
+
+impl StateSpace {
+    pub fn state(&self, state: usize) -> &[u64] {
+        &self.states[state * self.layout.words..][..self.layout.words]
+    }
+
+    pub fn describe(&self, system: &System, state: usize) -> String {
+        system.describe(&self.layout, self.state(state))
+    }
+
+    /// The name of the one action behind a choice, if there is one and actions were kept.
+    pub fn action<'s>(&self, system: &'s System, choice: usize) -> Option<&'s str> {
+        self.actions
+            .get(choice)
+            .filter(|&&action| action != NONE)
+            .map(|&action| &*system.actions[action as usize])
+    }
+
+    /// The name of an action that leads from one state to another, found by generating the step again.
+    pub fn action_between<'s>(&self, system: &'s System, from: usize, to: usize) -> Option<&'s str> {
+        let mut out = Successors::new(0, &[]);
+        out.branch_actions = Some(Vec::new());
+        system.dynamics.generator(&self.layout, &[]).successors(self.state(from), &mut out).ok()?;
+        let mut branches = out.targets.chunks(self.layout.words).zip(out.branch_actions?);
+        let (_, action) = branches.find(|&(target, action)| target == self.state(to) && action != NONE)?;
+        Some(&system.actions[action as usize])
+    }
+
+    pub fn deadlocks(&self) -> BitSet {
+        self.automaton.set_of(|state| self.automaton.is_terminal(state) && !self.stopped.contains(state))
+    }
+
+    fn located(&self, system: &System, state: usize, error: Error) -> Error {
+        error.hint(format!("this happens in the state {}", self.describe(system, state)))
+    }
+
+    pub fn satisfying(&self, system: &System, condition: &Term) -> Result<BitSet> {
+        let code = BoolCode::new(condition, &self.layout);
+        let mut set = BitSet::with_capacity(self.automaton.states());
+        for (number, state) in self.states.chunks_exact(self.layout.words).enumerate() {
+            set.set(number, code.evaluate(state).map_err(|error| self.located(system, number, error))?);
+        }
+        Ok(set)
+    }
+
+    /// Maps the value of `term` in each state through `convert`.
+    pub fn values<T>(
+        &self,
+        system: &System,
+        term: &Term,
+        mut convert: impl FnMut(Ball) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        let code = RealCode::new(term, &self.layout);
+        let mut values = Vec::with_capacity(self.automaton.states());
+        for (number, state) in self.states.chunks_exact(self.layout.words).enumerate() {
+            let value = code.evaluate(state).and_then(&mut convert);
+            values.push(value.map_err(|error| self.located(system, number, error))?);
+        }
+        Ok(values)
+    }
+
+    /// The reward that earns `per_time` in states and what `slot` holds on transitions.
+    pub fn reward(
+        &self,
+        system: &System,
+        per_time: Option<&Term>,
+        slot: Option<usize>,
+        span: &Span,
+    ) -> Result<Reward> {
+        let mut reward = Reward::default();
+        if let Some(slot) = slot {
+            (reward.per_choice, reward.error) = (self.payments[slot].clone(), self.payment_error);
+        }
+        if let Some(term) = per_time {
+            reward.per_time = self.values(system, term, |number| {
+                let Some(weight) = Weight::new(number, "reward", span)? else { return Ok(0.0) };
+                reward.error = reward.error.max(weight.error);
+                Ok(weight.value)
+            })?;
+        }
+        Ok(reward)
+    }
+}

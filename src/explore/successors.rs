@@ -1,0 +1,123 @@
+//! The buffer that generators fill.
+
+use super::Weight;
+use crate::{automaton::NONE, numeric::UNIT};
+
+/// The choices of a run of states, with packed targets.
+#[derive(Default)]
+pub(crate) struct Successors {
+    pub(super) targets: Vec<u64>,
+    pub(super) weights: Vec<f64>,
+    /// For each choice: where its branches end, and the action that they share.
+    pub(super) choices: Vec<(u32, u32)>,
+    /// For each state: where its choices end, and its kind.
+    pub(super) states: Vec<(u32, Kind)>,
+    /// For each choice, one sum for each slot. The last run belongs to the open choice.
+    pub(super) payments: Vec<f64>,
+    pub(super) weight_error: f64,
+    pub(super) payment_error: f64,
+    /// The action of each branch, if this is set.
+    pub(super) branch_actions: Option<Vec<u32>>,
+    slots: usize,
+    /// The actions whose firings are counted, and their slots.
+    counted: Vec<(u32, usize)>,
+    action: Option<u32>,
+    payments_in_choice: usize,
+    /// Working space for generators, so that they need not allocate.
+    pub scratch: Scratch,
+}
+
+#[derive(Default)]
+pub(crate) struct Scratch {
+    pub indices: Vec<u32>,
+    pub words: Vec<u64>,
+    pub weights: Vec<Weight>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Kind {
+    Timed,
+    Instant,
+    /// Not explored, because the questions are decided here.
+    Stopped,
+}
+
+impl Successors {
+    pub(super) fn new(rewards: usize, counted: &[u32]) -> Self {
+        let slots = rewards + counted.len();
+        let counted = counted.iter().copied().zip(rewards..).collect();
+        Self { slots, counted, payments: vec![0.0; slots], ..Self::default() }
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.targets.clear();
+        self.weights.clear();
+        self.choices.clear();
+        self.states.clear();
+        self.payments.clear();
+        self.payments.resize(self.slots, 0.0);
+        (self.action, self.payments_in_choice) = (None, 0);
+    }
+
+    /// Adds a branch to the open choice. Returns its target, a copy of `source`, to be updated.
+    /// `action` may be `NONE`.
+    #[inline]
+    pub fn branch(&mut self, source: &[u64], weight: Weight, action: u32) -> &mut [u64] {
+        self.weights.push(weight.value);
+        if weight.error > self.weight_error {
+            self.weight_error = weight.error;
+        }
+        self.action = Some(if self.action.is_none_or(|shared| shared == action) { action } else { NONE });
+        if let Some(actions) = &mut self.branch_actions {
+            actions.push(action);
+        }
+        for index in 0..self.counted.len() {
+            if self.counted[index].0 == action {
+                self.pay(self.counted[index].1, weight);
+            }
+        }
+        let start = self.targets.len();
+        match source {
+            [word] => self.targets.push(*word),
+            _ => self.targets.extend_from_slice(source),
+        }
+        &mut self.targets[start..]
+    }
+
+    /// Credits the open choice with a reward, already multiplied by the weight of the branches that pay it.
+    #[inline]
+    pub fn pay(&mut self, slot: usize, amount: Weight) {
+        let position = self.payments.len() - self.slots + slot;
+        // A product that underflowed must stay positive, and makes its error unknown.
+        self.payments[position] += amount.value.max(f64::MIN_POSITIVE);
+        let error = if amount.value.is_normal() { amount.error } else { f64::INFINITY };
+        self.payments_in_choice += 1;
+        self.payment_error = self.payment_error.max(error + self.payments_in_choice as f64 * UNIT);
+    }
+
+    /// Closes the open choice, if it has a branch, and tells whether it had.
+    #[inline]
+    pub fn end_choice(&mut self) -> bool {
+        let Some(action) = self.action.take() else { return false };
+        self.push_choice(action);
+        true
+    }
+
+    #[inline]
+    fn push_choice(&mut self, action: u32) {
+        self.choices.push((self.weights.len() as u32, action));
+        self.payments.resize(self.payments.len() + self.slots, 0.0);
+        self.payments_in_choice = 0;
+    }
+
+    #[inline]
+    pub(super) fn end_state(&mut self, mut kind: Kind) {
+        if self.choices.len() as u32 == self.states.last().map_or(0, |last| last.0) {
+            self.push_choice(NONE);
+            if kind == Kind::Instant {
+                kind = Kind::Timed;
+            }
+        }
+        self.states.push((self.choices.len() as u32, kind));
+    }
+}

@@ -1,0 +1,84 @@
+//! What a front end provides: a signature, and the successors of a packed state.
+
+use super::Successors;
+use crate::{
+    automaton::Time,
+    diagnostic::{Error, abridged},
+    expr::{Layout, Overflow, Scope, Term, Type, Variable},
+};
+
+/// A model with all its constants known.
+pub(crate) struct System {
+    pub time: Time,
+    pub variables: Vec<Variable>,
+    /// The names that properties may use.
+    pub scope: Scope,
+    /// The names of transitions or actions, by the index that a [`Generator`] reports.
+    pub actions: Vec<String>,
+    pub rewards: Vec<RewardStructure>,
+    pub dynamics: Box<dyn Dynamics>,
+}
+
+pub(crate) struct RewardStructure {
+    pub name: String,
+    /// Earned for each unit of time, as a function of the state.
+    pub per_time: Option<Term>,
+    /// Whether the generator pays this reward on transitions.
+    pub has_impulses: bool,
+    /// Why the structure may not be used. That does not stand in the way of other questions.
+    pub refusal: Option<Error>,
+}
+
+pub(crate) trait Dynamics: Send + Sync {
+    /// Compiles the model for states in `layout`. The generator pays the reward structure
+    /// `rewards[slot]` to `slot`.
+    fn generator<'a>(&'a self, layout: &Layout, rewards: &[usize]) -> Box<dyn Generator + 'a>;
+
+    /// A state in the model's own terms, from the values of its variables.
+    fn describe(&self, variables: &[Variable], values: &[i64]) -> String {
+        assignments(variables.iter().zip(values.iter().copied()))
+    }
+}
+
+pub(crate) trait Generator: Sync {
+    /// Appends the packed initial states.
+    fn initial_states(&self, out: &mut Vec<u64>) -> Result<(), Fault>;
+
+    /// Appends the state's choices, after maximal progress, and tells whether it is timed.
+    /// A deadlock appends none.
+    fn successors(&self, state: &[u64], out: &mut Successors) -> Result<bool, Fault>;
+}
+
+#[derive(Debug)]
+pub(crate) enum Fault {
+    /// The layout is too narrow; the explorer widens it and asks again.
+    Overflow(Overflow),
+    Error(Error),
+}
+
+impl From<Error> for Fault {
+    fn from(error: Error) -> Self {
+        Self::Error(error)
+    }
+}
+
+/// Writes `(x=1, b=true)`, cut short if there are very many variables.
+pub(crate) fn assignments<'a>(values: impl Iterator<Item = (&'a Variable, i64)>) -> String {
+    const SHOWN: usize = 40;
+    let show = |(variable, value): (&Variable, i64)| match variable.ty {
+        Type::Bool => format!("{}={}", abridged(&variable.name), value != 0),
+        _ => format!("{}={value}", abridged(&variable.name)),
+    };
+    let mut parts: Vec<String> = values.take(SHOWN + 1).map(show).collect();
+    if let Some(extra) = parts.get_mut(SHOWN) {
+        *extra = "...".to_owned();
+    }
+    format!("({})", parts.join(", "))
+}
+
+impl System {
+    pub fn describe(&self, layout: &Layout, state: &[u64]) -> String {
+        let values: Vec<i64> = layout.fields.iter().map(|field| field.read(state)).collect();
+        self.dynamics.describe(&self.variables, &values)
+    }
+}
