@@ -1,0 +1,104 @@
+//! Turns the values in the initial states into outcomes.
+
+use super::{
+    evaluate::Evaluator,
+    formula::Formula,
+    outcome::{Outcome, Verdict},
+};
+use crate::{
+    analysis::Optimum,
+    diagnostic::{Error, Result},
+    expr::Type,
+    numeric::Bounds,
+    property::Stored,
+};
+
+impl Evaluator<'_> {
+    pub fn answer(&self, stored: &Stored, formula: &Formula) -> Result<Vec<Outcome>> {
+        let automaton = &self.space.automaton;
+        let has_freedom =
+            automaton.has_choice() || automaton.initial > 1 && matches!(formula, Formula::Query(_));
+        let optima = match formula {
+            Formula::Threshold(query, ..) => {
+                vec![query.optimum.filter(|_| has_freedom || automaton.initial > 1)]
+            }
+            _ => match formula.query().map(|query| query.optimum) {
+                Some(None) if has_freedom => vec![Some(Optimum::Min), Some(Optimum::Max)],
+                stated => vec![stated.flatten()],
+            },
+        };
+        let outcome = |optimum| {
+            let (bounds, verdict) = Evaluator { optimum, ..*self }.solve(formula)?;
+            let limit = self.shortfall(bounds, verdict);
+            Ok(Outcome {
+                name: stored.name.clone(),
+                property: stored.text.clone(),
+                optimum,
+                bounds,
+                verdict,
+                limit,
+            })
+        };
+        optima.into_iter().map(outcome).collect()
+    }
+
+    fn solve(&self, formula: &Formula) -> Result<(Bounds, Option<Verdict>)> {
+        let (wanted, initial) = (self.initial(), self.space.automaton.initial);
+        let over_initial = |values: &[Bounds], optimum: Optimum| {
+            values[1..initial].iter().fold(values[0], |a, b| optimum.pick(a, *b))
+        };
+        let verdict = |truth: Bounds| match truth {
+            Bounds::ONE => Verdict::True,
+            Bounds::ZERO => Verdict::False,
+            _ => Verdict::Undecided,
+        };
+        // Part of the allowed width is kept for the rounding of printed bounds.
+        let mut evaluator = Evaluator { precision: 0.9 * self.precision, ..*self };
+        if let Formula::Threshold(query, op, limit) = formula {
+            let (truths, values) = evaluator.threshold(query, *op, *limit, &wanted)?;
+            let worst = if op.holds(std::cmp::Ordering::Less) { Optimum::Max } else { Optimum::Min };
+            return Ok((over_initial(&values, worst), Some(verdict(over_initial(&truths, Optimum::Min)))));
+        }
+        let is_condition = formula.ty() == Type::Bool;
+        let optimum = if is_condition { Some(Optimum::Min) } else { self.optimum };
+        if initial > 1 && optimum.is_none() && !matches!(formula, Formula::Filter { .. }) {
+            let error = Error::input("the model has several initial states, so this has no single value");
+            return Err(error.hint("wrap it in filter(min, ..., \"init\") or filter(max, ..., \"init\")"));
+        }
+        let mut value = |precision: f64| {
+            evaluator.precision = precision;
+            evaluator
+                .values(formula, &wanted)
+                .map(|values| over_initial(&values, optimum.unwrap_or(Optimum::Min)))
+        };
+        // Arithmetic can magnify the error of its operands, which then need more digits.
+        let (mut precision, may_magnify) = (0.9 * self.precision, formula.query().is_none());
+        let mut bounds = value(precision)?;
+        while may_magnify
+            && !bounds.is_within(0.9 * self.precision)
+            && precision > 1e-11
+            && !self.budget.is_spent()
+        {
+            precision *= 0.02;
+            bounds = bounds.meet(value(precision)?);
+        }
+        Ok((bounds, is_condition.then(|| verdict(bounds))))
+    }
+
+    fn shortfall(&self, bounds: Bounds, verdict: Option<Verdict>) -> Option<String> {
+        let is_done = match verdict {
+            Some(verdict) => verdict != Verdict::Undecided || !self.budget.is_spent(),
+            None => bounds.is_within(self.precision),
+        };
+        let reason = match bounds {
+            _ if is_done => return None,
+            _ if self.budget.is_spent() => "the time limit was reached",
+            _ if self.had_undecided.get() => "an inner threshold could not be decided in every state",
+            _ if bounds.upper.abs() < 1e-280 => "the value is too small for 64-bit arithmetic",
+            _ => {
+                "the rounding of 64-bit arithmetic allows no tighter bounds for so stiff a model or so long a time"
+            }
+        };
+        Some(reason.to_owned())
+    }
+}

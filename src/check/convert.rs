@@ -1,0 +1,83 @@
+//! Gives a writer what it needs of a model.
+
+use super::{Model, evaluate::Evaluator, resolve::resolve_condition, settings::Settings};
+use crate::{
+    budget::Budget,
+    diagnostic::{Error, Result, Span},
+    explore::{Request, explore},
+    expr::{Expr, Form, Namespace, Type},
+    formats::{self, Explored, Export, Subject, WriteOptions},
+    property::Property,
+};
+
+impl Model {
+    /// Writes the model in `format`, one of [`Format::all`](crate::Format::all). Nothing is saved until
+    /// [`Export::save`] is called.
+    pub fn convert(&self, format: &str, options: &WriteOptions, settings: &Settings) -> Result<Export> {
+        settings.run(|budget| {
+            let goal = options.goal.as_deref().map(Property::parse).transpose()?;
+            let subject = Subject {
+                document: &self.document,
+                overrides: &self.overrides,
+                reading: &self.options,
+                options,
+                goal: goal.as_ref(),
+                explore: &|| self.explored(goal.as_ref(), settings, budget),
+            };
+            self.refuse_unknown_constants(options.goal.iter().map(String::as_str))?;
+            formats::write(format, &subject)
+        })
+    }
+
+    /// The whole automaton, with all its labels and rewards.
+    fn explored(&self, goal: Option<&Property>, settings: &Settings, budget: &Budget) -> Result<Explored> {
+        let system = self.system()?;
+        let paying = (0..system.rewards.len()).filter(|&index| system.rewards[index].has_impulses);
+        let mut request = Request {
+            rewards: paying.collect(),
+            keeps_actions: true,
+            max_states: settings.max_states,
+            ..Request::default()
+        };
+        let goal = goal.map(|goal| resolve_condition(&system, goal, &mut request)).transpose()?;
+        let space = explore(&system, &request, budget)?;
+
+        let mut labels = Vec::new();
+        if let Some(goal) = &goal {
+            let had_undecided = &Default::default();
+            let (precision, optimum) = (settings.precision, None);
+            let truth = Evaluator {
+                system: &system,
+                space: &space,
+                request: &request,
+                budget,
+                precision,
+                optimum,
+                had_undecided,
+            }
+            .truth(goal)?;
+            if truth.surely != truth.maybe {
+                return Err(Error::limit("the goal has a threshold that cannot be decided in every state"));
+            }
+            labels.push(("goal".to_owned(), truth.surely));
+        }
+        let is_replaced = |name: &str| name == "goal" && goal.is_some();
+        for name in system.scope.names(Namespace::Label).into_iter().filter(|name| !is_replaced(name)) {
+            let label = Expr::new(Form::Name(Namespace::Label, name.to_owned()), &Span::default());
+            labels.push((
+                name.to_owned(),
+                space.satisfying(&system, &system.scope.resolve_as(&label, Type::Bool)?)?,
+            ));
+        }
+        let mut rewards = Vec::new();
+        for (index, structure) in system.rewards.iter().enumerate() {
+            structure.refusal.clone().map_or(Ok(()), Err)?;
+            let slot = request.rewards.iter().position(|&paying| paying == index);
+            rewards.push((
+                structure.name.clone(),
+                space.reward(&system, structure.per_time.as_ref(), slot, &Span::default())?,
+            ));
+        }
+        Ok(Explored { system, space, labels, rewards })
+    }
+}

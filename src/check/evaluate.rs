@@ -1,0 +1,210 @@
+//! Evaluates formulas in every state. A truth value is an interval too: `[0, 1]` means undecided.
+
+use super::formula::{Formula, Query};
+use crate::{
+    analysis::{Optimum, indicator},
+    automaton::{BitSet, complement},
+    budget::Budget,
+    diagnostic::{Error, Result, Span},
+    explore::{Request, StateSpace, System},
+    expr::Op,
+    numeric::Bounds,
+    property::Summary,
+};
+
+#[derive(Clone, Copy)]
+pub(super) struct Evaluator<'a> {
+    pub system: &'a System,
+    pub space: &'a StateSpace,
+    pub request: &'a Request,
+    pub budget: &'a Budget,
+    pub precision: f64,
+    /// For a query that names no optimum.
+    pub optimum: Option<Optimum>,
+    /// Set when an operand of a query is undecided in some state.
+    pub had_undecided: &'a std::cell::Cell<bool>,
+}
+
+/// Where a condition surely holds, and where it may.
+pub(super) struct Truth {
+    pub surely: BitSet,
+    pub maybe: BitSet,
+}
+
+/// A query's values with its undecided operands taken at their worst, and at their best if that differs.
+pub(super) struct Estimate {
+    pub low: Vec<Bounds>,
+    pub high: Option<Vec<Bounds>>,
+}
+
+impl Estimate {
+    fn ends(&self, state: usize) -> [Bounds; 2] {
+        [self.low[state], self.high.as_ref().unwrap_or(&self.low)[state]]
+    }
+
+    fn into_bounds(mut self) -> Vec<Bounds> {
+        self.low.iter_mut().zip(self.high.iter().flatten()).for_each(|(low, high)| *low = low.hull(*high));
+        self.low
+    }
+}
+
+fn certain(truth: bool) -> Bounds {
+    if truth { Bounds::ONE } else { Bounds::ZERO }
+}
+
+fn compare(op: Op, a: Bounds, b: Bounds) -> Bounds {
+    use std::cmp::Ordering::{Equal, Greater, Less};
+    let possible = [
+        (Less, a.lower < b.upper),
+        (Equal, a.lower <= b.upper && b.lower <= a.upper),
+        (Greater, a.upper > b.lower),
+    ];
+    let outcomes = possible.into_iter().filter(|case| case.1).map(|case| certain(op.holds(case.0)));
+    outcomes.reduce(Bounds::hull).unwrap_or(Bounds::PROBABILITY)
+}
+
+fn apply(op: Op, operands: &[Bounds]) -> Bounds {
+    let not = |truth: Bounds| Bounds::ONE.plus(truth.negated());
+    let fold = |step: fn(Bounds, Bounds) -> Bounds| operands[1..].iter().copied().fold(operands[0], step);
+    match op {
+        Op::Not => not(operands[0]),
+        Op::And | Op::Min => fold(Bounds::min),
+        Op::Or | Op::Max => fold(Bounds::max),
+        Op::Implies => not(operands[0]).max(operands[1]),
+        Op::Ite if operands[0].is_exact() => operands[2 - operands[0].lower as usize],
+        Op::Ite => operands[1].hull(operands[2]),
+        Op::Neg => operands[0].negated(),
+        Op::Abs => operands[0].max(operands[0].negated()).max(Bounds::ZERO),
+        Op::Add => fold(Bounds::plus),
+        Op::Mul => fold(Bounds::times),
+        Op::Div => fold(Bounds::over),
+        _ => compare(op, operands[0], operands[1]),
+    }
+}
+
+impl Evaluator<'_> {
+    pub fn initial(&self) -> BitSet {
+        self.space.automaton.set_of(|state| state < self.space.automaton.initial)
+    }
+
+    /// Valid bounds in all states, and precise ones in those `wanted`.
+    pub fn values(&self, formula: &Formula, wanted: &BitSet) -> Result<Vec<Bounds>> {
+        match formula {
+            Formula::State(term) => self.space.values(self.system, term, |ball| Ok(ball.into())),
+            Formula::Initial => Ok(indicator(&self.initial())),
+            Formula::Deadlock => Ok(indicator(&self.space.deadlocks())),
+            Formula::Query(query) => Ok(self.estimate(query, wanted)?.into_bounds()),
+            Formula::Threshold(query, op, limit) => {
+                // Most states are far from the threshold, so a rough pass comes first.
+                let rough = Evaluator { precision: self.precision.max(1e-4), ..*self };
+                Ok(rough.threshold(query, *op, *limit, wanted)?.0)
+            }
+            Formula::Filter { summary, values, states, span } => {
+                Ok(vec![self.filter(*summary, values, states, span)?; self.space.automaton.states()])
+            }
+            Formula::Apply(op, operands, _) => {
+                let inner = Evaluator { optimum: None, ..*self };
+                let columns = operands
+                    .iter()
+                    .map(|operand| inner.values(operand, wanted))
+                    .collect::<Result<Vec<_>>>()?;
+                let mut row = Vec::new();
+                let of_state = |state: usize| {
+                    row.clear();
+                    row.extend(columns.iter().map(|column| column[state]));
+                    apply(*op, &row)
+                };
+                Ok((0..self.space.automaton.states()).map(of_state).collect())
+            }
+        }
+    }
+
+    pub fn truth(&self, formula: &Formula) -> Result<Truth> {
+        let automaton = &self.space.automaton;
+        let surely = match formula {
+            Formula::State(term) => self.space.satisfying(self.system, term)?,
+            Formula::Initial => self.initial(),
+            Formula::Deadlock => self.space.deadlocks(),
+            Formula::Apply(Op::Not, operands, _) => {
+                let inner = self.truth(&operands[0])?;
+                return Ok(Truth { surely: complement(&inner.maybe), maybe: complement(&inner.surely) });
+            }
+            _ => {
+                let values = Evaluator { optimum: None, ..*self }.values(formula, &automaton.all_states())?;
+                let surely = automaton.set_of(|state| values[state].lower == 1.0);
+                return Ok(Truth { surely, maybe: automaton.set_of(|state| values[state].upper == 1.0) });
+            }
+        };
+        Ok(Truth { maybe: surely.clone(), surely })
+    }
+
+    /// The verdict in each state, and the values behind it. Where they straddle the limit they are refined.
+    pub fn threshold(
+        &self,
+        query: &Query,
+        op: Op,
+        limit: Bounds,
+        wanted: &BitSet,
+    ) -> Result<(Vec<Bounds>, Vec<Bounds>)> {
+        // With choices and a time bound, each further digit triples the work.
+        let is_costly = query.measure.has_time_bound() && self.space.automaton.has_choice();
+        let finest = if is_costly { 1e-8 } else { 1e-12 };
+        let states = self.space.automaton.states();
+        let (mut verdicts, mut values) =
+            (vec![Bounds::PROBABILITY; states], vec![Bounds::NON_NEGATIVE; states]);
+        let (mut open, mut precision) = (wanted.clone(), self.precision);
+        loop {
+            let estimate = Evaluator { precision, ..*self }.estimate(query, &open)?;
+            // The graph tells exactly whether a value is 0, and whether a probability is 1.
+            let is_graph_complete = !self.budget.is_spent();
+            let decide = |bounds: Bounds| match limit {
+                Bounds::ZERO if is_graph_complete => certain(op.holds(bounds.upper.total_cmp(&0.0))),
+                Bounds::ONE if is_graph_complete && query.measure.is_probability() => {
+                    certain(op.holds(bounds.lower.total_cmp(&1.0)))
+                }
+                _ => compare(op, bounds, limit),
+            };
+            for state in 0..states {
+                let [low, high] = estimate.ends(state);
+                verdicts[state] = verdicts[state].meet(decide(low).hull(decide(high)));
+                values[state] = values[state].meet(low.hull(high));
+            }
+            open = self.space.automaton.set_of(|state| open.contains(state) && !verdicts[state].is_exact());
+            if open.is_clear() || precision <= finest || self.budget.is_spent() {
+                return Ok((verdicts, values));
+            }
+            precision = (precision * 1e-3).max(finest);
+        }
+    }
+
+    fn filter(&self, summary: Summary, values: &Formula, states: &Formula, span: &Span) -> Result<Bounds> {
+        let Truth { surely, maybe } = self.truth(states)?;
+        let count = maybe.count_ones(..);
+        let needs_a_state =
+            matches!(summary, Summary::Min | Summary::Max | Summary::Average | Summary::State);
+        if needs_a_state && surely.is_clear() {
+            return Err(Error::at(span, "no state is known to satisfy this filter"));
+        } else if summary == Summary::State && count > 1 {
+            let error =
+                Error::at(span, format!("this filter needs exactly one state, but {count} satisfy it"));
+            return Err(error.hint("ask for the min or the max over them"));
+        }
+        let values = self.values(values, &maybe)?;
+        let fold = |neutral: Bounds, step: fn(Bounds, Bounds) -> Bounds| {
+            let of_state = |state: usize| {
+                if surely.contains(state) { values[state] } else { values[state].hull(neutral) }
+            };
+            maybe.ones().map(of_state).fold(neutral, step)
+        };
+        Ok(match summary {
+            Summary::Min | Summary::State => fold(Bounds::INFINITE, Bounds::min),
+            Summary::Max => fold(Bounds::INFINITE.negated(), Bounds::max),
+            Summary::ForAll => fold(Bounds::ONE, Bounds::min),
+            Summary::Exists => fold(Bounds::ZERO, Bounds::max),
+            Summary::Sum | Summary::Count => fold(Bounds::ZERO, Bounds::plus),
+            Summary::Average => {
+                fold(Bounds::ZERO, Bounds::plus).over(Bounds::new(surely.count_ones(..) as f64, count as f64))
+            }
+        })
+    }
+}

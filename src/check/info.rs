@@ -1,0 +1,112 @@
+//! Facts about a model's state space.
+
+pub use super::witness::Zeno;
+use super::{Model, Settings, Size};
+use crate::{
+    automaton::{EndComponents, Predecessors, SccFinder, Time},
+    diagnostic::Result,
+    explore::{Request, StateSpace, System, explore},
+};
+
+/// What [`Model::info`](crate::Model::info) finds.
+#[derive(Clone, Debug, serde::Serialize)]
+#[non_exhaustive]
+pub struct Info {
+    /// The name of the file's format.
+    pub format: String,
+    /// `CTMC`, `Markov automaton`, `DTMC` or `MDP`.
+    pub kind: String,
+    /// The size of the whole automaton.
+    #[serde(flatten)]
+    pub size: Size,
+    /// The number of initial states.
+    pub initial_states: usize,
+    /// The number of states that take no time.
+    pub instantaneous_states: usize,
+    /// Whether some state has more than one choice.
+    pub has_choice: bool,
+    /// The number of states with more than one choice.
+    pub states_with_choice: usize,
+    /// The number of states with no way on.
+    pub deadlocks: usize,
+    /// The number of maximal end components, deadlocks included.
+    pub end_components: usize,
+    /// The number of maximal sets of states in which immediate steps can go on for ever.
+    pub zeno_components: usize,
+    /// The nearest cycle of such steps.
+    pub zeno: Option<Zeno>,
+    /// The labels that properties may use, besides `"init"` and `"deadlock"`.
+    pub labels: Vec<String>,
+    /// The names of the reward structures.
+    pub rewards: Vec<String>,
+    /// The names of the properties that the files hold.
+    pub properties: Vec<String>,
+}
+
+impl Model {
+    /// Builds the whole automaton and describes it.
+    pub fn info(&self, settings: &Settings) -> Result<Info> {
+        settings.run(|budget| {
+            self.refuse_unknown_constants([])?;
+            let system = self.system()?;
+            let space =
+                explore(&system, &Request { max_states: settings.max_states, ..Request::default() }, budget)?;
+            Ok(Info::new(
+                self.format,
+                &system,
+                &space,
+                self.stored().filter_map(|stored| stored.name.clone()).collect(),
+            ))
+        })
+    }
+}
+
+impl Info {
+    fn new(format: &str, system: &System, space: &StateSpace, properties: Vec<String>) -> Self {
+        let automaton = &space.automaton;
+        let instantaneous_states = automaton.timed.count_zeroes(..);
+        let kind = match (automaton.time, automaton.has_choice()) {
+            (Time::Discrete, true) => "MDP",
+            (Time::Discrete, false) => "DTMC",
+            (Time::Continuous, false) if instantaneous_states == 0 => "CTMC",
+            (Time::Continuous, _) => "Markov automaton",
+        };
+        let zeno = automaton.zeno_components();
+        let nearest = zeno.members.iter().map(|members| members[0] as usize).min();
+        Self {
+            format: format.to_owned(),
+            kind: kind.to_owned(),
+            size: Size::of(automaton),
+            initial_states: automaton.initial,
+            instantaneous_states,
+            has_choice: automaton.has_choice(),
+            states_with_choice: (0..automaton.states())
+                .filter(|&state| automaton.choices(state).len() > 1)
+                .count(),
+            deadlocks: space.deadlocks().count_ones(..),
+            end_components: count_end_components(space),
+            zeno_components: zeno.members.len(),
+            zeno: nearest.map(|state| Zeno::new(system, space, &zeno, state)),
+            labels: system
+                .scope
+                .names(crate::expr::Namespace::Label)
+                .into_iter()
+                .map(str::to_owned)
+                .collect(),
+            rewards: system.rewards.iter().map(|structure| structure.name.clone()).collect(),
+            properties,
+        }
+    }
+}
+
+fn count_end_components(space: &StateSpace) -> usize {
+    let (automaton, graph) = (&space.automaton, space.automaton.graph());
+    if automaton.has_choice() {
+        return EndComponents::new(&Predecessors::new(graph), automaton.choices_where(|_, _| true))
+            .members
+            .len();
+    }
+    let components =
+        SccFinder::new(graph.states()).decompose(0..graph.states(), |state| graph.successors_of(state));
+    components.iter().filter(|members| graph.is_closed(members)).count()
+}

@@ -1,0 +1,163 @@
+//! Takes a model and properties, has the automaton built, and picks the analyses.
+
+mod answer;
+mod convert;
+mod evaluate;
+mod formula;
+pub(crate) mod info;
+mod net_notes;
+mod outcome;
+mod query;
+mod resolve;
+mod settings;
+mod witness;
+
+use std::path::Path;
+
+pub use outcome::{Outcome, Results, Size, Verdict};
+pub use settings::Settings;
+
+use self::{evaluate::Evaluator, formula::Formula};
+use crate::{
+    diagnostic::{Error, Result},
+    explore::{Request, System, explore},
+    expr::{Binding, Expr, Namespace, Overrides},
+    formats::{self, Document, Input, ReadOptions},
+    property::{Property, PropertyFile, Stored},
+};
+
+/// A model that has been read, with the properties that its files hold.
+pub struct Model {
+    format: &'static str,
+    document: Document,
+    property_file: PropertyFile,
+    overrides: Overrides,
+    options: ReadOptions,
+}
+
+impl std::fmt::Debug for Model {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Model").field("format", &self.format).finish_non_exhaustive()
+    }
+}
+
+impl Model {
+    /// Reads a file. Its content tells the format, unless `options` names one.
+    pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
+        Self::read(Input::open(path.as_ref())?, options)
+    }
+
+    /// Reads the content of a file that is already in memory. Errors refer to it as `name`.
+    pub fn from_bytes(name: &str, content: impl Into<Vec<u8>>, options: &ReadOptions) -> Result<Self> {
+        Self::read(Input::decode(name, None, content.into())?, options)
+    }
+
+    fn read(input: Input, options: &ReadOptions) -> Result<Self> {
+        settings::on_threads(1, || {
+            let overrides = Overrides::parse(&options.constants)?;
+            let (format, document) = formats::read(&input, options)?;
+            let property_file =
+                options.properties.as_deref().map(|path| PropertyFile::parse(&Input::open(path)?.source));
+            let property_file = property_file.transpose()?.unwrap_or_default();
+            Ok(Self { format, document, property_file, overrides, options: options.clone() })
+        })
+    }
+
+    /// The assumptions made in reading the file, one line each.
+    pub fn notes(&self) -> &[String] {
+        &self.document.notes
+    }
+
+    /// Answers `properties`, each a formula or the name of a stored one. If there are none, it answers
+    /// all that are stored. They share one exploration.
+    pub fn check(&self, properties: &[&str], settings: &Settings) -> Result<Results> {
+        settings.run(|budget| {
+            let asked = self.select(properties)?;
+            self.refuse_unknown_constants(asked.iter().map(|stored| &*stored.text))?;
+            let system = self.system()?;
+            let mut request = Request { max_states: settings.max_states, ..Request::default() };
+            let resolve = |stored: &Stored| {
+                resolve::resolve(&system, stored.property.as_ref().map_err(Error::clone)?, &mut request)
+            };
+            let formulas = asked.iter().map(resolve).collect::<Result<Vec<_>>>()?;
+            request.stop = formula::all(formulas.iter().map(Formula::decided));
+            let space = explore(&system, &request, budget)?;
+
+            let (precision, mut outcomes) = (settings.precision, Vec::new());
+            for (stored, formula) in asked.iter().zip(&formulas) {
+                let had_undecided = &Default::default();
+                let evaluator = Evaluator {
+                    system: &system,
+                    space: &space,
+                    request: &request,
+                    budget,
+                    precision,
+                    optimum: None,
+                    had_undecided,
+                };
+                outcomes.extend(evaluator.answer(stored, formula)?);
+            }
+            let value = |name: &str| {
+                Some((name.to_owned(), system.scope.resolve(&Expr::name(name)).ok()?.value()?.clone()))
+            };
+            let constants = self.overrides.iter().filter_map(|(name, _)| value(name)).collect();
+            let notes = self.net_notes(&system, &space, budget);
+            Ok(Results { size: Size::of(&space.automaton), outcomes, notes, constants, precision })
+        })
+    }
+
+    fn stored(&self) -> impl Iterator<Item = &Stored> {
+        self.property_file.properties.iter().chain(&self.document.properties)
+    }
+
+    fn select(&self, properties: &[&str]) -> Result<Vec<Stored>> {
+        if properties.is_empty() && self.stored().next().is_none() {
+            let error = Error::usage("there is nothing to check: the model holds no property");
+            return Err(
+                error.hint("ask one with -p, such as -p 'T=? [F \"goal\"]', or name a file with --props")
+            );
+        } else if properties.is_empty() {
+            return Ok(self.stored().cloned().collect());
+        }
+        let names = || self.stored().filter_map(|stored| stored.name.as_deref());
+        let one = |text: &&str| {
+            let text = text.trim();
+            let is_named =
+                |stored: &&Stored| stored.name.as_deref().is_some_and(|name| name == text.trim_matches('"'));
+            if let Some(stored) = self.stored().find(is_named) {
+                return Ok(stored.clone());
+            } else if crate::expr::is_identifier(text) && names().next().is_some() {
+                return Err(Error::input(format!("no property is named `{text}`")).suggest(text, names()));
+            }
+            Ok(Stored { name: None, text: text.to_owned(), property: Ok(Property::parse(text)?) })
+        };
+        properties.iter().map(one).collect()
+    }
+
+    /// A constant from outside must be declared in a file, or appear in one of the formulas `texts`.
+    fn refuse_unknown_constants<'t>(&self, texts: impl IntoIterator<Item = &'t str>) -> Result<()> {
+        let declared = self.document.constants().iter().chain(&self.property_file.declarations.constants);
+        let declared: Vec<&str> = declared.map(|constant| &*constant.name).collect();
+        let words: Vec<&str> = texts.into_iter().flat_map(crate::expr::free_names).collect();
+        match self.overrides.iter().find(|(name, _)| !declared.contains(name) && !words.contains(name)) {
+            Some((name, _)) => {
+                Err(Error::input(format!("no constant is named `{name}`")).suggest(name, declared))
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn system(&self) -> Result<System> {
+        let mut system = self.document.instantiate(&self.overrides, &self.options)?;
+        self.property_file.declarations.declare(&self.overrides, &mut system.scope)?;
+        for (name, value) in self.overrides.iter() {
+            if !system.scope.contains(Namespace::Name, name) {
+                system.scope.bind(Namespace::Name, name, Binding::Constant(value.clone(), None));
+            } else if !system.scope.constants().contains(&name) {
+                return Err(Error::input(format!("`{name}` is not a constant, so it cannot be set")));
+            }
+            system.scope.resolve(&Expr::name(name))?;
+        }
+        Ok(system)
+    }
+}

@@ -1,0 +1,148 @@
+//! Picks and runs the analysis that answers one query.
+
+use super::{
+    evaluate::{Estimate, Evaluator},
+    formula::{Earnings, Formula, Impulses, Measure, Query, Window},
+    witness::Zeno,
+};
+use crate::{
+    analysis::{self, Horizon, Optimum, Phase, Task, indicator},
+    automaton::{BitSet, Reward, complement},
+    diagnostic::{Error, Result, Span},
+    numeric::{Ball, Bounds},
+};
+
+impl Evaluator<'_> {
+    pub fn estimate(&self, query: &Query, wanted: &BitSet) -> Result<Estimate> {
+        let automaton = &self.space.automaton;
+        let optimum = query.optimum.or(self.optimum).or((!automaton.has_choice()).then_some(Optimum::Max));
+        let optimum = optimum.ok_or_else(|| {
+            Error::at(&query.span, "the model has choices, so this needs `min` or `max`")
+                .hint("write, say, Pmax=? [...]")
+        })?;
+        let task = Task { automaton, optimum, precision: self.precision, wanted, budget: self.budget };
+        let reward = |earnings: &Earnings| self.reward(earnings, &query.span);
+        let (all, none) = (automaton.all_states(), BitSet::with_capacity(automaton.states()));
+        let during = |duration: Ball, reward: Option<&Reward>, finally: Vec<Bounds>| {
+            let phases = vec![Phase { duration, open: &all, won: &none, reward }];
+            analysis::bounded(task, &Horizon { phases, finally, zeno_wins: false, ceiling: f64::INFINITY })
+        };
+        let low = match &query.measure {
+            Measure::Until { left, right, window, is_negated } => {
+                return self.monotone([left, right], !is_negated, |[left, right]| {
+                    until(task, left, right, *window, *is_negated)
+                });
+            }
+            Measure::Next { window, .. } if window.is_empty => indicator(&none),
+            Measure::Next { goal, window } => {
+                return self
+                    .monotone([goal], true, |[goal]| analysis::next(task, goal, window.from, window.length));
+            }
+            Measure::Share(states) => {
+                self.refuse_zeno("a long-run average", None, &query.span)?;
+                return self.monotone([states], true, |[states]| {
+                    analysis::long_run(task, &Reward::time_in(states), 1.0)
+                });
+            }
+            Measure::RewardUntil(earnings, goal) => {
+                let reward = reward(earnings)?;
+                return self.monotone([goal], false, |[goal]| analysis::reward_until(task, &reward, goal));
+            }
+            Measure::RewardForEver(earnings) => analysis::reward_for_ever(task, &reward(earnings)?),
+            Measure::RewardRate(earnings) => {
+                self.refuse_zeno("a long-run average", None, &query.span)?;
+                analysis::long_run(task, &reward(earnings)?, f64::INFINITY)
+            }
+            Measure::RewardUpTo(earnings, time) => {
+                let reward = reward(earnings)?;
+                self.refuse_zeno("the reward up to a time", Some(&reward), &query.span)?;
+                during(*time, Some(&reward), indicator(&none))
+            }
+            Measure::RewardAt(earnings, time) => {
+                let Reward { per_time, error, .. } = reward(earnings)?;
+                let enclose = |rate: Option<&f64>| {
+                    rate.filter(|&&rate| rate > 0.0).map(|&rate| Bounds::around(rate, error))
+                };
+                during(
+                    *time,
+                    None,
+                    (0..all.len()).map(|s| enclose(per_time.get(s)).unwrap_or(Bounds::ZERO)).collect(),
+                )
+            }
+        };
+        Ok(Estimate { low, high: None })
+    }
+
+    /// Solves a query whose value rises (or falls) with the sets where its operands hold.
+    fn monotone<const N: usize>(
+        &self,
+        operands: [&Formula; N],
+        is_rising: bool,
+        solve: impl Fn([&BitSet; N]) -> Vec<Bounds>,
+    ) -> Result<Estimate> {
+        let truths = operands.iter().map(|operand| self.truth(operand)).collect::<Result<Vec<_>>>()?;
+        let sets = |is_large: bool| {
+            std::array::from_fn(|i| if is_large { &truths[i].maybe } else { &truths[i].surely })
+        };
+        let is_decided = truths.iter().all(|truth| truth.surely == truth.maybe);
+        self.had_undecided.set(self.had_undecided.get() || !is_decided);
+        Ok(Estimate { low: solve(sets(!is_rising)), high: (!is_decided).then(|| solve(sets(is_rising))) })
+    }
+
+    fn reward(&self, earnings: &Earnings, span: &Span) -> Result<Reward> {
+        let slot = match earnings.impulses {
+            Some(Impulses::Steps) => return Ok(Reward::steps(&self.space.automaton)),
+            Some(Impulses::Structure(slot)) => Some(slot),
+            Some(Impulses::Firings(position)) => Some(self.request.rewards.len() + position),
+            None => None,
+        };
+        self.space.reward(self.system, earnings.per_time.as_ref(), slot, span)
+    }
+
+    /// Fails if time can stand still; given a `reward`, only if it is earned meanwhile.
+    fn refuse_zeno(&self, what: &str, reward: Option<&Reward>, span: &Span) -> Result<()> {
+        let automaton = &self.space.automaton;
+        if automaton.timed.is_full() || reward.is_some_and(|reward| reward.per_choice.is_empty()) {
+            return Ok(());
+        }
+        let ends = automaton.zeno_components();
+        let counts = |state: usize, choice: usize| {
+            ends.internal.contains(choice)
+                && reward.is_none_or(|reward| reward.of(automaton, state, choice) > 0.0)
+        };
+        let culprit = (0..automaton.states())
+            .find(|&state| automaton.choices(state).any(|choice| counts(state, choice)));
+        let Some(state) = culprit else { return Ok(()) };
+        let zeno = Zeno::new(self.system, self.space, &ends, state);
+        Err(Error::at(
+            span,
+            format!("{what} has no meaning here: immediate steps can go on for ever, so that no time passes"),
+        )
+        .hint(format!("the cycle: {}", zeno.cycle.join(" ")))
+        .hint(format!("the way there: {}", zeno.path.join(" ")))
+        .hint("give a step of the cycle a delay, or make its way out a weighted alternative"))
+    }
+}
+
+fn until(task: Task<'_>, left: &BitSet, right: &BitSet, window: Window, is_negated: bool) -> Vec<Bounds> {
+    let (open, fails_early) = (left & &complement(right), complement(left));
+    let none = BitSet::with_capacity(left.len());
+    if window.is_empty {
+        return vec![if is_negated { Bounds::ONE } else { Bounds::ZERO }; left.len()];
+    }
+    let (won, won_early) =
+        if is_negated { (complement(&(left | right)), &fails_early) } else { (right.clone(), &none) };
+    let mut phases = Vec::new();
+    let finally = match (window.length, window.from) {
+        (None, None) => return analysis::reach(task, &open, &won, is_negated),
+        (None, Some(_)) => {
+            analysis::reach(Task { precision: task.precision / 8.0, ..task }, &open, &won, is_negated)
+        }
+        (Some(duration), _) => {
+            phases.push(Phase { duration, open: &open, won: &won, reward: None });
+            indicator(&if is_negated { complement(right) } else { right.clone() })
+        }
+    };
+    phases.extend(window.from.map(|duration| Phase { duration, open: left, won: won_early, reward: None }));
+    analysis::bounded(task, &Horizon { phases, finally, zeno_wins: is_negated, ceiling: 1.0 })
+}

@@ -1,0 +1,70 @@
+//! How hard a job may work.
+
+use std::{sync::Arc, time::Duration};
+
+use crate::{
+    budget::{Budget, Observer, Progress},
+    diagnostic::{Error, Result},
+};
+
+/// Enough for the deepest expression allowed, even without optimisation.
+const STACK_BYTES: usize = 32 << 20;
+
+/// Precision and limits. Start from `Settings::default()` and change the fields.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Settings {
+    /// Work goes on until `upper - lower <= 2 * precision * value`. The default is `1e-6`.
+    pub precision: f64,
+    /// When this much time has passed, the bounds reached so far are returned.
+    pub timeout: Option<Duration>,
+    /// Exploration fails beyond this many states. By default it fails at 100 million, or before memory
+    /// runs out.
+    pub max_states: Option<usize>,
+    /// The default is one thread for each core. Results do not depend on it.
+    pub threads: Option<usize>,
+    observer: Option<Observer>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { precision: 1e-6, timeout: None, max_states: None, threads: None, observer: None }
+    }
+}
+
+impl std::fmt::Debug for Settings {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Self { precision, timeout, max_states, threads, .. } = self;
+        let mut fields = f.debug_struct("Settings");
+        fields.field("precision", precision).field("timeout", timeout);
+        fields.field("max_states", max_states).field("threads", threads).finish_non_exhaustive()
+    }
+}
+
+impl Settings {
+    /// Has `observer` called, often and from any thread, while long work goes on.
+    pub fn on_progress(&mut self, observer: impl Fn(Progress) + Send + Sync + 'static) {
+        self.observer = Some(Arc::new(observer));
+    }
+
+    /// Runs `job` on a thread pool of its own, whose stacks have a known size.
+    pub(super) fn run<T: Send>(&self, job: impl FnOnce(&Budget) -> Result<T> + Send) -> Result<T> {
+        const MOST_THREADS: usize = 256;
+        if !(1e-14..1.0).contains(&self.precision) {
+            let error = Error::usage(format!("the precision {:e} is out of range", self.precision));
+            return Err(
+                error.hint("it must be below 1, and at least 1e-14 to be within reach of 64-bit arithmetic")
+            );
+        }
+        let budget = Budget::new(self.timeout, self.observer.clone());
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        // Under a tight cap on memory, the stacks must leave room for the model.
+        let affordable = (budget.memory / (8 * STACK_BYTES)).clamp(1, MOST_THREADS);
+        on_threads(self.threads.unwrap_or_else(cores).clamp(1, affordable), || job(&budget))
+    }
+}
+
+pub(super) fn on_threads<T: Send>(threads: usize, job: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES).build();
+    pool.map_err(|error| Error::limit(format!("cannot start a thread: {error}")))?.install(job)
+}

@@ -1,0 +1,181 @@
+//! The command line, and the options that it stands for.
+
+use std::{path::PathBuf, time::Duration};
+
+use clap::{Args, Parser, Subcommand, ValueEnum, builder::PossibleValuesParser};
+use petrima::{Format, ReadOptions, Settings, Style};
+
+use super::net_flags::NetFlags;
+
+/// Dependability analysis with guaranteed bounds
+#[derive(Parser)]
+#[command(
+    version,
+    max_term_width = 100,
+    after_help = "Example:\n  petrima check net.pnml -p 'T=? [F Down>0]'"
+)]
+pub struct Flags {
+    #[command(subcommand)]
+    pub command: Command,
+
+    /// Print neither notes nor progress
+    #[arg(short, long, global = true)]
+    pub quiet: bool,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Answer questions about a model
+    #[command(
+        after_help = "Example:\n  petrima check net.pnml -p 'Tmin=? [F Down>0]' -p 'P=? [F<=8760 Down>0]'"
+    )]
+    Check {
+        #[command(flatten)]
+        model: ModelFlags,
+        /// A formula, or the name of a stored one [default: all stored ones]
+        #[arg(short, long = "property", value_name = "PROPERTY", allow_hyphen_values = true)]
+        properties: Vec<String>,
+        #[command(flatten)]
+        output: OutputFlags,
+        #[command(flatten)]
+        limits: LimitFlags,
+    },
+    /// Write a model in another format
+    #[command(after_help = "Example:\n  petrima convert net.pnml net.ma --goal 'Down>0'")]
+    Convert {
+        #[command(flatten)]
+        model: ModelFlags,
+        /// The file to write, or - for standard output
+        output: PathBuf,
+        /// The format to write [default: by the output's extension]
+        #[arg(long, value_name = "FORMAT", value_parser = formats(Format::can_write))]
+        to: Option<String>,
+        /// A condition on states, written as the label "goal"
+        #[arg(long, value_name = "EXPR")]
+        goal: Option<String>,
+        /// Leave out what a net format cannot express, rather than fail
+        #[arg(long)]
+        lossy: bool,
+        #[command(flatten)]
+        limits: LimitFlags,
+    },
+    /// Describe a model's state space
+    #[command(after_help = "Example:\n  petrima info net.pnml --weights conflict")]
+    Info {
+        #[command(flatten)]
+        model: ModelFlags,
+        #[command(flatten)]
+        output: OutputFlags,
+        #[command(flatten)]
+        limits: LimitFlags,
+    },
+}
+
+#[derive(Args)]
+pub struct ModelFlags {
+    /// The model file, or - for standard input
+    #[arg(value_name = "MODEL")]
+    pub path: PathBuf,
+    /// The model's format [default: by its content]
+    #[arg(long, value_name = "FORMAT", value_parser = formats(Format::can_read))]
+    from: Option<String>,
+    /// Set constants, as in N=4,rate=1e-3
+    #[arg(short, long = "const", value_name = "NAME=VALUE", value_delimiter = ',', value_parser = constant)]
+    constants: Vec<(String, String)>,
+    /// A property file
+    #[arg(long, value_name = "FILE")]
+    pub props: Option<PathBuf>,
+    /// In .aut files, states with an outgoing edge of this gate get the label "goal"
+    #[arg(long, value_name = "GATE")]
+    goal_action: Option<String>,
+    #[command(flatten)]
+    net: NetFlags,
+}
+
+#[derive(Args)]
+pub struct OutputFlags {
+    /// How to write the results [default: by the output's extension, else table]
+    #[arg(long, value_enum)]
+    format: Option<StyleFlag>,
+    /// Write the results to this file
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Precision and limits")]
+pub struct LimitFlags {
+    /// Work until upper - lower <= 2 * PRECISION * value
+    #[arg(long, default_value = "1e-6")]
+    precision: f64,
+    /// Stop after this long, with the bounds reached so far
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    timeout: Option<Duration>,
+    /// Stop exploring beyond this many states [default: 1e8, or before memory runs out]
+    #[arg(long, value_name = "N", value_parser = count)]
+    max_states: Option<usize>,
+    /// The number of threads [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = count)]
+    threads: Option<usize>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum StyleFlag {
+    Table,
+    Csv,
+    Json,
+}
+
+fn formats(is_able: fn(Format) -> bool) -> PossibleValuesParser {
+    PossibleValuesParser::new(Format::all().filter(|&format| is_able(format)).map(Format::name))
+}
+
+fn constant(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) =
+        text.split_once('=').ok_or("expected NAME=VALUE (and a point, not a decimal comma, in numbers)")?;
+    Ok((name.trim().to_owned(), value.trim().to_owned()))
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.strip_suffix('s').unwrap_or(text).parse().ok();
+    seconds
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .ok_or("expected a number of seconds")
+}
+
+fn count(text: &str) -> Result<usize, &'static str> {
+    let number = text.parse::<f64>().ok().filter(|number| *number >= 1.0 && number.fract() == 0.0);
+    number.map(|number| number as usize).ok_or("expected a whole number from 1 up")
+}
+
+impl ModelFlags {
+    pub fn options(&self) -> ReadOptions {
+        let mut options = ReadOptions::default();
+        options.format.clone_from(&self.from);
+        options.constants.clone_from(&self.constants);
+        options.properties.clone_from(&self.props);
+        options.goal_action.clone_from(&self.goal_action);
+        self.net.apply(&mut options);
+        options
+    }
+}
+
+impl OutputFlags {
+    pub fn style(&self) -> Style {
+        let by_name = || StyleFlag::from_str(self.output.as_ref()?.extension()?.to_str()?, true).ok();
+        match self.format.or_else(by_name) {
+            Some(StyleFlag::Csv) => Style::Csv,
+            Some(StyleFlag::Json) => Style::Json,
+            Some(StyleFlag::Table) | None => Style::Table,
+        }
+    }
+}
+
+impl LimitFlags {
+    pub fn settings(&self) -> Settings {
+        let mut settings = Settings::default();
+        (settings.precision, settings.timeout) = (self.precision, self.timeout);
+        (settings.max_states, settings.threads) = (self.max_states, self.threads);
+        settings
+    }
+}

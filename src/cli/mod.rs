@@ -1,0 +1,163 @@
+//! Runs a command, and picks the exit status.
+
+mod flags;
+mod net_flags;
+mod progress;
+
+use std::{
+    io::{self, Read, Write},
+    path::Path,
+    process::ExitCode,
+};
+
+use clap::Parser;
+use petrima::{ErrorKind, Export, Format, Model, Settings, WriteOptions};
+
+use self::flags::{Command, Flags, LimitFlags, ModelFlags};
+
+const BAD_INPUT: u8 = 1;
+const BAD_USAGE: u8 = 2;
+const LIMIT_HIT: u8 = 3;
+
+struct Failure {
+    status: u8,
+    message: String,
+}
+
+impl From<petrima::Error> for Failure {
+    fn from(error: petrima::Error) -> Self {
+        let status = match error.kind() {
+            ErrorKind::Usage => BAD_USAGE,
+            ErrorKind::Limit => LIMIT_HIT,
+            _ => BAD_INPUT,
+        };
+        Self { status, message: error.to_string() }
+    }
+}
+
+pub fn run() -> ExitCode {
+    let flags = Flags::parse();
+    match (Session { is_quiet: flags.quiet }).execute(flags.command) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(Failure { status, message }) => {
+            let _ = writeln!(io::stderr(), "error: {message}");
+            ExitCode::from(status)
+        }
+    }
+}
+
+struct Session {
+    is_quiet: bool,
+}
+
+impl Session {
+    fn execute(&self, command: Command) -> Result<(), Failure> {
+        match command {
+            Command::Check { model, properties, output, limits } => {
+                let properties: Vec<&str> = properties.iter().map(String::as_str).collect();
+                let results =
+                    self.work(&model, &limits, |model, settings| model.check(&properties, settings))?;
+                self.tell(&results.notes);
+                deliver(&results.render(output.style()), output.output.as_deref(), &model)?;
+                let shortfall = |outcome: &petrima::Outcome| {
+                    let name =
+                        outcome.name.as_ref().unwrap_or(&outcome.property).replace(char::is_control, " ");
+                    Some(format!(
+                        "the bounds of {name} hold, but are wider than asked: {}",
+                        outcome.limit.as_ref()?
+                    ))
+                };
+                let shortfalls: Vec<String> = results.outcomes.iter().filter_map(shortfall).collect();
+                if shortfalls.is_empty() {
+                    Ok(())
+                } else {
+                    Err(Failure { status: LIMIT_HIT, message: shortfalls.join("\nerror: ") })
+                }
+            }
+            Command::Info { model, output, limits } => {
+                let info = self.work(&model, &limits, Model::info)?;
+                deliver(&info.render(output.style()), output.output.as_deref(), &model)
+            }
+            Command::Convert { model, output, to, goal, lossy, limits } => {
+                let format =
+                    to.as_deref().or(Format::for_output(&output).map(Format::name)).ok_or_else(|| {
+                        Failure {
+                            status: BAD_USAGE,
+                            message: format!(
+                                "the name {} does not tell the format\n  help: name one with --to",
+                                output.display()
+                            ),
+                        }
+                    })?;
+                let mut options = WriteOptions::default();
+                (options.goal, options.lossy) = (goal, lossy);
+                let export =
+                    self.work(&model, &limits, |model, settings| model.convert(format, &options, settings))?;
+                deliver(&export, Some(&output), &model)?;
+                self.tell(export.notes());
+                Ok(())
+            }
+        }
+    }
+
+    /// Reads the model and runs `job` on it, with a progress bar.
+    fn work<T>(
+        &self,
+        flags: &ModelFlags,
+        limits: &LimitFlags,
+        job: impl FnOnce(&Model, &Settings) -> petrima::Result<T>,
+    ) -> Result<T, Failure> {
+        let model = if flags.path == Path::new("-") {
+            let mut content = Vec::new();
+            io::stdin()
+                .read_to_end(&mut content)
+                .map_err(|error| io_failure("read standard input", &error))?;
+            Model::from_bytes("<stdin>", content, &flags.options())?
+        } else {
+            Model::open(&flags.path, &flags.options())?
+        };
+        self.tell(model.notes());
+        let mut settings = limits.settings();
+        let _bar = progress::Display::attach(&mut settings, self.is_quiet);
+        Ok(job(&model, &settings)?)
+    }
+
+    fn tell(&self, notes: &[String]) {
+        for note in notes.iter().filter(|_| !self.is_quiet) {
+            let _ = writeln!(io::stderr(), "note: {}", note.replace(char::is_control, " "));
+        }
+    }
+}
+
+fn io_failure(action: &str, error: &io::Error) -> Failure {
+    Failure { status: BAD_INPUT, message: format!("cannot {action}: {error}") }
+}
+
+fn deliver(export: &Export, path: Option<&Path>, model: &ModelFlags) -> Result<(), Failure> {
+    let usage = |message: String| Err(Failure { status: BAD_USAGE, message });
+    let Some(path) = path.filter(|&path| path != Path::new("-")) else {
+        if export.paths("-").len() > 1 {
+            return usage("this format needs several files, so it cannot go to standard output".to_owned());
+        }
+        let mut stdout = io::stdout().lock();
+        return match stdout.write_all(export.text().as_bytes()).and_then(|()| stdout.flush()) {
+            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+                Err(io_failure("write standard output", &error))
+            }
+            _ => Ok(()),
+        };
+    };
+    let inputs: Vec<_> =
+        model.props.iter().chain([&model.path]).filter_map(|input| input.canonicalize().ok()).collect();
+    match export
+        .paths(path)
+        .iter()
+        .find(|output| output.canonicalize().is_ok_and(|output| inputs.contains(&output)))
+    {
+        Some(output) => usage(format!(
+            "{} is an input, so it is not overwritten\n  help: choose another name",
+            output.display()
+        )),
+        None => Ok(export.save(path)?),
+    }
+}

@@ -1,0 +1,118 @@
+//! What the labels of an `.aut` graph mean: actions, rates and probabilities.
+
+use std::collections::BTreeMap;
+
+use super::graph::Graph;
+use crate::{
+    automaton::{BitSet, NONE, Time},
+    diagnostic::{Error, Result, Span, abridged},
+    explore::check_distribution,
+    formats::{Document, ReadOptions, lines::Interner},
+    listing::{Block, Listing},
+    numeric::{UNIT, decimal},
+};
+
+#[derive(Clone, Copy)]
+pub(in crate::formats) enum Kind {
+    Action,
+    Rate(f64),
+    Probability(f64),
+}
+
+/// The text before the first blank, `!` or `(`.
+pub(in crate::formats) fn gate(label: &str) -> &str {
+    label.split([' ', '\t', '!', '(', ';']).next().unwrap_or(label)
+}
+
+/// The label's kind, and its name without the rate or the probability.
+pub(in crate::formats) fn classify<'a>(label: &'a str, span: &Span) -> Result<(Kind, &'a str)> {
+    let (name, last) = label.rsplit_once(';').map_or(("", label), |(name, last)| (name.trim(), last.trim()));
+    let keyword = gate(last);
+    let rest = last[keyword.len()..].trim();
+    let numeral = rest.strip_prefix('(').and_then(|rest| rest.strip_suffix(')')).unwrap_or(rest).trim();
+    let what = match keyword.to_ascii_lowercase().as_str() {
+        "rate" if !rest.is_empty() && !rest.starts_with('!') => "rate",
+        "prob" if !rest.is_empty() && !rest.starts_with('!') => "probability",
+        "time" if decimal::parse_float(rest).is_some() => {
+            let error = Error::at(span, "a fixed delay is not Markovian, so it is not supported");
+            return Err(error.hint("approximate it by a chain of exponential phases"));
+        }
+        _ => return Ok((Kind::Action, label)),
+    };
+    match decimal::parse_float(numeral) {
+        Some(value) if value < 0.0 => Err(Error::at(span, format!("the {what} {numeral} is negative"))),
+        Some(value) => Ok((if what == "rate" { Kind::Rate(value) } else { Kind::Probability(value) }, name)),
+        None => Err(Error::at(span, format!("expected a {what}, but found `{}`", abridged(numeral)))
+            .hint("write a decimal with a point, not a decimal comma, or a fraction")),
+    }
+}
+
+pub(in crate::formats) fn interpret(graph: Graph, options: &ReadOptions) -> Result<Document> {
+    let meanings =
+        graph.labels.iter().map(|(label, span)| classify(label, span)).collect::<Result<Vec<_>>>()?;
+    let mut actions = Interner::default();
+    let numbers: Vec<u32> =
+        meanings.iter().map(|&(_, name)| if name.is_empty() { NONE } else { actions.number(name) }).collect();
+    let mut listing = Listing::new(Time::Continuous);
+    (listing.states, listing.actions) = (graph.states, actions.to_strings());
+
+    // All the `prob` edges of one state form one choice.
+    let mut random = BTreeMap::<u32, (u32, Vec<(u32, f64)>)>::new();
+    for (edge, &(state, label)) in graph.edges.iter().enumerate() {
+        let scaled =
+            |factor: f64| graph.targets.row(edge).map(move |(target, share)| (target as u32, share * factor));
+        let action = numbers[label as usize];
+        match meanings[label as usize].0 {
+            Kind::Action => listing.push(Block::choice(state, action), scaled(1.0)),
+            Kind::Rate(rate) => listing.push(Block { action, ..Block::rates(state) }, scaled(rate)),
+            Kind::Probability(share) => {
+                random.entry(state).or_insert((label, Vec::new())).1.extend(scaled(share))
+            }
+        }
+    }
+    for (state, (label, branches)) in random {
+        check_distribution(branches.iter().map(|branch| branch.1).sum(), || {
+            graph.labels[label as usize].1.clone()
+        })
+        .map_err(|error| error.hint(format!("these are the `prob` edges of state {state}")))?;
+        listing.push(Block::choice(state, NONE), branches);
+    }
+    if graph.targets.columns.len() > graph.edges.len() {
+        listing.error = 4.0 * UNIT;
+    }
+    listing.initial = match graph.initial[..] {
+        [(state, _)] => vec![state],
+        _ => {
+            listing.states += 1;
+            listing.push(Block::choice(graph.states as u32, NONE), graph.initial.iter().copied());
+            vec![graph.states as u32]
+        }
+    };
+
+    let mut notes = graph.notes.clone();
+    let gates: Vec<&str> = meanings.iter().map(|meaning| gate(meaning.1)).collect();
+    if gates.iter().any(|gate| gate.starts_with("IMPOSSIBLE")) {
+        notes
+            .push("the file has an IMPOSSIBLE edge, which is DFTCalc's sign of a modelling error".to_owned());
+    }
+    match &options.goal_action {
+        Some(wanted) => {
+            let is_goal: Vec<bool> = gates
+                .iter()
+                .zip(&meanings)
+                .map(|(gate, meaning)| gate == wanted || meaning.1 == wanted)
+                .collect();
+            let mut goal = BitSet::with_capacity(listing.states);
+            goal.extend(
+                graph.edges.iter().filter(|edge| is_goal[edge.1 as usize]).map(|edge| edge.0 as usize),
+            );
+            if goal.is_clear() {
+                let known = gates.iter().copied().filter(|gate| !gate.is_empty());
+                return Err(Error::input(format!("no edge has the gate `{wanted}`")).suggest(wanted, known));
+            }
+            listing.labels.push(("goal".to_owned(), goal));
+        }
+        None => listing.missing_goal = Some("name the gate that marks goals, as in --goal-action FAIL"),
+    }
+    Ok(Document::of_listing(listing, notes))
+}

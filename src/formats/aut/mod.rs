@@ -1,0 +1,15 @@
+//! The Aldebaran format of CADP, mCRL2 and SCOOP. See `formats/aut.md`.
+
+mod graph;
+mod meaning;
+
+use super::{Document, Input, ReadOptions};
+use crate::diagnostic::Result;
+
+pub(super) fn detect(input: &Input) -> bool {
+    input.text().trim_start().strip_prefix("des").is_some_and(|rest| rest.trim_start().starts_with('('))
+}
+
+pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
+    meaning::interpret(graph::parse(&input.source)?, options)
+}

@@ -1,0 +1,177 @@
+//! File formats: one module each, and one table that registers them.
+
+mod aut;
+mod bcg;
+mod export;
+mod imca;
+mod input;
+mod lines;
+pub(crate) mod nets;
+mod options;
+mod prism;
+mod xml;
+
+use std::{path::Path, sync::Arc};
+
+pub use export::Export;
+pub(crate) use export::{Explored, Subject};
+pub(crate) use input::Input;
+pub use options::{ReadOptions, WriteOptions};
+
+use crate::{
+    diagnostic::{Error, Result},
+    explore::System,
+    expr::{Constant, Overrides},
+    listing::Listing,
+    net::{Net, Weights},
+    property::Stored,
+};
+
+/// All that a file holds.
+pub(crate) struct Document {
+    pub content: Content,
+    pub properties: Vec<Stored>,
+    /// The assumptions made in reading it.
+    pub notes: Vec<String>,
+}
+
+pub(crate) enum Content {
+    Net(Net),
+    Listing(Arc<Listing>),
+}
+
+impl Document {
+    fn new(content: Content, notes: Vec<String>) -> Self {
+        Self { content, properties: Vec::new(), notes }
+    }
+
+    fn of_listing(listing: Listing, mut notes: Vec<String>) -> Self {
+        match listing.hybrid_states() {
+            0 => {}
+            count => notes.push(format!(
+                "{count} states have both actions and rates; by maximal progress they lose the rates"
+            )),
+        }
+        Self::new(Content::Listing(Arc::new(listing)), notes)
+    }
+
+    pub fn constants(&self) -> &[Constant] {
+        match &self.content {
+            Content::Net(net) => &net.constants,
+            Content::Listing(_) => &[],
+        }
+    }
+
+    pub fn instantiate(&self, overrides: &Overrides, options: &ReadOptions) -> Result<System> {
+        match &self.content {
+            Content::Net(net) => net.instantiate(overrides, options.weights),
+            Content::Listing(listing) => Ok(listing.instantiate()),
+        }
+    }
+}
+
+/// Recognises a format by its content, and reads it.
+type Reader = (fn(&Input) -> bool, fn(&Input, &ReadOptions) -> Result<Document>);
+
+/// A file format that petrima reads, writes, or both.
+#[derive(Clone, Copy, Debug)]
+pub struct Format {
+    name: &'static str,
+    /// The endings of output files that mean this format.
+    extensions: &'static [&'static str],
+    reader: Option<Reader>,
+    writer: Option<fn(&Subject<'_>) -> Result<Export>>,
+}
+
+/// Detection tries the formats in this order.
+const FORMATS: &[&[Format]] = &[
+    &[
+        Format { name: "bcg", extensions: &[], reader: Some((bcg::detect, bcg::read)), writer: None },
+        Format {
+            name: "imca",
+            extensions: &["ma", "mrm"],
+            reader: Some((imca::detect, imca::read)),
+            writer: Some(imca::write),
+        },
+        Format { name: "aut", extensions: &["aut"], reader: Some((aut::detect, aut::read)), writer: None },
+    ],
+    nets::FORMATS,
+    &[
+        Format {
+            name: "prism",
+            extensions: &["prism", "sm", "pm", "nm"],
+            reader: None,
+            writer: Some(prism::write),
+        },
+        Format { name: "prism-mdp", extensions: &[], reader: None, writer: Some(prism::write_mdp) },
+    ],
+];
+
+impl Format {
+    /// Every format.
+    pub fn all() -> impl Iterator<Item = Format> {
+        FORMATS.iter().copied().flatten().copied()
+    }
+
+    /// The format that a file of this name would be written in.
+    pub fn for_output(path: impl AsRef<Path>) -> Option<Format> {
+        let extension = path.as_ref().extension()?.to_str()?.to_lowercase();
+        Self::all().find(|format| format.can_write() && format.extensions.contains(&&*extension))
+    }
+
+    /// The name that [`ReadOptions::format`] and [`Model::convert`](crate::Model::convert) take.
+    pub fn name(self) -> &'static str {
+        self.name
+    }
+
+    /// Whether petrima reads it.
+    pub fn can_read(self) -> bool {
+        self.reader.is_some()
+    }
+
+    /// Whether petrima writes it.
+    pub fn can_write(self) -> bool {
+        self.writer.is_some()
+    }
+}
+
+fn names(able: fn(Format) -> bool) -> String {
+    Format::all().filter(|&format| able(format)).map(Format::name).collect::<Vec<_>>().join(", ")
+}
+
+pub(crate) fn read(input: &Input, options: &ReadOptions) -> Result<(&'static str, Document)> {
+    let mut readers = Format::all().filter_map(|format| Some((format.name, format.reader?)));
+    let choices = || format!("the formats that can be read: {}", names(Format::can_read));
+    let (name, (_, read)) = match &options.format {
+        Some(wanted) => readers
+            .find(|reader| reader.0 == wanted)
+            .ok_or_else(|| Error::usage(format!("cannot read the format `{wanted}`")).hint(choices()))?,
+        None => readers
+            .find(|(_, (detect, _))| detect(input))
+            .ok_or_else(|| input.unrecognised().hint(choices()))?,
+    };
+    let mut document = read(input, options)?;
+    document.notes.splice(0..0, input.note.clone());
+    let is_net = matches!(document.content, Content::Net(_));
+    let misplaced = [
+        (
+            options.goal_action.is_some() && !matches!(name, "aut" | "bcg" | "exp"),
+            "--goal-action applies only to CADP's formats",
+        ),
+        (options.weights != Weights::File && !is_net, "--weights applies only to nets"),
+        (options.page.is_some() && !is_net, "--page applies only to nets"),
+    ];
+    document.notes.extend(
+        misplaced.iter().filter(|case| case.0).map(|case| format!("{}, so it has no effect here", case.1)),
+    );
+    Ok((name, document))
+}
+
+pub(crate) fn write(name: &str, subject: &Subject<'_>) -> Result<Export> {
+    let writer = Format::all().find(|format| format.name == name).and_then(|format| format.writer);
+    let unknown = || {
+        Error::usage(format!("cannot write the format `{name}`"))
+            .hint(format!("the formats that can be written: {}", names(Format::can_write)))
+    };
+    writer.ok_or_else(unknown)?(subject)
+}

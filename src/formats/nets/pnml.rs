@@ -1,0 +1,200 @@
+//! The structure of a PNML net: pages, nodes, references and arcs. See `formats/pnml.md`.
+
+use hashbrown::HashMap;
+
+use super::pipe::{Labels, label};
+use crate::{
+    diagnostic::{Error, Result},
+    formats::{
+        Content, Document, Input, ReadOptions,
+        xml::{self, Element},
+    },
+    net::{Arc, ArcKind, Net, Place, Transition},
+};
+
+pub(super) fn detect(input: &Input) -> bool {
+    xml::root_name(input.text()).is_some_and(|name| name == "pnml")
+}
+
+#[derive(Clone, Copy)]
+enum Node<'a> {
+    Place(usize),
+    Transition(usize),
+    Reference(&'a Element),
+}
+
+pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
+    let root = xml::parse(&input.source)?;
+    let element = choose_net(&root, options.page.as_deref())?;
+    let objects = flatten(element, &["page"]);
+    let of_kind =
+        |name: &str| objects.iter().copied().filter(|object| object.name == name).collect::<Vec<_>>();
+    let (places, transitions) = (of_kind("place"), of_kind("transition"));
+    let (place_names, transition_names) = (unique_names(&places)?, unique_names(&transitions)?);
+    let mut nodes = nodes(&objects)?;
+    let mut labels = Labels::new(element, &objects, &places, &place_names)?;
+
+    let mut net = Net::default();
+    for (place, name) in places.iter().zip(&place_names) {
+        let aliases =
+            [place.attribute("id"), caption(place)].into_iter().flatten().filter(|alias| alias != name);
+        let (initial, capacity) = (labels.marking(place)?, labels.capacity(place)?);
+        net.places.push(Place {
+            name: (*name).to_owned(),
+            aliases: aliases.map(str::to_owned).collect(),
+            initial,
+            capacity,
+        });
+    }
+    for (transition, name) in transitions.iter().zip(transition_names) {
+        net.transitions.push(Transition {
+            name: name.to_owned(),
+            timing: labels.timing(transition)?,
+            guard: None,
+        });
+    }
+    for arc in of_kind("arc") {
+        let ends = (resolve(&mut nodes, arc, "source")?, resolve(&mut nodes, arc, "target")?);
+        let (place, transition, kind) = match (ends, special_kind(arc)?) {
+            ((Node::Place(place), Node::Transition(transition)), kind) => {
+                (place, transition, kind.unwrap_or(ArcKind::Input))
+            }
+            ((Node::Transition(transition), Node::Place(place)), None) => {
+                (place, transition, ArcKind::Output)
+            }
+            ((Node::Transition(_), Node::Place(_)), _) => {
+                return Err(Error::at(&arc.span, "an arc of this type must start at a place"));
+            }
+            _ => return Err(Error::at(&arc.span, "an arc must join a place and a transition")),
+        };
+        net.arcs.push(Arc {
+            place,
+            transition,
+            kind,
+            multiplicity: labels.multiplicity(arc, kind)?,
+            span: arc.span.clone(),
+        });
+    }
+    let notes = labels.finish(&mut net);
+    Ok(Document::new(Content::Net(net), notes))
+}
+
+/// The children of `parent` in file order, with those of the `containers` in their place.
+fn flatten<'a>(parent: &'a Element, containers: &[&str]) -> Vec<&'a Element> {
+    let (mut objects, mut pending) = (Vec::new(), Vec::from_iter(parent.children.iter().rev()));
+    while let Some(next) = pending.pop() {
+        if containers.contains(&&*next.name) {
+            pending.extend(next.children.iter().rev())
+        } else {
+            objects.push(next)
+        }
+    }
+    objects
+}
+
+fn choose_net<'a>(root: &'a Element, wanted: Option<&str>) -> Result<&'a Element> {
+    let nets: Vec<&Element> =
+        flatten(root, &["module"]).into_iter().filter(|child| child.name == "net").collect();
+    let names = |net: &'a Element| [net.attribute("id"), caption(net)].into_iter().flatten();
+    let known = || nets.iter().flat_map(|&net| names(net));
+    let net = match (wanted, &nets[..]) {
+        (_, []) => return Err(Error::at(&root.span, "this file holds no `net`")),
+        (None, [only]) => only,
+        (None, [_, second, ..]) => {
+            let error = Error::at(&second.span, "this file holds several nets");
+            return Err(
+                error.hint(format!("pick one with --page: {}", known().collect::<Vec<_>>().join(", ")))
+            );
+        }
+        (Some(wanted), _) => {
+            nets.iter().find(|&&net| names(net).any(|name| name == wanted)).ok_or_else(|| {
+                Error::at(&root.span, format!("no net is named `{wanted}`")).suggest(wanted, known())
+            })?
+        }
+    };
+    let kind = net.attribute("type").unwrap_or_default();
+    if ["symmetricnet", "highlevelnet", "pt-hlpng"].iter().any(|coloured| kind.ends_with(coloured)) {
+        return Err(Error::at(&net.span, "coloured nets are not supported")
+            .hint("unfold the net in the tool that made it"));
+    }
+    Ok(net)
+}
+
+fn caption(node: &Element) -> Option<&str> {
+    label(node, "name").map(|label| &*label.text)
+}
+
+/// Each node's caption, or its id where the caption is missing or not unique.
+fn unique_names<'a>(nodes: &[&'a Element]) -> Result<Vec<&'a str>> {
+    let ids = nodes.iter().map(|node| node.require("id")).collect::<Result<Vec<_>>>()?;
+    let tally = |names: &[&'a str]| {
+        let mut uses = HashMap::<&str, usize>::new();
+        names.iter().for_each(|name| *uses.entry(name).or_default() += 1);
+        uses
+    };
+    let captions: Vec<&str> = nodes.iter().zip(&ids).map(|(node, id)| caption(node).unwrap_or(id)).collect();
+    let uses = tally(&captions);
+    let names: Vec<&str> =
+        captions.iter().zip(&ids).map(|(name, id)| if uses[name] == 1 { *name } else { *id }).collect();
+    // An id that stands in for a caption may be another node's caption; only the ids are safe then.
+    Ok(if tally(&names).len() == names.len() { names } else { ids })
+}
+
+fn nodes<'a>(objects: &[&'a Element]) -> Result<HashMap<&'a str, Node<'a>>> {
+    let (mut nodes, mut places, mut transitions) = (HashMap::new(), 0.., 0..);
+    for &object in objects {
+        let node = match &*object.name {
+            "place" => places.next().map(Node::Place),
+            "transition" => transitions.next().map(Node::Transition),
+            "referencePlace" | "referenceTransition" => Some(Node::Reference(object)),
+            _ => None,
+        };
+        if let Some(node) = node
+            && nodes.insert(object.require("id")?, node).is_some()
+        {
+            return Err(Error::at(&object.span, "another node already has this id"));
+        }
+    }
+    Ok(nodes)
+}
+
+/// The place or transition at one end of an arc. References on the way are replaced by it, so that a
+/// long chain of them is followed only once.
+fn resolve<'a>(nodes: &mut HashMap<&'a str, Node<'a>>, arc: &'a Element, end: &str) -> Result<Node<'a>> {
+    let (mut holder, mut id, mut passed) = (arc, arc.require(end)?, Vec::new());
+    loop {
+        match nodes.get(id).copied() {
+            None => {
+                return Err(Error::at(&holder.span, format!("no node has the id `{id}`"))
+                    .suggest(id, nodes.keys().copied()));
+            }
+            Some(Node::Reference(_)) if passed.len() > nodes.len() => {
+                return Err(Error::at(
+                    &holder.span,
+                    "these references form a cycle, and never reach a real node",
+                ));
+            }
+            Some(Node::Reference(reference)) => {
+                passed.push(id);
+                (holder, id) = (reference, reference.require("ref")?);
+            }
+            Some(node) => {
+                nodes.extend(passed.into_iter().map(|id| (id, node)));
+                return Ok(node);
+            }
+        }
+    }
+}
+
+fn special_kind(arc: &Element) -> Result<Option<ArcKind>> {
+    let labelled = label(arc, "arctype").or_else(|| label(arc, "type")).map(|label| &*label.text);
+    let stated =
+        arc.child("type").and_then(|child| child.attribute("value")).or(labelled).or(arc.attribute("type"));
+    match stated.unwrap_or("normal").to_lowercase().as_str() {
+        "normal" | "regular" => Ok(None),
+        "inhibitor" | "inhibition" => Ok(Some(ArcKind::Inhibitor)),
+        "reset" => Ok(Some(ArcKind::Reset)),
+        other => Err(Error::at(&arc.span, format!("arcs of the type `{other}` are not supported"))
+            .hint("the known types are normal, inhibitor and reset")),
+    }
+}

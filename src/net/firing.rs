@@ -1,0 +1,194 @@
+//! The firing rule, on packed markings.
+
+use crate::{
+    diagnostic::{Error, Result, Span},
+    explore::{Dynamics, Fault, Generator, Successors, Weight, WeightCode, assignments},
+    expr::{Field, Guards, IntCode, Layout, Overflow, Term, Value, Variable},
+};
+
+pub(super) struct Instance {
+    pub initial: Vec<i64>,
+    /// By falling priority, with the timed ones last; then by group.
+    pub rules: Vec<Rule>,
+}
+
+/// A transition with its arcs resolved.
+pub(super) struct Rule {
+    pub transition: usize,
+    /// `None` if it is timed.
+    pub priority: Option<i64>,
+    /// The weighted immediates of one group form one distribution.
+    pub group: usize,
+    pub enabled: Term,
+    /// The rate or the weight, and where the file gives it.
+    pub weight: Term,
+    pub span: Span,
+    pub servers: Term,
+    /// The tokens needed in each input place, and the net change of each place.
+    pub inputs: Vec<(usize, Term)>,
+    pub changes: Vec<(usize, Term)>,
+    /// The multiplicities that depend on the marking, and so may turn negative.
+    pub varying: Vec<(Term, Span)>,
+}
+
+impl Dynamics for Instance {
+    fn generator<'a>(&'a self, layout: &Layout, _rewards: &[usize]) -> Box<dyn Generator + 'a> {
+        let guards = Guards::new(self.rules.iter().map(|rule| &rule.enabled), layout);
+        let rules = self.rules.iter().map(|rule| Compiled::new(rule, layout)).collect();
+        Box::new(Firing { initial: &self.initial, layout: layout.clone(), guards, rules })
+    }
+
+    fn describe(&self, variables: &[Variable], values: &[i64]) -> String {
+        assignments(variables.iter().zip(values.iter().copied()).filter(|entry| entry.1 != 0))
+    }
+}
+
+struct Firing<'a> {
+    initial: &'a [i64],
+    layout: Layout,
+    guards: Guards,
+    rules: Vec<Compiled<'a>>,
+}
+
+struct Compiled<'a> {
+    rule: &'a Rule,
+    weight: WeightCode,
+    /// Absent for a single server.
+    servers: Option<IntCode>,
+    inputs: Vec<(Field, IntCode)>,
+    fixed_changes: Vec<(usize, Field, i64)>,
+    other_changes: Vec<(usize, Field, IntCode)>,
+    varying: Vec<(IntCode, &'a Span)>,
+}
+
+impl<'a> Compiled<'a> {
+    fn new(rule: &'a Rule, layout: &Layout) -> Self {
+        let code = |term: &Term| IntCode::new(term, layout);
+        let (mut fixed_changes, mut other_changes) = (Vec::new(), Vec::new());
+        for (place, change) in &rule.changes {
+            match change.value().and_then(Value::as_int) {
+                Some(change) => fixed_changes.push((*place, layout.fields[*place], change)),
+                None => other_changes.push((*place, layout.fields[*place], code(change))),
+            }
+        }
+        let servers = (rule.servers.value() != Some(&Value::Int(1))).then(|| code(&rule.servers));
+        let inputs = rule.inputs.iter().filter(|_| servers.is_some());
+        Self {
+            rule,
+            weight: WeightCode::new(
+                &rule.weight,
+                layout,
+                if rule.priority.is_some() { "weight" } else { "rate" },
+                &rule.span,
+            ),
+            inputs: inputs.map(|(place, taken)| (layout.fields[*place], code(taken))).collect(),
+            servers,
+            fixed_changes,
+            other_changes,
+            varying: rule.varying.iter().map(|(amount, span)| (code(amount), span)).collect(),
+        }
+    }
+
+    /// The rate, times the number of busy servers.
+    #[inline]
+    fn rate(&self, marking: &[u64]) -> Result<Option<Weight>> {
+        let rate = self.weight.evaluate(marking)?;
+        let Some(servers) = &self.servers else { return Ok(rate) };
+        let mut busy = servers.evaluate(marking)?;
+        for (field, taken) in &self.inputs {
+            busy = match taken.evaluate(marking)? {
+                ..=0 => busy,
+                1 => busy.min(field.read(marking)),
+                taken => busy.min(field.read(marking) / taken),
+            };
+        }
+        match busy {
+            0 => Ok(None),
+            ..0 => Err(Error::at(&self.rule.span, "this transition has a negative number of servers")),
+            i64::MAX => Err(Error::at(
+                &self.rule.span,
+                "this infinite-server transition takes no token, so its rate is infinite",
+            )
+            .hint("give it a single server, or an input arc")),
+            _ => Ok(rate.map(|rate| rate.times_count(busy))),
+        }
+    }
+
+    #[inline]
+    fn fire(&self, marking: &[u64], weight: Weight, out: &mut Successors) -> Result<(), Fault> {
+        for (amount, span) in &self.varying {
+            if amount.evaluate(marking)? < 0 {
+                return Err(Error::at(span, "this arc weight is negative").into());
+            }
+        }
+        let target = out.branch(marking, weight, self.rule.transition as u32);
+        for &(place, field, change) in &self.fixed_changes {
+            self.add(target, place, field, change)?;
+        }
+        for (place, field, change) in &self.other_changes {
+            self.add(target, *place, *field, change.evaluate(marking)?)?;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn add(&self, marking: &mut [u64], place: usize, field: Field, change: i64) -> Result<(), Fault> {
+        match field.read(marking).checked_add(change) {
+            Some(value) if field.write(marking, value) => Ok(()),
+            Some(value) => Err(Fault::Overflow(Overflow { variable: place, value })),
+            None => {
+                Err(Error::at(&self.rule.span, "firing this transition makes a token count exceed 63 bits")
+                    .into())
+            }
+        }
+    }
+}
+
+impl Generator for Firing<'_> {
+    fn initial_states(&self, out: &mut Vec<u64>) -> Result<(), Fault> {
+        self.layout.push(self.initial, out).map_err(Fault::Overflow)
+    }
+
+    fn successors(&self, marking: &[u64], out: &mut Successors) -> Result<bool, Fault> {
+        let mut enabled = std::mem::take(&mut out.scratch.indices);
+        enabled.clear();
+        self.guards.find(marking, &mut enabled)?;
+        let rule = |index: &u32| &self.rules[*index as usize];
+        let priority = enabled.first().and_then(|first| rule(first).rule.priority);
+        if priority.is_none() {
+            for rule in enabled.iter().map(rule) {
+                rule.rate(marking)?.map(|rate| rule.fire(marking, rate, out)).transpose()?;
+            }
+            out.end_choice();
+        } else {
+            let highest = &enabled[..enabled.partition_point(|index| rule(index).rule.priority == priority)];
+            for group in highest.chunk_by(|a, b| rule(a).rule.group == rule(b).rule.group) {
+                self.fire_group(group, marking, out)?;
+            }
+        }
+        out.scratch.indices = enabled;
+        Ok(priority.is_none())
+    }
+}
+
+impl Firing<'_> {
+    /// One choice for the weighted transitions together, and one for each of the others.
+    fn fire_group(&self, group: &[u32], marking: &[u64], out: &mut Successors) -> Result<(), Fault> {
+        let rules = || group.iter().map(|&index| &self.rules[index as usize]);
+        let mut has_unweighted = false;
+        for rule in rules() {
+            match rule.weight.evaluate(marking)? {
+                Some(weight) => rule.fire(marking, weight, out)?,
+                None => has_unweighted = true,
+            }
+        }
+        out.end_choice();
+        for rule in rules().filter(|_| has_unweighted) {
+            if rule.weight.evaluate(marking)?.is_none() {
+                rule.fire(marking, Weight::ONE, out)?;
+                out.end_choice();
+            }
+        }
+        Ok(())
+    }
+}

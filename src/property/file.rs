@@ -1,0 +1,43 @@
+//! Property files: constants, formulas, labels, and properties that may have names.
+
+use super::{Property, Stored};
+use crate::{
+    diagnostic::{Result, Source},
+    expr::{Cursor, Declarations},
+};
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct PropertyFile {
+    pub declarations: Declarations,
+    pub properties: Vec<Stored>,
+}
+
+impl PropertyFile {
+    pub fn parse(source: &Source) -> Result<Self> {
+        let mut file = Self::default();
+        let mut cursor = Cursor::new(source);
+        while !cursor.is_at_end() {
+            if !cursor.eat(";") && !file.declarations.read(&mut cursor)? {
+                file.properties.push(stored(&mut cursor));
+            }
+        }
+        Ok(file)
+    }
+}
+
+fn stored(cursor: &mut Cursor<'_>) -> Stored {
+    let mut ahead = cursor.clone();
+    let name = ahead.quoted().filter(|_| ahead.eat(":")).map(str::to_owned);
+    if name.is_some() {
+        *cursor = ahead.clone();
+    }
+    let start = cursor.clone();
+    let property = Property::read(cursor);
+    if property.is_err() {
+        // The semicolon is optional, so a property that cannot be read is taken to end with its line.
+        *cursor = start.clone();
+        cursor.advance(cursor.rest().find([';', '\n']).unwrap_or(cursor.rest().len()));
+    }
+    let text = cursor.since(&start.here()).text().split_whitespace().collect::<Vec<_>>().join(" ");
+    Stored { name, text, property }
+}

@@ -1,0 +1,108 @@
+//! Properties as written, in the syntax of PRISM and Storm.
+
+mod file;
+mod parse;
+
+pub(crate) use file::PropertyFile;
+
+use crate::{
+    diagnostic::{Result, Span},
+    expr::{Expr, Form, Op},
+};
+
+/// An expression whose [`Form::Foreign`] parts are indices into `operators`.
+#[derive(Clone, Debug)]
+pub(crate) struct Property {
+    pub expr: Expr,
+    pub operators: Vec<Operator>,
+}
+
+/// A property that a file holds. One that cannot be read is an error only when it is asked for.
+#[derive(Clone, Debug)]
+pub(crate) struct Stored {
+    pub name: Option<String>,
+    /// How results show it.
+    pub text: String,
+    pub property: Result<Property>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Operator {
+    Measure {
+        measure: Measure,
+        is_max: Option<bool>,
+        threshold: Option<(Op, Expr)>,
+    },
+    /// Sums up `values` over `states`.
+    Filter {
+        summary: Summary,
+        values: Expr,
+        states: Expr,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Measure {
+    /// The probability of `left U right`, or of its negation. `F`, `G`, `W` and `R` are cases of it.
+    Until {
+        left: Expr,
+        right: Expr,
+        window: Window,
+        is_negated: bool,
+    },
+    Next {
+        goal: Expr,
+        window: Window,
+    },
+    /// The long-run share of time.
+    Share(Expr),
+    Reward(RewardName, Accrual),
+}
+
+/// Limits on time, each with whether it is strict.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Window {
+    pub from: Option<(Expr, bool)>,
+    pub to: Option<(Expr, bool)>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum RewardName {
+    /// The model's first reward structure.
+    First,
+    Named(String),
+    /// A structure's position from 1 if it is a constant integer, else a reward per unit of time.
+    Expression(Expr),
+    Time,
+    Throughput(String),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Accrual {
+    Until(Expr),
+    ForEver,
+    UpTo(Expr),
+    At(Expr),
+    LongRun,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Summary {
+    Min,
+    Max,
+    Sum,
+    Average,
+    Count,
+    ForAll,
+    Exists,
+    /// The value in the only state.
+    State,
+}
+
+impl Property {
+    /// Adds an operator, and returns the expression that stands for it.
+    pub fn push(operators: &mut Vec<Operator>, operator: Operator, span: &Span) -> Expr {
+        operators.push(operator);
+        Expr::new(Form::Foreign(operators.len() - 1), span)
+    }
+}

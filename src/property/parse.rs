@@ -1,0 +1,316 @@
+//! The grammar of properties. Keywords are contextual, as real nets have places called `P` or `F`.
+
+use super::{Accrual, Measure, Operator, Property, RewardName, Summary, Window};
+use crate::{
+    diagnostic::{Error, Result, Source},
+    expr::{Cursor, Expr, Grammar, Op, Plain},
+};
+
+/// A path is parsed twice if it starts with `F`, `G` or `X`, so operators may not nest without end.
+const MAX_NESTING: usize = 12;
+
+#[derive(Default)]
+struct Properties {
+    operators: Vec<Operator>,
+    nesting: usize,
+    /// The `{states}{max}` just read, which applies to the operator being closed.
+    pending_filter: Option<(Summary, Expr)>,
+}
+
+impl Property {
+    pub fn parse(text: &str) -> Result<Self> {
+        let source = Source::new("<property>", text);
+        let mut cursor = Cursor::new(&source);
+        let property = Self::read(&mut cursor)?;
+        cursor.eat(";");
+        if cursor.is_at_end() { Ok(property) } else { Err(cursor.expected("the end of the property")) }
+    }
+
+    pub fn read(cursor: &mut Cursor<'_>) -> Result<Self> {
+        let mut grammar = Properties::default();
+        let expr = grammar.expression(cursor)?;
+        Ok(Self { expr, operators: grammar.operators })
+    }
+}
+
+fn unsupported(cursor: &Cursor<'_>, feature: &str) -> Error {
+    Error::at(&cursor.here(), format!("{feature} not supported"))
+}
+
+fn comparison(cursor: &mut Cursor<'_>) -> Option<Op> {
+    [Op::Le, Op::Lt, Op::Ge, Op::Gt].into_iter().find(|op| cursor.eat(op.symbol()))
+}
+
+/// What stands between an operator's letter and its `[`.
+struct Head {
+    letter: char,
+    reward: RewardName,
+    is_max: Option<bool>,
+    threshold: Option<(Op, Expr)>,
+}
+
+/// Reads an operator's head. `None` means that the word is a name after all.
+fn head(cursor: &mut Cursor<'_>) -> Result<Option<Head>> {
+    let Some(word) = cursor.identifier() else { return Ok(None) };
+    let (stem, mut is_max) = match (word.strip_suffix("min"), word.strip_suffix("max")) {
+        (Some(stem), _) => (stem, Some(false)),
+        (_, Some(stem)) => (stem, Some(true)),
+        _ => (word, None),
+    };
+    let letter = match stem {
+        "P" => 'P',
+        "T" => 'T',
+        "R" => 'R',
+        "S" | "LRA" => 'S',
+        _ => return Ok(None),
+    };
+    let mut reward = RewardName::First;
+    if letter == 'R' || letter == 'T' {
+        let mut ahead = cursor.clone();
+        if ahead.eat("[") && ahead.eat("exp") && ahead.eat("]") {
+            *cursor = ahead;
+        }
+    }
+    if letter == 'R' && cursor.eat("{") {
+        reward = reward_name(cursor)?;
+        cursor.expect("}")?;
+    }
+    if is_max.is_none() {
+        is_max = [("min", false), ("max", true)]
+            .into_iter()
+            .find(|entry| cursor.eat(entry.0))
+            .map(|entry| entry.1);
+    }
+    if let Some(op) = comparison(cursor) {
+        let bound = Plain.arithmetic(cursor).ok().filter(|_| cursor.eat("["));
+        return Ok(bound.map(|bound| Head { letter, reward, is_max, threshold: Some((op, bound)) }));
+    }
+    if !(cursor.eat("=") && cursor.eat("?")) {
+        return Ok(None);
+    }
+    cursor.expect("[")?;
+    Ok(Some(Head { letter, reward, is_max, threshold: None }))
+}
+
+fn reward_name(cursor: &mut Cursor<'_>) -> Result<RewardName> {
+    let mut ahead = cursor.clone();
+    if let Some(name) = ahead.quoted().filter(|_| ahead.peek() == "}") {
+        *cursor = ahead;
+        return Ok(RewardName::Named(name.to_owned()));
+    }
+    let mut ahead = cursor.clone();
+    if ahead.eat("throughput") && ahead.eat("(") {
+        *cursor = ahead;
+        let name = cursor.identifier().or_else(|| cursor.quoted());
+        let name = name.ok_or_else(|| cursor.expected("the name of a transition"))?;
+        cursor.expect(")")?;
+        return Ok(RewardName::Throughput(name.to_owned()));
+    }
+    Plain.expression(cursor).map(RewardName::Expression)
+}
+
+fn window(cursor: &mut Cursor<'_>) -> Result<Window> {
+    if matches!(cursor.peek(), "{" | "^") {
+        return Err(unsupported(cursor, "bounds on rewards are"));
+    }
+    if cursor.eat("[") {
+        let from = Plain.expression(cursor)?;
+        cursor.expect(",")?;
+        let to = Plain.expression(cursor)?;
+        cursor.expect("]")?;
+        return Ok(Window { from: Some((from, false)), to: Some((to, false)) });
+    }
+    if cursor.eat("=") {
+        let time = Some((Plain.arithmetic(cursor)?, false));
+        return Ok(Window { from: time.clone(), to: time });
+    }
+    let Some(op) = comparison(cursor) else { return Ok(Window::default()) };
+    let limit = Some((Plain.arithmetic(cursor)?, matches!(op, Op::Lt | Op::Gt)));
+    Ok(if matches!(op, Op::Le | Op::Lt) {
+        Window { from: None, to: limit }
+    } else {
+        Window { from: limit, to: None }
+    })
+}
+
+fn not(expr: Expr) -> Expr {
+    Expr::apply(Op::Not, vec![expr])
+}
+
+impl Grammar for Properties {
+    fn operand(&mut self, cursor: &mut Cursor<'_>) -> Result<Option<Expr>> {
+        let start = cursor.here();
+        let mut ahead = cursor.clone();
+        match (ahead.identifier(), ahead.peek()) {
+            (None, _) if cursor.rest().starts_with("<<") => return Err(unsupported(cursor, "games are")),
+            (Some("multi"), "(") => return Err(unsupported(cursor, "multi-objective queries are")),
+            (Some("quantile"), "(") => return Err(unsupported(cursor, "quantiles are")),
+            (Some("A" | "E"), "[") => return Err(unsupported(cursor, "the CTL operators A and E are")),
+            (Some("filter"), "(") => {
+                *cursor = ahead;
+                let filter = self.filter(cursor)?;
+                return Ok(Some(Property::push(&mut self.operators, filter, &cursor.since(&start))));
+            }
+            _ => ahead = cursor.clone(),
+        }
+        let Some(head) = head(&mut ahead)? else { return Ok(None) };
+        *cursor = ahead;
+        if self.nesting == MAX_NESTING {
+            return Err(Error::at(&start, format!("operators nest more than {MAX_NESTING} levels deep")));
+        }
+        self.nesting += 1;
+        let measure = self.measure(cursor, head.letter, head.reward);
+        self.nesting -= 1;
+        let operator =
+            Operator::Measure { measure: measure?, is_max: head.is_max, threshold: head.threshold };
+        let span = cursor.since(&start);
+        let values = Property::push(&mut self.operators, operator, &span);
+        Ok(Some(match self.pending_filter.take() {
+            Some((summary, states)) => {
+                Property::push(&mut self.operators, Operator::Filter { summary, values, states }, &span)
+            }
+            None => values,
+        }))
+    }
+}
+
+impl Properties {
+    fn filter(&mut self, cursor: &mut Cursor<'_>) -> Result<Operator> {
+        cursor.expect("(")?;
+        let summary = match cursor.peek() {
+            "min" => Summary::Min,
+            "max" => Summary::Max,
+            "sum" | "+" => Summary::Sum,
+            "avg" => Summary::Average,
+            "count" => Summary::Count,
+            "forall" | "&" => Summary::ForAll,
+            "exists" | "|" => Summary::Exists,
+            "state" => Summary::State,
+            other => {
+                let error = unsupported(cursor, &format!("the filter `{other}` is"));
+                return Err(error.hint("use min, max, sum, avg, count, forall, exists or state"));
+            }
+        };
+        cursor.advance(cursor.peek().len());
+        cursor.expect(",")?;
+        let values = self.expression(cursor)?;
+        let states = if cursor.eat(",") { self.expression(cursor)? } else { Expr::bool(true) };
+        cursor.expect(")")?;
+        Ok(Operator::Filter { summary, values, states })
+    }
+
+    /// Reads what follows an operator's `[`, and the `]`.
+    fn measure(&mut self, cursor: &mut Cursor<'_>, letter: char, reward: RewardName) -> Result<Measure> {
+        let measure = match letter {
+            'P' => return self.path(cursor),
+            'S' => Measure::Share(self.expression(cursor)?),
+            'T' => {
+                cursor.expect("F")?;
+                Measure::Reward(RewardName::Time, Accrual::Until(self.expression(cursor)?))
+            }
+            _ => Measure::Reward(reward, self.accrual(cursor)?),
+        };
+        self.close(cursor).and(Ok(measure))
+    }
+
+    fn close(&mut self, cursor: &mut Cursor<'_>) -> Result<()> {
+        if cursor.eat("{") {
+            let states = self.expression(cursor)?;
+            cursor.expect("}")?;
+            let mut summary = Summary::State;
+            if cursor.eat("{") {
+                let extreme =
+                    [("min", Summary::Min), ("max", Summary::Max)].into_iter().find(|e| cursor.eat(e.0));
+                summary = extreme.ok_or_else(|| cursor.expected("`min` or `max`"))?.1;
+                cursor.expect("}")?;
+            }
+            cursor.expect("]")?;
+            self.pending_filter = Some((summary, states));
+            return Ok(());
+        }
+        cursor.expect("]")
+    }
+
+    fn accrual(&mut self, cursor: &mut Cursor<'_>) -> Result<Accrual> {
+        if cursor.eat("F") {
+            self.expression(cursor).map(Accrual::Until)
+        } else if cursor.eat("C") {
+            if cursor.eat("<=") { Plain.expression(cursor).map(Accrual::UpTo) } else { Ok(Accrual::ForEver) }
+        } else if cursor.eat("I") {
+            cursor.expect("=")?;
+            Plain.expression(cursor).map(Accrual::At)
+        } else if cursor.eat("S") || cursor.eat("LRA") {
+            Ok(Accrual::LongRun)
+        } else {
+            Err(cursor.expected("`F`, `C`, `I` or `S`"))
+        }
+    }
+
+    fn path(&mut self, cursor: &mut Cursor<'_>) -> Result<Measure> {
+        let start = cursor.clone();
+        let error = match matches!(cursor.peek(), "F" | "G" | "X").then(|| self.unary_path(cursor)) {
+            Some(Ok(measure)) => return Ok(measure),
+            first => {
+                *cursor = start.clone();
+                match self.binary_path(cursor) {
+                    Ok(measure) => return Ok(measure),
+                    Err(error) => first.and_then(Result::err).unwrap_or(error),
+                }
+            }
+        };
+        Err(if is_ltl(start.clone()) {
+            unsupported(&start, "LTL formulas, which nest temporal operators, are")
+                .hint("put a threshold around the inner one, as in F P>=1 [G safe]")
+        } else {
+            error
+        })
+    }
+
+    fn unary_path(&mut self, cursor: &mut Cursor<'_>) -> Result<Measure> {
+        let letter = cursor.advance(1);
+        let window = window(cursor)?;
+        let operand = self.expression(cursor)?;
+        self.close(cursor)?;
+        Ok(match letter {
+            "X" => Measure::Next { goal: operand, window },
+            "F" => Measure::Until { left: Expr::bool(true), right: operand, window, is_negated: false },
+            _ => Measure::Until { left: Expr::bool(true), right: not(operand), window, is_negated: true },
+        })
+    }
+
+    fn binary_path(&mut self, cursor: &mut Cursor<'_>) -> Result<Measure> {
+        let left = self.expression(cursor)?;
+        if !matches!(cursor.peek(), "U" | "W" | "R") {
+            return Err(cursor.expected("`U`").hint("a path is written F goal, a U b, G safe or X next"));
+        }
+        let letter = cursor.advance(1);
+        let window = window(cursor)?;
+        let right = self.expression(cursor)?;
+        self.close(cursor)?;
+        let unless_right = |expr: Expr| Expr::apply(Op::And, vec![expr, not(right.clone())]);
+        let (left, right) = match letter {
+            "U" => (left, right),
+            "W" => (unless_right(left.clone()), unless_right(not(left))),
+            _ => (not(left), not(right)),
+        };
+        Ok(Measure::Until { left, right, window, is_negated: letter != "U" })
+    }
+}
+
+/// Whether a path that did not parse has several temporal operators, or one in brackets.
+fn is_ltl(mut cursor: Cursor<'_>) -> bool {
+    let (mut squares, mut rounds, mut found) = (0, 0, 0);
+    while !cursor.is_at_end() && squares >= 0 {
+        if cursor.quoted().is_none() {
+            match cursor.advance(cursor.peek().len()) {
+                "[" => squares += 1,
+                "]" => squares -= 1,
+                "(" => rounds += 1,
+                ")" => rounds -= 1,
+                "F" | "G" | "X" | "U" | "W" if squares == 0 => found += if rounds > 0 { 2 } else { 1 },
+                _ => {}
+            }
+        }
+    }
+    found > 1
+}
