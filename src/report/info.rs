@@ -1,7 +1,7 @@
 //! The facts of `info`.
 
 use super::{Style, inert};
-use crate::{check::Info, formats::Export};
+use crate::{check::info::Info, formats::Export};
 
 impl Info {
     /// The facts as text, ready to print or to save.
