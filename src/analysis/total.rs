@@ -156,7 +156,9 @@ impl Solver<'_> {
         let nodes = self.number_nodes(members);
         let (mut solved, mut value) = (None, Bounds::INFINITE);
         let mut rest = Vec::new();
-        if let Some((equations, below_ceiling)) = self.equations(members, &nodes) {
+        if let Some(common) = self.common_outcome(members) {
+            value = common;
+        } else if let Some((equations, below_ceiling)) = self.equations(members, &nodes) {
             match self.settled(&equations, below_ceiling, may_settle) {
                 Some((states, exact)) => {
                     rest.extend(
@@ -186,6 +188,17 @@ impl Solver<'_> {
                 finder.decompose(rest.iter().map(|&state: &u32| state as usize), |s| graph.successors_of(s));
             parts.iter().for_each(|part| self.solve(part, false));
         }
+    }
+
+    /// The value of the states that `members` lead to, if they all have the same and nothing else counts.
+    fn common_outcome(&self, members: &[u32]) -> Option<Bounds> {
+        let graph = self.task.automaton.graph();
+        let is_plain = |&state: &u32| self.problem.ends.of(state as usize).is_none();
+        (self.problem.reward.is_none() && members.iter().all(is_plain)).then_some(())?;
+        let targets = members.iter().flat_map(|&state| graph.successors_of(state as usize));
+        let mut outcomes =
+            targets.filter(|&&t| self.local[t as usize] == NONE).map(|&t| self.values[t as usize]);
+        outcomes.next().filter(|first| outcomes.all(|other| other == *first))
     }
 
     /// Fills `local`, and returns the first state of each node.

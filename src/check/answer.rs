@@ -13,6 +13,9 @@ use crate::{
     property::Stored,
 };
 
+/// The share of the allowed width that is not kept for the rounding of printed bounds.
+const UNPRINTED: f64 = 0.89;
+
 impl Evaluator<'_> {
     pub fn answer(&self, stored: &Stored, formula: &Formula) -> Result<Vec<Outcome>> {
         let automaton = &self.space.automaton;
@@ -52,8 +55,7 @@ impl Evaluator<'_> {
             Bounds::ZERO => Verdict::False,
             _ => Verdict::Undecided,
         };
-        // Part of the allowed width is kept for the rounding of printed bounds.
-        let mut evaluator = Evaluator { precision: 0.9 * self.precision, ..*self };
+        let mut evaluator = Evaluator { precision: UNPRINTED * self.precision, ..*self };
         if let Formula::Threshold(query, op, limit) = formula {
             let (truths, values) = evaluator.threshold(query, *op, *limit, &wanted)?;
             let worst = if op.holds(std::cmp::Ordering::Less) { Optimum::Max } else { Optimum::Min };
@@ -72,10 +74,10 @@ impl Evaluator<'_> {
                 .map(|values| over_initial(&values, optimum.unwrap_or(Optimum::Min)))
         };
         // Arithmetic can magnify the error of its operands, which then need more digits.
-        let (mut precision, may_magnify) = (0.9 * self.precision, formula.query().is_none());
+        let (mut precision, may_magnify) = (UNPRINTED * self.precision, formula.query().is_none());
         let mut bounds = value(precision)?;
         while may_magnify
-            && !bounds.is_within(0.9 * self.precision)
+            && !bounds.is_within(UNPRINTED * self.precision)
             && precision > 1e-11
             && !self.budget.is_spent()
         {
@@ -88,7 +90,7 @@ impl Evaluator<'_> {
     fn shortfall(&self, bounds: Bounds, verdict: Option<Verdict>) -> Option<String> {
         let is_done = match verdict {
             Some(verdict) => verdict != Verdict::Undecided || !self.budget.is_spent(),
-            None => bounds.is_within(self.precision),
+            None => bounds.is_within(UNPRINTED * self.precision),
         };
         let reason = match bounds {
             _ if is_done => return None,

@@ -134,11 +134,8 @@ impl Krylov {
         space: [&mut [f64]; 3],
     ) {
         let [iterate, image, work] = space;
-        if rhs.iter().zip(&*sizes).all(|(b, size)| b.abs() <= *size && *size > 0.0) {
-            return;
-        }
         iterate.iter_mut().zip(rhs).for_each(|(x, b)| *x = b.abs());
-        for round in 1..=100 {
+        for _ in 0..100 {
             self.apply(system, iterate, image, work);
             let mut is_growing = false;
             for s in 0..rhs.len() {
@@ -147,7 +144,7 @@ impl Krylov {
                 sizes[s] = sizes[s].max(work[s]);
                 iterate[s] += rhs[s].abs() - image[s];
             }
-            if round >= 2 && !is_growing {
+            if !is_growing {
                 break;
             }
         }

@@ -20,15 +20,13 @@ impl Results {
         }
     }
 
-    /// The value and the bounds, with this many digits beyond those that the precision makes certain.
-    fn numbers(&self, outcome: &Outcome, extra_digits: usize) -> [f64; 3] {
-        let digits = ((-self.precision.log10()).ceil() as usize + extra_digits).min(17);
+    /// The value and the bounds, with two digits beyond those that the precision makes certain. The
+    /// rounding takes at most a tenth of the allowed width.
+    fn numbers(&self, outcome: &Outcome) -> [f64; 3] {
+        let digits = (-self.precision.log10() - 1e-9).ceil() as usize + 2;
         let bounds = round_outwards(outcome.bounds, digits);
-        [
-            round_nearest(outcome.bounds.value(), digits).clamp(bounds.lower, bounds.upper),
-            bounds.lower,
-            bounds.upper,
-        ]
+        let value = round_nearest(outcome.bounds.value(), digits);
+        [value.clamp(bounds.lower, bounds.upper), bounds.lower, bounds.upper]
     }
 
     fn table(&self) -> Export {
@@ -36,7 +34,7 @@ impl Results {
         let header =
             ["property", "optimum", "value", "guaranteed bounds", if has_verdicts { "verdict" } else { "" }];
         let row = |outcome: &Outcome| {
-            let [value, lower, upper] = self.numbers(outcome, 3).map(shortest);
+            let [value, lower, upper] = self.numbers(outcome).map(shortest);
             let bounds = if lower == upper { "exact".to_owned() } else { format!("[{lower}, {upper}]") };
             let property = outcome.name.clone().unwrap_or_else(|| outcome.property.clone());
             let optimum = outcome.optimum.map_or("-".to_owned(), |optimum| optimum.to_string());
@@ -58,7 +56,7 @@ impl Results {
                 [inert(outcome.name.as_deref().unwrap_or_default()), inert(&outcome.property), optimum];
             words
                 .into_iter()
-                .chain(self.numbers(outcome, 8).map(shortest))
+                .chain(self.numbers(outcome).map(shortest))
                 .chain([verdict(outcome).to_owned()])
                 .collect()
         };
@@ -80,7 +78,7 @@ impl Results {
             self.constants.iter().map(|(name, value)| (name.clone(), constant(value))).collect();
         let result = |outcome: &Outcome| {
             let [value, lower, upper] =
-                self.numbers(outcome, 8).map(|n| if n.is_finite() { json!(n) } else { json!(shortest(n)) });
+                self.numbers(outcome).map(|n| if n.is_finite() { json!(n) } else { json!(shortest(n)) });
             let mut result = json!({
                 "name": outcome.name, "property": outcome.property, "constants": constants, "optimum": outcome.optimum,
                 "value": value, "lower": lower, "upper": upper,

@@ -57,6 +57,8 @@ pub(super) struct Evaluation<'a> {
     /// For each state, the outflow summed up until the anchor is reached.
     drain: Vec<f64>,
     drain_tolerance: f64,
+    /// The same sum over one excursion from the anchor.
+    excursion: f64,
     budget: &'a Budget,
 }
 
@@ -89,6 +91,7 @@ impl<'a> Evaluation<'a> {
             engine: None,
             drain: Vec::new(),
             drain_tolerance: 1.0,
+            excursion: 0.0,
             budget,
         };
         this.engine = Some(match method {
@@ -118,6 +121,12 @@ impl<'a> Evaluation<'a> {
     #[inline]
     pub fn total_weight(&self, state: usize) -> f64 {
         self.system().exit(state) + self.rows.weights[self.rows.range(state)].iter().sum::<f64>()
+    }
+
+    /// The outflow summed up from a state to the anchor, and then over one more excursion.
+    #[inline]
+    pub fn drain_around(&self, state: usize) -> f64 {
+        self.drain.get(state).map_or(0.0, |drain| drain.abs() + self.excursion)
     }
 
     fn factorise(&self, operations: f64) -> Option<Factors> {
@@ -186,8 +195,10 @@ impl<'a> Evaluation<'a> {
         let step = residuals;
         if let Some(anchor) = self.anchor {
             self.prepare_drain((tolerance / defect).clamp(1e-12, 1e-6), sizes)?;
-            let rise = (own + self.rows.dot(anchor, step))
-                / (self.outflows[anchor] + self.rows.dot(anchor, &self.drain));
+            let (drained, weight) =
+                (self.outflows[anchor] + self.rows.dot(anchor, &self.drain), self.total_weight(anchor));
+            let rise = (own + self.rows.dot(anchor, step)) / drained;
+            self.excursion = if weight > 0.0 { drained.abs() / weight } else { 0.0 };
             candidate.base.add(rise);
             step.iter_mut().zip(&self.drain).for_each(|(step, drain)| *step -= rise * drain);
         }

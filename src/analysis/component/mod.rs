@@ -15,7 +15,7 @@ use self::{
     equations::Candidate,
     evaluation::Method,
     proof::Side,
-    search::{LEAST_SLACK, Search},
+    search::{LEAST_SLACK, Search, Shift},
 };
 use super::Optimum;
 use crate::{budget::Budget, numeric::Bounds};
@@ -60,7 +60,7 @@ fn attempt(
     loop {
         search.converge(&mut centre, None)?;
         let mut candidate = centre.clone();
-        search.converge(&mut candidate, Some(Side::Lower))?;
+        search.converge(&mut candidate, Some(Shift { side: Side::Lower, centre: &centre }))?;
         proof::narrow(equations, optimum, &candidate, Side::Lower, bounds).then_some(())?;
 
         let predicted = (0..bounds.len()).map(|state| {
@@ -71,7 +71,7 @@ fn attempt(
         let is_last = search.slack <= LEAST_SLACK;
         if gap <= allowed || is_last {
             mirror(&mut candidate, &centre);
-            search.converge(&mut candidate, Some(Side::Upper))?;
+            search.converge(&mut candidate, Some(Shift { side: Side::Upper, centre: &centre }))?;
             proof::narrow(equations, optimum, &candidate, Side::Upper, bounds).then_some(())?;
             gap = widest(bounds);
         }

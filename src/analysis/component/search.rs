@@ -24,6 +24,13 @@ pub(super) struct Search<'a> {
     budget: &'a Budget,
 }
 
+/// Moves every cost to one side by its slack, which is sized after the unshifted solution `centre`.
+#[derive(Clone, Copy)]
+pub(super) struct Shift<'a> {
+    pub side: Side,
+    pub centre: &'a Candidate,
+}
+
 /// One choice's residual after the shift, its slack, and its total weight.
 struct Balance {
     residual: f64,
@@ -63,38 +70,47 @@ impl<'a> Search<'a> {
     }
 
     #[inline]
-    fn balance(&self, candidate: &Candidate, side: Option<Side>, state: usize, choice: usize) -> Balance {
+    fn balance(
+        &self,
+        candidate: &Candidate,
+        shift: Option<Shift<'_>>,
+        state: usize,
+        choice: usize,
+    ) -> Balance {
         let equations = self.equations;
-        let cost =
-            side.map_or_else(|| equations.costs[choice].value(), |side| side.of(equations.costs[choice]));
+        let (costs, outflow) = (equations.costs[choice], equations.outflows[choice]);
+        let cost = shift.map_or_else(|| costs.value(), |shift| shift.side.of(costs));
         let (residual, error) = proof::residual(equations, candidate, state, choice, cost);
-        let outflow = equations.outflows[choice];
+
+        let Candidate { base, offsets } = shift.map_or(candidate, |shift| shift.centre);
         let mut weight = if equations.objective == Objective::Total { outflow } else { 0.0 };
-        let mut size = cost + outflow * candidate.base.high.abs();
+        let mut size = costs.value() + outflow * base.high.abs();
         for (target, share) in equations.rows.row(choice) {
-            (weight, size) = (weight + share, size + share * candidate.offsets[target].high.abs());
+            (weight, size) = (weight + share, size + share * offsets[target].high.abs());
         }
+        // An offset is a difference of two sums over an excursion, and is only as exact as they are.
+        let cancelled = self.evaluation.as_ref().map_or(0.0, |evaluation| evaluation.drain_around(state));
+        let own = offsets[state].high.abs() + cancelled * base.high.abs();
         // The last term keeps the slack clear of underflow in the offsets.
-        let slack = self.slack * (size + weight * candidate.offsets[state].high.abs())
-            + 5.0 * error
-            + 1e-305 * weight;
-        Balance { residual: residual + side.map_or(0.0, |side| side.sign() * slack), slack, weight }
+        let slack = self.slack * (size + weight * own) + 5.0 * error + 1e-305 * weight;
+        Balance { residual: residual + shift.map_or(0.0, |shift| shift.side.sign() * slack), slack, weight }
     }
 
     /// Brings the shifted residuals of the policy's choices well within their slack, and those of all
     /// other choices on the right side where that is needed. Returns `None` if the method stalls.
-    pub fn converge(&mut self, candidate: &mut Candidate, side: Option<Side>) -> Option<()> {
+    pub fn converge(&mut self, candidate: &mut Candidate, shift: Option<Shift<'_>>) -> Option<()> {
         const MOST_POLICIES: usize = 2_000;
-        let may_switch = self.equations.has_choice() && side.is_none_or(|side| side.binds_all(self.optimum));
+        let may_switch =
+            self.equations.has_choice() && shift.is_none_or(|shift| shift.side.binds_all(self.optimum));
         let is_direct = matches!(self.method, Method::Elimination { .. });
         // Early policies are soon replaced, so an iterative method evaluates them only roughly.
         let mut roughness = if may_switch && !is_direct && self.evaluation.is_none() { 1e-4 } else { 0.0 };
         for round in 0..MOST_POLICIES {
             if self.evaluation.is_none() {
-                self.prepare(candidate, side.is_none(), is_direct)?;
+                self.prepare(candidate, shift.is_none(), is_direct)?;
             }
-            self.evaluate(candidate, side, roughness)?;
-            match may_switch.then(|| self.improve(candidate, side, round % 2 == 0)).flatten() {
+            self.evaluate(candidate, shift, roughness)?;
+            match may_switch.then(|| self.improve(candidate, shift, round % 2 == 0)).flatten() {
                 Some(gain) => {
                     self.evaluation = None;
                     roughness = f64::min(0.8 * roughness, 1e-3 * gain);
@@ -129,16 +145,21 @@ impl<'a> Search<'a> {
 
     /// Refines the candidate until it solves the policy's equations, to within `roughness` if that is
     /// larger than the slack.
-    fn evaluate(&mut self, candidate: &mut Candidate, side: Option<Side>, roughness: f64) -> Option<()> {
+    fn evaluate(
+        &mut self,
+        candidate: &mut Candidate,
+        shift: Option<Shift<'_>>,
+        roughness: f64,
+    ) -> Option<()> {
         const PATIENCE: usize = 4;
         let size = self.equations.states();
-        let goal = (self.slack * if side.is_some() { 0.6 } else { 0.2 }).max(roughness);
+        let goal = (self.slack * if shift.is_some() { 0.6 } else { 0.2 }).max(roughness);
         let (mut residuals, mut sizes) = (vec![0.0; size], vec![0.0; size]);
         let (mut least, mut setbacks, mut aim) = (f64::INFINITY, 0, 0.2);
         loop {
             let mut defect = 0.0f64;
             for state in 0..size {
-                let balance = self.balance(candidate, side, state, self.policy[state] as usize);
+                let balance = self.balance(candidate, shift, state, self.policy[state] as usize);
                 let scale = balance.slack / self.slack;
                 (residuals[state], sizes[state]) = (balance.residual, scale / balance.weight);
                 let relative = balance.residual.abs() / scale;
@@ -161,7 +182,12 @@ impl<'a> Search<'a> {
 
     /// Switches to clearly better choices. Each gain is passed on at once, as in a Gauss-Seidel sweep,
     /// so that one round can carry it along a path. Returns the largest relative gain, if there is any.
-    fn improve(&mut self, candidate: &mut Candidate, side: Option<Side>, is_backwards: bool) -> Option<f64> {
+    fn improve(
+        &mut self,
+        candidate: &mut Candidate,
+        shift: Option<Shift<'_>>,
+        is_backwards: bool,
+    ) -> Option<f64> {
         let (size, sign) = (self.equations.states(), self.optimum.sign());
         let mut largest = None;
         for state in (0..size).map(|step| if is_backwards { size - 1 - step } else { step }) {
@@ -169,12 +195,12 @@ impl<'a> Search<'a> {
             if choices.len() == 1 && largest.is_none() {
                 continue;
             }
-            let own = self.balance(candidate, side, state, current);
+            let own = self.balance(candidate, shift, state, current);
             let is_clear =
                 |balance: &Balance| sign * balance.residual > 0.7 * balance.slack && balance.weight > 0.0;
             let mut best = if is_clear(&own) { sign * own.residual / own.weight } else { 0.0 };
             for choice in choices.filter(|&choice| choice != current) {
-                let other = self.balance(candidate, side, state, choice);
+                let other = self.balance(candidate, shift, state, choice);
                 let gain = sign * other.residual / other.weight;
                 // A choice that stays put for ever has no weight, and is better if it is better at all.
                 let stays = other.weight == 0.0 && sign * other.residual > 0.7 * other.slack;
