@@ -1,7 +1,7 @@
 //! The flags that say how to read a net.
 
 use clap::{Args, ValueEnum};
-use petrima::{ReadOptions, Weights};
+use petrima::{CompoundRates, Delays, Inhibitors, ReadOptions, Weights};
 
 #[derive(Args)]
 pub struct NetFlags {
@@ -11,6 +11,39 @@ pub struct NetFlags {
     /// The net to take from a file that holds several
     #[arg(long, value_name = "NAME", help_heading = "Nets")]
     page: Option<String>,
+    /// What the number on an exponential transition is [default: what the file's tool means]
+    #[arg(long, value_enum, help_heading = "Nets")]
+    delays: Option<DelaysFlag>,
+    /// The servers of a GreatSPN transition whose rate is a formula [default: one if it reads the marking]
+    #[arg(long, value_enum, help_heading = "Nets")]
+    servers: Option<ServersFlag>,
+    /// When an inhibitor arc in a PIPE file blocks [default: weighted]
+    #[arg(long, value_enum, help_heading = "Nets")]
+    inhibitors: Option<InhibitorsFlag>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum DelaysFlag {
+    /// Firings per unit of time, as in pm4py, PIPE and GreatSPN
+    Rate,
+    /// The mean time to fire, as in ProM and TimeNET
+    Mean,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum ServersFlag {
+    /// One server, as in GreatSPN's solvers
+    One,
+    /// As many as the transition states, as in Storm
+    Stated,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum InhibitorsFlag {
+    /// From the arc's weight up, as in the textbook and PIPE 2.5
+    Weighted,
+    /// From one token up, as in PIPE 4 and 5
+    Unweighted,
 }
 
 #[derive(Clone, Copy, Default, ValueEnum)]
@@ -27,6 +60,18 @@ enum WeightsFlag {
 impl NetFlags {
     pub fn apply(&self, options: &mut ReadOptions) {
         options.page.clone_from(&self.page);
+        options.net.delays = self.delays.map(|flag| match flag {
+            DelaysFlag::Rate => Delays::Rate,
+            DelaysFlag::Mean => Delays::Mean,
+        });
+        options.net.compound_rates = self.servers.map(|flag| match flag {
+            ServersFlag::One => CompoundRates::OneServer,
+            ServersFlag::Stated => CompoundRates::StatedServers,
+        });
+        options.net.inhibitors = self.inhibitors.map(|flag| match flag {
+            InhibitorsFlag::Weighted => Inhibitors::Weighted,
+            InhibitorsFlag::Unweighted => Inhibitors::Unweighted,
+        });
         options.weights = match self.weights {
             WeightsFlag::File => Weights::File,
             WeightsFlag::Conflict => Weights::Conflict,

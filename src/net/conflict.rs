@@ -4,7 +4,7 @@ use super::{ArcKind, Net, Timing};
 
 /// For each transition, the first member of its set. Two immediates are linked if they take from the
 /// same place, if one fills the other's inhibitor place, or if both fill a place that has a capacity.
-pub(super) fn conflict_sets(net: &Net) -> Vec<usize> {
+pub(crate) fn conflict_sets(net: &Net) -> Vec<usize> {
     let mut leaders: Vec<usize> = (0..net.transitions.len()).collect();
     let mut by_place = vec![[const { Vec::new() }; 3]; net.places.len()];
     for arc in net

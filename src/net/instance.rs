@@ -3,8 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{
-    Arc, ArcKind, Net, Servers, Timing, Transition, Weights,
-    conflict::conflict_sets,
+    Arc, ArcKind, Net, Servers, Timing, Transition, Weights, conflict_sets,
     firing::{Instance, Rule},
 };
 use crate::{
@@ -16,12 +15,24 @@ use crate::{
 
 impl Net {
     pub fn instantiate(&self, overrides: &Overrides, weights: Weights) -> Result<System> {
+        self.refusal.clone().map_or_else(|| self.instantiate_anyway(overrides, weights), Err)
+    }
+
+    /// The system whose markings are this net's, though its rates may be stand-ins.
+    pub fn instantiate_anyway(&self, overrides: &Overrides, weights: Weights) -> Result<System> {
         let scope = self.scope(overrides)?;
+        let (variables, instance) = self.resolve(&scope, weights)?;
+        let actions = self.transitions.iter().map(|transition| transition.name.clone()).collect();
+        let dynamics = Box::new(instance);
+        Ok(System { time: Time::Continuous, variables, scope, actions, rewards: Vec::new(), dynamics })
+    }
+
+    pub(super) fn resolve(&self, scope: &Scope, weights: Weights) -> Result<(Vec<Variable>, Instance)> {
         let (mut variables, mut capacities) = (Vec::new(), Vec::new());
         for place in &self.places {
-            let start = count(&scope, &place.initial, "number of tokens")?;
+            let start = count(scope, &place.initial, "number of tokens")?;
             let capacity =
-                place.capacity.as_ref().map(|capacity| count(&scope, capacity, "capacity")).transpose()?;
+                place.capacity.as_ref().map(|capacity| count(scope, capacity, "capacity")).transpose()?;
             if capacity.is_some_and(|capacity| start > capacity) {
                 return Err(Error::at(
                     &place.initial.span,
@@ -43,7 +54,7 @@ impl Net {
         let sets = conflict_sets(self);
         let mut rules = Vec::new();
         for (index, transition) in self.transitions.iter().enumerate() {
-            let mut rule = rule(&scope, index, transition, &arcs[index], &capacities)?;
+            let mut rule = rule(scope, index, transition, &arcs[index], &capacities)?;
             rule.group = match weights {
                 Weights::File => 0,
                 Weights::Conflict => sets[index],
@@ -53,13 +64,11 @@ impl Net {
         }
         rules.sort_by_key(|rule| (std::cmp::Reverse(rule.priority), rule.group));
         let initial = variables.iter().map(|variable| variable.start).collect();
-        let actions = self.transitions.iter().map(|transition| transition.name.clone()).collect();
-        let dynamics = Box::new(Instance { initial, rules });
-        Ok(System { time: Time::Continuous, variables, scope, actions, rewards: Vec::new(), dynamics })
+        Ok((variables, Instance { initial, rules }))
     }
 
     /// A bare name means a constant before a place, and a place's own name before another's alias.
-    fn scope(&self, overrides: &Overrides) -> Result<Scope> {
+    pub fn scope(&self, overrides: &Overrides) -> Result<Scope> {
         let mut scope = Scope::default();
         overrides.declare(&self.constants, &mut scope)?;
         let mut meanings: BTreeMap<&str, Vec<usize>> = BTreeMap::new();
@@ -79,6 +88,14 @@ impl Net {
                     )
                 }
             };
+            if !scope.contains(Namespace::Name, name) {
+                scope.bind(Namespace::Name, name, binding.clone());
+            }
+            scope.bind(Namespace::Place, name, binding);
+        }
+        for (name, places) in &self.totals {
+            let counts = places.iter().map(|&place| Term::variable(place, Type::Int)).collect();
+            let binding = Binding::Term(Term::apply(Op::Add, counts, &Span::default())?);
             if !scope.contains(Namespace::Name, name) {
                 scope.bind(Namespace::Name, name, binding.clone());
             }

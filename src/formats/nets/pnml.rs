@@ -44,14 +44,11 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
             aliases: aliases.map(str::to_owned).collect(),
             initial,
             capacity,
+            position: None,
         });
     }
     for (transition, name) in transitions.iter().zip(transition_names) {
-        net.transitions.push(Transition {
-            name: name.to_owned(),
-            timing: labels.timing(transition)?,
-            guard: None,
-        });
+        net.transitions.push(Transition::new(name, labels.timing(transition)?));
     }
     for arc in of_kind("arc") {
         let ends = (resolve(&mut nodes, arc, "source")?, resolve(&mut nodes, arc, "target")?);
@@ -73,6 +70,7 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
             kind,
             multiplicity: labels.multiplicity(arc, kind)?,
             span: arc.span.clone(),
+            bends: Vec::new(),
         });
     }
     let notes = labels.finish(&mut net);

@@ -1,0 +1,193 @@
+//! A net being read, and the last steps that all readers share.
+
+use hashbrown::{HashMap, HashSet};
+
+use super::{measures, options::Delays};
+use crate::{
+    diagnostic::{Error, Result, Span, abridged},
+    expr::{Expr, Form, Namespace},
+    formats::{Content, Document, ReadOptions, xml::Element},
+    net::{
+        ArcKind, Law, Net, Point, Servers, Timing, Transition,
+        algebra::{Inliner, reads_marking, reciprocal},
+    },
+    property::{Property, Stored},
+};
+
+/// Lines for the user, each told once.
+#[derive(Default)]
+pub(super) struct Notes {
+    lines: Vec<String>,
+    told: HashSet<String>,
+}
+
+impl Notes {
+    pub fn add(&mut self, line: impl Into<String>) {
+        let line = line.into();
+        if self.told.insert(line.clone()) {
+            self.lines.push(line);
+        }
+    }
+
+    pub fn into_lines(self) -> Vec<String> {
+        self.lines
+    }
+}
+
+/// The first few of `names`, quoted.
+pub(super) fn listed<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
+    const SHOWN: usize = 8;
+    let mut names = names.into_iter();
+    let shown: Vec<String> = names.by_ref().take(SHOWN).map(|name| format!("`{}`", abridged(name))).collect();
+    match names.count() {
+        0 => shown.join(", "),
+        more => format!("{} and {more} more", shown.join(", ")),
+    }
+}
+
+/// A coordinate or an angle. Layout has no bearing on results, so what cannot be read is left out.
+pub(super) fn coordinate(text: &str) -> Option<f64> {
+    text.trim().replace(',', ".").parse().ok().filter(|value: &f64| value.abs() < 1e7)
+}
+
+pub(super) fn point(element: &Element) -> Option<Point> {
+    Some([coordinate(element.attribute("x")?)?, coordinate(element.attribute("y")?)?])
+}
+
+pub(super) fn coloured(span: &Span) -> Error {
+    Error::at(span, "coloured nets are not supported")
+        .hint("unfold the net in the tool that made it, and save the unfolded net")
+}
+
+pub(super) struct Draft<'a> {
+    pub net: Net,
+    pub notes: Notes,
+    pub options: &'a ReadOptions,
+    /// Transitions, each with its number of phases.
+    pub erlangs: Vec<(usize, Expr)>,
+    pub properties: Vec<Stored>,
+    measures: Vec<(String, String, Result<Property>)>,
+    /// Where each transition stands in the file.
+    spans: Vec<Span>,
+}
+
+impl<'a> Draft<'a> {
+    pub fn new(name: &str, options: &'a ReadOptions) -> Self {
+        Self {
+            net: Net { name: name.to_owned(), ..Net::default() },
+            notes: Notes::default(),
+            options,
+            erlangs: Vec::new(),
+            properties: Vec::new(),
+            measures: Vec::new(),
+            spans: Vec::new(),
+        }
+    }
+
+    pub fn add_transition(&mut self, transition: Transition, span: &Span) {
+        self.net.transitions.push(transition);
+        self.spans.push(span.clone());
+    }
+
+    /// Adds a long-run measure, of which `text` is the file's spelling.
+    pub fn add_measure(&mut self, name: &str, text: &str, measure: Result<Property>) {
+        self.measures.push((name.to_owned(), text.to_owned(), measure));
+    }
+
+    /// The rate that `number` stands for, where the file's tool takes it as `native`.
+    pub fn rate(&self, number: Expr, native: Delays) -> Expr {
+        match self.options.net.delays.unwrap_or(native) {
+            Delays::Rate => number,
+            Delays::Mean => reciprocal(number),
+        }
+    }
+
+    pub fn is_overridden(&self, constant: &str) -> bool {
+        self.options.constants.iter().any(|(name, _)| name == constant)
+    }
+
+    pub fn finish(mut self) -> Result<Document> {
+        let mut inliner = self.take_formulas();
+        let phases = self.erlangs.iter_mut().map(|erlang| &mut erlang.1);
+        self.net.expressions_mut().into_iter().chain(phases).try_for_each(|expr| inliner.apply(expr))?;
+        self.limit_sources();
+        self.net.refusal = self.refusal();
+        if !self.erlangs.is_empty() {
+            self.notes.add("an Erlang delay is expanded into phases, which start afresh after a disabling");
+            self.net.expand_erlangs(self.erlangs);
+        }
+        for (name, text, mut property) in self.measures {
+            if let Ok(measure) = &mut property {
+                measures::expressions_mut(measure).into_iter().try_for_each(|expr| inliner.apply(expr))?;
+            }
+            let text = property.as_ref().ok().and_then(measures::as_formula).unwrap_or(text);
+            self.properties.push(Stored { name: Some(name), text, property });
+        }
+        let mut document = Document::new(Content::Net(self.net), self.notes.into_lines());
+        document.properties = self.properties;
+        Ok(document)
+    }
+
+    /// Removes the definitions that read the marking, at first or second hand: they are no constants.
+    fn take_formulas(&mut self) -> Inliner {
+        let (mut users, mut pending) = (HashMap::<String, Vec<usize>>::new(), Vec::new());
+        for (index, constant) in self.net.constants.iter().enumerate() {
+            let Some(value) = &constant.value else { continue };
+            pending.extend(reads_marking(value).then_some(index));
+            value.any(&mut |part| {
+                if let Form::Name(Namespace::Name, name) = &part.form {
+                    users.entry(name.clone()).or_default().push(index);
+                }
+                false
+            });
+        }
+        let mut formulas = HashMap::new();
+        while let Some(index) = pending.pop() {
+            let constant = &self.net.constants[index];
+            pending.extend(users.remove(&constant.name).unwrap_or_default());
+            if let Some(value) = &constant.value {
+                formulas.entry(constant.name.clone()).or_insert_with(|| value.clone());
+            }
+        }
+        self.net.constants.retain(|constant| !formulas.contains_key(&constant.name));
+        Inliner::new(formulas)
+    }
+
+    fn limit_sources(&mut self) {
+        let mut has_input = vec![false; self.net.transitions.len()];
+        self.net.arcs.iter().for_each(|arc| has_input[arc.transition] |= arc.kind == ArcKind::Input);
+        for (transition, _) in self.net.transitions.iter_mut().zip(has_input).filter(|entry| !entry.1) {
+            if let Timing::Exponential { servers: servers @ Servers::Infinite, .. } = &mut transition.timing {
+                *servers = Servers::Finite(Expr::int(1));
+                self.notes.add("an infinite-server transition without input arcs fires at its plain rate");
+            }
+        }
+    }
+
+    fn refusal(&self) -> Option<Error> {
+        const STILL: &str = "`petrima info` and `petrima convert` work on this net as it is";
+        let transitions = self.net.transitions.iter().zip(&self.spans);
+        let laws =
+            transitions.filter_map(|(transition, span)| Some((transition.law.as_ref()?, transition, span)));
+        // A flag settles an undecided delay, so any graver obstacle is told first.
+        let (law, transition, span) = laws.min_by_key(|entry| matches!(entry.0, Law::Undecided))?;
+        let name = abridged(&transition.name);
+        let not_exponential = |law: &str| {
+            Error::at(span, format!("the delay of `{name}` is not exponential: {}", abridged(law))).hint(
+                "make it exponential, or approximate it in GreatSPN by Erlang[k/mean, k], which is supported",
+            )
+        };
+        Some(match law {
+            Law::Untimed => Error::at(span, format!("this net is untimed: `{name}` has no rate or weight"))
+                .hint("if GreatSPN exported it, use the .PNPRO file, as the export drops all timing")
+                .hint("otherwise convert it to .pnpro or to PIPE's .xml, and fill in the rates there")
+                .hint(STILL),
+            Law::Undecided => {
+                Error::at(span, format!("the file does not tell whether `{name}` has a rate or a mean delay"))
+                    .hint("pass --delays mean if ProM wrote it, or --delays rate if pm4py did")
+            }
+            Law::Deterministic(delay) => not_exponential(&format!("deterministic, {delay}")),
+            Law::General(law) => not_exponential(law),
+        })
+    }
+}
