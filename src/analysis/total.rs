@@ -272,7 +272,7 @@ impl Solver<'_> {
         ends.into_iter().filter(|end| end.2.is_finite()).find_map(|(end, spoilers, value)| {
             let states = if spoilers.is_clear() {
                 equations.all_states()
-            } else if may_settle && end == self.task.optimum && equations.has_choice() {
+            } else if may_settle && end == self.task.optimum && self.task.automaton.has_choice() {
                 equations.avoiding(&Predecessors::new(equations.graph()), spoilers)
             } else {
                 return None;

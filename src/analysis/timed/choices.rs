@@ -47,7 +47,7 @@ pub(super) fn solve(
     let mut sweeper = Sweeper::new(task, flow, last);
     let negligible = effort.negligible / mesh.segments.len() as f64;
     let (mut done, mut rounding) = (0.0, 0.0);
-    mesh.is_exhausted = duration == Ball::ZERO || flow.rate * duration.mid > MOST_JUMPS;
+    mesh.is_exhausted = flow.rate * duration.mid > MOST_JUMPS;
     if flow.rate * duration.mid > MOST_JUMPS {
         return unknown();
     }

@@ -96,8 +96,10 @@ pub(crate) fn bounded(task: Task<'_>, horizon: &Horizon<'_>) -> Vec<Bounds> {
         let was_truncated = needed < 0.1 * effort.negligible;
         effort.negligible = effort.negligible.min(needed);
         if !was_truncated {
-            let meshes =
-                stages.iter_mut().filter(|stage| stage.flow.has_choice()).map(|stage| &mut stage.mesh);
+            let meshes = stages
+                .iter_mut()
+                .filter(|stage| stage.flow.has_choice() && stage.duration != Ball::ZERO)
+                .map(|stage| &mut stage.mesh);
             if least < 1e-290 || !mesh::refine(meshes.collect(), 2.0 * task.precision / gap, gap / last_gap) {
                 break;
             }
