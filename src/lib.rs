@@ -25,6 +25,7 @@ mod formats;
 mod listing;
 mod net;
 mod numeric;
+mod program;
 mod property;
 mod report;
 

@@ -118,6 +118,14 @@ impl Listing {
         self.branches.push_row(branches.into_iter().filter(|branch| branch.1 > 0.0));
     }
 
+    /// Takes the initial states from the label `init`. A label `deadlock` stays, as tools that loop their
+    /// deadlocks leave no other trace of them.
+    pub fn take_built_in_labels(&mut self) {
+        let initial = self.labels.extract_if(.., |label| label.0 == "init");
+        self.initial.extend(initial.flat_map(|label| label.1.into_ones()).map(|state| state as u32));
+        self.labels.retain(|label| label.0 != "deadlock" || !label.1.is_clear());
+    }
+
     /// The number of states that lose their rates to maximal progress.
     pub fn hybrid_states(&self) -> usize {
         let mut kinds = [BitSet::with_capacity(self.states), BitSet::with_capacity(self.states)];

@@ -1,7 +1,11 @@
 //! The buffer that generators fill.
 
 use super::Weight;
-use crate::{automaton::NONE, numeric::UNIT};
+use crate::{
+    automaton::NONE,
+    diagnostic::{Error, Result},
+    numeric::UNIT,
+};
 
 /// The choices of a run of states, with packed targets.
 #[derive(Default)]
@@ -31,7 +35,6 @@ pub(crate) struct Successors {
 pub(crate) struct Scratch {
     pub indices: Vec<u32>,
     pub words: Vec<u64>,
-    pub weights: Vec<Weight>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -93,6 +96,17 @@ impl Successors {
         let error = if amount.value.is_normal() { amount.error } else { f64::INFINITY };
         self.payments_in_choice += 1;
         self.payment_error = self.payment_error.max(error + self.payments_in_choice as f64 * UNIT);
+    }
+
+    /// Fails if one batch has grown beyond any sensible size, as a product of synchronised commands can.
+    pub fn check_size(&self) -> Result<()> {
+        const MOST_WORDS: usize = 20_000_000;
+        if self.targets.len() > MOST_WORDS {
+            return Err(Error::limit(
+                "a few states have millions of transitions, which is too many to store",
+            ));
+        }
+        Ok(())
     }
 
     /// Closes the open choice, if it has a branch, and tells whether it had.

@@ -7,6 +7,7 @@ mod compile;
 mod constants;
 mod cursor;
 mod declarations;
+mod derived;
 mod guards;
 mod layout;
 mod op;
@@ -71,6 +72,13 @@ impl Expr {
         let mut known = operands.iter().map(|operand| &operand.span).filter(|span| span.is_known());
         let span = known.next().map(|first| first.to(known.next_back().unwrap_or(first)));
         Self { span: span.unwrap_or_default(), form: Form::Apply(op, operands) }
+    }
+
+    /// The conjunction of those that are not plainly `true`, if any is left.
+    pub fn all(conditions: impl IntoIterator<Item = Expr>) -> Option<Self> {
+        let is_needed = |condition: &Expr| !matches!(condition.form, Form::Literal(Value::Bool(true)));
+        let mut conditions: Vec<Expr> = conditions.into_iter().filter(is_needed).collect();
+        if conditions.len() > 1 { Some(Self::apply(Op::And, conditions)) } else { conditions.pop() }
     }
 
     /// Whether `test` holds for this expression or any part of it.

@@ -10,6 +10,10 @@ pub(super) fn detect(input: &Input) -> bool {
 }
 
 pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
+    aut::read(&to_aut(input)?, options)
+}
+
+pub(super) fn to_aut(input: &Input) -> Result<Input> {
     let name = input.source.name();
     let how = |error: Error| {
         let text = std::path::Path::new(name).with_extension("aut");
@@ -31,5 +35,5 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
         let said: String = said.trim().chars().take(500).collect();
         return Err(how(Error::input(format!("`bcg_io` failed on {name} ({}): {said}", output.status))));
     }
-    aut::read(&Input::decode(&format!("<bcg_io {name}>"), None, output.stdout)?, options)
+    Input::decode(&format!("<bcg_io {name}>"), None, output.stdout)
 }

@@ -2,13 +2,21 @@
 
 mod aut;
 mod bcg;
+mod chain;
+mod dot;
+mod drn;
+mod exp;
 mod export;
 mod imca;
 mod input;
+mod jani;
 mod lines;
+mod net_commands;
 pub(crate) mod nets;
 mod options;
 mod prism;
+mod structure;
+mod tra;
 mod xml;
 
 use std::{path::Path, sync::Arc};
@@ -24,6 +32,7 @@ use crate::{
     expr::{Constant, Overrides},
     listing::Listing,
     net::{Net, Weights},
+    program::Program,
     property::Stored,
 };
 
@@ -37,6 +46,7 @@ pub(crate) struct Document {
 
 pub(crate) enum Content {
     Net(Net),
+    Program(Program),
     Listing(Arc<Listing>),
 }
 
@@ -58,6 +68,7 @@ impl Document {
     pub fn constants(&self) -> &[Constant] {
         match &self.content {
             Content::Net(net) => &net.constants,
+            Content::Program(program) => &program.declarations.constants,
             Content::Listing(_) => &[],
         }
     }
@@ -65,6 +76,7 @@ impl Document {
     pub fn instantiate(&self, overrides: &Overrides, options: &ReadOptions) -> Result<System> {
         match &self.content {
             Content::Net(net) => net.instantiate(overrides, options.weights),
+            Content::Program(program) => program.instantiate(overrides),
             Content::Listing(listing) => Ok(listing.instantiate()),
         }
     }
@@ -84,28 +96,22 @@ pub struct Format {
 }
 
 /// Detection tries the formats in this order.
-const FORMATS: &[&[Format]] = &[
-    &[
-        Format { name: "bcg", extensions: &[], reader: Some((bcg::detect, bcg::read)), writer: None },
-        Format {
-            name: "imca",
-            extensions: &["ma", "mrm"],
-            reader: Some((imca::detect, imca::read)),
-            writer: Some(imca::write),
-        },
-        Format { name: "aut", extensions: &["aut"], reader: Some((aut::detect, aut::read)), writer: None },
-    ],
-    nets::FORMATS,
-    &[
-        Format {
-            name: "prism",
-            extensions: &["prism", "sm", "pm", "nm"],
-            reader: None,
-            writer: Some(prism::write),
-        },
-        Format { name: "prism-mdp", extensions: &[], reader: None, writer: Some(prism::write_mdp) },
-    ],
-];
+#[rustfmt::skip]
+const FORMATS: &[&[Format]] = &[nets::FORMATS, &[
+    Format { name: "bcg", extensions: &[], reader: Some((bcg::detect, bcg::read)), writer: None },
+    Format { name: "imca", extensions: &["ma", "mrm"], reader: Some((imca::detect, imca::read)), writer: Some(imca::write) },
+    Format { name: "aut", extensions: &["aut"], reader: Some((aut::detect, aut::read)), writer: Some(aut::write) },
+    Format { name: "drn", extensions: &["drn"], reader: Some((drn::detect, drn::read)), writer: Some(drn::write) },
+    Format { name: "jani", extensions: &["jani"], reader: Some((jani::detect, jani::read)), writer: Some(jani::write) },
+    Format { name: "tra", extensions: &["tra"], reader: Some((tra::detect, tra::read)), writer: Some(tra::write) },
+    Format { name: "tra-ctmc", extensions: &[], reader: Some((|_| false, tra::read_ctmc)), writer: None },
+    Format { name: "tra-dtmc", extensions: &[], reader: Some((|_| false, tra::read_dtmc)), writer: None },
+    Format { name: "exp", extensions: &[], reader: Some((exp::detect, exp::read)), writer: None },
+    Format { name: "prism", extensions: &["prism", "sm", "pm", "nm"], reader: Some((prism::detect, prism::read)), writer: Some(prism::write) },
+    Format { name: "prism-ma", extensions: &[], reader: None, writer: Some(prism::write_ma) },
+    Format { name: "prism-mdp", extensions: &[], reader: None, writer: Some(prism::write_mdp) },
+    Format { name: "dot", extensions: &["dot", "gv"], reader: None, writer: Some(dot::write) },
+]];
 
 impl Format {
     /// Every format.

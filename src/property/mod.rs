@@ -2,6 +2,7 @@
 
 mod file;
 mod parse;
+mod print;
 
 pub(crate) use file::PropertyFile;
 
@@ -97,6 +98,37 @@ pub(crate) enum Summary {
     Exists,
     /// The value in the only state.
     State,
+}
+
+impl Summary {
+    const WORDS: [(&str, Summary); 11] = [
+        ("min", Summary::Min),
+        ("max", Summary::Max),
+        ("sum", Summary::Sum),
+        ("avg", Summary::Average),
+        ("count", Summary::Count),
+        ("forall", Summary::ForAll),
+        ("exists", Summary::Exists),
+        ("state", Summary::State),
+        ("+", Summary::Sum),
+        ("&", Summary::ForAll),
+        ("|", Summary::Exists),
+    ];
+}
+
+impl Measure {
+    /// The path operator `F`, `G`, `U`, `W` or `R`. The first two take `true` on the left.
+    pub fn path(letter: &str, left: Expr, right: Expr, window: Window) -> Self {
+        let not = |expr: Expr| Expr::apply(Op::Not, vec![expr]);
+        let unless_right = |expr: Expr| Expr::apply(Op::And, vec![expr, not(right.clone())]);
+        let (left, right) = match letter {
+            "F" | "U" => (left, right),
+            "G" => (left, not(right)),
+            "W" => (unless_right(left.clone()), unless_right(not(left))),
+            _ => (not(left), not(right)),
+        };
+        Measure::Until { left, right, window, is_negated: !matches!(letter, "F" | "U") }
+    }
 }
 
 impl Property {

@@ -133,10 +133,6 @@ fn window(cursor: &mut Cursor<'_>) -> Result<Window> {
     })
 }
 
-fn not(expr: Expr) -> Expr {
-    Expr::apply(Op::Not, vec![expr])
-}
-
 impl Grammar for Properties {
     fn operand(&mut self, cursor: &mut Cursor<'_>) -> Result<Option<Expr>> {
         let start = cursor.here();
@@ -177,20 +173,12 @@ impl Grammar for Properties {
 impl Properties {
     fn filter(&mut self, cursor: &mut Cursor<'_>) -> Result<Operator> {
         cursor.expect("(")?;
-        let summary = match cursor.peek() {
-            "min" => Summary::Min,
-            "max" => Summary::Max,
-            "sum" | "+" => Summary::Sum,
-            "avg" => Summary::Average,
-            "count" => Summary::Count,
-            "forall" | "&" => Summary::ForAll,
-            "exists" | "|" => Summary::Exists,
-            "state" => Summary::State,
-            other => {
-                let error = unsupported(cursor, &format!("the filter `{other}` is"));
-                return Err(error.hint("use min, max, sum, avg, count, forall, exists or state"));
-            }
-        };
+        let word = cursor.peek();
+        let summary =
+            Summary::WORDS.iter().find(|entry| entry.0 == word).map(|entry| entry.1).ok_or_else(|| {
+                unsupported(cursor, &format!("the filter `{word}` is"))
+                    .hint("use min, max, sum, avg, count, forall, exists or state")
+            })?;
         cursor.advance(cursor.peek().len());
         cursor.expect(",")?;
         let values = self.expression(cursor)?;
@@ -273,8 +261,7 @@ impl Properties {
         self.close(cursor)?;
         Ok(match letter {
             "X" => Measure::Next { goal: operand, window },
-            "F" => Measure::Until { left: Expr::bool(true), right: operand, window, is_negated: false },
-            _ => Measure::Until { left: Expr::bool(true), right: not(operand), window, is_negated: true },
+            _ => Measure::path(letter, Expr::bool(true), operand, window),
         })
     }
 
@@ -287,13 +274,7 @@ impl Properties {
         let window = window(cursor)?;
         let right = self.expression(cursor)?;
         self.close(cursor)?;
-        let unless_right = |expr: Expr| Expr::apply(Op::And, vec![expr, not(right.clone())]);
-        let (left, right) = match letter {
-            "U" => (left, right),
-            "W" => (unless_right(left.clone()), unless_right(not(left))),
-            _ => (not(left), not(right)),
-        };
-        Ok(Measure::Until { left, right, window, is_negated: letter != "U" })
+        Ok(Measure::path(letter, left, right, window))
     }
 }
 

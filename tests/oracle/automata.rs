@@ -22,10 +22,17 @@ pub fn automata(most_states: usize, numerals: &'static [&'static str]) -> impl S
             })
         };
         let kind = prop_oneof![1 => (Just(true), vec(choice(0), 1)), 5 => (Just(true), vec(choice(1), 1)), 5 => (Just(false), vec(choice(1), 1..4))];
-        let state = (kind, prop::bool::weighted(0.25)).prop_map(|((is_timed, choices), is_goal)| State { is_timed, is_goal, choices });
-        (vec(state, size), select(&[1, 1, 1, 2][..])).prop_map(|(states, initial)| Automaton { states, initial })
+        let state = (kind, prop::bool::weighted(0.25)).prop_map(|((is_timed, choices), is_goal)| State {
+            is_timed,
+            is_goal,
+            choices,
+        });
+        (vec(state, size), select(&[1, 1, 1, 2][..]))
+            .prop_map(|(states, initial)| Automaton { states, initial })
     };
-    (2..=most_states).prop_flat_map(of_size).prop_filter("too many policies", |automaton| automaton.policy_count() <= 36)
+    (2..=most_states)
+        .prop_flat_map(of_size)
+        .prop_filter("too many policies", |automaton| automaton.policy_count() <= 36)
 }
 
 fn fraction(value: &RBig) -> String {
@@ -44,7 +51,12 @@ pub fn imca(automaton: &Automaton) -> String {
             let total = choice.branches.iter().fold(RBig::ZERO, |sum, branch| sum + &branch.1);
             let (action, scale) = if state.is_timed { ("!", RBig::ONE) } else { ("a", total) };
             lines.push(format!("s{index} {action} {}", fraction(&choice.reward)));
-            lines.extend(choice.branches.iter().map(|(target, weight)| format!("* s{target} {}", fraction(&(weight / &scale)))));
+            lines.extend(
+                choice
+                    .branches
+                    .iter()
+                    .map(|(target, weight)| format!("* s{target} {}", fraction(&(weight / &scale)))),
+            );
         }
     }
     lines.join("\n")

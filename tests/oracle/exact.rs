@@ -57,7 +57,8 @@ impl Automaton {
         for (index, state) in self.states.iter().enumerate() {
             let choice = &state.choices[policy % state.choices.len()];
             policy /= state.choices.len();
-            let branches = if choice.branches.is_empty() { &vec![(index, RBig::ONE)] } else { &choice.branches };
+            let branches =
+                if choice.branches.is_empty() { &vec![(index, RBig::ONE)] } else { &choice.branches };
             let total = branches.iter().fold(RBig::ZERO, |sum, branch| sum + &branch.1);
             branches.iter().for_each(|(target, weight)| steps[index][*target] += weight / &total);
             times.push(if state.is_timed { RBig::ONE / &total } else { RBig::ZERO });
@@ -70,8 +71,9 @@ impl Automaton {
 impl Chain {
     fn new(steps: Matrix, times: Vec<RBig>, rewards: Vec<RBig>) -> Self {
         let size = steps.len();
-        let mut reaches: Vec<Vec<bool>> =
-            (0..size).map(|from| (0..size).map(|to| from == to || !steps[from][to].is_zero()).collect()).collect();
+        let mut reaches: Vec<Vec<bool>> = (0..size)
+            .map(|from| (0..size).map(|to| from == to || !steps[from][to].is_zero()).collect())
+            .collect();
         for via in 0..size {
             let onward = reaches[via].clone();
             for row in reaches.iter_mut().filter(|row| row[via]) {
@@ -88,10 +90,14 @@ impl Chain {
     /// Solves `x = costs + steps * x` where `open`, and `x = costs` elsewhere, by Gauss-Jordan.
     fn solve(&self, open: &[bool], costs: Vec<RBig>) -> Vec<RBig> {
         let entry = |row: usize, column: usize| {
-            RBig::from(u8::from(row == column)) - if open[row] { self.steps[row][column].clone() } else { RBig::ZERO }
+            RBig::from(u8::from(row == column))
+                - if open[row] { self.steps[row][column].clone() } else { RBig::ZERO }
         };
-        let mut rows: Matrix =
-            costs.into_iter().enumerate().map(|(row, cost)| self.states().map(|c| entry(row, c)).chain([cost]).collect()).collect();
+        let mut rows: Matrix = costs
+            .into_iter()
+            .enumerate()
+            .map(|(row, cost)| self.states().map(|c| entry(row, c)).chain([cost]).collect())
+            .collect();
         for pivot in self.states() {
             let normal: Vec<RBig> = rows[pivot].iter().map(|value| value / &rows[pivot][pivot]).collect();
             for row in rows.iter_mut().filter(|row| !row[pivot].is_zero()) {
@@ -105,7 +111,8 @@ impl Chain {
 
     /// The mean of `worth` at the first state in `ends`, or 0 if there is none.
     pub fn at_first(&self, ends: &[bool], worth: impl Fn(usize) -> RBig) -> Vec<RBig> {
-        let open: Vec<bool> = self.states().map(|s| !ends[s] && self.states().any(|t| ends[t] && self.reaches[s][t])).collect();
+        let open: Vec<bool> =
+            self.states().map(|s| !ends[s] && self.states().any(|t| ends[t] && self.reaches[s][t])).collect();
         self.solve(&open, self.states().map(|s| if ends[s] { worth(s) } else { RBig::ZERO }).collect())
     }
 
@@ -116,8 +123,14 @@ impl Chain {
     pub fn sum_until(&self, costs: &[RBig], goal: &[bool]) -> Vec<Value> {
         let sure: Vec<bool> = self.reach(goal).iter().map(RBig::is_one).collect();
         let open: Vec<bool> = self.states().map(|s| sure[s] && !goal[s]).collect();
-        let sums = self.solve(&open, self.states().map(|s| if open[s] { costs[s].clone() } else { RBig::ZERO }).collect());
-        sums.into_iter().zip(sure).map(|(sum, sure)| if sure { Value::Finite(sum) } else { Value::Infinite }).collect()
+        let sums = self.solve(
+            &open,
+            self.states().map(|s| if open[s] { costs[s].clone() } else { RBig::ZERO }).collect(),
+        );
+        sums.into_iter()
+            .zip(sure)
+            .map(|(sum, sure)| if sure { Value::Finite(sum) } else { Value::Infinite })
+            .collect()
     }
 
     pub fn sum_for_ever(&self, costs: &[RBig]) -> Vec<Value> {
@@ -146,7 +159,8 @@ impl Chain {
                 Value::Infinite => sum,
             })
         };
-        let recurrent: Vec<bool> = self.states().map(|state| self.is_recurrent(state) && !self.is_zeno(state)).collect();
+        let recurrent: Vec<bool> =
+            self.states().map(|state| self.is_recurrent(state) && !self.is_zeno(state)).collect();
         self.at_first(&recurrent, |state| round_trip(state, costs) / round_trip(state, &self.times))
     }
 }

@@ -14,7 +14,12 @@ use proptest::{prelude::*, test_runner::RngSeed};
 /// `ORACLE_SEED` runs other cases than the usual ones.
 fn config(cases: u32) -> ProptestConfig {
     let seed = std::env::var("ORACLE_SEED").map_or(2013, |seed| seed.parse().unwrap());
-    ProptestConfig { cases, rng_seed: RngSeed::Fixed(seed), failure_persistence: None, ..ProptestConfig::default() }
+    ProptestConfig {
+        cases,
+        rng_seed: RngSeed::Fixed(seed),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    }
 }
 
 fn check(model: &Model, properties: &[&str]) -> petrima::Result<Vec<Outcome>> {
@@ -35,26 +40,36 @@ fn finite(values: Vec<RBig>) -> Vec<Value> {
 fn compare_untimed(automaton: &Automaton, model: &Model, goal: &str, reward: &str) {
     let chains = automaton.chains();
     let goals: Vec<bool> = automaton.states.iter().map(|state| state.is_goal).collect();
-    let in_goal = |chain: &Chain| -> Vec<RBig> { chain.times.iter().zip(&goals).map(|(time, &is_goal)| time * RBig::from(u8::from(is_goal))).collect() };
+    let in_goal = |chain: &Chain| -> Vec<RBig> {
+        chain.times.iter().zip(&goals).map(|(time, &is_goal)| time * RBig::from(u8::from(is_goal))).collect()
+    };
     let compare = |property: String, solve: &dyn Fn(&Chain) -> Vec<Value>| {
-        let values: Vec<Value> = chains.iter().flat_map(|chain| solve(chain).into_iter().take(automaton.initial)).collect();
+        let values: Vec<Value> =
+            chains.iter().flat_map(|chain| solve(chain).into_iter().take(automaton.initial)).collect();
         for outcome in check(model, &[&property]).unwrap() {
-            let exact = if outcome.optimum == Some(Optimum::Min) { values.iter().min() } else { values.iter().max() }.unwrap();
+            let exact =
+                if outcome.optimum == Some(Optimum::Min) { values.iter().min() } else { values.iter().max() }
+                    .unwrap();
             let (lower, upper) = (as_value(outcome.bounds.lower()), as_value(outcome.bounds.upper()));
             assert!(lower <= *exact && *exact <= upper, "{outcome:?} misses {exact:?}");
             assert_eq!(outcome.limit, None, "{outcome:?} is too wide");
             let is_share = !property.starts_with(['T', 'R']);
-            let is_qualitative = [as_value(0.0), Value::Infinite].contains(exact) || is_share && *exact == as_value(1.0);
+            let is_qualitative =
+                [as_value(0.0), Value::Infinite].contains(exact) || is_share && *exact == as_value(1.0);
             assert!(!is_qualitative || lower == upper, "{outcome:?} should be exactly {exact:?}");
         }
     };
     compare(format!("P=? [F {goal}]"), &|chain| finite(chain.reach(&goals)));
-    compare(format!("P=? [G !({goal})]"), &|chain| finite(chain.reach(&goals).iter().map(|p| RBig::ONE - p).collect()));
+    compare(format!("P=? [G !({goal})]"), &|chain| {
+        finite(chain.reach(&goals).iter().map(|p| RBig::ONE - p).collect())
+    });
     compare(format!("T=? [F {goal}]"), &|chain| chain.sum_until(&chain.times, &goals));
     compare(format!("{reward}=? [F {goal}]"), &|chain| chain.sum_until(&chain.rewards, &goals));
     compare(format!("{reward}=? [C]"), &|chain| chain.sum_for_ever(&chain.rewards));
 
-    let can_stall = |chain: &Chain| (0..goals.len()).any(|s| chain.is_zeno(s) && (0..automaton.initial).any(|i| chain.reaches(i, s)));
+    let can_stall = |chain: &Chain| {
+        (0..goals.len()).any(|s| chain.is_zeno(s) && (0..automaton.initial).any(|i| chain.reaches(i, s)))
+    };
     if chains.iter().any(can_stall) {
         let refusal = check(model, &[&format!("LRA=? [{goal}]")]).unwrap_err();
         assert!(refusal.to_string().contains("the cycle: "), "{refusal}");

@@ -37,32 +37,59 @@ pub struct Net {
 pub fn nets() -> impl Strategy<Value = Net> {
     let timing = (select(&[0, 0, 0, 1, 1, 2][..]), select(STIFF), prop::bool::weighted(0.3), any::<bool>());
     let arcs = (0..PLACES, 0..PLACES, select(&[1, 1, 1, 2][..]), option::weighted(0.2, (0..PLACES, 1..3u32)));
-    let transition = (timing, arcs).prop_map(|((priority, number, is_unweighted, is_infinite_server), (from, to, count, inhibitor))| {
-        Transition { priority, number, is_unweighted, is_infinite_server, from, to, count, inhibitor }
-    });
+    let transition =
+        (timing, arcs).prop_map(
+            |((priority, number, is_unweighted, is_infinite_server), (from, to, count, inhibitor))| {
+                Transition { priority, number, is_unweighted, is_infinite_server, from, to, count, inhibitor }
+            },
+        );
     let initial = select(vec![vec![2, 0, 0, 0], vec![1, 1, 0, 0], vec![2, 1, 0, 0]]);
-    (initial, option::of(1..3u32), vec(transition, 4..9), select(vec![Weights::File, Weights::Conflict, Weights::None]))
-        .prop_map(|(initial, capacity, transitions, weights)| Net { initial, capacity, transitions, weights })
+    (
+        initial,
+        option::of(1..3u32),
+        vec(transition, 4..9),
+        select(vec![Weights::File, Weights::Conflict, Weights::None]),
+    )
+        .prop_map(|(initial, capacity, transitions, weights)| Net {
+            initial,
+            capacity,
+            transitions,
+            weights,
+        })
 }
 
 impl Net {
     pub const GOAL: &str = "P3>0";
 
     pub fn pnml(&self) -> String {
-        let label = |name: &str, value: &dyn std::fmt::Display| format!("<{name}><value>{value}</value></{name}>");
+        let label =
+            |name: &str, value: &dyn std::fmt::Display| format!("<{name}><value>{value}</value></{name}>");
         let mut text = String::from("<pnml><net id='random'>");
         for (place, tokens) in self.initial.iter().enumerate() {
             let capacity = self.capacity.filter(|_| place == PLACES - 1).unwrap_or(0);
-            text += &format!("<place id='P{place}'>{}{}</place>", label("initialMarking", tokens), label("capacity", &capacity));
+            text += &format!(
+                "<place id='P{place}'>{}{}</place>",
+                label("initialMarking", tokens),
+                label("capacity", &capacity)
+            );
         }
         for (index, t) in self.transitions.iter().enumerate() {
-            let rate = if t.priority > 0 && t.is_unweighted { String::new() } else { label("rate", &t.number) };
-            let timing = label("timed", &(t.priority == 0)) + &label("priority", &t.priority) + &label("infiniteServer", &t.is_infinite_server);
+            let rate =
+                if t.priority > 0 && t.is_unweighted { String::new() } else { label("rate", &t.number) };
+            let timing = label("timed", &(t.priority == 0))
+                + &label("priority", &t.priority)
+                + &label("infiniteServer", &t.is_infinite_server);
             let weight = label("inscription", &t.count);
             text += &format!("<transition id='t{index}'>{rate}{timing}</transition>");
-            text += &format!("<arc source='P{}' target='t{index}'>{weight}</arc><arc source='t{index}' target='P{}'>{weight}</arc>", t.from, t.to);
+            text += &format!(
+                "<arc source='P{}' target='t{index}'>{weight}</arc><arc source='t{index}' target='P{}'>{weight}</arc>",
+                t.from, t.to
+            );
             if let Some((place, limit)) = t.inhibitor {
-                text += &format!("<arc source='P{place}' target='t{index}'>{}<type value='inhibitor'/></arc>", label("inscription", &limit));
+                text += &format!(
+                    "<arc source='P{place}' target='t{index}'>{}<type value='inhibitor'/></arc>",
+                    label("inscription", &limit)
+                );
             }
         }
         text + "</net></pnml>"
@@ -78,7 +105,8 @@ impl Net {
 
     /// The lowest-numbered immediate that each one shares a distribution with.
     fn groups(&self) -> Vec<usize> {
-        let fills_inhibitor = |a: &Transition, b: &Transition| b.inhibitor.is_some_and(|(place, _)| place == a.to);
+        let fills_inhibitor =
+            |a: &Transition, b: &Transition| b.inhibitor.is_some_and(|(place, _)| place == a.to);
         let are_linked = |a: &Transition, b: &Transition| match self.weights {
             Weights::File => true,
             Weights::Conflict => {
@@ -100,7 +128,9 @@ impl Net {
     pub fn automaton(&self) -> Automaton {
         let (mut markings, mut states, groups) = (vec![self.initial.clone()], Vec::new(), self.groups());
         while let Some(marking) = markings.get(states.len()).cloned() {
-            let enabled = || self.transitions.iter().enumerate().filter_map(|(i, t)| Some((i, t, self.fire(t, &marking)?)));
+            let enabled = || {
+                self.transitions.iter().enumerate().filter_map(|(i, t)| Some((i, t, self.fire(t, &marking)?)))
+            };
             let top = enabled().map(|(_, t, _)| t.priority).max().unwrap_or(0);
             let mut choices = std::collections::BTreeMap::<usize, Vec<_>>::new();
             for (index, t, next) in enabled().filter(|(_, t, _)| t.priority == top) {
@@ -120,7 +150,8 @@ impl Net {
                 choices.insert(0, Vec::new());
             }
             let reward = RBig::from(if top == 0 { marking[0] } else { 0 });
-            let choices = choices.into_values().map(|branches| Choice { branches, reward: reward.clone() }).collect();
+            let choices =
+                choices.into_values().map(|branches| Choice { branches, reward: reward.clone() }).collect();
             states.push(State { is_timed: top == 0, is_goal: marking[PLACES - 1] > 0, choices });
         }
         Automaton { states, initial: 1 }

@@ -2,6 +2,11 @@
 
 mod graph;
 mod meaning;
+mod write;
+
+pub(super) use graph::{Graph, parse};
+pub(super) use meaning::{Kind, classify, gate};
+pub(super) use write::write;
 
 use super::{Document, Input, ReadOptions};
 use crate::diagnostic::Result;

@@ -9,26 +9,8 @@ use crate::{
         export::{distribution, emit},
     },
     numeric::decimal::shortest,
+    program::Kind,
 };
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Dialect {
-    Ctmc,
-    Ma,
-    Dtmc,
-    Mdp,
-}
-
-impl Dialect {
-    pub fn keyword(self) -> &'static str {
-        match self {
-            Dialect::Ctmc => "ctmc",
-            Dialect::Ma => "ma",
-            Dialect::Dtmc => "dtmc",
-            Dialect::Mdp => "mdp",
-        }
-    }
-}
 
 pub(super) struct StateList<'a> {
     pub automaton: &'a Automaton,
@@ -47,13 +29,13 @@ impl<'a> StateList<'a> {
         Self { automaton: &explored.space.automaton, labels: &explored.labels, rewards: &explored.rewards }
     }
 
-    pub fn write(&self, dialect: Dialect) -> String {
+    pub fn write(&self, dialect: Kind) -> String {
         let automaton = self.automaton;
         let start = if automaton.initial == 1 { " init 0" } else { "" };
         let last = (automaton.states() - 1).max(1);
         let mut text = format!("{}\n\nmodule states\n  s : [0..{last}]{start};\n\n", dialect.keyword());
         for state in (0..automaton.states()).filter(|&state| !automaton.is_terminal(state)) {
-            let has_rates = automaton.timed.contains(state) && matches!(dialect, Dialect::Ctmc | Dialect::Ma);
+            let has_rates = automaton.timed.contains(state) && matches!(dialect, Kind::Ctmc | Kind::Ma);
             for choice in automaton.choices(state) {
                 let branches = if has_rates {
                     automaton.branches(choice).collect()
@@ -64,7 +46,7 @@ impl<'a> StateList<'a> {
                     .iter()
                     .map(|(target, value)| format!("{}:(s'={target})", numeral(*value)))
                     .collect();
-                let action = if has_rates && dialect == Dialect::Ma {
+                let action = if has_rates && dialect == Kind::Ma {
                     "<>".to_owned()
                 } else {
                     self.action(state, choice)
@@ -73,7 +55,7 @@ impl<'a> StateList<'a> {
             }
         }
         // Storm takes an `ma` without any rate for an MDP.
-        if dialect == Dialect::Ma && automaton.timed.ones().all(|state| automaton.is_terminal(state)) {
+        if dialect == Kind::Ma && automaton.timed.ones().all(|state| automaton.is_terminal(state)) {
             text += "  <> false -> 1:true;\n";
         }
         text += "endmodule\n";

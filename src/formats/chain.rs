@@ -1,0 +1,52 @@
+//! A model without its instantaneous states, for the formats that have none.
+
+use super::Explored;
+use crate::{
+    analysis::without_instants,
+    automaton::{Automaton, BitSet, Reward},
+};
+
+pub(super) struct Chain {
+    pub automaton: Automaton,
+    /// The state of the whole automaton behind each of the chain's.
+    pub origins: Vec<u32>,
+    pub labels: Vec<(String, BitSet)>,
+    pub rewards: Vec<(String, Reward)>,
+}
+
+/// The model without its instantaneous states, or why that would change an answer.
+pub(super) fn as_chain(explored: &Explored) -> Result<Chain, String> {
+    let whole = &explored.space.automaton;
+    if whole.timed.is_full() {
+        let (labels, rewards) = (explored.labels.clone(), explored.rewards.clone());
+        return Ok(Chain {
+            automaton: whole.clone(),
+            origins: (0..whole.states() as u32).collect(),
+            labels,
+            rewards,
+        });
+    }
+    let (automaton, origins) = without_instants(whole)?;
+    let origin = |state: usize| origins[state] as usize;
+    let mut chain = Chain { automaton, origins: origins.clone(), labels: Vec::new(), rewards: Vec::new() };
+    for (name, set) in &explored.labels {
+        let is_fleeting =
+            |s: usize| set.contains(s) && whole.graph().successors_of(s).any(|&t| !set.contains(t as usize));
+        if whole.timed.zeroes().any(is_fleeting) {
+            return Err(format!("the label \"{name}\" can hold for an instant only"));
+        }
+        chain.labels.push((name.clone(), chain.automaton.set_of(|state| set.contains(origin(state)))));
+    }
+    for (name, reward) in &explored.rewards {
+        if whole.timed.zeroes().any(|s| whole.choices(s).any(|choice| reward.of(whole, s, choice) > 0.0)) {
+            return Err(format!("the reward \"{name}\" is earned on immediate steps"));
+        }
+        let pick = |values: &[f64], index: &dyn Fn(usize) -> usize| {
+            (0..origins.len()).filter_map(|state| values.get(index(origin(state))).copied()).collect()
+        };
+        let (per_time, per_choice) =
+            (pick(&reward.per_time, &|s| s), pick(&reward.per_choice, &|s| whole.choices(s).start));
+        chain.rewards.push((name.clone(), Reward { per_time, per_choice, error: reward.error }));
+    }
+    Ok(chain)
+}

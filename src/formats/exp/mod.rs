@@ -1,0 +1,146 @@
+//! A CADP network of `.aut` files, as DFTCalc writes it. See `formats/aut.md`.
+
+mod network;
+
+use self::network::{Move, Network};
+use super::{
+    Content, Document, Input, ReadOptions,
+    aut::{self, Graph, Kind, classify, gate},
+};
+use crate::{
+    diagnostic::{Error, Result, Source, Span},
+    expr::{Cursor, Definition, Expr, Form, Op, Value},
+    program::{self, Assignment, Branch, Command, Module, Pace, Program, Sync, Variable},
+};
+
+/// The text with its `(* comments *)` blanked, so that positions stay the same.
+fn without_comments(text: &str) -> String {
+    let (mut clean, mut rest) = (String::new(), text);
+    while let Some(start) = rest.find("(*") {
+        let end = rest[start + 2..].find("*)").map_or(rest.len(), |length| start + length + 4);
+        clean += &rest[..start];
+        clean.extend(rest[start..end].chars().map(|c| if c == '\n' { c } else { ' ' }));
+        rest = &rest[end..];
+    }
+    clean + rest
+}
+
+pub(super) fn detect(input: &Input) -> bool {
+    let source =
+        Source::new("", without_comments(&input.text()[..input.text().floor_char_boundary(1 << 16)]));
+    let mut cursor = Cursor::new(&source);
+    _ = ["total", "label", "gate"].iter().any(|mode| cursor.eat(mode));
+    matches!(cursor.peek(), "par" | "hide" | "cut" | "rename")
+}
+
+pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
+    let load = |file: &str, span: &Span| {
+        let path = input
+            .path
+            .as_ref()
+            .and_then(|path| path.parent())
+            .map_or(file.into(), |folder| folder.join(file));
+        let is_text_needed = path.extension().is_some_and(|extension| extension == "bcg")
+            && path.with_extension("aut").is_file();
+        let component = Input::open(&if is_text_needed { path.with_extension("aut") } else { path })
+            .map_err(|error| error.or_at(span))?;
+        aut::parse(&if component.is_binary { super::bcg::to_aut(&component)? } else { component }.source)
+    };
+    let source = Source::new(input.source.name(), without_comments(input.text()));
+    let (mut network, mut cursor) = (Network { components: Vec::new(), load: &load }, Cursor::new(&source));
+    let moves = network.behaviour(&mut cursor)?;
+    if !cursor.is_at_end() {
+        return Err(cursor.expected("the end of the network"));
+    }
+    let mut program = Program::new(program::Kind::Ma);
+    for (index, graph) in network.components.iter().enumerate() {
+        let [(initial, _)] = graph.initial[..] else {
+            return Err(Error::input("a component of a network needs one initial state"));
+        };
+        let last = Expr::int(graph.states as i64 - 1);
+        program.variables.push(Variable::counter(
+            variable(index),
+            Some(last),
+            Some(Expr::int(initial.into())),
+        ));
+        program.modules.push(Module { name: format!("component{index}"), commands: Vec::new() });
+    }
+    let mut is_goal = Vec::new();
+    for (number, one) in moves.iter().enumerate() {
+        let is_enabled = add_move(&mut program, &network.components, number, one)?;
+        is_goal.extend(
+            options
+                .goal_action
+                .iter()
+                .filter(|wanted| gate(&one.label) == **wanted || one.label == **wanted)
+                .map(|_| is_enabled.clone()),
+        );
+    }
+    if let Some(wanted) = &options.goal_action {
+        if is_goal.is_empty() {
+            return Err(Error::input(format!("no visible edge has the gate `{wanted}`"))
+                .suggest(wanted, moves.iter().map(|one| gate(&one.label))));
+        }
+        program.declarations.labels.push(Definition {
+            name: "goal".to_owned(),
+            value: Expr::apply(Op::Or, is_goal),
+            span: Span::default(),
+        });
+    }
+    Ok(Document::new(
+        Content::Program(program),
+        network.components.into_iter().flat_map(|graph| graph.notes).collect(),
+    ))
+}
+
+fn variable(component: usize) -> String {
+    format!("c{component}")
+}
+
+/// Adds the commands of a move, and returns the condition on which it is enabled.
+fn add_move(program: &mut Program, components: &[Graph], number: usize, one: &Move) -> Result<Expr> {
+    let (action, mut conditions) = (format!("move{number}"), Vec::new());
+    let mut rate = match classify(&one.label, &Span::default())?.0 {
+        Kind::Action => None,
+        Kind::Rate(rate) => Value::parse(&crate::numeric::decimal::shortest(rate)),
+        Kind::Probability(_) => {
+            return Err(Error::input("`prob` edges in a network are not supported")
+                .hint("compose it with CADP first"));
+        }
+    };
+    for (component, label) in &one.parts {
+        let (graph, name, mut sources) = (&components[*component], variable(*component), Vec::new());
+        let pace = if rate.is_some() { Pace::Rates } else { Pace::Probabilities };
+        // The rate belongs to the move, so only its first part carries it.
+        let weight = Expr::new(
+            Form::Literal(rate.as_mut().map_or(Value::Int(1), |rate| std::mem::replace(rate, Value::Int(1)))),
+            &Span::default(),
+        );
+        for (edge, &(from, own)) in
+            graph.edges.iter().enumerate().filter(|(_, edge)| graph.labels[edge.1 as usize].0 == *label)
+        {
+            let span = graph.labels[own as usize].1.clone();
+            let [target] = graph.targets.columns[graph.targets.range(edge)] else {
+                return Err(Error::at(&span, "random targets in a network are not supported"));
+            };
+            let guard = Expr::apply(Op::Eq, vec![Expr::name(&name), Expr::int(from.into())]);
+            let branches =
+                vec![Branch::new(weight.clone(), vec![Assignment::new(&name, Expr::int(target.into()))])];
+            sources.push(guard.clone());
+            program.modules[*component].commands.push(Command {
+                action: Some(action.clone()),
+                guard,
+                pace: pace.clone(),
+                branches,
+                span,
+            });
+        }
+        conditions.push(Expr::apply(Op::Or, sources));
+    }
+    let is_named = one.label != "i" && rate.is_none();
+    program.syncs.push(Sync {
+        parts: one.parts.iter().map(|part| (part.0, action.clone())).collect(),
+        action: is_named.then(|| one.label.clone()),
+    });
+    Ok(Expr::apply(Op::And, conditions))
+}

@@ -1,0 +1,77 @@
+//! A net or a program as guarded commands, for the writers that keep a model's structure.
+
+use super::{Content, Subject, net_commands};
+use crate::{
+    diagnostic::{Result, Span},
+    expr::{Constant, Definition, Expr, Form, Namespace, Type},
+    program::Program,
+};
+
+/// The model with the user's constants and goal built in, or why only its states can be listed.
+pub(super) fn program(subject: &Subject<'_>) -> Result<Result<Program, String>> {
+    let system = subject.document.instantiate(subject.overrides, subject.reading);
+    let mut goal = subject.goal.map(|goal| goal.expr.clone());
+    let mut program = match &subject.document.content {
+        Content::Listing(_) => return Ok(Err("the input is itself a list of states".to_owned())),
+        Content::Program(program) => program.clone(),
+        Content::Net(net) => net_commands::lower(net, &system?, subject.reading.weights, goal.as_mut())?,
+    };
+    let declarations = &mut program.declarations;
+    for (name, value) in subject.overrides.iter() {
+        match declarations.constants.iter_mut().find(|constant| constant.name == name) {
+            Some(constant) => constant.value = Some(value.clone()),
+            None => declarations.constants.push(Constant {
+                name: name.to_owned(),
+                ty: None,
+                value: Some(value.clone()),
+                span: Span::default(),
+            }),
+        }
+    }
+    if let Some(mut goal) = goal {
+        goal.rewrite(&mut |part| {
+            if let Form::Name(Namespace::Label, name) = &part.form
+                && let Some(label) = declarations.labels.iter().find(|label| label.name == *name)
+            {
+                *part = label.value.clone();
+            }
+        });
+        let is_foreign = |part: &Expr| match &part.form {
+            Form::Name(Namespace::Name, name) => {
+                program.scope(&Default::default()).is_ok_and(|scope| !scope.contains(Namespace::Name, name))
+            }
+            form => matches!(form, Form::Foreign(_) | Form::Name(..)),
+        };
+        if goal.any(&mut { is_foreign }) {
+            return Ok(Err("the goal is not a plain condition on the model's variables".to_owned()));
+        }
+        program.scope(&Default::default())?.resolve_as(&goal, Type::Bool)?;
+        program.declarations.labels.retain(|label| label.name != "goal");
+        program.declarations.labels.push(Definition {
+            name: "goal".to_owned(),
+            value: goal,
+            span: Span::default(),
+        });
+    }
+    let scope = program.scope(&Default::default())?;
+    for constant in program.declarations.constants.iter_mut().filter(|constant| constant.ty.is_none()) {
+        constant.ty = Some(scope.resolve(&Expr::name(&constant.name)).map_or(Type::Real, |term| term.ty()));
+    }
+    if let Some(refusal) = program.rewards.iter().find_map(|rewards| rewards.refusal.clone()) {
+        return Err(refusal);
+    }
+    Ok(Ok(program))
+}
+
+/// What the user must know about the names and the properties of a structural export.
+pub(super) fn notes(subject: &Subject<'_>, renamed: &[(String, String)]) -> Vec<String> {
+    const LISTED: usize = 8;
+    let pairs: Vec<String> =
+        renamed.iter().take(LISTED).map(|(old, new)| format!("`{old}` is now `{new}`")).collect();
+    let more = if renamed.len() > LISTED { ", and so on" } else { "" };
+    let names =
+        (!pairs.is_empty()).then(|| format!("names had to become identifiers: {}{more}", pairs.join(", ")));
+    let properties = (!subject.document.properties.is_empty())
+        .then(|| "the properties stored in the input are not exported".to_owned());
+    names.into_iter().chain(properties).collect()
+}
