@@ -2,6 +2,7 @@
 
 mod automata;
 mod exact;
+mod exports;
 mod nets;
 mod timed;
 
@@ -79,6 +80,12 @@ fn compare_untimed(automaton: &Automaton, model: &Model, goal: &str, reward: &st
     }
 }
 
+fn read_net(net: &nets::Net) -> Model {
+    let mut options = ReadOptions::default();
+    options.weights = net.weights;
+    Model::from_bytes("random.pnml", net.pnml(), &options).unwrap()
+}
+
 fn read_imca(automaton: &Automaton) -> Model {
     Model::from_bytes("random.ma", imca(automaton), &ReadOptions::default()).unwrap()
 }
@@ -102,10 +109,7 @@ proptest! {
 
     #[test]
     fn nets_match_every_policy(net in nets::nets().prop_filter("too many policies", |net| net.automaton().policy_count() <= 16)) {
-        let mut options = ReadOptions::default();
-        options.weights = net.weights;
-        let model = Model::from_bytes("random.pnml", net.pnml(), &options).unwrap();
-        compare_untimed(&net.automaton(), &model, nets::Net::GOAL, "R{#P0}");
+        compare_untimed(&net.automaton(), &read_net(&net), nets::Net::GOAL, "R{#P0}");
     }
 }
 
@@ -135,5 +139,27 @@ proptest! {
             let (reach, avoid) = (pair[0].bounds, pair[1].bounds);
             prop_assert!(reach.lower() + avoid.lower() <= 1.0 && 1.0 <= reach.upper() + avoid.upper(), "{pair:?}");
         }
+    }
+}
+
+proptest! {
+    #![proptest_config(config(60))]
+
+    #[test]
+    fn exports_of_automata_give_the_same_answers(automaton in automata(6, MILD)) {
+        exports::compare(&read_imca(&automaton), "\"goal\"", true);
+    }
+
+    #[test]
+    fn exports_of_nets_give_the_same_answers(net in nets::nets()) {
+        exports::compare(&read_net(&net), nets::Net::GOAL, false);
+    }
+}
+
+#[test]
+fn exports_of_programs_give_the_same_answers() {
+    for (name, goal) in [("pumps.prism", "\"dry\""), ("courier.jani", "\"done\"")] {
+        let path = format!("{}/formats/{name}", env!("CARGO_MANIFEST_DIR"));
+        exports::compare(&Model::open(path, &ReadOptions::default()).unwrap(), goal, true);
     }
 }
