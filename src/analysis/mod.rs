@@ -1,6 +1,6 @@
 //! From an automaton to guaranteed bounds for each state.
 //!
-//! Two invariants let callers decide qualitative questions from the bounds alone: unless the budget
+//! Two invariants let callers decide qualitative questions from the bounds of the wanted states: unless the budget
 //! ran out, an upper bound is 0 only if and whenever the value is 0, and the lower bound of a
 //! probability is 1 only if and whenever the value is 1.
 

@@ -164,7 +164,7 @@ impl Evaluator<'_> {
                 }
                 _ => compare(op, bounds, limit),
             };
-            for state in 0..states {
+            for state in open.ones() {
                 let [low, high] = estimate.ends(state);
                 verdicts[state] = verdicts[state].meet(decide(low).hull(decide(high)));
                 values[state] = values[state].meet(low.hull(high));

@@ -47,7 +47,7 @@ pub(super) fn solve(
     let mut wanted: Vec<u32> = flow.wanted.iter().map(|entry| entry.1).collect();
     wanted.sort_unstable();
     wanted.dedup();
-    let rate = (flow.rate * (1.0 + 2.0 * duration.relative_error())).max(1e-3 / duration.mid).min(f64::MAX);
+    let rate = (flow.rate() * (1.0 + 2.0 * duration.relative_error())).max(1e-3 / duration.mid).min(f64::MAX);
     let chain = Chain { flow, duration, effort, budget, rate, wanted };
 
     // The upper ends are a multiple of the lower ones plus a constant, so one run serves both.
@@ -105,9 +105,7 @@ impl Chain<'_> {
             if count == poisson.last() {
                 break;
             }
-            for (timed, target) in earlier[self.flow.timed()].iter_mut().enumerate() {
-                *target = self.flow.jump(timed, interval, &values);
-            }
+            self.flow.jump(interval, &values, &mut earlier, |_, lanes| lanes);
             std::mem::swap(&mut values, &mut earlier);
             if count % between_checks == 0 {
                 let done = start + (count as f64).min(poisson.mean) * interval / self.duration.mid;
@@ -171,13 +169,18 @@ impl Chain<'_> {
         while self.advance(&mut mission).is_some() {
             let bounds = mission.conclude(self, ceiling);
             let jumps = mission.elapsed * self.rate;
+            let is_tight = |bounds: &Bounds| bounds.is_within(0.5 * self.effort.precision) || bounds.upper <= 10.0 * self.effort.negligible;
             let is_final = mission.elapsed >= self.duration.mid
-                || bounds.iter().all(|bounds| bounds.is_within(0.5 * self.effort.precision))
-                || is_hopeless
-                    && (mission.error > self.effort.precision || jumps * flow.entries() as f64 > PATIENCE);
+                || bounds.iter().all(is_tight)
+                || is_hopeless && (mission.error > self.effort.precision || jumps * flow.entries() as f64 > PATIENCE);
+            let gap = bounds.iter().map(|bounds| 1.0 - bounds.lower / bounds.upper).fold(0.0, f64::max);
+            let is_stuck = !is_hopeless && gap > 0.5 && mission.elapsed > self.duration.mid / 24.0;
             best = Some(bounds);
             if is_final {
                 break;
+            } else if is_stuck {
+                // The chain does not settle in time, and one lane from the start is cheaper than four from here.
+                return self.short(last).or(best);
             }
         }
         best

@@ -46,14 +46,15 @@ pub(super) fn solve(
     let unknown = || vec![Bounds::NON_NEGATIVE; flow.nodes()];
     let mut sweeper = Sweeper::new(task, flow, last);
     let negligible = effort.negligible / mesh.segments.len() as f64;
+    let rate = flow.rate();
     let (mut done, mut rounding) = (0.0, 0.0);
-    mesh.is_exhausted = flow.rate * duration.mid > MOST_JUMPS;
-    if flow.rate * duration.mid > MOST_JUMPS {
+    mesh.is_exhausted = rate * duration.mid > MOST_JUMPS;
+    if rate * duration.mid > MOST_JUMPS {
         return unknown();
     }
     for segment in mesh.segments.iter_mut().filter(|_| duration != Ball::ZERO) {
         let length = segment.share() * duration.mid;
-        let jumps = flow.rate * length * (1.0 + 2.0 * duration.relative_error());
+        let jumps = rate * length * (1.0 + 2.0 * duration.relative_error());
         let poisson = Poisson::new(jumps.max(LEAST_JUMPS), negligible);
         let error =
             flow.error_after(poisson.last() + 1, poisson.mean, duration.relative_error()) + poisson.error;
@@ -141,11 +142,9 @@ impl<'a> Sweeper<'a> {
             (values[WON as usize], values[EARNED as usize]) = (constant, constant);
             self.settle_for(self.task.optimum, &mut values);
             let (mixing, stopping) = (poisson.at(sweep), poisson.at(last - sweep));
-            let targets = earlier[FIRST_TIMED..].iter_mut().zip(&mut self.mixture).zip(ends);
-            for (timed, ((target, mixed), end)) in targets.enumerate() {
-                let lanes = flow.jump(timed, interval, &values);
-                *target = [lanes[FORESEEING], lanes[COUNTING] + stopping * end[COUNTING]];
-                *mixed += mixing * lanes[FORESEEING];
+            flow.jump(interval, &values, &mut earlier, |timed, lanes| [lanes[FORESEEING], lanes[COUNTING] + stopping * ends[timed][COUNTING]]);
+            if mixing > 0.0 {
+                self.mixture.iter_mut().zip(&earlier[FIRST_TIMED..]).for_each(|(mixed, lanes)| *mixed += mixing * lanes[FORESEEING]);
             }
             std::mem::swap(&mut values, &mut earlier);
             if sweep % between_checks == 0 || sweep == last || !flow.knots.is_empty() {

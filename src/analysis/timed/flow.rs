@@ -1,5 +1,9 @@
 //! An automaton arranged for sweeping: timed nodes, then instantaneous ones in dependency order.
 
+use std::ops::Range;
+
+use rayon::prelude::*;
+
 use super::knot::Knot;
 use crate::numeric::{Rows, UNIT};
 
@@ -21,11 +25,11 @@ pub(super) struct Flow {
     /// The rates of each timed node, without self-loops, and their sums.
     pub rates: Rows,
     pub exits: Vec<f64>,
-    /// At least every true exit rate.
-    pub rate: f64,
     /// The choices of each instantaneous node, as probabilities of earlier nodes.
     pub choice_starts: Vec<u32>,
     pub choices: Rows,
+    /// Where each run of instantaneous nodes that do not depend on each other ends.
+    pub levels: Vec<usize>,
     /// Runs of instantaneous nodes that have no rows because they depend on each other.
     pub knots: Vec<Knot>,
     /// The states whose values are asked for, and their nodes.
@@ -34,10 +38,27 @@ pub(super) struct Flow {
     pub error: f64,
 }
 
+/// Runs `work` on pieces of `items`, each with its offset; on all cores if there is enough to do.
+#[inline]
+fn in_pieces<T: Send>(items: &mut [T], entries_each: usize, work: impl Fn(usize, &mut [T]) + Sync) {
+    /// Handing out less than this many entries costs more than it saves.
+    const PIECE: usize = 8_000;
+    let length = PIECE / (entries_each + 2) + 1;
+    if items.len() < 2 * length || rayon::current_num_threads() == 1 {
+        return work(0, items);
+    }
+    items.par_chunks_mut(length).enumerate().for_each(|(index, piece)| work(index * length, piece));
+}
+
 #[inline(always)]
 fn weighted_sum<const N: usize>(rows: &Rows, row: usize, values: &[Lanes<N>]) -> Lanes<N> {
+    sum_over(rows, rows.range(row), values)
+}
+
+#[inline(always)]
+fn sum_over<const N: usize>(rows: &Rows, entries: Range<usize>, values: &[Lanes<N>]) -> Lanes<N> {
     let mut sum = [0.0; N];
-    for (column, weight) in rows.row(row) {
+    for (column, weight) in rows.entries(entries) {
         let value = &values[column];
         (0..N).for_each(|lane| sum[lane] += weight * value[lane]);
     }
@@ -49,12 +70,17 @@ impl Flow {
         FIRST_TIMED + self.timed_states.len()
     }
 
-    pub fn timed(&self) -> std::ops::Range<usize> {
+    pub fn timed(&self) -> Range<usize> {
         FIRST_TIMED..self.first_instant()
     }
 
     pub fn nodes(&self) -> usize {
         self.first_instant() + self.choice_starts.len() - 1
+    }
+
+    /// At least every true exit rate.
+    pub fn rate(&self) -> f64 {
+        self.exits.iter().fold(0.0, |most, &exit| exit.max(most)) * (1.0 + 2.0 * self.error + 16.0 * UNIT)
     }
 
     pub fn has_choice(&self) -> bool {
@@ -65,7 +91,7 @@ impl Flow {
         self.nodes() + self.rates.columns.len() + self.choices.columns.len()
     }
 
-    pub fn choices_of(&self, instant: usize) -> std::ops::Range<usize> {
+    pub fn choices_of(&self, instant: usize) -> Range<usize> {
         self.choice_starts[instant] as usize..self.choice_starts[instant + 1] as usize
     }
 
@@ -78,34 +104,44 @@ impl Flow {
         crate::numeric::compound(self.error + time_error + 4.0 * UNIT, sweeps as f64 + 1.0 + 1.01 * mean)
     }
 
-    /// Gives the instantaneous nodes `instants` the best of their choices, lane by lane.
-    #[inline(always)]
-    pub fn settle<const N: usize>(
-        &self,
-        instants: std::ops::Range<usize>,
-        values: &mut [Lanes<N>],
-        is_better: impl Fn(f64, f64) -> bool,
-    ) {
-        let first = self.first_instant();
-        for instant in instants {
-            let choices = self.choices_of(instant);
-            let mut best = weighted_sum(&self.choices, choices.start, values);
-            for choice in choices.start + 1..choices.end {
-                let sum = weighted_sum(&self.choices, choice, values);
-                (0..N).for_each(|lane| {
-                    best[lane] = if is_better(sum[lane], best[lane]) { sum[lane] } else { best[lane] }
-                });
-            }
-            values[first + instant] = best;
+    /// Gives the instantaneous nodes `instants`, which are whole levels, the best of their choices in each lane.
+    pub fn settle<const N: usize>(&self, instants: Range<usize>, values: &mut [Lanes<N>], is_better: impl Fn(f64, f64) -> bool + Sync) {
+        let (first, mut start) = (self.first_instant(), instants.start);
+        let levels = &self.levels[self.levels.partition_point(|&end| end <= start)..];
+        for &end in levels.iter().take_while(|&&end| end <= instants.end) {
+            let (known, level) = values[..first + end].split_at_mut(first + start);
+            in_pieces(level, 2 * self.choices.columns.len() / self.choice_starts.len(), |offset, piece| {
+                for (instant, value) in (start + offset..).zip(piece) {
+                    let choices = self.choices_of(instant);
+                    let mut best = weighted_sum(&self.choices, choices.start, known);
+                    for choice in choices.start + 1..choices.end {
+                        let sum = weighted_sum(&self.choices, choice, known);
+                        best = std::array::from_fn(|lane| if is_better(sum[lane], best[lane]) { sum[lane] } else { best[lane] });
+                    }
+                    *value = best;
+                }
+            });
+            start = end;
         }
     }
 
-    /// The value of a timed node one jump earlier, when jumps come every `interval` on average.
-    #[inline(always)]
-    pub fn jump<const N: usize>(&self, timed: usize, interval: f64, values: &[Lanes<N>]) -> Lanes<N> {
-        let (moved, own) = (self.drift(timed, values), values[FIRST_TIMED + timed]);
-        let staying = 1.0 - self.exits[timed] * interval;
-        std::array::from_fn(|lane| own[lane] * staying + moved[lane] * interval)
+    /// Sets each timed node in `targets` to what `finish` makes of its index and its value one jump earlier.
+    /// Jumps come every `interval` on average.
+    pub fn jump<const N: usize>(
+        &self,
+        interval: f64,
+        values: &[Lanes<N>],
+        targets: &mut [Lanes<N>],
+        finish: impl Fn(usize, Lanes<N>) -> Lanes<N> + Sync,
+    ) {
+        in_pieces(&mut targets[self.timed()], self.rates.columns.len() / self.rates.starts.len(), |offset, piece| {
+            let rows = self.rates.starts[offset..].windows(2).zip(&self.exits[offset..]).zip(&values[FIRST_TIMED + offset..]);
+            for ((timed, target), ((ends, exit), own)) in (offset..).zip(piece).zip(rows) {
+                let moved = sum_over(&self.rates, ends[0] as usize..ends[1] as usize, values);
+                let staying = 1.0 - exit * interval;
+                *target = finish(timed, std::array::from_fn(|lane| own[lane] * staying + moved[lane] * interval));
+            }
+        });
     }
 
     /// The sum of rate times value over a timed node's transitions.

@@ -1,9 +1,11 @@
 //! Questions with a time bound, answered backwards from the end of the horizon, phase by phase.
 
+mod arrange;
 mod chain;
 mod choices;
 mod flow;
 mod knot;
+mod likely;
 mod mesh;
 mod reduce;
 mod tangible;
@@ -57,14 +59,19 @@ struct Stage {
 }
 
 pub(crate) fn bounded(task: Task<'_>, horizon: &Horizon<'_>) -> Vec<Bounds> {
-    const MOST_PASSES: usize = 24;
     if task.automaton.time == Time::Discrete {
         return horizon.phases.iter().fold(horizon.finally.clone(), |values, phase| {
             discrete::step_back(task, phase, phase.duration.mid as u64, values, horizon.ceiling)
         });
     }
+    likely::attempt(task, horizon).unwrap_or_else(|| solve(task, horizon, 0.0))
+}
+
+/// A value that is surely below `enough` needs no precision.
+fn solve(task: Task<'_>, horizon: &Horizon<'_>, enough: f64) -> Vec<Bounds> {
+    const MOST_PASSES: usize = 24;
     let mut stages = prepare(task, horizon);
-    let mut effort = Effort { precision: task.precision, negligible: 1e-14 * task.precision };
+    let mut effort = Effort { precision: task.precision, negligible: if enough > 0.0 { 0.1 * enough } else { 1e-14 * task.precision } };
     let mut best = vec![Bounds::new(0.0, horizon.ceiling); task.automaton.states()];
     let mut last_gap = f64::INFINITY;
     for _ in 0..MOST_PASSES {
@@ -75,7 +82,7 @@ pub(crate) fn bounded(task: Task<'_>, horizon: &Horizon<'_>) -> Vec<Bounds> {
         best.iter_mut().zip(&values).for_each(|(best, value)| *best = best.meet(*value));
 
         let loose =
-            || task.wanted.ones().map(|state| best[state]).filter(|bounds| !bounds.is_within(task.precision));
+            || task.wanted.ones().map(|state| best[state]).filter(|bounds| !bounds.is_within(task.precision) && bounds.upper > enough);
         let gap = loose().map(|bounds| 1.0 - bounds.lower / bounds.upper).fold(0.0, f64::max);
         if loose().next().is_none()
             || task.budget.is_spent()
@@ -109,15 +116,25 @@ pub(crate) fn bounded(task: Task<'_>, horizon: &Horizon<'_>) -> Vec<Bounds> {
     best
 }
 
-/// Settles on the graph where each phase is worth exactly 0 or 1, and reduces the rest.
 fn prepare(task: Task<'_>, horizon: &Horizon<'_>) -> Vec<Stage> {
+    let automaton = task.automaton;
+    let stage = |(index, (phase, [zero, one])): (usize, (&Phase<'_>, [BitSet; 2]))| {
+        let wanted = if index + 1 == horizon.phases.len() { task.wanted } else { &automaton.timed };
+        let flow = arrange::arrange(reduce::reduce(automaton, &zero, &one, phase.reward, horizon.zeno_wins, wanted));
+        Stage { mesh: Mesh::new(flow.rate() * phase.duration.mid), flow, duration: phase.duration, zero, one }
+    };
+    horizon.phases.iter().zip(supports(task, horizon)).enumerate().map(stage).collect()
+}
+
+/// For each phase, the states that the graph shows to be worth exactly 0, and exactly 1, at its start.
+fn supports(task: Task<'_>, horizon: &Horizon<'_>) -> Vec<[BitSet; 2]> {
     let automaton = task.automaton;
     let predecessors = Predecessors::new(automaton.graph());
     let (instant, nothing) = (complement(&automaton.timed), BitSet::with_capacity(automaton.states()));
     let mut zero = automaton.set_of(|state| horizon.finally[state].upper == 0.0);
     let mut one = automaton.set_of(|state| horizon.ceiling == 1.0 && horizon.finally[state].lower == 1.0);
-    let mut stages = Vec::new();
-    for (index, phase) in horizon.phases.iter().enumerate() {
+    let mut supports = Vec::new();
+    for phase in &horizon.phases {
         // With no time to pass, a timed state is where the run ends.
         let moving = if phase.duration == Ball::ZERO { phase.open & &instant } else { phase.open.clone() };
         let settle = |end: Optimum, at_last: &BitSet| {
@@ -143,12 +160,9 @@ fn prepare(task: Task<'_>, horizon: &Horizon<'_>) -> Vec<Stage> {
         };
         zero = settle(Optimum::Min, &zero);
         one = if horizon.ceiling == 1.0 { settle(Optimum::Max, &one) } else { nothing.clone() };
-        let wanted = if index + 1 == horizon.phases.len() { task.wanted } else { &automaton.timed };
-        let flow = reduce::reduce(automaton, &zero, &one, phase.reward, horizon.zeno_wins, wanted);
-        let mesh = Mesh::new(flow.rate * phase.duration.mid);
-        stages.push(Stage { flow, duration: phase.duration, mesh, zero: zero.clone(), one: one.clone() });
+        supports.push([zero.clone(), one.clone()]);
     }
-    stages
+    supports
 }
 
 impl Stage {

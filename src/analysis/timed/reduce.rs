@@ -87,8 +87,6 @@ pub(super) fn reduce(
     }
     let mut flow = reducer.flow;
     flow.error *= 1.01;
-    flow.rate =
-        flow.exits.iter().fold(0.0, |most, &exit| exit.max(most)) * (1.0 + 2.0 * flow.error + 16.0 * UNIT);
     flow
 }
 

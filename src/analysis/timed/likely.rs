@@ -1,0 +1,195 @@
+//! Solves a time-bounded question on the likely states alone, where that is provably enough.
+//!
+//! Runs that leave the likely part are counted as worth 0, which gives a lower bound. Adding the greatest
+//! chance of leaving, times the most that a run can be worth, gives an upper one. In a dependable
+//! system few states are likely within a mission, so the sweeps shrink by orders of magnitude.
+
+use std::{cmp::Reverse, collections::BinaryHeap};
+
+use super::{Horizon, Phase, solve, supports};
+use crate::{
+    analysis::{Optimum, Task, indicator},
+    automaton::{Automaton, BitSet, NONE, Reward, set_of},
+    numeric::{Ball, Bounds, Rows, UNIT},
+};
+
+const FIRST_SIZE: usize = 500;
+
+/// The likely states by the probability of their likeliest path, found on demand by Dijkstra's method.
+struct Ranking<'a> {
+    automaton: &'a Automaton,
+    open: BitSet,
+    /// By the negative logarithm of the probability, whose bits order like the number.
+    queue: BinaryHeap<Reverse<(u32, u32)>>,
+    costs: Vec<f32>,
+    ranked: Vec<u32>,
+}
+
+impl Ranking<'_> {
+    fn extend_to(&mut self, size: usize) {
+        while self.ranked.len() < size
+            && let Some(Reverse((bits, state))) = self.queue.pop()
+        {
+            let cost = f32::from_bits(bits);
+            if cost > self.costs[state as usize] {
+                continue;
+            }
+            self.ranked.push(state);
+            for choice in self.automaton.choices(state as usize).filter(|_| self.open.contains(state as usize)) {
+                let total = self.automaton.total_weight(choice);
+                for (target, weight) in self.automaton.branches(choice) {
+                    // Every delay costs a little, as time is limited.
+                    let next = cost + ((total / weight) as f32).ln().clamp(0.0, 700.0) + 0.01;
+                    if next < self.costs[target] {
+                        self.costs[target] = next;
+                        self.queue.push(Reverse((next.to_bits(), target as u32)));
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// The likely states as an automaton. Its last three states stand for all that end a run, worth 0 and
+/// worth 1, and for all others.
+struct Part {
+    automaton: Automaton,
+    states: Vec<u32>,
+}
+
+impl Part {
+    fn new(whole: &Automaton, mut states: Vec<u32>, open: &BitSet, ending: impl Fn(usize) -> Option<bool>) -> Self {
+        states.sort_unstable();
+        let size = states.len() as u32;
+        let mut numbers = vec![NONE; whole.states()];
+        states.iter().zip(0..).for_each(|(&state, number)| numbers[state as usize] = number);
+        let number = |target: usize| match numbers[target] {
+            NONE => size + ending(target).map_or(2, u32::from),
+            number => number,
+        };
+        let (mut rows, mut choice_starts, mut entries, mut roundings) = (Rows::default(), vec![0], Vec::new(), 0);
+        for state in states.iter().map(|&state| state as usize) {
+            for choice in whole.choices(state) {
+                entries.extend(whole.branches(choice).filter(|_| open.contains(state)).map(|(target, weight)| (number(target), weight)));
+                roundings = roundings.max(Rows::merge(&mut entries));
+                rows.push_row(entries.drain(..));
+            }
+            choice_starts.push(rows.len() as u32);
+        }
+        for _ in 0..3 {
+            rows.push_row([]);
+            choice_starts.push(rows.len() as u32);
+        }
+        let timed = set_of(states.len() + 3, |state| states.get(state).is_none_or(|&state| whole.timed.contains(state as usize)));
+        let error = whole.error + roundings as f64 * UNIT;
+        Self { automaton: Automaton::new(whole.time, 1, timed, choice_starts, rows, error), states }
+    }
+
+    /// `set` within the part, with the membership of the last three states given.
+    fn restrict(&self, set: &BitSet, last: [bool; 3]) -> BitSet {
+        let size = self.states.len();
+        self.automaton.set_of(|state| self.states.get(state).map_or_else(|| last[state - size], |&state| set.contains(state as usize)))
+    }
+
+    fn reward(&self, whole: &Automaton, reward: &Reward) -> Reward {
+        let states = || self.states.iter().map(|&state| state as usize);
+        let per_time = states().filter_map(|state| reward.per_time.get(state).copied()).collect();
+        let per_choice = states().flat_map(|state| whole.choices(state)).filter_map(|choice| reward.per_choice.get(choice).copied());
+        Reward { per_time, per_choice: per_choice.collect(), error: reward.error }
+    }
+
+    /// At least the chance, from any wanted state, of leaving the part within `duration`.
+    fn escape(&self, task: Task<'_>, open: &BitSet, duration: Ball, enough: f64) -> f64 {
+        let outside = self.automaton.set_of(|state| state == self.states.len() + 2);
+        let phases = vec![Phase { duration, open, won: &outside, reward: None }];
+        let horizon = Horizon { phases, finally: indicator(&outside), zeno_wins: false, ceiling: 1.0 };
+        let values = solve(Task { optimum: Optimum::Max, precision: 0.2, ..task }, &horizon, enough);
+        task.wanted.ones().map(|state| values[state].upper).fold(0.0, f64::max)
+    }
+
+    fn solve(&self, task: Task<'_>, whole: &Automaton, horizon: &Horizon<'_>) -> Vec<Bounds> {
+        let of_phase = |phase: &Phase<'_>| {
+            let reward = phase.reward.map(|reward| self.reward(whole, reward));
+            (self.restrict(phase.open, [false; 3]), self.restrict(phase.won, [false, true, false]), reward)
+        };
+        let restricted: Vec<_> = horizon.phases.iter().map(of_phase).collect();
+        let phases = horizon.phases.iter().zip(&restricted);
+        let phases = phases.map(|(phase, (open, won, reward))| Phase { duration: phase.duration, open, won, reward: reward.as_ref() });
+        let finally = self.states.iter().map(|&state| horizon.finally[state as usize]).chain([Bounds::ZERO, Bounds::ONE, Bounds::ZERO]);
+        solve(task, &Horizon { phases: phases.collect(), finally: finally.collect(), ..*horizon }, 0.0)
+    }
+}
+
+/// The most that a run can be worth, if that is easy to bound.
+fn most_worth(automaton: &Automaton, horizon: &Horizon<'_>) -> Option<f64> {
+    if horizon.ceiling.is_finite() {
+        return Some(horizon.ceiling);
+    }
+    let mut worth = horizon.finally.iter().map(|bounds| bounds.upper).fold(0.0, f64::max);
+    for (duration, reward) in horizon.phases.iter().filter_map(|phase| Some((phase.duration, phase.reward?))) {
+        let earnings = |state: usize| automaton.choices(state).map(move |choice| reward.of(automaton, state, choice));
+        automaton.timed.zeroes().flat_map(earnings).all(|earned| earned == 0.0).then_some(())?;
+        worth += automaton.timed.ones().flat_map(earnings).fold(0.0, f64::max) * Bounds::from(duration).upper * (1.0 + reward.error);
+    }
+    Some(worth * 1.001)
+}
+
+/// Bounds that are precise in the wanted states, or `None` if too many states matter.
+pub(super) fn attempt(task: Task<'_>, horizon: &Horizon<'_>) -> Option<Vec<Bounds>> {
+    const FEW: usize = 64;
+    let whole = task.automaton;
+    let mut open = BitSet::with_capacity(whole.states());
+    horizon.phases.iter().for_each(|phase| open |= phase.open);
+    let largest = open.count_ones(..) / 2;
+    (task.wanted.count_ones(..) <= FEW && largest >= 2 * FIRST_SIZE).then_some(())?;
+    let worth = most_worth(whole, horizon)?;
+    let duration = horizon.phases.iter().fold(Ball::ZERO, |sum, phase| sum.plus(phase.duration));
+    // A state that ends the run alike in every phase needs no place of its own.
+    let ending = |state: usize| {
+        let is_won = horizon.phases[0].won.contains(state);
+        (!open.contains(state) && horizon.phases.iter().all(|phase| phase.won.contains(state) == is_won)).then_some(is_won)
+    };
+    let costs = (0..whole.states()).map(|state| if task.wanted.contains(state) || ending(state).is_some() { 0.0 } else { f32::INFINITY });
+    let queue = task.wanted.ones().map(|state| Reverse((0, state as u32))).collect();
+    let mut ranking = Ranking { automaton: whole, open: open.clone(), queue, costs: costs.collect(), ranked: Vec::new() };
+
+    // Until a part has been solved, the value is taken to be as large as it could be.
+    let (mut size, mut tolerated) = (FIRST_SIZE, 0.8 * task.precision);
+    while size <= largest && !task.budget.is_spent() {
+        ranking.extend_to(size);
+        let part = Part::new(whole, ranking.ranked.clone(), &open, ending);
+        let (wanted, inside) = (part.restrict(task.wanted, [false; 3]), part.restrict(&open, [false; 3]));
+        let local = Task { automaton: &part.automaton, wanted: &wanted, precision: 0.5 * task.precision, ..task };
+        // A short trial shows cheaply that a part is too small.
+        let trial = duration.times(Ball::exact(1.0 / 32.0));
+        let mut escape = 32.0 * part.escape(local, &inside, trial, tolerated / 32.0);
+        if escape <= 8.0 * tolerated {
+            escape = part.escape(local, &inside, duration, tolerated * 1e-6);
+        }
+        if escape <= tolerated {
+            let (solved, mut values) = (part.solve(local, whole, horizon), vec![Bounds::new(0.0, horizon.ceiling); whole.states()]);
+            for state in wanted.ones() {
+                values[part.states[state] as usize] = solved[state].plus(Bounds::new(0.0, escape).times(Bounds::exact(worth)));
+            }
+            if task.wanted.ones().all(|state| values[state].is_within(task.precision)) {
+                return Some(with_exact_ones(task, horizon, values));
+            }
+            let least = wanted.ones().map(|state| solved[state].lower).fold(worth, f64::min);
+            let needed = 0.8 * task.precision * least / worth;
+            (needed > 0.0 && needed < escape).then_some(())?;
+            tolerated = needed;
+        }
+        (ranking.ranked.len() == size).then_some(())?;
+        size = if size == largest { usize::MAX } else { (size * 5 / 2).min(largest) };
+    }
+    None
+}
+
+/// Only the whole graph tells whether a probability near 1 is exactly 1.
+fn with_exact_ones(task: Task<'_>, horizon: &Horizon<'_>, mut values: Vec<Bounds>) -> Vec<Bounds> {
+    if task.wanted.ones().any(|state| values[state].upper >= horizon.ceiling) {
+        values.iter_mut().for_each(|value| *value = value.min(Bounds::ONE));
+        supports(task, horizon).pop().into_iter().flat_map(|[_, one]| one.into_ones()).for_each(|state| values[state] = Bounds::ONE);
+    }
+    values
+}
