@@ -1,20 +1,27 @@
-//! Benchmarks of the engine on the bundled workstation cluster.
+//! Exploring, sweeping and solving, on the bundled workstation cluster.
+//!
+//! Each benchmark goes through the public API, so the later ones include the exploration that the first
+//! one times alone.
 
 use criterion::{Criterion, criterion_group, criterion_main};
 use petrima::{Model, ReadOptions, Settings};
 
-fn cluster(size: u32) -> Model {
-    let mut options = ReadOptions::default();
-    options.constants.push(("N".to_owned(), size.to_string()));
-    Model::open(concat!(env!("CARGO_MANIFEST_DIR"), "/nets/cluster.pnml"), &options)
-        .expect("the bundled net is valid")
-}
-
 fn engine(criterion: &mut Criterion) {
-    let (model, settings) = (cluster(32), Settings::default());
-    // A condition on states needs no analysis, so this times exploration alone.
-    let explore = "filter(count, LeftUp>0)";
-    criterion.bench_function("explore", |bench| bench.iter(|| model.check(&[explore], &settings)));
+    let mut options = ReadOptions::default();
+    options.constants.push(("N".to_owned(), "32".to_owned()));
+    let model = Model::open(concat!(env!("CARGO_MANIFEST_DIR"), "/nets/cluster.pnml"), &options).expect("the bundled net is valid");
+    let settings = Settings::default();
+    let mut group = criterion.benchmark_group("cluster of 32");
+    group.sample_size(10);
+    for (name, property) in [
+        ("explore", "filter(count, LeftUp>0)"),
+        // A filter over all states keeps the sweeps from being confined to the likely ones.
+        ("sweep", "filter(max, Pmax=? [F<=1 BackboneUp=0])"),
+        ("solve", "LRAmax=? [LeftUp<30]"),
+    ] {
+        group.bench_function(name, |bench| bench.iter(|| model.check(&[property], &settings).expect("the property is valid")));
+    }
+    group.finish();
 }
 
 criterion_group!(benches, engine);
