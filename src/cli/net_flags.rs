@@ -1,7 +1,7 @@
 //! The flags that say how to read a net.
 
 use clap::{Args, ValueEnum};
-use petrima::{CompoundRates, Delays, Inhibitors, ReadOptions, Weights};
+use petrima::{Delays, Inhibitors, ReadOptions, ServerRule, Weights};
 
 #[derive(Args)]
 pub struct NetFlags {
@@ -14,7 +14,8 @@ pub struct NetFlags {
     /// What the number on an exponential transition is [default: what the file's tool means]
     #[arg(long, value_enum, help_heading = "Nets")]
     delays: Option<DelaysFlag>,
-    /// The servers of a GreatSPN transition whose rate is a formula [default: one if it reads the marking]
+    /// The servers of a PIPE transition, or of a GreatSPN one whose rate is a formula
+    /// [default: stated, but one for a GreatSPN rate that reads the marking]
     #[arg(long, value_enum, help_heading = "Nets")]
     servers: Option<ServersFlag>,
     /// When an inhibitor arc in a PIPE file blocks [default: weighted]
@@ -32,9 +33,9 @@ enum DelaysFlag {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum ServersFlag {
-    /// One server, as in GreatSPN's solvers
+    /// One server, as in the solvers of GreatSPN and PIPE
     One,
-    /// As many as the transition states, as in Storm
+    /// As many as the transition states, as in the textbook
     Stated,
 }
 
@@ -64,9 +65,9 @@ impl NetFlags {
             DelaysFlag::Rate => Delays::Rate,
             DelaysFlag::Mean => Delays::Mean,
         });
-        options.net.compound_rates = self.servers.map(|flag| match flag {
-            ServersFlag::One => CompoundRates::OneServer,
-            ServersFlag::Stated => CompoundRates::StatedServers,
+        options.net.servers = self.servers.map(|flag| match flag {
+            ServersFlag::One => ServerRule::One,
+            ServersFlag::Stated => ServerRule::Stated,
         });
         options.net.inhibitors = self.inhibitors.map(|flag| match flag {
             InhibitorsFlag::Weighted => Inhibitors::Weighted,

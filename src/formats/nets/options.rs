@@ -7,9 +7,10 @@
 pub struct NetOptions {
     /// What the number on an exponential transition is. A file of ProM or pm4py cannot tell.
     pub delays: Option<Delays>,
-    /// How many servers a GreatSPN transition has if its rate is a formula. By default it has one if
-    /// the formula reads the marking, and otherwise as many as it states.
-    pub compound_rates: Option<CompoundRates>,
+    /// How many servers a transition has where its tool's solver takes one, whatever the file states: in
+    /// PIPE, and in GreatSPN if the rate is a formula. By default only a GreatSPN rate that reads the
+    /// marking has one.
+    pub servers: Option<ServerRule>,
     /// When an inhibitor arc in a PIPE file blocks. By default its weight counts.
     pub inhibitors: Option<Inhibitors>,
 }
@@ -24,14 +25,14 @@ pub enum Delays {
     Mean,
 }
 
-/// The servers of a transition whose rate is neither a number nor a real parameter.
+/// The servers of a transition that states more than its tool's solver uses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum CompoundRates {
-    /// The formula is the whole rate, as in GreatSPN's solvers.
-    OneServer,
-    /// The formula is the rate of each server.
-    StatedServers,
+pub enum ServerRule {
+    /// The file gives the whole rate.
+    One,
+    /// The file gives the rate of each server.
+    Stated,
 }
 
 /// When an inhibitor arc blocks.

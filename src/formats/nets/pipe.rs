@@ -1,14 +1,21 @@
 //! Markings, timing and expressions on PNML objects, as PIPE and Storm write them.
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
-use crate::{
-    diagnostic::{Error, Result, Span},
-    expr::{Constant, Cursor, Expr, Form, Grammar, Namespace, Type, Value, parse_all},
-    formats::xml::Element,
-    net::{ArcKind, Net, Servers, Timing},
-    numeric::Ball,
+use super::{
+    colours::{Colours, Counts, MOST_COLOURS},
+    draft::Draft,
+    options::{Delays, Inhibitors, ServerRule},
 };
+use crate::{
+    diagnostic::{Error, Result, Span, abridged},
+    expr::{Constant, Cursor, Expr, Form, Grammar, Op, Type, parse_all},
+    formats::xml::Element,
+    net::{ArcKind, Servers, Timing, algebra::integer},
+};
+
+/// The pixels from the corner that PIPE saves to the centre of a node.
+pub(super) const CENTRE: f64 = 12.0;
 
 /// The element that holds the text of a label, unless that is absent or empty.
 pub(super) fn label<'a>(object: &'a Element, name: &str) -> Option<&'a Element> {
@@ -19,25 +26,41 @@ pub(super) fn label<'a>(object: &'a Element, name: &str) -> Option<&'a Element> 
 
 fn flag(object: &Element, name: &str) -> Result<bool> {
     let Some(label) = label(object, name) else { return Ok(false) };
-    label
-        .text
-        .to_lowercase()
-        .parse()
-        .map_err(|_| Error::at(&label.whole, format!("`{name}` must be `true` or `false`")))
+    let error = |_| Error::at(&label.whole, format!("`{name}` must be `true` or `false`"));
+    label.text.to_lowercase().parse().map_err(error)
 }
 
-fn is_zero(expr: &Expr) -> bool {
-    matches!(&expr.form, Form::Literal(value) if value.ball() == Ball::ZERO)
+/// The amounts in a label such as `Red,1,Blue,2`, with their colours. A bare amount has the colour `plain`.
+fn amounts<'a>(text: &'a str, plain: &'a str, declared: &HashSet<&str>) -> Vec<(&'a str, &'a str)> {
+    let parts: Vec<&str> = text.split(',').map(str::trim).collect();
+    let is_colour = declared.contains(parts[0])
+        || !(parts[0].starts_with(|c: char| c.is_ascii_digit()) || parts[0].contains('('));
+    if parts.len() % 2 == 1 || !is_colour {
+        return vec![(plain, text)];
+    }
+    parts.chunks(2).map(|pair| (pair[0], pair[1])).collect()
+}
+
+/// PIPE 4 matches the names of places without regard to case and blanks.
+fn loosely(name: &str) -> String {
+    name.to_lowercase().split_whitespace().collect()
 }
 
 pub(super) struct Labels<'a> {
-    /// Each place by its id, then by its name where that is no id.
+    /// Whether transitions have PIPE's timing.
+    pub is_pipe: bool,
+    pub colours: Colours<'a>,
+    /// PIPE 5 leaves out the net's id.
+    is_version_5: bool,
+    /// Each place with its name, by what an expression may call it.
     places: HashMap<&'a str, (&'a Element, &'a str)>,
-    definitions: HashMap<&'a str, &'a Element>,
-    constants: Vec<Constant>,
-    colour: &'a str,
-    default_priority: i64,
-    notes: Vec<String>,
+    loose_places: HashMap<String, Option<(&'a Element, &'a str)>>,
+    /// The name of each definition, by its name and its id.
+    definitions: HashMap<&'a str, &'a str>,
+    declared_colours: HashSet<&'a str>,
+    plain_colour: &'a str,
+    /// On an arc of PIPE 4, `#(P)` counts only the colour being moved.
+    counted_colour: Option<usize>,
 }
 
 impl<'a> Labels<'a> {
@@ -46,184 +69,246 @@ impl<'a> Labels<'a> {
         objects: &[&'a Element],
         places: &[&'a Element],
         names: &[&'a str],
+        draft: &mut Draft<'_>,
     ) -> Result<Self> {
         let of_kind = |name: &'static str| objects.iter().copied().filter(move |object| object.name == name);
-        if of_kind("transition").next().is_some()
-            && of_kind("transition").all(|transition| transition.child("timed").is_none())
-        {
-            return Err(Error::at(&net.span, "this net has no timing that petrima can read")
-                .hint("each transition needs <timed> and <rate>, as PIPE and Storm write them"));
+        let is_version_5 = net.attribute("id").is_none();
+        let entries = || places.iter().copied().zip(names.iter().copied());
+        let by_name = entries().map(|entry| (entry.1, entry));
+        let by_id = entries().filter_map(|entry| Some((entry.0.attribute("id")?, entry)));
+        let mut loose_places = HashMap::new();
+        for entry in entries() {
+            loose_places.entry(loosely(entry.1)).and_modify(|only| *only = None).or_insert(Some(entry));
         }
-        let named = places.iter().zip(names).map(|(&place, &name)| (name, (place, name)));
-        let by_id = named.clone().filter_map(|(_, entry)| Some((entry.0.attribute("id")?, entry)));
+        let declared: Vec<&str> =
+            of_kind("token").filter_map(|token| Some(token.attribute("id")?.trim())).collect();
+        let plain_colour = declared.first().filter(|_| !declared.contains(&"Default")).unwrap_or(&"Default");
+        let declared_colours = declared.iter().copied().collect();
         let mut this = Self {
-            places: named.chain(by_id).collect(),
+            is_pipe: of_kind("transition").any(|transition| transition.child("timed").is_some()),
+            colours: Colours::new(used_colours(objects, plain_colour, &declared_colours)?, names),
+            is_version_5,
+            places: if is_version_5 {
+                by_name.chain(by_id).collect()
+            } else {
+                by_id.chain(by_name).collect()
+            },
+            loose_places,
             definitions: HashMap::new(),
-            constants: Vec::new(),
-            colour: of_kind("token").next().and_then(|token| token.attribute("id")).unwrap_or("Default"),
-            // PIPE 5, which leaves out the net's id, starts priorities at 0; earlier versions at 1.
-            default_priority: i64::from(net.attribute("id").is_some()),
-            notes: Vec::new(),
+            declared_colours,
+            plain_colour,
+            counted_colour: None,
         };
         for definition in of_kind("definition") {
             let name = definition.require("name").or_else(|_| definition.require("id"))?;
             this.definitions
-                .extend([name].into_iter().chain(definition.attribute("id")).map(|key| (key, definition)));
-            let value = this.parse(definition.require("expression")?, &definition.span)?;
-            if !value.any(&mut |part| matches!(part.form, Form::Name(Namespace::Place, _))) {
-                this.constants.push(Constant {
-                    name: name.to_owned(),
-                    ty: Some(Type::Real),
-                    value: Some(value),
-                    span: definition.span.clone(),
-                });
-            }
+                .extend([name].into_iter().chain(definition.attribute("id")).map(|key| (key, name)));
+            let value = Some(this.parse(definition.require("expression")?, &definition.span)?);
+            let span = definition.span.clone();
+            draft.net.constants.push(Constant { name: name.to_owned(), ty: Some(Type::Real), value, span });
         }
         Ok(this)
     }
 
-    fn note(&mut self, note: &str) {
-        if !self.notes.iter().any(|known| known == note) {
-            self.notes.push(note.to_owned());
-        }
-    }
-
     fn parse(&mut self, text: &str, span: &Span) -> Result<Expr> {
-        parse_all(self, Cursor::within(text, span))
+        parse_all(self, Cursor::within(&text.replace('@', ","), span))
     }
 
     fn number(&mut self, object: &Element, name: &str) -> Result<Option<Expr>> {
         label(object, name).map(|label| self.parse(&label.text, &label.whole)).transpose()
     }
 
-    /// A number of tokens: an expression, or pairs of a colour and an expression.
-    fn tokens(&mut self, object: &Element, name: &str) -> Result<Option<Expr>> {
+    fn colour(&self, name: &str) -> Option<usize> {
+        self.colours.names.iter().position(|&colour| colour == name)
+    }
+
+    /// The amounts that a label gives, but for those of colours that the net never uses: they are 0.
+    fn counts(&mut self, object: &Element, name: &str) -> Result<Option<Counts>> {
         let Some(label) = label(object, name) else { return Ok(None) };
-        let parts: Vec<&str> = label.text.split(',').map(str::trim).collect();
-        if parts.len() % 2 == 1
-            || parts[0].starts_with(|c: char| c.is_ascii_digit())
-            || parts[0].contains('(')
-        {
-            return self.parse(&label.text, &label.whole).map(Some);
+        let mut counts = Vec::new();
+        for (colour, amount) in amounts(&label.text, self.plain_colour, &self.declared_colours) {
+            let Some(colour) = self.colour(colour) else { continue };
+            self.counted_colour = Some(colour).filter(|_| !self.is_version_5);
+            let amount = self.parse(amount, &label.whole);
+            self.counted_colour = None;
+            counts.push((colour, amount?));
         }
-        let mut count = Expr::new(Form::Literal(Value::Int(0)), &label.whole);
-        for pair in parts.chunks(2) {
-            let amount = self.parse(&pair[1].replace('@', ","), &label.whole)?;
-            if pair[0] == self.colour {
-                count = amount;
-            } else if !is_zero(&amount) {
-                return Err(Error::at(
-                    &label.whole,
-                    format!("tokens of a second colour, `{}`, are not supported", pair[0]),
-                ));
-            }
-        }
-        Ok(Some(count))
+        Ok(Some(counts))
     }
 
     /// The definition that PIPE's own `toolspecific` substitutes for a label.
-    fn defined(&mut self, object: &Element, key: &str) -> Result<Option<Expr>> {
+    fn defined(&self, object: &Element, key: &str) -> Result<Option<Expr>> {
         let Some(name) = object.all("toolspecific").find_map(|tool| tool.attribute(key)) else {
             return Ok(None);
         };
         let unknown = || Error::at(&object.span, format!("no definition is named `{name}`"));
-        let definition = *self.definitions.get(name).ok_or_else(unknown)?;
-        match self
-            .constants
-            .iter()
-            .find(|constant| Some(&*constant.name) == definition.attribute("name").or(Some(name)))
-        {
-            Some(constant) => {
-                Ok(Some(Expr::new(Form::Name(Namespace::Name, constant.name.clone()), &definition.span)))
+        Ok(Some(Expr::new(Expr::name(*self.definitions.get(name).ok_or_else(unknown)?).form, &object.span)))
+    }
+
+    fn plain(&self, amount: Expr) -> Counts {
+        vec![(self.colour(self.plain_colour).unwrap_or(0), amount)]
+    }
+
+    pub fn marking(&mut self, place: &Element) -> Result<Counts> {
+        match self.defined(place, "markingDefinition")? {
+            Some(amount) => Ok(self.plain(amount)),
+            None => Ok(self.counts(place, "initialMarking")?.unwrap_or_default()),
+        }
+    }
+
+    fn capacity_text<'e>(&'e self, place: &'e Element) -> Result<Option<(&'e str, &'e Span)>> {
+        let Some(label) = label(place, "capacity") else { return Ok(None) };
+        match amounts(&label.text, "", &self.declared_colours)[..] {
+            [(_, amount)] => Ok(Some((amount, &label.whole))),
+            _ => Err(Error::at(&label.whole, "a capacity is one number, for all colours together")),
+        }
+    }
+
+    pub fn capacity(&self, place: &Element) -> Result<Option<Expr>> {
+        let parse = |(text, span)| parse_all(&mut crate::expr::Plain, Cursor::within(text, span));
+        Ok(self.capacity_text(place)?.map(parse).transpose()?.filter(|capacity| integer(capacity) != Some(0)))
+    }
+
+    pub fn multiplicity(&mut self, arc: &Element, kind: ArcKind, draft: &mut Draft<'_>) -> Result<Counts> {
+        let each_colour = (0..self.colours.names.len()).map(|colour| (colour, Expr::int(1))).collect();
+        let stated = self.counts(arc, "inscription")?;
+        let rule = draft.options.net.inhibitors;
+        match (kind, stated) {
+            (ArcKind::Reset, _) | (ArcKind::Inhibitor, None) => Ok(each_colour),
+            (ArcKind::Inhibitor, Some(counts)) if self.is_pipe => {
+                let all_are = |weight| counts.iter().all(|count| integer(&count.1) == Some(weight));
+                if all_are(0) || rule == Some(Inhibitors::Unweighted) {
+                    return Ok(each_colour);
+                } else if rule.is_none() && !(all_are(1) && counts.len() == self.colours.names.len()) {
+                    draft.notes.add(
+                        "an inhibitor arc blocks from its weight up, as in the textbook; \
+                         --inhibitors unweighted ignores the weight, as PIPE 4 and 5 do",
+                    );
+                }
+                Ok(counts)
             }
-            None => self.parse(definition.require("expression")?, &definition.span).map(Some),
+            (_, None) => Ok(self.plain(Expr::int(1))),
+            (_, Some(counts)) if self.is_pipe && self.is_version_5 => {
+                Ok(counts.into_iter().map(|(colour, amount)| (colour, truncated(amount))).collect())
+            }
+            (_, Some(counts)) => Ok(counts),
         }
     }
 
-    pub fn marking(&mut self, place: &Element) -> Result<Expr> {
-        let defined = self.defined(place, "markingDefinition")?;
-        Ok(defined.or(self.tokens(place, "initialMarking")?).unwrap_or(Expr::int(0)))
-    }
-
-    pub fn capacity(&mut self, place: &Element) -> Result<Option<Expr>> {
-        Ok(self.tokens(place, "capacity")?.filter(|capacity| !is_zero(capacity)))
-    }
-
-    pub fn multiplicity(&mut self, arc: &Element, kind: ArcKind) -> Result<Expr> {
-        let stated =
-            self.tokens(arc, "inscription")?.filter(|weight| kind != ArcKind::Inhibitor || !is_zero(weight));
-        let weight = stated.unwrap_or(Expr::int(1));
-        if kind == ArcKind::Inhibitor && !matches!(weight.form, Form::Literal(Value::Int(1))) {
-            self.note("an inhibitor arc blocks from its weight up, as in the textbook; PIPE 4 and 5 ignore that weight");
-        }
-        Ok(weight)
-    }
-
-    pub fn timing(&mut self, transition: &Element) -> Result<Timing> {
+    pub fn timing(&mut self, transition: &Element, draft: &mut Draft<'_>) -> Result<Timing> {
         let number = match self.defined(transition, "rateDefinition")? {
             None => self.number(transition, "rate")?,
             defined => defined,
         };
         if !flag(transition, "timed")? {
             if label(transition, "timed").is_none() {
-                self.note("a transition without <timed> is immediate, as in PIPE");
+                draft.notes.add("a transition without <timed> is immediate, as in PIPE");
             }
-            let priority = self.number(transition, "priority")?.unwrap_or(Expr::int(self.default_priority));
+            let priority =
+                self.number(transition, "priority")?.unwrap_or(Expr::int((!self.is_version_5).into()));
             return Ok(Timing::Immediate { weight: number.unwrap_or(Expr::int(0)), priority });
         }
         if number.is_none() {
-            self.note("a timed transition without <rate> has the rate 1, as in PIPE");
+            draft.notes.add("a timed transition without <rate> has the rate 1, as in PIPE");
         }
-        let servers = if flag(transition, "infiniteServer")? {
-            Servers::Infinite
-        } else {
-            Servers::Finite(Expr::int(1))
-        };
-        Ok(Timing::Exponential { rate: number.unwrap_or(Expr::int(1)), servers })
+        let (rate, rule) =
+            (draft.rate(number.unwrap_or(Expr::int(1)), Delays::Rate), draft.options.net.servers);
+        if !flag(transition, "infiniteServer")? || rule == Some(ServerRule::One) {
+            return Ok(Timing::single_server(rate));
+        }
+        // Only a net that was drawn in PIPE has results from PIPE to be compared with.
+        if rule.is_none() && transition.child("graphics").is_some() {
+            draft.notes.add(
+                "an infinite server multiplies the rate by the enabling degree, as in the textbook; \
+                 --servers one does not, as PIPE 2.5 and 5",
+            );
+        }
+        Ok(Timing::Exponential { rate, servers: Servers::Infinite })
     }
 
-    /// Completes the net, and returns the assumptions made.
-    pub fn finish(mut self, net: &mut Net) -> Vec<String> {
-        let mut has_input = vec![false; net.transitions.len()];
-        net.arcs.iter().for_each(|arc| has_input[arc.transition] |= arc.kind == ArcKind::Input);
-        for (transition, _) in net.transitions.iter_mut().zip(has_input).filter(|entry| !entry.1) {
-            if let Timing::Exponential { servers: servers @ Servers::Infinite, .. } = &mut transition.timing {
-                *servers = Servers::Finite(Expr::int(1));
-                self.note("an infinite-server transition without input arcs fires at its plain rate");
-            }
-        }
-        net.constants = self.constants;
-        self.notes
+    fn place(&self, name: &str) -> Option<(&'a Element, &'a str)> {
+        self.places.get(name).copied().or_else(|| *self.loose_places.get(&loosely(name))?)
     }
 }
 
+/// PIPE 5 truncates an arc weight that is no whole number.
+fn truncated(amount: Expr) -> Expr {
+    fn is_whole(expr: &Expr) -> bool {
+        match &expr.form {
+            Form::Literal(value) => value.ty() == Type::Int,
+            Form::Apply(Op::Floor | Op::Ceil, _) => true,
+            Form::Apply(op, operands) => *op != Op::Div && operands.iter().all(is_whole),
+            _ => true,
+        }
+    }
+    if is_whole(&amount) { amount } else { Expr::apply(Op::Trunc, vec![amount]) }
+}
+
+/// The colours of which some marking or arc has tokens, in the order of their first use.
+fn used_colours<'a>(
+    objects: &[&'a Element],
+    plain: &'a str,
+    declared: &HashSet<&str>,
+) -> Result<Vec<&'a str>> {
+    let mut used = Vec::new();
+    for object in objects {
+        let is_ordinary = || {
+            object.child("type").and_then(|kind| kind.attribute("value")).is_none_or(|kind| kind == "normal")
+        };
+        let is_defined =
+            || object.all("toolspecific").any(|tool| tool.attribute("markingDefinition").is_some());
+        let text = match &*object.name {
+            "place" if is_defined() => "1",
+            "place" => label(object, "initialMarking").map_or("0", |label| &label.text),
+            "arc" => label(object, "inscription")
+                .map_or(if is_ordinary() { "1" } else { "0" }, |label| &label.text),
+            _ => continue,
+        };
+        for (colour, _) in amounts(text, plain, declared).into_iter().filter(|amount| amount.1 != "0") {
+            if !declared.is_empty() && !declared.contains(colour) {
+                let error = Error::at(&object.span, format!("no colour is named `{}`", abridged(colour)));
+                return Err(error.suggest(colour, declared.iter().copied()));
+            } else if !used.contains(&colour) {
+                used.push(colour);
+            }
+            if used.len() > MOST_COLOURS {
+                return Err(Error::at(&object.span, format!("a net may use at most {MOST_COLOURS} colours")));
+            }
+        }
+    }
+    Ok(if used.is_empty() { vec![plain] } else { used })
+}
+
 impl Grammar for Labels<'_> {
-    /// `#(place)` and `cap(place)`, whose argument is any text up to the bracket.
+    /// `#(place)`, `#(place,colour)` and `cap(place)`, whose argument is any text up to the bracket.
     fn operand(&mut self, cursor: &mut Cursor<'_>) -> Result<Option<Expr>> {
         let (start, mut ahead) = (cursor.here(), cursor.clone());
         let is_capacity = ahead.eat("cap");
-        let (true, Some(end)) = ((is_capacity || ahead.eat("#")) && ahead.eat("("), ahead.rest().find(')'))
-        else {
+        if !((is_capacity || ahead.eat("#")) && ahead.eat("(")) {
             return Ok(None);
-        };
-        let argument = ahead.advance(end).trim();
+        }
+        let argument = ahead.advance(ahead.rest().find(')').unwrap_or(ahead.rest().len())).trim();
         ahead.expect(")")?;
         *cursor = ahead;
-        let id = argument
-            .rsplit_once(',')
-            .filter(|(_, colour)| colour.trim() == self.colour)
-            .map_or(argument, |(id, _)| id.trim());
-        let unknown = || {
-            Error::at(&start, format!("no place is named `{id}`")).suggest(id, self.places.keys().copied())
+        let is_colour = |name: &str| self.declared_colours.contains(name) || self.colour(name).is_some();
+        let (id, colour) = match argument.rsplit_once(',') {
+            Some((id, colour)) if is_colour(colour.trim()) => (id.trim(), Some(self.colour(colour.trim()))),
+            _ => (argument, None),
         };
-        let (place, name) = *self.places.get(id).ok_or_else(unknown)?;
-        if !is_capacity {
-            return Ok(Some(Expr::new(Form::Name(Namespace::Place, name.to_owned()), &start)));
-        }
-        let capacity = label(place, "capacity")
-            .map_or(Ok(0), |label| label.text.rsplit(',').next().unwrap_or_default().trim().parse());
-        let capacity = capacity
-            .map_err(|_| Error::at(&start, format!("the capacity of `{id}` is not a plain number")))?;
-        Ok(Some(Expr::new(Form::Literal(Value::Int(capacity)), &start)))
+        let unknown = || {
+            Error::at(&start, format!("no place is named `{}`", abridged(id)))
+                .suggest(id, self.places.keys().copied())
+        };
+        let (place, name) = self.place(id).ok_or_else(unknown)?;
+        let expr = match colour {
+            _ if is_capacity => {
+                let capacity = self.capacity_text(place)?.map_or(Ok(0), |(text, _)| text.parse());
+                let unclear = |_| Error::at(&start, format!("the capacity of `{id}` is not a plain number"));
+                Expr::int(capacity.map_err(unclear)?)
+            }
+            Some(None) => Expr::int(0),
+            _ => self.colours.tokens(name, colour.flatten().or(self.counted_colour)),
+        };
+        Ok(Some(Expr::new(expr.form, &start)))
     }
 }

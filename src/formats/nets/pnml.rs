@@ -2,18 +2,25 @@
 
 use hashbrown::HashMap;
 
-use super::pipe::{Labels, label};
+use super::{
+    annotations,
+    draft::{Draft, coloured, coordinate, point},
+    pipe::{self, Labels, label},
+    toolspecific,
+};
 use crate::{
     diagnostic::{Error, Result},
+    expr::Expr,
     formats::{
-        Content, Document, Input, ReadOptions,
+        Document, Input, ReadOptions,
         xml::{self, Element},
     },
-    net::{Arc, ArcKind, Net, Place, Transition},
+    net::{Arc, ArcKind, Law, Place, Point, Transition},
 };
 
+/// Also claims the files of some other editors, to refuse them by name.
 pub(super) fn detect(input: &Input) -> bool {
-    xml::root_name(input.text()).is_some_and(|name| name == "pnml")
+    xml::root_name(input.text()).is_some_and(|name| matches!(&*name, "pnml" | "Snoopy" | "tpn-editor"))
 }
 
 #[derive(Clone, Copy)]
@@ -25,56 +32,90 @@ enum Node<'a> {
 
 pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
     let root = xml::parse(&input.source)?;
+    annotations::refuse_other_editors(&root)?;
     let element = choose_net(&root, options.page.as_deref())?;
     let objects = flatten(element, &["page"]);
+    annotations::refuse_time_nets(element, &objects)?;
     let of_kind =
         |name: &str| objects.iter().copied().filter(|object| object.name == name).collect::<Vec<_>>();
     let (places, transitions) = (of_kind("place"), of_kind("transition"));
     let (place_names, transition_names) = (unique_names(&places)?, unique_names(&transitions)?);
     let mut nodes = nodes(&objects)?;
-    let mut labels = Labels::new(element, &objects, &places, &place_names)?;
+    let mut draft = Draft::new(caption(element).or(element.attribute("id")).unwrap_or_default(), options);
+    let mut labels = Labels::new(element, &objects, &places, &place_names, &mut draft)?;
+    toolspecific::read_net(&objects, &mut draft)?;
+    let offset = if labels.is_pipe { pipe::CENTRE } else { 0.0 };
+    let centre = |node: &Element| positions(node).next().map(|corner| corner.map(|pixels| pixels + offset));
 
-    let mut net = Net::default();
-    for (place, name) in places.iter().zip(&place_names) {
+    for (index, &node) in places.iter().enumerate() {
+        if node.child("hlinitialMarking").is_some() {
+            return Err(coloured(&node.span));
+        }
+        let name = place_names[index];
         let aliases =
-            [place.attribute("id"), caption(place)].into_iter().flatten().filter(|alias| alias != name);
-        let (initial, capacity) = (labels.marking(place)?, labels.capacity(place)?);
-        net.places.push(Place {
-            name: (*name).to_owned(),
-            aliases: aliases.map(str::to_owned).collect(),
-            initial,
-            capacity,
-            position: None,
-        });
+            [node.attribute("id"), caption(node)].into_iter().flatten().filter(|&alias| alias != name);
+        let aliases = aliases.map(str::to_owned).collect();
+        let mut place = Place { aliases, position: centre(node), ..Place::new(name, Expr::int(0)) };
+        place.capacity = toolspecific::capacity(node)?.or(labels.capacity(node)?);
+        let counts = labels.marking(node)?;
+        labels.colours.add_place(place, toolspecific::counts(node, "initialMarking", counts)?, &mut draft)?;
     }
-    for (transition, name) in transitions.iter().zip(transition_names) {
-        net.transitions.push(Transition::new(name, labels.timing(transition)?));
-    }
-    for arc in of_kind("arc") {
-        let ends = (resolve(&mut nodes, arc, "source")?, resolve(&mut nodes, arc, "target")?);
-        let (place, transition, kind) = match (ends, special_kind(arc)?) {
-            ((Node::Place(place), Node::Transition(transition)), kind) => {
-                (place, transition, kind.unwrap_or(ArcKind::Input))
-            }
-            ((Node::Transition(transition), Node::Place(place)), None) => {
-                (place, transition, ArcKind::Output)
-            }
-            ((Node::Transition(_), Node::Place(_)), _) => {
-                return Err(Error::at(&arc.span, "an arc of this type must start at a place"));
-            }
-            _ => return Err(Error::at(&arc.span, "an arc must join a place and a transition")),
+    let is_preselected = annotations::is_preselected(&objects);
+    for (&node, name) in transitions.iter().zip(transition_names) {
+        let mut transition = match toolspecific::transition(node, name)? {
+            Some(transition) => transition,
+            None => match annotations::transition(node, name, is_preselected, &draft)? {
+                Some(transition) => transition,
+                None if labels.is_pipe => Transition::new(name, labels.timing(node, &mut draft)?),
+                None => Transition::with_law(name, Law::Untimed),
+            },
         };
-        net.arcs.push(Arc {
-            place,
-            transition,
-            kind,
-            multiplicity: labels.multiplicity(arc, kind)?,
-            span: arc.span.clone(),
-            bends: Vec::new(),
-        });
+        transition.position = centre(node);
+        if let Some(degrees) = label(node, "orientation").and_then(|label| coordinate(&label.text)) {
+            transition.rotation = degrees;
+        }
+        draft.add_transition(transition, &node.span);
     }
-    let notes = labels.finish(&mut net);
-    Ok(Document::new(Content::Net(net), notes))
+    for node in of_kind("arc") {
+        if node.child("hlinscription").is_some() {
+            return Err(coloured(&node.span));
+        }
+        let (place, transition, kind) = ends(&mut nodes, node)?;
+        let counts = labels.multiplicity(node, kind, &mut draft)?;
+        let arc = Arc {
+            span: node.span.clone(),
+            bends: bends(node),
+            ..Arc::new(place, transition, kind, Expr::int(1))
+        };
+        labels.colours.add_arc(arc, toolspecific::counts(node, "inscription", counts)?, &mut draft.net);
+    }
+    labels.colours.share_capacities(&mut draft.net)?;
+    draft.finish()
+}
+
+fn positions(object: &Element) -> impl Iterator<Item = Point> {
+    object.all("graphics").flat_map(|graphics| graphics.all("position")).filter_map(point)
+}
+
+/// PIPE lists the two ends of an arc with its bends; the standard does not.
+fn bends(arc: &Element) -> Vec<Point> {
+    match &arc.all("arcpath").filter_map(point).collect::<Vec<_>>()[..] {
+        [_, inner @ .., _] => inner.to_vec(),
+        _ => positions(arc).collect(),
+    }
+}
+
+fn ends<'a>(nodes: &mut HashMap<&'a str, Node<'a>>, arc: &'a Element) -> Result<(usize, usize, ArcKind)> {
+    match (resolve(nodes, arc, "source")?, resolve(nodes, arc, "target")?, special_kind(arc)?) {
+        (Node::Place(place), Node::Transition(transition), kind) => {
+            Ok((place, transition, kind.unwrap_or(ArcKind::Input)))
+        }
+        (Node::Transition(transition), Node::Place(place), None) => Ok((place, transition, ArcKind::Output)),
+        (Node::Transition(_), Node::Place(_), _) => {
+            Err(Error::at(&arc.span, "an arc of this type must start at a place"))
+        }
+        _ => Err(Error::at(&arc.span, "an arc must join a place and a transition")),
+    }
 }
 
 /// The children of `parent` in file order, with those of the `containers` in their place.
@@ -111,9 +152,8 @@ fn choose_net<'a>(root: &'a Element, wanted: Option<&str>) -> Result<&'a Element
         }
     };
     let kind = net.attribute("type").unwrap_or_default();
-    if ["symmetricnet", "highlevelnet", "pt-hlpng"].iter().any(|coloured| kind.ends_with(coloured)) {
-        return Err(Error::at(&net.span, "coloured nets are not supported")
-            .hint("unfold the net in the tool that made it"));
+    if ["symmetricnet", "highlevelnet", "pt-hlpng"].iter().any(|ending| kind.ends_with(ending)) {
+        return Err(coloured(&net.span));
     }
     Ok(net)
 }

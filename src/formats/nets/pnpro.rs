@@ -4,11 +4,11 @@ use hashbrown::HashMap;
 
 use super::{
     draft::{Draft, coloured, coordinate, listed, point},
-    options::{CompoundRates, Delays},
+    options::{Delays, ServerRule},
     syntax::{Dialect, truncate_divisions},
 };
 use crate::{
-    diagnostic::{Error, Result, abridged},
+    diagnostic::{Error, Result, Span, abridged},
     expr::{Constant, Expr, Form, Namespace, Op, Type},
     formats::{
         Document, Input, ReadOptions,
@@ -289,10 +289,10 @@ impl<'a> Reader<'a> {
             rate: rate.clone(),
             servers: servers.map_or(Servers::Infinite, Servers::Finite),
         };
-        Ok(match self.draft.options.net.compound_rates {
+        Ok(match self.draft.options.net.servers {
             _ if !is_compound || !timing.has_many_servers() => timing,
-            Some(CompoundRates::StatedServers) => timing,
-            Some(CompoundRates::OneServer) => Timing::single_server(rate),
+            Some(ServerRule::Stated) => timing,
+            Some(ServerRule::One) => Timing::single_server(rate),
             None if is_whole_rate => {
                 self.draft.notes.add(
                     "a rate that reads the marking has one server, as in GreatSPN; --servers stated uses nservers",
@@ -342,11 +342,11 @@ impl<'a> Reader<'a> {
 }
 
 /// The transition that is to be added next, whose delay has the density `law`.
-pub(super) fn general(
+fn general(
     draft: &mut Draft<'_>,
     name: &str,
     law: &str,
-    span: &crate::diagnostic::Span,
+    span: &Span,
 ) -> Result<Transition> {
     if let Some(arguments) = Dialect::GreatSpn.call("Erlang", law, span)? {
         let [rate, mut phases] = <[Expr; 2]>::try_from(arguments).map_err(|_| {

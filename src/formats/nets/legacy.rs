@@ -1,0 +1,292 @@
+//! Reads GreatSPN's older pair of files, `.net` and `.def`. See `formats/greatspn.md`.
+
+use hashbrown::HashSet;
+
+use super::{
+    draft::{Draft, coloured, coordinate},
+    legacy_def::Definitions,
+    options::Delays,
+    syntax::Dialect,
+};
+use crate::{
+    diagnostic::{Error, Result, Source, Span, abridged},
+    expr::{Constant, Expr, Form, Op, Type, Value},
+    formats::{Document, Input, ReadOptions},
+    net::{
+        Arc, ArcKind, Law, Place, Point, Servers, Timing, Transition,
+        algebra::{all, binary, choice, folded, integer, tokens},
+    },
+};
+
+const PIXELS_PER_INCH: f64 = 90.0;
+
+/// Numbers that stand for something else.
+const UNBOUND: i64 = -7134;
+const FUNCTION: i64 = -510;
+const COLOURED_BELOW: i64 = -10_000;
+const PARAMETERS_FROM: i64 = 20_000;
+const NOT_EXPONENTIAL: i64 = 127;
+
+pub(super) fn detect(input: &Input) -> bool {
+    input.text().trim_start().starts_with("|0|")
+}
+
+pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
+    let mut lines = input.text().lines();
+    if !lines.any(|line| line.trim() == "|") {
+        return Err(Error::at(
+            &input.source.end(),
+            "expected a line with a lone `|`, which ends the comment",
+        ));
+    }
+    let mut reader = Reader {
+        source: &input.source,
+        lines,
+        draft: Draft::new("", options),
+        definitions: Definitions::beside(input)?,
+        marking_parameters: Vec::new(),
+        rate_parameters: Vec::new(),
+        priorities: Vec::new(),
+    };
+    reader.records()?;
+    reader.definitions.add_measures(&mut reader.draft);
+    reader.draft.finish()
+}
+
+/// The fields of one line.
+struct Record<'a> {
+    source: &'a Source,
+    line: &'a str,
+    fields: Vec<&'a str>,
+}
+
+impl<'a> Record<'a> {
+    fn span(&self) -> Span {
+        self.source.span_of(self.line)
+    }
+
+    /// The first field, without the tag that may follow a bar.
+    fn name(&self) -> &'a str {
+        self.fields[0].split('|').next().unwrap_or_default()
+    }
+
+    fn number(&self, position: usize, what: &str) -> Result<Expr> {
+        let missing = || Error::at(&self.span(), format!("expected {what} on this line"));
+        let field = *self.fields.get(position).ok_or_else(missing)?;
+        let (span, digits) = (self.source.span_of(field), field.strip_prefix('-').unwrap_or(field));
+        let Some(value) = Value::parse(digits).filter(|_| !digits.starts_with('-')) else {
+            let error = Error::at(&span, format!("expected {what}, but found `{}`", abridged(field)));
+            return Err(error.hint(if field.contains(',') {
+                "write a point, not a decimal comma"
+            } else {
+                "fields are split at blanks, so a name cannot hold one"
+            }));
+        };
+        let size = Expr::new(Form::Literal(value), &span);
+        Ok(if digits == field { size } else { folded(Expr::apply(Op::Neg, vec![size])) })
+    }
+
+    fn whole(&self, position: usize, what: &str) -> Result<i64> {
+        let number = self.number(position, what)?;
+        integer(&number).ok_or_else(|| Error::at(&number.span, format!("{what} must be a whole number")))
+    }
+
+    fn count(&self, position: usize, what: &str) -> Result<usize> {
+        let negative = |_| Error::at(&self.span(), format!("{what} cannot be negative"));
+        usize::try_from(self.whole(position, what)?).map_err(negative)
+    }
+
+    fn point(&self, position: usize) -> Option<Point> {
+        let inches = [coordinate(self.fields.get(position)?)?, coordinate(self.fields.get(position + 1)?)?];
+        Some(inches.map(|length| length * PIXELS_PER_INCH))
+    }
+
+    /// The item that `number` counts from 1.
+    fn pick<T: Clone>(&self, items: &[T], number: i64, what: &str) -> Result<T> {
+        let item = usize::try_from(number).ok().and_then(|number| items.get(number.checked_sub(1)?));
+        item.cloned().ok_or_else(|| Error::at(&self.span(), format!("there is no {what} number {number}")))
+    }
+}
+
+struct Reader<'a> {
+    source: &'a Source,
+    lines: std::str::Lines<'a>,
+    draft: Draft<'a>,
+    definitions: Definitions,
+    marking_parameters: Vec<Expr>,
+    rate_parameters: Vec<Expr>,
+    /// For each group of immediates, its priority.
+    priorities: Vec<Expr>,
+}
+
+impl<'a> Reader<'a> {
+    fn next(&mut self, what: &str) -> Result<Record<'a>> {
+        let line = self.lines.by_ref().map(str::trim).find(|line| !line.is_empty()).ok_or_else(|| {
+            Error::at(&self.source.end(), format!("the file ends before {what}"))
+                .hint("it seems to be cut off")
+        })?;
+        Ok(Record { source: self.source, line, fields: line.split_whitespace().collect() })
+    }
+
+    fn records(&mut self) -> Result<()> {
+        let counts = self.next("the line of counts")?;
+        let count = |position| counts.count(position, "a count");
+        for _ in 0..count(1)? {
+            let parameter = self.parameter(Type::Int)?;
+            self.marking_parameters.push(parameter);
+        }
+        let mut names = HashSet::new();
+        for _ in 0..count(2)? {
+            let record = self.next("a place")?;
+            let initial = match record.whole(1, "a marking")? {
+                ..COLOURED_BELOW => return Err(coloured(&record.span())),
+                number @ ..0 => record.pick(&self.marking_parameters, -number, "marking parameter")?,
+                _ => record.number(1, "a marking")?,
+            };
+            if record.fields.iter().skip(2).any(|field| coordinate(field).is_none()) {
+                return Err(coloured(&record.span()));
+            } else if !names.insert(record.name()) {
+                return Err(
+                    Error::at(&record.span(), "another place already has this name").hint("rename one")
+                );
+            }
+            self.draft
+                .net
+                .places
+                .push(Place { position: record.point(2), ..Place::new(record.name(), initial) });
+        }
+        for _ in 0..count(3)? {
+            let parameter = self.parameter(Type::Real)?;
+            self.rate_parameters.push(parameter);
+        }
+        for _ in 0..count(5)? {
+            let priority = self.next("a group")?.number(3, "a priority")?;
+            self.priorities.push(priority);
+        }
+        (0..count(4)?).try_for_each(|_| self.transition())?;
+        // The names of the layers may follow.
+        let layers = counts.count(7, "a count").unwrap_or(0);
+        match self.lines.by_ref().filter(|line| !line.trim().is_empty()).nth(layers) {
+            Some(line) => {
+                Err(Error::at(&self.source.span_of(line), "the file goes on after its last transition")
+                    .hint("check the counts on the line that begins with `f`"))
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn parameter(&mut self, ty: Type) -> Result<Expr> {
+        let record = self.next("a parameter")?;
+        let value = Some(record.number(1, "a value")?).filter(|value| integer(value) != Some(UNBOUND));
+        let (name, span) = (record.name().to_owned(), record.span());
+        let reference = Expr::new(Expr::name(&name).form, &span);
+        self.draft.net.constants.push(Constant { name, ty: Some(ty), value, span });
+        Ok(reference)
+    }
+
+    fn transition(&mut self) -> Result<()> {
+        let record = self.next("a transition")?;
+        let (index, span) = (self.draft.net.transitions.len(), record.span());
+        let (number, servers) = (record.number(1, "a rate")?, record.whole(2, "a number of servers")?);
+        let kind = record.whole(3, "a kind of transition")?;
+        let is_function = integer(&number) == Some(FUNCTION);
+        let mut transition = if kind == NOT_EXPONENTIAL {
+            Transition::with_law(record.name(), Law::General("deterministic or general".to_owned()))
+        } else {
+            let number = match integer(&number) {
+                Some(FUNCTION) => self.definitions.function(index + 1, &span)?,
+                Some(parameter @ ..0) => {
+                    record.pick(&self.rate_parameters, parameter.saturating_neg(), "rate parameter")?
+                }
+                _ => number,
+            };
+            let rate = self.draft.rate(number.clone(), Delays::Rate);
+            let timing = match (kind, servers) {
+                (0, _) if is_function => Timing::single_server(rate),
+                (0, 0) => Timing::Exponential { rate, servers: Servers::Infinite },
+                (0, 1..) => Timing::Exponential { rate, servers: Servers::Finite(Expr::int(servers)) },
+                (0, _) => Timing::single_server(rate),
+                _ => Timing::Immediate {
+                    weight: number,
+                    priority: record.pick(&self.priorities, kind, "group")?,
+                },
+            };
+            Transition::new(record.name(), timing)
+        };
+        if let Some((_, guard)) = record.line.split_once('[') {
+            transition.guard =
+                Some(Dialect::GreatSpn.expression(guard.strip_suffix(']').unwrap_or(guard), &span)?);
+        }
+        transition.position = record.point(6);
+        transition.rotation = [90.0, 0.0, 45.0, 135.0][record.count(5, "a rotation")? % 4];
+
+        let further = 1..if servers < 0 { servers.unsigned_abs() } else { 0 };
+        let further = further.map(|_| self.next("a load-dependent rate")?.number(0, "a rate"));
+        let further = further.collect::<Result<Vec<_>>>()?;
+        let first_arc = self.draft.net.arcs.len();
+        self.arcs(record.count(4, "the number of input arcs")?, index, ArcKind::Input)?;
+        if let Timing::Exponential { rate, .. } = &mut transition.timing {
+            for (load, number) in (2..).zip(further) {
+                *rate = self.under_load(first_arc, load, number, rate.clone())?;
+            }
+        }
+        for kind in [ArcKind::Output, ArcKind::Inhibitor] {
+            let count = self.next("a number of arcs")?;
+            if count.fields.len() > 1 {
+                return Err(Error::at(&count.span(), "expected only a number of arcs on this line"));
+            }
+            self.arcs(count.count(0, "the number of arcs")?, index, kind)?;
+        }
+        self.draft.add_transition(transition, &span);
+        Ok(())
+    }
+
+    /// The rate that is `number` from the enabling degree `load` up, and `lighter` below it.
+    fn under_load(&self, first_arc: usize, load: i64, number: Expr, lighter: Expr) -> Result<Expr> {
+        const MOST_RATES: i64 = 100;
+        if load > MOST_RATES {
+            return Err(Error::at(
+                &number.span,
+                format!("at most {MOST_RATES} load-dependent rates are supported"),
+            ));
+        }
+        let net = &self.draft.net;
+        let suffices = net.arcs[first_arc..].iter().map(|arc| {
+            let needed = binary(Expr::int(load), Op::Mul, arc.multiplicity.clone());
+            binary(tokens(&net.places[arc.place].name), Op::Ge, needed)
+        });
+        Ok(choice(all(suffices), self.draft.rate(number, Delays::Rate), lighter))
+    }
+
+    fn arcs(&mut self, count: usize, transition: usize, kind: ArcKind) -> Result<()> {
+        for _ in 0..count {
+            let record = self.next("an arc")?;
+            if record.line.contains('<') {
+                return Err(coloured(&record.span()));
+            } else if let Some(field) = record.fields.iter().find(|field| coordinate(field).is_none()) {
+                let error =
+                    Error::at(&self.source.span_of(field), "a formula on an arc is not supported here");
+                return Err(error.hint("use the .PNPRO file of this net"));
+            }
+            // The sign tells only how the arc is drawn.
+            let multiplicity = match record.whole(0, "a multiplicity")?.saturating_abs() {
+                weight @ ..PARAMETERS_FROM => Expr::new(Expr::int(weight).form, &record.span()),
+                code => record.pick(&self.marking_parameters, code - PARAMETERS_FROM + 1, "marking parameter")?,
+            };
+            let place = record.count(1, "the number of a place")?;
+            if !(1..=self.draft.net.places.len()).contains(&place) {
+                return Err(Error::at(&record.span(), format!("there is no place number {place}")));
+            }
+            let mut arc = Arc::new(place - 1, transition, kind, multiplicity);
+            for _ in 0..record.count(2, "the number of bends")? {
+                arc.bends.extend(self.next("a bend of an arc")?.point(0));
+            }
+            // Bends are listed from the transition on.
+            if kind != ArcKind::Output {
+                arc.bends.reverse();
+            }
+            self.draft.net.arcs.push(arc);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,161 @@
+//! Reads TimeNET's eDSPN files. See `formats/timenet.md`.
+
+use hashbrown::{HashMap, HashSet};
+
+use super::{
+    draft::{Draft, coloured, point},
+    options::Delays,
+    syntax::Dialect,
+};
+use crate::{
+    diagnostic::{Error, Result, abridged},
+    expr::{Constant, Expr, Type},
+    formats::{
+        Document, Input, ReadOptions,
+        xml::{self, Element},
+    },
+    net::{Arc, ArcKind, Law, Place, Servers, Timing, Transition},
+};
+
+fn is_text_form(input: &Input) -> bool {
+    let mut lines =
+        input.text().lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with("--"));
+    lines.next().is_some_and(|line| line.starts_with("NET_TYPE:"))
+}
+
+pub(super) fn detect(input: &Input) -> bool {
+    is_text_form(input) || xml::root_name(input.text()).is_some_and(|name| name == "net")
+}
+
+pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
+    if is_text_form(input) {
+        let error = Error::at(&input.source.span(0..0), "TimeNET's text form, .TN, is not supported");
+        return Err(error.hint("use the .xml file that TimeNET's editor saves"));
+    }
+    let root = xml::parse(&input.source)?;
+    match root.require("netclass")?.trim() {
+        "eDSPN" => {}
+        "SCPN" => return Err(coloured(&root.span)),
+        other => {
+            let error =
+                Error::at(&root.span, format!("TimeNET's net class `{}` is not supported", abridged(other)));
+            return Err(error.hint("model the net as an eDSPN"));
+        }
+    }
+    let mut draft = Draft::new("", options);
+    let (mut nodes, mut names) = (HashMap::new(), HashSet::new());
+    for node in &root.children {
+        let is_place = match &*node.name {
+            "place" => true,
+            "exponentialTransition"
+            | "immediateTransition"
+            | "deterministicTransition"
+            | "generalTransition" => false,
+            "definition" => {
+                draft.net.constants.push(definition(node)?);
+                continue;
+            }
+            "measure" => {
+                let text = node.require("expression")?;
+                draft.add_measure(
+                    node.require("name")?.trim(),
+                    text,
+                    Dialect::TimeNet.measure(text, &node.span),
+                );
+                continue;
+            }
+            "arc" | "inhibit" | "comment" => continue,
+            other => {
+                return Err(Error::at(&node.span, format!("`{}` is no part of an eDSPN", abridged(other))));
+            }
+        };
+        let id = node.require("id")?.trim();
+        let name = node.child("label").and_then(|label| stated(label, "text")).unwrap_or(id);
+        let index = if is_place { draft.net.places.len() } else { draft.net.transitions.len() };
+        if nodes.insert(id, (is_place, index)).is_some() || !names.insert((is_place, name)) {
+            return Err(Error::at(&node.span, "another node already has this id or name").hint("rename one"));
+        }
+        let position = node.child("graphics").and_then(point);
+        if is_place {
+            let place = Place::new(name, expression(node, "initialMarking", 0)?);
+            draft.net.places.push(Place { position, ..place });
+        } else {
+            let transition = transition(node, name, &mut draft)?;
+            draft.add_transition(Transition { position, ..transition }, &node.span);
+        }
+    }
+    for node in root.children.iter().filter(|node| matches!(&*node.name, "arc" | "inhibit")) {
+        draft.net.arcs.push(arc(node, &nodes)?);
+    }
+    draft.finish()
+}
+
+fn stated<'a>(element: &'a Element, attribute: &str) -> Option<&'a str> {
+    element.attribute(attribute).map(str::trim).filter(|text| !text.is_empty())
+}
+
+fn optional(element: &Element, attribute: &str) -> Result<Option<Expr>> {
+    stated(element, attribute).map(|text| Dialect::TimeNet.expression(text, &element.span)).transpose()
+}
+
+fn expression(element: &Element, attribute: &str, default: i64) -> Result<Expr> {
+    Ok(optional(element, attribute)?.unwrap_or(Expr::int(default)))
+}
+
+/// Files leave out `defType="real"`, so any other definition takes the type of its value.
+fn definition(node: &Element) -> Result<Constant> {
+    Ok(Constant {
+        name: node.require("name")?.trim().to_owned(),
+        ty: (stated(node, "defType") == Some("real")).then_some(Type::Real),
+        value: optional(node, "expression")?,
+        span: node.span.clone(),
+    })
+}
+
+fn transition(node: &Element, name: &str, draft: &mut Draft<'_>) -> Result<Transition> {
+    let mut transition = match &*node.name {
+        "exponentialTransition" => {
+            let servers = match stated(node, "serverType").unwrap_or("ExclusiveServer") {
+                "ExclusiveServer" => Servers::Finite(Expr::int(1)),
+                "InfiniteServer" => Servers::Infinite,
+                _ => return Err(Error::at(&node.span, "`serverType` is ExclusiveServer or InfiniteServer")),
+            };
+            if draft.options.net.delays.is_none() {
+                draft.notes.add("each delay is a mean time, as in TimeNET; --delays rate reads it as a rate");
+            }
+            let rate = draft.rate(expression(node, "delay", 1)?, Delays::Mean);
+            Transition::new(name, Timing::Exponential { rate, servers })
+        }
+        "immediateTransition" => {
+            let (weight, priority) = (expression(node, "weight", 1)?, expression(node, "priority", 1)?);
+            Transition::new(name, Timing::Immediate { weight, priority })
+        }
+        "deterministicTransition" => {
+            Transition::with_law(name, Law::Deterministic(expression(node, "delay", 1)?))
+        }
+        _ => Transition::with_law(name, Law::General(stated(node, "delay").unwrap_or("general").to_owned())),
+    };
+    transition.guard = optional(node, "enablingFunction")?;
+    Ok(transition)
+}
+
+fn arc(node: &Element, nodes: &HashMap<&str, (bool, usize)>) -> Result<Arc> {
+    let end = |attribute: &str| {
+        let id = node.require(attribute)?.trim();
+        nodes
+            .get(id)
+            .copied()
+            .ok_or_else(|| Error::at(&node.span, format!("no node has the id `{}`", abridged(id))))
+    };
+    let (place, transition, kind) = match (&*node.name, end("fromNode")?, end("toNode")?) {
+        ("arc", (true, place), (false, transition)) => (place, transition, ArcKind::Input),
+        ("arc", (false, transition), (true, place)) => (place, transition, ArcKind::Output),
+        ("arc", ..) => return Err(Error::at(&node.span, "an arc must join a place and a transition")),
+        (_, (true, place), (false, transition)) => (place, transition, ArcKind::Inhibitor),
+        _ => return Err(Error::at(&node.span, "an inhibitor arc must lead from a place to a transition")),
+    };
+    let multiplicity =
+        node.child("inscription").map_or(Ok(Expr::int(1)), |text| expression(text, "text", 1))?;
+    let bends = node.all("graphics").filter_map(point).collect();
+    Ok(Arc { place, transition, kind, multiplicity, span: node.span.clone(), bends })
+}
