@@ -6,10 +6,11 @@ use crate::{
     expr::{Field, Guards, IntCode, Layout, Overflow, Term, Value, Variable},
 };
 
-pub(super) struct Instance {
+/// A net with its constants known.
+pub(crate) struct Instance {
     pub initial: Vec<i64>,
     /// By falling priority, with the timed ones last; then by group.
-    pub rules: Vec<Rule>,
+    pub(super) rules: Vec<Rule>,
 }
 
 /// A transition with its arcs resolved.
@@ -50,8 +51,8 @@ struct Firing<'a> {
     rules: Vec<Compiled<'a>>,
 }
 
-struct Compiled<'a> {
-    rule: &'a Rule,
+pub(super) struct Compiled<'a> {
+    pub rule: &'a Rule,
     weight: WeightCode,
     /// Absent for a single server.
     servers: Option<IntCode>,
@@ -62,7 +63,7 @@ struct Compiled<'a> {
 }
 
 impl<'a> Compiled<'a> {
-    fn new(rule: &'a Rule, layout: &Layout) -> Self {
+    pub fn new(rule: &'a Rule, layout: &Layout) -> Self {
         let code = |term: &Term| IntCode::new(term, layout);
         let (mut fixed_changes, mut other_changes) = (Vec::new(), Vec::new());
         for (place, change) in &rule.changes {
@@ -91,7 +92,7 @@ impl<'a> Compiled<'a> {
 
     /// The rate, times the number of busy servers.
     #[inline]
-    fn rate(&self, marking: &[u64]) -> Result<Option<Weight>> {
+    pub fn rate(&self, marking: &[u64]) -> Result<Option<Weight>> {
         let rate = self.weight.evaluate(marking)?;
         let Some(servers) = &self.servers else { return Ok(rate) };
         let mut busy = servers.evaluate(marking)?;
@@ -121,7 +122,12 @@ impl<'a> Compiled<'a> {
                 return Err(Error::at(span, "this arc weight is negative").into());
             }
         }
-        let target = out.branch(marking, weight, self.rule.transition as u32);
+        self.change(marking, out.branch(marking, weight, self.rule.transition as u32))
+    }
+
+    /// Turns `target`, a copy of `marking`, into the marking after firing.
+    #[inline]
+    pub fn change(&self, marking: &[u64], target: &mut [u64]) -> Result<(), Fault> {
         for &(place, field, change) in &self.fixed_changes {
             self.add(target, place, field, change)?;
         }

@@ -27,7 +27,7 @@ impl Net {
         Ok(System { time: Time::Continuous, variables, scope, actions, rewards: Vec::new(), dynamics })
     }
 
-    pub(super) fn resolve(&self, scope: &Scope, weights: Weights) -> Result<(Vec<Variable>, Instance)> {
+    pub fn resolve(&self, scope: &Scope, weights: Weights) -> Result<(Vec<Variable>, Instance)> {
         let (mut variables, mut capacities) = (Vec::new(), Vec::new());
         for place in &self.places {
             let start = count(scope, &place.initial, "number of tokens")?;

@@ -1,12 +1,20 @@
 //! Generalised stochastic Petri nets.
 
 pub(crate) mod algebra;
+mod arrange;
 mod conflict;
+pub(crate) mod confusion;
+mod encode;
 mod erlang;
 mod firing;
 mod instance;
+mod invariants;
+mod stepper;
 
 pub(crate) use conflict::conflict_sets;
+pub(crate) use encode::Encoder;
+pub(crate) use firing::Instance;
+pub(crate) use stepper::Stepper;
 
 use crate::{
     diagnostic::{Error, Span},

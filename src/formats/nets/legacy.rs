@@ -271,7 +271,9 @@ impl<'a> Reader<'a> {
             // The sign tells only how the arc is drawn.
             let multiplicity = match record.whole(0, "a multiplicity")?.saturating_abs() {
                 weight @ ..PARAMETERS_FROM => Expr::new(Expr::int(weight).form, &record.span()),
-                code => record.pick(&self.marking_parameters, code - PARAMETERS_FROM + 1, "marking parameter")?,
+                code => {
+                    record.pick(&self.marking_parameters, code - PARAMETERS_FROM + 1, "marking parameter")?
+                }
             };
             let place = record.count(1, "the number of a place")?;
             if !(1..=self.draft.net.places.len()).contains(&place) {

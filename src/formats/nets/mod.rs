@@ -13,22 +13,41 @@ mod pnpro;
 mod syntax;
 mod timenet;
 mod toolspecific;
+mod write;
 
 use super::Format;
 
 pub(super) const FORMATS: &[Format] = &[
-    Format { name: "pnml", extensions: &["pnml"], reader: Some((pnml::detect, pnml::read)), writer: None },
+    Format {
+        name: "pnml",
+        extensions: &["pnml"],
+        reader: Some((pnml::detect, pnml::read)),
+        writer: Some(write::pnml::write),
+    },
+    // PIPE's files are a dialect of PNML, and are detected as that.
+    Format {
+        name: "pipe",
+        extensions: &["xml"],
+        reader: Some((|_| false, pnml::read)),
+        writer: Some(write::pipe::write),
+    },
     Format {
         name: "pnpro",
         extensions: &["pnpro"],
         reader: Some((pnpro::detect, pnpro::read)),
-        writer: None,
+        writer: Some(write::pnpro::write),
     },
-    Format { name: "timenet", extensions: &[], reader: Some((timenet::detect, timenet::read)), writer: None },
+    Format {
+        name: "timenet",
+        extensions: &[],
+        reader: Some((timenet::detect, timenet::read)),
+        writer: Some(write::timenet::write),
+    },
     Format {
         name: "greatspn-net",
         extensions: &[],
         reader: Some((legacy::detect, legacy::read)),
         writer: None,
     },
+    Format { name: "svg", extensions: &["svg"], reader: None, writer: Some(write::svg::write) },
 ];

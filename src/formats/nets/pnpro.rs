@@ -342,12 +342,7 @@ impl<'a> Reader<'a> {
 }
 
 /// The transition that is to be added next, whose delay has the density `law`.
-fn general(
-    draft: &mut Draft<'_>,
-    name: &str,
-    law: &str,
-    span: &Span,
-) -> Result<Transition> {
+fn general(draft: &mut Draft<'_>, name: &str, law: &str, span: &Span) -> Result<Transition> {
     if let Some(arguments) = Dialect::GreatSpn.call("Erlang", law, span)? {
         let [rate, mut phases] = <[Expr; 2]>::try_from(arguments).map_err(|_| {
             Error::at(span, "`Erlang` takes a rate and a number of phases")

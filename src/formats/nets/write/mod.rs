@@ -1,0 +1,188 @@
+//! Writes a net as a net, with no state space. See `docs/nets.md`.
+
+mod cases;
+mod features;
+mod labels;
+mod names;
+mod parameters;
+pub(super) mod pipe;
+pub(super) mod pnml;
+pub(super) mod pnpro;
+mod spell;
+pub(super) mod svg;
+mod tag;
+pub(super) mod timenet;
+
+use super::{draft::Notes, measures};
+use crate::{
+    diagnostic::{Error, Result},
+    expr::{Expr, Form, Namespace, Overrides, Scope},
+    formats::{Content, Export, Subject},
+    net::{
+        Law, Net, Weights,
+        algebra::{integer, sum, tokens},
+    },
+    property::Stored,
+};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Target {
+    Pnml,
+    Pipe,
+    GreatSpn,
+    TimeNet,
+}
+
+impl Target {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Pnml => "PNML",
+            Self::Pipe => "PIPE",
+            Self::GreatSpn => "GreatSPN",
+            Self::TimeNet => "TimeNET",
+        }
+    }
+}
+
+/// A net on its way into a target. Once made, it holds only what the target can say.
+struct Conversion {
+    target: Target,
+    net: Net,
+    measures: Vec<Stored>,
+    scope: Scope,
+    /// Whether a constant or a name has gone, so that a formula cannot be copied as text.
+    has_changed_names: bool,
+    notes: Notes,
+    /// What the target cannot say, each with what takes its place.
+    losses: Vec<(String, &'static str)>,
+}
+
+/// The net, with the constants that the user gave.
+fn net_of(subject: &Subject<'_>) -> Result<Net> {
+    let Content::Net(net) = &subject.document.content else {
+        let error = Error::usage("only a Petri net can be written as a net or drawn");
+        return Err(error.hint("choose a format for automata, such as imca or prism"));
+    };
+    let mut net = net.clone();
+    for constant in &mut net.constants {
+        constant.value = subject.overrides.value_of(constant).cloned();
+    }
+    Ok(net)
+}
+
+impl Conversion {
+    fn new(subject: &Subject<'_>, target: Target) -> Result<Self> {
+        let net = net_of(subject)?;
+        if net.transitions.iter().any(|transition| matches!(transition.law, Some(Law::Undecided))) {
+            let error = Error::input("the file does not tell whether its delays are rates or means");
+            return Err(error.hint("pass --delays mean if ProM wrote it, or --delays rate if pm4py did"));
+        }
+        let (scope, measures) = (net.scope(&Overrides::default())?, subject.document.properties.clone());
+        let mut this = Self {
+            target,
+            net,
+            measures,
+            scope,
+            has_changed_names: false,
+            notes: Notes::default(),
+            losses: Vec::new(),
+        };
+        if subject.goal.is_some() {
+            this.notes.add("a net has no labels, so --goal has no effect here");
+        }
+        if subject.reading.weights != Weights::File {
+            this.notes.add("--weights is not saved: pass it again when you read the new file");
+        }
+        this.check_types()?;
+        this.name_places_plainly();
+        if target != Target::Pnml {
+            // What can be encoded depends on the constants, and the encodings put names into formulas.
+            this.inline_parameters()?;
+            this.encode_features();
+            this.inline_parameters()?;
+            this.fit_timing()?;
+            this.freeze_the_unspellable()?;
+        }
+        this.rename()?;
+        this.drop_unspellable_measures();
+        // The standard needs no layout; the editors do.
+        let is_drawn = this.net.places.iter().any(|place| place.position.is_some());
+        if (target != Target::Pnml || is_drawn) && this.net.arrange() {
+            this.notes.add("the net has no layout, so it was given one");
+        }
+        this.refuse_losses(subject.options.lossy)?;
+        Ok(this)
+    }
+
+    /// Every expression of the net and its measures, but for the values of the constants.
+    fn expressions_mut(&mut self) -> Vec<&mut Expr> {
+        let measures = self.measures.iter_mut().filter_map(|stored| stored.property.as_mut().ok());
+        self.net.expressions_mut().into_iter().chain(measures.flat_map(measures::expressions_mut)).collect()
+    }
+
+    /// Turns bare names, aliases and totals into `#name`.
+    fn name_places_plainly(&mut self) {
+        let places: Vec<String> = self.net.places.iter().map(|place| place.name.clone()).collect();
+        let constants: hashbrown::HashSet<String> =
+            self.net.constants.iter().map(|constant| constant.name.clone()).collect();
+        let scope = self.scope.clone();
+        for expr in self.expressions_mut() {
+            expr.rewrite(&mut |part| match &part.form {
+                Form::Name(Namespace::Name, name) if constants.contains(name) => {}
+                Form::Name(..) => {
+                    let Ok(term) = scope.resolve(part) else { return };
+                    let mut counts = Vec::new();
+                    term.for_each_variable(&mut |place| counts.push(tokens(&places[place])));
+                    part.form = sum(counts).form;
+                }
+                _ => {}
+            });
+        }
+    }
+
+    fn refuse_losses(&mut self, is_lossy: bool) -> Result<()> {
+        const LISTED: usize = 20;
+        let target = self.target.name();
+        if is_lossy || self.losses.is_empty() {
+            self.losses.iter().for_each(|(what, instead)| {
+                self.notes.add(format!("{target} cannot say {what}, so {instead}"))
+            });
+            return Ok(());
+        }
+        let error =
+            Error::input(format!("{target} cannot say all of this net (losses: {})", self.losses.len()));
+        let listed = self.losses.iter().take(LISTED);
+        let error = listed
+            .fold(error, |error, (what, instead)| error.hint(format!("{what}; with --lossy, {instead}")));
+        Err(error.hint("petrima's .pnml keeps everything"))
+    }
+
+    /// The text of an expression that has passed [`Self::freeze_the_unspellable`].
+    fn text(&self, expr: &Expr) -> Result<String> {
+        let too_long =
+            || Error::at(&expr.span, format!("this is too long to be written for {}", self.target.name()));
+        self.target.spell(expr).ok_or_else(too_long)
+    }
+
+    /// The tools refuse `2.0` where they want an integer.
+    fn count(&self, expr: &Expr) -> Result<String> {
+        integer(expr).map_or_else(|| self.text(expr), |count| Ok(count.to_string()))
+    }
+
+    /// The name and the text of each measure.
+    fn measure_texts(&self) -> impl Iterator<Item = (Option<&str>, String)> {
+        self.measures.iter().map(|stored| {
+            let spelled =
+                stored.property.as_ref().ok().and_then(|measure| self.target.spell_measure(measure));
+            (stored.name.as_deref(), spelled.unwrap_or_else(|| stored.text.clone()))
+        })
+    }
+
+    fn title(&self) -> &str {
+        if self.net.name.is_empty() { "net" } else { &self.net.name }
+    }
+
+    fn export(self, root: tag::Tag) -> Export {
+        Export::new(root.into_document(), self.notes.into_lines())
+    }
+}

@@ -1,0 +1,144 @@
+//! The constants of a net, where the target has no place for all of them.
+
+use hashbrown::{HashMap, HashSet};
+
+use super::{Conversion, Target, spell::is_numeral};
+use crate::{
+    diagnostic::Result,
+    expr::{Binding, Constant, Expr, Form, Namespace, Op, Term, Type},
+    formats::nets::{draft::listed, measures},
+    net::{
+        Timing,
+        algebra::{Inliner, folded},
+    },
+};
+
+/// An integer expression whose divisions stay exact in a tool that truncates them.
+pub(super) fn whole(expr: Expr) -> Expr {
+    fn divides(expr: &Expr) -> bool {
+        match &expr.form {
+            Form::Apply(Op::Floor | Op::Ceil | Op::Round | Op::Trunc, _) => false,
+            Form::Apply(Op::Ite, operands) => operands[1..].iter().any(divides),
+            Form::Apply(op, operands) => *op == Op::Div || operands.iter().any(divides),
+            Form::Literal(value) => value.as_int().is_none(),
+            _ => false,
+        }
+    }
+    if divides(&expr) { Expr::apply(Op::Floor, vec![expr]) } else { expr }
+}
+
+fn fold_parts(expr: &mut Expr) {
+    expr.rewrite(&mut |part| {
+        if matches!(&part.form, Form::Apply(_, operands) if operands.iter().all(|operand| matches!(operand.form, Form::Literal(_)))) {
+            *part = folded(part.clone());
+        }
+    });
+}
+
+impl Conversion {
+    /// Refuses a net whose expressions make no sense, and gives each constant its type if the target needs one.
+    pub(super) fn check_types(&mut self) -> Result<()> {
+        let mut scope = self.scope.clone();
+        if self.net.constants.iter().all(|constant| constant.value.is_some()) {
+            self.net.instantiate_anyway(&Default::default(), Default::default())?;
+        } else {
+            // A constant without a value stands for any value, as a variable does.
+            for Constant { name, ty, value, .. } in &self.net.constants {
+                let unknown = Binding::Term(Term::variable(0, ty.unwrap_or(Type::Int)));
+                scope.bind(Namespace::Name, name, value.clone().map_or(unknown, Binding::Formula));
+            }
+        }
+        self.net.expressions_mut().into_iter().try_for_each(|expr| scope.resolve(expr).map(drop))?;
+        for constant in &mut self.net.constants {
+            let ty = scope.resolve(&Expr::name(&constant.name))?.ty();
+            constant.ty = constant.ty.or((self.target != Target::Pnml).then_some(ty));
+        }
+        for stored in &mut self.measures {
+            let Ok(measure) = &mut stored.property else { continue };
+            let is_own = |expr: &&mut Expr| {
+                !expr.any(&mut |part| matches!(part.form, Form::Foreign(_) | Form::Name(Namespace::Label, _)))
+            };
+            let faults = measures::expressions_mut(measure)
+                .into_iter()
+                .filter(is_own)
+                .find_map(|expr| scope.resolve(expr).err());
+            // A formula of our own may use constants from the command line, and is copied as it is.
+            if let Some(fault) = faults.filter(|_| !matches!(self.target, Target::Pnml | Target::Pipe)) {
+                stored.property = Err(fault);
+            }
+        }
+        Ok(())
+    }
+
+    /// Writes out the constants that the target cannot hold.
+    pub(super) fn inline_parameters(&mut self) -> Result<()> {
+        let target = self.target;
+        let mut constants = std::mem::take(&mut self.net.constants);
+        let in_formulas = self.names_in_formulas(&constants);
+        let mut definitions = HashMap::new();
+        let mut inlined = Vec::new();
+        for Constant { name, ty, value, .. } in &mut constants {
+            let Some(value) = value else {
+                if target == Target::Pipe {
+                    self.scope.resolve(&Expr::name(&*name))?;
+                }
+                continue;
+            };
+            let literal = folded(value.clone());
+            let is_kept = match target {
+                _ if *ty == Some(Type::Bool) => false,
+                Target::Pipe => !in_formulas.contains(name) && is_numeral(&literal),
+                Target::GreatSpn => is_numeral(&literal),
+                _ => target.spell(value).is_some_and(|text| !text.ends_with(';')),
+            };
+            if !is_kept {
+                definitions
+                    .insert(name.clone(), if *ty == Some(Type::Int) { whole(literal) } else { literal });
+                inlined.push(name.clone());
+            } else if target != Target::TimeNet {
+                *value = literal;
+            }
+        }
+        constants.retain(|constant| !definitions.contains_key(&constant.name));
+        let mut inliner = Inliner::new(definitions);
+        let values = constants.iter_mut().filter_map(|constant| constant.value.as_mut());
+        for expr in self.expressions_mut().into_iter().chain(values) {
+            inliner.apply(expr)?;
+            fold_parts(expr);
+        }
+        self.net.constants = constants;
+        if !inlined.is_empty() {
+            self.has_changed_names = true;
+            let why = match target {
+                Target::Pipe => "PIPE has parameters only as whole rates",
+                Target::GreatSpn => "GreatSPN's solvers take only plain numbers as constants",
+                _ => "TimeNET cannot define them",
+            };
+            let names = listed(inlined.iter().map(String::as_str));
+            self.notes.add(format!("these constants are written out where they are used, as {why}: {names}"));
+        }
+        Ok(())
+    }
+
+    /// The names that are used other than as the whole rate or weight of a transition.
+    fn names_in_formulas(&mut self, constants: &[Constant]) -> HashSet<String> {
+        let mut uses = HashMap::<String, usize>::new();
+        let values = constants.iter().filter_map(|constant| constant.value.as_ref());
+        for expr in self.expressions_mut().into_iter().map(|expr| &*expr).chain(values) {
+            expr.any(&mut |part| {
+                if let Form::Name(Namespace::Name, name) = &part.form {
+                    *uses.entry(name.clone()).or_default() += 1;
+                }
+                false
+            });
+        }
+        for transition in &self.net.transitions {
+            let (Timing::Exponential { rate: number, .. } | Timing::Immediate { weight: number, .. }) =
+                &transition.timing;
+            if let Form::Name(Namespace::Name, name) = &number.form {
+                uses.entry(name.clone()).and_modify(|count| *count -= 1);
+            }
+        }
+        uses.into_iter().filter(|entry| entry.1 > 0).map(|entry| entry.0).collect()
+    }
+}
