@@ -1,11 +1,15 @@
 //! Facts about a model's state space.
 
+mod net;
+
+pub use self::net::{Confusion, Invariant, NetInfo, PlaceBounds, Witness};
 pub use super::witness::Zeno;
 use super::{Model, Settings, Size};
 use crate::{
     automaton::{EndComponents, Predecessors, SccFinder, Time},
     diagnostic::Result,
     explore::{Request, StateSpace, System, explore},
+    formats::Content,
 };
 
 /// What [`Model::info`](crate::Model::info) finds.
@@ -14,7 +18,8 @@ use crate::{
 pub struct Info {
     /// The name of the file's format.
     pub format: String,
-    /// `CTMC`, `Markov automaton`, `DTMC` or `MDP`.
+    /// `CTMC`, `Markov automaton`, `DTMC` or `MDP`; or `reachability graph` for a net that is untimed or
+    /// not exponential, whose timed transitions may then fire in any order.
     pub kind: String,
     /// The size of the whole automaton.
     #[serde(flatten)]
@@ -41,6 +46,9 @@ pub struct Info {
     pub rewards: Vec<String>,
     /// The names of the properties that the files hold.
     pub properties: Vec<String>,
+    /// More facts, if the model is a Petri net.
+    #[serde(flatten)]
+    pub net: Option<NetInfo>,
 }
 
 impl Model {
@@ -48,16 +56,30 @@ impl Model {
     pub fn info(&self, settings: &Settings) -> Result<Info> {
         settings.run(|budget| {
             self.refuse_unknown_constants([])?;
-            let system = self.system()?;
+            let net = self.net();
+            let system = match net.filter(|net| net.refusal.is_some()) {
+                Some(net) => net.instantiate_anyway(&self.overrides, self.options.weights)?,
+                None => self.system()?,
+            };
             let space =
                 explore(&system, &Request { max_states: settings.max_states, ..Request::default() }, budget)?;
-            Ok(Info::new(
-                self.format,
-                &system,
-                &space,
-                self.stored().filter_map(|stored| stored.name.clone()).collect(),
-            ))
+            let properties = self.stored().filter_map(|stored| stored.name.clone()).collect();
+            let mut info = Info::new(self.format, &system, &space, properties);
+            if let Some(net) = net {
+                info.net = Some(NetInfo::new(net, &system, &space, budget)?);
+                if net.refusal.is_some() {
+                    "reachability graph".clone_into(&mut info.kind);
+                }
+            }
+            Ok(info)
         })
+    }
+
+    pub(super) fn net(&self) -> Option<&crate::net::Net> {
+        match &self.document.content {
+            Content::Net(net) => Some(net),
+            _ => None,
+        }
     }
 }
 
@@ -95,6 +117,7 @@ impl Info {
                 .collect(),
             rewards: system.rewards.iter().map(|structure| structure.name.clone()).collect(),
             properties,
+            net: None,
         }
     }
 }

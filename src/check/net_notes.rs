@@ -4,10 +4,43 @@ use super::Model;
 use crate::{
     budget::Budget,
     explore::{StateSpace, System},
+    net::{Net, Weights, conflict_sets, confusion::Detector},
 };
 
+/// Bounds the search to some milliseconds: firings tried, times the size of the net. `info` has no bound.
+const MOST_WORK: usize = 2_000_000;
+
 impl Model {
-    pub(super) fn net_notes(&self, _system: &System, _space: &StateSpace, _budget: &Budget) -> Vec<String> {
-        Vec::new()
+    pub(super) fn net_notes(&self, system: &System, space: &StateSpace, budget: &Budget) -> Vec<String> {
+        let net = self.net().filter(|_| self.options.weights == Weights::File && !budget.is_spent());
+        Vec::from_iter(net.and_then(|net| hidden_confusion(net, system, space)))
     }
+}
+
+/// Tells of a confusion that the weights settle, if there is one among the first markings.
+fn hidden_confusion(net: &Net, system: &System, space: &StateSpace) -> Option<String> {
+    let mut vanishing = space.automaton.timed.zeroes().peekable();
+    vanishing.peek()?;
+    let ((_, instance), sets) = (net.resolve(&system.scope, Weights::File).ok()?, conflict_sets(net));
+    let mut detector = Detector::new(&instance, &system.variables, &space.layout);
+    let (size, mut within_a_set) = (net.places.len() + net.transitions.len(), None);
+    let opening = "the net is confused, and its weights hide that";
+    for state in vanishing {
+        for case in detector.cases(space.state(state)).into_iter().filter(|case| case.is_weighted) {
+            if sets[case.firing] != sets[case.affected] {
+                let case = case.explain(&system.actions);
+                return Some(format!(
+                    "{opening}: {case}; --weights conflict shows how much the order matters"
+                ));
+            }
+            within_a_set.get_or_insert(case);
+        }
+        if detector.work.saturating_mul(size) > MOST_WORK {
+            break;
+        }
+    }
+    let case = within_a_set?.explain(&system.actions);
+    Some(format!(
+        "{opening}: {case}; they share a conflict set, so --weights conflict keeps these weights, and --weights none drops them"
+    ))
 }
