@@ -246,7 +246,9 @@ impl Writer<'_> {
                 return Ok(json!({"op": "-", "left": 0, "right": self.expr(&operands[0])?}));
             }
             Form::Apply(Op::Ln, operands) => {
-                return Ok(json!({"op": "log", "left": self.expr(&operands[0])?, "right": {"constant": "e"}}));
+                return Ok(
+                    json!({"op": "log", "left": self.expr(&operands[0])?, "right": {"constant": "e"}}),
+                );
             }
             Form::Apply(op, operands) => (*op, operands),
         };

@@ -28,10 +28,19 @@ const PARAMETERS_FROM: i64 = 20_000;
 const NOT_EXPONENTIAL: i64 = 127;
 
 pub(super) fn detect(input: &Input) -> bool {
-    input.text().trim_start().starts_with("|0|")
+    input.text().trim_start().starts_with("|0|") || is_def_file(input)
+}
+
+fn is_def_file(input: &Input) -> bool {
+    input.has_extension("def") && input.text().trim_start().starts_with('|')
 }
 
 pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
+    if is_def_file(input) {
+        let error =
+            Error::input(format!("{} holds only the definitions of a GreatSPN net", input.source.name()));
+        return Err(error.hint("name the .net file beside it"));
+    }
     let mut lines = input.text().lines();
     if !lines.any(|line| line.trim() == "|") {
         return Err(Error::at(

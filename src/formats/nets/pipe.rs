@@ -174,7 +174,8 @@ impl<'a> Labels<'a> {
         let stated = self.counts(arc, "inscription")?;
         let rule = draft.options.net.inhibitors;
         match (kind, stated) {
-            (ArcKind::Reset, _) | (ArcKind::Inhibitor, None) => Ok(each_colour),
+            (ArcKind::Reset, _) if self.colours.names.len() > 1 => Ok(each_colour),
+            (ArcKind::Inhibitor, None) => Ok(each_colour),
             (ArcKind::Inhibitor, Some(counts)) if self.is_pipe => {
                 let all_are = |weight| counts.iter().all(|count| integer(&count.1) == Some(weight));
                 if all_are(0) || rule == Some(Inhibitors::Unweighted) {

@@ -98,6 +98,7 @@ impl Conversion {
         if target != Target::Pnml {
             // What can be encoded depends on the constants, and the encodings put names into formulas.
             this.inline_parameters()?;
+            this.make_counts_integers();
             this.encode_features();
             this.inline_parameters()?;
             this.fit_timing()?;

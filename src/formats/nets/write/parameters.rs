@@ -8,8 +8,8 @@ use crate::{
     expr::{Binding, Constant, Expr, Form, Namespace, Op, Term, Type},
     formats::nets::{draft::listed, measures},
     net::{
-        Timing,
-        algebra::{Inliner, folded},
+        Net, Servers, Timing,
+        algebra::{Inliner, folded, integer},
     },
 };
 
@@ -118,6 +118,34 @@ impl Conversion {
             self.notes.add(format!("these constants are written out where they are used, as {why}: {names}"));
         }
         Ok(())
+    }
+
+    /// A whole real such as `6/2` may count tokens, but not once an encoding adds a marking to it.
+    pub(super) fn make_counts_integers(&mut self) {
+        let Net { constants, places, transitions, arcs, .. } = &mut self.net;
+        let servers = transitions.iter_mut().filter_map(|transition| match &mut transition.timing {
+            Timing::Exponential { servers: Servers::Finite(count), .. } => Some(count),
+            _ => None,
+        });
+        let tokens =
+            places.iter_mut().flat_map(|place| place.capacity.iter_mut().chain([&mut place.initial]));
+        let mut counting = HashSet::new();
+        for count in arcs.iter_mut().map(|arc| &mut arc.multiplicity).chain(tokens).chain(servers) {
+            match (&count.form, integer(count)) {
+                (_, Some(whole)) => count.form = Expr::int(whole).form,
+                (Form::Name(Namespace::Name, name), _) => drop(counting.insert(name.clone())),
+                _ if self.scope.resolve(count).is_ok_and(|term| term.ty() == Type::Real) => {
+                    *count = Expr::apply(Op::Floor, vec![count.clone()]);
+                }
+                _ => {}
+            }
+        }
+        for constant in constants.iter_mut().filter(|constant| counting.contains(&constant.name)) {
+            constant.ty = Some(Type::Int);
+            if let Some(whole) = constant.value.as_ref().and_then(integer) {
+                constant.value = Some(Expr::int(whole));
+            }
+        }
     }
 
     /// The names that are used other than as the whole rate or weight of a transition.

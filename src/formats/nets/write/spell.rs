@@ -47,13 +47,26 @@ pub(super) fn is_numeral(expr: &Expr) -> bool {
     matches!(&expr.form, Form::Literal(value) if decimal(value).is_some())
 }
 
+/// A number that the expression never falls below, where its form shows one.
+fn lower_limit(expr: &Expr) -> Option<f64> {
+    match &expr.form {
+        Form::Literal(value) => Some(value.ball().mid).filter(|&value| value >= 0.0),
+        Form::Name(Namespace::Place, _) => Some(0.0),
+        Form::Apply(Op::Add, operands) => operands.iter().map(lower_limit).sum(),
+        Form::Apply(Op::Mul, operands) => operands.iter().map(lower_limit).product(),
+        Form::Apply(Op::Max, operands) => operands.iter().filter_map(lower_limit).reduce(f64::max),
+        _ => None,
+    }
+}
+
 /// Whether some marking might make this divide by zero.
 fn is_partial(expr: &Expr) -> bool {
-    let is_safe = |divisor: &Expr| match &divisor.form {
-        Form::Apply(Op::Max, operands) => integer(&operands[0]) > Some(0),
-        _ => !reads_marking(divisor) && integer(divisor) != Some(0),
+    let is_safe = |divisor: &Expr| {
+        lower_limit(divisor) > Some(0.0) || !reads_marking(divisor) && integer(divisor) != Some(0)
     };
-    expr.any(&mut |part| matches!(&part.form, Form::Apply(Op::Div | Op::Mod, sides) if !sides.last().is_some_and(is_safe)))
+    expr.any(&mut |part| {
+        matches!(&part.form, Form::Apply(Op::Div | Op::Mod, sides) if !sides.last().is_some_and(is_safe))
+    })
 }
 
 /// 1 where `x > 0` and 0 elsewhere, as `x/(x*x+1)` has the sign of `x` and a size below 1.
