@@ -55,7 +55,10 @@ fn one_repairable_unit() {
 
 #[test]
 fn missions_of_any_length() {
-    expect(&model(UNIT), &[("P=? [F[1e300,1e300] !up]", 1.0 / 9.0), ("R=? [C<=1e12]", 26.0 / 9.0 * (1e12 - 1.0 / 2.25))]);
+    expect(
+        &model(UNIT),
+        &[("P=? [F[1e300,1e300] !up]", 1.0 / 9.0), ("R=? [C<=1e12]", 26.0 / 9.0 * (1e12 - 1.0 / 2.25))],
+    );
     // Long after the start, a rare failure is exponential: the first hours shift it by 1e-12 at most.
     let (rare, mean) = (model(&ladder(3, "1e-6", "100")), climbing_time(3, 1e-6, 100.0));
     for time in [1e12, 1e22] {
@@ -68,11 +71,18 @@ fn missions_of_any_length() {
 fn rare_failures_keep_their_relative_precision() {
     for (levels, ratio) in [(4, 1e-6), (12, 1e-8), (2_000, 0.9)] {
         let chain = model(&ladder(levels, &format!("{ratio:e}"), "1"));
-        let top = f64::powi(ratio, levels as i32) * (1.0 - ratio) / (1.0 - f64::powi(ratio, levels as i32 + 1));
-        for (property, expected) in [(format!("T=? [F x={levels}]"), climbing_time(levels, ratio, 1.0)), (format!("S=? [x={levels}]"), top)] {
+        let top =
+            f64::powi(ratio, levels as i32) * (1.0 - ratio) / (1.0 - f64::powi(ratio, levels as i32 + 1));
+        for (property, expected) in [
+            (format!("T=? [F x={levels}]"), climbing_time(levels, ratio, 1.0)),
+            (format!("S=? [x={levels}]"), top),
+        ] {
             // The closed form is itself off by one rounding of the ratio for each level.
             let bounds = ask(&chain, &property).bounds;
-            assert!(bounds.lower() * (1.0 - 1e-12) <= expected && expected <= bounds.upper() * (1.0 + 1e-12), "{bounds:?} misses {expected}");
+            assert!(
+                bounds.lower() * (1.0 - 1e-12) <= expected && expected <= bounds.upper() * (1.0 + 1e-12),
+                "{bounds:?} misses {expected}"
+            );
         }
     }
     let erlang: f64 = (40..200).map(|k| (1..=k).fold((-1.0f64).exp(), |term, i| term / f64::from(i))).sum();
@@ -83,10 +93,20 @@ fn rare_failures_keep_their_relative_precision() {
 fn large_components_are_solved_iteratively() {
     // Twelve independent units, whose hypercube of states would fill under elimination.
     let units: String = (1..12).map(|i| format!("module m{i} = m0 [d0=d{i}] endmodule\n")).collect();
-    let text = format!("ctmc module m0 d0 : [0..1]; [] d0=0 -> 0.001 : (d0'=1); [] d0=1 -> 1 : (d0'=0); endmodule {units}");
+    let text = format!(
+        "ctmc module m0 d0 : [0..1]; [] d0=0 -> 0.001 : (d0'=1); [] d0=1 -> 1 : (d0'=0); endmodule {units}"
+    );
     let count = (0..12).map(|i| format!("d{i}")).collect::<Vec<_>>().join("+");
-    let passages = (0..12).scan(0.0, |time, k| Some(*time = (1.0 + f64::from(k) * *time) / (0.001 * f64::from(12 - k))).map(|()| *time));
-    expect(&model(&text), &[(&format!("S=? [{count}=12]"), 1001f64.powi(-12)), (&format!("T=? [F {count}=12]"), passages.sum())]);
+    let passages = (0..12).scan(0.0, |time, k| {
+        Some(*time = (1.0 + f64::from(k) * *time) / (0.001 * f64::from(12 - k))).map(|()| *time)
+    });
+    expect(
+        &model(&text),
+        &[
+            (&format!("S=? [{count}=12]"), 1001f64.powi(-12)),
+            (&format!("T=? [F {count}=12]"), passages.sum()),
+        ],
+    );
 }
 
 #[test]
@@ -108,7 +128,10 @@ fn the_best_choice_changes_with_the_time_left() {
     let success = |early: &dyn Fn(f64) -> f64, late: &dyn Fn(f64) -> f64| {
         1.0 - (-2.0f64).exp() * (1.0 + early(switch) - early(0.0) + late(2.0) - late(switch))
     };
-    expect(&race, &[("Pmax=? [F<=2 s=5]", success(&single, &double)), ("Pmin=? [F<=2 s=5]", success(&double, &single))]);
+    expect(
+        &race,
+        &[("Pmax=? [F<=2 s=5]", success(&single, &double)), ("Pmin=? [F<=2 s=5]", success(&double, &single))],
+    );
 }
 
 #[test]
@@ -119,33 +142,57 @@ fn a_tangle_of_choices_in_an_immediate_cycle() {
         [] s=0 -> 0.5 : (x'=mod(x+1,12)) + 0.5 : (x'=mod(x+5,12)); [] s=0 -> 0.3 : (x'=mod(x+2,12)) + 0.7 : (x'=mod(x+7,12));
         [] s=0 -> (s'=1); <> s=1 -> x+1 : (s'=2); endmodule",
     );
-    expect(&tangle, &[("Pmax=? [F<=0.1 s=2]", -(-1.2f64).exp_m1()), ("Pmin=? [F<=0.1 s=2]", 0.0), ("Tmin=? [F s=2]", 1.0 / 12.0)]);
+    expect(
+        &tangle,
+        &[
+            ("Pmax=? [F<=0.1 s=2]", -(-1.2f64).exp_m1()),
+            ("Pmin=? [F<=0.1 s=2]", 0.0),
+            ("Tmin=? [F s=2]", 1.0 / 12.0),
+        ],
+    );
     expect(&tangle, &[("Tmax=? [F s=2]", f64::INFINITY)]);
 }
 
 #[test]
 fn instantaneous_goals_count_but_take_no_time() {
     let flash = model("ma module m s : [0..1]; <> s=0 -> 2 : (s'=1); [] s=1 -> (s'=0); endmodule");
-    expect(&flash, &[("T=? [F s=1]", 0.5), ("LRA=? [s=1]", 0.0), ("P=? [F[1,1] s=1]", 0.0), ("P=? [F[1,2] s=1]", -(-2.0f64).exp_m1())]);
+    expect(
+        &flash,
+        &[
+            ("T=? [F s=1]", 0.5),
+            ("LRA=? [s=1]", 0.0),
+            ("P=? [F[1,1] s=1]", 0.0),
+            ("P=? [F[1,2] s=1]", -(-2.0f64).exp_m1()),
+        ],
+    );
 }
 
 #[test]
 fn a_policy_may_leave_an_end_component() {
     let text = "ma module m s : [0..3]; <> s=0 -> 1 : (s'=1); [] s=1 -> (s'=0); [] s=1 -> 0.75 : (s'=2) + 0.25 : (s'=3); endmodule";
-    expect(&model(text), &[("LRAmax=? [s=2]", 0.75), ("LRAmin=? [s=0|s=2]", 0.75), ("LRAmax=? [\"deadlock\"]", 1.0)]);
+    expect(
+        &model(text),
+        &[("LRAmax=? [s=2]", 0.75), ("LRAmin=? [s=0|s=2]", 0.75), ("LRAmax=? [\"deadlock\"]", 1.0)],
+    );
 }
 
 #[test]
 fn zeno_cycles_are_never_free_and_stop_long_run_questions() {
     let text = "ma module m s : [0..3]; <> s=0 -> 1 : (s'=1); [spin] s=1 -> true; [go] s=1 -> (s'=2); <> s=2 -> 1 : (s'=3); endmodule";
-    expect(&model(text), &[("Tmin=? [F s=3]", 2.0), ("Tmax=? [F s=3]", f64::INFINITY), ("Pmin=? [F<=9 s=3]", 0.0)]);
+    expect(
+        &model(text),
+        &[("Tmin=? [F s=3]", 2.0), ("Tmax=? [F s=3]", f64::INFINITY), ("Pmin=? [F<=9 s=3]", 0.0)],
+    );
     let error = refusal(text, "LRAmax=? [s=3]", "the cycle: (s=1) -spin-> (s=1)");
     assert!(error.to_string().contains("the way there: (s=0) -> (s=1)"), "{error}");
 }
 
 #[test]
 fn several_initial_states_give_a_range() {
-    let outcomes = model("ctmc module m s : [0..1]; endmodule init true endinit").check(&["S=? [s=1]"], &Settings::default()).unwrap().outcomes;
+    let outcomes = model("ctmc module m s : [0..1]; endmodule init true endinit")
+        .check(&["S=? [s=1]"], &Settings::default())
+        .unwrap()
+        .outcomes;
     let ends: Vec<_> = outcomes.iter().map(|outcome| (outcome.optimum, outcome.bounds.value())).collect();
     assert_eq!(ends, [(Some(Optimum::Min), 0.0), (Some(Optimum::Max), 1.0)]);
 }
@@ -166,7 +213,12 @@ fn thresholds_are_decided_refined_or_left_open() {
         assert_eq!(ask(&unit, property).verdict, Some(verdict), "{property}");
     }
     let outcome = &unit.check(&["P=? [F<=4 !up & S>=1/9 [!up]]"], &Settings::default()).unwrap().outcomes[0];
-    assert!(outcome.bounds.lower() == 0.0 && holds(outcome.bounds, -(-1.0f64).exp_m1()) && outcome.limit.is_some(), "{outcome:?}");
+    assert!(
+        outcome.bounds.lower() == 0.0
+            && holds(outcome.bounds, -(-1.0f64).exp_m1())
+            && outcome.limit.is_some(),
+        "{outcome:?}"
+    );
 }
 
 #[test]
@@ -175,9 +227,17 @@ fn discrete_time_counts_steps() {
         rewards !h : 2; [b] true : 1; endrewards";
     expect(
         &model(&format!("mdp {coin}")),
-        &[("Pmin=? [F<=2 h]", 7.0 / 16.0), ("Pmax=? [F<3 h]", 0.75), ("Pmax=? [!h U[2,2] h]", 0.375), ("Tmax=? [F h]", 4.0)],
+        &[
+            ("Pmin=? [F<=2 h]", 7.0 / 16.0),
+            ("Pmax=? [F<3 h]", 0.75),
+            ("Pmax=? [!h U[2,2] h]", 0.375),
+            ("Tmax=? [F h]", 4.0),
+        ],
     );
-    expect(&model(&format!("mdp {coin}")), &[("Rmin=? [F h]", 6.0), ("Rmax=? [C<=2]", 4.5), ("Smax=? [h]", 1.0 / 3.0), ("Rmax=? [I=1]", 1.5)]);
+    expect(
+        &model(&format!("mdp {coin}")),
+        &[("Rmin=? [F h]", 6.0), ("Rmax=? [C<=2]", 4.5), ("Smax=? [h]", 1.0 / 3.0), ("Rmax=? [I=1]", 1.5)],
+    );
     expect(&model(&format!("dtmc {coin}")), &[("P=? [X h]", 0.375), ("R=? [F h]", 2.5 / 0.375)]);
 }
 
@@ -194,7 +254,11 @@ fn the_bundled_nets_give_their_documented_answers() {
             ("Pmax=? [F<=24 Down>0]", -(-0.24f64).exp_m1()),
         ],
     );
-    let passages = (0..3).scan(0.0, |time, k| Some(*time = (1.0 + *time / 12.0) / (1e-6 * f64::from(8 - k))).map(|()| *time));
+    let passages = (0..3)
+        .scan(0.0, |time, k| Some(*time = (1.0 + *time / 12.0) / (1e-6 * f64::from(8 - k))).map(|()| *time));
     expect(&open("nets/disks.pnml"), &[("T=? [F Failed>2]", passages.sum())]);
-    expect(&open("nets/cluster.pnml"), &[("Tmin=? [F BackboneUp=0]", 5000.0), ("Pmax=? [F<=100 LeftUp<4]", -(-0.8f64).exp_m1())]);
+    expect(
+        &open("nets/cluster.pnml"),
+        &[("Tmin=? [F BackboneUp=0]", 5000.0), ("Pmax=? [F<=100 LeftUp<4]", -(-0.8f64).exp_m1())],
+    );
 }

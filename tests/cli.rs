@@ -10,14 +10,20 @@ const FAILOVER: &str = "nets/failover.pnml";
 #[test]
 fn the_readme_shows_real_output() {
     let readme = std::fs::read_to_string(path("README.md")).unwrap();
-    let output = run(&["check", FAILOVER, "-p", "T=? [F Down>0]", "-p", "LRA=? [Down>0]", "-p", "P=? [F<=24 Down>0]"], "");
+    let output = run(
+        &["check", FAILOVER, "-p", "T=? [F Down>0]", "-p", "LRA=? [Down>0]", "-p", "P=? [F<=24 Down>0]"],
+        "",
+    );
     assert!(output.status == 0 && readme.contains(&output.stdout), "{}{}", output.stdout, output.stderr);
 }
 
 #[test]
 fn json_follows_the_contract() {
     let properties = ["-p", "T=? [F Down>0]", "-p", "Tmin=? [F false]", "-p", "P>=1 [F Down>0]"];
-    let output = run(&[&["check", FAILOVER, "--format", "json", "-c", "crash_rate=1/50"][..], &properties].concat(), "");
+    let output = run(
+        &[&["check", FAILOVER, "--format", "json", "-c", "crash_rate=1/50"][..], &properties].concat(),
+        "",
+    );
     let answer: Value = serde_json::from_str(&output.stdout).unwrap();
     assert_eq!(answer["model"], json!({"states": 6, "choices": 7, "transitions": 8}));
     let expected = json!({"name": null, "property": "T=? [F Down>0]", "constants": {"crash_rate": 0.02}, "optimum": "min",
@@ -30,18 +36,27 @@ fn json_follows_the_contract() {
 
 #[test]
 fn csv_has_a_header_and_keeps_text_as_text() {
-    let output = run(&["check", "-", "--format", "csv", "-p", "-1 + P=? [F x]"], "dtmc module m x : bool init true; endmodule");
+    let output = run(
+        &["check", "-", "--format", "csv", "-p", "-1 + P=? [F x]"],
+        "dtmc module m x : bool init true; endmodule",
+    );
     assert_eq!(output.stdout, "name,property,optimum,value,lower,upper,verdict\n,'-1 + P=? [F x],,0,0,0,\n");
 }
 
 #[test]
 fn info_reports_choices_deadlocks_and_zeno_cycles() {
-    let text = "ma module m s : [0..2]; <> s=0 -> 1 : (s'=1); [spin] s=1 -> true; [] s=1 -> (s'=2); endmodule";
+    let text =
+        "ma module m s : [0..2]; <> s=0 -> 1 : (s'=1); [spin] s=1 -> true; [] s=1 -> (s'=2); endmodule";
     let info: Value = serde_json::from_str(&run(&["info", "-", "--format", "json"], text).stdout).unwrap();
-    for (key, value) in [("states", 3), ("choices", 4), ("deadlocks", 1), ("end_components", 2), ("zeno_components", 1)] {
+    for (key, value) in
+        [("states", 3), ("choices", 4), ("deadlocks", 1), ("end_components", 2), ("zeno_components", 1)]
+    {
         assert_eq!(info[key], value, "{key}");
     }
-    assert_eq!((&info["has_choice"], &info["zeno"]["cycle"]), (&json!(true), &json!(["(s=1)", "-spin->", "(s=1)"])));
+    assert_eq!(
+        (&info["has_choice"], &info["zeno"]["cycle"]),
+        (&json!(true), &json!(["(s=1)", "-spin->", "(s=1)"]))
+    );
 }
 
 #[test]
@@ -63,7 +78,12 @@ fn each_failure_has_its_exit_status_and_names_the_cause() {
         (with(&[]), "", 1, "is empty"),
     ] {
         let output = run(&arguments, input);
-        assert!(output.status == status && output.stderr.contains(cause), "{arguments:?}: {} {}", output.status, output.stderr);
+        assert!(
+            output.status == status && output.stderr.contains(cause),
+            "{arguments:?}: {} {}",
+            output.status,
+            output.stderr
+        );
     }
 }
 
@@ -72,7 +92,13 @@ fn an_unbounded_net_names_its_growing_places() {
     let net = "<pnml><net id='n'><place id='Steady'/><place id='Queue'/><transition id='t'><timed><value>true</value></timed>
         <rate><value>1</value></rate></transition><arc id='a' source='t' target='Queue'/></net></pnml>";
     let output = run(&["check", "-", "-p", "S=? [Queue>0]", "--max-states", "10000"], net);
-    assert!(output.status == 3 && output.stderr.contains("still growing: Queue") && !output.stderr.contains("Steady"), "{}", output.stderr);
+    assert!(
+        output.status == 3
+            && output.stderr.contains("still growing: Queue")
+            && !output.stderr.contains("Steady"),
+        "{}",
+        output.stderr
+    );
 }
 
 #[test]
@@ -81,14 +107,21 @@ fn a_value_beyond_floating_point_gives_valid_bounds_and_status_3() {
     let output = run(&["check", "-", "-p", "P=? [F<=1e-3 x=200]", "--format", "json"], ladder);
     let result = &serde_json::from_str::<Value>(&output.stdout).unwrap()["results"][0];
     assert!(output.status == 3 && output.stderr.contains("too small"), "{}", output.stderr);
-    assert!(result["lower"] == 0.0 && (1e-308..1e-290).contains(&result["upper"].as_f64().unwrap()), "{result}");
+    assert!(
+        result["lower"] == 0.0 && (1e-308..1e-290).contains(&result["upper"].as_f64().unwrap()),
+        "{result}"
+    );
 }
 
 #[test]
 fn results_do_not_depend_on_the_number_of_threads() {
     let output = |threads| {
-        let properties = ["-p", "Tmax=? [F LeftUp<10]", "-p", "Pmin=? [F<=5 LeftUp+RightUp<30]", "--precision", "1e-7"];
-        run(&[&["check", "nets/cluster.pnml", "-c", "N=16", "--threads", threads][..], &properties].concat(), "")
+        let properties =
+            ["-p", "Tmax=? [F LeftUp<10]", "-p", "Pmin=? [F<=5 LeftUp+RightUp<30]", "--precision", "1e-7"];
+        run(
+            &[&["check", "nets/cluster.pnml", "-c", "N=16", "--threads", threads][..], &properties].concat(),
+            "",
+        )
     };
     let alone = output("1");
     assert_eq!((alone.status, &alone.stdout), (0, &output("3").stdout));
@@ -114,12 +147,17 @@ fn a_bcg_file_goes_through_cadp_or_says_how_to_convert_it() {
     let (file, tool) = (folder.path().join("model.bcg"), folder.path().join("bcg_io"));
     std::fs::write(&file, [1, 0, 0, 0, 83]).unwrap();
     let check = || {
-        let mut check = command(&["check", file.to_str().unwrap(), "--goal-action", "FAIL", "-p", "T=? [F \"goal\"]"]);
+        let mut check =
+            command(&["check", file.to_str().unwrap(), "--goal-action", "FAIL", "-p", "T=? [F \"goal\"]"]);
         check.env("PATH", folder.path());
         finish(check, "")
     };
     let without = check();
-    assert!(without.status == 1 && without.stderr.contains("model.bcg") && without.stderr.contains("model.aut`"), "{}", without.stderr);
+    assert!(
+        without.status == 1 && without.stderr.contains("model.bcg") && without.stderr.contains("model.aut`"),
+        "{}",
+        without.stderr
+    );
 
     let stand_in = "#!/bin/sh\n[ \"$2 $3\" = '-aldebaran -' ] && printf 'des (0,2,3)\\n(0,\"rate 8\",1)\\n(1,FAIL,2)\\n'\n";
     std::fs::write(&tool, stand_in).unwrap();

@@ -31,7 +31,8 @@ pub fn ask(model: &Model, property: &str) -> Outcome {
 
 /// Whether the bounds hold a value that was itself computed with a few roundings.
 pub fn holds(bounds: Bounds, expected: f64) -> bool {
-    bounds.contains(expected) || bounds.lower() <= expected * (1.0 + 1e-13) && expected * (1.0 - 1e-13) <= bounds.upper()
+    bounds.contains(expected)
+        || bounds.lower() <= expected * (1.0 + 1e-13) && expected * (1.0 - 1e-13) <= bounds.upper()
 }
 
 #[track_caller]
@@ -45,7 +46,8 @@ pub fn expect(model: &Model, cases: &[(&str, f64)]) {
 /// The error from reading a model and asking a property, which must mention `cause`.
 #[track_caller]
 pub fn refusal(text: &str, property: &str, cause: &str) -> Error {
-    let result = Model::from_bytes("model", text, &ReadOptions::default()).and_then(|model| model.check(&[property], &Settings::default()));
+    let result = Model::from_bytes("model", text, &ReadOptions::default())
+        .and_then(|model| model.check(&[property], &Settings::default()));
     let error = result.expect_err(cause);
     assert!(error.to_string().contains(cause), "expected `{cause}` in: {error}");
     error
@@ -68,7 +70,8 @@ pub fn run(arguments: &[&str], input: &str) -> Run {
 }
 
 pub fn finish(mut command: Command, input: &str) -> Run {
-    let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut child =
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     // A command that fails early never reads its input.
     _ = child.stdin.take().unwrap().write_all(input.as_bytes());
     let output = child.wait_with_output().unwrap();

@@ -20,7 +20,11 @@ pub fn compare(model: &Model, goal: &str, has_reward: bool) {
     (options.goal, settings.threads) = (Some(goal.to_owned()), Some(1));
     for format in ["imca", "prism", "prism-ma", "prism-mdp", "jani", "drn", "aut", "tra"] {
         let export = match model.convert(format, &options, &settings) {
-            Err(error) if format == "tra" && error.message().contains("cannot hold this Markov automaton") => continue,
+            Err(error)
+                if format == "tra" && error.message().contains("cannot hold this Markov automaton") =>
+            {
+                continue;
+            }
             export => export.unwrap(),
         };
         let needs_goal = matches!(format, "aut" | "drn");
@@ -41,14 +45,21 @@ pub fn compare(model: &Model, goal: &str, has_reward: bool) {
         if format == "prism-mdp" {
             pairs.push(("T=? [F @]", "R{\"time\"}=? [F @]"));
         } else {
-            pairs.extend(["T=? [F @]", "P=? [F[1e-4,2e-4] @]", "LRA=? [@]"].map(|property| (property, property)));
+            pairs.extend(
+                ["T=? [F @]", "P=? [F[1e-4,2e-4] @]", "LRA=? [@]"].map(|property| (property, property)),
+            );
             pairs.extend((has_reward && format != "aut").then_some(("R=? [F @]", "R=? [F @]")));
         }
         for (ours, theirs) in pairs {
-            match (check(model, &[&ours.replace('@', goal)]), check(&copy, &[&theirs.replace('@', "\"goal\"")])) {
+            match (
+                check(model, &[&ours.replace('@', goal)]),
+                check(&copy, &[&theirs.replace('@', "\"goal\"")]),
+            ) {
                 (Ok(a), Ok(b)) => overlap(ours, format, &a, &b),
                 (Err(a), Err(b)) => assert_eq!(a.message(), b.message()),
-                (a, b) => panic!("{ours} gives {a:?}, but {b:?} after going through {format}:\n{}", export.text()),
+                (a, b) => {
+                    panic!("{ours} gives {a:?}, but {b:?} after going through {format}:\n{}", export.text())
+                }
             }
         }
     }

@@ -18,7 +18,8 @@ pub(super) fn arrange(mut flow: Flow) -> Flow {
     let needed = needed(&flow);
     let mut depths = vec![0u32; instants];
     for instant in 0..instants {
-        let below = inputs(&flow, first + instant).iter().filter_map(|&node| (node as usize).checked_sub(first));
+        let below =
+            inputs(&flow, first + instant).iter().filter_map(|&node| (node as usize).checked_sub(first));
         depths[instant] = below.map(|other| depths[other] + 1).max().unwrap_or(0);
     }
     let mut timed: Vec<usize> = flow.timed().filter(|&node| needed.contains(node)).collect();
@@ -34,7 +35,9 @@ pub(super) fn arrange(mut flow: Flow) -> Flow {
 
     let mut numbers: Vec<u32> = (0..flow.nodes() as u32).collect();
     timed.iter().chain(&others).zip(FIRST_TIMED as u32..).for_each(|(&node, number)| numbers[node] = number);
-    let copy = |from: &Rows, row: usize, to: &mut Rows| to.push_row(from.row(row).map(|(node, weight)| (numbers[node], weight)));
+    let copy = |from: &Rows, row: usize, to: &mut Rows| {
+        to.push_row(from.row(row).map(|(node, weight)| (numbers[node], weight)))
+    };
     let mut new = Flow { choice_starts: vec![0], levels, error: flow.error, ..Flow::default() };
     for index in timed.iter().map(|node| node - FIRST_TIMED) {
         copy(&flow.rates, index, &mut new.rates);
@@ -52,7 +55,10 @@ pub(super) fn arrange(mut flow: Flow) -> Flow {
 /// The nodes that a node's rows mention.
 fn inputs(flow: &Flow, node: usize) -> &[u32] {
     match node.checked_sub(flow.first_instant()).map(|instant| flow.choices_of(instant)) {
-        Some(choices) => &flow.choices.columns[flow.choices.starts[choices.start] as usize..flow.choices.starts[choices.end] as usize],
+        Some(choices) => {
+            &flow.choices.columns
+                [flow.choices.starts[choices.start] as usize..flow.choices.starts[choices.end] as usize]
+        }
         None if node >= FIRST_TIMED => &flow.rates.columns[flow.rates.range(node - FIRST_TIMED)],
         None => &[],
     }
@@ -60,7 +66,8 @@ fn inputs(flow: &Flow, node: usize) -> &[u32] {
 
 fn needed(flow: &Flow) -> BitSet {
     let mut needed = BitSet::with_capacity(flow.nodes());
-    let mut pending: Vec<u32> = flow.wanted.iter().map(|entry| entry.1).filter(|&node| !needed.put(node as usize)).collect();
+    let mut pending: Vec<u32> =
+        flow.wanted.iter().map(|entry| entry.1).filter(|&node| !needed.put(node as usize)).collect();
     while let Some(node) = pending.pop() {
         pending.extend(inputs(flow, node as usize).iter().filter(|&&input| !needed.put(input as usize)));
     }

@@ -169,10 +169,13 @@ impl Chain<'_> {
         while self.advance(&mut mission).is_some() {
             let bounds = mission.conclude(self, ceiling);
             let jumps = mission.elapsed * self.rate;
-            let is_tight = |bounds: &Bounds| bounds.is_within(0.5 * self.effort.precision) || bounds.upper <= 10.0 * self.effort.negligible;
+            let is_tight = |bounds: &Bounds| {
+                bounds.is_within(0.5 * self.effort.precision) || bounds.upper <= 10.0 * self.effort.negligible
+            };
             let is_final = mission.elapsed >= self.duration.mid
                 || bounds.iter().all(is_tight)
-                || is_hopeless && (mission.error > self.effort.precision || jumps * flow.entries() as f64 > PATIENCE);
+                || is_hopeless
+                    && (mission.error > self.effort.precision || jumps * flow.entries() as f64 > PATIENCE);
             let gap = bounds.iter().map(|bounds| 1.0 - bounds.lower / bounds.upper).fold(0.0, f64::max);
             let is_stuck = !is_hopeless && gap > 0.5 && mission.elapsed > self.duration.mid / 24.0;
             best = Some(bounds);

@@ -142,9 +142,14 @@ impl<'a> Sweeper<'a> {
             (values[WON as usize], values[EARNED as usize]) = (constant, constant);
             self.settle_for(self.task.optimum, &mut values);
             let (mixing, stopping) = (poisson.at(sweep), poisson.at(last - sweep));
-            flow.jump(interval, &values, &mut earlier, |timed, lanes| [lanes[FORESEEING], lanes[COUNTING] + stopping * ends[timed][COUNTING]]);
+            flow.jump(interval, &values, &mut earlier, |timed, lanes| {
+                [lanes[FORESEEING], lanes[COUNTING] + stopping * ends[timed][COUNTING]]
+            });
             if mixing > 0.0 {
-                self.mixture.iter_mut().zip(&earlier[FIRST_TIMED..]).for_each(|(mixed, lanes)| *mixed += mixing * lanes[FORESEEING]);
+                self.mixture
+                    .iter_mut()
+                    .zip(&earlier[FIRST_TIMED..])
+                    .for_each(|(mixed, lanes)| *mixed += mixing * lanes[FORESEEING]);
             }
             std::mem::swap(&mut values, &mut earlier);
             if sweep % between_checks == 0 || sweep == last || !flow.knots.is_empty() {

@@ -105,7 +105,12 @@ impl Flow {
     }
 
     /// Gives the instantaneous nodes `instants`, which are whole levels, the best of their choices in each lane.
-    pub fn settle<const N: usize>(&self, instants: Range<usize>, values: &mut [Lanes<N>], is_better: impl Fn(f64, f64) -> bool + Sync) {
+    pub fn settle<const N: usize>(
+        &self,
+        instants: Range<usize>,
+        values: &mut [Lanes<N>],
+        is_better: impl Fn(f64, f64) -> bool + Sync,
+    ) {
         let (first, mut start) = (self.first_instant(), instants.start);
         let levels = &self.levels[self.levels.partition_point(|&end| end <= start)..];
         for &end in levels.iter().take_while(|&&end| end <= instants.end) {
@@ -116,7 +121,9 @@ impl Flow {
                     let mut best = weighted_sum(&self.choices, choices.start, known);
                     for choice in choices.start + 1..choices.end {
                         let sum = weighted_sum(&self.choices, choice, known);
-                        best = std::array::from_fn(|lane| if is_better(sum[lane], best[lane]) { sum[lane] } else { best[lane] });
+                        best = std::array::from_fn(|lane| {
+                            if is_better(sum[lane], best[lane]) { sum[lane] } else { best[lane] }
+                        });
                     }
                     *value = best;
                 }
@@ -134,14 +141,24 @@ impl Flow {
         targets: &mut [Lanes<N>],
         finish: impl Fn(usize, Lanes<N>) -> Lanes<N> + Sync,
     ) {
-        in_pieces(&mut targets[self.timed()], self.rates.columns.len() / self.rates.starts.len(), |offset, piece| {
-            let rows = self.rates.starts[offset..].windows(2).zip(&self.exits[offset..]).zip(&values[FIRST_TIMED + offset..]);
-            for ((timed, target), ((ends, exit), own)) in (offset..).zip(piece).zip(rows) {
-                let moved = sum_over(&self.rates, ends[0] as usize..ends[1] as usize, values);
-                let staying = 1.0 - exit * interval;
-                *target = finish(timed, std::array::from_fn(|lane| own[lane] * staying + moved[lane] * interval));
-            }
-        });
+        in_pieces(
+            &mut targets[self.timed()],
+            self.rates.columns.len() / self.rates.starts.len(),
+            |offset, piece| {
+                let rows = self.rates.starts[offset..]
+                    .windows(2)
+                    .zip(&self.exits[offset..])
+                    .zip(&values[FIRST_TIMED + offset..]);
+                for ((timed, target), ((ends, exit), own)) in (offset..).zip(piece).zip(rows) {
+                    let moved = sum_over(&self.rates, ends[0] as usize..ends[1] as usize, values);
+                    let staying = 1.0 - exit * interval;
+                    *target = finish(
+                        timed,
+                        std::array::from_fn(|lane| own[lane] * staying + moved[lane] * interval),
+                    );
+                }
+            },
+        );
     }
 
     /// The sum of rate times value over a timed node's transitions.

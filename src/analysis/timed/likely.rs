@@ -35,7 +35,9 @@ impl Ranking<'_> {
                 continue;
             }
             self.ranked.push(state);
-            for choice in self.automaton.choices(state as usize).filter(|_| self.open.contains(state as usize)) {
+            for choice in
+                self.automaton.choices(state as usize).filter(|_| self.open.contains(state as usize))
+            {
                 let total = self.automaton.total_weight(choice);
                 for (target, weight) in self.automaton.branches(choice) {
                     // Every delay costs a little, as time is limited.
@@ -58,7 +60,12 @@ struct Part {
 }
 
 impl Part {
-    fn new(whole: &Automaton, mut states: Vec<u32>, open: &BitSet, ending: impl Fn(usize) -> Option<bool>) -> Self {
+    fn new(
+        whole: &Automaton,
+        mut states: Vec<u32>,
+        open: &BitSet,
+        ending: impl Fn(usize) -> Option<bool>,
+    ) -> Self {
         states.sort_unstable();
         let size = states.len() as u32;
         let mut numbers = vec![NONE; whole.states()];
@@ -67,10 +74,16 @@ impl Part {
             NONE => size + ending(target).map_or(2, u32::from),
             number => number,
         };
-        let (mut rows, mut choice_starts, mut entries, mut roundings) = (Rows::default(), vec![0], Vec::new(), 0);
+        let (mut rows, mut choice_starts, mut entries, mut roundings) =
+            (Rows::default(), vec![0], Vec::new(), 0);
         for state in states.iter().map(|&state| state as usize) {
             for choice in whole.choices(state) {
-                entries.extend(whole.branches(choice).filter(|_| open.contains(state)).map(|(target, weight)| (number(target), weight)));
+                entries.extend(
+                    whole
+                        .branches(choice)
+                        .filter(|_| open.contains(state))
+                        .map(|(target, weight)| (number(target), weight)),
+                );
                 roundings = roundings.max(Rows::merge(&mut entries));
                 rows.push_row(entries.drain(..));
             }
@@ -80,7 +93,9 @@ impl Part {
             rows.push_row([]);
             choice_starts.push(rows.len() as u32);
         }
-        let timed = set_of(states.len() + 3, |state| states.get(state).is_none_or(|&state| whole.timed.contains(state as usize)));
+        let timed = set_of(states.len() + 3, |state| {
+            states.get(state).is_none_or(|&state| whole.timed.contains(state as usize))
+        });
         let error = whole.error + roundings as f64 * UNIT;
         Self { automaton: Automaton::new(whole.time, 1, timed, choice_starts, rows, error), states }
     }
@@ -88,13 +103,17 @@ impl Part {
     /// `set` within the part, with the membership of the last three states given.
     fn restrict(&self, set: &BitSet, last: [bool; 3]) -> BitSet {
         let size = self.states.len();
-        self.automaton.set_of(|state| self.states.get(state).map_or_else(|| last[state - size], |&state| set.contains(state as usize)))
+        self.automaton.set_of(|state| {
+            self.states.get(state).map_or_else(|| last[state - size], |&state| set.contains(state as usize))
+        })
     }
 
     fn reward(&self, whole: &Automaton, reward: &Reward) -> Reward {
         let states = || self.states.iter().map(|&state| state as usize);
         let per_time = states().filter_map(|state| reward.per_time.get(state).copied()).collect();
-        let per_choice = states().flat_map(|state| whole.choices(state)).filter_map(|choice| reward.per_choice.get(choice).copied());
+        let per_choice = states()
+            .flat_map(|state| whole.choices(state))
+            .filter_map(|choice| reward.per_choice.get(choice).copied());
         Reward { per_time, per_choice: per_choice.collect(), error: reward.error }
     }
 
@@ -114,8 +133,17 @@ impl Part {
         };
         let restricted: Vec<_> = horizon.phases.iter().map(of_phase).collect();
         let phases = horizon.phases.iter().zip(&restricted);
-        let phases = phases.map(|(phase, (open, won, reward))| Phase { duration: phase.duration, open, won, reward: reward.as_ref() });
-        let finally = self.states.iter().map(|&state| horizon.finally[state as usize]).chain([Bounds::ZERO, Bounds::ONE, Bounds::ZERO]);
+        let phases = phases.map(|(phase, (open, won, reward))| Phase {
+            duration: phase.duration,
+            open,
+            won,
+            reward: reward.as_ref(),
+        });
+        let finally = self.states.iter().map(|&state| horizon.finally[state as usize]).chain([
+            Bounds::ZERO,
+            Bounds::ONE,
+            Bounds::ZERO,
+        ]);
         solve(task, &Horizon { phases: phases.collect(), finally: finally.collect(), ..*horizon }, 0.0)
     }
 }
@@ -126,10 +154,14 @@ fn most_worth(automaton: &Automaton, horizon: &Horizon<'_>) -> Option<f64> {
         return Some(horizon.ceiling);
     }
     let mut worth = horizon.finally.iter().map(|bounds| bounds.upper).fold(0.0, f64::max);
-    for (duration, reward) in horizon.phases.iter().filter_map(|phase| Some((phase.duration, phase.reward?))) {
-        let earnings = |state: usize| automaton.choices(state).map(move |choice| reward.of(automaton, state, choice));
+    for (duration, reward) in horizon.phases.iter().filter_map(|phase| Some((phase.duration, phase.reward?)))
+    {
+        let earnings =
+            |state: usize| automaton.choices(state).map(move |choice| reward.of(automaton, state, choice));
         automaton.timed.zeroes().flat_map(earnings).all(|earned| earned == 0.0).then_some(())?;
-        worth += automaton.timed.ones().flat_map(earnings).fold(0.0, f64::max) * Bounds::from(duration).upper * (1.0 + reward.error);
+        worth += automaton.timed.ones().flat_map(earnings).fold(0.0, f64::max)
+            * Bounds::from(duration).upper
+            * (1.0 + reward.error);
     }
     Some(worth * 1.001)
 }
@@ -147,11 +179,15 @@ pub(super) fn attempt(task: Task<'_>, horizon: &Horizon<'_>) -> Option<Vec<Bound
     // A state that ends the run alike in every phase needs no place of its own.
     let ending = |state: usize| {
         let is_won = horizon.phases[0].won.contains(state);
-        (!open.contains(state) && horizon.phases.iter().all(|phase| phase.won.contains(state) == is_won)).then_some(is_won)
+        (!open.contains(state) && horizon.phases.iter().all(|phase| phase.won.contains(state) == is_won))
+            .then_some(is_won)
     };
-    let costs = (0..whole.states()).map(|state| if task.wanted.contains(state) || ending(state).is_some() { 0.0 } else { f32::INFINITY });
+    let costs = (0..whole.states()).map(|state| {
+        if task.wanted.contains(state) || ending(state).is_some() { 0.0 } else { f32::INFINITY }
+    });
     let queue = task.wanted.ones().map(|state| Reverse((0, state as u32))).collect();
-    let mut ranking = Ranking { automaton: whole, open: open.clone(), queue, costs: costs.collect(), ranked: Vec::new() };
+    let mut ranking =
+        Ranking { automaton: whole, open: open.clone(), queue, costs: costs.collect(), ranked: Vec::new() };
 
     // Until a part has been solved, the value is taken to be as large as it could be.
     let (mut size, mut tolerated) = (FIRST_SIZE, 0.8 * task.precision);
@@ -159,7 +195,8 @@ pub(super) fn attempt(task: Task<'_>, horizon: &Horizon<'_>) -> Option<Vec<Bound
         ranking.extend_to(size);
         let part = Part::new(whole, ranking.ranked.clone(), &open, ending);
         let (wanted, inside) = (part.restrict(task.wanted, [false; 3]), part.restrict(&open, [false; 3]));
-        let local = Task { automaton: &part.automaton, wanted: &wanted, precision: 0.5 * task.precision, ..task };
+        let local =
+            Task { automaton: &part.automaton, wanted: &wanted, precision: 0.5 * task.precision, ..task };
         // A short trial shows cheaply that a part is too small.
         let trial = duration.times(Ball::exact(1.0 / 32.0));
         let mut escape = 32.0 * part.escape(local, &inside, trial, tolerated / 32.0);
@@ -167,9 +204,11 @@ pub(super) fn attempt(task: Task<'_>, horizon: &Horizon<'_>) -> Option<Vec<Bound
             escape = part.escape(local, &inside, duration, tolerated * 1e-6);
         }
         if escape <= tolerated {
-            let (solved, mut values) = (part.solve(local, whole, horizon), vec![Bounds::new(0.0, horizon.ceiling); whole.states()]);
+            let (solved, mut values) =
+                (part.solve(local, whole, horizon), vec![Bounds::new(0.0, horizon.ceiling); whole.states()]);
             for state in wanted.ones() {
-                values[part.states[state] as usize] = solved[state].plus(Bounds::new(0.0, escape).times(Bounds::exact(worth)));
+                values[part.states[state] as usize] =
+                    solved[state].plus(Bounds::new(0.0, escape).times(Bounds::exact(worth)));
             }
             if task.wanted.ones().all(|state| values[state].is_within(task.precision)) {
                 return Some(with_exact_ones(task, horizon, values));
@@ -189,7 +228,11 @@ pub(super) fn attempt(task: Task<'_>, horizon: &Horizon<'_>) -> Option<Vec<Bound
 fn with_exact_ones(task: Task<'_>, horizon: &Horizon<'_>, mut values: Vec<Bounds>) -> Vec<Bounds> {
     if task.wanted.ones().any(|state| values[state].upper >= horizon.ceiling) {
         values.iter_mut().for_each(|value| *value = value.min(Bounds::ONE));
-        supports(task, horizon).pop().into_iter().flat_map(|[_, one]| one.into_ones()).for_each(|state| values[state] = Bounds::ONE);
+        supports(task, horizon)
+            .pop()
+            .into_iter()
+            .flat_map(|[_, one]| one.into_ones())
+            .for_each(|state| values[state] = Bounds::ONE);
     }
     values
 }

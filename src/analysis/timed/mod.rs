@@ -71,7 +71,10 @@ pub(crate) fn bounded(task: Task<'_>, horizon: &Horizon<'_>) -> Vec<Bounds> {
 fn solve(task: Task<'_>, horizon: &Horizon<'_>, enough: f64) -> Vec<Bounds> {
     const MOST_PASSES: usize = 24;
     let mut stages = prepare(task, horizon);
-    let mut effort = Effort { precision: task.precision, negligible: if enough > 0.0 { 0.1 * enough } else { 1e-14 * task.precision } };
+    let mut effort = Effort {
+        precision: task.precision,
+        negligible: if enough > 0.0 { 0.1 * enough } else { 1e-14 * task.precision },
+    };
     let mut best = vec![Bounds::new(0.0, horizon.ceiling); task.automaton.states()];
     let mut last_gap = f64::INFINITY;
     for _ in 0..MOST_PASSES {
@@ -81,8 +84,12 @@ fn solve(task: Task<'_>, horizon: &Horizon<'_>, enough: f64) -> Vec<Bounds> {
         }
         best.iter_mut().zip(&values).for_each(|(best, value)| *best = best.meet(*value));
 
-        let loose =
-            || task.wanted.ones().map(|state| best[state]).filter(|bounds| !bounds.is_within(task.precision) && bounds.upper > enough);
+        let loose = || {
+            task.wanted
+                .ones()
+                .map(|state| best[state])
+                .filter(|bounds| !bounds.is_within(task.precision) && bounds.upper > enough)
+        };
         let gap = loose().map(|bounds| 1.0 - bounds.lower / bounds.upper).fold(0.0, f64::max);
         if loose().next().is_none()
             || task.budget.is_spent()
@@ -120,7 +127,8 @@ fn prepare(task: Task<'_>, horizon: &Horizon<'_>) -> Vec<Stage> {
     let automaton = task.automaton;
     let stage = |(index, (phase, [zero, one])): (usize, (&Phase<'_>, [BitSet; 2]))| {
         let wanted = if index + 1 == horizon.phases.len() { task.wanted } else { &automaton.timed };
-        let flow = arrange::arrange(reduce::reduce(automaton, &zero, &one, phase.reward, horizon.zeno_wins, wanted));
+        let flow =
+            arrange::arrange(reduce::reduce(automaton, &zero, &one, phase.reward, horizon.zeno_wins, wanted));
         Stage { mesh: Mesh::new(flow.rate() * phase.duration.mid), flow, duration: phase.duration, zero, one }
     };
     horizon.phases.iter().zip(supports(task, horizon)).enumerate().map(stage).collect()
