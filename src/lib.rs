@@ -28,6 +28,7 @@ mod numeric;
 mod program;
 mod property;
 mod report;
+mod tree;
 
 pub use analysis::Optimum;
 pub use budget::Progress;
@@ -37,3 +38,4 @@ pub use formats::{Export, Format, ReadOptions, WriteOptions, nets::options::*};
 pub use net::Weights;
 pub use numeric::Bounds;
 pub use report::Style;
+pub use tree::TreeSemantics;

@@ -14,7 +14,7 @@ use crate::{
 };
 
 /// The share of the allowed width that is not kept for the rounding of printed bounds.
-const UNPRINTED: f64 = 0.89;
+pub(super) const UNPRINTED: f64 = 0.89;
 
 impl Evaluator<'_> {
     pub fn answer(&self, stored: &Stored, formula: &Formula) -> Result<Vec<Outcome>> {

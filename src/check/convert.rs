@@ -31,7 +31,7 @@ impl Model {
 
     /// The whole automaton, with all its labels and rewards.
     fn explored(&self, goal: Option<&Property>, settings: &Settings, budget: &Budget) -> Result<Explored> {
-        let system = self.system()?;
+        let system = self.whole_system(goal, settings, budget)?;
         let paying = (0..system.rewards.len()).filter(|&index| system.rewards[index].has_impulses);
         let mut request = Request {
             rewards: paying.collect(),

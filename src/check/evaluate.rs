@@ -52,7 +52,7 @@ fn certain(truth: bool) -> Bounds {
     if truth { Bounds::ONE } else { Bounds::ZERO }
 }
 
-fn compare(op: Op, a: Bounds, b: Bounds) -> Bounds {
+pub(super) fn compare(op: Op, a: Bounds, b: Bounds) -> Bounds {
     use std::cmp::Ordering::{Equal, Greater, Less};
     let possible = [
         (Less, a.lower < b.upper),

@@ -59,12 +59,15 @@ impl Model {
             let net = self.net();
             let system = match net.filter(|net| net.refusal.is_some()) {
                 Some(net) => net.instantiate_anyway(&self.overrides, self.options.weights)?,
-                None => self.system()?,
+                None => self.whole_system(None, settings, budget)?,
             };
             let space =
                 explore(&system, &Request { max_states: settings.max_states, ..Request::default() }, budget)?;
             let properties = self.stored().filter_map(|stored| stored.name.clone()).collect();
             let mut info = Info::new(self.format, &system, &space, properties);
+            if self.tree().is_some() {
+                info.labels = labels(&self.system()?);
+            }
             if let Some(net) = net {
                 info.net = Some(NetInfo::new(net, &system, &space, budget)?);
                 if net.refusal.is_some() {
@@ -109,17 +112,16 @@ impl Info {
             end_components: count_end_components(space),
             zeno_components: zeno.members.len(),
             zeno: nearest.map(|state| Zeno::new(system, space, &zeno, state)),
-            labels: system
-                .scope
-                .names(crate::expr::Namespace::Label)
-                .into_iter()
-                .map(str::to_owned)
-                .collect(),
+            labels: labels(system),
             rewards: system.rewards.iter().map(|structure| structure.name.clone()).collect(),
             properties,
             net: None,
         }
     }
+}
+
+fn labels(system: &System) -> Vec<String> {
+    system.scope.names(crate::expr::Namespace::Label).into_iter().map(str::to_owned).collect()
 }
 
 fn count_end_components(space: &StateSpace) -> usize {

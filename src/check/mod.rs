@@ -10,6 +10,7 @@ mod outcome;
 mod query;
 mod resolve;
 mod settings;
+mod tree;
 mod witness;
 
 use std::path::Path;
@@ -17,10 +18,11 @@ use std::path::Path;
 pub use outcome::{Outcome, Results, Size, Verdict};
 pub use settings::Settings;
 
-use self::{evaluate::Evaluator, formula::Formula};
+use self::{evaluate::Evaluator, formula::Formula, tree::TreeCheck};
 use crate::{
+    budget::Budget,
     diagnostic::{Error, Result},
-    explore::{Request, System, explore},
+    explore::{Request, StateSpace, System, explore},
     expr::{Binding, Expr, Namespace, Overrides},
     formats::{self, Document, Input, ReadOptions},
     property::{Property, PropertyFile, Stored},
@@ -75,39 +77,32 @@ impl Model {
             let asked = self.select(properties)?;
             self.refuse_unknown_constants(asked.iter().map(|stored| &*stored.text))?;
             let system = self.system()?;
-            let mut request = Request { max_states: settings.max_states, ..Request::default() };
-            let resolve = |stored: &Stored| {
-                resolve::resolve(&system, stored.property.as_ref().map_err(Error::clone)?, &mut request)
+            let (size, outcomes, notes) = match self.tree() {
+                Some(tree) => {
+                    let (size, outcomes) =
+                        TreeCheck::new(self, tree, &system, settings, budget).answer(&asked)?;
+                    (size, outcomes, Vec::new())
+                }
+                None => {
+                    let (space, outcomes) = answer_together(&system, &asked, settings, budget)?;
+                    (Size::of(&space.automaton), outcomes.concat(), self.net_notes(&system, &space, budget))
+                }
             };
-            let formulas = asked.iter().map(resolve).collect::<Result<Vec<_>>>()?;
-            request.stop = formula::all(formulas.iter().map(Formula::decided));
-            let space = explore(&system, &request, budget)?;
-
-            let (precision, mut outcomes) = (settings.precision, Vec::new());
-            for (stored, formula) in asked.iter().zip(&formulas) {
-                let had_undecided = &Default::default();
-                let evaluator = Evaluator {
-                    system: &system,
-                    space: &space,
-                    request: &request,
-                    budget,
-                    precision,
-                    optimum: None,
-                    had_undecided,
-                };
-                outcomes.extend(evaluator.answer(stored, formula)?);
-            }
             let value = |name: &str| {
                 Some((name.to_owned(), system.scope.resolve(&Expr::name(name)).ok()?.value()?.clone()))
             };
             let constants = self.overrides.iter().filter_map(|(name, _)| value(name)).collect();
-            let notes = self.net_notes(&system, &space, budget);
-            Ok(Results { size: Size::of(&space.automaton), outcomes, notes, constants, precision })
+            Ok(Results { size, outcomes, notes, constants, precision: settings.precision })
         })
     }
 
     fn stored(&self) -> impl Iterator<Item = &Stored> {
-        self.property_file.properties.iter().chain(&self.document.properties)
+        // A tree's usual questions give way to the user's own.
+        let is_replaced = self.tree().is_some() && !self.property_file.properties.is_empty();
+        self.property_file
+            .properties
+            .iter()
+            .chain(self.document.properties.iter().filter(move |_| !is_replaced))
     }
 
     fn select(&self, properties: &[&str]) -> Result<Vec<Stored>> {
@@ -148,7 +143,11 @@ impl Model {
     }
 
     fn system(&self) -> Result<System> {
-        let mut system = self.document.instantiate(&self.overrides, &self.options)?;
+        self.completed(self.document.instantiate(&self.overrides, &self.options)?)
+    }
+
+    /// Adds the names that the property file and the user define.
+    fn completed(&self, mut system: System) -> Result<System> {
         self.property_file.declarations.declare(&self.overrides, &mut system.scope)?;
         for (name, value) in self.overrides.iter() {
             if !system.scope.contains(Namespace::Name, name) {
@@ -160,4 +159,35 @@ impl Model {
         }
         Ok(system)
     }
+}
+
+/// Explores once, and returns the outcomes of each property.
+fn answer_together(
+    system: &System,
+    asked: &[Stored],
+    settings: &Settings,
+    budget: &Budget,
+) -> Result<(StateSpace, Vec<Vec<Outcome>>)> {
+    let mut request = Request { max_states: settings.max_states, ..Request::default() };
+    let resolve = |stored: &Stored| {
+        resolve::resolve(system, stored.property.as_ref().map_err(Error::clone)?, &mut request)
+    };
+    let formulas = asked.iter().map(resolve).collect::<Result<Vec<_>>>()?;
+    request.stop = formula::all(formulas.iter().map(Formula::decided));
+    let space = explore(system, &request, budget)?;
+    let answer = |(stored, formula)| {
+        let (precision, had_undecided) = (settings.precision, &Default::default());
+        Evaluator {
+            system,
+            space: &space,
+            request: &request,
+            budget,
+            precision,
+            optimum: None,
+            had_undecided,
+        }
+        .answer(stored, formula)
+    };
+    let outcomes = asked.iter().zip(&formulas).map(answer).collect::<Result<_>>()?;
+    Ok((space, outcomes))
 }

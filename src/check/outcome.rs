@@ -3,7 +3,7 @@
 use crate::{analysis::Optimum, automaton::Automaton, numeric::Bounds};
 
 /// The size of an automaton.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
 #[non_exhaustive]
 pub struct Size {
     /// The reachable states.
@@ -15,6 +15,12 @@ pub struct Size {
 }
 
 impl Size {
+    pub(super) fn add(&mut self, other: Self) {
+        self.states += other.states;
+        self.choices += other.choices;
+        self.transitions += other.transitions;
+    }
+
     pub(super) fn of(automaton: &Automaton) -> Self {
         Self {
             states: automaton.states(),
@@ -59,7 +65,7 @@ pub struct Outcome {
 #[non_exhaustive]
 pub struct Results {
     /// The part of the automaton that was built. Beyond a few thousand states, exploration stops
-    /// where all the properties are decided.
+    /// where all the properties are decided. For a fault tree that is solved in parts, the sum over them.
     pub size: Size,
     /// In the order asked. A property without `min` or `max` gives two if the model has choices.
     pub outcomes: Vec<Outcome>,

@@ -3,7 +3,7 @@
 use std::{path::PathBuf, time::Duration};
 
 use clap::{Args, Parser, Subcommand, ValueEnum, builder::PossibleValuesParser};
-use petrima::{Format, ReadOptions, Settings, Style};
+use petrima::{Format, ReadOptions, Settings, Style, TreeSemantics};
 
 use super::net_flags::NetFlags;
 
@@ -88,6 +88,12 @@ pub struct ModelFlags {
     /// In .aut files, states with an outgoing edge of this gate get the label "goal"
     #[arg(long, value_name = "GATE")]
     goal_action: Option<String>,
+    /// In .aut files, the label "failed" holds from the goal action until this gate
+    #[arg(long, value_name = "GATE", requires = "goal_action")]
+    repair_action: Option<String>,
+    /// Whose meaning a fault tree has [default: storm, or dftcalc if the tree uses repair]
+    #[arg(long, value_enum, value_name = "TOOL")]
+    dft_semantics: Option<SemanticsFlag>,
     #[command(flatten)]
     net: NetFlags,
 }
@@ -126,6 +132,14 @@ enum StyleFlag {
     Json,
 }
 
+#[derive(Clone, Copy, ValueEnum)]
+enum SemanticsFlag {
+    /// A failure spreads in one step; a missing dorm is 1
+    Storm,
+    /// Gates pass a failure on in any order; a missing dorm is 0; repair
+    Dftcalc,
+}
+
 fn formats(is_able: fn(Format) -> bool) -> PossibleValuesParser {
     PossibleValuesParser::new(Format::all().filter(|&format| is_able(format)).map(Format::name))
 }
@@ -155,6 +169,11 @@ impl ModelFlags {
         options.constants.clone_from(&self.constants);
         options.properties.clone_from(&self.props);
         options.goal_action.clone_from(&self.goal_action);
+        options.repair_action.clone_from(&self.repair_action);
+        options.tree_semantics = self.dft_semantics.map(|flag| match flag {
+            SemanticsFlag::Storm => TreeSemantics::Storm,
+            SemanticsFlag::Dftcalc => TreeSemantics::DftCalc,
+        });
         self.net.apply(&mut options);
         options
     }

@@ -7,6 +7,7 @@ mod dot;
 mod drn;
 mod exp;
 mod export;
+mod galileo;
 mod imca;
 mod input;
 mod jani;
@@ -34,6 +35,7 @@ use crate::{
     net::{Net, Weights},
     program::Program,
     property::Stored,
+    tree::FaultTree,
 };
 
 /// All that a file holds.
@@ -48,6 +50,7 @@ pub(crate) enum Content {
     Net(Net),
     Program(Program),
     Listing(Arc<Listing>),
+    Tree(FaultTree),
 }
 
 impl Document {
@@ -55,7 +58,7 @@ impl Document {
         Self { content, properties: Vec::new(), notes }
     }
 
-    fn of_listing(listing: Listing, mut notes: Vec<String>) -> Self {
+    pub fn of_listing(listing: Listing, mut notes: Vec<String>) -> Self {
         match listing.hybrid_states() {
             0 => {}
             count => notes.push(format!(
@@ -70,6 +73,7 @@ impl Document {
             Content::Net(net) => &net.constants,
             Content::Program(program) => &program.declarations.constants,
             Content::Listing(_) => &[],
+            Content::Tree(tree) => &tree.constants,
         }
     }
 
@@ -78,6 +82,7 @@ impl Document {
             Content::Net(net) => net.instantiate(overrides, options.weights),
             Content::Program(program) => program.instantiate(overrides),
             Content::Listing(listing) => Ok(listing.instantiate()),
+            Content::Tree(tree) => tree.signature(overrides),
         }
     }
 }
@@ -106,6 +111,7 @@ const FORMATS: &[&[Format]] = &[nets::FORMATS, &[
     Format { name: "tra", extensions: &["tra"], reader: Some((tra::detect, tra::read)), writer: Some(tra::write) },
     Format { name: "tra-ctmc", extensions: &[], reader: Some((|_| false, tra::read_ctmc)), writer: None },
     Format { name: "tra-dtmc", extensions: &[], reader: Some((|_| false, tra::read_dtmc)), writer: None },
+    Format { name: "galileo", extensions: &[], reader: Some((galileo::detect, galileo::read)), writer: None },
     Format { name: "exp", extensions: &[], reader: Some((exp::detect, exp::read)), writer: None },
     Format { name: "prism", extensions: &["prism", "sm", "pm", "nm"], reader: Some((prism::detect, prism::read)), writer: Some(prism::write) },
     Format { name: "prism-ma", extensions: &[], reader: None, writer: Some(prism::write_ma) },
@@ -156,6 +162,10 @@ pub(crate) fn read(input: &Input, options: &ReadOptions) -> Result<(&'static str
             .find(|(_, (detect, _))| detect(input))
             .ok_or_else(|| input.unrecognised().hint(choices()))?,
     };
+    if options.repair_action.is_some() && options.goal_action.is_none() {
+        let error = Error::usage("--repair-action needs the action whose effect it undoes");
+        return Err(error.hint("name that one too, as in --goal-action FAIL"));
+    }
     let mut document = read(input, options)?;
     document.notes.splice(0..0, input.note.clone());
     let is_net = matches!(document.content, Content::Net(_));
@@ -163,6 +173,14 @@ pub(crate) fn read(input: &Input, options: &ReadOptions) -> Result<(&'static str
         (
             options.goal_action.is_some() && !matches!(name, "aut" | "bcg" | "exp"),
             "--goal-action applies only to CADP's formats",
+        ),
+        (
+            options.repair_action.is_some() && !matches!(name, "aut" | "bcg" | "exp"),
+            "--repair-action applies only to CADP's formats",
+        ),
+        (
+            options.tree_semantics.is_some() && name != "galileo",
+            "--dft-semantics applies only to fault trees",
         ),
         (options.weights != Weights::File && !is_net, "--weights applies only to nets"),
         (options.page.is_some() && !is_net, "--page applies only to nets"),

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::nets::options::NetOptions;
-use crate::net::Weights;
+use crate::{net::Weights, tree::TreeSemantics};
 
 /// How to read a model. Start from `ReadOptions::default()` and change the fields.
 #[derive(Clone, Debug, Default)]
@@ -21,6 +21,10 @@ pub struct ReadOptions {
     pub page: Option<String>,
     /// In CADP's formats, states with an outgoing edge of this gate get the label `"goal"`.
     pub goal_action: Option<String>,
+    /// With `goal_action`: the label `"failed"` holds from an edge of that gate until one of this gate.
+    pub repair_action: Option<String>,
+    /// Whose meaning a fault tree has. By default Storm's, or DFTCalc's if the tree uses repair.
+    pub tree_semantics: Option<TreeSemantics>,
     /// The meanings on which the tools for nets disagree.
     pub net: NetOptions,
 }

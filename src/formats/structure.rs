@@ -13,6 +13,7 @@ pub(super) fn program(subject: &Subject<'_>) -> Result<Result<Program, String>> 
     let mut goal = subject.goal.map(|goal| goal.expr.clone());
     let mut program = match &subject.document.content {
         Content::Listing(_) => return Ok(Err("the input is itself a list of states".to_owned())),
+        Content::Tree(_) => return Ok(Err("the input is a fault tree".to_owned())),
         Content::Program(program) => program.clone(),
         Content::Net(net) => net_commands::lower(net, &system?, subject.reading.weights, goal.as_mut())?,
     };

@@ -1,0 +1,143 @@
+//! What a formula can see of a tree, and so which reductions leave its value alone.
+
+use super::parts::Moment;
+use crate::{
+    analysis::Optimum,
+    check::formula::{Earnings, Formula, Measure, Query},
+    expr::{Op, Term, Value},
+    numeric::Bounds,
+    tree::is_failed_term,
+};
+
+#[derive(Default, PartialEq)]
+pub(super) struct Sight {
+    /// Sorted, without repeats.
+    pub elements: Vec<usize>,
+    /// It depends on what happens after the first failure of its one element.
+    pub outlasts_failure: bool,
+    /// It counts steps or states, which every reduction changes.
+    pub counts_steps: bool,
+}
+
+impl Sight {
+    /// A formula that names no element is given the `top`.
+    pub fn of(formula: &Formula, top: usize) -> Self {
+        let mut sight = Self::default();
+        sight.add(formula);
+        if sight.elements.is_empty() {
+            (sight.elements, sight.outlasts_failure) = (vec![top], true);
+        }
+        sight
+    }
+
+    pub fn add(&mut self, formula: &Formula) {
+        self.visit(formula, false);
+        self.elements.sort_unstable();
+        self.elements.dedup();
+    }
+
+    fn see(&mut self, term: &Term) {
+        term.for_each_variable(&mut |element| self.elements.push(element));
+    }
+
+    fn visit(&mut self, formula: &Formula, is_nested: bool) {
+        match formula {
+            Formula::State(term) => self.see(term),
+            Formula::Apply(_, operands, _) => {
+                operands.iter().for_each(|operand| self.visit(operand, is_nested))
+            }
+            Formula::Query(query) | Formula::Threshold(query, ..) if !is_nested => self.visit_query(query),
+            Formula::Filter { values, states, .. } if matches!(**states, Formula::Initial) && !is_nested => {
+                self.visit(values, false);
+            }
+            // An inner query tells states apart that the reductions skip.
+            _ => self.counts_steps = true,
+        }
+    }
+
+    fn visit_query(&mut self, query: &Query) {
+        let (operands, earnings): (Vec<&Formula>, Option<&Earnings>) = match &query.measure {
+            Measure::Until { left, right, .. } => (vec![left, right], None),
+            Measure::Next { goal, .. } | Measure::Share(goal) => (vec![goal], None),
+            Measure::RewardUntil(earnings, goal) => (vec![goal], Some(earnings)),
+            Measure::RewardForEver(earnings)
+            | Measure::RewardUpTo(earnings, _)
+            | Measure::RewardAt(earnings, _)
+            | Measure::RewardRate(earnings) => (Vec::new(), Some(earnings)),
+        };
+        operands.into_iter().for_each(|operand| self.visit(operand, true));
+        earnings.iter().flat_map(|earnings| &earnings.per_time).for_each(|term| self.see(term));
+        self.counts_steps |= matches!(query.measure, Measure::Next { .. })
+            || earnings.is_some_and(|earnings| earnings.impulses.is_some());
+        self.outlasts_failure |= !Simple::of_query(query).is_some_and(|simple| simple.is_first_failure);
+    }
+}
+
+/// A question on the failure of one element, of a kind that independent parts can answer.
+pub(super) struct Simple {
+    pub element: usize,
+    pub ask: Ask,
+    /// It is about the first failure, rather than the state at some moment.
+    pub is_first_failure: bool,
+    pub optimum: Option<Optimum>,
+    pub threshold: Option<(Op, Bounds)>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Ask {
+    Probability { moment: Moment, has_failed: bool },
+    MeanTime,
+}
+
+/// The element whose failure this condition is.
+fn failure_of(formula: &Formula) -> Option<usize> {
+    let Formula::State(term) = formula else { return None };
+    let mut elements = Vec::new();
+    term.for_each_variable(&mut |element| elements.push(element));
+    let first = *elements.first()?;
+    (elements.iter().all(|&other| other == first) && is_failed_term(term)).then_some(first)
+}
+
+impl Simple {
+    pub fn of(formula: &Formula) -> Option<Self> {
+        match formula {
+            Formula::Query(query) => Self::of_query(query),
+            Formula::Threshold(query, op, limit) => {
+                Some(Self { threshold: Some((*op, *limit)), ..Self::of_query(query)? })
+            }
+            _ => None,
+        }
+    }
+
+    fn of_query(query: &Query) -> Option<Self> {
+        let is_constant = |term: &Term, value: Value| term.value() == Some(&value);
+        let (goal, ask, is_first_failure) = match &query.measure {
+            Measure::Until { left: Formula::State(left), right, window, is_negated }
+                if is_constant(left, Value::Bool(true)) && !window.is_empty =>
+            {
+                let moment = match (window.from, window.length) {
+                    (None, length) => length.map_or(Moment::Eventually, Moment::At),
+                    (Some(time), Some(crate::numeric::Ball::ZERO)) => Moment::At(time),
+                    _ => return None,
+                };
+                (right, Ask::Probability { moment, has_failed: !is_negated }, window.from.is_none())
+            }
+            Measure::Share(goal) => {
+                (goal, Ask::Probability { moment: Moment::Eventually, has_failed: true }, false)
+            }
+            Measure::RewardUntil(Earnings { per_time: Some(rate), impulses: None }, goal)
+                if is_constant(rate, Value::Int(1)) =>
+            {
+                (goal, Ask::MeanTime, true)
+            }
+            _ => return None,
+        };
+        Some(Self {
+            element: failure_of(goal)?,
+            ask,
+            is_first_failure,
+            optimum: query.optimum,
+            threshold: None,
+        })
+    }
+}

@@ -1,0 +1,279 @@
+//! The successors of a tree's state.
+
+use super::{
+    Reductions, Tree,
+    cell::*,
+    machine::{Machine, Move},
+    node::{Event, Kind},
+    step::{Stepper, WORDS_PER_NODE},
+};
+use crate::{
+    automaton::Time,
+    diagnostic::{Error, Result, abridged},
+    explore::{Dynamics, Fault, Generator, Successors, System, Weight},
+    expr::{Field, Layout, Scope, Type, Variable},
+};
+
+impl Tree {
+    /// The system, which has a variable and an action for each node.
+    pub fn instantiate(self, scope: Scope, reductions: Reductions) -> Result<System> {
+        let machine = Machine::new(self, reductions)?;
+        let actions: Vec<String> = machine.tree.nodes.iter().map(|node| node.name.to_string()).collect();
+        let variable = |(node, name): (usize, &String)| {
+            let upper = Some(machine.largest_cell(node).into());
+            Variable { name: name.clone(), ty: Type::Int, lower: Some(0), upper, start: 0 }
+        };
+        let variables = actions.iter().enumerate().map(variable).collect();
+        let dynamics = Box::new(machine);
+        Ok(System { time: Time::Continuous, variables, scope, actions, rewards: Vec::new(), dynamics })
+    }
+}
+
+impl Dynamics for Machine {
+    fn generator<'a>(&'a self, layout: &Layout, _rewards: &[usize]) -> Box<dyn Generator + 'a> {
+        Box::new(Packed { machine: self, fields: layout.fields.clone(), blank: vec![0; layout.words] })
+    }
+
+    fn describe(&self, variables: &[Variable], values: &[i64]) -> String {
+        const SHOWN: usize = 40;
+        let failed = variables.iter().zip(values).filter(|(_, cell)| is_failed(**cell as Cell));
+        let mut names: Vec<String> =
+            failed.take(SHOWN + 1).map(|(variable, _)| abridged(&variable.name)).collect();
+        names.iter_mut().skip(SHOWN).for_each(|name| "...".clone_into(name));
+        format!("{{{}}}", names.join(", "))
+    }
+}
+
+struct Packed<'a> {
+    machine: &'a Machine,
+    fields: Vec<Field>,
+    blank: Vec<u64>,
+}
+
+impl Packed<'_> {
+    fn pack(&self, cells: &[Cell], state: &mut [u64]) {
+        for (field, &cell) in self.fields.iter().zip(cells) {
+            debug_assert!(u64::from(cell) <= field.mask);
+            state[field.word] |= u64::from(cell) << field.shift;
+        }
+    }
+}
+
+impl Generator for Packed<'_> {
+    fn initial_states(&self, out: &mut Vec<u64>) -> Result<(), Fault> {
+        let nodes = &self.machine.tree.nodes;
+        let mut space = vec![0; WORDS_PER_NODE * nodes.len()];
+        let mut stepper = Stepper::new(self.machine, &mut space);
+        stepper.start();
+        // A question can see that an event which fails at time 0 has not failed in the initial state.
+        if !nodes.iter().any(|node| matches!(node.kind, Kind::Dependency(_)) && node.children.len() == 1) {
+            stepper.hurry(&vec![UP; nodes.len()]);
+        }
+        stepper.reduce();
+        let start = out.len();
+        out.extend(&self.blank);
+        self.pack(stepper.cells, &mut out[start..]);
+        Ok(())
+    }
+
+    fn successors(&self, state: &[u64], out: &mut Successors) -> Result<bool, Fault> {
+        let (machine, count) = (self.machine, self.fields.len());
+        let mut space = std::mem::take(&mut out.scratch.indices);
+        space.resize((3 + WORDS_PER_NODE) * count, 0);
+        let (source, rest) = space.split_at_mut(count);
+        let (active, rest) = rest.split_at_mut(count);
+        let (copies, rest) = rest.split_at_mut(count);
+        source.iter_mut().zip(&self.fields).for_each(|(cell, field)| *cell = field.read(state) as Cell);
+        machine.find_active(source, active);
+        copies.fill(1);
+        machine.symmetries.iter().for_each(|class| class.gather(source, copies));
+
+        let stepper = Stepper::new(machine, rest);
+        let mut expansion = Expansion { packed: self, machine, source, active, copies, stepper, out };
+        let is_timed = !expansion.immediate_steps()?;
+        if is_timed {
+            expansion.delays()?;
+        }
+        if let Some(gate) = expansion.stepper.guarded_race {
+            let name = abridged(&machine.tree.nodes[gate].name);
+            let error = Error::input(format!(
+                "`{name}` races for a spare, and a SEQ or MUTEX depends on the outcome"
+            ));
+            return Err(error.hint("let the common cause act through an FDEP").into());
+        }
+        out.scratch.indices = space;
+        Ok(is_timed)
+    }
+}
+
+/// The work on one state.
+struct Expansion<'a> {
+    packed: &'a Packed<'a>,
+    machine: &'a Machine,
+    source: &'a [Cell],
+    active: &'a [u32],
+    /// For each node, how many nodes it stands for by symmetry.
+    copies: &'a [u32],
+    stepper: Stepper<'a>,
+    out: &'a mut Successors,
+}
+
+impl Expansion<'_> {
+    /// Adds a branch to the state that `change` makes of the source, unless it returns false.
+    fn branch(
+        &mut self,
+        node: usize,
+        weight: Option<Weight>,
+        change: impl FnOnce(&mut Stepper<'_>) -> bool,
+    ) -> bool {
+        let Some(weight) = weight else { return false };
+        self.stepper.cells.copy_from_slice(self.source);
+        let is_possible = change(&mut self.stepper);
+        if is_possible && self.stepper.cells != self.source {
+            self.store(node, weight);
+        }
+        is_possible
+    }
+
+    fn store(&mut self, node: usize, weight: Weight) {
+        self.stepper.hurry(self.source);
+        self.stepper.reduce();
+        self.packed.pack(self.stepper.cells, self.out.branch(&self.packed.blank, weight, node as u32));
+    }
+
+    /// Adds a choice for each step that takes no time, and tells whether there is one.
+    fn immediate_steps(&mut self) -> Result<bool> {
+        let (machine, source, active) = (self.machine, self.source, self.active);
+        self.stepper.cells.copy_from_slice(source);
+        if let Some(event) = self.stepper.failing() {
+            for number in 0.. {
+                self.stepper.cells.copy_from_slice(source);
+                let Some(gate) = self.stepper.win_race(event, number) else { break };
+                self.store(gate, Weight::ONE);
+                self.out.end_choice();
+            }
+            return Ok(true);
+        }
+        if machine.reductions.stops && is_failed(source[machine.tree.watched[0]]) {
+            return Ok(false);
+        }
+        let due = machine.moves.iter().copied().filter(|&step| machine.is_due(source, active, step));
+        if let Some(step) = due.clone().find(|&step| machine.is_harmless(source, active, step)) {
+            return Ok(self.choice(step));
+        }
+        let (copies, mut has_choice) = (self.copies, false);
+        for step in due.filter(|step| copies[step.node()] > 0) {
+            has_choice |= self.choice(step);
+            self.out.check_size()?;
+        }
+        Ok(has_choice)
+    }
+
+    fn choice(&mut self, step: Move) -> bool {
+        let node = step.node();
+        let ([fires, misses], is_active) = (self.machine.odds[node].chance, self.active[node] == 1);
+        if self.branch(node, fires.or(Some(Weight::ONE)), |stepper| stepper.take(step, is_active)) {
+            self.branch(node, misses, |stepper| {
+                stepper.miss(node);
+                true
+            });
+        }
+        self.out.end_choice()
+    }
+
+    fn delays(&mut self) -> Result<()> {
+        let machine = self.machine;
+        if machine.reductions.stops && is_failed(self.source[machine.tree.watched[0]]) {
+            return Ok(());
+        }
+        for (index, node) in machine.tree.nodes.iter().enumerate() {
+            match &node.kind {
+                _ if self.copies[index] == 0 || machine.is_permanent && !is_up(self.source[index]) => {
+                    continue;
+                }
+                Kind::Event(event) => {
+                    self.wear(index, event);
+                    self.repair(index);
+                }
+                Kind::Inspection { phases, .. } => self.inspect(index, *phases as usize, &node.children),
+                _ => continue,
+            }
+            self.out.check_size()?;
+        }
+        self.out.end_choice();
+        Ok(())
+    }
+
+    fn rate(&self, node: usize, rate: Option<Weight>) -> Option<Weight> {
+        rate.map(|rate| rate.times_count(self.copies[node].into()))
+    }
+
+    /// The end of an event's present phase.
+    fn wear(&mut self, index: usize, event: &Event) {
+        let (cell, numbers) = (self.source[index], &self.machine.odds[index]);
+        let mut rate = self.rate(index, numbers.rates[self.active[index] as usize]);
+        if rate.is_none() || !is_up(cell) || cell & IMMUNE != 0 {
+            return;
+        }
+        // The clock of an event stands still for as long as a restriction keeps it from failing.
+        if self.machine.ties[index].is_guarded && !event.is_exponential() {
+            self.stepper.cells.copy_from_slice(self.source);
+            if !self.stepper.fail(index) {
+                return;
+            }
+        }
+        let share = |rate: Option<Weight>, share: Option<Weight>| Some(rate?.times(share?));
+        let become_ = |cell: Cell| {
+            move |stepper: &mut Stepper<'_>| {
+                stepper.cells[index] = cell;
+                true
+            }
+        };
+        let mut next = cell;
+        if cell & FALLIBLE == 0 && numbers.chance[1].is_some() {
+            self.branch(index, share(rate, numbers.chance[1]), become_(cell | IMMUNE));
+            (rate, next) = (share(rate, numbers.chance[0]), cell | FALLIBLE);
+        }
+        if cell / PHASE + 1 < event.phases {
+            self.branch(index, rate, become_(next + PHASE));
+            return;
+        }
+        self.branch(index, share(rate, numbers.restored[0]), become_(next % PHASE & !IN_REPAIR));
+        self.branch(index, share(rate, numbers.restored[1]), |stepper| {
+            stepper.cells[index] = next;
+            stepper.fail(index)
+        });
+    }
+
+    fn repair(&mut self, event: usize) {
+        let cell = self.source[event];
+        // An inspected event never starts a repair by itself.
+        if cell & IN_REPAIR != 0 || is_failed(cell) && self.machine.ties[event].inspections.is_empty() {
+            self.branch(event, self.rate(event, self.machine.odds[event].repair), |stepper| {
+                stepper.renew([event].into_iter());
+                true
+            });
+        }
+    }
+
+    fn inspect(&mut self, index: usize, phases: usize, children: &[usize]) {
+        let (machine, source) = (self.machine, self.source);
+        let event = |child: usize| machine.tree.nodes[child].event();
+        let is_worn_to =
+            |child: usize, phases: u32| is_failed(source[child]) || source[child] / PHASE >= phases;
+        let is_noticed =
+            |&child: &usize| is_worn_to(child, event(child).map_or(u32::MAX, |event| event.threshold));
+        self.branch(index, self.rate(index, machine.odds[index].rates[1]), |stepper| {
+            let phase = (memory(source[index]) + 1) % phases;
+            stepper.cells[index] = with_memory(UP, phase);
+            if phase == 0 && children.iter().any(is_noticed) {
+                let worn =
+                    children.iter().copied().filter(|&child| event(child).is_some() && is_worn_to(child, 1));
+                let takes_time = |child: &usize| machine.odds[*child].repair.is_some();
+                worn.clone().filter(takes_time).for_each(|child| stepper.cells[child] |= IN_REPAIR);
+                stepper.renew(worn.filter(|child| !takes_time(child)));
+            }
+            true
+        });
+    }
+}

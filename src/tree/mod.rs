@@ -1,0 +1,143 @@
+//! Dynamic fault trees. See `formats/galileo.md` for their meaning.
+//!
+//! A [`FaultTree`] is what a file says. Given its constants it becomes a [`Tree`], which is cut down to
+//! what one question watches, and then either run as a whole or [`Split`] into independent parts.
+
+mod activation;
+mod bdd;
+mod care;
+mod cell;
+mod generator;
+mod lower;
+mod machine;
+mod node;
+mod signature;
+mod simplify;
+mod split;
+mod step;
+mod symmetry;
+mod wiring;
+
+pub(crate) use activation::Wake;
+pub(crate) use bdd::Odds;
+pub(crate) use node::{Lifetime, Tree, post_order};
+pub(crate) use signature::{FAILED_LABEL, is_failed_term};
+pub(crate) use split::Split;
+
+use crate::{
+    diagnostic::Span,
+    expr::{Constant, Expr},
+};
+
+/// Whose meaning a Galileo fault tree has where the tools differ.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TreeSemantics {
+    /// A failure spreads through all gates in one step. A missing `dorm` is 1. There is no repair.
+    Storm,
+    /// Gates pass a failure on in any order. A missing `dorm` is 0. Events can be repaired.
+    DftCalc,
+}
+
+/// A fault tree as written.
+pub(crate) struct FaultTree {
+    /// Children come before their parents.
+    pub elements: Vec<Element>,
+    pub top: usize,
+    pub semantics: TreeSemantics,
+    pub constants: Vec<Constant>,
+}
+
+pub(crate) struct Element {
+    pub name: String,
+    pub span: Span,
+    pub role: Role,
+    pub children: Vec<usize>,
+    pub wake: Wake,
+}
+
+pub(crate) enum Role {
+    Event(Box<Attributes>),
+    Gate(Gate),
+    /// The first child is the trigger. Without a probability, the others always follow it.
+    Dependency(Option<Expr>),
+    Restriction(Restriction),
+    Inspection {
+        phases: u32,
+        rate: Expr,
+    },
+}
+
+/// The numbers of a basic event.
+#[derive(Default)]
+pub(crate) struct Attributes {
+    pub rate: Option<Expr>,
+    pub dormancy: Option<Expr>,
+    pub probability: Option<Expr>,
+    pub phases: Option<Expr>,
+    pub interval: Option<Expr>,
+    pub restoration: Option<Expr>,
+    pub repair: Option<Expr>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Gate {
+    /// Fails with this many of its children, which covers AND and OR.
+    Vote(usize),
+    Pand {
+        allows_ties: bool,
+    },
+    Por {
+        allows_ties: bool,
+    },
+    Spare,
+    Sand,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Restriction {
+    Sequence,
+    Mutex,
+}
+
+/// The ways to keep a state space small. None changes a value that the question can see.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Reductions {
+    /// Drop what cannot affect the watched elements, and merge gates and events.
+    pub rewrites: bool,
+    /// Forget an element once it cannot affect them any more.
+    pub forgets: bool,
+    /// Keep one of all the states that differ by a symmetry of the tree.
+    pub sorts: bool,
+    /// Take immediate steps in a fixed order where the order cannot matter.
+    pub fixes_order: bool,
+    /// End in one state when the watched element fails. Only for questions about its first failure.
+    pub stops: bool,
+}
+
+impl Reductions {
+    pub const ALL: Self = Self { rewrites: true, forgets: true, sorts: true, fixes_order: true, stops: true };
+    pub const NONE: Self =
+        Self { rewrites: false, forgets: false, sorts: false, fixes_order: false, stops: false };
+}
+
+impl Gate {
+    /// Whether the child at `position` is dormant until this gate calls on it.
+    pub fn controls(self, position: usize) -> bool {
+        self == Gate::Spare || self == Gate::Sand && position > 0
+    }
+}
+
+impl Role {
+    /// Whether it can fail, and so be an input or a label.
+    pub fn has_output(&self) -> bool {
+        matches!(self, Role::Event(_) | Role::Gate(_))
+    }
+
+    pub fn is_repair(&self) -> bool {
+        match self {
+            Role::Event(attributes) => attributes.repair.is_some(),
+            role => matches!(role, Role::Inspection { .. }),
+        }
+    }
+}

@@ -1,0 +1,187 @@
+//! Cuts a tree into independent parts below a top of AND, OR and voting gates.
+//!
+//! Parts share no node, but the top may read a part any number of times, and at several of its nodes.
+
+use std::ops::Range;
+
+use hashbrown::HashMap;
+
+use super::{
+    Gate, Tree, Wake,
+    bdd::{Builder, Diagram, FALSE, Odds},
+    node::{Kind, Node, Sets, post_order},
+};
+use crate::{budget::Budget, numeric::Bounds};
+
+/// After this many attempts to find good parts, the tree is left whole.
+const MOST_ROUNDS: usize = 32;
+
+pub(crate) struct Split {
+    /// The different parts. Each watches the outputs that the top reads.
+    pub parts: Vec<Tree>,
+    /// For each variable of the diagram: the variables of its copy of a part, and that part.
+    variables: Vec<(Range<usize>, usize)>,
+    diagram: Diagram,
+}
+
+impl Split {
+    /// Splits a tree that watches one node. `None` if it is one piece, or its top is too intricate.
+    ///
+    /// If `is_first_failure`, a repairable part is an input of an OR at the very top: below any other gate
+    /// it would matter when the part works again.
+    pub fn new(tree: &Tree, most_outputs: usize, is_first_failure: bool, budget: &Budget) -> Option<Self> {
+        let mut is_sunk = vec![false; tree.len()];
+        for _ in 0..MOST_ROUNDS {
+            let cut = Cut::new(tree.clone(), &is_sunk)?;
+            let sinking = cut.misplaced(most_outputs, is_first_failure);
+            if sinking.is_empty() {
+                return cut.finish(budget);
+            }
+            sinking.into_iter().for_each(|gate| is_sunk[gate] = true);
+        }
+        None
+    }
+
+    /// The probability that the top has failed, or that it has not, from the odds of each part's outputs.
+    pub fn probability(&self, has_failed: bool, odds: &[Odds]) -> Bounds {
+        self.diagram.probability(has_failed, |variable| {
+            let (range, part) = &self.variables[variable];
+            (range.clone(), &odds[*part])
+        })
+    }
+}
+
+struct Cut {
+    tree: Tree,
+    root: usize,
+    /// The part of each node that is not in the top, by one of its nodes.
+    owners: Vec<Option<usize>>,
+    /// The top and the outputs that it reads, children first.
+    order: Vec<usize>,
+}
+
+impl Cut {
+    fn new(mut tree: Tree, is_sunk: &[bool]) -> Option<Self> {
+        let (root, count) = (tree.watched[0], tree.len());
+        let (mut is_below, mut sets) = (is_sunk.to_vec(), Sets::new(count));
+        for (index, node) in tree.nodes.iter().enumerate().rev() {
+            is_below[index] |= !matches!(node.gate(), Some(Gate::Vote(_)));
+            for &child in if is_below[index] { &node.children[..] } else { &[] } {
+                is_below[child] = true;
+                sets.join(index, child);
+            }
+        }
+        for (index, node) in tree.nodes.iter().enumerate() {
+            if let Wake::Module(head) = node.wake
+                && is_below[index]
+                && is_below[head]
+            {
+                sets.join(index, head);
+            }
+        }
+        let mut owners: Vec<_> = (0..count).map(|node| is_below[node].then(|| sets.find(node))).collect();
+        for gate in (0..count).filter(|&node| !is_below[node]) {
+            gather(&mut tree, &mut owners, gate);
+        }
+        owners[root].is_none().then_some(())?;
+
+        // Small inputs first: that keeps the diagram of a long chain of gates linear.
+        let mut sizes = vec![1.0f64; tree.len()];
+        for gate in (0..count).filter(|&node| owners[node].is_none()) {
+            tree.nodes[gate].children.sort_by(|a, b| sizes[*a].total_cmp(&sizes[*b]));
+            sizes[gate] += tree.nodes[gate].children.iter().map(|&child| sizes[child]).sum::<f64>();
+        }
+        let inputs = |node: usize| if owners[node].is_none() { &tree.nodes[node].children[..] } else { &[] };
+        let order = post_order([root], inputs).ok()?;
+        Some(Self { tree, root, owners, order })
+    }
+
+    /// The parts in the order in which the top first reads them, each with its outputs.
+    fn outputs(&self) -> Vec<(usize, Vec<usize>)> {
+        let (mut parts, mut positions) = (Vec::new(), HashMap::new());
+        for (owner, node) in self.order.iter().filter_map(|&node| Some((self.owners[node]?, node))) {
+            let position = *positions.entry(owner).or_insert_with(|| {
+                parts.push((owner, Vec::new()));
+                parts.len() - 1
+            });
+            parts[position].1.push(node);
+        }
+        parts
+    }
+
+    /// The gates that must leave the top, because it cannot use a part that they read.
+    fn misplaced(&self, most_outputs: usize, is_first_failure: bool) -> Vec<usize> {
+        let (mut outputs, mut is_repairable) = (vec![0; self.tree.len()], vec![false; self.tree.len()]);
+        self.outputs().iter().for_each(|(owner, nodes)| outputs[*owner] = nodes.len());
+        for (node, owner) in self.tree.nodes.iter().zip(&self.owners) {
+            owner.iter().for_each(|&owner| is_repairable[owner] |= node.repairs() && is_first_failure);
+        }
+        let is_unusable = |owner: usize| outputs[owner] > most_outputs || is_repairable[owner];
+        let reads_unusable = |&gate: &usize| {
+            let mut owners = self.tree.nodes[gate].children.iter().filter_map(|&child| self.owners[child]);
+            self.owners[gate].is_none() && owners.any(is_unusable)
+        };
+        let mut gates: Vec<usize> = self.order.iter().copied().filter(reads_unusable).collect();
+        // The root goes last: once the others have gone, the part may have a single output.
+        if gates.len() > 1 || self.tree.nodes[self.root].is_or_and()[0] {
+            gates.retain(|&gate| gate != self.root);
+        }
+        gates
+    }
+
+    fn finish(self, budget: &Budget) -> Option<Split> {
+        let mut members = HashMap::<usize, Vec<usize>>::new();
+        for (node, owner) in self.owners.iter().enumerate() {
+            owner.iter().for_each(|&owner| members.entry(owner).or_default().push(node));
+        }
+        let (mut builder, mut functions) = (Builder::new(budget), vec![FALSE; self.tree.len()]);
+        let (mut numbers, mut variables) = (HashMap::new(), Vec::new());
+        for (owner, outputs) in self.outputs() {
+            let fresh = numbers.len();
+            let part = *numbers.entry(self.tree.extract(&outputs, members.remove(&owner)?)).or_insert(fresh);
+            let range = variables.len()..variables.len() + outputs.len();
+            for output in outputs {
+                functions[output] = builder.variable(variables.len());
+                variables.push((range.clone(), part));
+            }
+        }
+        for &gate in self.order.iter().filter(|&&node| self.owners[node].is_none()) {
+            let node = &self.tree.nodes[gate];
+            let Some(Gate::Vote(needed)) = node.gate() else { return None };
+            let mut inputs: Vec<_> = node.children.iter().map(|&child| functions[child]).collect();
+            functions[gate] = builder.at_least(needed, &mut inputs)?;
+        }
+        let mut parts: Vec<(Tree, usize)> = numbers.into_iter().collect();
+        parts.sort_by_key(|part| part.1);
+        let parts = parts.into_iter().map(|part| part.0).collect();
+        Some(Split { parts, variables, diagram: builder.finish(functions[self.root]) })
+    }
+}
+
+/// Moves into a part what a gate of the top computes from that part alone, so that it has fewer outputs.
+fn gather(tree: &mut Tree, owners: &mut Vec<Option<usize>>, gate: usize) {
+    let node = &tree.nodes[gate];
+    let ([is_or, is_and], first) = (node.is_or_and(), owners[node.children[0]]);
+    if first.is_some() && node.children.iter().all(|&child| owners[child] == first) {
+        owners[gate] = first;
+        return;
+    } else if !is_or && !is_and {
+        return;
+    }
+    let (name, wake, mut children) = (node.name.clone(), node.wake, node.children.clone());
+    let mut first_seen = HashMap::new();
+    children.iter().for_each(|&child| _ = first_seen.entry(owners[child]).or_insert(child));
+    children.sort_by_key(|&child| owners[child].map_or(child, |_| first_seen[&owners[child]]));
+    let vote = |count: usize| Kind::Gate(Gate::Vote(if is_or { 1 } else { count }));
+    let groups: Vec<&[usize]> =
+        children.chunk_by(|&a, &b| owners[a].is_some() && owners[a] == owners[b]).collect();
+    let input = |group: &[usize]| {
+        if let [only] = *group {
+            return only;
+        }
+        owners.push(owners[group[0]]);
+        tree.push(Node { name: name.clone(), kind: vote(group.len()), children: group.to_vec(), wake })
+    };
+    let inputs: Vec<usize> = groups.into_iter().map(input).collect();
+    (tree.nodes[gate].kind, tree.nodes[gate].children) = (vote(inputs.len()), inputs);
+}

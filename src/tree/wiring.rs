@@ -1,0 +1,90 @@
+//! What follows from a tree's shape alone.
+
+use super::{Gate, Tree, Wake, node::Kind};
+
+/// How one node is tied to the rest.
+#[derive(Clone, Default)]
+pub(super) struct Ties {
+    /// The gates that it is an input of, each with its position there.
+    pub parents: Vec<(usize, usize)>,
+    /// The dependencies that fail it.
+    pub causes: Vec<usize>,
+    pub restrictions: Vec<usize>,
+    pub inspections: Vec<usize>,
+    /// The spare gates that can claim it, each with its position there, if they are several.
+    pub claimants: Vec<(usize, usize)>,
+    /// The number of times that it is a child of anything, or watched.
+    pub uses: usize,
+    /// A spare gate that shares a child.
+    pub is_contested: bool,
+    /// A restriction lies on it or above it.
+    pub is_guarded: bool,
+    /// It can matter in which order it and others fail within one instant.
+    pub is_sensitive: bool,
+    pub is_head: bool,
+}
+
+impl Tree {
+    pub(super) fn ties(&self) -> Vec<Ties> {
+        let mut ties = vec![Ties::default(); self.len()];
+        self.watched.iter().for_each(|&node| ties[node].uses += 1);
+        for (index, node) in self.nodes.iter().enumerate().rev() {
+            if let Wake::Module(head) = node.wake {
+                ties[head].is_head = true;
+            }
+            let is_guarded = ties[index].is_guarded;
+            for (position, &child) in node.children.iter().enumerate() {
+                let child = &mut ties[child];
+                child.uses += 1;
+                match node.kind {
+                    Kind::Gate(gate) => {
+                        child.parents.push((index, position));
+                        child.claimants.extend((gate == Gate::Spare).then_some((index, position)));
+                        child.is_guarded |= is_guarded;
+                    }
+                    Kind::Dependency(_) => child.causes.extend((position == 0).then_some(index)),
+                    Kind::Restriction(_) => {
+                        child.restrictions.push(index);
+                        child.is_guarded = true;
+                    }
+                    _ => child.inspections.push(index),
+                }
+            }
+        }
+        for index in 0..ties.len() {
+            if ties[index].claimants.len() == 1 {
+                ties[index].claimants.clear();
+            }
+            ties[index].is_contested = self.nodes[index].gate() == Some(Gate::Spare)
+                && self.nodes[index].children.iter().any(|&child| !ties[child].claimants.is_empty());
+        }
+        self.mark_sensitive(&mut ties);
+        ties
+    }
+
+    fn mark_sensitive(&self, ties: &mut [Ties]) {
+        let mut open = if self.sees_order { self.watched.clone() } else { Vec::new() };
+        let mut is_module: Vec<bool> = self.nodes.iter().map(|node| node.event().is_none()).collect();
+        for (index, node) in self.nodes.iter().enumerate() {
+            if let Wake::Module(head) = node.wake {
+                is_module[head] |= head != index;
+            }
+        }
+        for (node, own) in self.nodes.iter().zip(&*ties) {
+            let sees_order = match node.kind {
+                Kind::Gate(Gate::Pand { .. } | Gate::Por { .. }) | Kind::Restriction(_) => true,
+                // The order decides which modules wake, and when the gates in them make their claims.
+                Kind::Gate(Gate::Spare | Gate::Sand) => {
+                    own.is_contested || node.children.iter().any(|&child| is_module[child])
+                }
+                _ => false,
+            };
+            open.extend(node.children.iter().filter(|_| sees_order));
+        }
+        while let Some(node) = open.pop() {
+            if !std::mem::replace(&mut ties[node].is_sensitive, true) {
+                open.extend(self.nodes[node].children.iter().chain(&ties[node].causes));
+            }
+        }
+    }
+}
