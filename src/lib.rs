@@ -32,9 +32,12 @@ mod tree;
 
 pub use analysis::Optimum;
 pub use budget::Progress;
-pub use check::{Model, Outcome, Results, Settings, Size, Verdict, info::*};
+pub use check::{
+    AutomatonBuilder, ImcaObjective, ImcaQuery, Model, Outcome, Results, Settings, Size, StateId, Verdict,
+    info::*,
+};
 pub use diagnostic::{Error, ErrorKind, Location, Result};
-pub use formats::{Export, Format, ReadOptions, WriteOptions, nets::options::*};
+pub use formats::{Export, Format, ReadOptions, WriteOptions, bcg_to_imca, nets::options::*};
 pub use net::Weights;
 pub use numeric::Bounds;
 pub use report::Style;

@@ -1,9 +1,11 @@
 //! Takes a model and properties, has the automaton built, and picks the analyses.
 
 mod answer;
+mod builder;
 mod convert;
 mod evaluate;
 mod formula;
+mod imca;
 pub(crate) mod info;
 mod net_notes;
 mod outcome;
@@ -15,6 +17,8 @@ mod witness;
 
 use std::path::Path;
 
+pub use builder::{AutomatonBuilder, StateId};
+pub use imca::{ImcaObjective, ImcaQuery};
 pub use outcome::{Outcome, Results, Size, Verdict};
 pub use settings::Settings;
 

@@ -100,7 +100,7 @@ impl Evaluator<'_> {
     }
 
     /// Fails if time can stand still; given a `reward`, only if it is earned meanwhile.
-    fn refuse_zeno(&self, what: &str, reward: Option<&Reward>, span: &Span) -> Result<()> {
+    pub fn refuse_zeno(&self, what: &str, reward: Option<&Reward>, span: &Span) -> Result<()> {
         let automaton = &self.space.automaton;
         if automaton.timed.is_full() || reward.is_some_and(|reward| reward.per_choice.is_empty()) {
             return Ok(());
@@ -124,7 +124,13 @@ impl Evaluator<'_> {
     }
 }
 
-fn until(task: Task<'_>, left: &BitSet, right: &BitSet, window: Window, is_negated: bool) -> Vec<Bounds> {
+pub(super) fn until(
+    task: Task<'_>,
+    left: &BitSet,
+    right: &BitSet,
+    window: Window,
+    is_negated: bool,
+) -> Vec<Bounds> {
     let (open, fails_early) = (left & &complement(right), complement(left));
     let none = BitSet::with_capacity(left.len());
     if window.is_empty {

@@ -1,6 +1,6 @@
 //! The command line, and the options that it stands for.
 
-use std::{path::PathBuf, time::Duration};
+use std::{ffi::OsString, path::PathBuf, time::Duration};
 
 use clap::{Args, Parser, Subcommand, ValueEnum, builder::PossibleValuesParser};
 use petrima::{Format, ReadOptions, Settings, Style, TreeSemantics};
@@ -68,6 +68,18 @@ pub enum Command {
         output: OutputFlags,
         #[command(flatten)]
         limits: LimitFlags,
+    },
+    /// Stand in for IMCA, with its flags and its output
+    #[command(disable_help_flag = true)]
+    Imca {
+        #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+        arguments: Vec<OsString>,
+    },
+    /// Create the programs imca and bcg2imca where DFTCalc looks for them
+    #[command(after_help = "Example:\n  eval \"$(petrima link-imca ~/imca)\"")]
+    LinkImca {
+        /// The folder that gets a bin/ with both. DFTCalc's variable IMCA must name it
+        folder: PathBuf,
     },
 }
 

@@ -1,6 +1,8 @@
 //! Runs a command, and picks the exit status.
 
 mod flags;
+mod imca;
+mod link;
 mod net_flags;
 mod progress;
 
@@ -36,6 +38,14 @@ impl From<petrima::Error> for Failure {
 }
 
 pub fn run() -> ExitCode {
+    // Their flags follow other rules than ours, so they must not pass through the usual parser.
+    let arguments: Vec<_> = std::env::args_os().collect();
+    for (position, argument) in arguments.iter().enumerate().take(2) {
+        let word = if position == 0 { Path::new(argument).file_stem() } else { Some(argument.as_os_str()) };
+        if let Some(name) = imca::NAMES.into_iter().find(|&name| word == Some(name.as_ref())) {
+            return imca::run(name, &arguments[position + 1..]);
+        }
+    }
     let flags = Flags::parse();
     match (Session { is_quiet: flags.quiet }).execute(flags.command) {
         Ok(()) => ExitCode::SUCCESS,
@@ -74,6 +84,8 @@ impl Session {
                     Err(Failure { status: LIMIT_HIT, message: shortfalls.join("\nerror: ") })
                 }
             }
+            Command::LinkImca { folder } => link::link(&folder),
+            Command::Imca { arguments } => imca::imca(self, &arguments),
             Command::Info { model, output, limits } => {
                 let info = self.work(&model, &limits, Model::info)?;
                 deliver(&info.render(output.style()), output.output.as_deref(), &model)
@@ -133,19 +145,24 @@ fn io_failure(action: &str, error: &io::Error) -> Failure {
     Failure { status: BAD_INPUT, message: format!("cannot {action}: {error}") }
 }
 
+/// A reader that has left is no error.
+fn print(text: &str) -> Result<(), Failure> {
+    let mut stdout = io::stdout().lock();
+    match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(io_failure("write standard output", &error))
+        }
+        _ => Ok(()),
+    }
+}
+
 fn deliver(export: &Export, path: Option<&Path>, model: &ModelFlags) -> Result<(), Failure> {
     let usage = |message: String| Err(Failure { status: BAD_USAGE, message });
     let Some(path) = path.filter(|&path| path != Path::new("-")) else {
         if export.paths("-").len() > 1 {
             return usage("this format needs several files, so it cannot go to standard output".to_owned());
         }
-        let mut stdout = io::stdout().lock();
-        return match stdout.write_all(export.text().as_bytes()).and_then(|()| stdout.flush()) {
-            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-                Err(io_failure("write standard output", &error))
-            }
-            _ => Ok(()),
-        };
+        return print(export.text());
     };
     let inputs: Vec<_> =
         model.props.iter().chain([&model.path]).filter_map(|input| input.canonicalize().ok()).collect();

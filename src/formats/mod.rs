@@ -22,6 +22,7 @@ mod xml;
 
 use std::{path::Path, sync::Arc};
 
+pub use aut::bcg_to_imca;
 pub use export::Export;
 pub(crate) use export::{Explored, Subject};
 pub(crate) use input::Input;
@@ -165,6 +166,8 @@ pub(crate) fn read(input: &Input, options: &ReadOptions) -> Result<(&'static str
     if options.repair_action.is_some() && options.goal_action.is_none() {
         let error = Error::usage("--repair-action needs the action whose effect it undoes");
         return Err(error.hint("name that one too, as in --goal-action FAIL"));
+    } else if options.repair_action.is_some() && options.repair_action == options.goal_action {
+        return Err(Error::usage("--repair-action and --goal-action must name different gates"));
     }
     let mut document = read(input, options)?;
     document.notes.splice(0..0, input.note.clone());

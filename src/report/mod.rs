@@ -1,5 +1,6 @@
 //! Results as a table, as CSV and as JSON.
 
+mod imca;
 mod info;
 mod results;
 

@@ -113,7 +113,12 @@ impl<'a> Stepper<'a> {
                     Kind::Restriction(Restriction::Mutex) => {
                         children.iter().any(|other| *other != node && is_down(other))
                     }
-                    _ => !children.iter().take_while(|&&other| other != node).all(is_down),
+                    // Gates may fail together, but an event cannot be what fails its own predecessor.
+                    _ => !children.iter().take_while(|&&other| other != node).all(|earlier| {
+                        is_down(earlier)
+                            && (self.marks[*earlier] & FRESH == 0
+                                || machine.tree.nodes[node].gate().is_some())
+                    }),
                 }
         };
         (0..self.cells.len())

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::graph::Graph;
+use super::{failure::with_flag, graph::Graph};
 use crate::{
-    automaton::{BitSet, NONE, Time},
+    automaton::{BitSet, NONE, Time, set_of},
     diagnostic::{Error, Result, Span, abridged},
     explore::check_distribution,
     formats::{Document, ReadOptions, lines::Interner},
@@ -47,7 +47,47 @@ pub(in crate::formats) fn classify<'a>(label: &'a str, span: &Span) -> Result<(K
     }
 }
 
+pub(super) fn has_gate(name: &str, wanted: &str) -> bool {
+    gate(name) == wanted || name == wanted
+}
+
+/// The sources of the edges of a gate.
+pub(super) fn goals(graph: &Graph, wanted: &str) -> Result<BitSet> {
+    let is_goal = graph.labels.iter().map(|(label, span)| Ok(has_gate(classify(label, span)?.1, wanted)));
+    let is_goal = is_goal.collect::<Result<Vec<_>>>()?;
+    let mut goals = BitSet::with_capacity(graph.states);
+    goals.extend(graph.edges.iter().filter(|edge| is_goal[edge.1 as usize]).map(|edge| edge.0 as usize));
+    Ok(goals)
+}
+
 pub(in crate::formats) fn interpret(graph: Graph, options: &ReadOptions) -> Result<Document> {
+    let (gates, unflagged) =
+        (options.goal_action.as_deref().zip(options.repair_action.as_deref()), graph.states);
+    let graph = if let Some(gates) = gates { with_flag(graph, gates.into())? } else { graph };
+    let (mut listing, notes) = listing(&graph)?;
+    if let Some(wanted) = &options.goal_action {
+        let mut goal = goals(&graph, wanted)?;
+        if goal.is_clear() {
+            let known = listing.actions.iter().map(|name| gate(name));
+            return Err(Error::input(format!("no edge has the gate `{wanted}`")).suggest(wanted, known));
+        }
+        goal.grow(listing.states);
+        listing.labels.push(("goal".to_owned(), goal));
+    } else {
+        listing.missing_goal = Some("name the gate that marks goals, as in --goal-action FAIL");
+    }
+    if gates.is_some() {
+        let failed = set_of(listing.states, |state| (unflagged..graph.states).contains(&state));
+        listing.labels.push(("failed".to_owned(), failed));
+        for suffix in ["", " (failed)"] {
+            (0..unflagged).for_each(|state| listing.names.push(&format!("{state}{suffix}")));
+        }
+    }
+    Ok(Document::of_listing(listing, notes))
+}
+
+/// The automaton without labels, and notes.
+pub(super) fn listing(graph: &Graph) -> Result<(Listing, Vec<String>)> {
     let meanings =
         graph.labels.iter().map(|(label, span)| classify(label, span)).collect::<Result<Vec<_>>>()?;
     let mut actions = Interner::default();
@@ -90,29 +130,9 @@ pub(in crate::formats) fn interpret(graph: Graph, options: &ReadOptions) -> Resu
     };
 
     let mut notes = graph.notes.clone();
-    let gates: Vec<&str> = meanings.iter().map(|meaning| gate(meaning.1)).collect();
-    if gates.iter().any(|gate| gate.starts_with("IMPOSSIBLE")) {
+    if meanings.iter().any(|meaning| meaning.1.starts_with("IMPOSSIBLE")) {
         notes
             .push("the file has an IMPOSSIBLE edge, which is DFTCalc's sign of a modelling error".to_owned());
     }
-    match &options.goal_action {
-        Some(wanted) => {
-            let is_goal: Vec<bool> = gates
-                .iter()
-                .zip(&meanings)
-                .map(|(gate, meaning)| gate == wanted || meaning.1 == wanted)
-                .collect();
-            let mut goal = BitSet::with_capacity(listing.states);
-            goal.extend(
-                graph.edges.iter().filter(|edge| is_goal[edge.1 as usize]).map(|edge| edge.0 as usize),
-            );
-            if goal.is_clear() {
-                let known = gates.iter().copied().filter(|gate| !gate.is_empty());
-                return Err(Error::input(format!("no edge has the gate `{wanted}`")).suggest(wanted, known));
-            }
-            listing.labels.push(("goal".to_owned(), goal));
-        }
-        None => listing.missing_goal = Some("name the gate that marks goals, as in --goal-action FAIL"),
-    }
-    Ok(Document::of_listing(listing, notes))
+    Ok((listing, notes))
 }

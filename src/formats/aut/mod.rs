@@ -1,11 +1,15 @@
 //! The Aldebaran format of CADP, mCRL2 and SCOOP. See `formats/aut.md`.
 
+mod failure;
 mod graph;
 mod meaning;
+mod translate;
 mod write;
 
+pub(super) use failure::{effect, missing_repair_note};
 pub(super) use graph::{Graph, parse};
 pub(super) use meaning::{Kind, classify, gate};
+pub use translate::bcg_to_imca;
 pub(super) use write::write;
 
 use super::{Document, Input, ReadOptions};

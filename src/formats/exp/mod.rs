@@ -13,6 +13,9 @@ use crate::{
     program::{self, Assignment, Branch, Command, Module, Pace, Program, Sync, Variable},
 };
 
+/// The variable that is 1 from a failure until its repair.
+const FLAG: &str = "down";
+
 /// The text with its `(* comments *)` blanked, so that positions stay the same.
 fn without_comments(text: &str) -> String {
     let (mut clean, mut rest) = (String::new(), text);
@@ -65,9 +68,13 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
         ));
         program.modules.push(Module { name: format!("component{index}"), commands: Vec::new() });
     }
-    let mut is_goal = Vec::new();
+    let gates = options.goal_action.as_deref().zip(options.repair_action.as_deref());
+    let (mut is_goal, mut is_repaired) = (Vec::new(), false);
     for (number, one) in moves.iter().enumerate() {
-        let is_enabled = add_move(&mut program, &network.components, number, one)?;
+        let name = classify(&one.label, &Span::default())?.1;
+        let flag = gates.and_then(|gates| aut::effect(name, gates.into()));
+        is_repaired |= flag == Some(false);
+        let is_enabled = add_move(&mut program, &network.components, number, one, flag)?;
         is_goal.extend(
             options
                 .goal_action
@@ -87,18 +94,33 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
             span: Span::default(),
         });
     }
-    Ok(Document::new(
-        Content::Program(program),
-        network.components.into_iter().flat_map(|graph| graph.notes).collect(),
-    ))
+    let mut notes: Vec<String> = network.components.into_iter().flat_map(|graph| graph.notes).collect();
+    if let Some((_, repair)) = gates {
+        program.variables.push(Variable::counter(FLAG.to_owned(), Some(Expr::int(1)), Some(Expr::int(0))));
+        let value = Expr::apply(Op::Eq, vec![Expr::name(FLAG), Expr::int(1)]);
+        program.declarations.labels.push(Definition {
+            name: "failed".to_owned(),
+            value,
+            span: Span::default(),
+        });
+        notes.extend((!is_repaired).then(|| aut::missing_repair_note(repair)));
+    }
+    Ok(Document::new(Content::Program(program), notes))
 }
 
 fn variable(component: usize) -> String {
     format!("c{component}")
 }
 
-/// Adds the commands of a move, and returns the condition on which it is enabled.
-fn add_move(program: &mut Program, components: &[Graph], number: usize, one: &Move) -> Result<Expr> {
+/// Adds the commands of a move, and returns the condition on which it is enabled. It gives the
+/// variable `FLAG` the value `flag`.
+fn add_move(
+    program: &mut Program,
+    components: &[Graph],
+    number: usize,
+    one: &Move,
+    mut flag: Option<bool>,
+) -> Result<Expr> {
     let (action, mut conditions) = (format!("move{number}"), Vec::new());
     let mut rate = match classify(&one.label, &Span::default())?.0 {
         Kind::Action => None,
@@ -116,6 +138,7 @@ fn add_move(program: &mut Program, components: &[Graph], number: usize, one: &Mo
             Form::Literal(rate.as_mut().map_or(Value::Int(1), |rate| std::mem::replace(rate, Value::Int(1)))),
             &Span::default(),
         );
+        let flagging = flag.take().map(|is_set| Assignment::new(FLAG, Expr::int(is_set.into())));
         for (edge, &(from, own)) in
             graph.edges.iter().enumerate().filter(|(_, edge)| graph.labels[edge.1 as usize].0 == *label)
         {
@@ -124,8 +147,9 @@ fn add_move(program: &mut Program, components: &[Graph], number: usize, one: &Mo
                 return Err(Error::at(&span, "random targets in a network are not supported"));
             };
             let guard = Expr::apply(Op::Eq, vec![Expr::name(&name), Expr::int(from.into())]);
-            let branches =
-                vec![Branch::new(weight.clone(), vec![Assignment::new(&name, Expr::int(target.into()))])];
+            let assignments =
+                [Assignment::new(&name, Expr::int(target.into()))].into_iter().chain(flagging.clone());
+            let branches = vec![Branch::new(weight.clone(), assignments.collect())];
             sources.push(guard.clone());
             program.modules[*component].commands.push(Command {
                 action: Some(action.clone()),

@@ -1,0 +1,133 @@
+//! Bounds one of IMCA's objectives to an absolute error.
+
+use rayon::prelude::*;
+
+use super::{ImcaObjective, ImcaQuery};
+use crate::{
+    analysis::{self, Horizon, Optimum, Phase, Task, indicator},
+    automaton::{Automaton, BitSet, Reward, complement},
+    budget::Budget,
+    check::{formula::Window, query::until},
+    diagnostic::{Error, Result},
+    numeric::{Ball, Bounds, UNIT, decimal::shortest},
+};
+
+/// The share of the allowed error that the bounds may take. With the rounding in print, that stays below half.
+const HALF_WIDTH: f64 = 0.4;
+
+/// A time that went through a few roundings on its way from the user's decimals.
+fn inexact(time: f64) -> Ball {
+    Ball { mid: time, radius: 4.0 * UNIT * time }
+}
+
+pub(super) struct Solver<'a> {
+    pub automaton: &'a Automaton,
+    pub goal: &'a BitSet,
+    pub reward: &'a Reward,
+    pub objective: ImcaObjective,
+    pub optimum: Optimum,
+    pub query: &'a ImcaQuery,
+    pub budget: &'a Budget,
+}
+
+impl Solver<'_> {
+    fn is_tight(&self, bounds: Bounds) -> bool {
+        bounds.is_exact() || bounds.upper - bounds.lower <= 2.0 * HALF_WIDTH * self.query.allowed_error()
+    }
+
+    /// An absolute error is out of reach for a huge value, and then a small relative one has to do.
+    pub fn check_width(&self, bounds: Bounds, notes: &mut Vec<String>) -> Result<()> {
+        let range = format!("[{}, {}]", shortest(bounds.lower), shortest(bounds.upper));
+        if self.is_tight(bounds) {
+            Ok(())
+        } else if bounds.lower > 1.0 && bounds.is_within(HALF_WIDTH * self.query.allowed_error()) {
+            notes.push(format!("-e holds as a relative error only for so large a value; it lies in {range}"));
+            Ok(())
+        } else {
+            Err(Error::limit(format!(
+                "the error cannot be brought within half of -e; the value lies in {range}"
+            )))
+        }
+    }
+
+    fn task<'t>(&'t self, precision: f64, wanted: &'t BitSet) -> Task<'t> {
+        Task { automaton: self.automaton, optimum: self.optimum, precision, wanted, budget: self.budget }
+    }
+
+    fn over_initial(&self, values: &[Bounds]) -> Bounds {
+        values[1..self.automaton.initial].iter().fold(values[0], |a, b| self.optimum.pick(a, *b))
+    }
+
+    pub fn series(&self, times: &[f64]) -> Vec<Bounds> {
+        let mut series = vec![Bounds::NON_NEGATIVE; times.len()];
+        // Without choices, precision is cheap enough to go on from each point to the next.
+        if let Some(step) = self.query.step.filter(|_| times.len() > 8 && !self.automaton.has_choice()) {
+            let (all, mut values) = (self.automaton.all_states(), None);
+            for bounds in &mut series[..times.len() - 1] {
+                let duration = inexact(if values.is_some() { step } else { times[0] });
+                let later = values.take();
+                *bounds =
+                    self.over_initial(values.insert(self.step_back(self.task(1e-9, &all), duration, later)));
+            }
+        }
+        let loose = series.par_iter_mut().zip(times).filter(|(bounds, _)| !self.is_tight(**bounds));
+        loose.for_each(|(bounds, &time)| *bounds = self.point(time));
+        series
+    }
+
+    /// The values `duration` before the moment at which they are `later`, or at which the time is up.
+    fn step_back(&self, task: Task<'_>, duration: Ball, later: Option<Vec<Bounds>>) -> Vec<Bounds> {
+        let none = BitSet::with_capacity(self.automaton.states());
+        let (won, reward, ceiling) = match self.objective {
+            ImcaObjective::TimedReach => (self.goal, None, 1.0),
+            _ => (&none, Some(self.reward), f64::INFINITY),
+        };
+        let (open, finally) = (complement(won), later.unwrap_or_else(|| indicator(won)));
+        let phases = vec![Phase { duration, open: &open, won, reward }];
+        analysis::bounded(task, &Horizon { phases, finally, zeno_wins: false, ceiling })
+    }
+
+    fn point(&self, time: f64) -> Bounds {
+        let error = HALF_WIDTH * self.query.allowed_error();
+        let is_costly = self.objective.is_timed() && self.automaton.has_choice();
+        let initial = self.automaton.set_of(|state| state < self.automaton.initial);
+        let solve =
+            |precision: f64| self.over_initial(&self.values(self.task(precision.max(1e-14), &initial), time));
+        let bounds = solve(error.min(if is_costly { 1e-3 } else { 1e-9 }));
+        if self.is_tight(bounds) { bounds } else { bounds.meet(solve(0.9 * error / bounds.upper)) }
+    }
+
+    fn values(&self, task: Task<'_>, time: f64) -> Vec<Bounds> {
+        let (all, none) = (self.automaton.all_states(), BitSet::with_capacity(self.automaton.states()));
+        let from = Some(inexact(self.query.from)).filter(|_| self.query.from > 0.0);
+        let length = match from {
+            Some(from) if from.mid == time => Ball::ZERO,
+            Some(from) => inexact(time).plus(from.negated()),
+            None => inexact(time),
+        };
+        match self.objective {
+            ImcaObjective::Reach => analysis::reach(task, &complement(self.goal), self.goal, false),
+            ImcaObjective::ExpectedTime | ImcaObjective::ExpectedReward => {
+                analysis::reward_until(task, self.reward, self.goal)
+            }
+            ImcaObjective::LongRunShare => analysis::long_run(task, self.reward, 1.0),
+            ImcaObjective::LongRunReward => analysis::long_run(task, self.reward, f64::INFINITY),
+            _ if length.mid < 0.0 => indicator(&none),
+            _ if length.radius > length.mid / 4.0 => vec![Bounds::NON_NEGATIVE; all.len()],
+            ImcaObjective::TimedReach => {
+                until(task, &all, self.goal, Window { from, length: Some(length), is_empty: false }, false)
+            }
+            ImcaObjective::TimedReward => {
+                let phase = |duration, reward| Phase { duration, open: &all, won: &none, reward };
+                let phases = [phase(length, Some(self.reward))]
+                    .into_iter()
+                    .chain(from.map(|wait| phase(wait, None)))
+                    .collect();
+                analysis::bounded(
+                    task,
+                    &Horizon { phases, finally: indicator(&none), zeno_wins: false, ceiling: f64::INFINITY },
+                )
+            }
+        }
+    }
+}
