@@ -5,7 +5,10 @@
 
 use hashbrown::HashMap;
 
-use crate::{budget::Budget, numeric::Bounds};
+use crate::{
+    budget::Budget,
+    numeric::{Bounds, UNIT},
+};
 
 pub(super) type Ref = u32;
 
@@ -95,6 +98,9 @@ impl<'a> Builder<'a> {
 
     /// The function that holds if `needed` of the inputs do. `None` if it grows too large.
     pub fn at_least(&mut self, needed: usize, inputs: &mut [Ref]) -> Option<Ref> {
+        if needed.saturating_mul(inputs.len() + 1 - needed) > MOST_STEPS {
+            return None;
+        }
         // Putting a function above another costs only its own size, so the last variables come first.
         inputs.sort_by_key(|&input| std::cmp::Reverse(self.decisions[input as usize].variable));
         let mut counts = vec![FALSE; needed + 1];
@@ -143,16 +149,20 @@ impl Diagram {
         chances.extend([!value, value].map(|is_hit| if is_hit { Bounds::ONE } else { Bounds::ZERO }));
         for start in 2..self.0.len() {
             let (variables, odds) = group(self.0[start].variable as usize);
-            let term = |&(valuation, chance): &(u32, Bounds)| {
+            let (mut sum, mut is_possible) = (Bounds::ZERO, false);
+            for &(valuation, chance) in odds {
                 let mut at = start;
                 while variables.contains(&(self.0[at].variable as usize)) {
                     let bit = valuation >> (self.0[at].variable as usize - variables.start) & 1;
                     at = self.0[at].next[bit as usize] as usize;
                 }
-                chance.times(chances[at])
-            };
-            let sum = odds.iter().map(term).fold(Bounds::ZERO, Bounds::plus);
-            chances.push(sum.min(Bounds::ONE));
+                let rest: Bounds = chances[at];
+                sum.lower += chance.lower * rest.lower;
+                sum.upper += chance.upper * rest.upper;
+                is_possible |= chance.upper > 0.0 && rest.upper > 0.0;
+            }
+            let error = (odds.len() + 1) as f64 * UNIT;
+            chances.push(if is_possible { sum.widened(error).min(Bounds::ONE) } else { Bounds::ZERO });
         }
         chances[chances.len() - 1]
     }

@@ -101,7 +101,7 @@ impl Search<'_> {
 
     fn leave(&mut self, node: usize) {
         let ties = self.ties;
-        ties[node].restrictions.iter().for_each(|&restriction| self.need(restriction, STATUS));
+        ties[node].restrictions.iter().for_each(|restriction| self.need(restriction.0, STATUS));
         for &(parent, _) in &ties[node].parents {
             if ties[parent].is_guarded && is_up(self.cells[parent]) {
                 self.need(parent, LEAVE);

@@ -212,7 +212,8 @@ impl Expansion<'_> {
     fn wear(&mut self, index: usize, event: &Event) {
         let (cell, numbers) = (self.source[index], &self.machine.odds[index]);
         let mut rate = self.rate(index, numbers.rates[self.active[index] as usize]);
-        if rate.is_none() || !is_up(cell) || cell & IMMUNE != 0 {
+        if rate.is_none() || !is_up(cell) || cell & IMMUNE != 0 || self.machine.must_wait(self.source, index)
+        {
             return;
         }
         // The clock of an event stands still for as long as a restriction keeps it from failing.

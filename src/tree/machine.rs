@@ -1,7 +1,7 @@
 //! A tree compiled for exploration, and what can be read off its state.
 
 use super::{
-    Gate, Reductions, Tree, TreeSemantics, Wake,
+    Gate, Reductions, Restriction, Tree, TreeSemantics, Wake,
     cell::*,
     node::{Kind, complement, real},
     symmetry::Class,
@@ -117,6 +117,18 @@ impl Machine {
             Kind::Inspection { phases, .. } => with_memory(flags, *phases as usize - 1),
             _ => flags,
         }
+    }
+
+    /// Whether the event's own predecessor in a sequence holds it back. That saves trying its failure out.
+    pub fn must_wait(&self, cells: &[Cell], event: usize) -> bool {
+        self.ties[event].restrictions.iter().any(|&(restriction, position)| {
+            let node = &self.tree.nodes[restriction];
+            let is_sequence = matches!(node.kind, Kind::Restriction(Restriction::Sequence));
+            is_sequence
+                && position > 0
+                && is_up(cells[restriction])
+                && !is_failed(cells[node.children[position - 1]])
+        })
     }
 
     /// The position of a spare gate's first child that has not failed and that no other gate uses.

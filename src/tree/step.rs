@@ -123,7 +123,7 @@ impl<'a> Stepper<'a> {
         };
         (0..self.cells.len())
             .filter(|&node| self.marks[node] & FRESH != 0)
-            .any(|node| machine.ties[node].restrictions.iter().any(|&restriction| breaks(node, restriction)))
+            .any(|node| machine.ties[node].restrictions.iter().any(|restriction| breaks(node, restriction.0)))
     }
 
     /// Spreads the failure of `event` from the state `before`, as far as the claims made so far decide it.

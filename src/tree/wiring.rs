@@ -9,7 +9,8 @@ pub(super) struct Ties {
     pub parents: Vec<(usize, usize)>,
     /// The dependencies that fail it.
     pub causes: Vec<usize>,
-    pub restrictions: Vec<usize>,
+    /// The restrictions on it, each with its position there.
+    pub restrictions: Vec<(usize, usize)>,
     pub inspections: Vec<usize>,
     /// The spare gates that can claim it, each with its position there, if they are several.
     pub claimants: Vec<(usize, usize)>,
@@ -44,7 +45,7 @@ impl Tree {
                     }
                     Kind::Dependency(_) => child.causes.extend((position == 0).then_some(index)),
                     Kind::Restriction(_) => {
-                        child.restrictions.push(index);
+                        child.restrictions.push((index, position));
                         child.is_guarded = true;
                     }
                     _ => child.inspections.push(index),

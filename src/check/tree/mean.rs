@@ -8,6 +8,8 @@
 
 use std::f64::consts::{LN_2, TAU};
 
+use rayon::prelude::*;
+
 use super::parts::{Moment, Parts};
 use crate::{
     analysis::Optimum,
@@ -79,19 +81,19 @@ impl Parts<'_> {
         // From any state, the time left is at most `delays / slowest` on average, and each later point is
         // less than 1.5 times the integral since the point before.
         let time_left = 1.5 * delays / slowest;
-        loop {
-            let (time, chance) = sample(index)?;
-            sum = sum.plus(step.times(time).times(chance));
-            let tail = Bounds::new(0.0, chance.upper * time_left).widened(0.0);
-            self.budget.report(
-                "integrating",
-                (time.lower.log2() - (1.0 / fastest).log2()).max(0.0) as u64,
-                None,
-            );
-            if tail.upper <= precision / 64.0 * sum.lower || self.budget.is_spent() {
-                return Some(sum.plus(tail).widened(rule_error / (1.0 - rule_error)));
+        let batch = points.min(8);
+        for done in 0.. {
+            let indices = index + done * batch..index + (done + 1) * batch;
+            for point in indices.into_par_iter().map(sample).collect::<Vec<_>>() {
+                let (time, chance) = point?;
+                sum = sum.plus(step.times(time).times(chance));
+                let tail = Bounds::new(0.0, chance.upper * time_left).widened(0.0);
+                if tail.upper <= precision / 64.0 * sum.lower || self.budget.is_spent() {
+                    return Some(sum.plus(tail).widened(rule_error / (1.0 - rule_error)));
+                }
             }
-            index += 1;
+            self.budget.report("integrating", (done * batch) as u64, None);
         }
+        None
     }
 }

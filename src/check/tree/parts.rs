@@ -131,7 +131,7 @@ impl<'a> Parts<'a> {
             inner = (inner / (4.0 * excess).clamp(4.0, 1e4)).max(FINEST);
         }
         // Only the opposite event's being impossible shows that a probability is exactly 1.
-        if bounds.upper == 1.0 && bounds.lower < 1.0 && matches!(moment, Moment::Eventually) {
+        if bounds.upper == 1.0 {
             let opposite = if optimum == Optimum::Max { Optimum::Min } else { Optimum::Max };
             bounds = bounds.meet(rest(self.probability(moment, !has_failed, opposite, precision)));
         }
