@@ -16,7 +16,12 @@ fn ladder(n: u32, up: &str, down: &str) -> String {
 
 /// The mean time to climb such a chain: the passage from each level includes the one below.
 fn climbing_time(n: u32, up: f64, down: f64) -> f64 {
-    (0..n).scan(0.0, |time, _| Some(*time = (1.0 + down * *time) / up).map(|()| *time)).sum()
+    (0..n)
+        .scan(0.0, |time, _| {
+            *time = (1.0 + down * *time) / up;
+            Some(*time)
+        })
+        .sum()
 }
 
 #[test]
@@ -98,7 +103,8 @@ fn large_components_are_solved_iteratively() {
     );
     let count = (0..12).map(|i| format!("d{i}")).collect::<Vec<_>>().join("+");
     let passages = (0..12).scan(0.0, |time, k| {
-        Some(*time = (1.0 + f64::from(k) * *time) / (0.001 * f64::from(12 - k))).map(|()| *time)
+        *time = (1.0 + f64::from(k) * *time) / (0.001 * f64::from(12 - k));
+        Some(*time)
     });
     expect(
         &model(&text),
@@ -254,8 +260,10 @@ fn the_bundled_nets_give_their_documented_answers() {
             ("Pmax=? [F<=24 Down>0]", -(-0.24f64).exp_m1()),
         ],
     );
-    let passages = (0..3)
-        .scan(0.0, |time, k| Some(*time = (1.0 + *time / 12.0) / (1e-6 * f64::from(8 - k))).map(|()| *time));
+    let passages = (0..3).scan(0.0, |time, k| {
+        *time = (1.0 + *time / 12.0) / (1e-6 * f64::from(8 - k));
+        Some(*time)
+    });
     expect(&open("nets/disks.pnml"), &[("T=? [F Failed>2]", passages.sum())]);
     expect(
         &open("nets/cluster.pnml"),

@@ -53,6 +53,7 @@ pub(super) fn program(subject: &Subject<'_>) -> Result<Result<Program, String>> 
             span: Span::default(),
         });
     }
+    drop_idle_constants(&mut program);
     let scope = program.scope(&Default::default())?;
     for constant in program.declarations.constants.iter_mut().filter(|constant| constant.ty.is_none()) {
         constant.ty = Some(scope.resolve(&Expr::name(&constant.name)).map_or(Type::Real, |term| term.ty()));
@@ -61,6 +62,22 @@ pub(super) fn program(subject: &Subject<'_>) -> Result<Result<Program, String>> 
         return Err(refusal);
     }
     Ok(Ok(program))
+}
+
+/// A constant that has no value and serves only the properties would stop other tools from building the model.
+fn drop_idle_constants(program: &mut Program) {
+    let mut used = std::collections::HashSet::new();
+    program.for_each_expr(&mut |expr| {
+        expr.rewrite(&mut |part| {
+            if let Form::Name(Namespace::Name, name) = &part.form {
+                used.insert(name.clone());
+            }
+        });
+    });
+    program
+        .declarations
+        .constants
+        .retain(|constant| constant.value.is_some() || used.contains(&constant.name));
 }
 
 /// What the user must know about the names and the properties of a structural export.

@@ -190,7 +190,7 @@ mod tests {
         exits[size - 1] = 1.0;
         let system = LinearSystem { rows: &rows, exits: Some(&exits), anchor: None };
         let factors = Factors::new(system, Ordering::new(&rows), &Budget::new(None, None)).unwrap();
-        let expected = (0..size).scan(0.0, |t, _| Some(*t = 1.0 + 1000.0 * *t).map(|()| *t)).sum::<f64>();
+        let expected = std::iter::successors(Some(1.0), |t| Some(1.0 + 1000.0 * t)).take(size).sum::<f64>();
 
         let mut times = vec![1.0; size];
         factors.solve(&mut times);

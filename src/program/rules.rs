@@ -179,7 +179,7 @@ fn rule(scope: &Scope, kind: Kind, command: &Command) -> Result<Option<Rule>> {
         let one = Term::constant(Value::Int(1));
         let sum =
             Term::apply(Op::Add, weights.iter().map(|weight| weight.value.clone()).collect(), &command.span)?;
-        if !sum.value().is_some_and(|sum| check_distribution(sum.ball().mid, Span::default).is_ok()) {
+        if sum.value().is_none_or(|sum| check_distribution(sum.ball().mid, Span::default).is_err()) {
             sums.push((sum.clone(), command.span.clone()));
         }
         // A choice of its own is normalised by the automaton; a part of a larger one is not.

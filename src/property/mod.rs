@@ -28,6 +28,7 @@ pub(crate) struct Stored {
 }
 
 #[derive(Clone, Debug)]
+#[expect(clippy::large_enum_variant, reason = "a property has only a few operators")]
 pub(crate) enum Operator {
     Measure {
         measure: Measure,

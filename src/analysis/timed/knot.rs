@@ -15,6 +15,9 @@ use crate::{
     numeric::{Bounds, Rows},
 };
 
+/// A symbol, and the rows of which it is the best.
+type Definition = (u32, Vec<Row>);
+
 /// Eliminates the states of a cycle one by one. A row that uses a state with several choices becomes
 /// several rows, as the best of sums is the sum of the best.
 ///
@@ -24,7 +27,7 @@ pub(super) fn untangle(
     symbols: &[u32],
     mut rows: Vec<Vec<Row>>,
     zeno: u32,
-) -> Option<(Vec<(u32, Vec<Row>)>, usize)> {
+) -> Option<(Vec<Definition>, usize)> {
     const MOST_CHOICES: usize = 64;
     let mut users = vec![Vec::new(); symbols.len()];
     let mut allowance = 10_000;

@@ -55,8 +55,8 @@ impl Mesh {
     }
 
     fn parts(&self, index: usize, threshold: f64) -> u64 {
-        const MOST_PARTS: f64 = 32.0;
-        (self.gap(index, 1) / threshold).cbrt().ceil().max(1.0).min(MOST_PARTS) as u64
+        const MOST_PARTS: u64 = 32;
+        ((self.gap(index, 1) / threshold).cbrt().ceil() as u64).clamp(1, MOST_PARTS)
     }
 }
 

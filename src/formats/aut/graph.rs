@@ -71,7 +71,7 @@ fn edge(line: &str) -> Option<(&str, &str, &str)> {
     let (from, rest) = bracketed(line)?.split_once(',')?;
     let (label, to) = rest.rsplit_once(',')?;
     let label = label.trim();
-    let label = if label.starts_with('"') { label[1..].strip_suffix('"')? } else { label };
+    let label = label.strip_prefix('"').map_or(Some(label), |quoted| quoted.strip_suffix('"'))?;
     Some((from.trim(), label.trim(), to.trim()))
 }
 
