@@ -97,22 +97,88 @@ fn rare_failures_keep_their_relative_precision() {
 #[test]
 fn large_components_are_solved_iteratively() {
     // Twelve independent units, whose hypercube of states would fill under elimination.
-    let units: String = (1..12).map(|i| format!("module m{i} = m0 [d0=d{i}] endmodule\n")).collect();
-    let text = format!(
-        "ctmc module m0 d0 : [0..1]; [] d0=0 -> 0.001 : (d0'=1); [] d0=1 -> 1 : (d0'=0); endmodule {units}"
-    );
-    let count = (0..12).map(|i| format!("d{i}")).collect::<Vec<_>>().join("+");
+    let (system, count) = units(12, 0.001);
     let passages = (0..12).scan(0.0, |time, k| {
         *time = (1.0 + f64::from(k) * *time) / (0.001 * f64::from(12 - k));
         Some(*time)
     });
     expect(
-        &model(&text),
+        &system,
         &[
             (&format!("S=? [{count}=12]"), 1001f64.powi(-12)),
             (&format!("T=? [F {count}=12]"), passages.sum()),
         ],
     );
+}
+
+/// Independent units that each fail at `rate` and are repaired at rate 1, and the number that are down.
+fn units(count: usize, rate: f64) -> (petrima::Model, String) {
+    let copies: String = (1..count).map(|i| format!("module m{i} = m0 [d0=d{i}] endmodule\n")).collect();
+    let first =
+        format!("module m0 d0 : [0..1]; [] d0=0 -> {rate} : (d0'=1); [] d0=1 -> 1 : (d0'=0); endmodule");
+    (
+        model(&format!("ctmc {first} {copies}")),
+        (0..count).map(|i| format!("d{i}")).collect::<Vec<_>>().join("+"),
+    )
+}
+
+#[test]
+fn large_models_are_swept_in_part_or_in_parallel() {
+    for rate in [1e-4, 0.5] {
+        let (system, count) = units(15, rate);
+        let down = -rate / (1.0 + rate) * (-(1.0 + rate) * 3.0).exp_m1();
+        expect(&system, &[(&format!("P=? [F[3,3] {count}=2]"), 105.0 * down * down * (1.0 - down).powi(13))]);
+    }
+}
+
+#[test]
+fn results_do_not_depend_on_the_threads() {
+    let (system, count) = units(15, 0.3);
+    let properties =
+        [format!("S=? [{count}>3]"), format!("T=? [F {count}>12]"), format!("P=? [F<=2 {count}>12]")];
+    let bounds = |threads| {
+        let mut settings = Settings::default();
+        settings.threads = Some(threads);
+        let outcomes = system.check(&properties.each_ref().map(String::as_str), &settings).unwrap().outcomes;
+        outcomes.iter().map(|outcome| outcome.bounds).collect::<Vec<_>>()
+    };
+    assert_eq!(bounds(1), bounds(3));
+}
+
+#[test]
+fn large_components_with_choices_and_plain_immediate_steps() {
+    // On each level, a slow or a fast way up is picked, behind a step that only hands on.
+    let climb = model(
+        "ma module m x : [0..900]; s : [0..3]; [] s=0 -> (s'=1); [] s=1 -> (s'=2); [] s=1 -> (s'=3);
+        <> s>1 & x<900 -> s : (x'=x+1) & (s'=0); <> s>1 & x>0 -> 1 : (x'=x-1) & (s'=0); endmodule",
+    );
+    expect(
+        &climb,
+        &[
+            ("Tmin=? [F x=900]", climbing_time(900, 3.0, 1.0)),
+            ("Tmax=? [F x=900]", climbing_time(900, 2.0, 1.0)),
+            ("LRAmin=? [x=900]", 1.0 / 2.0),
+            ("LRAmax=? [x=900]", 2.0 / 3.0),
+        ],
+    );
+}
+
+#[test]
+fn a_stiff_chain_that_never_settles() {
+    // Wear goes through five slow stages beside a fast cycle, so the time to fail is Erlang.
+    let worn = model(
+        "ctmc module wear w : [0..5]; [] w<5 -> 1e-5 : (w'=w+1); endmodule
+        module cycle c : [0..6]; [] true -> 20 : (c'=mod(c+1,7)); endmodule",
+    );
+    let erlang = |x: f64| (5..60).map(|k| (1..=k).fold((-x).exp(), |term, i| term * x / f64::from(i))).sum();
+    expect(&worn, &[("P=? [F<=3e5 w=5]", erlang(3.0)), ("P=? [F<=2000 w=5]", erlang(0.02))]);
+}
+
+#[test]
+fn guards_that_share_a_costly_part() {
+    let text = "ctmc formula sum = a+b; module m a : [0..2]; b : [0..2];
+        [] sum<2 & a<2 -> 1 : (a'=a+1); [] sum<2 & a*b=0 -> 2 : (b'=b+1); [] sum<3 & sum>1 & b<2 -> 4 : (b'=b+1); endmodule";
+    expect(&model(text), &[("T=? [F sum=2]", 2.0 / 3.0), ("P=? [F sum=3]", 5.0 / 9.0)]);
 }
 
 #[test]

@@ -5,9 +5,9 @@ use std::cell::RefCell;
 
 use super::{
     Optimum, Task,
-    component::{self, Equations, Objective},
+    component::{self, Equations, Objective, only_step},
     total::{self, Problem},
-    unbounded::end_components,
+    unbounded::Region,
 };
 use crate::{
     automaton::{BitSet, EndComponents, NONE, Policies, Predecessors, Reward},
@@ -19,8 +19,8 @@ use crate::{
 /// The automaton must have no Zeno component.
 pub(crate) fn long_run(task: Task<'_>, reward: &Reward, ceiling: f64) -> Vec<Bounds> {
     let automaton = task.automaton;
-    let open = automaton.all_states();
-    let ends = end_components(task, &open, |_, _| true);
+    let region = Region::new(automaton, automaton.all_states());
+    let ends = region.ends(automaton, |_, _| true);
     let local = RefCell::new(vec![NONE; automaton.states()]);
     let gain = |members: &[u32]| {
         let (equations, below_ceiling) =
@@ -30,7 +30,7 @@ pub(crate) fn long_run(task: Task<'_>, reward: &Reward, ceiling: f64) -> Vec<Bou
             .unwrap_or_else(|| component::enclose(&equations, task.optimum, precision, task.budget)[0])
             .min(Bounds::exact(ceiling))
     };
-    let problem = Problem { open: &open, reward: None, ends: &ends, ceiling };
+    let problem = Problem { region: &region, reward: None, ends: &ends, ceiling };
     let values = vec![Bounds::ZERO; automaton.states()];
     total::solve(Task { precision: task.precision * 0.25, ..task }, problem, values, &gain)
 }
@@ -45,15 +45,18 @@ fn equations(
     local: &mut [u32],
 ) -> (Equations, BitSet) {
     let automaton = task.automaton;
-    members.iter().zip(0..).for_each(|(&state, index)| local[state as usize] = index);
+    let is_free =
+        |state, choice| !automaton.timed.contains(state) && reward.of(automaton, state, choice) == 0.0;
+    let proxy = |state| only_step(automaton, state).filter(|step| is_free(state, step.1)).map(|step| step.0);
+    let nodes = component::number_nodes(automaton, members, proxy, local);
     let mut equations = Equations::new(Objective::Average, automaton, members);
     let (mut below_ceiling, mut entries) = (BitSet::new(), Vec::new());
-    for state in members.iter().map(|&state| state as usize) {
+    for (node, state) in (0..).zip(nodes.into_iter().map(|state| state as usize)) {
         for choice in
             automaton.choices(state).filter(|&c| !automaton.has_choice() || ends.internal.contains(c))
         {
-            let moves = automaton.branches(choice).filter(|branch| branch.0 != state);
-            entries.extend(moves.map(|(target, weight)| (local[target], weight)));
+            let moves = automaton.branches(choice).map(|(target, weight)| (local[target], weight));
+            entries.extend(moves.filter(|entry| entry.0 != node));
             let (duration, earned) = (automaton.duration(state, choice), reward.of(automaton, state, choice));
             let length = automaton.branches(choice).len();
             let error = reward.error + automaton.error + length as f64 * UNIT;
@@ -64,6 +67,7 @@ fn equations(
         }
         equations.end_state();
     }
+    members.iter().for_each(|&state| local[state as usize] = NONE);
     (equations, below_ceiling)
 }
 

@@ -6,7 +6,8 @@
 
 use super::{
     Optimum, Task,
-    component::{self, Equations, Objective},
+    component::{self, Equations, Objective, only_step},
+    unbounded::Region,
 };
 use crate::{
     automaton::{BitSet, EndComponents, NONE, Predecessors, Reward, SccFinder},
@@ -16,9 +17,9 @@ use crate::{
 #[derive(Clone, Copy)]
 pub(super) struct Problem<'a> {
     /// The states to solve. The others end a run, with their given value.
-    pub open: &'a BitSet,
+    pub region: &'a Region,
     pub reward: Option<&'a Reward>,
-    /// Must hold every end component within `open`, or, when minimising, at least the free ones; and
+    /// Must hold every end component within the region, or, when minimising, at least the free ones; and
     /// then some policy must end the run from every open state. Not needed without choices.
     pub ends: &'a EndComponents,
     /// No value exceeds this. If it is finite, there is no reward.
@@ -32,17 +33,16 @@ pub(super) fn solve(
     values: Vec<Bounds>,
     stay: &dyn Fn(&[u32]) -> Bounds,
 ) -> Vec<Bounds> {
-    let graph = task.automaton.graph();
-    let components =
-        SccFinder::new(graph.states()).decompose(problem.open.ones(), |s| graph.successors_of(s));
+    let components = &problem.region.components;
     // Relative errors add up along a path, so each component gets a share by its size.
     let cyclic: usize = components.iter().map(<[u32]>::len).filter(|&size| size > 1).sum();
     let share = task.precision / cyclic.max(1) as f64;
     let optimum = if task.automaton.has_choice() { task.optimum } else { Optimum::Max };
-    let mut solver =
-        Solver { task: Task { optimum, ..task }, problem, values, stay, share, local: vec![], finder: None };
+    let (task, unsolved) = (Task { optimum, ..task }, problem.region.open.clone());
+    let mut solver = Solver { task, problem, values, unsolved, stay, share, local: vec![], finder: None };
     for members in components.iter() {
         solver.solve(members, true);
+        members.iter().for_each(|&state| solver.unsolved.remove(state as usize));
     }
     solver.values
 }
@@ -51,6 +51,7 @@ struct Solver<'a> {
     task: Task<'a>,
     problem: Problem<'a>,
     values: Vec<Bounds>,
+    unsolved: BitSet,
     stay: &'a dyn Fn(&[u32]) -> Bounds,
     /// The precision to aim at, for each state of a component.
     share: f64,
@@ -74,15 +75,17 @@ impl Solver<'_> {
         let (automaton, first) = (self.task.automaton, members[0] as usize);
         let end = self.problem.ends.of(first).map(|end| self.problem.ends.members.get(end));
         let is_one_node = end.map_or(1, <[u32]>::len) == members.len();
-        let value = if !automaton.has_choice() && automaton.graph().is_closed(members) {
-            (self.stay)(members)
-        } else if is_one_node {
-            self.solve_node(members, end)
-        } else if self.task.budget.is_spent() {
-            Bounds::new(0.0, self.problem.ceiling)
-        } else {
-            return self.solve_cycle(members, may_settle);
-        };
+        let mut targets = members.iter().flat_map(|&state| automaton.graph().successors_of(state as usize));
+        let value =
+            if !automaton.has_choice() && targets.all(|&target| self.unsolved.contains(target as usize)) {
+                (self.stay)(members)
+            } else if is_one_node {
+                self.solve_node(members, end)
+            } else if self.task.budget.is_spent() {
+                Bounds::new(0.0, self.problem.ceiling)
+            } else {
+                return self.solve_cycle(members, may_settle);
+            };
         members.iter().for_each(|&state| self.values[state as usize] = value);
     }
 
@@ -158,7 +161,7 @@ impl Solver<'_> {
         let mut rest = Vec::new();
         if let Some(common) = self.common_outcome(members) {
             value = common;
-        } else if let Some((equations, below_ceiling)) = self.equations(members, &nodes) {
+        } else if let Some((equations, below_ceiling)) = self.equations(members, nodes) {
             match self.settled(&equations, below_ceiling, may_settle) {
                 Some((states, exact)) => {
                     rest.extend(
@@ -201,24 +204,21 @@ impl Solver<'_> {
         outcomes.next().filter(|first| outcomes.all(|other| other == *first))
     }
 
-    /// Fills `local`, and returns the first state of each node.
+    /// Fills `local`, and returns the state that stands for each node.
     fn number_nodes(&mut self, members: &[u32]) -> Vec<u32> {
         self.local.resize(self.values.len(), NONE);
-        let mut nodes = Vec::with_capacity(members.len());
-        for &state in members {
-            let ends = self.problem.ends;
-            let first = ends.of(state as usize).map_or(state, |end| ends.members.get(end)[0]);
-            if first == state {
-                self.local[state as usize] = nodes.len() as u32;
-                nodes.push(state);
-            }
-            self.local[state as usize] = self.local[first as usize];
-        }
-        nodes
+        let (automaton, Problem { ends, reward, .. }) = (self.task.automaton, self.problem);
+        let is_free = |state, choice| reward.is_none_or(|reward| reward.of(automaton, state, choice) == 0.0);
+        // The only branch of a state on a cycle stays within the component.
+        let proxy = |state: usize| match ends.of(state) {
+            Some(end) => Some(ends.members.get(end)[0] as usize).filter(|&first| first != state),
+            None => only_step(automaton, state).filter(|step| is_free(state, step.1)).map(|step| step.0),
+        };
+        component::number_nodes(automaton, members, proxy, &mut self.local)
     }
 
     /// The equations, and the choices that may end below the ceiling; `None` if the values are infinite.
-    fn equations(&self, members: &[u32], nodes: &[u32]) -> Option<(Equations, BitSet)> {
+    fn equations(&self, members: &[u32], nodes: Vec<u32>) -> Option<(Equations, BitSet)> {
         let ends = self.problem.ends;
         let mut equations = Equations::new(Objective::Total, self.task.automaton, members);
         let (mut below_ceiling, mut entries) = (BitSet::new(), Vec::new());

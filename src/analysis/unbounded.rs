@@ -5,72 +5,89 @@ use super::{
     total::{self, Problem},
 };
 use crate::{
-    automaton::{BitSet, EndComponents, Policies, Predecessors, Reward, complement},
+    automaton::{Automaton, BitSet, Components, EndComponents, Policies, Predecessors, Reward, complement},
     numeric::Bounds,
 };
 
-/// The end components within `open` that use only choices passing `is_usable`. A chain needs none:
-/// the solver recognises its closed components by itself.
-pub(super) fn end_components(
-    task: Task<'_>,
-    open: &BitSet,
-    is_usable: impl Fn(usize, usize) -> bool,
-) -> EndComponents {
-    let automaton = task.automaton;
-    if !automaton.has_choice() {
-        return EndComponents::default();
+/// The states that a problem solves, taken apart.
+pub(super) struct Region {
+    pub open: BitSet,
+    /// Each comes after all that it can reach.
+    pub components: Components,
+}
+
+impl Region {
+    pub fn new(automaton: &Automaton, open: BitSet) -> Self {
+        Self { components: automaton.graph().components(&open), open }
     }
-    let allowed = automaton.choices_where(|state, choice| open.contains(state) && is_usable(state, choice));
-    if allowed.is_clear() {
-        return EndComponents::default();
+
+    /// The end components that use only choices passing `is_usable`. A chain needs none: the solver
+    /// recognises its closed components by itself.
+    pub fn ends(&self, automaton: &Automaton, is_usable: impl Fn(usize, usize) -> bool) -> EndComponents {
+        let graph = automaton.graph();
+        if !automaton.has_choice() {
+            return EndComponents::default();
+        } else if self.components.are_single() {
+            return EndComponents::of_loops(graph, &self.open, is_usable);
+        }
+        let allowed = automaton.choices_where(|state, choice| {
+            let stays = || graph.targets(choice).iter().all(|&target| self.open.contains(target as usize));
+            self.open.contains(state) && is_usable(state, choice) && stays()
+        });
+        if allowed.is_clear() {
+            return EndComponents::default();
+        }
+        EndComponents::new(&Predecessors::new(graph), allowed)
     }
-    EndComponents::new(&Predecessors::new(automaton.graph()), allowed)
 }
 
 /// The probability of leaving `open` into `won`; a run that never leaves counts if `staying_wins`.
 pub(crate) fn reach(task: Task<'_>, open: &BitSet, won: &BitSet, staying_wins: bool) -> Vec<Bounds> {
-    let ends = end_components(task, open, |_, _| true);
+    let region = &Region::new(task.automaton, open.clone());
+    let ends = region.ends(task.automaton, |_, _| true);
     let stay = if staying_wins { Bounds::ONE } else { Bounds::ZERO };
-    total::solve(task, Problem { open, reward: None, ends: &ends, ceiling: 1.0 }, indicator(won), &|_| stay)
+    total::solve(task, Problem { region, reward: None, ends: &ends, ceiling: 1.0 }, indicator(won), &|_| stay)
 }
 
 /// The expected reward until `goal`; infinite for a policy that may miss it.
 pub(crate) fn reward_until(task: Task<'_>, reward: &Reward, goal: &BitSet) -> Vec<Bounds> {
     let automaton = task.automaton;
-    let mut open = complement(goal);
+    let mut region = Region::new(automaton, complement(goal));
     let mut values = vec![Bounds::ZERO; automaton.states()];
     let is_minimising = task.optimum == Optimum::Min && automaton.has_choice();
-    if is_minimising {
-        let nothing = [automaton.states(), automaton.choice_count()].map(BitSet::with_capacity);
-        let [bad, bad_choices] = nothing;
-        let finite =
-            Predecessors::new(automaton.graph()).avoid(Policies::Some, &open, bad, bad_choices, &open);
+    // Without cycles, infinite values are passed back one state at a time like any others.
+    if is_minimising && !region.components.are_single() {
+        let [bad, bad_choices] = [automaton.states(), automaton.choice_count()].map(BitSet::with_capacity);
+        let open = &region.open;
+        let finite = Predecessors::new(automaton.graph()).avoid(Policies::Some, open, bad, bad_choices, open);
         finite.zeroes().for_each(|state| values[state] = Bounds::INFINITE);
-        open &= finite;
+        if !finite.is_full() {
+            region = Region::new(automaton, open & &finite);
+        }
     }
     // A minimiser gains nothing from a cycle that costs, so only the free ones need collapsing.
     let ends =
-        end_components(task, &open, |s, choice| !is_minimising || reward.of(automaton, s, choice) == 0.0);
-    let problem = Problem { open: &open, reward: Some(reward), ends: &ends, ceiling: f64::INFINITY };
+        region.ends(automaton, |state, choice| !is_minimising || reward.of(automaton, state, choice) == 0.0);
+    let problem = Problem { region: &region, reward: Some(reward), ends: &ends, ceiling: f64::INFINITY };
     total::solve(task, problem, values, &|_| Bounds::INFINITE)
 }
 
 /// The expected reward over an endless run.
 pub(crate) fn reward_for_ever(task: Task<'_>, reward: &Reward) -> Vec<Bounds> {
     let automaton = task.automaton;
-    let open = automaton.all_states();
+    let region = Region::new(automaton, automaton.all_states());
     let pays = |state: usize, choice: usize| reward.of(automaton, state, choice) > 0.0;
     if task.optimum == Optimum::Min && automaton.has_choice() {
-        let free = end_components(task, &open, |state, choice| !pays(state, choice));
+        let free = region.ends(automaton, |state, choice| !pays(state, choice));
         return reward_until(task, reward, &automaton.set_of(|state| free.of(state).is_some()));
     }
-    let ends = end_components(task, &open, |_, _| true);
+    let ends = region.ends(automaton, |_, _| true);
     let pays_inside = |&state: &u32| {
         let is_inside = |choice| !automaton.has_choice() || ends.internal.contains(choice);
         automaton.choices(state as usize).any(|choice| is_inside(choice) && pays(state as usize, choice))
     };
     let stay =
         |members: &[u32]| if members.iter().any(pays_inside) { Bounds::INFINITE } else { Bounds::ZERO };
-    let problem = Problem { open: &open, reward: Some(reward), ends: &ends, ceiling: f64::INFINITY };
+    let problem = Problem { region: &region, reward: Some(reward), ends: &ends, ceiling: f64::INFINITY };
     total::solve(task, problem, vec![Bounds::ZERO; automaton.states()], &stay)
 }

@@ -1,6 +1,6 @@
 //! Maximal end components: the sets of states in which a policy can stay for ever.
 
-use super::{BitSet, Components, NONE, Predecessors, SccFinder};
+use super::{BitSet, Components, Graph, NONE, Predecessors, SccFinder};
 
 #[derive(Default)]
 pub(crate) struct EndComponents {
@@ -18,7 +18,7 @@ impl EndComponents {
         let mut pruner = Pruner::new(predecessors, allowed);
         let (mut finder, mut members) = (SccFinder::new(graph.states()), Components::default());
         let mut index = vec![NONE; graph.states()];
-        let mut pending: Vec<Vec<u32>> = vec![(0..graph.states() as u32).collect()];
+        let mut pending: Vec<Vec<u32>> = vec![(0..graph.states() as u32).rev().collect()];
         while let Some(candidate) = pending.pop() {
             let allowed = &pruner.allowed;
             let usable = |state: usize| graph.choices(state).filter(|&choice| allowed.contains(choice));
@@ -46,6 +46,24 @@ impl EndComponents {
             pruner.cascade();
         }
         Self { members, internal: pruner.allowed, index }
+    }
+
+    /// The same for states that lie on no cycle but self-loops.
+    pub fn of_loops(graph: Graph<'_>, states: &BitSet, is_allowed: impl Fn(usize, usize) -> bool) -> Self {
+        let (internal, index) = (BitSet::with_capacity(graph.choice_count()), vec![NONE; graph.states()]);
+        let mut this = Self { members: Components::default(), internal, index };
+        for state in states.ones() {
+            let stays =
+                |&choice: &usize| graph.targets(choice).iter().all(|&target| target as usize == state);
+            for choice in graph.choices(state).filter(stays).filter(|&choice| is_allowed(state, choice)) {
+                this.internal.insert(choice);
+                if this.index[state] == NONE {
+                    this.index[state] = this.members.len() as u32;
+                    this.members.push([state as u32]);
+                }
+            }
+        }
+        this
     }
 
     #[inline]

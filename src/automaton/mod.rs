@@ -2,6 +2,7 @@
 
 mod attractor;
 mod ends;
+mod giant;
 mod graph;
 mod scc;
 
@@ -12,9 +13,9 @@ pub(crate) use ends::EndComponents;
 pub(crate) use fixedbitset::FixedBitSet as BitSet;
 pub(crate) use graph::Graph;
 pub(crate) use scc::{Components, SccFinder};
-use sprs::CsMatI;
+use sprs::CsStructureI;
 
-use crate::numeric::Rows;
+use crate::numeric::{PackedRows, Palette, Weights};
 
 /// Stands for "no state" or "no choice" in index tables.
 pub(crate) const NONE: u32 = u32::MAX;
@@ -40,7 +41,8 @@ pub(crate) struct Automaton {
     /// Each weight is within this relative error of the one that the model means.
     pub error: f64,
     choice_starts: Vec<u32>,
-    matrix: CsMatI<f64, u32>,
+    matrix: CsStructureI<u32>,
+    weights: Palette,
 }
 
 impl Automaton {
@@ -50,12 +52,13 @@ impl Automaton {
         initial: usize,
         timed: BitSet,
         choice_starts: Vec<u32>,
-        rows: Rows,
+        rows: impl Into<PackedRows>,
         error: f64,
     ) -> Self {
-        let shape = (rows.len(), choice_starts.len() - 1);
-        let matrix = CsMatI::new(shape, rows.starts, rows.columns, rows.weights);
-        Self { time, initial, timed, error, choice_starts, matrix }
+        let rows = rows.into();
+        let (shape, entries) = ((rows.len(), choice_starts.len() - 1), vec![(); rows.columns.len()]);
+        let matrix = CsStructureI::new(shape, rows.starts, rows.columns, entries);
+        Self { time, initial, timed, error, choice_starts, matrix, weights: rows.weights }
     }
 
     pub fn states(&self) -> usize {
@@ -89,7 +92,7 @@ impl Automaton {
     pub fn branches(&self, choice: usize) -> impl ExactSizeIterator<Item = (usize, f64)> + Clone {
         let range = self.graph().entries(choice);
         let targets = self.matrix.indices()[range.clone()].iter();
-        targets.zip(&self.matrix.data()[range]).map(|(&target, &weight)| (target as usize, weight))
+        targets.map(|&target| target as usize).zip(self.weights.slice(range))
     }
 
     pub fn total_weight(&self, choice: usize) -> f64 {

@@ -21,6 +21,11 @@ impl Components {
         (0..self.len()).map(|index| self.get(index))
     }
 
+    /// Whether every component is a single state.
+    pub fn are_single(&self) -> bool {
+        self.states.len() == self.ends.len()
+    }
+
     /// Adds a component, sorted: exploration numbers neighbours closely, which is kind to the cache.
     pub fn push(&mut self, states: impl IntoIterator<Item = u32>) {
         let start = self.states.len();

@@ -3,13 +3,13 @@
 use super::{Request, Successors, successors::Kind, table::StateTable};
 use crate::{
     automaton::BitSet,
-    numeric::{Rows, UNIT},
+    numeric::{PackedRows, Rows, UNIT},
 };
 
 pub(super) struct Builder {
     pub table: StateTable,
     pub choice_starts: Vec<u32>,
-    pub rows: Rows,
+    pub rows: PackedRows,
     pub timed: BitSet,
     pub stopped: BitSet,
     pub actions: Option<Vec<u32>>,
@@ -25,7 +25,7 @@ impl Builder {
         Self {
             table: StateTable::new(words),
             choice_starts: vec![0],
-            rows: Rows::default(),
+            rows: PackedRows::default(),
             timed: BitSet::new(),
             stopped: BitSet::new(),
             actions: request.keeps_actions.then(Vec::new),
@@ -44,7 +44,11 @@ impl Builder {
 
     pub fn bytes(&self) -> usize {
         let per_choice = 8 + 8 * self.payments.len();
-        self.table.bytes() + 12 * self.rows.columns.len() + per_choice * self.rows.len() + 4 * self.finished()
+        self.table.bytes()
+            + 4 * self.rows.columns.len()
+            + self.rows.weights.bytes()
+            + per_choice * self.rows.len()
+            + 4 * self.finished()
     }
 
     /// Appends the rows of the next states.

@@ -73,7 +73,7 @@ pub(crate) fn explore(system: &System, request: &Request, budget: &Budget) -> Re
         payment_error,
         ..
     } = builder;
-    if !rows.weights.iter().all(|weight| (1e-300..=1e300).contains(weight)) {
+    if !rows.weights.distinct().all(|weight| (1e-300..=1e300).contains(&weight)) {
         return Err(Error::input("a rate or probability is outside the range from 1e-300 to 1e300"));
     }
     let states = { table }.states;
@@ -203,7 +203,7 @@ impl<'a> Explorer<'a> {
         let error = if found > self.max_states {
             Error::limit(format!("the model has more than {} states", self.max_states))
                 .hint("if it is finite, raise the limit with --max-states")
-        } else if builder.bytes() > self.budget.memory / 5 * 2 || builder.rows.columns.len() > MAX_INDEX {
+        } else if builder.bytes() > self.budget.memory / 3 || builder.rows.columns.len() > MAX_INDEX {
             // The analyses need more memory again than the automaton takes.
             Error::limit(format!("the model does not fit in memory; exploration stopped at {found} states"))
         } else if let Err(error) = self.budget.check() {

@@ -8,12 +8,14 @@ use std::hint::black_box;
 pub(super) struct StateTable {
     words: usize,
     pub states: Vec<u64>,
-    /// The upper half of a state's hash above its number plus one; 0 if free. Probed linearly.
-    slots: Vec<u64>,
+    /// A state's number plus one, under as many bits of its hash as there is room for; 0 if free.
+    /// Probed linearly. The length is a power of two, and exceeds every number.
+    slots: Vec<u32>,
     count: usize,
 }
 
-const TAG: u64 = !(u32::MAX as u64);
+/// The look-ups whose cache misses overlap.
+const GROUP: usize = 64;
 
 #[inline]
 fn hash(state: &[u64]) -> u64 {
@@ -33,30 +35,40 @@ impl StateTable {
     }
 
     pub fn bytes(&self) -> usize {
-        8 * (self.states.len() + self.slots.len())
+        8 * self.states.len() + 4 * self.slots.len()
     }
 
-    /// The slot is taken from the top of the hash, so growing the table needs only the tags.
     #[inline]
     fn home(&self, hash: u64) -> usize {
         (((hash >> 32) * self.slots.len() as u64) >> 32) as usize
     }
 
+    /// The bits of a slot that hold the hash.
+    #[inline]
+    fn tag(&self) -> u32 {
+        !((self.slots.len() - 1) as u32)
+    }
+
+    /// Hashes a group of states, and has their slots loaded.
+    #[inline]
+    fn touch(&self, group: &[u64]) -> [u64; GROUP] {
+        let (mut hashes, mut touched) = ([0; GROUP], 0);
+        for (state, slot) in group.chunks_exact(self.words).zip(&mut hashes) {
+            *slot = hash(state);
+            touched ^= self.slots[self.home(*slot)];
+        }
+        black_box(touched);
+        hashes
+    }
+
     /// Appends the number of each state in `batch` to `numbers`, adding those that are new.
     pub fn intern_all(&mut self, batch: &[u64], numbers: &mut Vec<u32>) {
-        const GROUP: usize = 64;
         let words = self.words;
         for group in batch.chunks(GROUP * words) {
-            if (self.count + GROUP) * 10 > self.slots.len() * 7 {
+            if self.count + GROUP > self.slots.len() / 10 * 7 {
                 self.grow();
             }
-            let mut hashes = [0; GROUP];
-            let mut touched = 0;
-            for (state, slot) in group.chunks_exact(words).zip(&mut hashes) {
-                *slot = hash(state);
-                touched ^= self.slots[self.home(*slot)];
-            }
-            black_box(touched);
+            let hashes = self.touch(group);
             numbers
                 .extend(group.chunks_exact(words).zip(hashes).map(|(state, hash)| self.intern(state, hash)));
         }
@@ -64,32 +76,40 @@ impl StateTable {
 
     #[inline]
     fn intern(&mut self, state: &[u64], hash: u64) -> u32 {
-        let mut position = self.home(hash);
+        let (mut position, tag) = (self.home(hash), self.tag());
         loop {
             let slot = self.slots[position];
             if slot == 0 {
-                self.states.extend_from_slice(state);
+                state.iter().for_each(|&word| self.states.push(word));
                 self.count += 1;
-                self.slots[position] = hash & TAG | self.count as u64;
+                self.slots[position] = hash as u32 & tag | self.count as u32;
                 return self.count as u32 - 1;
             }
-            let number = slot as u32 - 1;
-            let stored = || &self.states[number as usize * self.words..];
-            if (slot ^ hash) & TAG == 0 && state.iter().zip(stored()).all(|(a, b)| a == b) {
-                return number;
+            if (slot ^ hash as u32) & tag == 0 {
+                let number = (slot & !tag) - 1;
+                if state.iter().zip(&self.states[number as usize * self.words..]).all(|(a, b)| a == b) {
+                    return number;
+                }
             }
             position = (position + 1) & (self.slots.len() - 1);
         }
     }
 
+    /// The states are hashed anew, so the old slots need not be kept beside the new ones.
     fn grow(&mut self) {
         let size = 2 * self.slots.len();
-        for slot in std::mem::replace(&mut self.slots, vec![0; size]).into_iter().filter(|&slot| slot != 0) {
-            let mut position = self.home(slot);
-            while self.slots[position] != 0 {
-                position = (position + 1) & (size - 1);
+        self.slots.clear();
+        self.slots.resize(size, 0);
+        let (tag, mut number) = (self.tag(), 0);
+        for group in self.states.chunks(GROUP * self.words) {
+            for hash in self.touch(group).into_iter().take(group.len() / self.words) {
+                let mut position = self.home(hash);
+                while self.slots[position] != 0 {
+                    position = (position + 1) & (size - 1);
+                }
+                number += 1;
+                self.slots[position] = hash as u32 & tag | number;
             }
-            self.slots[position] = slot;
         }
     }
 }

@@ -1,11 +1,14 @@
 //! Finds which of many conditions hold in a state, 64 at a time.
 //!
 //! A packed state is cut into slices of a few bits. For each slice, a table tells which conditions its
-//! value rules out. Only conjuncts that are not a range of one narrow variable are evaluated one by one.
+//! value rules out. Only conjuncts that are not a range of one narrow variable are evaluated one by
+//! one, and those that several conditions share only once.
 
 use std::collections::BTreeMap;
 
-use super::{BoolCode, Layout, Term};
+use hashbrown::HashMap;
+
+use super::{BoolCode, Layout, Node, Term};
 use crate::diagnostic::Result;
 
 const SLICE_BITS: u32 = 8;
@@ -19,7 +22,16 @@ const MOST_ENTRIES: usize = 1 << 22;
 pub(crate) struct Guards {
     blocks: Vec<Block>,
     tables: Vec<u64>,
-    rests: Vec<Option<BoolCode>>,
+    /// The conjuncts of each condition that no table covers.
+    rests: Vec<Vec<Conjunct>>,
+}
+
+struct Conjunct {
+    code: BoolCode,
+    /// The bit that remembers its value within a state, or 0.
+    memory: u64,
+    /// The conditions of the block that fail with it.
+    users: u64,
 }
 
 struct Block {
@@ -60,6 +72,7 @@ impl Guards {
         let slices = slices(layout);
         let conditions: Vec<&Term> = conditions.into_iter().collect();
         let (mut blocks, mut tables, mut rests) = (Vec::new(), Vec::new(), Vec::new());
+        let mut shapes = HashMap::new();
         for block in conditions.chunks(64) {
             let mut lookups = BTreeMap::new();
             for (bit, condition) in block.iter().enumerate() {
@@ -70,7 +83,9 @@ impl Guards {
                     let range = conjunct.as_range().filter(|_| tables.len() < MOST_ENTRIES);
                     let Some(((variable, lower, upper), slice)) = range.and_then(|r| Some((r, slices[r.0]?)))
                     else {
-                        rest.push(conjunct.clone());
+                        let (mut shape, fresh) = (Vec::new(), shapes.len());
+                        describe(conjunct, &mut shape);
+                        rest.push((*shapes.entry(shape).or_insert(fresh), conjunct));
                         continue;
                     };
                     let start = *lookups.entry(slice).or_insert_with(|| {
@@ -84,30 +99,76 @@ impl Guards {
                                 << bit);
                     }
                 }
-                rests.push((!rest.is_empty()).then(|| BoolCode::all(&rest, layout)));
+                rests.push(rest);
             }
             blocks
                 .push(Block { all: u64::MAX >> (64 - block.len()), lookups: lookups.into_iter().collect() });
         }
-        Self { blocks, tables, rests }
+        Self { blocks, tables, rests: share(&rests, shapes.len(), layout) }
     }
 
     /// Appends the positions of the conditions that hold, in order.
     #[inline]
     pub fn find(&self, state: &[u64], found: &mut Vec<u32>) -> Result<()> {
+        let (mut known, mut holding) = (0u64, 0u64);
         for (index, block) in self.blocks.iter().enumerate() {
             let mut candidates = block.all;
             for &(slice, start) in &block.lookups {
                 candidates &= self.tables[start + (state[slice.word] >> slice.shift & slice.mask) as usize];
             }
-            while candidates != 0 {
+            'candidates: while candidates != 0 {
                 let position = 64 * index + candidates.trailing_zeros() as usize;
                 candidates &= candidates - 1;
-                if self.rests[position].as_ref().map_or(Ok(true), |rest| rest.evaluate(state))? {
-                    found.push(position as u32);
+                for Conjunct { code, memory, users } in &self.rests[position] {
+                    let holds =
+                        if known & memory == 0 { code.evaluate(state)? } else { holding & memory != 0 };
+                    known |= memory;
+                    if !holds {
+                        candidates &= !users;
+                        continue 'candidates;
+                    }
+                    holding |= memory;
                 }
+                found.push(position as u32);
             }
         }
         Ok(())
+    }
+}
+
+/// Compiles the conjuncts, which come with the number of their shape. The commonest shapes are remembered.
+fn share(rests: &[Vec<(usize, &Term)>], shapes: usize, layout: &Layout) -> Vec<Vec<Conjunct>> {
+    let (mut uses, mut users) = (vec![0usize; shapes], HashMap::<_, u64>::new());
+    for (position, rest) in rests.iter().enumerate() {
+        for &(shape, _) in rest {
+            uses[shape] += 1;
+            *users.entry((position / 64, shape)).or_default() |= 1 << (position % 64);
+        }
+    }
+    let (mut ranked, mut memories) = ((0..shapes).collect::<Vec<_>>(), vec![0; shapes]);
+    ranked.sort_by_key(|&shape| std::cmp::Reverse(uses[shape]));
+    ranked.into_iter().zip(0..u64::BITS).for_each(|(shape, bit)| memories[shape] = 1 << bit);
+    let compile = |(position, rest): (usize, &Vec<(usize, &Term)>)| {
+        let conjunct = |&(shape, term): &(usize, &Term)| Conjunct {
+            code: BoolCode::new(term, layout),
+            memory: memories[shape],
+            users: users[&(position / 64, shape)],
+        };
+        rest.iter().map(conjunct).collect()
+    };
+    rests.iter().enumerate().map(compile).collect()
+}
+
+/// Spells a term in prefix form. Terms that are spelt alike have the same value in every state.
+fn describe(term: &Term, out: &mut Vec<(u8, u8, i64)>) {
+    let ty = term.ty() as u8;
+    match (term.node(), term.value().and_then(super::Value::as_int)) {
+        (Node::Variable(index), _) => out.push((0, ty, *index as i64)),
+        (_, Some(number)) if term.ty() != super::Type::Real => out.push((1, ty, number)),
+        (Node::Apply(op, operands, _), _) => {
+            out.push((3 + *op as u8, ty, operands.len() as i64));
+            operands.iter().for_each(|operand| describe(operand, out));
+        }
+        (node, _) => out.push((2, ty, std::ptr::from_ref(node).addr() as i64)),
     }
 }

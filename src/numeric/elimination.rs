@@ -3,10 +3,11 @@
 
 use fixedbitset::FixedBitSet;
 
-use super::{LinearSystem, Rows};
+use super::{LinearSystem, PackedRows, Rows};
 use crate::budget::Budget;
 
 /// An order of elimination that keeps fill low, with what it is predicted to cost.
+#[derive(Clone)]
 pub(crate) struct Ordering {
     order: Vec<u32>,
     pub operations: f64,
@@ -14,7 +15,7 @@ pub(crate) struct Ordering {
 }
 
 impl Ordering {
-    pub fn new(rows: &Rows) -> Self {
+    pub fn new(rows: &PackedRows) -> Self {
         /// Up to this size, even a full matrix is cheaper than looking for an order.
         const SMALL: usize = 24;
         let size = rows.len();
@@ -42,6 +43,11 @@ impl Ordering {
             },
             Err(_) => natural(),
         }
+    }
+
+    /// Brings the states of each block together. That adds no fill if no entry links two blocks.
+    pub fn group(&mut self, block: impl Fn(usize) -> u32) {
+        self.order.sort_by_key(|&state| block(state as usize));
     }
 }
 
@@ -107,13 +113,18 @@ impl Factors {
 
     /// Replaces the right-hand side by the solution.
     pub fn solve(&self, vector: &mut [f64]) {
-        let mut work = vec![0.0; vector.len()];
-        for (row, &state) in self.order.iter().enumerate() {
-            work[row] = (vector[state as usize] + self.lower.dot(row, &work)) * self.scales[row];
+        self.solve_block(0..vector.len(), vector, &mut vec![0.0; vector.len()]);
+    }
+
+    /// The same for the states at some positions in the order, which no entry links to the others.
+    #[inline]
+    pub fn solve_block(&self, positions: std::ops::Range<usize>, vector: &mut [f64], work: &mut [f64]) {
+        for row in positions.clone() {
+            work[row] = (vector[self.order[row] as usize] + self.lower.dot(row, work)) * self.scales[row];
         }
-        for (row, &state) in self.order.iter().enumerate().rev() {
-            work[row] += self.upper.dot(row, &work);
-            vector[state as usize] = work[row];
+        for row in positions.rev() {
+            work[row] += self.upper.dot(row, work);
+            vector[self.order[row] as usize] = work[row];
         }
     }
 
@@ -181,7 +192,7 @@ mod tests {
     fn a_stiff_birth_death_chain_keeps_full_accuracy() {
         // Up at rate 1, down at rate 1000, out at the top: the passage from k to k+1 takes 1 + 1000 t(k-1).
         let size = 60;
-        let mut rows = Rows::default();
+        let mut rows = PackedRows::default();
         for state in 0..size as u32 {
             let down = state.checked_sub(1).map(|below| (below, 1000.0));
             rows.push_row(down.into_iter().chain((state + 1 < size as u32).then_some((state + 1, 1.0))));

@@ -1,48 +1,59 @@
 //! BiCGSTAB for systems whose elimination would fill too much.
 //!
-//! The preconditioner is the incomplete factorisation that changes only the diagonal. In Eisenstat's
-//! form, applying it together with the matrix takes a single pass over the entries. Inner products are
-//! weighted by each state's expected magnitude, so that tiny values are resolved as well as large ones.
+//! Inner products are weighted by each state's expected magnitude, so that tiny values are resolved as
+//! well as large ones. A system with an anchor has one more unknown, the level, which takes the anchor's
+//! place in every vector and adds `level * outflow[s]` to each equation, the anchor's included. Solving
+//! for it along with the others removes the slow mode that a seldom visited anchor would leave.
 
-use super::LinearSystem;
+use super::{LinearSystem, preconditioner::Preconditioner};
 use crate::budget::Budget;
 
 /// Magnitudes are never taken to be smaller than this.
 const FLOOR: f64 = 1e-296;
 
+/// The preconditioner is built once for a system, which every call must then be given.
 pub(crate) struct Krylov {
-    /// Where each row's entries right of the diagonal begin.
-    middles: Vec<u32>,
-    /// The inverse diagonal of the preconditioner; 0 for the anchor.
-    scales: Vec<f64>,
-    /// Two minus the ratio of the true diagonal to the preconditioner's.
-    shifts: Vec<f64>,
+    preconditioner: Preconditioner,
+    border: Option<Border>,
+}
+
+/// What eliminates the level approximately.
+struct Border {
+    anchor: usize,
+    /// Roughly the outflow summed up until the anchor is reached, in the preconditioned unknowns.
+    drain: Vec<f64>,
+    /// The inverse of that sum over an excursion from the anchor.
+    scale: f64,
+}
+
+/// A system with its outflows.
+#[derive(Clone, Copy)]
+struct Operator<'a> {
+    krylov: &'a Krylov,
+    system: LinearSystem<'a>,
+    outflows: &'a [f64],
 }
 
 impl Krylov {
-    pub fn new(system: LinearSystem<'_>) -> Self {
-        let rows = system.rows;
-        let size = rows.len();
-        let mut solver = Self { middles: vec![0; size], scales: vec![0.0; size], shifts: vec![1.0; size] };
-        for state in 0..size {
-            let range = rows.range(state);
-            let middle = range.start + rows.columns[range.clone()].partition_point(|&t| (t as usize) < state);
-            solver.middles[state] = middle as u32;
-            if system.anchor == Some(state) {
-                continue;
-            }
-            let diagonal = system.exit(state) + rows.weights[range.clone()].iter().sum::<f64>();
-            let mut pivot = diagonal;
-            for (earlier, weight) in rows.entries(range.start..middle) {
-                let back = solver.middles[earlier] as usize..rows.range(earlier).end;
-                if let Ok(found) = rows.columns[back.clone()].binary_search(&(state as u32)) {
-                    pivot -= weight * rows.weights[back.start + found] * solver.scales[earlier];
-                }
-            }
-            solver.scales[state] = 1.0 / pivot.max(1e-6 * diagonal);
-            solver.shifts[state] = 2.0 - diagonal * solver.scales[state];
+    pub fn new(system: LinearSystem<'_>, outflows: &[f64]) -> Self {
+        let mut this = Self { preconditioner: Preconditioner::new(system), border: None };
+        if let Some(anchor) = system.anchor {
+            let [mut rhs, mut drain, mut image, mut work, mut sizes] =
+                [(); 5].map(|()| vec![0.0; outflows.len()]);
+            rhs.copy_from_slice(outflows);
+            this.preconditioner.forward(system, &mut rhs);
+            this.estimate_sizes(system, &rhs, &mut sizes, [&mut drain, &mut image, &mut work]);
+            this.preconditioner.backward(system, |state| drain[state], &mut work);
+            let scale = 1.0 / (outflows[anchor] + system.rows.dot(anchor, &work));
+            this.border = Some(Border { anchor, drain, scale });
         }
-        solver
+        this
+    }
+
+    /// Roughly the outflow summed up from a state to the anchor, and the sum over an excursion from there.
+    #[inline]
+    pub fn drain(&self, state: usize) -> (f64, f64) {
+        self.border.as_ref().map_or((0.0, 0.0), |border| (border.drain[state], 1.0 / border.scale))
     }
 
     /// Replaces the right-hand side by an approximate solution, in at most `limit` iterations.
@@ -51,39 +62,48 @@ impl Krylov {
     /// of `sizes[s]` and the solution, or less. `sizes` is used up as working space.
     pub fn solve(
         &self,
-        system: LinearSystem<'_>,
+        (system, outflows): (LinearSystem<'_>, &[f64]),
         vector: &mut [f64],
         sizes: &mut [f64],
-        tolerance: f64,
-        limit: usize,
+        (tolerance, limit): (f64, usize),
         budget: &Budget,
     ) -> bool {
+        let operator = Operator { krylov: self, system, outflows };
         let size = vector.len();
         let mut residual = vector.to_vec();
-        self.forward(system, &mut residual);
-        let solution = vector;
-        solution.fill(0.0);
-        let [mut shadow, mut direction, mut image, mut second, mut work] = [(); 5].map(|()| vec![0.0; size]);
+        self.preconditioner.forward(system, &mut residual);
+        let [mut direction, mut image, mut second, mut work] = [(); 4].map(|()| vec![0.0; size]);
         self.estimate_sizes(system, &residual, sizes, [&mut direction, &mut image, &mut work]);
-        let weights = sizes;
+        if let Some(Border { anchor, drain, scale }) = &self.border {
+            let level = (vector[*anchor].abs() + system.rows.dot(*anchor, &work)) * scale;
+            residual[*anchor] = vector[*anchor] * scale;
+            sizes.iter_mut().zip(drain).for_each(|(size, drain)| *size = size.max(level * drain));
+            sizes[*anchor] = level.max(sizes[*anchor] * system.diagonal(*anchor) * scale);
+        }
+        let (solution, weights) = (&mut vector[..size], &mut sizes[..size]);
+        solution.fill(0.0);
         weights.iter_mut().for_each(|size| *size = 1.0 / size.max(FLOOR));
 
+        // It holds one factor of the weighted inner product, which keeps it within the range of f32.
+        let mut shadow = vec![0f32; size];
         let (mut iterations, mut is_solved) = (0, false);
         while !is_solved && iterations < limit {
-            // A start or restart. The shadow residual holds both factors of the weighted inner product
-            // but one, which keeps it within the range of f64.
-            let (mut rho, mut worst) = (0.0, 0.0f64);
+            // A start or restart.
+            let mut worst = 0.0f64;
             for s in 0..size {
                 weights[s] = weights[s].min(1.0 / solution[s].abs());
-                shadow[s] = residual[s] * weights[s];
-                rho += shadow[s] * shadow[s];
-                worst = worst.max(shadow[s].abs());
+                worst = worst.max((residual[s] * weights[s]).abs());
             }
-            direction.copy_from_slice(&residual);
             is_solved = worst <= tolerance;
+            let mut rho = 0.0;
+            for s in 0..size {
+                shadow[s] = (residual[s] * weights[s] / worst.max(FLOOR)) as f32;
+                rho += f64::from(shadow[s]) * (residual[s] * weights[s]);
+            }
             if !rho.is_finite() {
                 return false;
             }
+            direction.copy_from_slice(&residual);
             while !is_solved && iterations < limit {
                 iterations += 1;
                 if iterations % 8 == 0 {
@@ -92,26 +112,30 @@ impl Krylov {
                         return false;
                     }
                 }
-                self.apply(system, &direction, &mut image, &mut work);
-                let slope: f64 = (0..size).map(|s| shadow[s] * (image[s] * weights[s])).sum();
+                operator.apply(&direction, &mut image, &mut work);
+                let mut slope = 0.0;
+                for s in 0..size {
+                    image[s] += work[s];
+                    slope += f64::from(shadow[s]) * (image[s] * weights[s]);
+                }
                 let alpha = Some(rho / slope).filter(|alpha| alpha.is_finite()).unwrap_or(1.0);
                 residual.iter_mut().zip(&image).for_each(|(r, v)| *r -= alpha * v);
-                self.apply(system, &residual, &mut second, &mut work);
-                let omega = stabiliser(&residual, &second, weights);
+                operator.apply(&residual, &mut second, &mut work);
+                let omega = stabiliser(&residual, &mut second, &work, weights);
 
-                let (mut next_rho, mut worst, mut growth) = (0.0, 0.0f64, 0.0f64);
+                let (mut next_rho, mut is_loose, mut has_grown) = (0.0, false, false);
                 for s in 0..size {
                     solution[s] += alpha * direction[s] + omega * residual[s];
                     residual[s] -= omega * second[s];
                     let weighted = residual[s] * weights[s];
                     let grown = (solution[s] * weights[s]).abs();
-                    next_rho += shadow[s] * weighted;
-                    worst = worst.max(weighted.abs() - tolerance * grown.max(1.0));
-                    growth = growth.max(grown);
+                    next_rho += f64::from(shadow[s]) * weighted;
+                    is_loose |= (weighted.abs() > tolerance) & (weighted.abs() > tolerance * grown);
+                    has_grown |= grown > 1e6;
                 }
-                is_solved = worst <= 0.0 && next_rho.is_finite();
+                is_solved = !is_loose && next_rho.is_finite();
                 let beta = next_rho / rho * (alpha / omega);
-                if growth > 1e6 || !beta.is_normal() {
+                if is_solved || has_grown || !beta.is_normal() {
                     break;
                 }
                 rho = next_rho;
@@ -120,12 +144,14 @@ impl Krylov {
                 }
             }
         }
-        self.backward(system, solution);
+        operator.unknowns(solution, &mut work);
+        solution.copy_from_slice(&work);
         is_solved
     }
 
     /// Raises `sizes` to what stationary iteration on the absolute right-hand side reaches, going on
-    /// until no further state is touched.
+    /// until no further state is touched. Leaves the last iterate in the first of `space`, and the one
+    /// before it, in the original unknowns, in the third.
     fn estimate_sizes(
         &self,
         system: LinearSystem<'_>,
@@ -136,63 +162,59 @@ impl Krylov {
         let [iterate, image, work] = space;
         iterate.iter_mut().zip(rhs).for_each(|(x, b)| *x = b.abs());
         for _ in 0..100 {
-            self.apply(system, iterate, image, work);
+            self.preconditioner.apply(system, |state| iterate[state], |_| 0.0, image, work);
             let mut is_growing = false;
             for s in 0..rhs.len() {
-                // `work` holds the iterate in the original unknowns.
                 is_growing |= work[s] > 4.0 * sizes[s].max(FLOOR);
                 sizes[s] = sizes[s].max(work[s]);
-                iterate[s] += rhs[s].abs() - image[s];
+                iterate[s] += rhs[s].abs() - (image[s] + work[s]);
             }
             if !is_growing {
                 break;
             }
         }
     }
+}
 
-    fn forward(&self, system: LinearSystem<'_>, vector: &mut [f64]) {
-        for state in 0..vector.len() {
-            vector[state] = (vector[state] + self.left(system, state, vector)) * self.scales[state];
-        }
+impl Operator<'_> {
+    /// The product with the preconditioned matrix is the sum of `output` and `work`.
+    fn apply(self, input: &[f64], output: &mut [f64], work: &mut [f64]) {
+        let preconditioner = &self.krylov.preconditioner;
+        let Some(border) = &self.krylov.border else {
+            return preconditioner.apply(self.system, |state| input[state], |_| 0.0, output, work);
+        };
+        let (anchor, level) = (border.anchor, input[border.anchor]);
+        preconditioner.apply(self.system, border.offsets(input), |s| level * self.outflows[s], output, work);
+        output[anchor] = (level * self.outflows[anchor] - self.system.rows.dot(anchor, work)) * border.scale;
     }
 
-    fn backward(&self, system: LinearSystem<'_>, vector: &mut [f64]) {
-        for state in (0..vector.len()).rev() {
-            vector[state] += self.right(system, state, vector) * self.scales[state];
-        }
-    }
-
-    /// Multiplies by the preconditioned matrix. Leaves the backward solve of `input` in `work`.
-    fn apply(&self, system: LinearSystem<'_>, input: &[f64], output: &mut [f64], work: &mut [f64]) {
-        for state in (0..input.len()).rev() {
-            work[state] = input[state] + self.right(system, state, work) * self.scales[state];
-        }
-        for state in 0..input.len() {
-            let own = input[state] - self.shifts[state] * work[state];
-            output[state] = own + self.left(system, state, output) * self.scales[state];
-        }
-        output.iter_mut().zip(&*work).for_each(|(out, back)| *out += back);
-    }
-
-    #[inline]
-    fn left(&self, system: LinearSystem<'_>, state: usize, vector: &[f64]) -> f64 {
-        let range = system.rows.starts[state] as usize..self.middles[state] as usize;
-        system.rows.entries(range).fold(0.0, |sum, (column, weight)| sum + weight * vector[column])
-    }
-
-    #[inline]
-    fn right(&self, system: LinearSystem<'_>, state: usize, vector: &[f64]) -> f64 {
-        let range = self.middles[state] as usize..system.rows.starts[state + 1] as usize;
-        system.rows.entries(range).fold(0.0, |sum, (column, weight)| sum + weight * vector[column])
+    fn unknowns(self, input: &[f64], output: &mut [f64]) {
+        let preconditioner = &self.krylov.preconditioner;
+        let Some(border) = &self.krylov.border else {
+            return preconditioner.backward(self.system, |state| input[state], output);
+        };
+        preconditioner.backward(self.system, border.offsets(input), output);
+        output[border.anchor] = input[border.anchor];
     }
 }
 
-/// The step that minimises the residual, kept away from 0 as Sleijpen and van der Vorst advise.
-fn stabiliser(residual: &[f64], image: &[f64], weights: &[f64]) -> f64 {
+impl Border {
+    /// The unknowns of `input` with the level's share taken out.
+    #[inline(always)]
+    fn offsets<'v>(&'v self, input: &'v [f64]) -> impl Fn(usize) -> f64 + Copy + 'v {
+        let (anchor, level, drain) = (self.anchor, input[self.anchor], &self.drain[..]);
+        move |state| if state == anchor { 0.0 } else { input[state] - level * drain[state] }
+    }
+}
+
+/// Completes `image` by `work`, and returns the step along it that minimises the residual, kept away from
+/// 0 as Sleijpen and van der Vorst advise.
+fn stabiliser(residual: &[f64], image: &mut [f64], work: &[f64], weights: &[f64]) -> f64 {
     const LEAST_COSINE: f64 = 0.7;
     let (mut rr, mut rt, mut tt) = (0.0, 0.0, 0.0);
-    for ((r, t), weight) in residual.iter().zip(image).zip(weights) {
-        let (r, t) = (r * weight, t * weight);
+    for (((r, t), rest), weight) in residual.iter().zip(image).zip(work).zip(weights) {
+        *t += rest;
+        let (r, t) = (r * weight, *t * weight);
         (rr, rt, tt) = (rr + r * r, rt + r * t, tt + t * t);
     }
     let cosine: f64 = rt / (f64::sqrt(rr) * f64::sqrt(tt));

@@ -2,43 +2,90 @@
 
 use std::ops::Range;
 
-/// A sparse matrix under construction or in use, by rows.
-#[derive(Clone, Debug)]
-pub(crate) struct Rows {
-    pub starts: Vec<u32>,
-    pub columns: Vec<u32>,
-    pub weights: Vec<f64>,
-}
+use super::Palette;
 
-impl Default for Rows {
-    fn default() -> Self {
-        Self { starts: vec![0], columns: Vec::new(), weights: Vec::new() }
+/// How a sparse matrix stores its weights.
+pub(crate) trait Weights: Default {
+    fn push(&mut self, weight: f64);
+
+    fn slice(&self, range: Range<usize>) -> impl ExactSizeIterator<Item = f64> + Clone;
+
+    /// The sum of the weights in `range`, each times the entry of `vector` in its column.
+    #[inline(always)]
+    fn dot(&self, range: Range<usize>, columns: &[u32], vector: &[f64]) -> f64 {
+        self.slice(range)
+            .zip(columns)
+            .fold(0.0, |sum, (weight, &column)| sum + weight * vector[column as usize])
     }
 }
 
-impl Rows {
+impl Weights for Vec<f64> {
+    #[inline]
+    fn push(&mut self, weight: f64) {
+        Vec::push(self, weight);
+    }
+
+    #[inline(always)]
+    fn slice(&self, range: Range<usize>) -> impl ExactSizeIterator<Item = f64> + Clone {
+        self[range].iter().copied()
+    }
+}
+
+/// A sparse matrix under construction or in use, by rows.
+#[derive(Clone, Debug)]
+pub(crate) struct Sparse<W> {
+    pub starts: Vec<u32>,
+    pub columns: Vec<u32>,
+    pub weights: W,
+}
+
+pub(crate) type Rows = Sparse<Vec<f64>>;
+
+/// Half the size of [`Rows`], for matrices whose weights repeat.
+pub(crate) type PackedRows = Sparse<Palette>;
+
+impl<W: Default> Default for Sparse<W> {
+    fn default() -> Self {
+        Self { starts: vec![0], columns: Vec::new(), weights: W::default() }
+    }
+}
+
+impl From<Rows> for PackedRows {
+    fn from(rows: Rows) -> Self {
+        let mut weights = Palette::default();
+        rows.weights.into_iter().for_each(|weight| weights.push(weight));
+        Self { starts: rows.starts, columns: rows.columns, weights }
+    }
+}
+
+impl<W: Weights> Sparse<W> {
     pub fn len(&self) -> usize {
         self.starts.len() - 1
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn range(&self, row: usize) -> Range<usize> {
         self.starts[row] as usize..self.starts[row + 1] as usize
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn entries(&self, range: Range<usize>) -> impl Iterator<Item = (usize, f64)> + Clone {
-        self.columns[range.clone()].iter().zip(&self.weights[range]).map(|(&column, &w)| (column as usize, w))
+        self.columns[range.clone()].iter().map(|&column| column as usize).zip(self.weights.slice(range))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn row(&self, row: usize) -> impl Iterator<Item = (usize, f64)> + Clone {
         self.entries(self.range(row))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn dot(&self, row: usize, vector: &[f64]) -> f64 {
-        self.row(row).fold(0.0, |sum, (column, weight)| sum + weight * vector[column])
+        self.dot_over(self.range(row), vector)
+    }
+
+    #[inline(always)]
+    pub fn dot_over(&self, range: Range<usize>, vector: &[f64]) -> f64 {
+        self.weights.dot(range.clone(), &self.columns[range], vector)
     }
 
     #[inline]
@@ -49,7 +96,9 @@ impl Rows {
         }
         self.starts.push(self.columns.len() as u32);
     }
+}
 
+impl Rows {
     /// Sorts `entries` by column and adds up those that share one. Returns a bound on the number of
     /// roundings in any one sum.
     #[inline]
@@ -75,7 +124,7 @@ impl Rows {
 /// and has no equation. From every state an exit or the anchor can be reached.
 #[derive(Clone, Copy)]
 pub(crate) struct LinearSystem<'a> {
-    pub rows: &'a Rows,
+    pub rows: &'a PackedRows,
     pub exits: Option<&'a [f64]>,
     pub anchor: Option<usize>,
 }
@@ -84,5 +133,10 @@ impl LinearSystem<'_> {
     #[inline]
     pub fn exit(&self, state: usize) -> f64 {
         self.exits.map_or(0.0, |exits| exits[state])
+    }
+
+    #[inline]
+    pub fn diagonal(&self, state: usize) -> f64 {
+        self.exit(state) + self.rows.weights.slice(self.rows.range(state)).sum::<f64>()
     }
 }

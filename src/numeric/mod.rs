@@ -6,15 +6,20 @@ pub(crate) mod decimal;
 mod elimination;
 mod krylov;
 mod linear;
+mod palette;
 mod poisson;
+mod preconditioner;
+mod slices;
 mod wide;
 
 pub(crate) use ball::Ball;
 pub use bounds::Bounds;
 pub(crate) use elimination::{Factors, Ordering};
 pub(crate) use krylov::Krylov;
-pub(crate) use linear::{LinearSystem, Rows};
+pub(crate) use linear::{LinearSystem, PackedRows, Rows, Sparse, Weights};
+pub(crate) use palette::Palette;
 pub(crate) use poisson::Poisson;
+pub(crate) use slices::{HEIGHT, Slices};
 pub(crate) use wide::Wide;
 
 /// The largest relative error of one rounding to nearest, short of underflow.

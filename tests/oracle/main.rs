@@ -3,6 +3,7 @@
 mod automata;
 mod exact;
 mod exports;
+mod missions;
 mod nets;
 mod timed;
 

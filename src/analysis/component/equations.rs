@@ -2,7 +2,7 @@
 
 use crate::{
     automaton::{Automaton, BitSet, Graph, Policies, Predecessors, complement, set_of},
-    numeric::{Bounds, Rows, UNIT, Wide},
+    numeric::{Bounds, PackedRows, Rows, UNIT, Wide},
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,7 +23,7 @@ pub(in crate::analysis) struct Equations {
     pub objective: Objective,
     pub choice_starts: Vec<u32>,
     /// Sorted, and without self-loops.
-    pub rows: Rows,
+    pub rows: PackedRows,
     pub outflows: Vec<f64>,
     pub costs: Vec<Bounds>,
     /// The relative error of the automaton's weights.
@@ -43,6 +43,12 @@ impl Candidate {
     pub fn zero(states: usize) -> Self {
         Self { base: Wide::default(), offsets: vec![Wide::default(); states] }
     }
+
+    /// Lowers the total or the gain by a small share of itself.
+    pub fn shrink(&mut self, objective: Objective, share: f64) {
+        let offsets = if objective == Objective::Total { &mut self.offsets[..] } else { &mut [] };
+        offsets.iter_mut().chain([&mut self.base]).for_each(|value| value.add(-share * value.high));
+    }
 }
 
 impl Equations {
@@ -51,9 +57,8 @@ impl Equations {
         let graph = automaton.graph();
         let choices: usize = members.iter().map(|&state| graph.choices(state as usize).len()).sum();
         let entries: usize = members.iter().map(|&state| graph.successors(state as usize).len()).sum();
-        let mut rows = Rows::default();
+        let mut rows = PackedRows::default();
         rows.columns.reserve(entries);
-        rows.weights.reserve(entries);
         let (outflows, costs) = (Vec::with_capacity(choices), Vec::with_capacity(choices));
         Self {
             objective,
@@ -90,6 +95,11 @@ impl Equations {
         self.choice_starts.len() - 1
     }
 
+    /// The number of values asked for: one for each state of a total, or the one average.
+    pub fn results(&self) -> usize {
+        if self.objective == Objective::Total { self.states() } else { 1 }
+    }
+
     pub fn has_choice(&self) -> bool {
         self.rows.len() > self.states()
     }
@@ -108,6 +118,15 @@ impl Equations {
     #[inline]
     pub(super) fn error(&self) -> f64 {
         (self.inherited + (self.longest + 6) as f64 * UNIT) * 1.01
+    }
+
+    /// Whether there is no choice, and every step costs (for a total) or takes time (for an average).
+    pub(super) fn is_strict(&self) -> bool {
+        !self.has_choice()
+            && match self.objective {
+                Objective::Total => self.costs.iter().all(|cost| cost.lower > 0.0),
+                Objective::Average => self.outflows.iter().all(|&duration| duration > 0.0),
+            }
     }
 
     pub fn all_states(&self) -> BitSet {

@@ -9,7 +9,7 @@ use std::borrow::Cow;
 use super::equations::{Candidate, Equations, Objective};
 use crate::{
     budget::Budget,
-    numeric::{Factors, Krylov, LinearSystem, Ordering, Rows, Wide},
+    numeric::{Factors, Krylov, LinearSystem, Ordering, PackedRows, Wide},
 };
 
 #[derive(Clone, Copy, Debug)]
@@ -50,13 +50,12 @@ enum Engine {
 
 pub(super) struct Evaluation<'a> {
     objective: Objective,
-    rows: Cow<'a, Rows>,
+    rows: Cow<'a, PackedRows>,
     outflows: Cow<'a, [f64]>,
     pub anchor: Option<usize>,
     engine: Option<Engine>,
-    /// For each state, the outflow summed up until the anchor is reached.
+    /// For each state, the outflow summed up until the anchor is reached. Only elimination needs it.
     drain: Vec<f64>,
-    drain_tolerance: f64,
     /// The same sum over one excursion from the anchor.
     excursion: f64,
     budget: &'a Budget,
@@ -72,7 +71,7 @@ impl<'a> Evaluation<'a> {
         budget: &'a Budget,
     ) -> Option<Self> {
         let (rows, outflows) = if equations.has_choice() {
-            let mut rows = Rows::default();
+            let mut rows = PackedRows::default();
             for &choice in policy {
                 rows.push_row(
                     equations.rows.row(choice as usize).map(|(target, weight)| (target as u32, weight)),
@@ -90,7 +89,6 @@ impl<'a> Evaluation<'a> {
             anchor: None,
             engine: None,
             drain: Vec::new(),
-            drain_tolerance: 1.0,
             excursion: 0.0,
             budget,
         };
@@ -98,7 +96,9 @@ impl<'a> Evaluation<'a> {
             Method::Krylov { iterations } => {
                 let (favourite, is_trapped) = this.walk(start);
                 this.anchor = (is_trapped || objective == Objective::Average).then_some(favourite);
-                Engine::Iterative(Krylov::new(this.system()), iterations)
+                let krylov = Krylov::new(this.system(), &this.outflows);
+                this.set_excursion(krylov.drain(0).1);
+                Engine::Iterative(krylov, iterations)
             }
             Method::Elimination { operations, is_anchored } => {
                 this.anchor = is_anchored.then(|| this.walk(start).0);
@@ -107,6 +107,7 @@ impl<'a> Evaluation<'a> {
                     this.anchor = Some(busier);
                     factors = this.factorise(operations)?;
                 }
+                this.prepare_drain(&factors);
                 Engine::Direct(factors)
             }
         });
@@ -120,13 +121,17 @@ impl<'a> Evaluation<'a> {
 
     #[inline]
     pub fn total_weight(&self, state: usize) -> f64 {
-        self.system().exit(state) + self.rows.weights[self.rows.range(state)].iter().sum::<f64>()
+        self.system().diagonal(state)
     }
 
     /// The outflow summed up from a state to the anchor, and then over one more excursion.
     #[inline]
     pub fn drain_around(&self, state: usize) -> f64 {
-        self.drain.get(state).map_or(0.0, |drain| drain.abs() + self.excursion)
+        let drain = match &self.engine {
+            Some(Engine::Iterative(krylov, _)) => krylov.drain(state).0,
+            _ => self.drain.get(state).copied().unwrap_or(0.0),
+        };
+        drain.abs() + self.excursion
     }
 
     fn factorise(&self, operations: f64) -> Option<Factors> {
@@ -170,56 +175,51 @@ impl<'a> Evaluation<'a> {
         (most > 1e3 * self.total_weight(self.anchor?)).then_some(state)
     }
 
-    fn solve(&self, vector: &mut [f64], sizes: &mut [f64], tolerance: f64) -> Option<()> {
-        match self.engine.as_ref()? {
-            Engine::Direct(factors) => factors.solve(vector),
-            Engine::Iterative(krylov, limit) => {
-                krylov.solve(self.system(), vector, sizes, tolerance, *limit, self.budget).then_some(())?;
-            }
-        }
-        Some(())
+    fn prepare_drain(&mut self, factors: &Factors) {
+        let Some(anchor) = self.anchor else { return };
+        self.drain = self.outflows.to_vec();
+        factors.solve(&mut self.drain);
+        self.set_excursion(self.drained(anchor));
+    }
+
+    fn set_excursion(&mut self, drained: f64) {
+        let weight = self.anchor.map_or(0.0, |anchor| self.total_weight(anchor));
+        self.excursion = if weight > 0.0 { drained.abs() / weight } else { 0.0 };
+    }
+
+    fn drained(&self, anchor: usize) -> f64 {
+        self.outflows[anchor] + self.rows.dot(anchor, &self.drain)
     }
 
     /// Moves the candidate so that its residuals fall by `residuals`, to within `tolerance` times
-    /// `sizes`. The residuals are now at most `defect` times `sizes`. Both slices are used up.
+    /// `sizes`. Both slices are used up.
     pub fn correct(
-        &mut self,
+        &self,
         candidate: &mut Candidate,
         residuals: &mut [f64],
         sizes: &mut [f64],
         tolerance: f64,
-        defect: f64,
     ) -> Option<()> {
-        let own = self.anchor.map_or(0.0, |anchor| residuals[anchor]);
-        self.solve(residuals, sizes, tolerance)?;
         let step = residuals;
+        match self.engine.as_ref()? {
+            Engine::Direct(factors) => {
+                let own = self.anchor.map_or(0.0, |anchor| step[anchor]);
+                factors.solve(step);
+                if let Some(anchor) = self.anchor {
+                    let rise = (own + self.rows.dot(anchor, step)) / self.drained(anchor);
+                    step.iter_mut().zip(&self.drain).for_each(|(step, drain)| *step -= rise * drain);
+                    step[anchor] = rise;
+                }
+            }
+            Engine::Iterative(krylov, limit) => {
+                let system = (self.system(), &*self.outflows);
+                krylov.solve(system, step, sizes, (tolerance, *limit), self.budget).then_some(())?;
+            }
+        }
         if let Some(anchor) = self.anchor {
-            self.prepare_drain((tolerance / defect).clamp(1e-12, 1e-6), sizes)?;
-            let (drained, weight) =
-                (self.outflows[anchor] + self.rows.dot(anchor, &self.drain), self.total_weight(anchor));
-            let rise = (own + self.rows.dot(anchor, step)) / drained;
-            self.excursion = if weight > 0.0 { drained.abs() / weight } else { 0.0 };
-            candidate.base.add(rise);
-            step.iter_mut().zip(&self.drain).for_each(|(step, drain)| *step -= rise * drain);
+            candidate.base.add(std::mem::take(&mut step[anchor]));
         }
         candidate.offsets.iter_mut().zip(&*step).for_each(|(offset, step)| offset.add(*step));
-        Some(())
-    }
-
-    fn prepare_drain(&mut self, tolerance: f64, sizes: &mut [f64]) -> Option<()> {
-        if self.drain_tolerance <= 1e3 * tolerance {
-            return Some(());
-        }
-        self.drain.resize(self.rows.len(), 0.0);
-        let residual = |state: usize| {
-            self.outflows[state] + self.rows.dot(state, &self.drain)
-                - self.total_weight(state) * self.drain[state]
-        };
-        let mut step: Vec<f64> = (0..self.rows.len()).map(residual).collect();
-        sizes.iter_mut().zip(&self.drain).for_each(|(size, drain)| *size = drain.abs());
-        self.solve(&mut step, sizes, tolerance)?;
-        self.drain.iter_mut().zip(step).for_each(|(drain, step)| *drain += step);
-        self.drain_tolerance = if matches!(self.engine, Some(Engine::Direct(_))) { 0.0 } else { tolerance };
         Some(())
     }
 

@@ -5,11 +5,13 @@
 
 mod equations;
 mod evaluation;
+mod nodes;
 mod policy;
 mod proof;
 mod search;
 
 pub(super) use equations::{Equations, Objective};
+pub(super) use nodes::{number_nodes, only_step};
 
 use self::{
     equations::Candidate,
@@ -31,8 +33,7 @@ pub(super) fn enclose(
     precision: f64,
     budget: &Budget,
 ) -> Vec<Bounds> {
-    let count = if equations.objective == Objective::Total { equations.states() } else { 1 };
-    let mut bounds = vec![Bounds::NON_NEGATIVE; count];
+    let mut bounds = Vec::new();
     let allowed = widest(&equations.costs) * (1.0 + precision) + 2.0 * precision;
     let mut policy = policy::initial(equations, optimum);
     for method in Method::plan(equations, budget) {
@@ -43,6 +44,7 @@ pub(super) fn enclose(
         }
         policy = search.into_policy();
     }
+    bounds.resize(equations.results(), Bounds::NON_NEGATIVE);
     bounds
 }
 
@@ -52,7 +54,7 @@ fn attempt(
     equations: &Equations,
     optimum: Optimum,
     allowed: f64,
-    bounds: &mut [Bounds],
+    bounds: &mut Vec<Bounds>,
 ) -> Option<()> {
     /// A gap that is this small is due to the weights' own error, which no other method would reduce.
     const ROUNDING: f64 = 1e4;
@@ -60,7 +62,11 @@ fn attempt(
     loop {
         search.converge(&mut centre, None)?;
         let mut candidate = centre.clone();
+        if search.is_proportional {
+            candidate.shrink(equations.objective, search.slack);
+        }
         search.converge(&mut candidate, Some(Shift { side: Side::Lower, centre: &centre }))?;
+        bounds.resize(equations.results(), Bounds::NON_NEGATIVE);
         proof::narrow(equations, optimum, &candidate, Side::Lower, bounds).then_some(())?;
 
         let predicted = (0..bounds.len()).map(|state| {

@@ -5,11 +5,16 @@
 //! the other way round. So one suitable choice in each state bounds the optimum from the side that a
 //! single policy can witness, and all choices together bound it from the other.
 
+use rayon::prelude::*;
+
 use super::equations::{Candidate, Equations, Objective};
 use crate::{
     analysis::Optimum,
     numeric::{Bounds, TINY, UNIT},
 };
+
+/// Fewer states than this are not worth handing to another thread.
+pub(super) const PIECE: usize = 4_096;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Side {
@@ -71,7 +76,7 @@ pub(super) fn narrow(
     side: Side,
     bounds: &mut [Bounds],
 ) -> bool {
-    let is_proved = (0..equations.states()).all(|state| {
+    let is_proved = (0..equations.states()).into_par_iter().with_min_len(PIECE).all(|state| {
         let holds = |choice: usize| {
             let (value, error) =
                 residual(equations, candidate, state, choice, side.of(equations.costs[choice]));

@@ -1,10 +1,12 @@
 //! Policy iteration with iterative refinement, on costs that may be shifted by a slack.
 
+use rayon::prelude::*;
+
 use super::{
     equations::{Candidate, Equations, Objective},
     evaluation::{Evaluation, Method},
     policy,
-    proof::{self, Side},
+    proof::{self, PIECE, Side},
 };
 use crate::{analysis::Optimum, automaton::Predecessors, budget::Budget};
 
@@ -18,6 +20,9 @@ pub(super) struct Search<'a> {
     policy: Vec<u32>,
     /// The slack of a choice, relative to the size of the offsets in its equation.
     pub slack: f64,
+    /// Sizes the slack after the cost of a total, or the duration of an average. Shifting by it then only
+    /// scales the solution or its gain, which takes no solve.
+    pub is_proportional: bool,
     evaluation: Option<Evaluation<'a>>,
     predecessors: Option<Predecessors<'a>>,
     anchor: Option<usize>,
@@ -48,7 +53,10 @@ impl<'a> Search<'a> {
         budget: &'a Budget,
     ) -> Self {
         // The gap grows with the slack times the number of steps that a run takes, which is not yet known.
+        let is_proportional =
+            matches!(method, Method::Krylov { .. }) && equations.is_strict() && precision > 1e-10;
         let slack = match method {
+            _ if is_proportional => 0.6 * precision,
             Method::Elimination { .. } => LEAST_SLACK,
             Method::Krylov { .. } => (2e-4 * precision).max(LEAST_SLACK),
         };
@@ -58,6 +66,7 @@ impl<'a> Search<'a> {
             method,
             policy,
             slack,
+            is_proportional,
             evaluation: None,
             predecessors: None,
             anchor: None,
@@ -91,8 +100,13 @@ impl<'a> Search<'a> {
         // An offset is a difference of two sums over an excursion, and is only as exact as they are.
         let cancelled = self.evaluation.as_ref().map_or(0.0, |evaluation| evaluation.drain_around(state));
         let own = offsets[state].high.abs() + cancelled * base.high.abs();
+        let scale = match equations.objective {
+            Objective::Total if self.is_proportional => costs.value(),
+            Objective::Average if self.is_proportional && base.high > 0.0 => outflow * base.high,
+            _ => size + weight * own,
+        };
         // The last term keeps the slack clear of underflow in the offsets.
-        let slack = self.slack * (size + weight * own) + 5.0 * error + 1e-305 * weight;
+        let slack = self.slack * scale + 5.0 * error + 1e-305 * weight;
         Balance { residual: residual + shift.map_or(0.0, |shift| shift.side.sign() * slack), slack, weight }
     }
 
@@ -157,14 +171,15 @@ impl<'a> Search<'a> {
         let (mut residuals, mut sizes) = (vec![0.0; size], vec![0.0; size]);
         let (mut least, mut setbacks, mut aim) = (f64::INFINITY, 0, 0.2);
         loop {
-            let mut defect = 0.0f64;
-            for state in 0..size {
+            let measure = |(state, (residual, size)): (usize, (&mut f64, &mut f64))| {
                 let balance = self.balance(candidate, shift, state, self.policy[state] as usize);
                 let scale = balance.slack / self.slack;
-                (residuals[state], sizes[state]) = (balance.residual, scale / balance.weight);
+                (*residual, *size) = (balance.residual, scale / balance.weight);
                 let relative = balance.residual.abs() / scale;
-                defect = if relative.is_nan() { f64::INFINITY } else { defect.max(relative) };
-            }
+                if relative.is_nan() { f64::INFINITY } else { relative }
+            };
+            let rows = residuals.par_iter_mut().zip(&mut sizes).enumerate().with_min_len(PIECE);
+            let defect = rows.map(measure).reduce(|| 0.0, f64::max);
             if defect <= goal {
                 return Some(());
             }
@@ -176,7 +191,7 @@ impl<'a> Search<'a> {
                 return None;
             }
             let tolerance = (aim * (0.2 * self.slack).max(roughness)).max(1e-12 * defect);
-            self.evaluation.as_mut()?.correct(candidate, &mut residuals, &mut sizes, tolerance, defect)?;
+            self.evaluation.as_ref()?.correct(candidate, &mut residuals, &mut sizes, tolerance)?;
         }
     }
 

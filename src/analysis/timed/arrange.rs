@@ -5,11 +5,17 @@
 //! together, so that the processor predicts where each row ends.
 
 use super::flow::{FIRST_TIMED, Flow};
-use crate::{automaton::BitSet, numeric::Rows};
+use crate::{automaton::BitSet, numeric::Slices};
 
 const WINDOW: usize = 2_048;
 
-pub(super) fn arrange(mut flow: Flow) -> Flow {
+pub(super) fn arrange(flow: Flow) -> Flow {
+    let mut flow = renumbered(flow);
+    flow.slices = Slices::new(&flow.rates);
+    flow
+}
+
+fn renumbered(mut flow: Flow) -> Flow {
     let (first, instants) = (flow.first_instant(), flow.choice_starts.len() - 1);
     if !flow.knots.is_empty() {
         flow.levels = (1..=instants).collect();
@@ -35,17 +41,16 @@ pub(super) fn arrange(mut flow: Flow) -> Flow {
 
     let mut numbers: Vec<u32> = (0..flow.nodes() as u32).collect();
     timed.iter().chain(&others).zip(FIRST_TIMED as u32..).for_each(|(&node, number)| numbers[node] = number);
-    let copy = |from: &Rows, row: usize, to: &mut Rows| {
-        to.push_row(from.row(row).map(|(node, weight)| (numbers[node], weight)))
-    };
+    let renumber = |(node, weight): (usize, f64)| (numbers[node], weight);
     let mut new = Flow { choice_starts: vec![0], levels, error: flow.error, ..Flow::default() };
     for index in timed.iter().map(|node| node - FIRST_TIMED) {
-        copy(&flow.rates, index, &mut new.rates);
+        new.rates.push_row(flow.rates.row(index).map(renumber));
         new.timed_states.push(flow.timed_states[index]);
         new.exits.push(flow.exits[index]);
     }
     for node in others {
-        flow.choices_of(node - first).for_each(|choice| copy(&flow.choices, choice, &mut new.choices));
+        flow.choices_of(node - first)
+            .for_each(|choice| new.choices.push_row(flow.choices.row(choice).map(renumber)));
         new.choice_starts.push(new.choices.len() as u32);
     }
     new.wanted = flow.wanted.iter().map(|&(state, node)| (state, numbers[node as usize])).collect();

@@ -5,7 +5,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::knot::Knot;
-use crate::numeric::{Rows, UNIT};
+use crate::numeric::{HEIGHT, PackedRows, Rows, Slices, Sparse, UNIT, Weights};
 
 /// A run that has ended worth 0.
 pub(super) const LOST: u32 = 0;
@@ -23,8 +23,10 @@ pub(super) struct Flow {
     /// The state behind each timed node.
     pub timed_states: Vec<u32>,
     /// The rates of each timed node, without self-loops, and their sums.
-    pub rates: Rows,
+    pub rates: PackedRows,
     pub exits: Vec<f64>,
+    /// The rates again, once the flow is arranged.
+    pub slices: Slices,
     /// The choices of each instantaneous node, as probabilities of earlier nodes.
     pub choice_starts: Vec<u32>,
     pub choices: Rows,
@@ -42,23 +44,19 @@ pub(super) struct Flow {
 #[inline]
 fn in_pieces<T: Send>(items: &mut [T], entries_each: usize, work: impl Fn(usize, &mut [T]) + Sync) {
     /// Handing out less than this many entries costs more than it saves.
-    const PIECE: usize = 8_000;
-    let length = PIECE / (entries_each + 2) + 1;
-    if items.len() < 2 * length || rayon::current_num_threads() == 1 {
+    const PIECE: usize = 30_000;
+    let pieces = (items.len() * (entries_each + 2) / PIECE).min(rayon::current_num_threads());
+    if pieces < 2 {
         return work(0, items);
     }
+    let length = items.len().div_ceil(pieces).next_multiple_of(HEIGHT);
     items.par_chunks_mut(length).enumerate().for_each(|(index, piece)| work(index * length, piece));
 }
 
 #[inline(always)]
-fn weighted_sum<const N: usize>(rows: &Rows, row: usize, values: &[Lanes<N>]) -> Lanes<N> {
-    sum_over(rows, rows.range(row), values)
-}
-
-#[inline(always)]
-fn sum_over<const N: usize>(rows: &Rows, entries: Range<usize>, values: &[Lanes<N>]) -> Lanes<N> {
+fn weighted_sum<const N: usize>(rows: &Sparse<impl Weights>, row: usize, values: &[Lanes<N>]) -> Lanes<N> {
     let mut sum = [0.0; N];
-    for (column, weight) in rows.entries(entries) {
+    for (column, weight) in rows.row(row) {
         let value = &values[column];
         (0..N).for_each(|lane| sum[lane] += weight * value[lane]);
     }
@@ -132,6 +130,11 @@ impl Flow {
         }
     }
 
+    /// Gives every instantaneous node of a flow without choices its value.
+    pub fn settle_all<const N: usize>(&self, values: &mut [Lanes<N>]) {
+        self.settle(0..self.choice_starts.len() - 1, values, |_, _| false);
+    }
+
     /// Sets each timed node in `targets` to what `finish` makes of its index and its value one jump earlier.
     /// Jumps come every `interval` on average.
     pub fn jump<const N: usize>(
@@ -141,24 +144,28 @@ impl Flow {
         targets: &mut [Lanes<N>],
         finish: impl Fn(usize, Lanes<N>) -> Lanes<N> + Sync,
     ) {
-        in_pieces(
-            &mut targets[self.timed()],
-            self.rates.columns.len() / self.rates.starts.len(),
-            |offset, piece| {
-                let rows = self.rates.starts[offset..]
-                    .windows(2)
-                    .zip(&self.exits[offset..])
-                    .zip(&values[FIRST_TIMED + offset..]);
-                for ((timed, target), ((ends, exit), own)) in (offset..).zip(piece).zip(rows) {
-                    let moved = sum_over(&self.rates, ends[0] as usize..ends[1] as usize, values);
-                    let staying = 1.0 - exit * interval;
-                    *target = finish(
-                        timed,
-                        std::array::from_fn(|lane| own[lane] * staying + moved[lane] * interval),
-                    );
-                }
-            },
-        );
+        let entries_each = self.rates.columns.len() / self.rates.starts.len();
+        in_pieces(&mut targets[self.timed()], entries_each, |offset, piece| {
+            let step = |timed: usize, exit: f64, own: Lanes<N>, moved: Lanes<N>| {
+                let staying = 1.0 - exit * interval;
+                finish(timed, std::array::from_fn(|lane| own[lane] * staying + moved[lane] * interval))
+            };
+            let (whole, rest) = piece.as_chunks_mut::<HEIGHT>();
+            let done = offset + HEIGHT * whole.len();
+            let exits = self.exits[offset..].as_chunks::<HEIGHT>().0;
+            let owns = values[FIRST_TIMED + offset..].as_chunks::<HEIGHT>().0;
+            for ((slice, targets), (exits, owns)) in
+                (offset / HEIGHT..).zip(whole).zip(exits.iter().zip(owns))
+            {
+                let moved = self.slices.product(slice, values);
+                *targets =
+                    std::array::from_fn(|row| step(HEIGHT * slice + row, exits[row], owns[row], moved[row]));
+            }
+            for (timed, target) in (done..).zip(rest) {
+                *target =
+                    step(timed, self.exits[timed], values[FIRST_TIMED + timed], self.drift(timed, values));
+            }
+        });
     }
 
     /// The sum of rate times value over a timed node's transitions.

@@ -9,7 +9,7 @@ use crate::{
     analysis::{
         Task,
         total::{self, Problem},
-        unbounded::end_components,
+        unbounded::Region,
     },
     automaton::{Automaton, BitSet, Reward, Time, set_of},
     numeric::{Bounds, Rows},
@@ -149,9 +149,10 @@ impl Knot {
             Reward { per_time: Vec::new(), per_choice, error: 2.0 * self.automaton.error + f64::EPSILON };
         let mut values = vec![Bounds::ZERO; size];
         values.extend(self.inputs.iter().map(|&node| Bounds::exact(value_of(node))));
-        let ends = end_components(task, &open, |_, _| true);
+        let region = Region::new(&self.automaton, open.clone());
+        let ends = region.ends(&self.automaton, |_, _| true);
         let stay = Bounds::exact(if self.zeno_wins { value_of(WON) } else { 0.0 });
-        let problem = Problem { open: &open, reward: Some(&reward), ends: &ends, ceiling: f64::INFINITY };
+        let problem = Problem { region: &region, reward: Some(&reward), ends: &ends, ceiling: f64::INFINITY };
         let mut values = total::solve(task, problem, values, &|_| stay);
         values.truncate(size);
         values

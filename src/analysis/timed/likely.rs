@@ -10,7 +10,7 @@ use super::{Horizon, Phase, solve, supports};
 use crate::{
     analysis::{Optimum, Task, indicator},
     automaton::{Automaton, BitSet, NONE, Reward, set_of},
-    numeric::{Ball, Bounds, Rows, UNIT},
+    numeric::{Ball, Bounds, PackedRows, Rows, UNIT},
 };
 
 const FIRST_SIZE: usize = 500;
@@ -75,7 +75,7 @@ impl Part {
             number => number,
         };
         let (mut rows, mut choice_starts, mut entries, mut roundings) =
-            (Rows::default(), vec![0], Vec::new(), 0);
+            (PackedRows::default(), vec![0], Vec::new(), 0);
         for state in states.iter().map(|&state| state as usize) {
             for choice in whole.choices(state) {
                 entries.extend(
@@ -218,7 +218,9 @@ pub(super) fn attempt(task: Task<'_>, horizon: &Horizon<'_>) -> Option<Vec<Bound
             (needed > 0.0 && needed < escape).then_some(())?;
             tolerated = needed;
         }
-        (ranking.ranked.len() == size).then_some(())?;
+        // Where a sizeable part still leaks freely, trying larger ones would cost as much as solving the whole.
+        let is_hopeless = escape > 1e-3 && 12 * size > largest;
+        (ranking.ranked.len() == size && !is_hopeless).then_some(())?;
         size = if size == largest { usize::MAX } else { (size * 5 / 2).min(largest) };
     }
     None

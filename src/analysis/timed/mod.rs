@@ -4,11 +4,16 @@ mod arrange;
 mod chain;
 mod choices;
 mod flow;
+mod implicit;
 mod knot;
 mod likely;
 mod mesh;
+mod mission;
 mod reduce;
+mod resolvent;
 mod tangible;
+
+use std::borrow::Cow;
 
 pub(crate) use tangible::without_instants;
 
@@ -75,14 +80,16 @@ fn solve(task: Task<'_>, horizon: &Horizon<'_>, enough: f64) -> Vec<Bounds> {
         precision: task.precision,
         negligible: if enough > 0.0 { 0.1 * enough } else { 1e-14 * task.precision },
     };
-    let mut best = vec![Bounds::new(0.0, horizon.ceiling); task.automaton.states()];
+    let mut best = Vec::new();
     let mut last_gap = f64::INFINITY;
     for _ in 0..MOST_PASSES {
-        let mut values = horizon.finally.clone();
+        let mut values = Cow::Borrowed(&horizon.finally[..]);
         for stage in &mut stages {
-            stage.run(task, effort, horizon.ceiling, &mut values);
+            values = Cow::Owned(stage.run(task, effort, horizon.ceiling, values));
         }
-        best.iter_mut().zip(&values).for_each(|(best, value)| *best = best.meet(*value));
+        let mut values = values.into_owned();
+        values.iter_mut().zip(&best).for_each(|(value, best)| *value = value.meet(*best));
+        best = values;
 
         let loose = || {
             task.wanted
@@ -127,8 +134,8 @@ fn prepare(task: Task<'_>, horizon: &Horizon<'_>) -> Vec<Stage> {
     let automaton = task.automaton;
     let stage = |(index, (phase, [zero, one])): (usize, (&Phase<'_>, [BitSet; 2]))| {
         let wanted = if index + 1 == horizon.phases.len() { task.wanted } else { &automaton.timed };
-        let flow =
-            arrange::arrange(reduce::reduce(automaton, &zero, &one, phase.reward, horizon.zeno_wins, wanted));
+        let flow = reduce::reduce(automaton, &zero, &one, phase.reward, horizon.zeno_wins, wanted);
+        let flow = arrange::arrange(flow);
         Stage { mesh: Mesh::new(flow.rate() * phase.duration.mid), flow, duration: phase.duration, zero, one }
     };
     horizon.phases.iter().zip(supports(task, horizon)).enumerate().map(stage).collect()
@@ -174,21 +181,29 @@ fn supports(task: Task<'_>, horizon: &Horizon<'_>) -> Vec<[BitSet; 2]> {
 }
 
 impl Stage {
-    /// Replaces the values at the end of the phase by those at its start.
-    fn run(&mut self, task: Task<'_>, effort: Effort, ceiling: f64, values: &mut [Bounds]) {
+    /// The values at the start of the phase, given those at its end.
+    fn run(
+        &mut self,
+        task: Task<'_>,
+        effort: Effort,
+        ceiling: f64,
+        values: Cow<'_, [Bounds]>,
+    ) -> Vec<Bounds> {
         let flow = &self.flow;
         let last: Vec<Bounds> = flow.timed_states.iter().map(|&state| values[state as usize]).collect();
+        drop(values);
         let nodes = if flow.has_choice() {
             choices::solve(task, flow, self.duration, &last, effort, &mut self.mesh)
         } else {
             chain::solve(task.budget, flow, self.duration, &last, effort, ceiling)
         };
         let range = Bounds::new(0.0, ceiling);
-        values.fill(range);
+        let mut values = vec![range; task.automaton.states()];
         self.zero.ones().for_each(|state| values[state] = Bounds::ZERO);
         self.one.ones().for_each(|state| values[state] = Bounds::ONE);
         for &(state, node) in &flow.wanted {
             values[state as usize] = nodes[node as usize].widened(flow.error).meet(range);
         }
+        values
     }
 }

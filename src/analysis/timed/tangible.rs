@@ -18,9 +18,9 @@ pub(crate) fn without_instants(automaton: &Automaton) -> Result<(Automaton, Vec<
         return Err("the model has choices");
     }
     let mut spreads = Rows::default();
-    let spread = |rows: &Rows, row: usize, spreads: &Rows| {
+    let spread = |row: &mut dyn Iterator<Item = (usize, f64)>, spreads: &Rows| {
         let mut sum = Row::new();
-        for (node, weight) in rows.row(row) {
+        for (node, weight) in row {
             match node.checked_sub(flow.first_instant()) {
                 Some(instant) => {
                     sum.extend(spreads.row(instant).map(|(end, share)| (end as u32, weight * share)))
@@ -32,7 +32,7 @@ pub(crate) fn without_instants(automaton: &Automaton) -> Result<(Automaton, Vec<
         sum
     };
     for instant in 0..flow.choices.len() {
-        let row = spread(&flow.choices, instant, &spreads);
+        let row = spread(&mut flow.choices.row(instant), &spreads);
         if row.iter().any(|entry| entry.0 == LOST) {
             return Err("immediate steps can go on for ever");
         }
@@ -61,7 +61,7 @@ pub(crate) fn without_instants(automaton: &Automaton) -> Result<(Automaton, Vec<
 
     let mut rows = Rows::default();
     for &timed in &order {
-        let mut row = spread(&flow.rates, timed, &spreads);
+        let mut row = spread(&mut flow.rates.row(timed), &spreads);
         for entry in &mut row {
             entry.0 = numbers
                 [(entry.0 as usize).checked_sub(FIRST_TIMED).ok_or("immediate steps can go on for ever")?];

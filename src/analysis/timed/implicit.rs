@@ -1,0 +1,223 @@
+//! Time-bounded values of stiff chains, at a cost that grows with the logarithm of the mission.
+//!
+//! The values obey `v' = Q v + b`. On each segment a polynomial `p` in time follows them, from the series
+//! `exp(x h Q) = sum over k of L_k(x) (1 - R)^k R`, where `R = 1 / (1 - h Q)` and `L_k` are the Laguerre
+//! polynomials. The series is not trusted. What is proved is a bound `r` on `|p' - Q p - b|` at all
+//! times, and then that some `z` has `z / T - Q z >= r`. So `exp(t / T) z` grows faster than the error can.
+
+use dashu_ratio::RBig;
+
+use super::{
+    flow::{EARNED, FIRST_TIMED, Flow, Lanes, WON},
+    resolvent::Resolvent,
+};
+use crate::{
+    budget::Budget,
+    numeric::{Ball, Bounds, Factors, UNIT},
+};
+
+/// The length of a segment, in units of `h`.
+const SPAN: i32 = 8;
+
+const MOST_TERMS: usize = 56;
+
+/// Segment lengths are powers of two of these, so that they add up to the phase exactly.
+const TICKS: u64 = 1 << 60;
+
+/// Stands for all that underflow can lose in a residual.
+const UNDERFLOW: f64 = 1e-290;
+
+pub(super) struct Implicit<'a> {
+    flow: &'a Flow,
+    resolvent: Resolvent,
+    duration: Ball,
+    /// The ticks that must be crossed by other means first, so that the fastest transients are over.
+    start: u64,
+    /// `L_k(SPAN) - 1`, each rounded once.
+    rises: Vec<f64>,
+}
+
+/// At least `|L_k|` on a segment (Szegő, inequality 7.21.3).
+fn envelope(degree: usize) -> f64 {
+    [1.0, 7.0].get(degree).copied().unwrap_or(55.0)
+}
+
+impl<'a> Implicit<'a> {
+    /// `jumps` are those of the whole phase at the largest exit rate.
+    pub fn new(flow: &'a Flow, duration: Ball, jumps: f64) -> Self {
+        const FIRST_JUMPS: f64 = 200.0;
+        let quarterings = ((jumps / FIRST_JUMPS).log2() / 2.0).round().clamp(1.0, 25.0) as u32;
+        let mut values = vec![RBig::ONE, RBig::from(1 - SPAN)];
+        for k in 1..MOST_TERMS as i32 {
+            let [before, last] = [&values[k as usize - 1], &values[k as usize]];
+            values.push((RBig::from(2 * k + 1 - SPAN) * last - RBig::from(k) * before) / RBig::from(k + 1));
+        }
+        let rises = values.into_iter().map(|value| Ball::from_ratio(&(value - RBig::ONE)).mid).collect();
+        Self { flow, resolvent: Resolvent::new(flow), duration, start: TICKS >> (2 * quarterings), rises }
+    }
+
+    /// The share of the phase, a power of two, that [`Implicit::solve`] takes to be crossed already.
+    pub fn head_start(&self) -> f64 {
+        self.start as f64 / TICKS as f64
+    }
+
+    /// The predicted work, in entries of a sweep; infinite if the factors would not fit in memory.
+    pub fn cost(&self, budget: &Budget) -> f64 {
+        let (operations, entries) = self.resolvent.cost();
+        let quarterings = f64::from((TICKS / self.start).ilog2() / 2);
+        let bytes = 16.0 * entries + (8 * MOST_TERMS * self.flow.nodes()) as f64;
+        let work = (quarterings + 1.0) * (operations + 60.0 * (entries + 2.0 * self.flow.entries() as f64));
+        if bytes < budget.memory as f64 / 4.0 { 3.0 * work } else { f64::INFINITY }
+    }
+
+    /// Bounds for all nodes, given the timed nodes' values after the head start. Gives up if the values
+    /// change too abruptly for long segments.
+    pub fn solve(
+        &self,
+        mut values: Vec<f64>,
+        wanted: &[u32],
+        precision: f64,
+        budget: &Budget,
+    ) -> Option<Vec<Bounds>> {
+        let mut residuals = vec![0.0; values.len()];
+        let (mut elapsed, mut ticks, mut factors) = (self.start, self.start, None);
+        for _ in 0..6 * (TICKS / self.start).ilog2() {
+            if elapsed == TICKS {
+                return self.enclose(&values, &residuals, budget);
+            }
+            budget.report(
+                "integrating",
+                (elapsed / self.start).ilog2().into(),
+                Some((TICKS / self.start).ilog2().into()),
+            );
+            budget.check().ok()?;
+            let share = ticks as f64 / TICKS as f64;
+            let shift = f64::from(SPAN) / (share * self.duration.mid);
+            let current = factors.take().or_else(|| self.resolvent.factorise(shift, budget))?;
+            let tolerance = (1e-4 * precision * share).max(16.0 * UNIT);
+            let Some(terms) = self.series(&current, shift, &values, wanted, tolerance) else {
+                ticks = Some(ticks / 4).filter(|&ticks| ticks > 0)?;
+                continue;
+            };
+            self.cross(&terms, shift, &mut values, &mut residuals)?;
+            elapsed += ticks;
+            if elapsed.is_multiple_of(4 * ticks) && elapsed < TICKS {
+                ticks *= 4;
+            } else {
+                factors = Some(current);
+            }
+        }
+        None
+    }
+
+    /// The coefficients of `L_1` onwards, or `None` if they do not fall fast enough.
+    fn series(
+        &self,
+        factors: &Factors,
+        shift: f64,
+        values: &[f64],
+        wanted: &[u32],
+        tolerance: f64,
+    ) -> Option<Vec<Vec<f64>>> {
+        let (mut rest, mut terms) = (values.to_vec(), Vec::<Vec<f64>>::new());
+        let mut allowed = Vec::new();
+        while terms.len() <= MOST_TERMS {
+            let mut term = self.resolvent.income.clone();
+            if !terms.is_empty() {
+                term.fill(0.0);
+            }
+            term.iter_mut().zip(&rest).for_each(|(term, rest)| *term += shift * rest);
+            self.resolvent.solve(factors, &mut term);
+            if terms.is_empty() {
+                let nodes = wanted.iter().filter_map(|&node| (node as usize).checked_sub(FIRST_TIMED));
+                let floor = nodes.map(|index| term[index]).fold(f64::INFINITY, f64::min).max(UNDERFLOW);
+                allowed.extend(
+                    values.iter().zip(&term).map(|(now, soon)| tolerance * (now.abs() + soon.abs() + floor)),
+                );
+            }
+            term.truncate(rest.len());
+            rest.iter_mut().zip(&term).for_each(|(rest, term)| *rest -= term);
+            terms.push(term);
+            if terms.len() > 2 && rest.iter().zip(&allowed).all(|(rest, allowed)| rest.abs() <= *allowed) {
+                // What the series has left unexplained fades out along the segment.
+                terms[1].iter_mut().zip(&rest).for_each(|(term, rest)| *term += rest / f64::from(SPAN));
+                return Some(terms.split_off(1));
+            }
+        }
+        None
+    }
+
+    /// Bounds the relative error of a sum of `terms` vectors, multiplied by the true model's generator.
+    fn error(&self, terms: usize) -> f64 {
+        1.01 * (2.0 * self.flow.error + self.duration.relative_error() + (2 * terms + 16) as f64 * UNIT)
+    }
+
+    /// `Q x`, plus `b` if `constant` is 1, for the timed nodes' values `x`; and the sum of its terms' sizes.
+    fn generator(&self, constant: f64, x: impl Iterator<Item = f64>) -> impl Iterator<Item = Lanes<2>> {
+        let flow = self.flow;
+        let mut lanes = vec![[0.0; 2]; flow.nodes()];
+        (lanes[WON as usize], lanes[EARNED as usize]) = ([constant; 2], [constant; 2]);
+        lanes[flow.timed()].iter_mut().zip(x).for_each(|(lanes, x)| *lanes = [x, x.abs()]);
+        flow.settle_all(&mut lanes);
+        (0..flow.exits.len()).map(move |timed| {
+            let ([moved, size], [own, own_size]) = (flow.drift(timed, &lanes), lanes[FIRST_TIMED + timed]);
+            [moved - flow.exits[timed] * own, size + flow.exits[timed] * own_size]
+        })
+    }
+
+    /// Moves `values` along `p = values + sum of terms[k - 1] (L_k - 1)`, and raises `residuals` to bound
+    /// that of `p`. The rounding of the end point counts as a term of `p` that grows linearly.
+    fn cross(&self, terms: &[Vec<f64>], shift: f64, values: &mut [f64], residuals: &mut [f64]) -> Option<()> {
+        let [mut tails, mut bounds, mut rises, mut tail_sizes] = [(); 4].map(|()| vec![0.0; values.len()]);
+        let mut sizes: Vec<f64> = values.iter().map(|value| value.abs()).collect();
+        // As `L_k' = -(L_0 + ... + L_(k-1))`, the residual's coefficient of `L_k` is `-shift * tail - Q term`.
+        for (index, term) in terms.iter().enumerate().rev() {
+            let (largest, rise) = (envelope(index + 1), self.rises[index + 1]);
+            for (s, [change, _]) in self.generator(0.0, term.iter().copied()).enumerate() {
+                bounds[s] += largest * (shift * tails[s] + change).abs();
+                tails[s] += term[s];
+                rises[s] += rise * term[s];
+                sizes[s] += (largest + 1.0) * term[s].abs();
+                tail_sizes[s] += (index + 1) as f64 * largest * term[s].abs();
+            }
+        }
+        let constant = self.generator(1.0, values.iter().zip(&tails).map(|(value, tail)| value - tail));
+        let changes: Vec<f64> = constant.map(|lanes| lanes[0]).collect();
+        let error = self.error(terms.len());
+        for (s, [_, size]) in self.generator(1.0, sizes.iter().copied()).enumerate() {
+            let rounding = error * (size + shift * (sizes[s] + tail_sizes[s]));
+            let bound = 1.01 * (bounds[s] + (shift * tails[s] + changes[s]).abs() + rounding)
+                + UNDERFLOW * (1.0 + shift + self.flow.exits[s]);
+            values[s] += rises[s];
+            residuals[s] = residuals[s].max(Some(bound).filter(|bound| bound.is_finite())?);
+        }
+        Some(())
+    }
+
+    fn enclose(&self, values: &[f64], residuals: &[f64], budget: &Budget) -> Option<Vec<Bounds>> {
+        let (flow, growth) = (self.flow, 1.0 / self.duration.mid);
+        // Solving with half of the growth leaves the other half to absorb rounding.
+        let mut margins = vec![0.0; self.resolvent.income.len()];
+        margins.iter_mut().zip(residuals).for_each(|(margin, residual)| *margin = 1.1 * residual);
+        self.resolvent.solve(&self.resolvent.factorise(0.5 * growth, budget)?, &mut margins);
+        margins.truncate(values.len());
+        let holds = |(s, [change, size]): (usize, Lanes<2>)| {
+            size.is_finite()
+                && 0.99 * growth * margins[s] - change - self.error(0) * size >= 1.01 * residuals[s]
+        };
+        self.generator(0.0, margins.iter().copied()).enumerate().all(holds).then_some(())?;
+
+        let mut lanes = vec![[0.0; 2]; flow.nodes()];
+        (lanes[WON as usize], lanes[EARNED as usize]) = ([1.0; 2], [1.0; 2]);
+        for ((lanes, value), margin) in lanes[flow.timed()].iter_mut().zip(values).zip(margins) {
+            *lanes = [(value - 2.72 * margin).max(0.0), (value + 2.72 * margin).max(0.0)];
+        }
+        flow.settle_all(&mut lanes);
+        Some(
+            lanes
+                .into_iter()
+                .map(|[lower, upper]| Bounds { lower, upper }.widened(2.0 * flow.error))
+                .collect(),
+        )
+    }
+}

@@ -1,0 +1,224 @@
+//! Long missions of a chain, with a short cut once it has settled.
+//!
+//! Let `S(t)` be each state's chance of still running at time `t`, and `L(t)` its density of ending
+//! then. If `a S <= L <= b S` holds in all states at one time, it holds ever after, so `S` decays at a
+//! rate between `a` and `b`. Any other quantity that lies between two multiples of `S` stays between
+//! them. Once the chain has forgotten where it started, these ratios agree, and the rest of the
+//! mission has a closed form. All four vectors are sums of non-negative terms, so a rare failure's
+//! hazard rate keeps its relative accuracy.
+//!
+//! States from which every run is soon over never take on the common ratios. Once their `S` has faded,
+//! they are left out, and the inequalities hold up to a constant `d`. That blurs `S` by `d` a unit of time.
+
+use super::{
+    Effort,
+    chain::{Chain, Excess},
+    flow::{EARNED, FIRST_TIMED, Flow, LOST, Lanes, WON},
+    implicit::Implicit,
+};
+use crate::numeric::{Ball, Bounds, Poisson, TINY, UNIT};
+
+/// The lanes of a long mission.
+const INCOME: usize = 0;
+const FINAL: usize = 1;
+const ENDING: usize = 2;
+const RUNNING: usize = 3;
+
+impl Chain<'_> {
+    /// Tries the short cut and the implicit method, each for a share of what the next way would cost.
+    pub(super) fn long(&self, last: &[f64], ceiling: f64) -> Option<Vec<Bounds>> {
+        /// The entries to sweep before giving up on a mission that rounding would spoil anyway.
+        const PATIENCE: f64 = 5e8;
+        let flow = self.flow;
+        let (income, ended) = (self.at_once(&[WON, EARNED]), self.at_once(&[WON, LOST]));
+        let mut values = vec![[0.0; 4]; flow.nodes()];
+        for (timed, &last) in last.iter().enumerate() {
+            values[FIRST_TIMED + timed] =
+                [flow.drift(timed, &income)[0], last, flow.drift(timed, &ended)[0], 1.0];
+        }
+        let largest =
+            std::array::from_fn(|lane| 2.0 * values.iter().map(|lanes| lanes[lane]).fold(0.0, f64::max));
+        let gathered = self.wanted.iter().map(|&node| income[node as usize][0]).collect();
+        let mut mission =
+            Mission { values, gathered, largest, error: flow.error, missing: TINY, elapsed: 0.0 };
+        let is_hopeless =
+            flow.error_after(0, 2.0 * self.rate * self.duration.mid, 0.0) > self.effort.precision;
+        let sweeps_until = |time: f64| time * self.rate * flow.entries() as f64;
+        let (mut best, mut implicit) = (None, None);
+        while self.advance(&mut mission).is_some() {
+            let bounds = mission.conclude(self, ceiling);
+            if mission.elapsed >= self.duration.mid || self.is_tight(&bounds) {
+                return Some(bounds);
+            }
+            let spent = sweeps_until(mission.elapsed);
+            let gap = bounds.iter().map(|bounds| 1.0 - bounds.lower / bounds.upper).fold(0.0, f64::max);
+            let is_stuck = match is_hopeless {
+                true => mission.error > self.effort.precision || spent > PATIENCE,
+                false => gap > 0.01 && mission.elapsed > self.duration.mid / 8.0,
+            };
+            let bounds = narrowed(bounds, best);
+            let untried = implicit.get_or_insert_with(|| {
+                Some(Implicit::new(flow, self.duration, self.rate * self.duration.mid))
+            });
+            let affordable = match (is_stuck, is_hopeless) {
+                (true, false) => sweeps_until(self.duration.mid),
+                (true, true) => 200.0 * PATIENCE,
+                (false, _) => (20.0 * spent).min(0.5 * sweeps_until(self.duration.mid)),
+            };
+            let method = untried.take_if(|method| method.cost(self.budget) <= affordable);
+            let bounds = narrowed(bounds, method.and_then(|method| self.implicit(&method, last)));
+            if self.is_tight(&bounds) || is_stuck && is_hopeless {
+                return Some(bounds);
+            } else if is_stuck {
+                // The chain does not settle in time, and one lane from the start is cheaper than four from here.
+                return Some(narrowed(bounds, self.short(last)));
+            }
+            best = Some(bounds);
+        }
+        best
+    }
+
+    fn is_tight(&self, bounds: &[Bounds]) -> bool {
+        let Effort { precision, negligible } = self.effort;
+        bounds.iter().all(|bounds| bounds.is_within(0.5 * precision) || bounds.upper <= 10.0 * negligible)
+    }
+
+    fn implicit(&self, method: &Implicit<'_>, last: &[f64]) -> Option<Vec<Bounds>> {
+        let share = method.head_start();
+        let head = Chain {
+            duration: Ball { mid: share * self.duration.mid, radius: share * self.duration.radius },
+            effort: Effort { negligible: self.effort.negligible.min(1e-60), ..self.effort },
+            wanted: self.flow.timed().map(|node| node as u32).collect(),
+            ..*self
+        };
+        let (values, excess) = Excess::split(&head.short(last)?, 1e-9);
+        let nodes = method.solve(values, &self.wanted, self.effort.precision, self.budget)?;
+        Some(self.wanted.iter().map(|&node| excess.restore(nodes[node as usize])).collect())
+    }
+
+    /// Moves the mission on by half of the time that it has run.
+    fn advance(&self, mission: &mut Mission) -> Option<()> {
+        const FIRST_JUMPS: f64 = 1_000.0;
+        // The end is at most twice the start, or the start is 0, so the length is exact (Sterbenz).
+        let end = if mission.elapsed == 0.0 { FIRST_JUMPS / self.rate } else { mission.elapsed * 1.5 };
+        let end = if end * 1.2 > self.duration.mid { self.duration.mid } else { end };
+        let length = end - mission.elapsed;
+        let poisson = Poisson::new(self.rate * length, self.effort.negligible.min(1e-50));
+        let interval = length / poisson.mean;
+        let mut mixture = vec![[0.0; 4]; mission.values.len()];
+        let (values, gathered) = (std::mem::take(&mut mission.values), &mut mission.gathered);
+        let mut sums = vec![0.0; gathered.len()];
+        self.iterate(values, &poisson, interval, mission.elapsed / self.duration.mid, |count, values| {
+            let (weight, dwell) = (poisson.at(count), poisson.above(count) * interval);
+            sums.iter_mut()
+                .zip(&self.wanted)
+                .for_each(|(sum, &node)| *sum += dwell * values[node as usize][INCOME]);
+            if weight > 0.0 {
+                for (mixed, lanes) in mixture.iter_mut().zip(values) {
+                    (0..4).for_each(|lane| mixed[lane] += weight * lanes[lane]);
+                }
+            }
+        })?;
+        gathered.iter_mut().zip(sums).for_each(|(gathered, sum)| *gathered += sum);
+        mission.error += (1.0 + mission.error) * (self.error(&poisson) + 4.0 * UNIT);
+        mission.missing += poisson.omitted + poisson.omitted_jumps() / poisson.mean + TINY;
+        (mission.values, mission.elapsed) = (mixture, end);
+        Some(())
+    }
+}
+
+fn narrowed(mut bounds: Vec<Bounds>, others: Option<Vec<Bounds>>) -> Vec<Bounds> {
+    bounds
+        .iter_mut()
+        .zip(others.unwrap_or_default())
+        .for_each(|(bounds, other)| *bounds = bounds.meet(other));
+    bounds
+}
+
+/// A long mission, part of the way through.
+struct Mission {
+    values: Vec<Lanes<4>>,
+    /// For each wanted node, the income so far.
+    gathered: Vec<f64>,
+    /// At least every value that a lane has had.
+    largest: Lanes<4>,
+    /// Each value is within this relative error, give or take `missing` times its lane's largest.
+    error: f64,
+    missing: f64,
+    elapsed: f64,
+}
+
+impl Mission {
+    fn enclose(&self, node: usize, lane: usize) -> Bounds {
+        self.around(self.values[node][lane], self.largest[lane])
+    }
+
+    fn around(&self, value: f64, scale: f64) -> Bounds {
+        if scale == 0.0 && value == 0.0 {
+            return Bounds::ZERO;
+        }
+        Bounds { lower: value - TINY * scale, upper: value + self.missing * scale }.widened(self.error)
+    }
+
+    /// The range of a lane's ratio to the chance of still running, over the nodes where that exceeds
+    /// `faded`; and how far the lane may be outside that range, in absolute terms, in the others.
+    fn ratio(&self, flow: &Flow, lane: usize, faded: f64) -> (Bounds, f64) {
+        let (mut range, mut stray, mut has_faded) = (None::<Bounds>, 0.0f64, false);
+        for (above, below) in flow.timed().map(|node| (self.enclose(node, lane), self.enclose(node, RUNNING)))
+        {
+            if below.upper <= faded {
+                (stray, has_faded) = (stray.max(above.upper), true);
+                continue;
+            }
+            let ratio = match above {
+                Bounds::ZERO => Bounds::ZERO,
+                _ => Bounds::new(above.lower / below.upper, above.upper / below.lower).widened(0.0),
+            };
+            range = Some(range.map_or(ratio, |range| range.hull(ratio)));
+        }
+        let range = range.unwrap_or(Bounds::ZERO);
+        (range, if has_faded { 1.01 * stray.max(range.lower * faded) + TINY } else { 0.0 })
+    }
+
+    /// Bounds for the wanted nodes over the whole phase.
+    fn conclude(&self, chain: &Chain<'_>, ceiling: f64) -> Vec<Bounds> {
+        let tries =
+            [0.0, 1e-40, 1e-25, 1e-18, 1e-14, 1e-11].map(|faded| self.extrapolate(chain, ceiling, faded));
+        tries.into_iter().reduce(|a, b| narrowed(a, Some(b))).unwrap_or_default()
+    }
+
+    fn extrapolate(&self, chain: &Chain<'_>, ceiling: f64, faded: f64) -> Vec<Bounds> {
+        // The time crossed so far was taken to be off by the duration's error, and so is the rest.
+        let rest = Bounds::around(chain.duration.mid - self.elapsed, chain.duration.relative_error());
+        let [(hazard, leak), (income, stray_income), (worth, stray_worth)] =
+            [ENDING, INCOME, FINAL].map(|lane| self.ratio(chain.flow, lane, faded));
+        let exponent = hazard.times(rest);
+        let survival =
+            Bounds { lower: (-exponent.upper).exp(), upper: (-exponent.lower).exp() }.widened(4.0 * UNIT);
+        let mean_time = |hazard: f64, time: f64| {
+            if hazard * time < 1e-100 { time } else { -(-hazard * time).exp_m1() / hazard }
+        };
+        let lifetime =
+            Bounds { lower: mean_time(hazard.upper, rest.lower), upper: mean_time(hazard.lower, rest.upper) };
+        let to_come = worth.times(survival).plus(income.times(lifetime.widened(8.0 * UNIT)));
+        let [leak, stray_income, stray_worth] = [leak, stray_income, stray_worth].map(Bounds::exact);
+        let blur = leak
+            .times(rest)
+            .times(worth.plus(income.times(rest)))
+            .plus(stray_income.times(rest))
+            .plus(stray_worth)
+            .upper;
+        let at_most = ceiling.min(self.largest[FINAL] + self.largest[INCOME] * rest.upper);
+
+        let of_node = |(&node, &gathered): (&u32, &f64)| {
+            let so_far = self.around(gathered, self.largest[INCOME] * self.elapsed);
+            if self.elapsed >= chain.duration.mid {
+                return so_far.plus(self.enclose(node as usize, FINAL));
+            }
+            let running = self.enclose(node as usize, RUNNING);
+            let later = running.times(to_come).plus(Bounds::new(-blur, blur)).max(Bounds::ZERO);
+            so_far.plus(later.min(Bounds::exact(running.times(Bounds::exact(at_most)).upper)))
+        };
+        chain.wanted.iter().zip(&self.gathered).map(of_node).collect()
+    }
+}
