@@ -9,11 +9,14 @@ use crate::{
     analysis::{
         Task,
         total::{self, Problem},
-        unbounded::end_components,
+        unbounded::Region,
     },
     automaton::{Automaton, BitSet, Reward, Time, set_of},
     numeric::{Bounds, Rows},
 };
+
+/// A symbol, and the rows of which it is the best.
+type Definition = (u32, Vec<Row>);
 
 /// Eliminates the states of a cycle one by one. A row that uses a state with several choices becomes
 /// several rows, as the best of sums is the sum of the best.
@@ -24,7 +27,7 @@ pub(super) fn untangle(
     symbols: &[u32],
     mut rows: Vec<Vec<Row>>,
     zeno: u32,
-) -> Option<(Vec<(u32, Vec<Row>)>, usize)> {
+) -> Option<(Vec<Definition>, usize)> {
     const MOST_CHOICES: usize = 64;
     let mut users = vec![Vec::new(); symbols.len()];
     let mut allowance = 10_000;
@@ -146,9 +149,10 @@ impl Knot {
             Reward { per_time: Vec::new(), per_choice, error: 2.0 * self.automaton.error + f64::EPSILON };
         let mut values = vec![Bounds::ZERO; size];
         values.extend(self.inputs.iter().map(|&node| Bounds::exact(value_of(node))));
-        let ends = end_components(task, &open, |_, _| true);
+        let region = Region::new(&self.automaton, open.clone());
+        let ends = region.ends(&self.automaton, |_, _| true);
         let stay = Bounds::exact(if self.zeno_wins { value_of(WON) } else { 0.0 });
-        let problem = Problem { open: &open, reward: Some(&reward), ends: &ends, ceiling: f64::INFINITY };
+        let problem = Problem { region: &region, reward: Some(&reward), ends: &ends, ceiling: f64::INFINITY };
         let mut values = total::solve(task, problem, values, &|_| stay);
         values.truncate(size);
         values
