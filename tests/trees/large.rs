@@ -92,3 +92,47 @@ fn the_state_limit_holds_for_a_part() {
     let error = storm("T or A B; B lambda=1 phases=1000").check(&[BY_1], &settings).unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Limit);
 }
+
+#[test]
+fn a_limit_on_one_question_leaves_the_others_answered() {
+    let pair =
+        |i: usize| format!("G{i} and A{i} B{i}; A{i} lambda={} repair=1; B{i} lambda=1 repair=1;", i + 1);
+    let model = dftcalc(&format!("T or {}; {}", each(20, |i| format!("G{i}")), each(20, pair)));
+    let mut settings = Settings::default();
+    settings.max_states = Some(1_000);
+    let outcomes = model.check(&[MEAN, DOWN], &settings).unwrap().outcomes;
+    assert!(outcomes[0].limit.as_ref().unwrap().contains("more than 1000 states"));
+    let up: f64 = (1..=20).map(f64::from).map(|rate| 1.0 - rate / (rate + 1.0) / 2.0).product();
+    assert!(outcomes[1].limit.is_none() && holds(outcomes[1].bounds, 1.0 - up));
+}
+
+#[test]
+fn orders_that_all_end_alike_do_not_hinder_the_mean_time() {
+    // In any order of the dependents, a part fails after X and then C.
+    let part = |i: usize| {
+        let events = format!("X{i} lambda={}; A{i} lambda=0; B{i} lambda=0; C{i} lambda=1 dorm=0;", i + 1);
+        format!(
+            "G{i} pand H{i} K{i}; H{i} and A{i} B{i}; K{i} wsp Y{i} C{i}; Y{i} lambda=0; F{i} fdep X{i} A{i} B{i} Y{i}; {events}"
+        )
+    };
+    let model = storm(&format!("T or {}; {}", each(30, |i| format!("G{i}")), each(30, part)));
+    let survives = |rate: f64, time: f64| {
+        if rate == 1.0 {
+            (1.0 + time) * decay(time)
+        } else {
+            (rate * decay(time) - decay(rate * time)) / (rate - 1.0)
+        }
+    };
+    let mean = integral(2.0, |time| (1..=30).map(|rate| survives(f64::from(rate), time)).product());
+    expect(&model, &[("Tmin=? [F \"failed\"]", mean), ("Tmax=? [F \"failed\"]", mean)]);
+}
+
+#[test]
+fn stiff_parts_still_give_a_mean_time() {
+    // The first units add less than 1 to the time that the spares alone would last.
+    let part = |i: usize| format!("G{i} wsp A{i} B{i}; A{i} lambda=1000; B{i} lambda=1e-9 dorm=0;");
+    let model = storm(&format!("T and {}; {}", each(60, |i| format!("G{i}")), each(60, part)));
+    let bounds = ask(&model, MEAN).bounds;
+    let spares: f64 = (1..=60).map(|k| 1e9 / f64::from(k)).sum();
+    assert!(bounds.lower() <= spares + 1.0 && spares <= bounds.upper(), "{bounds:?}");
+}

@@ -16,9 +16,6 @@ use crate::{
     numeric::{Ball, Bounds, UNIT},
 };
 
-/// Beyond this many multiplications at one time, the parts are too stiff to sweep.
-const MOST_SWEEPING: f64 = 3e8;
-
 /// The points for each doubling of the time, and the relative error of the rule.
 fn rule(delays: f64, tolerance: f64) -> (i64, f64) {
     let error = |points: i64| {
@@ -44,8 +41,9 @@ impl Parts<'_> {
         (WORK_FOR_ANY_TREE + 2_000 * self.size.transitions.min(1 << 20)) / self.nodes.pow(2).max(500)
     }
 
-    /// `None` if the parts are too stiff, or the times leave the range of `f64`.
-    pub fn mean_time(&self, precision: f64) -> Option<Bounds> {
+    /// `None` if one point would take more than `most_sweeping` multiplications, or the times leave the
+    /// range of `f64`.
+    pub fn mean_time(&self, precision: f64, most_sweeping: f64) -> Option<Bounds> {
         let (delays, slowest, fastest) = self.pace?;
         let reliability = |moment: Moment| self.refined(moment, false, Optimum::Max, precision / 4.0);
         if self.probability(Moment::Eventually, false, Optimum::Max, 0.1).upper > 0.0 {
@@ -62,7 +60,7 @@ impl Parts<'_> {
                 * 2f64.powi(index.div_euclid(points) as i32);
             let time = Ball { mid: time, radius: 8.0 * UNIT * time };
             let is_feasible =
-                (1e-280..1e280).contains(&time.mid) && time.mid * self.sweeping_cost <= MOST_SWEEPING;
+                (1e-280..1e280).contains(&time.mid) && time.mid * self.sweeping_cost <= most_sweeping;
             is_feasible.then(|| (Bounds::from(time), reliability(Moment::At(time))))
         };
 

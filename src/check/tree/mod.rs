@@ -1,5 +1,6 @@
 //! Answers questions on a fault tree, each on as little of the tree as it needs.
 
+mod confluence;
 mod mean;
 mod parts;
 mod question;
@@ -25,6 +26,12 @@ use crate::{
     property::{Property, Stored},
     tree::{FAILED_LABEL, FaultTree, Reductions, Tree},
 };
+
+/// Beyond this many multiplications for one point of an integral, the parts count as stiff.
+const STIFF: f64 = 3e7;
+
+/// Rather than sweep stiff parts, a whole automaton of this many states is solved.
+const STATES_IF_STIFF: usize = 2_000_000;
 
 pub(super) struct TreeCheck<'a> {
     model: &'a Model,
@@ -106,7 +113,21 @@ impl<'a> TreeCheck<'a> {
         }
         for (sight, members) in groups {
             let together: Vec<Stored> = members.iter().map(|&index| asked[index].clone()).collect();
-            let found = self.as_a_whole(&sight, &together, self.settings)?;
+            let is_query = |&index: &usize| matches!(formulas[index], Formula::Query(_));
+            let found = match self.as_a_whole(&sight, &together, self.settings) {
+                // The answers that the parts gave are not to be lost with this one.
+                Err(error)
+                    if error.kind() == ErrorKind::Limit
+                        && members.iter().all(is_query)
+                        && outcomes.iter().any(|found| !found.is_empty()) =>
+                {
+                    members
+                        .iter()
+                        .map(|&index| vec![unanswered(&asked[index], &formulas[index], &error)])
+                        .collect()
+                }
+                found => found?,
+            };
             members.into_iter().zip(found).for_each(|(index, found)| outcomes[index] = found);
         }
         Ok((self.size, outcomes.concat()))
@@ -163,10 +184,13 @@ impl<'a> TreeCheck<'a> {
             *last = Some((key, parts));
         }
         let Some((_, Some(parts))) = last else { return Ok(None) };
+        if simple.is_window && parts.is_repairable {
+            return Ok(None);
+        }
         let precision = UNPRINTED * self.settings.precision;
         let optima = match simple.optimum {
-            None if parts.has_choice() => vec![Some(Optimum::Min), Some(Optimum::Max)],
-            stated => vec![stated.filter(|_| simple.threshold.is_none() || parts.has_choice())],
+            None if parts.had_choice() => vec![Some(Optimum::Min), Some(Optimum::Max)],
+            stated => vec![stated.filter(|_| simple.threshold.is_none() || parts.had_choice())],
         };
         let mut outcomes = Vec::new();
         for optimum in optima {
@@ -177,10 +201,19 @@ impl<'a> TreeCheck<'a> {
                 Ask::Probability { .. } => None,
                 Ask::MeanTime if !parts.can_integrate() => None,
                 Ask::MeanTime => {
-                    if let Some(found) = self.if_small(stored, formula, parts)? {
-                        return Ok(Some(found));
+                    let mut found = None;
+                    for (states, sweeping) in
+                        [(parts.states_worth_trying(), STIFF), (STATES_IF_STIFF, f64::INFINITY)]
+                    {
+                        if let Some(whole) = self.if_small(stored, formula, states)? {
+                            return Ok(Some(whole));
+                        }
+                        found = parts.mean_time(precision, sweeping);
+                        if found.is_some() {
+                            break;
+                        }
                     }
-                    parts.mean_time(precision)
+                    found
                 }
             };
             let Some(bounds) = bounds else { return Ok(None) };
@@ -210,10 +243,10 @@ impl<'a> TreeCheck<'a> {
         &mut self,
         stored: &Stored,
         formula: &Formula,
-        parts: &Parts<'_>,
+        states: usize,
     ) -> Result<Option<Vec<Outcome>>> {
         let mut settings = self.settings.clone();
-        let worthwhile = parts.states_worth_trying().min(settings.max_states.unwrap_or(usize::MAX));
+        let worthwhile = states.min(settings.max_states.unwrap_or(usize::MAX));
         settings.max_states = Some(worthwhile);
         if !self.tries_whole || worthwhile == 0 {
             return Ok(None);
@@ -223,5 +256,17 @@ impl<'a> TreeCheck<'a> {
             Err(error) if error.kind() == ErrorKind::Limit => Ok(None),
             Err(error) => Err(error),
         }
+    }
+}
+
+fn unanswered(stored: &Stored, formula: &Formula, cause: &Error) -> Outcome {
+    let is_probability = formula.query().is_some_and(|query| query.measure.is_probability());
+    Outcome {
+        name: stored.name.clone(),
+        property: stored.text.clone(),
+        optimum: formula.query().and_then(|query| query.optimum),
+        bounds: if is_probability { Bounds::PROBABILITY } else { Bounds::NON_NEGATIVE },
+        verdict: None,
+        limit: Some(format!("this needs the automaton of the whole tree, and {}", cause.message())),
     }
 }

@@ -5,6 +5,7 @@
 
 use std::collections::BTreeMap;
 
+use super::confluence::without_choices;
 use crate::{
     analysis::{self, Horizon, Optimum, Phase, Task, indicator},
     automaton::{Automaton, BitSet, Reward, complement},
@@ -39,6 +40,8 @@ struct Explored {
     /// The states in which the outputs have each valuation that occurs.
     valuations: BTreeMap<u32, BitSet>,
     has_one_output: bool,
+    /// It had choices, even if they made no difference and are gone.
+    had_choice: bool,
     /// Its one output stays failed once it has failed.
     is_absorbing: bool,
 }
@@ -49,6 +52,7 @@ pub(super) struct Parts<'a> {
     pub budget: &'a Budget,
     pub size: Size,
     pub nodes: usize,
+    pub is_repairable: bool,
     /// See [`Tree::pace`].
     pub pace: Option<(f64, f64, f64)>,
     /// The sum over the parts of their transitions times their largest exit rate.
@@ -94,6 +98,7 @@ impl<'a> Parts<'a> {
                 budget,
                 size,
                 nodes: tree.len(),
+                is_repairable: tree.is_repairable(),
                 pace: tree.pace(),
                 sweeping_cost,
             }));
@@ -105,6 +110,10 @@ impl<'a> Parts<'a> {
         self.parts
             .iter()
             .filter_map(|part| if let Part::Automaton(explored) = part { Some(&**explored) } else { None })
+    }
+
+    pub fn had_choice(&self) -> bool {
+        self.explored().any(|part| part.had_choice)
     }
 
     pub fn has_choice(&self) -> bool {
@@ -184,7 +193,16 @@ impl Explored {
                 failed.iter().rev().fold(0, |bits, set| bits << 1 | u32::from(set.contains(state)));
             valuations.entry(valuation).or_insert_with(|| BitSet::with_capacity(states)).insert(state);
         }
-        Ok(Self { automaton: space.automaton, valuations, has_one_output, is_absorbing })
+        let had_choice = space.automaton.has_choice();
+        let plain =
+            (had_choice && reductions.fixes_order).then(|| without_choices(&space.automaton)).flatten();
+        Ok(Self {
+            automaton: plain.unwrap_or(space.automaton),
+            valuations,
+            has_one_output,
+            had_choice,
+            is_absorbing,
+        })
     }
 
     /// `optimum` is meant for the valuation `has_failed` of a single output. That one is precise, and it

@@ -5,7 +5,7 @@ use crate::{
     analysis::Optimum,
     check::formula::{Earnings, Formula, Measure, Query},
     expr::{Op, Term, Value},
-    numeric::Bounds,
+    numeric::{Ball, Bounds},
     tree::is_failed_term,
 };
 
@@ -79,6 +79,8 @@ pub(super) struct Simple {
     pub ask: Ask,
     /// It is about the first failure, rather than the state at some moment.
     pub is_first_failure: bool,
+    /// It is about a window of time, whose end tells all only if nothing is repaired.
+    pub is_window: bool,
     pub optimum: Option<Optimum>,
     pub threshold: Option<(Op, Bounds)>,
 }
@@ -111,14 +113,18 @@ impl Simple {
 
     fn of_query(query: &Query) -> Option<Self> {
         let is_constant = |term: &Term, value: Value| term.value() == Some(&value);
+        let mut is_window = false;
         let (goal, ask, is_first_failure) = match &query.measure {
             Measure::Until { left: Formula::State(left), right, window, is_negated }
                 if is_constant(left, Value::Bool(true)) && !window.is_empty =>
             {
                 let moment = match (window.from, window.length) {
                     (None, length) => length.map_or(Moment::Eventually, Moment::At),
-                    (Some(time), Some(crate::numeric::Ball::ZERO)) => Moment::At(time),
-                    _ => return None,
+                    (Some(time), Some(Ball::ZERO)) => Moment::At(time),
+                    (Some(from), length) => {
+                        is_window = true;
+                        length.map_or(Moment::Eventually, |length| Moment::At(from.plus(length)))
+                    }
                 };
                 (right, Ask::Probability { moment, has_failed: !is_negated }, window.from.is_none())
             }
@@ -136,6 +142,7 @@ impl Simple {
             element: failure_of(goal)?,
             ask,
             is_first_failure,
+            is_window,
             optimum: query.optimum,
             threshold: None,
         })

@@ -76,12 +76,15 @@ fn random_tree(dice: &mut Dice, is_dftcalc: bool) -> String {
     format!("toplevel T;\nT {} {};\n{}\n", dice.pick(&GATES[..9]), inputs.join(" "), body.join("\n"))
 }
 
-const QUESTIONS: [&str; 8] = [
+const PRECISION: f64 = 1e-4;
+
+const QUESTIONS: [&str; 9] = [
     "P=? [F<=1 \"failed\"]",
     "P=? [F \"failed\"]",
     "T=? [F \"failed\"]",
     "P=? [G<=1 !\"failed\"]",
     "P=? [F[1,1] \"failed\"]",
+    "P=? [F[0.5,1] \"failed\"]",
     "LRA=? [\"failed\"]",
     "P=? [F \"G0_0\"]",
     "P=? [!\"G0_0\" U \"E0_0\" & !\"failed\"]",
@@ -92,7 +95,7 @@ fn solve(model: &Model, switches: u32) -> Result<Vec<Bounds>> {
     let [rewrites, forgets, sorts, fixes_order, stops, splits] =
         std::array::from_fn(|bit| switches >> bit & 1 == 1);
     let mut settings = Settings::default();
-    (settings.precision, settings.threads, settings.max_states) = (1e-4, Some(1), Some(5_000));
+    (settings.precision, settings.threads, settings.max_states) = (PRECISION, Some(1), Some(5_000));
     let both = QUESTIONS
         .iter()
         .flat_map(|question| ["min=?", "max=?"].map(|optimum| question.replacen("=?", optimum, 1)));
@@ -103,9 +106,7 @@ fn solve(model: &Model, switches: u32) -> Result<Vec<Bounds>> {
         let mut check = TreeCheck::new(model, model.tree().unwrap(), &signature, &settings, budget);
         check.reductions = Reductions { rewrites, forgets, sorts, fixes_order, stops };
         (check.splits, check.tries_whole) = (splits, false);
-        let outcomes = check.answer(&asked)?.1;
-        assert!(outcomes.iter().all(|outcome| outcome.limit.is_none()), "{outcomes:?}");
-        Ok(outcomes.iter().map(|outcome| outcome.bounds).collect())
+        Ok(check.answer(&asked)?.1.iter().map(|outcome| outcome.bounds).collect())
     })
 }
 
@@ -122,13 +123,14 @@ proptest! {
         prop_assume!(model.is_ok());
         let model = model.unwrap();
         let plain = solve(&model, 0);
-        let is_excused = |error: &Error| error.kind() == ErrorKind::Limit || error.message().contains("races for a spare");
+        let has_no_meaning = |error: &Error| ["races for a spare", "no time passes"].iter().any(|cause| error.message().contains(cause));
+        let is_excused = |error: &Error| error.kind() == ErrorKind::Limit || has_no_meaning(error);
         prop_assume!(!plain.as_ref().is_err_and(is_excused));
         let plain = plain.unwrap();
         for switches in (0..6).flat_map(|bit| [1 << bit, ALL ^ 1 << bit]).chain([ALL]) {
             for (index, (a, b)) in plain.iter().zip(solve(&model, switches).unwrap()).enumerate() {
                 prop_assert!(
-                    a.lower <= b.upper && b.lower <= a.upper,
+                    a.lower <= b.upper && b.lower <= a.upper && a.is_within(PRECISION) && b.is_within(PRECISION),
                     "{} {}: {a:?} without reductions, {b:?} with {switches:06b}, under {semantics:?}, in\n{text}",
                     ["min", "max"][index % 2],
                     QUESTIONS[index / 2],
