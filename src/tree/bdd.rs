@@ -85,7 +85,7 @@ impl<'a> Builder<'a> {
                 self.results.insert((is_and, a.min(b), a.max(b)), result);
                 let steps = self.results.len();
                 if steps > MOST_STEPS.min(self.budget.memory / 200)
-                    || steps % 4_096 == 0 && self.budget.is_spent()
+                    || steps.is_multiple_of(4_096) && self.budget.is_spent()
                 {
                     return None;
                 }
@@ -125,11 +125,10 @@ impl<'a> Builder<'a> {
             }
         }
         let (mut numbers, mut kept) = (vec![FALSE, TRUE], self.decisions[..2].to_vec());
-        for at in 2..=root as usize {
+        for (&Decision { variable, next }, is_reached) in self.decisions.iter().zip(is_reached).skip(2) {
             numbers.push(kept.len() as Ref);
-            let Decision { variable, next } = self.decisions[at];
             kept.extend(
-                is_reached[at].then(|| Decision { variable, next: next.map(|next| numbers[next as usize]) }),
+                is_reached.then(|| Decision { variable, next: next.map(|next| numbers[next as usize]) }),
             );
         }
         Diagram(kept)

@@ -78,7 +78,9 @@ impl Search<'_> {
                 }
             }
             // Only an active gate makes claims.
-            Kind::Gate(Gate::Spare) if ties.is_contested && self.tree.semantics == TreeSemantics::DftCalc => {
+            Kind::Gate(Gate::Spare { .. })
+                if ties.is_contested && self.tree.semantics == TreeSemantics::DftCalc =>
+            {
                 self.need_activity(index);
             }
             _ => {}

@@ -224,7 +224,7 @@ impl Expansion<'_> {
             }
         }
         let share = |rate: Option<Weight>, share: Option<Weight>| Some(rate?.times(share?));
-        let become_ = |cell: Cell| {
+        let turn_into = |cell: Cell| {
             move |stepper: &mut Stepper<'_>| {
                 stepper.cells[index] = cell;
                 true
@@ -232,14 +232,14 @@ impl Expansion<'_> {
         };
         let mut next = cell;
         if cell & FALLIBLE == 0 && numbers.chance[1].is_some() {
-            self.branch(index, share(rate, numbers.chance[1]), become_(cell | IMMUNE));
+            self.branch(index, share(rate, numbers.chance[1]), turn_into(cell | IMMUNE));
             (rate, next) = (share(rate, numbers.chance[0]), cell | FALLIBLE);
         }
         if cell / PHASE + 1 < event.phases {
-            self.branch(index, rate, become_(next + PHASE));
+            self.branch(index, rate, turn_into(next + PHASE));
             return;
         }
-        self.branch(index, share(rate, numbers.restored[0]), become_(next % PHASE & !IN_REPAIR));
+        self.branch(index, share(rate, numbers.restored[0]), turn_into(next & FALLIBLE));
         self.branch(index, share(rate, numbers.restored[1]), |stepper| {
             stepper.cells[index] = next;
             stepper.fail(index)

@@ -69,7 +69,9 @@ impl FaultTree {
                 }
             }
         }
-        let tree = tree.extract(watched, (0..tree.len()).filter(|&node| dropped.get(node) != Some(&true)));
+        let mut tree =
+            tree.extract(watched, (0..tree.len()).filter(|&node| dropped.get(node) != Some(&true)));
+        tree.mark_releasing_gates();
         Ok(if reductions.rewrites { tree.simplified() } else { tree })
     }
 
@@ -145,6 +147,18 @@ fn probability(scope: &Scope, expr: &Expr) -> Result<Value> {
 }
 
 impl Tree {
+    /// Spares are released only in a tree with repair. The gates must remember that in any part of it.
+    fn mark_releasing_gates(&mut self) {
+        if self.is_repairable() {
+            let ties = self.ties();
+            for (node, ties) in self.nodes.iter_mut().zip(ties) {
+                if ties.is_contested && node.wake != Wake::Always {
+                    node.kind = Kind::Gate(Gate::Spare { releases: true });
+                }
+            }
+        }
+    }
+
     fn depend(&mut self, named: usize, dependent: usize, trigger: Option<usize>, chance: Value) {
         if !is_zero(&chance) {
             let (name, children) = (self.nodes[named].name.clone(), [dependent].into_iter().chain(trigger));

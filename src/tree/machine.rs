@@ -90,7 +90,8 @@ impl Machine {
                 (!is_storm && own.is_sensitive && node.gate().is_some()).then_some(Move::Signal(index)),
             );
         }
-        let is_caller = |&node: &usize| matches!(tree.nodes[node].gate(), Some(Gate::Spare | Gate::Sand));
+        let is_caller =
+            |&node: &usize| matches!(tree.nodes[node].gate(), Some(Gate::Spare { .. } | Gate::Sand));
         Ok(Self {
             odds: tree.nodes.iter().map(|node| numbers(&node.kind)).collect::<Result<_>>()?,
             symmetries: if reductions.sorts { tree.symmetries() } else { Vec::new() },
@@ -112,7 +113,7 @@ impl Machine {
             Kind::Event(event) if !event.is_exponential() || !self.is_permanent => event.phases * PHASE - 1,
             Kind::Event(_) if ties.is_sensitive && self.is_storm => flags | FAILING,
             Kind::Gate(Gate::Pand { .. }) => with_memory(flags, node.children.len()),
-            Kind::Gate(Gate::Spare) if ties.is_contested => with_memory(flags, node.children.len()),
+            Kind::Gate(Gate::Spare { .. }) if ties.is_contested => with_memory(flags, node.children.len()),
             Kind::Gate(Gate::Por { .. }) => with_memory(flags, 1),
             Kind::Inspection { phases, .. } => with_memory(flags, *phases as usize - 1),
             _ => flags,
@@ -166,7 +167,7 @@ impl Machine {
             }
             Gate::Por { .. } => (held == 1, !is_up(cells[children[0]]) || count(children, FAILED) > 0),
             // These two are never called safe, as they may still have to wake a child.
-            Gate::Spare => (self.first_available(cells, index).is_none(), false),
+            Gate::Spare { .. } => (self.first_available(cells, index).is_none(), false),
             Gate::Sand => (count(children, FAILED) == children.len(), false),
         };
         match (has_failed, is_safe && self.reductions.forgets) {
@@ -182,9 +183,11 @@ impl Machine {
         let first_sound = || node.children.iter().position(|&child| !is_failed(cells[child]));
         let is_settled = self.is_permanent && !is_up(cell);
         let range = match node.gate() {
-            Some(Gate::Spare) if is_settled => 0..0,
-            Some(Gate::Spare) if self.ties[gate].is_contested => memory(cell).saturating_sub(1)..memory(cell),
-            Some(Gate::Spare) => first_sound().map_or(0..0, |position| position..position + 1),
+            Some(Gate::Spare { .. }) if is_settled => 0..0,
+            Some(Gate::Spare { .. }) if self.ties[gate].is_contested => {
+                memory(cell).saturating_sub(1)..memory(cell)
+            }
+            Some(Gate::Spare { .. }) => first_sound().map_or(0..0, |position| position..position + 1),
             Some(Gate::Sand) if !is_settled => {
                 0..first_sound().map_or(node.children.len(), |position| position + 1)
             }

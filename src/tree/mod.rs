@@ -90,7 +90,10 @@ pub(crate) enum Gate {
     Por {
         allows_ties: bool,
     },
-    Spare,
+    /// If it `releases`, it gives up a shared child on going dormant, so that a rival may work again.
+    Spare {
+        releases: bool,
+    },
     Sand,
 }
 
@@ -122,9 +125,13 @@ impl Reductions {
 }
 
 impl Gate {
+    pub fn is_spare(self) -> bool {
+        matches!(self, Gate::Spare { .. })
+    }
+
     /// Whether the child at `position` is dormant until this gate calls on it.
     pub fn controls(self, position: usize) -> bool {
-        self == Gate::Spare || self == Gate::Sand && position > 0
+        self.is_spare() || self == Gate::Sand && position > 0
     }
 }
 

@@ -104,8 +104,12 @@ impl Node {
         if let Kind::Event(event) = &self.kind { Some(event) } else { None }
     }
 
+    /// Whether it can make something work again.
     pub fn repairs(&self) -> bool {
-        self.event().map_or(matches!(self.kind, Kind::Inspection { .. }), |event| !is_zero(&event.repair))
+        match &self.kind {
+            Kind::Event(event) => !is_zero(&event.repair),
+            kind => matches!(kind, Kind::Inspection { .. } | Kind::Gate(Gate::Spare { releases: true })),
+        }
     }
 
     /// Whether it fails with one child, and whether it needs all. A gate with one child does both.

@@ -40,7 +40,7 @@ impl Tree {
                 match node.kind {
                     Kind::Gate(gate) => {
                         child.parents.push((index, position));
-                        child.claimants.extend((gate == Gate::Spare).then_some((index, position)));
+                        child.claimants.extend(gate.is_spare().then_some((index, position)));
                         child.is_guarded |= is_guarded;
                     }
                     Kind::Dependency(_) => child.causes.extend((position == 0).then_some(index)),
@@ -56,7 +56,7 @@ impl Tree {
             if ties[index].claimants.len() == 1 {
                 ties[index].claimants.clear();
             }
-            ties[index].is_contested = self.nodes[index].gate() == Some(Gate::Spare)
+            ties[index].is_contested = self.nodes[index].gate().is_some_and(Gate::is_spare)
                 && self.nodes[index].children.iter().any(|&child| !ties[child].claimants.is_empty());
         }
         self.mark_sensitive(&mut ties);
@@ -75,7 +75,7 @@ impl Tree {
             let sees_order = match node.kind {
                 Kind::Gate(Gate::Pand { .. } | Gate::Por { .. }) | Kind::Restriction(_) => true,
                 // The order decides which modules wake, and when the gates in them make their claims.
-                Kind::Gate(Gate::Spare | Gate::Sand) => {
+                Kind::Gate(Gate::Spare { .. } | Gate::Sand) => {
                     own.is_contested || node.children.iter().any(|&child| is_module[child])
                 }
                 _ => false,

@@ -139,6 +139,13 @@ fn a_released_spare_serves_the_other_gate() {
 }
 
 #[test]
+fn a_spare_is_released_whichever_part_holds_the_repair() {
+    // G holds the spare from the start, unless T is first. When X fails the module, G goes dormant.
+    let text = "T wsp S; U wsp M N; M or G X; G wsp S; S lambda=0; N lambda=0; A lambda=1 repair=1";
+    expect(&dftcalc(text), &[("LRAmax=? [\"failed\"]", 0.0), ("Pmax=? [F[1,1] \"failed\"]", decay(1.0))]);
+}
+
+#[test]
 fn inspections() {
     // A cycle is the time to failure, the wait for the inspection, and the repair.
     expect(&dftcalc("T lambda=1; I 1insp3 T"), &[(DOWN, 0.25)]);

@@ -93,7 +93,8 @@ impl Solver<'_> {
         let initial = self.automaton.set_of(|state| state < self.automaton.initial);
         let solve =
             |precision: f64| self.over_initial(&self.values(self.task(precision.max(1e-14), &initial), time));
-        let bounds = solve(error.min(if is_costly { 1e-3 } else { 1e-9 }));
+        // The precision is relative, so a small value may well need less of it than a small error suggests.
+        let bounds = solve(if is_costly { error.clamp(4e-7, 1e-3) } else { 1e-9 });
         if self.is_tight(bounds) { bounds } else { bounds.meet(solve(0.9 * error / bounds.upper)) }
     }
 

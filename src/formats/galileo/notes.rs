@@ -48,7 +48,7 @@ impl Notes {
                     Role::Gate(gate) => {
                         child.is_spare |= own.is_spare || gate.controls(position) && position > 0;
                         child.is_restricted |= own.is_restricted;
-                        child.claimants += usize::from(gate == Gate::Spare);
+                        child.claimants += usize::from(gate.is_spare());
                     }
                     Role::Dependency(_) => child.is_dependent |= position > 0,
                     Role::Restriction(_) => child.is_restricted = true,
@@ -64,7 +64,7 @@ impl Notes {
                     self.compare_event(element, *place, is_storm);
                     None
                 }
-                Role::Gate(Gate::Spare) if place.is_spare && shares() => Some(
+                Role::Gate(Gate::Spare { .. }) if place.is_spare && shares() => Some(
                     "shares a spare and can be dormant: it then claims in Storm's semantics, but not in DFTCalc's",
                 ),
                 Role::Gate(Gate::Pand { .. } | Gate::Por { .. })

@@ -173,7 +173,7 @@ impl Parser<'_> {
             "pand-excl" | "pand<" => Gate::Pand { allows_ties: false },
             "por" | "por-incl" | "por<=" => Gate::Por { allows_ties: true },
             "por-excl" | "por<" => Gate::Por { allows_ties: false },
-            "wsp" | "csp" | "hsp" | "spare" => Gate::Spare,
+            "wsp" | "csp" | "hsp" | "spare" => Gate::Spare { releases: false },
             "sand" => Gate::Sand,
             "fdep" => return Ok(Role::Dependency(None)),
             "seq" => return Ok(Role::Restriction(Restriction::Sequence)),
