@@ -22,6 +22,8 @@ pub(crate) struct Split {
     /// For each variable of the diagram: the variables of its copy of a part, and that part.
     variables: Vec<(Range<usize>, usize)>,
     diagram: Diagram,
+    /// The top is one OR, and each part has one output.
+    is_series: bool,
 }
 
 impl Split {
@@ -40,6 +42,13 @@ impl Split {
             sinking.into_iter().for_each(|gate| is_sunk[gate] = true);
         }
         None
+    }
+
+    /// How often each part occurs, if any one's failure is the top's.
+    pub fn copies_in_series(&self) -> Option<Vec<usize>> {
+        let mut copies = vec![0; self.parts.len()];
+        self.variables.iter().for_each(|variable| copies[variable.1] += 1);
+        self.is_series.then_some(copies)
     }
 
     /// The probability that the top has failed, or that it has not, from the odds of each part's outputs.
@@ -154,7 +163,10 @@ impl Cut {
         let mut parts: Vec<(Tree, usize)> = numbers.into_iter().collect();
         parts.sort_by_key(|part| part.1);
         let parts = parts.into_iter().map(|part| part.0).collect();
-        Some(Split { parts, variables, diagram: builder.finish(functions[self.root]) })
+        let root = &self.tree.nodes[self.root];
+        let is_series =
+            root.is_or_and()[0] && root.children.iter().all(|&child| self.owners[child].is_some());
+        Some(Split { is_series, parts, variables, diagram: builder.finish(functions[self.root]) })
     }
 }
 

@@ -8,6 +8,12 @@ fn each(count: usize, line: impl Fn(usize) -> String) -> String {
     (0..count).map(line).collect::<Vec<_>>().join(" ")
 }
 
+fn at_most(states: usize) -> Settings {
+    let mut settings = Settings::default();
+    settings.max_states = Some(states);
+    settings
+}
+
 /// Simpson's rule, on a range beyond which the integrand is negligible.
 fn integral(end: f64, function: impl Fn(f64) -> f64) -> f64 {
     let step = end / 20_000.0;
@@ -87,9 +93,7 @@ fn depth_overflows_no_stack() {
 
 #[test]
 fn the_state_limit_holds_for_a_part() {
-    let mut settings = Settings::default();
-    settings.max_states = Some(50);
-    let error = storm("T or A B; B lambda=1 phases=1000").check(&[BY_1], &settings).unwrap_err();
+    let error = storm("T or A B; B lambda=1 phases=1000").check(&[BY_1], &at_most(50)).unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Limit);
 }
 
@@ -97,13 +101,12 @@ fn the_state_limit_holds_for_a_part() {
 fn a_limit_on_one_question_leaves_the_others_answered() {
     let pair =
         |i: usize| format!("G{i} and A{i} B{i}; A{i} lambda={} repair=1; B{i} lambda=1 repair=1;", i + 1);
-    let model = dftcalc(&format!("T or {}; {}", each(20, |i| format!("G{i}")), each(20, pair)));
-    let mut settings = Settings::default();
-    settings.max_states = Some(1_000);
-    let outcomes = model.check(&[MEAN, DOWN], &settings).unwrap().outcomes;
+    let model = dftcalc(&format!("T vot19 {}; {}", each(20, |i| format!("G{i}")), each(20, pair)));
+    let outcomes = model.check(&[MEAN, DOWN], &at_most(1_000)).unwrap().outcomes;
     assert!(outcomes[0].limit.as_ref().unwrap().contains("more than 1000 states"));
-    let up: f64 = (1..=20).map(f64::from).map(|rate| 1.0 - rate / (rate + 1.0) / 2.0).product();
-    assert!(outcomes[1].limit.is_none() && holds(outcomes[1].bounds, 1.0 - up));
+    let downs = || (1..=20).map(f64::from).map(|rate| rate / (rate + 1.0) / 2.0);
+    let expected = downs().product::<f64>() * (1.0 + downs().map(|down| (1.0 - down) / down).sum::<f64>());
+    assert!(outcomes[1].limit.is_none() && holds(outcomes[1].bounds, expected));
 }
 
 #[test]
@@ -135,4 +138,37 @@ fn stiff_parts_still_give_a_mean_time() {
     let bounds = ask(&model, MEAN).bounds;
     let spares: f64 = (1..=60).map(|k| 1e9 / f64::from(k)).sum();
     assert!(bounds.lower() <= spares + 1.0 && spares <= bounds.upper(), "{bounds:?}");
+}
+
+#[test]
+fn repairable_pairs_in_series_have_a_mean_time() {
+    for (scale, end) in [(1e-2, 600.0), (1e-7, 6e12)] {
+        let rate = |i: usize| scale * (1.0 + i as f64 / 8.0);
+        let pair = |i: usize| {
+            format!("G{i} and A{i} B{i}; A{i} lambda={0} repair=1; B{i} lambda={0} repair=1;", rate(i))
+        };
+        let text = format!(
+            "T or X {}; {} X lambda={}",
+            each(30, |i| format!("G{i}")),
+            each(30, pair),
+            scale * scale
+        );
+        // A pair's reliability is a mixture of two exponentials, whose rates solve a quadratic equation.
+        let survives = |rate: f64, time: f64| {
+            let (sum, product) = (3.0 * rate + 1.0, 2.0 * rate * rate);
+            let fast = (sum + (sum * sum - 4.0 * product).sqrt()) / 2.0;
+            let slow = product / fast;
+            (fast * decay(slow * time) - slow * decay(fast * time)) / (fast - slow)
+        };
+        let reliability = |time: f64| {
+            decay(scale * scale * time) * (0..30).map(|i| survives(rate(i), time)).product::<f64>()
+        };
+        let outcome = dftcalc(&text).check(&[MEAN], &at_most(10_000)).unwrap().outcomes.remove(0);
+        let (mean, bounds) = (integral(end, reliability), outcome.bounds);
+        assert_eq!(outcome.limit, None);
+        assert!(
+            bounds.lower() <= mean * (1.0 + 1e-10) && mean * (1.0 - 1e-10) <= bounds.upper(),
+            "{bounds:?} misses {mean}"
+        );
+    }
 }

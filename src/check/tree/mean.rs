@@ -32,19 +32,19 @@ fn rule(delays: f64, tolerance: f64) -> (i64, f64) {
 impl Parts<'_> {
     /// With choices, the policy that is best for one time need not be best for another.
     pub fn can_integrate(&self) -> bool {
-        self.pace.is_some() && !self.has_choice()
+        (self.pace.is_some() || self.split.copies_in_series().is_some()) && !self.has_choice()
     }
 
     /// A product automaton of this many states costs about as much as the integral.
     pub fn states_worth_trying(&self) -> usize {
         const WORK_FOR_ANY_TREE: usize = 500_000;
-        (WORK_FOR_ANY_TREE + 2_000 * self.size.transitions.min(1 << 20)) / self.nodes.pow(2).max(500)
+        let work = if self.pace.is_some() { WORK_FOR_ANY_TREE } else { 20 * WORK_FOR_ANY_TREE };
+        (work + 2_000 * self.size.transitions.min(1 << 20)) / self.nodes.pow(2).max(500)
     }
 
     /// `None` if one point would take more than `most_sweeping` multiplications, or the times leave the
     /// range of `f64`.
     pub fn mean_time(&self, precision: f64, most_sweeping: f64) -> Option<Bounds> {
-        let (delays, slowest, fastest) = self.pace?;
         let reliability = |moment: Moment| self.refined(moment, false, Optimum::Max, precision / 4.0);
         if self.probability(Moment::Eventually, false, Optimum::Max, 0.1).upper > 0.0 {
             return (!self.budget.is_spent()).then_some(Bounds::INFINITE);
@@ -53,6 +53,10 @@ impl Parts<'_> {
         if at_start == Bounds::ZERO {
             return Some(Bounds::ZERO);
         }
+        let Some((delays, slowest, fastest)) = self.pace else {
+            // This has limits of its own, so a second attempt would only repeat the first.
+            return most_sweeping.is_finite().then(|| self.mean_time_in_series(precision)).flatten();
+        };
         let (points, rule_error) = rule(delays, precision / 8.0);
         let step = Bounds::around(LN_2 / points as f64, 2.0 * UNIT);
         let sample = |index: i64| {

@@ -4,6 +4,7 @@ mod confluence;
 mod mean;
 mod parts;
 mod question;
+mod series;
 #[cfg(test)]
 mod tests;
 

@@ -30,13 +30,13 @@ pub(super) enum Moment {
     Eventually,
 }
 
-enum Part {
+pub(super) enum Part {
     Event(Lifetime),
     Automaton(Box<Explored>),
 }
 
-struct Explored {
-    automaton: Automaton,
+pub(super) struct Explored {
+    pub automaton: Automaton,
     /// The states in which the outputs have each valuation that occurs.
     valuations: BTreeMap<u32, BitSet>,
     has_one_output: bool,
@@ -47,8 +47,8 @@ struct Explored {
 }
 
 pub(super) struct Parts<'a> {
-    split: Split,
-    parts: Vec<Part>,
+    pub split: Split,
+    pub parts: Vec<Part>,
     pub budget: &'a Budget,
     pub size: Size,
     pub nodes: usize,
@@ -163,7 +163,8 @@ fn rest(probability: Bounds) -> Bounds {
     Bounds::ONE.plus(probability.negated()).meet(Bounds::PROBABILITY)
 }
 
-fn event_odds(lifetime: &Lifetime, moment: Moment) -> Odds {
+/// The valuations 0 and 1, in this order.
+pub(super) fn event_odds(lifetime: &Lifetime, moment: Moment) -> Odds {
     let [failed, sound] = match (lifetime, moment) {
         (Lifetime::Constant(chances), _) => chances.map(Bounds::from),
         (Lifetime::Exponential(Ball::ZERO), _) | (_, Moment::At(Ball::ZERO)) => [Bounds::ZERO, Bounds::ONE],
@@ -203,6 +204,11 @@ impl Explored {
             had_choice,
             is_absorbing,
         })
+    }
+
+    /// The states in which no output has failed.
+    pub fn unfailed(&self) -> BitSet {
+        self.valuations.get(&0).cloned().unwrap_or_else(|| BitSet::with_capacity(self.automaton.states()))
     }
 
     /// `optimum` is meant for the valuation `has_failed` of a single output. That one is precise, and it
