@@ -18,74 +18,115 @@ use crate::{
 ///
 /// The automaton must have no Zeno component.
 pub(crate) fn long_run(task: Task<'_>, reward: &Reward, ceiling: f64) -> Vec<Bounds> {
+    average(task, reward, &|state, choice| task.automaton.duration(state, choice), ceiling)
+}
+
+/// The long-run reward for each event. `events` gives each choice's weight of the branches that count,
+/// and no policy may be able to avoid them for ever.
+pub(crate) fn long_run_ratio(task: Task<'_>, reward: &Reward, events: &[f64]) -> Vec<Bounds> {
+    average(task, reward, &|_, choice| events[choice], f64::INFINITY)
+}
+
+/// What an average is taken over: the mean for a step by a state's choice, times the choice's total weight.
+type Duration<'a> = &'a dyn Fn(usize, usize) -> f64;
+
+fn average(task: Task<'_>, reward: &Reward, duration: Duration<'_>, ceiling: f64) -> Vec<Bounds> {
     let automaton = task.automaton;
     let region = Region::new(automaton, automaton.all_states());
     let ends = region.ends(automaton, |_, _| true);
     let local = RefCell::new(vec![NONE; automaton.states()]);
-    let gain = |members: &[u32]| {
-        let (equations, below_ceiling) =
-            equations(task, reward, ceiling, &ends, members, &mut local.borrow_mut());
-        let precision = task.precision * 0.75;
-        exact_gain(&equations, task.optimum, below_ceiling, ceiling)
-            .unwrap_or_else(|| component::enclose(&equations, task.optimum, precision, task.budget)[0])
-            .min(Bounds::exact(ceiling))
-    };
+    let average = Average { task, reward, duration, ceiling, ends: &ends };
+    let gain = |members: &[u32]| average.gain(members, &mut local.borrow_mut());
     let problem = Problem { region: &region, reward: None, ends: &ends, ceiling };
     let values = vec![Bounds::ZERO; automaton.states()];
     total::solve(Task { precision: task.precision * 0.25, ..task }, problem, values, &gain)
 }
 
-/// The equations of one end component, and its choices that spend time below the ceiling.
-fn equations(
-    task: Task<'_>,
-    reward: &Reward,
+struct Average<'a> {
+    task: Task<'a>,
+    reward: &'a Reward,
+    duration: Duration<'a>,
     ceiling: f64,
-    ends: &EndComponents,
-    members: &[u32],
-    local: &mut [u32],
-) -> (Equations, BitSet) {
-    let automaton = task.automaton;
-    let is_free =
-        |state, choice| !automaton.timed.contains(state) && reward.of(automaton, state, choice) == 0.0;
-    let proxy = |state| only_step(automaton, state).filter(|step| is_free(state, step.1)).map(|step| step.0);
-    let nodes = component::number_nodes(automaton, members, proxy, local);
-    let mut equations = Equations::new(Objective::Average, automaton, members);
-    let (mut below_ceiling, mut entries) = (BitSet::new(), Vec::new());
-    for (node, state) in (0..).zip(nodes.into_iter().map(|state| state as usize)) {
-        for choice in
-            automaton.choices(state).filter(|&c| !automaton.has_choice() || ends.internal.contains(c))
-        {
-            let moves = automaton.branches(choice).map(|(target, weight)| (local[target], weight));
-            entries.extend(moves.filter(|entry| entry.0 != node));
-            let (duration, earned) = (automaton.duration(state, choice), reward.of(automaton, state, choice));
-            let length = automaton.branches(choice).len();
-            let error = reward.error + automaton.error + length as f64 * UNIT;
-            below_ceiling.grow(equations.rows.len() + 1);
-            below_ceiling.set(equations.rows.len(), ceiling.is_infinite() || earned < duration);
-            let cost = if earned == 0.0 { Bounds::ZERO } else { Bounds::around(earned, error) };
-            equations.push_choice(&mut entries, duration, cost, length);
-        }
-        equations.end_state();
-    }
-    members.iter().for_each(|&state| local[state as usize] = NONE);
-    (equations, below_ceiling)
+    ends: &'a EndComponents,
 }
 
-/// The gain, if the graph shows it to be 0 or the ceiling.
-fn exact_gain(
-    equations: &Equations,
-    optimum: Optimum,
-    below_ceiling: BitSet,
-    ceiling: f64,
-) -> Option<Bounds> {
-    [(Optimum::Min, equations.paying_choices(), 0.0), (Optimum::Max, below_ceiling, ceiling)]
-        .into_iter()
-        .find_map(|(end, spoilers, value)| {
-            // Every state of an end component can reach every other, so one safe state is enough.
-            let can_avoid = || optimum.attaining(end) == Policies::Some && equations.has_choice();
-            let is_attained = spoilers.is_clear()
-                || can_avoid()
-                    && !equations.avoiding(&Predecessors::new(equations.graph()), spoilers).is_clear();
-            is_attained.then_some(Bounds::exact(value))
+impl Average<'_> {
+    /// The best gain within one end component.
+    fn gain(&self, members: &[u32], local: &mut [u32]) -> Bounds {
+        let (task, mut origins, mut chosen) = (self.task, Vec::new(), Vec::new());
+        let (equations, below_ceiling) = self.equations(members, local, &mut origins);
+        let gain = self.exact_gain(&equations, below_ceiling, &mut chosen).unwrap_or_else(|| {
+            let witness = task.policy.map(|_| &mut chosen);
+            component::enclose(&equations, task.optimum, task.precision * 0.75, task.budget, witness)[0]
+        });
+        if let Some(policy) = task.policy {
+            let chosen = || chosen.iter().map(|&choice| origins[choice as usize]);
+            chosen().for_each(|(state, choice)| policy.set(state, choice));
+            let is_inside = |choice| self.ends.internal.contains(choice);
+            policy.steer(task.automaton, members, chosen().map(|origin| origin.0), is_inside);
+        }
+        gain.min(Bounds::exact(self.ceiling))
+    }
+
+    /// The equations, and the choices that spend time below the ceiling. If a policy is wanted, `origins`
+    /// gets the state and the choice behind each.
+    fn equations(
+        &self,
+        members: &[u32],
+        local: &mut [u32],
+        origins: &mut Vec<(usize, usize)>,
+    ) -> (Equations, BitSet) {
+        let (automaton, reward) = (self.task.automaton, self.reward);
+        let is_free = |state, choice| {
+            (self.duration)(state, choice) == 0.0 && reward.of(automaton, state, choice) == 0.0
+        };
+        let proxy =
+            |state| only_step(automaton, state).filter(|step| is_free(state, step.1)).map(|step| step.0);
+        let nodes = component::number_nodes(automaton, members, proxy, local);
+        let mut equations = Equations::new(Objective::Average, automaton, members);
+        let (mut below_ceiling, mut entries) = (BitSet::new(), Vec::new());
+        for (node, state) in (0..).zip(nodes.into_iter().map(|state| state as usize)) {
+            for choice in automaton
+                .choices(state)
+                .filter(|&c| !automaton.has_choice() || self.ends.internal.contains(c))
+            {
+                let moves = automaton.branches(choice).map(|(target, weight)| (local[target], weight));
+                entries.extend(moves.filter(|entry| entry.0 != node));
+                let (duration, earned) =
+                    ((self.duration)(state, choice), reward.of(automaton, state, choice));
+                let length = automaton.branches(choice).len();
+                let error = reward.error + automaton.error + length as f64 * UNIT;
+                below_ceiling.grow(equations.rows.len() + 1);
+                below_ceiling.set(equations.rows.len(), self.ceiling.is_infinite() || earned < duration);
+                let cost = if earned == 0.0 { Bounds::ZERO } else { Bounds::around(earned, error) };
+                equations.push_choice(&mut entries, duration, cost, length);
+                origins.extend(self.task.policy.map(|_| (state, choice)));
+            }
+            equations.end_state();
+        }
+        members.iter().for_each(|&state| local[state as usize] = NONE);
+        (equations, below_ceiling)
+    }
+
+    /// The gain, if the graph shows it to be 0 or the ceiling. `chosen` gets choices that attain it.
+    fn exact_gain(
+        &self,
+        equations: &Equations,
+        below_ceiling: BitSet,
+        chosen: &mut Vec<u32>,
+    ) -> Option<Bounds> {
+        let ends =
+            [(Optimum::Min, equations.paying_choices(), 0.0), (Optimum::Max, below_ceiling, self.ceiling)];
+        ends.into_iter().find_map(|(end, spoilers, value)| {
+            if !spoilers.is_clear() {
+                (self.task.optimum.attaining(end) == Policies::Some && equations.has_choice())
+                    .then_some(())?;
+                // Every state of an end component can reach every other, so one safe state is enough.
+                let safe = equations.avoiding(&Predecessors::new(equations.graph()), spoilers.clone());
+                (!safe.is_clear()).then_some(())?;
+                chosen.extend(equations.safe_choices(&safe, &spoilers).map(|choice| choice as u32));
+            }
+            Some(Bounds::exact(value))
         })
+    }
 }

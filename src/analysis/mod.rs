@@ -8,13 +8,19 @@ mod component;
 mod discrete;
 mod long_run;
 mod next;
+mod record;
+mod sensitivity;
 mod timed;
 mod total;
 mod unbounded;
 
-pub(crate) use long_run::long_run;
+pub(crate) use long_run::{long_run, long_run_ratio};
 pub(crate) use next::next;
-pub(crate) use timed::{Horizon, Phase, bounded, without_instants};
+pub(crate) use record::Record;
+pub(crate) use sensitivity::Sensitivity;
+pub(crate) use timed::{
+    Horizon, Phase, Schedule, Switch, bounded, curve, schedule, under_schedule, without_instants,
+};
 pub(crate) use unbounded::{reach, reward_for_ever, reward_until};
 
 use crate::{
@@ -68,6 +74,8 @@ pub(crate) struct Task<'a> {
     pub precision: f64,
     pub wanted: &'a BitSet,
     pub budget: &'a Budget,
+    /// Where an analysis without a time bound notes a policy that is as good as its bounds.
+    pub policy: Option<&'a Record>,
 }
 
 /// 1 in `states` and 0 elsewhere.

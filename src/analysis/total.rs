@@ -60,6 +60,10 @@ struct Solver<'a> {
     finder: Option<SccFinder>,
 }
 
+/// The state and the choice behind a choice of the equations. Without a choice, it is to stay in the
+/// state's end component.
+type Origin = (usize, Option<usize>);
+
 /// What one choice earns and reaches outside its component.
 struct Outflow {
     weight: f64,
@@ -139,7 +143,7 @@ impl Solver<'_> {
         };
         let values = self.ways_out(members).map(|(state, choice)| {
             let out = self.outflow(state, choice, is_member);
-            match out.range {
+            let value = match out.range {
                 Some(range) if range.is_exact() => range,
                 _ if out.weight == 0.0 || out.worth == Bounds::INFINITE => Bounds::INFINITE,
                 _ if out.worth == Bounds::ZERO => Bounds::ZERO,
@@ -147,23 +151,54 @@ impl Solver<'_> {
                     let mean = Bounds::new(out.worth.lower / out.weight, out.worth.upper / out.weight);
                     mean.widened(2.0 * out.error).meet(range.unwrap_or(Bounds::NON_NEGATIVE))
                 }
-            }
+            };
+            (value, (state, Some(choice)))
         });
-        values
-            .chain(end.map(self.stay))
-            .reduce(|a, b| self.task.optimum.pick(a, b))
-            .unwrap_or(Bounds::INFINITE)
+        let optimum = self.task.optimum;
+        // A policy is sure only of the bound on the wrong side of the optimum.
+        let is_better = |a: Bounds, b: Bounds| {
+            if optimum == Optimum::Max { a.lower > b.lower || b.upper == 0.0 } else { a.upper < b.upper }
+        };
+        let options = values.chain(end.map(|end| (self.stay(end), (end[0] as usize, None))));
+        let best = options.map(|(value, origin)| (value, value, origin)).reduce(|a, b| {
+            let (_, witnessed, origin) = if is_better(b.1, a.1) { b } else { a };
+            (optimum.pick(a.0, b.0), witnessed, origin)
+        });
+        best.inspect(|best| self.note(best.2)).map_or(Bounds::INFINITE, |best| best.0)
+    }
+
+    /// The value of staying in an end component. The policy stays, until another choice is noted.
+    fn stay(&self, members: &[u32]) -> Bounds {
+        self.task
+            .policy
+            .inspect(|policy| policy.keep_within(self.task.automaton, members, &self.problem.ends.internal));
+        (self.stay)(members)
+    }
+
+    /// Has the policy take this choice, and lead the rest of an end component to it.
+    #[inline]
+    fn note(&self, (state, choice): Origin) {
+        let (Some(policy), Some(choice), ends) = (self.task.policy, choice, self.problem.ends) else {
+            return;
+        };
+        policy.set(state, choice);
+        if let Some(end) = ends.of(state) {
+            policy.steer(self.task.automaton, ends.members.get(end), [state], |choice| {
+                ends.internal.contains(choice)
+            });
+        }
     }
 
     fn solve_cycle(&mut self, members: &[u32], may_settle: bool) {
         let nodes = self.number_nodes(members);
         let (mut solved, mut value) = (None, Bounds::INFINITE);
-        let mut rest = Vec::new();
+        let (mut rest, mut origins, mut chosen) = (Vec::new(), Vec::new(), Vec::new());
         if let Some(common) = self.common_outcome(members) {
             value = common;
-        } else if let Some((equations, below_ceiling)) = self.equations(members, nodes) {
+        } else if let Some((equations, below_ceiling)) = self.equations(members, nodes, &mut origins) {
             match self.settled(&equations, below_ceiling, may_settle) {
-                Some((states, exact)) => {
+                Some((states, spoilers, exact)) => {
+                    chosen.extend(equations.safe_choices(&states, &spoilers).map(|choice| choice as u32));
                     rest.extend(
                         members
                             .iter()
@@ -173,11 +208,28 @@ impl Solver<'_> {
                 }
                 None => {
                     let precision = self.share * members.len() as f64;
-                    solved =
-                        Some(component::enclose(&equations, self.task.optimum, precision, self.task.budget));
+                    let witness = self.task.policy.map(|_| &mut chosen);
+                    solved = Some(component::enclose(
+                        &equations,
+                        self.task.optimum,
+                        precision,
+                        self.task.budget,
+                        witness,
+                    ));
                 }
             }
+        } else if let (Some(policy), Some((state, choice))) = (self.task.policy, origins.pop()) {
+            // One choice is worth infinity, so every state need only have a chance of getting there.
+            self.note((state, choice));
+            let ends = self.problem.ends;
+            let there = ends.of(state).map_or(vec![state as u32], |end| ends.members.get(end).to_vec());
+            policy
+                .steer(self.task.automaton, members, there.into_iter().map(|state| state as usize), |_| true);
         }
+        chosen
+            .iter()
+            .filter_map(|&choice| origins.get(choice as usize))
+            .for_each(|&origin| self.note(origin));
         let ceiling = Bounds::exact(self.problem.ceiling);
         for state in members.iter().map(|&state| state as usize) {
             let node = std::mem::replace(&mut self.local[state], NONE) as usize;
@@ -218,13 +270,21 @@ impl Solver<'_> {
     }
 
     /// The equations, and the choices that may end below the ceiling; `None` if the values are infinite.
-    fn equations(&self, members: &[u32], nodes: Vec<u32>) -> Option<(Equations, BitSet)> {
+    /// If a policy is wanted, `origins` gets that of each choice, or ends with that of the infinite one.
+    fn equations(
+        &self,
+        members: &[u32],
+        nodes: Vec<u32>,
+        origins: &mut Vec<Origin>,
+    ) -> Option<(Equations, BitSet)> {
         let ends = self.problem.ends;
         let mut equations = Equations::new(Objective::Total, self.task.automaton, members);
         let (mut below_ceiling, mut entries) = (BitSet::new(), Vec::new());
-        let mut push = |equations: &mut Equations, entries: &mut Vec<_>, out: Outflow, length: usize| {
+        let mut push = |equations: &mut Equations, entries: &mut Vec<_>, out: Outflow, origin: Origin| {
+            let origin_if_wanted = self.task.policy.map(|_| origin);
             if out.worth == Bounds::INFINITE {
                 entries.clear();
+                origins.extend(origin_if_wanted.filter(|_| self.task.optimum == Optimum::Max));
                 return (self.task.optimum == Optimum::Min).then_some(());
             }
             let is_full =
@@ -232,7 +292,9 @@ impl Solver<'_> {
             if out.weight > 0.0 || !entries.is_empty() {
                 below_ceiling.grow(equations.rows.len() + 1);
                 below_ceiling.set(equations.rows.len(), !is_full);
+                let length = origin.1.map_or(0, |choice| self.task.automaton.branches(choice).len());
                 equations.push_choice(entries, out.weight, out.worth, length);
+                origins.extend(origin_if_wanted);
             }
             Some(())
         };
@@ -243,14 +305,14 @@ impl Solver<'_> {
                 let inside =
                     self.task.automaton.branches(choice).map(|(target, share)| (self.local[target], share));
                 entries.extend(inside.filter(|entry| entry.0 != NONE && entry.0 as usize != node));
-                push(&mut equations, &mut entries, out, self.task.automaton.branches(choice).len())?;
+                push(&mut equations, &mut entries, out, (state, Some(choice)))?;
             }
-            if let Some(worth) = end.map(self.stay) {
+            if let Some(worth) = end.map(|end| self.stay(end)) {
                 push(
                     &mut equations,
                     &mut entries,
                     Outflow { weight: 1.0, worth, range: Some(worth), error: 0.0 },
-                    0,
+                    (*first as usize, None),
                 )?;
             }
             equations.end_state();
@@ -258,13 +320,13 @@ impl Solver<'_> {
         Some((equations, below_ceiling))
     }
 
-    /// Nodes whose value the graph shows to be 0 or the ceiling, if there are any.
+    /// Nodes whose value the graph shows to be 0 or the ceiling, if there are any, and the choices to avoid.
     fn settled(
         &self,
         equations: &Equations,
         below_ceiling: BitSet,
         may_settle: bool,
-    ) -> Option<(BitSet, Bounds)> {
+    ) -> Option<(BitSet, BitSet, Bounds)> {
         let ends = [
             (Optimum::Min, equations.paying_choices(), 0.0),
             (Optimum::Max, below_ceiling, self.problem.ceiling),
@@ -273,11 +335,11 @@ impl Solver<'_> {
             let states = if spoilers.is_clear() {
                 equations.all_states()
             } else if may_settle && end == self.task.optimum && self.task.automaton.has_choice() {
-                equations.avoiding(&Predecessors::new(equations.graph()), spoilers)
+                equations.avoiding(&Predecessors::new(equations.graph()), spoilers.clone())
             } else {
                 return None;
             };
-            (!states.is_clear()).then_some((states, Bounds::exact(value)))
+            (!states.is_clear()).then_some((states, spoilers, Bounds::exact(value)))
         })
     }
 }

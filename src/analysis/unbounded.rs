@@ -79,15 +79,27 @@ pub(crate) fn reward_for_ever(task: Task<'_>, reward: &Reward) -> Vec<Bounds> {
     let pays = |state: usize, choice: usize| reward.of(automaton, state, choice) > 0.0;
     if task.optimum == Optimum::Min && automaton.has_choice() {
         let free = region.ends(automaton, |state, choice| !pays(state, choice));
+        for members in free.members.iter() {
+            task.policy.inspect(|policy| policy.keep_within(automaton, members, &free.internal));
+        }
         return reward_until(task, reward, &automaton.set_of(|state| free.of(state).is_some()));
     }
     let ends = region.ends(automaton, |_, _| true);
-    let pays_inside = |&state: &u32| {
-        let is_inside = |choice| !automaton.has_choice() || ends.internal.contains(choice);
-        automaton.choices(state as usize).any(|choice| is_inside(choice) && pays(state as usize, choice))
+    let is_inside = |choice| !automaton.has_choice() || ends.internal.contains(choice);
+    let stay = |members: &[u32]| {
+        let mut choices = members
+            .iter()
+            .flat_map(|&state| automaton.choices(state as usize).map(move |c| (state as usize, c)));
+        let Some((state, choice)) = choices.find(|&(state, choice)| is_inside(choice) && pays(state, choice))
+        else {
+            return Bounds::ZERO;
+        };
+        if let Some(policy) = task.policy {
+            policy.set(state, choice);
+            policy.steer(automaton, members, [state], is_inside);
+        }
+        Bounds::INFINITE
     };
-    let stay =
-        |members: &[u32]| if members.iter().any(pays_inside) { Bounds::INFINITE } else { Bounds::ZERO };
     let problem = Problem { region: &region, reward: Some(reward), ends: &ends, ceiling: f64::INFINITY };
     total::solve(task, problem, vec![Bounds::ZERO; automaton.states()], &stay)
 }

@@ -131,6 +131,24 @@ impl Automaton {
         set
     }
 
+    /// The automaton on `states`, numbered in that order, with only the `kept` choices. These must not
+    /// leave the states, and the first `initial` states must be the initial ones.
+    pub fn restricted(&self, states: &[u32], kept: &BitSet) -> Self {
+        let mut numbers = vec![NONE; self.states()];
+        states.iter().zip(0..).for_each(|(&state, number)| numbers[state as usize] = number);
+        let (mut rows, mut choice_starts, mut entries) = (PackedRows::default(), vec![0], Vec::new());
+        for &state in states {
+            for choice in self.choices(state as usize).filter(|&choice| kept.contains(choice)) {
+                entries.extend(self.branches(choice).map(|(target, weight)| (numbers[target], weight)));
+                entries.sort_unstable_by_key(|entry| entry.0);
+                rows.push_row(entries.drain(..));
+            }
+            choice_starts.push(rows.len() as u32);
+        }
+        let timed = set_of(states.len(), |state| self.timed.contains(states[state] as usize));
+        Self::new(self.time, self.initial, timed, choice_starts, rows, self.error)
+    }
+
     /// The sets of instantaneous states in which some policy can stay for ever.
     pub fn zeno_components(&self) -> EndComponents {
         let graph = self.graph();
@@ -183,6 +201,12 @@ impl Reward {
         let per_choice = (0..automaton.choice_count()).map(|choice| automaton.total_weight(choice)).collect();
         let error = automaton.error + automaton.graph().longest_row() as f64 * crate::numeric::UNIT;
         Self { per_time: Vec::new(), per_choice, error }
+    }
+
+    /// The reward of the automaton with all its states, but only the `kept` choices.
+    pub fn restricted(&self, kept: &BitSet) -> Self {
+        let per_choice = kept.ones().filter_map(|choice| self.per_choice.get(choice).copied()).collect();
+        Self { per_time: self.per_time.clone(), per_choice, error: self.error }
     }
 
     /// The mean reward of a step by this choice, multiplied by the choice's total weight.

@@ -20,7 +20,8 @@ impl Evaluator<'_> {
             Error::at(&query.span, "the model has choices, so this needs `min` or `max`")
                 .hint("write, say, Pmax=? [...]")
         })?;
-        let task = Task { automaton, optimum, precision: self.precision, wanted, budget: self.budget };
+        let task =
+            Task { automaton, optimum, precision: self.precision, wanted, budget: self.budget, policy: None };
         let reward = |earnings: &Earnings| self.reward(earnings, &query.span);
         let (all, none) = (automaton.all_states(), BitSet::with_capacity(automaton.states()));
         let during = |duration: Ball, reward: Option<&Reward>, finally: Vec<Bounds>| {

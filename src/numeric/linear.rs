@@ -139,4 +139,28 @@ impl LinearSystem<'_> {
     pub fn diagonal(&self, state: usize) -> f64 {
         self.exit(state) + self.rows.weights.slice(self.rows.range(state)).sum::<f64>()
     }
+
+    /// Simulates the chain with a fixed seed. Returns a state that it often visits (`start` if that
+    /// will do), and whether it kept returning there without ever finding an exit.
+    pub fn walk(&self, start: usize) -> (usize, bool) {
+        const OFTEN: u32 = 16;
+        let mut visits = vec![0u32; self.rows.len()];
+        let (mut state, mut favourite, mut exits, mut seed) = (start, start, 0, 0x853c_49e6_748f_ea9b_u64);
+        for _ in 0..(8 * self.rows.len() + 64).min(50_000) {
+            visits[state] += 1;
+            if visits[state] > visits[favourite] {
+                favourite = state;
+            }
+            seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+            let mut point = (seed >> 11) as f64 / (1u64 << 53) as f64 * self.diagonal(state);
+            let next = self.rows.row(state).find(|&(_, weight)| {
+                point -= weight;
+                point < 0.0
+            });
+            exits += u32::from(next.is_none());
+            state = next.map_or(start, |(target, _)| target);
+        }
+        let favourite = if visits[start] >= (visits[favourite] / 4).max(2) { start } else { favourite };
+        (favourite, exits == 0 && visits[favourite] >= OFTEN)
+    }
 }

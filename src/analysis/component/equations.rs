@@ -137,6 +137,20 @@ impl Equations {
         set_of(self.costs.len(), |choice| self.costs[choice].upper > 0.0)
     }
 
+    /// For each of `states`, a choice that stays among them and is none of `spoilers`.
+    pub fn safe_choices<'s>(
+        &'s self,
+        states: &'s BitSet,
+        spoilers: &'s BitSet,
+    ) -> impl Iterator<Item = usize> + 's {
+        let graph = self.graph();
+        let stays =
+            move |choice: usize| graph.targets(choice).iter().all(|&target| states.contains(target as usize));
+        states.ones().filter_map(move |state| {
+            graph.choices(state).find(|&choice| !spoilers.contains(choice) && stays(choice))
+        })
+    }
+
     /// The states from which some policy never takes one of `choices`.
     pub fn avoiding(&self, predecessors: &Predecessors<'_>, choices: BitSet) -> BitSet {
         let none = BitSet::with_capacity(self.states());

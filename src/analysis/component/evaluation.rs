@@ -94,14 +94,14 @@ impl<'a> Evaluation<'a> {
         };
         this.engine = Some(match method {
             Method::Krylov { iterations } => {
-                let (favourite, is_trapped) = this.walk(start);
+                let (favourite, is_trapped) = this.system().walk(start);
                 this.anchor = (is_trapped || objective == Objective::Average).then_some(favourite);
                 let krylov = Krylov::new(this.system(), &this.outflows);
                 this.set_excursion(krylov.drain(0).1);
                 Engine::Iterative(krylov, iterations)
             }
             Method::Elimination { operations, is_anchored } => {
-                this.anchor = is_anchored.then(|| this.walk(start).0);
+                this.anchor = is_anchored.then(|| this.system().walk(start).0);
                 let mut factors = this.factorise(operations)?;
                 if let Some(busier) = this.busier_state(&factors) {
                     this.anchor = Some(busier);
@@ -139,30 +139,6 @@ impl<'a> Evaluation<'a> {
         let most_entries = (self.budget.memory / 48).min(u32::MAX as usize);
         (ordering.operations <= operations && ordering.entries <= most_entries).then_some(())?;
         Factors::new(self.system(), ordering, self.budget)
-    }
-
-    /// Simulates the chain with a fixed seed. Returns a state that it often visits (`start` if that
-    /// will do), and whether it kept returning there without ever finding an exit.
-    fn walk(&self, start: usize) -> (usize, bool) {
-        const OFTEN: u32 = 16;
-        let mut visits = vec![0u32; self.rows.len()];
-        let (mut state, mut favourite, mut exits, mut seed) = (start, start, 0, 0x853c_49e6_748f_ea9b_u64);
-        for _ in 0..(8 * self.rows.len() + 64).min(50_000) {
-            visits[state] += 1;
-            if visits[state] > visits[favourite] {
-                favourite = state;
-            }
-            seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
-            let mut point = (seed >> 11) as f64 / (1u64 << 53) as f64 * self.total_weight(state);
-            let next = self.rows.row(state).find(|&(_, weight)| {
-                point -= weight;
-                point < 0.0
-            });
-            exits += u32::from(next.is_none());
-            state = next.map_or(start, |(target, _)| target);
-        }
-        let favourite = if visits[start] >= (visits[favourite] / 4).max(2) { start } else { favourite };
-        (favourite, exits == 0 && visits[favourite] >= OFTEN)
     }
 
     /// A walk can miss where the chain really lives. The factors tell exactly.

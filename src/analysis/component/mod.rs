@@ -26,19 +26,21 @@ use crate::{budget::Budget, numeric::Bounds};
 const NEGLIGIBLE: f64 = 1e-285;
 
 /// Bounds for each state of a total, or one for an average. The component adds about `precision` to
-/// the relative half-width that its costs already have, unless no method gets there.
+/// the relative half-width that its costs already have, unless no method gets there. `witness` gets a
+/// choice for each state, which together are proved to be as good as the bounds.
 pub(super) fn enclose(
     equations: &Equations,
     optimum: Optimum,
     precision: f64,
     budget: &Budget,
+    mut witness: Option<&mut Vec<u32>>,
 ) -> Vec<Bounds> {
     let mut bounds = Vec::new();
     let allowed = widest(&equations.costs) * (1.0 + precision) + 2.0 * precision;
     let mut policy = policy::initial(equations, optimum);
     for method in Method::plan(equations, budget) {
         let mut search = Search::new(equations, optimum, method, policy, precision, budget);
-        let is_final = attempt(&mut search, equations, optimum, allowed, &mut bounds).is_some();
+        let is_final = attempt(&mut search, equations, optimum, allowed, &mut bounds, &mut witness).is_some();
         if is_final || budget.is_spent() {
             break;
         }
@@ -55,9 +57,20 @@ fn attempt(
     optimum: Optimum,
     allowed: f64,
     bounds: &mut Vec<Bounds>,
+    witness: &mut Option<&mut Vec<u32>>,
 ) -> Option<()> {
     /// A gap that is this small is due to the weights' own error, which no other method would reduce.
     const ROUNDING: f64 = 1e4;
+    let mut prove = |candidate: &Candidate, side: Side, bounds: &mut [Bounds]| {
+        proof::narrow(equations, optimum, candidate, side, bounds).then_some(())?;
+        if let Some(witness) = witness.as_mut().filter(|_| !side.binds_all(optimum)) {
+            let pick = |state| {
+                equations.graph().choices(state).find(|&c| proof::holds(equations, candidate, side, state, c))
+            };
+            **witness = (0..equations.states()).filter_map(pick).map(|choice| choice as u32).collect();
+        }
+        Some(())
+    };
     let mut centre = Candidate::zero(equations.states());
     loop {
         search.converge(&mut centre, None)?;
@@ -67,7 +80,7 @@ fn attempt(
         }
         search.converge(&mut candidate, Some(Shift { side: Side::Lower, centre: &centre }))?;
         bounds.resize(equations.results(), Bounds::NON_NEGATIVE);
-        proof::narrow(equations, optimum, &candidate, Side::Lower, bounds).then_some(())?;
+        prove(&candidate, Side::Lower, bounds)?;
 
         let predicted = (0..bounds.len()).map(|state| {
             let middle = proof::level(equations, &centre, state).0;
@@ -78,7 +91,7 @@ fn attempt(
         if gap <= allowed || is_last {
             mirror(&mut candidate, &centre);
             search.converge(&mut candidate, Some(Shift { side: Side::Upper, centre: &centre }))?;
-            proof::narrow(equations, optimum, &candidate, Side::Upper, bounds).then_some(())?;
+            prove(&candidate, Side::Upper, bounds)?;
             gap = widest(bounds);
         }
         if gap <= allowed || is_last {

@@ -66,6 +66,20 @@ pub(super) fn level(equations: &Equations, candidate: &Candidate, state: usize) 
     }
 }
 
+/// Whether the choice's residual provably has the sign that puts the candidate on `side`.
+#[inline]
+pub(super) fn holds(
+    equations: &Equations,
+    candidate: &Candidate,
+    side: Side,
+    state: usize,
+    choice: usize,
+) -> bool {
+    let (value, error) = residual(equations, candidate, state, choice, side.of(equations.costs[choice]));
+    // False for NaN, so an overflow proves nothing.
+    error.is_finite() && side.sign() * value <= -error
+}
+
 /// If the candidate provably lies on `side` of the solution, narrows `bounds` to it and returns true.
 ///
 /// `bounds` has an entry for each state for a total, and one entry for an average.
@@ -77,12 +91,7 @@ pub(super) fn narrow(
     bounds: &mut [Bounds],
 ) -> bool {
     let is_proved = (0..equations.states()).into_par_iter().with_min_len(PIECE).all(|state| {
-        let holds = |choice: usize| {
-            let (value, error) =
-                residual(equations, candidate, state, choice, side.of(equations.costs[choice]));
-            // False for NaN, so an overflow proves nothing.
-            error.is_finite() && side.sign() * value <= -error
-        };
+        let holds = |choice: usize| holds(equations, candidate, side, state, choice);
         let mut choices = equations.graph().choices(state);
         if side.binds_all(optimum) { choices.all(holds) } else { choices.any(holds) }
     });

@@ -1,7 +1,7 @@
 //! Time-bounded values without choices: uniformisation.
 
 use super::{
-    Effort,
+    Effort, Timeline,
     flow::{EARNED, Flow, Lanes, WON},
 };
 use crate::{
@@ -14,6 +14,8 @@ const LONG_MISSION: f64 = 20_000.0;
 
 pub(super) struct Chain<'a> {
     pub flow: &'a Flow,
+    /// Rising. Each is off by at most the relative error of `duration`, which stands for the last.
+    pub times: &'a [f64],
     pub duration: Ball,
     pub effort: Effort,
     pub budget: &'a Budget,
@@ -48,34 +50,36 @@ impl Excess {
     }
 }
 
-/// Bounds for the wanted nodes at the start of the phase, given those of the timed nodes at its end.
+/// Bounds for the flow's wanted states with each of `times` left, given those of the timed nodes at the end.
 pub(super) fn solve(
     budget: &Budget,
     flow: &Flow,
-    duration: Ball,
+    (times, duration): (&[f64], Ball),
     last: &[Bounds],
     effort: Effort,
     ceiling: f64,
-) -> Vec<Bounds> {
-    let mut wanted: Vec<u32> = flow.wanted.iter().map(|entry| entry.1).collect();
-    wanted.sort_unstable();
-    wanted.dedup();
+) -> Timeline {
+    let wanted = flow.wanted.iter().map(|entry| entry.1).collect();
     let rate = (flow.rate() * (1.0 + 2.0 * duration.relative_error())).max(1e-3 / duration.mid).min(f64::MAX);
-    let chain = Chain { flow, duration, effort, budget, rate, wanted };
+    let chain = Chain { flow, times, duration, effort, budget, rate, wanted };
 
     let (last, excess) = Excess::split(last, 4.0 * effort.precision);
-    let solved = if chain.wanted.is_empty() {
-        None
+    let mut timeline = vec![vec![Bounds::NON_NEGATIVE; chain.wanted.len()]; times.len()];
+    if chain.wanted.is_empty() {
+        return timeline;
     } else if rate * duration.mid <= LONG_MISSION {
-        chain.short(&last)
+        narrow(&mut timeline, chain.short(&last, times));
     } else {
-        chain.long(&last, ceiling)
-    };
-    let mut nodes = vec![Bounds::NON_NEGATIVE; flow.nodes()];
-    for (&node, bounds) in chain.wanted.iter().zip(solved.unwrap_or_default()) {
-        nodes[node as usize] = excess.restore(bounds);
+        chain.long(&last, ceiling, &mut timeline);
     }
-    nodes
+    timeline.iter_mut().flatten().for_each(|bounds| *bounds = excess.restore(*bounds));
+    timeline
+}
+
+/// Combines two sets of bounds for the same first times.
+pub(super) fn narrow(timeline: &mut [Vec<Bounds>], others: Timeline) {
+    let pairs = timeline.iter_mut().flatten().zip(others.into_iter().flatten());
+    pairs.for_each(|(bounds, other)| *bounds = bounds.meet(other));
 }
 
 impl Chain<'_> {
@@ -116,34 +120,41 @@ impl Chain<'_> {
     }
 
     pub fn error(&self, poisson: &Poisson) -> f64 {
-        let sweeps = self.flow.error_after(poisson.last(), poisson.mean, self.duration.relative_error());
+        let sweeps =
+            self.flow.error_after(poisson.last(), poisson.mean, self.duration.relative_error() + UNIT);
         sweeps + poisson.error + (poisson.last() + 2) as f64 * UNIT
     }
 
-    pub fn short(&self, last: &[f64]) -> Option<Vec<Bounds>> {
-        let flow = self.flow;
-        let poisson = Poisson::new(self.rate * self.duration.mid, self.effort.negligible);
-        let interval = if poisson.mean > 0.0 { self.duration.mid / poisson.mean } else { 0.0 };
+    /// Bounds for the first of `times`: all of them, unless the budget runs out.
+    pub fn short(&self, last: &[f64], times: &[f64]) -> Timeline {
+        let (flow, interval) = (self.flow, 1.0 / self.rate);
+        let poissons: Vec<Poisson> =
+            times.iter().map(|time| Poisson::new(self.rate * time, self.effort.negligible)).collect();
+        let Some(longest) = poissons.iter().max_by_key(|poisson| poisson.last()) else { return Vec::new() };
         let mut values = self.at_once(&[WON, EARNED]);
         values[flow.timed()].iter_mut().zip(last).for_each(|(lanes, value)| *lanes = [*value]);
-        let mut sums = vec![0.0; self.wanted.len()];
-        self.iterate(values, &poisson, interval, 0.0, |count, values| {
-            let weight = poisson.at(count);
-            if weight > 0.0 {
-                sums.iter_mut()
-                    .zip(&self.wanted)
-                    .for_each(|(sum, &node)| *sum += weight * values[node as usize][0]);
+        let (mut sums, mut finished) = (vec![vec![0.0; self.wanted.len()]; times.len()], 0);
+        self.iterate(values, longest, interval, 0.0, |count, values| {
+            for (poisson, sums) in poissons.iter().zip(&mut sums).skip(finished) {
+                let weight = poisson.at(count);
+                if weight > 0.0 {
+                    let pairs = sums.iter_mut().zip(&self.wanted);
+                    pairs.for_each(|(sum, &node)| *sum += weight * values[node as usize][0]);
+                }
             }
-        })?;
+            finished += poissons[finished..].iter().take_while(|poisson| poisson.last() <= count).count();
+        });
 
         let earned = self.at_once(&[EARNED]);
         let earning = 2.0 * (0..last.len()).map(|timed| flow.drift(timed, &earned)[0]).fold(0.0, f64::max);
         let largest = last.iter().copied().fold(1.0, f64::max)
             + earned.iter().map(|lanes| lanes[0]).fold(0.0, f64::max);
-        let tail = (poisson.omitted + TINY) * largest + poisson.omitted_jumps() * earning * interval;
-        let enclose = |sum: f64| {
-            Bounds { lower: sum - TINY * largest, upper: sum + tail }.widened(self.error(&poisson))
+        let of_time = |(poisson, sums): (&Poisson, Vec<f64>)| {
+            let tail = (poisson.omitted + TINY) * largest + poisson.omitted_jumps() * earning * interval;
+            let enclose =
+                |sum| Bounds { lower: sum - TINY * largest, upper: sum + tail }.widened(self.error(poisson));
+            sums.into_iter().map(enclose).collect()
         };
-        Some(sums.into_iter().map(enclose).collect())
+        poissons.iter().zip(sums).take(finished).map(of_time).collect()
     }
 }

@@ -5,7 +5,7 @@
 //! the best policy that only counts the jumps so far, which is a real policy. They enclose the optimum.
 
 use super::{
-    Effort,
+    Effort, Timeline,
     flow::{EARNED, FIRST_TIMED, Flow, Lanes, WON},
     mesh::{LEAST_JUMPS, Mesh},
 };
@@ -34,43 +34,49 @@ struct Sweeper<'a> {
     earning: f64,
 }
 
-/// Bounds for every node at the start of the phase, given those of the timed nodes at its end.
+/// Is shown the time left and the timed nodes' values, at the end of each segment.
+pub(super) type Watcher<'w> = &'w mut dyn FnMut(f64, &mut dyn Iterator<Item = f64>);
+
+/// Bounds for the flow's wanted states with each of `times` left, given those of the timed nodes at the
+/// end. Each time has a mesh for the stretch that leads to it, and `duration` has the error of all.
 pub(super) fn solve(
     task: Task<'_>,
     flow: &Flow,
-    duration: Ball,
+    (times, duration): (&[f64], Ball),
     last: &[Bounds],
     effort: Effort,
-    mesh: &mut Mesh,
-) -> Vec<Bounds> {
-    let unknown = || vec![Bounds::NON_NEGATIVE; flow.nodes()];
+    meshes: &mut [Mesh],
+    watcher: Watcher<'_>,
+) -> Timeline {
     let mut sweeper = Sweeper::new(task, flow, last);
-    let negligible = effort.negligible / mesh.segments.len() as f64;
-    let rate = flow.rate();
-    let (mut done, mut rounding) = (0.0, 0.0);
-    mesh.is_exhausted = rate * duration.mid > MOST_JUMPS;
-    if rate * duration.mid > MOST_JUMPS {
-        return unknown();
-    }
-    for segment in mesh.segments.iter_mut().filter(|_| duration != Ball::ZERO) {
-        let length = segment.share() * duration.mid;
-        let jumps = rate * length * (1.0 + 2.0 * duration.relative_error());
-        let poisson = Poisson::new(jumps.max(LEAST_JUMPS), negligible);
-        let error =
-            flow.error_after(poisson.last() + 1, poisson.mean, duration.relative_error()) + poisson.error;
-        let chosen = sweeper.best_choices();
-        if sweeper.cross(&poisson, length / poisson.mean, error, (done, segment.share())).is_none() {
-            return unknown();
+    let negligible = effort.negligible / meshes.iter().map(|mesh| mesh.segments.len()).sum::<usize>() as f64;
+    let (rate, time_error) = (flow.rate(), duration.relative_error() + UNIT);
+    let (mut timeline, mut start, mut rounding) = (Vec::new(), 0.0, 0.0);
+    'times: for (&time, mesh) in times.iter().zip(meshes) {
+        mesh.is_exhausted = rate * time > MOST_JUMPS;
+        if mesh.is_exhausted {
+            break;
         }
-        segment.regret = sweeper.regret(&chosen);
-        (done, rounding) = (done + segment.share(), rounding + error);
+        let mut left = start;
+        for segment in mesh.segments.iter_mut().filter(|_| time > start) {
+            let length = segment.share() * (time - start);
+            let poisson =
+                Poisson::new((rate * length * (1.0 + 2.0 * time_error)).max(LEAST_JUMPS), negligible);
+            let error = flow.error_after(poisson.last() + 1, poisson.mean, time_error) + poisson.error;
+            let (chosen, progress) = (sweeper.best_choices(), (left / duration.mid, length / duration.mid));
+            if sweeper.cross(&poisson, length / poisson.mean, error, progress).is_none() {
+                break 'times;
+            }
+            segment.regret = sweeper.regret(&chosen);
+            (left, rounding) = (left + length, rounding + error);
+            watcher(left, &mut sweeper.ends[flow.timed()].iter().map(|lanes| lanes[COUNTING]));
+        }
+        mesh.is_exhausted = rounding > effort.precision;
+        timeline.push(flow.wanted.iter().map(|entry| sweeper.enclose(entry.1 as usize)).collect());
+        start = time;
     }
-    mesh.is_exhausted |= rounding > effort.precision;
-    let enclose = |lanes: &Lanes<2>| match (lanes[1 - sweeper.upper], lanes[sweeper.upper]) {
-        (lower, upper) if lower.is_finite() && upper.is_finite() => Bounds::new(lower.min(upper), upper),
-        _ => Bounds::NON_NEGATIVE,
-    };
-    sweeper.ends.iter().map(enclose).collect()
+    timeline.resize_with(times.len(), || vec![Bounds::NON_NEGATIVE; flow.wanted.len()]);
+    timeline
 }
 
 impl<'a> Sweeper<'a> {
@@ -174,6 +180,13 @@ impl<'a> Sweeper<'a> {
         self.settle_for(self.task.optimum, &mut ends);
         (self.ends, self.values, self.earlier) = (ends, values, earlier);
         Some(())
+    }
+
+    fn enclose(&self, node: usize) -> Bounds {
+        match (self.ends[node][1 - self.upper], self.ends[node][self.upper]) {
+            (lower, upper) if lower.is_finite() && upper.is_finite() => Bounds::new(lower.min(upper), upper),
+            _ => Bounds::NON_NEGATIVE,
+        }
     }
 
     fn worth(&self, choice: usize) -> f64 {

@@ -8,6 +8,7 @@
 use dashu_ratio::RBig;
 
 use super::{
+    Timeline,
     flow::{EARNED, FIRST_TIMED, Flow, Lanes, WON},
     resolvent::Resolvent,
 };
@@ -21,9 +22,6 @@ const SPAN: i32 = 8;
 
 const MOST_TERMS: usize = 56;
 
-/// Segment lengths are powers of two of these, so that they add up to the phase exactly.
-const TICKS: u64 = 1 << 60;
-
 /// Stands for all that underflow can lose in a residual.
 const UNDERFLOW: f64 = 1e-290;
 
@@ -31,8 +29,10 @@ pub(super) struct Implicit<'a> {
     flow: &'a Flow,
     resolvent: Resolvent,
     duration: Ball,
-    /// The ticks that must be crossed by other means first, so that the fastest transients are over.
-    start: u64,
+    /// The time that must be crossed by other means first, so that the fastest transients are over.
+    pub start: f64,
+    /// The times asked for after that.
+    pub times: &'a [f64],
     /// `L_k(SPAN) - 1`, each rounded once.
     rises: Vec<f64>,
 }
@@ -43,71 +43,93 @@ fn envelope(degree: usize) -> f64 {
 }
 
 impl<'a> Implicit<'a> {
-    /// `jumps` are those of the whole phase at the largest exit rate.
-    pub fn new(flow: &'a Flow, duration: Ball, jumps: f64) -> Self {
+    /// `rate` is the largest exit rate, and `duration` the last of `times` with the error of all.
+    pub fn new(flow: &'a Flow, times: &'a [f64], duration: Ball, rate: f64) -> Self {
         const FIRST_JUMPS: f64 = 200.0;
-        let quarterings = ((jumps / FIRST_JUMPS).log2() / 2.0).round().clamp(1.0, 25.0) as u32;
+        let quarterings = ((rate * duration.mid / FIRST_JUMPS).log2() / 2.0).round().clamp(1.0, 25.0);
+        let start = duration.mid * 0.25f64.powi(quarterings as i32);
+        let times = &times[times.partition_point(|&time| time <= start)..];
         let mut values = vec![RBig::ONE, RBig::from(1 - SPAN)];
         for k in 1..MOST_TERMS as i32 {
             let [before, last] = [&values[k as usize - 1], &values[k as usize]];
             values.push((RBig::from(2 * k + 1 - SPAN) * last - RBig::from(k) * before) / RBig::from(k + 1));
         }
         let rises = values.into_iter().map(|value| Ball::from_ratio(&(value - RBig::ONE)).mid).collect();
-        Self { flow, resolvent: Resolvent::new(flow), duration, start: TICKS >> (2 * quarterings), rises }
+        Self { flow, resolvent: Resolvent::new(flow), duration, start, times, rises }
     }
 
-    /// The share of the phase, a power of two, that [`Implicit::solve`] takes to be crossed already.
-    pub fn head_start(&self) -> f64 {
-        self.start as f64 / TICKS as f64
+    fn segments(&self) -> f64 {
+        1.5 * (self.duration.mid / self.start).log2() + self.times.len() as f64
     }
 
     /// The predicted work, in entries of a sweep; infinite if the factors would not fit in memory.
     pub fn cost(&self, budget: &Budget) -> f64 {
         let (operations, entries) = self.resolvent.cost();
-        let quarterings = f64::from((TICKS / self.start).ilog2() / 2);
+        let factorisations =
+            (self.duration.mid / self.start).log2() / 2.0 + 1.0 + 2.0 * (self.times.len() as f64).log2();
         let bytes = 16.0 * entries + (8 * MOST_TERMS * self.flow.nodes()) as f64;
-        let work = (quarterings + 1.0) * (operations + 60.0 * (entries + 2.0 * self.flow.entries() as f64));
+        let work = factorisations * operations
+            + 15.0 * self.segments() * (entries + 2.0 * self.flow.entries() as f64);
         if bytes < budget.memory as f64 / 4.0 { 3.0 * work } else { f64::INFINITY }
     }
 
-    /// Bounds for all nodes, given the timed nodes' values after the head start. Gives up if the values
-    /// change too abruptly for long segments.
-    pub fn solve(
-        &self,
-        mut values: Vec<f64>,
-        wanted: &[u32],
-        precision: f64,
-        budget: &Budget,
-    ) -> Option<Vec<Bounds>> {
-        let mut residuals = vec![0.0; values.len()];
-        let (mut elapsed, mut ticks, mut factors) = (self.start, self.start, None);
-        for _ in 0..6 * (TICKS / self.start).ilog2() {
-            if elapsed == TICKS {
-                return self.enclose(&values, &residuals, budget);
-            }
-            budget.report(
-                "integrating",
-                (elapsed / self.start).ilog2().into(),
-                Some((TICKS / self.start).ilog2().into()),
-            );
-            budget.check().ok()?;
-            let share = ticks as f64 / TICKS as f64;
-            let shift = f64::from(SPAN) / (share * self.duration.mid);
-            let current = factors.take().or_else(|| self.resolvent.factorise(shift, budget))?;
-            let tolerance = (1e-4 * precision * share).max(16.0 * UNIT);
-            let Some(terms) = self.series(&current, shift, &values, wanted, tolerance) else {
-                ticks = Some(ticks / 4).filter(|&ticks| ticks > 0)?;
+    /// Bounds for the wanted nodes at the first of `times`, given the timed nodes' values at `start`. It
+    /// stops short if the values change too abruptly for long segments.
+    pub fn solve(&self, mut values: Vec<f64>, wanted: &[u32], precision: f64, budget: &Budget) -> Timeline {
+        let (mut residuals, mut timeline, mut unproved) = (vec![0.0; values.len()], Vec::new(), Vec::new());
+        let (mut elapsed, mut longest, mut shortening) = (self.start, self.start, 1.0);
+        let mut factors: Option<(f64, Factors)> = None;
+        for segment in 0..4 * self.segments() as u64 {
+            let Some(&next) = self.times.get(timeline.len() + unproved.len()) else { break };
+            budget.report("integrating", segment, Some(self.segments() as u64));
+            let parts = ((next - elapsed) / longest - 1e-9).ceil();
+            let end = if parts > 1.0 { elapsed + (next - elapsed) / parts } else { next };
+            let shift = f64::from(SPAN) / (end - elapsed);
+            // The series is not trusted, so factors for nearly the same shift will do.
+            let kept = factors.take().filter(|(old, _)| (old / shift - 1.0).abs() < 1e-12);
+            let fresh = || Some((shift, self.resolvent.factorise(shift, budget)?));
+            let Some(current) = kept.or_else(fresh).filter(|_| !budget.is_spent()) else { break };
+            let tolerance = (1e-4 * precision * (end - elapsed) / self.duration.mid).max(16.0 * UNIT);
+            let Some(terms) = self.series(&current.1, current.0, &values, wanted, tolerance) else {
+                (longest, shortening) = ((end - elapsed) / 4.0, (end - elapsed) / 4.0 / elapsed);
                 continue;
             };
-            self.cross(&terms, shift, &mut values, &mut residuals)?;
-            elapsed += ticks;
-            if elapsed.is_multiple_of(4 * ticks) && elapsed < TICKS {
-                ticks *= 4;
-            } else {
-                factors = Some(current);
+            if self.cross(&terms, shift, &mut values, &mut residuals).is_none() {
+                break;
+            }
+            (elapsed, factors, shortening) = (end, Some(current), f64::min(1.0, 1.2 * shortening));
+            if elapsed * shortening >= 3.99 * longest {
+                longest *= 4.0;
+            }
+            if elapsed == next {
+                unproved.push(self.settled(1.0, &values, wanted));
+                // One proof serves several times, as long as it is not much too wide for the first.
+                let ahead = self.times.get(timeline.len() + unproved.len());
+                if ahead.is_none_or(|&ahead| ahead > 2.0 * self.times[timeline.len()]) {
+                    let Some(margins) = self.margins(&residuals, elapsed, budget) else { break };
+                    let margins = self.settled(0.0, &margins, wanted);
+                    timeline.extend(unproved.drain(..).map(|values| self.enclose(&values, &margins)));
+                }
             }
         }
-        None
+        timeline
+    }
+
+    /// The wanted nodes' values for those of the timed nodes, none of which is truly negative.
+    fn settled(&self, constant: f64, values: &[f64], wanted: &[u32]) -> Vec<f64> {
+        let mut lanes = vec![[0.0]; self.flow.nodes()];
+        (lanes[WON as usize], lanes[EARNED as usize]) = ([constant], [constant]);
+        lanes[self.flow.timed()].iter_mut().zip(values).for_each(|(lanes, value)| *lanes = [value.max(0.0)]);
+        self.flow.settle_all(&mut lanes);
+        wanted.iter().map(|&node| lanes[node as usize][0]).collect()
+    }
+
+    fn enclose(&self, values: &[f64], margins: &[f64]) -> Vec<Bounds> {
+        let enclose = |(&value, &margin): (&f64, &f64)| {
+            let margin = Bounds::around(2.72 * margin, self.flow.error).upper;
+            Bounds::around(value, self.flow.error).plus(Bounds::new(-margin, margin)).max(Bounds::ZERO)
+        };
+        values.iter().zip(margins).map(enclose).collect()
     }
 
     /// The coefficients of `L_1` onwards, or `None` if they do not fall fast enough.
@@ -194,30 +216,19 @@ impl<'a> Implicit<'a> {
         Some(())
     }
 
-    fn enclose(&self, values: &[f64], residuals: &[f64], budget: &Budget) -> Option<Vec<Bounds>> {
-        let (flow, growth) = (self.flow, 1.0 / self.duration.mid);
+    /// The vector `z` for the times up to `horizon`, if it passes the check.
+    fn margins(&self, residuals: &[f64], horizon: f64, budget: &Budget) -> Option<Vec<f64>> {
+        let growth = 1.0 / horizon;
         // Solving with half of the growth leaves the other half to absorb rounding.
         let mut margins = vec![0.0; self.resolvent.income.len()];
         margins.iter_mut().zip(residuals).for_each(|(margin, residual)| *margin = 1.1 * residual);
         self.resolvent.solve(&self.resolvent.factorise(0.5 * growth, budget)?, &mut margins);
-        margins.truncate(values.len());
+        margins.truncate(residuals.len());
         let holds = |(s, [change, size]): (usize, Lanes<2>)| {
             size.is_finite()
                 && 0.99 * growth * margins[s] - change - self.error(0) * size >= 1.01 * residuals[s]
         };
-        self.generator(0.0, margins.iter().copied()).enumerate().all(holds).then_some(())?;
-
-        let mut lanes = vec![[0.0; 2]; flow.nodes()];
-        (lanes[WON as usize], lanes[EARNED as usize]) = ([1.0; 2], [1.0; 2]);
-        for ((lanes, value), margin) in lanes[flow.timed()].iter_mut().zip(values).zip(margins) {
-            *lanes = [(value - 2.72 * margin).max(0.0), (value + 2.72 * margin).max(0.0)];
-        }
-        flow.settle_all(&mut lanes);
-        Some(
-            lanes
-                .into_iter()
-                .map(|[lower, upper]| Bounds { lower, upper }.widened(2.0 * flow.error))
-                .collect(),
-        )
+        let is_proved = self.generator(0.0, margins.iter().copied()).enumerate().all(holds);
+        is_proved.then_some(margins)
     }
 }

@@ -143,7 +143,7 @@ impl Knot {
     pub fn solve(&self, task: Task<'_>, value_of: impl Fn(u32) -> f64) -> Vec<Bounds> {
         let size = self.instants.len();
         let open: BitSet = set_of(self.automaton.states(), |state| state < size);
-        let task = Task { automaton: &self.automaton, precision: 1e-13, wanted: &open, ..task };
+        let task = Task { automaton: &self.automaton, precision: 1e-13, wanted: &open, policy: None, ..task };
         let per_choice = self.earned.iter().map(|earned| earned * value_of(EARNED)).collect();
         let reward =
             Reward { per_time: Vec::new(), per_choice, error: 2.0 * self.automaton.error + f64::EPSILON };

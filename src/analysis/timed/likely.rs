@@ -6,7 +6,7 @@
 
 use std::{cmp::Reverse, collections::BinaryHeap};
 
-use super::{Horizon, Phase, solve, supports};
+use super::{Horizon, Phase, Timeline, solve, supports};
 use crate::{
     analysis::{Optimum, Task, indicator},
     automaton::{Automaton, BitSet, NONE, Reward, set_of},
@@ -117,16 +117,17 @@ impl Part {
         Reward { per_time, per_choice: per_choice.collect(), error: reward.error }
     }
 
-    /// At least the chance, from any wanted state, of leaving the part within `duration`.
-    fn escape(&self, task: Task<'_>, open: &BitSet, duration: Ball, enough: f64) -> f64 {
+    /// At least the chance, from any wanted state, of leaving the part within each of `times`.
+    fn escape(&self, task: Task<'_>, open: &BitSet, times: &[Ball], enough: f64) -> Vec<f64> {
+        let duration = times[times.len() - 1];
         let outside = self.automaton.set_of(|state| state == self.states.len() + 2);
         let phases = vec![Phase { duration, open, won: &outside, reward: None }];
         let horizon = Horizon { phases, finally: indicator(&outside), zeno_wins: false, ceiling: 1.0 };
-        let values = solve(Task { optimum: Optimum::Max, precision: 0.2, ..task }, &horizon, enough);
-        task.wanted.ones().map(|state| values[state].upper).fold(0.0, f64::max)
+        let timeline = solve(Task { optimum: Optimum::Max, precision: 0.2, ..task }, &horizon, times, enough);
+        timeline.iter().map(|row| row.iter().map(|bounds| bounds.upper).fold(0.0, f64::max)).collect()
     }
 
-    fn solve(&self, task: Task<'_>, whole: &Automaton, horizon: &Horizon<'_>) -> Vec<Bounds> {
+    fn solve(&self, task: Task<'_>, whole: &Automaton, horizon: &Horizon<'_>, times: &[Ball]) -> Timeline {
         let of_phase = |phase: &Phase<'_>| {
             let reward = phase.reward.map(|reward| self.reward(whole, reward));
             (self.restrict(phase.open, [false; 3]), self.restrict(phase.won, [false, true, false]), reward)
@@ -144,7 +145,7 @@ impl Part {
             Bounds::ONE,
             Bounds::ZERO,
         ]);
-        solve(task, &Horizon { phases: phases.collect(), finally: finally.collect(), ..*horizon }, 0.0)
+        solve(task, &Horizon { phases: phases.collect(), finally: finally.collect(), ..*horizon }, times, 0.0)
     }
 }
 
@@ -167,7 +168,7 @@ fn most_worth(automaton: &Automaton, horizon: &Horizon<'_>) -> Option<f64> {
 }
 
 /// Bounds that are precise in the wanted states, or `None` if too many states matter.
-pub(super) fn attempt(task: Task<'_>, horizon: &Horizon<'_>) -> Option<Vec<Bounds>> {
+pub(super) fn attempt(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball]) -> Option<Timeline> {
     const FEW: usize = 64;
     let whole = task.automaton;
     let mut open = BitSet::with_capacity(whole.states());
@@ -175,7 +176,8 @@ pub(super) fn attempt(task: Task<'_>, horizon: &Horizon<'_>) -> Option<Vec<Bound
     let largest = open.count_ones(..) / 2;
     (task.wanted.count_ones(..) <= FEW && largest >= 2 * FIRST_SIZE).then_some(())?;
     let worth = most_worth(whole, horizon)?;
-    let duration = horizon.phases.iter().fold(Ball::ZERO, |sum, phase| sum.plus(phase.duration));
+    let later = horizon.phases.iter().rev().skip(1).fold(Ball::ZERO, |sum, phase| sum.plus(phase.duration));
+    let totals: Vec<Ball> = times.iter().map(|time| time.plus(later)).collect();
     // A state that ends the run alike in every phase needs no place of its own.
     let ending = |state: usize| {
         let is_won = horizon.phases[0].won.contains(state);
@@ -198,25 +200,27 @@ pub(super) fn attempt(task: Task<'_>, horizon: &Horizon<'_>) -> Option<Vec<Bound
         let local =
             Task { automaton: &part.automaton, wanted: &wanted, precision: 0.5 * task.precision, ..task };
         // A short trial shows cheaply that a part is too small.
-        let trial = duration.times(Ball::exact(1.0 / 32.0));
-        let mut escape = 32.0 * part.escape(local, &inside, trial, tolerated / 32.0);
+        let trial = totals[totals.len() - 1].times(Ball::exact(1.0 / 32.0));
+        let mut escape = 32.0 * part.escape(local, &inside, &[trial], tolerated / 32.0)[0];
+        let mut escapes = Vec::new();
         if escape <= 8.0 * tolerated {
-            escape = part.escape(local, &inside, duration, tolerated * 1e-6);
+            escapes = part.escape(local, &inside, &totals, tolerated * 1e-6 / (totals.len() as f64).powi(2));
+            escape = escapes[escapes.len() - 1];
         }
         if escape <= tolerated {
-            let (solved, mut values) =
-                (part.solve(local, whole, horizon), vec![Bounds::new(0.0, horizon.ceiling); whole.states()]);
-            for state in wanted.ones() {
-                values[part.states[state] as usize] =
-                    solved[state].plus(Bounds::new(0.0, escape).times(Bounds::exact(worth)));
+            let (mut timeline, mut excess) = (part.solve(local, whole, horizon, times), 0.0f64);
+            for (row, &escape) in timeline.iter_mut().zip(&escapes) {
+                let least = row.iter().map(|bounds| bounds.lower).fold(worth, f64::min);
+                excess = excess.max(escape * worth / (0.8 * task.precision * least));
+                row.iter_mut().for_each(|bounds| {
+                    *bounds = bounds.plus(Bounds::new(0.0, escape).times(Bounds::exact(worth)))
+                });
             }
-            if task.wanted.ones().all(|state| values[state].is_within(task.precision)) {
-                return Some(with_exact_ones(task, horizon, values));
+            if timeline.iter().flatten().all(|bounds| bounds.is_within(task.precision)) {
+                return Some(with_exact_ones(task, horizon, timeline));
             }
-            let least = wanted.ones().map(|state| solved[state].lower).fold(worth, f64::min);
-            let needed = 0.8 * task.precision * least / worth;
-            (needed > 0.0 && needed < escape).then_some(())?;
-            tolerated = needed;
+            (excess > 1.0 && excess.is_finite()).then_some(())?;
+            tolerated = escape / excess;
         }
         // Where a sizeable part still leaks freely, trying larger ones would cost as much as solving the whole.
         let is_hopeless = escape > 1e-3 && 12 * size > largest;
@@ -227,14 +231,12 @@ pub(super) fn attempt(task: Task<'_>, horizon: &Horizon<'_>) -> Option<Vec<Bound
 }
 
 /// Only the whole graph tells whether a probability near 1 is exactly 1.
-fn with_exact_ones(task: Task<'_>, horizon: &Horizon<'_>, mut values: Vec<Bounds>) -> Vec<Bounds> {
-    if task.wanted.ones().any(|state| values[state].upper >= horizon.ceiling) {
-        values.iter_mut().for_each(|value| *value = value.min(Bounds::ONE));
-        supports(task, horizon)
-            .pop()
-            .into_iter()
-            .flat_map(|[_, one]| one.into_ones())
-            .for_each(|state| values[state] = Bounds::ONE);
+fn with_exact_ones(task: Task<'_>, horizon: &Horizon<'_>, mut timeline: Timeline) -> Timeline {
+    if timeline.iter().flatten().any(|bounds| bounds.upper >= horizon.ceiling) {
+        let [_, one] = supports(task, horizon).pop().unwrap_or_default();
+        for (bounds, state) in timeline.iter_mut().flat_map(|row| row.iter_mut().zip(task.wanted.ones())) {
+            *bounds = if one.contains(state) { Bounds::ONE } else { bounds.min(Bounds::ONE) };
+        }
     }
-    values
+    timeline
 }

@@ -14,7 +14,7 @@ pub(super) struct Segment {
 }
 
 impl Segment {
-    /// The share of the phase.
+    /// The share of the stretch.
     pub fn share(&self) -> f64 {
         self.ticks as f64 / TICKS as f64
     }
@@ -23,22 +23,23 @@ impl Segment {
 pub(super) struct Mesh {
     /// From the end of the phase backwards.
     pub segments: Vec<Segment>,
-    /// The expected jumps in the whole phase, at the largest exit rate.
+    /// The expected jumps in the whole stretch, at the largest exit rate.
     jumps: f64,
     /// Set when rounding alone exceeds the precision, so that a finer mesh would not help.
     pub is_exhausted: bool,
 }
 
 impl Mesh {
-    /// Short segments first: choices change most when the deadline is near.
-    pub fn new(jumps: f64) -> Self {
-        const LONGEST: u64 = TICKS / 4;
-        let mut ticks = ((TICKS as f64 * LEAST_JUMPS / jumps) as u64).clamp(1, LONGEST);
+    /// The mesh of a stretch with `jumps`, which ends `later` jumps before the deadline. Choices change
+    /// most when that is near, so the segments there are short.
+    pub fn new(jumps: f64, later: f64) -> Self {
+        let longest = if later > 0.0 { TICKS } else { TICKS / 4 };
+        let mut ticks = ((TICKS as f64 * later.max(LEAST_JUMPS) / jumps) as u64).clamp(1, longest);
         let (mut segments, mut left) = (Vec::new(), TICKS);
         while left > 0 {
             let taken = if 2 * left < 3 * ticks { left } else { ticks };
             segments.push(Segment { ticks: taken, regret: 0.0 });
-            (left, ticks) = (left - taken, (2 * ticks).min(LONGEST));
+            (left, ticks) = (left - taken, (2 * ticks).min(longest));
         }
         Self { segments, jumps, is_exhausted: false }
     }

@@ -11,12 +11,12 @@
 //! they are left out, and the inequalities hold up to a constant `d`. That blurs `S` by `d` a unit of time.
 
 use super::{
-    Effort,
-    chain::{Chain, Excess},
+    Effort, Timeline,
+    chain::{Chain, Excess, narrow},
     flow::{EARNED, FIRST_TIMED, Flow, LOST, Lanes, WON},
     implicit::Implicit,
 };
-use crate::numeric::{Ball, Bounds, Poisson, TINY, UNIT};
+use crate::numeric::{Bounds, Poisson, TINY, UNIT};
 
 /// The lanes of a long mission.
 const INCOME: usize = 0;
@@ -26,7 +26,7 @@ const RUNNING: usize = 3;
 
 impl Chain<'_> {
     /// Tries the short cut and the implicit method, each for a share of what the next way would cost.
-    pub(super) fn long(&self, last: &[f64], ceiling: f64) -> Option<Vec<Bounds>> {
+    pub(super) fn long(&self, last: &[f64], ceiling: f64, timeline: &mut Timeline) {
         /// The entries to sweep before giving up on a mission that rounding would spoil anyway.
         const PATIENCE: f64 = 5e8;
         let flow = self.flow;
@@ -44,38 +44,44 @@ impl Chain<'_> {
         let is_hopeless =
             flow.error_after(0, 2.0 * self.rate * self.duration.mid, 0.0) > self.effort.precision;
         let sweeps_until = |time: f64| time * self.rate * flow.entries() as f64;
-        let (mut best, mut implicit) = (None, None);
-        while self.advance(&mut mission).is_some() {
-            let bounds = mission.conclude(self, ceiling);
-            if mission.elapsed >= self.duration.mid || self.is_tight(&bounds) {
-                return Some(bounds);
+        let mut implicit = None;
+        loop {
+            if self.advance(&mut mission).is_none() {
+                return;
+            }
+            let passed = self.times.partition_point(|&time| time < mission.elapsed);
+            mission.conclude(self, ceiling, &self.times[passed..], &mut timeline[passed..]);
+            if mission.elapsed >= self.duration.mid || timeline[passed..].iter().all(|row| self.is_tight(row))
+            {
+                break;
             }
             let spent = sweeps_until(mission.elapsed);
-            let gap = bounds.iter().map(|bounds| 1.0 - bounds.lower / bounds.upper).fold(0.0, f64::max);
+            let widths = timeline[passed..].iter().flatten().map(|bounds| 1.0 - bounds.lower / bounds.upper);
             let is_stuck = match is_hopeless {
                 true => mission.error > self.effort.precision || spent > PATIENCE,
-                false => gap > 0.01 && mission.elapsed > self.duration.mid / 8.0,
+                false => widths.fold(0.0, f64::max) > 0.01 && mission.elapsed > self.duration.mid / 8.0,
             };
-            let bounds = narrowed(bounds, best);
-            let untried = implicit.get_or_insert_with(|| {
-                Some(Implicit::new(flow, self.duration, self.rate * self.duration.mid))
-            });
+            let untried = implicit
+                .get_or_insert_with(|| Some(Implicit::new(flow, self.times, self.duration, self.rate)));
             let affordable = match (is_stuck, is_hopeless) {
                 (true, false) => sweeps_until(self.duration.mid),
                 (true, true) => 200.0 * PATIENCE,
                 (false, _) => (20.0 * spent).min(0.5 * sweeps_until(self.duration.mid)),
             };
-            let method = untried.take_if(|method| method.cost(self.budget) <= affordable);
-            let bounds = narrowed(bounds, method.and_then(|method| self.implicit(&method, last)));
-            if self.is_tight(&bounds) || is_stuck && is_hopeless {
-                return Some(bounds);
-            } else if is_stuck {
-                // The chain does not settle in time, and one lane from the start is cheaper than four from here.
-                return Some(narrowed(bounds, self.short(last)));
+            if let Some(method) = untried.take_if(|method| method.cost(self.budget) <= affordable) {
+                self.implicit(&method, last, timeline);
             }
-            best = Some(bounds);
+            if is_stuck || timeline[passed..].iter().all(|row| self.is_tight(row)) {
+                break;
+            }
         }
-        best
+        // For the times that are still open, one lane from the start is cheaper than four from here.
+        let is_open = |(&time, row): (&f64, &Vec<Bounds>)| {
+            let is_in_reach = if is_hopeless { time < mission.elapsed } else { time != mission.elapsed };
+            is_in_reach && !self.is_tight(row)
+        };
+        let open = self.times.iter().zip(timeline.iter()).rposition(is_open).map_or(0, |index| index + 1);
+        narrow(timeline, self.short(last, &self.times[..open]));
     }
 
     fn is_tight(&self, bounds: &[Bounds]) -> bool {
@@ -83,17 +89,17 @@ impl Chain<'_> {
         bounds.iter().all(|bounds| bounds.is_within(0.5 * precision) || bounds.upper <= 10.0 * negligible)
     }
 
-    fn implicit(&self, method: &Implicit<'_>, last: &[f64]) -> Option<Vec<Bounds>> {
-        let share = method.head_start();
+    fn implicit(&self, method: &Implicit<'_>, last: &[f64], timeline: &mut Timeline) {
         let head = Chain {
-            duration: Ball { mid: share * self.duration.mid, radius: share * self.duration.radius },
             effort: Effort { negligible: self.effort.negligible.min(1e-60), ..self.effort },
             wanted: self.flow.timed().map(|node| node as u32).collect(),
             ..*self
         };
-        let (values, excess) = Excess::split(&head.short(last)?, 1e-9);
-        let nodes = method.solve(values, &self.wanted, self.effort.precision, self.budget)?;
-        Some(self.wanted.iter().map(|&node| excess.restore(nodes[node as usize])).collect())
+        let Some(start) = head.short(last, &[method.start]).pop() else { return };
+        let (values, excess) = Excess::split(&start, 1e-9);
+        let mut found = method.solve(values, &self.wanted, self.effort.precision, self.budget);
+        found.iter_mut().flatten().for_each(|bounds| *bounds = excess.restore(*bounds));
+        narrow(&mut timeline[self.times.len() - method.times.len()..], found);
     }
 
     /// Moves the mission on by half of the time that it has run.
@@ -125,14 +131,6 @@ impl Chain<'_> {
         (mission.values, mission.elapsed) = (mixture, end);
         Some(())
     }
-}
-
-fn narrowed(mut bounds: Vec<Bounds>, others: Option<Vec<Bounds>>) -> Vec<Bounds> {
-    bounds
-        .iter_mut()
-        .zip(others.unwrap_or_default())
-        .for_each(|(bounds, other)| *bounds = bounds.meet(other));
-    bounds
 }
 
 /// A long mission, part of the way through.
@@ -180,18 +178,27 @@ impl Mission {
         (range, if has_faded { 1.01 * stray.max(range.lower * faded) + TINY } else { 0.0 })
     }
 
-    /// Bounds for the wanted nodes over the whole phase.
-    fn conclude(&self, chain: &Chain<'_>, ceiling: f64) -> Vec<Bounds> {
-        let tries =
-            [0.0, 1e-40, 1e-25, 1e-18, 1e-14, 1e-11].map(|faded| self.extrapolate(chain, ceiling, faded));
-        tries.into_iter().reduce(|a, b| narrowed(a, Some(b))).unwrap_or_default()
+    /// Narrows the bounds for `times`, none of which has passed.
+    fn conclude(&self, chain: &Chain<'_>, ceiling: f64, times: &[f64], timeline: &mut [Vec<Bounds>]) {
+        for faded in [0.0, 1e-40, 1e-25, 1e-18, 1e-14, 1e-11] {
+            let ratios = [ENDING, INCOME, FINAL].map(|lane| self.ratio(chain.flow, lane, faded));
+            narrow(
+                timeline,
+                times.iter().map(|&time| self.extrapolate(chain, ceiling, ratios, time)).collect(),
+            );
+        }
     }
 
-    fn extrapolate(&self, chain: &Chain<'_>, ceiling: f64, faded: f64) -> Vec<Bounds> {
+    fn extrapolate(
+        &self,
+        chain: &Chain<'_>,
+        ceiling: f64,
+        ratios: [(Bounds, f64); 3],
+        time: f64,
+    ) -> Vec<Bounds> {
         // The time crossed so far was taken to be off by the duration's error, and so is the rest.
-        let rest = Bounds::around(chain.duration.mid - self.elapsed, chain.duration.relative_error());
-        let [(hazard, leak), (income, stray_income), (worth, stray_worth)] =
-            [ENDING, INCOME, FINAL].map(|lane| self.ratio(chain.flow, lane, faded));
+        let rest = Bounds::around(time - self.elapsed, chain.duration.relative_error());
+        let [(hazard, leak), (income, stray_income), (worth, stray_worth)] = ratios;
         let exponent = hazard.times(rest);
         let survival =
             Bounds { lower: (-exponent.upper).exp(), upper: (-exponent.lower).exp() }.widened(4.0 * UNIT);
@@ -212,7 +219,7 @@ impl Mission {
 
         let of_node = |(&node, &gathered): (&u32, &f64)| {
             let so_far = self.around(gathered, self.largest[INCOME] * self.elapsed);
-            if self.elapsed >= chain.duration.mid {
+            if self.elapsed >= time {
                 return so_far.plus(self.enclose(node as usize, FINAL));
             }
             let running = self.enclose(node as usize, RUNNING);

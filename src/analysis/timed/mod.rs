@@ -11,13 +11,13 @@ mod mesh;
 mod mission;
 mod reduce;
 mod resolvent;
+mod schedule;
 mod tangible;
 
-use std::borrow::Cow;
-
+pub(crate) use schedule::{Schedule, Switch, schedule, under_schedule};
 pub(crate) use tangible::without_instants;
 
-use self::{flow::Flow, mesh::Mesh};
+use self::{choices::Watcher, flow::Flow, mesh::Mesh};
 use super::{Optimum, Task, discrete};
 use crate::{
     automaton::{BitSet, Predecessors, Reward, Time, complement},
@@ -54,89 +54,151 @@ struct Effort {
     negligible: f64,
 }
 
+/// For each of several times, the bounds of each wanted state in turn.
+pub(crate) type Timeline = Vec<Vec<Bounds>>;
+
 /// One phase after the graph has settled what it can.
 struct Stage {
     flow: Flow,
+    /// The times left at which values are asked for, each with the mesh that leads to it.
+    times: Vec<f64>,
+    meshes: Vec<Mesh>,
+    /// The last of the times, with the relative error of the worst.
     duration: Ball,
-    mesh: Mesh,
     zero: BitSet,
     one: BitSet,
 }
 
 pub(crate) fn bounded(task: Task<'_>, horizon: &Horizon<'_>) -> Vec<Bounds> {
-    if task.automaton.time == Time::Discrete {
-        return horizon.phases.iter().fold(horizon.finally.clone(), |values, phase| {
-            discrete::step_back(task, phase, phase.duration.mid as u64, values, horizon.ceiling)
-        });
+    let row = curve(task, horizon, &horizon.duration()).pop().unwrap_or_default();
+    spread(row, task.wanted, Bounds::new(0.0, horizon.ceiling))
+}
+
+/// The values if the earliest phase lasts each of `times`, in one pass. The times must rise, up to the
+/// phase's own duration, and only a single one may be 0.
+pub(crate) fn curve(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball]) -> Timeline {
+    let task = Task { policy: None, ..task };
+    if task.automaton.time == Time::Continuous {
+        return likely::attempt(task, horizon, times).unwrap_or_else(|| solve(task, horizon, times, 0.0));
     }
-    likely::attempt(task, horizon).unwrap_or_else(|| solve(task, horizon, 0.0))
+    let Some((earliest, later)) = horizon.phases.split_last() else { return Vec::new() };
+    let step_back =
+        |values, phase, steps: f64| discrete::step_back(task, phase, steps as u64, values, horizon.ceiling);
+    let mut values = later
+        .iter()
+        .fold(horizon.finally.clone(), |values, phase| step_back(values, phase, phase.duration.mid));
+    let mut done = 0.0;
+    let row = |time: &Ball| {
+        (values, done) = (step_back(std::mem::take(&mut values), earliest, time.mid - done), time.mid);
+        task.wanted.ones().map(|state| values[state]).collect()
+    };
+    times.iter().map(row).collect()
+}
+
+impl Horizon<'_> {
+    /// That of the earliest phase.
+    fn duration(&self) -> [Ball; 1] {
+        [self.phases.last().map_or(Ball::ZERO, |phase| phase.duration)]
+    }
+}
+
+/// A value for every state, from those of the `wanted` ones.
+fn spread(row: Vec<Bounds>, wanted: &BitSet, unknown: Bounds) -> Vec<Bounds> {
+    let mut values = vec![unknown; wanted.len()];
+    wanted.ones().zip(row).for_each(|(state, bounds)| values[state] = bounds);
+    values
 }
 
 /// A value that is surely below `enough` needs no precision.
-fn solve(task: Task<'_>, horizon: &Horizon<'_>, enough: f64) -> Vec<Bounds> {
+fn solve(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball], enough: f64) -> Timeline {
+    refine(task, horizon, &mut prepare(task, horizon, times, task.wanted), enough).0
+}
+
+/// Runs the stages until the wanted states are precise. Returns the effort of the last pass too.
+fn refine(task: Task<'_>, horizon: &Horizon<'_>, stages: &mut [Stage], enough: f64) -> (Timeline, Effort) {
     const MOST_PASSES: usize = 24;
-    let mut stages = prepare(task, horizon);
     let mut effort = Effort {
         precision: task.precision,
         negligible: if enough > 0.0 { 0.1 * enough } else { 1e-14 * task.precision },
     };
-    let mut best = Vec::new();
-    let mut last_gap = f64::INFINITY;
+    let (mut best, mut last_gap) = (Timeline::new(), f64::INFINITY);
     for _ in 0..MOST_PASSES {
-        let mut values = Cow::Borrowed(&horizon.finally[..]);
-        for stage in &mut stages {
-            values = Cow::Owned(stage.run(task, effort, horizon.ceiling, values));
-        }
-        let mut values = values.into_owned();
-        values.iter_mut().zip(&best).for_each(|(value, best)| *value = value.meet(*best));
-        best = values;
+        let mut timeline = pass(task, horizon, stages, effort, &mut |_, _, _| {});
+        chain::narrow(&mut timeline, best);
+        best = timeline;
 
         let loose = || {
-            task.wanted
-                .ones()
-                .map(|state| best[state])
-                .filter(|bounds| !bounds.is_within(task.precision) && bounds.upper > enough)
+            best.iter().flatten().filter(|bounds| !bounds.is_within(task.precision) && bounds.upper > enough)
         };
         let gap = loose().map(|bounds| 1.0 - bounds.lower / bounds.upper).fold(0.0, f64::max);
-        if loose().next().is_none()
-            || task.budget.is_spent()
-            || stages.iter().any(|stage| stage.mesh.is_exhausted)
-        {
+        let is_exhausted = stages.iter().flat_map(|stage| &stage.meshes).any(|mesh| mesh.is_exhausted);
+        if loose().next().is_none() || task.budget.is_spent() || is_exhausted {
             break;
         }
-        let scale = horizon
-            .finally
-            .iter()
-            .chain(&best)
-            .map(|bounds| bounds.lower)
-            .filter(|v| v.is_finite())
-            .fold(1.0, f64::max);
+        let all = horizon.finally.iter().chain(best.iter().flatten());
+        let scale = all.map(|bounds| bounds.lower).filter(|v| v.is_finite()).fold(1.0, f64::max);
         let least = loose().map(|bounds| bounds.lower).fold(f64::INFINITY, f64::min) / scale;
         let needed =
             if least > 0.0 { 1e-4 * task.precision * least } else { effort.negligible.powi(2) }.max(1e-305);
         let was_truncated = needed < 0.1 * effort.negligible;
         effort.negligible = effort.negligible.min(needed);
         if !was_truncated {
-            let meshes = stages
-                .iter_mut()
-                .filter(|stage| stage.flow.has_choice() && stage.duration != Ball::ZERO)
-                .map(|stage| &mut stage.mesh);
+            // No stretch after the last loose time can have a part in the gap.
+            let is_loose =
+                |row: &Vec<Bounds>| row.iter().any(|b| !b.is_within(task.precision) && b.upper > enough);
+            let stretches = best.iter().rposition(is_loose).map_or(0, |last| last + 1);
+            let open =
+                stages.iter_mut().filter(|stage| stage.flow.has_choice() && stage.duration != Ball::ZERO);
+            let meshes = open.flat_map(|stage| stage.meshes.iter_mut().take(stretches));
             if least < 1e-290 || !mesh::refine(meshes.collect(), 2.0 * task.precision / gap, gap / last_gap) {
                 break;
             }
             last_gap = gap;
         }
     }
-    best
+    (best, effort)
 }
 
-fn prepare(task: Task<'_>, horizon: &Horizon<'_>) -> Vec<Stage> {
+/// Runs the stages once. With choices, `watcher` is shown each stage's position, and what [`Watcher`] is.
+fn pass(
+    task: Task<'_>,
+    horizon: &Horizon<'_>,
+    stages: &mut [Stage],
+    effort: Effort,
+    watcher: &mut dyn FnMut(usize, f64, &mut dyn Iterator<Item = f64>),
+) -> Timeline {
+    let (mut handed_on, mut timeline, count) = (None, Timeline::new(), stages.len());
+    for (index, stage) in stages.iter_mut().enumerate() {
+        let values: &Vec<Bounds> = handed_on.as_ref().unwrap_or(&horizon.finally);
+        let wanted = if index + 1 == count { task.wanted } else { &task.automaton.timed };
+        timeline =
+            stage.run(Task { wanted, ..task }, effort, horizon.ceiling, values, &mut |left, values| {
+                watcher(index, left, values)
+            });
+        if index + 1 < count {
+            handed_on = timeline.pop().map(|row| spread(row, wanted, Bounds::new(0.0, horizon.ceiling)));
+        }
+    }
+    timeline
+}
+
+/// The stages, of which the last can tell the values of the states `kept`.
+fn prepare(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball], kept: &BitSet) -> Vec<Stage> {
     let automaton = task.automaton;
     let stage = |(index, (phase, [zero, one])): (usize, (&Phase<'_>, [BitSet; 2]))| {
-        let wanted = if index + 1 == horizon.phases.len() { task.wanted } else { &automaton.timed };
-        let flow = reduce::reduce(automaton, &zero, &one, phase.reward, horizon.zeno_wins, wanted);
-        let flow = arrange::arrange(flow);
-        Stage { mesh: Mesh::new(flow.rate() * phase.duration.mid), flow, duration: phase.duration, zero, one }
+        let own = [phase.duration];
+        let (kept, times) =
+            if index + 1 == horizon.phases.len() { (kept, times) } else { (&automaton.timed, &own[..]) };
+        let flow =
+            arrange::arrange(reduce::reduce(automaton, &zero, &one, phase.reward, horizon.zeno_wins, kept));
+        let error = times.iter().map(|time| time.relative_error()).fold(0.0, f64::max);
+        let duration =
+            Ball { mid: phase.duration.mid, radius: phase.duration.radius.max(error * phase.duration.mid) };
+        let (times, rate): (Vec<f64>, f64) = (times.iter().map(|time| time.mid).collect(), flow.rate());
+        let starts = std::iter::once(&0.0).chain(&times);
+        let meshes =
+            starts.zip(&times).map(|(start, end)| Mesh::new(rate * (end - start), rate * start)).collect();
+        Stage { flow, times, meshes, duration, zero, one }
     };
     horizon.phases.iter().zip(supports(task, horizon)).enumerate().map(stage).collect()
 }
@@ -181,29 +243,36 @@ fn supports(task: Task<'_>, horizon: &Horizon<'_>) -> Vec<[BitSet; 2]> {
 }
 
 impl Stage {
-    /// The values at the start of the phase, given those at its end.
+    /// The wanted states' values with each of the stage's times left, given all values at its end.
     fn run(
         &mut self,
         task: Task<'_>,
         effort: Effort,
         ceiling: f64,
-        values: Cow<'_, [Bounds]>,
-    ) -> Vec<Bounds> {
-        let flow = &self.flow;
+        values: &[Bounds],
+        watcher: Watcher<'_>,
+    ) -> Timeline {
+        let (flow, times) = (&self.flow, (&self.times[..], self.duration));
         let last: Vec<Bounds> = flow.timed_states.iter().map(|&state| values[state as usize]).collect();
-        drop(values);
-        let nodes = if flow.has_choice() {
-            choices::solve(task, flow, self.duration, &last, effort, &mut self.mesh)
+        let timeline = if flow.has_choice() {
+            choices::solve(task, flow, times, &last, effort, &mut self.meshes, watcher)
         } else {
-            chain::solve(task.budget, flow, self.duration, &last, effort, ceiling)
+            chain::solve(task.budget, flow, times, &last, effort, ceiling)
         };
-        let range = Bounds::new(0.0, ceiling);
-        let mut values = vec![range; task.automaton.states()];
-        self.zero.ones().for_each(|state| values[state] = Bounds::ZERO);
-        self.one.ones().for_each(|state| values[state] = Bounds::ONE);
-        for &(state, node) in &flow.wanted {
-            values[state as usize] = nodes[node as usize].widened(flow.error).meet(range);
-        }
-        values
+        let complete = |row: Vec<Bounds>| {
+            let mut solved = flow.wanted.iter().zip(row);
+            let of_state = |state: usize| match state {
+                _ if self.zero.contains(state) => Bounds::ZERO,
+                _ if self.one.contains(state) => Bounds::ONE,
+                _ => {
+                    let found = solved.find(|(entry, _)| entry.0 as usize == state);
+                    found
+                        .map_or(Bounds::NON_NEGATIVE, |found| found.1.widened(flow.error))
+                        .meet(Bounds::new(0.0, ceiling))
+                }
+            };
+            task.wanted.ones().map(of_state).collect()
+        };
+        timeline.into_iter().map(complete).collect()
     }
 }
