@@ -7,6 +7,7 @@ mod dot;
 mod drn;
 mod exp;
 mod export;
+mod galileo;
 mod imca;
 mod input;
 mod jani;
@@ -21,6 +22,7 @@ mod xml;
 
 use std::{path::Path, sync::Arc};
 
+pub use aut::bcg_to_imca;
 pub use export::Export;
 pub(crate) use export::{Explored, Subject};
 pub(crate) use input::Input;
@@ -34,6 +36,7 @@ use crate::{
     net::{Net, Weights},
     program::Program,
     property::Stored,
+    tree::FaultTree,
 };
 
 /// All that a file holds.
@@ -48,6 +51,7 @@ pub(crate) enum Content {
     Net(Net),
     Program(Program),
     Listing(Arc<Listing>),
+    Tree(FaultTree),
 }
 
 impl Document {
@@ -55,7 +59,7 @@ impl Document {
         Self { content, properties: Vec::new(), notes }
     }
 
-    fn of_listing(listing: Listing, mut notes: Vec<String>) -> Self {
+    pub fn of_listing(listing: Listing, mut notes: Vec<String>) -> Self {
         match listing.hybrid_states() {
             0 => {}
             count => notes.push(format!(
@@ -70,6 +74,7 @@ impl Document {
             Content::Net(net) => &net.constants,
             Content::Program(program) => &program.declarations.constants,
             Content::Listing(_) => &[],
+            Content::Tree(tree) => &tree.constants,
         }
     }
 
@@ -78,6 +83,7 @@ impl Document {
             Content::Net(net) => net.instantiate(overrides, options.weights),
             Content::Program(program) => program.instantiate(overrides),
             Content::Listing(listing) => Ok(listing.instantiate()),
+            Content::Tree(tree) => tree.signature(overrides),
         }
     }
 }
@@ -106,6 +112,7 @@ const FORMATS: &[&[Format]] = &[nets::FORMATS, &[
     Format { name: "tra", extensions: &["tra"], reader: Some((tra::detect, tra::read)), writer: Some(tra::write) },
     Format { name: "tra-ctmc", extensions: &[], reader: Some((|_| false, tra::read_ctmc)), writer: None },
     Format { name: "tra-dtmc", extensions: &[], reader: Some((|_| false, tra::read_dtmc)), writer: None },
+    Format { name: "galileo", extensions: &[], reader: Some((galileo::detect, galileo::read)), writer: None },
     Format { name: "exp", extensions: &[], reader: Some((exp::detect, exp::read)), writer: None },
     Format { name: "prism", extensions: &["prism", "sm", "pm", "nm"], reader: Some((prism::detect, prism::read)), writer: Some(prism::write) },
     Format { name: "prism-ma", extensions: &[], reader: None, writer: Some(prism::write_ma) },
@@ -156,6 +163,12 @@ pub(crate) fn read(input: &Input, options: &ReadOptions) -> Result<(&'static str
             .find(|(_, (detect, _))| detect(input))
             .ok_or_else(|| input.unrecognised().hint(choices()))?,
     };
+    if options.repair_action.is_some() && options.goal_action.is_none() {
+        let error = Error::usage("--repair-action needs the action whose effect it undoes");
+        return Err(error.hint("name that one too, as in --goal-action FAIL"));
+    } else if options.repair_action.is_some() && options.repair_action == options.goal_action {
+        return Err(Error::usage("--repair-action and --goal-action must name different gates"));
+    }
     let mut document = read(input, options)?;
     document.notes.splice(0..0, input.note.clone());
     let is_net = matches!(document.content, Content::Net(_));
@@ -163,6 +176,14 @@ pub(crate) fn read(input: &Input, options: &ReadOptions) -> Result<(&'static str
         (
             options.goal_action.is_some() && !matches!(name, "aut" | "bcg" | "exp"),
             "--goal-action applies only to CADP's formats",
+        ),
+        (
+            options.repair_action.is_some() && !matches!(name, "aut" | "bcg" | "exp"),
+            "--repair-action applies only to CADP's formats",
+        ),
+        (
+            options.tree_semantics.is_some() && name != "galileo",
+            "--dft-semantics applies only to fault trees",
         ),
         (options.weights != Weights::File && !is_net, "--weights applies only to nets"),
         (options.page.is_some() && !is_net, "--page applies only to nets"),
