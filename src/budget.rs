@@ -35,6 +35,11 @@ impl Budget {
         Self { deadline, observer, memory: free_memory() }
     }
 
+    /// The budget of one of `jobs` that run side by side, and report no progress.
+    pub fn shared(&self, jobs: usize) -> Self {
+        Self { deadline: self.deadline, observer: None, memory: self.memory / jobs.max(1) }
+    }
+
     pub fn is_spent(&self) -> bool {
         self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
     }

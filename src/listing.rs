@@ -192,10 +192,7 @@ impl Dynamics for Indexed {
     }
 
     fn describe(&self, _variables: &[Variable], values: &[i64]) -> String {
-        self.listing
-            .names
-            .get(values[0] as usize)
-            .map_or_else(|| values[0].to_string(), crate::diagnostic::abridged)
+        self.listing.names.get(values[0] as usize).map_or_else(|| values[0].to_string(), str::to_owned)
     }
 }
 

@@ -175,6 +175,42 @@ fn a_stiff_chain_that_never_settles() {
 }
 
 #[test]
+fn a_seldom_taken_fast_repair_costs_no_precision() {
+    let worn = model(
+        "ctmc module wear w : [0..3]; [] w<3 -> 1e-5 : (w'=w+1); endmodule
+        module glitch g : bool; [] !g -> 1e-3 : (g'=true); [] g -> 3.6e6 : (g'=false); endmodule",
+    );
+    expect(&worn, &[("P=? [G<=1e5 w<3]", 2.5 * (-1.0f64).exp()), ("P=? [F[1e5,1e5] w=1]", (-1.0f64).exp())]);
+}
+
+#[test]
+fn a_rare_window_after_a_wait_reaches_the_precision() {
+    // Twenty stages of rate 1/100 are over within 102 hours, whenever that was.
+    let erlang: f64 =
+        (20..200).map(|k| (1..=k).fold((-1.02f64).exp(), |term, i| term * 1.02 / f64::from(i))).sum();
+    expect(&model(&ladder(20, "0.01", "0")), &[("P=? [F[100,102] x=20]", erlang)]);
+}
+
+#[test]
+fn underflow_at_tiny_rates_stays_within_the_bounds() {
+    let bounds = |text: &str, property: &str| {
+        model(text).check(&[property], &Settings::default()).unwrap().outcomes[0].bounds
+    };
+    let paid =
+        "ctmc module m x : [0..1]; [] x=0 -> 1e-40 : (x'=1); endmodule rewards x=1 : 1e-280; endrewards";
+    assert!(holds(bounds(paid, "R=? [I=1e40]"), -(-1.0f64).exp_m1() * 1e-280));
+    for exponent in [158, 170] {
+        let text = format!(
+            "ctmc module m x : [0..1]; [] x=0 -> 1e-{} : (x'=1); endmodule
+            module n y : bool; [] true -> 1e-{} : (y'=!y); endmodule",
+            exponent + 3,
+            exponent - 3
+        );
+        assert!(holds(bounds(&text, &format!("P=? [F<=1e{} x=1]", exponent + 3)), -(-1.0f64).exp_m1()));
+    }
+}
+
+#[test]
 fn guards_that_share_a_costly_part() {
     let text = "ctmc formula sum = a+b; module m a : [0..2]; b : [0..2];
         [] sum<2 & a<2 -> 1 : (a'=a+1); [] sum<2 & a*b=0 -> 2 : (b'=b+1); [] sum<3 & sum>1 & b<2 -> 4 : (b'=b+1); endmodule";

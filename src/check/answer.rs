@@ -18,10 +18,19 @@ pub(super) const UNPRINTED: f64 = 0.89;
 
 impl Evaluator<'_> {
     pub fn answer(&self, stored: &Stored, formula: &Formula) -> Result<Vec<Outcome>> {
+        let outcome = |optimum| {
+            let (bounds, verdict) = Evaluator { optimum, ..*self }.solve(formula)?;
+            Ok(self.outcome(stored, optimum, bounds, verdict))
+        };
+        self.optima(formula).into_iter().map(outcome).collect()
+    }
+
+    /// One for each outcome that the formula has.
+    pub fn optima(&self, formula: &Formula) -> Vec<Option<Optimum>> {
         let automaton = &self.space.automaton;
         let has_freedom =
             automaton.has_choice() || automaton.initial > 1 && matches!(formula, Formula::Query(_));
-        let optima = match formula {
+        match formula {
             Formula::Threshold(query, ..) => {
                 vec![query.optimum.filter(|_| has_freedom || automaton.initial > 1)]
             }
@@ -29,27 +38,34 @@ impl Evaluator<'_> {
                 Some(None) if has_freedom => vec![Some(Optimum::Min), Some(Optimum::Max)],
                 stated => vec![stated.flatten()],
             },
-        };
-        let outcome = |optimum| {
-            let (bounds, verdict) = Evaluator { optimum, ..*self }.solve(formula)?;
-            let limit = self.shortfall(bounds, verdict);
-            Ok(Outcome {
-                name: stored.name.clone(),
-                property: stored.text.clone(),
-                optimum,
-                bounds,
-                verdict,
-                limit,
-            })
-        };
-        optima.into_iter().map(outcome).collect()
+        }
+    }
+
+    pub fn outcome(
+        &self,
+        stored: &Stored,
+        optimum: Option<Optimum>,
+        bounds: Bounds,
+        verdict: Option<Verdict>,
+    ) -> Outcome {
+        let (name, property) = (stored.name.clone(), stored.text.clone());
+        Outcome { name, property, optimum, bounds, verdict, limit: self.shortfall(bounds, verdict) }
+    }
+
+    /// The evaluator for one outcome, whose bounds leave room for the rounding of print.
+    pub fn aiming_at(&self, optimum: Option<Optimum>) -> Self {
+        Self { optimum, precision: UNPRINTED * self.precision, ..*self }
+    }
+
+    /// The optimum of values whose first are those of the initial states.
+    pub fn over_initial(&self, values: &[Bounds], optimum: Option<Optimum>) -> Bounds {
+        let (optimum, initial) = (optimum.unwrap_or(Optimum::Min), self.space.automaton.initial);
+        values[1..initial].iter().fold(values[0], |a, b| optimum.pick(a, *b))
     }
 
     fn solve(&self, formula: &Formula) -> Result<(Bounds, Option<Verdict>)> {
         let (wanted, initial) = (self.initial(), self.space.automaton.initial);
-        let over_initial = |values: &[Bounds], optimum: Optimum| {
-            values[1..initial].iter().fold(values[0], |a, b| optimum.pick(a, *b))
-        };
+        let over_initial = |values: &[Bounds], optimum: Optimum| self.over_initial(values, Some(optimum));
         let verdict = |truth: Bounds| match truth {
             Bounds::ONE => Verdict::True,
             Bounds::ZERO => Verdict::False,
@@ -87,7 +103,7 @@ impl Evaluator<'_> {
         Ok((bounds, is_condition.then(|| verdict(bounds))))
     }
 
-    fn shortfall(&self, bounds: Bounds, verdict: Option<Verdict>) -> Option<String> {
+    pub fn shortfall(&self, bounds: Bounds, verdict: Option<Verdict>) -> Option<String> {
         let is_done = match verdict {
             Some(verdict) => verdict != Verdict::Undecided || !self.budget.is_spent(),
             None => bounds.is_within(UNPRINTED * self.precision),

@@ -119,10 +119,13 @@ impl AutomatonBuilder {
         }
         labels.values_mut().for_each(|states| states.grow(listing.states));
         (listing.initial, listing.labels) = (vec![0], labels.into_iter().collect());
-        let (property_file, overrides, options) = Default::default();
+        let (origin, input, grid, property_file, overrides, options) = Default::default();
         Ok(Model {
             format: "memory",
-            document: Document::of_listing(listing, Vec::new()),
+            document: Document::of_listing(listing, Vec::new()).into(),
+            origin,
+            input,
+            grid,
             property_file,
             overrides,
             options,

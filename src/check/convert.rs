@@ -15,18 +15,28 @@ impl Model {
     /// [`Export::save`] is called.
     pub fn convert(&self, format: &str, options: &WriteOptions, settings: &Settings) -> Result<Export> {
         settings.run(|budget| {
-            let goal = options.goal.as_deref().map(Property::parse).transpose()?;
-            let subject = Subject {
-                document: &self.document,
-                overrides: &self.overrides,
-                reading: &self.options,
-                options,
-                goal: goal.as_ref(),
-                explore: &|| self.explored(goal.as_ref(), settings, budget),
-            };
             self.refuse_unknown_constants(options.goal.iter().map(String::as_str))?;
-            formats::write(format, &subject)
+            self.write(format, options, settings, budget)
         })
+    }
+
+    pub(super) fn write(
+        &self,
+        format: &str,
+        options: &WriteOptions,
+        settings: &Settings,
+        budget: &Budget,
+    ) -> Result<Export> {
+        let goal = options.goal.as_deref().map(Property::parse).transpose()?;
+        let subject = Subject {
+            document: &self.document,
+            overrides: &self.overrides,
+            reading: &self.options,
+            options,
+            goal: goal.as_ref(),
+            explore: &|| self.explored(goal.as_ref(), settings, budget),
+        };
+        formats::write(format, &subject)
     }
 
     /// The whole automaton, with all its labels and rewards.
@@ -45,17 +55,9 @@ impl Model {
         let mut labels = Vec::new();
         if let Some(goal) = &goal {
             let had_undecided = &Default::default();
-            let (precision, optimum) = (settings.precision, None);
-            let truth = Evaluator {
-                system: &system,
-                space: &space,
-                request: &request,
-                budget,
-                precision,
-                optimum,
-                had_undecided,
-            }
-            .truth(goal)?;
+            let truth =
+                Evaluator::new(&system, (&space, &request), settings.precision, budget, had_undecided)
+                    .truth(goal)?;
             if truth.surely != truth.maybe {
                 return Err(Error::limit("the goal has a threshold that cannot be decided in every state"));
             }

@@ -82,7 +82,17 @@ fn apply(op: Op, operands: &[Bounds]) -> Bounds {
     }
 }
 
-impl Evaluator<'_> {
+impl<'a> Evaluator<'a> {
+    pub fn new(
+        system: &'a System,
+        (space, request): (&'a StateSpace, &'a Request),
+        precision: f64,
+        budget: &'a Budget,
+        had_undecided: &'a std::cell::Cell<bool>,
+    ) -> Self {
+        Self { system, space, request, budget, precision, optimum: None, had_undecided }
+    }
+
     pub fn initial(&self) -> BitSet {
         self.space.automaton.set_of(|state| state < self.space.automaton.initial)
     }

@@ -3,39 +3,56 @@
 mod answer;
 mod builder;
 mod convert;
+mod dependability;
 mod evaluate;
 mod formula;
 mod imca;
 pub(crate) mod info;
+mod naming;
 mod net_notes;
 mod outcome;
+mod policy;
 mod query;
 mod resolve;
 mod settings;
+mod states;
+mod sweep;
+mod together;
 mod tree;
 mod witness;
 
-use std::path::Path;
+use std::{path::Path, sync::Arc};
 
 pub use builder::{AutomatonBuilder, StateId};
+pub use dependability::{Figure, Report, ReportOptions, TimeUnit};
 pub use imca::{ImcaObjective, ImcaQuery};
+pub(crate) use naming::key as name_key;
 pub use outcome::{Outcome, Results, Size, Verdict};
 pub use settings::Settings;
+pub use states::StateResults;
+pub use sweep::{Point, Sweep};
 
-use self::{evaluate::Evaluator, formula::Formula, tree::TreeCheck};
+use self::{sweep::Grid, together::answer_together, tree::TreeCheck};
 use crate::{
     budget::Budget,
     diagnostic::{Error, Result},
-    explore::{Request, StateSpace, System, explore},
+    explore::System,
     expr::{Binding, Expr, Namespace, Overrides},
-    formats::{self, Document, Input, ReadOptions},
+    formats::{self, Content, Document, Input, ReadOptions},
     property::{Property, PropertyFile, Stored},
 };
 
 /// A model that has been read, with the properties that its files hold.
+#[derive(Clone)]
 pub struct Model {
     format: &'static str,
-    document: Document,
+    document: Arc<Document>,
+    /// The file's name and SHA-256.
+    origin: Option<(String, [u8; 32])>,
+    /// Kept where other options could make another model of it.
+    input: Option<Arc<Input>>,
+    /// The ranges among the constants. The options and the overrides hold their first values.
+    grid: Grid,
     property_file: PropertyFile,
     overrides: Overrides,
     options: ReadOptions,
@@ -60,13 +77,27 @@ impl Model {
 
     fn read(input: Input, options: &ReadOptions) -> Result<Self> {
         settings::on_threads(1, || {
+            let grid = Grid::new(&options.constants)?;
+            let options =
+                &ReadOptions { constants: grid.constants(&options.constants, 0), ..options.clone() };
             let overrides = Overrides::parse(&options.constants)?;
             let (format, document) = formats::read(&input, options)?;
             let property_file =
                 options.properties.as_deref().map(|path| PropertyFile::parse(&Input::open(path)?.source));
             let property_file = property_file.transpose()?.unwrap_or_default();
-            Ok(Self { format, document, property_file, overrides, options: options.clone() })
+            let origin = Some((input.source.name().to_owned(), input.digest));
+            let input = (!matches!(document.content, Content::Listing(_))).then(|| Arc::new(input));
+            let (document, options) = (Arc::new(document), options.clone());
+            Ok(Self { format, document, origin, input, grid, property_file, overrides, options })
         })
+    }
+
+    /// The same file under other options, which hold no range.
+    fn variant(&self, options: ReadOptions) -> Result<Self> {
+        let read = |input: &Arc<Input>| formats::read(input, &options).map(|read| Arc::new(read.1));
+        let document = self.input.as_ref().map_or_else(|| Ok(self.document.clone()), read)?;
+        let (overrides, grid) = (Overrides::parse(&options.constants)?, Grid::default());
+        Ok(Self { document, grid, overrides, options, ..self.clone() })
     }
 
     /// The assumptions made in reading the file, one line each.
@@ -77,27 +108,33 @@ impl Model {
     /// Answers `properties`, each a formula or the name of a stored one. If there are none, it answers
     /// all that are stored. They share one exploration.
     pub fn check(&self, properties: &[&str], settings: &Settings) -> Result<Results> {
-        settings.run(|budget| {
-            let asked = self.select(properties)?;
-            self.refuse_unknown_constants(asked.iter().map(|stored| &*stored.text))?;
-            let system = self.system()?;
-            let (size, outcomes, notes) = match self.tree() {
-                Some(tree) => {
-                    let (size, outcomes) =
-                        TreeCheck::new(self, tree, &system, settings, budget).answer(&asked)?;
-                    (size, outcomes, Vec::new())
-                }
-                None => {
-                    let (space, outcomes) = answer_together(&system, &asked, settings, budget)?;
-                    (Size::of(&space.automaton), outcomes.concat(), self.net_notes(&system, &space, budget))
-                }
-            };
-            let value = |name: &str| {
-                Some((name.to_owned(), system.scope.resolve(&Expr::name(name)).ok()?.value()?.clone()))
-            };
-            let constants = self.overrides.iter().filter_map(|(name, _)| value(name)).collect();
-            Ok(Results { size, outcomes, notes, constants, precision: settings.precision })
-        })
+        settings.run(|budget| self.answer(&self.ask(properties)?, settings, budget))
+    }
+
+    /// The properties to answer, once it is clear that every constant from outside has a use.
+    fn ask(&self, properties: &[&str]) -> Result<Vec<Stored>> {
+        let asked = self.select(properties)?;
+        self.refuse_unknown_constants(asked.iter().map(|stored| &*stored.text))?;
+        Ok(asked)
+    }
+
+    fn answer(&self, asked: &[Stored], settings: &Settings, budget: &Budget) -> Result<Results> {
+        let system = self.system()?;
+        if let Some(tree) = self.tree() {
+            let (size, outcomes) = TreeCheck::new(self, tree, &system, settings, budget).answer(asked)?;
+            return Ok(self.results(&system, size, outcomes, settings));
+        }
+        let (space, outcomes) = answer_together(&system, asked, settings, budget)?;
+        let results = self.results(&system, Size::of(&space.automaton), outcomes.concat(), settings);
+        Ok(Results { notes: self.net_notes(&system, &space, budget), ..results })
+    }
+
+    fn results(&self, system: &System, size: Size, outcomes: Vec<Outcome>, settings: &Settings) -> Results {
+        let value = |name: &str| {
+            Some((name.to_owned(), system.scope.resolve(&Expr::name(name)).ok()?.value()?.clone()))
+        };
+        let constants = self.overrides.iter().filter_map(|(name, _)| value(name)).collect();
+        Results { size, outcomes, notes: Vec::new(), constants, precision: settings.precision }
     }
 
     fn stored(&self) -> impl Iterator<Item = &Stored> {
@@ -135,6 +172,7 @@ impl Model {
 
     /// A constant from outside must be declared in a file, or appear in one of the formulas `texts`.
     fn refuse_unknown_constants<'t>(&self, texts: impl IntoIterator<Item = &'t str>) -> Result<()> {
+        self.grid.refuse()?;
         let declared = self.document.constants().iter().chain(&self.property_file.declarations.constants);
         let declared: Vec<&str> = declared.map(|constant| &*constant.name).collect();
         let words: Vec<&str> = texts.into_iter().flat_map(crate::expr::free_names).collect();
@@ -159,39 +197,10 @@ impl Model {
             } else if !system.scope.constants().contains(&name) {
                 return Err(Error::input(format!("`{name}` is not a constant, so it cannot be set")));
             }
-            system.scope.resolve(&Expr::name(name))?;
+            if !sweep::is_withheld(value) {
+                system.scope.resolve(&Expr::name(name))?;
+            }
         }
         Ok(system)
     }
-}
-
-/// Explores once, and returns the outcomes of each property.
-fn answer_together(
-    system: &System,
-    asked: &[Stored],
-    settings: &Settings,
-    budget: &Budget,
-) -> Result<(StateSpace, Vec<Vec<Outcome>>)> {
-    let mut request = Request { max_states: settings.max_states, ..Request::default() };
-    let resolve = |stored: &Stored| {
-        resolve::resolve(system, stored.property.as_ref().map_err(Error::clone)?, &mut request)
-    };
-    let formulas = asked.iter().map(resolve).collect::<Result<Vec<_>>>()?;
-    request.stop = formula::all(formulas.iter().map(Formula::decided));
-    let space = explore(system, &request, budget)?;
-    let answer = |(stored, formula)| {
-        let (precision, had_undecided) = (settings.precision, &Default::default());
-        Evaluator {
-            system,
-            space: &space,
-            request: &request,
-            budget,
-            precision,
-            optimum: None,
-            had_undecided,
-        }
-        .answer(stored, formula)
-    };
-    let outcomes = asked.iter().zip(&formulas).map(answer).collect::<Result<_>>()?;
-    Ok((space, outcomes))
 }

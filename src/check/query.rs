@@ -6,14 +6,28 @@ use super::{
     witness::Zeno,
 };
 use crate::{
-    analysis::{self, Horizon, Optimum, Phase, Task, indicator},
+    analysis::{self, Horizon, Optimum, Phase, Record, Task, indicator},
     automaton::{BitSet, Reward, complement},
     diagnostic::{Error, Result, Span},
     numeric::{Ball, Bounds},
 };
 
+/// Answers the part of a query that has a time bound.
+pub(super) type Timed<'a> = &'a dyn Fn(Task<'_>, &Horizon<'_>) -> Vec<Bounds>;
+
 impl Evaluator<'_> {
     pub fn estimate(&self, query: &Query, wanted: &BitSet) -> Result<Estimate> {
+        self.estimate_by(query, wanted, None, &analysis::bounded)
+    }
+
+    /// The part without a time bound notes its choices in `policy`, and the part with one goes to `timed`.
+    pub fn estimate_by(
+        &self,
+        query: &Query,
+        wanted: &BitSet,
+        policy: Option<&Record>,
+        timed: Timed<'_>,
+    ) -> Result<Estimate> {
         let automaton = &self.space.automaton;
         let optimum = query.optimum.or(self.optimum).or((!automaton.has_choice()).then_some(Optimum::Max));
         let optimum = optimum.ok_or_else(|| {
@@ -21,17 +35,17 @@ impl Evaluator<'_> {
                 .hint("write, say, Pmax=? [...]")
         })?;
         let task =
-            Task { automaton, optimum, precision: self.precision, wanted, budget: self.budget, policy: None };
+            Task { automaton, optimum, precision: self.precision, wanted, budget: self.budget, policy };
         let reward = |earnings: &Earnings| self.reward(earnings, &query.span);
         let (all, none) = (automaton.all_states(), BitSet::with_capacity(automaton.states()));
         let during = |duration: Ball, reward: Option<&Reward>, finally: Vec<Bounds>| {
             let phases = vec![Phase { duration, open: &all, won: &none, reward }];
-            analysis::bounded(task, &Horizon { phases, finally, zeno_wins: false, ceiling: f64::INFINITY })
+            timed(task, &Horizon { phases, finally, zeno_wins: false, ceiling: f64::INFINITY })
         };
         let low = match &query.measure {
             Measure::Until { left, right, window, is_negated } => {
                 return self.monotone([left, right], !is_negated, |[left, right]| {
-                    until(task, left, right, *window, *is_negated)
+                    until_by(task, [left, right], *window, *is_negated, timed)
                 });
             }
             Measure::Next { window, .. } if window.is_empty => indicator(&none),
@@ -132,6 +146,16 @@ pub(super) fn until(
     window: Window,
     is_negated: bool,
 ) -> Vec<Bounds> {
+    until_by(task, [left, right], window, is_negated, &analysis::bounded)
+}
+
+fn until_by(
+    task: Task<'_>,
+    [left, right]: [&BitSet; 2],
+    window: Window,
+    is_negated: bool,
+    timed: Timed<'_>,
+) -> Vec<Bounds> {
     let (open, fails_early) = (left & &complement(right), complement(left));
     let none = BitSet::with_capacity(left.len());
     if window.is_empty {
@@ -151,5 +175,5 @@ pub(super) fn until(
         }
     };
     phases.extend(window.from.map(|duration| Phase { duration, open: left, won: won_early, reward: None }));
-    analysis::bounded(task, &Horizon { phases, finally, zeno_wins: is_negated, ceiling: 1.0 })
+    timed(task, &Horizon { phases, finally, zeno_wins: is_negated, ceiling: 1.0 })
 }

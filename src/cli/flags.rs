@@ -5,7 +5,7 @@ use std::{ffi::OsString, path::PathBuf, time::Duration};
 use clap::{Args, Parser, Subcommand, ValueEnum, builder::PossibleValuesParser};
 use petrima::{Format, ReadOptions, Settings, Style, TreeSemantics};
 
-use super::net_flags::NetFlags;
+use super::{check::CheckFlags, net_flags::NetFlags, report::ReportFlags};
 
 /// Dependability analysis with guaranteed bounds
 #[derive(Parser)]
@@ -29,17 +29,12 @@ pub enum Command {
     #[command(
         after_help = "Example:\n  petrima check net.pnml -p 'Tmin=? [F Down>0]' -p 'P=? [F<=8760 Down>0]'"
     )]
-    Check {
-        #[command(flatten)]
-        model: ModelFlags,
-        /// A formula, or the name of a stored one [default: all stored ones]
-        #[arg(short, long = "property", value_name = "PROPERTY", allow_hyphen_values = true)]
-        properties: Vec<String>,
-        #[command(flatten)]
-        output: OutputFlags,
-        #[command(flatten)]
-        limits: LimitFlags,
-    },
+    Check(CheckFlags),
+    /// Write a dependability report: measures, curves and weak points
+    #[command(
+        after_help = "Example:\n  petrima report net.pnml --down 'Up<2' --mission 8760 --time-unit hour -o report.html"
+    )]
+    Report(ReportFlags),
     /// Write a model in another format
     #[command(after_help = "Example:\n  petrima convert net.pnml net.ma --goal 'Down>0'")]
     Convert {
@@ -91,7 +86,7 @@ pub struct ModelFlags {
     /// The model's format [default: by its content]
     #[arg(long, value_name = "FORMAT", value_parser = formats(Format::can_read))]
     from: Option<String>,
-    /// Set constants, as in N=4,rate=1e-3
+    /// Set constants, as in N=4,rate=1e-3; sweep one with N=2:2:10 (from, step, to)
     #[arg(short, long = "const", value_name = "NAME=VALUE", value_delimiter = ',', value_parser = constant)]
     constants: Vec<(String, String)>,
     /// A property file

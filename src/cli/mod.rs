@@ -1,14 +1,17 @@
 //! Runs a command, and picks the exit status.
 
+mod check;
 mod flags;
 mod imca;
 mod link;
 mod net_flags;
 mod progress;
+mod report;
+mod stream;
 
 use std::{
     io::{self, Read, Write},
-    path::Path,
+    path::{Path, PathBuf},
     process::ExitCode,
 };
 
@@ -63,27 +66,8 @@ struct Session {
 impl Session {
     fn execute(&self, command: Command) -> Result<(), Failure> {
         match command {
-            Command::Check { model, properties, output, limits } => {
-                let properties: Vec<&str> = properties.iter().map(String::as_str).collect();
-                let results =
-                    self.work(&model, &limits, |model, settings| model.check(&properties, settings))?;
-                self.tell(&results.notes);
-                deliver(&results.render(output.style()), output.output.as_deref(), &model)?;
-                let shortfall = |outcome: &petrima::Outcome| {
-                    let name =
-                        outcome.name.as_ref().unwrap_or(&outcome.property).replace(char::is_control, " ");
-                    Some(format!(
-                        "the bounds of {name} hold, but are wider than asked: {}",
-                        outcome.limit.as_ref()?
-                    ))
-                };
-                let shortfalls: Vec<String> = results.outcomes.iter().filter_map(shortfall).collect();
-                if shortfalls.is_empty() {
-                    Ok(())
-                } else {
-                    Err(Failure { status: LIMIT_HIT, message: shortfalls.join("\nerror: ") })
-                }
-            }
+            Command::Check(flags) => self.check(&flags),
+            Command::Report(flags) => self.report(&flags),
             Command::LinkImca { folder } => link::link(&folder),
             Command::Imca { arguments } => imca::imca(self, &arguments),
             Command::Info { model, output, limits } => {
@@ -113,12 +97,15 @@ impl Session {
     }
 
     /// Reads the model and runs `job` on it, with a progress bar.
-    fn work<T>(
+    fn work<T, E>(
         &self,
         flags: &ModelFlags,
         limits: &LimitFlags,
-        job: impl FnOnce(&Model, &Settings) -> petrima::Result<T>,
-    ) -> Result<T, Failure> {
+        job: impl FnOnce(&Model, &Settings) -> Result<T, E>,
+    ) -> Result<T, Failure>
+    where
+        Failure: From<E>,
+    {
         let model = if flags.path == Path::new("-") {
             let mut content = Vec::new();
             io::stdin()
@@ -141,11 +128,27 @@ impl Session {
     }
 }
 
+fn usage(message: &str) -> Failure {
+    Failure { status: BAD_USAGE, message: message.to_owned() }
+}
+
 fn io_failure(action: &str, error: &io::Error) -> Failure {
     Failure { status: BAD_INPUT, message: format!("cannot {action}: {error}") }
 }
 
-/// A reader that has left is no error.
+fn shortfall(name: &str, limit: &str) -> String {
+    format!("the bounds of {} hold, but are wider than asked: {limit}", name.replace(char::is_control, " "))
+}
+
+fn limit_hit(shortfalls: &[String]) -> Result<(), Failure> {
+    if shortfalls.is_empty() {
+        Ok(())
+    } else {
+        Err(Failure { status: LIMIT_HIT, message: shortfalls.join("\nerror: ") })
+    }
+}
+
+/// A closed pipe is no failure: its reader has all that it wanted.
 fn print(text: &str) -> Result<(), Failure> {
     let mut stdout = io::stdout().lock();
     match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
@@ -156,25 +159,33 @@ fn print(text: &str) -> Result<(), Failure> {
     }
 }
 
+fn refuse_overwriting<'p>(
+    export: &Export,
+    path: Option<&Path>,
+    inputs: impl Iterator<Item = &'p PathBuf>,
+) -> Result<(), Failure> {
+    let inputs: Vec<_> = inputs.filter_map(|input| input.canonicalize().ok()).collect();
+    let mut outputs = path.into_iter().flat_map(|path| export.paths(path));
+    outputs.find(|output| output.canonicalize().is_ok_and(|output| inputs.contains(&output))).map_or(
+        Ok(()),
+        |output| {
+            Err(usage(&format!(
+                "{} is an input, so it is not overwritten\n  help: choose another name",
+                output.display()
+            )))
+        },
+    )
+}
+
 fn deliver(export: &Export, path: Option<&Path>, model: &ModelFlags) -> Result<(), Failure> {
-    let usage = |message: String| Err(Failure { status: BAD_USAGE, message });
-    let Some(path) = path.filter(|&path| path != Path::new("-")) else {
-        if export.paths("-").len() > 1 {
-            return usage("this format needs several files, so it cannot go to standard output".to_owned());
+    match path.filter(|&path| path != Path::new("-")) {
+        Some(path) => {
+            refuse_overwriting(export, Some(path), model.props.iter().chain([&model.path]))?;
+            Ok(export.save(path)?)
         }
-        return print(export.text());
-    };
-    let inputs: Vec<_> =
-        model.props.iter().chain([&model.path]).filter_map(|input| input.canonicalize().ok()).collect();
-    match export
-        .paths(path)
-        .iter()
-        .find(|output| output.canonicalize().is_ok_and(|output| inputs.contains(&output)))
-    {
-        Some(output) => usage(format!(
-            "{} is an input, so it is not overwritten\n  help: choose another name",
-            output.display()
-        )),
-        None => Ok(export.save(path)?),
+        None if export.paths("-").len() > 1 => {
+            Err(usage("this format needs several files, so it cannot go to standard output"))
+        }
+        None => print(export.text()),
     }
 }

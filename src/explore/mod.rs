@@ -4,6 +4,7 @@
 //! numbers of a sequential search, whatever the number of threads.
 
 mod builder;
+mod replay;
 mod space;
 mod successors;
 mod system;
@@ -11,6 +12,7 @@ mod table;
 mod weight;
 
 use rayon::prelude::*;
+pub(crate) use replay::Replay;
 pub(crate) use space::StateSpace;
 pub(crate) use successors::Successors;
 pub(crate) use system::{Dynamics, Fault, Generator, RewardStructure, System, assignments};

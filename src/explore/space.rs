@@ -1,8 +1,8 @@
 //! An automaton together with the meaning of its states.
 
-use super::{Successors, System, Weight};
+use super::{Replay, System, Weight};
 use crate::{
-    automaton::{Automaton, BitSet, NONE, Reward},
+    automaton::{Automaton, BitSet, NONE, Reward, set_of},
     diagnostic::{Error, Result, Span},
     expr::{BoolCode, Layout, RealCode, Term},
     numeric::Ball,
@@ -40,12 +40,42 @@ impl StateSpace {
 
     /// The name of an action that leads from one state to another, found by generating the step again.
     pub fn action_between<'s>(&self, system: &'s System, from: usize, to: usize) -> Option<&'s str> {
-        let mut out = Successors::new(0, &[]);
-        out.branch_actions = Some(Vec::new());
-        system.dynamics.generator(&self.layout, &[]).successors(self.state(from), &mut out).ok()?;
-        let mut branches = out.targets.chunks(self.layout.words).zip(out.branch_actions?);
-        let (_, action) = branches.find(|&(target, action)| target == self.state(to) && action != NONE)?;
-        Some(&system.actions[action as usize])
+        let mut replay = Replay::new(system, &self.layout);
+        let mut steps = replay.steps(self.state(from))?;
+        Some(
+            &system.actions
+                [steps.find(|step| step.target == self.state(to) && step.action != NONE)?.action as usize],
+        )
+    }
+
+    /// The part that the `kept` choices reach.
+    pub fn restricted(&self, kept: &BitSet) -> Self {
+        let (automaton, graph) = (&self.automaton, self.automaton.graph());
+        let choices = |state: u32| graph.choices(state as usize).filter(|&choice| kept.contains(choice));
+        let (mut order, mut next) = ((0..automaton.initial as u32).collect::<Vec<_>>(), 0);
+        let mut seen = automaton.set_of(|state| state < automaton.initial);
+        while let Some(&state) = order.get(next) {
+            order.extend(
+                choices(state)
+                    .flat_map(|choice| graph.targets(choice))
+                    .filter(|&&target| !seen.put(target as usize)),
+            );
+            next += 1;
+        }
+        let all_choices = || order.iter().flat_map(|&state| choices(state));
+        Self {
+            automaton: automaton.restricted(&order, kept),
+            layout: self.layout.clone(),
+            states: order.iter().flat_map(|&state| self.state(state as usize)).copied().collect(),
+            stopped: set_of(order.len(), |state| self.stopped.contains(order[state] as usize)),
+            actions: all_choices().filter_map(|choice| self.actions.get(choice).copied()).collect(),
+            payments: self
+                .payments
+                .iter()
+                .map(|paid| all_choices().map(|choice| paid[choice]).collect())
+                .collect(),
+            payment_error: self.payment_error,
+        }
     }
 
     pub fn deadlocks(&self) -> BitSet {

@@ -3,7 +3,7 @@
 use super::Successors;
 use crate::{
     automaton::Time,
-    diagnostic::{Error, abridged},
+    diagnostic::Error,
     expr::{Layout, Overflow, Scope, Term, Type, Variable},
 };
 
@@ -62,23 +62,26 @@ impl From<Error> for Fault {
     }
 }
 
-/// Writes `(x=1, b=true)`, cut short if there are very many variables.
+/// Writes `(x=1, b=true)`.
 pub(crate) fn assignments<'a>(values: impl Iterator<Item = (&'a Variable, i64)>) -> String {
-    const SHOWN: usize = 40;
     let show = |(variable, value): (&Variable, i64)| match variable.ty {
-        Type::Bool => format!("{}={}", abridged(&variable.name), value != 0),
-        _ => format!("{}={value}", abridged(&variable.name)),
+        Type::Bool => format!("{}={}", variable.name, value != 0),
+        _ => format!("{}={value}", variable.name),
     };
-    let mut parts: Vec<String> = values.take(SHOWN + 1).map(show).collect();
-    if let Some(extra) = parts.get_mut(SHOWN) {
-        *extra = "...".to_owned();
-    }
-    format!("({})", parts.join(", "))
+    format!("({})", values.map(show).collect::<Vec<_>>().join(", "))
 }
 
 impl System {
-    pub fn describe(&self, layout: &Layout, state: &[u64]) -> String {
+    /// A state in the model's own terms, in full.
+    pub fn name(&self, layout: &Layout, state: &[u64]) -> String {
         let values: Vec<i64> = layout.fields.iter().map(|field| field.read(state)).collect();
         self.dynamics.describe(&self.variables, &values)
+    }
+
+    /// The same, cut short for a message.
+    pub fn describe(&self, layout: &Layout, state: &[u64]) -> String {
+        const SHOWN: usize = 500;
+        let name = self.name(layout, state);
+        name.char_indices().nth(SHOWN).map_or_else(|| name.clone(), |(end, _)| format!("{}...", &name[..end]))
     }
 }

@@ -130,6 +130,23 @@ impl Term {
         }
     }
 
+    /// Whether the two are spelt alike, and so have the same value in every state.
+    pub fn is_same(&self, other: &Term) -> bool {
+        Arc::ptr_eq(&self.node, &other.node)
+            || self.ty == other.ty
+                && match (self.node(), other.node()) {
+                    (Node::Constant(Value::Near(_)), _) => false,
+                    (Node::Constant(a), Node::Constant(b)) => a == b,
+                    (Node::Variable(a), Node::Variable(b)) => a == b,
+                    (Node::Apply(op, own, _), Node::Apply(other, others, _)) => {
+                        op == other
+                            && own.len() == others.len()
+                            && own.iter().zip(others).all(|(a, b)| a.is_same(b))
+                    }
+                    _ => false,
+                }
+    }
+
     /// Calls `visit` on every use of a variable.
     pub fn for_each_variable(&self, visit: &mut impl FnMut(usize)) {
         match self.node() {

@@ -27,6 +27,14 @@ const UNDECIDED: &str = "the outcome depends on the rounding of an irrational nu
 const NOT_FINITE: &str = "the result is not a finite number";
 
 impl Value {
+    pub fn to_json(&self) -> serde_json::Value {
+        match self {
+            Value::Bool(truth) => (*truth).into(),
+            Value::Int(whole) => (*whole).into(),
+            real => real.ball().mid.into(),
+        }
+    }
+
     /// Reads an unsigned numeral; it is an integer unless it has a point or an exponent.
     pub fn parse(numeral: &str) -> Option<Value> {
         numeral.parse().map(Value::Int).ok().or_else(|| decimal::parse_exact(numeral).map(Value::Ratio))

@@ -6,6 +6,7 @@ use std::{
 };
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use sha2::{Digest, Sha256};
 
 use crate::diagnostic::{Error, Result, Source};
 
@@ -22,6 +23,8 @@ pub(crate) struct Input {
     pub is_binary: bool,
     /// Says so if the encoding had to be assumed.
     pub note: Option<String>,
+    /// The SHA-256 of the bytes as they came.
+    pub digest: [u8; 32],
 }
 
 impl Input {
@@ -36,7 +39,7 @@ impl Input {
     }
 
     pub fn decode(name: &str, path: Option<&Path>, mut bytes: Vec<u8>) -> Result<Self> {
-        let mut limit = MAX_BYTES;
+        let (mut limit, digest) = (MAX_BYTES, Sha256::digest(&bytes).into());
         if bytes.starts_with(&[0x1f, 0x8b]) {
             limit = limit.min(MAX_COMPRESSION * bytes.len() as u64 + (64 << 20));
             let mut unpacked = Vec::new();
@@ -52,14 +55,14 @@ impl Input {
         }
         let path = path.map(Path::to_owned);
         let Some((mut text, note)) = text_of(name, bytes)? else {
-            return Ok(Self { source: Source::new(name, ""), path, is_binary: true, note: None });
+            return Ok(Self { source: Source::new(name, ""), path, is_binary: true, note: None, digest });
         };
         if text.contains('\r') {
             text = text.replace("\r\n", "\n").replace('\r', "\n");
         }
         // DOS editors end a file with Ctrl-Z.
         text.truncate(text.trim_end_matches('\u{1a}').len());
-        Ok(Self { source: Source::new(name, text), path, is_binary: false, note })
+        Ok(Self { source: Source::new(name, text), path, is_binary: false, note, digest })
     }
 
     pub fn text(&self) -> &str {

@@ -15,6 +15,7 @@ mod lines;
 mod net_commands;
 pub(crate) mod nets;
 mod options;
+pub(crate) mod policy;
 mod prism;
 mod structure;
 mod tra;

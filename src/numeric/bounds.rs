@@ -78,9 +78,10 @@ impl Bounds {
         self.is_exact() || (least.is_finite() && self.upper - self.lower <= 2.0 * precision * least)
     }
 
-    /// Combines two enclosures of the same value.
+    /// Combines two enclosures of the same value. If they are disjoint, one is wrong, and neither counts.
     pub(crate) fn meet(self, other: Self) -> Self {
-        Self::new(self.lower.max(other.lower), self.upper.min(other.upper))
+        let both = Self::new(self.lower.max(other.lower), self.upper.min(other.upper));
+        if both.lower <= both.upper { both } else { Self::ANY }
     }
 
     pub(crate) fn hull(self, other: Self) -> Self {

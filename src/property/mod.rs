@@ -18,6 +18,26 @@ pub(crate) struct Property {
     pub operators: Vec<Operator>,
 }
 
+impl Property {
+    /// The expressions that stand for a time.
+    pub fn times_mut(&mut self) -> impl Iterator<Item = &mut Expr> {
+        self.operators
+            .iter_mut()
+            .flat_map(|operator| match operator {
+                Operator::Measure {
+                    measure: Measure::Until { window, .. } | Measure::Next { window, .. },
+                    ..
+                } => [&mut window.from, &mut window.to].map(|limit| limit.as_mut().map(|limit| &mut limit.0)),
+                Operator::Measure {
+                    measure: Measure::Reward(_, Accrual::UpTo(time) | Accrual::At(time)),
+                    ..
+                } => [Some(time), None],
+                _ => [None, None],
+            })
+            .flatten()
+    }
+}
+
 /// A property that a file holds. One that cannot be read is an error only when it is asked for.
 #[derive(Clone, Debug)]
 pub(crate) struct Stored {
@@ -41,6 +61,26 @@ pub(crate) enum Operator {
         values: Expr,
         states: Expr,
     },
+}
+
+impl Operator {
+    /// The expressions in it that speak of states.
+    pub fn conditions(&self) -> Vec<&Expr> {
+        match self {
+            Operator::Filter { values, states, .. } => vec![values, states],
+            Operator::Measure { measure, .. } => match measure {
+                Measure::Until { left, right, .. } => vec![left, right],
+                Measure::Next { goal, .. } | Measure::Share(goal) => vec![goal],
+                Measure::Reward(name, accrual) => {
+                    let earned = if let RewardName::Expression(earned) = name { Some(earned) } else { None };
+                    earned
+                        .into_iter()
+                        .chain(if let Accrual::Until(goal) = accrual { Some(goal) } else { None })
+                        .collect()
+                }
+            },
+        }
+    }
 }
 
 #[derive(Clone, Debug)]

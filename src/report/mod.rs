@@ -1,16 +1,30 @@
-//! Results as a table, as CSV and as JSON.
+//! Results as a table, as CSV and as JSON; reports as HTML too, and plots as SVG.
 
+mod figures;
 mod imca;
 mod info;
+mod page;
+mod plot;
+mod policy;
 mod results;
+mod sweep;
 
-use crate::{diagnostic::printable, formats::Export};
+use serde_json::{Value as Json, json};
+
+use crate::{
+    diagnostic::printable,
+    formats::Export,
+    numeric::{
+        Bounds,
+        decimal::{round_nearest, round_outwards, shortest},
+    },
+};
 
 /// How results are written out.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Style {
-    /// Aligned columns for people to read.
+    /// For people to read: aligned columns, or for a report a page of HTML.
     #[default]
     Table,
     /// A header, then one row for each result.
@@ -46,6 +60,23 @@ impl Export {
         };
         Self::new(rows.iter().map(line).collect(), Vec::new())
     }
+}
+
+/// The value and the bounds, with two digits beyond those that the precision makes certain. The rounding
+/// takes at most a tenth of the allowed width.
+fn numbers(bounds: Bounds, precision: f64) -> [f64; 3] {
+    let digits = (-precision.log10() - 1e-9).ceil() as usize + 2;
+    let (value, bounds) = (round_nearest(bounds.value(), digits), round_outwards(bounds, digits));
+    [value.clamp(bounds.lower, bounds.upper), bounds.lower, bounds.upper]
+}
+
+/// JSON has no infinity, so that is the string `"inf"`.
+fn json_number(number: f64) -> Json {
+    if number.is_finite() { json!(number) } else { json!(shortest(number)) }
+}
+
+fn strings<const N: usize>(cells: [&str; N]) -> Vec<String> {
+    cells.map(String::from).to_vec()
 }
 
 /// Users' text as a CSV cell that no spreadsheet takes for a formula.

@@ -2,83 +2,58 @@
 
 use serde_json::{Value as Json, json};
 
-use super::{Style, inert};
+use super::{Style, inert, json_number, numbers, strings};
 use crate::{
-    check::{Outcome, Results, Verdict},
-    expr::Value,
+    check::{Outcome, Results, StateResults, Verdict},
     formats::Export,
-    numeric::decimal::{round_nearest, round_outwards, shortest},
+    numeric::decimal::shortest,
 };
+
+pub(super) const CSV_HEADER: [&str; 7] =
+    ["name", "property", "optimum", "value", "lower", "upper", "verdict"];
+pub(super) const TABLE_HEADER: [&str; 5] = ["property", "optimum", "value", "guaranteed bounds", "verdict"];
 
 impl Results {
     /// The results as text, ready to print or to save.
     pub fn render(&self, style: Style) -> Export {
         match style {
-            Style::Table => self.table(),
-            Style::Csv => self.csv(),
-            Style::Json => self.json(),
+            Style::Table => Export::of_table(&[vec![self.table_header()], self.table_rows()].concat()),
+            Style::Csv => Export::of_csv(&[vec![strings(CSV_HEADER)], self.csv_rows()].concat()),
+            Style::Json => Export::of_json(&json!({"model": self.size, "results": self.json_rows()})),
         }
     }
 
-    /// The value and the bounds, with two digits beyond those that the precision makes certain. The
-    /// rounding takes at most a tenth of the allowed width.
-    fn numbers(&self, outcome: &Outcome) -> [f64; 3] {
-        let digits = (-self.precision.log10() - 1e-9).ceil() as usize + 2;
-        let bounds = round_outwards(outcome.bounds, digits);
-        let value = round_nearest(outcome.bounds.value(), digits);
-        [value.clamp(bounds.lower, bounds.upper), bounds.lower, bounds.upper]
+    pub(super) fn table_header(&self) -> Vec<String> {
+        let mut header = strings(TABLE_HEADER);
+        if self.outcomes.iter().all(|outcome| outcome.verdict.is_none()) {
+            header[TABLE_HEADER.len() - 1].clear();
+        }
+        header
     }
 
-    fn table(&self) -> Export {
-        let has_verdicts = self.outcomes.iter().any(|outcome| outcome.verdict.is_some());
-        let header =
-            ["property", "optimum", "value", "guaranteed bounds", if has_verdicts { "verdict" } else { "" }];
+    pub(super) fn table_rows(&self) -> Vec<Vec<String>> {
         let row = |outcome: &Outcome| {
-            let [value, lower, upper] = self.numbers(outcome).map(shortest);
+            let [value, lower, upper] = numbers(outcome.bounds, self.precision).map(shortest);
             let bounds = if lower == upper { "exact".to_owned() } else { format!("[{lower}, {upper}]") };
-            let property = outcome.name.clone().unwrap_or_else(|| outcome.property.clone());
             let optimum = outcome.optimum.map_or("-".to_owned(), |optimum| optimum.to_string());
-            vec![property, optimum, value, bounds, verdict(outcome).to_owned()]
+            vec![title(outcome).to_owned(), optimum, value, bounds, verdict(outcome).to_owned()]
         };
-        Export::of_table(
-            &[header.map(String::from).to_vec()]
-                .into_iter()
-                .chain(self.outcomes.iter().map(row))
-                .collect::<Vec<_>>(),
-        )
+        self.outcomes.iter().map(row).collect()
     }
 
-    fn csv(&self) -> Export {
-        let header = ["name", "property", "optimum", "value", "lower", "upper", "verdict"];
+    pub(super) fn csv_rows(&self) -> Vec<Vec<String>> {
         let row = |outcome: &Outcome| {
-            let optimum = outcome.optimum.map(|optimum| optimum.to_string()).unwrap_or_default();
-            let words =
-                [inert(outcome.name.as_deref().unwrap_or_default()), inert(&outcome.property), optimum];
-            words
-                .into_iter()
-                .chain(self.numbers(outcome).map(shortest))
-                .chain([verdict(outcome).to_owned()])
-                .collect()
+            let numbers = numbers(outcome.bounds, self.precision).map(shortest);
+            identity(outcome).into_iter().chain(numbers).chain([verdict(outcome).to_owned()]).collect()
         };
-        Export::of_csv(
-            &[header.map(String::from).to_vec()]
-                .into_iter()
-                .chain(self.outcomes.iter().map(row))
-                .collect::<Vec<_>>(),
-        )
+        self.outcomes.iter().map(row).collect()
     }
 
-    fn json(&self) -> Export {
-        let constant = |value: &Value| match value {
-            Value::Bool(truth) => json!(truth),
-            Value::Int(whole) => json!(whole),
-            real => json!(real.ball().mid),
-        };
+    pub(super) fn json_rows(&self) -> Vec<Json> {
         let constants: serde_json::Map<_, _> =
-            self.constants.iter().map(|(name, value)| (name.clone(), constant(value))).collect();
+            self.constants.iter().map(|(name, value)| (name.clone(), value.to_json())).collect();
         let result = |outcome: &Outcome| {
-            let [value, lower, upper] =
-                self.numbers(outcome).map(|n| if n.is_finite() { json!(n) } else { json!(shortest(n)) });
+            let [value, lower, upper] = numbers(outcome.bounds, self.precision).map(json_number);
             let mut result = json!({
                 "name": outcome.name, "property": outcome.property, "constants": constants, "optimum": outcome.optimum,
                 "value": value, "lower": lower, "upper": upper,
@@ -93,10 +68,32 @@ impl Results {
             }
             result
         };
-        Export::of_json(
-            &json!({"model": self.size, "results": self.outcomes.iter().map(result).collect::<Json>()}),
-        )
+        self.outcomes.iter().map(result).collect()
     }
+}
+
+impl StateResults {
+    /// One row for each outcome and state.
+    pub fn to_csv(&self) -> Export {
+        let mut rows = vec![strings(["state", "name", "property", "optimum", "value", "lower", "upper"])];
+        for (outcome, bounds) in self.results.outcomes.iter().zip(&self.bounds) {
+            for (state, &bounds) in self.states.iter().zip(bounds) {
+                let numbers = numbers(bounds, self.results.precision).map(shortest);
+                rows.push([inert(state)].into_iter().chain(identity(outcome)).chain(numbers).collect());
+            }
+        }
+        Export::of_csv(&rows)
+    }
+}
+
+pub(super) fn title(outcome: &Outcome) -> &str {
+    outcome.name.as_ref().unwrap_or(&outcome.property)
+}
+
+/// The cells of CSV that tell which outcome a row is about.
+fn identity(outcome: &Outcome) -> [String; 3] {
+    let optimum = outcome.optimum.map(|optimum| optimum.to_string()).unwrap_or_default();
+    [inert(outcome.name.as_deref().unwrap_or_default()), inert(&outcome.property), optimum]
 }
 
 fn verdict(outcome: &Outcome) -> &'static str {

@@ -40,6 +40,7 @@ pub enum TreeSemantics {
 }
 
 /// A fault tree as written.
+#[derive(Clone)]
 pub(crate) struct FaultTree {
     /// Children come before their parents.
     pub elements: Vec<Element>,
@@ -48,6 +49,7 @@ pub(crate) struct FaultTree {
     pub constants: Vec<Constant>,
 }
 
+#[derive(Clone)]
 pub(crate) struct Element {
     pub name: String,
     pub span: Span,
@@ -56,6 +58,7 @@ pub(crate) struct Element {
     pub wake: Wake,
 }
 
+#[derive(Clone)]
 pub(crate) enum Role {
     Event(Box<Attributes>),
     Gate(Gate),
@@ -69,7 +72,7 @@ pub(crate) enum Role {
 }
 
 /// The numbers of a basic event.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Attributes {
     pub rate: Option<Expr>,
     pub dormancy: Option<Expr>,

@@ -2,11 +2,12 @@
 
 use super::{
     Effort, Timeline,
-    flow::{EARNED, Flow, Lanes, WON},
+    excess::Excess,
+    flow::{EARNED, Flow, Lanes, WON, underflow},
 };
 use crate::{
     budget::Budget,
-    numeric::{Ball, Bounds, Poisson, TINY, UNIT},
+    numeric::{Ball, Bounds, Poisson, UNIT},
 };
 
 /// With more jumps than this, the short cut is worth its three extra lanes.
@@ -22,32 +23,8 @@ pub(super) struct Chain<'a> {
     /// The jumps per unit of time.
     pub rate: f64,
     pub wanted: Vec<u32>,
-}
-
-/// Upper ends as a multiple of the lower ones plus a constant, so that one run serves both.
-pub(super) struct Excess {
-    spread: f64,
-    surplus: f64,
-}
-
-impl Excess {
-    /// The lower ends, and their excess. A relative width beyond `tolerated` goes into the constant.
-    pub fn split(values: &[Bounds], tolerated: f64) -> (Vec<f64>, Self) {
-        let ratio =
-            |bounds: &Bounds| Some(bounds.upper / bounds.lower - 1.0).filter(|&excess| excess < tolerated);
-        let spread = values.iter().filter_map(ratio).fold(0.0, f64::max);
-        let widths = values.iter().filter(|bounds| ratio(bounds).is_none()).map(|b| b.upper - b.lower);
-        (
-            values.iter().map(|bounds| bounds.lower).collect(),
-            Self { spread, surplus: widths.fold(0.0, f64::max) },
-        )
-    }
-
-    /// Widens what a run from the lower ends has given.
-    pub fn restore(&self, bounds: Bounds) -> Bounds {
-        let upper = (bounds.upper * (1.0 + self.spread) + self.surplus) * (1.0 + 8.0 * UNIT);
-        if upper.is_finite() { Bounds::new(bounds.lower, upper) } else { Bounds::NON_NEGATIVE }
-    }
+    /// What is still to be added for the width of the values at the end of the phase.
+    pub excess: &'a Excess,
 }
 
 /// Bounds for the flow's wanted states with each of `times` left, given those of the timed nodes at the end.
@@ -61,18 +38,20 @@ pub(super) fn solve(
 ) -> Timeline {
     let wanted = flow.wanted.iter().map(|entry| entry.1).collect();
     let rate = (flow.rate() * (1.0 + 2.0 * duration.relative_error())).max(1e-3 / duration.mid).min(f64::MAX);
-    let chain = Chain { flow, times, duration, effort, budget, rate, wanted };
-
-    let (last, excess) = Excess::split(last, 4.0 * effort.precision);
+    let (last, excess) = &Excess::split(last, effort.precision);
+    let chain = Chain { flow, times, duration, effort, budget, rate, wanted, excess };
     let mut timeline = vec![vec![Bounds::NON_NEGATIVE; chain.wanted.len()]; times.len()];
     if chain.wanted.is_empty() {
         return timeline;
     } else if rate * duration.mid <= LONG_MISSION {
-        narrow(&mut timeline, chain.short(&last, times));
+        narrow(&mut timeline, chain.short(last, times));
     } else {
-        chain.long(&last, ceiling, &mut timeline);
+        chain.long(last, ceiling, &mut timeline);
     }
-    timeline.iter_mut().flatten().for_each(|bounds| *bounds = excess.restore(*bounds));
+    let is_usable = |bounds: &Bounds| bounds.upper.is_finite();
+    for bounds in timeline.iter_mut().flatten() {
+        *bounds = Some(excess.restore(*bounds)).filter(is_usable).unwrap_or(Bounds::NON_NEGATIVE);
+    }
     timeline
 }
 
@@ -150,9 +129,12 @@ impl Chain<'_> {
         let largest = last.iter().copied().fold(1.0, f64::max)
             + earned.iter().map(|lanes| lanes[0]).fold(0.0, f64::max);
         let of_time = |(poisson, sums): (&Poisson, Vec<f64>)| {
-            let tail = (poisson.omitted + TINY) * largest + poisson.omitted_jumps() * earning * interval;
-            let enclose =
-                |sum| Bounds { lower: sum - TINY * largest, upper: sum + tail }.widened(self.error(poisson));
+            let tail = (poisson.omitted + underflow(interval)) * largest
+                + poisson.omitted_jumps() * earning * interval;
+            let enclose = |sum| {
+                Bounds { lower: sum - underflow(interval) * largest, upper: sum + tail }
+                    .widened(self.error(poisson))
+            };
             sums.into_iter().map(enclose).collect()
         };
         poissons.iter().zip(sums).take(finished).map(of_time).collect()

@@ -6,12 +6,12 @@
 
 use super::{
     Effort, Timeline,
-    flow::{EARNED, FIRST_TIMED, Flow, Lanes, WON},
+    flow::{EARNED, FIRST_TIMED, Flow, Lanes, WON, underflow},
     mesh::{LEAST_JUMPS, Mesh},
 };
 use crate::{
     analysis::{Optimum, Task},
-    numeric::{Ball, Bounds, Poisson, TINY, UNIT},
+    numeric::{Ball, Bounds, Poisson, UNIT},
 };
 
 const FORESEEING: usize = 0;
@@ -167,7 +167,8 @@ impl<'a> Sweeper<'a> {
 
         let largest = ends.iter().map(|end| end[self.upper]).fold(1.0, f64::max);
         // The second term stands for underflow, in any of the sweeps.
-        let tail = (poisson.omitted + TINY) * largest + poisson.omitted_jumps() * self.earning * interval;
+        let tail = (poisson.omitted + underflow(interval)) * largest
+            + poisson.omitted_jumps() * self.earning * interval;
         let error = error + (last + 4) as f64 * UNIT;
         let mut ends = std::mem::take(&mut self.ends);
         for ((end, value), mixed) in
@@ -175,7 +176,8 @@ impl<'a> Sweeper<'a> {
         {
             *end = [*mixed, value[COUNTING]];
             end[self.upper] = (end[self.upper] + tail) * (1.0 + error);
-            end[1 - self.upper] = (end[1 - self.upper] * (1.0 - error) - TINY * largest).max(0.0);
+            end[1 - self.upper] =
+                (end[1 - self.upper] * (1.0 - error) - underflow(interval) * largest).max(0.0);
         }
         self.settle_for(self.task.optimum, &mut ends);
         (self.ends, self.values, self.earlier) = (ends, values, earlier);

@@ -5,7 +5,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::knot::Knot;
-use crate::numeric::{HEIGHT, PackedRows, Rows, Slices, Sparse, UNIT, Weights};
+use crate::numeric::{HEIGHT, PackedRows, Rows, Slices, Sparse, TINY, UNIT, Weights};
 
 /// A run that has ended worth 0.
 pub(super) const LOST: u32 = 0;
@@ -38,6 +38,12 @@ pub(super) struct Flow {
     pub wanted: Vec<(u32, u32)>,
     /// Bounds the relative error that one sweep adds, the model's own included.
     pub error: f64,
+}
+
+/// Covers what underflow can lose in any number of jumps: a sum of rates times values is multiplied by
+/// the interval only after it has been rounded.
+pub(super) fn underflow(interval: f64) -> f64 {
+    TINY * interval.max(1.0)
 }
 
 /// Runs `work` on pieces of `items`, each with its offset; on all cores if there is enough to do.

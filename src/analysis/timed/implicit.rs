@@ -4,11 +4,13 @@
 //! `exp(x h Q) = sum over k of L_k(x) (1 - R)^k R`, where `R = 1 / (1 - h Q)` and `L_k` are the Laguerre
 //! polynomials. The series is not trusted. What is proved is a bound `r` on `|p' - Q p - b|` at all
 //! times, and then that some `z` has `z / T - Q z >= r`. So `exp(t / T) z` grows faster than the error can.
+//! Short segments have large residuals, so `T` is not the mission: the proof starts afresh as they grow.
 
 use dashu_ratio::RBig;
 
 use super::{
     Timeline,
+    excess::Excess,
     flow::{EARNED, FIRST_TIMED, Flow, Lanes, WON},
     resolvent::Resolvent,
 };
@@ -66,7 +68,7 @@ impl<'a> Implicit<'a> {
     pub fn cost(&self, budget: &Budget) -> f64 {
         let (operations, entries) = self.resolvent.cost();
         let factorisations =
-            (self.duration.mid / self.start).log2() / 2.0 + 1.0 + 2.0 * (self.times.len() as f64).log2();
+            (self.duration.mid / self.start).log2() * 0.75 + 1.0 + 2.0 * (self.times.len() as f64).log2();
         let bytes = 16.0 * entries + (8 * MOST_TERMS * self.flow.nodes()) as f64;
         let work = factorisations * operations
             + 15.0 * self.segments() * (entries + 2.0 * self.flow.entries() as f64);
@@ -75,7 +77,9 @@ impl<'a> Implicit<'a> {
 
     /// Bounds for the wanted nodes at the first of `times`, given the timed nodes' values at `start`. It
     /// stops short if the values change too abruptly for long segments.
-    pub fn solve(&self, mut values: Vec<f64>, wanted: &[u32], precision: f64, budget: &Budget) -> Timeline {
+    pub fn solve(&self, start: &[Bounds], wanted: &[u32], precision: f64, budget: &Budget) -> Timeline {
+        let (mut values, excess) = Excess::split(start, precision);
+        let (mut excesses, mut proved) = (vec![excess], self.start);
         let (mut residuals, mut timeline, mut unproved) = (vec![0.0; values.len()], Vec::new(), Vec::new());
         let (mut elapsed, mut longest, mut shortening) = (self.start, self.start, 1.0);
         let mut factors: Option<(f64, Factors)> = None;
@@ -89,7 +93,7 @@ impl<'a> Implicit<'a> {
             let kept = factors.take().filter(|(old, _)| (old / shift - 1.0).abs() < 1e-12);
             let fresh = || Some((shift, self.resolvent.factorise(shift, budget)?));
             let Some(current) = kept.or_else(fresh).filter(|_| !budget.is_spent()) else { break };
-            let tolerance = (1e-4 * precision * (end - elapsed) / self.duration.mid).max(16.0 * UNIT);
+            let tolerance = (1e-6 * precision * (end - elapsed) / end).max(16.0 * UNIT);
             let Some(terms) = self.series(&current.1, current.0, &values, wanted, tolerance) else {
                 (longest, shortening) = ((end - elapsed) / 4.0, (end - elapsed) / 4.0 / elapsed);
                 continue;
@@ -101,16 +105,24 @@ impl<'a> Implicit<'a> {
             if elapsed * shortening >= 3.99 * longest {
                 longest *= 4.0;
             }
-            if elapsed == next {
-                unproved.push(self.settled(1.0, &values, wanted));
-                // One proof serves several times, as long as it is not much too wide for the first.
-                let ahead = self.times.get(timeline.len() + unproved.len());
-                if ahead.is_none_or(|&ahead| ahead > 2.0 * self.times[timeline.len()]) {
-                    let Some(margins) = self.margins(&residuals, elapsed, budget) else { break };
-                    let margins = self.settled(0.0, &margins, wanted);
-                    timeline.extend(unproved.drain(..).map(|values| self.enclose(&values, &margins)));
-                }
+            unproved.extend((elapsed == next).then(|| self.settled(1.0, &values, wanted)));
+            // One proof serves several times, as long as it is not much too wide for the first.
+            let ahead = self.times.get(timeline.len() + unproved.len());
+            let is_due =
+                !unproved.is_empty() && ahead.is_none_or(|&ahead| ahead > 2.0 * self.times[timeline.len()]);
+            if !is_due && elapsed < 15.9 * proved {
+                continue;
             }
+            let Some(margins) = self.margins(&residuals, elapsed - proved, budget) else { break };
+            let wanted_margins = self.settled(0.0, &margins, wanted);
+            for values in unproved.drain(..) {
+                let restore = |bounds| excesses.iter().rfold(bounds, |bounds, excess| excess.restore(bounds));
+                timeline.push(self.enclose(&values, &wanted_margins).into_iter().map(restore).collect());
+            }
+            let (lower, excess) = Excess::split(&self.enclose(&values, &margins), precision);
+            excesses.push(excess);
+            residuals.fill(0.0);
+            (values, proved) = (lower, elapsed);
         }
         timeline
     }
@@ -126,8 +138,10 @@ impl<'a> Implicit<'a> {
 
     fn enclose(&self, values: &[f64], margins: &[f64]) -> Vec<Bounds> {
         let enclose = |(&value, &margin): (&f64, &f64)| {
-            let margin = Bounds::around(2.72 * margin, self.flow.error).upper;
-            Bounds::around(value, self.flow.error).plus(Bounds::new(-margin, margin)).max(Bounds::ZERO)
+            let margin = Bounds::around(2.72 * margin.max(0.0), self.flow.error).upper;
+            Bounds::around(value.max(0.0), self.flow.error)
+                .plus(Bounds::new(-margin, margin))
+                .max(Bounds::ZERO)
         };
         values.iter().zip(margins).map(enclose).collect()
     }
@@ -216,7 +230,7 @@ impl<'a> Implicit<'a> {
         Some(())
     }
 
-    /// The vector `z` for the times up to `horizon`, if it passes the check.
+    /// The vector `z` for a stretch of the length `horizon`, if it passes the check.
     fn margins(&self, residuals: &[f64], horizon: f64, budget: &Budget) -> Option<Vec<f64>> {
         let growth = 1.0 / horizon;
         // Solving with half of the growth leaves the other half to absorb rounding.

@@ -12,8 +12,8 @@
 
 use super::{
     Effort, Timeline,
-    chain::{Chain, Excess, narrow},
-    flow::{EARNED, FIRST_TIMED, Flow, LOST, Lanes, WON},
+    chain::{Chain, narrow},
+    flow::{EARNED, FIRST_TIMED, Flow, LOST, Lanes, WON, underflow},
     implicit::Implicit,
 };
 use crate::numeric::{Bounds, Poisson, TINY, UNIT};
@@ -39,8 +39,15 @@ impl Chain<'_> {
         let largest =
             std::array::from_fn(|lane| 2.0 * values.iter().map(|lanes| lanes[lane]).fold(0.0, f64::max));
         let gathered = self.wanted.iter().map(|&node| income[node as usize][0]).collect();
-        let mut mission =
-            Mission { values, gathered, largest, error: flow.error, missing: TINY, elapsed: 0.0 };
+        let mut mission = Mission {
+            values,
+            gathered,
+            largest,
+            error: flow.error,
+            missing: TINY,
+            underflow: underflow(1.0 / self.rate),
+            elapsed: 0.0,
+        };
         let is_hopeless =
             flow.error_after(0, 2.0 * self.rate * self.duration.mid, 0.0) > self.effort.precision;
         let sweeps_until = |time: f64| time * self.rate * flow.entries() as f64;
@@ -86,7 +93,10 @@ impl Chain<'_> {
 
     fn is_tight(&self, bounds: &[Bounds]) -> bool {
         let Effort { precision, negligible } = self.effort;
-        bounds.iter().all(|bounds| bounds.is_within(0.5 * precision) || bounds.upper <= 10.0 * negligible)
+        let is_precise = |bounds: Bounds| {
+            self.excess.restore(bounds).is_within(0.99 * precision) || bounds.is_within(0.1 * precision)
+        };
+        bounds.iter().all(|&bounds| is_precise(bounds) || bounds.upper <= 10.0 * negligible)
     }
 
     fn implicit(&self, method: &Implicit<'_>, last: &[f64], timeline: &mut Timeline) {
@@ -96,9 +106,7 @@ impl Chain<'_> {
             ..*self
         };
         let Some(start) = head.short(last, &[method.start]).pop() else { return };
-        let (values, excess) = Excess::split(&start, 1e-9);
-        let mut found = method.solve(values, &self.wanted, self.effort.precision, self.budget);
-        found.iter_mut().flatten().for_each(|bounds| *bounds = excess.restore(*bounds));
+        let found = method.solve(&start, &self.wanted, self.effort.precision, self.budget);
         narrow(&mut timeline[self.times.len() - method.times.len()..], found);
     }
 
@@ -143,19 +151,24 @@ struct Mission {
     /// Each value is within this relative error, give or take `missing` times its lane's largest.
     error: f64,
     missing: f64,
+    /// Each value may also be off by this, however small its lane.
+    underflow: f64,
     elapsed: f64,
 }
 
 impl Mission {
     fn enclose(&self, node: usize, lane: usize) -> Bounds {
-        self.around(self.values[node][lane], self.largest[lane])
+        self.around(self.values[node][lane], self.largest[lane], 1.0)
     }
 
-    fn around(&self, value: f64, scale: f64) -> Bounds {
-        if scale == 0.0 && value == 0.0 {
+    /// Encloses a sum, over the time `span`, of values that are at most `largest`.
+    fn around(&self, value: f64, largest: f64, span: f64) -> Bounds {
+        if largest == 0.0 && value == 0.0 {
             return Bounds::ZERO;
         }
-        Bounds { lower: value - TINY * scale, upper: value + self.missing * scale }.widened(self.error)
+        let lost = self.underflow * largest.max(1.0) * span.max(1.0);
+        Bounds { lower: value - lost, upper: value + self.missing * span * largest + lost }
+            .widened(self.error)
     }
 
     /// The range of a lane's ratio to the chance of still running, over the nodes where that exceeds
@@ -218,7 +231,7 @@ impl Mission {
         let at_most = ceiling.min(self.largest[FINAL] + self.largest[INCOME] * rest.upper);
 
         let of_node = |(&node, &gathered): (&u32, &f64)| {
-            let so_far = self.around(gathered, self.largest[INCOME] * self.elapsed);
+            let so_far = self.around(gathered, self.largest[INCOME], self.elapsed);
             if self.elapsed >= time {
                 return so_far.plus(self.enclose(node as usize, FINAL));
             }

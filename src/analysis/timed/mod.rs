@@ -3,6 +3,7 @@
 mod arrange;
 mod chain;
 mod choices;
+mod excess;
 mod flow;
 mod implicit;
 mod knot;
@@ -25,6 +26,7 @@ use crate::{
 };
 
 /// A stretch of time with fixed rules.
+#[derive(Clone, Copy)]
 pub(crate) struct Phase<'a> {
     /// In discrete time, a whole number of steps.
     pub duration: Ball,
@@ -170,7 +172,9 @@ fn pass(
     let (mut handed_on, mut timeline, count) = (None, Timeline::new(), stages.len());
     for (index, stage) in stages.iter_mut().enumerate() {
         let values: &Vec<Bounds> = handed_on.as_ref().unwrap_or(&horizon.finally);
-        let wanted = if index + 1 == count { task.wanted } else { &task.automaton.timed };
+        let (wanted, share) =
+            if index + 1 == count { (task.wanted, 1.0) } else { (&task.automaton.timed, 0.4) };
+        let effort = Effort { precision: share * effort.precision, ..effort };
         timeline =
             stage.run(Task { wanted, ..task }, effort, horizon.ceiling, values, &mut |left, values| {
                 watcher(index, left, values)

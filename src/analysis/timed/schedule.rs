@@ -37,9 +37,10 @@ const AT_ONCE: f64 = 1e-200;
 /// A policy that is about as good as the task's precision. `afterwards` applies once the time is up.
 pub(crate) fn schedule(task: Task<'_>, horizon: &Horizon<'_>, afterwards: Option<Vec<u32>>) -> Schedule {
     let task = Task { policy: None, ..task };
-    let mut tracker = Tracker { task, current: afterwards, switches: Vec::new(), earlier: None };
     // The time from the start to the end of each phase.
     let deadline = |index: usize| horizon.phases[index..].iter().map(|phase| phase.duration.mid).sum::<f64>();
+    let end = if afterwards.is_some() { f64::INFINITY } else { deadline(0) };
+    let mut tracker = Tracker { task, current: afterwards, switches: Vec::new(), earlier: None, end };
     if task.automaton.time == Time::Discrete {
         let mut values = horizon.finally.clone();
         for (index, phase) in horizon.phases.iter().enumerate() {
@@ -123,6 +124,8 @@ struct Tracker<'a> {
     switches: Vec<Switch>,
     /// The time and the values of the last observation in this phase.
     earlier: Option<(f64, Vec<Bounds>)>,
+    /// No choice matters from this time on.
+    end: f64,
 }
 
 impl Tracker<'_> {
@@ -162,10 +165,8 @@ impl Tracker<'_> {
                 let time = match &self.earlier {
                     // Old and new choices could close a loop, so a cycle switches all at once.
                     Some((before, values)) if is_cycle => {
-                        let is_worthless = members.iter().all(|&s| {
-                            values[s as usize] == values[members[0] as usize] && values[s as usize].is_exact()
-                        });
-                        if is_worthless { *before } else { (before + time) / 2.0 }
+                        let is_tied = [Bounds::ZERO, Bounds::ONE].contains(&values[members[0] as usize]);
+                        if is_tied { *before } else { (before + time) / 2.0 }
                     }
                     Some(_) if gain <= NOISE * size => continue,
                     Some((before, values)) => {
@@ -217,6 +218,7 @@ impl Tracker<'_> {
 
     fn finish(mut self) -> Schedule {
         // Of two switches at one time, the one noted first is the one that lasts.
+        self.switches.retain(|switch| switch.time < self.end);
         self.switches.reverse();
         self.switches.sort_by(|a, b| a.time.total_cmp(&b.time));
         Schedule {

@@ -51,7 +51,14 @@ impl Solver<'_> {
     }
 
     fn task<'t>(&'t self, precision: f64, wanted: &'t BitSet) -> Task<'t> {
-        Task { automaton: self.automaton, optimum: self.optimum, precision, wanted, budget: self.budget }
+        Task {
+            automaton: self.automaton,
+            optimum: self.optimum,
+            precision,
+            wanted,
+            budget: self.budget,
+            policy: None,
+        }
     }
 
     fn over_initial(&self, values: &[Bounds]) -> Bounds {

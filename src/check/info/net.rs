@@ -96,7 +96,12 @@ struct Inspection<'a> {
 }
 
 impl NetInfo {
-    pub(super) fn new(net: &Net, system: &System, space: &StateSpace, budget: &Budget) -> Result<Self> {
+    pub(in crate::check) fn new(
+        net: &Net,
+        system: &System,
+        space: &StateSpace,
+        budget: &Budget,
+    ) -> Result<Self> {
         let (_, instance) = &net.resolve(&system.scope, Weights::File)?;
         let graph = space.automaton.graph();
         let mut parents = vec![NONE; graph.states()];

@@ -217,8 +217,14 @@ impl Explored {
     ) -> Odds {
         let automaton = &self.automaton;
         let (all, none) = (automaton.all_states(), BitSet::with_capacity(automaton.states()));
-        let task =
-            Task { automaton, optimum, precision, wanted: &automaton.set_of(|state| state == 0), budget };
+        let task = Task {
+            automaton,
+            optimum,
+            precision,
+            wanted: &automaton.set_of(|state| state == 0),
+            budget,
+            policy: None,
+        };
         let failed = self.valuations.get(&1).filter(|_| self.is_absorbing).unwrap_or(&none);
         let open = if self.is_absorbing { complement(failed) } else { all };
         let chance = |states: &BitSet| {

@@ -1,0 +1,86 @@
+//! Every state's bounds.
+
+use super::{
+    Model, Results, Settings, Size, evaluate::Evaluator, formula::Formula, naming::state_names,
+    together::pose,
+};
+use crate::{
+    budget::Budget,
+    diagnostic::{Error, Result},
+    explore::{System, explore},
+    expr::{Expr, Form, Namespace},
+    numeric::Bounds,
+    property::{Operator, Property, Stored},
+};
+
+/// What [`Model::check_states`] returns.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct StateResults {
+    /// The answers in the initial states, as [`Model::check`] gives them.
+    pub results: Results,
+    /// Every reachable state, in the model's own names.
+    pub states: Vec<String>,
+    /// For each of the outcomes, the bounds in each state.
+    pub bounds: Vec<Vec<Bounds>>,
+}
+
+impl Model {
+    /// Like [`Model::check`], but with precise bounds in every state.
+    pub fn check_states(&self, properties: &[&str], settings: &Settings) -> Result<StateResults> {
+        settings.run(|budget| {
+            let asked = self.ask(properties)?;
+            let system = self.system_for(&asked, settings, budget)?;
+            let (formulas, request) = pose(&system, &asked, settings)?;
+            let (space, had_undecided) = (explore(&system, &request, budget)?, &Default::default());
+            let evaluator =
+                Evaluator::new(&system, (&space, &request), settings.precision, budget, had_undecided);
+            let (all, mut outcomes, mut bounds) = (space.automaton.all_states(), Vec::new(), Vec::new());
+            for (stored, formula) in asked.iter().zip(&formulas) {
+                for mut outcome in evaluator.answer(stored, formula)? {
+                    let precise = evaluator.aiming_at(outcome.optimum);
+                    let values = match formula {
+                        Formula::Threshold(query, op, limit) => {
+                            precise.threshold(query, *op, *limit, &all)?.1
+                        }
+                        _ => precise.values(formula, &all)?,
+                    };
+                    let in_some_state =
+                        || values.iter().find_map(|&bounds| evaluator.shortfall(bounds, outcome.verdict));
+                    outcome.limit = outcome.limit.take().or_else(in_some_state);
+                    outcomes.push(outcome);
+                    bounds.push(values);
+                }
+            }
+            let results = self.results(&system, Size::of(&space.automaton), outcomes, settings);
+            Ok(StateResults { results, states: state_names(&system, &space, all.ones()), bounds })
+        })
+    }
+
+    /// One system for all of `asked`. That of a fault tree shows only the elements that they mention.
+    pub(super) fn system_for(
+        &self,
+        asked: &[Stored],
+        settings: &Settings,
+        budget: &Budget,
+    ) -> Result<System> {
+        if self.tree().is_none() {
+            return self.system();
+        }
+        let (mut labels, signature) = (Vec::new(), self.system()?);
+        let mut gather = |expr: &Expr| {
+            expr.any(&mut |part| {
+                let is_element = matches!(&part.form, Form::Name(space @ Namespace::Label, name) if signature.scope.contains(*space, name));
+                labels.extend(is_element.then(|| part.clone()));
+                false
+            });
+        };
+        for stored in asked {
+            let property = stored.property.as_ref().map_err(Error::clone)?;
+            gather(&property.expr);
+            property.operators.iter().flat_map(Operator::conditions).for_each(&mut gather);
+        }
+        let goal = Expr::all(labels).map(|expr| Property { expr, operators: Vec::new() });
+        self.whole_system(goal.as_ref(), settings, budget)
+    }
+}

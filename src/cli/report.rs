@@ -1,0 +1,140 @@
+//! The command `report`.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+use petrima::{Point, Report, ReportOptions, Style, TimeUnit};
+
+use super::{
+    Failure, Session, deliver,
+    flags::{LimitFlags, ModelFlags},
+    stream::Stream,
+    usage,
+};
+
+#[derive(Args)]
+pub struct ReportFlags {
+    #[command(flatten)]
+    model: ModelFlags,
+    /// When the system is down [default: the label "failed", else "goal"]
+    #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
+    down: Option<String>,
+    /// How long the system is to run, in the model's unit of time
+    #[arg(long, value_name = "TIME")]
+    mission: f64,
+    /// The number of times on each curve
+    #[arg(long, value_name = "N", default_value = "200")]
+    points: usize,
+    /// What the model's rates are per; adds the downtime a year
+    #[arg(long, value_enum, value_name = "UNIT", ignore_case = true)]
+    time_unit: Option<UnitFlag>,
+    /// The file to write: .html, .csv or .json [default: CSV on standard output]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// How to write the report [default: by the output's extension]
+    #[arg(long, value_enum)]
+    format: Option<FormatFlag>,
+    /// Draw a sweep's unreliability as SVG
+    #[arg(long, value_name = "FILE")]
+    plot: Option<PathBuf>,
+    #[command(flatten)]
+    limits: LimitFlags,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum FormatFlag {
+    #[value(alias = "htm")]
+    Html,
+    Csv,
+    Json,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum UnitFlag {
+    #[value(aliases = ["s", "sec", "seconds"])]
+    Second,
+    #[value(aliases = ["min", "minutes"])]
+    Minute,
+    #[value(aliases = ["h", "hr", "hours"])]
+    Hour,
+    #[value(aliases = ["d", "days"])]
+    Day,
+    #[value(aliases = ["y", "a", "years"])]
+    Year,
+}
+
+impl ReportFlags {
+    fn options(&self) -> ReportOptions {
+        let mut options = ReportOptions::new(self.mission);
+        (options.down, options.points) = (self.down.clone(), self.points);
+        options.time_unit = self.time_unit.map(|unit| match unit {
+            UnitFlag::Second => TimeUnit::Second,
+            UnitFlag::Minute => TimeUnit::Minute,
+            UnitFlag::Hour => TimeUnit::Hour,
+            UnitFlag::Day => TimeUnit::Day,
+            UnitFlag::Year => TimeUnit::Year,
+        });
+        options
+    }
+
+    fn style(&self) -> Result<Style, Failure> {
+        let by_name = || match self.output.as_ref().filter(|path| path.as_os_str() != "-") {
+            Some(path) => FormatFlag::from_str(path.extension()?.to_str()?, true).ok(),
+            None => Some(FormatFlag::Csv),
+        };
+        match self.format.or_else(by_name) {
+            Some(FormatFlag::Html) => Ok(Style::Table),
+            Some(FormatFlag::Csv) => Ok(Style::Csv),
+            Some(FormatFlag::Json) => Ok(Style::Json),
+            None => Err(usage(
+                "the output's name does not tell the format\n  help: end it in .html, .csv or .json, or use --format",
+            )),
+        }
+    }
+}
+
+/// One line for each measure, however many of its points fall short.
+fn shortfalls(report: &Report) -> Vec<String> {
+    let lines = report
+        .figures
+        .iter()
+        .filter_map(|figure| Some(super::shortfall(&figure.measure, figure.limit.as_ref()?)));
+    let mut lines: Vec<String> = lines.collect();
+    lines.dedup();
+    lines
+}
+
+/// The page explains a missing measure in its place; other formats need a note.
+fn notes(report: &Report, style: Style) -> Vec<String> {
+    let groups = report.remarks.chunk_by(|a, b| a.1 == b.1).filter(|_| style == Style::Csv);
+    let note = |group: &[(String, String)]| {
+        format!("{}: {}", group.iter().map(|remark| &*remark.0).collect::<Vec<_>>().join(", "), group[0].1)
+    };
+    groups.map(note).collect()
+}
+
+impl Session {
+    pub(super) fn report(&self, flags: &ReportFlags) -> Result<(), Failure> {
+        let (options, style, path) = (flags.options(), flags.style()?, flags.output.as_deref());
+        let report = self.work(&flags.model, &flags.limits, |model, settings| {
+            if !model.is_swept() && flags.plot.is_some() {
+                return Err(usage("--plot needs a sweep, such as -c N=2:2:10"));
+            } else if !model.is_swept() {
+                return Ok(Some(model.report(&options, settings)?));
+            }
+            let mut stream = Stream::new(self, path.is_none() && style == Style::Csv);
+            let on_point = |point: &Point<Report>| {
+                point.result.iter().for_each(|report| stream.note(&notes(report, style)));
+                stream.point(point, |is_first| point.render(style, is_first), shortfalls);
+            };
+            let sweep = model.sweep_report(&options, settings, on_point)?;
+            stream.finish(|| deliver(&sweep.render(style), path, &flags.model))?;
+            flags.plot.iter().try_for_each(|plot| deliver(&sweep.plot(), Some(plot), &flags.model))?;
+            stream.verdict().and(Ok(None))
+        })?;
+        let Some(report) = report else { return Ok(()) };
+        self.tell(&notes(&report, style));
+        deliver(&report.render(style), path, &flags.model)?;
+        super::limit_hit(&shortfalls(&report))
+    }
+}

@@ -1,0 +1,137 @@
+//! Policies as CSV and JSON: which choice each state takes, and when.
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::Input;
+use crate::diagnostic::{Error, Result, Span, abridged};
+
+pub(crate) const VERSION: u32 = 1;
+
+/// How choices are made, in the model's own names. A state that it does not mention keeps its choices.
+#[derive(Clone, Debug)]
+pub struct Policy {
+    /// The property for which it is optimal, if that is known.
+    pub(crate) property: Option<String>,
+    /// When the property's time is up, if that is known.
+    pub(crate) deadline: Option<f64>,
+    pub(crate) rules: Vec<Rule>,
+}
+
+/// In `state`, take `choice` while the time since the start is at least `from` and less than `until`.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Rule {
+    /// Only a row of CSV has one.
+    #[serde(default, skip_serializing)]
+    pub version: Option<u32>,
+    pub state: String,
+    pub choice: String,
+    #[serde(default)]
+    pub from: Option<f64>,
+    #[serde(default)]
+    pub until: Option<f64>,
+    #[serde(skip)]
+    pub span: Span,
+}
+
+#[derive(Deserialize)]
+struct File {
+    property: Option<String>,
+    rules: Vec<Rule>,
+}
+
+impl Policy {
+    /// Reads a policy in CSV or JSON.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Self::read(&Input::open(path.as_ref())?)
+    }
+
+    /// Reads the content of a file that is already in memory. Errors refer to it as `name`.
+    pub fn from_bytes(name: &str, content: impl Into<Vec<u8>>) -> Result<Self> {
+        Self::read(&Input::decode(name, None, content.into())?)
+    }
+
+    fn read(input: &Input) -> Result<Self> {
+        let policy = if input.text().trim_start().starts_with('{') { json(input)? } else { csv(input)? };
+        let is_sound = |rule: &&Rule| {
+            let from = rule.from.unwrap_or(0.0);
+            from >= 0.0 && from.is_finite() && rule.until.is_none_or(|until| until > from)
+        };
+        match policy.rules.iter().find(|rule| !is_sound(rule)) {
+            Some(rule) => Err(Error::at(
+                &rule.span,
+                format!("the rule for {} ends before it begins", abridged(&rule.state)),
+            )
+            .hint("`from` must be 0 or more, and `until` later or empty")),
+            None => Ok(policy),
+        }
+    }
+}
+
+fn check_version(version: Option<u64>, span: &Span) -> Result<()> {
+    match version.filter(|&version| version != u64::from(VERSION)) {
+        Some(version) => Err(Error::at(span, format!("this policy has version {version}, not {VERSION}"))
+            .hint("use a newer petrima")),
+        None => Ok(()),
+    }
+}
+
+/// The start of a line, counted from 1.
+fn line(input: &Input, number: usize) -> Span {
+    let text = input.text();
+    input.source.span_of(
+        text.split('\n').nth(number.saturating_sub(1)).map_or(&text[text.len()..], |line| &line[..0]),
+    )
+}
+
+fn json(input: &Input) -> Result<Policy> {
+    let failure = |error: serde_json::Error| {
+        Error::at(&line(input, error.line()), format!("this is not a policy: {error}"))
+    };
+    let head: serde_json::Value = serde_json::from_str(input.text()).map_err(failure)?;
+    check_version(head["version"].as_u64(), &line(input, 1))?;
+    let File { property, mut rules } = serde_json::from_str(input.text()).map_err(failure)?;
+    let mut places = input.text().match_indices("\"state\"").map(|(_, key)| input.source.span_of(key));
+    rules.iter_mut().for_each(|rule| rule.span = places.next().unwrap_or_default());
+    Ok(Policy { property, deadline: None, rules })
+}
+
+fn csv(input: &Input) -> Result<Policy> {
+    let text = input.text();
+    // Spreadsheets in much of the world save with semicolons.
+    let header = text.trim_start().lines().next().unwrap_or_default();
+    let delimiter =
+        [b',', b';', b'\t'].into_iter().find(|&byte| header.as_bytes().contains(&byte)).unwrap_or(b',');
+    let mut reader =
+        csv::ReaderBuilder::new().delimiter(delimiter).trim(csv::Trim::All).from_reader(text.as_bytes());
+    let failure = |error: csv::Error| {
+        let span = line(input, error.position().map_or(1, |position| position.line() as usize));
+        let cause = match error.kind() {
+            csv::ErrorKind::Deserialize { err, .. } => err.to_string(),
+            _ => error.to_string(),
+        };
+        Error::at(&span, format!("this is not a policy: {cause}"))
+            .hint("its columns are state,choice,from,until,version, and its numbers have decimal points")
+    };
+    let header = reader.headers().map_err(failure)?.clone();
+    if !["state", "choice"].iter().all(|name| header.iter().any(|column| column == *name)) {
+        return Err(Error::at(
+            &line(input, 1),
+            "a policy needs a header with the columns `state` and `choice`",
+        ));
+    }
+    let mut rules = Vec::new();
+    for record in reader.records() {
+        let record = record.map_err(failure)?;
+        let start = record.position().map_or(0, |position| position.byte() as usize);
+        let rule = Rule {
+            span: input.source.span(start..start),
+            ..record.deserialize(Some(&header)).map_err(failure)?
+        };
+        check_version(rule.version.map(u64::from), &rule.span)?;
+        rules.push(rule);
+    }
+    Ok(Policy { property: None, deadline: None, rules })
+}

@@ -1,0 +1,68 @@
+//! A report as CSV and as JSON.
+
+use serde_json::{Value as Json, json};
+
+use super::{Style, json_number, numbers, page, strings};
+use crate::{
+    check::{Figure, Report},
+    formats::Export,
+    numeric::decimal::shortest,
+};
+
+pub(super) const CSV_HEADER: [&str; 6] = ["measure", "time", "optimum", "value", "lower", "upper"];
+
+/// That of the JSON of a report.
+pub(super) const VERSION: u32 = 1;
+
+impl Report {
+    /// The report as CSV or JSON; in the style for people, as one page of HTML that needs no other file.
+    pub fn render(&self, style: Style) -> Export {
+        match style {
+            Style::Table => page::of_report(self),
+            Style::Csv => Export::of_csv(&[vec![strings(CSV_HEADER)], self.csv_rows()].concat()),
+            Style::Json => Export::of_json(&self.json()),
+        }
+    }
+
+    /// A measure's name begins with a word of ours, so no cell can be taken for a formula.
+    pub(super) fn csv_rows(&self) -> Vec<Vec<String>> {
+        let row = |figure: &Figure| {
+            let optimum = figure.optimum.map(|optimum| optimum.to_string()).unwrap_or_default();
+            let words = [figure.measure.clone(), figure.time.map(shortest).unwrap_or_default(), optimum];
+            words.into_iter().chain(numbers(figure.bounds, self.provenance.precision).map(shortest)).collect()
+        };
+        self.figures.iter().map(row).collect()
+    }
+
+    fn json_rows(&self, figures: &[Figure]) -> Json {
+        let row = |figure: &Figure| {
+            let [value, lower, upper] = numbers(figure.bounds, self.provenance.precision).map(json_number);
+            let mut row = json!({
+                "measure": figure.measure, "time": figure.time, "optimum": figure.optimum,
+                "value": value, "lower": lower, "upper": upper,
+            });
+            if let Some(limit) = &figure.limit {
+                row["limit"] = json!(limit);
+            }
+            row
+        };
+        figures.iter().map(row).collect()
+    }
+
+    pub(super) fn json(&self) -> Json {
+        let remarks = self.remarks.iter().map(|(measure, text)| json!({"measure": measure, "text": text}));
+        let way = self.way.as_ref().map(|way| {
+            let steps = way.steps.iter().map(|(fires, state)| json!({"fires": fires, "state": state}));
+            json!({"probability": way.probability, "steps": steps.collect::<Json>(), "omitted_steps": way.omitted})
+        });
+        let confusion = self.confused.as_ref().map(|confused| {
+            json!({"cases": confused.cases, "flag": confused.flag, "measures": self.json_rows(&confused.figures)})
+        });
+        json!({
+            "version": VERSION, "model": self.provenance, "down": self.options.down, "mission": self.options.mission,
+            "time_unit": self.options.time_unit, "measures": self.json_rows(&self.figures), "remarks": remarks.collect::<Json>(),
+            "estimates": {"elasticities": self.weak_points, "importance": self.importance, "likeliest_failure": way},
+            "confusion": confusion,
+        })
+    }
+}

@@ -1,0 +1,198 @@
+//! A sweep's rows, point by point or all together, and its plots.
+
+use serde_json::{Value as Json, json};
+
+use super::{
+    Style, figures, inert, page,
+    plot::{Plot, Series},
+    results, strings,
+};
+use crate::{
+    check::{Point, Report, Results, Sweep},
+    diagnostic::printable,
+    formats::Export,
+    numeric::Bounds,
+};
+
+impl<T> Point<T> {
+    /// The swept constants, as in `N=4, rate=0.001`.
+    pub fn label(&self) -> String {
+        self.constants.iter().map(|(name, value)| format!("{name}={value}")).collect::<Vec<_>>().join(", ")
+    }
+
+    /// The header if `is_first`, and the rows; each with the swept constants at its end.
+    fn csv(&self, header: Vec<String>, rows: impl Fn(&T) -> Vec<Vec<String>>, is_first: bool) -> Export {
+        // A constant may have the name of one of our columns.
+        let column =
+            |name: &String| if header.contains(name) { format!("constant {name}") } else { inert(name) };
+        let names: Vec<String> = self.constants.iter().map(|constant| column(&constant.0)).collect();
+        let values: Vec<String> = self.constants.iter().map(|constant| constant.1.clone()).collect();
+        let rows = self.result.iter().flat_map(rows).map(|row| [row, values.clone()].concat());
+        Export::of_csv(
+            &is_first.then(|| [header.clone(), names].concat()).into_iter().chain(rows).collect::<Vec<_>>(),
+        )
+    }
+}
+
+impl Point<Results> {
+    /// This point's rows, after the header if it `is_first`. JSON does not come in parts, so it gives none.
+    pub fn render(&self, style: Style, is_first: bool) -> Export {
+        match style {
+            Style::Table => self.table(is_first),
+            Style::Csv => self.csv(strings(results::CSV_HEADER), Results::csv_rows, is_first),
+            Style::Json => Export::new(String::new(), Vec::new()),
+        }
+    }
+
+    /// Later rows are not known yet, so the columns of numbers have widths that most numbers fit.
+    fn table(&self, is_first: bool) -> Export {
+        let results = self.result.as_ref().ok();
+        let rows = results.map(Results::table_rows).unwrap_or_default();
+        let header = results.map_or_else(|| strings(results::TABLE_HEADER), Results::table_header);
+        let property = rows.iter().map(|row| row[0].chars().count()).fold(header[0].len(), usize::max);
+        let widths: Vec<usize> = self
+            .constants
+            .iter()
+            .map(|constant| constant.0.chars().count().max(8))
+            .chain([property, 7, 13, 30, 0])
+            .collect();
+        let line = |constants: Vec<&String>, row: &Vec<String>| {
+            let cells = constants
+                .into_iter()
+                .chain(row)
+                .zip(&widths)
+                .map(|(cell, &width)| format!("{:width$}", printable(cell)));
+            cells.collect::<Vec<_>>().join("  ").trim_end().to_owned() + "\n"
+        };
+        let head =
+            is_first.then(|| line(self.constants.iter().map(|constant| &constant.0).collect(), &header));
+        let body =
+            rows.iter().map(|row| line(self.constants.iter().map(|constant| &constant.1).collect(), row));
+        Export::new(head.into_iter().chain(body).collect(), Vec::new())
+    }
+}
+
+impl Point<Report> {
+    /// This point's rows of CSV, after the header if it `is_first`. Other styles do not come in parts.
+    pub fn render(&self, style: Style, is_first: bool) -> Export {
+        match style {
+            Style::Csv => self.csv(strings(figures::CSV_HEADER), Report::csv_rows, is_first),
+            _ => Export::new(String::new(), Vec::new()),
+        }
+    }
+}
+
+impl<T> Sweep<T> {
+    fn joined(&self, render: impl Fn(&Point<T>, bool) -> Export) -> Export {
+        Export::new(
+            self.points.iter().enumerate().map(|(index, point)| render(point, index == 0).text).collect(),
+            Vec::new(),
+        )
+    }
+
+    pub(super) fn answered(&self) -> impl Iterator<Item = (&Point<T>, &T)> {
+        self.points.iter().filter_map(|point| Some((point, point.result.as_ref().ok()?)))
+    }
+
+    fn json_errors(&self) -> Json {
+        let error = |point: &Point<T>| {
+            let number = |text: &String| serde_json::from_str(text).unwrap_or_else(|_| json!(text));
+            let constants: serde_json::Map<_, _> =
+                point.constants.iter().map(|(name, value)| (name.clone(), number(value))).collect();
+            Some(json!({"constants": constants, "error": point.result.as_ref().err()?.to_string()}))
+        };
+        self.points.iter().filter_map(error).collect()
+    }
+
+    /// Plots what `values` names against the constant with the most values. The other constants make
+    /// further series, and values of one name in one point make a band.
+    pub(super) fn plot_of(
+        &self,
+        title: &str,
+        width: f64,
+        values: impl Fn(&T) -> Vec<(&str, Bounds)>,
+    ) -> Plot {
+        let constants = self.points.first().map_or(&[][..], |point| &point.constants);
+        let count = |axis: &usize| {
+            self.points.iter().map(|point| &point.constants[*axis].1).collect::<hashbrown::HashSet<_>>().len()
+        };
+        let axis = (0..constants.len()).max_by_key(count);
+        let (mut series, mut positions) = (Vec::<Series>::new(), hashbrown::HashMap::new());
+        for (point, result) in self.answered() {
+            let x = axis.and_then(|axis| point.constants[axis].1.parse().ok()).unwrap_or(0.0);
+            let others = point.constants.iter().enumerate().filter(|entry| Some(entry.0) != axis);
+            let others: Vec<String> = others.map(|(_, (name, value))| format!("{name}={value}")).collect();
+            for (name, bounds) in values(result) {
+                let parts = others.iter().map(String::as_str).chain([name]).filter(|part| !part.is_empty());
+                let position =
+                    *positions.entry(parts.collect::<Vec<_>>().join(", ")).or_insert_with_key(|name| {
+                        series.push(Series { name: name.clone(), points: Vec::new() });
+                        series.len() - 1
+                    });
+                let (points, value) = (&mut series[position].points, bounds.value());
+                match points.last_mut().filter(|last| last.0 == x) {
+                    Some((_, [low, high])) => (*low, *high) = (low.min(value), high.max(value)),
+                    None => points.push((x, [value; 2])),
+                }
+            }
+        }
+        Plot {
+            title: title.to_owned(),
+            x_label: axis.map(|axis| constants[axis].0.clone()).unwrap_or_default(),
+            series,
+            width,
+        }
+    }
+}
+
+impl Sweep<Results> {
+    /// All the rows. JSON has the shape of [`Results::render`], with the largest model's size and a list
+    /// of `"errors"`.
+    pub fn render(&self, style: Style) -> Export {
+        if style != Style::Json {
+            return self.joined(|point, is_first| point.render(style, is_first));
+        }
+        let size = self.answered().map(|point| point.1.size).max_by_key(|size| size.states);
+        let results: Vec<Json> = self.answered().flat_map(|point| point.1.json_rows()).collect();
+        Export::of_json(&json!({"model": size, "results": results, "errors": self.json_errors()}))
+    }
+
+    /// Draws each property as SVG, with a band between its min and its max.
+    pub fn plot(&self) -> Export {
+        fn values(results: &Results) -> Vec<(&str, Bounds)> {
+            results.outcomes.iter().map(|outcome| (results::title(outcome), outcome.bounds)).collect()
+        }
+        let mut plot = self.plot_of("", 720.0, values);
+        plot.title = format!("Results by {}", plot.x_label);
+        Export::of_markup(plot.draw())
+    }
+}
+
+impl Sweep<Report> {
+    /// All the reports, in the styles of [`Report::render`]. The page begins with a comparison.
+    pub fn render(&self, style: Style) -> Export {
+        match style {
+            Style::Table => page::of_sweep(self),
+            Style::Csv => self.joined(|point, is_first| point.render(style, is_first)),
+            Style::Json => {
+                let reports: Json = self.answered().map(|point| point.1.json()).collect();
+                Export::of_json(
+                    &json!({"version": figures::VERSION, "reports": reports, "errors": self.json_errors()}),
+                )
+            }
+        }
+    }
+
+    /// Draws the unreliability at the end of the mission as SVG.
+    pub fn plot(&self) -> Export {
+        Export::of_markup(
+            self.plot_measure("unreliability", "Unreliability at the end of the mission", 720.0).draw(),
+        )
+    }
+
+    pub(super) fn plot_measure(&self, measure: &str, title: &str, width: f64) -> Plot {
+        self.plot_of(title, width, |report| {
+            report.headline(measure).into_iter().map(|figure| ("", figure.bounds)).collect()
+        })
+    }
+}
