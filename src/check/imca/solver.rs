@@ -67,14 +67,10 @@ impl Solver<'_> {
 
     pub fn series(&self, times: &[f64]) -> Vec<Bounds> {
         let mut series = vec![Bounds::NON_NEGATIVE; times.len()];
-        // Without choices, precision is cheap enough to go on from each point to the next.
-        if let Some(step) = self.query.step.filter(|_| times.len() > 8 && !self.automaton.has_choice()) {
-            let (all, mut values) = (self.automaton.all_states(), None);
-            for bounds in &mut series[..times.len() - 1] {
-                let duration = inexact(if values.is_some() { step } else { times[0] });
-                let later = values.take();
-                *bounds =
-                    self.over_initial(values.insert(self.step_back(self.task(1e-9, &all), duration, later)));
+        let skipped = usize::from(times[0] == 0.0);
+        if times.len() > skipped + 1 {
+            for (bounds, row) in series[skipped..].iter_mut().zip(self.curve(&times[skipped..])) {
+                *bounds = self.over_initial(&row);
             }
         }
         let loose = series.par_iter_mut().zip(times).filter(|(bounds, _)| !self.is_tight(**bounds));
@@ -82,26 +78,34 @@ impl Solver<'_> {
         series
     }
 
-    /// The values `duration` before the moment at which they are `later`, or at which the time is up.
-    fn step_back(&self, task: Task<'_>, duration: Ball, later: Option<Vec<Bounds>>) -> Vec<Bounds> {
+    /// The values of the initial states at each of `times`, which are positive and rise.
+    fn curve(&self, times: &[f64]) -> Vec<Vec<Bounds>> {
         let none = BitSet::with_capacity(self.automaton.states());
         let (won, reward, ceiling) = match self.objective {
             ImcaObjective::TimedReach => (self.goal, None, 1.0),
             _ => (&none, Some(self.reward), f64::INFINITY),
         };
-        let (open, finally) = (complement(won), later.unwrap_or_else(|| indicator(won)));
-        let phases = vec![Phase { duration, open: &open, won, reward }];
-        analysis::bounded(task, &Horizon { phases, finally, zeno_wins: false, ceiling })
+        let (open, times) = (complement(won), Vec::from_iter(times.iter().copied().map(inexact)));
+        let phases = vec![Phase { duration: times[times.len() - 1], open: &open, won, reward }];
+        let horizon = Horizon { phases, finally: indicator(won), zeno_wins: false, ceiling };
+        analysis::curve(self.task(self.first_precision(), &self.initial()), &horizon, &times)
+    }
+
+    fn initial(&self) -> BitSet {
+        self.automaton.set_of(|state| state < self.automaton.initial)
+    }
+
+    /// It is relative, so a small value may well need less of it than a small error suggests.
+    fn first_precision(&self) -> f64 {
+        let is_costly = self.objective.is_timed() && self.automaton.has_choice();
+        if is_costly { (HALF_WIDTH * self.query.allowed_error()).clamp(4e-7, 1e-3) } else { 1e-9 }
     }
 
     fn point(&self, time: f64) -> Bounds {
-        let error = HALF_WIDTH * self.query.allowed_error();
-        let is_costly = self.objective.is_timed() && self.automaton.has_choice();
-        let initial = self.automaton.set_of(|state| state < self.automaton.initial);
+        let (error, initial) = (HALF_WIDTH * self.query.allowed_error(), self.initial());
         let solve =
             |precision: f64| self.over_initial(&self.values(self.task(precision.max(1e-14), &initial), time));
-        // The precision is relative, so a small value may well need less of it than a small error suggests.
-        let bounds = solve(if is_costly { error.clamp(4e-7, 1e-3) } else { 1e-9 });
+        let bounds = solve(self.first_precision());
         if self.is_tight(bounds) { bounds } else { bounds.meet(solve(0.9 * error / bounds.upper)) }
     }
 

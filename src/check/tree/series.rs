@@ -52,6 +52,7 @@ impl<'a> Chain<'a> {
     fn wait(&self, time: f64, won: &BitSet, finally: Vec<Bounds>) -> Vec<Bounds> {
         let (automaton, budget) = (self.automaton, self.budget);
         let task = Task {
+            policy: None,
             automaton,
             optimum: Optimum::Max,
             precision: 1e-9,
