@@ -211,6 +211,32 @@ fn underflow_at_tiny_rates_stays_within_the_bounds() {
 }
 
 #[test]
+fn tied_choices_do_not_keep_the_search_going() {
+    // Each change of a unit passes through a choice between two copies of the whole, which are alike.
+    for count in 2..7 {
+        let unit = |i: usize| {
+            let rate = 1 + i % 3;
+            format!(
+                "<> !open & !d{i} -> {rate} : (d{i}'=true) & (open'=true); <> !open & d{i} -> {} : (d{i}'=false) & (open'=true);",
+                3 * rate
+            )
+        };
+        let (variables, units): (String, String) =
+            (0..count).map(|i| (format!("d{i} : bool;"), unit(i))).unzip();
+        let text = format!(
+            "ma module m open : bool; copy : bool; {variables} {units}
+            [] open -> (copy'=true) & (open'=false); [] open -> (copy'=false) & (open'=false); endmodule"
+        );
+        let all = (0..count).map(|i| format!("d{i}")).collect::<Vec<_>>().join("&");
+        let share = 0.25f64.powi(count as i32);
+        expect(
+            &model(&text),
+            &[(&format!("LRAmax=? [{all}]"), share), (&format!("LRAmin=? [{all}]"), share)],
+        );
+    }
+}
+
+#[test]
 fn guards_that_share_a_costly_part() {
     let text = "ctmc formula sum = a+b; module m a : [0..2]; b : [0..2];
         [] sum<2 & a<2 -> 1 : (a'=a+1); [] sum<2 & a*b=0 -> 2 : (b'=b+1); [] sum<3 & sum>1 & b<2 -> 4 : (b'=b+1); endmodule";

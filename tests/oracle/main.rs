@@ -5,6 +5,7 @@ mod exact;
 mod exports;
 mod missions;
 mod nets;
+mod policies;
 mod timed;
 
 use automata::{MILD, STIFF, automata, imca};

@@ -119,14 +119,16 @@ impl<'a> Search<'a> {
         let is_direct = matches!(self.method, Method::Elimination { .. });
         // Early policies are soon replaced, so an iterative method evaluates them only roughly.
         let mut roughness = if may_switch && !is_direct && self.evaluation.is_none() { 1e-4 } else { 0.0 };
+        // Between tied choices only rounding decides, and a fresh start would round differently each time.
+        let mut starts_afresh = is_direct;
         for round in 0..MOST_POLICIES {
             if self.evaluation.is_none() {
-                self.prepare(candidate, shift.is_none(), is_direct)?;
+                self.prepare(candidate, shift.is_none(), starts_afresh)?;
             }
             self.evaluate(candidate, shift, roughness)?;
             match may_switch.then(|| self.improve(candidate, shift, round % 2 == 0)).flatten() {
                 Some(gain) => {
-                    self.evaluation = None;
+                    (self.evaluation, starts_afresh) = (None, is_direct && gain > 1e-12);
                     roughness = f64::min(0.8 * roughness, 1e-3 * gain);
                 }
                 None if roughness > 0.0 => roughness = 0.0,
@@ -136,7 +138,7 @@ impl<'a> Search<'a> {
         None
     }
 
-    fn prepare(&mut self, candidate: &mut Candidate, is_centre: bool, is_direct: bool) -> Option<()> {
+    fn prepare(&mut self, candidate: &mut Candidate, is_centre: bool, starts_afresh: bool) -> Option<()> {
         let equations = self.equations;
         let mut start = self.anchor.unwrap_or(0);
         // A maximiser has no end component left to get stuck in.
@@ -147,7 +149,7 @@ impl<'a> Search<'a> {
             start = policy::repair(predecessors, equations, &mut self.policy, self.anchor);
         }
         let evaluation = Evaluation::new(equations, &self.policy, start, self.method, self.budget)?;
-        if is_centre && is_direct {
+        if is_centre && starts_afresh {
             // From 0, elimination is accurate in every digit; from the last policy's values it need not be.
             *candidate = Candidate::zero(equations.states());
         } else if is_centre {

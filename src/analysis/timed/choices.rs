@@ -67,7 +67,7 @@ pub(super) fn solve(
             if sweeper.cross(&poisson, length / poisson.mean, error, progress).is_none() {
                 break 'times;
             }
-            segment.regret = sweeper.regret(&chosen);
+            segment.regret = sweeper.regret(&chosen, effort.least);
             (left, rounding) = (left + length, rounding + error);
             watcher(left, &mut sweeper.ends[flow.timed()].iter().map(|lanes| lanes[COUNTING]));
         }
@@ -210,10 +210,12 @@ impl<'a> Sweeper<'a> {
         (0..flow.choice_starts.len() - 1).filter_map(best).collect()
     }
 
-    fn regret(&self, chosen: &[(u32, u32)]) -> f64 {
+    /// A state worth far more than the wanted ones is seldom visited, so its loss counts relative to its value.
+    fn regret(&self, chosen: &[(u32, u32)], least: f64) -> f64 {
         let loss = |&(node, choice): &(u32, u32)| {
             let best = self.ends[node as usize][COUNTING];
             ((best - self.worth(choice as usize)).abs() - 1e-13 * best).max(0.0)
+                / (best + least).max(f64::MIN_POSITIVE)
         };
         chosen.iter().map(loss).sum()
     }

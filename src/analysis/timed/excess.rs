@@ -1,30 +1,48 @@
-//! Upper ends as a multiple of the lower ones plus a constant, so that one run from the lower ones serves
-//! both. Values are linear in those at the end of the phase, and a constant cannot grow.
+//! The width of some values as a multiple of them plus a constant, so that one run serves both ends.
+//! Later values are linear in them, and a constant cannot grow.
 
 use crate::numeric::{Bounds, UNIT};
 
-/// Several pairs of a relative and an absolute excess, each of which holds by itself.
-pub(super) struct Excess([(f64, f64); 5]);
+pub(super) struct Excess {
+    /// Pairs of a relative and an absolute excess, each of which holds by itself.
+    pairs: [(f64, f64); 5],
+    /// Whether the truth may lie below the values too.
+    is_two_sided: bool,
+}
 
 impl Excess {
     /// The lower ends, and their excess.
     pub fn split(values: &[Bounds], precision: f64) -> (Vec<f64>, Self) {
-        let pair = |tolerated: f64| {
-            let ratio = |bounds: &Bounds| {
-                Some(bounds.upper / bounds.lower - 1.0).filter(|&excess| excess < tolerated * precision)
-            };
-            let widths = values.iter().filter(|bounds| ratio(bounds).is_none()).map(|b| b.upper - b.lower);
-            (values.iter().filter_map(ratio).fold(0.0, f64::max), widths.fold(0.0, f64::max))
-        };
-        (
-            values.iter().map(|bounds| bounds.lower).collect(),
-            Self([1e-3, 0.05, 1.0, 4.0, f64::INFINITY].map(pair)),
-        )
+        let pairs = pairs(values.iter().map(|bounds| (bounds.lower, bounds.upper - bounds.lower)), precision);
+        (values.iter().map(|bounds| bounds.lower).collect(), Self { pairs, is_two_sided: false })
     }
 
-    /// Widens what a run from the lower ends has given.
-    pub fn restore(&self, bounds: Bounds) -> Bounds {
-        let uppers = self.0.iter().map(|(spread, surplus)| bounds.upper * (1.0 + spread) + surplus);
-        Bounds::new(bounds.lower, uppers.fold(f64::INFINITY, f64::min) * (1.0 + 8.0 * UNIT))
+    /// For values that are not negative, each with how far it may be off.
+    pub fn around(values: impl Iterator<Item = (f64, f64)> + Clone, precision: f64) -> Self {
+        Self { pairs: pairs(values, precision), is_two_sided: true }
     }
+
+    /// Widens what a run from the values has given.
+    pub fn restore(&self, bounds: Bounds) -> Bounds {
+        let widen = |&(spread, surplus): &(f64, f64)| {
+            let excess =
+                Bounds::exact(bounds.upper).times(Bounds::exact(spread)).plus(Bounds::exact(surplus)).upper;
+            bounds.plus(Bounds::new(if self.is_two_sided { -excess } else { 0.0 }, excess))
+        };
+        self.pairs.iter().map(widen).fold(Bounds::NON_NEGATIVE, Bounds::meet)
+    }
+}
+
+/// A value whose relative excess is above a pair's threshold goes into its constant.
+fn pairs(values: impl Iterator<Item = (f64, f64)> + Clone, precision: f64) -> [(f64, f64); 5] {
+    [1e-3, 0.05, 1.0, 4.0, f64::INFINITY].map(|tolerated| {
+        let (spread, surplus) = values.clone().fold((0.0, 0.0), |(spread, surplus), (value, excess)| {
+            if excess / value < tolerated * precision {
+                (f64::max(spread, excess / value), surplus)
+            } else {
+                (spread, f64::max(surplus, excess))
+            }
+        });
+        (spread * (1.0 + 4.0 * UNIT), surplus * (1.0 + 4.0 * UNIT))
+    })
 }

@@ -119,10 +119,14 @@ impl<'a> Implicit<'a> {
                 let restore = |bounds| excesses.iter().rfold(bounds, |bounds, excess| excess.restore(bounds));
                 timeline.push(self.enclose(&values, &wanted_margins).into_iter().map(restore).collect());
             }
-            let (lower, excess) = Excess::split(&self.enclose(&values, &margins), precision);
-            excesses.push(excess);
+            // Going on from the lower ends instead would stir up the fast transients again.
+            values.iter_mut().for_each(|value| *value = value.max(0.0));
+            excesses.push(Excess::around(
+                values.iter().zip(&margins).map(|(&value, margin)| (value, 2.72 * margin)),
+                precision,
+            ));
             residuals.fill(0.0);
-            (values, proved) = (lower, elapsed);
+            proved = elapsed;
         }
         timeline
     }

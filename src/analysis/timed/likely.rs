@@ -6,9 +6,9 @@
 
 use std::{cmp::Reverse, collections::BinaryHeap};
 
-use super::{Horizon, Phase, Timeline, solve, supports};
+use super::{Horizon, Phase, Timeline, escape::escape, solve, supports};
 use crate::{
-    analysis::{Optimum, Task, indicator},
+    analysis::Task,
     automaton::{Automaton, BitSet, NONE, Reward, set_of},
     numeric::{Ball, Bounds, PackedRows, Rows, UNIT},
 };
@@ -117,16 +117,6 @@ impl Part {
         Reward { per_time, per_choice: per_choice.collect(), error: reward.error }
     }
 
-    /// At least the chance, from any wanted state, of leaving the part within each of `times`.
-    fn escape(&self, task: Task<'_>, open: &BitSet, times: &[Ball], enough: f64) -> Vec<f64> {
-        let duration = times[times.len() - 1];
-        let outside = self.automaton.set_of(|state| state == self.states.len() + 2);
-        let phases = vec![Phase { duration, open, won: &outside, reward: None }];
-        let horizon = Horizon { phases, finally: indicator(&outside), zeno_wins: false, ceiling: 1.0 };
-        let timeline = solve(Task { optimum: Optimum::Max, precision: 0.2, ..task }, &horizon, times, enough);
-        timeline.iter().map(|row| row.iter().map(|bounds| bounds.upper).fold(0.0, f64::max)).collect()
-    }
-
     fn solve(&self, task: Task<'_>, whole: &Automaton, horizon: &Horizon<'_>, times: &[Ball]) -> Timeline {
         let of_phase = |phase: &Phase<'_>| {
             let reward = phase.reward.map(|reward| self.reward(whole, reward));
@@ -199,15 +189,10 @@ pub(super) fn attempt(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball]) -> 
         let (wanted, inside) = (part.restrict(task.wanted, [false; 3]), part.restrict(&open, [false; 3]));
         let local =
             Task { automaton: &part.automaton, wanted: &wanted, precision: 0.5 * task.precision, ..task };
-        // A short trial shows cheaply that a part is too small.
-        let trial = totals[totals.len() - 1].times(Ball::exact(1.0 / 32.0));
-        let mut escape = 32.0 * part.escape(local, &inside, &[trial], tolerated / 32.0)[0];
-        let mut escapes = Vec::new();
-        if escape <= 8.0 * tolerated {
-            escapes = part.escape(local, &inside, &totals, tolerated * 1e-6 / (totals.len() as f64).powi(2));
-            escape = escapes[escapes.len() - 1];
-        }
-        if escape <= tolerated {
+        let escapes = escape(local, &inside, &totals, tolerated * 1e-6 / (totals.len() as f64).powi(2));
+        let escape = escapes[escapes.len() - 1];
+        // The first part is cheap, and tells roughly how large the value is.
+        if escape <= tolerated || size == FIRST_SIZE && escape < 0.1 {
             let (mut timeline, mut excess) = (part.solve(local, whole, horizon, times), 0.0f64);
             for (row, &escape) in timeline.iter_mut().zip(&escapes) {
                 let least = row.iter().map(|bounds| bounds.lower).fold(worth, f64::min);
@@ -219,8 +204,9 @@ pub(super) fn attempt(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball]) -> 
             if timeline.iter().flatten().all(|bounds| bounds.is_within(task.precision)) {
                 return Some(with_exact_ones(task, horizon, timeline));
             }
-            (excess > 1.0 && excess.is_finite()).then_some(())?;
-            tolerated = escape / excess;
+            let is_informed = excess > 1.0 && excess.is_finite();
+            (is_informed || escape > tolerated).then_some(())?;
+            tolerated = if is_informed { escape / excess } else { tolerated };
         }
         // Where a sizeable part still leaks freely, trying larger ones would cost as much as solving the whole.
         let is_hopeless = escape > 1e-3 && 12 * size > largest;

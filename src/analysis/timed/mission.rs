@@ -92,7 +92,7 @@ impl Chain<'_> {
     }
 
     fn is_tight(&self, bounds: &[Bounds]) -> bool {
-        let Effort { precision, negligible } = self.effort;
+        let Effort { precision, negligible, .. } = self.effort;
         let is_precise = |bounds: Bounds| {
             self.excess.restore(bounds).is_within(0.99 * precision) || bounds.is_within(0.1 * precision)
         };

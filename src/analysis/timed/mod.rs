@@ -3,6 +3,7 @@
 mod arrange;
 mod chain;
 mod choices;
+mod escape;
 mod excess;
 mod flow;
 mod implicit;
@@ -54,6 +55,8 @@ struct Effort {
     precision: f64,
     /// The Poisson mass that may be left out.
     negligible: f64,
+    /// The least wanted value, as far as it is known.
+    least: f64,
 }
 
 /// For each of several times, the bounds of each wanted state in turn.
@@ -122,6 +125,7 @@ fn refine(task: Task<'_>, horizon: &Horizon<'_>, stages: &mut [Stage], enough: f
     let mut effort = Effort {
         precision: task.precision,
         negligible: if enough > 0.0 { 0.1 * enough } else { 1e-14 * task.precision },
+        least: 1.0,
     };
     let (mut best, mut last_gap) = (Timeline::new(), f64::INFINITY);
     for _ in 0..MOST_PASSES {
@@ -143,7 +147,7 @@ fn refine(task: Task<'_>, horizon: &Horizon<'_>, stages: &mut [Stage], enough: f
         let needed =
             if least > 0.0 { 1e-4 * task.precision * least } else { effort.negligible.powi(2) }.max(1e-305);
         let was_truncated = needed < 0.1 * effort.negligible;
-        effort.negligible = effort.negligible.min(needed);
+        (effort.negligible, effort.least) = (effort.negligible.min(needed), least * scale);
         if !was_truncated {
             // No stretch after the last loose time can have a part in the gap.
             let is_loose =

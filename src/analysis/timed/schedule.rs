@@ -148,39 +148,48 @@ impl Tracker<'_> {
         (self.task.optimum.sign() * (new - old), new.max(old))
     }
 
-    fn observe(&mut self, instants: &Instants<'_>, time: f64, values: Vec<Bounds>) {
+    /// What the first of `choices` gains over the second `now`, and since when it has been better.
+    fn crossing(
+        &self,
+        instants: &Instants<'_>,
+        now: (f64, &[Bounds]),
+        state: usize,
+        choices: [u32; 2],
+    ) -> Option<(f64, f64)> {
         /// Smaller advantages are rounding, on which a policy should not flicker.
         const NOISE: f64 = 1e-12;
+        let (gain, size) = self.advantage(instants.phase.reward, now.1, state, choices);
+        let Some((before, values)) = &self.earlier else { return Some((gain, now.0)) };
+        let (loss, earlier_size) = self.advantage(instants.phase.reward, values, state, choices);
+        let share = if -loss <= NOISE * earlier_size { 0.0 } else { loss / (loss - gain) };
+        (gain > NOISE * size).then_some((gain, before + (now.0 - before) * share))
+    }
+
+    fn observe(&mut self, instants: &Instants<'_>, time: f64, values: Vec<Bounds>) {
         let (values, best) = instants.solve(self.task, values);
         let mut current = self.current.take().unwrap_or_else(|| best.clone());
         for members in instants.region.components.iter() {
+            let changed =
+                members.iter().map(|&state| state as usize).filter(|&state| best[state] != current[state]);
+            let crossings = changed.filter_map(|state| {
+                self.crossing(instants, (time, &values), state, [best[state], current[state]])
+            });
+            // Old and new choices could close a loop, so a cycle switches all at once, even for no gain.
             let is_cycle = members.len() > 1
                 || self.task.automaton.graph().successors(members[0] as usize).contains(&members[0]);
-            for state in members.iter().map(|&state| state as usize) {
-                let choices = [best[state], current[state]];
-                if choices[0] == choices[1] {
-                    continue;
-                }
-                let (gain, size) = self.advantage(instants.phase.reward, &values, state, choices);
-                let time = match &self.earlier {
-                    // Old and new choices could close a loop, so a cycle switches all at once.
-                    Some((before, values)) if is_cycle => {
-                        let is_tied = [Bounds::ZERO, Bounds::ONE].contains(&values[members[0] as usize]);
-                        if is_tied { *before } else { (before + time) / 2.0 }
-                    }
-                    Some(_) if gain <= NOISE * size => continue,
-                    Some((before, values)) => {
-                        let (loss, size) = self.advantage(instants.phase.reward, values, state, choices);
-                        if -loss <= NOISE * size {
-                            *before
-                        } else {
-                            before + (time - before) * (loss / (loss - gain))
-                        }
-                    }
-                    None => time,
-                };
-                self.switches.push(Switch { time, state: state as u32, choice: current[state] });
-                current[state] = best[state];
+            let at_once = is_cycle.then(|| self.earlier.as_ref().map_or(time, |earlier| earlier.0));
+            let Some(time) =
+                crossings.max_by(|a, b| a.0.total_cmp(&b.0)).map(|crossing| crossing.1).or(at_once)
+            else {
+                continue;
+            };
+            for &state in members {
+                let choice = std::mem::replace(&mut current[state as usize], best[state as usize]);
+                self.switches.extend((choice != best[state as usize]).then_some(Switch {
+                    time,
+                    state,
+                    choice,
+                }));
             }
         }
         (self.current, self.earlier) = (Some(current), Some((time, values)));
