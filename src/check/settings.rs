@@ -23,21 +23,34 @@ pub struct Settings {
     pub max_states: Option<usize>,
     /// The default is one thread for each core. Results do not depend on it.
     pub threads: Option<usize>,
+    /// Whether a model is shrunk before it is solved, which changes no value. The default is `true`.
+    pub reduces: bool,
     observer: Option<Observer>,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { precision: 1e-6, timeout: None, max_states: None, threads: None, observer: None }
+        Self {
+            precision: 1e-6,
+            timeout: None,
+            max_states: None,
+            threads: None,
+            reduces: true,
+            observer: None,
+        }
     }
 }
 
 impl std::fmt::Debug for Settings {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let Self { precision, timeout, max_states, threads, .. } = self;
+        let Self { precision, timeout, max_states, threads, reduces, .. } = self;
         let mut fields = f.debug_struct("Settings");
         fields.field("precision", precision).field("timeout", timeout);
-        fields.field("max_states", max_states).field("threads", threads).finish_non_exhaustive()
+        fields
+            .field("max_states", max_states)
+            .field("threads", threads)
+            .field("reduces", reduces)
+            .finish_non_exhaustive()
     }
 }
 

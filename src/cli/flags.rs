@@ -51,6 +51,9 @@ pub enum Command {
         /// Leave out what a net format cannot express, rather than fail
         #[arg(long)]
         lossy: bool,
+        /// Merge the states that no label or reward tells apart
+        #[arg(long, alias = "minimise")]
+        minimize: bool,
         #[command(flatten)]
         limits: LimitFlags,
     },
@@ -130,6 +133,9 @@ pub struct LimitFlags {
     /// The number of threads [default: one for each core]
     #[arg(long, value_name = "N", value_parser = count)]
     threads: Option<usize>,
+    /// Build every state, without the reductions that change no value
+    #[arg(long)]
+    no_reduce: bool,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -202,6 +208,7 @@ impl LimitFlags {
         let mut settings = Settings::default();
         (settings.precision, settings.timeout) = (self.precision, self.timeout);
         (settings.max_states, settings.threads) = (self.max_states, self.threads);
+        settings.reduces = !self.no_reduce;
         settings
     }
 }

@@ -74,7 +74,7 @@ impl Session {
                 let info = self.work(&model, &limits, Model::info)?;
                 deliver(&info.render(output.style()), output.output.as_deref(), &model)
             }
-            Command::Convert { model, output, to, goal, lossy, limits } => {
+            Command::Convert { model, output, to, goal, lossy, minimize, limits } => {
                 let format =
                     to.as_deref().or(Format::for_output(&output).map(Format::name)).ok_or_else(|| {
                         Failure {
@@ -86,7 +86,7 @@ impl Session {
                         }
                     })?;
                 let mut options = WriteOptions::default();
-                (options.goal, options.lossy) = (goal, lossy);
+                (options.goal, options.lossy, options.minimizes) = (goal, lossy, minimize);
                 let export =
                     self.work(&model, &limits, |model, settings| model.convert(format, &options, settings))?;
                 deliver(&export, Some(&output), &model)?;

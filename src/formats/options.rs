@@ -37,4 +37,6 @@ pub struct WriteOptions {
     pub goal: Option<String>,
     /// Leave out what a net format cannot express, rather than fail.
     pub lossy: bool,
+    /// Merge the states that no label or reward tells apart.
+    pub minimizes: bool,
 }
