@@ -45,6 +45,9 @@ impl Column {
 }
 
 impl Term {
+    /// The index with which a `Select` says that a partial function has no value.
+    pub const NO_VALUE: i64 = i32::MIN as i64;
+
     fn leaf(node: Node, ty: Type) -> Self {
         Self { node: Arc::new(node), ty, depth: 1, size: 1 }
     }
@@ -187,7 +190,14 @@ impl Term {
             Op::Select => {
                 let index = operand(0)?;
                 let last = operands.len() - 2;
-                let outside = || Error::at(span, format!("the index {index} is outside the range 0..{last}"));
+                let outside = || {
+                    match index {
+                    Value::Int(Self::NO_VALUE) => Error::at(span, "this has no value that may be used here").hint(
+                        "look for an empty queue, an argument out of range, or a fraction in place of an integer",
+                    ),
+                    _ => Error::at(span, format!("the index {index} is outside the range 0..{last}")),
+                }
+                };
                 operand(item_position(&index, operands.len()).ok_or_else(outside)?)?
             }
             _ => {

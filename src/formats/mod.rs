@@ -12,6 +12,7 @@ mod imca;
 mod input;
 mod jani;
 mod lines;
+mod mapa;
 mod net_commands;
 pub(crate) mod nets;
 mod options;
@@ -113,6 +114,7 @@ const FORMATS: &[&[Format]] = &[nets::FORMATS, &[
     Format { name: "tra", extensions: &["tra"], reader: Some((tra::detect, tra::read)), writer: Some(tra::write) },
     Format { name: "tra-ctmc", extensions: &[], reader: Some((|_| false, tra::read_ctmc)), writer: None },
     Format { name: "tra-dtmc", extensions: &[], reader: Some((|_| false, tra::read_dtmc)), writer: None },
+    Format { name: "mapa", extensions: &["mapa"], reader: Some((mapa::detect, mapa::read)), writer: Some(mapa::write) },
     Format { name: "galileo", extensions: &[], reader: Some((galileo::detect, galileo::read)), writer: None },
     Format { name: "exp", extensions: &[], reader: Some((exp::detect, exp::read)), writer: None },
     Format { name: "prism", extensions: &["prism", "sm", "pm", "nm"], reader: Some((prism::detect, prism::read)), writer: Some(prism::write) },
