@@ -27,6 +27,7 @@ mod net;
 mod numeric;
 mod program;
 mod property;
+mod reduce;
 mod report;
 mod tree;
 

@@ -29,7 +29,7 @@ impl Evaluator<'_> {
     pub fn optima(&self, formula: &Formula) -> Vec<Option<Optimum>> {
         let automaton = &self.space.automaton;
         let has_freedom =
-            automaton.has_choice() || automaton.initial > 1 && matches!(formula, Formula::Query(_));
+            self.space.has_choice() || automaton.initial > 1 && matches!(formula, Formula::Query(_));
         match formula {
             Formula::Threshold(query, ..) => {
                 vec![query.optimum.filter(|_| has_freedom || automaton.initial > 1)]

@@ -2,12 +2,14 @@
 
 use super::{Model, evaluate::Evaluator, resolve::resolve_condition, settings::Settings};
 use crate::{
+    automaton::{BitSet, Reward},
     budget::Budget,
     diagnostic::{Error, Result, Span},
     explore::{Request, explore},
     expr::{Expr, Form, Namespace, Type},
     formats::{self, Explored, Export, Subject, WriteOptions},
     property::Property,
+    reduce::{self, Marks},
 };
 
 impl Model {
@@ -34,7 +36,10 @@ impl Model {
             reading: &self.options,
             options,
             goal: goal.as_ref(),
-            explore: &|| self.explored(goal.as_ref(), settings, budget),
+            explore: &|| {
+                let whole = self.explored(goal.as_ref(), settings, budget)?;
+                if options.minimizes { minimised(whole, budget) } else { Ok(whole) }
+            },
         };
         formats::write(format, &subject)
     }
@@ -82,4 +87,33 @@ impl Model {
         }
         Ok(Explored { system, space, labels, rewards })
     }
+}
+
+/// The smallest automaton with the same labels and rewards.
+fn minimised(Explored { system, space, labels, rewards }: Explored, budget: &Budget) -> Result<Explored> {
+    let (mut marks, deadlocks): (Marks, _) = (space.marks(), space.deadlocks());
+    for states in labels.iter().map(|label| &label.1).chain([&deadlocks]) {
+        reduce::split(&mut marks.always, |state| states.contains(state));
+    }
+    for (_, reward) in &rewards {
+        reduce::split(&mut marks.waiting, |state| reward.per_time.get(state).map(|rate| rate.to_bits()));
+    }
+    let Some(quotient) = reduce::minimise(&space.automaton, &marks, usize::MAX, budget) else {
+        return Err(Error::limit("the time limit was reached while minimising")
+            .hint("allow more time with --timeout"));
+    };
+    let label = |(name, states): (String, BitSet)| {
+        (name, quotient.automaton.set_of(|state| states.contains(quotient.states[state] as usize)))
+    };
+    let picked = |amounts: &[f64], kept: &[u32]| {
+        kept.iter().filter_map(|&at| amounts.get(at as usize).copied()).collect()
+    };
+    let reward = |(name, own): (String, Reward)| {
+        let (per_time, per_choice) =
+            (picked(&own.per_time, &quotient.states), picked(&own.per_choice, &quotient.choices));
+        (name, Reward { per_time, per_choice, error: own.error + quotient.payment_error })
+    };
+    let (labels, rewards) =
+        (labels.into_iter().map(label).collect(), rewards.into_iter().map(reward).collect());
+    Ok(Explored { system, space: space.merged(quotient), labels, rewards })
 }

@@ -3,8 +3,8 @@
 mod net;
 
 pub use self::net::{Confusion, Invariant, NetInfo, PlaceBounds, Witness};
-pub use super::witness::Zeno;
-use super::{Model, Settings, Size};
+use super::{Model, Settings, Size, reductions::savings};
+pub use super::{reductions::Reduction, witness::Zeno};
 use crate::{
     automaton::{EndComponents, Predecessors, SccFinder, Time},
     diagnostic::Result,
@@ -46,6 +46,9 @@ pub struct Info {
     pub rewards: Vec<String>,
     /// The names of the properties that the files hold.
     pub properties: Vec<String>,
+    /// What is left after each reduction in turn, if all labels and rewards are kept. Empty if
+    /// [`Settings::reduces`] is off; bisimulation is left out for more than two million transitions.
+    pub reductions: Vec<Reduction>,
     /// More facts, if the model is a Petri net.
     #[serde(flatten)]
     pub net: Option<NetInfo>,
@@ -73,6 +76,9 @@ impl Model {
                 if net.refusal.is_some() {
                     "reachability graph".clone_into(&mut info.kind);
                 }
+            }
+            if settings.reduces && net.is_none_or(|net| net.refusal.is_none()) {
+                info.reductions = savings(&system, &space, settings.max_states, budget);
             }
             Ok(info)
         })
@@ -115,6 +121,7 @@ impl Info {
             labels: labels(system),
             rewards: system.rewards.iter().map(|structure| structure.name.clone()).collect(),
             properties,
+            reductions: Vec::new(),
             net: None,
         }
     }

@@ -13,6 +13,7 @@ mod net_notes;
 mod outcome;
 mod policy;
 mod query;
+mod reductions;
 mod resolve;
 mod settings;
 mod states;

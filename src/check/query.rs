@@ -29,7 +29,7 @@ impl Evaluator<'_> {
         timed: Timed<'_>,
     ) -> Result<Estimate> {
         let automaton = &self.space.automaton;
-        let optimum = query.optimum.or(self.optimum).or((!automaton.has_choice()).then_some(Optimum::Max));
+        let optimum = query.optimum.or(self.optimum).or((!self.space.has_choice()).then_some(Optimum::Max));
         let optimum = optimum.ok_or_else(|| {
             Error::at(&query.span, "the model has choices, so this needs `min` or `max`")
                 .hint("write, say, Pmax=? [...]")

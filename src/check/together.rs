@@ -6,13 +6,14 @@ use super::{
     Outcome, Settings,
     evaluate::Evaluator,
     formula::{self, Formula, Query},
+    reductions,
     resolve::resolve,
 };
 use crate::{
     analysis::{self, Horizon, Task},
     budget::Budget,
-    diagnostic::{Error, Result},
-    explore::{Request, StateSpace, System, explore},
+    diagnostic::{Error, ErrorKind, Result},
+    explore::{Request, Shortcuts, StateSpace, System, explore},
     numeric::{Ball, Bounds},
     property::Stored,
 };
@@ -38,10 +39,38 @@ pub(super) fn answer_together(
 ) -> Result<(StateSpace, Vec<Vec<Outcome>>)> {
     let (formulas, mut request) = pose(system, asked, settings)?;
     request.stop = formula::all(formulas.iter().map(Formula::decided));
-    let (space, had_undecided) = (explore(system, &request, budget)?, &Default::default());
-    let evaluator = Evaluator::new(system, (&space, &request), settings.precision, budget, had_undecided);
-    let outcomes = evaluator.answer_all(asked, &formulas)?;
-    Ok((space, outcomes))
+    let sight = reductions::sight(&formulas, &request).filter(|_| settings.reduces);
+    if let Some(sight) = &sight {
+        let watches_choice = formulas.iter().any(reductions::asks_for_choice);
+        request.shortcuts = Shortcuts { watches_choice, ..Shortcuts::new(system, sight) };
+    }
+    let answer = |request: &Request| {
+        let solve = |space: &StateSpace| {
+            let had_undecided = &Default::default();
+            Evaluator::new(system, (space, request), settings.precision, budget, had_undecided)
+                .answer_all(asked, &formulas)
+        };
+        let space = explore(system, request, budget)?;
+        let smaller = sight
+            .as_ref()
+            .and_then(|sight| reductions::minimised(system, &space, (&formulas, sight), budget));
+        // Merging adds to the rounding error, which may be too much for the precision.
+        let is_final = |outcomes: &Vec<Vec<Outcome>>| {
+            budget.is_spent() || outcomes.iter().flatten().all(|outcome| outcome.limit.is_none())
+        };
+        let outcomes = match smaller.and_then(|smaller| solve(&smaller).ok()).filter(is_final) {
+            Some(outcomes) => outcomes,
+            None => solve(&space)?,
+        };
+        Ok((space, outcomes))
+    };
+    answer(&request).or_else(|error: Error| {
+        if error.kind() != ErrorKind::Input || std::mem::take(&mut request.shortcuts).is_empty() {
+            return Err(error);
+        }
+        // A message must speak of the model's own states and steps.
+        answer(&request).map_err(|own| if own.kind() == ErrorKind::Input { own } else { error })
+    })
 }
 
 /// One property's position, its query and its time.

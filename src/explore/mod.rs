@@ -5,20 +5,24 @@
 
 mod builder;
 mod replay;
+mod shortcuts;
 mod space;
 mod successors;
 mod system;
 mod table;
 mod weight;
 
+use std::sync::atomic::AtomicBool;
+
 use rayon::prelude::*;
 pub(crate) use replay::Replay;
+pub(crate) use shortcuts::Shortcuts;
 pub(crate) use space::StateSpace;
 pub(crate) use successors::Successors;
 pub(crate) use system::{Dynamics, Fault, Generator, RewardStructure, System, assignments};
 pub(crate) use weight::{Weight, WeightCode, check_distribution};
 
-use self::{builder::Builder, successors::Kind, table::StateTable};
+use self::{builder::Builder, shortcuts::Skipper, successors::Kind, table::StateTable};
 use crate::{
     automaton::Automaton,
     budget::Budget,
@@ -48,6 +52,7 @@ pub(crate) struct Request {
     pub counted: Vec<u32>,
     pub keeps_actions: bool,
     pub max_states: Option<usize>,
+    pub shortcuts: Shortcuts,
 }
 
 pub(crate) fn explore(system: &System, request: &Request, budget: &Budget) -> Result<StateSpace> {
@@ -55,9 +60,10 @@ pub(crate) fn explore(system: &System, request: &Request, budget: &Budget) -> Re
     const PATIENCE: usize = 12;
     let mut layout = Layout::new(&system.variables);
     let mut builder = Builder::new(layout.words, request);
-    let mut initial = 0;
+    let (mut initial, skipped_choice) = (0, AtomicBool::new(false));
     for attempt in 0.. {
-        let outcome = Explorer::new(system, request, budget, &layout).run(&mut builder, &mut initial)?;
+        let outcome = Explorer::new(system, request, budget, &layout, &skipped_choice)
+            .run(&mut builder, &mut initial)?;
         let Some(overflow) = outcome else { break };
         let wider = layout.widened(&system.variables, overflow, attempt >= PATIENCE);
         builder.table = repacked(&builder.table, &layout, &wider);
@@ -88,6 +94,7 @@ pub(crate) fn explore(system: &System, request: &Request, budget: &Budget) -> Re
         actions: actions.unwrap_or_default(),
         payments,
         payment_error,
+        hides_choice: skipped_choice.into_inner(),
     })
 }
 
@@ -110,15 +117,25 @@ struct Explorer<'a> {
     layout: &'a Layout,
     generator: Box<dyn Generator + 'a>,
     stop: Option<BoolCode>,
+    skipper: Option<Skipper<'a>>,
     max_states: usize,
 }
 
 impl<'a> Explorer<'a> {
-    fn new(system: &'a System, request: &'a Request, budget: &'a Budget, layout: &'a Layout) -> Self {
+    fn new(
+        system: &'a System,
+        request: &'a Request,
+        budget: &'a Budget,
+        layout: &'a Layout,
+        skipped_choice: &'a AtomicBool,
+    ) -> Self {
         let generator = system.dynamics.generator(layout, &request.rewards);
         let stop = request.stop.as_ref().map(|term| BoolCode::new(term, layout));
         let max_states = request.max_states.unwrap_or(DEFAULT_MAX_STATES).min(MAX_INDEX);
-        Self { system, request, budget, layout, generator, stop, max_states }
+        let shortcuts = &request.shortcuts;
+        let skipper =
+            (!shortcuts.is_empty()).then(|| Skipper::new(shortcuts, system, layout, skipped_choice));
+        Self { system, request, budget, layout, generator, stop, skipper, max_states }
     }
 
     /// Goes on from the first unfinished state. Returns the overflow that stopped it, if any.
@@ -196,7 +213,7 @@ impl<'a> Explorer<'a> {
                 Err(overflow) => return Err(overflow),
             }
         }
-        Ok(())
+        self.skipper.as_ref().map_or(Ok(()), |skipper| skipper.apply(&mut out.targets, &*self.generator))
     }
 
     fn check_limits(&self, builder: &Builder) -> Result<()> {

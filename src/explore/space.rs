@@ -6,6 +6,7 @@ use crate::{
     diagnostic::{Error, Result, Span},
     expr::{BoolCode, Layout, RealCode, Term},
     numeric::Ball,
+    reduce::{self, Marks, Quotient},
 };
 
 pub(crate) struct StateSpace {
@@ -19,6 +20,8 @@ pub(crate) struct StateSpace {
     /// For each slot of the request, what each choice pays.
     pub(super) payments: Vec<Vec<f64>>,
     pub(super) payment_error: f64,
+    /// Whether a reduction took away a choice that made no difference.
+    pub(super) hides_choice: bool,
 }
 
 impl StateSpace {
@@ -75,6 +78,39 @@ impl StateSpace {
                 .map(|paid| all_choices().map(|choice| paid[choice]).collect())
                 .collect(),
             payment_error: self.payment_error,
+            hides_choice: false,
+        }
+    }
+
+    /// Whether the model has a choice, even if the automaton has lost it.
+    pub fn has_choice(&self) -> bool {
+        self.hides_choice || self.automaton.has_choice()
+    }
+
+    /// What minimising must keep in any case: the payments, and which states were left unexplored.
+    pub fn marks(&self) -> Marks {
+        let mut marks = Marks { payments: self.payments.clone(), ..Marks::new(self.automaton.states()) };
+        reduce::split(&mut marks.waiting, |state| self.stopped.contains(state));
+        marks
+    }
+
+    /// The space of `quotient`, which keeps no names of actions.
+    pub fn merged(&self, quotient: Quotient) -> Self {
+        let Quotient { mut automaton, states, choices, payment_error, largest_class } = quotient;
+        let of_choices = |paid: &Vec<f64>| choices.iter().map(|&choice| paid[choice as usize]).collect();
+        // The true weights of merged states may differ within their error. The effect of that grows with the
+        // number of states in the model, which the analyses would count in the quotient.
+        let payment_error = self.payment_error + payment_error + 2.0 * automaton.error;
+        automaton.error *= largest_class.min(self.automaton.states()) as f64;
+        Self {
+            automaton,
+            layout: self.layout.clone(),
+            states: states.iter().flat_map(|&state| self.state(state as usize)).copied().collect(),
+            stopped: set_of(states.len(), |state| self.stopped.contains(states[state] as usize)),
+            actions: Vec::new(),
+            payments: self.payments.iter().map(of_choices).collect(),
+            payment_error,
+            hides_choice: self.has_choice(),
         }
     }
 

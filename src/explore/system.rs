@@ -5,6 +5,7 @@ use crate::{
     automaton::Time,
     diagnostic::Error,
     expr::{Layout, Overflow, Scope, Term, Type, Variable},
+    reduce::Move,
 };
 
 /// A model with all its constants known.
@@ -33,6 +34,11 @@ pub(crate) trait Dynamics: Send + Sync {
     /// Compiles the model for states in `layout`. The generator pays the reward structure
     /// `rewards[slot]` to `slot`.
     fn generator<'a>(&'a self, layout: &Layout, rewards: &[usize]) -> Box<dyn Generator + 'a>;
+
+    /// All the model's steps, for the reductions to read. With none, nothing is reduced.
+    fn moves(&self) -> Vec<Move> {
+        Vec::new()
+    }
 
     /// A state in the model's own terms, from the values of its variables.
     fn describe(&self, variables: &[Variable], values: &[i64]) -> String {

@@ -203,5 +203,14 @@ pub(crate) fn write(name: &str, subject: &Subject<'_>) -> Result<Export> {
         Error::usage(format!("cannot write the format `{name}`"))
             .hint(format!("the formats that can be written: {}", names(Format::can_write)))
     };
-    writer.ok_or_else(unknown)?(subject)
+    let writer = writer.ok_or_else(unknown)?;
+    if subject.options.minimizes && (name == "mapa" || nets::FORMATS.iter().any(|format| format.name == name))
+    {
+        let error = Error::usage(format!("--minimize gives a list of states, which `{name}` cannot hold"));
+        return Err(error.hint("convert to IMCA, DRN, PRISM or JANI instead"));
+    }
+    let mut export = writer(subject)?;
+    let note = "minimised: labels and rewards are kept, but not the names of actions or the number of steps";
+    export.notes.extend(subject.options.minimizes.then(|| note.to_owned()));
+    Ok(export)
 }

@@ -9,6 +9,9 @@ use crate::{
 
 /// The model with the user's constants and goal built in, or why only its states can be listed.
 pub(super) fn program(subject: &Subject<'_>) -> Result<Result<Program, String>> {
+    if subject.options.minimizes {
+        return Ok(Err("minimising merges states".to_owned()));
+    }
     let system = subject.document.instantiate(subject.overrides, subject.reading);
     let mut goal = subject.goal.map(|goal| goal.expr.clone());
     let mut program = match &subject.document.content {

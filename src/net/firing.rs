@@ -4,6 +4,7 @@ use crate::{
     diagnostic::{Error, Result, Span},
     explore::{Dynamics, Fault, Generator, Successors, Weight, WeightCode, assignments},
     expr::{Field, Guards, IntCode, Layout, Overflow, Term, Value, Variable},
+    reduce::Move,
 };
 
 /// A net with its constants known.
@@ -33,6 +34,10 @@ pub(super) struct Rule {
 }
 
 impl Dynamics for Instance {
+    fn moves(&self) -> Vec<Move> {
+        self.as_moves().unwrap_or_default()
+    }
+
     fn generator<'a>(&'a self, layout: &Layout, _rewards: &[usize]) -> Box<dyn Generator + 'a> {
         let guards = Guards::new(self.rules.iter().map(|rule| &rule.enabled), layout);
         let rules = self.rules.iter().map(|rule| Compiled::new(rule, layout)).collect();

@@ -9,6 +9,7 @@ mod erlang;
 mod firing;
 mod instance;
 mod invariants;
+mod moves;
 mod stepper;
 
 pub(crate) use conflict::conflict_sets;

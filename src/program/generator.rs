@@ -10,6 +10,7 @@ use crate::{
     diagnostic::{Result, Span},
     explore::{Dynamics, Fault, Generator, Successors, Weight, WeightCode, check_distribution},
     expr::{Guards, Layout, RealCode},
+    reduce::Move,
 };
 
 struct Machine<'a> {
@@ -39,6 +40,10 @@ struct CompiledOutcome<'a> {
 }
 
 impl Dynamics for Instance {
+    fn moves(&self) -> Vec<Move> {
+        self.as_moves()
+    }
+
     fn generator<'a>(&'a self, layout: &Layout, rewards: &[usize]) -> Box<dyn Generator + 'a> {
         let (mut rules, mut guards) = (Vec::new(), Vec::new());
         for (position, step) in self.steps.iter().enumerate() {

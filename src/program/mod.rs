@@ -1,9 +1,10 @@
-//! Guarded commands over integer variables. PRISM, JANI and CADP networks are lowered to these.
+//! Guarded commands over integer variables. PRISM, JANI, MAPA and CADP networks are lowered to these.
 
 mod flatten;
 mod generator;
 mod initial;
 mod instance;
+mod moves;
 mod rules;
 mod update;
 

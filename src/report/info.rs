@@ -2,7 +2,7 @@
 
 use super::{Style, inert};
 use crate::{
-    check::info::{Info, NetInfo, Witness},
+    check::info::{Info, NetInfo, Reduction, Witness},
     formats::Export,
 };
 
@@ -49,6 +49,11 @@ impl Info {
         {
             let quoted: Vec<String> = names.iter().map(|name| format!("\"{name}\"")).collect();
             facts.extend((!quoted.is_empty()).then(|| (fact, quoted.join(", "))));
+        }
+        let mut before = self.size.states;
+        for Reduction { name, size } in &self.reductions {
+            let saved = std::mem::replace(&mut before, size.states).saturating_sub(size.states);
+            facts.push(("reduction", format!("{name}: saves {saved} states, leaves {}", size.states)));
         }
         facts.extend(self.net.iter().flat_map(NetInfo::facts));
         facts

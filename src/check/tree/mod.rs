@@ -87,8 +87,9 @@ impl<'a> TreeCheck<'a> {
         settings: &'a Settings,
         budget: &'a Budget,
     ) -> Self {
-        let (reductions, size) = (Reductions::ALL, Size::default());
-        Self { model, tree, signature, settings, budget, reductions, splits: true, tries_whole: true, size }
+        let reductions = if settings.reduces { Reductions::ALL } else { Reductions::NONE };
+        let (splits, size) = (settings.reduces, Size::default());
+        Self { model, tree, signature, settings, budget, reductions, splits, tries_whole: true, size }
     }
 
     pub fn answer(mut self, asked: &[Stored]) -> Result<(Size, Vec<Outcome>)> {
