@@ -1,7 +1,10 @@
 //! The time and memory that one job may use, and its channel for progress.
 
 use std::{
-    sync::Arc,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
     time::{Duration, Instant},
 };
 
@@ -24,6 +27,7 @@ pub(crate) type Observer = Arc<dyn Fn(Progress) + Send + Sync>;
 #[derive(Clone)]
 pub(crate) struct Budget {
     deadline: Option<Instant>,
+    pub interrupt: Option<Arc<AtomicBool>>,
     observer: Option<Observer>,
     /// The bytes that were free when the job began.
     pub memory: usize,
@@ -32,23 +36,33 @@ pub(crate) struct Budget {
 impl Budget {
     pub fn new(timeout: Option<Duration>, observer: Option<Observer>) -> Self {
         let deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
-        Self { deadline, observer, memory: free_memory() }
+        Self { deadline, interrupt: None, observer, memory: free_memory() }
     }
 
     /// The budget of one of `jobs` that run side by side, and report no progress.
     pub fn shared(&self, jobs: usize) -> Self {
-        Self { deadline: self.deadline, observer: None, memory: self.memory / jobs.max(1) }
+        Self { observer: None, memory: self.memory / jobs.max(1), ..self.clone() }
+    }
+
+    fn is_interrupted(&self) -> bool {
+        self.interrupt.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed))
     }
 
     pub fn is_spent(&self) -> bool {
-        self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+        self.is_interrupted() || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+    }
+
+    /// Why the budget is spent.
+    pub fn reason(&self) -> &'static str {
+        if self.is_interrupted() { "the work was interrupted" } else { "the time limit was reached" }
     }
 
     pub fn check(&self) -> Result<()> {
-        if self.is_spent() {
-            return Err(Error::limit("the time limit was reached").hint("allow more time with --timeout"));
+        match self.is_spent() {
+            true if self.is_interrupted() => Err(Error::limit(self.reason())),
+            true => Err(Error::limit(self.reason()).hint("allow more time with --timeout")),
+            false => Ok(()),
         }
-        Ok(())
     }
 
     pub fn report(&self, task: &'static str, done: u64, total: Option<u64>) {

@@ -212,28 +212,14 @@ fn underflow_at_tiny_rates_stays_within_the_bounds() {
 
 #[test]
 fn tied_choices_do_not_keep_the_search_going() {
-    // Each change of a unit passes through a choice between two copies of the whole, which are alike.
-    for count in 2..7 {
-        let unit = |i: usize| {
-            let rate = 1 + i % 3;
-            format!(
-                "<> !open & !d{i} -> {rate} : (d{i}'=true) & (open'=true); <> !open & d{i} -> {} : (d{i}'=false) & (open'=true);",
-                3 * rate
-            )
-        };
-        let (variables, units): (String, String) =
-            (0..count).map(|i| (format!("d{i} : bool;"), unit(i))).unzip();
-        let text = format!(
-            "ma module m open : bool; copy : bool; {variables} {units}
-            [] open -> (copy'=true) & (open'=false); [] open -> (copy'=false) & (open'=false); endmodule"
-        );
-        let all = (0..count).map(|i| format!("d{i}")).collect::<Vec<_>>().join("&");
-        let share = 0.25f64.powi(count as i32);
-        expect(
-            &model(&text),
-            &[(&format!("LRAmax=? [{all}]"), share), (&format!("LRAmin=? [{all}]"), share)],
-        );
-    }
+    // Twin gates race for their spares, so many choices are worth exactly the same. Repair is three times as
+    // fast as failure, and the top is down only while `S` and both of its own spares are.
+    let tree = model(
+        "toplevel T; T wsp G H U V; G wsp S Once X; H wsp S Once Y; S lambda=1 dorm=1 repair=3; Once lambda=1 dorm=1;
+        U lambda=1 dorm=1 repair=3; V lambda=1 dorm=1 repair=3; X lambda=1 dorm=1; Y lambda=1 dorm=1;",
+    );
+    let bounds = ask(&tree, "LRAmax=? [\"failed\"]").bounds;
+    assert!(holds(bounds, 1.0 / 64.0), "{bounds:?}");
 }
 
 #[test]

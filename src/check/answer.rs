@@ -110,7 +110,7 @@ impl Evaluator<'_> {
         };
         let reason = match bounds {
             _ if is_done => return None,
-            _ if self.budget.is_spent() => "the time limit was reached",
+            _ if self.budget.is_spent() => self.budget.reason(),
             _ if self.had_undecided.get() => "an inner threshold could not be decided in every state",
             _ if bounds.upper.abs() < 1e-280 => "the value is too small for 64-bit arithmetic",
             _ => {

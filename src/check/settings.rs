@@ -1,6 +1,9 @@
 //! How hard a job may work.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{Arc, atomic::AtomicBool},
+    time::Duration,
+};
 
 use crate::{
     budget::{Budget, Observer, Progress},
@@ -25,6 +28,8 @@ pub struct Settings {
     pub threads: Option<usize>,
     /// Whether a model is shrunk before it is solved, which changes no value. The default is `true`.
     pub reduces: bool,
+    /// Setting this flag, from any thread or a signal handler, ends the work as the timeout would.
+    pub interrupt: Option<Arc<AtomicBool>>,
     observer: Option<Observer>,
 }
 
@@ -36,6 +41,7 @@ impl Default for Settings {
             max_states: None,
             threads: None,
             reduces: true,
+            interrupt: None,
             observer: None,
         }
     }
@@ -69,7 +75,8 @@ impl Settings {
                 error.hint("it must be below 1, and at least 1e-14 to be within reach of 64-bit arithmetic")
             );
         }
-        let budget = Budget::new(self.timeout, self.observer.clone());
+        let mut budget = Budget::new(self.timeout, self.observer.clone());
+        budget.interrupt.clone_from(&self.interrupt);
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
         // Under a tight cap on memory, the stacks must leave room for the model.
         let affordable = (budget.memory / (8 * STACK_BYTES)).clamp(1, MOST_THREADS);

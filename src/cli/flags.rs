@@ -67,6 +67,27 @@ pub enum Command {
         #[command(flatten)]
         limits: LimitFlags,
     },
+    /// List the bundled models, or write one out to try
+    #[command(
+        after_help = "Example:\n  petrima example disks && petrima check disks.pnml --props disks.props"
+    )]
+    Example {
+        /// The model to write, with its questions
+        #[arg(value_parser = super::bundled::names())]
+        name: Option<String>,
+        /// Where to write it
+        #[arg(default_value = ".")]
+        folder: PathBuf,
+    },
+    /// Print the completions for a shell
+    #[command(after_help = "Example:\n  source <(petrima completions bash)")]
+    Completions {
+        /// The shell that is to read them
+        shell: clap_complete::Shell,
+    },
+    /// Print the manual page
+    #[command(after_help = "Example:\n  petrima man | man -l -")]
+    Man,
     /// Stand in for IMCA, with its flags and its output
     #[command(disable_help_flag = true)]
     Imca {

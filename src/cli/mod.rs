@@ -1,5 +1,6 @@
 //! Runs a command, and picks the exit status.
 
+mod bundled;
 mod check;
 mod flags;
 mod imca;
@@ -13,6 +14,7 @@ use std::{
     io::{self, Read, Write},
     path::{Path, PathBuf},
     process::ExitCode,
+    sync::{Arc, atomic::AtomicBool},
 };
 
 use clap::Parser;
@@ -68,6 +70,9 @@ impl Session {
         match command {
             Command::Check(flags) => self.check(&flags),
             Command::Report(flags) => self.report(&flags),
+            Command::Example { name, folder } => bundled::example(name.as_deref(), &folder),
+            Command::Completions { shell } => bundled::completions(shell),
+            Command::Man => bundled::manual(),
             Command::LinkImca { folder } => link::link(&folder),
             Command::Imca { arguments } => imca::imca(self, &arguments),
             Command::Info { model, output, limits } => {
@@ -117,6 +122,7 @@ impl Session {
         };
         self.tell(model.notes());
         let mut settings = limits.settings();
+        settings.interrupt = Some(catch_interrupt());
         let _bar = progress::Display::attach(&mut settings, self.is_quiet);
         Ok(job(&model, &settings)?)
     }
@@ -126,6 +132,15 @@ impl Session {
             let _ = writeln!(io::stderr(), "note: {}", note.replace(char::is_control, " "));
         }
     }
+}
+
+/// The first Ctrl-C sets the flag, and the second ends the process. If no handler can be set, the first does.
+fn catch_interrupt() -> Arc<AtomicBool> {
+    use signal_hook::{consts::SIGINT, flag};
+    let flag = Arc::new(AtomicBool::new(false));
+    _ = flag::register_conditional_shutdown(SIGINT, LIMIT_HIT.into(), flag.clone())
+        .and_then(|_| flag::register(SIGINT, flag.clone()));
+    flag
 }
 
 fn usage(message: &str) -> Failure {

@@ -196,6 +196,17 @@ fn birnbaum_importance() {
 }
 
 #[test]
+fn the_way_through_a_symmetric_tree_names_real_events() {
+    let text = "toplevel Top; Top and Left Right; Left and A B; Right and C D; A lambda=1; B lambda=9; C lambda=1; D lambda=9;";
+    let way = json(&report(&model(text), None, 1.0))["estimates"]["likeliest_failure"].clone();
+    let mut events: Vec<&str> =
+        way["steps"].as_array().unwrap().iter().filter_map(|step| step["fires"].as_str()).collect();
+    events.chunks_mut(2).for_each(<[_]>::sort_unstable);
+    assert_eq!(events, ["B", "D", "A", "C"]);
+    assert!((way["probability"].as_f64().unwrap() - 9.0 / 20.0 * 9.0 / 11.0 / 2.0).abs() < 1e-12);
+}
+
+#[test]
 fn a_net_has_tokens_throughputs_and_its_confusion() {
     let report = report(&open("nets/failover.pnml"), Some("Down>0"), 24.0);
     expect(&report, "tokens(Down)", Some(Optimum::Max), |_| 4.0 / 104.0);

@@ -61,7 +61,7 @@ impl Model {
         report.explain_mttf();
         report.derive_from_unavailability();
         let too_large = "The tree was solved in independent parts, which do not give this. A larger --max-states solves it whole.";
-        report.remark(&["downtime", "way"], too_large);
+        report.remark(&["downtime"], too_large);
         report.remark(
             &["failure_frequency", "mtbf", "mean_down_time"],
             if is_repaired { too_large } else { NO_REPAIR },

@@ -1,13 +1,11 @@
 //! The measures of a report, on a model whose states are all known.
 
-use std::{cmp::Reverse, collections::BinaryHeap};
-
 use rayon::prelude::*;
 
-use super::{Figure, Report, Way};
+use super::{Figure, Report};
 use crate::{
     analysis::{self, Horizon, Optimum, Phase, Task, indicator},
-    automaton::{Automaton, BitSet, NONE, Reward, complement},
+    automaton::{Automaton, BitSet, Reward, complement},
     budget::Budget,
     check::{answer::UNPRINTED, evaluate::Evaluator},
     numeric::{Ball, Bounds, UNIT},
@@ -179,47 +177,6 @@ impl<'a> Subject<'a> {
                 "Some runs stop failing or stay down for good, so their outages have no mean length.",
             );
         }
-    }
-
-    /// The run to a failure whose steps have the greatest product of probabilities, by Dijkstra's method.
-    pub fn likeliest_way(&self) -> Option<Way> {
-        const SHOWN_AT_EACH_END: usize = 25;
-        let Evaluator { system, space, .. } = self.evaluator;
-        let automaton = self.automaton;
-        let mut best = vec![(f64::INFINITY, NONE); automaton.states()];
-        best[..automaton.initial].fill((0.0, NONE));
-        // The bits of a cost that is not negative order like the number.
-        let mut queue: BinaryHeap<_> = (0..automaton.initial).map(|state| Reverse((0, state))).collect();
-        let last = loop {
-            let Reverse((bits, state)) = queue.pop()?;
-            if self.down.contains(state) {
-                break state;
-            }
-            for choice in
-                automaton.choices(state).filter(|_| f64::from_bits(bits) <= best[state].0).collect::<Vec<_>>()
-            {
-                let total = automaton.total_weight(choice);
-                for (target, weight) in automaton.branches(choice) {
-                    let cost = f64::from_bits(bits) + (total.ln() - weight.ln()).max(0.0);
-                    if cost < best[target].0 {
-                        best[target] = (cost, state as u32);
-                        queue.push(Reverse((cost.to_bits(), target)));
-                    }
-                }
-            }
-        };
-        let earlier = |&state: &usize| {
-            Some(best[state].1).filter(|&before| before != NONE).map(|before| before as usize)
-        };
-        let mut states: Vec<usize> = std::iter::successors(Some(last), earlier).collect();
-        states.reverse();
-        let omitted = states.len().saturating_sub(2 * SHOWN_AT_EACH_END);
-        states.drain(SHOWN_AT_EACH_END.min(states.len())..(SHOWN_AT_EACH_END + omitted).min(states.len()));
-        let step = |state: &usize| {
-            let action = earlier(state).and_then(|before| space.action_between(system, before, *state));
-            (action.map(str::to_owned), space.describe(system, *state))
-        };
-        Some(Way { steps: states.iter().map(step).collect(), omitted, probability: (-best[last].0).exp() })
     }
 }
 

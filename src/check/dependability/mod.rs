@@ -3,6 +3,7 @@
 mod importance;
 mod measures;
 mod net;
+mod way;
 mod weak_points;
 
 use super::{Model, Settings, Size, evaluate::Evaluator, resolve::resolve_condition};
@@ -222,8 +223,8 @@ impl Model {
                 report.provenance.assumptions.extend(self.net_notes(&system, &space, budget));
                 let subject = measures::Subject::new(evaluator, &truth.surely);
                 subject.measure(&times, &mut report);
-                report.way = subject.likeliest_way();
                 if self.tree().is_none() {
+                    report.way = way::likeliest_way(&system, &space, &truth.surely);
                     self.find_weak_points(&subject, &mut report);
                 }
                 self.describe_net(&subject, &mut report, settings)?;
@@ -233,6 +234,7 @@ impl Model {
             }
             Err(error) => return Err(error),
         }
+        self.tree().inspect(|tree| self.find_way_in_tree(tree, &down, &mut report, budget));
         self.find_importance(&text, &mut report, settings, budget);
         Ok(report)
     }

@@ -116,7 +116,13 @@ fn curves(report: &Report) -> Markup {
             }
             is_same
         });
-        let (title, x_label) = (title.to_owned(), format!("time in {}", measures::unit(report, 2.0)));
+        let (title, x_label) = (
+            title.to_owned(),
+            report
+                .options
+                .time_unit
+                .map_or("time".to_owned(), |_| format!("time in {}", measures::unit(report, 2.0))),
+        );
         (!points.is_empty()).then(|| {
             Plot { title, x_label, series: vec![Series { name: String::new(), points }], width: PLOT_WIDTH }
                 .draw()
