@@ -164,6 +164,24 @@ fn large_components_with_choices_and_plain_immediate_steps() {
 }
 
 #[test]
+fn long_runs_of_plain_immediate_steps() {
+    // Each move is followed by four immediate steps. The last level loops through them for ever.
+    let walk = model(
+        "ma module m x : [0..400]; k : [0..4]; [] k>1 -> (k'=k-1); [] k=1 -> (k'=x=400 ? 4 : 0);
+        <> k=0 & x>0 -> 1 : (x'=x-1) & (k'=4); <> k=0 -> 1 : (x'=x+1) & (k'=4); endmodule",
+    );
+    expect(
+        &walk,
+        &[
+            ("T=? [F x=399 & k=2]", 399.0 * 200.0),
+            ("T=? [F x=400 & k=0]", f64::INFINITY),
+            ("P=? [F x=400 & k=0]", 0.0),
+        ],
+    );
+    expect(&walk, &[("filter(max, P=? [x>0 U x=400], x=100 & k=3)", 0.25)]);
+}
+
+#[test]
 fn a_stiff_chain_that_never_settles() {
     // Wear goes through five slow stages beside a fast cycle, so the time to fail is Erlang.
     let worn = model(
@@ -212,14 +230,22 @@ fn underflow_at_tiny_rates_stays_within_the_bounds() {
 
 #[test]
 fn tied_choices_do_not_keep_the_search_going() {
-    // Twin gates race for their spares, so many choices are worth exactly the same. Repair is three times as
-    // fast as failure, and the top is down only while `S` and both of its own spares are.
-    let tree = model(
-        "toplevel T; T wsp G H U V; G wsp S Once X; H wsp S Once Y; S lambda=1 dorm=1 repair=3; Once lambda=1 dorm=1;
-        U lambda=1 dorm=1 repair=3; V lambda=1 dorm=1 repair=3; X lambda=1 dorm=1; Y lambda=1 dorm=1;",
-    );
-    let bounds = ask(&tree, "LRAmax=? [\"failed\"]").bounds;
-    assert!(holds(bounds, 1.0 / 64.0), "{bounds:?}");
+    // Twin gates race for their spares, so many choices are worth exactly the same. In the long run the top
+    // is down while its four repairable events are, each a quarter of the time.
+    let repaired: String =
+        ["S", "U", "V", "W"].map(|name| format!("{name} lambda=1 dorm=1 repair=3; ")).concat();
+    let tree = model(&format!(
+        "toplevel T; T wsp G H U V W; G wsp S Once X; H wsp S Once Y; {repaired}
+        Once lambda=1 dorm=1; X lambda=1 dorm=1; Y lambda=1 dorm=1;"
+    ));
+    expect(&tree, &[("LRAmax=? [\"failed\"]", 1.0 / 256.0)]);
+}
+
+#[test]
+fn a_rate_of_1e300_does_not_hang() {
+    let text = "ctmc module m s : [0..4]; [] s=0 -> 1 : (s'=1); [] s=1 -> 1e300 : (s'=2); [] s=2 -> 1 : (s'=3); endmodule";
+    let outcome = model(text).check(&["P=? [F<=1 s=3]"], &Settings::default()).unwrap().outcomes.remove(0);
+    assert!(holds(outcome.bounds, 1.0 - 2.0 * (-1.0f64).exp()), "{outcome:?}");
 }
 
 #[test]

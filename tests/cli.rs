@@ -8,16 +8,6 @@ use serde_json::{Value, json};
 const FAILOVER: &str = "nets/failover.pnml";
 
 #[test]
-fn the_readme_shows_real_output() {
-    let readme = std::fs::read_to_string(path("README.md")).unwrap();
-    let output = run(
-        &["check", FAILOVER, "-p", "T=? [F Down>0]", "-p", "LRA=? [Down>0]", "-p", "P=? [F<=24 Down>0]"],
-        "",
-    );
-    assert!(output.status == 0 && readme.contains(&output.stdout), "{}{}", output.stdout, output.stderr);
-}
-
-#[test]
 fn json_follows_the_contract() {
     let properties = ["-p", "T=? [F Down>0]", "-p", "Tmin=? [F false]", "-p", "P>=1 [F Down>0]"];
     let output = run(

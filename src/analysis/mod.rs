@@ -4,6 +4,7 @@
 //! ran out, an upper bound is 0 only if and whenever the value is 0, and the lower bound of a
 //! probability is 1 only if and whenever the value is 1.
 
+mod bypass;
 mod component;
 mod discrete;
 mod long_run;

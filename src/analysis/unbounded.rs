@@ -1,7 +1,9 @@
 //! Reachability and expected rewards without a time bound, as total-reward problems.
 
 use super::{
-    Optimum, Task, indicator,
+    Optimum, Task,
+    bypass::Bypass,
+    indicator,
     total::{self, Problem},
 };
 use crate::{
@@ -43,6 +45,9 @@ impl Region {
 
 /// The probability of leaving `open` into `won`; a run that never leaves counts if `staying_wins`.
 pub(crate) fn reach(task: Task<'_>, open: &BitSet, won: &BitSet, staying_wins: bool) -> Vec<Bounds> {
+    if let Some(bypass) = Bypass::new(task, |state, _| open.contains(state)) {
+        return bypass.solve(task, |task| reach(task, &bypass.set(open), &bypass.set(won), staying_wins));
+    }
     let region = &Region::new(task.automaton, open.clone());
     let ends = region.ends(task.automaton, |_, _| true);
     let stay = if staying_wins { Bounds::ONE } else { Bounds::ZERO };
@@ -52,6 +57,12 @@ pub(crate) fn reach(task: Task<'_>, open: &BitSet, won: &BitSet, staying_wins: b
 /// The expected reward until `goal`; infinite for a policy that may miss it.
 pub(crate) fn reward_until(task: Task<'_>, reward: &Reward, goal: &BitSet) -> Vec<Bounds> {
     let automaton = task.automaton;
+    if let Some(bypass) =
+        Bypass::new(task, |state, choice| !goal.contains(state) && reward.of(automaton, state, choice) == 0.0)
+    {
+        let reward = reward.of_states(automaton, &bypass.kept);
+        return bypass.solve(task, |task| reward_until(task, &reward, &bypass.set(goal)));
+    }
     let mut region = Region::new(automaton, complement(goal));
     let mut values = vec![Bounds::ZERO; automaton.states()];
     let is_minimising = task.optimum == Optimum::Min && automaton.has_choice();

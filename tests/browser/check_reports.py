@@ -34,8 +34,8 @@ def hostile_net(folder: Path) -> Path:
     text = (ROOT / "nets/failover.pnml").read_text()
     for place, name in zip(["Down", "Up"], HOSTILE, strict=True):
         shown = name.replace("<", "&lt;").replace(">", "&gt;")
-        assert f"<text>{place}</text>" in text
-        text = text.replace(f"<text>{place}</text>", f"<text>{shown}</text>")
+        opening = f'<place id="{place}">'
+        text = text.replace(opening, f"{opening}<name><text>{shown}</text></name>")
     path = folder / "hostile.pnml"
     path.write_text(text)
     return path

@@ -6,7 +6,10 @@
 
 use std::borrow::Cow;
 
-use super::equations::{Candidate, Equations, Objective};
+use super::{
+    contraction::Contraction,
+    equations::{Candidate, Equations, Objective},
+};
 use crate::{
     budget::Budget,
     numeric::{Factors, Krylov, LinearSystem, Ordering, PackedRows, Wide},
@@ -52,7 +55,9 @@ pub(super) struct Evaluation<'a> {
     objective: Objective,
     rows: Cow<'a, PackedRows>,
     outflows: Cow<'a, [f64]>,
-    pub anchor: Option<usize>,
+    /// If this is set, the rows and the anchor are those of its nodes.
+    contraction: Option<Contraction<'a>>,
+    anchor: Option<usize>,
     engine: Option<Engine>,
     /// For each state, the outflow summed up until the anchor is reached. Only elimination needs it.
     drain: Vec<f64>,
@@ -70,7 +75,13 @@ impl<'a> Evaluation<'a> {
         method: Method,
         budget: &'a Budget,
     ) -> Option<Self> {
-        let (rows, outflows) = if equations.has_choice() {
+        let is_contracted = equations.has_choice() && matches!(method, Method::Krylov { .. });
+        let contraction =
+            is_contracted.then(|| Contraction::new(equations, policy)).filter(|found| !found.kept.is_empty());
+        let start = contraction.as_ref().map_or(start, |contraction| contraction.nodes[start] as usize);
+        let (rows, outflows) = if let Some((rows, outflows)) = contraction.as_ref().map(Contraction::system) {
+            (Cow::Owned(rows), Cow::Owned(outflows))
+        } else if equations.has_choice() {
             let mut rows = PackedRows::default();
             for &choice in policy {
                 rows.push_row(
@@ -86,6 +97,7 @@ impl<'a> Evaluation<'a> {
             objective,
             rows,
             outflows,
+            contraction,
             anchor: None,
             engine: None,
             drain: Vec::new(),
@@ -114,6 +126,13 @@ impl<'a> Evaluation<'a> {
         Some(this)
     }
 
+    /// The state that is the anchor.
+    pub fn anchor(&self) -> Option<usize> {
+        self.anchor.map(|anchor| {
+            self.contraction.as_ref().map_or(anchor, |contraction| contraction.kept[anchor] as usize)
+        })
+    }
+
     fn system(&self) -> LinearSystem<'_> {
         let exits = (self.objective == Objective::Total).then_some(&*self.outflows);
         LinearSystem { rows: &self.rows, exits, anchor: self.anchor }
@@ -127,6 +146,7 @@ impl<'a> Evaluation<'a> {
     /// The outflow summed up from a state to the anchor, and then over one more excursion.
     #[inline]
     pub fn drain_around(&self, state: usize) -> f64 {
+        let state = self.contraction.as_ref().map_or(state, |contraction| contraction.nodes[state] as usize);
         let drain = match &self.engine {
             Some(Engine::Iterative(krylov, _)) => krylov.drain(state).0,
             _ => self.drain.get(state).copied().unwrap_or(0.0),
@@ -176,7 +196,20 @@ impl<'a> Evaluation<'a> {
         sizes: &mut [f64],
         tolerance: f64,
     ) -> Option<()> {
-        let step = residuals;
+        if let Some(contraction) = &self.contraction {
+            let mut step = contraction.contract(residuals);
+            let mut sizes: Vec<f64> = contraction.kept.iter().map(|&state| sizes[state as usize]).collect();
+            candidate.base.add(self.solve(&mut step, &mut sizes, tolerance)?);
+            residuals.iter_mut().zip(&contraction.nodes).for_each(|(own, &node)| *own += step[node as usize]);
+        } else {
+            candidate.base.add(self.solve(residuals, sizes, tolerance)?);
+        }
+        candidate.offsets.iter_mut().zip(&*residuals).for_each(|(offset, step)| offset.add(*step));
+        Some(())
+    }
+
+    /// Replaces the residuals by the offsets' step, and returns that of the base.
+    fn solve(&self, step: &mut [f64], sizes: &mut [f64], tolerance: f64) -> Option<f64> {
         match self.engine.as_ref()? {
             Engine::Direct(factors) => {
                 let own = self.anchor.map_or(0.0, |anchor| step[anchor]);
@@ -192,18 +225,15 @@ impl<'a> Evaluation<'a> {
                 krylov.solve(system, step, sizes, (tolerance, *limit), self.budget).then_some(())?;
             }
         }
-        if let Some(anchor) = self.anchor {
-            candidate.base.add(std::mem::take(&mut step[anchor]));
-        }
-        candidate.offsets.iter_mut().zip(&*step).for_each(|(offset, step)| offset.add(*step));
-        Some(())
+        Some(self.anchor.map_or(0.0, |anchor| std::mem::take(&mut step[anchor])))
     }
 
     /// Restates the candidate so that the anchor's offset is 0, or the base if there is no anchor.
     pub fn rebase(&self, candidate: &mut Candidate) {
         let base = candidate.base;
-        let shift =
-            self.anchor.map_or(Wide { high: -base.high, low: -base.low }, |anchor| candidate.offsets[anchor]);
+        let shift = self
+            .anchor()
+            .map_or(Wide { high: -base.high, low: -base.low }, |anchor| candidate.offsets[anchor]);
         for part in [shift.high, shift.low].into_iter().filter(|&part| part != 0.0) {
             candidate.offsets.iter_mut().for_each(|offset| offset.add(-part));
             if self.objective == Objective::Total {

@@ -3,6 +3,7 @@
 //! Policy iteration finds the solution. Solving again with every cost lowered, then raised, by a small
 //! slack gives two candidates whose residuals have a definite sign, which is what [`proof`] checks.
 
+mod contraction;
 mod equations;
 mod evaluation;
 mod nodes;

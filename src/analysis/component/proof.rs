@@ -37,14 +37,16 @@ impl Side {
     }
 }
 
-/// A choice's residual, and a bound on its distance from the residual in the true model.
-#[inline]
+/// A choice's residual, and a bound on its distance from the residual in the true model. `visit` sees each
+/// branch on the way.
+#[inline(always)]
 pub(super) fn residual(
     equations: &Equations,
     candidate: &Candidate,
     state: usize,
     choice: usize,
     cost: f64,
+    mut visit: impl FnMut(usize, f64),
 ) -> (f64, f64) {
     let own = candidate.offsets[state];
     let (level, level_size) = level(equations, candidate, state);
@@ -54,6 +56,7 @@ pub(super) fn residual(
         let (difference, difference_size) = candidate.offsets[target].minus(own);
         sum += weight * difference;
         size += weight * difference_size;
+        visit(target, weight);
     }
     (sum, size * equations.error() + TINY)
 }
@@ -75,7 +78,8 @@ pub(super) fn holds(
     state: usize,
     choice: usize,
 ) -> bool {
-    let (value, error) = residual(equations, candidate, state, choice, side.of(equations.costs[choice]));
+    let (value, error) =
+        residual(equations, candidate, state, choice, side.of(equations.costs[choice]), |_, _| {});
     // False for NaN, so an overflow proves nothing.
     error.is_finite() && side.sign() * value <= -error
 }

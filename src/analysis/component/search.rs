@@ -78,7 +78,7 @@ impl<'a> Search<'a> {
         self.policy
     }
 
-    #[inline]
+    #[inline(always)]
     fn balance(
         &self,
         candidate: &Candidate,
@@ -89,14 +89,13 @@ impl<'a> Search<'a> {
         let equations = self.equations;
         let (costs, outflow) = (equations.costs[choice], equations.outflows[choice]);
         let cost = shift.map_or_else(|| costs.value(), |shift| shift.side.of(costs));
-        let (residual, error) = proof::residual(equations, candidate, state, choice, cost);
-
         let Candidate { base, offsets } = shift.map_or(candidate, |shift| shift.centre);
         let mut weight = if equations.objective == Objective::Total { outflow } else { 0.0 };
         let mut size = costs.value() + outflow * base.high.abs();
-        for (target, share) in equations.rows.row(choice) {
-            (weight, size) = (weight + share, size + share * offsets[target].high.abs());
-        }
+        let (residual, error) =
+            proof::residual(equations, candidate, state, choice, cost, |target, share| {
+                (weight, size) = (weight + share, size + share * offsets[target].high.abs());
+            });
         // An offset is a difference of two sums over an excursion, and is only as exact as they are.
         let cancelled = self.evaluation.as_ref().map_or(0.0, |evaluation| evaluation.drain_around(state));
         let own = offsets[state].high.abs() + cancelled * base.high.abs();
@@ -155,7 +154,7 @@ impl<'a> Search<'a> {
         } else if is_centre {
             evaluation.rebase(candidate);
         }
-        (self.anchor, self.evaluation) = (evaluation.anchor, Some(evaluation));
+        (self.anchor, self.evaluation) = (evaluation.anchor(), Some(evaluation));
         Some(())
     }
 
@@ -194,6 +193,10 @@ impl<'a> Search<'a> {
             }
             let tolerance = (aim * (0.2 * self.slack).max(roughness)).max(1e-12 * defect);
             self.evaluation.as_ref()?.correct(candidate, &mut residuals, &mut sizes, tolerance)?;
+            if roughness > 0.0 {
+                // The policy is about to change anyway.
+                return Some(());
+            }
         }
     }
 

@@ -48,7 +48,7 @@ impl<'a> Implicit<'a> {
     /// `rate` is the largest exit rate, and `duration` the last of `times` with the error of all.
     pub fn new(flow: &'a Flow, times: &'a [f64], duration: Ball, rate: f64) -> Self {
         const FIRST_JUMPS: f64 = 200.0;
-        let quarterings = ((rate * duration.mid / FIRST_JUMPS).log2() / 2.0).round().clamp(1.0, 25.0);
+        let quarterings = ((rate * duration.mid / FIRST_JUMPS).log2() / 2.0).round().clamp(1.0, 500.0);
         let start = duration.mid * 0.25f64.powi(quarterings as i32);
         let times = &times[times.partition_point(|&time| time <= start)..];
         let mut values = vec![RBig::ONE, RBig::from(1 - SPAN)];
@@ -64,7 +64,8 @@ impl<'a> Implicit<'a> {
         1.5 * (self.duration.mid / self.start).log2() + self.times.len() as f64
     }
 
-    /// The predicted work, in entries of a sweep; infinite if the factors would not fit in memory.
+    /// The predicted work, in entries of a sweep; infinite if the factors would not fit in memory, or
+    /// the start is out of reach.
     pub fn cost(&self, budget: &Budget) -> f64 {
         let (operations, entries) = self.resolvent.cost();
         let factorisations =
@@ -72,7 +73,8 @@ impl<'a> Implicit<'a> {
         let bytes = 16.0 * entries + (8 * MOST_TERMS * self.flow.nodes()) as f64;
         let work = factorisations * operations
             + 15.0 * self.segments() * (entries + 2.0 * self.flow.entries() as f64);
-        if bytes < budget.memory as f64 / 4.0 { 3.0 * work } else { f64::INFINITY }
+        let is_feasible = bytes < budget.memory as f64 / 4.0 && self.start * self.flow.rate() < 1e5;
+        if is_feasible { 3.0 * work } else { f64::INFINITY }
     }
 
     /// Bounds for the wanted nodes at the first of `times`, given the timed nodes' values at `start`. It

@@ -9,7 +9,7 @@ use std::{cmp::Reverse, collections::BinaryHeap};
 use super::{Horizon, Phase, Timeline, escape::escape, solve, supports};
 use crate::{
     analysis::Task,
-    automaton::{Automaton, BitSet, NONE, Reward, set_of},
+    automaton::{Automaton, BitSet, NONE, set_of},
     numeric::{Ball, Bounds, PackedRows, Rows, UNIT},
 };
 
@@ -108,18 +108,9 @@ impl Part {
         })
     }
 
-    fn reward(&self, whole: &Automaton, reward: &Reward) -> Reward {
-        let states = || self.states.iter().map(|&state| state as usize);
-        let per_time = states().filter_map(|state| reward.per_time.get(state).copied()).collect();
-        let per_choice = states()
-            .flat_map(|state| whole.choices(state))
-            .filter_map(|choice| reward.per_choice.get(choice).copied());
-        Reward { per_time, per_choice: per_choice.collect(), error: reward.error }
-    }
-
     fn solve(&self, task: Task<'_>, whole: &Automaton, horizon: &Horizon<'_>, times: &[Ball]) -> Timeline {
         let of_phase = |phase: &Phase<'_>| {
-            let reward = phase.reward.map(|reward| self.reward(whole, reward));
+            let reward = phase.reward.map(|reward| reward.of_states(whole, &self.states));
             (self.restrict(phase.open, [false; 3]), self.restrict(phase.won, [false, true, false]), reward)
         };
         let restricted: Vec<_> = horizon.phases.iter().map(of_phase).collect();

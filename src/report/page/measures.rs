@@ -63,7 +63,7 @@ fn cell(report: &Report, figure: &Figure, is_time: bool) -> Markup {
         strong { (rounded(value, 5)) }
         @if is_time && value.is_finite() && report.options.time_unit.is_some() { " " (unit(report, value)) }
         @if let Some(restated) = restated { span.aside { (restated) } }
-        @if lower != upper { small { "[" (shortest(lower)) ", " (shortest(upper)) "]" } }
+        @if lower != upper { small { span.number { "[" (shortest(lower)) "," } " " span.number { (shortest(upper)) "]" } } }
         @if let Some(limit) = &figure.limit { small.limit { "Wider than asked: " (limit) "." } }
     }
 }
