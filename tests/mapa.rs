@@ -163,7 +163,7 @@ fn polling_is_as_small_as_published() {
         Buffer(side : {1..2}, line : Queue) =
              size(line) < 2 => <2 * side + 1> . sum(job : {1..3}, tau . Buffer[side, add(line, job)])
           ++ size(line) > 0 => give(head(line)) . psum(0.9 -> Buffer[side, tail(line)] ++ 0.1 -> Buffer[])
-        Worker = sum(job : {1..3}, take(job) . <2 * job> . tau . Worker[])
+        Worker = sum(job : {1..3}, take(job) . <2 * job> . finish(job) . Worker[])
         init Buffer[1, empty] || Buffer[2, empty] || Worker
         comm (give, take, pass) encap give, take
         reachCondition size(line_1) + size(line_2) = 4";
@@ -207,7 +207,7 @@ fn a_dead_variable_is_reset_and_an_order_of_independent_steps_is_dropped() {
     let forks = "global g : Bool = F P = go . a . F => P[] Q = <2> . setGlobal(g, T) . F => Q[]
         init P || P || P || P || Q reachCondition g";
     let [whole, reduced] = [unreduced(), Settings::default()].map(|own| states(forks, &own));
-    assert_eq!((whole.size.states, reduced.size.states), (83, 4));
+    assert_eq!((whole.size.states, reduced.size.states), (83, 3));
     // The model has a choice, so there are two outcomes.
     assert_eq!((whole.outcomes.len(), reduced.outcomes.len()), (2, 2));
 }

@@ -132,9 +132,8 @@ impl<'a> Explorer<'a> {
         let generator = system.dynamics.generator(layout, &request.rewards);
         let stop = request.stop.as_ref().map(|term| BoolCode::new(term, layout));
         let max_states = request.max_states.unwrap_or(DEFAULT_MAX_STATES).min(MAX_INDEX);
-        let shortcuts = &request.shortcuts;
         let skipper =
-            (!shortcuts.is_empty()).then(|| Skipper::new(shortcuts, system, layout, skipped_choice));
+            (!request.shortcuts.is_empty()).then(|| Skipper::new(request, system, layout, skipped_choice));
         Self { system, request, budget, layout, generator, stop, skipper, max_states }
     }
 

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::{Fault, Generator, Successors, System};
+use super::{Fault, Generator, Request, Successors, System};
 use crate::{
     automaton::Time,
     expr::{Field, Guards, IntCode, Layout, Overflow},
@@ -50,11 +50,13 @@ pub(super) struct Skipper<'a> {
     /// For each control variable, the patches for each of its values.
     resets: Vec<(Field, Vec<Vec<Patch>>)>,
     skipped_choice: Option<&'a AtomicBool>,
+    /// How many rewards the generator pays.
+    rewards: usize,
 }
 
 impl<'a> Skipper<'a> {
     pub fn new(
-        shortcuts: &Shortcuts,
+        Request { shortcuts, rewards, .. }: &Request,
         system: &'a System,
         layout: &'a Layout,
         skipped_choice: &'a AtomicBool,
@@ -82,11 +84,12 @@ impl<'a> Skipper<'a> {
             steps: shortcuts.confluent.iter().map(effects).collect(),
             resets: shortcuts.resets.iter().map(reset).collect(),
             skipped_choice: shortcuts.watches_choice.then_some(skipped_choice),
+            rewards: rewards.len(),
         }
     }
 
     pub fn apply(&self, targets: &mut [u64], generator: &dyn Generator) -> Result<(), Fault> {
-        let (mut enabled, mut next, mut probe) = (Vec::new(), Vec::new(), Successors::new(0, &[]));
+        let (mut enabled, mut next, mut probe) = (Vec::new(), Vec::new(), Successors::new(self.rewards, &[]));
         for target in targets.chunks_exact_mut(self.layout.words) {
             for _ in 0..if self.steps.is_empty() { 0 } else { MOST_SKIPPED } {
                 enabled.clear();

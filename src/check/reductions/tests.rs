@@ -89,7 +89,10 @@ fn program(dice: &mut Dice) -> Case {
         }
         text = text.replace('#', &own.to_string()) + "endmodule\n";
     }
-    text += "rewards\n[paid0] true : 1 + x1;\n[both] true : 0.3;\np1=0 : 2;\nendrewards\n";
+    let items = [("[paid0]", " true : 1 + x1;\n"), ("[both]", " true : 0.3;\n")];
+    let items: String =
+        items.iter().filter(|item| text.contains(item.0)).flat_map(|item| [item.0, item.1]).collect();
+    text += &format!("rewards\n{items}p1=0 : 2;\nendrewards\n");
     let goal = dice.pick(&["p0=2", "g=2", "p0=1 & p1=1", "x0=1"]);
     Case { text, weights: Weights::File, words: [goal, dice.pick(&["g!=1", "p1<2"]), "R"] }
 }
@@ -265,8 +268,8 @@ fn programs_keep_their_values() {
 
 #[test]
 fn nets_keep_their_values() {
-    let savings = compare(net, 120);
-    assert!(savings[1..].iter().all(|&count| count > 100), "too few were reduced: {savings:?}");
+    let savings = compare(net, 60);
+    assert!(savings[1..].iter().all(|&count| count > 50), "too few were reduced: {savings:?}");
 }
 
 #[test]

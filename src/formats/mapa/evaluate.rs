@@ -16,6 +16,8 @@ const QUEUE_FUNCTIONS: [&str; 10] =
 const FUNCTIONS: &str = "and or not eq plus minus multiply divide power lt leq gt geq min max mod ifthenelse \
     count wcount concat";
 
+pub const LEAST_QUEUE_LIMIT: i64 = 8;
+
 /// The variables in scope. A later one hides an earlier one.
 pub type Frame = Vec<(String, Data)>;
 
@@ -60,7 +62,7 @@ impl<'a> Evaluator<'a> {
             globals,
             symbols,
             supplied,
-            queue_limit: 0,
+            queue_limit: LEAST_QUEUE_LIMIT as usize,
             item_sort,
         };
         for (name, formula) in &specification.constants {

@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashSet};
 use super::{
     compose::SILENT,
     data::{Data, Sort},
-    evaluate::{Evaluator, Frame, look_up},
+    evaluate::{Evaluator, Frame, LEAST_QUEUE_LIMIT, look_up},
     linear::{Label, Summand, Workshop},
     store::Domain,
     syntax::{Binder, Goal, Name, Specification, System, TypeName},
@@ -27,8 +27,8 @@ pub fn lower(all: &Specification, system: &System, overrides: &Overrides) -> Res
         Vec::from_iter(all.unused.iter().map(|item| format!("`{item}` has no effect on the automaton")));
     let parameters = all.equations.iter().flat_map(|equation| &equation.1.parameters);
     let binders: Vec<&Binder> = parameters.chain(all.globals.iter().map(|global| &global.0)).collect();
+    evaluator.queue_limit = queue_limit(&evaluator, &binders, overrides)?;
     if binders.iter().any(|binder| matches!(&binder.ty, TypeName::Named(name) if name.text == "Queue")) {
-        evaluator.queue_limit = queue_limit(&evaluator, &binders, overrides)?;
         notes.push(format!(
             "a queue of more than {} items is an error; -c {QUEUE_LIMIT}=... makes room for more",
             evaluator.queue_limit
@@ -91,7 +91,6 @@ pub fn lower(all: &Specification, system: &System, overrides: &Overrides) -> Res
 /// Unless the user sets it, the limit exceeds the small constants and ranges, one of which is as a rule
 /// the capacity that the guards enforce.
 fn queue_limit(evaluator: &Evaluator<'_>, binders: &[&Binder], overrides: &Overrides) -> Result<usize> {
-    const LEAST: i64 = 8;
     const SMALL: i64 = 64;
     const MOST: i64 = 1_000;
     let number = |data: &Data| if let Data::One(term, _) = data { term.value()?.as_int() } else { None };
@@ -111,7 +110,8 @@ fn queue_limit(evaluator: &Evaluator<'_>, binders: &[&Binder], overrides: &Overr
         _ => None,
     });
     let sizes = evaluator.constants.iter().filter_map(|own| number(&own.1)).chain(ranges).chain(supplied);
-    Ok(sizes.filter(|&size| size <= SMALL).fold(LEAST, |limit, size| limit.max(size + 1)) as usize)
+    Ok(sizes.filter(|&size| size <= SMALL).fold(LEAST_QUEUE_LIMIT, |limit, size| limit.max(size + 1))
+        as usize)
 }
 
 /// Lets properties use the constants and the members of enumerations.
