@@ -34,8 +34,16 @@ fn average(task: Task<'_>, reward: &Reward, duration: Duration<'_>, ceiling: f64
     let automaton = task.automaton;
     let region = Region::new(automaton, automaton.all_states());
     let ends = region.ends(automaton, |_, _| true);
-    let local = RefCell::new(vec![NONE; automaton.states()]);
     let average = Average { task, reward, duration, ceiling, ends: &ends };
+    if !automaton.has_choice() && region.components.len() == 1 {
+        // The usual case needs no memory beside that of its equations.
+        let (equations, below_ceiling) =
+            average.equations(region.components.get(0), &mut vec![NONE; automaton.states()], &mut Vec::new());
+        drop(region);
+        let gain = average.solve(equations, below_ceiling, &mut Vec::new());
+        return vec![gain; automaton.states()];
+    }
+    let local = RefCell::new(vec![NONE; automaton.states()]);
     let gain = |members: &[u32]| average.gain(members, &mut local.borrow_mut());
     let problem = Problem { region: &region, reward: None, ends: &ends, ceiling };
     let values = vec![Bounds::ZERO; automaton.states()];
@@ -55,16 +63,21 @@ impl Average<'_> {
     fn gain(&self, members: &[u32], local: &mut [u32]) -> Bounds {
         let (task, mut origins, mut chosen) = (self.task, Vec::new(), Vec::new());
         let (equations, below_ceiling) = self.equations(members, local, &mut origins);
-        let gain = self.exact_gain(&equations, below_ceiling, &mut chosen).unwrap_or_else(|| {
-            let witness = task.policy.map(|_| &mut chosen);
-            component::enclose(&equations, task.optimum, task.precision * 0.75, task.budget, witness)[0]
-        });
+        let gain = self.solve(equations, below_ceiling, &mut chosen);
         if let Some(policy) = task.policy {
             let chosen = || chosen.iter().map(|&choice| origins[choice as usize]);
             chosen().for_each(|(state, choice)| policy.set(state, choice));
             let is_inside = |choice| self.ends.internal.contains(choice);
             policy.steer(task.automaton, members, chosen().map(|origin| origin.0), is_inside);
         }
+        gain
+    }
+
+    fn solve(&self, equations: Equations, below_ceiling: BitSet, chosen: &mut Vec<u32>) -> Bounds {
+        let Task { optimum, precision, budget, policy, .. } = self.task;
+        let gain = self.exact_gain(&equations, below_ceiling, chosen).unwrap_or_else(|| {
+            component::enclose(&equations, optimum, precision * 0.75, budget, policy.map(|_| chosen))[0]
+        });
         gain.min(Bounds::exact(self.ceiling))
     }
 

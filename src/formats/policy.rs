@@ -25,7 +25,7 @@ pub struct Policy {
 pub(crate) struct Rule {
     /// Only a row of CSV has one.
     #[serde(default, skip_serializing)]
-    pub version: Option<u32>,
+    pub version: Option<f64>,
     pub state: String,
     pub choice: String,
     #[serde(default)]
@@ -70,8 +70,8 @@ impl Policy {
     }
 }
 
-fn check_version(version: Option<u64>, span: &Span) -> Result<()> {
-    match version.filter(|&version| version != u64::from(VERSION)) {
+fn check_version(version: Option<f64>, span: &Span) -> Result<()> {
+    match version.filter(|&version| version != f64::from(VERSION)) {
         Some(version) => Err(Error::at(span, format!("this policy has version {version}, not {VERSION}"))
             .hint("use a newer petrima")),
         None => Ok(()),
@@ -91,7 +91,7 @@ fn json(input: &Input) -> Result<Policy> {
         Error::at(&line(input, error.line()), format!("this is not a policy: {error}"))
     };
     let head: serde_json::Value = serde_json::from_str(input.text()).map_err(failure)?;
-    check_version(head["version"].as_u64(), &line(input, 1))?;
+    check_version(head["version"].as_f64(), &line(input, 1))?;
     let File { property, mut rules } = serde_json::from_str(input.text()).map_err(failure)?;
     let mut places = input.text().match_indices("\"state\"").map(|(_, key)| input.source.span_of(key));
     rules.iter_mut().for_each(|rule| rule.span = places.next().unwrap_or_default());
@@ -125,12 +125,15 @@ fn csv(input: &Input) -> Result<Policy> {
     let mut rules = Vec::new();
     for record in reader.records() {
         let record = record.map_err(failure)?;
+        if record.iter().all(str::is_empty) {
+            continue;
+        }
         let start = record.position().map_or(0, |position| position.byte() as usize);
         let rule = Rule {
             span: input.source.span(start..start),
             ..record.deserialize(Some(&header)).map_err(failure)?
         };
-        check_version(rule.version.map(u64::from), &rule.span)?;
+        check_version(rule.version, &rule.span)?;
         rules.push(rule);
     }
     Ok(Policy { property: None, deadline: None, rules })

@@ -224,7 +224,7 @@ impl Model {
                 let subject = measures::Subject::new(evaluator, &truth.surely);
                 subject.measure(&times, &mut report);
                 if self.tree().is_none() {
-                    report.way = way::likeliest_way(&system, &space, &truth.surely);
+                    report.find_way(&system, &space, &truth.surely, budget);
                     self.find_weak_points(&subject, &mut report);
                 }
                 self.describe_net(&subject, &mut report, settings)?;

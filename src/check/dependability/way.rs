@@ -2,14 +2,16 @@
 
 use std::{cmp::Reverse, collections::BinaryHeap};
 
+use hashbrown::{HashMap, HashSet};
+
 use super::{Report, Way};
 use crate::{
     automaton::{BitSet, NONE},
     budget::Budget,
     check::Model,
-    diagnostic::Result,
-    explore::{Request, StateSpace, System, explore},
-    expr::{Form, Namespace, Type},
+    diagnostic::{Error, Result},
+    explore::{Replay, StateSpace, System},
+    expr::{BoolCode, Form, Layout, Namespace, Type},
     property::Property,
     tree::{FaultTree, Reductions},
 };
@@ -23,8 +25,7 @@ impl Model {
         report: &mut Report,
         budget: &Budget,
     ) {
-        const MOST_STATES: usize = 300_000;
-        let search = || -> Result<Option<Way>> {
+        let way = || -> Result<Option<Way>> {
             let is_named = |name: &String| {
                 down.expr
                     .any(&mut |part| matches!(&part.form, Form::Name(Namespace::Label, own) if own == name))
@@ -35,58 +36,99 @@ impl Model {
             let reductions = Reductions { forgets: true, fixes_order: true, ..Reductions::NONE };
             let lowered = tree.watching(&watched, &self.system()?.scope, reductions)?;
             let system = self.completed(tree.system(lowered, &watched, &self.overrides, reductions)?)?;
-            let condition = system.scope.resolve_as(&down.expr, Type::Bool)?;
-            let request = Request {
-                stop: Some(condition.clone()),
-                max_states: Some(MOST_STATES),
-                ..Request::default()
-            };
-            let space = explore(&system, &request, budget)?;
-            Ok(likeliest_way(&system, &space, &space.satisfying(&system, &condition)?))
+            let layout = Layout::new(&system.variables);
+            let condition = BoolCode::new(&system.scope.resolve_as(&down.expr, Type::Bool)?, &layout);
+            search(&system, &layout, &|state| condition.evaluate(state).unwrap_or(false), budget)
         };
-        match search() {
-            Ok(way) => report.way = way,
-            Err(_) => report
-                .remark(&["way"], "The tree has too many states to search, or the condition holds a query."),
+        report.set_way(way());
+    }
+}
+
+impl Report {
+    pub(super) fn find_way(&mut self, system: &System, space: &StateSpace, down: &BitSet, budget: &Budget) {
+        let down: HashSet<&[u64]> = down.ones().map(|state| space.state(state)).collect();
+        self.set_way(if down.is_empty() {
+            Ok(None)
+        } else {
+            search(system, &space.layout, &|state| down.contains(state), budget)
+        });
+    }
+
+    fn set_way(&mut self, way: Result<Option<Way>>) {
+        match way {
+            Ok(way) => self.way = way,
+            Err(error) => self.remark(&["way"], &format!("The search failed: {}.", error.message())),
         }
     }
 }
 
-/// The run to a failure whose steps have the greatest product of probabilities, by Dijkstra's method.
-pub(super) fn likeliest_way(system: &System, space: &StateSpace, down: &BitSet) -> Option<Way> {
-    const SHOWN_AT_EACH_END: usize = 25;
-    let automaton = &space.automaton;
-    let mut best = vec![(f64::INFINITY, NONE); automaton.states()];
-    best[..automaton.initial].fill((0.0, NONE));
+/// How the likeliest known run reaches a state.
+struct Arrival {
+    state: Box<[u64]>,
+    /// Minus the logarithm of the run's probability.
+    cost: f64,
+    before: u32,
+    action: u32,
+}
+
+/// The run to a failure whose steps have the greatest product of probabilities, by Dijkstra's method. It
+/// generates only the states that are likelier than that run, so it serves models too large to explore.
+fn search(
+    system: &System,
+    layout: &Layout,
+    is_down: &dyn Fn(&[u64]) -> bool,
+    budget: &Budget,
+) -> Result<Option<Way>> {
+    const MOST_WORDS: usize = 8_000_000;
+    let failure = || Error::limit("a state could not be generated");
+    let (mut initial, mut replay) = (Vec::new(), Replay::new(system, layout));
+    system.dynamics.generator(layout, &[]).initial_states(&mut initial).map_err(|_| failure())?;
+    let start = |state: &[u64]| Arrival { state: state.into(), cost: 0.0, before: NONE, action: NONE };
+    let mut arrivals: Vec<Arrival> = initial.chunks(layout.words).map(start).collect();
+    let mut numbers: HashMap<Box<[u64]>, usize> =
+        arrivals.iter().map(|arrival| arrival.state.clone()).zip(0..).collect();
     // The bits of a cost that is not negative order like the number.
-    let mut queue: BinaryHeap<_> = (0..automaton.initial).map(|state| Reverse((0, state))).collect();
-    let last = loop {
-        let Reverse((bits, state)) = queue.pop()?;
-        if down.contains(state) {
-            break state;
+    let mut queue: BinaryHeap<_> = (0..arrivals.len()).map(|number| Reverse((0, number))).collect();
+    while let Some(Reverse((bits, number))) = queue.pop() {
+        let (cost, state) = (f64::from_bits(bits), arrivals[number].state.clone());
+        if cost > arrivals[number].cost {
+            continue;
+        } else if is_down(&state) {
+            return Ok(Some(tell(system, layout, &arrivals, number)));
+        } else if arrivals.len() * (layout.words + 8) > MOST_WORDS {
+            return Err(Error::limit("too many other runs are likelier than any that fails"));
         }
-        for choice in
-            automaton.choices(state).filter(|_| f64::from_bits(bits) <= best[state].0).collect::<Vec<_>>()
-        {
-            let total = automaton.total_weight(choice);
-            for (target, weight) in automaton.branches(choice) {
-                let cost = f64::from_bits(bits) + (total.ln() - weight.ln()).max(0.0);
-                if cost < best[target].0 {
-                    best[target] = (cost, state as u32);
+        budget.check()?;
+        let steps: Vec<_> = replay.steps(&state).ok_or_else(failure)?.collect();
+        for choice in steps.chunk_by(|a, b| a.choice == b.choice) {
+            let total: f64 = choice.iter().map(|step| step.weight).sum();
+            for step in choice {
+                let cost = cost + (total.ln() - step.weight.ln()).max(0.0);
+                let target = *numbers.entry(step.target.into()).or_insert_with(|| {
+                    arrivals.push(Arrival { cost: f64::INFINITY, ..start(step.target) });
+                    arrivals.len() - 1
+                });
+                let arrival = &mut arrivals[target];
+                if cost < arrival.cost {
+                    (arrival.cost, arrival.before, arrival.action) = (cost, number as u32, step.action);
                     queue.push(Reverse((cost.to_bits(), target)));
                 }
             }
         }
+    }
+    Ok(None)
+}
+
+fn tell(system: &System, layout: &Layout, arrivals: &[Arrival], last: usize) -> Way {
+    const SHOWN_AT_EACH_END: usize = 25;
+    let mut run: Vec<&Arrival> =
+        std::iter::successors(Some(&arrivals[last]), |arrival| arrivals.get(arrival.before as usize))
+            .collect();
+    run.reverse();
+    let omitted = run.len().saturating_sub(2 * SHOWN_AT_EACH_END);
+    run.drain(SHOWN_AT_EACH_END.min(run.len())..(SHOWN_AT_EACH_END + omitted).min(run.len()));
+    let step = |arrival: &&Arrival| {
+        (system.actions.get(arrival.action as usize).cloned(), system.describe(layout, &arrival.state))
     };
-    let earlier =
-        |&state: &usize| Some(best[state].1).filter(|&before| before != NONE).map(|before| before as usize);
-    let mut states: Vec<usize> = std::iter::successors(Some(last), earlier).collect();
-    states.reverse();
-    let omitted = states.len().saturating_sub(2 * SHOWN_AT_EACH_END);
-    states.drain(SHOWN_AT_EACH_END.min(states.len())..(SHOWN_AT_EACH_END + omitted).min(states.len()));
-    let step = |state: &usize| {
-        let action = earlier(state).and_then(|before| space.action_between(system, before, *state));
-        (action.map(str::to_owned), space.describe(system, *state))
-    };
-    Some(Way { steps: states.iter().map(step).collect(), omitted, probability: (-best[last].0).exp() })
+    Way { steps: run.iter().map(step).collect(), omitted, probability: (-arrivals[last].cost).exp() }
 }
