@@ -53,7 +53,7 @@ impl Info {
         let mut before = self.size.states;
         for Reduction { name, size } in &self.reductions {
             let saved = std::mem::replace(&mut before, size.states).saturating_sub(size.states);
-            facts.push(("reduction", format!("{name}: saves {saved} states, leaves {}", size.states)));
+            facts.push(("reduction", format!("{name}: saves {saved}, leaves {}", size.states)));
         }
         facts.extend(self.net.iter().flat_map(NetInfo::facts));
         facts

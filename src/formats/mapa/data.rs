@@ -207,7 +207,11 @@ impl Algebra<'_> {
             )
         };
         let item_at = |position: &Term| {
-            Term::apply(Op::Select, [&[position.clone()], &queue.items[..], &[int(0)]].concat(), self.span)
+            Term::apply(
+                Op::Select,
+                [std::slice::from_ref(position), &queue.items, &[int(0)]].concat(),
+                self.span,
+            )
         };
         let without = |size: Term, position: &Term| {
             build(size, length, &|at, own| {

@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 
 use super::{
     data::{Algebra, Data, Queue, Sort, int},
-    syntax::{Formula, Specification, TypeName, find},
+    syntax::{Entry, Formula, Specification, TypeName, find},
 };
 use crate::{
     diagnostic::{Error, Result, Span, abridged},
@@ -244,7 +244,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// The first entry that matches. A missing one is an error in the state that needs it.
-    fn tabled(&self, table: &[(Vec<Formula>, Formula)], arguments: &[Data], span: &Span) -> Result<Data> {
+    fn tabled(&self, table: &[Entry], arguments: &[Data], span: &Span) -> Result<Data> {
         // Entries are single tokens, so a table cannot call itself.
         let token = |formula: &Formula| {
             let mut functions = self.specification.functions.iter();

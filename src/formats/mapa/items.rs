@@ -1,7 +1,7 @@
 //! Parses the items of a specification.
 
 use super::{
-    syntax::{Change, Equation, Formula, Goal, Name, Process, Specification, System, TypeName, find},
+    syntax::{Change, Entry, Equation, Goal, Name, Process, Specification, System, TypeName, find},
     terms::{PARENTHESES, SUM},
     tokens::Tokens,
 };
@@ -123,7 +123,7 @@ impl Tokens<'_> {
         Ok(())
     }
 
-    fn entry(&mut self) -> Result<(Vec<Formula>, Formula)> {
+    fn entry(&mut self) -> Result<Entry> {
         let arguments = self.list("*", Self::operand)?;
         self.expect("->")?;
         Ok((arguments, self.formula()?))

@@ -20,7 +20,7 @@ use crate::{
     expr::Overrides,
 };
 
-/// By the first item. PRISM shares `global` and `init`, but ends its declarations with `;`, and has modules.
+/// By the first item. Some keywords also open a PRISM model, a CADP network or a fault tree.
 pub(super) fn detect(input: &Input) -> bool {
     let text = input.text();
     let first: Vec<&str> = tokens::split(text).take(4).collect();
@@ -29,7 +29,7 @@ pub(super) fn detect(input: &Input) -> bool {
         ["global" | "init" | "formula", ..] => {
             !has("endmodule") && !has("endinit") && has("init") && has(".")
         }
-        ["hide" | "rename", ..] => has("init") && has("="),
+        ["hide" | "rename" | "param", ..] => has("init") && has("="),
         [word, ..] if items::KEYWORDS.contains(&word) => true,
         [name, "=", ..] | [name, "(", _, ":"] => tokens::is_word(name) && has("["),
         _ => text.trim_start().starts_with("--") && input.has_extension("mapa"),

@@ -59,6 +59,9 @@ pub struct Draw {
     pub next: Process,
 }
 
+/// The arguments of a function, and its value for them.
+pub type Entry = (Vec<Formula>, Formula);
+
 pub struct Equation {
     pub parameters: Vec<Binder>,
     pub body: Process,
@@ -87,7 +90,7 @@ pub enum Goal {
 pub struct Specification {
     pub constants: Vec<(Name, Formula)>,
     pub types: Vec<(Name, TypeName)>,
-    pub functions: Vec<(Name, Vec<(Vec<Formula>, Formula)>)>,
+    pub functions: Vec<(Name, Vec<Entry>)>,
     pub equations: Vec<(Name, Equation)>,
     pub globals: Vec<(Binder, Formula)>,
     pub system: Option<System>,
