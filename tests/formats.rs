@@ -250,3 +250,10 @@ fn broken_programs_show_the_command_and_the_state() {
         refusal(&program(""), property, cause);
     }
 }
+
+#[test]
+fn a_real_parameter_that_counts_tokens_is_made_whole_for_prism() {
+    let text = common::run(&["convert", "nets/disks.pnml", "-", "--to", "prism"], "").stdout;
+    let declaration = text.lines().find(|line| line.trim_start().starts_with("Working :")).unwrap();
+    assert!(text.contains("const double N") && declaration.contains("init floor(N"), "{text}");
+}

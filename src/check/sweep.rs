@@ -14,7 +14,7 @@ use super::{Model, Outcome, Report, ReportOptions, Results, Settings};
 use crate::{
     budget::Budget,
     diagnostic::{Error, ErrorKind, Result},
-    expr::{Expr, Form, Namespace, Overrides},
+    expr::{Expr, Form, Namespace, Overrides, Scope},
     formats::ReadOptions,
     numeric::decimal,
     property::Stored,
@@ -210,6 +210,17 @@ impl Model {
             .map(|&index| Overrides::parse(&self.grid.point(index)))
             .collect::<Result<Vec<_>>>()?;
 
+        let declared = self.document.constants().iter().chain(&self.property_file.declarations.constants);
+        for (constant, point) in
+            declared.flat_map(|constant| points.iter().map(move |point| (constant, point)))
+        {
+            point
+                .get(&constant.name)
+                .zip(constant.ty)
+                .map(|(value, ty)| Scope::default().value(value, ty))
+                .transpose()?;
+        }
+
         // Each copy of a property is named by its position, and one without the times is asked only once.
         let (mut copies, mut positions) = (Vec::new(), Vec::<Vec<usize>>::new());
         for point in &points {
@@ -250,7 +261,7 @@ impl Model {
                     .collect::<Vec<_>>()
             };
             let value = |name: &String| match point.get(name) {
-                Some(value) => crate::expr::Scope::default().resolve(value).ok()?.value().cloned(),
+                Some(value) => Scope::default().resolve(value).ok()?.value().cloned(),
                 None => all.constants.iter().find(|own| own.0 == *name).map(|own| own.1.clone()),
             };
             let constants = self

@@ -81,7 +81,10 @@ impl Evaluator<'_> {
         let mut curves: Vec<Vec<Mark<'_>>> = Vec::new();
         for (index, formula) in formulas.iter().enumerate() {
             let Formula::Query(query) = formula else { continue };
-            let Some(time) = query.measure.first_time() else { continue };
+            // An undecided inner formula needs two passes, whose bounds must be joined.
+            let Some(time) = query.measure.first_time().filter(|_| !query.measure.is_nested()) else {
+                continue;
+            };
             let is_like =
                 |other: &Query| other.optimum == query.optimum && other.measure.is_like(&query.measure);
             match curves.iter_mut().find(|marks| is_like(marks[0].1)) {
@@ -90,7 +93,7 @@ impl Evaluator<'_> {
             }
         }
         let mut outcomes = vec![Vec::new(); asked.len()];
-        for mut marks in curves.into_iter().filter(|marks| marks.len() > 1) {
+        for mut marks in curves {
             marks.sort_by(|a, b| a.2.mid.total_cmp(&b.2.mid));
             let (times, last): (Vec<Ball>, _) =
                 (marks.iter().map(|mark| mark.2).collect(), marks[marks.len() - 1]);

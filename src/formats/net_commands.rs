@@ -45,14 +45,14 @@ pub(super) fn lower(
         .collect();
     let mut program = Program::new(Kind::Ctmc);
     program.declarations.constants.clone_from(&net.constants);
-    for (place, name) in net.places.iter().zip(&names) {
-        program.variables.push(Variable::counter(
-            name.clone(),
-            place.capacity.clone(),
-            Some(place.initial.clone()),
-        ));
-    }
     let mut lowering = Lowering { net, system, names: &names, program, commands: Vec::new() };
+    for (place, name) in net.places.iter().zip(&names) {
+        let (capacity, initial) = (
+            place.capacity.as_ref().map(|capacity| lowering.whole(capacity)),
+            lowering.whole(&place.initial),
+        );
+        lowering.program.variables.push(Variable::counter(name.clone(), capacity, Some(initial)));
+    }
     let arcs = net.arcs_by_transition();
     let firings: Vec<Firing> = (0..arcs.len())
         .map(|index| lowering.firing(index, arcs[index].iter().map(|&arc| &net.arcs[arc])))

@@ -97,6 +97,8 @@ fn bad_ranges_and_commands_without_sweeps() {
     for range in ["rate=3:1", "rate=1:0:2", "rate=0:1e-9:1"] {
         assert_eq!(run(&["check", "-", "-c", range, "-p", "T=? [F !up]"], UNIT).status, 2, "{range}");
     }
+    let whole = UNIT.replace("double T", "int T");
+    assert_eq!(run(&["check", "-", "-c", "rate=1,T=0.5:0.5:1.5", "-p", "P=? [F<=T !up]"], &whole).status, 1);
     assert_eq!(run(&["info", "-", "-c", "rate=1:2"], UNIT).status, 2);
     assert_eq!(run(&["check", "-", "-c", "rate=1,other=1:2", "-p", "T=? [F !up]"], UNIT).status, 1);
 }
