@@ -113,7 +113,7 @@ pub(super) fn minimised(
     const VISITS: usize = 24;
     const FEWEST_SWEEPS: f64 = 20_000.0;
     /// With choices, each expected jump takes many sweeps.
-    const SWEEPS_PER_JUMP: f64 = 1_000.0;
+    const SWEEPS_PER_JUMP: f64 = 100.0;
     const SIZES: std::ops::Range<usize> = 4_096..20_000_000;
     let automaton = &space.automaton;
     let deadline = |formula: &Formula| formula.query()?.measure.deadline();
