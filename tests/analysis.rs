@@ -242,6 +242,13 @@ fn tied_choices_do_not_keep_the_search_going() {
 }
 
 #[test]
+fn tied_cycles_of_very_different_speeds() {
+    let text = "ma module m s : [0..2]; <> s=0 -> 1e-9 : (s'=1); [] s=1 -> 1/11 : (s'=0) + 10/11 : true; [] s=1 -> (s'=2);
+        <> s=2 -> 1e4 : (s'=1); endmodule rewards true : 1; endrewards";
+    expect(&model(text), &[("Rmin=? [S]", 1.0), ("Rmax=? [S]", 1.0)]);
+}
+
+#[test]
 fn a_rate_of_1e300_does_not_hang() {
     let text = "ctmc module m s : [0..4]; [] s=0 -> 1 : (s'=1); [] s=1 -> 1e300 : (s'=2); [] s=2 -> 1 : (s'=3); endmodule";
     let outcome = model(text).check(&["P=? [F<=1 s=3]"], &Settings::default()).unwrap().outcomes.remove(0);

@@ -20,7 +20,8 @@ pub(super) enum Method {
     /// Gives up if more than `operations` are predicted.
     Elimination { operations: f64, is_anchored: bool },
     /// Gives up if one solve needs more than `iterations`.
-    Krylov { iterations: usize },
+    /// A hasty attempt takes short cuts, which the later ones do without.
+    Krylov { iterations: usize, is_hasty: bool },
 }
 
 impl Method {
@@ -36,12 +37,12 @@ impl Method {
         };
         let mut plan = Vec::new();
         if equations.states() > SMALL && !budget.is_spent() {
-            plan.push(Method::Krylov { iterations: 250 });
+            plan.push(Method::Krylov { iterations: 250, is_hasty: true });
             plan.extend(eliminate(2e4 * entries + 1e8));
-            plan.push(Method::Krylov { iterations: 5_000 });
+            plan.push(Method::Krylov { iterations: 5_000, is_hasty: false });
         }
         plan.extend(eliminate(f64::INFINITY));
-        plan.push(Method::Krylov { iterations: 50_000 });
+        plan.push(Method::Krylov { iterations: 50_000, is_hasty: false });
         plan
     }
 }
@@ -75,7 +76,7 @@ impl<'a> Evaluation<'a> {
         method: Method,
         budget: &'a Budget,
     ) -> Option<Self> {
-        let is_contracted = equations.has_choice() && matches!(method, Method::Krylov { .. });
+        let is_contracted = equations.has_choice() && matches!(method, Method::Krylov { is_hasty: true, .. });
         let contraction =
             is_contracted.then(|| Contraction::new(equations, policy)).filter(|found| !found.kept.is_empty());
         let start = contraction.as_ref().map_or(start, |contraction| contraction.nodes[start] as usize);
@@ -105,7 +106,7 @@ impl<'a> Evaluation<'a> {
             budget,
         };
         this.engine = Some(match method {
-            Method::Krylov { iterations } => {
+            Method::Krylov { iterations, .. } => {
                 let (favourite, is_trapped) = this.system().walk(start);
                 this.anchor = (is_trapped || objective == Objective::Average).then_some(favourite);
                 let krylov = Krylov::new(this.system(), &this.outflows);

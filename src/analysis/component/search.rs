@@ -24,6 +24,9 @@ pub(super) struct Search<'a> {
     /// scales the solution or its gain, which takes no solve.
     pub is_proportional: bool,
     evaluation: Option<Evaluation<'a>>,
+    /// The largest drains of the policies tried under a shift. If the slack could shrink with each new
+    /// policy, two tied ones would each look better from the other.
+    drains: Vec<f64>,
     predecessors: Option<Predecessors<'a>>,
     anchor: Option<usize>,
     budget: &'a Budget,
@@ -68,6 +71,7 @@ impl<'a> Search<'a> {
             slack,
             is_proportional,
             evaluation: None,
+            drains: Vec::new(),
             predecessors: None,
             anchor: None,
             budget,
@@ -97,7 +101,7 @@ impl<'a> Search<'a> {
                 (weight, size) = (weight + share, size + share * offsets[target].high.abs());
             });
         // An offset is a difference of two sums over an excursion, and is only as exact as they are.
-        let cancelled = self.evaluation.as_ref().map_or(0.0, |evaluation| evaluation.drain_around(state));
+        let cancelled = self.drain(state);
         let own = offsets[state].high.abs() + cancelled * base.high.abs();
         let scale = match equations.objective {
             Objective::Total if self.is_proportional => costs.value(),
@@ -107,6 +111,12 @@ impl<'a> Search<'a> {
         // The last term keeps the slack clear of underflow in the offsets.
         let slack = self.slack * scale + 5.0 * error + 1e-305 * weight;
         Balance { residual: residual + shift.map_or(0.0, |shift| shift.side.sign() * slack), slack, weight }
+    }
+
+    #[inline]
+    fn drain(&self, state: usize) -> f64 {
+        let current = self.evaluation.as_ref().map_or(0.0, |evaluation| evaluation.drain_around(state));
+        self.drains.get(state).map_or(current, |earlier| earlier.max(current))
     }
 
     /// Brings the shifted residuals of the policy's choices well within their slack, and those of all
@@ -127,6 +137,9 @@ impl<'a> Search<'a> {
             self.evaluate(candidate, shift, roughness)?;
             match may_switch.then(|| self.improve(candidate, shift, round % 2 == 0)).flatten() {
                 Some(gain) => {
+                    if shift.is_some() {
+                        self.drains = (0..self.policy.len()).map(|state| self.drain(state)).collect();
+                    }
                     (self.evaluation, starts_afresh) = (None, is_direct && gain > 1e-12);
                     roughness = f64::min(0.8 * roughness, 1e-3 * gain);
                 }
@@ -193,7 +206,7 @@ impl<'a> Search<'a> {
             }
             let tolerance = (aim * (0.2 * self.slack).max(roughness)).max(1e-12 * defect);
             self.evaluation.as_ref()?.correct(candidate, &mut residuals, &mut sizes, tolerance)?;
-            if roughness > 0.0 {
+            if roughness > 0.0 && matches!(self.method, Method::Krylov { is_hasty: true, .. }) {
                 // The policy is about to change anyway.
                 return Some(());
             }

@@ -227,7 +227,7 @@ impl<'a> TreeCheck<'a> {
             };
             let limit = match bounds {
                 _ if verdict.is_some() || bounds.is_within(precision) => None,
-                _ if self.budget.is_spent() => Some("the time limit was reached"),
+                _ if self.budget.is_spent() => Some(self.budget.reason()),
                 _ if bounds.upper < 1e-280 => Some("the value is too small for 64-bit arithmetic"),
                 _ => Some(
                     "the rounding of 64-bit arithmetic allows no tighter bounds for so large or stiff a tree",
