@@ -6,7 +6,7 @@ use clap::Args;
 use petrima::{Export, Model, Point, Policy, Results, Settings, Style};
 
 use super::{
-    Failure, Session, deliver,
+    Console, Failure, deliver,
     flags::{LimitFlags, ModelFlags, OutputFlags},
     stream::Stream,
     usage,
@@ -83,7 +83,7 @@ impl CheckFlags {
     }
 }
 
-impl Session {
+impl Console {
     pub(super) fn check(&self, flags: &CheckFlags) -> Result<(), Failure> {
         let properties: Vec<&str> = flags.properties.iter().map(String::as_str).collect();
         let (style, path) = (flags.output.style(), flags.output.output.as_deref());

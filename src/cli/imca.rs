@@ -10,7 +10,7 @@ use std::{
 
 use petrima::{ImcaObjective, ImcaQuery, Model, Optimum, ReadOptions, Settings, WriteOptions};
 
-use super::{BAD_INPUT, Failure, Session, print, progress};
+use super::{BAD_INPUT, Console, Failure, print, progress};
 
 pub const NAMES: [&str; 2] = ["imca", "bcg2imca"];
 
@@ -39,8 +39,8 @@ Options:
 
 /// Runs the program `name`, one of `NAMES`. Like the originals, it exits with 1 on any error.
 pub fn run(name: &str, arguments: &[OsString]) -> ExitCode {
-    let session = Session { is_quiet: false };
-    match if name == NAMES[0] { imca(&session, arguments) } else { bcg2imca(&session, arguments) } {
+    let console = Console { is_quiet: false };
+    match if name == NAMES[0] { imca(&console, arguments) } else { bcg2imca(&console, arguments) } {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => {
             let _ = writeln!(io::stderr(), "ERROR: {}", failure.message);
@@ -57,7 +57,7 @@ fn wants_help(arguments: &[OsString]) -> bool {
     arguments.iter().any(|argument| ["-h", "-help", "--help"].iter().any(|flag| argument == flag))
 }
 
-fn bcg2imca(session: &Session, arguments: &[OsString]) -> Result<(), Failure> {
+fn bcg2imca(console: &Console, arguments: &[OsString]) -> Result<(), Failure> {
     const USAGE: &str = "Usage: bcg2imca IN.bcg OUT.ma GATE\n";
     if wants_help(arguments) {
         return print(USAGE);
@@ -72,17 +72,17 @@ fn bcg2imca(session: &Session, arguments: &[OsString]) -> Result<(), Failure> {
         return Err(refusal(format!("{} is an input, so it is not overwritten", output.display())));
     }
     let export = petrima::bcg_to_imca(input, &gate.to_string_lossy())?;
-    session.tell(export.notes());
+    console.tell(export.notes());
     Ok(export.save(output)?)
 }
 
-pub fn imca(session: &Session, arguments: &[OsString]) -> Result<(), Failure> {
+pub fn imca(console: &Console, arguments: &[OsString]) -> Result<(), Failure> {
     if wants_help(arguments) {
         return print(USAGE);
     }
-    let (start, call) = (Instant::now(), Call::parse(session, arguments)?);
+    let (start, call) = (Instant::now(), Call::parse(console, arguments)?);
     let model = Model::open(&call.model, &ReadOptions::default())?;
-    session.tell(model.notes());
+    console.tell(model.notes());
     let mut settings = Settings::default();
     let bar = progress::Display::attach(&mut settings, false);
     if call.draws {
@@ -92,7 +92,7 @@ pub fn imca(session: &Session, arguments: &[OsString]) -> Result<(), Failure> {
     }
     let answer = model.imca(&call.query, &settings)?;
     drop(bar);
-    session.tell(answer.notes());
+    console.tell(answer.notes());
     print(&format!("{}Computation Time: {:.6} seconds\n", answer.text(), start.elapsed().as_secs_f64()))
 }
 
@@ -103,7 +103,7 @@ struct Call {
 }
 
 impl Call {
-    fn parse(session: &Session, arguments: &[OsString]) -> Result<Self, Failure> {
+    fn parse(console: &Console, arguments: &[OsString]) -> Result<Self, Failure> {
         let (mut query, mut draws, mut words) = (ImcaQuery::default(), false, Vec::new());
         let (mut from, mut first, mut arguments) = (None, None, arguments.iter());
         while let Some(argument) = arguments.next() {
@@ -148,7 +148,7 @@ impl Call {
             words.iter().position(has_ending).or_else(|| words.iter().position(|word| word.is_file()));
         let model =
             words.remove(model.ok_or_else(|| refusal(format!("no model is given\n{}", USAGE.trim_end())))?);
-        session.tell(&Vec::from_iter(
+        console.tell(&Vec::from_iter(
             words.iter().map(|word| format!("the argument `{}` is ignored", word.display())),
         ));
         if query.objectives.is_empty() && !draws && !query.lists_end_components {

@@ -52,7 +52,7 @@ pub fn run() -> ExitCode {
         }
     }
     let flags = Flags::parse();
-    match (Session { is_quiet: flags.quiet }).execute(flags.command) {
+    match (Console { is_quiet: flags.quiet }).execute(flags.command) {
         Ok(()) => ExitCode::SUCCESS,
         Err(Failure { status, message }) => {
             let _ = writeln!(io::stderr(), "error: {message}");
@@ -61,11 +61,11 @@ pub fn run() -> ExitCode {
     }
 }
 
-struct Session {
+struct Console {
     is_quiet: bool,
 }
 
-impl Session {
+impl Console {
     fn execute(&self, command: Command) -> Result<(), Failure> {
         match command {
             Command::Check(flags) => self.check(&flags),

@@ -6,7 +6,7 @@ use clap::{Args, ValueEnum};
 use petrima::{Point, Report, ReportOptions, Style, TimeUnit};
 
 use super::{
-    Failure, Session, deliver,
+    Console, Failure, deliver,
     flags::{LimitFlags, ModelFlags},
     stream::Stream,
     usage,
@@ -113,7 +113,7 @@ fn notes(report: &Report, style: Style) -> Vec<String> {
     groups.map(note).collect()
 }
 
-impl Session {
+impl Console {
     pub(super) fn report(&self, flags: &ReportFlags) -> Result<(), Failure> {
         let (options, style, path) = (flags.options(), flags.style()?, flags.output.as_deref());
         let report = self.work(&flags.model, &flags.limits, |model, settings| {

@@ -7,10 +7,10 @@ use std::{
 
 use petrima::{Export, Point};
 
-use super::{BAD_INPUT, Failure, LIMIT_HIT, Session, print};
+use super::{BAD_INPUT, Console, Failure, LIMIT_HIT, print};
 
 pub(super) struct Stream<'a> {
-    session: &'a Session,
+    console: &'a Console,
     /// Whether the rows go to standard output one point at a time.
     is_live: bool,
     points: usize,
@@ -21,9 +21,9 @@ pub(super) struct Stream<'a> {
 }
 
 impl<'a> Stream<'a> {
-    pub fn new(session: &'a Session, is_live: bool) -> Self {
+    pub fn new(console: &'a Console, is_live: bool) -> Self {
         Self {
-            session,
+            console,
             is_live,
             points: 0,
             troubled: 0,
@@ -35,7 +35,7 @@ impl<'a> Stream<'a> {
 
     /// Tells each note once, however many points have it.
     pub fn note(&mut self, notes: &[String]) {
-        self.session
+        self.console
             .tell(&notes.iter().filter(|&note| self.told.insert(note.clone())).cloned().collect::<Vec<_>>());
     }
 
