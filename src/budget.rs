@@ -8,7 +8,10 @@ use std::{
     time::{Duration, Instant},
 };
 
-use crate::diagnostic::{Error, Result};
+use crate::{
+    diagnostic::{Error, Result},
+    numeric::Bounds,
+};
 
 /// How far a long job has come.
 #[derive(Clone, Copy, Debug)]
@@ -20,6 +23,8 @@ pub struct Progress {
     pub done: u64,
     /// The units of work in this task, if known.
     pub total: Option<u64>,
+    /// The bounds reached so far, from an engine that closes them in rounds.
+    pub bounds: Option<Bounds>,
 }
 
 pub(crate) type Observer = Arc<dyn Fn(Progress) + Send + Sync>;
@@ -67,7 +72,14 @@ impl Budget {
 
     pub fn report(&self, task: &'static str, done: u64, total: Option<u64>) {
         if let Some(observer) = &self.observer {
-            observer(Progress { task, done, total });
+            observer(Progress { task, done, total, bounds: None });
+        }
+    }
+
+    /// Tells the bounds that a round has reached with `size` states or blocks.
+    pub fn report_round(&self, task: &'static str, size: usize, bounds: Bounds) {
+        if let Some(observer) = &self.observer {
+            observer(Progress { task, done: size as u64, total: None, bounds: Some(bounds) });
         }
     }
 }

@@ -37,7 +37,7 @@ pub use check::{
     AutomatonBuilder, ImcaObjective, ImcaQuery, Model, Outcome, Results, Settings, Size, StateId, Verdict,
     info::*,
 };
-pub use check::{Figure, Point, Report, ReportOptions, StateResults, Sweep, TimeUnit};
+pub use check::{Engine, Figure, Point, Report, ReportOptions, StateResults, Sweep, TimeUnit};
 pub use diagnostic::{Error, ErrorKind, Location, Result};
 pub use formats::policy::Policy;
 pub use formats::{Export, Format, ReadOptions, WriteOptions, bcg_to_imca, nets::options::*};

@@ -29,7 +29,7 @@ pub use dependability::{Figure, Report, ReportOptions, TimeUnit};
 pub use imca::{ImcaObjective, ImcaQuery};
 pub(crate) use naming::key as name_key;
 pub use outcome::{Outcome, Results, Size, Verdict};
-pub use settings::Settings;
+pub use settings::{Engine, Settings};
 pub use states::StateResults;
 pub use sweep::{Point, Sweep};
 

@@ -13,6 +13,19 @@ use crate::{
 /// Enough for the deepest expression allowed, even without optimisation.
 const STACK_BYTES: usize = 32 << 20;
 
+/// How a model's states are handled. Every engine's bounds contain the true value.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Engine {
+    /// Stores every state. It answers every kind of question.
+    #[default]
+    Explicit,
+    /// Lumps the states of a Markov chain into blocks, for questions with a time bound.
+    Abstract,
+    /// Stores the likely states only, and takes the rest at their best and their worst.
+    Truncate,
+}
+
 /// Precision and limits. Start from `Settings::default()` and change the fields.
 #[derive(Clone)]
 #[non_exhaustive]
@@ -30,6 +43,8 @@ pub struct Settings {
     pub reduces: bool,
     /// Setting this flag, from any thread or a signal handler, ends the work as the timeout would.
     pub interrupt: Option<Arc<AtomicBool>>,
+    /// The default is [`Engine::Explicit`].
+    pub engine: Engine,
     observer: Option<Observer>,
 }
 
@@ -42,6 +57,7 @@ impl Default for Settings {
             threads: None,
             reduces: true,
             interrupt: None,
+            engine: Engine::Explicit,
             observer: None,
         }
     }
@@ -49,13 +65,14 @@ impl Default for Settings {
 
 impl std::fmt::Debug for Settings {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let Self { precision, timeout, max_states, threads, reduces, .. } = self;
+        let Self { precision, timeout, max_states, threads, reduces, engine, .. } = self;
         let mut fields = f.debug_struct("Settings");
         fields.field("precision", precision).field("timeout", timeout);
         fields
             .field("max_states", max_states)
             .field("threads", threads)
             .field("reduces", reduces)
+            .field("engine", engine)
             .finish_non_exhaustive()
     }
 }

@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use clap::Args;
-use petrima::{Export, Model, Point, Policy, Results, Settings, Style};
+use clap::{Args, ValueEnum};
+use petrima::{Engine, Export, Model, Point, Policy, Results, Settings, Style};
 
 use super::{
     Console, Failure, deliver,
@@ -36,8 +36,21 @@ pub struct CheckFlags {
     /// The state whose choices --plot draws [default: the first that switches]
     #[arg(long, value_name = "STATE", requires = "plot")]
     plot_state: Option<String>,
+    /// How the states are handled
+    #[arg(long, value_enum, default_value = "explicit")]
+    engine: EngineFlag,
     #[command(flatten)]
     limits: LimitFlags,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum EngineFlag {
+    /// Store every state
+    Explicit,
+    /// Lump the states of a huge Markov chain into blocks; for questions with a time bound
+    Abstract,
+    /// Store the likely states only; for unbounded nets and rare failures
+    Truncate,
 }
 
 fn shortfalls(results: &Results) -> Vec<String> {
@@ -48,6 +61,16 @@ fn shortfalls(results: &Results) -> Vec<String> {
 }
 
 impl CheckFlags {
+    fn with_engine(&self, settings: &Settings) -> Settings {
+        let mut settings = settings.clone();
+        settings.engine = match self.engine {
+            EngineFlag::Explicit => Engine::Explicit,
+            EngineFlag::Abstract => Engine::Abstract,
+            EngineFlag::Truncate => Engine::Truncate,
+        };
+        settings
+    }
+
     fn save(&self, export: &Export, path: Option<&Path>) -> Result<(), Failure> {
         super::refuse_overwriting(export, path, self.under_policy.iter())?;
         deliver(export, path, &self.model)
@@ -88,6 +111,7 @@ impl Console {
         let properties: Vec<&str> = flags.properties.iter().map(String::as_str).collect();
         let (style, path) = (flags.output.style(), flags.output.output.as_deref());
         let results = self.work(&flags.model, &flags.limits, |model, settings| {
+            let settings = &flags.with_engine(settings);
             if !model.is_swept() {
                 return flags.answer(model, &properties, settings).map(Some);
             } else if flags.policy.is_some() || flags.under_policy.is_some() || flags.states.is_some() {

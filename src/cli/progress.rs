@@ -35,6 +35,9 @@ impl Display {
 }
 
 fn update((bar, task): &mut (ProgressBar, &'static str), progress: Progress) {
+    if let Some(bounds) = progress.bounds {
+        return bar.println(format!("{}: {}, bounds {bounds}", progress.task, progress.done));
+    }
     if *task != progress.task {
         let template = match progress.total {
             Some(_) => "{msg} [{bar:30}] {percent}% ({elapsed})",

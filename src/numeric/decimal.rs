@@ -57,6 +57,14 @@ pub(crate) fn round_outwards(bounds: Bounds, digits: usize) -> Bounds {
     Bounds::new(round_down(bounds.lower, digits), 0.0 - round_down(-bounds.upper, digits))
 }
 
+/// Writes `[lower, upper]`, rounded outwards to 8 digits.
+impl std::fmt::Display for Bounds {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Bounds { lower, upper } = round_outwards(*self, 8);
+        write!(f, "[{}, {}]", shortest(lower), shortest(upper))
+    }
+}
+
 pub(crate) fn round_nearest(value: f64, digits: usize) -> f64 {
     format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
 }
