@@ -127,6 +127,7 @@ impl AutomatonBuilder {
             input,
             grid,
             property_file,
+            property_digest: None,
             overrides,
             options,
         })

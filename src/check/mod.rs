@@ -16,6 +16,7 @@ mod query;
 mod reductions;
 mod resolve;
 mod settings;
+mod shard;
 mod states;
 mod sweep;
 mod together;
@@ -30,6 +31,7 @@ pub use imca::{ImcaObjective, ImcaQuery};
 pub(crate) use naming::key as name_key;
 pub use outcome::{Outcome, Results, Size, Verdict};
 pub use settings::{Engine, Settings};
+pub use shard::{Merged, Part, Shard};
 pub use states::StateResults;
 pub use sweep::{Point, Sweep};
 
@@ -55,6 +57,8 @@ pub struct Model {
     /// The ranges among the constants. The options and the overrides hold their first values.
     grid: Grid,
     property_file: PropertyFile,
+    /// The SHA-256 of the property file.
+    property_digest: Option<[u8; 32]>,
     overrides: Overrides,
     options: ReadOptions,
 }
@@ -83,13 +87,24 @@ impl Model {
                 &ReadOptions { constants: grid.constants(&options.constants, 0), ..options.clone() };
             let overrides = Overrides::parse(&options.constants)?;
             let (format, document) = formats::read(&input, options)?;
-            let property_file =
-                options.properties.as_deref().map(|path| PropertyFile::parse(&Input::open(path)?.source));
+            let properties = options.properties.as_deref().map(Input::open).transpose()?;
+            let property_digest = properties.as_ref().map(|input| input.digest);
+            let property_file = properties.map(|input| PropertyFile::parse(&input.source));
             let property_file = property_file.transpose()?.unwrap_or_default();
             let origin = Some((input.source.name().to_owned(), input.digest));
             let input = (!matches!(document.content, Content::Listing(_))).then(|| Arc::new(input));
             let (document, options) = (Arc::new(document), options.clone());
-            Ok(Self { format, document, origin, input, grid, property_file, overrides, options })
+            Ok(Self {
+                format,
+                document,
+                origin,
+                input,
+                grid,
+                property_file,
+                property_digest,
+                overrides,
+                options,
+            })
         })
     }
 
@@ -132,7 +147,7 @@ impl Model {
 
     fn results(&self, system: &System, size: Size, outcomes: Vec<Outcome>, settings: &Settings) -> Results {
         let value = |name: &str| {
-            Some((name.to_owned(), system.scope.resolve(&Expr::name(name)).ok()?.value()?.clone()))
+            Some((name.to_owned(), system.scope.resolve(&Expr::name(name)).ok()?.value()?.to_json()))
         };
         let constants = self.overrides.iter().filter_map(|(name, _)| value(name)).collect();
         Results { size, outcomes, notes: Vec::new(), constants, precision: settings.precision }

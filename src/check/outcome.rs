@@ -71,6 +71,6 @@ pub struct Results {
     pub outcomes: Vec<Outcome>,
     /// What else the user should know.
     pub notes: Vec<String>,
-    pub(crate) constants: Vec<(String, crate::expr::Value)>,
+    pub(crate) constants: Vec<(String, serde_json::Value)>,
     pub(crate) precision: f64,
 }

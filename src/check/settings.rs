@@ -83,6 +83,13 @@ impl Settings {
         self.observer = Some(Arc::new(observer));
     }
 
+    /// The settings that can change a result.
+    pub(super) fn decisive(&self) -> impl std::fmt::Debug {
+        let Self { precision, timeout, max_states, reduces, engine, threads: _, interrupt: _, observer: _ } =
+            self;
+        (precision, timeout, max_states, reduces, engine)
+    }
+
     /// Runs `job` on a thread pool of its own, whose stacks have a known size.
     pub(super) fn run<T: Send>(&self, job: impl FnOnce(&Budget) -> Result<T> + Send) -> Result<T> {
         const MOST_THREADS: usize = 256;

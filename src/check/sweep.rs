@@ -10,11 +10,11 @@ use std::{
 
 use dashu_ratio::RBig;
 
-use super::{Model, Outcome, Report, ReportOptions, Results, Settings};
+use super::{Model, Outcome, Report, ReportOptions, Results, Settings, Shard};
 use crate::{
     budget::Budget,
     diagnostic::{Error, ErrorKind, Result},
-    expr::{Expr, Form, Namespace, Overrides, Scope},
+    expr::{Expr, Form, Namespace, Overrides, Scope, Value},
     formats::ReadOptions,
     numeric::decimal,
     property::Stored,
@@ -47,8 +47,14 @@ pub struct Point<T> {
     pub result: Result<T>,
 }
 
+impl<T> Sweep<T> {
+    fn of(numbered: Vec<(usize, Point<T>)>) -> Self {
+        Self { points: numbered.into_iter().map(|own| own.1).collect() }
+    }
+}
+
 /// Each swept constant with its values.
-#[derive(Clone, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Grid(Vec<(String, Vec<String>)>);
 
 impl Grid {
@@ -85,7 +91,7 @@ impl Grid {
         Ok(grid)
     }
 
-    fn len(&self) -> usize {
+    pub fn len(&self) -> usize {
         self.0.iter().map(|axis| axis.1.len()).product()
     }
 
@@ -128,6 +134,18 @@ impl Model {
         settings: &Settings,
         on_point: impl FnMut(&Point<Results>) + Send,
     ) -> Result<Sweep<Results>> {
+        self.sweep_share(properties, Shard::WHOLE, settings, on_point).map(Sweep::of)
+    }
+
+    /// The points of one shard, each with its position. Those that share a pass stay together, as a pass
+    /// over other times would round otherwise.
+    pub(super) fn sweep_share(
+        &self,
+        properties: &[&str],
+        shard: Shard,
+        settings: &Settings,
+        on_point: impl FnMut(&Point<Results>) + Send,
+    ) -> Result<Vec<(usize, Point<Results>)>> {
         settings.run(|budget| {
             self.at(0)?.ask(properties)?;
             let (asked, times) = self.swept_times(properties)?;
@@ -138,6 +156,8 @@ impl Model {
             }
             let mut groups: Vec<Vec<usize>> = groups.into_values().collect();
             groups.sort();
+            let groups: Vec<Vec<usize>> =
+                (0..).zip(groups).filter(|own| shard.owns(own.0)).map(|own| own.1).collect();
             let alone = |index, budget: &Budget| {
                 let model = self.at(index)?;
                 model.answer(&model.select(properties)?, settings, budget)
@@ -165,7 +185,7 @@ impl Model {
             self.at(0)?.down(options)?;
             let groups: Vec<Vec<usize>> = (0..self.grid.len()).map(|index| vec![index]).collect();
             let alone = |index, budget: &Budget| self.at(index)?.make_report(options, settings, budget);
-            Ok(self.run_groups(&groups, budget, &|_, _| None, &alone, on_point))
+            Ok(Sweep::of(self.run_groups(&groups, budget, &|_, _| None, &alone, on_point)))
         })
     }
 
@@ -261,7 +281,7 @@ impl Model {
                     .collect::<Vec<_>>()
             };
             let value = |name: &String| match point.get(name) {
-                Some(value) => Scope::default().resolve(value).ok()?.value().cloned(),
+                Some(value) => Scope::default().resolve(value).ok()?.value().map(Value::to_json),
                 None => all.constants.iter().find(|own| own.0 == *name).map(|own| own.1.clone()),
             };
             let constants = self
@@ -288,19 +308,21 @@ impl Model {
         together: &(dyn Fn(&[usize], &Budget) -> Option<Vec<Result<T>>> + Sync),
         alone: &(dyn Fn(usize, &Budget) -> Result<T> + Sync),
         on_point: impl FnMut(&Point<T>) + Send,
-    ) -> Sweep<T> {
+    ) -> Vec<(usize, Point<T>)> {
+        let mut order = groups.concat();
+        order.sort_unstable();
         let output = Mutex::new((Vec::new(), BTreeMap::new(), on_point));
         let finish = |index: usize, result: Result<T>| {
             let (points, waiting, on_point) = &mut *output.lock().unwrap_or_else(PoisonError::into_inner);
             waiting.insert(index, Point { constants: self.grid.point(index), result });
-            while let Some(point) = waiting.remove(&points.len()) {
+            while let Some(point) = order.get(points.len()).and_then(|next| waiting.remove(next)) {
                 on_point(&point);
                 points.push(point);
             }
             budget.report(
                 "sweeping the constants",
                 (points.len() + waiting.len()) as u64,
-                Some(self.grid.len() as u64),
+                Some(order.len() as u64),
             );
         };
         let leftovers = Mutex::new(Vec::new());
@@ -316,7 +338,8 @@ impl Model {
         side_by_side(&leftovers, budget, |&index, budget| {
             finish(index, budget.check().and_then(|()| alone(index, budget)))
         });
-        Sweep { points: output.into_inner().unwrap_or_else(PoisonError::into_inner).0 }
+        let points = output.into_inner().unwrap_or_else(PoisonError::into_inner).0;
+        order.into_iter().zip(points).collect()
     }
 }
 

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
-use petrima::{Engine, Export, Model, Point, Policy, Results, Settings, Style};
+use petrima::{Engine, Export, Model, Point, Policy, Results, Settings, Shard, Style, Sweep};
 
 use super::{
     Console, Failure, deliver,
@@ -11,6 +11,9 @@ use super::{
     stream::Stream,
     usage,
 };
+
+/// The flags that a job in shards cannot have.
+const WHOLE_RESULTS: [&str; 4] = ["policy", "under_policy", "states", "plot"];
 
 #[derive(Args)]
 pub struct CheckFlags {
@@ -39,6 +42,12 @@ pub struct CheckFlags {
     /// How the states are handled
     #[arg(long, value_enum, default_value = "explicit")]
     engine: EngineFlag,
+    /// Do only part I of N of a sweep, and write a partial result for `petrima merge`
+    #[arg(long, value_name = "I/N", value_parser = shard, conflicts_with_all = WHOLE_RESULTS, conflicts_with = "format")]
+    shard: Option<Shard>,
+    /// Only print the fingerprint that the parts of this job carry
+    #[arg(long, conflicts_with_all = WHOLE_RESULTS)]
+    fingerprint: bool,
     #[command(flatten)]
     limits: LimitFlags,
 }
@@ -51,6 +60,10 @@ enum EngineFlag {
     Abstract,
     /// Store the likely states only; for unbounded nets and rare failures
     Truncate,
+}
+
+fn shard(text: &str) -> Result<Shard, &'static str> {
+    text.parse().or(Err("expected I/N with I from 1 to N, as in 2/8"))
 }
 
 fn shortfalls(results: &Results) -> Vec<String> {
@@ -112,24 +125,44 @@ impl Console {
         let (style, path) = (flags.output.style(), flags.output.output.as_deref());
         let results = self.work(&flags.model, &flags.limits, |model, settings| {
             let settings = &flags.with_engine(settings);
-            if !model.is_swept() {
+            if flags.fingerprint {
+                return super::print(&(model.fingerprint(&properties, settings)? + "\n")).and(Ok(None));
+            } else if let Some(shard) = flags.shard {
+                let part = model.check_shard(&properties, shard, settings)?;
+                return flags.save(&part.render(), path).and(Ok(None));
+            } else if !model.is_swept() {
                 return flags.answer(model, &properties, settings).map(Some);
             } else if flags.policy.is_some() || flags.under_policy.is_some() || flags.states.is_some() {
                 return Err(usage("--policy, --under-policy and --states need one value for each constant"));
             }
-            let mut stream = Stream::new(self, path.is_none() && style != Style::Json);
-            let on_point = |point: &Point<Results>| {
-                point.result.iter().for_each(|results| stream.note(&results.notes));
-                stream.point(point, |is_first| point.render(style, is_first), shortfalls);
-            };
-            let sweep = model.sweep(&properties, settings, on_point)?;
-            stream.finish(|| flags.save(&sweep.render(style), path))?;
-            flags.plot.iter().try_for_each(|plot| flags.save(&sweep.plot(), Some(plot)))?;
-            stream.verdict().and(Ok(None))
+            let save = |export: &Export, path: Option<&Path>| flags.save(export, path);
+            self.show_sweep(&flags.output, flags.plot.as_deref(), save, |on_point| {
+                model.sweep(&properties, settings, on_point)
+            })
+            .and(Ok(None))
         })?;
         let Some(results) = results else { return Ok(()) };
         self.tell(&results.notes);
         flags.save(&results.render(style), path)?;
         super::limit_hit(&shortfalls(&results))
+    }
+
+    /// Writes the sweep that `run` makes, point by point where the output allows.
+    pub(super) fn show_sweep(
+        &self,
+        output: &OutputFlags,
+        plot: Option<&Path>,
+        save: impl Fn(&Export, Option<&Path>) -> Result<(), Failure>,
+        run: impl FnOnce(&mut (dyn FnMut(&Point<Results>) + Send)) -> petrima::Result<Sweep<Results>>,
+    ) -> Result<(), Failure> {
+        let (style, path) = (output.style(), output.output.as_deref());
+        let mut stream = Stream::new(self, path.is_none() && style != Style::Json);
+        let sweep = run(&mut |point| {
+            point.result.iter().for_each(|results| stream.note(&results.notes));
+            stream.point(point, |is_first| point.render(style, is_first), shortfalls);
+        })?;
+        stream.finish(|| save(&sweep.render(style), path))?;
+        plot.iter().try_for_each(|plot| save(&sweep.plot(), Some(plot)))?;
+        stream.verdict()
     }
 }

@@ -5,7 +5,7 @@ use std::{ffi::OsString, path::PathBuf, time::Duration};
 use clap::{Args, Parser, Subcommand, ValueEnum, builder::PossibleValuesParser};
 use petrima::{Format, ReadOptions, Settings, Style, TreeSemantics};
 
-use super::{check::CheckFlags, net_flags::NetFlags, report::ReportFlags};
+use super::{check::CheckFlags, merge::MergeFlags, net_flags::NetFlags, report::ReportFlags};
 
 /// Dependability analysis with guaranteed bounds
 #[derive(Parser)]
@@ -30,6 +30,11 @@ pub enum Command {
         after_help = "Example:\n  petrima check net.pnml -p 'Tmin=? [F Down>0]' -p 'P=? [F<=8760 Down>0]'"
     )]
     Check(CheckFlags),
+    /// Combine the parts that `check --shard` wrote into the result of a single run
+    #[command(
+        after_help = "Example:\n  for i in 1 2; do petrima check net.pnml --props net.props -c N=2:9 --shard $i/2 -o $i.json; done\n  petrima merge 1.json 2.json -o results.csv"
+    )]
+    Merge(MergeFlags),
     /// Write a dependability report: measures, curves and weak points
     #[command(
         after_help = "Example:\n  petrima report net.pnml --down 'Up<2' --mission 8760 --time-unit hour -o report.html"

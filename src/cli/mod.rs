@@ -5,6 +5,7 @@ mod check;
 mod flags;
 mod imca;
 mod link;
+mod merge;
 mod net_flags;
 mod progress;
 mod report;
@@ -69,6 +70,7 @@ impl Console {
     fn execute(&self, command: Command) -> Result<(), Failure> {
         match command {
             Command::Check(flags) => self.check(&flags),
+            Command::Merge(flags) => self.merge(&flags),
             Command::Report(flags) => self.report(&flags),
             Command::Example { name, folder } => bundled::example(name.as_deref(), &folder),
             Command::Completions { shell } => bundled::completions(shell),
@@ -193,9 +195,18 @@ fn refuse_overwriting<'p>(
 }
 
 fn deliver(export: &Export, path: Option<&Path>, model: &ModelFlags) -> Result<(), Failure> {
+    deliver_beside(export, path, model.props.iter().chain([&model.path]))
+}
+
+/// Saves or prints `export`, but never over one of the `inputs`.
+fn deliver_beside<'p>(
+    export: &Export,
+    path: Option<&Path>,
+    inputs: impl Iterator<Item = &'p PathBuf>,
+) -> Result<(), Failure> {
     match path.filter(|&path| path != Path::new("-")) {
         Some(path) => {
-            refuse_overwriting(export, Some(path), model.props.iter().chain([&model.path]))?;
+            refuse_overwriting(export, Some(path), inputs)?;
             Ok(export.save(path)?)
         }
         None if export.paths("-").len() > 1 => {

@@ -44,12 +44,32 @@ struct Details {
     kind: ErrorKind,
     message: String,
     span: Option<Span>,
+    /// The excerpt and the hints that another process wrote.
+    retold: String,
     hints: Vec<String>,
 }
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self(Box::new(Details { kind, message: message.into(), span: None, hints: Vec::new() }))
+        Self(Box::new(Details {
+            kind,
+            message: message.into(),
+            span: None,
+            retold: String::new(),
+            hints: Vec::new(),
+        }))
+    }
+
+    /// An error that displays as the one with this message and these [`details`](Self::details).
+    pub(crate) fn retold(kind: ErrorKind, message: String, details: String) -> Self {
+        let mut error = Self::new(kind, message);
+        error.0.retold = details.split('\n').map(printable).collect::<Vec<_>>().join("\n");
+        error
+    }
+
+    /// All that is displayed after the message.
+    pub(crate) fn details(&self) -> String {
+        self.to_string().split_off(printable(&self.0.message).len())
     }
 
     pub(crate) fn input(message: impl Into<String>) -> Self {
@@ -124,7 +144,7 @@ impl Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}", printable(&self.0.message))?;
+        write!(f, "{}{}", printable(&self.0.message), self.0.retold)?;
         if let Some(span) = &self.0.span {
             span.write_excerpt(f)?;
         }

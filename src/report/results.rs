@@ -50,8 +50,7 @@ impl Results {
     }
 
     pub(super) fn json_rows(&self) -> Vec<Json> {
-        let constants: serde_json::Map<_, _> =
-            self.constants.iter().map(|(name, value)| (name.clone(), value.to_json())).collect();
+        let constants: serde_json::Map<_, _> = self.constants.iter().cloned().collect();
         let result = |outcome: &Outcome| {
             let [value, lower, upper] = numbers(outcome.bounds, self.precision).map(json_number);
             let mut result = json!({
