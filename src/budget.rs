@@ -101,11 +101,11 @@ fn free_memory() -> usize {
 
 /// Half of the address-space limit: stacks and the spare capacity of vectors count against it too.
 #[cfg(target_os = "linux")]
-fn address_space() -> Option<u64> {
+pub(crate) fn address_space() -> Option<u64> {
     rustix::process::getrlimit(rustix::process::Resource::As).current.map(|bytes| bytes / 2)
 }
 
 #[cfg(not(target_os = "linux"))]
-fn address_space() -> Option<u64> {
+pub(crate) fn address_space() -> Option<u64> {
     None
 }

@@ -29,6 +29,7 @@ mod program;
 mod property;
 mod reduce;
 mod report;
+mod symbolic;
 mod tree;
 
 pub use analysis::Optimum;
@@ -37,7 +38,7 @@ pub use check::{
     AutomatonBuilder, ImcaObjective, ImcaQuery, Model, Outcome, Results, Settings, Size, StateId, Verdict,
     info::*,
 };
-pub use check::{Engine, Figure, Point, Report, ReportOptions, StateResults, Sweep, TimeUnit};
+pub use check::{Ctmdp, Engine, Figure, Point, Report, ReportOptions, StateResults, Sweep, TimeUnit};
 pub use check::{Merged, Part, Shard};
 pub use diagnostic::{Error, ErrorKind, Location, Result};
 pub use formats::policy::Policy;

@@ -7,6 +7,7 @@
 mod bypass;
 mod component;
 mod discrete;
+mod intervals;
 mod long_run;
 mod next;
 mod record;
@@ -15,6 +16,7 @@ mod timed;
 mod total;
 mod unbounded;
 
+pub(crate) use intervals::{Branch, IntervalModel, Transient};
 pub(crate) use long_run::{long_run, long_run_ratio};
 pub(crate) use next::next;
 pub(crate) use record::Record;

@@ -66,16 +66,14 @@ impl Evaluator<'_> {
     fn solve(&self, formula: &Formula) -> Result<(Bounds, Option<Verdict>)> {
         let (wanted, initial) = (self.initial(), self.space.automaton.initial);
         let over_initial = |values: &[Bounds], optimum: Optimum| self.over_initial(values, Some(optimum));
-        let verdict = |truth: Bounds| match truth {
-            Bounds::ONE => Verdict::True,
-            Bounds::ZERO => Verdict::False,
-            _ => Verdict::Undecided,
-        };
         let mut evaluator = Evaluator { precision: UNPRINTED * self.precision, ..*self };
         if let Formula::Threshold(query, op, limit) = formula {
             let (truths, values) = evaluator.threshold(query, *op, *limit, &wanted)?;
             let worst = if op.holds(std::cmp::Ordering::Less) { Optimum::Max } else { Optimum::Min };
-            return Ok((over_initial(&values, worst), Some(verdict(over_initial(&truths, Optimum::Min)))));
+            return Ok((
+                over_initial(&values, worst),
+                Some(Verdict::of(over_initial(&truths, Optimum::Min))),
+            ));
         }
         let is_condition = formula.ty() == Type::Bool;
         let optimum = if is_condition { Some(Optimum::Min) } else { self.optimum };
@@ -100,7 +98,7 @@ impl Evaluator<'_> {
             precision *= 0.02;
             bounds = bounds.meet(value(precision)?);
         }
-        Ok((bounds, is_condition.then(|| verdict(bounds))))
+        Ok((bounds, is_condition.then(|| Verdict::of(bounds))))
     }
 
     pub fn shortfall(&self, bounds: Bounds, verdict: Option<Verdict>) -> Option<String> {

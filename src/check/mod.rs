@@ -1,8 +1,10 @@
 //! Takes a model and properties, has the automaton built, and picks the analyses.
 
+mod abstraction;
 mod answer;
 mod builder;
 mod convert;
+mod ctmdp;
 mod dependability;
 mod evaluate;
 mod formula;
@@ -26,6 +28,7 @@ mod witness;
 use std::{path::Path, sync::Arc};
 
 pub use builder::{AutomatonBuilder, StateId};
+pub use ctmdp::Ctmdp;
 pub use dependability::{Figure, Report, ReportOptions, TimeUnit};
 pub use imca::{ImcaObjective, ImcaQuery};
 pub(crate) use naming::key as name_key;
@@ -135,6 +138,9 @@ impl Model {
     }
 
     fn answer(&self, asked: &[Stored], settings: &Settings, budget: &Budget) -> Result<Results> {
+        if settings.engine == Engine::Abstract {
+            return self.answer_abstractly(asked, settings, budget);
+        }
         let system = self.system()?;
         if let Some(tree) = self.tree() {
             let (size, outcomes) = TreeCheck::new(self, tree, &system, settings, budget).answer(asked)?;

@@ -41,6 +41,17 @@ pub enum Verdict {
     Undecided,
 }
 
+impl Verdict {
+    /// From bounds on a truth value that counts as 0 or 1.
+    pub(super) fn of(truth: Bounds) -> Self {
+        match truth {
+            Bounds::ONE => Verdict::True,
+            Bounds::ZERO => Verdict::False,
+            _ => Verdict::Undecided,
+        }
+    }
+}
+
 /// The answer to one property, for one optimum.
 #[derive(Clone, Debug)]
 #[non_exhaustive]

@@ -45,6 +45,11 @@ pub struct Settings {
     pub interrupt: Option<Arc<AtomicBool>>,
     /// The default is [`Engine::Explicit`].
     pub engine: Engine,
+    /// For [`Engine::Abstract`]: expressions whose values cut the states into blocks. If there is one,
+    /// the partition is fixed rather than refined until the precision is met.
+    pub partition: Vec<String>,
+    /// For [`Engine::Abstract`]: fixes the partition after this many steps of bisimulation.
+    pub bisimulation_steps: Option<usize>,
     observer: Option<Observer>,
 }
 
@@ -58,6 +63,8 @@ impl Default for Settings {
             reduces: true,
             interrupt: None,
             engine: Engine::Explicit,
+            partition: Vec::new(),
+            bisimulation_steps: None,
             observer: None,
         }
     }
@@ -65,7 +72,17 @@ impl Default for Settings {
 
 impl std::fmt::Debug for Settings {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let Self { precision, timeout, max_states, threads, reduces, engine, .. } = self;
+        let Self {
+            precision,
+            timeout,
+            max_states,
+            threads,
+            reduces,
+            engine,
+            partition,
+            bisimulation_steps,
+            ..
+        } = self;
         let mut fields = f.debug_struct("Settings");
         fields.field("precision", precision).field("timeout", timeout);
         fields
@@ -73,6 +90,8 @@ impl std::fmt::Debug for Settings {
             .field("threads", threads)
             .field("reduces", reduces)
             .field("engine", engine)
+            .field("partition", partition)
+            .field("bisimulation_steps", bisimulation_steps)
             .finish_non_exhaustive()
     }
 }
@@ -85,9 +104,23 @@ impl Settings {
 
     /// The settings that can change a result.
     pub(super) fn decisive(&self) -> impl std::fmt::Debug {
-        let Self { precision, timeout, max_states, reduces, engine, threads: _, interrupt: _, observer: _ } =
-            self;
-        (precision, timeout, max_states, reduces, engine)
+        let Self {
+            precision,
+            timeout,
+            max_states,
+            reduces,
+            engine,
+            partition,
+            bisimulation_steps,
+            threads: _,
+            interrupt: _,
+            observer: _,
+        } = self;
+        (precision, timeout, max_states, reduces, engine, partition, bisimulation_steps)
+    }
+
+    pub(super) fn fixes_partition(&self) -> bool {
+        !self.partition.is_empty() || self.bisimulation_steps.is_some()
     }
 
     /// Runs `job` on a thread pool of its own, whose stacks have a known size.
@@ -97,6 +130,11 @@ impl Settings {
             let error = Error::usage(format!("the precision {:e} is out of range", self.precision));
             return Err(
                 error.hint("it must be below 1, and at least 1e-14 to be within reach of 64-bit arithmetic")
+            );
+        }
+        if self.fixes_partition() && self.engine != Engine::Abstract {
+            return Err(
+                Error::usage("only the abstract engine has a partition").hint("add --engine abstract")
             );
         }
         let mut budget = Budget::new(self.timeout, self.observer.clone());

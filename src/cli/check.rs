@@ -42,6 +42,12 @@ pub struct CheckFlags {
     /// How the states are handled
     #[arg(long, value_enum, default_value = "explicit")]
     engine: EngineFlag,
+    /// With --engine abstract: cut the states into blocks by this expression's value, and do not refine
+    #[arg(long, value_name = "EXPR")]
+    partition: Vec<String>,
+    /// With --engine abstract: refine the partition by this many steps, whatever the precision
+    #[arg(long, value_name = "N")]
+    bisimulation_steps: Option<usize>,
     /// Do only part I of N of a sweep, and write a partial result for `petrima merge`
     #[arg(long, value_name = "I/N", value_parser = shard, conflicts_with_all = WHOLE_RESULTS, conflicts_with = "format")]
     shard: Option<Shard>,
@@ -81,6 +87,7 @@ impl CheckFlags {
             EngineFlag::Abstract => Engine::Abstract,
             EngineFlag::Truncate => Engine::Truncate,
         };
+        (settings.partition, settings.bisimulation_steps) = (self.partition.clone(), self.bisimulation_steps);
         settings
     }
 
@@ -122,12 +129,19 @@ impl CheckFlags {
 impl Console {
     pub(super) fn check(&self, flags: &CheckFlags) -> Result<(), Failure> {
         let properties: Vec<&str> = flags.properties.iter().map(String::as_str).collect();
-        let (style, path) = (flags.output.style(), flags.output.output.as_deref());
+        let path = flags.output.output.as_deref();
+        if matches!(flags.engine, EngineFlag::Abstract) {
+            super::restart::with_small_worker_stack();
+        }
         let results = self.work(&flags.model, &flags.limits, |model, settings| {
             let settings = &flags.with_engine(settings);
             if flags.fingerprint {
                 return super::print(&(model.fingerprint(&properties, settings)? + "\n")).and(Ok(None));
             } else if let Some(shard) = flags.shard {
+                let is_refined = flags.partition.is_empty() && flags.bisimulation_steps.is_none();
+                if settings.engine == Engine::Abstract && is_refined && !model.is_swept() {
+                    self.tell(&["each property goes to one shard; to share the visit, give --partition or --bisimulation-steps".to_owned()]);
+                }
                 let part = model.check_shard(&properties, shard, settings)?;
                 return flags.save(&part.render(), path).and(Ok(None));
             } else if !model.is_swept() {
@@ -141,10 +155,20 @@ impl Console {
             })
             .and(Ok(None))
         })?;
-        let Some(results) = results else { return Ok(()) };
+        results.map_or(Ok(()), |results| {
+            self.show_results(&results, &flags.output, |export, path| flags.save(export, path))
+        })
+    }
+
+    pub(super) fn show_results(
+        &self,
+        results: &Results,
+        output: &OutputFlags,
+        save: impl Fn(&Export, Option<&Path>) -> Result<(), Failure>,
+    ) -> Result<(), Failure> {
         self.tell(&results.notes);
-        flags.save(&results.render(style), path)?;
-        super::limit_hit(&shortfalls(&results))
+        save(&results.render(output.style()), output.output.as_deref())?;
+        super::limit_hit(&shortfalls(results))
     }
 
     /// Writes the sweep that `run` makes, point by point where the output allows.

@@ -31,6 +31,8 @@ impl Console {
                 sweep.points.iter().for_each(on_point);
                 Ok(sweep)
             }),
+            Merged::Results(_) if flags.plot.is_some() => Err(usage("--plot needs the parts of a sweep")),
+            Merged::Results(results) => self.show_results(&results, &flags.output, save),
             _ => Err(usage("these parts can only be merged through the library")),
         }
     }

@@ -9,6 +9,7 @@ mod merge;
 mod net_flags;
 mod progress;
 mod report;
+mod restart;
 mod stream;
 
 use std::{

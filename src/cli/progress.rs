@@ -1,7 +1,8 @@
-//! A progress bar on standard error, which appears only on a terminal and only once work takes a while.
+//! Progress on standard error, once work takes a while: a line for each round of an engine that closes
+//! its bounds in rounds, and on a terminal a bar.
 
 use std::{
-    io::IsTerminal,
+    io::{self, IsTerminal, Write},
     sync::{Arc, Mutex},
     time::{Duration, Instant},
 };
@@ -12,32 +13,51 @@ use petrima::{Progress, Settings};
 const DELAY: Duration = Duration::from_millis(500);
 
 /// Clears the bar when dropped.
-pub struct Display(Arc<Mutex<Option<(ProgressBar, &'static str)>>>);
+pub struct Display(Arc<Mutex<Shown>>);
+
+#[derive(Default)]
+struct Shown {
+    bar: Option<(ProgressBar, &'static str)>,
+    /// The rounds that have not been printed yet.
+    rounds: String,
+}
 
 impl Display {
     pub fn attach(settings: &mut Settings, is_quiet: bool) -> Self {
-        let (shown, start) = (Arc::new(Mutex::new(None)), Instant::now());
-        if !is_quiet && std::io::stderr().is_terminal() {
-            let shown = Arc::clone(&shown);
+        let (shown, start) = (Arc::new(Mutex::new(Shown::default())), Instant::now());
+        if !is_quiet {
+            let (shown, has_bar) = (Arc::clone(&shown), io::stderr().is_terminal());
             settings.on_progress(move |progress| {
-                if let Some(mut shown) = shown.lock().ok().filter(|_| start.elapsed() >= DELAY) {
-                    update(
-                        shown.get_or_insert_with(|| {
-                            (ProgressBar::no_length().with_elapsed(start.elapsed()), "")
-                        }),
-                        progress,
-                    );
-                }
+                shown.lock().into_iter().for_each(|mut shown| shown.add(progress, start.elapsed(), has_bar))
             });
         }
         Self(shown)
     }
 }
 
-fn update((bar, task): &mut (ProgressBar, &'static str), progress: Progress) {
-    if let Some(bounds) = progress.bounds {
-        return bar.println(format!("{}: {}, bounds {bounds}", progress.task, progress.done));
+impl Shown {
+    fn add(&mut self, progress: Progress, elapsed: Duration, has_bar: bool) {
+        if let Some(bounds) = progress.bounds {
+            self.rounds += &format!("{}: {}, bounds {bounds}\n", progress.task, progress.done);
+        }
+        if elapsed < DELAY {
+            return;
+        } else if has_bar && progress.bounds.is_none() {
+            update(
+                self.bar.get_or_insert_with(|| (ProgressBar::no_length().with_elapsed(elapsed), "")),
+                progress,
+            );
+        }
+        let rounds = std::mem::take(&mut self.rounds);
+        let print = || _ = io::stderr().write_all(rounds.as_bytes());
+        match &self.bar {
+            Some((bar, _)) if !rounds.is_empty() => bar.suspend(print),
+            _ => print(),
+        }
     }
+}
+
+fn update((bar, task): &mut (ProgressBar, &'static str), progress: Progress) {
     if *task != progress.task {
         let template = match progress.total {
             Some(_) => "{msg} [{bar:30}] {percent}% ({elapsed})",
@@ -57,7 +77,7 @@ fn update((bar, task): &mut (ProgressBar, &'static str), progress: Progress) {
 
 impl Drop for Display {
     fn drop(&mut self) {
-        if let Some((bar, _)) = self.0.lock().ok().and_then(|mut shown| shown.take()) {
+        if let Some((bar, _)) = self.0.lock().ok().and_then(|mut shown| shown.bar.take()) {
             bar.finish_and_clear();
         }
     }

@@ -4,6 +4,7 @@
 //! numbers of a sequential search, whatever the number of threads.
 
 mod builder;
+mod command;
 mod replay;
 mod shortcuts;
 mod space;
@@ -14,13 +15,14 @@ mod weight;
 
 use std::sync::atomic::AtomicBool;
 
+pub(crate) use command::Command;
 use rayon::prelude::*;
 pub(crate) use replay::Replay;
 pub(crate) use shortcuts::Shortcuts;
 pub(crate) use space::StateSpace;
 pub(crate) use successors::Successors;
 pub(crate) use system::{Dynamics, Fault, Generator, RewardStructure, System, assignments};
-pub(crate) use weight::{Weight, WeightCode, check_distribution};
+pub(crate) use weight::{TOLERANCE, Weight, WeightCode, check_distribution};
 
 use self::{builder::Builder, shortcuts::Skipper, successors::Kind, table::StateTable};
 use crate::{

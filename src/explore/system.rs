@@ -1,6 +1,6 @@
 //! What a front end provides: a signature, and the successors of a packed state.
 
-use super::Successors;
+use super::{Command, Successors};
 use crate::{
     automaton::Time,
     diagnostic::Error,
@@ -38,6 +38,12 @@ pub(crate) trait Dynamics: Send + Sync {
     /// All the model's steps, for the reductions to read. With none, nothing is reduced.
     fn moves(&self) -> Vec<Move> {
         Vec::new()
+    }
+
+    /// All the model's steps, exactly, for the abstract engine.
+    fn commands(&self) -> Result<Vec<Command>, Error> {
+        let error = Error::input("--engine abstract needs a net, or a PRISM, JANI or MAPA model");
+        Err(error.hint("use --engine explicit or --engine truncate"))
     }
 
     /// A state in the model's own terms, from the values of its variables.

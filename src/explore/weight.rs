@@ -81,8 +81,9 @@ impl WeightCode {
 }
 
 /// Real files print six digits, so a distribution may miss 1 by this much. It is then normalised.
+pub(crate) const TOLERANCE: f64 = 1e-5 * (1.0 + 1e-9);
+
 pub(crate) fn check_distribution(sum: f64, span: impl FnOnce() -> Span) -> Result<()> {
-    const TOLERANCE: f64 = 1e-5 * (1.0 + 1e-9);
     if (sum - 1.0).abs() <= TOLERANCE {
         return Ok(());
     }

@@ -159,6 +159,18 @@ impl Term {
         }
     }
 
+    /// Puts terms in the place of the variables for which `value` has one.
+    pub fn substitute(&self, value: &dyn Fn(usize) -> Option<Term>) -> Result<Term> {
+        match self.node() {
+            Node::Variable(index) => Ok(value(*index).unwrap_or_else(|| self.clone())),
+            Node::Apply(op, operands, span) => {
+                let operands = operands.iter().map(|operand| operand.substitute(value));
+                Ok(Self::apply(*op, operands.collect::<Result<_>>()?, span)?.cast(self.ty))
+            }
+            Node::Constant(_) | Node::Lookup(..) => Ok(self.clone()),
+        }
+    }
+
     /// The reference semantics: exact, and slow. `read` gives each variable's value.
     pub fn evaluate(&self, read: &dyn Fn(usize) -> i64) -> Result<Value> {
         let (op, operands, span) = match self.node() {

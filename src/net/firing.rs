@@ -2,7 +2,7 @@
 
 use crate::{
     diagnostic::{Error, Result, Span},
-    explore::{Dynamics, Fault, Generator, Successors, Weight, WeightCode, assignments},
+    explore::{Command, Dynamics, Fault, Generator, Successors, Weight, WeightCode, assignments},
     expr::{Field, Guards, IntCode, Layout, Overflow, Term, Value, Variable},
     reduce::Move,
 };
@@ -33,7 +33,18 @@ pub(super) struct Rule {
     pub varying: Vec<(Term, Span)>,
 }
 
+impl Rule {
+    pub(super) fn takes_no_token(&self) -> Error {
+        Error::at(&self.span, "this infinite-server transition takes no token, so its rate is infinite")
+            .hint("give it a single server, or an input arc")
+    }
+}
+
 impl Dynamics for Instance {
+    fn commands(&self) -> Result<Vec<Command>> {
+        self.as_commands()
+    }
+
     fn moves(&self) -> Vec<Move> {
         self.as_moves().unwrap_or_default()
     }
@@ -111,11 +122,7 @@ impl<'a> Compiled<'a> {
         match busy {
             0 => Ok(None),
             ..0 => Err(Error::at(&self.rule.span, "this transition has a negative number of servers")),
-            i64::MAX => Err(Error::at(
-                &self.rule.span,
-                "this infinite-server transition takes no token, so its rate is infinite",
-            )
-            .hint("give it a single server, or an input arc")),
+            i64::MAX => Err(self.rule.takes_no_token()),
             _ => Ok(rate.map(|rate| rate.times_count(busy))),
         }
     }

@@ -2,6 +2,7 @@
 
 pub(crate) mod algebra;
 mod arrange;
+mod commands;
 mod conflict;
 pub(crate) mod confusion;
 mod encode;

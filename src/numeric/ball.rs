@@ -5,7 +5,7 @@ use dashu_ratio::RBig;
 use super::{TINY, UNIT};
 
 /// The true number lies within `radius` of `mid`. A result that is not finite proves nothing.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Ball {
     pub mid: f64,
     pub radius: f64,

@@ -15,7 +15,7 @@ impl Bounds {
     pub(crate) const INFINITE: Self = Self::exact(f64::INFINITY);
     pub(crate) const PROBABILITY: Self = Self { lower: 0.0, upper: 1.0 };
     pub(crate) const NON_NEGATIVE: Self = Self { lower: 0.0, upper: f64::INFINITY };
-    const ANY: Self = Self { lower: f64::NEG_INFINITY, upper: f64::INFINITY };
+    pub(crate) const ANY: Self = Self { lower: f64::NEG_INFINITY, upper: f64::INFINITY };
 
     /// The true value is at least this.
     pub fn lower(self) -> f64 {

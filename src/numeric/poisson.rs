@@ -39,6 +39,10 @@ impl Poisson {
         Self { mean, first, weights, beyond, error, omitted: 2.0 * (left + right) / total + TINY }
     }
 
+    pub fn first(&self) -> usize {
+        self.first
+    }
+
     pub fn last(&self) -> usize {
         self.first + self.weights.len() - 1
     }

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     diagnostic::{Result, Span},
-    explore::{Dynamics, Fault, Generator, Successors, Weight, WeightCode, check_distribution},
+    explore::{Command, Dynamics, Fault, Generator, Successors, Weight, WeightCode, check_distribution},
     expr::{Guards, Layout, RealCode},
     reduce::Move,
 };
@@ -40,6 +40,10 @@ struct CompiledOutcome<'a> {
 }
 
 impl Dynamics for Instance {
+    fn commands(&self) -> Result<Vec<Command>> {
+        self.as_commands()
+    }
+
     fn moves(&self) -> Vec<Move> {
         self.as_moves()
     }

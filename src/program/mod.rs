@@ -1,5 +1,6 @@
 //! Guarded commands over integer variables. PRISM, JANI, MAPA and CADP networks are lowered to these.
 
+mod commands;
 mod flatten;
 mod generator;
 mod initial;

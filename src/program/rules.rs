@@ -144,7 +144,7 @@ impl Step {
 }
 
 impl Rule {
-    fn joined(&self, other: &Rule) -> Result<Rule> {
+    pub fn joined(&self, other: &Rule) -> Result<Rule> {
         let both = |a: &Outcome, b: &Outcome| Outcome {
             factors: [&a.factors[..], &b.factors].concat(),
             updates: [&a.updates[..], &b.updates].concat(),

@@ -3,12 +3,13 @@
 mod fingerprint;
 mod part;
 mod points;
+mod visits;
 
 use std::{fmt, str::FromStr, sync::atomic::Ordering};
 
 pub use part::Part;
 
-use super::{Model, Results, Settings, Sweep};
+use super::{Engine, Model, Results, Settings, Sweep};
 use crate::diagnostic::{Error, Result, abridged};
 
 /// One of several shares of a job. It is written `I/N`, with `I` from 1 to `N`.
@@ -72,10 +73,13 @@ impl fmt::Display for Shard {
 pub enum Merged {
     /// What [`Model::sweep`] would have returned.
     Sweep(Sweep<Results>),
+    /// What [`Model::check`] would have returned.
+    Results(Results),
 }
 
 impl Model {
     /// Does one share of [`Model::sweep`]. A point that fails or hits a limit is kept as such in the part.
+    /// Without a sweep, it does one share of the abstract engine's work for [`Model::check`].
     ///
     /// ```
     /// use petrima::{Merged, Model, Part, ReadOptions, Settings, Shard};
@@ -90,19 +94,36 @@ impl Model {
     /// # Ok::<(), petrima::Error>(())
     /// ```
     pub fn check_shard(&self, properties: &[&str], shard: Shard, settings: &Settings) -> Result<Part> {
-        if !self.is_swept() {
+        if !self.is_swept() && settings.engine != Engine::Abstract {
             let error = Error::usage("there is nothing to split into shards");
-            return Err(error.hint("give a constant a range, as in -c N=2:2:10, or leave out --shard"));
+            return Err(error.hint(
+                "give a constant a range, as in -c N=2:2:10, use --engine abstract, or leave out --shard",
+            ));
         }
         let fingerprint = self.fingerprint(properties, settings)?;
-        let points = self.sweep_share(properties, shard, settings, |_| {})?;
+        let part = if self.is_swept() {
+            let points = self.sweep_share(properties, shard, settings, |_| {})?;
+            Part::new(
+                points::KIND,
+                shard,
+                fingerprint,
+                self.notes(),
+                &points::Share::new(self.grid.len(), &points),
+            )
+        } else {
+            let share = settings.run(|budget| {
+                self.with_abstract_job(&self.ask(properties)?, settings, budget, |job, blank| {
+                    visits::Share::new(job, blank, shard, settings.fixes_partition())
+                })
+            })?;
+            Part::new(visits::KIND, shard, fingerprint, self.notes(), &share)
+        };
         // A part stands for a finished share, so that a job can resume from all the parts that exist.
         if settings.interrupt.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)) {
             let error = Error::limit(format!("shard {shard} was interrupted, so it has no result"));
             return Err(error.hint("run it again"));
         }
-        let payload = points::Share::new(self.grid.len(), &points);
-        Ok(Part::new(points::KIND, shard, fingerprint, self.notes(), &payload))
+        Ok(part)
     }
 }
 
@@ -112,6 +133,9 @@ impl Part {
         let parts = part::complete_set(parts)?;
         match parts[0].kind() {
             points::KIND => points::merge(&parts).map(Merged::Sweep),
+            visits::KIND => {
+                Settings::default().run(|budget| visits::merge(&parts, budget)).map(Merged::Results)
+            }
             kind => Err(Error::input(format!(
                 "{} is a part of the unknown kind `{}`",
                 parts[0].name(),

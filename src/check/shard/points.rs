@@ -40,7 +40,7 @@ struct SavedPoint {
 /// Floats are text, as JSON has no infinity and its readers may round.
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-enum SavedResult {
+pub(super) enum SavedResult {
     Answer {
         size: [usize; 3],
         constants: Vec<(String, Json)>,
@@ -56,7 +56,7 @@ enum SavedResult {
 }
 
 #[derive(Serialize, Deserialize)]
-struct SavedOutcome {
+pub(super) struct SavedOutcome {
     name: Option<String>,
     property: String,
     optimum: Option<String>,
@@ -90,7 +90,7 @@ impl Share {
 }
 
 impl SavedResult {
-    fn new(result: &Result<Results>) -> Self {
+    pub fn new(result: &Result<Results>) -> Self {
         match result {
             Ok(Results { size, outcomes, notes, constants, precision }) => Self::Answer {
                 size: [size.states, size.choices, size.transitions],
@@ -108,7 +108,7 @@ impl SavedResult {
     }
 
     /// `None` if a field is out of its range.
-    fn restore(self) -> Option<Result<Results>> {
+    pub fn restore(self) -> Option<Result<Results>> {
         Some(match self {
             Self::Answer { size: [states, choices, transitions], constants, precision, outcomes, notes } => {
                 Ok(Results {

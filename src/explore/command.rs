@@ -1,0 +1,27 @@
+//! A model's steps as plain expressions, for work on whole sets of states.
+
+use crate::{
+    diagnostic::{Error, Span},
+    expr::Term,
+};
+
+/// One outcome of one step. It is enabled where its guard holds, its weight is not 0, and no command
+/// of a higher priority is enabled.
+#[derive(Clone)]
+pub(crate) struct Command {
+    pub guard: Term,
+    /// A rate, or the share of its choice.
+    pub weight: Term,
+    pub span: Span,
+    /// `None` if it is timed, which ranks below all others.
+    pub priority: Option<i64>,
+    /// Instantaneous commands with the same number form one distribution.
+    pub choice: usize,
+    pub action: u32,
+    /// Distinct variables, and their new values in terms of the old state.
+    pub updates: Vec<(usize, Term, Span)>,
+    /// Reward structures and amounts.
+    pub payments: Vec<(usize, Term)>,
+    /// Conditions that must not hold together with the guard.
+    pub mistakes: Vec<(Term, Error)>,
+}

@@ -1,0 +1,78 @@
+//! A net's transitions as commands.
+
+use super::firing::{Instance, Rule};
+use crate::{
+    diagnostic::{Error, Result},
+    explore::Command,
+    expr::{Op, Term, Type, Value},
+};
+
+impl Instance {
+    pub(super) fn as_commands(&self) -> Result<Vec<Command>> {
+        let mut commands = Vec::new();
+        for group in self.rules.chunk_by(|a, b| (a.priority, a.group) == (b.priority, b.group)) {
+            let choice = commands.len();
+            for rule in group {
+                commands.push(rule.as_command(choice)?);
+            }
+            // Where an immediate has no weight, it is a choice of its own.
+            for (position, rule) in (choice..).zip(group).filter(|(_, rule)| rule.priority.is_some()) {
+                let is_unweighted = rule.apply(Op::Eq, vec![rule.weight.clone(), int(0)])?;
+                let guard = rule.apply(Op::And, vec![rule.enabled.clone(), is_unweighted])?;
+                let (weight, choice) = (int(1), commands.len());
+                commands.push(Command { guard, weight, choice, ..commands[position].clone() });
+            }
+        }
+        Ok(commands)
+    }
+}
+
+fn int(value: i64) -> Term {
+    Term::constant(Value::Int(value))
+}
+
+impl Rule {
+    fn apply(&self, op: Op, operands: Vec<Term>) -> Result<Term> {
+        Term::apply(op, operands, &self.span)
+    }
+
+    fn as_command(&self, choice: usize) -> Result<Command> {
+        let (busy, mut mistakes) = (self.busy_servers()?, Vec::new());
+        if self.inputs.iter().all(|input| input.1.value().is_none()) {
+            mistakes.push((self.apply(Op::Eq, vec![busy.clone(), int(i64::MAX)])?, self.takes_no_token()));
+        }
+        for (amount, span) in &self.varying {
+            let is_negative = self.apply(Op::Lt, vec![amount.clone(), int(0)])?;
+            mistakes.push((is_negative, Error::at(span, "this arc weight is negative")));
+        }
+        let update = |(place, change): &(usize, Term)| {
+            let tokens = self.apply(Op::Add, vec![Term::variable(*place, Type::Int), change.clone()])?;
+            Ok((*place, tokens, self.span.clone()))
+        };
+        Ok(Command {
+            guard: self.enabled.clone(),
+            weight: self.apply(Op::Mul, vec![self.weight.clone(), busy])?,
+            span: self.span.clone(),
+            priority: self.priority,
+            choice,
+            action: self.transition as u32,
+            updates: self.changes.iter().map(update).collect::<Result<_>>()?,
+            payments: Vec::new(),
+            mistakes,
+        })
+    }
+
+    /// The number of servers, or the enabling degree if that is less.
+    fn busy_servers(&self) -> Result<Term> {
+        let mut limits = vec![self.servers.clone()];
+        for (place, taken) in self.inputs.iter().filter(|_| self.servers.value() != Some(&Value::Int(1))) {
+            let mut degree = Term::variable(*place, Type::Int);
+            if taken.value() != Some(&Value::Int(1)) {
+                degree = self.apply(Op::Floor, vec![self.apply(Op::Div, vec![degree, taken.clone()])?])?;
+            }
+            let takes_some = self.apply(Op::Gt, vec![taken.clone(), int(0)])?;
+            limits.push(self.apply(Op::Ite, vec![takes_some, degree, int(i64::MAX)])?);
+        }
+        self.apply(Op::Min, limits)
+    }
+}

@@ -1,0 +1,246 @@
+//! The reachable states and the steps between them, without their rates.
+
+use super::{
+    linear::Linear,
+    order::variable_order,
+    sets::{Encoding, Relation, Set, Tense},
+    terms::Translator,
+};
+use crate::{
+    budget::Budget,
+    diagnostic::{Error, Result, Span},
+    explore::{Command, Fault, System},
+    expr::{Layout, Op, Overflow, Term, Type},
+};
+
+/// A variable without a limit counts as unbounded past this many values, or many times its start.
+const MOST_GROWTH: u64 = 1 << 18;
+
+pub(super) struct Step {
+    pub command: Command,
+    pub enabled: Set,
+    pub relation: Relation,
+}
+
+/// The graph of a Markov chain in which time always passes in the end.
+pub(super) struct Graph<'a> {
+    pub system: &'a System,
+    /// Packed states.
+    pub initial: Vec<u64>,
+    pub reached: Set,
+    /// The reached states that take no time.
+    pub instant: Set,
+    /// Those that are enabled in some reached state, by falling priority.
+    pub steps: Vec<Step>,
+    pub encoding: Encoding<'a>,
+}
+
+/// What would go wrong in states that may never be reached.
+#[derive(Default)]
+struct Hazards {
+    faults: Vec<(Set, Error)>,
+    overflows: Vec<(Set, Overflow)>,
+}
+
+impl<'a> Graph<'a> {
+    /// No step leaves a state in which `stop` holds.
+    pub fn new(system: &'a System, stop: &Term, budget: &'a Budget) -> Result<Self> {
+        let mut commands = system.dynamics.commands()?;
+        commands.sort_by_key(|command| std::cmp::Reverse(command.priority));
+        let (variables, mut layout) = (&system.variables, Layout::new(&system.variables));
+        let order = variable_order(variables.len(), &commands);
+        let largest_start = variables.iter().map(|variable| variable.start.unsigned_abs()).max().unwrap_or(0);
+        loop {
+            let mut initial = Vec::new();
+            let overflows = match system.dynamics.generator(&layout, &[]).initial_states(&mut initial) {
+                Err(Fault::Error(error)) => return Err(error),
+                Err(Fault::Overflow(overflow)) => vec![overflow],
+                Ok(()) => {
+                    let encoding = Encoding::new(layout.clone(), order.clone(), budget)?;
+                    let (reached, instant) = (encoding.none.clone(), encoding.none.clone());
+                    let mut graph = Self { system, initial, reached, instant, steps: Vec::new(), encoding };
+                    match graph.build(&commands, stop)? {
+                        overflows if overflows.is_empty() => return graph.checked(),
+                        overflows => overflows,
+                    }
+                }
+            };
+            for overflow in overflows {
+                if layout.fields[overflow.variable].mask >= MOST_GROWTH.max(largest_start.saturating_mul(64))
+                {
+                    let name = &variables[overflow.variable].name;
+                    let error = Error::limit(format!("`{name}` seems to grow without end"));
+                    return Err(error.hint("give it a limit, or try --engine truncate"));
+                }
+                layout = layout.widened(variables, overflow, false);
+            }
+        }
+    }
+
+    pub fn initial_states(&self) -> Result<Set> {
+        let add =
+            |all: Set, state| self.encoding.pause().and_then(|()| all.or(&self.encoding.single(state)?));
+        self.initial.chunks(self.encoding.layout.words).try_fold(self.encoding.none.clone(), add)
+    }
+
+    fn translator(&self) -> Translator<'_> {
+        Translator::new(&self.encoding, &self.system.variables)
+    }
+
+    /// Runs `job` with a translator, and fails if an expression has no value in a reached state.
+    pub fn translate<T>(&self, job: impl FnOnce(&mut Translator<'_>) -> Result<T>) -> Result<T> {
+        let mut translator = self.translator();
+        let made = job(&mut translator)?;
+        translator.faults.into_iter().try_for_each(|(states, error)| self.refuse(&states, || error))?;
+        Ok(made)
+    }
+
+    fn refuse(&self, states: &Set, error: impl FnOnce() -> Error) -> Result<()> {
+        let culprits = states.and(&self.reached)?;
+        if culprits.is_empty() {
+            return Ok(());
+        }
+        let state = self.system.describe(&self.encoding.layout, &self.encoding.member(&culprits));
+        Err(error().hint(format!("this happens in the state {state}")))
+    }
+
+    /// Returns the overflows that kept it from finishing.
+    fn build(&mut self, commands: &[Command], stop: &Term) -> Result<Vec<Overflow>> {
+        let (all, mut hazards) = (self.encoding.all.clone(), Hazards::default());
+        let mut translator = self.translator();
+        let mut free = all.without(&translator.holds(stop, &all)?)?;
+        hazards.faults = translator.faults;
+        for level in commands.chunk_by(|a, b| a.priority == b.priority) {
+            let first = self.steps.len();
+            for command in level {
+                self.steps.push(self.step(command, &free, &mut hazards)?);
+            }
+            for step in self.steps[first..].iter().filter(|step| step.command.priority.is_some()) {
+                (free, self.instant) = (free.without(&step.enabled)?, self.instant.or(&step.enabled)?);
+            }
+        }
+        self.reached =
+            self.closure(&self.initial_states()?, |step, frontier| step.relation.image(frontier))?;
+        hazards.faults.into_iter().try_for_each(|(states, error)| self.refuse(&states, || error))?;
+        let mut overflows = Vec::new();
+        for (states, overflow) in hazards.overflows {
+            overflows.extend((!states.and(&self.reached)?.is_empty()).then_some(overflow));
+        }
+        overflows.sort_by_key(|overflow| overflow.variable);
+        overflows.dedup_by_key(|overflow| overflow.variable);
+        Ok(overflows)
+    }
+
+    /// `free` holds the states in which nothing outranks the command.
+    fn step(&self, command: &Command, free: &Set, hazards: &mut Hazards) -> Result<Step> {
+        let (mut translator, mut overflows) = (self.translator(), Vec::new());
+        let guard = translator.holds(&command.guard, &self.encoding.all)?;
+        for (mistake, error) in &command.mistakes {
+            let states = translator.holds(mistake, &guard)?;
+            translator.fault(states, error.clone())?;
+        }
+        let possible = guard.without(&translator.is_zero(&command.weight, &guard)?)?;
+        let enabled = possible.and(free)?;
+        let mut pairs = enabled.clone();
+        for update in &command.updates {
+            pairs = pairs.and(&self.assignment(&mut translator, update, &possible, &mut overflows)?)?;
+        }
+        for (states, error) in translator.faults {
+            hazards.faults.push((states.and(free)?, error));
+        }
+        for (states, overflow) in overflows {
+            hazards.overflows.push((states.and(free)?, overflow));
+        }
+        let written: Vec<usize> = command.updates.iter().map(|update| update.0).collect();
+        Ok(Step { command: command.clone(), enabled, relation: self.encoding.relation(pairs, &written)? })
+    }
+
+    /// Pairs the states in `care` with the variable's new value, where that is in range.
+    fn assignment(
+        &self,
+        translator: &mut Translator<'_>,
+        (index, value, span): &(usize, Term, Span),
+        care: &Set,
+        overflows: &mut Vec<(Set, Overflow)>,
+    ) -> Result<Set> {
+        let (encoding, next) = (&self.encoding, Linear::variable(*index, Tense::Next));
+        let (variable, field) = (&self.system.variables[*index], encoding.layout.fields[*index]);
+        if variable.ty == Type::Bool {
+            let is_set = next.compared(Op::Eq, &Linear::constant(1), encoding)?;
+            return translator.holds(value, care)?.equals(&is_set);
+        }
+        let room = i64::try_from(field.mask).unwrap_or(i64::MAX).saturating_mul(3);
+        let limits = [
+            (Op::Lt, variable.lower, field.offset, field.offset.saturating_sub(room)),
+            (Op::Gt, variable.upper, field.largest(), field.largest().saturating_add(room)),
+        ];
+        let mut pairs = encoding.none.clone();
+        for (mut states, piece) in translator.number(value, care)? {
+            let Some(form) = piece.linear() else { continue };
+            for (op, declared, stored, value) in limits {
+                let beyond = form.compared(op, &Linear::constant(declared.unwrap_or(stored)), encoding)?;
+                let beyond = beyond.and(&states)?;
+                states = states.without(&beyond)?;
+                if declared.is_some() {
+                    let error =
+                        Error::at(span, format!("this gives `{}` a value outside its range", variable.name));
+                    translator.fault(beyond, error.hint("strengthen the guard, or widen the range"))?;
+                } else if !beyond.is_empty() {
+                    overflows.push((beyond, Overflow { variable: *index, value }));
+                }
+            }
+            pairs = pairs.or(&states.and(&form.compared(Op::Eq, &next, encoding)?)?)?;
+        }
+        Ok(pairs)
+    }
+
+    /// All that `follow` leads to from `start`. Each step is followed to its end before the next: that
+    /// grows boxes of states, whose diagrams are small, where a breadth-first search grows diagonals.
+    fn closure(&self, start: &Set, follow: impl Fn(&Step, &Set) -> Result<Set>) -> Result<Set> {
+        let (mut all, mut images) = (start.clone(), 0);
+        let mut followed = vec![self.encoding.none.clone(); self.steps.len()];
+        while followed.iter().any(|followed| *followed != all) {
+            for (step, followed) in self.steps.iter().zip(&mut followed) {
+                let mut frontier = all.without(followed)?;
+                while !frontier.is_empty() {
+                    self.encoding.pause()?;
+                    images += 1;
+                    self.encoding.budget.report("following steps on sets of states", images, None);
+                    frontier = follow(step, &frontier)?.without(&all)?;
+                    all = all.or(&frontier)?;
+                }
+                *followed = all.clone();
+            }
+        }
+        Ok(all)
+    }
+
+    fn checked(mut self) -> Result<Self> {
+        self.instant = self.instant.and(&self.reached)?;
+        for mut step in std::mem::take(&mut self.steps) {
+            step.enabled = step.enabled.and(&self.reached)?;
+            self.steps.extend((!step.enabled.is_empty()).then_some(step));
+        }
+        let refusal = |span: &Span, what: &str| {
+            Error::at(span, format!("{what}, but the abstract engine needs a Markov chain"))
+                .hint("use --engine explicit or --engine truncate")
+        };
+        let immediates = self.steps.partition_point(|step| step.command.priority.is_some());
+        let mut taken = self.encoding.none.clone();
+        for choice in self.steps[..immediates].chunk_by(|a, b| a.command.choice == b.command.choice) {
+            let enabled =
+                choice.iter().try_fold(self.encoding.none.clone(), |all, step| all.or(&step.enabled))?;
+            self.refuse(&enabled.and(&taken)?, || {
+                refusal(&choice[0].command.span, "this step is one of several choices")
+            })?;
+            taken = taken.or(&enabled)?;
+        }
+        let back = |step: &Step, frontier: &Set| match step.command.priority {
+            Some(_) => step.relation.preimage(frontier)?.and(&self.instant),
+            None => Ok(self.encoding.none.clone()),
+        };
+        let endless = self.instant.without(&self.closure(&self.reached.without(&self.instant)?, back)?)?;
+        self.refuse(&endless, || refusal(&Span::default(), "immediate steps can go on for ever"))?;
+        Ok(self)
+    }
+}

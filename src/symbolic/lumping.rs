@@ -1,0 +1,311 @@
+//! A partition of the reachable states, how it is refined, and the abstraction that it gives.
+
+use hashbrown::HashMap;
+
+use super::{
+    abstraction::{Abstraction, Block, Role},
+    classes::{Classes, Rows},
+    graph::Graph,
+    quantity::{Quantity, widen},
+    sets::{Set, Tense},
+    terms::Translator,
+    visit::{Share, Visit},
+};
+use crate::{
+    automaton::NONE,
+    budget::Budget,
+    diagnostic::{Result, Span},
+    explore::{Command, System},
+    expr::{Node, Op, Term, Type, Value},
+    numeric::Bounds,
+};
+
+type Payments<'f> = dyn Fn(&Command) -> Vec<Term> + 'f;
+
+/// What a question must know of the chain.
+pub(crate) struct Focus<'f> {
+    /// Where this holds, successors do not matter.
+    pub stop: Term,
+    /// No block mixes states that differ in one of these.
+    pub conditions: Vec<Condition>,
+    pub per_time: Option<&'f Term>,
+    /// What each firing of a command pays.
+    pub payments: Box<Payments<'f>>,
+    pub span: &'f Span,
+}
+
+pub(crate) enum Condition {
+    Holds(Term),
+    Initial,
+    Deadlock,
+    /// A logical operator.
+    Apply(Op, Vec<Condition>),
+}
+
+/// A quantity that counts in the classes whose signature is not `NONE` in a column.
+struct Item {
+    column: usize,
+    role: Role,
+    quantity: Quantity,
+}
+
+/// The columns of a signature are the block, the target block of each step, and then the `marks`.
+pub(crate) struct Lumping<'a> {
+    graph: Graph<'a>,
+    /// The question's conditions, and then the states in which each term of the reward is earned.
+    marks: Vec<Set>,
+    conditions: usize,
+    items: Vec<Item>,
+    /// Attaches its block to each reached state.
+    partition: Set,
+    blocks: usize,
+    classes: Classes,
+    /// For each variable: whether a quantity that reads it had a wide range when last measured.
+    blurs: Vec<bool>,
+    /// For each variable: how many of its highest bits the partition has been cut by.
+    cuts: Vec<usize>,
+}
+
+impl<'a> Lumping<'a> {
+    /// Starts from the blocks that the question and the values of `given` tell apart.
+    pub fn new(system: &'a System, focus: &Focus<'_>, given: &[Term], budget: &'a Budget) -> Result<Self> {
+        let graph = Graph::new(system, &focus.stop, budget)?;
+        let (marks, items) = graph.translate(|translator| {
+            let marks = focus.conditions.iter().map(|condition| states_of(condition, &graph, translator));
+            let mut marks = marks.collect::<Result<_>>()?;
+            items(&graph, focus, translator, &mut marks).map(|items| (marks, items))
+        })?;
+        let mut cutters = vec![graph.reached.clone(), graph.instant.clone()];
+        cutters.extend_from_slice(&marks[..focus.conditions.len()]);
+        for term in given {
+            cutters.push(graph.translate(|translator| values_of(term, &graph, translator))?);
+        }
+        let (variables, classes) =
+            (system.variables.len(), Classes::new(&graph.encoding, cutters.into_iter().map(Ok))?);
+        let (partition, conditions) = (graph.reached.clone(), focus.conditions.len());
+        let (blurs, cuts) = (vec![false; variables], vec![0; variables]);
+        let mut this = Self { graph, marks, conditions, items, partition, blocks: 0, classes, blurs, cuts };
+        this.regroup(|_| {}).and(Ok(this))
+    }
+
+    pub fn initial_states(&self) -> usize {
+        self.graph.initial.len() / self.graph.encoding.layout.words
+    }
+
+    pub fn blocks(&self) -> usize {
+        self.blocks
+    }
+
+    /// Makes a block of the classes whose signatures agree once `blur` has been applied to them.
+    /// Tells whether that gave more blocks.
+    fn regroup(&mut self, blur: impl Fn(&mut [u32])) -> Result<bool> {
+        let (Graph { encoding, steps, .. }, signatures) = (&self.graph, &self.classes.signatures);
+        let (mut row, mut distinct) = (signatures.get(0).to_vec(), Rows::new(signatures.get(0).len()));
+        let number = |signature: &[u32]| {
+            row.copy_from_slice(signature);
+            blur(&mut row);
+            distinct.intern(&row)
+        };
+        let numbers: Vec<u32> = signatures.iter().map(number).collect();
+        if distinct.len() == self.blocks {
+            return Ok(false);
+        }
+        let partition = self.classes.numbered(encoding, &numbers, distinct.len())?;
+        let targets = steps.iter().map(|step| step.relation.preimage(&partition));
+        let columns =
+            [Ok(partition.clone())].into_iter().chain(targets).chain(self.marks.iter().cloned().map(Ok));
+        (self.classes, self.blocks) = (Classes::new(encoding, columns)?, distinct.len());
+        self.partition = partition;
+        Ok(true)
+    }
+
+    /// One step of bisimulation on the graph labelled with commands. A move within a block changes no
+    /// value, and is not looked at: that saves cutting near limits that the chain never comes near.
+    /// Tells whether a block was split.
+    pub fn step(&mut self) -> Result<bool> {
+        let steps = self.graph.steps.len();
+        self.regroup(|signature| {
+            let block = signature[0];
+            signature[1..=steps]
+                .iter_mut()
+                .filter(|target| **target == block)
+                .for_each(|target| *target = NONE);
+        })
+    }
+
+    /// Halves the blocks by a variable that makes a rate or a reward imprecise, which the graph
+    /// cannot see. Tells whether there was one.
+    pub fn bisect(&mut self) -> Result<bool> {
+        loop {
+            let encoding = &self.graph.encoding;
+            let next_bit =
+                |variable| Some((variable, encoding.levels(variable, Tense::Now).nth(self.cuts[variable])?));
+            let candidates =
+                (0..self.blurs.len()).filter(|&variable| self.blurs[variable]).filter_map(next_bit);
+            let Some((variable, (level, _))) = candidates.max_by_key(|(_, (_, worth))| *worth) else {
+                return Ok(false);
+            };
+            self.cuts[variable] += 1;
+            let halves =
+                Classes::new(encoding, [self.partition.clone(), encoding.bit(level).clone()].map(Ok))?;
+            if halves.signatures.len() > self.blocks {
+                self.classes = halves;
+                return self.regroup(|_| {});
+            }
+        }
+    }
+
+    /// Finds the ranges of all rates and rewards, doing only `share` of the visit.
+    pub fn measure(&mut self, share: Share) -> Result<Abstraction> {
+        let (Graph { system, encoding, steps, initial, .. }, classes) = (&self.graph, &self.classes);
+        let visit = Visit { system, layout: &encoding.layout, classes, share, budget: encoding.budget };
+        let (mut entries, mut visited) = (vec![Vec::new(); classes.signatures.len()], 0);
+        self.blurs.fill(false);
+        for Item { column, role, quantity } in &self.items {
+            encoding.budget.check()?;
+            let mut ranges = quantity.ranges(classes);
+            let is_open = |(row, range): (&[u32], &Option<_>)| row[*column] != NONE && range.is_none();
+            let open: Vec<bool> = classes.signatures.iter().zip(&ranges).map(is_open).collect();
+            if open.contains(&true) {
+                let (found, count) = visit.ranges(quantity, open.clone())?;
+                (0..open.len()).filter(|&class| open[class]).for_each(|class| ranges[class] = found[class]);
+                visited += count;
+            }
+            let mut by_block = HashMap::<u32, Option<Bounds>>::new();
+            for ((row, range), entries) in classes.signatures.iter().zip(ranges).zip(&mut entries) {
+                let role = if let Role::To(_) = role { Role::To(row[*column]) } else { *role };
+                if row[*column] != NONE {
+                    entries.push((role, range));
+                    let effective = range.filter(|_| role != Role::To(row[0]));
+                    effective.into_iter().for_each(|range| widen(by_block.entry(row[0]).or_default(), range));
+                }
+            }
+            if by_block.values().flatten().any(|range| !range.is_within(1e-13)) {
+                quantity.variables.iter().for_each(|&variable| self.blurs[variable] = true);
+            }
+        }
+        let (mut blocks, mut ranges) = (vec![Block::default(); self.blocks], vec![Vec::new(); self.blocks]);
+        for (row, entries) in classes.signatures.iter().zip(entries) {
+            let (block, (targets, marks)) = (&mut blocks[row[0] as usize], row[1..].split_at(steps.len()));
+            block.is_instant =
+                steps.iter().zip(targets).any(|(step, &to)| to != NONE && step.command.priority.is_some());
+            block.labels = marks[..self.conditions].iter().map(|&mark| mark != NONE).collect();
+            block.classes.push(entries.iter().map(|entry| entry.0).collect());
+            ranges[row[0] as usize]
+                .extend(entries.iter().map(|entry| entry.1.map(|range| [range.lower, range.upper])));
+        }
+        let initial =
+            initial.chunks(encoding.layout.words).map(|state| classes.signature_of(encoding, state)[0]);
+        let (initial, states) = (initial.collect(), classes.count_states());
+        Ok(Abstraction { blocks, ranges: ranges.concat(), initial, states, visited })
+    }
+}
+
+/// Adds the sets that the reward needs to `marks`.
+fn items(
+    graph: &Graph<'_>,
+    focus: &Focus<'_>,
+    translator: &mut Translator<'_>,
+    marks: &mut Vec<Set>,
+) -> Result<Vec<Item>> {
+    let (layout, mut items) = (&graph.encoding.layout, Vec::new());
+    let mut earn =
+        |items: &mut Vec<Item>, reward: &Term, care: &Set, rate: Option<&Term>, role| -> Result<()> {
+            let mut parts = Vec::new();
+            guarded_terms(reward, care, translator, &mut parts)?;
+            for (states, term) in parts {
+                let term =
+                    Term::apply(Op::Mul, rate.into_iter().cloned().chain([term]).collect(), focus.span)?;
+                let quantity = Quantity::new(&term, "reward", focus.span, layout);
+                items.push(Item { column: 1 + graph.steps.len() + marks.len(), role, quantity });
+                marks.push(states);
+            }
+            Ok(())
+        };
+    for (column, step) in (1..).zip(&graph.steps) {
+        let Command { weight, span, priority, .. } = &step.command;
+        let what = if priority.is_some() { "weight" } else { "rate" };
+        items.push(Item {
+            column,
+            role: Role::To(NONE),
+            quantity: Quantity::new(weight, what, span, layout),
+        });
+        // A payment at a rate is a reward for each unit of time.
+        let (rate, role) =
+            if priority.is_some() { (None, Role::Impulse) } else { (Some(weight), Role::Reward) };
+        for amount in (focus.payments)(&step.command) {
+            earn(&mut items, &amount, &step.enabled, rate, role)?;
+        }
+    }
+    if let Some(reward) = focus.per_time {
+        earn(&mut items, reward, &graph.reached.without(&graph.instant)?, None, Role::Reward)?;
+    }
+    Ok(items)
+}
+
+/// Splits a sum of guarded terms, so that the guards become sets and the terms keep a simple shape.
+fn guarded_terms(
+    term: &Term,
+    care: &Set,
+    translator: &mut Translator<'_>,
+    out: &mut Vec<(Set, Term)>,
+) -> Result<()> {
+    let is_guarded = |term: &Term| matches!(term.node(), Node::Apply(Op::Ite, ..));
+    let may_split =
+        |term: &Term| is_guarded(term) || term.value().is_some_and(|value| value.ball().mid >= 0.0);
+    match term.node() {
+        _ if care.is_empty() || term.value().and_then(Value::as_int) == Some(0) => {}
+        _ if term.ty() == Type::Bool => {
+            out.push((translator.holds(term, care)?, Term::constant(Value::Int(1))))
+        }
+        Node::Apply(Op::Add | Op::Mul, operands, _) if operands.len() == 1 => {
+            guarded_terms(&operands[0], care, translator, out)?
+        }
+        Node::Apply(Op::Add, operands, _) if operands.iter().all(may_split) => {
+            operands.iter().try_for_each(|operand| guarded_terms(operand, care, translator, out))?
+        }
+        Node::Apply(Op::Ite, operands, _) => {
+            let inside = translator.holds(&operands[0], care)?;
+            guarded_terms(&operands[1], &inside, translator, out)?;
+            guarded_terms(&operands[2], &care.without(&inside)?, translator, out)?
+        }
+        _ => out.push((care.clone(), term.clone())),
+    }
+    Ok(())
+}
+
+fn states_of(condition: &Condition, graph: &Graph<'_>, translator: &mut Translator<'_>) -> Result<Set> {
+    let Graph { encoding, reached, .. } = graph;
+    let (op, operands) = match condition {
+        Condition::Holds(term) => return translator.holds(term, reached),
+        Condition::Initial => return graph.initial_states(),
+        Condition::Deadlock => {
+            return graph.steps.iter().try_fold(reached.clone(), |rest, step| rest.without(&step.enabled));
+        }
+        Condition::Apply(op, operands) => (*op, operands),
+    };
+    let sets =
+        operands.iter().map(|operand| states_of(operand, graph, translator)).collect::<Result<Vec<_>>>()?;
+    match op {
+        Op::Not => reached.without(&sets[0]),
+        Op::And => sets.iter().try_fold(reached.clone(), |all, set| all.and(set)),
+        Op::Or => sets.iter().try_fold(encoding.none.clone(), |any, set| any.or(set)),
+        Op::Implies => sets[0].pick(&sets[1], reached),
+        Op::Ite => sets[0].pick(&sets[1], &sets[2]),
+        Op::Eq => reached.and(&sets[0].equals(&sets[1])?),
+        _ => reached.without(&sets[0].equals(&sets[1])?),
+    }
+}
+
+/// Attaches a number to each state that tells the term's value.
+fn values_of(term: &Term, graph: &Graph<'_>, translator: &mut Translator<'_>) -> Result<Set> {
+    if term.ty() == Type::Bool {
+        return translator.holds(term, &graph.reached);
+    }
+    let (values, encoding) = (translator.values(term, &graph.reached)?, &graph.encoding);
+    let add = |all: Set, (number, (states, _)): (usize, &(Set, _))| {
+        encoding.pause()?;
+        all.or(&states.and(&encoding.number(number, values.len())?)?)
+    };
+    values.iter().enumerate().try_fold(encoding.none.clone(), add)
+}
