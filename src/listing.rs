@@ -5,8 +5,8 @@ use std::sync::Arc;
 use crate::{
     automaton::{BitSet, NONE, Time},
     diagnostic::{Error, Result, Span},
-    explore::{Dynamics, Fault, Generator, RewardStructure, Successors, System, Weight},
-    expr::{Binding, Column, Field, Layout, Namespace, Scope, Term, Type, Variable},
+    explore::{Dynamics, Fault, Generator, Income, Outlook, RewardStructure, Successors, System, Weight},
+    expr::{Binding, Column, Field, Layout, Namespace, Scope, Term, Type, Variable, product_up, sum_up},
     numeric::{Ball, Rows, UNIT},
 };
 
@@ -189,6 +189,42 @@ impl Dynamics for Indexed {
     fn generator<'a>(&'a self, layout: &Layout, rewards: &[usize]) -> Box<dyn Generator + 'a> {
         let rewards = rewards.iter().map(|&index| &self.listing.rewards[index]).collect();
         Box::new(Reader { indexed: self, field: layout.fields[0], rewards })
+    }
+
+    fn income_ceiling(&self, income: Income<'_>, outlook: &Outlook<'_>) -> f64 {
+        let listing = &*self.listing;
+        if let Income::Waiting(term) = income {
+            return term.ceiling(outlook.variables);
+        }
+        let amount = |index: usize, position: usize| match income {
+            Income::Firings(Some(action)) => f64::from(u8::from(listing.blocks[index].action == action)),
+            Income::Structure(structure) => {
+                let reward = &listing.rewards[structure];
+                sum_up(
+                    [reward.per_block.get(index), reward.per_branch.get(position)]
+                        .into_iter()
+                        .flatten()
+                        .copied(),
+                )
+            }
+            _ => 1.0,
+        };
+        let of_block = |&index: &u32| {
+            let index = index as usize;
+            let pace = |weight: f64| match listing.time {
+                Time::Discrete => 1.0,
+                Time::Continuous if listing.blocks[index].is_rates => weight,
+                Time::Continuous => f64::INFINITY,
+            };
+            let branches = listing.branches.range(index).zip(listing.branches.row(index));
+            sum_up(
+                branches.map(|(position, (_, weight))| product_up([pace(weight), amount(index, position)])),
+            )
+        };
+        let of_state =
+            |ends: &[u32]| sum_up(self.order[ends[0] as usize..ends[1] as usize].iter().map(of_block));
+        // The last factor covers the errors of reading a weight and an amount.
+        product_up([self.starts.windows(2).map(of_state).fold(0.0, f64::max), 1.001 + 2.0 * listing.error])
     }
 
     fn describe(&self, _variables: &[Variable], values: &[i64]) -> String {

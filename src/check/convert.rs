@@ -16,6 +16,7 @@ impl Model {
     /// Writes the model in `format`, one of [`Format::all`](crate::Format::all). Nothing is saved until
     /// [`Export::save`] is called.
     pub fn convert(&self, format: &str, options: &WriteOptions, settings: &Settings) -> Result<Export> {
+        settings.require_explicit("converting a model")?;
         settings.run(|budget| {
             self.refuse_unknown_constants(options.goal.iter().map(String::as_str))?;
             self.write(format, options, settings, budget)

@@ -23,6 +23,9 @@ pub(super) struct Evaluator<'a> {
     pub optimum: Option<Optimum>,
     /// Set when an operand of a query is undecided in some state.
     pub had_undecided: &'a std::cell::Cell<bool>,
+    /// If the last state stands for all that are not explored: its probability, 0 or 1, or its reward for a
+    /// unit of time.
+    pub frontier: Option<f64>,
 }
 
 /// Where a condition surely holds, and where it may.
@@ -90,7 +93,7 @@ impl<'a> Evaluator<'a> {
         budget: &'a Budget,
         had_undecided: &'a std::cell::Cell<bool>,
     ) -> Self {
-        Self { system, space, request, budget, precision, optimum: None, had_undecided }
+        Self { system, space, request, budget, precision, optimum: None, had_undecided, frontier: None }
     }
 
     pub fn initial(&self) -> BitSet {

@@ -57,6 +57,7 @@ pub struct Info {
 impl Model {
     /// Builds the whole automaton and describes it.
     pub fn info(&self, settings: &Settings) -> Result<Info> {
+        settings.require_explicit("describing a model")?;
         settings.run(|budget| {
             self.refuse_unknown_constants([])?;
             let net = self.net();

@@ -4,6 +4,7 @@ mod answer;
 mod builder;
 mod convert;
 mod dependability;
+mod engine;
 mod evaluate;
 mod formula;
 mod imca;
@@ -21,6 +22,7 @@ mod states;
 mod sweep;
 mod together;
 mod tree;
+mod truncate;
 mod witness;
 
 use std::{path::Path, sync::Arc};
@@ -35,9 +37,8 @@ pub use shard::{Merged, Part, Shard};
 pub use states::StateResults;
 pub use sweep::{Point, Sweep};
 
-use self::{sweep::Grid, together::answer_together, tree::TreeCheck};
+use self::{sweep::Grid, together::answer_together};
 use crate::{
-    budget::Budget,
     diagnostic::{Error, Result},
     explore::System,
     expr::{Binding, Expr, Namespace, Overrides},
@@ -132,17 +133,6 @@ impl Model {
         let asked = self.select(properties)?;
         self.refuse_unknown_constants(asked.iter().map(|stored| &*stored.text))?;
         Ok(asked)
-    }
-
-    fn answer(&self, asked: &[Stored], settings: &Settings, budget: &Budget) -> Result<Results> {
-        let system = self.system()?;
-        if let Some(tree) = self.tree() {
-            let (size, outcomes) = TreeCheck::new(self, tree, &system, settings, budget).answer(asked)?;
-            return Ok(self.results(&system, size, outcomes, settings));
-        }
-        let (space, outcomes) = answer_together(&system, asked, settings, budget)?;
-        let results = self.results(&system, Size::of(&space.automaton), outcomes.concat(), settings);
-        Ok(Results { notes: self.net_notes(&system, &space, budget), ..results })
     }
 
     fn results(&self, system: &System, size: Size, outcomes: Vec<Outcome>, settings: &Settings) -> Results {

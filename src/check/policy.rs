@@ -25,6 +25,7 @@ impl Model {
     /// Answers one property, and returns a policy that attains the value within the precision. It is
     /// positional unless the property has a time bound.
     pub fn optimise(&self, property: &str, settings: &Settings) -> Result<(Results, Policy)> {
+        settings.require_explicit("finding a policy")?;
         settings.run(|budget| {
             let asked = self.ask(&[property])?;
             let system = self.system_for(&asked, settings, budget)?;
@@ -58,6 +59,7 @@ impl Model {
 
     /// Like [`Model::check`], with the choices made as `policy` says.
     pub fn check_under(&self, policy: &Policy, properties: &[&str], settings: &Settings) -> Result<Results> {
+        settings.require_explicit("following a policy")?;
         settings.run(|budget| {
             let asked = self.ask(properties)?;
             let system = self.system_for(&asked, settings, budget)?;

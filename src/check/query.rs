@@ -68,6 +68,9 @@ impl Evaluator<'_> {
                 self.refuse_zeno("a long-run average", None, &query.span)?;
                 analysis::long_run(task, &reward(earnings)?, f64::INFINITY)
             }
+            Measure::RewardUpTo(..) | Measure::RewardAt(..) if self.frontier == Some(f64::INFINITY) => {
+                vec![Bounds::INFINITE; automaton.states()]
+            }
             Measure::RewardUpTo(earnings, time) => {
                 let reward = reward(earnings)?;
                 self.refuse_zeno("the reward up to a time", Some(&reward), &query.span)?;
@@ -95,7 +98,11 @@ impl Evaluator<'_> {
         is_rising: bool,
         solve: impl Fn([&BitSet; N]) -> Vec<Bounds>,
     ) -> Result<Estimate> {
-        let truths = operands.iter().map(|operand| self.truth(operand)).collect::<Result<Vec<_>>>()?;
+        let mut truths = operands.iter().map(|operand| self.truth(operand)).collect::<Result<Vec<_>>>()?;
+        if let Some(worth) = self.frontier {
+            let sets = truths.iter_mut().flat_map(|truth| [&mut truth.surely, &mut truth.maybe]);
+            sets.for_each(|set| set.set(self.space.automaton.states() - 1, (worth > 0.0) == is_rising));
+        }
         let sets = |is_large: bool| {
             std::array::from_fn(|i| if is_large { &truths[i].maybe } else { &truths[i].surely })
         };
@@ -105,6 +112,15 @@ impl Evaluator<'_> {
     }
 
     fn reward(&self, earnings: &Earnings, span: &Span) -> Result<Reward> {
+        let mut reward = self.explored_reward(earnings, span)?;
+        if let Some(worth) = self.frontier {
+            reward.per_time.resize(self.space.automaton.states() - 1, 0.0);
+            reward.per_time.push(worth);
+        }
+        Ok(reward)
+    }
+
+    fn explored_reward(&self, earnings: &Earnings, span: &Span) -> Result<Reward> {
         let slot = match earnings.impulses {
             Some(Impulses::Steps) => return Ok(Reward::steps(&self.space.automaton)),
             Some(Impulses::Structure(slot)) => Some(slot),

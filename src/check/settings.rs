@@ -83,6 +83,15 @@ impl Settings {
         self.observer = Some(Arc::new(observer));
     }
 
+    /// Fails unless the engine is the explicit one, which alone can do `job`.
+    pub(super) fn require_explicit(&self, job: &str) -> Result<()> {
+        if self.engine == Engine::Explicit {
+            return Ok(());
+        }
+        Err(Error::usage(format!("{job} needs every state, so only the explicit engine can do it"))
+            .hint("leave out --engine"))
+    }
+
     /// The settings that can change a result.
     pub(super) fn decisive(&self) -> impl std::fmt::Debug {
         let Self { precision, timeout, max_states, reduces, engine, threads: _, interrupt: _, observer: _ } =

@@ -28,6 +28,7 @@ pub struct StateResults {
 impl Model {
     /// Like [`Model::check`], but with precise bounds in every state.
     pub fn check_states(&self, properties: &[&str], settings: &Settings) -> Result<StateResults> {
+        settings.require_explicit("answering in all states")?;
         settings.run(|budget| {
             let asked = self.ask(properties)?;
             let system = self.system_for(&asked, settings, budget)?;

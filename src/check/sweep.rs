@@ -181,6 +181,7 @@ impl Model {
         settings: &Settings,
         on_point: impl FnMut(&Point<Report>) + Send,
     ) -> Result<Sweep<Report>> {
+        settings.require_explicit("making a report")?;
         settings.run(|budget| {
             self.at(0)?.down(options)?;
             let groups: Vec<Vec<usize>> = (0..self.grid.len()).map(|index| vec![index]).collect();

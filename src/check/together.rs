@@ -111,7 +111,8 @@ impl Evaluator<'_> {
         Ok(outcomes)
     }
 
-    /// The query's value if its first time were each of `times`, of which the last is its own.
+    /// The query's value if its first time were each of `times`, of which the last is its own. It is empty
+    /// if the query needs no pass through time.
     fn curve(&self, query: &Query, times: &[Ball]) -> Result<Vec<Bounds>> {
         let timeline = RefCell::new(Vec::new());
         let all_at_once = |task: Task<'_>, horizon: &Horizon<'_>| {

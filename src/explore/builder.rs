@@ -1,8 +1,12 @@
 //! Turns batches of successors into the rows of an automaton.
 
-use super::{Request, Successors, successors::Kind, table::StateTable};
+use std::ops::Range;
+
+use super::{CHUNK, Request, Successors, System, successors::Kind, table::StateTable};
 use crate::{
     automaton::BitSet,
+    diagnostic::{Error, Result},
+    expr::{Layout, Overflow},
     numeric::{PackedRows, Rows, UNIT},
 };
 
@@ -40,6 +44,27 @@ impl Builder {
     /// The number of states whose rows are complete.
     pub fn finished(&self) -> usize {
         self.choice_starts.len() - 1
+    }
+
+    #[inline]
+    pub fn choices(&self, state: usize) -> Range<usize> {
+        self.choice_starts[state] as usize..self.choice_starts[state + 1] as usize
+    }
+
+    /// Repacks the states so that the value fits, after `earlier` such changes, and returns their new layout.
+    pub fn widen(&mut self, system: &System, layout: &Layout, overflow: Overflow, earlier: usize) -> Layout {
+        /// After this many layouts, all growing fields are widened together.
+        const PATIENCE: usize = 12;
+        let wider = layout.widened(&system.variables, overflow, earlier >= PATIENCE);
+        self.table = repacked(&self.table, layout, &wider);
+        wider
+    }
+
+    pub fn check_weights(&self) -> Result<()> {
+        if self.rows.weights.distinct().all(|weight| (1e-300..=1e300).contains(&weight)) {
+            return Ok(());
+        }
+        Err(Error::input("a rate or probability is outside the range from 1e-300 to 1e300"))
     }
 
     pub fn bytes(&self) -> usize {
@@ -86,4 +111,15 @@ impl Builder {
             payments.extend(batch.payments[slot..].iter().step_by(slots).take(batch.choices.len()));
         }
     }
+}
+
+fn repacked(table: &StateTable, layout: &Layout, wider: &Layout) -> StateTable {
+    let (mut repacked, mut batch, mut numbers) = (StateTable::new(wider.words), Vec::new(), Vec::new());
+    for states in table.states.chunks(CHUNK * layout.words) {
+        states.chunks(layout.words).for_each(|state| layout.repack(state, wider, &mut batch));
+        repacked.intern_all(&batch, &mut numbers);
+        batch.clear();
+        numbers.clear();
+    }
+    repacked
 }

@@ -1,15 +1,17 @@
-//! Builds the automaton of a system, breadth first.
+//! Builds the automaton of a system, breadth first; or its likely part, as a [`Truncation`].
 //!
 //! One thread numbers the targets of a batch while the others generate the next. States get the
 //! numbers of a sequential search, whatever the number of threads.
 
 mod builder;
+mod ranking;
 mod replay;
 mod shortcuts;
 mod space;
 mod successors;
 mod system;
 mod table;
+mod truncation;
 mod weight;
 
 use std::sync::atomic::AtomicBool;
@@ -19,7 +21,8 @@ pub(crate) use replay::Replay;
 pub(crate) use shortcuts::Shortcuts;
 pub(crate) use space::StateSpace;
 pub(crate) use successors::Successors;
-pub(crate) use system::{Dynamics, Fault, Generator, RewardStructure, System, assignments};
+pub(crate) use system::{Dynamics, Fault, Generator, Income, Outlook, RewardStructure, System, assignments};
+pub(crate) use truncation::{Halt, Truncation};
 pub(crate) use weight::{Weight, WeightCode, check_distribution};
 
 use self::{builder::Builder, shortcuts::Skipper, successors::Kind, table::StateTable};
@@ -56,8 +59,6 @@ pub(crate) struct Request {
 }
 
 pub(crate) fn explore(system: &System, request: &Request, budget: &Budget) -> Result<StateSpace> {
-    /// After this many layouts, all growing fields are widened together.
-    const PATIENCE: usize = 12;
     let mut layout = Layout::new(&system.variables);
     let mut builder = Builder::new(layout.words, request);
     let (mut initial, skipped_choice) = (0, AtomicBool::new(false));
@@ -65,10 +66,9 @@ pub(crate) fn explore(system: &System, request: &Request, budget: &Budget) -> Re
         let outcome = Explorer::new(system, request, budget, &layout, &skipped_choice)
             .run(&mut builder, &mut initial)?;
         let Some(overflow) = outcome else { break };
-        let wider = layout.widened(&system.variables, overflow, attempt >= PATIENCE);
-        builder.table = repacked(&builder.table, &layout, &wider);
-        layout = wider;
+        layout = builder.widen(system, &layout, overflow, attempt);
     }
+    builder.check_weights()?;
     let Builder {
         table,
         choice_starts,
@@ -81,9 +81,6 @@ pub(crate) fn explore(system: &System, request: &Request, budget: &Budget) -> Re
         payment_error,
         ..
     } = builder;
-    if !rows.weights.distinct().all(|weight| (1e-300..=1e300).contains(&weight)) {
-        return Err(Error::input("a rate or probability is outside the range from 1e-300 to 1e300"));
-    }
     let states = { table }.states;
     let automaton = Automaton::new(system.time, initial, timed, choice_starts, rows, weight_error);
     Ok(StateSpace {
@@ -96,17 +93,6 @@ pub(crate) fn explore(system: &System, request: &Request, budget: &Budget) -> Re
         payment_error,
         hides_choice: skipped_choice.into_inner(),
     })
-}
-
-fn repacked(table: &StateTable, layout: &Layout, wider: &Layout) -> StateTable {
-    let (mut repacked, mut batch, mut numbers) = (StateTable::new(wider.words), Vec::new(), Vec::new());
-    for states in table.states.chunks(CHUNK * layout.words) {
-        states.chunks(layout.words).for_each(|state| layout.repack(state, wider, &mut batch));
-        repacked.intern_all(&batch, &mut numbers);
-        batch.clear();
-        numbers.clear();
-    }
-    repacked
 }
 
 /// Explores for as long as one layout suffices.

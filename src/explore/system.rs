@@ -44,6 +44,33 @@ pub(crate) trait Dynamics: Send + Sync {
     fn describe(&self, variables: &[Variable], values: &[i64]) -> String {
         assignments(variables.iter().zip(values.iter().copied()))
     }
+
+    /// At least the mean of what is earned for a unit of time, at each moment of the `outlook` and under every
+    /// policy. It may be infinite.
+    fn income_ceiling(&self, income: Income<'_>, outlook: &Outlook<'_>) -> f64 {
+        match income {
+            Income::Waiting(term) => term.ceiling(outlook.variables),
+            Income::Structure(_) | Income::Firings(_) => f64::INFINITY,
+        }
+    }
+}
+
+/// One source of a reward.
+#[derive(Clone, Copy)]
+pub(crate) enum Income<'a> {
+    /// Earned for each unit of time in a state.
+    Waiting(&'a Term),
+    /// What this reward structure pays on transitions.
+    Structure(usize),
+    /// One for each firing of this action, or of any.
+    Firings(Option<u32>),
+}
+
+/// The runs of length `time` from any state whose variables are at most `peaks`.
+pub(crate) struct Outlook<'a> {
+    pub variables: &'a [Variable],
+    pub peaks: &'a [i64],
+    pub time: f64,
 }
 
 pub(crate) trait Generator: Sync {

@@ -2,7 +2,7 @@
 
 use crate::{
     diagnostic::{Error, Result, Span},
-    explore::{Dynamics, Fault, Generator, Successors, Weight, WeightCode, assignments},
+    explore::{Dynamics, Fault, Generator, Income, Outlook, Successors, Weight, WeightCode, assignments},
     expr::{Field, Guards, IntCode, Layout, Overflow, Term, Value, Variable},
     reduce::Move,
 };
@@ -42,6 +42,10 @@ impl Dynamics for Instance {
         let guards = Guards::new(self.rules.iter().map(|rule| &rule.enabled), layout);
         let rules = self.rules.iter().map(|rule| Compiled::new(rule, layout)).collect();
         Box::new(Firing { initial: &self.initial, layout: layout.clone(), guards, rules })
+    }
+
+    fn income_ceiling(&self, income: Income<'_>, outlook: &Outlook<'_>) -> f64 {
+        self.most_earned(income, outlook)
     }
 
     fn describe(&self, variables: &[Variable], values: &[i64]) -> String {

@@ -7,6 +7,7 @@ pub(crate) mod confusion;
 mod encode;
 mod erlang;
 mod firing;
+mod growth;
 mod instance;
 mod invariants;
 mod moves;

@@ -8,7 +8,9 @@ use super::{
 };
 use crate::{
     diagnostic::{Result, Span},
-    explore::{Dynamics, Fault, Generator, Successors, Weight, WeightCode, check_distribution},
+    explore::{
+        Dynamics, Fault, Generator, Income, Outlook, Successors, Weight, WeightCode, check_distribution,
+    },
     expr::{Guards, Layout, RealCode},
     reduce::Move,
 };
@@ -68,6 +70,10 @@ impl Dynamics for Instance {
             guards: Guards::new(guards, layout),
             rules,
         })
+    }
+
+    fn income_ceiling(&self, income: Income<'_>, _: &Outlook<'_>) -> f64 {
+        self.most_earned(income)
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod flatten;
 mod generator;
+mod income;
 mod initial;
 mod instance;
 mod moves;

@@ -156,6 +156,7 @@ pub(crate) struct Confused {
 impl Model {
     /// Works out the measures of dependability, their curves over the mission, and the weak points.
     pub fn report(&self, options: &ReportOptions, settings: &Settings) -> Result<Report> {
+        settings.require_explicit("making a report")?;
         settings.run(|budget| self.make_report(options, settings, budget))
     }
 

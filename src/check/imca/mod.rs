@@ -136,6 +136,7 @@ impl Model {
         let mut objectives = query.objectives.clone();
         objectives.sort();
         objectives.dedup();
+        settings.require_explicit("answering as IMCA")?;
         settings.run(|budget| {
             let system = self.whole_system(None, settings, budget)?;
             if system.time == Time::Discrete {
@@ -161,15 +162,7 @@ impl Model {
             let goal = space.satisfying(&system, &system.scope.resolve_as(&label, Type::Bool)?)?;
 
             let (had_undecided, precision) = (&Default::default(), settings.precision);
-            let evaluator = Evaluator {
-                system: &system,
-                space: &space,
-                request: &request,
-                budget,
-                precision,
-                optimum: None,
-                had_undecided,
-            };
+            let evaluator = Evaluator::new(&system, (&space, &request), precision, budget, had_undecided);
             let mut answers = Vec::new();
             for &objective in &objectives {
                 let reward = match objective {

@@ -178,7 +178,7 @@ pub(super) fn complete_set(parts: &[Part]) -> Result<Vec<&Part>> {
     let message = match count - sorted.len() {
         0 => return Ok(sorted),
         1 => format!("shard {} is missing", missing[0]),
-        ..=LISTED => format!("shards {} are missing", missing.join(", ")),
+        2..=LISTED => format!("shards {} are missing", missing.join(", ")),
         all => format!("shards {} and {} more are missing", missing.join(", "), all - LISTED),
     };
     Err(Error::input(message)

@@ -150,12 +150,12 @@ impl<'a> TreeCheck<'a> {
         self.model.completed(self.tree.system(tree, &elements, &self.model.overrides, reductions)?)
     }
 
-    fn as_a_whole(
-        &mut self,
-        sight: &Sight,
-        asked: &[Stored],
-        settings: &Settings,
-    ) -> Result<Vec<Vec<Outcome>>> {
+    /// The whole tree, as far as `formula` can see it.
+    pub fn system_for(&self, formula: &Formula) -> Result<System> {
+        self.labelled_system(&Sight::of(formula, self.tree.top))
+    }
+
+    fn labelled_system(&self, sight: &Sight) -> Result<System> {
         let mut system = self.system(sight)?;
         // An element that a formula names but does not depend on, as in `"A" | true`, is not watched.
         for name in self.signature.scope.names(Namespace::Label) {
@@ -163,6 +163,16 @@ impl<'a> TreeCheck<'a> {
                 system.scope.bind(Namespace::Label, name, Binding::Term(Term::constant(Value::Bool(false))));
             }
         }
+        Ok(system)
+    }
+
+    fn as_a_whole(
+        &mut self,
+        sight: &Sight,
+        asked: &[Stored],
+        settings: &Settings,
+    ) -> Result<Vec<Vec<Outcome>>> {
+        let system = self.labelled_system(sight)?;
         let (space, outcomes) = answer_together(&system, asked, settings, self.budget)?;
         self.size.add(Size::of(&space.automaton));
         Ok(outcomes)

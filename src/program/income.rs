@@ -1,0 +1,48 @@
+//! Bounds how fast a program can earn a reward, from the ranges of its variables.
+
+use super::{
+    instance::Instance,
+    rules::{Outcome, Rule, Step},
+};
+use crate::{
+    explore::Income,
+    expr::{product_up, sum_up},
+};
+
+fn outcomes(group: &[Rule]) -> impl Iterator<Item = &Outcome> {
+    group.iter().flat_map(|rule| &rule.outcomes)
+}
+
+impl Instance {
+    pub(super) fn most_earned(&self, income: Income<'_>) -> f64 {
+        match income {
+            Income::Waiting(term) => term.ceiling(&self.variables),
+            Income::Firings(action) => {
+                self.most_paid(|step| f64::from(u8::from(action.is_none_or(|own| own == step.action))))
+            }
+            Income::Structure(structure) => {
+                let of_outcome = |outcome: &Outcome| {
+                    let own = outcome.payments.iter().filter(|payment| payment.0 == structure);
+                    sum_up(own.map(|payment| payment.1.ceiling(&self.variables)))
+                };
+                let of_group = |group: &Vec<Rule>| outcomes(group).map(of_outcome).fold(0.0, f64::max);
+                self.most_paid(|step| sum_up(step.groups.iter().map(of_group)))
+            }
+        }
+    }
+
+    /// For each unit of time, if taking a step pays at most its `amount`.
+    fn most_paid(&self, amount: impl Fn(&Step) -> f64) -> f64 {
+        if self.kind.is_discrete() {
+            return self.steps.iter().map(amount).fold(0.0, f64::max);
+        }
+        let weight = |outcome: &Outcome| {
+            product_up(outcome.factors.iter().map(|factor| factor.value.ceiling(&self.variables)))
+        };
+        let rate = |step: &Step| match step.is_timed {
+            true => product_up(step.groups.iter().map(|group| sum_up(outcomes(group).map(weight)))),
+            false => f64::INFINITY,
+        };
+        sum_up(self.steps.iter().map(|step| product_up([rate(step), amount(step)])))
+    }
+}
