@@ -66,6 +66,7 @@ pub struct Outcome {
 pub struct Results {
     /// The part of the automaton that was built. Beyond a few thousand states, exploration stops
     /// where all the properties are decided. For a fault tree that is solved in parts, the sum over them.
+    /// With [`Engine::Truncate`](crate::Engine::Truncate), the largest part that a question needed.
     pub size: Size,
     /// In the order asked. A property without `min` or `max` gives two if the model has choices.
     pub outcomes: Vec<Outcome>,

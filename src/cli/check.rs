@@ -46,7 +46,7 @@ pub struct CheckFlags {
     #[arg(long, value_name = "I/N", value_parser = shard, conflicts_with_all = WHOLE_RESULTS, conflicts_with = "format")]
     shard: Option<Shard>,
     /// Only print the fingerprint that the parts of this job carry
-    #[arg(long, conflicts_with_all = WHOLE_RESULTS)]
+    #[arg(long, conflicts_with_all = WHOLE_RESULTS, conflicts_with = "output")]
     fingerprint: bool,
     #[command(flatten)]
     limits: LimitFlags,

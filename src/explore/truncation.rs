@@ -135,8 +135,8 @@ impl<'a> Truncation<'a> {
 
     fn exhausted(&self) -> Option<Halt> {
         self.budget.report("exploring the likely states", self.explored() as u64, None);
-        // A copy of the automaton, and then the analyses, need more memory again.
-        let is_full = self.builder.bytes() + self.ranking.bytes() > self.budget.memory / 3
+        // A copy of the automaton, and then two analyses at once, need more memory again.
+        let is_full = self.builder.bytes() + self.ranking.bytes() > self.budget.memory / 5
             || self.builder.rows.columns.len() > MAX_INDEX;
         if is_full { Some(Halt::Memory) } else { self.budget.is_spent().then_some(Halt::Time) }
     }

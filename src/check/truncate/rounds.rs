@@ -199,8 +199,10 @@ impl Rounds<'_> {
                 Evaluator::new(self.system, (space, self.request), precision, self.budget, had_undecided);
             Evaluator { frontier, ..evaluator }.answer_all(board.asked, board.formulas)
         };
-        let worst = with(worth.and(Some(0.0)))?;
-        let best = if worth.is_some_and(|worth| worth > 0.0) { with(worth)? } else { worst.clone() };
+        let at_best = || worth.is_some_and(|worth| worth > 0.0).then(|| with(worth));
+        let (worst, best) = rayon::join(|| with(worth.and(Some(0.0))), at_best);
+        let worst = worst?;
+        let best = best.unwrap_or_else(|| Ok(worst.clone()))?;
         let of_question = |((worst, best), formula): ((Vec<Outcome>, &Vec<Outcome>), &Formula)| {
             let is_threshold = matches!(formula, Formula::Threshold(..));
             worst
