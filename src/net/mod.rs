@@ -8,6 +8,7 @@ pub(crate) mod confusion;
 mod encode;
 mod erlang;
 mod firing;
+mod growth;
 mod instance;
 mod invariants;
 mod moves;

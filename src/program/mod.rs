@@ -3,6 +3,7 @@
 mod commands;
 mod flatten;
 mod generator;
+mod income;
 mod initial;
 mod instance;
 mod moves;
