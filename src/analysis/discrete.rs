@@ -1,6 +1,6 @@
 //! Step-bounded questions on automata in discrete time.
 
-use super::{Phase, Task, indicator};
+use super::{Phase, Task, indicator, trend::Trend};
 use crate::numeric::{Bounds, UNIT};
 
 /// Takes `values` back through `steps` steps of the phase.
@@ -16,6 +16,7 @@ pub(super) fn step_back(
     let automaton = task.automaton;
     let mut earlier = indicator(phase.won);
     let is_hopeless = steps as f64 * (automaton.transitions() + 10) as f64 > MOST_WORK;
+    let mut trend = Trend::Unknown;
     for step in 0..steps {
         for state in phase.open.ones() {
             let of_choice = |choice| of_choice(task, phase, state, choice, &values);
@@ -30,12 +31,16 @@ pub(super) fn step_back(
             break;
         }
         if step == 0 {
+            trend = Trend::from_step(&earlier, &values);
             earlier.clone_from(&values);
         }
         if step % 64 == 0 {
             task.budget.report("stepping", step, Some(steps));
             if task.budget.is_spent() || is_hopeless && step as f64 * automaton.transitions() as f64 > 1e8 {
-                return vec![Bounds::new(0.0, ceiling); values.len()];
+                return values
+                    .iter()
+                    .map(|&value| trend.onwards(value).min(Bounds::exact(ceiling)))
+                    .collect();
             }
         }
     }

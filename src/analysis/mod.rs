@@ -13,6 +13,7 @@ mod record;
 mod sensitivity;
 mod timed;
 mod total;
+mod trend;
 mod unbounded;
 
 pub(crate) use long_run::{long_run, long_run_ratio};

@@ -6,6 +6,7 @@ use super::{
     flow::{EARNED, Flow, Lanes, WON, underflow},
 };
 use crate::{
+    analysis::trend::Trend,
     budget::Budget,
     numeric::{Ball, Bounds, Poisson, UNIT},
 };
@@ -25,6 +26,7 @@ pub(super) struct Chain<'a> {
     pub wanted: Vec<u32>,
     /// What is still to be added for the width of the values at the end of the phase.
     pub excess: &'a Excess,
+    pub trend: Trend,
 }
 
 /// Bounds for the flow's wanted states with each of `times` left, given those of the timed nodes at the end.
@@ -32,14 +34,14 @@ pub(super) fn solve(
     budget: &Budget,
     flow: &Flow,
     (times, duration): (&[f64], Ball),
-    last: &[Bounds],
+    (last, trend): (&[Bounds], Trend),
     effort: Effort,
     ceiling: f64,
 ) -> Timeline {
     let wanted = flow.wanted.iter().map(|entry| entry.1).collect();
     let rate = (flow.rate() * (1.0 + 2.0 * duration.relative_error())).max(1e-3 / duration.mid).min(f64::MAX);
     let (last, excess) = &Excess::split(last, effort.precision);
-    let chain = Chain { flow, times, duration, effort, budget, rate, wanted, excess };
+    let chain = Chain { flow, times, duration, effort, budget, rate, wanted, excess, trend };
     let mut timeline = vec![vec![Bounds::NON_NEGATIVE; chain.wanted.len()]; times.len()];
     if chain.wanted.is_empty() {
         return timeline;
@@ -70,7 +72,8 @@ impl Chain<'_> {
         values
     }
 
-    /// Calls `visit` with each iterate up to the last count. `start` is the share of the phase done.
+    /// Calls `visit` with each iterate up to the last count. `start` is the share of the phase done. If the
+    /// budget runs out, the error holds the last count visited, and its iterate.
     pub fn iterate<const N: usize>(
         &self,
         mut values: Vec<Lanes<N>>,
@@ -78,7 +81,7 @@ impl Chain<'_> {
         interval: f64,
         start: f64,
         mut visit: impl FnMut(usize, &[Lanes<N>]),
-    ) -> Option<()> {
+    ) -> Result<(), (usize, Vec<Lanes<N>>)> {
         let mut earlier = values.clone();
         let between_checks = 1 + 1_000_000 / self.flow.entries();
         for count in 0..=poisson.last() {
@@ -92,10 +95,12 @@ impl Chain<'_> {
             if count % between_checks == 0 {
                 let done = start + (count as f64).min(poisson.mean) * interval / self.duration.mid;
                 self.budget.report("sweeping", (done * 1e3) as u64, Some(1_000));
-                self.budget.check().ok()?;
+                if self.budget.is_spent() {
+                    return Err((count, earlier));
+                }
             }
         }
-        Some(())
+        Ok(())
     }
 
     pub fn error(&self, poisson: &Poisson) -> f64 {
@@ -104,7 +109,7 @@ impl Chain<'_> {
         sweeps + poisson.error + (poisson.last() + 2) as f64 * UNIT
     }
 
-    /// Bounds for the first of `times`: all of them, unless the budget runs out.
+    /// Bounds for each of `times`, which are wide where the budget has run out.
     pub fn short(&self, last: &[f64], times: &[f64]) -> Timeline {
         let (flow, interval) = (self.flow, 1.0 / self.rate);
         let poissons: Vec<Poisson> =
@@ -113,7 +118,7 @@ impl Chain<'_> {
         let mut values = self.at_once(&[WON, EARNED]);
         values[flow.timed()].iter_mut().zip(last).for_each(|(lanes, value)| *lanes = [*value]);
         let (mut sums, mut finished) = (vec![vec![0.0; self.wanted.len()]; times.len()], 0);
-        self.iterate(values, longest, interval, 0.0, |count, values| {
+        let outcome = self.iterate(values, longest, interval, 0.0, |count, values| {
             for (poisson, sums) in poissons.iter().zip(&mut sums).skip(finished) {
                 let weight = poisson.at(count);
                 if weight > 0.0 {
@@ -128,6 +133,7 @@ impl Chain<'_> {
         let earning = 2.0 * (0..last.len()).map(|timed| flow.drift(timed, &earned)[0]).fold(0.0, f64::max);
         let largest = last.iter().copied().fold(1.0, f64::max)
             + earned.iter().map(|lanes| lanes[0]).fold(0.0, f64::max);
+        let stop = outcome.err();
         let of_time = |(poisson, sums): (&Poisson, Vec<f64>)| {
             let tail = (poisson.omitted + underflow(interval)) * largest
                 + poisson.omitted_jumps() * earning * interval;
@@ -135,8 +141,20 @@ impl Chain<'_> {
                 Bounds { lower: sum - underflow(interval) * largest, upper: sum + tail }
                     .widened(self.error(poisson))
             };
-            sums.into_iter().map(enclose).collect()
+            let Some((count, reached)) = stop.as_ref().filter(|stop| stop.0 < poisson.last()) else {
+                return sums.into_iter().map(enclose).collect();
+            };
+            let at_most =
+                Bounds::around(largest + earning * poisson.mean * interval, self.error(poisson)).upper;
+            let cut_short = |(sum, &node): (f64, &u32)| {
+                // The iterates follow the trend too, so the last one bounds all later ones. Rounding may
+                // lift each falling one by two sweeps' errors.
+                let held = enclose(sum + poisson.above(*count) * reached[node as usize][0]);
+                let held = self.trend.onwards(held.widened(4.0 * self.error(poisson)));
+                Bounds { lower: held.lower.max(enclose(sum).lower), upper: held.upper.min(at_most) }
+            };
+            sums.into_iter().zip(&self.wanted).map(cut_short).collect()
         };
-        poissons.iter().zip(sums).take(finished).map(of_time).collect()
+        poissons.iter().zip(sums).map(of_time).collect()
     }
 }

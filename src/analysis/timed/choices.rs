@@ -10,7 +10,7 @@ use super::{
     mesh::{LEAST_JUMPS, Mesh},
 };
 use crate::{
-    analysis::{Optimum, Task},
+    analysis::{Optimum, Task, trend::Trend},
     numeric::{Ball, Bounds, Poisson, UNIT},
 };
 
@@ -43,7 +43,7 @@ pub(super) fn solve(
     task: Task<'_>,
     flow: &Flow,
     (times, duration): (&[f64], Ball),
-    last: &[Bounds],
+    (last, trend): (&[Bounds], Trend),
     effort: Effort,
     meshes: &mut [Mesh],
     watcher: Watcher<'_>,
@@ -75,7 +75,8 @@ pub(super) fn solve(
         timeline.push(flow.wanted.iter().map(|entry| sweeper.enclose(entry.1 as usize)).collect());
         start = time;
     }
-    timeline.resize_with(times.len(), || vec![Bounds::NON_NEGATIVE; flow.wanted.len()]);
+    let onwards = |entry: &(u32, u32)| trend.onwards(sweeper.enclose(entry.1 as usize));
+    timeline.resize_with(times.len(), || flow.wanted.iter().map(onwards).collect());
     timeline
 }
 

@@ -6,7 +6,7 @@
 
 use std::{cmp::Reverse, collections::BinaryHeap};
 
-use super::{Horizon, Phase, Timeline, escape::escape, solve, supports};
+use super::{Horizon, Phase, Timeline, chain::narrow, escape::escape, solve, supports};
 use crate::{
     analysis::Task,
     automaton::{Automaton, BitSet, NONE, set_of},
@@ -148,8 +148,14 @@ fn most_worth(automaton: &Automaton, horizon: &Horizon<'_>) -> Option<f64> {
     Some(worth * 1.001)
 }
 
-/// Bounds that are precise in the wanted states, or `None` if too many states matter.
-pub(super) fn attempt(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball]) -> Option<Timeline> {
+/// Bounds that are precise in the wanted states. If too many states matter or the budget runs out, the error
+/// holds the wider bounds found on the way, which may be none.
+pub(super) fn attempt(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball]) -> Result<Timeline, Timeline> {
+    let mut rough = Timeline::new();
+    grow(task, horizon, times, &mut rough).ok_or(rough)
+}
+
+fn grow(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball], rough: &mut Timeline) -> Option<Timeline> {
     const FEW: usize = 64;
     let whole = task.automaton;
     let mut open = BitSet::with_capacity(whole.states());
@@ -195,6 +201,8 @@ pub(super) fn attempt(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball]) -> 
             if timeline.iter().flatten().all(|bounds| bounds.is_within(task.precision)) {
                 return Some(with_exact_ones(task, horizon, timeline));
             }
+            narrow(&mut timeline, std::mem::take(rough));
+            *rough = timeline;
             let is_informed = excess > 1.0 && excess.is_finite();
             (is_informed || escape > tolerated).then_some(())?;
             tolerated = if is_informed { escape / excess } else { tolerated };

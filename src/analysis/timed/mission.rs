@@ -105,7 +105,9 @@ impl Chain<'_> {
             wanted: self.flow.timed().map(|node| node as u32).collect(),
             ..*self
         };
-        let Some(start) = head.short(last, &[method.start]).pop() else { return };
+        let Some(start) = head.short(last, &[method.start]).pop().filter(|_| !self.budget.is_spent()) else {
+            return;
+        };
         let found = method.solve(&start, &self.wanted, self.effort.precision, self.budget);
         narrow(&mut timeline[self.times.len() - method.times.len()..], found);
     }
@@ -132,7 +134,8 @@ impl Chain<'_> {
                     (0..4).for_each(|lane| mixed[lane] += weight * lanes[lane]);
                 }
             }
-        })?;
+        })
+        .ok()?;
         gathered.iter_mut().zip(sums).for_each(|(gathered, sum)| *gathered += sum);
         mission.error += (1.0 + mission.error) * (self.error(&poisson) + 4.0 * UNIT);
         mission.missing += poisson.omitted + poisson.omitted_jumps() / poisson.mean + TINY;

@@ -20,7 +20,7 @@ pub(crate) use schedule::{Schedule, Switch, schedule, under_schedule};
 pub(crate) use tangible::without_instants;
 
 use self::{choices::Watcher, flow::Flow, mesh::Mesh};
-use super::{Optimum, Task, discrete};
+use super::{Optimum, Task, discrete, trend::Trend};
 use crate::{
     automaton::{BitSet, Predecessors, Reward, Time, complement},
     numeric::{Ball, Bounds},
@@ -72,6 +72,7 @@ struct Stage {
     duration: Ball,
     zero: BitSet,
     one: BitSet,
+    earns: bool,
 }
 
 pub(crate) fn bounded(task: Task<'_>, horizon: &Horizon<'_>) -> Vec<Bounds> {
@@ -84,7 +85,13 @@ pub(crate) fn bounded(task: Task<'_>, horizon: &Horizon<'_>) -> Vec<Bounds> {
 pub(crate) fn curve(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball]) -> Timeline {
     let task = Task { policy: None, ..task };
     if task.automaton.time == Time::Continuous {
-        return likely::attempt(task, horizon, times).unwrap_or_else(|| solve(task, horizon, times, 0.0));
+        return likely::attempt(task, horizon, times).unwrap_or_else(|rough| {
+            let mut timeline = solve(task, horizon, times, 0.0);
+            if task.budget.is_spent() {
+                chain::narrow(&mut timeline, rough);
+            }
+            timeline
+        });
     }
     let Some((earliest, later)) = horizon.phases.split_last() else { return Vec::new() };
     let step_back =
@@ -206,7 +213,7 @@ fn prepare(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball], kept: &BitSet)
         let starts = std::iter::once(&0.0).chain(&times);
         let meshes =
             starts.zip(&times).map(|(start, end)| Mesh::new(rate * (end - start), rate * start)).collect();
-        Stage { flow, times, meshes, duration, zero, one }
+        Stage { flow, times, meshes, duration, zero, one, earns: phase.reward.is_some() }
     };
     horizon.phases.iter().zip(supports(task, horizon)).enumerate().map(stage).collect()
 }
@@ -262,10 +269,11 @@ impl Stage {
     ) -> Timeline {
         let (flow, times) = (&self.flow, (&self.times[..], self.duration));
         let last: Vec<Bounds> = flow.timed_states.iter().map(|&state| values[state as usize]).collect();
+        let last = (&last[..], Trend::from_deadline(&last, ceiling == 1.0 && !self.earns));
         let timeline = if flow.has_choice() {
-            choices::solve(task, flow, times, &last, effort, &mut self.meshes, watcher)
+            choices::solve(task, flow, times, last, effort, &mut self.meshes, watcher)
         } else {
-            chain::solve(task.budget, flow, times, &last, effort, ceiling)
+            chain::solve(task.budget, flow, times, last, effort, ceiling)
         };
         let complete = |row: Vec<Bounds>| {
             let mut solved = flow.wanted.iter().zip(row);
