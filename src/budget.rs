@@ -62,12 +62,14 @@ impl Budget {
         if self.is_interrupted() { "the work was interrupted" } else { "the time limit was reached" }
     }
 
+    /// The error of work that a spent budget has ended.
+    pub fn stopped(&self) -> Error {
+        let error = Error::limit(self.reason());
+        if self.is_interrupted() { error } else { error.hint("allow more time with --timeout") }
+    }
+
     pub fn check(&self) -> Result<()> {
-        match self.is_spent() {
-            true if self.is_interrupted() => Err(Error::limit(self.reason())),
-            true => Err(Error::limit(self.reason()).hint("allow more time with --timeout")),
-            false => Ok(()),
-        }
+        if self.is_spent() { Err(self.stopped()) } else { Ok(()) }
     }
 
     pub fn report(&self, task: &'static str, done: u64, total: Option<u64>) {

@@ -99,8 +99,7 @@ fn minimised(Explored { system, space, labels, rewards }: Explored, budget: &Bud
         reduce::split(&mut marks.waiting, |state| reward.per_time.get(state).map(|rate| rate.to_bits()));
     }
     let Some(quotient) = reduce::minimise(&space.automaton, &marks, usize::MAX, budget) else {
-        return Err(Error::limit("the time limit was reached while minimising")
-            .hint("allow more time with --timeout"));
+        return Err(budget.stopped().hint("minimising had not finished; without --minimize it is left out"));
     };
     let label = |(name, states): (String, BitSet)| {
         (name, quotient.automaton.set_of(|state| states.contains(quotient.states[state] as usize)))
