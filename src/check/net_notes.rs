@@ -25,8 +25,11 @@ fn hidden_confusion(net: &Net, system: &System, space: &StateSpace) -> Option<St
     let mut detector = Detector::new(&instance, &system.variables, &space.layout);
     let (size, mut within_a_set) = (net.places.len() + net.transitions.len(), None);
     let opening = "the net is confused, and its weights hide that";
+    // The search of one marking may run over the bound, but not without end.
+    let is_enough = |work: usize| work.saturating_mul(size) > 10 * MOST_WORK;
     for state in vanishing {
-        for case in detector.cases(space.state(state)).into_iter().filter(|case| case.is_weighted) {
+        for case in detector.cases(space.state(state), is_enough).into_iter().filter(|case| case.is_weighted)
+        {
             if sets[case.firing] != sets[case.affected] {
                 let case = case.explain(&system.actions);
                 return Some(format!(

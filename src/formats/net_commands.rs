@@ -37,11 +37,11 @@ pub(super) fn lower(
     weights: Weights,
     goal: Option<&mut Expr>,
 ) -> Result<Program> {
-    let is_constant = |name: &str| net.constants.iter().any(|constant| constant.name == name);
+    let constants: hashbrown::HashSet<&str> = net.constants.iter().map(|constant| &*constant.name).collect();
     let names: Vec<String> = net
         .places
         .iter()
-        .map(|p| if is_constant(&p.name) { format!("#{}", p.name) } else { p.name.clone() })
+        .map(|p| if constants.contains(&*p.name) { format!("#{}", p.name) } else { p.name.clone() })
         .collect();
     let mut program = Program::new(Kind::Ctmc);
     program.declarations.constants.clone_from(&net.constants);
@@ -256,8 +256,10 @@ impl Lowering<'_> {
         // However a place is spelt, it becomes its variable.
         let mut respell = |expr: &mut Expr| {
             expr.rewrite(&mut |part| {
-                let is_name = matches!(part.form, Form::Name(Namespace::Name | Namespace::Place, _));
-                let place = is_name.then(|| self.system.scope.resolve(part).ok()).flatten();
+                // The error for an unknown name would compare it with all others.
+                let is_known = matches!(&part.form, Form::Name(space @ (Namespace::Name | Namespace::Place), name)
+                    if self.system.scope.contains(*space, name));
+                let place = is_known.then(|| self.system.scope.resolve(part).ok()).flatten();
                 if let Some(tokens) = place.and_then(|term| tokens(&term, self.names)) {
                     *part = tokens;
                 }

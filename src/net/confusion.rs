@@ -12,6 +12,9 @@ use crate::expr::{Layout, Variable};
 /// How many markings of higher priority are followed after one firing.
 const LONGEST_INTERRUPTION: usize = 1_000;
 
+/// Comparing this many pairs of rules counts as one firing.
+const PAIRS_FOR_A_FIRING: usize = 1_000;
+
 /// Transitions by their position in the net.
 #[derive(Clone, Copy)]
 pub(crate) struct Case {
@@ -72,8 +75,8 @@ impl<'a> Detector<'a> {
         Some(Position { enabled: self.stepper.enabled(&marking).ok()?, marking })
     }
 
-    /// The cases in a reachable marking.
-    pub fn cases(&mut self, state: &[u64]) -> Vec<Case> {
+    /// The cases in a reachable marking, or some of them once `is_enough` holds of the work so far.
+    pub fn cases(&mut self, state: &[u64], is_enough: impl Fn(usize) -> bool) -> Vec<Case> {
         let (mut cases, mut marking) = (Vec::new(), Vec::new());
         self.work += 1;
         let enabled = self.narrow.enabled(state).unwrap_or_default();
@@ -82,12 +85,17 @@ impl<'a> Detector<'a> {
             return cases;
         }
         self.layout.repack(state, &self.roomy, &mut marking);
-        let outcome = |&rule: &u32| Some((rule, self.after(rule, &marking)?));
+        let outcome =
+            |&rule: &u32| if is_enough(self.work) { None } else { Some((rule, self.after(rule, &marking)?)) };
         let outcomes: Vec<(u32, Position)> = contenders.iter().filter_map(outcome).collect();
         let clash = |a: &(u32, Position), b: &(u32, Position)| !a.1.enables(b.0) || !b.1.enables(a.0);
         for first in &outcomes {
+            if is_enough(self.work) {
+                break;
+            }
             let others = outcomes.iter().filter(|other| other.0 != first.0);
             let (opposed, concurrent): (Vec<_>, Vec<_>) = others.partition(|other| clash(first, other));
+            self.work += opposed.len() * concurrent.len() / PAIRS_FOR_A_FIRING;
             let mut found = Vec::new();
             for lost in opposed.iter().filter(|other| !first.1.enables(other.0)) {
                 found.extend(

@@ -43,19 +43,18 @@ impl Program {
         let variables =
             self.variables.iter().map(|variable| variable.resolve(&scope)).collect::<Result<Vec<_>>>()?;
         let mut rewards = Vec::new();
+        let branches =
+            self.modules.iter().flat_map(|module| &module.commands).flat_map(|command| &command.branches);
+        let paid: hashbrown::HashSet<usize> =
+            branches.flat_map(|branch| &branch.payments).map(|own| own.0).collect();
         for (index, structure) in self.rewards.iter().enumerate() {
             let (waiting, stepping): (Vec<_>, Vec<_>) =
                 structure.items.iter().partition(|item| item.occasion == Occasion::Waiting);
-            let commands = self.modules.iter().flat_map(|module| &module.commands);
-            let is_paid = commands
-                .flat_map(|command| &command.branches)
-                .flat_map(|branch| &branch.payments)
-                .any(|paid| paid.0 == index);
             // A constant that only a reward needs may stay unset until that reward is asked for.
             let resolved = total(&scope, &stepping).and_then(|_| total(&scope, &waiting));
             rewards.push(RewardStructure {
                 name: structure.name.clone(),
-                has_impulses: is_paid || !stepping.is_empty(),
+                has_impulses: paid.contains(&index) || !stepping.is_empty(),
                 refusal: structure.refusal.clone().or(resolved.as_ref().err().cloned()),
                 per_time: resolved.ok().flatten(),
             });

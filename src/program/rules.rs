@@ -13,6 +13,9 @@ use crate::{
 /// Two groups are joined in advance if that makes no more outcomes than this.
 const MOST_JOINED: usize = 64;
 
+/// No more parts are joined in one group, as each joining copies all before it.
+const MOST_PARTS: usize = 256;
+
 /// One enabled rule from each group, taken together.
 pub(super) struct Step {
     pub action: u32,
@@ -118,7 +121,7 @@ impl Step {
     fn new(action: u32, is_timed: bool, parts: &[&[Rule]]) -> Result<Self> {
         let (mut groups, mut written, mut needs_care) = (Vec::<Vec<Rule>>::new(), BTreeSet::new(), false);
         let size = |rules: &[Rule]| rules.iter().map(|rule| rule.outcomes.len()).sum::<usize>();
-        for &part in parts {
+        for (position, &part) in parts.iter().enumerate() {
             let mut own = BTreeSet::new();
             for outcome in part.iter().flat_map(|rule| &rule.outcomes) {
                 let variables: BTreeSet<usize> =
@@ -128,8 +131,11 @@ impl Step {
                 own.extend(variables);
             }
             needs_care |= !own.is_disjoint(&written);
-            written.append(&mut own);
-            match groups.last_mut().filter(|last| size(last) * size(part) <= MOST_JOINED) {
+            written.extend(own);
+            match groups
+                .last_mut()
+                .filter(|last| position % MOST_PARTS != 0 && size(last) * size(part) <= MOST_JOINED)
+            {
                 Some(last) => {
                     *last = last
                         .iter()

@@ -15,10 +15,21 @@ pub(crate) struct PropertyFile {
 impl PropertyFile {
     pub fn parse(source: &Source) -> Result<Self> {
         let mut file = Self::default();
-        let mut cursor = Cursor::new(source);
+        // Each may have been read to the end of the file before it failed.
+        const MOST_UNREADABLE: usize = 1_000;
+        let (mut cursor, mut unreadable) = (Cursor::new(source), 0);
         while !cursor.is_at_end() {
             if !cursor.eat(";") && !file.declarations.read(&mut cursor)? {
-                file.properties.push(stored(&mut cursor));
+                let next = stored(&mut cursor);
+                unreadable += usize::from(next.property.is_err());
+                match next.property {
+                    Err(error) if unreadable > MOST_UNREADABLE => {
+                        return Err(error.hint(format!(
+                            "{MOST_UNREADABLE} properties before this one cannot be read either"
+                        )));
+                    }
+                    _ => file.properties.push(next),
+                }
             }
         }
         Ok(file)

@@ -20,7 +20,9 @@ pub(crate) fn confluent(moves: &[Move], sight: &Sight, variables: usize) -> Vec<
             && !step.payments.iter().any(|own| sight.rewards.contains(&own.0))
     };
     let is_candidate = |step: &Move| step.is_certain && step.priority.is_some() && is_unpaid(step);
-    if sight.sees_steps || !moves.iter().any(is_candidate) {
+    // Each move gets a set of all variables.
+    let is_vast = moves.len() * (variables / 64) > MOST_PAIRS;
+    if sight.sees_steps || is_vast || !moves.iter().any(is_candidate) {
         return Vec::new();
     }
     let seen = variables_of(&sight.always, variables);

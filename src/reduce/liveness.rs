@@ -43,13 +43,15 @@ pub(crate) fn resets(moves: &[Move], sight: &Sight, variables: &[Variable]) -> V
     }
     let (mortal, mut work) = (Vec::from_iter((0..count).filter(|&variable| can_die[variable])), 0);
     let analyse = |control: usize| {
+        (work <= MOST_WORK).then_some(())?;
         let (lower, upper) = variables[control].lower.zip(variables[control].upper)?;
         let values = Some(upper.abs_diff(lower)).filter(|&width| width < MOST_VALUES)? as usize + 1;
         let edges = edges(&steps, control, (lower, upper), &mut work)?;
         let live = liveness(&edges, values, count, &mut work)?;
         let mut dead = vec![Vec::new(); values];
+        let cost: usize = edges.iter().map(|edge| 1 + edge.changes.len() / 16).sum();
         for &variable in mortal.iter().filter(|&&variable| variable != control) {
-            work += edges.len();
+            work += cost;
             if work > MOST_WORK {
                 break;
             }

@@ -193,7 +193,9 @@ impl Inspection<'_> {
         let mut detector = Detector::new(self.instance, &self.system.variables, &self.space.layout);
         for (count, state) in self.space.automaton.timed.zeroes().enumerate() {
             self.look_at_clock("looking for confusion", count)?;
-            for case in detector.cases(self.space.state(state)) {
+            let cases = detector.cases(self.space.state(state), |_| self.budget.is_spent());
+            self.budget.check()?;
+            for case in cases {
                 if !seen.insert((case.firing.min(case.affected), case.firing.max(case.affected), case.rival))
                 {
                     continue;

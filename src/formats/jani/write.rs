@@ -25,7 +25,8 @@ pub(in crate::formats) fn write(subject: &Subject<'_>) -> Result<Export> {
     });
     let scope = program.scope(&Overrides::default())?;
     let formulas = program.declarations.formulas.iter().map(|formula| &*formula.name).collect();
-    let mut writer = Writer { program: &program, scope, formulas, rewards: Vec::new() };
+    let leaders = program.syncs.iter().map(|sync| (sync.parts[0].0, sync.action.as_deref())).collect();
+    let mut writer = Writer { program: &program, scope, formulas, leaders, rewards: Vec::new() };
     let model = writer.model(&mut notes)?;
     Ok(Export::new(serde_json::to_string_pretty(&model).unwrap_or_default() + "\n", notes))
 }
@@ -34,6 +35,8 @@ struct Writer<'a> {
     program: &'a Program,
     scope: Scope,
     formulas: HashSet<&'a str>,
+    /// The first module of each synchronisation, and its action.
+    leaders: HashSet<(usize, Option<&'a str>)>,
     /// The transient variable of each reward structure.
     rewards: Vec<String>,
 }
@@ -190,8 +193,8 @@ impl Writer<'_> {
             ));
         }
         // The first part of a synchronisation pays its rewards. They see the state before the step.
-        let is_first = command.action.is_none()
-            || self.program.syncs.iter().any(|s| s.action == command.action && s.parts[0].0 == module);
+        let is_first =
+            command.action.is_none() || self.leaders.contains(&(module, command.action.as_deref()));
         let lowest = assignments.iter().map(|entry| entry.1).fold(0, i64::min);
         for (index, rewards) in self.program.rewards.iter().enumerate() {
             let mut parts = total(

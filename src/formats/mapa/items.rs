@@ -47,7 +47,13 @@ pub fn parse(source: &Source) -> Result<Specification> {
 }
 
 fn declare<T>(table: &mut Vec<(Name, T)>, name: Name, value: T) -> Result<()> {
-    if find(table, &name.text).is_some() {
+    // The tables are searched from end to end.
+    const MOST_OF_A_KIND: usize = 10_000;
+    if table.len() == MOST_OF_A_KIND {
+        let error =
+            Error::at(&name.span, format!("there are more than {MOST_OF_A_KIND} declarations of this kind"));
+        return Err(error.hint("merge those that are alike, with a parameter"));
+    } else if find(table, &name.text).is_some() {
         let error = Error::at(&name.span, format!("`{}` is declared twice", name.text));
         return Err(error.hint("rename one of the two"));
     }

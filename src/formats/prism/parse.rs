@@ -49,7 +49,7 @@ pub(super) fn begins_program(source: &Source) -> bool {
 pub(in crate::formats) fn parse(source: &Source, notes: &mut Vec<String>) -> Result<Program> {
     let cursor = &mut Cursor::new(source);
     let (mut program, mut drafts) = (Program::new(Kind::Mdp), Vec::new());
-    let (mut kind, mut composition) = (None, None);
+    let (mut kind, mut composition, mut reward_names) = (None, None, hashbrown::HashSet::new());
     while !cursor.is_at_end() {
         refuse_unsupported(cursor)?;
         if program.declarations.read(cursor)? {
@@ -61,11 +61,9 @@ pub(in crate::formats) fn parse(source: &Source, notes: &mut Vec<String>) -> Res
             "global" => variable(cursor).map(|variable| program.variables.push(variable)).and(Ok(false))?,
             "rewards" => {
                 let new = rewards(cursor)?;
+                let is_taken = !new.name.is_empty() && !reward_names.insert(new.name.clone());
                 program.rewards.push(new);
-                program
-                    .rewards
-                    .split_last()
-                    .is_some_and(|(new, old)| !new.name.is_empty() && old.iter().any(|o| o.name == new.name))
+                is_taken
             }
             "init" => {
                 program.initial.replace(Plain.expression(cursor)?).is_some()

@@ -146,6 +146,10 @@ fn offers(
                                 "the modules can synchronise in more than {MOST_SYNCS} ways"
                             )));
                         }
+                        // Copying would be quadratic in the number of modules.
+                        Some(left) if ways.len() == 1 => {
+                            left.iter_mut().for_each(|parts| parts.extend_from_slice(&ways[0]))
+                        }
                         Some(left) => {
                             *left = left
                                 .iter()
