@@ -87,7 +87,7 @@ impl Budget {
 }
 
 /// The least of the machine's, the container's and the process's allowance.
-fn free_memory() -> usize {
+pub(crate) fn free_memory() -> usize {
     const ASSUMED_IF_UNKNOWN: u64 = 4 << 30;
     let mut system = sysinfo::System::new().ok();
     system.iter_mut().for_each(sysinfo::System::refresh_memory);

@@ -1,5 +1,7 @@
 //! Gives a writer what it needs of a model.
 
+use std::path::PathBuf;
+
 use super::{Model, evaluate::Evaluator, resolve::resolve_condition, settings::Settings};
 use crate::{
     automaton::{BitSet, Reward},
@@ -13,8 +15,29 @@ use crate::{
 };
 
 impl Model {
+    /// The other files that were read with the model's own, such as the `.lab` beside a `.tra`. No output
+    /// should replace them.
+    pub fn companions(&self) -> &[PathBuf] {
+        &self.document.companions
+    }
+
     /// Writes the model in `format`, one of [`Format::all`](crate::Format::all). Nothing is saved until
     /// [`Export::save`] is called.
+    ///
+    /// ```
+    /// use petrima::{Model, ReadOptions, Settings, WriteOptions};
+    ///
+    /// let text = "ctmc module unit up : bool init true; [] up -> 0.25 : (up'=false); endmodule";
+    /// let model = Model::from_bytes("unit.prism", text, &ReadOptions::default())?;
+    /// let mut options = WriteOptions::default();
+    /// options.goal = Some("!up".to_owned());
+    /// let export = model.convert("imca", &options, &Settings::default())?;
+    ///
+    /// let copy = Model::from_bytes("unit.ma", export.text(), &ReadOptions::default())?;
+    /// let results = copy.check(&["T=? [F \"goal\"]"], &Settings::default())?;
+    /// assert!(results.outcomes[0].bounds.contains(4.0));
+    /// # Ok::<(), petrima::Error>(())
+    /// ```
     pub fn convert(&self, format: &str, options: &WriteOptions, settings: &Settings) -> Result<Export> {
         settings.run(|budget| {
             self.refuse_unknown_constants(options.goal.iter().map(String::as_str))?;
@@ -98,6 +121,7 @@ fn minimised(Explored { system, space, labels, rewards }: Explored, budget: &Bud
     for (_, reward) in &rewards {
         reduce::split(&mut marks.waiting, |state| reward.per_time.get(state).map(|rate| rate.to_bits()));
     }
+    budget.report("minimising", 0, None);
     let Some(quotient) = reduce::minimise(&space.automaton, &marks, usize::MAX, budget) else {
         return Err(budget.stopped().hint("minimising had not finished; without --minimize it is left out"));
     };

@@ -1,8 +1,10 @@
 //! The one place where bytes become text: compression, byte-order marks, encodings and line ends.
 
 use std::{
+    collections::BTreeSet,
     io::Read,
     path::{Path, PathBuf},
+    sync::Mutex,
 };
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
@@ -25,6 +27,7 @@ pub(crate) struct Input {
     pub note: Option<String>,
     /// The SHA-256 of the bytes as they came.
     pub digest: [u8; 32],
+    companions: Mutex<BTreeSet<PathBuf>>,
 }
 
 impl Input {
@@ -53,16 +56,33 @@ impl Input {
                 "{name} holds more than {limit} bytes, which is too much to read"
             )));
         }
-        let path = path.map(Path::to_owned);
+        let (path, companions) = (path.map(Path::to_owned), Mutex::default());
         let Some((mut text, note)) = text_of(name, bytes)? else {
-            return Ok(Self { source: Source::new(name, ""), path, is_binary: true, note: None, digest });
+            return Ok(Self {
+                source: Source::new(name, ""),
+                path,
+                is_binary: true,
+                note: None,
+                digest,
+                companions,
+            });
         };
         if text.contains('\r') {
             text = text.replace("\r\n", "\n").replace('\r', "\n");
         }
         // DOS editors end a file with Ctrl-Z.
         text.truncate(text.trim_end_matches('\u{1a}').len());
-        Ok(Self { source: Source::new(name, text), path, is_binary: false, note, digest })
+        Ok(Self { source: Source::new(name, text), path, is_binary: false, note, digest, companions })
+    }
+
+    /// Opens a file that belongs to this one.
+    pub fn open_companion(&self, path: &Path) -> Result<Self> {
+        _ = self.companions.lock().map(|mut companions| companions.insert(path.to_owned()));
+        Self::open(path)
+    }
+
+    pub fn companions(&self) -> Vec<PathBuf> {
+        self.companions.lock().map(|companions| companions.iter().cloned().collect()).unwrap_or_default()
     }
 
     pub fn text(&self) -> &str {

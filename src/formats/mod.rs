@@ -11,6 +11,7 @@ mod galileo;
 mod imca;
 mod input;
 mod jani;
+mod limits;
 mod lines;
 mod mapa;
 mod net_commands;
@@ -22,7 +23,10 @@ mod structure;
 mod tra;
 mod xml;
 
-use std::{path::Path, sync::Arc};
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
 
 pub use aut::bcg_to_imca;
 pub use export::Export;
@@ -47,6 +51,8 @@ pub(crate) struct Document {
     pub properties: Vec<Stored>,
     /// The assumptions made in reading it.
     pub notes: Vec<String>,
+    /// The other files that were read with it.
+    pub companions: Vec<PathBuf>,
 }
 
 pub(crate) enum Content {
@@ -57,8 +63,8 @@ pub(crate) enum Content {
 }
 
 impl Document {
-    fn new(content: Content, notes: Vec<String>) -> Self {
-        Self { content, properties: Vec::new(), notes }
+    pub fn new(content: Content, notes: Vec<String>) -> Self {
+        Self { content, properties: Vec::new(), notes, companions: Vec::new() }
     }
 
     pub fn of_listing(listing: Listing, mut notes: Vec<String>) -> Self {
@@ -173,6 +179,8 @@ pub(crate) fn read(input: &Input, options: &ReadOptions) -> Result<(&'static str
         return Err(Error::usage("--repair-action and --goal-action must name different gates"));
     }
     let mut document = read(input, options)?;
+    limits::refuse_long_names(&document, &input.source)?;
+    document.companions = input.companions();
     document.notes.splice(0..0, input.note.clone());
     let is_net = matches!(document.content, Content::Net(_));
     let misplaced = [

@@ -10,6 +10,19 @@ use crate::diagnostic::{Error, Result, Span, abridged};
 pub(crate) const VERSION: u32 = 1;
 
 /// How choices are made, in the model's own names. A state that it does not mention keeps its choices.
+///
+/// ```
+/// use petrima::{Model, ReadOptions, Settings};
+///
+/// // A repair by one crew takes 1/2 on average, and by the other 1/5.
+/// let text = "ma module m s : [0..3]; [slow] s=0 -> (s'=1); [fast] s=0 -> (s'=2);
+///     <> s=1 -> 2 : (s'=3); <> s=2 -> 5 : (s'=3); endmodule";
+/// let (model, settings) = (Model::from_bytes("crews", text, &ReadOptions::default())?, Settings::default());
+/// let (_, policy) = model.optimise("Tmax=? [F s=3]", &settings)?;
+/// let results = model.check_under(&policy, &["Tmin=? [F s=3]"], &settings)?;
+/// assert!(results.outcomes[0].bounds.contains(0.5));
+/// # Ok::<(), petrima::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Policy {
     /// The property for which it is optimal, if that is known.

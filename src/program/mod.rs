@@ -196,6 +196,9 @@ impl Variable {
 }
 
 impl Command {
+    /// The memory that any command takes.
+    pub const LEAST_BYTES: usize = size_of::<Command>() + size_of::<Branch>();
+
     pub fn is_timed(&self) -> bool {
         !matches!(self.pace, Pace::Probabilities)
     }

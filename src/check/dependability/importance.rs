@@ -136,7 +136,7 @@ impl Model {
     }
 
     fn with_tree(&self, tree: FaultTree) -> Self {
-        let document = Document { content: Content::Tree(tree), properties: Vec::new(), notes: Vec::new() };
+        let document = Document::new(Content::Tree(tree), Vec::new());
         Self { document: Arc::new(document), input: None, ..self.clone() }
     }
 }

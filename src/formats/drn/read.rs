@@ -8,6 +8,7 @@ use crate::{
     explore::check_distribution,
     formats::{
         Document, Input, ReadOptions,
+        limits::ensure_room,
         lines::{self, Interner, content_lines},
     },
     listing::{Block, ListedReward, Listing, put},
@@ -164,6 +165,10 @@ impl<'a> Reader<'a> {
         {
             let index = self.labels.number(label) as usize;
             if index == self.listing.labels.len() {
+                if index.is_power_of_two() {
+                    let bytes = index.saturating_mul(self.listing.states / 8);
+                    ensure_room(bytes, "the labels", &self.source.span_of(label))?;
+                }
                 self.listing.labels.push((label.to_owned(), BitSet::new()));
             }
             self.listing.labels[index].1.grow_and_insert(state);

@@ -6,6 +6,7 @@ use self::network::{Move, Network};
 use super::{
     Content, Document, Input, ReadOptions,
     aut::{self, Graph, Kind, classify, gate},
+    limits::ensure_room,
 };
 use crate::{
     diagnostic::{Error, Result, Source, Span},
@@ -45,12 +46,17 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
             .map_or(file.into(), |folder| folder.join(file));
         let is_text_needed = path.extension().is_some_and(|extension| extension == "bcg")
             && path.with_extension("aut").is_file();
-        let component = Input::open(&if is_text_needed { path.with_extension("aut") } else { path })
-            .map_err(|error| error.or_at(span))?;
+        let path = if is_text_needed { path.with_extension("aut") } else { path };
+        // A device or a pipe could be read for ever.
+        if path.exists() && !path.is_file() {
+            return Err(Error::at(span, "this is not a file").hint("name an .aut or .bcg file"));
+        }
+        let component = input.open_companion(&path).map_err(|error| error.or_at(span))?;
         aut::parse(&if component.is_binary { super::bcg::to_aut(&component)? } else { component }.source)
     };
     let source = Source::new(input.source.name(), without_comments(input.text()));
-    let (mut network, mut cursor) = (Network { components: Vec::new(), load: &load }, Cursor::new(&source));
+    let (mut network, mut cursor) =
+        (Network { components: Vec::new(), edges: 0, load: &load }, Cursor::new(&source));
     let moves = network.behaviour(&mut cursor)?;
     if !cursor.is_at_end() {
         return Err(cursor.expected("the end of the network"));
@@ -68,13 +74,22 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
         ));
         program.modules.push(Module { name: format!("component{index}"), commands: Vec::new() });
     }
+    let edges: Vec<Edges<'_>> = network.components.iter().map(edges_by_label).collect();
+    let parts = moves.iter().flat_map(|one| &one.parts);
+    let commands =
+        parts.map(|(component, label)| edges[*component][&**label].len()).fold(0, usize::saturating_add);
+    ensure_room(
+        commands.saturating_mul(Command::LEAST_BYTES),
+        "the steps of this network",
+        &source.span(0..0),
+    )?;
     let gates = options.goal_action.as_deref().zip(options.repair_action.as_deref());
     let (mut is_goal, mut is_repaired) = (Vec::new(), false);
     for (number, one) in moves.iter().enumerate() {
         let name = classify(&one.label, &Span::default())?.1;
         let flag = gates.and_then(|gates| aut::effect(name, gates.into()));
         is_repaired |= flag == Some(false);
-        let is_enabled = add_move(&mut program, &network.components, number, one, flag)?;
+        let is_enabled = add_move(&mut program, &network.components, &edges, number, one, flag)?;
         is_goal.extend(
             options
                 .goal_action
@@ -94,7 +109,7 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
             span: Span::default(),
         });
     }
-    let mut notes: Vec<String> = network.components.into_iter().flat_map(|graph| graph.notes).collect();
+    let mut notes: Vec<String> = network.components.iter().flat_map(|graph| graph.notes.clone()).collect();
     if let Some((_, repair)) = gates {
         program.variables.push(Variable::counter(FLAG.to_owned(), Some(Expr::int(1)), Some(Expr::int(0))));
         let value = Expr::apply(Op::Eq, vec![Expr::name(FLAG), Expr::int(1)]);
@@ -112,11 +127,23 @@ fn variable(component: usize) -> String {
     format!("c{component}")
 }
 
+/// The positions of a component's edges, by their label.
+type Edges<'a> = hashbrown::HashMap<&'a str, Vec<usize>>;
+
+fn edges_by_label(graph: &Graph) -> Edges<'_> {
+    let mut edges: Edges<'_> = graph.labels.iter().map(|label| (&*label.0, Vec::new())).collect();
+    for (edge, &(_, label)) in graph.edges.iter().enumerate() {
+        edges.entry(&graph.labels[label as usize].0).or_default().push(edge);
+    }
+    edges
+}
+
 /// Adds the commands of a move, and returns the condition on which it is enabled. It gives the
 /// variable `FLAG` the value `flag`.
 fn add_move(
     program: &mut Program,
     components: &[Graph],
+    edges: &[Edges<'_>],
     number: usize,
     one: &Move,
     mut flag: Option<bool>,
@@ -139,9 +166,8 @@ fn add_move(
             &Span::default(),
         );
         let flagging = flag.take().map(|is_set| Assignment::new(FLAG, Expr::int(is_set.into())));
-        for (edge, &(from, own)) in
-            graph.edges.iter().enumerate().filter(|(_, edge)| graph.labels[edge.1 as usize].0 == *label)
-        {
+        for &edge in &edges[*component][&**label] {
+            let (from, own) = graph.edges[edge];
             let span = graph.labels[own as usize].1.clone();
             let [target] = graph.targets.columns[graph.targets.range(edge)] else {
                 return Err(Error::at(&span, "random targets in a network are not supported"));

@@ -5,7 +5,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::{
     diagnostic::{Error, Result, Span},
     expr::Cursor,
-    formats::aut::{Graph, Kind, classify, gate},
+    formats::{
+        aut::{Graph, Kind, classify, gate},
+        limits::ensure_room,
+    },
+    program::Command,
 };
 
 const MOST_MOVES: usize = 1_000_000;
@@ -19,6 +23,8 @@ pub(super) struct Move {
 
 pub(super) struct Network<'a> {
     pub components: Vec<Graph>,
+    /// Those of all components.
+    pub edges: usize,
     pub load: &'a dyn Fn(&str, &Span) -> Result<Graph>,
 }
 
@@ -87,6 +93,12 @@ impl Network<'_> {
         let span = cursor.here();
         if let Some(file) = cursor.quoted() {
             let (graph, index) = ((self.load)(file, &span)?, self.components.len());
+            self.edges += graph.edges.len();
+            ensure_room(
+                self.edges.saturating_mul(Command::LEAST_BYTES),
+                "the edges of the components",
+                &span,
+            )?;
             let moves = graph
                 .labels
                 .iter()

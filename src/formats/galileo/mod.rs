@@ -45,5 +45,5 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
         property: Property::parse(text),
     };
     let properties = usual[..2 + usize::from(is_repairable)].iter().map(stored).collect();
-    Ok(Document { content: Content::Tree(tree), properties, notes: notes.into_lines() })
+    Ok(Document { properties, ..Document::new(Content::Tree(tree), notes.into_lines()) })
 }

@@ -10,6 +10,7 @@ mod write;
 
 use std::cell::RefCell;
 
+use hashbrown::{HashMap, HashSet};
 pub(super) use write::write;
 
 use self::{
@@ -17,11 +18,11 @@ use self::{
     json::Json,
     transient::Transients,
 };
-use super::{Content, Document, Input, ReadOptions};
+use super::{Content, Document, Input, ReadOptions, limits::ensure_room};
 use crate::{
     diagnostic::Result,
     expr::{Identifiers, Overrides},
-    program::{Kind, Program, Sync},
+    program::{Command, Kind, Program, Sync},
 };
 
 const FEATURES: [&str; 6] = [
@@ -62,14 +63,7 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
     let (system, automata) = (root.field("system")?, root.items("automata")?);
     system.allow_only(&["elements", "syncs"])?;
     let (mut in_states, mut module_names) = (Vec::new(), Identifiers::default());
-    for element in system.items("elements")? {
-        if !element.items("input-enable")?.is_empty() {
-            return Err(element.unsupported("`input-enable` is"));
-        }
-        let name = element.text_of("automaton")?;
-        let automaton =
-            automata.iter().find(|automaton| automaton.text_of("name").is_ok_and(|own| own == name));
-        let automaton = *automaton.ok_or_else(|| element.error(format!("no automaton is named `{name}`")))?;
+    for (name, automaton) in elements(system, &automata)? {
         in_states.extend(automaton::lower(
             &converter,
             automaton,
@@ -96,7 +90,27 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
         .into_iter()
         .map(|json| reader.stored(json, &globals))
         .collect::<Result<_>>()?;
-    Ok(Document { content: Content::Program(program), properties, notes })
+    Ok(Document { properties, ..Document::new(Content::Program(program), notes) })
+}
+
+/// The name and the automaton of each element of the system. One automaton may stand in many.
+fn elements<'a>(system: Json<'a>, automata: &[Json<'a>]) -> Result<Vec<(&'a str, Json<'a>)>> {
+    let named: HashMap<_, _> =
+        automata.iter().rev().filter_map(|&json| Some((json.text_of("name").ok()?, json))).collect();
+    let (mut elements, mut edges) = (Vec::new(), 0usize);
+    for element in system.items("elements")? {
+        if !element.items("input-enable")?.is_empty() {
+            return Err(element.unsupported("`input-enable` is"));
+        }
+        let name = element.text_of("automaton")?;
+        let automaton =
+            *named.get(name).ok_or_else(|| element.error(format!("no automaton is named `{name}`")))?;
+        let own = automaton.get("edges").and_then(|edges| edges.value.as_array());
+        edges = edges.saturating_add(own.map_or(0, |array| array.elements.len()));
+        elements.push((name, automaton));
+    }
+    ensure_room(edges.saturating_mul(Command::LEAST_BYTES), "the edges of these automata", &system.span())?;
+    Ok(elements)
 }
 
 fn kind(root: Json<'_>) -> Result<Kind> {
@@ -158,7 +172,7 @@ fn syncs(system: Json<'_>, program: &Program, notes: &mut Vec<String>) -> Result
             action: vector.get("result").map(Json::text).transpose()?.map(str::to_owned),
         });
     }
-    let used: hashbrown::HashSet<(usize, &str)> =
+    let used: HashSet<(usize, &str)> =
         syncs.iter().flat_map(|sync| &sync.parts).map(|part| (part.0, &*part.1)).collect();
     let modules = program.modules.iter().enumerate();
     let offered = modules.flat_map(|(index, module)| {

@@ -23,7 +23,7 @@ impl Definitions {
         let mut paths =
             net.path.iter().flat_map(|path| ["def", "DEF"].map(|ending| path.with_extension(ending)));
         let Some(path) = paths.find(|path| path.is_file()) else { return Ok(Self::default()) };
-        let source = Input::open(&path)?.source;
+        let source = net.open_companion(&path)?.source;
         let (text, mut this, mut is_past_functions) = (source.text(), Self::default(), false);
 
         // An entry begins with a bar at the start of a line; two bars are an operator.

@@ -5,7 +5,8 @@ use hashbrown::{HashMap, HashSet};
 use crate::{
     diagnostic::{Error, Result, Span},
     expr::{Cursor, Declarations, Definition, Expr, Form, Namespace},
-    program::{Module, Variable},
+    formats::limits::ensure_room,
+    program::{Command, Module, Variable},
 };
 
 /// A module as the file gives it.
@@ -50,6 +51,7 @@ pub(super) fn apply_renamings(drafts: &mut [Draft], declarations: &mut Declarati
             ));
         }
     }
+    ensure_room_for_copies(drafts, &positions)?;
     let mut formulas: HashMap<String, Definition> =
         declarations.formulas.iter().map(|f| (f.name.clone(), f.clone())).collect();
     for index in 0..drafts.len() {
@@ -105,6 +107,32 @@ pub(super) fn apply_renamings(drafts: &mut [Draft], declarations: &mut Declarati
         (drafts[index].variables, drafts[index].module.commands) = (variables, commands);
     }
     Ok(())
+}
+
+fn ensure_room_for_copies(drafts: &mut [Draft], positions: &HashMap<String, usize>) -> Result<()> {
+    let own_size = |draft: &mut Draft| {
+        let (variables, commands) = (draft.variables.len(), draft.module.commands.len());
+        let mut bytes = variables * size_of::<Variable>() + commands * Command::LEAST_BYTES;
+        for command in &mut draft.module.commands {
+            command.for_each_expr(&mut |expr| {
+                expr.rewrite(&mut |part| {
+                    if let Form::Apply(_, operands) = &part.form {
+                        bytes += size_of_val(&operands[..]);
+                    }
+                })
+            });
+        }
+        bytes
+    };
+    let (mut sizes, mut total, mut last) =
+        (Vec::from_iter(drafts.iter_mut().map(own_size)), 0usize, Span::default());
+    for (index, draft) in drafts.iter().enumerate() {
+        if let Some(&base) = draft.renaming.as_ref().and_then(|renaming| positions.get(&renaming.base)) {
+            (sizes[index], total, last) =
+                (sizes[base], total.saturating_add(sizes[base]), draft.span.clone());
+        }
+    }
+    ensure_room(total, "the renamed modules", &last)
 }
 
 struct Copier<'a> {

@@ -2,12 +2,15 @@
 
 use std::path::PathBuf;
 
+use hashbrown::HashMap;
+
 use crate::{
     automaton::{BitSet, set_of},
     diagnostic::{Error, Result, Source},
     expr::Column,
     formats::{
         Input,
+        limits::ensure_room,
         lines::{self, content_lines},
     },
     listing::{ListedReward, Listing, put},
@@ -38,7 +41,7 @@ impl Companions<'_> {
         [named(""), named(".gz")]
             .iter()
             .find(|path| path.is_file())
-            .map(|path| Ok(Input::open(path)?.source))
+            .map(|path| Ok(self.input.open_companion(path)?.source))
             .transpose()
     }
 
@@ -90,6 +93,9 @@ impl Companions<'_> {
                 let parts: Vec<&str> = line.split('"').collect();
                 parts.chunks_exact(2).map(|pair| (pair[0].trim().trim_end_matches('='), pair[1])).collect()
             };
+        ensure_room(declared.len().saturating_mul(listing.states / 8), "these labels", &source.span(0..0))?;
+        let positions: HashMap<&str, usize> =
+            declared.iter().enumerate().rev().map(|(index, entry)| (entry.0, index)).collect();
         listing.labels = declared
             .iter()
             .map(|&(_, name)| (name.to_owned(), BitSet::with_capacity(listing.states)))
@@ -99,11 +105,8 @@ impl Companions<'_> {
                 line.split(|c: char| c.is_whitespace() || c == ':').filter(|word| !word.is_empty());
             let state = lines::state(source, words.next().unwrap_or(line), self.first, listing.states)?;
             for word in words {
-                let index = declared.iter().position(|entry| entry.0 == word);
-                listing.labels
-                    [index.ok_or_else(|| Error::at(&source.span_of(word), "this label is not declared"))?]
-                .1
-                .insert(state as usize);
+                let unknown = || Error::at(&source.span_of(word), "this label is not declared");
+                listing.labels[*positions.get(word).ok_or_else(unknown)?].1.insert(state as usize);
             }
         }
         Ok(())
