@@ -36,6 +36,14 @@ pub struct Location {
 }
 
 /// A failure. Its `Display` form shows the cause, the source line and any hints.
+///
+/// ```
+/// use petrima::{ErrorKind, Model, ReadOptions};
+///
+/// let text = "#INITIALS\nup\n#GOALS\ndown\n#TRANSITIONS\nup !\n* down -1\n";
+/// let error = Model::from_bytes("unit.ma", text, &ReadOptions::default()).unwrap_err();
+/// assert_eq!((error.kind(), error.location().unwrap().line), (ErrorKind::Input, 7));
+/// ```
 #[derive(Clone)]
 pub struct Error(Box<Details>);
 

@@ -155,6 +155,17 @@ pub(crate) struct Confused {
 
 impl Model {
     /// Works out the measures of dependability, their curves over the mission, and the weak points.
+    ///
+    /// ```
+    /// use petrima::{Model, ReadOptions, ReportOptions, Settings};
+    ///
+    /// let text = "toplevel Pair; Pair and A B; A lambda=2; B lambda=2;";
+    /// let model = Model::from_bytes("pair.dft", text, &ReadOptions::default())?;
+    /// let report = model.report(&ReportOptions::new(1.0), &Settings::default())?;
+    /// let mttf = report.figures.iter().find(|figure| figure.measure == "mttf").unwrap();
+    /// assert!(mttf.bounds.contains(1.0 / 4.0 + 1.0 / 2.0));
+    /// # Ok::<(), petrima::Error>(())
+    /// ```
     pub fn report(&self, options: &ReportOptions, settings: &Settings) -> Result<Report> {
         settings.run(|budget| self.make_report(options, settings, budget))
     }
