@@ -61,8 +61,11 @@ pub(super) fn example(name: Option<&str>, folder: &Path) -> Result<(), Failure> 
         return Err(usage(&format!("{} exists and differs, so it is not overwritten", path.display())));
     }
     for (path, text) in files.iter().filter(|file| !file.0.exists()) {
-        let written =
-            fs::create_dir_all(folder).and_then(|()| fs::File::create_new(path)?.write_all(text.as_bytes()));
+        let written = fs::create_dir_all(folder).and_then(|()| {
+            let mut file = tempfile::Builder::new().make_in(folder, |name| fs::File::create_new(name))?;
+            file.write_all(text.as_bytes())?;
+            Ok(file.persist_noclobber(path).map(drop)?)
+        });
         written.map_err(|error| io_failure(&format!("write {}", path.display()), &error))?;
     }
     let paths: Vec<String> = files.iter().map(|file| file.0.display().to_string()).collect();

@@ -1,6 +1,6 @@
 //! The command line, and the options that it stands for.
 
-use std::{ffi::OsString, path::PathBuf, time::Duration};
+use std::{ffi::OsString, path::PathBuf, sync::OnceLock, time::Duration};
 
 use clap::{Args, Parser, Subcommand, ValueEnum, builder::PossibleValuesParser};
 use petrima::{Format, ReadOptions, Settings, Style, TreeSemantics};
@@ -89,7 +89,7 @@ pub enum Command {
     #[command(after_help = "Example:\n  petrima man | man -l -")]
     Man,
     /// Stand in for IMCA, with its flags and its output
-    #[command(disable_help_flag = true)]
+    #[command(disable_help_flag = true, after_help = "Example:\n  petrima imca model.ma -max -tb -T 10")]
     Imca {
         #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
         arguments: Vec<OsString>,
@@ -127,6 +127,9 @@ pub struct ModelFlags {
     dft_semantics: Option<SemanticsFlag>,
     #[command(flatten)]
     net: NetFlags,
+    /// Known once the model has been read.
+    #[arg(skip)]
+    pub companions: OnceLock<Vec<PathBuf>>,
 }
 
 #[derive(Args)]

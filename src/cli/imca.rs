@@ -35,6 +35,9 @@ Options:
   -mec                     list the maximal end components
   -dot                     draw the model to MODEL.ma.dot
   -val, -imc               accepted; the method is always the same
+
+Example:
+  imca model.ma -max -tb -T 10
 ";
 
 /// Runs the program `name`, one of `NAMES`. Like the originals, it exits with 1 on any error.
@@ -60,7 +63,7 @@ fn wants_help(arguments: &[OsString]) -> bool {
 fn bcg2imca(console: &Console, arguments: &[OsString]) -> Result<(), Failure> {
     const USAGE: &str = "Usage: bcg2imca IN.bcg OUT.ma GATE\n";
     if wants_help(arguments) {
-        return print(USAGE);
+        return print(&format!("{USAGE}\nExample:\n  bcg2imca tree.bcg tree.ma FAIL\n"));
     }
     let [input, output, gate] = arguments else {
         return Err(refusal(format!("expected three arguments\n{}", USAGE.trim_end())));

@@ -5,6 +5,7 @@ mod check;
 mod flags;
 mod imca;
 mod link;
+mod memory;
 mod net_flags;
 mod progress;
 mod report;
@@ -43,6 +44,9 @@ impl From<petrima::Error> for Failure {
 }
 
 pub fn run() -> ExitCode {
+    // Caught, a limit on the size of files is an error like a full disk, and leaves no temporary file.
+    #[cfg(unix)]
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
     // Their flags follow other rules than ours, so they must not pass through the usual parser.
     let arguments: Vec<_> = std::env::args_os().collect();
     for (position, argument) in arguments.iter().enumerate().take(2) {
@@ -121,6 +125,7 @@ impl Console {
             Model::open(&flags.path, &flags.options())?
         };
         self.tell(model.notes());
+        _ = flags.companions.set(model.companions().to_vec());
         let mut settings = limits.settings();
         settings.interrupt = Some(catch_interrupt());
         let _bar = progress::Display::attach(&mut settings, self.is_quiet);
@@ -179,7 +184,8 @@ fn refuse_overwriting<'p>(
     path: Option<&Path>,
     inputs: impl Iterator<Item = &'p PathBuf>,
 ) -> Result<(), Failure> {
-    let inputs: Vec<_> = inputs.filter_map(|input| input.canonicalize().ok()).collect();
+    let inputs: Vec<_> =
+        inputs.filter(|input| input.is_file()).filter_map(|input| input.canonicalize().ok()).collect();
     let mut outputs = path.into_iter().flat_map(|path| export.paths(path));
     outputs.find(|output| output.canonicalize().is_ok_and(|output| inputs.contains(&output))).map_or(
         Ok(()),
@@ -195,7 +201,10 @@ fn refuse_overwriting<'p>(
 fn deliver(export: &Export, path: Option<&Path>, model: &ModelFlags) -> Result<(), Failure> {
     match path.filter(|&path| path != Path::new("-")) {
         Some(path) => {
-            refuse_overwriting(export, Some(path), model.props.iter().chain([&model.path]))?;
+            // Where the system has this name, it leads to the file that standard input comes from.
+            let own = if model.path == Path::new("-") { &PathBuf::from("/dev/stdin") } else { &model.path };
+            let companions = model.companions.get().into_iter().flatten();
+            refuse_overwriting(export, Some(path), companions.chain(&model.props).chain([own]))?;
             Ok(export.save(path)?)
         }
         None if export.paths("-").len() > 1 => {
