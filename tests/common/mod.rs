@@ -65,6 +65,14 @@ pub fn command(arguments: &[&str]) -> Command {
     command
 }
 
+/// The command, after the shell's `settings`, such as `ulimit -t 10`.
+pub fn limited(settings: &str, arguments: &[&str]) -> Command {
+    let mut command = Command::new("sh");
+    command.args(["-ec", &format!("{settings}; exec \"$0\" \"$@\""), env!("CARGO_BIN_EXE_petrima")]);
+    command.args(arguments).current_dir(path(""));
+    command
+}
+
 pub fn run(arguments: &[&str], input: &str) -> Run {
     finish(command(arguments), input)
 }
@@ -76,5 +84,7 @@ pub fn finish(mut command: Command, input: &str) -> Run {
     _ = child.stdin.take().unwrap().write_all(input.as_bytes());
     let output = child.wait_with_output().unwrap();
     let text = |bytes| String::from_utf8(bytes).unwrap();
-    Run { status: output.status.code().unwrap(), stdout: text(output.stdout), stderr: text(output.stderr) }
+    let stderr = text(output.stderr);
+    let status = output.status.code().unwrap_or_else(|| panic!("{}: {stderr}", output.status));
+    Run { status, stdout: text(output.stdout), stderr }
 }

@@ -8,6 +8,11 @@ mod nets;
 mod policies;
 mod timed;
 
+use std::sync::{
+    Arc,
+    atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
+};
+
 use automata::{MILD, STIFF, automata, imca};
 use dashu_ratio::RBig;
 use exact::{Automaton, Chain, Value};
@@ -140,6 +145,26 @@ proptest! {
         for pair in check(&read_imca(&automaton), &both.each_ref().map(String::as_str)).unwrap().chunks(2) {
             let (reach, avoid) = (pair[0].bounds, pair[1].bounds);
             prop_assert!(reach.lower() + avoid.lower() <= 1.0 && 1.0 <= reach.upper() + avoid.upper(), "{pair:?}");
+        }
+    }
+
+    #[test]
+    fn interrupted_bounds_agree_with_finished_ones(automaton in automata(7, MILD), reports in 0..8usize) {
+        let model = read_imca(&automaton);
+        let paths = ["F<=4 \"goal\"", "G<=4 !\"goal\"", "F[1,4] \"goal\"", "G[1,4] !\"goal\"", "F=4 \"goal\""];
+        for optimum in ["min", "max"] {
+            for property in paths.iter().map(|path| format!("P{optimum}=? [{path}]")).chain([format!("R{optimum}=? [C<=4]")]) {
+                // A reward that is earned in a Zeno cycle is refused.
+                let Ok(finished) = check(&model, &[&property]) else { continue };
+                let (flag, seen) = (Arc::new(AtomicBool::new(false)), AtomicUsize::new(0));
+                let mut settings = Settings::default();
+                (settings.threads, settings.interrupt) = (Some(1), Some(flag.clone()));
+                settings.on_progress(move |progress| {
+                    flag.fetch_or(progress.task == "sweeping" && seen.fetch_add(1, Relaxed) >= reports, Relaxed);
+                });
+                let (early, late) = (model.check(&[&property], &settings).unwrap().outcomes[0].bounds, finished[0].bounds);
+                prop_assert!(early.lower() <= late.upper() && late.lower() <= early.upper(), "{property}: {early:?}, {late:?}");
+            }
         }
     }
 }

@@ -3,6 +3,11 @@
 #[path = "../common/mod.rs"]
 mod common;
 mod faults;
+mod help;
+mod interruptions;
+#[cfg(target_os = "linux")]
 mod limits;
 mod manual;
 mod mutation;
+#[cfg(target_os = "linux")]
+mod outputs;
