@@ -148,7 +148,7 @@ impl Chain<'_> {
                 Bounds::around(largest + earning * poisson.mean * interval, self.error(poisson)).upper;
             let cut_short = |(sum, &node): (f64, &u32)| {
                 // The iterates follow the trend too, so the last one bounds all later ones. Rounding may
-                // lift each falling one by two sweeps' errors.
+                // lift each falling one by twice the error of a sweep.
                 let held = enclose(sum + poisson.above(*count) * reached[node as usize][0]);
                 let held = self.trend.onwards(held.widened(4.0 * self.error(poisson)));
                 Bounds { lower: held.lower.max(enclose(sum).lower), upper: held.upper.min(at_most) }
