@@ -65,7 +65,11 @@ def seed(parser: str) -> None:
 def totals(parser: str) -> tuple[float, int, int]:
     """The CPU seconds, the executions, and the rounds that ended in a finding."""
     rows = [line.split() for line in LEDGER.read_text().splitlines() if line.split()[0] == parser]
-    return sum(float(row[1]) for row in rows), sum(int(row[2]) for row in rows), sum(row[3] != "0" for row in rows)
+    return (
+        sum(float(row[1]) for row in rows),
+        sum(int(row[2]) for row in rows),
+        sum(row[3] != "0" for row in rows),
+    )
 
 
 def run_round(parser: str) -> None:
@@ -75,7 +79,9 @@ def run_round(parser: str) -> None:
     log = WORK / f"{parser}.log"
     with log.open("w") as output:
         environment = {**os.environ, "PARSER": parser, "TMPDIR": str(WORK / "tmp")}
-        child = subprocess.Popen([binary, *flags, f"corpus/{parser}"], cwd=WORK, env=environment, stderr=output)
+        child = subprocess.Popen(
+            [binary, *flags, f"corpus/{parser}"], cwd=WORK, env=environment, stderr=output
+        )
         _, status, usage = os.wait4(child.pid, 0)
     runs = re.findall(r"number_of_executed_units: (\d+)", log.read_text(errors="replace")) or ["0"]
     with LEDGER.open("a") as ledger:
