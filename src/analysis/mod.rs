@@ -14,6 +14,7 @@ mod record;
 mod sensitivity;
 mod timed;
 mod total;
+mod trend;
 mod unbounded;
 
 pub(crate) use intervals::{Branch, IntervalModel, Transient};
