@@ -34,6 +34,7 @@ SAMPLES = {
     "prism": ["formats/pumps.prism"],
     "props": ["formats/pumps.props", "nets/cluster.props"],
     "policy": ["formats/failover.policy.csv"],
+    "part": [f"tests/engines/parts/{kind}-1.json tests/engines/parts/{kind}-2.json" for kind in ["sweep", "visit"]],
     "formula": [],
     "constants": [],
 }
@@ -56,7 +57,9 @@ def seed(parser: str) -> None:
     for index, case in enumerate(cases + [text.encode() for text in TEXTS.get(parser, [])]):
         for job in range(32):
             (corpus / f"seed-{index}-{job}").write_bytes(bytes([job, job]) + case)
-    stem = {"greatspn-net": "legacy", "props": "property", "formula": "property"}.get(parser, parser)
+        for engine in [128, 192]:
+            (corpus / f"seed-{index}-{engine}").write_bytes(bytes([engine, 44]) + case)
+    stem = {"greatspn-net": "legacy", "props": "property", "formula": "property", "part": "shard"}.get(parser, parser)
     sources = [path for path in ROOT.glob("src/**/*.rs") if re.search(rf"/({stem}|expr)[/._]", str(path))]
     words = {word for path in sources for word in re.findall(r'"([!#-\[\]-~]{1,30})"', path.read_text())}
     (WORK / f"{parser}.dict").write_text("".join(f'"{word}"\n' for word in sorted(words) + NUMBERS))

@@ -7,9 +7,10 @@
 use std::{env, fs, path::Path, time::Duration};
 
 use petrima::{
-    Format, Model, Policy, ReadOptions, ReportOptions, Result, Settings, Style, TreeSemantics, Weights,
-    WriteOptions,
+    Engine, Format, Merged, Model, Part, Policy, ReadOptions, ReportOptions, Result, Settings, Style,
+    TreeSemantics, Weights, WriteOptions,
 };
+use sha2::{Digest, Sha256};
 
 const PUMPS: &str = include_str!("../../formats/pumps.prism");
 const FAILOVER: &str = include_str!("../../nets/failover.pnml");
@@ -20,6 +21,11 @@ libfuzzer_sys::fuzz_target!(|case: &[u8]| {
     let mut settings = Settings::default();
     (settings.max_states, settings.threads) = (Some(200), Some(1));
     settings.timeout = Some(Duration::from_millis(20));
+    settings.engine = match choice >> 6 {
+        2 => Engine::Truncate,
+        3 if job & 32 != 0 => Engine::Abstract,
+        _ => Engine::Explicit,
+    };
     // Showing an error runs code too.
     if let Err(error) = feed(&parser, files, options(*choice), *job, &settings) {
         assert!(!error.to_string().is_empty());
@@ -58,6 +64,14 @@ fn feed(parser: &str, files: &[u8], mut options: ReadOptions, job: u8, settings:
             let sweep = model.sweep(&["T=? [F \"dry\"]"], settings, |_| {})?;
             return Ok(drop((sweep.render(Style::Csv), sweep.plot())));
         }
+        "part" => {
+            let parts = files.split(|&byte| byte == 0x1c).map(|file| Part::from_bytes("part", resealed(file)));
+            return Part::merge(&parts.collect::<Result<Vec<_>>>()?).map(|merged| match merged {
+                Merged::Sweep(sweep) => drop((sweep.render(Style::Csv), sweep.plot())),
+                Merged::Results(results) => drop(results.render(Style::Table)),
+                _ => (),
+            });
+        }
         "props" => &["m.props"],
         "tra" => &["m.tra", "m.lab", "m.sta", "m.srew", "m.trew"],
         "greatspn-net" => &["m.net", "m.def"],
@@ -85,6 +99,15 @@ fn feed(parser: &str, files: &[u8], mut options: ReadOptions, job: u8, settings:
     let model =
         if names == ["m"] { Model::from_bytes("m", files, &options) } else { Model::open(first, &options) };
     work(&model?, job % 32, settings)
+}
+
+/// Mends a part's checksum, which would otherwise stop every mutation at the door.
+fn resealed(file: &[u8]) -> Vec<u8> {
+    let Ok(serde_json::Value::Object(mut keys)) = serde_json::from_slice(file) else { return file.to_vec() };
+    keys.shift_remove("checksum");
+    let digest = Sha256::digest(serde_json::to_vec(&keys).unwrap());
+    keys.insert("checksum".into(), digest.iter().map(|byte| format!("{byte:02x}")).collect::<String>().into());
+    serde_json::to_vec(&keys).unwrap()
 }
 
 fn lay_out(folder: &Path, names: &[&str], files: &[u8]) {

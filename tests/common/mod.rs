@@ -88,3 +88,17 @@ pub fn finish(mut command: Command, input: &str) -> Run {
     let status = output.status.code().unwrap_or_else(|| panic!("{}: {stderr}", output.status));
     Run { status, stdout: text(output.stdout), stderr }
 }
+
+/// Seeded random numbers.
+pub struct Dice(pub u64);
+
+impl Dice {
+    pub fn below(&mut self, limit: usize) -> usize {
+        self.0 = self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        (self.0 >> 33) as usize % limit.max(1)
+    }
+
+    pub fn pick<'a>(&mut self, items: &[&'a str]) -> &'a str {
+        items[self.below(items.len())]
+    }
+}

@@ -9,7 +9,7 @@ use std::{
 use petrima::{ErrorKind, Merged, Model, Part, ReadOptions, Settings, Shard};
 use tempfile::{TempDir, tempdir};
 
-use crate::common::{Run, command, finish, path};
+use crate::common::{Run, command, finish, holds, path};
 
 /// `rate=-1` is an error, `N=41` exceeds 30 states, and at `rate=0` the mean time is infinite.
 const COUNTER: &str = "ctmc const int N; const double rate; const bool on;
@@ -82,6 +82,24 @@ fn bounds_survive_a_part_bit_for_bit() {
     settings.interrupt = Some(Arc::new(AtomicBool::new(true)));
     let interrupted = model.check_shard(&properties, "1/3".parse().unwrap(), &settings);
     assert_eq!(interrupted.unwrap_err().kind(), ErrorKind::Limit);
+}
+
+/// These files must open in every later release, so they are never written anew.
+#[test]
+fn parts_of_version_1_still_merge() {
+    let merged = |kind: &str| {
+        let part = |index| Part::open(path(&format!("tests/engines/parts/{kind}-{index}.json"))).unwrap();
+        Part::merge(&[1, 2].map(part)).unwrap()
+    };
+    // One unit that fails at the rates -1, 0, 1 and 2.
+    let Merged::Sweep(sweep) = merged("sweep") else { panic!("not a sweep") };
+    let mean_time = |point: usize| sweep.points[point].result.clone().map(|own| own.outcomes[0].bounds);
+    assert!(mean_time(0).is_err() && mean_time(3).unwrap().contains(0.5));
+    // Three events at the rate 2, within one unit of time.
+    let Merged::Results(results) = merged("visit") else { panic!("not results") };
+    assert!(
+        holds(results.outcomes[0].bounds, 1.0 - 5.0 * (-2f64).exp()) && results.outcomes[0].limit.is_none()
+    );
 }
 
 #[test]

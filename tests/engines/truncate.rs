@@ -1,16 +1,16 @@
 //! `--engine truncate`, against the explicit engine on random models and against closed forms.
 
-use std::{
-    fmt::Write,
-    sync::{Arc, Mutex},
-    time::Duration,
-};
+use std::{fmt::Write, time::Duration};
 
 use petrima::{
-    Bounds, Engine, ErrorKind, Model, Outcome, ReadOptions, ReportOptions, Settings, Verdict, WriteOptions,
+    Engine, ErrorKind, Model, Outcome, ReadOptions, ReportOptions, Settings, Verdict, WriteOptions,
 };
 
-use crate::common::{holds, model, open, path, run};
+use crate::{
+    common::{holds, model, open, path, run},
+    random::programs,
+    with_rounds,
+};
 
 fn truncating(max_states: Option<usize>) -> Settings {
     let mut settings = Settings::default();
@@ -36,64 +36,7 @@ fn expect(model: &Model, property: &str, expected: f64) {
     }
 }
 
-struct Dice(u64);
-
-impl Dice {
-    fn below(&mut self, limit: usize) -> usize {
-        self.0 = self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
-        (self.0 >> 33) as usize % limit
-    }
-
-    fn pick<'a>(&mut self, items: &[&'a str]) -> &'a str {
-        items[self.below(items.len())]
-    }
-}
-
-/// A random walk on a grid, in PRISM's language. Choices come in the states with `turn`, and may be endless.
-fn random_program(dice: &mut Dice, kind: &str) -> String {
-    const STEPS: [&str; 7] = [
-        "(x'=min(x+1,12))",
-        "(y'=min(y+1,9))",
-        "(x'=max(x-1,0))",
-        "(y'=max(y-2,0))",
-        "(x'=min(x+2,12))&(y'=max(y-1,0))",
-        "(x'=y)",
-        "true",
-    ];
-    let mut text = format!("{kind} module walk x : [0..12]; y : [0..9]; turn : bool;\n");
-    let guard = |dice: &mut Dice| dice.pick(&["true", "true", "x<7", "y>1", "mod(x+y,3)=0"]);
-    let step = |dice: &mut Dice, step: &str, turns: &[&str]| {
-        format!("{}(turn'={})", format!("{step}&").trim_start_matches("true&"), dice.pick(turns))
-    };
-    for own in STEPS.iter().take(5 + dice.below(3)) {
-        let (guard, own) = (
-            if STEPS[..2].contains(own) { "true" } else { guard(dice) },
-            step(dice, own, &["false", "true", "x>3"]),
-        );
-        let rate = dice.pick(&["0.001", "0.3", "1", "2", "(1+x)/4"]);
-        match kind {
-            "ma" => writeln!(text, "<> !turn & {guard} -> {rate} : {own};"),
-            "ctmc" => writeln!(text, "[go] {guard} -> {rate} : {own};"),
-            _ => writeln!(text, "[go] !turn & {guard} -> 0.25 : {own} + 0.75 : (x'=max(x-1,0));"),
-        }
-        .unwrap();
-    }
-    for index in 0..if kind == "ctmc" { 0 } else { 3 } {
-        let guard = if index == 0 { "true" } else { guard(dice) };
-        let turns: &[&str] = if index == 2 { &["false", "y=4"] } else { &["false"] };
-        let [one, other] = [(); 2].map(|()| {
-            let own = dice.pick(&STEPS);
-            step(dice, own, turns)
-        });
-        writeln!(text, "[] turn & {guard} -> 0.9 : {one} + 0.1 : {other};").unwrap();
-    }
-    let goal = dice.pick(&["x=12", "x+y>9", "y=9 & turn", "x=5 & y>2", "x=2"]);
-    let safe = dice.pick(&["y<7", "x!=6 | y>2", "!(turn & x=4)"]);
-    let paid = if kind == "ma" { "" } else { "[go] x>1 : y+1;" };
-    text + &format!(
-        "endmodule label \"goal\" = {goal}; label \"safe\" = {safe}; rewards \"r\" y>1 : x*y/2; {paid} endrewards"
-    )
-}
+const KINDS: [&str; 4] = ["ma", "ctmc", "mdp", "dtmc"];
 
 const QUESTIONS: [&str; 13] = [
     "P=? [F \"goal\"]",
@@ -111,29 +54,12 @@ const QUESTIONS: [&str; 13] = [
     "R{\"steps\"}=? [C<=2]",
 ];
 
-/// The outcomes, and the bounds of each round.
-fn with_rounds(model: &Model, property: &str, mut settings: Settings) -> (Vec<Outcome>, Vec<Bounds>) {
-    let rounds = Arc::new(Mutex::new(Vec::new()));
-    let seen = rounds.clone();
-    settings.on_progress(move |progress| seen.lock().unwrap().extend(progress.bounds));
-    let outcomes = model.check(&[property], &settings).unwrap().outcomes;
-    (outcomes, std::mem::take(&mut rounds.lock().unwrap()))
-}
-
-/// `TRUNCATE_SEEDS` sets how many models of each kind are drawn.
-fn random_models() -> impl Iterator<Item = (String, Model)> {
-    let seeds = std::env::var("TRUNCATE_SEEDS").map_or(3, |seeds| seeds.parse().unwrap());
-    let texts = (0..seeds)
-        .flat_map(|seed| ["ma", "ctmc", "mdp", "dtmc"].map(|kind| random_program(&mut Dice(seed), kind)));
-    texts.map(|text| (text.clone(), model(&text)))
-}
-
 #[test]
 fn bounds_hold_the_explicit_value_and_more_states_never_widen_them() {
     const PRECISION: f64 = 1e-4;
     let (mut explicit, mut informative) = (Settings::default(), 0);
     (explicit.precision, explicit.threads) = (PRECISION / 100.0, Some(1));
-    for (text, model) in random_models() {
+    for (text, model) in programs(&KINDS, 3) {
         for question in QUESTIONS {
             // Steps that take no time may be endless, so that counting them is refused.
             let Ok(exact) =
@@ -169,7 +95,7 @@ fn bounds_hold_the_explicit_value_and_more_states_never_widen_them() {
 #[test]
 fn a_verdict_is_that_of_the_explicit_engine_or_none() {
     let mut early = 0;
-    for (text, model) in random_models() {
+    for (text, model) in programs(&KINDS, 3) {
         for question in [
             "P>0 [F<=2 \"goal\"]",
             "P>=1 [F \"goal\"]",

@@ -1,6 +1,7 @@
 //! Compares petrima with independent solvers on random small automata and nets.
 
 mod automata;
+mod engines;
 mod exact;
 mod exports;
 mod missions;
@@ -175,6 +176,11 @@ proptest! {
     #[test]
     fn exports_of_automata_give_the_same_answers(automaton in automata(6, MILD)) {
         exports::compare(&read_imca(&automaton), "\"goal\"", true);
+    }
+
+    #[test]
+    fn every_engine_agrees_on_nets(net in nets::nets()) {
+        engines::compare(&read_net(&net));
     }
 
     #[test]

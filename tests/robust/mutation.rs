@@ -6,7 +6,7 @@ use std::{fs, panic, time::Duration};
 
 use petrima::{Model, Policy, ReadOptions, ReportOptions, Settings, WriteOptions};
 
-use crate::common::path;
+use crate::common::{Dice, path};
 
 const HOSTILE: [&str; 24] = [
     "0",
@@ -34,15 +34,6 @@ const HOSTILE: [&str; 24] = [
     "\u{0}",
     "",
 ];
-
-struct Dice(u64);
-
-impl Dice {
-    fn below(&mut self, limit: usize) -> usize {
-        self.0 = self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
-        (self.0 >> 33) as usize % limit.max(1)
-    }
-}
 
 /// Changes whole words and numbers, so that much of the damage gets past the syntax.
 fn damaged(text: &str, dice: &mut Dice) -> String {
