@@ -3,14 +3,15 @@
 use super::{Phase, Task, indicator, trend::Trend};
 use crate::numeric::{Bounds, UNIT};
 
-/// Takes `values` back through `steps` steps of the phase.
+/// Takes `values` back through `steps` steps of the phase. Unless the budget is spent, the values that are 0,
+/// and the probabilities that are 1, come out exactly so, and no others. `None` if even that is too much work.
 pub(super) fn step_back(
     task: Task<'_>,
     phase: &Phase<'_>,
     steps: u64,
     mut values: Vec<Bounds>,
     ceiling: f64,
-) -> Vec<Bounds> {
+) -> Option<Vec<Bounds>> {
     /// More entries than this would take hours, and their rounding would spoil the bounds.
     const MOST_WORK: f64 = 1e12;
     let automaton = task.automaton;
@@ -36,15 +37,24 @@ pub(super) fn step_back(
         }
         if step % 64 == 0 {
             task.budget.report("stepping", step, Some(steps));
-            if task.budget.is_spent() || is_hopeless && step as f64 * automaton.transitions() as f64 > 1e8 {
-                return values
-                    .iter()
-                    .map(|&value| trend.onwards(value).min(Bounds::exact(ceiling)))
-                    .collect();
+            let onwards = |value: Bounds| trend.onwards(value).min(Bounds::exact(ceiling));
+            if task.budget.is_spent() {
+                return Some(values.into_iter().map(onwards).collect());
+            }
+            let work = step as f64 * automaton.transitions() as f64;
+            if is_hopeless && work > 1e8 {
+                // Which values are at an end depends only on which were one step before.
+                let end =
+                    |value: &Bounds| [0.0, ceiling].map(Bounds::exact).into_iter().find(|end| end == value);
+                if values.iter().map(end).eq(earlier.iter().map(end)) {
+                    return Some(values.iter().map(|value| end(value).unwrap_or(onwards(*value))).collect());
+                } else if step > 2 * values.len() as u64 || work > MOST_WORK / 100.0 {
+                    return None;
+                }
             }
         }
     }
-    values
+    Some(values)
 }
 
 fn of_choice(task: Task<'_>, phase: &Phase<'_>, state: usize, choice: usize, values: &[Bounds]) -> Bounds {

@@ -7,6 +7,7 @@ use super::{
 };
 use crate::{
     analysis::Optimum,
+    automaton::Time,
     diagnostic::{Error, Result},
     expr::Type,
     numeric::Bounds,
@@ -16,11 +17,19 @@ use crate::{
 /// The share of the allowed width that is not kept for the rounding of printed bounds.
 pub(super) const UNPRINTED: f64 = 0.89;
 
+const ROUGH: f64 = 1e-3;
+
 impl Evaluator<'_> {
     pub fn answer(&self, stored: &Stored, formula: &Formula) -> Result<Vec<Outcome>> {
         let outcome = |optimum| {
             let (bounds, verdict) = Evaluator { optimum, ..*self }.solve(formula)?;
-            Ok(self.outcome(stored, optimum, bounds, verdict))
+            let mut outcome = self.outcome(stored, optimum, bounds, verdict);
+            // A tie is an answer, but a threshold within rough bounds is not.
+            let is_open = matches!(formula, Formula::Threshold(..)) && verdict == Some(Verdict::Undecided);
+            if is_open && !self.had_undecided.get() && !bounds.is_within(ROUGH) {
+                outcome.limit = outcome.limit.or_else(|| self.shortfall(bounds, None));
+            }
+            Ok(outcome)
         };
         self.optima(formula).into_iter().map(outcome).collect()
     }
@@ -111,6 +120,9 @@ impl Evaluator<'_> {
             _ if self.budget.is_spent() => self.budget.reason(),
             _ if self.had_undecided.get() => "an inner threshold could not be decided in every state",
             _ if bounds.upper.abs() < 1e-280 => "the value is too small for 64-bit arithmetic",
+            _ if self.system.time == Time::Discrete && !bounds.is_within(ROUGH) => {
+                "there are too many steps to follow, or the model is too stiff for 64-bit arithmetic"
+            }
             _ => {
                 "the rounding of 64-bit arithmetic allows no tighter bounds for so stiff a model or so long a time"
             }

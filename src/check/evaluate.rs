@@ -3,7 +3,7 @@
 use super::formula::{Formula, Query};
 use crate::{
     analysis::{Optimum, indicator},
-    automaton::{BitSet, complement},
+    automaton::{BitSet, Time, complement},
     budget::Budget,
     diagnostic::{Error, Result, Span},
     explore::{Request, StateSpace, System},
@@ -170,7 +170,12 @@ impl<'a> Evaluator<'a> {
             let estimate = Evaluator { precision, ..*self }.estimate(query, &open)?;
             // The graph tells exactly whether a value is 0, and whether a probability is 1.
             let is_graph_complete = !self.budget.is_spent();
+            let counts_steps = self.system.time == Time::Discrete && query.measure.has_time_bound();
             let decide = |bounds: Bounds| match limit {
+                // Steps that were too many to follow leave nothing known.
+                _ if counts_steps && bounds.contains(0.0) && bounds.contains(1.0) => {
+                    compare(op, bounds, limit)
+                }
                 Bounds::ZERO if is_graph_complete => certain(op.holds(bounds.upper.total_cmp(&0.0))),
                 Bounds::ONE if is_graph_complete && query.measure.is_probability() => {
                     certain(op.holds(bounds.lower.total_cmp(&1.0)))

@@ -5,7 +5,6 @@ mod check;
 mod flags;
 mod imca;
 mod link;
-mod memory;
 mod merge;
 mod net_flags;
 mod progress;

@@ -59,6 +59,11 @@ pub(crate) trait Dynamics: Send + Sync {
             Income::Structure(_) | Income::Firings(_) => f64::INFINITY,
         }
     }
+
+    /// Whether, as far as can be told without exploring, a transition may pay less than 0 to a reward structure.
+    fn may_charge(&self, _structure: usize) -> bool {
+        false
+    }
 }
 
 /// One source of a reward.

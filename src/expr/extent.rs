@@ -3,7 +3,10 @@
 use super::{Column, Node, Op, Term, Type, Variable};
 use crate::numeric::{Ball, Bounds};
 
-const ANY: Bounds = Bounds { lower: f64::NEG_INFINITY, upper: f64::INFINITY };
+const ANY: Bounds = Bounds::ANY;
+
+/// Keeps the work linear in the size of a term.
+const MOST_LIMITS: usize = 32;
 
 /// What is known of a term's value in a random state.
 #[derive(Clone, Copy)]
@@ -34,20 +37,67 @@ impl Term {
         self.extent(variables, &mut |_| f64::INFINITY).mean
     }
 
+    /// Whether the ranges of the variables, and the term's own conditions, show that.
+    pub fn is_never_negative(&self, variables: &[Variable]) -> bool {
+        self.extent(variables, &mut |_| f64::INFINITY).range.lower >= 0.0
+    }
+
     /// `mean` bounds the mean of the positive part of a variable that has no upper limit.
     pub fn extent(&self, variables: &[Variable], mean: &mut dyn FnMut(usize) -> f64) -> Extent {
+        self.extent_within(variables, &[], mean)
+    }
+
+    /// The variable and its range, if this is a comparison of one with a whole number.
+    fn limit(&self) -> Option<(usize, Bounds)> {
+        let Node::Apply(op, operands, _) = self.node() else { return None };
+        let ([variable, constant], Some(Node::Variable(index))) =
+            (&operands[..], operands.first().map(Term::node))
+        else {
+            return None;
+        };
+        let number = constant.value()?.as_int().filter(|_| variable.ty() == Type::Int)?;
+        let range = match op {
+            Op::Gt | Op::Ge => whole(number.checked_add(i64::from(*op == Op::Gt))?).hull(Bounds::INFINITE),
+            Op::Lt | Op::Le => whole(number.checked_sub(i64::from(*op == Op::Lt))?).min(ANY),
+            Op::Eq => whole(number),
+            _ => return None,
+        };
+        Some((*index, range))
+    }
+
+    /// Counts only the states in which the variables keep to `limits`.
+    fn extent_within(
+        &self,
+        variables: &[Variable],
+        limits: &[(usize, Bounds)],
+        mean: &mut dyn FnMut(usize) -> f64,
+    ) -> Extent {
         let (range, mean) = match self.node() {
             Node::Constant(value) => (value.ball().into(), f64::INFINITY),
             _ if self.ty() == Type::Bool => (Bounds::PROBABILITY, 1.0),
             Node::Variable(index) => {
                 let Variable { lower, upper, .. } = variables[*index];
                 let range = Bounds::new(lower.map_or(ANY, whole).lower, upper.map_or(ANY, whole).upper);
-                (range, if upper.is_none() { mean(*index) } else { f64::INFINITY })
+                let narrowed = |range: Bounds, limit: &(usize, Bounds)| {
+                    let overlaps = range.lower <= limit.1.upper && limit.1.lower <= range.upper;
+                    if limit.0 == *index && overlaps { range.meet(limit.1) } else { range }
+                };
+                (
+                    limits.iter().fold(range, narrowed),
+                    if upper.is_none() { mean(*index) } else { f64::INFINITY },
+                )
             }
             Node::Lookup(column, _) => (column_range(column).unwrap_or(ANY), f64::INFINITY),
             Node::Apply(op, operands, _) => {
-                let operands: Vec<Extent> =
-                    operands.iter().map(|term| term.extent(variables, mean)).collect();
+                let of_operand = |(position, term): (usize, &Term)| {
+                    if (*op, position) != (Op::Ite, 1) {
+                        return term.extent_within(variables, limits, mean);
+                    }
+                    let own = operands[0].conjuncts().iter().filter_map(Term::limit);
+                    let limits = Vec::from_iter(own.chain(limits.iter().copied()).take(MOST_LIMITS));
+                    term.extent_within(variables, &limits, mean)
+                };
+                let operands: Vec<Extent> = operands.iter().enumerate().map(of_operand).collect();
                 (range_of(*op, &operands), mean_of(*op, &operands))
             }
         };
@@ -75,7 +125,9 @@ fn range_of(op: Op, operands: &[Extent]) -> Bounds {
         Op::Neg => first.negated(),
         Op::Add => fold(0, Bounds::plus),
         Op::Mul => fold(0, Bounds::times),
+        Op::Div if first.lower >= 0.0 && last.lower >= 0.0 => first.over(last).max(Bounds::ZERO),
         Op::Div => first.over(last),
+        Op::Factorial => Bounds::NON_NEGATIVE,
         Op::Mod => last.hull(Bounds::ZERO),
         Op::Min => fold(0, Bounds::min),
         Op::Max => fold(0, Bounds::max),

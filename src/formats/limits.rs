@@ -9,14 +9,20 @@ use crate::{
 /// Writers and messages repeat a name many times.
 const LONGEST_NAME: usize = 10_000;
 
-/// Fails if `what`, which a short file can ask for and which takes at least `bytes`, cannot fit in memory.
+/// Fails if `what`, which takes at least `bytes`, cannot fit in memory.
 pub(super) fn ensure_room(bytes: usize, what: &str, span: &Span) -> Result<()> {
     const ALWAYS_FITS: usize = 32 << 20;
     if bytes > ALWAYS_FITS && bytes > free_memory() {
         let error = Error::limit(format!("{what} do not fit in memory: they need over {} MB", bytes >> 20));
-        return Err(error.or_at(span).hint("use fewer of them, or a machine with more memory"));
+        return Err(error.or_at(span).hint("make the model smaller, or allow more memory"));
     }
     Ok(())
+}
+
+/// Fails if the syntax tree cannot fit in memory, given about how many `bytes` of it each mark stands for.
+pub(super) fn ensure_room_to_parse(source: &Source, is_mark: fn(&u8) -> bool, bytes: usize) -> Result<()> {
+    let marks = source.text().bytes().filter(is_mark).count();
+    ensure_room(marks.saturating_mul(bytes), &format!("the contents of {}", source.name()), &Span::default())
 }
 
 pub(super) fn refuse_long_names(document: &Document, source: &Source) -> Result<()> {

@@ -59,6 +59,7 @@ pub(super) fn root_name(text: &str) -> Option<String> {
 }
 
 pub(super) fn parse(source: &Source) -> Result<Element> {
+    super::limits::ensure_room_to_parse(source, |byte| b"<=".contains(byte), 120)?;
     let mut reader = Reader::from_str(source.text());
     let (mut open, mut root) = (Vec::<Element>::new(), None);
     loop {

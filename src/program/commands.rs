@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{
     instance::Instance,
-    rules::{Outcome, Rule, Step, Update},
+    rules::{Factor, Outcome, Rule, Step, Update},
 };
 use crate::{
     diagnostic::{Error, Result, Span},
@@ -41,8 +41,16 @@ impl Instance {
     fn command(&self, step: &Step, rule: &Rule, outcome: &Outcome, choice: usize) -> Result<Command> {
         let span = &outcome.factors[0].span;
         let factors = outcome.factors.iter().map(|factor| factor.value.clone());
-        let mut mistakes =
+        let mut mistakes: Vec<_> =
             rule.sums.iter().map(|(sum, span)| misses_one(sum, span)).collect::<Result<_>>()?;
+        // Two negative factors would pass for a positive weight.
+        for Factor { value, what, span } in outcome.factors.iter().filter(|_| outcome.factors.len() > 1) {
+            if !value.is_never_negative(&self.variables) {
+                let is_negative =
+                    Term::apply(Op::Lt, vec![value.clone(), Term::constant(Value::Int(0))], span)?;
+                mistakes.push((is_negative, Error::at(span, format!("this {what} is negative"))));
+            }
+        }
         let updates = self.at_once(&outcome.updates, &mut mistakes)?;
         Ok(Command {
             guard: rule.guard.clone(),

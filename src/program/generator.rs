@@ -80,6 +80,10 @@ impl Dynamics for Instance {
     fn income_ceiling(&self, income: Income<'_>, _: &Outlook<'_>) -> f64 {
         self.most_earned(income)
     }
+
+    fn may_charge(&self, structure: usize) -> bool {
+        self.has_doubtful_payment(structure)
+    }
 }
 
 impl<'a> CompiledOutcome<'a> {

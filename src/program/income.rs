@@ -6,7 +6,7 @@ use super::{
 };
 use crate::{
     explore::Income,
-    expr::{product_up, sum_up},
+    expr::{Op, Term, Value, product_up, sum_up},
 };
 
 fn outcomes(group: &[Rule]) -> impl Iterator<Item = &Outcome> {
@@ -29,6 +29,18 @@ impl Instance {
                 self.most_paid(|step| sum_up(step.groups.iter().map(of_group)))
             }
         }
+    }
+
+    pub(super) fn has_doubtful_payment(&self, structure: usize) -> bool {
+        let mut rules = self.steps.iter().flat_map(|step| &step.groups).flatten();
+        rules.any(|rule| {
+            let mut payments = rule.outcomes.iter().flat_map(|outcome| &outcome.payments);
+            payments.any(|(own, amount, span)| {
+                let guarded = vec![rule.guard.clone(), amount.clone(), Term::constant(Value::Int(0))];
+                let is_safe = |term: Term| term.is_never_negative(&self.variables);
+                *own == structure && !Term::apply(Op::Ite, guarded, span).is_ok_and(is_safe)
+            })
+        })
     }
 
     /// For each unit of time, if taking a step pays at most its `amount`.

@@ -1,6 +1,7 @@
 //! The reachable states and the steps between them, without their rates.
 
 use super::{
+    classes::Classes,
     linear::Linear,
     order::variable_order,
     sets::{Encoding, Relation, Set, Tense},
@@ -13,7 +14,8 @@ use crate::{
     expr::{Layout, Op, Overflow, Term, Type},
 };
 
-/// A variable without a limit counts as unbounded past this many values, or many times its start.
+/// A variable without a limit counts as unbounded past this many values, and many times any start,
+/// unless few states are reached.
 const MOST_GROWTH: u64 = 1 << 18;
 
 pub(super) struct Step {
@@ -32,6 +34,8 @@ pub(super) struct Graph<'a> {
     pub instant: Set,
     /// Those that are enabled in some reached state, by falling priority.
     pub steps: Vec<Step>,
+    /// The reached states in which only its weight keeps a command from being enabled.
+    pub idle: Vec<(Set, Command)>,
     pub encoding: Encoding<'a>,
 }
 
@@ -40,6 +44,7 @@ pub(super) struct Graph<'a> {
 struct Hazards {
     faults: Vec<(Set, Error)>,
     overflows: Vec<(Set, Overflow)>,
+    idle: Vec<(Set, Command)>,
 }
 
 impl<'a> Graph<'a> {
@@ -52,22 +57,28 @@ impl<'a> Graph<'a> {
         let largest_start = variables.iter().map(|variable| variable.start.unsigned_abs()).max().unwrap_or(0);
         loop {
             let mut initial = Vec::new();
-            let overflows = match system.dynamics.generator(&layout, &[]).initial_states(&mut initial) {
-                Err(Fault::Error(error)) => return Err(error),
-                Err(Fault::Overflow(overflow)) => vec![overflow],
-                Ok(()) => {
-                    let encoding = Encoding::new(layout.clone(), order.clone(), budget)?;
-                    let (reached, instant) = (encoding.none.clone(), encoding.none.clone());
-                    let mut graph = Self { system, initial, reached, instant, steps: Vec::new(), encoding };
-                    match graph.build(&commands, stop)? {
-                        overflows if overflows.is_empty() => return graph.checked(),
-                        overflows => overflows,
+            let (overflows, states) =
+                match system.dynamics.generator(&layout, &[]).initial_states(&mut initial) {
+                    Err(Fault::Error(error)) => return Err(error),
+                    Err(Fault::Overflow(overflow)) => (vec![overflow], 0.0),
+                    Ok(()) => {
+                        let encoding = Encoding::new(layout.clone(), order.clone(), budget)?;
+                        let (reached, instant) = (encoding.none.clone(), encoding.none.clone());
+                        let (steps, idle) = (Vec::new(), Vec::new());
+                        let mut graph = Self { system, initial, reached, instant, steps, idle, encoding };
+                        match graph.build(&commands, stop)? {
+                            overflows if overflows.is_empty() => return graph.checked(),
+                            overflows => (
+                                overflows,
+                                Classes::new(&graph.encoding, [Ok(graph.reached.clone())])?.count_states(),
+                            ),
+                        }
                     }
-                }
-            };
+                };
             for overflow in overflows {
-                if layout.fields[overflow.variable].mask >= MOST_GROWTH.max(largest_start.saturating_mul(64))
-                {
+                let mask = layout.fields[overflow.variable].mask;
+                let is_large = mask >= MOST_GROWTH.max(largest_start.saturating_mul(64));
+                if is_large && states >= (MOST_GROWTH / 4) as f64 || mask >= 1 << 60 {
                     let name = &variables[overflow.variable].name;
                     let error = Error::limit(format!("`{name}` seems to grow without end"));
                     return Err(error.hint("give it a limit, or try --engine truncate"));
@@ -122,6 +133,10 @@ impl<'a> Graph<'a> {
         self.reached =
             self.closure(&self.initial_states()?, |step, frontier| step.relation.image(frontier))?;
         hazards.faults.into_iter().try_for_each(|(states, error)| self.refuse(&states, || error))?;
+        for (states, command) in hazards.idle {
+            let states = states.and(&self.reached)?;
+            self.idle.extend((!states.is_empty()).then_some((states, command)));
+        }
         let mut overflows = Vec::new();
         for (states, overflow) in hazards.overflows {
             overflows.extend((!states.and(&self.reached)?.is_empty()).then_some(overflow));
@@ -141,9 +156,11 @@ impl<'a> Graph<'a> {
         }
         let possible = guard.without(&translator.is_zero(&command.weight, &guard)?)?;
         let enabled = possible.and(free)?;
+        hazards.idle.push((guard.without(&possible)?.and(free)?, command.clone()));
         let mut pairs = enabled.clone();
         for update in &command.updates {
-            pairs = pairs.and(&self.assignment(&mut translator, update, &possible, &mut overflows)?)?;
+            let assignment = self.assignment(&mut translator, update, &possible, &mut overflows)?;
+            pairs = self.encoding.and_with_pauses(&pairs, &assignment)?;
         }
         for (states, error) in translator.faults {
             hazards.faults.push((states.and(free)?, error));

@@ -70,6 +70,7 @@ impl<'a> Lumping<'a> {
     /// Starts from the blocks that the question and the values of `given` tell apart.
     pub fn new(system: &'a System, focus: &Focus<'_>, given: &[Term], budget: &'a Budget) -> Result<Self> {
         let graph = Graph::new(system, &focus.stop, budget)?;
+        refuse_undefined_weights(&graph)?;
         let (marks, items) = graph.translate(|translator| {
             let marks = focus.conditions.iter().map(|condition| states_of(condition, &graph, translator));
             let mut marks = marks.collect::<Result<_>>()?;
@@ -163,7 +164,7 @@ impl<'a> Lumping<'a> {
         self.blurs.fill(false);
         for Item { column, role, quantity } in &self.items {
             encoding.budget.check()?;
-            let mut ranges = quantity.ranges(classes);
+            let mut ranges = quantity.ranges(classes, encoding)?;
             let is_open = |(row, range): (&[u32], &Option<_>)| row[*column] != NONE && range.is_none();
             let open: Vec<bool> = classes.signatures.iter().zip(&ranges).map(is_open).collect();
             if open.contains(&true) {
@@ -201,6 +202,20 @@ impl<'a> Lumping<'a> {
     }
 }
 
+/// Evaluates the weights that were taken for 0 by their shape, as `x/(x+y)` is where it is `0/0`.
+fn refuse_undefined_weights(graph: &Graph<'_>) -> Result<()> {
+    let Graph { system, encoding, .. } = graph;
+    for (states, command) in &graph.idle {
+        let (classes, layout) = (&Classes::new(encoding, [Ok(states.clone())])?, &encoding.layout);
+        let quantity = Quantity::weight_of(command, layout);
+        if quantity.ranges(classes, encoding)?[0].is_none() {
+            Visit { system, layout, classes, share: Share::ALL, budget: encoding.budget }
+                .ranges(&quantity, vec![true])?;
+        }
+    }
+    Ok(())
+}
+
 /// Adds the sets that the reward needs to `marks`.
 fn items(
     graph: &Graph<'_>,
@@ -223,12 +238,11 @@ fn items(
             Ok(())
         };
     for (column, step) in (1..).zip(&graph.steps) {
-        let Command { weight, span, priority, .. } = &step.command;
-        let what = if priority.is_some() { "weight" } else { "rate" };
+        let Command { weight, priority, .. } = &step.command;
         items.push(Item {
             column,
             role: Role::To(NONE),
-            quantity: Quantity::new(weight, what, span, layout),
+            quantity: Quantity::weight_of(&step.command, layout),
         });
         // A payment at a rate is a reward for each unit of time.
         let (rate, role) =
@@ -250,9 +264,15 @@ fn guarded_terms(
     translator: &mut Translator<'_>,
     out: &mut Vec<(Set, Term)>,
 ) -> Result<()> {
-    let is_guarded = |term: &Term| matches!(term.node(), Node::Apply(Op::Ite, ..));
-    let may_split =
-        |term: &Term| is_guarded(term) || term.value().is_some_and(|value| value.ball().mid >= 0.0);
+    let may_split = |terms: &[Term], translator: &mut Translator<'_>| -> Result<bool> {
+        for term in terms {
+            let is_guarded = matches!(term.node(), Node::Apply(Op::Ite, ..) | Node::Constant(_));
+            if !is_guarded || translator.can_be_negative(term, care)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    };
     match term.node() {
         _ if care.is_empty() || term.value().and_then(Value::as_int) == Some(0) => {}
         _ if term.ty() == Type::Bool => {
@@ -261,7 +281,7 @@ fn guarded_terms(
         Node::Apply(Op::Add | Op::Mul, operands, _) if operands.len() == 1 => {
             guarded_terms(&operands[0], care, translator, out)?
         }
-        Node::Apply(Op::Add, operands, _) if operands.iter().all(may_split) => {
+        Node::Apply(Op::Add, operands, _) if may_split(operands, translator)? => {
             operands.iter().try_for_each(|operand| guarded_terms(operand, care, translator, out))?
         }
         Node::Apply(Op::Ite, operands, _) => {

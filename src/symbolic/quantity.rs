@@ -2,10 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use super::classes::{Classes, Layer};
+use super::{
+    classes::{Classes, Layer},
+    sets::Encoding,
+};
 use crate::{
     diagnostic::{Result, Span},
-    explore::Weight,
+    explore::{Command, Weight},
     expr::{Layout, Node, Op, RealCode, Term},
     numeric::Bounds,
 };
@@ -36,7 +39,7 @@ struct Separable {
     scale: Bounds,
     base: Bounds,
     op: fn(Bounds, Bounds) -> Bounds,
-    parts: BTreeMap<usize, Table>,
+    parts: BTreeMap<usize, RealCode>,
 }
 
 fn variables_of(term: &Term) -> Vec<usize> {
@@ -53,6 +56,11 @@ impl Quantity {
         Self { variables: variables_of(term), code, what, span: span.clone(), shape }
     }
 
+    pub fn weight_of(command: &Command, layout: &Layout) -> Self {
+        let what = if command.priority.is_some() { "weight" } else { "rate" };
+        Self::new(&command.weight, what, &command.span, layout)
+    }
+
     #[inline]
     pub fn at(&self, state: &[u64]) -> Result<Bounds> {
         let number = self.code.evaluate(state)?;
@@ -60,35 +68,48 @@ impl Quantity {
     }
 
     /// The exact range over each class; `None` where only a visit can tell it, or tell what is wrong.
-    pub fn ranges(&self, classes: &Classes) -> Ranges {
-        let Some(Separable { scale, base, op, parts }) = &self.shape else {
-            return vec![None; classes.signatures.len()];
-        };
-        let unscaled = pass_down(classes, 0, vec![Some(*base)], |layer, from, to, above| {
-            parts.get(&layer.variable).map_or(above, |table| op(above, table.range(from, to)))
-        });
+    pub fn ranges(&self, classes: &Classes, encoding: &Encoding<'_>) -> Result<Ranges> {
+        let unknown = Ok(vec![None; classes.signatures.len()]);
+        let Some(Separable { scale, base, op, parts }) = &self.shape else { return unknown };
+        let mut ranges = vec![Some(*base)];
+        for (index, layer) in classes.layers.iter().enumerate() {
+            let table =
+                match parts.get(&layer.variable).map(|code| Table::new(code, layer, encoding)).transpose()? {
+                    Some(None) => return unknown,
+                    table => table.flatten(),
+                };
+            ranges = pass_down(classes, index, ranges, |from, to, above| {
+                match table.as_ref().map(|table| table.range(from, to)) {
+                    None => above,
+                    // Not even a factor of 0 hides a part that has no value.
+                    Some(range) if [range, above].contains(&Bounds::ANY) => Bounds::ANY,
+                    Some(range) => op(above, range),
+                }
+            });
+        }
         let is_usable = |range: &Bounds| *range == Bounds::ZERO || range.lower >= 0.0 && range.upper < 1e300;
-        unscaled.into_iter().map(|range| range.map(|range| range.times(*scale)).filter(is_usable)).collect()
+        let scaled =
+            |range: Bounds| Some(range.times(*scale)).filter(|_| range != Bounds::ANY).filter(is_usable);
+        Ok(ranges.into_iter().map(|range| range.and_then(scaled)).collect())
     }
 }
 
-/// Carries the ranges of the nodes of layer `first` down to the classes.
+/// Carries the ranges of the nodes of one layer to those of the next, or to the classes.
 pub(super) fn pass_down(
     classes: &Classes,
-    first: usize,
-    mut ranges: Ranges,
-    along: impl Fn(&Layer, u64, u64, Bounds) -> Bounds,
+    layer: usize,
+    ranges: Ranges,
+    along: impl Fn(u64, u64, Bounds) -> Bounds,
 ) -> Ranges {
-    for (index, layer) in classes.layers.iter().enumerate().skip(first) {
-        let mut below = vec![None; classes.width(index + 1)];
-        for (edges, above) in layer.nodes().zip(ranges).filter_map(|(edges, range)| Some((edges, range?))) {
-            for edge in edges {
-                widen(&mut below[edge.child as usize], along(layer, edge.from, edge.to, above));
-            }
+    let mut below = vec![None; classes.width(layer + 1)];
+    for (edges, above) in
+        classes.layers[layer].nodes().zip(ranges).filter_map(|(edges, range)| Some((edges, range?)))
+    {
+        for edge in edges {
+            widen(&mut below[edge.child as usize], along(edge.from, edge.to, above));
         }
-        ranges = below;
     }
-    ranges
+    below
 }
 
 impl Separable {
@@ -122,35 +143,59 @@ impl Separable {
         }
         for (variable, group) in groups {
             let part = Term::apply(op, group, &Span::default()).ok()?;
-            this.parts.insert(variable, Table::new(&part, variable, layout)?);
+            this.parts.insert(variable, RealCode::new(&part, layout));
         }
         Some(this)
     }
 }
 
 /// A function of one variable as a segment tree: entry `i` encloses the entries `2i` and `2i + 1`.
-struct Table(Vec<Bounds>);
+struct Table {
+    /// The stored value of the first leaf.
+    first: u64,
+    tree: Vec<Bounds>,
+}
 
 impl Table {
-    fn new(term: &Term, variable: usize, layout: &Layout) -> Option<Self> {
-        let field = Some(layout.fields[variable]).filter(|field| field.mask < MOST_TABULATED)?;
-        let (code, size) = (RealCode::new(term, layout), field.mask as usize + 1);
-        let (mut tree, mut state) = (vec![Bounds::ANY; 2 * size], vec![0; layout.words]);
-        for (stored, entry) in (0..).zip(&mut tree[size..]) {
-            state[field.word] = stored << field.shift;
-            *entry = code.evaluate(&state).map_or(Bounds::ANY, Bounds::from);
+    /// Holds the values that the layer's variable takes; `None` if they lie too far apart.
+    fn new(code: &RealCode, layer: &Layer, encoding: &Encoding<'_>) -> Result<Option<Self>> {
+        let edges = || layer.nodes().flatten();
+        let (first, last) =
+            edges().fold((u64::MAX, 0), |ends, edge| (edge.from.min(ends.0), edge.to.max(ends.1)));
+        let Some(distance) = last.checked_sub(first).filter(|&distance| distance < MOST_TABULATED) else {
+            return Ok(None);
+        };
+        let (field, size) =
+            (encoding.layout.fields[layer.variable], (distance as usize + 1).next_power_of_two());
+        // For each value, the end of the longest edge that begins with it.
+        let mut ends = vec![0; size];
+        for edge in edges() {
+            let end = &mut ends[(edge.from - first) as usize];
+            *end = ((edge.to - first) as usize + 1).max(*end);
+        }
+        let (mut tree, mut state, mut end) = (vec![Bounds::ANY; 2 * size], vec![0; encoding.layout.words], 0);
+        for (offset, entry) in tree[size..].iter_mut().enumerate() {
+            end = ends[offset].max(end);
+            if offset < end {
+                state[field.word] = (first + offset as u64) << field.shift;
+                *entry = code.evaluate(&state).map_or(Bounds::ANY, Bounds::from);
+            }
+            if offset % 64 == 0 {
+                encoding.budget.check()?;
+            }
         }
         (1..size).rev().for_each(|entry| tree[entry] = tree[2 * entry].hull(tree[2 * entry + 1]));
-        Some(Self(tree))
+        Ok(Some(Self { first, tree }))
     }
 
     fn range(&self, from: u64, to: u64) -> Bounds {
-        let (mut left, mut right) = (self.0.len() / 2 + from as usize, self.0.len() / 2 + to as usize);
-        let mut range = self.0[left].hull(self.0[right]);
+        let [mut left, mut right] =
+            [from, to].map(|stored| self.tree.len() / 2 + (stored - self.first) as usize);
+        let mut range = self.tree[left].hull(self.tree[right]);
         // Both ends are covered, and so is all that lies between an end and its side of its subtree.
         while left / 2 != right / 2 {
-            range = if left % 2 == 0 { range.hull(self.0[left + 1]) } else { range };
-            range = if right % 2 == 1 { range.hull(self.0[right - 1]) } else { range };
+            range = if left % 2 == 0 { range.hull(self.tree[left + 1]) } else { range };
+            range = if right % 2 == 1 { range.hull(self.tree[right - 1]) } else { range };
             (left, right) = (left / 2, right / 2);
         }
         range

@@ -7,7 +7,8 @@ use std::cell::Cell;
 
 use hashbrown::HashMap;
 use oxidd::{
-    BooleanFunction, BooleanFunctionQuant, BooleanOperator, FunctionSubst, Manager, ManagerRef, Subst,
+    BooleanFunction, BooleanFunctionQuant, BooleanOperator, Function, FunctionSubst, Manager, ManagerRef,
+    Subst,
     bdd::{BDDFunction, BDDManagerRef},
     error::OutOfMemory,
 };
@@ -140,6 +141,46 @@ impl<'b> Encoding<'b> {
         self.budget.check()
     }
 
+    /// The same as [`Set::and`], and slower, but the budget can end it. Joining assignments can take
+    /// exponential time, as where they swap wide variables.
+    pub fn and_with_pauses(&self, a: &Set, b: &Set) -> Result<Set> {
+        self.and_below([a.0.clone(), b.0.clone()], &mut HashMap::new())
+    }
+
+    fn and_below(&self, both: [BDDFunction; 2], known: &mut HashMap<[BDDFunction; 2], Set>) -> Result<Set> {
+        let levels = both
+            .each_ref()
+            .map(|own| own.with_manager_shared(|manager, root| manager.get_node(root).level()));
+        let top = levels[0].min(levels[1]);
+        if levels[0].max(levels[1]) >= self.number_level {
+            return stored(both[0].and(&both[1]));
+        } else if let Some(set) = known.get(&both) {
+            return Ok(set.clone());
+        }
+        self.pause_with(known.len())?;
+        let halves = |at: usize| {
+            both[at]
+                .cofactors()
+                .filter(|_| levels[at] == top)
+                .unwrap_or_else(|| (both[at].clone(), both[at].clone()))
+        };
+        let (a, b) = (halves(0), halves(1));
+        let set =
+            self.bit(top).pick(&self.and_below([a.0, b.0], known)?, &self.and_below([a.1, b.1], known)?)?;
+        known.insert(both, set.clone());
+        Ok(set)
+    }
+
+    /// Fails if the budget is spent, or a table of this many known results is too large.
+    fn pause_with(&self, entries: usize) -> Result<()> {
+        const BYTES_PER_ENTRY: usize = 128;
+        if entries * BYTES_PER_ENTRY > self.budget.memory / 4 {
+            Err(too_large())
+        } else {
+            self.budget.check()
+        }
+    }
+
     pub fn bit(&self, level: u32) -> &Set {
         &self.bits[level as usize]
     }
@@ -222,7 +263,6 @@ struct Sum<'e> {
 
 impl Sum<'_> {
     fn below(&mut self, position: usize, sum: i128) -> Result<Set> {
-        const BYTES_PER_ENTRY: usize = 128;
         let (least, most) = (sum + self.rest[position].0, sum + self.rest[position].1);
         if most < self.from || least > self.to {
             return Ok(self.encoding.none.clone());
@@ -230,10 +270,8 @@ impl Sum<'_> {
             return Ok(self.encoding.all.clone());
         } else if let Some(set) = self.known.get(&(position, sum)) {
             return Ok(set.clone());
-        } else if self.known.len() * BYTES_PER_ENTRY > self.encoding.budget.memory / 4 {
-            return Err(too_large());
         }
-        self.encoding.budget.check()?;
+        self.encoding.pause_with(self.known.len())?;
         let (level, worth) = self.bits[position];
         let (set, unset) = (self.below(position + 1, sum + worth)?, self.below(position + 1, sum)?);
         let both = self.encoding.bit(level).pick(&set, &unset)?;

@@ -113,9 +113,11 @@ impl<'e> Translator<'e> {
         }
     }
 
-    /// Reads the shape first, so that a rate such as `exp(-x/y)` is not computed for every state.
+    /// Reads the shape first, so that a rate such as `exp(-x/y)` is not computed for every state. A term
+    /// that has no value may pass for 0.
     pub fn is_zero(&mut self, term: &Term, care: &Set) -> Result<Set> {
-        let zero = Term::constant(Value::Int(0));
+        let (zero, variables) = (Term::constant(Value::Int(0)), self.variables);
+        let are_never_negative = |terms: &[Term]| terms.iter().all(|term| term.is_never_negative(variables));
         match term.node() {
             Node::Apply(Op::Exp | Op::Factorial, ..) => Ok(self.encoding.none.clone()),
             Node::Apply(Op::Mul, factors, _) => self.any(factors, care, Self::is_zero),
@@ -129,10 +131,10 @@ impl<'e> Translator<'e> {
             Node::Apply(Op::Ite | Op::Select, operands, span) => {
                 self.by_branch(operands, span, care, Self::is_zero)
             }
-            Node::Apply(Op::Min, operands, _) if self.is_never_negative(term) => {
+            Node::Apply(Op::Min, operands, _) if are_never_negative(operands) => {
                 self.any(operands, care, Self::is_zero)
             }
-            Node::Apply(Op::Add, operands, _) if self.is_never_negative(term) => {
+            Node::Apply(Op::Add, operands, _) if are_never_negative(operands) => {
                 let mut constants_first = operands.iter().rev();
                 constants_first.try_fold(care.clone(), |care, operand| self.is_zero(operand, &care))
             }
@@ -140,20 +142,10 @@ impl<'e> Translator<'e> {
         }
     }
 
-    fn is_never_negative(&self, term: &Term) -> bool {
-        let all = |operands: &[Term]| operands.iter().all(|operand| self.is_never_negative(operand));
-        match term.node() {
-            Node::Constant(value) => value.ball().sign().is_some_and(|sign| sign.is_ge()),
-            Node::Variable(variable) => self.variables[*variable].lower.is_some_and(|lower| lower >= 0),
-            Node::Apply(Op::Exp | Op::Sqrt | Op::Abs | Op::Factorial, ..) => true,
-            Node::Apply(
-                Op::Add | Op::Mul | Op::Div | Op::Min | Op::Max | Op::Floor | Op::Ceil,
-                operands,
-                _,
-            ) => all(operands),
-            Node::Apply(Op::Pow, operands, _) => all(&operands[..1]),
-            _ => false,
-        }
+    pub fn can_be_negative(&mut self, term: &Term, care: &Set) -> Result<bool> {
+        let is_negative =
+            Term::apply(Op::Lt, vec![term.clone(), Term::constant(Value::Int(0))], &Span::default())?;
+        Ok(!term.is_never_negative(self.variables) && !self.holds(&is_negative, care)?.is_empty())
     }
 
     fn any(

@@ -96,7 +96,8 @@ impl Visit<'_> {
                 });
             }
         }
-        Ok((pass_down(self.classes, projection.end, ranges, |_, _, _, above| above), evaluations))
+        let down = |ranges, layer| pass_down(self.classes, layer, ranges, |_, _, above| above);
+        Ok(((projection.end..self.classes.layers.len()).fold(ranges, down), evaluations))
     }
 
     /// The subset construction. Every path of the result belongs to a state of a wanted class.
@@ -224,6 +225,9 @@ impl Walker<'_> {
 
     #[cold]
     fn placed(&self, error: Error) -> Error {
+        if self.quantity.variables.is_empty() {
+            return error;
+        }
         let Visit { system, layout, .. } = self.visit;
         let value =
             |&variable: &usize| (&system.variables[variable], layout.fields[variable].read(&self.state));

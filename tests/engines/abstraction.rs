@@ -86,19 +86,51 @@ fn refining_never_widens_the_bounds_and_closes_them() {
     assert!(most_rounds > 4);
 }
 
-/// 60 units that fail at the rate 0.01 each and are mended at the rate 1: 2^60 states.
+/// Six pools of 1,000 units, each unit failing at the rate 0.001 and mended at the rate 1.
 #[test]
 fn a_chain_that_cannot_be_stored_matches_its_closed_form() {
-    let unit =
-        |i: usize| format!("d{i} : bool; [] !d{i} -> 0.01 : (d{i}'=true); [] d{i} -> 1 : (d{i}'=false);");
-    let units = model(&format!("ctmc module units {} endmodule", (0..60).map(unit).collect::<String>()));
-    let down = 0.01 / 1.01 * -(-2.02f64).exp_m1();
-    let results = units.check(&["P=? [F[2,2] d3 & d30 & d59]"], &lumping(&[], None)).unwrap();
-    assert!(
-        holds(results.outcomes[0].bounds, down.powi(3)) && results.outcomes[0].limit.is_none(),
-        "{results:?}"
-    );
-    assert!(results.notes[0].contains("1.15e18 states in 8 blocks"), "{results:?}");
+    let pool = |i: usize| {
+        format!(
+            "d{i} : [0..1000]; [] d{i}<1000 -> (1000-d{i})/1000 : (d{i}'=d{i}+1); [] d{i}>0 -> d{i} : (d{i}'=d{i}-1);"
+        )
+    };
+    let pools = model(&format!("ctmc module pools {} endmodule", (0..6).map(pool).collect::<String>()));
+    let down = 0.001 / 1.001 * -(-1.001f64 * 0.1).exp_m1();
+    let results = pools.check(&["P=? [F[0.1,0.1] d1=0 & d4=0]"], &lumping(&[], None)).unwrap();
+    let Outcome { bounds, limit, .. } = &results.outcomes[0];
+    assert!(holds(*bounds, (2000.0 * (-down).ln_1p()).exp()) && limit.is_none(), "{results:?}");
+    assert!(results.notes[0].contains("1.01e18 states") && results.size.states < 1_000, "{results:?}");
+}
+
+#[test]
+fn awkward_models_match_their_closed_forms() {
+    let e = (-1f64).exp();
+    for (text, property, expected) in [
+        // Only the reached values of a wide variable are looked at.
+        (
+            "ctmc module m x : [0..1000000]; [] x<5 -> pow(0.9,x) : (x'=x+1); endmodule",
+            "P=? [F<=1 x=1]",
+            1.0 - e,
+        ),
+        ("ctmc module m x : int; [] x=0 -> (x'=2000000); endmodule", "P=? [F<=1 x>0]", 1.0 - e),
+        // One term of the reward is negative, but the sum is not.
+        (
+            "ctmc module m x : bool; [] !x -> (x'=true); endmodule rewards true : 5; x : -2; endrewards",
+            "R=? [I=1]",
+            3.0 + 2.0 * e,
+        ),
+        // An immediate cycle that is seldom left.
+        (
+            "ma module m x : [0..4]; <> x=0 -> (x'=1); [] x=1 -> 0.999 : (x'=2) + 0.001 : (x'=3);
+          [] x=2 -> 0.999 : (x'=1) + 0.001 : (x'=4); endmodule",
+            "P=? [F<=1 x=3]",
+            (1.0 - e) / 1.999,
+        ),
+        ("ctmc module m x : [0..3]; [] x<2 -> (x'=x+1); endmodule", "P=? [x=0 U[1,2] x=2]", 0.0),
+    ] {
+        let Outcome { bounds, limit, .. } = ask(&model(text), property, &lumping(&[], None));
+        assert!(holds(bounds, expected) && limit.is_none(), "{text}: {bounds:?}, {limit:?}");
+    }
 }
 
 #[test]
@@ -145,10 +177,10 @@ fn shards_and_threads_change_no_bit() {
 
 #[test]
 fn a_limit_leaves_the_last_bounds() {
-    let exact = ask(&model(TANGLED), "R{x}=? [I=2]", &Settings::default()).bounds;
+    let exact = ask(&model(TANGLED), "R{x+1}=? [I=2]", &Settings::default()).bounds;
     let mut settings = lumping(&[], None);
     settings.max_states = Some(30);
-    let Outcome { bounds, limit, .. } = ask(&model(TANGLED), "R{x}=? [I=2]", &settings);
+    let Outcome { bounds, limit, .. } = ask(&model(TANGLED), "R{x+1}=? [I=2]", &settings);
     assert!(
         meet(bounds, exact) && bounds.lower() > 0.0 && limit.unwrap().contains("30 blocks"),
         "{bounds:?}"
@@ -167,6 +199,15 @@ fn it_runs_under_a_cap_on_memory() {
     assert_eq!(done.status, 0, "{}", done.stderr);
 }
 
+#[cfg(unix)]
+#[test]
+fn a_timeout_ends_a_diagram_that_explodes() {
+    let swap = "ctmc module m x : [0..8191]; y : [0..8191]; u : [0..8191]; v : [0..8191];
+        [] true -> (x'=u) & (y'=v) & (u'=x) & (v'=y); endmodule";
+    let arguments = ["check", "-", "-p", "P=? [F<=1 x=2]", "--engine", "abstract", "--timeout", "0.5"];
+    assert_eq!(crate::common::finish(crate::common::limited("ulimit -t 10", &arguments), swap).status, 3);
+}
+
 #[test]
 fn what_it_cannot_do_is_refused() {
     let program =
@@ -181,6 +222,14 @@ fn what_it_cannot_do_is_refused() {
         (program("ma", "[] x<2 -> (x'=1-x);"), soon, "for ever"),
         (program("ctmc", "[] x<3 -> 1 : (x'=x+2);"), soon, "outside its range"),
         (program("ctmc", "[] x<3 -> 1.5-x : (x'=x+1);"), soon, "negative"),
+        (program("ctmc", "[] x<3 -> x/(2*x) : (x'=x+1);"), soon, "division by zero"),
+        (program("ctmc", "[] x<3 -> pow(x, -1.0) : (x'=x+1);"), soon, "division by zero"),
+        (model(TANGLED), "R{x*(1/y)}=? [C<=1]", "division by zero"),
+        (
+            program("ctmc", "[a] x<3 -> x-3 : (x'=x+1); endmodule module n [a] true -> x-4 : true;"),
+            soon,
+            "negative",
+        ),
         (open("nets/failover.pnml"), "P=? [F<=1 Down>0]", "several choices"),
         (open("formats/machine.ma"), "P=? [F<=1 \"goal\"]", "--engine explicit"),
     ] {

@@ -200,6 +200,22 @@ fn a_reward_with_no_ceiling_has_no_upper_bound() {
 }
 
 #[test]
+fn a_reward_that_may_be_negative_is_refused() {
+    let counter = |rewards: &str| {
+        model(&format!(
+            "ctmc module m x : int; [a] x>=0 -> 100 : (x'=x+1); endmodule rewards {rewards} endrewards"
+        ))
+    };
+    for rewards in ["x=1000000 : -1;", "true : 1; x=1000000 : -1e15;", "[a] x=1000000 : -1;"] {
+        let error = counter(rewards).check(&["R=? [C<=1]"], &truncating(Some(50))).unwrap_err();
+        assert!(error.message().contains("may be negative"), "{error}");
+    }
+    // Their guards show that these are not. The counter stays at 0 for 0.01 on average.
+    expect(&counter("x>=0 & x<1 : 1-x;"), "R=? [C<=1]", 0.01);
+    expect(&counter("[a] x>=0 & x<1 : 1-x;"), "R=? [C<=1]", 1.0);
+}
+
+#[test]
 fn a_rare_failure_among_countless_states_closes() {
     // 40 units that fail at different rates; the system fails with the first three.
     let unit =

@@ -70,3 +70,17 @@ fn two_absorbing_initial_states_in_the_long_run() {
     let text = "#INITIALS\na\nb\n#GOALS\nb\n#TRANSITIONS\na !\n* a 1\nb !\n* b 1\n";
     expect(&model(text), &[("LRAmin=? [\"goal\"]", 0.0), ("LRAmax=? [\"goal\"]", 1.0)]);
 }
+
+#[test]
+fn too_many_steps_give_no_wrong_verdict() {
+    let verdict = |text: &str, property: &str| {
+        let outcome = model(text).check(&[property], &Default::default()).unwrap().outcomes.remove(0);
+        (outcome.verdict.unwrap(), outcome.limit.is_some())
+    };
+    let counter = "dtmc module m x : [0..11000]; [] x<11000 -> (x'=x+1); endmodule";
+    assert_eq!(verdict(counter, "P>=1 [F<=100000000 x=11000]"), (Verdict::True, false));
+    // An even number of steps ends at an even place, but which states are sure to changes for ever.
+    let ring =
+        "dtmc module m x : [0..199]; [] true -> 0.5 : (x'=mod(x+1,200)) + 0.5 : (x'=mod(x+3,200)); endmodule";
+    assert_eq!(verdict(ring, "P>=1 [F[1e12,1e12] mod(x,2)=0]"), (Verdict::Undecided, true));
+}

@@ -189,9 +189,12 @@ fn running_out_of_memory_is_reported() {
     let tight = |text: &str| {
         finish(limited("ulimit -v 300000; ulimit -t 10", &["check", "-", "-p", "T=? [F false]"]), text)
     };
-    for (text, cause) in
-        [(counter, "exploration stopped at"), (&pnml("", &"<a/>".repeat(3_000_000)), "allow more memory")]
-    {
+    for (text, cause) in [
+        (counter, "exploration stopped at"),
+        (&pnml("", &"<a/>".repeat(3_000_000)), "the contents of"),
+        (&format!(r#"{{"jani-version": 1, "x": [{}0]}}"#, "[1],".repeat(2_000_000)), "the contents of"),
+        (&format!("ctmc module m x : bool; {} endmodule", "[]x->true;".repeat(500_000)), "the contents of"),
+    ] {
         let done = tight(text);
         assert!(
             done.status == 3 && done.stderr.contains("fit in memory") && done.stderr.contains(cause),

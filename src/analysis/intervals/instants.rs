@@ -3,12 +3,13 @@
 use super::{Aim, Branch, IntervalModel, Optimum, out_of_range};
 use crate::{
     automaton::{BitSet, Components, SccFinder},
+    budget::Budget,
     diagnostic::Result,
     numeric::{Bounds, UNIT},
 };
 
 /// Every sweep over a cycle leaves valid bounds, so giving up is safe.
-const MOST_SWEEPS: usize = 400;
+const MOST_SWEEPS: usize = 20_000;
 
 pub(super) struct Instants<'m> {
     model: &'m IntervalModel,
@@ -41,7 +42,7 @@ impl<'m> Instants<'m> {
     }
 
     /// Impulses count `share` times.
-    pub fn settle(&self, aim: Aim, values: &mut [f64], share: f64) {
+    pub fn settle(&self, aim: Aim, values: &mut [f64], share: f64, budget: &Budget) -> Result<()> {
         let best = |a: f64, b: f64| if aim.optimum == Optimum::Max { a.max(b) } else { a.min(b) };
         let actions = |state: u32| self.model.states[state as usize].1.iter();
         let value = |state: u32, values: &[f64]| {
@@ -57,7 +58,10 @@ impl<'m> Instants<'m> {
             let exits = branches.filter(|branch| component.binary_search(&branch.target).is_err());
             let extreme = exits.map(|exit| mean(aim, std::slice::from_ref(exit), values, share)).reduce(best);
             component.iter().for_each(|&state| values[state as usize] = extreme.unwrap_or(0.0));
-            for _ in 0..MOST_SWEEPS {
+            for sweep in 1..=MOST_SWEEPS {
+                if sweep % 64 == 0 {
+                    budget.check()?;
+                }
                 let mut has_improved = false;
                 for &state in component {
                     let (old, new) = (values[state as usize], value(state, values));
@@ -70,6 +74,7 @@ impl<'m> Instants<'m> {
                 }
             }
         }
+        Ok(())
     }
 }
 

@@ -138,17 +138,52 @@ impl Transient<'_> {
             .plus(per_jump.times(Bounds::exact(poisson.omitted_jumps())));
         // With nothing to earn on the way, a value is a mean of final ones.
         let ends = self.finally.iter().copied().reduce(Bounds::hull).filter(|_| per_jump == Bounds::ZERO);
+        let pays = |state: usize| self.branches(state).any(|branch| branch.impulse.upper > 0.0);
+        let may_earn = self.reaching(|state| {
+            let ends_well = self.finally[state].upper > 0.0 && !self.is_instant(state);
+            ends_well || self.per_time[state].upper > 0.0 || pays(state) || self.model.loop_pays
+        });
+        let may_fall_short = self.reaching(|state| {
+            !self.is_instant(state) && ends.is_none_or(|ends| self.finally[state].lower < ends.upper)
+        });
         let enclose = |(state, (lower, upper)): (usize, (f64, f64))| {
             let is_final = !self.open.contains(state) || is_still && !self.model.states[state].0;
             let found = Bounds { lower, upper }.widened(poisson.error + poisson.omitted + 4.0 * UNIT);
             let found = found.plus(Bounds::new(0.0, omitted.upper));
             match ends {
+                _ if !may_earn.contains(state) => Bounds::ZERO,
+                Some(ends) if !may_fall_short.contains(state) => Bounds::exact(ends.upper),
                 Some(_) if is_final => self.finally[state],
                 Some(ends) => found.meet(ends),
                 None => found,
             }
         };
         Ok(lower?.into_iter().zip(upper?).enumerate().map(enclose).collect())
+    }
+
+    fn is_instant(&self, state: usize) -> bool {
+        self.model.states[state].0 && self.open.contains(state)
+    }
+
+    fn branches(&self, state: usize) -> impl Iterator<Item = &Branch> {
+        self.model.states[state].1.iter().filter(move |_| self.open.contains(state)).flatten()
+    }
+
+    /// The states from which one that passes `test` can be reached in time.
+    fn reaching(&self, test: impl Fn(usize) -> bool) -> BitSet {
+        let mut sources = vec![Vec::new(); self.model.len()];
+        for state in
+            (0..self.model.len()).filter(|&state| self.duration != Ball::ZERO || self.is_instant(state))
+        {
+            self.branches(state).for_each(|branch| sources[branch.target as usize].push(state));
+        }
+        let mut found = BitSet::with_capacity(self.model.len());
+        let mut waiting = Vec::from_iter((0..self.model.len()).filter(|&state| test(state)));
+        while let Some(state) = waiting.pop() {
+            found.insert(state);
+            waiting.append(&mut sources[state]);
+        }
+        found
     }
 
     /// The values, up to the error of the Poisson weights and the counts that they leave out.
@@ -167,7 +202,7 @@ impl Transient<'_> {
         let (mut values, mut next) = (vec![0.0; finally.len()], vec![0.0; finally.len()]);
         for count in (0..=poisson.last()).rev() {
             // An impulse that follows the next jump is paid if that jump happens in time.
-            instants.settle(aim, &mut values, poisson.above(count));
+            instants.settle(aim, &mut values, poisson.above(count), self.budget)?;
             jump.apply(
                 aim,
                 &values,
@@ -188,7 +223,7 @@ impl Transient<'_> {
                 break;
             }
         }
-        instants.settle(aim, &mut values, 1.0);
+        instants.settle(aim, &mut values, 1.0, self.budget)?;
         Ok(values)
     }
 
@@ -197,7 +232,7 @@ impl Transient<'_> {
     /// They all apply one operator `T`, which is monotone and commutes with adding a constant. So
     /// `T(q) <= q + g` gives `T^n(T(q)) <= T(q) + n g`, and likewise from below (Odoni).
     fn skip(&self, aim: Aim, values: &mut [f64], before: &[f64], remaining: usize) -> bool {
-        let is_timed = |state: &usize| !(self.model.states[*state].0 && self.open.contains(*state));
+        let is_timed = |state: &usize| !self.is_instant(*state);
         let change = |state: usize| Bounds::exact(values[state]).plus(Bounds::exact(-before[state]));
         let Some(changes) = (0..values.len()).filter(is_timed).map(change).reduce(Bounds::hull) else {
             return false;

@@ -98,11 +98,12 @@ pub(crate) fn curve(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball]) -> Ti
         |values, phase, steps: f64| discrete::step_back(task, phase, steps as u64, values, horizon.ceiling);
     let mut values = later
         .iter()
-        .fold(horizon.finally.clone(), |values, phase| step_back(values, phase, phase.duration.mid));
-    let mut done = 0.0;
+        .try_fold(horizon.finally.clone(), |values, phase| step_back(values, phase, phase.duration.mid));
+    let (mut done, unknown) = (0.0, Bounds::new(0.0, horizon.ceiling));
     let row = |time: &Ball| {
-        (values, done) = (step_back(std::mem::take(&mut values), earliest, time.mid - done), time.mid);
-        task.wanted.ones().map(|state| values[state]).collect()
+        values = values.take().and_then(|values| step_back(values, earliest, time.mid - done));
+        done = time.mid;
+        task.wanted.ones().map(|state| values.as_ref().map_or(unknown, |values| values[state])).collect()
     };
     times.iter().map(row).collect()
 }

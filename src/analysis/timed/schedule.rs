@@ -217,6 +217,7 @@ impl Tracker<'_> {
                 self.switches.extend((current[state] != old).then_some(switch));
             }
             let earlier = discrete::step_back(self.task, phase, 1, values.clone(), ceiling);
+            let earlier = earlier.unwrap_or_else(|| vec![Bounds::new(0.0, ceiling); values.len()]);
             if std::mem::replace(&mut values, earlier) == values {
                 break;
             }

@@ -44,7 +44,9 @@ pub(super) fn refine(
                         "a cycle of immediate steps earns the reward, which this engine cannot bound"
                     }
                     ..1e-280 => "the value is too small for 64-bit arithmetic",
-                    _ => "the rounding of so many steps allows this engine no tighter bounds",
+                    _ => {
+                        "rounding, or a cycle of immediate steps that is seldom left, allows this engine no tighter bounds"
+                    }
                 });
             }
         }

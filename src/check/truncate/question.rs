@@ -3,7 +3,7 @@
 use crate::{
     check::formula::{Formula, Impulses, Measure, Query},
     explore::{Income, Outlook, Request, System},
-    expr::{Op, sum_up},
+    expr::{Op, Term, sum_up},
     numeric::Bounds,
 };
 
@@ -45,6 +45,15 @@ pub(super) fn are_alike(one: &Query, other: &Query) -> bool {
         && one.measure.deadline().is_some() == other.measure.deadline().is_some()
 }
 
+/// What counts for each unit of time, and on transitions; `None` for a probability.
+fn reward_of(query: &Query) -> Option<(Option<&Term>, Option<Impulses>)> {
+    match &query.measure {
+        Measure::RewardUpTo(earnings, _) => Some((earnings.per_time.as_ref(), earnings.impulses)),
+        Measure::RewardAt(earnings, _) => Some((earnings.per_time.as_ref(), None)),
+        _ => None,
+    }
+}
+
 /// The greatest value of a probability, or at least the mean reward for a unit of time, of a run that has
 /// reached the frontier. `peaks` gives the variables' greatest values there.
 pub(super) fn ceiling(
@@ -55,23 +64,26 @@ pub(super) fn ceiling(
 ) -> f64 {
     /// Sums of larger rewards might overflow, and no chance is small enough to make up for them.
     const LARGEST: f64 = 1e200;
-    let (earnings, impulses) = match &query.measure {
-        Measure::RewardUpTo(earnings, _) => (earnings, earnings.impulses),
-        Measure::RewardAt(earnings, _) => (earnings, None),
-        _ => return 1.0,
-    };
+    let Some((per_time, impulses)) = reward_of(query) else { return 1.0 };
     let on_steps = impulses.map(|impulses| match impulses {
         Impulses::Steps => Income::Firings(None),
         Impulses::Firings(slot) => Income::Firings(Some(request.counted[slot])),
         Impulses::Structure(slot) => Income::Structure(request.rewards[slot]),
     });
     let outlook = Outlook { variables: &system.variables, peaks: &peaks(), time: horizon };
-    let incomes = earnings.per_time.iter().map(Income::Waiting).chain(on_steps);
+    let incomes = per_time.into_iter().map(Income::Waiting).chain(on_steps);
     match sum_up(incomes.map(|income| system.dynamics.income_ceiling(income, &outlook))) {
         0.0 => 0.0,
         ceiling if ceiling <= LARGEST => ceiling.max(1e-290),
         _ => f64::INFINITY,
     }
+}
+
+/// Whether the frontier might be worth less than nothing, so that no lower bound can be given.
+pub(super) fn may_be_negative((system, request): (&System, &Request), query: &Query) -> bool {
+    let Some((per_time, impulses)) = reward_of(query) else { return false };
+    per_time.iter().any(|term| !term.is_never_negative(&system.variables))
+        || matches!(impulses, Some(Impulses::Structure(slot)) if system.dynamics.may_charge(request.rewards[slot]))
 }
 
 /// At least the last time that matters to the query, if there is one.

@@ -6,7 +6,7 @@
 
 use std::sync::atomic::AtomicBool;
 
-use super::question::{ceiling, horizon, query_of};
+use super::question::{ceiling, horizon, may_be_negative, query_of};
 use crate::{
     budget::Budget,
     check::{
@@ -29,7 +29,7 @@ const SHARE: f64 = 0.33;
 /// With choices and a time bound every digit costs, so early rounds start from this precision.
 const ROUGHEST: f64 = 1e-2;
 
-/// Where no upper bound is in sight, a model this small is still explored in the hope of finding its end.
+/// Where no bound or verdict is in sight, a model this small is still explored in the hope of finding its end.
 const WORTH_FINISHING: usize = 100_000;
 
 const NO_CEILING: &str = "nothing limits this reward in the unexplored states; cap it, as in min(#Queue, 1000), \
@@ -140,6 +140,13 @@ impl Rounds<'_> {
             Truncation::new(self.system, self.request, horizon, self.budget, &skipped_choice);
         let mut board = Board { asked, formulas, standings: Vec::new(), precision: self.settings.precision };
         let (finest, mut rough, mut size) = (SHARE * self.settings.precision, ROUGHEST, FIRST_SIZE);
+        if may_be_negative((self.system, self.request), queries[0])
+            && truncation.grow(WORTH_FINISHING)? != Some(Halt::Complete)
+        {
+            self.budget.check()?;
+            return Err(Error::at(&queries[0].span, "this reward may be negative in the unexplored states")
+                .hint("if it never is, say so by writing it as max(0, ...); or use --engine explicit"));
+        }
         loop {
             let halt = truncation.grow(size)?;
             let (space, explored) = (truncation.space()?, truncation.explored());
@@ -171,7 +178,9 @@ impl Rounds<'_> {
                 .inspect(|own| self.budget.report_round("likely states", explored, own.outcome.bounds));
 
             let is_hopeless = |own: &Standing| {
-                own.is_blurred && precision <= finest
+                // Where the two verdicts differ, the graph of a larger part may still decide.
+                let may_grow = own.outcome.limit.is_some() && explored < WORTH_FINISHING;
+                own.is_blurred && precision <= finest && !may_grow
                     || is_endless && own.is_steady && explored >= WORTH_FINISHING
             };
             if halt.is_some() || self.budget.is_spent() || board.open().all(is_hopeless) {

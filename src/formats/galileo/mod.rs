@@ -28,6 +28,7 @@ pub(super) fn detect(input: &Input) -> bool {
 }
 
 pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
+    super::limits::ensure_room_to_parse(&input.source, |&byte| byte == b';', 1000)?;
     let mut notes = notes::Notes::default();
     let file = parse::parse(&input.source, &mut notes)?;
     let tree = link::link(file, options.tree_semantics, &mut notes)?;

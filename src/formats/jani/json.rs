@@ -2,7 +2,10 @@
 
 use jsonc_parser::{CollectOptions, ParseOptions, ast::Value, common::Ranged, parse_to_ast};
 
-use crate::diagnostic::{Error, Result, Source, Span};
+use crate::{
+    diagnostic::{Error, Result, Source, Span},
+    formats::limits::ensure_room_to_parse,
+};
 
 #[derive(Clone, Copy)]
 pub(super) struct Json<'a> {
@@ -11,6 +14,7 @@ pub(super) struct Json<'a> {
 }
 
 pub(super) fn parse(source: &Source) -> Result<Value<'_>> {
+    ensure_room_to_parse(source, |byte| b",:[{".contains(byte), 100)?;
     let options = ParseOptions { allow_missing_commas: false, ..ParseOptions::default() };
     let parsed = parse_to_ast(source.text(), &CollectOptions::default(), &options).map_err(|cause| {
         let error = Error::at(

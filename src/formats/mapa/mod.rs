@@ -38,6 +38,7 @@ pub(super) fn detect(input: &Input) -> bool {
 
 /// The ranges of sums and variables depend on the constants, so the program holds their values.
 pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
+    super::limits::ensure_room_to_parse(&input.source, u8::is_ascii_punctuation, 200)?;
     let specification = items::parse(&input.source)?;
     let system = specification.system.as_ref().ok_or_else(|| {
         Error::at(&input.source.end(), "the specification has no `init`")

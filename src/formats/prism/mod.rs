@@ -26,6 +26,7 @@ pub(super) fn detect(input: &Input) -> bool {
 }
 
 pub(super) fn read(input: &Input, _: &ReadOptions) -> Result<Document> {
+    super::limits::ensure_room_to_parse(&input.source, u8::is_ascii_punctuation, 200)?;
     let mut notes = Vec::new();
     Ok(Document::new(Content::Program(parse::parse(&input.source, &mut notes)?), notes))
 }
