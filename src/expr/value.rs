@@ -224,13 +224,19 @@ fn power(base: &Value, exponent: &Value) -> Outcome {
     if let (Some(base), Some(exponent)) = (base.as_ratio(), exponent.as_ratio())
         && let Some(root) = exact_root(&base, exponent.denominator())
     {
-        return power(&Value::Ratio(root), &Value::Ratio(exponent.numerator().clone().into()));
+        let count = exponent.numerator();
+        // Past 63 bits, only 0, 1 and -1 have an exact power, and it follows from the sign and the parity.
+        let is_fixed = root.is_int() && (IBig::NEG_ONE..=IBig::ONE).contains(root.numerator());
+        let alike = is_fixed.then(|| count.signum() * 2 + count % IBig::from(2));
+        if let Ok(count) = i64::try_from(alike.as_ref().unwrap_or(count)) {
+            return power(&Value::Ratio(root), &Value::Int(count));
+        }
     }
     near(base.ball().map_monotone(f64::ln).times(exponent.ball()).map_monotone(f64::exp))
 }
 
 fn exact_root(base: &RBig, degree: &UBig) -> Option<RBig> {
-    if base.is_zero() || base.is_one() {
+    if base.is_zero() || base.is_one() || degree.is_one() {
         return Some(base.clone());
     }
     let degree = usize::try_from(degree).ok().filter(|&degree| degree <= 64)?;

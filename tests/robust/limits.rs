@@ -58,6 +58,8 @@ fn deep_nesting() {
 
 #[test]
 fn sizes_and_numbers_that_cannot_be() {
+    refused(&format!("ctmc {UNIT}"), "T=? [F x] * 3^1e30", "not a finite number");
+    refused(&format!("ctmc {UNIT}"), "T=? [F x] * 0^(-1e30)", "division by zero");
     refused("des (0, 1, 1152921504606846976)\n(0, \"rate 1\", 1)\n", "T=? [F \"deadlock\"]", "far more");
     let net = r#"<project name="p" version="121"><gspn name="g"><nodes><place name="P" marking="9223372036854775806"/>
         <transition name="t" type="EXP" nservers="1"/></nodes><edges><arc head="P" tail="t" kind="OUTPUT"/></edges></gspn></project>"#;
