@@ -7,6 +7,7 @@ fuzz/work/ gets the corpora, the findings and a ledger of the rounds. `run.py 0`
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -34,7 +35,7 @@ SAMPLES = {
     "prism": ["formats/pumps.prism"],
     "props": ["formats/pumps.props", "nets/cluster.props"],
     "policy": ["formats/failover.policy.csv"],
-    "part": [f"tests/engines/parts/{kind}-1.json tests/engines/parts/{kind}-2.json" for kind in ["sweep", "visit"]],
+    "part": [" ".join(f"tests/engines/parts/{kind}-{i}.json" for i in "12") for kind in ["sweep", "visit"]],
     "formula": [],
     "constants": [],
 }
@@ -59,7 +60,8 @@ def seed(parser: str) -> None:
             (corpus / f"seed-{index}-{job}").write_bytes(bytes([job, job]) + case)
         for engine in [128, 192]:
             (corpus / f"seed-{index}-{engine}").write_bytes(bytes([engine, 44]) + case)
-    stem = {"greatspn-net": "legacy", "props": "property", "formula": "property", "part": "shard"}.get(parser, parser)
+    stems = {"greatspn-net": "legacy", "props": "property", "formula": "property", "part": "shard"}
+    stem = stems.get(parser, parser)
     sources = [path for path in ROOT.glob("src/**/*.rs") if re.search(rf"/({stem}|expr)[/._]", str(path))]
     words = {word for path in sources for word in re.findall(r'"([!#-\[\]-~]{1,30})"', path.read_text())}
     (WORK / f"{parser}.dict").write_text("".join(f'"{word}"\n' for word in sorted(words) + NUMBERS))
@@ -86,6 +88,9 @@ def run_round(parser: str) -> None:
             [binary, *flags, f"corpus/{parser}"], cwd=WORK, env=environment, stderr=output
         )
         _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        shutil.copy(log, WORK / f"findings/{parser}-{child.pid}.log")
+        shutil.copy(WORK / f"tmp/{parser}.last", WORK / f"findings/{parser}-{child.pid}")
     runs = re.findall(r"number_of_executed_units: (\d+)", log.read_text(errors="replace")) or ["0"]
     with LEDGER.open("a") as ledger:
         print(parser, f"{usage.ru_utime + usage.ru_stime:.1f}", runs[-1], status, sep="\t", file=ledger)

@@ -18,6 +18,8 @@ const FAILOVER: &str = include_str!("../../nets/failover.pnml");
 libfuzzer_sys::fuzz_target!(|case: &[u8]| {
     let [choice, job, files @ ..] = case else { return };
     let parser = env::var("PARSER").expect("PARSER names the parser to feed");
+    // A stack overflow kills the fuzzer before it can save the case.
+    fs::write(env::temp_dir().join(format!("{parser}.last")), case).unwrap();
     let mut settings = Settings::default();
     (settings.max_states, settings.threads) = (Some(200), Some(1));
     settings.timeout = Some(Duration::from_millis(20));
@@ -65,7 +67,8 @@ fn feed(parser: &str, files: &[u8], mut options: ReadOptions, job: u8, settings:
             return Ok(drop((sweep.render(Style::Csv), sweep.plot())));
         }
         "part" => {
-            let parts = files.split(|&byte| byte == 0x1c).map(|file| Part::from_bytes("part", resealed(file)));
+            let parts =
+                files.split(|&byte| byte == 0x1c).map(|file| Part::from_bytes("part", resealed(file)));
             return Part::merge(&parts.collect::<Result<Vec<_>>>()?).map(|merged| match merged {
                 Merged::Sweep(sweep) => drop((sweep.render(Style::Csv), sweep.plot())),
                 Merged::Results(results) => drop(results.render(Style::Table)),
@@ -106,7 +109,10 @@ fn resealed(file: &[u8]) -> Vec<u8> {
     let Ok(serde_json::Value::Object(mut keys)) = serde_json::from_slice(file) else { return file.to_vec() };
     keys.shift_remove("checksum");
     let digest = Sha256::digest(serde_json::to_vec(&keys).unwrap());
-    keys.insert("checksum".into(), digest.iter().map(|byte| format!("{byte:02x}")).collect::<String>().into());
+    keys.insert(
+        "checksum".into(),
+        digest.iter().map(|byte| format!("{byte:02x}")).collect::<String>().into(),
+    );
     serde_json::to_vec(&keys).unwrap()
 }
 
