@@ -15,6 +15,8 @@ struct Example {
     about: &'static str,
     /// The model and perhaps its questions, each with its extension.
     files: &'static [(&'static str, &'static str)],
+    /// What `check` needs beside the files.
+    flags: &'static str,
 }
 
 macro_rules! net {
@@ -26,18 +28,21 @@ macro_rules! net {
                 ("pnml", include_str!(concat!("../../nets/", $name, ".pnml"))),
                 ("props", include_str!(concat!("../../nets/", $name, ".props"))),
             ],
+            flags: "",
         }
     };
 }
 
-const EXAMPLES: [Example; 4] = [
+const EXAMPLES: [Example; 5] = [
     net!("failover", "A confused net: a standby races with an alarm"),
     net!("disks", "A disk array whose failures are very rare"),
     net!("cluster", "Workstations with a free choice of what to repair next"),
+    Example { flags: " --engine truncate", ..net!("queue", "A queue without a bound") },
     Example {
         name: "cooling",
         about: "A dynamic fault tree",
         files: &[("dft", include_str!("../../formats/cooling.dft"))],
+        flags: "",
     },
 ];
 
@@ -69,7 +74,7 @@ pub(super) fn example(name: Option<&str>, folder: &Path) -> Result<(), Failure> 
         written.map_err(|error| io_failure(&format!("write {}", path.display()), &error))?;
     }
     let paths: Vec<String> = files.iter().map(|file| file.0.display().to_string()).collect();
-    print(&format!("Try: petrima check {}\n", paths.join(" --props ")))
+    print(&format!("Try: petrima check {}{}\n", paths.join(" --props "), example.flags))
 }
 
 pub(super) fn completions(shell: clap_complete::Shell) -> Result<(), Failure> {

@@ -48,7 +48,7 @@ pub struct CheckFlags {
     /// With --engine abstract: refine the partition by this many steps, whatever the precision
     #[arg(long, value_name = "N")]
     bisimulation_steps: Option<usize>,
-    /// Do only part I of N of a sweep, and write a partial result for `petrima merge`
+    /// Do only part I of N of a sweep or of --engine abstract, and write a partial result for `petrima merge`
     #[arg(long, value_name = "I/N", value_parser = shard, conflicts_with_all = WHOLE_RESULTS, conflicts_with = "format")]
     shard: Option<Shard>,
     /// Only print the fingerprint that the parts of this job carry
