@@ -9,5 +9,6 @@ mod interruptions;
 mod limits;
 mod manual;
 mod mutation;
+mod operators;
 #[cfg(target_os = "linux")]
 mod outputs;
