@@ -12,6 +12,7 @@ mod long_run;
 mod next;
 mod record;
 mod sensitivity;
+mod solver;
 mod timed;
 mod total;
 mod trend;

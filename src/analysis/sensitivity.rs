@@ -5,9 +5,10 @@
 //! much visited state, so that rare failures cancel nothing. The results are estimates, without bounds.
 
 use crate::{
+    analysis::solver::{Factors, Krylov, Ordering},
     automaton::{Automaton, BitSet, NONE},
     budget::Budget,
-    numeric::{Factors, Krylov, LinearSystem, Ordering, PackedRows},
+    numeric::{LinearSystem, PackedRows},
 };
 
 pub(crate) struct Sensitivity {

@@ -1,21 +1,16 @@
-//! Arithmetic with known error: bounds, exact decimals, Poisson weights and linear solvers.
+//! Arithmetic with known error: bounds, exact decimals, Poisson weights and sparse linear systems.
 
 mod ball;
 mod bounds;
 pub(crate) mod decimal;
-mod elimination;
-mod krylov;
 mod linear;
 mod palette;
 mod poisson;
-mod preconditioner;
 mod slices;
 mod wide;
 
 pub(crate) use ball::Ball;
 pub use bounds::Bounds;
-pub(crate) use elimination::{Factors, Ordering};
-pub(crate) use krylov::Krylov;
 pub(crate) use linear::{LinearSystem, PackedRows, Rows, Sparse, Weights};
 pub(crate) use palette::Palette;
 pub(crate) use poisson::Poisson;

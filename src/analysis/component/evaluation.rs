@@ -11,8 +11,9 @@ use super::{
     equations::{Candidate, Equations, Objective},
 };
 use crate::{
+    analysis::solver::{Factors, Krylov, Ordering},
     budget::Budget,
-    numeric::{Factors, Krylov, LinearSystem, Ordering, PackedRows, Wide},
+    numeric::{LinearSystem, PackedRows, Wide},
 };
 
 #[derive(Clone, Copy, Debug)]

@@ -15,8 +15,9 @@ use super::{
     resolvent::Resolvent,
 };
 use crate::{
+    analysis::solver::Factors,
     budget::Budget,
-    numeric::{Ball, Bounds, Factors, UNIT},
+    numeric::{Ball, Bounds, UNIT},
 };
 
 /// The length of a segment, in units of `h`.

@@ -2,9 +2,10 @@
 
 use super::flow::{EARNED, FIRST_TIMED, Flow, LOST};
 use crate::{
+    analysis::solver::{Factors, Ordering},
     automaton::{Components, SccFinder},
     budget::Budget,
-    numeric::{Factors, LinearSystem, Ordering, PackedRows, Rows},
+    numeric::{LinearSystem, PackedRows, Rows},
 };
 
 /// What does not depend on the shift. Vectors have one entry for each node after the constant ones.

@@ -5,8 +5,8 @@
 //! place in every vector and adds `level * outflow[s]` to each equation, the anchor's included. Solving
 //! for it along with the others removes the slow mode that a seldom visited anchor would leave.
 
-use super::{LinearSystem, preconditioner::Preconditioner};
-use crate::budget::Budget;
+use super::preconditioner::Preconditioner;
+use crate::{budget::Budget, numeric::LinearSystem};
 
 /// Magnitudes are never taken to be smaller than this.
 const FLOOR: f64 = 1e-296;

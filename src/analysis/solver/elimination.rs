@@ -3,8 +3,10 @@
 
 use fixedbitset::FixedBitSet;
 
-use super::{LinearSystem, PackedRows, Rows};
-use crate::budget::Budget;
+use crate::{
+    budget::Budget,
+    numeric::{LinearSystem, PackedRows, Rows},
+};
 
 /// An order of elimination that keeps fill low, with what it is predicted to cost.
 #[derive(Clone)]
