@@ -3,10 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
-use petrima::{Engine, Export, Model, Point, Policy, Results, Settings, Shard, Style, Sweep};
+use petrima::{Engine, Model, Point, Policy, Results, Settings, Shard, Style, Sweep};
 
 use super::{
-    Console, Failure, deliver,
+    Console, Failure, Outlet,
     flags::{LimitFlags, ModelFlags, OutputFlags},
     stream::Stream,
     usage,
@@ -91,35 +91,40 @@ impl CheckFlags {
         settings
     }
 
-    fn save(&self, export: &Export, path: Option<&Path>) -> Result<(), Failure> {
-        super::refuse_overwriting(export, path, self.under_policy.iter())?;
-        deliver(export, path, &self.model)
+    fn outputs(&self) -> impl Iterator<Item = &Path> {
+        [&self.output.output, &self.policy, &self.states, &self.plot].into_iter().filter_map(Option::as_deref)
     }
 
-    fn draw(&self, policy: &Policy) -> Result<(), Failure> {
+    fn draw(&self, policy: &Policy, outlet: &Outlet) -> Result<(), Failure> {
         self.plot
             .as_deref()
-            .map_or(Ok(()), |path| self.save(&policy.plot(self.plot_state.as_deref())?, Some(path)))
+            .map_or(Ok(()), |path| outlet.deliver(&policy.plot(self.plot_state.as_deref())?, Some(path)))
     }
 
-    fn answer(&self, model: &Model, properties: &[&str], settings: &Settings) -> Result<Results, Failure> {
+    fn answer(
+        &self,
+        model: &Model,
+        outlet: &Outlet,
+        properties: &[&str],
+        settings: &Settings,
+    ) -> Result<Results, Failure> {
         if let Some(path) = &self.policy {
             let [property] = properties else {
                 return Err(usage("--policy needs exactly one property, given with -p"));
             };
             let (results, policy) = model.optimise(property, settings)?;
             let is_json = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json"));
-            self.save(&policy.render(if is_json { Style::Json } else { Style::Csv }), Some(path))?;
-            self.draw(&policy).and(Ok(results))
+            outlet.deliver(&policy.render(if is_json { Style::Json } else { Style::Csv }), Some(path))?;
+            self.draw(&policy, outlet).and(Ok(results))
         } else if let Some(path) = &self.under_policy {
             let policy = Policy::open(path)?;
             let results = model.check_under(&policy, properties, settings)?;
-            self.draw(&policy).and(Ok(results))
+            self.draw(&policy, outlet).and(Ok(results))
         } else if self.plot.is_some() {
             Err(usage("--plot needs a sweep, such as -c T=0:10:100, or a policy"))
         } else if let Some(path) = &self.states {
             let all = model.check_states(properties, settings)?;
-            self.save(&all.to_csv(), Some(path)).and(Ok(all.results))
+            outlet.deliver(&all.to_csv(), Some(path)).and(Ok(all.results))
         } else {
             Ok(model.check(properties, settings)?)
         }
@@ -133,7 +138,8 @@ impl Console {
         if matches!(flags.engine, EngineFlag::Abstract) {
             super::restart::with_small_worker_stack();
         }
-        let results = self.work(&flags.model, &flags.limits, |model, settings| {
+        let (model, outlet) = self.open(&flags.model, flags.under_policy.as_deref(), flags.outputs())?;
+        let results = self.work(&flags.limits, |settings| {
             let settings = &flags.with_engine(settings);
             if flags.fingerprint {
                 return super::print(&(model.fingerprint(&properties, settings)? + "\n")).and(Ok(None));
@@ -143,31 +149,28 @@ impl Console {
                     self.tell(&["each property goes to one shard; to share the visit, give --partition or --bisimulation-steps".to_owned()]);
                 }
                 let part = model.check_shard(&properties, shard, settings)?;
-                return flags.save(&part.render(), path).and(Ok(None));
+                return outlet.deliver(&part.render(), path).and(Ok(None));
             } else if !model.is_swept() {
-                return flags.answer(model, &properties, settings).map(Some);
+                return flags.answer(&model, &outlet, &properties, settings).map(Some);
             } else if flags.policy.is_some() || flags.under_policy.is_some() || flags.states.is_some() {
                 return Err(usage("--policy, --under-policy and --states need one value for each constant"));
             }
-            let save = |export: &Export, path: Option<&Path>| flags.save(export, path);
-            self.show_sweep(&flags.output, flags.plot.as_deref(), save, |on_point| {
+            self.show_sweep(&flags.output, flags.plot.as_deref(), &outlet, |on_point| {
                 model.sweep(&properties, settings, on_point)
             })
             .and(Ok(None))
         })?;
-        results.map_or(Ok(()), |results| {
-            self.show_results(&results, &flags.output, |export, path| flags.save(export, path))
-        })
+        results.map_or(Ok(()), |results| self.show_results(&results, &flags.output, &outlet))
     }
 
     pub(super) fn show_results(
         &self,
         results: &Results,
         output: &OutputFlags,
-        save: impl Fn(&Export, Option<&Path>) -> Result<(), Failure>,
+        outlet: &Outlet,
     ) -> Result<(), Failure> {
         self.tell(&results.notes);
-        save(&results.render(output.style()), output.output.as_deref())?;
+        outlet.deliver(&results.render(output.style()), output.output.as_deref())?;
         super::limit_hit(&shortfalls(results))
     }
 
@@ -176,7 +179,7 @@ impl Console {
         &self,
         output: &OutputFlags,
         plot: Option<&Path>,
-        save: impl Fn(&Export, Option<&Path>) -> Result<(), Failure>,
+        outlet: &Outlet,
         run: impl FnOnce(&mut (dyn FnMut(&Point<Results>) + Send)) -> petrima::Result<Sweep<Results>>,
     ) -> Result<(), Failure> {
         let (style, path) = (output.style(), output.output.as_deref());
@@ -185,8 +188,8 @@ impl Console {
             point.result.iter().for_each(|results| stream.note(&results.notes));
             stream.point(point, |is_first| point.render(style, is_first), shortfalls);
         })?;
-        stream.finish(|| save(&sweep.render(style), path))?;
-        plot.iter().try_for_each(|plot| save(&sweep.plot(), Some(plot)))?;
+        stream.finish(|| outlet.deliver(&sweep.render(style), path))?;
+        plot.iter().try_for_each(|plot| outlet.deliver(&sweep.plot(), Some(plot)))?;
         stream.verdict()
     }
 }

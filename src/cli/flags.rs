@@ -1,6 +1,6 @@
 //! The command line, and the options that it stands for.
 
-use std::{ffi::OsString, path::PathBuf, sync::OnceLock, time::Duration};
+use std::{ffi::OsString, path::PathBuf, time::Duration};
 
 use clap::{Args, Parser, Subcommand, ValueEnum, builder::PossibleValuesParser};
 use petrima::{Format, ReadOptions, Settings, Style, TreeSemantics};
@@ -132,9 +132,6 @@ pub struct ModelFlags {
     dft_semantics: Option<SemanticsFlag>,
     #[command(flatten)]
     net: NetFlags,
-    /// Known once the model has been read.
-    #[arg(skip)]
-    pub companions: OnceLock<Vec<PathBuf>>,
 }
 
 #[derive(Args)]

@@ -10,7 +10,7 @@ use std::{
 
 use petrima::{ImcaObjective, ImcaQuery, Model, Optimum, ReadOptions, Settings, WriteOptions};
 
-use super::{BAD_INPUT, Console, Failure, print, progress};
+use super::{BAD_INPUT, Console, Failure, Outlet, print, progress};
 
 pub const NAMES: [&str; 2] = ["imca", "bcg2imca"];
 
@@ -69,11 +69,8 @@ fn bcg2imca(console: &Console, arguments: &[OsString]) -> Result<(), Failure> {
         return Err(refusal(format!("expected three arguments\n{}", USAGE.trim_end())));
     };
     let (input, output) = (Path::new(input), Path::new(output));
-    let is_output =
-        |path: &Path| path.canonicalize().is_ok_and(|path| output.canonicalize().ok() == Some(path));
-    if is_output(input) || is_output(&input.with_extension("aut")) {
-        return Err(refusal(format!("{} is an input, so it is not overwritten", output.display())));
-    }
+    Outlet::new([input, &input.with_extension("aut")], [output])
+        .map_err(|failure| refusal(failure.message))?;
     let export = petrima::bcg_to_imca(input, &gate.to_string_lossy())?;
     console.tell(export.notes());
     Ok(export.save(output)?)

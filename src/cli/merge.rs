@@ -1,11 +1,11 @@
 //! The command `merge`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::Args;
-use petrima::{Export, Merged, Part};
+use petrima::{Merged, Part};
 
-use super::{Console, Failure, flags::OutputFlags, usage};
+use super::{Console, Failure, Outlet, flags::OutputFlags, usage};
 
 #[derive(Args)]
 pub struct MergeFlags {
@@ -22,17 +22,19 @@ pub struct MergeFlags {
 impl Console {
     pub(super) fn merge(&self, flags: &MergeFlags) -> Result<(), Failure> {
         let parts = flags.parts.iter().map(Part::open).collect::<Result<Vec<_>, _>>()?;
+        let outputs = [&flags.output.output, &flags.plot].into_iter().filter_map(Option::as_deref);
+        let outlet = Outlet::new(flags.parts.iter().map(PathBuf::as_path), outputs)?;
         let merged = Part::merge(&parts)?;
         self.tell(parts[0].notes());
-        let save =
-            |export: &Export, path: Option<&Path>| super::deliver_beside(export, path, flags.parts.iter());
         match merged {
-            Merged::Sweep(sweep) => self.show_sweep(&flags.output, flags.plot.as_deref(), save, |on_point| {
-                sweep.points.iter().for_each(on_point);
-                Ok(sweep)
-            }),
+            Merged::Sweep(sweep) => {
+                self.show_sweep(&flags.output, flags.plot.as_deref(), &outlet, |on_point| {
+                    sweep.points.iter().for_each(on_point);
+                    Ok(sweep)
+                })
+            }
             Merged::Results(_) if flags.plot.is_some() => Err(usage("--plot needs the parts of a sweep")),
-            Merged::Results(results) => self.show_results(&results, &flags.output, save),
+            Merged::Results(results) => self.show_results(&results, &flags.output, &outlet),
             _ => Err(usage("these parts can only be merged through the library")),
         }
     }

@@ -7,6 +7,7 @@ mod imca;
 mod link;
 mod merge;
 mod net_flags;
+mod outlet;
 mod progress;
 mod report;
 mod restart;
@@ -14,15 +15,18 @@ mod stream;
 
 use std::{
     io::{self, Read, Write},
-    path::{Path, PathBuf},
+    path::Path,
     process::ExitCode,
     sync::{Arc, atomic::AtomicBool},
 };
 
 use clap::Parser;
-use petrima::{ErrorKind, Export, Format, Model, Settings, WriteOptions};
+use petrima::{ErrorKind, Format, Model, Settings, WriteOptions};
 
-use self::flags::{Command, Flags, LimitFlags, ModelFlags};
+use self::{
+    flags::{Command, Flags, LimitFlags, ModelFlags},
+    outlet::{Outlet, is_standard, print},
+};
 
 const BAD_INPUT: u8 = 1;
 const BAD_USAGE: u8 = 2;
@@ -82,42 +86,37 @@ impl Console {
             Command::LinkImca { folder } => link::link(&folder),
             Command::Imca { arguments } => imca::imca(self, &arguments),
             Command::Info { model, output, limits } => {
-                let info = self.work(&model, &limits, Model::info)?;
-                deliver(&info.render(output.style()), output.output.as_deref(), &model)
+                let (model, outlet) = self.open(&model, None, output.output.as_deref())?;
+                let info = self.work(&limits, |settings| model.info(settings))?;
+                outlet.deliver(&info.render(output.style()), output.output.as_deref())
             }
             Command::Convert { model, output, to, goal, lossy, minimize, limits } => {
                 let format =
                     to.as_deref().or(Format::for_output(&output).map(Format::name)).ok_or_else(|| {
-                        Failure {
-                            status: BAD_USAGE,
-                            message: format!(
-                                "the name {} does not tell the format\n  help: name one with --to",
-                                output.display()
-                            ),
-                        }
+                        let name = output.display();
+                        usage(&format!(
+                            "the name {name} does not tell the format\n  help: name one with --to"
+                        ))
                     })?;
                 let mut options = WriteOptions::default();
                 (options.goal, options.lossy, options.minimizes) = (goal, lossy, minimize);
-                let export =
-                    self.work(&model, &limits, |model, settings| model.convert(format, &options, settings))?;
-                deliver(&export, Some(&output), &model)?;
+                let (model, outlet) = self.open(&model, None, [&*output])?;
+                let export = self.work(&limits, |settings| model.convert(format, &options, settings))?;
+                outlet.deliver(&export, Some(&output))?;
                 self.tell(export.notes());
                 Ok(())
             }
         }
     }
 
-    /// Reads the model and runs `job` on it, with a progress bar.
-    fn work<T, E>(
+    /// Reads the model, and makes sure that `outputs` replace neither its files nor the `policy`.
+    fn open<'p>(
         &self,
         flags: &ModelFlags,
-        limits: &LimitFlags,
-        job: impl FnOnce(&Model, &Settings) -> Result<T, E>,
-    ) -> Result<T, Failure>
-    where
-        Failure: From<E>,
-    {
-        let model = if flags.path == Path::new("-") {
+        policy: Option<&Path>,
+        outputs: impl IntoIterator<Item = &'p Path>,
+    ) -> Result<(Model, Outlet), Failure> {
+        let model = if is_standard(&flags.path) {
             let mut content = Vec::new();
             io::stdin()
                 .read_to_end(&mut content)
@@ -127,11 +126,26 @@ impl Console {
             Model::open(&flags.path, &flags.options())?
         };
         self.tell(model.notes());
-        _ = flags.companions.set(model.companions().to_vec());
+        // Where the system has this name, it leads to the file that standard input comes from.
+        let own = if is_standard(&flags.path) { Path::new("/dev/stdin") } else { &flags.path };
+        let others = model.companions().iter().chain(&flags.props).map(|path| path.as_path());
+        let outlet = Outlet::new(others.chain(policy).chain([own]), outputs)?;
+        Ok((model, outlet))
+    }
+
+    /// Runs `job` with a progress bar, and lets Ctrl-C end it early.
+    fn work<T, E>(
+        &self,
+        limits: &LimitFlags,
+        job: impl FnOnce(&Settings) -> Result<T, E>,
+    ) -> Result<T, Failure>
+    where
+        Failure: From<E>,
+    {
         let mut settings = limits.settings();
         settings.interrupt = Some(catch_interrupt());
         let _bar = progress::Display::attach(&mut settings, self.is_quiet);
-        Ok(job(&model, &settings)?)
+        Ok(job(&settings)?)
     }
 
     fn tell(&self, notes: &[String]) {
@@ -167,60 +181,5 @@ fn limit_hit(shortfalls: &[String]) -> Result<(), Failure> {
         Ok(())
     } else {
         Err(Failure { status: LIMIT_HIT, message: shortfalls.join("\nerror: ") })
-    }
-}
-
-/// A closed pipe is no failure: its reader has all that it wanted.
-fn print(text: &str) -> Result<(), Failure> {
-    let mut stdout = io::stdout().lock();
-    match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            Err(io_failure("write standard output", &error))
-        }
-        _ => Ok(()),
-    }
-}
-
-fn refuse_overwriting<'p>(
-    export: &Export,
-    path: Option<&Path>,
-    inputs: impl Iterator<Item = &'p PathBuf>,
-) -> Result<(), Failure> {
-    let inputs: Vec<_> =
-        inputs.filter(|input| input.is_file()).filter_map(|input| input.canonicalize().ok()).collect();
-    let mut outputs = path.into_iter().flat_map(|path| export.paths(path));
-    outputs.find(|output| output.canonicalize().is_ok_and(|output| inputs.contains(&output))).map_or(
-        Ok(()),
-        |output| {
-            Err(usage(&format!(
-                "{} is an input, so it is not overwritten\n  help: choose another name",
-                output.display()
-            )))
-        },
-    )
-}
-
-fn deliver(export: &Export, path: Option<&Path>, model: &ModelFlags) -> Result<(), Failure> {
-    // Where the system has this name, it leads to the file that standard input comes from.
-    let own = if model.path == Path::new("-") { &PathBuf::from("/dev/stdin") } else { &model.path };
-    let companions = model.companions.get().into_iter().flatten();
-    deliver_beside(export, path, companions.chain(&model.props).chain([own]))
-}
-
-/// Saves or prints `export`, but never over one of the `inputs`.
-fn deliver_beside<'p>(
-    export: &Export,
-    path: Option<&Path>,
-    inputs: impl Iterator<Item = &'p PathBuf>,
-) -> Result<(), Failure> {
-    match path.filter(|&path| path != Path::new("-")) {
-        Some(path) => {
-            refuse_overwriting(export, Some(path), inputs)?;
-            Ok(export.save(path)?)
-        }
-        None if export.paths("-").len() > 1 => {
-            Err(usage("this format needs several files, so it cannot go to standard output"))
-        }
-        None => print(export.text()),
     }
 }

@@ -6,7 +6,7 @@ use clap::{Args, ValueEnum};
 use petrima::{Point, Report, ReportOptions, Style, TimeUnit};
 
 use super::{
-    Console, Failure, deliver,
+    Console, Failure,
     flags::{LimitFlags, ModelFlags},
     stream::Stream,
     usage,
@@ -116,7 +116,8 @@ fn notes(report: &Report, style: Style) -> Vec<String> {
 impl Console {
     pub(super) fn report(&self, flags: &ReportFlags) -> Result<(), Failure> {
         let (options, style, path) = (flags.options(), flags.style()?, flags.output.as_deref());
-        let report = self.work(&flags.model, &flags.limits, |model, settings| {
+        let (model, outlet) = self.open(&flags.model, None, path.into_iter().chain(flags.plot.as_deref()))?;
+        let report = self.work(&flags.limits, |settings| {
             if !model.is_swept() && flags.plot.is_some() {
                 return Err(usage("--plot needs a sweep, such as -c N=2:2:10"));
             } else if !model.is_swept() {
@@ -128,13 +129,13 @@ impl Console {
                 stream.point(point, |is_first| point.render(style, is_first), shortfalls);
             };
             let sweep = model.sweep_report(&options, settings, on_point)?;
-            stream.finish(|| deliver(&sweep.render(style), path, &flags.model))?;
-            flags.plot.iter().try_for_each(|plot| deliver(&sweep.plot(), Some(plot), &flags.model))?;
+            stream.finish(|| outlet.deliver(&sweep.render(style), path))?;
+            flags.plot.iter().try_for_each(|plot| outlet.deliver(&sweep.plot(), Some(plot)))?;
             stream.verdict().and(Ok(None))
         })?;
         let Some(report) = report else { return Ok(()) };
         self.tell(&notes(&report, style));
-        deliver(&report.render(style), path, &flags.model)?;
+        outlet.deliver(&report.render(style), path)?;
         super::limit_hit(&shortfalls(&report))
     }
 }

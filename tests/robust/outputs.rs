@@ -111,6 +111,28 @@ fn no_file_that_was_read_is_overwritten() {
 }
 
 #[test]
+fn an_output_that_cannot_be_written_is_refused_before_the_work() {
+    let folder = tempfile::tempdir().unwrap();
+    // The queue is unbounded, so any work would end at the limit on states, with status 3.
+    let (queue, asked) = (path("nets/queue.pnml"), "Pmax=? [F \"deadlock\"]");
+    let check = |flags: &[&'static str]| [&["check", &queue, "-p", asked], flags].concat();
+    for (arguments, status, cause) in [
+        (check(&["-o", "fine.csv"]), 3, "states"),
+        (check(&["-o", "/dev/null", "--states", "/dev/null"]), 3, "states"),
+        (check(&["-o", "missing/a.csv"]), 1, "there is no folder missing"),
+        (check(&["--states", "."]), 1, "it is a folder"),
+        (check(&["-o", "a.csv", "--policy", "./a.csv"]), 2, "two outputs"),
+        (vec!["convert", &queue, "missing/a.drn"], 1, "there is no folder missing"),
+        (vec!["info", &queue, "-o", &queue], 2, "is an input"),
+        (vec!["report", &queue, "--mission", "1", "-o", "a.csv", "--plot", "a.csv"], 2, "two outputs"),
+    ] {
+        let done = command(&arguments).args(["--max-states", "5000"]).current_dir(&folder).output().unwrap();
+        let said = String::from_utf8_lossy(&done.stderr);
+        assert!(done.status.code() == Some(status) && said.contains(cause), "{arguments:?}: {said}");
+    }
+}
+
+#[test]
 fn every_command_gives_the_same_bytes_on_any_number_of_threads() {
     let (cluster, down) = ("nets/cluster.pnml", "LeftUp+RightUp<N");
     for arguments in [
