@@ -202,6 +202,7 @@ pub(crate) fn read(input: &Input, options: &ReadOptions) -> Result<(&'static str
     document.notes.extend(
         misplaced.iter().filter(|case| case.0).map(|case| format!("{}, so it has no effect here", case.1)),
     );
+    document.notes.extend(options.net.without_effect().filter(|_| !is_net));
     Ok((name, document))
 }
 

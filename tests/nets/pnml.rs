@@ -84,6 +84,7 @@ fn an_inhibitor_weight_counts_unless_the_flag_says_otherwise() {
     assert_value(&read(&text), "T=? [F \"deadlock\"]", 3.0);
     let unweighted = options(|options| options.net.inhibitors = Some(Inhibitors::Unweighted));
     assert_value(&read_with(&text, &unweighted), "T=? [F \"deadlock\"]", 1.0);
+    assert!(!has_note(read_with(&text, &unweighted).notes(), "no effect"));
 }
 
 #[test]

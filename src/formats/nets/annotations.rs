@@ -58,7 +58,7 @@ pub(super) fn transition(
     node: &Element,
     name: &str,
     is_preselected: bool,
-    draft: &Draft<'_>,
+    draft: &mut Draft<'_>,
 ) -> Result<Option<Transition>> {
     let with_law = |law| Ok(Some(Transition::with_law(name, law)));
     let Some(tool) = node.children.iter().find(|tool| stochastic(tool)) else {

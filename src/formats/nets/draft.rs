@@ -2,7 +2,10 @@
 
 use hashbrown::{HashMap, HashSet};
 
-use super::{measures, options::Delays};
+use super::{
+    measures,
+    options::{Delays, Inhibitors, NetOptions, ServerRule},
+};
 use crate::{
     diagnostic::{Error, Result, Span, abridged},
     expr::{Expr, Form, Namespace},
@@ -65,6 +68,8 @@ pub(super) struct Draft<'a> {
     pub options: &'a ReadOptions,
     /// Transitions, each with its number of phases.
     pub erlangs: Vec<(usize, Expr)>,
+    /// The options that nothing in the file has called for so far.
+    unused: NetOptions,
     pub properties: Vec<Stored>,
     measures: Vec<(String, String, Result<Property>)>,
     /// Where each transition stands in the file.
@@ -78,6 +83,7 @@ impl<'a> Draft<'a> {
             notes: Notes::default(),
             options,
             erlangs: Vec::new(),
+            unused: options.net.clone(),
             properties: Vec::new(),
             measures: Vec::new(),
             spans: Vec::new(),
@@ -95,11 +101,24 @@ impl<'a> Draft<'a> {
     }
 
     /// The rate that `number` stands for, where the file's tool takes it as `native`.
-    pub fn rate(&self, number: Expr, native: Delays) -> Expr {
+    pub fn rate(&mut self, number: Expr, native: Delays) -> Expr {
+        self.unused.delays = None;
         match self.options.net.delays.unwrap_or(native) {
             Delays::Rate => number,
             Delays::Mean => reciprocal(number),
         }
+    }
+
+    /// The user's rule, for a transition where it matters.
+    pub fn server_rule(&mut self) -> Option<ServerRule> {
+        self.unused.servers = None;
+        self.options.net.servers
+    }
+
+    /// The user's rule, for an arc where it matters.
+    pub fn inhibitor_rule(&mut self) -> Option<Inhibitors> {
+        self.unused.inhibitors = None;
+        self.options.net.inhibitors
     }
 
     pub fn is_overridden(&self, constant: &str) -> bool {
@@ -123,6 +142,7 @@ impl<'a> Draft<'a> {
             let text = property.as_ref().ok().and_then(measures::as_formula).unwrap_or(text);
             self.properties.push(Stored { name: Some(name), text, property });
         }
+        self.unused.without_effect().for_each(|note| self.notes.add(note));
         let mut document = Document::new(Content::Net(self.net), self.notes.into_lines());
         document.properties = self.properties;
         Ok(document)

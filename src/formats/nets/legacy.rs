@@ -251,7 +251,7 @@ impl<'a> Reader<'a> {
     }
 
     /// The rate that is `number` from the enabling degree `load` up, and `lighter` below it.
-    fn under_load(&self, first_arc: usize, load: i64, number: Expr, lighter: Expr) -> Result<Expr> {
+    fn under_load(&mut self, first_arc: usize, load: i64, number: Expr, lighter: Expr) -> Result<Expr> {
         const MOST_RATES: i64 = 100;
         if load > MOST_RATES {
             return Err(Error::at(

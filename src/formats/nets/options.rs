@@ -15,6 +15,24 @@ pub struct NetOptions {
     pub inhibitors: Option<Inhibitors>,
 }
 
+impl NetOptions {
+    /// A note for each option that is set, for a file in which none has a use.
+    pub(crate) fn without_effect(&self) -> impl Iterator<Item = String> {
+        let uses = [
+            (
+                self.delays.is_some(),
+                "--delays applies only to a net's delays that its file does not call rates",
+            ),
+            (
+                self.servers.is_some(),
+                "--servers applies only to PIPE's infinite servers, and GreatSPN's with a formula as the rate",
+            ),
+            (self.inhibitors.is_some(), "--inhibitors applies only to PIPE's inhibitor arcs"),
+        ];
+        uses.into_iter().filter(|case| case.0).map(|case| format!("{}, so it has no effect here", case.1))
+    }
+}
+
 /// What the number on an exponential transition is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]

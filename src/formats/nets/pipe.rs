@@ -172,11 +172,11 @@ impl<'a> Labels<'a> {
     pub fn multiplicity(&mut self, arc: &Element, kind: ArcKind, draft: &mut Draft<'_>) -> Result<Counts> {
         let each_colour = (0..self.colours.names.len()).map(|colour| (colour, Expr::int(1))).collect();
         let stated = self.counts(arc, "inscription")?;
-        let rule = draft.options.net.inhibitors;
         match (kind, stated) {
             (ArcKind::Reset, _) if self.colours.names.len() > 1 => Ok(each_colour),
             (ArcKind::Inhibitor, None) => Ok(each_colour),
             (ArcKind::Inhibitor, Some(counts)) if self.is_pipe => {
+                let rule = draft.inhibitor_rule();
                 let all_are = |weight| counts.iter().all(|count| integer(&count.1) == Some(weight));
                 if all_are(0) || rule == Some(Inhibitors::Unweighted) {
                     return Ok(each_colour);
@@ -212,13 +212,12 @@ impl<'a> Labels<'a> {
         if number.is_none() {
             draft.notes.add("a timed transition without <rate> has the rate 1, as in PIPE");
         }
-        let (rate, rule) =
-            (draft.rate(number.unwrap_or(Expr::int(1)), Delays::Rate), draft.options.net.servers);
-        if !flag(transition, "infiniteServer")? || rule == Some(ServerRule::One) {
+        let rate = draft.rate(number.unwrap_or(Expr::int(1)), Delays::Rate);
+        if !flag(transition, "infiniteServer")? || draft.server_rule() == Some(ServerRule::One) {
             return Ok(Timing::single_server(rate));
         }
         // Only a net that was drawn in PIPE has results from PIPE to be compared with.
-        if rule.is_none() && transition.child("graphics").is_some() {
+        if draft.server_rule().is_none() && transition.child("graphics").is_some() {
             draft.notes.add(
                 "an infinite server multiplies the rate by the enabling degree, as in the textbook; \
                  --servers one does not, as PIPE 2.5 and 5",

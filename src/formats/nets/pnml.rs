@@ -64,7 +64,7 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
     for (&node, name) in transitions.iter().zip(transition_names) {
         let mut transition = match toolspecific::transition(node, name)? {
             Some(transition) => transition,
-            None => match annotations::transition(node, name, is_preselected, &draft)? {
+            None => match annotations::transition(node, name, is_preselected, &mut draft)? {
                 Some(transition) => transition,
                 None if labels.is_pipe => Transition::new(name, labels.timing(node, &mut draft)?),
                 None => Transition::with_law(name, Law::Untimed),

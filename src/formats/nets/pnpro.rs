@@ -289,8 +289,10 @@ impl<'a> Reader<'a> {
             rate: rate.clone(),
             servers: servers.map_or(Servers::Infinite, Servers::Finite),
         };
-        Ok(match self.draft.options.net.servers {
-            _ if !is_compound || !timing.has_many_servers() => timing,
+        if !is_compound || !timing.has_many_servers() {
+            return Ok(timing);
+        }
+        Ok(match self.draft.server_rule() {
             Some(ServerRule::Stated) => timing,
             Some(ServerRule::One) => Timing::single_server(rate),
             None if is_whole_rate => {

@@ -76,11 +76,6 @@ fn optional(entry: &Element, attribute: &str) -> Result<Option<Expr>> {
 }
 
 pub(super) fn read_net(objects: &[&Element], draft: &mut Draft<'_>) -> Result<()> {
-    let states_rate =
-        |node: &&Element| node.all("toolspecific").any(|tool| tool.child("exponential").is_some());
-    if draft.options.net.delays.is_some() && objects.iter().any(states_rate) {
-        draft.notes.add("this file says that its numbers are rates, so --delays has no effect here");
-    }
     for entry in entries("net", objects.iter().copied())? {
         if entry.name == "property" {
             let mut cursor = Cursor::within(&entry.text, &entry.whole);
