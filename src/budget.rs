@@ -49,7 +49,7 @@ impl Budget {
         Self { observer: None, memory: self.memory / jobs.max(1), ..self.clone() }
     }
 
-    fn is_interrupted(&self) -> bool {
+    pub fn is_interrupted(&self) -> bool {
         self.interrupt.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed))
     }
 
@@ -70,6 +70,25 @@ impl Budget {
 
     pub fn check(&self) -> Result<()> {
         if self.is_spent() { Err(self.stopped()) } else { Ok(()) }
+    }
+
+    /// Does `count` jobs one after another. So that an endless one cannot take all the time, each but the
+    /// first is tried beforehand, within a tenth of the time for them all.
+    pub fn in_turn<T>(&self, count: usize, job: impl Fn(usize, &Self) -> Result<T>) -> Result<Vec<T>> {
+        let left = || self.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
+        let glimpse = left().map(|left| left.div_f64(10.0 * count.max(1) as f64));
+        let try_early = |index: usize| {
+            let deadline = Some(Instant::now() + glimpse.filter(|_| index > 0)?);
+            let brief = Self { deadline, observer: None, ..self.clone() };
+            Some((job(index, &brief), brief.is_spent()))
+        };
+        let early: Vec<_> = (0..count).map(try_early).collect();
+        let finish = |(index, early)| match early {
+            Some((result, false)) => result,
+            Some((result, true)) if self.is_interrupted() || left() <= glimpse => result,
+            _ => job(index, self),
+        };
+        early.into_iter().enumerate().map(finish).collect()
     }
 
     pub fn report(&self, task: &'static str, done: u64, total: Option<u64>) {

@@ -26,12 +26,25 @@ impl Model {
             Engine::Explicit => {
                 let system = self.system()?;
                 self.answer_explicitly(&system, asked, settings, budget).map_err(|error| match error.kind() {
-                    ErrorKind::Limit if !budget.is_spent() => {
+                    ErrorKind::Limit if !budget.is_interrupted() => {
                         self.with_other_engines(error, &system, asked, settings)
                     }
                     _ => error,
                 })
             }
+        }
+    }
+
+    /// Fails where [`Self::answer`] would before it explores anything.
+    pub(super) fn vet(&self, asked: &[Stored], settings: &Settings) -> Result<()> {
+        if settings.engine == Engine::Abstract {
+            return self.with_abstract_job(asked, settings, |_, _| Ok(()));
+        }
+        let (formulas, _) = pose(&self.system()?, asked, settings)?;
+        if settings.engine == Engine::Truncate {
+            truncate::groups(asked, &formulas).map(drop)
+        } else {
+            Ok(())
         }
     }
 

@@ -159,7 +159,7 @@ impl Model {
         if properties.is_empty() && self.stored().next().is_none() {
             let error = Error::usage("there is nothing to check: the model holds no property");
             return Err(
-                error.hint("ask one with -p, such as -p 'T=? [F \"goal\"]', or name a file with --props")
+                error.hint("ask one with -p, such as -p 'T=? [F CONDITION]', or name a file with --props")
             );
         } else if properties.is_empty() {
             return Ok(self.stored().cloned().collect());

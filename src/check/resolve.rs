@@ -161,7 +161,10 @@ impl Resolver<'_> {
 
     fn time(&self, expr: &Expr) -> Result<Value> {
         let ty = if self.system.time == Time::Discrete { Type::Int } else { Type::Real };
-        let time = self.system.scope.value(expr, ty)?;
+        let scope = &self.system.scope;
+        let mut is_unset = |part: &Expr| matches!(&part.form, Form::Name(Namespace::Name, name) if !scope.contains(Namespace::Name, name));
+        let hint = "a new constant gets its value from -c, as in -c T=24";
+        let time = scope.value(expr, ty).map_err(|error| error.hint_if(expr.any(&mut is_unset), hint))?;
         match time.ball() {
             Ball::ZERO => Ok(time),
             ball if (1e-290..=1e305).contains(&ball.mid) && ball.radius < ball.mid => Ok(time),

@@ -148,6 +148,7 @@ impl Model {
     ) -> Result<Vec<(usize, Point<Results>)>> {
         settings.run(|budget| {
             self.at(0)?.ask(properties)?;
+            self.refuse_common_fault(budget, |model| model.vet(&model.select(properties)?, settings))?;
             let (asked, times) = self.swept_times(properties)?;
             let mut groups = BTreeMap::<Vec<String>, Vec<usize>>::new();
             for index in 0..self.grid.len() {
@@ -184,10 +185,20 @@ impl Model {
         settings.require_explicit("making a report")?;
         settings.run(|budget| {
             self.at(0)?.down(options)?;
+            self.refuse_common_fault(budget, |model| model.resolve_down(options).map(drop))?;
             let groups: Vec<Vec<usize>> = (0..self.grid.len()).map(|index| vec![index]).collect();
             let alone = |index, budget: &Budget| self.at(index)?.make_report(options, settings, budget);
             Ok(Sweep::of(self.run_groups(&groups, budget, &|_, _| None, &alone, on_point)))
         })
+    }
+
+    /// What `vet` finds wrong with every point alike, such as a misspelt name, is a fault of the whole job.
+    fn refuse_common_fault(&self, budget: &Budget, vet: impl Fn(&Self) -> Result<()>) -> Result<()> {
+        let fault = |index| vet(&self.at(index).ok()?).err().filter(|error| error.kind() != ErrorKind::Limit);
+        let Some(first) = fault(0) else { return Ok(()) };
+        let is_alike =
+            |index| !budget.is_spent() && fault(index).is_some_and(|own| own.message() == first.message());
+        if (1..self.grid.len()).all(is_alike) { Err(first) } else { Ok(()) }
     }
 
     fn at(&self, index: usize) -> Result<Self> {

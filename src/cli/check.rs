@@ -8,6 +8,7 @@ use petrima::{Engine, Model, Point, Policy, Results, Settings, Shard, Style, Swe
 use super::{
     Console, Failure, Outlet,
     flags::{LimitFlags, ModelFlags, OutputFlags},
+    slips::{has_extension, misnamed},
     stream::Stream,
     usage,
 };
@@ -95,6 +96,19 @@ impl CheckFlags {
         [&self.output.output, &self.policy, &self.states, &self.plot].into_iter().filter_map(Option::as_deref)
     }
 
+    fn misnamed(&self) -> Vec<String> {
+        let results = match self.shard {
+            Some(_) => misnamed(self.output.output.as_deref(), &["JSON"]),
+            None => self.output.misnamed(),
+        };
+        let others = [(&self.policy, &["CSV", "JSON"][..]), (&self.states, &["CSV"]), (&self.plot, &["SVG"])];
+        others
+            .into_iter()
+            .filter_map(|(path, written)| misnamed(path.as_deref(), written))
+            .chain(results)
+            .collect()
+    }
+
     fn draw(&self, policy: &Policy, outlet: &Outlet) -> Result<(), Failure> {
         self.plot
             .as_deref()
@@ -113,7 +127,7 @@ impl CheckFlags {
                 return Err(usage("--policy needs exactly one property, given with -p"));
             };
             let (results, policy) = model.optimise(property, settings)?;
-            let is_json = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json"));
+            let is_json = has_extension(path, &["json"]);
             outlet.deliver(&policy.render(if is_json { Style::Json } else { Style::Csv }), Some(path))?;
             self.draw(&policy, outlet).and(Ok(results))
         } else if let Some(path) = &self.under_policy {
@@ -139,6 +153,7 @@ impl Console {
             super::restart::with_small_worker_stack();
         }
         let (model, outlet) = self.open(&flags.model, flags.under_policy.as_deref(), flags.outputs())?;
+        self.tell(&flags.misnamed());
         let results = self.work(&flags.limits, |settings| {
             let settings = &flags.with_engine(settings);
             if flags.fingerprint {
@@ -154,6 +169,8 @@ impl Console {
                 return flags.answer(&model, &outlet, &properties, settings).map(Some);
             } else if flags.policy.is_some() || flags.under_policy.is_some() || flags.states.is_some() {
                 return Err(usage("--policy, --under-policy and --states need one value for each constant"));
+            } else if flags.plot_state.is_some() {
+                return Err(usage("--plot-state is for the plot of a policy, and a sweep has none"));
             }
             self.show_sweep(&flags.output, flags.plot.as_deref(), &outlet, |on_point| {
                 model.sweep(&properties, settings, on_point)

@@ -5,7 +5,7 @@ use std::{ffi::OsString, path::PathBuf, time::Duration};
 use clap::{Args, Parser, Subcommand, ValueEnum, builder::PossibleValuesParser};
 use petrima::{Format, ReadOptions, Settings, Style, TreeSemantics};
 
-use super::{check::CheckFlags, merge::MergeFlags, net_flags::NetFlags, report::ReportFlags};
+use super::{check::CheckFlags, merge::MergeFlags, net_flags::NetFlags, report::ReportFlags, slips};
 
 /// Dependability analysis with guaranteed bounds
 #[derive(Parser)]
@@ -226,6 +226,13 @@ impl OutputFlags {
             Some(StyleFlag::Json) => Style::Json,
             Some(StyleFlag::Table) | None => Style::Table,
         }
+    }
+
+    pub fn misnamed(&self) -> Option<String> {
+        slips::misnamed(
+            self.output.as_deref().filter(|_| self.format.is_none()),
+            &["plain text", "csv", "json"],
+        )
     }
 }
 

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use petrima::{Merged, Part};
 
-use super::{Console, Failure, Outlet, flags::OutputFlags, usage};
+use super::{Console, Failure, Outlet, flags::OutputFlags, slips::misnamed, usage};
 
 #[derive(Args)]
 pub struct MergeFlags {
@@ -26,6 +26,8 @@ impl Console {
         let outlet = Outlet::new(flags.parts.iter().map(PathBuf::as_path), outputs)?;
         let merged = Part::merge(&parts)?;
         self.tell(parts[0].notes());
+        self.tell(flags.output.misnamed().as_slice());
+        self.tell(misnamed(flags.plot.as_deref(), &["SVG"]).as_slice());
         match merged {
             Merged::Sweep(sweep) => {
                 self.show_sweep(&flags.output, flags.plot.as_deref(), &outlet, |on_point| {

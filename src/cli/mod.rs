@@ -11,6 +11,7 @@ mod outlet;
 mod progress;
 mod report;
 mod restart;
+mod slips;
 mod stream;
 
 use std::{
@@ -60,7 +61,7 @@ pub fn run() -> ExitCode {
             return imca::run(name, &arguments[position + 1..]);
         }
     }
-    let flags = Flags::parse();
+    let flags = Flags::try_parse().unwrap_or_else(|error| slips::advise(error).exit());
     match (Console { is_quiet: flags.quiet }).execute(flags.command) {
         Ok(()) => ExitCode::SUCCESS,
         Err(Failure { status, message }) => {
@@ -87,6 +88,7 @@ impl Console {
             Command::Imca { arguments } => imca::imca(self, &arguments),
             Command::Info { model, output, limits } => {
                 let (model, outlet) = self.open(&model, None, output.output.as_deref())?;
+                self.tell(output.misnamed().as_slice());
                 let info = self.work(&limits, |settings| model.info(settings))?;
                 outlet.deliver(&info.render(output.style()), output.output.as_deref())
             }

@@ -8,6 +8,7 @@ use petrima::{Point, Report, ReportOptions, Style, TimeUnit};
 use super::{
     Console, Failure,
     flags::{LimitFlags, ModelFlags},
+    slips::misnamed,
     stream::Stream,
     usage,
 };
@@ -20,7 +21,7 @@ pub struct ReportFlags {
     #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
     down: Option<String>,
     /// How long the system is to run, in the model's unit of time
-    #[arg(long, value_name = "TIME")]
+    #[arg(long, value_name = "TIME", value_parser = time)]
     mission: f64,
     /// The number of times on each curve
     #[arg(long, value_name = "N", default_value = "200")]
@@ -61,6 +62,10 @@ enum UnitFlag {
     Day,
     #[value(aliases = ["y", "a", "years"])]
     Year,
+}
+
+fn time(text: &str) -> Result<f64, &'static str> {
+    text.parse().or(Err("expected a plain number, in the model's unit of time; --time-unit names that unit"))
 }
 
 impl ReportFlags {
@@ -117,6 +122,7 @@ impl Console {
     pub(super) fn report(&self, flags: &ReportFlags) -> Result<(), Failure> {
         let (options, style, path) = (flags.options(), flags.style()?, flags.output.as_deref());
         let (model, outlet) = self.open(&flags.model, None, path.into_iter().chain(flags.plot.as_deref()))?;
+        self.tell(misnamed(flags.plot.as_deref(), &["SVG"]).as_slice());
         let report = self.work(&flags.limits, |settings| {
             if !model.is_swept() && flags.plot.is_some() {
                 return Err(usage("--plot needs a sweep, such as -c N=2:2:10"));

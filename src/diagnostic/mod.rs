@@ -118,6 +118,10 @@ impl Error {
         self
     }
 
+    pub(crate) fn hint_if(self, applies: bool, hint: &str) -> Self {
+        if applies { self.hint(hint) } else { self }
+    }
+
     /// Adds the known name nearest to `name` as a hint, or lists the names if they are few.
     pub(crate) fn suggest<'a>(self, name: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
         const LISTED: usize = 12;

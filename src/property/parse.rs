@@ -21,9 +21,16 @@ impl Property {
     pub fn parse(text: &str) -> Result<Self> {
         let source = Source::new("<property>", text);
         let mut cursor = Cursor::new(&source);
-        let property = Self::read(&mut cursor)?;
-        cursor.eat(";");
-        if cursor.is_at_end() { Ok(property) } else { Err(cursor.expected("the end of the property")) }
+        let property = Self::read(&mut cursor).and_then(|property| {
+            cursor.eat(";");
+            if cursor.is_at_end() { Ok(property) } else { Err(cursor.expected("the end of the property")) }
+        });
+        let is_file = [".props", ".csl", ".pctl"].iter().any(|extension| text.ends_with(extension));
+        property.map_err(|error| {
+            error
+                .hint_if(is_file, "name a property file with --props")
+                .hint_if(has_unit(text), "a time has no unit: it is in that of the model's rates")
+        })
     }
 
     pub fn read(cursor: &mut Cursor<'_>) -> Result<Self> {
@@ -31,6 +38,15 @@ impl Property {
         let expr = grammar.expression(cursor)?;
         Ok(Self { expr, operators: grammar.operators })
     }
+}
+
+/// Whether a word of `text` is a number with a unit of time, such as `24h`.
+fn has_unit(text: &str) -> bool {
+    let is_timed = |word: &str| {
+        let unit = word.trim_start_matches(|c: char| c.is_ascii_digit());
+        unit != word && ["ms", "s", "min", "h", "d", "y"].contains(&unit)
+    };
+    text.split(|c: char| !c.is_alphanumeric() && c != '_').any(is_timed)
 }
 
 fn unsupported(cursor: &Cursor<'_>, feature: &str) -> Error {
@@ -191,10 +207,15 @@ impl Properties {
     fn measure(&mut self, cursor: &mut Cursor<'_>, letter: char, reward: RewardName) -> Result<Measure> {
         let measure = match letter {
             'P' => return self.path(cursor),
-            'S' => Measure::Share(self.expression(cursor)?),
+            'S' => {
+                let is_path = matches!(cursor.peek(), "F" | "G");
+                let hint = "a long-run share takes a condition, without `F` or `G`, as in S=? [Down>0]";
+                let states = self.expression(cursor).and_then(|states| self.close(cursor).and(Ok(states)));
+                return states.map(Measure::Share).map_err(|error| error.hint_if(is_path, hint));
+            }
             'T' => {
                 cursor.expect("F")?;
-                Measure::Reward(RewardName::Time, Accrual::Until(self.expression(cursor)?))
+                Measure::Reward(RewardName::Time, self.until_goal(cursor)?)
             }
             _ => Measure::Reward(reward, self.accrual(cursor)?),
         };
@@ -219,9 +240,15 @@ impl Properties {
         cursor.expect("]")
     }
 
+    fn until_goal(&mut self, cursor: &mut Cursor<'_>) -> Result<Accrual> {
+        let is_bounded = matches!(cursor.peek(), "<" | "<=" | ">" | ">=" | "[");
+        let hint = "this `F` takes no time bound; a chance within a time is P=? [F<=t goal], and a reward R=? [C<=t]";
+        self.expression(cursor).map(Accrual::Until).map_err(|error| error.hint_if(is_bounded, hint))
+    }
+
     fn accrual(&mut self, cursor: &mut Cursor<'_>) -> Result<Accrual> {
         if cursor.eat("F") {
-            self.expression(cursor).map(Accrual::Until)
+            self.until_goal(cursor)
         } else if cursor.eat("C") {
             if cursor.eat("<=") { Plain.expression(cursor).map(Accrual::UpTo) } else { Ok(Accrual::ForEver) }
         } else if cursor.eat("I") {

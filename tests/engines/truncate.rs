@@ -356,3 +356,14 @@ fn the_explicit_engine_names_the_one_to_try() {
         );
     }
 }
+
+#[test]
+fn an_endless_question_leaves_time_for_the_next() {
+    // The walk escapes with chance 1/3, so the first question never closes.
+    let walk = model("dtmc module m x : int init 1; [] x>0 -> 0.6 : (x'=x+1) + 0.4 : (x'=x-1); endmodule");
+    let mut settings = truncating(None);
+    settings.timeout = Some(Duration::from_secs(2));
+    let outcomes = walk.check(&["P=? [F x=0]", "P=? [F<=3 x=0]"], &settings).unwrap().outcomes;
+    assert!(outcomes[0].limit.is_some() && holds(outcomes[0].bounds, 2.0 / 3.0), "{outcomes:?}");
+    assert!(outcomes[1].limit.is_none() && holds(outcomes[1].bounds, 0.4 + 0.6 * 0.4 * 0.4), "{outcomes:?}");
+}

@@ -12,3 +12,4 @@ mod mutation;
 mod operators;
 #[cfg(target_os = "linux")]
 mod outputs;
+mod slips;

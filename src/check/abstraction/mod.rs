@@ -35,7 +35,8 @@ fn note(question: &Question, abstraction: &Abstraction) -> String {
     let Abstraction { states, visited, .. } = abstraction;
     let states = if *states < 1e15 { format!("{states}") } else { format!("{states:.2e}") };
     let visit = if *visited > 0 { format!("; the visit took {visited} evaluations") } else { String::new() };
-    format!("`{}`: {states} states in {} blocks{visit}", abridged(question.title()), abstraction.blocks())
+    let (blocks, plural) = (abstraction.blocks(), if abstraction.blocks() == 1 { "" } else { "s" });
+    format!("`{}`: {states} states in {blocks} block{plural}{visit}", abridged(&question.property))
 }
 
 impl Measured {
@@ -77,7 +78,6 @@ pub(super) struct Job<'j> {
     questions: Vec<(Question, Focus<'j>)>,
     partition: Vec<Term>,
     settings: &'j Settings,
-    budget: &'j Budget,
 }
 
 impl Job<'_> {
@@ -85,13 +85,14 @@ impl Job<'_> {
         self.questions.len()
     }
 
-    fn lumping(&self, index: usize) -> Result<Lumping<'_>> {
-        Lumping::new(self.system, &self.questions[index].1, &self.partition, self.budget)
+    fn lumping<'l>(&'l self, index: usize, budget: &'l Budget) -> Result<Lumping<'l>> {
+        Lumping::new(self.system, &self.questions[index].1, &self.partition, budget)
     }
 
     /// Does a share of the visit on the fixed partition.
-    pub fn measure(&self, index: usize, share: Share) -> Result<Measured> {
-        let (mut lumping, most) = (self.lumping(index)?, self.settings.max_states.unwrap_or(usize::MAX));
+    pub fn measure(&self, index: usize, share: Share, budget: &Budget) -> Result<Measured> {
+        let (mut lumping, most) =
+            (self.lumping(index, budget)?, self.settings.max_states.unwrap_or(usize::MAX));
         let mut steps = self.settings.bisimulation_steps.unwrap_or(0);
         while lumping.blocks() <= most && steps > 0 && lumping.step()? {
             steps -= 1;
@@ -103,15 +104,15 @@ impl Job<'_> {
         Ok(Measured { question: self.questions[index].0.clone(), abstraction: lumping.measure(share)? })
     }
 
-    pub fn answer(&self, index: usize) -> Result<Answer> {
-        let (question, Self { settings, budget, .. }) = (&self.questions[index].0, self);
+    pub fn answer(&self, index: usize, budget: &Budget) -> Result<Answer> {
+        let (question, settings) = (&self.questions[index].0, self.settings);
         let answer = match settings.fixes_partition() {
             true => self
-                .measure(index, Share::ALL)
+                .measure(index, Share::ALL, budget)
                 .and_then(|measured| measured.solve(settings.precision, budget)),
-            false => {
-                self.lumping(index).and_then(|lumping| refine::refine(question, lumping, settings, budget))
-            }
+            false => self
+                .lumping(index, budget)
+                .and_then(|lumping| refine::refine(question, lumping, settings, budget)),
         };
         answer.or_else(|error| match error.kind() {
             ErrorKind::Limit if budget.is_spent() => {
@@ -130,9 +131,8 @@ impl Model {
         settings: &Settings,
         budget: &Budget,
     ) -> Result<Results> {
-        self.with_abstract_job(asked, settings, budget, |job, blank| {
-            let answers = (0..job.len()).map(|index| job.answer(index));
-            Ok(blank.with_answers(answers.collect::<Result<Vec<_>>>()?))
+        self.with_abstract_job(asked, settings, |job, blank| {
+            Ok(blank.with_answers(budget.in_turn(job.len(), |index, budget| job.answer(index, budget))?))
         })
     }
 
@@ -141,7 +141,6 @@ impl Model {
         &self,
         asked: &[Stored],
         settings: &Settings,
-        budget: &Budget,
         work: impl FnOnce(&Job<'_>, Results) -> Result<T>,
     ) -> Result<T> {
         let system = &self.system()?;
@@ -152,7 +151,11 @@ impl Model {
         let (formulas, request) = pose(system, asked, settings)?;
         let questions =
             asked.iter().zip(&formulas).map(|(stored, formula)| Question::new(stored, formula, &request));
-        let term = |text: &String| match resolve(system, &Property::parse(text)?, &mut Request::default())? {
+        let parse = |text: &str| {
+            let hint = "for several expressions, repeat --partition";
+            Property::parse(text).map_err(|error| error.hint_if(text.contains(','), hint))
+        };
+        let term = |text: &String| match resolve(system, &parse(text)?, &mut Request::default())? {
             Formula::State(term) => Ok(term),
             _ => Err(Error::input(format!(
                 "the partition `{}` is not an expression over the variables",
@@ -162,6 +165,6 @@ impl Model {
         let (questions, partition) =
             (questions.collect::<Result<_>>()?, settings.partition.iter().map(term).collect::<Result<_>>()?);
         let blank = self.results(system, Size::default(), Vec::new(), settings);
-        work(&Job { system, questions, partition, settings, budget }, blank)
+        work(&Job { system, questions, partition, settings }, blank)
     }
 }

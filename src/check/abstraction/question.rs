@@ -26,7 +26,7 @@ const COMPARISONS: [Op; 4] = [Op::Lt, Op::Le, Op::Gt, Op::Ge];
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Question {
     name: Option<String>,
-    property: String,
+    pub property: String,
     is_max: Option<bool>,
     /// The comparison's sign, and bounds on what is compared with.
     threshold: Option<(String, [f64; 2])>,
@@ -103,10 +103,6 @@ impl Question {
             Self { name: stored.name.clone(), property: stored.text.clone(), is_max, threshold, kind },
             focus,
         ))
-    }
-
-    pub fn title(&self) -> &str {
-        self.name.as_deref().unwrap_or(&self.property)
     }
 
     /// Whether the times are such as a formula can hold.

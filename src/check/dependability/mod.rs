@@ -191,6 +191,14 @@ impl Model {
         })
     }
 
+    /// The condition of failure as text and parsed, and a system in which it has a meaning.
+    pub(super) fn resolve_down(&self, options: &ReportOptions) -> Result<(String, Property, System)> {
+        let text = self.down(options)?;
+        let (down, signature) = (Property::parse(&text)?, self.system()?);
+        resolve_condition(&signature, &down, &mut Request::default())?;
+        Ok((text, down, signature))
+    }
+
     pub(super) fn make_report(
         &self,
         options: &ReportOptions,
@@ -199,9 +207,7 @@ impl Model {
     ) -> Result<Report> {
         /// A larger fault tree is better solved in parts.
         const WHOLE_TREE: usize = 100_000;
-        let text = self.down(options)?;
-        let (down, signature) = (Property::parse(&text)?, self.system()?);
-        resolve_condition(&signature, &down, &mut Request::default())?;
+        let (text, down, signature) = self.resolve_down(options)?;
         let times = times(options, signature.time)?;
         let options = ReportOptions { down: Some(text.clone()), ..options.clone() };
         let mut report = Report {

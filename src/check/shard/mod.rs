@@ -112,8 +112,8 @@ impl Model {
             )
         } else {
             let share = settings.run(|budget| {
-                self.with_abstract_job(&self.ask(properties)?, settings, budget, |job, blank| {
-                    visits::Share::new(job, blank, shard, settings.fixes_partition())
+                self.with_abstract_job(&self.ask(properties)?, settings, |job, blank| {
+                    visits::Share::new(job, blank, shard, settings.fixes_partition(), budget)
                 })
             })?;
             Part::new(visits::KIND, shard, fingerprint, self.notes(), &share)

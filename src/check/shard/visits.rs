@@ -33,18 +33,17 @@ enum Work {
 }
 
 impl Share {
-    pub fn new(job: &Job<'_>, blank: Results, shard: Shard, is_fixed: bool) -> Result<Self> {
+    pub fn new(job: &Job<'_>, blank: Results, shard: Shard, is_fixed: bool, budget: &Budget) -> Result<Self> {
         let share = symbolic::Share { index: shard.index as u64 - 1, count: shard.count as u64 };
         let saved = |answer| SavedResult::new(&Ok(blank.clone().with_answers([answer])));
-        let work = |index| match is_fixed {
-            true => job.measure(index, share).map(Work::Measured),
-            false if shard.owns(index) => job.answer(index).map(|answer| Work::Answered(saved(answer))),
+        let work = |index, budget: &Budget| match is_fixed {
+            true => job.measure(index, share, budget).map(Work::Measured),
+            false if shard.owns(index) => {
+                job.answer(index, budget).map(|answer| Work::Answered(saved(answer)))
+            }
             false => Ok(Work::Elsewhere),
         };
-        Ok(Self {
-            properties: (0..job.len()).map(work).collect::<Result<_>>()?,
-            blank: SavedResult::new(&Ok(blank)),
-        })
+        Ok(Self { properties: budget.in_turn(job.len(), work)?, blank: SavedResult::new(&Ok(blank)) })
     }
 }
 

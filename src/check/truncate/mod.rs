@@ -26,7 +26,7 @@ pub(super) fn serves(formula: &Formula) -> bool {
 }
 
 /// The positions of the questions that can share an exploration.
-fn groups(asked: &[Stored], formulas: &[Formula]) -> Result<Vec<Vec<usize>>> {
+pub(super) fn groups(asked: &[Stored], formulas: &[Formula]) -> Result<Vec<Vec<usize>>> {
     let mut groups: Vec<(&Query, Vec<usize>)> = Vec::new();
     for (index, formula) in formulas.iter().enumerate() {
         let query = query_of(formula).map_err(|kind| {
@@ -55,12 +55,15 @@ impl Model {
         let system = self.system()?;
         let (formulas, _) = pose(&system, asked, settings)?;
         let (mut outcomes, mut largest) = (vec![Vec::new(); asked.len()], (Size::default(), Vec::new()));
-        for group in groups(asked, &formulas)? {
+        let groups = groups(asked, &formulas)?;
+        let answers = budget.in_turn(groups.len(), |index, budget| {
+            let group = &groups[index];
             let alike: Vec<Stored> = group.iter().map(|&index| asked[index].clone()).collect();
             let of_tree = self.tree().map(|tree| TreeCheck::new(self, tree, &system, settings, budget));
             let of_tree = of_tree.map(|check| check.system_for(&formulas[group[0]])).transpose()?;
-            let (size, notes, found) =
-                self.answer_alike(of_tree.as_ref().unwrap_or(&system), &alike, settings, budget)?;
+            self.answer_alike(of_tree.as_ref().unwrap_or(&system), &alike, settings, budget)
+        })?;
+        for (group, (size, notes, found)) in groups.into_iter().zip(answers) {
             group.into_iter().zip(found).for_each(|(index, found)| outcomes[index] = found);
             if size.states > largest.0.states {
                 largest = (size, notes);

@@ -32,8 +32,8 @@ const ROUGHEST: f64 = 1e-2;
 /// Where no bound or verdict is in sight, a model this small is still explored in the hope of finding its end.
 const WORTH_FINISHING: usize = 100_000;
 
-const NO_CEILING: &str = "nothing limits this reward in the unexplored states; cap it, as in min(#Queue, 1000), \
-                          earn it in states or timed steps only, or use --engine explicit";
+const NO_CEILING: &str = "nothing limits this reward in the unexplored states; cap it, as in min(..., 1000), \
+                          earn it in states or timed steps only, or, if the model is finite, use --engine explicit";
 
 pub(super) struct Rounds<'a> {
     pub system: &'a System,
@@ -145,7 +145,7 @@ impl Rounds<'_> {
         {
             self.budget.check()?;
             return Err(Error::at(&queries[0].span, "this reward may be negative in the unexplored states")
-                .hint("if it never is, say so by writing it as max(0, ...); or use --engine explicit"));
+                .hint("if it never is, say so by writing it as max(0, ...); or, if the model is finite, use --engine explicit"));
         }
         loop {
             let halt = truncation.grow(size)?;

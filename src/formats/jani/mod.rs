@@ -114,6 +114,9 @@ fn elements<'a>(system: Json<'a>, automata: &[Json<'a>]) -> Result<Vec<(&'a str,
 }
 
 fn kind(root: Json<'_>) -> Result<Kind> {
+    if root.get("format").and_then(Json::as_text) == Some("petrima-part") {
+        return Err(root.error("this is a partial result, not a model").hint("give it to `petrima merge`"));
+    }
     let version = root.field("jani-version")?;
     if version.span().text() != "1" {
         return Err(version.unsupported("this version of JANI is"));
