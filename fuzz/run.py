@@ -1,6 +1,7 @@
 """Fuzzes every parser in rounds, until each has had SECONDS of CPU time.
 
-    cargo fuzz build -s none -a && python3 fuzz/run.py SECONDS [PARSER...]
+    cargo fuzz build -s none -a --fuzz-dir fuzz/.crate --target-dir fuzz/target
+    python3 fuzz/run.py SECONDS [PARSER...]
 
 fuzz/work/ gets the corpora, the findings and a ledger of the rounds. `run.py 0` only prints the sums.
 """

@@ -1,6 +1,6 @@
 //! What an installed copy tells about itself: help, completions, the manual page and the examples.
 
-use crate::common::{command, finish, run};
+use crate::common::{command, finish, path, run};
 
 fn output(arguments: &[&str]) -> String {
     let done = run(arguments, "");
@@ -82,4 +82,20 @@ fn every_bundled_model_can_be_tried_as_it_says() {
         let done = inside(&Vec::from_iter(advice.strip_prefix("Try: petrima ").unwrap().split_whitespace()));
         assert!(done.status == 0 && done.stdout.contains("guaranteed bounds"), "{name}: {}", done.stderr);
     }
+}
+
+/// `cargo install --git` looks for manifests in all folders but hidden ones, and wants to find one program.
+#[test]
+fn installing_from_git_finds_one_manifest() {
+    let (mut folders, mut manifests) = (vec![std::path::PathBuf::from(path(""))], Vec::new());
+    while let Some(folder) = folders.pop() {
+        for entry in std::fs::read_dir(folder).unwrap().map(Result::unwrap) {
+            match &*entry.file_name().to_string_lossy() {
+                "Cargo.toml" => manifests.push(entry.path()),
+                name if name.starts_with('.') || name == "target" => {}
+                _ => folders.extend(entry.file_type().unwrap().is_dir().then(|| entry.path())),
+            }
+        }
+    }
+    assert_eq!(manifests, [std::path::Path::new(&path("Cargo.toml"))]);
 }
