@@ -417,3 +417,12 @@ fn the_bundled_nets_give_their_documented_answers() {
         &[("Tmin=? [F BackboneUp=0]", 5000.0), ("Pmax=? [F<=100 LeftUp<4]", -(-0.8f64).exp_m1())],
     );
 }
+
+#[test]
+fn an_early_goal_cuts_off_the_endless_states_behind_it() {
+    // From k to k + 1 customers takes (1 + 3 * the time from k - 1 to k) / 2: 1/2, 5/4 and 19/8.
+    let mut settings = Settings::default();
+    settings.max_states = Some(50_000);
+    let results = open("nets/queue.pnml").check(&["T=? [F Queue=3]"], &settings).unwrap();
+    assert!(holds(results.outcomes[0].bounds, 4.125) && results.size.states == 4, "{results:?}");
+}

@@ -15,7 +15,7 @@ mod table;
 mod truncation;
 mod weight;
 
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 pub(crate) use command::Command;
 use rayon::prelude::*;
@@ -63,12 +63,24 @@ pub(crate) struct Request {
 pub(crate) fn explore(system: &System, request: &Request, budget: &Budget) -> Result<StateSpace> {
     let mut layout = Layout::new(&system.variables);
     let mut builder = Builder::new(layout.words, request);
-    let (mut initial, skipped_choice) = (0, AtomicBool::new(false));
-    for attempt in 0.. {
-        let outcome = Explorer::new(system, request, budget, &layout, &skipped_choice)
-            .run(&mut builder, &mut initial)?;
-        let Some(overflow) = outcome else { break };
-        layout = builder.widen(system, &layout, overflow, attempt);
+    let (mut initial, mut layouts, skipped_choice) = (0, 0, AtomicBool::new(false));
+    let mut is_opening = request.stop.is_some();
+    loop {
+        let explorer = Explorer::new(system, request, budget, &layout, &skipped_choice);
+        if let Some(overflow) = explorer.run(&mut builder, &mut initial, is_opening)? {
+            drop(explorer);
+            (layout, layouts) = (builder.widen(system, &layout, overflow, layouts), layouts + 1);
+        } else if builder.finished() == builder.table.len() {
+            break;
+        } else {
+            is_opening = false;
+            // Behind a decided state there may be no end of states that are not, so the search starts afresh.
+            let mut opened = builder.table.states.chunks_exact(layout.words).take(builder.finished());
+            if opened.any(|state| explorer.is_decided(state)) {
+                skipped_choice.fetch_or(builder.rows.len() > builder.finished(), Ordering::Relaxed);
+                (builder, initial) = (Builder::new(layout.words, request), 0);
+            }
+        }
     }
     builder.check_weights()?;
     let Builder {
@@ -125,9 +137,10 @@ impl<'a> Explorer<'a> {
         Self { system, request, budget, layout, generator, stop, skipper, max_states }
     }
 
-    /// Goes on from the first unfinished state. Returns the overflow that stopped it, if any.
-    fn run(&self, builder: &mut Builder, initial: &mut usize) -> Result<Option<Overflow>> {
-        match self.start(builder, initial).and_then(|()| self.search(builder)) {
+    /// Goes on from the first unfinished state. Returns the overflow that stopped it, if any. An opening
+    /// expands decided states too, and ends after [`ALWAYS_EXPLORED`] states.
+    fn run(&self, builder: &mut Builder, initial: &mut usize, is_opening: bool) -> Result<Option<Overflow>> {
+        match self.start(builder, initial).and_then(|()| self.search(builder, is_opening)) {
             Ok(()) => Ok(None),
             Err(Fault::Overflow(overflow)) => Ok(Some(overflow)),
             Err(Fault::Error(error)) => Err(error),
@@ -144,7 +157,7 @@ impl<'a> Explorer<'a> {
         if *initial == 0 { Err(Error::input("the model has no initial state").into()) } else { Ok(()) }
     }
 
-    fn search(&self, builder: &mut Builder) -> Result<(), Fault> {
+    fn search(&self, builder: &mut Builder, is_opening: bool) -> Result<(), Fault> {
         let words = self.layout.words;
         let chunk = (CHUNK * 16 / words).clamp(1, CHUNK);
         let buffers = || -> Vec<Successors> {
@@ -152,26 +165,27 @@ impl<'a> Explorer<'a> {
         };
         let (mut ready, mut filling, mut ready_count) = (buffers(), buffers(), 0);
         let (mut next, mut input, mut next_check) = (builder.finished(), Vec::new(), 0);
-        while next < builder.table.len() || ready_count > 0 {
+        let end = if is_opening { ALWAYS_EXPLORED.min(self.max_states / 1_000) } else { usize::MAX };
+        while next < builder.table.len().min(end) || ready_count > 0 {
             if next >= next_check || builder.table.len() > self.max_states {
                 self.check_limits(builder)?;
                 next_check = next + chunk;
             }
             // Half of a narrow frontier is left for the next round, so that both stages have work.
-            let waiting = builder.table.len() - next;
+            let waiting = builder.table.len().min(end) - next;
             let share = if ready_count == 0 && waiting >= 2 * chunk { waiting / 2 } else { waiting };
             let count = share.min(filling.len() * chunk);
             input.clear();
             input.extend_from_slice(&builder.table.states[next * words..(next + count) * words]);
 
             let mut absorb = || ready[..ready_count].iter().for_each(|batch| builder.absorb(batch));
-            let expand = |(index, (states, out))| self.expand(next + index * chunk, states, out);
+            let expand = |(states, out)| self.expand(states, is_opening, out);
             let outcome = if count > chunk / 4 && rayon::current_num_threads() > 1 {
-                let tasks = input.par_chunks(chunk * words).zip(&mut filling).enumerate();
+                let tasks = input.par_chunks(chunk * words).zip(&mut filling);
                 rayon::join(absorb, || tasks.map(expand).reduce(|| Ok(()), Result::and)).1
             } else {
                 absorb();
-                input.chunks(chunk * words).zip(&mut filling).enumerate().try_for_each(expand)
+                input.chunks(chunk * words).zip(&mut filling).try_for_each(expand)
             };
             outcome?;
             std::mem::swap(&mut ready, &mut filling);
@@ -180,13 +194,15 @@ impl<'a> Explorer<'a> {
         Ok(self.check_limits(builder)?)
     }
 
-    fn expand(&self, first: usize, states: &[u64], out: &mut Successors) -> Result<(), Fault> {
+    /// A condition that cannot be evaluated is reported later, with its property.
+    fn is_decided(&self, state: &[u64]) -> bool {
+        self.stop.as_ref().is_some_and(|stop| stop.evaluate(state).unwrap_or(false))
+    }
+
+    fn expand(&self, states: &[u64], is_opening: bool, out: &mut Successors) -> Result<(), Fault> {
         out.clear();
-        let first_stop = ALWAYS_EXPLORED.min(self.max_states / 1_000);
-        for (number, state) in (first..).zip(states.chunks_exact(self.layout.words)) {
-            // A condition that cannot be evaluated is reported later, with its property.
-            let is_decided = |stop: &BoolCode| number >= first_stop && stop.evaluate(state).unwrap_or(false);
-            if self.stop.as_ref().is_some_and(is_decided) {
+        for state in states.chunks_exact(self.layout.words) {
+            if !is_opening && self.is_decided(state) {
                 out.end_state(Kind::Stopped);
                 continue;
             }

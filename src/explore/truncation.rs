@@ -3,8 +3,8 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::{
-    ALWAYS_EXPLORED, CHUNK, Explorer, Fault, MAX_INDEX, Request, StateSpace, Successors, System,
-    builder::Builder, ranking::Ranking,
+    CHUNK, Explorer, Fault, MAX_INDEX, Request, StateSpace, Successors, System, builder::Builder,
+    ranking::Ranking,
 };
 use crate::{
     automaton::{Automaton, NONE},
@@ -127,7 +127,7 @@ impl<'a> Truncation<'a> {
             input.clear();
             input.extend(self.batch.iter().flat_map(|&state| self.state(state as usize)));
             // Even a small model stops where it is decided: mass beyond that would draw the search away.
-            explorer.expand(ALWAYS_EXPLORED, &input, &mut out)?;
+            explorer.expand(&input, false, &mut out)?;
             self.builder.absorb(&out);
             self.ranking.explore(&std::mem::take(&mut self.batch), &self.builder);
         }
