@@ -131,8 +131,7 @@ impl<'a> Excursions<'a> {
         }
         let durations =
             states.iter().map(|&state| automaton.duration(state as usize, policy[state as usize] as usize));
-        let ordering =
-            (size < 200_000).then(|| Ordering::new(&rows)).filter(|ordering| ordering.operations < 2e8);
+        let ordering = (size < 200_000).then(|| Ordering::within(&rows, 2e8, budget)).flatten();
         let system = LinearSystem { rows: &rows, exits: Some(&exits), anchor: None };
         let factors = ordering.and_then(|ordering| Factors::new(system, ordering, budget));
         Some(Self {

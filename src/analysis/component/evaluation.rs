@@ -157,9 +157,9 @@ impl<'a> Evaluation<'a> {
     }
 
     fn factorise(&self, operations: f64) -> Option<Factors> {
-        let ordering = Ordering::new(&self.rows);
+        let ordering = Ordering::within(&self.rows, operations, self.budget)?;
         let most_entries = (self.budget.memory / 48).min(u32::MAX as usize);
-        (ordering.operations <= operations && ordering.entries <= most_entries).then_some(())?;
+        (ordering.entries <= most_entries).then_some(())?;
         Factors::new(self.system(), ordering, self.budget)
     }
 

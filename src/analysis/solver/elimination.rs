@@ -3,55 +3,11 @@
 
 use fixedbitset::FixedBitSet;
 
+use super::Ordering;
 use crate::{
     budget::Budget,
-    numeric::{LinearSystem, PackedRows, Rows},
+    numeric::{LinearSystem, Rows},
 };
-
-/// An order of elimination that keeps fill low, with what it is predicted to cost.
-#[derive(Clone)]
-pub(crate) struct Ordering {
-    order: Vec<u32>,
-    pub operations: f64,
-    pub entries: usize,
-}
-
-impl Ordering {
-    pub fn new(rows: &PackedRows) -> Self {
-        /// Up to this size, even a full matrix is cheaper than looking for an order.
-        const SMALL: usize = 24;
-        let size = rows.len();
-        let natural = || Self {
-            order: (0..size as u32).collect(),
-            operations: (size as f64).powi(3) / 3.0,
-            entries: size.saturating_mul(size),
-        };
-        if size <= SMALL {
-            return natural();
-        }
-        // A diagonal is added because the ordering wants at least one entry for each row.
-        let (mut starts, mut columns) = (vec![0], Vec::with_capacity(rows.columns.len() + size));
-        for row in 0..size {
-            let all = &rows.columns[rows.range(row)];
-            let (before, after) = all.split_at(all.partition_point(|&column| (column as usize) < row));
-            columns.extend(before.iter().chain([&(row as u32)]).chain(after).map(|&column| column as usize));
-            starts.push(columns.len());
-        }
-        match amd::order(size, &starts, &columns, &amd::Control::default()) {
-            Ok((order, _, info)) => Self {
-                order: order.into_iter().map(|state| state as u32).collect(),
-                operations: info.n_mult_subs_lu as f64,
-                entries: 2 * info.lnz,
-            },
-            Err(_) => natural(),
-        }
-    }
-
-    /// Brings the states of each block together. That adds no fill if no entry links two blocks.
-    pub fn group(&mut self, block: impl Fn(usize) -> u32) {
-        self.order.sort_by_key(|&state| block(state as usize));
-    }
-}
 
 /// The triangular factors, indexed by position in the order.
 pub(crate) struct Factors {
@@ -189,6 +145,7 @@ impl Pattern {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::numeric::PackedRows;
 
     #[test]
     fn a_stiff_birth_death_chain_keeps_full_accuracy() {
@@ -202,7 +159,9 @@ mod tests {
         let mut exits = vec![0.0; size];
         exits[size - 1] = 1.0;
         let system = LinearSystem { rows: &rows, exits: Some(&exits), anchor: None };
-        let factors = Factors::new(system, Ordering::new(&rows), &Budget::new(None, None)).unwrap();
+        let budget = &Budget::new(None, None);
+        let factors =
+            Factors::new(system, Ordering::within(&rows, f64::INFINITY, budget).unwrap(), budget).unwrap();
         let expected = std::iter::successors(Some(1.0), |t| Some(1.0 + 1000.0 * t)).take(size).sum::<f64>();
 
         let mut times = vec![1.0; size];

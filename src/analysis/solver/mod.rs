@@ -2,7 +2,9 @@
 
 mod elimination;
 mod krylov;
+mod ordering;
 mod preconditioner;
 
-pub(super) use elimination::{Factors, Ordering};
+pub(super) use elimination::Factors;
 pub(super) use krylov::Krylov;
+pub(super) use ordering::Ordering;

@@ -47,7 +47,7 @@ fn envelope(degree: usize) -> f64 {
 
 impl<'a> Implicit<'a> {
     /// `rate` is the largest exit rate, and `duration` the last of `times` with the error of all.
-    pub fn new(flow: &'a Flow, times: &'a [f64], duration: Ball, rate: f64) -> Self {
+    pub fn new(flow: &'a Flow, resolvent: Resolvent, times: &'a [f64], duration: Ball, rate: f64) -> Self {
         const FIRST_JUMPS: f64 = 200.0;
         let quarterings = ((rate * duration.mid / FIRST_JUMPS).log2() / 2.0).round().clamp(1.0, 500.0);
         let start = duration.mid * 0.25f64.powi(quarterings as i32);
@@ -58,7 +58,7 @@ impl<'a> Implicit<'a> {
             values.push((RBig::from(2 * k + 1 - SPAN) * last - RBig::from(k) * before) / RBig::from(k + 1));
         }
         let rises = values.into_iter().map(|value| Ball::from_ratio(&(value - RBig::ONE)).mid).collect();
-        Self { flow, resolvent: Resolvent::new(flow), duration, start, times, rises }
+        Self { flow, resolvent, duration, start, times, rises }
     }
 
     fn segments(&self) -> f64 {

@@ -15,6 +15,7 @@ use super::{
     chain::{Chain, narrow},
     flow::{EARNED, FIRST_TIMED, Flow, LOST, Lanes, WON, underflow},
     implicit::Implicit,
+    resolvent::Resolvent,
 };
 use crate::numeric::{Bounds, Poisson, TINY, UNIT};
 
@@ -51,6 +52,7 @@ impl Chain<'_> {
         let is_hopeless =
             flow.error_after(0, 2.0 * self.rate * self.duration.mid, 0.0) > self.effort.precision;
         let sweeps_until = |time: f64| time * self.rate * flow.entries() as f64;
+        let most = if is_hopeless { 200.0 * PATIENCE } else { sweeps_until(self.duration.mid) };
         let mut implicit = None;
         loop {
             if self.advance(&mut mission).is_none() {
@@ -68,13 +70,12 @@ impl Chain<'_> {
                 true => mission.error > self.effort.precision || spent > PATIENCE,
                 false => widths.fold(0.0, f64::max) > 0.01 && mission.elapsed > self.duration.mid / 8.0,
             };
-            let untried = implicit
-                .get_or_insert_with(|| Some(Implicit::new(flow, self.times, self.duration, self.rate)));
-            let affordable = match (is_stuck, is_hopeless) {
-                (true, false) => sweeps_until(self.duration.mid),
-                (true, true) => 200.0 * PATIENCE,
-                (false, _) => (20.0 * spent).min(0.5 * sweeps_until(self.duration.mid)),
-            };
+            let untried = implicit.get_or_insert_with(|| {
+                let resolvent = Resolvent::new(flow, most, self.budget)?;
+                Some(Implicit::new(flow, resolvent, self.times, self.duration, self.rate))
+            });
+            let affordable =
+                if is_stuck { most } else { (20.0 * spent).min(0.5 * sweeps_until(self.duration.mid)) };
             if let Some(method) = untried.take_if(|method| method.cost(self.budget) <= affordable) {
                 self.implicit(&method, last, timeline);
             }

@@ -24,7 +24,8 @@ pub(super) struct Resolvent {
 }
 
 impl Resolvent {
-    pub fn new(flow: &Flow) -> Self {
+    /// `None` if a factorisation would take more than `operations`, or the budget runs out.
+    pub fn new(flow: &Flow, operations: f64, budget: &Budget) -> Option<Self> {
         let (size, timed) = (flow.nodes() - FIRST_TIMED, flow.exits.len());
         let (mut rows, mut entries) = (Rows::default(), Vec::new());
         let (mut exits, mut income) = (vec![0.0; size], vec![0.0; size]);
@@ -59,9 +60,9 @@ impl Resolvent {
             outer.push_row(part(false));
             exits[index] += part(false).map(|entry| entry.1).sum::<f64>();
         }
-        let mut ordering = Ordering::new(&inner);
+        let mut ordering = Ordering::within(&inner, operations, budget)?;
         ordering.group(|index| block_of[index]);
-        Self { timed, blocks, inner, outer, exits, income, ordering }
+        Some(Self { timed, blocks, inner, outer, exits, income, ordering })
     }
 
     /// The operations that one factorisation is predicted to take, and the entries that one solve reads.
