@@ -426,3 +426,16 @@ fn an_early_goal_cuts_off_the_endless_states_behind_it() {
     let results = open("nets/queue.pnml").check(&["T=? [F Queue=3]"], &settings).unwrap();
     assert!(holds(results.outcomes[0].bounds, 4.125) && results.size.states == 4, "{results:?}");
 }
+
+#[test]
+fn the_reward_of_a_very_slow_chain_is_precise() {
+    // Two stages with the rates a and b give a b t^3 / 6 (1 - (a + b) t / 4 + ...).
+    for (a, b, time) in [(1e-9, 1e-9, 10.0), (1e-9, 1e-12, 8760.0), (1e-12, 1e-12, 1e5)] {
+        let chain = model(&format!(
+            "ctmc module m s : [0..2]; [] s=0 -> {a:e} : (s'=1); [] s=1 -> {b:e} : (s'=2); endmodule"
+        ));
+        let (x, y): (f64, f64) = (a * time, b * time);
+        let exact = x * y * time / 6.0 * (1.0 - (x + y) / 4.0 + (x * x + x * y + y * y) / 20.0);
+        expect(&chain, &[(&format!("R{{s=2?1:0}}=? [C<={time}]"), exact)]);
+    }
+}

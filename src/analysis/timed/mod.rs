@@ -22,7 +22,7 @@ pub(crate) use tangible::without_instants;
 use self::{choices::Watcher, flow::Flow, mesh::Mesh};
 use super::{Optimum, Task, discrete, trend::Trend};
 use crate::{
-    automaton::{BitSet, Predecessors, Reward, Time, complement},
+    automaton::{Automaton, BitSet, Predecessors, Reward, Time, complement},
     numeric::{Ball, Bounds},
 };
 
@@ -109,6 +109,18 @@ pub(crate) fn curve(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball]) -> Ti
 }
 
 impl Horizon<'_> {
+    /// Roughly what a run that the Poisson sum leaves out is taken to earn. A slow chain is uniformised so
+    /// that one jump lasts up to 1,000 phases.
+    fn omitted_reward(&self, automaton: &Automaton) -> f64 {
+        let of_phase = |phase: &Phase<'_>| {
+            let reward = phase.reward?;
+            let of_state =
+                |state| automaton.choices(state).map(move |choice| reward.of(automaton, state, choice));
+            Some(1e3 * phase.duration.mid * (0..automaton.states()).flat_map(of_state).fold(0.0, f64::max))
+        };
+        self.phases.iter().filter_map(of_phase).sum::<f64>().min(1e100)
+    }
+
     /// That of the earliest phase.
     fn duration(&self) -> [Ball; 1] {
         [self.phases.last().map_or(Ball::ZERO, |phase| phase.duration)]
@@ -151,6 +163,7 @@ fn refine(task: Task<'_>, horizon: &Horizon<'_>, stages: &mut [Stage], enough: f
         }
         let all = horizon.finally.iter().chain(best.iter().flatten());
         let scale = all.map(|bounds| bounds.lower).filter(|v| v.is_finite()).fold(1.0, f64::max);
+        let scale = scale.max(horizon.omitted_reward(task.automaton));
         let least = loose().map(|bounds| bounds.lower).fold(f64::INFINITY, f64::min) / scale;
         let needed =
             if least > 0.0 { 1e-4 * task.precision * least } else { effort.negligible.powi(2) }.max(1e-305);
