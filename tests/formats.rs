@@ -259,3 +259,13 @@ fn a_real_parameter_that_counts_tokens_is_made_whole_for_prism() {
     let declaration = text.lines().find(|line| line.trim_start().starts_with("Working :")).unwrap();
     assert!(text.contains("const double N") && declaration.contains("init floor(N"), "{text}");
 }
+
+#[test]
+fn explicit_files_without_a_variable_are_read_back() {
+    let folder = tempfile::tempdir().unwrap();
+    let net = model("<project name='p' version='121'><gspn name='g'><nodes/><edges/></gspn></project>");
+    let export = net.convert("tra", &Default::default(), &Settings::default()).unwrap();
+    export.save(folder.path().join("empty.tra")).unwrap();
+    let read = Model::open(folder.path().join("empty.tra"), &ReadOptions::default()).unwrap();
+    expect(&read, &[("P=? [F \"init\"]", 1.0)]);
+}

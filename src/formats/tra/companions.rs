@@ -115,11 +115,8 @@ impl Companions<'_> {
     fn variables(&self, source: &Source, listing: &mut Listing) -> Result<()> {
         fn tuple<'t>(source: &Source, text: &'t str) -> Result<Vec<&'t str>> {
             let inner = text.trim().strip_prefix('(').and_then(|text| text.strip_suffix(')'));
-            Ok(inner
-                .ok_or_else(|| lines::missing(source, text, "a list in brackets"))?
-                .split(',')
-                .map(str::trim)
-                .collect())
+            let inner = inner.ok_or_else(|| lines::missing(source, text, "a list in brackets"))?;
+            Ok(if inner.is_empty() { Vec::new() } else { inner.split(',').map(str::trim).collect() })
         }
         let mut all = content_lines(source.text(), "#");
         let names = tuple(source, all.next().unwrap_or(source.text()))?;
