@@ -11,6 +11,7 @@ use crate::{
     budget::Budget,
     diagnostic::{Error, ErrorKind, Result},
     explore::System,
+    expr::Term,
     formats::Content,
     net::Timing,
     program::Kind,
@@ -73,6 +74,13 @@ impl Model {
         settings: &Settings,
     ) -> Error {
         let Ok((formulas, _)) = pose(system, asked, settings) else { return error };
+        let stops: Vec<_> = formulas.iter().map(Formula::decided).collect();
+        let is_like_first =
+            |stop: &Option<Term>| stop.as_ref().zip(stops[0].as_ref()).is_some_and(|(a, b)| a.is_same(b));
+        let error = error.hint_if(
+            stops.iter().any(Option::is_some) && !stops.iter().all(is_like_first),
+            "ask one question at a time: the search then stops at that one's goal",
+        );
         if !formulas.iter().all(truncate::serves) {
             return error.hint("--engine truncate needs fewer states, but answers only U, F and G, and rewards with C<=t or I=t");
         }

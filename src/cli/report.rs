@@ -106,6 +106,7 @@ fn shortfalls(report: &Report) -> Vec<String> {
         .filter_map(|figure| Some(super::shortfall(&figure.measure, figure.limit.as_ref()?)));
     let mut lines: Vec<String> = lines.collect();
     lines.dedup();
+    lines.extend(report.limit.as_ref().map(|limit| format!("the report may be incomplete: {limit}")));
     lines
 }
 

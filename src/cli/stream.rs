@@ -1,13 +1,16 @@
 //! Prints a sweep's rows and troubles as its points finish, and sums them up in the exit status.
 
 use std::{
-    collections::HashSet,
+    collections::{HashMap, HashSet},
     io::{self, Write},
 };
 
 use petrima::{Export, Point};
 
 use super::{BAD_INPUT, Console, Failure, LIMIT_HIT, print};
+
+/// How often one limit is told. An interruption hits every point that is left.
+const REPEATS: usize = 3;
 
 pub(super) struct Stream<'a> {
     console: &'a Console,
@@ -17,6 +20,8 @@ pub(super) struct Stream<'a> {
     troubled: usize,
     has_bad_point: bool,
     told: HashSet<String>,
+    /// How many points have hit each limit.
+    limits: HashMap<String, usize>,
     failure: Option<Failure>,
 }
 
@@ -29,6 +34,7 @@ impl<'a> Stream<'a> {
             troubled: 0,
             has_bad_point: false,
             told: HashSet::new(),
+            limits: HashMap::new(),
             failure: None,
         }
     }
@@ -49,11 +55,19 @@ impl<'a> Stream<'a> {
             self.failure = print(rows(self.points == 0).text()).err();
         }
         let troubles = point.result.as_ref().map_or_else(|error| vec![error.to_string()], shortfalls);
+        let is_bad = point.result.as_ref().is_err_and(|error| error.kind() != petrima::ErrorKind::Limit);
         for trouble in &troubles {
-            let _ = writeln!(io::stderr(), "error: at {}: {trouble}", point.label());
+            let count =
+                (!is_bad).then(|| *self.limits.entry(trouble.clone()).and_modify(|n| *n += 1).or_insert(1));
+            let _ = match count.unwrap_or(0) {
+                ..=REPEATS => writeln!(io::stderr(), "error: at {}: {trouble}", point.label()),
+                count if count == REPEATS + 1 => {
+                    writeln!(io::stderr(), "error: and so on, from {}", point.label())
+                }
+                _ => Ok(()),
+            };
         }
-        self.has_bad_point |=
-            point.result.as_ref().is_err_and(|error| error.kind() != petrima::ErrorKind::Limit);
+        self.has_bad_point |= is_bad;
         (self.points, self.troubled) = (self.points + 1, self.troubled + usize::from(!troubles.is_empty()));
     }
 

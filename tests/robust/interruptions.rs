@@ -171,3 +171,41 @@ fn a_timeout_prints_the_bounds_and_exits_with_3() {
     let [lower, upper] = ["lower", "upper"].map(|end| result[end].as_f64().unwrap());
     assert!((lower..=upper).contains(&(1.0 - 2.0 * (-1.0f64).exp())), "{result}");
 }
+
+/// Independent units, whose states form a cube that elimination would fill.
+fn units(count: usize) -> Model {
+    let unit = |i| {
+        format!(
+            "module m{i} x{i} : [0..1]; [] x{i}=0 -> {i}/100 : (x{i}'=1); [] x{i}=1 -> 0.1 : (x{i}'=0); endmodule "
+        )
+    };
+    let all: Vec<String> = (1..=count).map(|i| format!("x{i}=1")).collect();
+    model(&format!(
+        "ctmc {} label \"failed\" = {};",
+        (1..=count).map(unit).collect::<String>(),
+        all.join(" & ")
+    ))
+}
+
+#[test]
+fn a_report_that_is_cut_short_says_so_and_claims_nothing() {
+    let options = petrima::ReportOptions::new(1.0);
+    for reports in 1.. {
+        let report = units(9).report(&options, &stopping_at("measuring", reports)).unwrap();
+        let Some(limit) = report.limit else {
+            assert!(reports > 3 && report.remarks.is_empty(), "{reports}: {:?}", report.remarks);
+            return;
+        };
+        assert!(!report.remarks.is_empty());
+        assert!(report.remarks.iter().all(|remark| remark.1.contains(&limit)), "{:?}", report.remarks);
+    }
+}
+
+#[test]
+fn an_interrupted_sweep_tells_its_limit_only_a_few_times() {
+    let arguments =
+        ["check", "nets/failover.pnml", "-p", "T=? [F Down>0]", "-c", "restart_rate=1:500", "--timeout", "0"];
+    let done = run(&arguments, "");
+    assert!(done.status == 3 && done.stderr.lines().count() < 12, "{}", done.stderr);
+    assert!(done.stderr.contains("500 of 500 points"), "{}", done.stderr);
+}

@@ -35,6 +35,20 @@ fn each_slip_is_told_what_to_do() {
             1,
             "repeat",
         ),
+        (
+            &[
+                "check",
+                "@nets/queue.pnml",
+                "-p",
+                "T=? [F Queue=3]",
+                "-p",
+                "T=? [F Queue=5]",
+                "--max-states",
+                "99",
+            ],
+            3,
+            "one question at a time",
+        ),
         (&["check", "@tests/engines/parts/sweep-1.json"], 1, "petrima merge"),
         (
             &[

@@ -108,8 +108,8 @@ impl Model {
         let Some((top, _)) =
             chance(self, None).filter(|top| (top.1 + tree.elements.len()) * events.len() <= MOST_WORK)
         else {
-            return report
-                .remark(&["importance"], "The tree is too large to be solved again for each of its events.");
+            let topics: &[&str] = if budget.is_spent() { &[] } else { &["importance"] };
+            return report.remark(topics, "The tree is too large to be solved again for each of its events.");
         };
         let is_static = tree
             .elements

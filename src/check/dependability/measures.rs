@@ -171,6 +171,8 @@ impl<'a> Subject<'a> {
                 vec![analysis::long_run_ratio(task, &Reward::time_in(down), &failures.per_choice)]
             });
             report.figures.extend(self.run(&[(RECURRING[2].into(), job)], &[]));
+        } else if task.budget.is_spent() {
+            report.remark(&RECURRING[2..], &format!("It is missing, because {}.", task.budget.reason()));
         } else {
             report.remark(
                 &RECURRING[2..],

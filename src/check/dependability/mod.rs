@@ -88,6 +88,8 @@ pub struct Report {
     pub figures: Vec<Figure>,
     /// The name of a measure, with why it is missing or how to read it.
     pub remarks: Vec<(String, String)>,
+    /// Why the work was cut short, if it was. Estimates, such as weak points, may then be missing.
+    pub limit: Option<String>,
     pub(crate) options: ReportOptions,
     pub(crate) provenance: Provenance,
     /// By falling size of their elasticity.
@@ -213,6 +215,7 @@ impl Model {
         let mut report = Report {
             figures: Vec::new(),
             remarks: Vec::new(),
+            limit: None,
             options,
             provenance: self.provenance(&signature, settings),
             weak_points: Vec::new(),
@@ -254,6 +257,11 @@ impl Model {
         }
         self.tree().inspect(|tree| self.find_way_in_tree(tree, &down, &mut report, budget));
         self.find_importance(&text, &mut report, settings, budget);
+        if budget.is_spent() {
+            let reason = budget.reason();
+            report.remark(&["weak_points"], &format!("Some may be missing, because {reason}."));
+            report.limit = Some(reason.to_owned());
+        }
         Ok(report)
     }
 

@@ -30,10 +30,12 @@ impl Model {
         let (system, space, automaton) =
             (subject.evaluator.system, subject.evaluator.space, subject.automaton);
         let responses = subject.responses(report);
-        if responses.iter().all(Option::is_none) {
+        if subject.evaluator.budget.is_spent() {
+            return;
+        } else if responses.iter().all(Option::is_none) {
             return report.remark(
                 &["weak_points"],
-                "Neither the mean time to failure nor the unavailability responds to the rates here.",
+                "No response to the rates was found, of the mean time to failure or of the unavailability.",
             );
         } else if automaton.has_choice() {
             report.remark(
