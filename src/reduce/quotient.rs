@@ -31,7 +31,8 @@ pub(crate) struct Quotient {
     pub choices: Vec<u32>,
     /// How far the payments of merged states may differ, relatively.
     pub payment_error: f64,
-    /// A bound on the number of states that were merged into one.
+    /// A bound on the number of states that were merged into one. Terminal ones have no weight that could be
+    /// in error, and do not count.
     pub largest_class: usize,
 }
 
@@ -87,9 +88,9 @@ fn lump(automaton: &Automaton, marks: &Marks, most_work: usize, budget: &Budget)
     let (mut leaders, mut sizes) = (vec![NONE; blocks.len()], vec![0; blocks.len()]);
     for (state, &block) in (0..).zip(&blocks) {
         leaders[block as usize] = leaders[block as usize].min(state);
-        sizes[block as usize] += 1;
+        sizes[block as usize] += usize::from(!automaton.is_terminal(state as usize));
     }
-    let largest_class = sizes.into_iter().max().unwrap_or(1);
+    let largest_class = sizes.into_iter().fold(1, usize::max);
     Some(Quotient { largest_class, ..Quotient::new(automaton, &mut signer, &picked(&leaders, &blocks)) })
 }
 

@@ -277,3 +277,22 @@ fn automata_keep_their_values() {
     let savings = compare(automaton, 120);
     assert!(savings[2] > 100, "too few were reduced: {savings:?}");
 }
+
+#[test]
+fn merging_many_goal_states_costs_no_precision() {
+    let text = "ctmc module m x : [0..5000]; down : bool;
+        [] !down & x<5000 -> 1000 : (x'=x+1); [] !down -> 0.1 : (down'=true); [] down & x>0 -> 1 : (x'=0); endmodule";
+    let model = Model::from_bytes("model", text, &ReadOptions::default()).unwrap();
+    let (system, budget) = (model.system().unwrap(), &Budget::new(None, None));
+    let asked = model.select(&["P=? [F<=100 down]"]).unwrap();
+    let (formulas, mut request) = pose(&system, &asked, &Settings::default()).unwrap();
+    request.stop = formulas[0].decided();
+    let space = crate::explore::explore(&system, &request, budget).unwrap();
+    let marks = marks(&system, &space, &sight(&formulas, &request).unwrap()).unwrap();
+    let merged = space.merged(reduce::minimise(&space.automaton, &marks, usize::MAX, budget).unwrap());
+    assert!(
+        merged.automaton.states() <= 5_002 && merged.automaton.error < 1e-13,
+        "{}",
+        merged.automaton.error
+    );
+}
