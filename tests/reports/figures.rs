@@ -37,6 +37,26 @@ fn expect(report: &Report, measure: &str, optimum: Option<Optimum>, expected: im
 }
 
 #[test]
+fn being_up_for_no_time_does_not_end_an_outage() {
+    // Each attempt at repair is tested at once, and every second one fails the test.
+    let unit = model(
+        "ma module m s : [0..2]; <> s=0 -> 1 : (s'=1); <> s=1 -> 6 : (s'=2);
+         [] s=2 -> 0.5 : (s'=0) + 0.5 : (s'=1); endmodule",
+    );
+    let report = report(&unit, Some("s=1"), 1.0);
+    for (measure, value) in [("failure_frequency", 0.75), ("mtbf", 4.0 / 3.0), ("mean_down_time", 1.0 / 3.0)]
+    {
+        expect(&report, measure, None, |_| value);
+    }
+}
+
+#[test]
+fn being_down_for_no_time_is_one_failure() {
+    let unit = model("ma module m s : [0..3]; <> s=0 -> 2 : (s'=1); [] s>0 -> (s'=mod(s+1, 4)); endmodule");
+    expect(&report(&unit, Some("s=1 | s=3"), 1.0), "failure_frequency", None, |_| 2.0);
+}
+
+#[test]
 fn one_repairable_unit() {
     let unit = model(
         "ctmc module m up : bool init true; [] up -> 0.25 : (up'=false); [] !up -> 2 : (up'=true); endmodule",

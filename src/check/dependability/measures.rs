@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::{Figure, Report};
+use super::{Figure, Report, outages::Outages};
 use crate::{
     analysis::{self, Horizon, Optimum, Phase, Task, indicator},
     automaton::{Automaton, BitSet, Reward, complement},
@@ -123,18 +123,13 @@ impl<'a> Subject<'a> {
     }
 
     fn recurring(&self, report: &mut Report) {
-        let (automaton, down) = (self.automaton, self.down);
-        let mut failures = Reward::steps(automaton);
-        for state in 0..automaton.states() {
-            for choice in automaton.choices(state) {
-                let failing = automaton
-                    .branches(choice)
-                    .filter(|branch| !down.contains(state) && down.contains(branch.0));
-                failures.per_choice[choice] = failing.fold(0.0, |sum, branch| sum + branch.1);
-            }
-        }
-        let failures = &failures;
-        let job: Job<'_> = Box::new(move |task| vec![analysis::long_run(task, failures, f64::INFINITY)]);
+        let outages = Outages::new(self.automaton, self.down);
+        let automaton = outages.automaton(self.automaton);
+        let (down, failures) = (&outages.ongoing, &outages.failures);
+        let initial = &automaton.set_of(|state| state < automaton.initial);
+        let job: Job<'_> = Box::new(move |task| {
+            vec![analysis::long_run(Task { automaton, wanted: initial, ..task }, failures, f64::INFINITY)]
+        });
         let frequencies = self.run(&[(RECURRING[0].into(), job)], &[]);
         if frequencies.iter().all(|figure| figure.bounds == Bounds::ZERO) {
             let is_never_down =
@@ -168,6 +163,7 @@ impl<'a> Subject<'a> {
         };
         if analysis::long_run(task, failures, f64::INFINITY).iter().all(|frequency| frequency.lower > 0.0) {
             let job: Job<'_> = Box::new(move |task| {
+                let task = Task { automaton, wanted: initial, ..task };
                 vec![analysis::long_run_ratio(task, &Reward::time_in(down), &failures.per_choice)]
             });
             report.figures.extend(self.run(&[(RECURRING[2].into(), job)], &[]));

@@ -3,6 +3,7 @@
 mod importance;
 mod measures;
 mod net;
+mod outages;
 mod way;
 mod weak_points;
 
