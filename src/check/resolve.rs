@@ -223,8 +223,12 @@ impl Resolver<'_> {
             }
             RewardName::Expression(expr) => {
                 let term = self.system.scope.resolve(expr)?;
+                // A label that always holds folds to a constant too, but is not meant as a position.
+                let reads_label = expr.any(&mut |part| matches!(part.form, Form::Name(Namespace::Label, _)));
                 match term.value() {
-                    Some(&Value::Int(position)) => usize::try_from(position).unwrap_or(0).wrapping_sub(1),
+                    Some(&Value::Int(position)) if !reads_label => {
+                        usize::try_from(position).unwrap_or(0).wrapping_sub(1)
+                    }
                     _ => return per_time(term),
                 }
             }
