@@ -4,14 +4,7 @@ use super::{
     Model, Results, Settings, Size, evaluate::Evaluator, formula::Formula, naming::state_names,
     together::pose,
 };
-use crate::{
-    budget::Budget,
-    diagnostic::{Error, Result},
-    explore::{System, explore},
-    expr::{Expr, Form, Namespace},
-    numeric::Bounds,
-    property::{Operator, Property, Stored},
-};
+use crate::{diagnostic::Result, explore::explore, numeric::Bounds};
 
 /// What [`Model::check_states`] returns.
 #[derive(Clone, Debug)]
@@ -56,32 +49,5 @@ impl Model {
             let results = self.results(&system, Size::of(&space.automaton), outcomes, settings);
             Ok(StateResults { results, states: state_names(&system, &space, all.ones()), bounds })
         })
-    }
-
-    /// One system for all of `asked`. That of a fault tree shows only the elements that they mention.
-    pub(super) fn system_for(
-        &self,
-        asked: &[Stored],
-        settings: &Settings,
-        budget: &Budget,
-    ) -> Result<System> {
-        if self.tree().is_none() {
-            return self.system();
-        }
-        let (mut labels, signature) = (Vec::new(), self.system()?);
-        let mut gather = |expr: &Expr| {
-            expr.any(&mut |part| {
-                let is_element = matches!(&part.form, Form::Name(space @ Namespace::Label, name) if signature.scope.contains(*space, name));
-                labels.extend(is_element.then(|| part.clone()));
-                false
-            });
-        };
-        for stored in asked {
-            let property = stored.property.as_ref().map_err(Error::clone)?;
-            gather(&property.expr);
-            property.operators.iter().flat_map(Operator::conditions).for_each(&mut gather);
-        }
-        let goal = Expr::all(labels).map(|expr| Property { expr, operators: Vec::new() });
-        self.whole_system(goal.as_ref(), settings, budget)
     }
 }

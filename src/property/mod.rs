@@ -63,26 +63,6 @@ pub(crate) enum Operator {
     },
 }
 
-impl Operator {
-    /// The expressions in it that speak of states.
-    pub fn conditions(&self) -> Vec<&Expr> {
-        match self {
-            Operator::Filter { values, states, .. } => vec![values, states],
-            Operator::Measure { measure, .. } => match measure {
-                Measure::Until { left, right, .. } => vec![left, right],
-                Measure::Next { goal, .. } | Measure::Share(goal) => vec![goal],
-                Measure::Reward(name, accrual) => {
-                    let earned = if let RewardName::Expression(earned) = name { Some(earned) } else { None };
-                    earned
-                        .into_iter()
-                        .chain(if let Accrual::Until(goal) = accrual { Some(goal) } else { None })
-                        .collect()
-                }
-            },
-        }
-    }
-}
-
 #[derive(Clone, Debug)]
 pub(crate) enum Measure {
     /// The probability of `left U right`, or of its negation. `F`, `G`, `W` and `R` are cases of it.

@@ -27,9 +27,9 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    fn run(mut self) {
+    fn run(mut self, needed: &[usize]) {
         self.marks.fill(0);
-        self.tree.watched.iter().for_each(|&node| self.need(node, STATUS));
+        needed.iter().for_each(|&node| self.need(node, STATUS));
         while self.height > 0 {
             self.height -= 1;
             let entry = self.stack[self.height];
@@ -115,7 +115,7 @@ impl Search<'_> {
 impl Tree {
     /// Forgets all in `cells` that cannot matter any more. Nothing may be repairable.
     pub(super) fn forget(&self, ties: &[Ties], cells: &mut [Cell], marks: &mut [u32], stack: &mut [u32]) {
-        Search { tree: self, ties, cells, marks, stack, height: 0 }.run();
+        Search { tree: self, ties, cells, marks, stack, height: 0 }.run(&self.watched);
         for ((cell, &mark), ties) in cells.iter_mut().zip(&*marks).zip(ties) {
             if mark & STATUS == 0 {
                 *cell = *cell & AWAKE | FORGOTTEN;
@@ -128,9 +128,16 @@ impl Tree {
 
     /// The tree without the nodes that cannot matter even at the start.
     pub(super) fn pruned(&self) -> Self {
+        let stopping_time = (0..self.len()).filter(|&node| self.nodes[node].can_stop_time);
+        let needed: Vec<usize> = self.watched.iter().copied().chain(stopping_time).collect();
+        self.cone_of_influence(&needed, &self.watched)
+    }
+
+    /// All that can affect the nodes `needed`, as a tree in which some of them are `watched`.
+    pub(super) fn cone_of_influence(&self, needed: &[usize], watched: &[usize]) -> Self {
         let (ties, cells) = (&self.ties(), &vec![0; self.len()]);
         let (mut marks, mut stack) = (vec![0; self.len()], vec![0; STACK_PER_NODE * self.len()]);
-        Search { tree: self, ties, cells, marks: &mut marks, stack: &mut stack, height: 0 }.run();
-        self.extract(&self.watched, (0..self.len()).filter(|&node| marks[node] != 0))
+        Search { tree: self, ties, cells, marks: &mut marks, stack: &mut stack, height: 0 }.run(needed);
+        self.extract(watched, (0..self.len()).filter(|&node| marks[node] != 0))
     }
 }

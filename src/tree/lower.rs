@@ -3,10 +3,11 @@
 use hashbrown::HashMap;
 
 use super::{
-    Attributes, Element, FaultTree, Gate, Reductions, Role, Tree, TreeSemantics, Wake,
+    Attributes, Element, FaultTree, Gate, Observation, Reductions, Role, Tree, TreeSemantics, Wake,
     node::{Event, Kind, Node, complement, is_zero, real},
 };
 use crate::{
+    budget::Budget,
     diagnostic::{Error, Result},
     explore::Weight,
     expr::{Expr, Op, Scope, Type, Value},
@@ -16,9 +17,26 @@ const MOST_PHASES: i64 = 1_000_000;
 
 impl FaultTree {
     /// The tree for a question that sees the elements `watched`. `scope` holds the constants.
-    pub fn watching(&self, watched: &[usize], scope: &Scope, reductions: Reductions) -> Result<Tree> {
-        let (semantics, sees_order) = (self.semantics, watched.len() > 1);
-        let mut tree = Tree { nodes: Vec::new(), semantics, watched: watched.to_vec(), sees_order };
+    pub fn watching(
+        &self,
+        watched: &[usize],
+        observation: Observation,
+        scope: &Scope,
+        reductions: Reductions,
+        budget: &Budget,
+    ) -> Result<Tree> {
+        let sees_order = watched.len() > 1;
+        let observation = match observation {
+            Observation::FirstFailure if sees_order => Observation::AllStates,
+            observation => observation,
+        };
+        let mut tree = Tree {
+            nodes: Vec::new(),
+            semantics: self.semantics,
+            watched: watched.to_vec(),
+            sees_order,
+            observation,
+        };
         for element in &self.elements {
             tree.nodes.push(self.node(element, scope)?);
         }
@@ -32,9 +50,7 @@ impl FaultTree {
         for (index, element) in self.elements.iter().enumerate() {
             let (mut chance, mut trigger) = match &element.role {
                 Role::Event(attributes) => {
-                    if let (None, Some(chance)) = (&attributes.rate, &attributes.probability) {
-                        tree.depend(index, index, None, probability(scope, chance)?);
-                    }
+                    tree.depend(index, index, None, chance_at_start(attributes, scope)?);
                     continue;
                 }
                 Role::Dependency(chance) => (
@@ -72,6 +88,7 @@ impl FaultTree {
         let mut tree =
             tree.extract(watched, (0..tree.len()).filter(|&node| dropped.get(node) != Some(&true)));
         tree.mark_releasing_gates();
+        tree.mark_zeno_gates(budget);
         Ok(if reductions.rewrites { tree.simplified() } else { tree })
     }
 
@@ -92,7 +109,7 @@ impl FaultTree {
                 Kind::Inspection { phases: *phases, rate: amount(scope, rate, "rate")? }
             }
         };
-        Ok(Node { name: element.name.as_str().into(), kind, children: element.children.clone(), wake })
+        Ok(Node::new(element.name.as_str().into(), kind, element.children.clone(), wake))
     }
 
     fn event(&self, attributes: &Attributes, scope: &Scope) -> Result<Event> {
@@ -116,16 +133,26 @@ impl FaultTree {
         let dormant = Value::apply(Op::Mul, &[active.clone(), dormancy]).map_err(Error::input)?;
         Weight::new(dormant.ball(), "dormant rate", &Default::default())?;
         let (phases, interval) = (count(&attributes.phases, 1)?, count(&attributes.interval, 0)?);
-        let fallible = attributes.probability.as_ref().filter(|_| attributes.rate.is_some());
+        let [fallible, restored] = [&attributes.probability, &attributes.restoration]
+            .map(|own| own.as_ref().filter(|_| attributes.rate.is_some()));
         Ok(Event {
             rates: [dormant, active],
             phases,
             threshold: if interval == 0 { phases } else { interval.min(phases) },
             fallible: fallible.map_or(Ok(real(1)), |expr| probability(scope, expr))?,
-            restored: attributes.restoration.as_ref().map_or(Ok(real(0)), |expr| probability(scope, expr))?,
+            restored: restored.map_or(Ok(real(0)), |expr| probability(scope, expr))?,
             repair: rate(&attributes.repair)?,
         })
     }
+}
+
+/// The chance that an event without a rate is failed at time 0. A failure that `res` undoes is tried again,
+/// so `res` matters only if it undoes them all.
+fn chance_at_start(attributes: &Attributes, scope: &Scope) -> Result<Value> {
+    let (None, Some(chance)) = (&attributes.rate, &attributes.probability) else { return Ok(real(0)) };
+    let chance = probability(scope, chance)?;
+    let restored = attributes.restoration.as_ref().map(|expr| probability(scope, expr)).transpose()?;
+    Ok(if restored == Some(real(1)) { real(0) } else { chance })
 }
 
 fn amount(scope: &Scope, expr: &Expr, what: &str) -> Result<Value> {
@@ -162,18 +189,13 @@ impl Tree {
     fn depend(&mut self, named: usize, dependent: usize, trigger: Option<usize>, chance: Value) {
         if !is_zero(&chance) {
             let (name, children) = (self.nodes[named].name.clone(), [dependent].into_iter().chain(trigger));
-            self.push(Node {
-                name,
-                kind: Kind::Dependency(chance),
-                children: children.collect(),
-                wake: Wake::Always,
-            });
+            self.push(Node::new(name, Kind::Dependency(chance), children.collect(), Wake::Always));
         }
     }
 
     fn push_inert(&mut self, named: usize) -> usize {
         let (name, kind) = (self.nodes[named].name.clone(), Kind::Event(Box::new(Event::inert())));
-        self.push(Node { name, kind, children: Vec::new(), wake: Wake::Always })
+        self.push(Node::new(name, kind, Vec::new(), Wake::Always))
     }
 
     /// Puts an OR in the place of a dependent that runs on when its parents are told that it has failed.

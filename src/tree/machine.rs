@@ -1,7 +1,7 @@
 //! A tree compiled for exploration, and what can be read off its state.
 
 use super::{
-    Gate, Reductions, Restriction, Tree, TreeSemantics, Wake,
+    Gate, Observation, Reductions, Restriction, Tree, TreeSemantics, Wake,
     cell::*,
     node::{Kind, complement, real},
     symmetry::Class,
@@ -80,7 +80,7 @@ impl Machine {
         let (mut ties, is_permanent) = (tree.ties(), !tree.is_repairable());
         let is_storm = tree.semantics == TreeSemantics::Storm;
         reductions.forgets &= is_permanent;
-        reductions.stops &= tree.watched.len() == 1;
+        reductions.stops &= tree.watched.len() == 1 && tree.observation == Observation::FirstFailure;
         ties.iter_mut().for_each(|own| own.is_sensitive |= !reductions.fixes_order);
         let mut moves = Vec::new();
         for (index, (node, own)) in tree.nodes.iter().zip(&ties).enumerate() {
@@ -237,12 +237,17 @@ impl Machine {
         match step {
             Move::Fire(dependency) => !self.ties[dependency].is_sensitive,
             Move::Signal(_) => false,
-            // No other gate can want the first child, and nothing is given up for it.
+            // No other gate can want the first child, and nothing is given up for it. With repair, a module
+            // that is woken sooner might keep a spare that it would have released.
             Move::Claim(gate) => {
                 let first = self.tree.nodes[gate].children[0];
                 let takes_first =
                     memory(cells[gate]) == 0 && self.wanted_claim(cells, gate, active[gate] == 1) == 1;
-                self.reductions.fixes_order && takes_first && self.ties[first].claimants.is_empty()
+                let may_wake_a_claim = !self.is_permanent && self.tree.nodes[first].event().is_none();
+                self.reductions.fixes_order
+                    && takes_first
+                    && !may_wake_a_claim
+                    && self.ties[first].claimants.is_empty()
             }
         }
     }

@@ -17,6 +17,7 @@ mod split;
 mod step;
 mod symmetry;
 mod wiring;
+mod zeno;
 
 pub(crate) use activation::Wake;
 pub(crate) use bdd::Odds;
@@ -106,6 +107,23 @@ pub(crate) enum Restriction {
     Mutex,
 }
 
+/// Which states of a run a question can see.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Observation {
+    /// Those in which time passes.
+    TimedStates,
+    /// All until the one watched element first fails.
+    FirstFailure,
+    AllStates,
+}
+
+impl Observation {
+    /// What two questions see between them.
+    pub fn with(self, other: Self) -> Self {
+        if self == other { self } else { Self::AllStates }
+    }
+}
+
 /// The ways to keep a state space small. None changes a value that the question can see.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Reductions {
@@ -117,7 +135,7 @@ pub(crate) struct Reductions {
     pub sorts: bool,
     /// Take immediate steps in a fixed order where the order cannot matter.
     pub fixes_order: bool,
-    /// End in one state when the watched element fails. Only for questions about its first failure.
+    /// End in one state when the watched element fails, if only its first failure is observed.
     pub stops: bool,
 }
 

@@ -7,7 +7,7 @@ use std::{
 
 use hashbrown::HashMap;
 
-use super::{Gate, Restriction, TreeSemantics, Wake};
+use super::{Gate, Observation, Restriction, TreeSemantics, Wake};
 use crate::{
     expr::{Op, Type, Value},
     numeric::Ball,
@@ -22,6 +22,7 @@ pub(crate) struct Tree {
     pub(super) watched: Vec<usize>,
     /// Whether the question can tell which of them fails first within one instant.
     pub(super) sees_order: bool,
+    pub(super) observation: Observation,
 }
 
 #[derive(Clone)]
@@ -30,6 +31,8 @@ pub(super) struct Node {
     pub kind: Kind,
     pub children: Vec<usize>,
     pub wake: Wake,
+    /// A spare gate that takes part in a cycle of immediate steps.
+    pub can_stop_time: bool,
 }
 
 /// Numbers stay exact, so that equal kinds prove a symmetry.
@@ -96,6 +99,10 @@ impl Event {
 }
 
 impl Node {
+    pub fn new(name: Arc<str>, kind: Kind, children: Vec<usize>, wake: Wake) -> Self {
+        Self { name, kind, children, wake, can_stop_time: false }
+    }
+
     pub fn gate(&self) -> Option<Gate> {
         if let Kind::Gate(gate) = self.kind { Some(gate) } else { None }
     }
@@ -159,6 +166,10 @@ impl Tree {
         self.nodes.len()
     }
 
+    pub fn observation(&self) -> Observation {
+        self.observation
+    }
+
     pub fn watched_count(&self) -> usize {
         self.watched.len()
     }
@@ -207,19 +218,20 @@ impl Tree {
         let order = post_order(roots, |node| &self.nodes[node].children).unwrap_or_default();
         let numbers: HashMap<usize, usize> = order.iter().copied().zip(0..).collect();
         let renumbered = |&old: &usize| {
-            let Node { name, kind, children, wake } = &self.nodes[old];
+            let Node { name, kind, children, wake, can_stop_time } = &self.nodes[old];
             let wake = match *wake {
                 // A head is left out only if nothing that remains depends on being active.
                 Wake::Module(head) => numbers.get(&head).map_or(Wake::Always, |&head| Wake::Module(head)),
                 wake => wake,
             };
             let children = children.iter().map(|child| numbers[child]).collect();
-            Node { name: name.clone(), kind: kind.clone(), children, wake }
+            Node { name: name.clone(), kind: kind.clone(), children, wake, can_stop_time: *can_stop_time }
         };
         Self {
             nodes: order.iter().map(renumbered).collect(),
             semantics: self.semantics,
             sees_order: self.sees_order,
+            observation: self.observation,
             watched: watched.iter().map(|node| numbers[node]).collect(),
         }
     }

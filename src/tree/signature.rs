@@ -1,7 +1,7 @@
 //! The names that a tree offers to properties.
 
 use super::{
-    FaultTree, Reductions, Tree,
+    FaultTree, Observation, Reductions, Tree,
     cell::{Cell, FAILED, STATUS, UP},
 };
 use crate::{
@@ -50,8 +50,13 @@ impl FaultTree {
             scope.bind(Namespace::Label, &element.name, binding);
         }
         scope.bind(Namespace::Label, FAILED_LABEL, Binding::Term(failed_term(self.top)?));
-        let empty =
-            Tree { nodes: Vec::new(), semantics: self.semantics, watched: Vec::new(), sees_order: false };
+        let empty = Tree {
+            nodes: Vec::new(),
+            semantics: self.semantics,
+            watched: Vec::new(),
+            sees_order: false,
+            observation: Observation::AllStates,
+        };
         let actions = self.elements.iter().map(|element| element.name.clone()).collect();
         Ok(System { actions, ..empty.instantiate(scope, Reductions::NONE)? })
     }

@@ -5,8 +5,9 @@ use std::mem::take;
 use hashbrown::HashMap;
 
 use super::{
-    Gate, Tree, Wake,
+    Gate, Observation, Tree, Wake,
     node::{Kind, real},
+    wiring::Ties,
 };
 use crate::{
     automaton::SccFinder,
@@ -70,7 +71,8 @@ impl Tree {
     /// Moves the inputs of an OR into the OR that alone uses it, and likewise for AND.
     fn flattened(mut self) -> Self {
         let (ties, mut is_dropped) = (self.ties(), vec![false; self.len()]);
-        for index in 0..self.len() {
+        let is_fixed = self.passes_on_glitches(&ties);
+        for index in (0..self.len()).filter(|&index| !is_fixed[index]) {
             let Some(Gate::Vote(needed)) = self.nodes[index].gate() else { continue };
             let (mut own, mut inputs) = (self.nodes[index].is_or_and(), Vec::new());
             for child in take(&mut self.nodes[index].children) {
@@ -92,6 +94,23 @@ impl Tree {
             (self.nodes[index].kind, self.nodes[index].children) = (Kind::Gate(Gate::Vote(needed)), inputs);
         }
         self.without(&is_dropped)
+    }
+
+    /// The gates whose inputs must stay as they are, because each gate on the way can hold back a glitch.
+    ///
+    /// A chain of ORs at the top is exempt if only its first failure is seen: one gate can pass on or miss
+    /// whatever the chain can.
+    fn passes_on_glitches(&self, ties: &[Ties]) -> Vec<bool> {
+        let mut is_fixed: Vec<bool> = ties.iter().map(|own| own.can_glitch && own.is_sensitive).collect();
+        let mut chain =
+            if self.observation == Observation::FirstFailure { self.watched.clone() } else { Vec::new() };
+        while let Some(index) = chain.pop() {
+            if self.nodes[index].is_or_and()[0] && ties[index].uses == 1 {
+                is_fixed[index] = false;
+                chain.extend(&self.nodes[index].children);
+            }
+        }
+        is_fixed
     }
 
     /// Exponential events that serve only one OR, and wake and are inspected together, are one event.

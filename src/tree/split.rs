@@ -7,7 +7,7 @@ use std::ops::Range;
 use hashbrown::HashMap;
 
 use super::{
-    Gate, Tree, Wake,
+    Gate, Observation, Tree, Wake,
     bdd::{Builder, Diagram, FALSE, Odds},
     node::{Kind, Node, Sets, post_order},
 };
@@ -27,15 +27,19 @@ pub(crate) struct Split {
 }
 
 impl Split {
-    /// Splits a tree that watches one node. `None` if it is one piece, or its top is too intricate.
+    /// Splits a tree that watches one node. `None` if it is one piece, or its top is too intricate. A part
+    /// that can stop time does so for all others, so such a tree is one piece too.
     ///
-    /// If `is_first_failure`, a repairable part is an input of an OR at the very top: below any other gate
-    /// it would matter when the part works again.
-    pub fn new(tree: &Tree, most_outputs: usize, is_first_failure: bool, budget: &Budget) -> Option<Self> {
+    /// For a first failure, a repairable part is an input of an OR at the very top: below any other gate it
+    /// would matter when the part works again.
+    pub fn new(tree: &Tree, most_outputs: usize, budget: &Budget) -> Option<Self> {
+        if tree.can_stop_time() {
+            return None;
+        }
         let mut is_sunk = vec![false; tree.len()];
         for _ in 0..MOST_ROUNDS {
             let cut = Cut::new(tree.clone(), &is_sunk)?;
-            let sinking = cut.misplaced(most_outputs, is_first_failure);
+            let sinking = cut.misplaced(most_outputs);
             if sinking.is_empty() {
                 return cut.finish(budget);
             }
@@ -89,6 +93,9 @@ impl Cut {
             }
         }
         let mut owners: Vec<_> = (0..count).map(|node| is_below[node].then(|| sets.find(node))).collect();
+        if tree.observation == Observation::FirstFailure {
+            shield_glitches(&mut tree, &mut owners, root);
+        }
         for gate in (0..count).filter(|&node| !is_below[node]) {
             gather(&mut tree, &mut owners, gate);
         }
@@ -119,7 +126,8 @@ impl Cut {
     }
 
     /// The gates that must leave the top, because it cannot use a part that they read.
-    fn misplaced(&self, most_outputs: usize, is_first_failure: bool) -> Vec<usize> {
+    fn misplaced(&self, most_outputs: usize) -> Vec<usize> {
+        let is_first_failure = self.tree.observation == Observation::FirstFailure;
         let (mut outputs, mut is_repairable) = (vec![0; self.tree.len()], vec![false; self.tree.len()]);
         self.outputs().iter().for_each(|(owner, nodes)| outputs[*owner] = nodes.len());
         for (node, owner) in self.tree.nodes.iter().zip(&self.owners) {
@@ -170,6 +178,21 @@ impl Cut {
     }
 }
 
+/// The top can miss a failure that lasts no time. A part's output must be able to as well, so one that can
+/// glitch goes through a gate of its own.
+fn shield_glitches(tree: &mut Tree, owners: &mut Vec<Option<usize>>, root: usize) {
+    let ties = tree.ties();
+    for position in 0..tree.nodes[root].children.len() {
+        let Node { name, children, wake, .. } = &tree.nodes[root];
+        let child = children[position];
+        if owners[child].is_some() && ties[child].can_glitch {
+            let shield = Node::new(name.clone(), Kind::Gate(Gate::Vote(1)), vec![child], *wake);
+            owners.push(owners[child]);
+            tree.nodes[root].children[position] = tree.push(shield);
+        }
+    }
+}
+
 /// Moves into a part what a gate of the top computes from that part alone, so that it has fewer outputs.
 fn gather(tree: &mut Tree, owners: &mut Vec<Option<usize>>, gate: usize) {
     let node = &tree.nodes[gate];
@@ -192,7 +215,7 @@ fn gather(tree: &mut Tree, owners: &mut Vec<Option<usize>>, gate: usize) {
             return only;
         }
         owners.push(owners[group[0]]);
-        tree.push(Node { name: name.clone(), kind: vote(group.len()), children: group.to_vec(), wake })
+        tree.push(Node::new(name.clone(), vote(group.len()), group.to_vec(), wake))
     };
     let inputs: Vec<usize> = groups.into_iter().map(input).collect();
     (tree.nodes[gate].kind, tree.nodes[gate].children) = (vote(inputs.len()), inputs);

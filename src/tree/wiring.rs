@@ -1,6 +1,6 @@
 //! What follows from a tree's shape alone.
 
-use super::{Gate, Tree, Wake, node::Kind};
+use super::{Gate, Observation, Tree, Wake, node::Kind};
 
 /// How one node is tied to the rest.
 #[derive(Clone, Default)]
@@ -20,6 +20,9 @@ pub(super) struct Ties {
     pub is_contested: bool,
     /// A restriction lies on it or above it.
     pub is_guarded: bool,
+    /// Within one instant it can change and change back, or change against the others: fail while they are
+    /// repaired, say. Its parents may then show a change that lasts no time, or miss it.
+    pub can_glitch: bool,
     /// It can matter in which order it and others fail within one instant.
     pub is_sensitive: bool,
     pub is_head: bool,
@@ -59,12 +62,51 @@ impl Tree {
             ties[index].is_contested = self.nodes[index].gate().is_some_and(Gate::is_spare)
                 && self.nodes[index].children.iter().any(|&child| !ties[child].claimants.is_empty());
         }
+        self.mark_glitches(&mut ties);
         self.mark_sensitive(&mut ties);
         ties
     }
 
+    /// An instant begins with a failure or with repairs, and most nodes can only follow that lead. Two kinds
+    /// can oppose it: a spare gate gains or loses what a rival does not use, and a repair lifts a restriction
+    /// that kept a dependent from failing.
+    fn mark_glitches(&self, ties: &mut [Ties]) {
+        if !self.is_repairable() {
+            return;
+        }
+        let can_oppose =
+            |own: &Ties| own.is_contested || !own.restrictions.is_empty() && !own.causes.is_empty();
+        let mut open: Vec<usize> = (0..self.len()).filter(|&node| can_oppose(&ties[node])).collect();
+        let mut dependents = vec![Vec::new(); self.len()];
+        for node in &self.nodes {
+            if let (Kind::Dependency(_), &[dependent, trigger]) = (&node.kind, &node.children[..]) {
+                dependents[trigger].push(dependent);
+            }
+        }
+        while let Some(node) = open.pop() {
+            if !std::mem::replace(&mut ties[node].can_glitch, true) {
+                open.extend(ties[node].parents.iter().map(|parent| parent.0));
+                open.extend(&dependents[node]);
+            }
+        }
+    }
+
     fn mark_sensitive(&self, ties: &mut [Ties]) {
-        let mut open = if self.sees_order { self.watched.clone() } else { Vec::new() };
+        if self.can_stop_time() {
+            // A policy that stops time can put off any step for ever.
+            return ties.iter_mut().for_each(|own| own.is_sensitive = true);
+        }
+        let shows_order = |&node: &usize| {
+            self.sees_order || ties[node].can_glitch && self.observation != Observation::TimedStates
+        };
+        let mut open: Vec<usize> = self.watched.iter().copied().filter(shows_order).collect();
+        // A dependency may or may not act on a trigger that is failed for no time.
+        let follows_glitch = |&index: &usize| match (&self.nodes[index].kind, &self.nodes[index].children[..])
+        {
+            (Kind::Dependency(_), &[_, trigger]) => ties[trigger].can_glitch,
+            _ => false,
+        };
+        open.extend((0..self.len()).filter(follows_glitch));
         let mut is_module: Vec<bool> = self.nodes.iter().map(|node| node.event().is_none()).collect();
         for (index, node) in self.nodes.iter().enumerate() {
             if let Wake::Module(head) = node.wake {

@@ -4,10 +4,13 @@
 mod common;
 mod dftcalc;
 mod imca;
+mod interpreter;
 mod large;
 mod meaning;
 mod memory;
+mod random;
 mod reading;
+mod routes;
 
 use petrima::{Model, ReadOptions, TreeSemantics};
 

@@ -146,6 +146,47 @@ fn a_spare_is_released_whichever_part_holds_the_repair() {
 }
 
 #[test]
+fn a_gate_may_miss_a_failure_that_lasts_no_time() {
+    // When C fails the module, H still lacks the spare. It gets it within the same instant.
+    let model = dftcalc(
+        "T wsp M H; M or G C; G wsp A S; H wsp B S; A prob=1; B prob=1; S lambda=0; C lambda=1 dorm=1 repair=1",
+    );
+    expect(&model, &[(MIN_BY_1, 0.0), (MAX_BY_1, 1.0 - decay(1.0))]);
+}
+
+#[test]
+fn a_part_that_stops_time_stops_it_for_the_whole_tree() {
+    // Once A has failed, the two gates can pass the spare around for ever.
+    let part = "U wsp M P; M or G H; G wsp A S; H wsp B S; A lambda=1 dorm=1 repair=1; B prob=1; \
+                S lambda=0; P lambda=0";
+    for top in ["T or X", "T or X U"] {
+        let model = dftcalc(&format!("{top}; {part}"));
+        let first = (1.0 - decay(2.0)) / 2.0;
+        expect(&model, &[(MIN_BY_1, first), ("Pmax=? [G<=1 !\"failed\"]", 1.0 - first)]);
+        assert!(model.check(&[DOWN], &Settings::default()).unwrap_err().message().contains("no time passes"));
+    }
+}
+
+#[test]
+fn steps_are_counted_alike_in_all_states_and_with_a_policy() {
+    let (model, settings) = (storm("T and G X; G or A B; B lambda=5"), Settings::default());
+    let question = "R{throughput(A)}=? [C<=2]";
+    let (optimal, policy) = model.optimise(question, &settings).unwrap();
+    let following = model.check_under(&policy, &[question], &settings).unwrap();
+    for results in [model.check_states(&[question], &settings).unwrap().results, optimal, following] {
+        assert!(crate::common::holds(results.outcomes[0].bounds, 1.0 - decay(2.0)), "{results:?}");
+    }
+}
+
+#[test]
+fn a_restored_failure_at_the_start_is_tried_again() {
+    let text = "T and A B; A prob=0.5 res=0.25; B prob=0.75";
+    expect(&storm(text), &[(BY_1, 0.375)]);
+    expect(&dftcalc(text), &[(BY_1, 0.375)]);
+    expect(&dftcalc("T prob=0.5 res=1"), &[(BY_1, 0.0)]);
+}
+
+#[test]
 fn inspections() {
     // A cycle is the time to failure, the wait for the inspection, and the repair.
     expect(&dftcalc("T lambda=1; I 1insp3 T"), &[(DOWN, 0.25)]);

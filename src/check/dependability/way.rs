@@ -13,7 +13,7 @@ use crate::{
     explore::{Replay, StateSpace, System},
     expr::{BoolCode, Form, Layout, Namespace, Type},
     property::Property,
-    tree::{FaultTree, Reductions},
+    tree::{FaultTree, Observation, Reductions},
 };
 
 impl Model {
@@ -34,7 +34,8 @@ impl Model {
                 .filter(|&index| index != tree.top && is_named(&tree.elements[index].name));
             let watched: Vec<usize> = [tree.top].into_iter().chain(others).collect();
             let reductions = Reductions { forgets: true, fixes_order: true, ..Reductions::NONE };
-            let lowered = tree.watching(&watched, &self.system()?.scope, reductions)?;
+            let lowered =
+                tree.watching(&watched, Observation::AllStates, &self.system()?.scope, reductions, budget)?;
             let system = self.completed(tree.system(lowered, &watched, &self.overrides, reductions)?)?;
             let layout = Layout::new(&system.variables);
             let condition = BoolCode::new(&system.scope.resolve_as(&down.expr, Type::Bool)?, &layout);

@@ -14,7 +14,7 @@ use self::{
 };
 use super::{
     Model, Outcome, Settings, Size, Verdict, answer::UNPRINTED, answer_together, evaluate::compare,
-    formula::Formula, resolve::resolve,
+    formula::Formula, resolve::resolve, together::pose,
 };
 use crate::{
     analysis::Optimum,
@@ -25,7 +25,7 @@ use crate::{
     formats::Content,
     numeric::Bounds,
     property::{Property, Stored},
-    tree::{FAILED_LABEL, FaultTree, Reductions, Tree},
+    tree::{FAILED_LABEL, FaultTree, Observation, Reductions, Tree},
 };
 
 /// Beyond this many multiplications for one point of an integral, the parts count as stiff.
@@ -63,11 +63,10 @@ impl Model {
     ) -> Result<System> {
         let signature = self.system()?;
         let Some(tree) = self.tree() else { return Ok(signature) };
-        let mut sight = Sight { elements: vec![tree.top], ..Sight::default() };
+        let mut sight = Sight::of_top(tree.top);
         if let Some(goal) = goal {
-            sight.add(&resolve(&signature, goal, &mut Request::default())?);
+            sight.add_condition(&resolve(&signature, goal, &mut Request::default())?);
         }
-        sight.outlasts_failure = true;
         let mut system = TreeCheck::new(self, tree, &signature, settings, budget).system(&sight)?;
         // The top's own name would only repeat "failed", unless the goal needs it.
         let name = &tree.elements[tree.top].name;
@@ -76,6 +75,21 @@ impl Model {
             system.scope.bind(Namespace::Label, name, Binding::Refused(refusal));
         }
         Ok(system)
+    }
+
+    /// One system for all of `asked`, in any of its states. That of a fault tree shows the top event, and
+    /// the elements that they mention.
+    pub(super) fn system_for(
+        &self,
+        asked: &[Stored],
+        settings: &Settings,
+        budget: &Budget,
+    ) -> Result<System> {
+        let signature = self.system()?;
+        let Some(tree) = self.tree() else { return Ok(signature) };
+        let mut sight = Sight::of_top(tree.top);
+        pose(&signature, asked, settings)?.0.iter().for_each(|formula| sight.add(formula));
+        TreeCheck::new(self, tree, &signature, settings, budget).labelled_system(&sight)
     }
 }
 
@@ -135,18 +149,18 @@ impl<'a> TreeCheck<'a> {
         Ok((self.size, outcomes.concat()))
     }
 
-    fn watching(&self, elements: &[usize], reductions: Reductions) -> Result<Tree> {
-        self.tree.watching(elements, &self.signature.scope, reductions)
+    fn watching(&self, elements: &[usize], observation: Observation, reductions: Reductions) -> Result<Tree> {
+        self.tree.watching(elements, observation, &self.signature.scope, reductions, self.budget)
     }
 
     fn system(&self, sight: &Sight) -> Result<System> {
         let (mut reductions, mut elements) = (self.reductions, sight.elements.clone());
-        reductions.stops &= !sight.outlasts_failure;
         if sight.counts_steps {
             let all = self.tree.elements.iter().enumerate().filter(|(_, element)| element.role.has_output());
             (reductions, elements) = (Reductions::NONE, all.map(|(index, _)| index).collect());
         }
-        let tree = self.watching(&elements, reductions)?;
+        let tree =
+            self.watching(&elements, sight.observation.unwrap_or(Observation::AllStates), reductions)?;
         self.model.completed(self.tree.system(tree, &elements, &self.model.overrides, reductions)?)
     }
 
@@ -189,9 +203,12 @@ impl<'a> TreeCheck<'a> {
     ) -> Result<Option<Vec<Outcome>>> {
         let key = (simple.element, simple.is_first_failure);
         if last.as_ref().is_none_or(|last| last.0 != key) {
-            let tree = self.watching(&[simple.element], self.reductions)?;
+            // A window is answered only without repair, and then its end tells all.
+            let observation =
+                if simple.is_first_failure { Observation::FirstFailure } else { Observation::TimedStates };
+            let tree = self.watching(&[simple.element], observation, self.reductions)?;
             let parts =
-                Parts::new(&tree, simple.is_first_failure, self.reductions, self.settings, self.budget)?;
+                Parts::new(&tree, Reductions { stops: true, ..self.reductions }, self.settings, self.budget)?;
             parts.iter().for_each(|parts| self.size.add(parts.size));
             *last = Some((key, parts));
         }

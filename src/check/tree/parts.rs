@@ -15,7 +15,7 @@ use crate::{
     explore::{Request, explore},
     expr::Scope,
     numeric::{Ball, Bounds, UNIT},
-    tree::{Lifetime, Odds, Reductions, Split, Tree},
+    tree::{Lifetime, Observation, Odds, Reductions, Split, Tree},
 };
 
 /// A part is analysed once for each combination of its outputs.
@@ -63,15 +63,13 @@ impl<'a> Parts<'a> {
     /// `None` if the tree does not fall apart.
     pub fn new(
         tree: &Tree,
-        is_first_failure: bool,
         reductions: Reductions,
         settings: &Settings,
         budget: &'a Budget,
     ) -> Result<Option<Self>> {
-        let reductions = Reductions { stops: is_first_failure, ..reductions };
         // Choices can trade one output of a part against another, so such a part must have only one.
         'attempts: for most_outputs in [MOST_OUTPUTS, 1] {
-            let Some(split) = Split::new(tree, most_outputs, is_first_failure, budget) else { break };
+            let Some(split) = Split::new(tree, most_outputs, budget) else { break };
             let (mut parts, mut size, mut sweeping_cost) = (Vec::new(), Size::default(), 0.0);
             for part in &split.parts {
                 if let Some(lifetime) = part.lifetime() {
@@ -182,7 +180,8 @@ pub(super) fn event_odds(lifetime: &Lifetime, moment: Moment) -> Odds {
 impl Explored {
     fn new(part: &Tree, reductions: Reductions, settings: &Settings, budget: &Budget) -> Result<Self> {
         let (failures, has_one_output) = (part.failures()?, part.watched_count() == 1);
-        let is_absorbing = has_one_output && (reductions.stops || !part.is_repairable());
+        let ends_at_failure = reductions.stops && part.observation() == Observation::FirstFailure;
+        let is_absorbing = has_one_output && (ends_at_failure || !part.is_repairable());
         let system = part.clone().instantiate(Scope::default(), reductions)?;
         let space =
             explore(&system, &Request { max_states: settings.max_states, ..Request::default() }, budget)?;

@@ -6,15 +6,15 @@ use crate::{
     check::formula::{Earnings, Formula, Measure, Query},
     expr::{Op, Term, Value},
     numeric::{Ball, Bounds},
-    tree::is_failed_term,
+    tree::{Observation, is_failed_term},
 };
 
 #[derive(Default, PartialEq)]
 pub(super) struct Sight {
     /// Sorted, without repeats.
     pub elements: Vec<usize>,
-    /// It depends on what happens after the first failure of its one element.
-    pub outlasts_failure: bool,
+    /// `None` until a query has been seen.
+    pub observation: Option<Observation>,
     /// It counts steps or states, which every reduction changes.
     pub counts_steps: bool,
 }
@@ -25,13 +25,30 @@ impl Sight {
         let mut sight = Self::default();
         sight.add(formula);
         if sight.elements.is_empty() {
-            (sight.elements, sight.outlasts_failure) = (vec![top], true);
+            sight.elements = vec![top];
+            sight.observation = Some(Observation::AllStates);
         }
         sight
     }
 
+    /// Sees the `top` in every state.
+    pub fn of_top(top: usize) -> Self {
+        Self { elements: vec![top], observation: Some(Observation::AllStates), counts_steps: false }
+    }
+
+    /// Adds a formula that is asked in the initial state.
     pub fn add(&mut self, formula: &Formula) {
         self.visit(formula, false);
+        self.tidy();
+    }
+
+    /// Adds a formula that is evaluated in every state along a run.
+    pub fn add_condition(&mut self, condition: &Formula) {
+        self.visit(condition, true);
+        self.tidy();
+    }
+
+    fn tidy(&mut self) {
         self.elements.sort_unstable();
         self.elements.dedup();
     }
@@ -69,7 +86,24 @@ impl Sight {
         earnings.iter().flat_map(|earnings| &earnings.per_time).for_each(|term| self.see(term));
         self.counts_steps |= matches!(query.measure, Measure::Next { .. })
             || earnings.is_some_and(|earnings| earnings.impulses.is_some());
-        self.outlasts_failure |= !Simple::of_query(query).is_some_and(|simple| simple.is_first_failure);
+        let own = observation(query);
+        self.observation = Some(self.observation.map_or(own, |others| others.with(own)));
+    }
+}
+
+fn observation(query: &Query) -> Observation {
+    match (&query.measure, Simple::of_query(query)) {
+        (_, Some(simple)) if simple.is_first_failure => Observation::FirstFailure,
+        (_, Some(simple)) if !simple.is_window => Observation::TimedStates,
+        (
+            Measure::Share(_)
+            | Measure::RewardForEver(_)
+            | Measure::RewardUpTo(..)
+            | Measure::RewardAt(..)
+            | Measure::RewardRate(_),
+            _,
+        ) => Observation::TimedStates,
+        _ => Observation::AllStates,
     }
 }
 

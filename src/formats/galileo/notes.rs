@@ -106,6 +106,10 @@ impl Notes {
                 "has `prob` alone, which acts at time 0; DFTCalc itself first waits for a delay of rate 1",
             ),
             (
+                event.rate.is_none() && event.restoration.is_some(),
+                "has `res` but no `lambda`: a failure that is undone is tried again, so `prob` stays its chance",
+            ),
+            (
                 is_erlang && (place.is_spare || place.is_dependent || place.is_restricted),
                 "has phases: dormancy, dependencies and restrictions act on all of them, in Storm itself only on the last",
             ),

@@ -250,8 +250,7 @@ impl Parser<'_> {
             tokens = &rest[length..];
         }
         if attributes.rate.is_none() {
-            let needs_rate = [&attributes.phases, &attributes.restoration].into_iter().flatten().next();
-            if let Some(expr) = needs_rate {
+            if let Some(expr) = &attributes.phases {
                 return Err(Error::at(&expr.span, "this attribute needs a `lambda`"));
             } else if attributes.probability.is_none() {
                 return Err(Error::at(&name.span, "a basic event needs `lambda` or `prob`"));
