@@ -224,9 +224,10 @@ impl Resolver<'_> {
             RewardName::Expression(expr) => {
                 let term = self.system.scope.resolve(expr)?;
                 // A label that always holds folds to a constant too, but is not meant as a position.
-                let reads_label = expr.any(&mut |part| matches!(part.form, Form::Name(Namespace::Label, _)));
+                let reads_state = expr
+                    .any(&mut |part| matches!(part.form, Form::Name(Namespace::Label | Namespace::Place, _)));
                 match term.value() {
-                    Some(&Value::Int(position)) if !reads_label => {
+                    Some(&Value::Int(position)) if !reads_state => {
                         usize::try_from(position).unwrap_or(0).wrapping_sub(1)
                     }
                     _ => return per_time(term),

@@ -14,8 +14,8 @@ pub struct NetFlags {
     /// What the number on an exponential transition is [default: what the file's tool means]
     #[arg(long, value_enum, help_heading = "Nets")]
     delays: Option<DelaysFlag>,
-    /// The servers of a PIPE transition, or of a GreatSPN one whose rate is a formula
-    /// [default: stated, but one for a GreatSPN rate that reads the marking]
+    /// The servers of a PIPE transition, or of one whose rate is a formula; or mass action for any net
+    /// [default: stated, but one for a rate of GreatSPN or TimeNET that reads the marking]
     #[arg(long, value_enum, help_heading = "Nets")]
     servers: Option<ServersFlag>,
     /// When an inhibitor arc in a PIPE file blocks [default: weighted]
@@ -37,6 +37,8 @@ enum ServersFlag {
     One,
     /// As many as the transition states, as in the textbook
     Stated,
+    /// One for each way to pick the input tokens, as in epidemic and chemical models
+    MassAction,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -68,6 +70,7 @@ impl NetFlags {
         options.net.servers = self.servers.map(|flag| match flag {
             ServersFlag::One => ServerRule::One,
             ServersFlag::Stated => ServerRule::Stated,
+            ServersFlag::MassAction => ServerRule::MassAction,
         });
         options.net.inhibitors = self.inhibitors.map(|flag| match flag {
             InhibitorsFlag::Weighted => Inhibitors::Weighted,

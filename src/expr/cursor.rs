@@ -17,6 +17,10 @@ type Token<'a> = IResult<&'a str, &'a str, ()>;
 /// Signs that begin with a shorter sign, longest first.
 const LONG_SIGNS: [&str; 12] = ["<=>", "|||", "<=", ">=", "=>", "->", "!=", "==", "&&", "||", "<>", ".."];
 
+/// Signs as word processors and web pages show them, each with its plain form.
+const TYPOGRAPHIC_SIGNS: [(char, &str); 6] =
+    [('≤', "<="), ('≥', ">="), ('≠', "!="), ('−', "-"), ('–', "-"), ('×', "*")];
+
 fn identifier(input: &str) -> Token<'_> {
     let first = satisfy(|c| c.is_alphabetic() || c == '_');
     recognize((first, take_while(|c: char| c.is_alphanumeric() || c == '_'))).parse(input)
@@ -25,11 +29,13 @@ fn identifier(input: &str) -> Token<'_> {
 fn numeral(input: &str) -> Token<'_> {
     let fraction = (char('.'), not(char('.')), opt(digit1));
     let mantissa = alt((recognize((digit1, opt(fraction))), recognize((char('.'), digit1))));
-    recognize((mantissa, opt((one_of("eE"), opt(one_of("+-")), digit1)))).parse(input)
+    recognize((mantissa, opt((one_of("eE"), opt(one_of("+-−")), digit1)))).parse(input)
 }
 
 fn quoted(input: &str) -> Token<'_> {
-    delimited(char('"'), take_till(|c| c == '"' || c == '\n'), char('"')).parse(input)
+    let plain = delimited(char('"'), take_till(|c| c == '"' || c == '\n'), char('"'));
+    let curly = delimited(one_of("“”„"), take_till(|c| "“”\"\n".contains(c)), one_of("“”\""));
+    alt((plain, curly)).parse(input)
 }
 
 fn comment(input: &str) -> Token<'_> {
@@ -94,8 +100,15 @@ impl<'a> Cursor<'a> {
         self.rest.is_empty()
     }
 
-    /// The next word, numeral or sign, without taking it.
+    /// The next word, numeral or sign, without taking it. A typographic sign is given in its plain form.
     pub fn peek(&self) -> &'a str {
+        let token = self.next_token();
+        let typographic = TYPOGRAPHIC_SIGNS.iter().find(|sign| token.starts_with(sign.0));
+        typographic.map_or(token, |sign| sign.1)
+    }
+
+    /// The same as it stands in the text.
+    fn next_token(&self) -> &'a str {
         if let Ok((_, token)) = alt((identifier, numeral)).parse(self.rest) {
             return token;
         }
@@ -103,11 +116,19 @@ impl<'a> Cursor<'a> {
         &self.rest[..long.unwrap_or_else(|| self.rest.chars().next().map_or(0, char::len_utf8))]
     }
 
+    /// Takes the next token, and returns what [`Self::peek`] would have.
+    pub fn skip(&mut self) -> &'a str {
+        let token = self.peek();
+        self.advance(self.next_token().len());
+        token
+    }
+
     /// Takes the next token if it is `token`.
     pub fn eat(&mut self, token: &str) -> bool {
-        let is_next = self.rest.starts_with(token) && self.peek() == token;
+        let could_be = self.rest.starts_with(token) || self.rest.starts_with(|c: char| !c.is_ascii());
+        let is_next = could_be && self.peek() == token;
         if is_next {
-            self.advance(token.len());
+            self.skip();
         }
         is_next
     }
@@ -142,7 +163,11 @@ impl<'a> Cursor<'a> {
 
     /// The span of the next token.
     pub fn here(&self) -> Span {
-        if self.is_at_end() { self.span_of(&self.last[self.last.len()..]) } else { self.span_of(self.peek()) }
+        if self.is_at_end() {
+            self.span_of(&self.last[self.last.len()..])
+        } else {
+            self.span_of(self.next_token())
+        }
     }
 
     /// The span from `start` to the end of the last token taken.

@@ -12,6 +12,7 @@ mod extent;
 mod guards;
 mod layout;
 mod op;
+mod operators;
 mod parse;
 mod print;
 mod scope;
@@ -26,6 +27,7 @@ pub(crate) use extent::{product_up, sum_up};
 pub(crate) use guards::Guards;
 pub(crate) use layout::{Field, Layout, Overflow, Variable};
 pub(crate) use op::{Op, Type};
+pub(crate) use operators::{Infix, Level, Operators};
 pub(crate) use parse::{Grammar, Plain, parse_all};
 pub(crate) use print::{Identifiers, is_identifier};
 pub(crate) use scope::{Binding, Namespace, Scope};
@@ -86,6 +88,14 @@ impl Expr {
     /// Whether `test` holds for this expression or any part of it.
     pub fn any(&self, test: &mut impl FnMut(&Expr) -> bool) -> bool {
         test(self) || matches!(&self.form, Form::Apply(_, parts) if parts.iter().any(|part| part.any(test)))
+    }
+
+    /// The number of its parts, itself included.
+    pub fn size(&self) -> usize {
+        match &self.form {
+            Form::Apply(_, operands) => 1 + operands.iter().map(Expr::size).sum::<usize>(),
+            _ => 1,
+        }
     }
 
     /// Calls `change` on every part, operands before their operator.

@@ -1,46 +1,7 @@
 //! Expressions in PRISM's syntax, with hooks for the grammars that extend it.
 
-use super::{Cursor, Expr, Form, Namespace, Op, Value};
+use super::{Cursor, Expr, Form, Infix, Level, Namespace, Op, Operators, Value};
 use crate::diagnostic::{Error, Result, abridged};
-
-/// Binding strengths, loosest first.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Level {
-    Choice,
-    Implies,
-    Iff,
-    Or,
-    And,
-    Not,
-    Equality,
-    Relation,
-    Sum,
-    Product,
-    Power,
-    Minus,
-    Atom,
-}
-
-/// The operator that `sign` stands for, its level, and the level of its right operand.
-fn infix(sign: &str) -> Option<(Op, Level, Level)> {
-    Some(match sign {
-        "=>" => (Op::Implies, Level::Implies, Level::Implies),
-        "<=>" => (Op::Eq, Level::Iff, Level::Or),
-        "|" | "||" => (Op::Or, Level::Or, Level::And),
-        "&" | "&&" => (Op::And, Level::And, Level::Not),
-        "=" | "==" => (Op::Eq, Level::Equality, Level::Relation),
-        "!=" => (Op::Ne, Level::Equality, Level::Relation),
-        "<" => (Op::Lt, Level::Relation, Level::Sum),
-        "<=" => (Op::Le, Level::Relation, Level::Sum),
-        ">" => (Op::Gt, Level::Relation, Level::Sum),
-        ">=" => (Op::Ge, Level::Relation, Level::Sum),
-        "+" | "-" => (Op::Add, Level::Sum, Level::Product),
-        "*" => (Op::Mul, Level::Product, Level::Power),
-        "/" => (Op::Div, Level::Product, Level::Power),
-        "^" => (Op::Pow, Level::Power, Level::Minus),
-        _ => return None,
-    })
-}
 
 /// A language of expressions. The provided methods parse the common core.
 pub(crate) trait Grammar: Sized {
@@ -49,9 +10,8 @@ pub(crate) trait Grammar: Sized {
         Ok(None)
     }
 
-    /// The core's spelling of the infix sign or word `token`.
-    fn respell<'t>(&self, token: &'t str) -> &'t str {
-        token
+    fn operators(&self) -> &Operators {
+        &Operators::PRISM
     }
 
     fn expression(&mut self, cursor: &mut Cursor<'_>) -> Result<Expr> {
@@ -91,10 +51,10 @@ fn climb(grammar: &mut impl Grammar, cursor: &mut Cursor<'_>, least: Level) -> R
         let mut left = prefixed(grammar, cursor)?;
         let mut chain = None;
         loop {
-            let token = cursor.peek();
-            let sign = grammar.respell(token);
-            let Some((op, _, right_level)) = infix(sign).filter(|entry| entry.1 >= least) else { break };
-            cursor.advance(token.len());
+            let sign = cursor.peek();
+            let infix = grammar.operators().by_sign(sign).filter(|infix| infix.level >= least);
+            let Some(&Infix { op, right: right_level, .. }) = infix else { break };
+            cursor.skip();
             let mut right = climb(grammar, cursor, right_level)?;
             if sign == "-" {
                 right = Expr::apply(Op::Neg, vec![right]);
@@ -123,10 +83,11 @@ fn prefixed(grammar: &mut impl Grammar, cursor: &mut Cursor<'_>) -> Result<Expr>
         return Ok(expr);
     }
     let (start, token) = (cursor.here(), cursor.peek());
-    let form = match grammar.respell(token) {
-        sign @ ("!" | "-") => {
-            cursor.advance(token.len());
-            let (op, level) = if sign == "!" { (Op::Not, Level::Not) } else { (Op::Neg, Level::Minus) };
+    let Operators { not, negated, .. } = *grammar.operators();
+    let form = match token {
+        _ if token == "-" || not.contains(&token) => {
+            cursor.skip();
+            let (op, level) = if token == "-" { (Op::Neg, negated) } else { (Op::Not, Level::Not) };
             Form::Apply(op, vec![climb(grammar, cursor, level)?])
         }
         "(" => {

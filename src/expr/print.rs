@@ -4,7 +4,7 @@ use std::fmt;
 
 use hashbrown::HashSet;
 
-use super::{Expr, Form, Namespace, Op, parse::Level};
+use super::{Expr, Form, Level, Namespace, Op, Operators};
 
 pub(crate) fn is_identifier(name: &str) -> bool {
     name.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
@@ -29,10 +29,29 @@ impl Identifiers {
         if !is_identifier(&stem) {
             stem.insert(0, '_');
         }
-        let mut name = stem.clone();
+        self.numbered(&stem, "_")
+    }
+
+    /// A name of letters and digits alone, in which each word of `wanted` begins with a capital.
+    pub fn fresh_alphanumeric(&mut self, wanted: &str) -> String {
+        let mut words = wanted.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
+        let mut stem = words.next().unwrap_or_default().to_owned();
+        stem.extend(words.map(|word| word[..1].to_ascii_uppercase() + &word[1..]));
+        if !is_identifier(&stem) {
+            stem.insert(0, 'P');
+        }
+        self.numbered(&stem, "")
+    }
+
+    pub fn reserve(&mut self, name: &str) {
+        self.taken.insert(name.to_owned());
+    }
+
+    fn numbered(&mut self, stem: &str, separator: &str) -> String {
+        let mut name = stem.to_owned();
         while !self.taken.insert(name.clone()) {
             self.clashes += 1;
-            name = format!("{stem}_{}", self.clashes);
+            name = format!("{stem}{separator}{}", self.clashes);
         }
         name
     }
@@ -42,16 +61,13 @@ fn level(expr: &Expr) -> Level {
     match &expr.form {
         Form::Apply(op, _) => match op {
             Op::Ite => Level::Choice,
-            Op::Implies => Level::Implies,
-            Op::Or => Level::Or,
-            Op::And => Level::And,
             Op::Not => Level::Not,
+            Op::Neg => Operators::PRISM.negation_level(),
             // Tools disagree on how comparisons bind among themselves, so these always get brackets.
             _ if op.is_comparison() => Level::Relation,
-            Op::Add => Level::Sum,
-            Op::Mul | Op::Div => Level::Product,
-            Op::Neg => Level::Minus,
-            _ => Level::Atom,
+            // They disagree on `^` too, so a power is written as a function.
+            Op::Pow => Level::Atom,
+            _ => Operators::PRISM.by_op(*op).map_or(Level::Atom, |infix| infix.level),
         },
         Form::Literal(value) if value.ball().mid < 0.0 => Level::Minus,
         _ => Level::Atom,

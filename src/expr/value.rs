@@ -37,7 +37,8 @@ impl Value {
 
     /// Reads an unsigned numeral; it is an integer unless it has a point or an exponent.
     pub fn parse(numeral: &str) -> Option<Value> {
-        numeral.parse().map(Value::Int).ok().or_else(|| decimal::parse_exact(numeral).map(Value::Ratio))
+        let real = || decimal::parse_exact(&numeral.replace('−', "-")).map(Value::Ratio);
+        numeral.parse().map(Value::Int).ok().or_else(real)
     }
 
     pub fn ty(&self) -> Type {

@@ -4,7 +4,7 @@ use hashbrown::HashMap;
 
 use crate::{
     diagnostic::{Error, Result, Span},
-    expr::{Expr, Form, MAX_DEPTH, Namespace, Op, Scope, Value},
+    expr::{Expr, Form, MAX_DEPTH, Namespace, Op, Scope, Type, Value},
 };
 
 pub(crate) fn tokens(place: &str) -> Expr {
@@ -30,6 +30,44 @@ pub(crate) fn is_condition(expr: &Expr) -> bool {
         Form::Apply(op, _) => op.is_comparison() || matches!(op, Op::Not | Op::And | Op::Or | Op::Implies),
         form => matches!(form, Form::Literal(Value::Bool(_))),
     }
+}
+
+/// Whether an expression is an integer by its form. `is_real` tells that of a constant, and
+/// `division_truncates` whether a quotient of integers is one.
+pub(crate) fn is_integer(expr: &Expr, is_real: &dyn Fn(&str) -> bool, division_truncates: bool) -> bool {
+    let all = |operands: &[Expr]| operands.iter().all(|own| is_integer(own, is_real, division_truncates));
+    match &expr.form {
+        Form::Literal(value) => value.ty() == Type::Int,
+        Form::Name(Namespace::Name, name) => !is_real(name),
+        Form::Name(space, _) => *space == Namespace::Place,
+        Form::Foreign(_) => false,
+        Form::Apply(op, operands) => match op {
+            Op::Floor | Op::Ceil | Op::Round | Op::Trunc | Op::Sign => true,
+            Op::Ite => all(&operands[1..]),
+            Op::Div => division_truncates && all(operands),
+            Op::Neg | Op::Add | Op::Mul | Op::Mod | Op::Min | Op::Max | Op::Abs | Op::Pow => all(operands),
+            Op::Factorial | Op::Binomial => all(operands),
+            _ => false,
+        },
+    }
+}
+
+/// A number from 0 up that the expression never falls below, where its form shows one.
+pub(crate) fn lower_limit(expr: &Expr) -> Option<f64> {
+    match &expr.form {
+        Form::Literal(value) => Some(value.ball().mid).filter(|&value| value >= 0.0),
+        Form::Name(Namespace::Place, _) => Some(0.0),
+        Form::Apply(Op::Add, operands) => operands.iter().map(lower_limit).sum(),
+        Form::Apply(Op::Mul, operands) => operands.iter().map(lower_limit).product(),
+        Form::Apply(Op::Max, operands) => operands.iter().filter_map(lower_limit).reduce(f64::max),
+        Form::Apply(Op::Min, operands) => least_limit(operands),
+        Form::Apply(Op::Ite, operands) => least_limit(&operands[1..]),
+        _ => None,
+    }
+}
+
+fn least_limit(operands: &[Expr]) -> Option<f64> {
+    operands.iter().try_fold(f64::INFINITY, |least, operand| Some(least.min(lower_limit(operand)?)))
 }
 
 /// The literal that an expression without names equals exactly, else the expression itself.

@@ -11,6 +11,7 @@ mod firing;
 mod growth;
 mod instance;
 mod invariants;
+mod mass_action;
 mod moves;
 mod stepper;
 

@@ -195,7 +195,7 @@ impl Properties {
                 unsupported(cursor, &format!("the filter `{word}` is"))
                     .hint("use min, max, sum, avg, count, forall, exists or state")
             })?;
-        cursor.advance(cursor.peek().len());
+        cursor.skip();
         cursor.expect(",")?;
         let values = self.expression(cursor)?;
         let states = if cursor.eat(",") { self.expression(cursor)? } else { Expr::bool(true) };
@@ -311,7 +311,7 @@ fn is_ltl(mut cursor: Cursor<'_>) -> bool {
     // Unclosed brackets must not make each bad property read the rest of the file.
     while !cursor.is_at_end() && (0..=MAX_NESTING as i32).contains(&squares) {
         if cursor.quoted().is_none() {
-            match cursor.advance(cursor.peek().len()) {
+            match cursor.skip() {
                 "[" => squares += 1,
                 "]" => squares -= 1,
                 "(" => rounds += 1,

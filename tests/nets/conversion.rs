@@ -67,12 +67,14 @@ fn greatspn_gets_nothing_that_its_solvers_would_misread() {
 #[test]
 fn a_template_without_a_value_stays_open() {
     let model = read(&edited(&sample("pumps.pnml"), r#" value="2"/>"#, "/>"));
-    for target in ["pnml", "pnpro", "timenet"] {
+    for target in ["pnml", "pnpro"] {
         let export = convert(&model, target).unwrap();
         assert_refused(export.text(), "-c N=");
         assert_value(&read_with(export.text(), &with_constant("N", "2")), "Unavailability", 1.0 / 545.0);
     }
-    assert!(convert(&model, "pipe").unwrap_err().to_string().contains("-c N="));
+    for target in ["pipe", "timenet"] {
+        assert!(convert(&model, target).unwrap_err().to_string().contains("-c N="));
+    }
 }
 
 #[test]

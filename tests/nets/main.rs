@@ -1,11 +1,13 @@
 //! Petri nets as a user of the library meets them: reading, converting, drawing and explaining.
 
 mod conversion;
+mod dialects;
 mod explaining;
 mod greatspn;
 mod pnml;
 mod random;
 mod saving;
+mod schemas;
 mod timenet;
 
 use petrima::{Export, Info, Model, ReadOptions, Result, Settings, WriteOptions};

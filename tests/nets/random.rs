@@ -113,7 +113,9 @@ proptest! {
                 // TimeNET has no rounding, and says so.
                 Err(error) => {
                     let rounds = ["floor(", "mod(", "6/K", "reset", r#"servers="B+1""#].iter().any(|part| text.contains(part));
-                    prop_assert!(target == "timenet" && rounds && error.to_string().contains("--lossy"), "{target}: {error}");
+                    // A rate that reads the marking must count its servers itself: tokens over weight, rounded.
+                    let counts_servers = error.to_string().contains("floor(#");
+                    prop_assert!(target == "timenet" && (rounds || counts_servers) && error.to_string().contains("--lossy"), "{target}: {error}");
                 }
             }
         }

@@ -1,6 +1,6 @@
 //! TimeNET's eDSPN files.
 
-use petrima::Delays;
+use petrima::{Delays, ServerRule};
 
 use super::*;
 
@@ -32,7 +32,10 @@ fn measures_of_every_age_are_read() {
 #[test]
 fn a_definition_may_read_the_marking() {
     let slower = r#"expression="IF #Up>1: 2.0 ELSE 1.0;""#;
-    let model = read(&edited(&sample("pumps.timenet.xml"), r#"expression="4.0""#, slower));
+    let text = edited(&sample("pumps.timenet.xml"), r#"expression="4.0""#, slower);
+    // The delay then reads the marking, and so has one server.
+    assert_value(&read(&text), "Unavailability", 1.0 / (128.0 + 8.0 + 1.0));
+    let model = read_with(&text, &options(|options| options.net.servers = Some(ServerRule::Stated)));
     assert_value(&model, "Unavailability", 1.0 / (64.0 + 8.0 + 1.0));
     assert_refused(edited(&sample("pumps.timenet.xml"), r#""4.0""#, r##""#Up*MTTF*MTTF""##), "uses itself");
 }

@@ -159,9 +159,9 @@ impl Parser<'_> {
                     token,
                     "an inspection needs from 1 to 1000000 phases: a fixed period is not Markovian",
                 );
-                return Err(
-                    error.hint("for a mean period of 4, write 10insp2.5: ten phases, each of rate 2.5")
-                );
+                return Err(error
+                    .hint("for a mean period of 4, write 10insp2.5: ten phases, each of rate 2.5")
+                    .hint("the bounds will not cover the error of that approximation, which can be large"));
             };
             let rate = &token.text()[word.len() - rate.len()..];
             return Ok(Role::Inspection { phases, rate: self.expression(&[Token::Word(rate)])? });
@@ -263,11 +263,11 @@ impl Parser<'_> {
         let (message, hint) = match word {
             "rate" | "shape" | "mean" | "stddev" => (
                 "Weibull and log-normal events are not Markovian, so they are not supported",
-                "approximate the event by Erlang phases: lambda=... phases=...",
+                "Erlang phases (lambda=... phases=...) approximate it, but the bounds will not cover that error",
             ),
             "aph" => (
                 "phase-type distributions from a file are not supported",
-                "use Erlang phases: lambda=... phases=...",
+                "Erlang phases (lambda=... phases=...) approximate it, but the bounds will not cover that error",
             ),
             "maintain" => ("`maintain` is not supported", "use an inspection, such as `\"I\" 2insp4 \"A\";`"),
             "repl" => {

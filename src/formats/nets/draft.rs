@@ -3,16 +3,19 @@
 use hashbrown::{HashMap, HashSet};
 
 use super::{
+    dialect::Dialect,
+    doubts::{Doubts, any_marking, is_never_negative},
+    expressions::Expressions,
     measures,
     options::{Delays, Inhibitors, NetOptions, ServerRule},
 };
 use crate::{
     diagnostic::{Error, Result, Span, abridged},
-    expr::{Expr, Form, Namespace},
+    expr::{Expr, Form, Namespace, Op, Overrides, Scope},
     formats::{Content, Document, ReadOptions, xml::Element},
     net::{
         ArcKind, Law, Net, Point, Servers, Timing, Transition,
-        algebra::{Inliner, reads_marking, reciprocal},
+        algebra::{Inliner, all, binary, minus, reads_marking, reciprocal},
     },
     property::{Property, Stored},
 };
@@ -68,6 +71,10 @@ pub(super) struct Draft<'a> {
     pub options: &'a ReadOptions,
     /// Transitions, each with its number of phases.
     pub erlangs: Vec<(usize, Expr)>,
+    /// Transitions whose tool gives them one server if their rate turns out to read the marking.
+    pub single_if_marking_dependent: Vec<usize>,
+    dialect: Dialect,
+    doubts: Doubts,
     /// The options that nothing in the file has called for so far.
     unused: NetOptions,
     pub properties: Vec<Stored>,
@@ -83,6 +90,9 @@ impl<'a> Draft<'a> {
             notes: Notes::default(),
             options,
             erlangs: Vec::new(),
+            single_if_marking_dependent: Vec::new(),
+            dialect: Dialect::PIPE,
+            doubts: Doubts::default(),
             unused: options.net.clone(),
             properties: Vec::new(),
             measures: Vec::new(),
@@ -112,7 +122,11 @@ impl<'a> Draft<'a> {
     /// The user's rule, for a transition where it matters.
     pub fn server_rule(&mut self) -> Option<ServerRule> {
         self.unused.servers = None;
-        self.options.net.servers
+        // Mass action replaces all servers in the end.
+        self.options
+            .net
+            .servers
+            .map(|rule| if rule == ServerRule::MassAction { ServerRule::Stated } else { rule })
     }
 
     /// The user's rule, for an arc where it matters.
@@ -125,23 +139,35 @@ impl<'a> Draft<'a> {
         self.options.constants.iter().any(|(name, _)| name == constant)
     }
 
+    /// Finishes a net whose expressions were read by `expressions`.
+    pub fn finish_with(mut self, expressions: Expressions) -> Result<Document> {
+        self.dialect = expressions.dialect;
+        self.doubts.append(expressions.doubts);
+        self.finish()
+    }
+
     pub fn finish(mut self) -> Result<Document> {
+        if self.net.places.is_empty() && self.net.transitions.is_empty() {
+            let error = Error::input("the net is empty: it has no place and no transition");
+            return Err(error.hint("if the file holds several nets, pick another with --page"));
+        }
         let mut inliner = self.take_formulas();
         let phases = self.erlangs.iter_mut().map(|erlang| &mut erlang.1);
         self.net.expressions_mut().into_iter().chain(phases).try_for_each(|expr| inliner.apply(expr))?;
-        self.limit_sources();
+
+        if self.dialect.empty_inhibitor_blocks || !self.doubts.is_empty() {
+            // Whatever is wrong with the constants is told when they are needed.
+            let scope =
+                Overrides::parse(&self.options.constants).and_then(|overrides| self.net.scope(&overrides));
+            self.settle_doubts(&scope.unwrap_or_default());
+        }
+        self.settle_servers();
         self.net.refusal = self.refusal();
         if !self.erlangs.is_empty() {
             self.notes.add("an Erlang delay is expanded into phases, which start afresh after a disabling");
-            self.net.expand_erlangs(self.erlangs);
+            self.net.expand_erlangs(std::mem::take(&mut self.erlangs));
         }
-        for (name, text, mut property) in self.measures {
-            if let Ok(measure) = &mut property {
-                measures::expressions_mut(measure).into_iter().try_for_each(|expr| inliner.apply(expr))?;
-            }
-            let text = property.as_ref().ok().and_then(measures::as_formula).unwrap_or(text);
-            self.properties.push(Stored { name: Some(name), text, property });
-        }
+        self.store_measures(&mut inliner)?;
         self.unused.without_effect().for_each(|note| self.notes.add(note));
         let mut document = Document::new(Content::Net(self.net), self.notes.into_lines());
         document.properties = self.properties;
@@ -173,6 +199,74 @@ impl<'a> Draft<'a> {
         Inliner::new(formulas)
     }
 
+    /// Gives arcs that can have the weight 0 their tool's meaning, and tells of all that may surprise.
+    fn settle_doubts(&mut self, scope: &Scope) {
+        let markings = any_marking(self.net.places.len());
+        for arc in self.net.arcs.iter().filter(|_| self.dialect.empty_inhibitor_blocks) {
+            if is_never_negative(&minus(arc.multiplicity.clone(), Expr::int(1)), scope, &markings) {
+                continue;
+            }
+            if arc.kind == ArcKind::Inhibitor {
+                let guard = &mut self.net.transitions[arc.transition].guard;
+                let has_weight = binary(arc.multiplicity.clone(), Op::Ne, Expr::int(0));
+                *guard = Some(all(guard.take().into_iter().chain([has_weight])));
+                self.notes.add("an inhibitor arc whose weight is 0 always blocks, as in GreatSPN");
+            } else if arc.kind == ArcKind::Input {
+                self.notes.add(
+                    "an input arc whose weight is 0 needs no token, so it does not disable its transition",
+                );
+            }
+        }
+        for note in std::mem::take(&mut self.doubts).into_notes(scope, &markings) {
+            self.notes.add(note);
+        }
+    }
+
+    fn settle_servers(&mut self) {
+        if self.options.net.servers == Some(ServerRule::MassAction) {
+            let erlangs: HashSet<usize> = self.erlangs.iter().map(|erlang| erlang.0).collect();
+            if self.net.apply_mass_action(|transition| !erlangs.contains(&transition)) {
+                self.unused.servers = None;
+                self.notes.add("by mass action, each rate is multiplied by the ways to pick its input tokens, whatever servers the file states");
+            }
+        }
+        for index in std::mem::take(&mut self.single_if_marking_dependent) {
+            let timing = &self.net.transitions[index].timing;
+            let Timing::Exponential { rate, .. } = timing else { continue };
+            if !timing.has_many_servers() || !reads_marking(rate) {
+                continue;
+            }
+            let single = Timing::single_server(rate.clone());
+            match self.server_rule() {
+                Some(ServerRule::Stated) => continue,
+                Some(_) => {}
+                None => self.notes.add(
+                    "a delay that reads the marking has one server, as in TimeNET; --servers stated uses serverType",
+                ),
+            }
+            self.net.transitions[index].timing = single;
+        }
+        self.limit_sources();
+    }
+
+    fn store_measures(&mut self, inliner: &mut Inliner) -> Result<()> {
+        for (name, text, mut property) in std::mem::take(&mut self.measures) {
+            if let Ok(measure) = &mut property {
+                measures::expressions_mut(measure).into_iter().try_for_each(|expr| inliner.apply(expr))?;
+                if measures::average_markings(measure, self.dialect.computes_on_means) {
+                    self.notes.add(format!(
+                        "the measure `{}` does its arithmetic on the means of its terms, as Little's law needs; \
+                         that was not confirmed in TimeNET, and E{{...}} gives the mean of a whole formula",
+                        abridged(&name)
+                    ));
+                }
+            }
+            let text = property.as_ref().ok().and_then(measures::as_formula).unwrap_or(text);
+            self.properties.push(Stored { name: Some(name), text, property });
+        }
+        Ok(())
+    }
+
     fn limit_sources(&mut self) {
         let mut has_input = vec![false; self.net.transitions.len()];
         self.net.arcs.iter().for_each(|arc| has_input[arc.transition] |= arc.kind == ArcKind::Input);
@@ -194,7 +288,8 @@ impl<'a> Draft<'a> {
         let name = abridged(&transition.name);
         let not_exponential = |law: &str| {
             Error::at(span, format!("the delay of `{name}` is not exponential: {}", abridged(law))).hint(
-                "make it exponential, or approximate it in GreatSPN by Erlang[k/mean, k], which is supported",
+                "make it exponential, or approximate it in GreatSPN by Erlang[k/mean, k]; \
+                 the bounds will not cover the error of that approximation, which can be large",
             )
         };
         Some(match law {

@@ -3,10 +3,11 @@
 use hashbrown::HashSet;
 
 use super::{
+    dialect::Dialect,
     draft::{Draft, coloured, coordinate},
+    expressions::Expressions,
     legacy_def::Definitions,
     options::Delays,
-    syntax::Dialect,
 };
 use crate::{
     diagnostic::{Error, Result, Source, Span, abridged},
@@ -52,14 +53,15 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
         source: &input.source,
         lines,
         draft: Draft::new("", options),
+        expressions: Expressions::new(Dialect::GREATSPN_SOLVERS),
         definitions: Definitions::beside(input)?,
         marking_parameters: Vec::new(),
         rate_parameters: Vec::new(),
         priorities: Vec::new(),
     };
     reader.records()?;
-    reader.definitions.add_measures(&mut reader.draft);
-    reader.draft.finish()
+    reader.definitions.add_measures(&mut reader.draft, &mut reader.expressions);
+    reader.draft.finish_with(reader.expressions)
 }
 
 /// The fields of one line.
@@ -110,6 +112,23 @@ impl<'a> Record<'a> {
         Some(inches.map(|length| length * PIXELS_PER_INCH))
     }
 
+    /// What follows an arc's three numbers, its layers with their closing 0, and the position of its label.
+    fn formula_on_arc(&self) -> Result<Option<&'a str>> {
+        let layers = self.fields.iter().skip(3).position(|&layer| layer == "0");
+        let start = layers.map_or(self.fields.len(), |layers| 3 + layers + 3).min(self.fields.len());
+        if let Some(field) = self.fields[..start].iter().find(|field| coordinate(field).is_none()) {
+            let span = self.source.span_of(field);
+            return Err(if self.line.ends_with('>') {
+                coloured(&span)
+            } else {
+                Error::at(&span, "expected a number here")
+                    .hint("a formula on an arc follows the position of its label")
+            });
+        }
+        let offset = |field: &str| field.as_ptr() as usize - self.line.as_ptr() as usize;
+        Ok(self.fields.get(start).map(|first| &self.line[offset(first)..]))
+    }
+
     /// The item that `number` counts from 1.
     fn pick<T: Clone>(&self, items: &[T], number: i64, what: &str) -> Result<T> {
         let item = usize::try_from(number).ok().and_then(|number| items.get(number.checked_sub(1)?));
@@ -121,6 +140,7 @@ struct Reader<'a> {
     source: &'a Source,
     lines: std::str::Lines<'a>,
     draft: Draft<'a>,
+    expressions: Expressions,
     definitions: Definitions,
     marking_parameters: Vec<Expr>,
     rate_parameters: Vec<Expr>,
@@ -189,6 +209,7 @@ impl<'a> Reader<'a> {
         let value = Some(record.number(1, "a value")?).filter(|value| integer(value) != Some(UNBOUND));
         let (name, span) = (record.name().to_owned(), record.span());
         let reference = Expr::new(Expr::name(&name).form, &span);
+        self.expressions.reals.extend((ty == Type::Real).then(|| name.clone()));
         self.draft.net.constants.push(Constant { name, ty: Some(ty), value, span });
         Ok(reference)
     }
@@ -203,7 +224,7 @@ impl<'a> Reader<'a> {
             Transition::with_law(record.name(), Law::General("deterministic or general".to_owned()))
         } else {
             let number = match integer(&number) {
-                Some(FUNCTION) => self.definitions.function(index + 1, &span)?,
+                Some(FUNCTION) => self.definitions.function(index + 1, &span, &mut self.expressions)?,
                 Some(parameter @ ..0) => {
                     record.pick(&self.rate_parameters, parameter.saturating_neg(), "rate parameter")?
                 }
@@ -224,7 +245,7 @@ impl<'a> Reader<'a> {
         };
         if let Some((_, guard)) = record.line.split_once('[') {
             transition.guard =
-                Some(Dialect::GreatSpn.expression(guard.strip_suffix(']').unwrap_or(guard), &span)?);
+                Some(self.expressions.read(guard.strip_suffix(']').unwrap_or(guard), &span, Type::Bool)?);
         }
         transition.position = record.point(6);
         transition.rotation = [90.0, 0.0, 45.0, 135.0][record.count(5, "a rotation")? % 4];
@@ -270,19 +291,20 @@ impl<'a> Reader<'a> {
     fn arcs(&mut self, count: usize, transition: usize, kind: ArcKind) -> Result<()> {
         for _ in 0..count {
             let record = self.next("an arc")?;
-            if record.line.contains('<') {
-                return Err(coloured(&record.span()));
-            } else if let Some(field) = record.fields.iter().find(|field| coordinate(field).is_none()) {
-                let error =
-                    Error::at(&self.source.span_of(field), "a formula on an arc is not supported here");
-                return Err(error.hint("use the .PNPRO file of this net"));
-            }
-            // The sign tells only how the arc is drawn.
-            let multiplicity = match record.whole(0, "a multiplicity")?.saturating_abs() {
-                weight @ ..PARAMETERS_FROM => Expr::new(Expr::int(weight).form, &record.span()),
-                code => {
-                    record.pick(&self.marking_parameters, code - PARAMETERS_FROM + 1, "marking parameter")?
+            let multiplicity = match record.formula_on_arc()? {
+                Some(formula) if formula.contains('<') && formula.ends_with('>') => {
+                    return Err(coloured(&record.span()));
                 }
+                Some(formula) => self.expressions.read(formula, &self.source.span_of(formula), Type::Int)?,
+                // The sign tells only how the arc is drawn.
+                None => match record.whole(0, "a multiplicity")?.saturating_abs() {
+                    weight @ ..PARAMETERS_FROM => Expr::new(Expr::int(weight).form, &record.span()),
+                    code => record.pick(
+                        &self.marking_parameters,
+                        code - PARAMETERS_FROM + 1,
+                        "marking parameter",
+                    )?,
+                },
             };
             let place = record.count(1, "the number of a place")?;
             if !(1..=self.draft.net.places.len()).contains(&place) {

@@ -2,10 +2,10 @@
 
 use hashbrown::HashMap;
 
-use super::{draft::Draft, syntax::Dialect};
+use super::{draft::Draft, expressions::Expressions};
 use crate::{
     diagnostic::{Error, Result, Span},
-    expr::Expr,
+    expr::{Expr, Type},
     formats::Input,
 };
 
@@ -55,17 +55,17 @@ impl Definitions {
     }
 
     /// The rate or weight of a transition, which stands at `span` in the `.net` file.
-    pub fn function(&self, transition: usize, span: &Span) -> Result<Expr> {
+    pub fn function(&self, transition: usize, span: &Span, expressions: &mut Expressions) -> Result<Expr> {
         let formula = self.functions.get(&transition).ok_or_else(|| {
             Error::at(span, "this rate is a function in the net's .def file, where it was not found")
                 .hint("keep the .def file beside the .net file, under the same name")
         })?;
-        Dialect::GreatSpn.expression(formula.text(), formula)
+        expressions.read(formula.text(), formula, Type::Real)
     }
 
-    pub fn add_measures(&self, draft: &mut Draft<'_>) {
+    pub fn add_measures(&self, draft: &mut Draft<'_>, expressions: &mut Expressions) {
         for (name, formula) in &self.measures {
-            draft.add_measure(name, formula.text(), Dialect::GreatSpn.measure(formula.text(), formula));
+            draft.add_measure(name, formula.text(), expressions.measure(formula.text(), formula));
         }
     }
 }

@@ -2,7 +2,11 @@
 
 mod annotations;
 mod colours;
+mod dialect;
+mod doubts;
 mod draft;
+mod expressions;
+mod first_release;
 mod legacy;
 mod legacy_def;
 mod measures;

@@ -8,8 +8,8 @@ pub struct NetOptions {
     /// What the number on an exponential transition is. A file of ProM or pm4py cannot tell.
     pub delays: Option<Delays>,
     /// How many servers a transition has where its tool's solver takes one, whatever the file states: in
-    /// PIPE, and in GreatSPN if the rate is a formula. By default only a GreatSPN rate that reads the
-    /// marking has one.
+    /// PIPE, in GreatSPN if the rate is a formula, and in TimeNET if it reads the marking. By default only a
+    /// rate of GreatSPN or TimeNET that reads the marking has one.
     pub servers: Option<ServerRule>,
     /// When an inhibitor arc in a PIPE file blocks. By default its weight counts.
     pub inhibitors: Option<Inhibitors>,
@@ -25,7 +25,7 @@ impl NetOptions {
             ),
             (
                 self.servers.is_some(),
-                "--servers applies only to PIPE's infinite servers, and GreatSPN's with a formula as the rate",
+                "--servers applies only to PIPE's infinite servers, and to GreatSPN's and TimeNET's under a formula",
             ),
             (self.inhibitors.is_some(), "--inhibitors applies only to PIPE's inhibitor arcs"),
         ];
@@ -51,6 +51,8 @@ pub enum ServerRule {
     One,
     /// The file gives the rate of each server.
     Stated,
+    /// In any net: each rate is multiplied by the number of ways to pick the transition's input tokens.
+    MassAction,
 }
 
 /// When an inhibitor arc blocks.

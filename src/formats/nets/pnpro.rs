@@ -3,13 +3,15 @@
 use hashbrown::HashMap;
 
 use super::{
+    dialect::Dialect,
     draft::{Draft, coloured, coordinate, listed, point},
+    expressions::Expressions,
+    first_release,
     options::{Delays, ServerRule},
-    syntax::{Dialect, truncate_divisions},
 };
 use crate::{
     diagnostic::{Error, Result, Span, abridged},
-    expr::{Constant, Expr, Form, Namespace, Op, Type},
+    expr::{Constant, Expr, Form, Namespace, Type},
     formats::{
         Document, Input, ReadOptions,
         xml::{self, Element},
@@ -43,7 +45,14 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
     let nodes = || page.all("nodes").flat_map(|nodes| &nodes.children);
     let is_old_storm =
         name_of(&root) == "storm-export" && nodes().all(|node| stated(node, "delay").is_none());
-    let mut reader = Reader { draft, nodes: HashMap::new(), types: HashMap::new(), is_old_storm };
+    let mut expressions = Expressions::new(Dialect::GREATSPN);
+    if first_release::wrote_project(input.text(), &root) {
+        expressions.dialect = Dialect::GREATSPN.as_first_written();
+        draft.notes.add(first_release::NOTE);
+    }
+    let is_real = |node: &&Element| stated(node, "consttype").or(stated(node, "type")) == Some("REAL");
+    expressions.reals.extend(nodes().filter(is_real).map(|node| name_of(node).to_owned()));
+    let mut reader = Reader { draft, expressions, nodes: HashMap::new(), is_old_storm };
 
     let mut assignments = HashMap::<&str, Vec<&Element>>::new();
     for assignment in grandchildren(&sheets, "assignments") {
@@ -67,14 +76,14 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
     for (number, formula) in (1..).zip(formulas) {
         let name = stated(formula, "comment").filter(|&comment| names.insert(comment));
         let text = stated(formula, "expr").unwrap_or(&formula.text);
-        let measure = Dialect::GreatSpn.measure(text, &formula.span);
+        let measure = reader.expressions.measure(text, &formula.span);
         reader.draft.add_measure(
             &name.map_or_else(|| format!("measure{number}"), str::to_owned),
             text,
             measure,
         );
     }
-    reader.draft.finish()
+    reader.draft.finish_with(reader.expressions)
 }
 
 fn grandchildren<'a>(parents: &'a [&'a Element], child: &'a str) -> impl Iterator<Item = &'a Element> {
@@ -116,26 +125,24 @@ fn centre(node: &Element, kind: &str) -> Option<Point> {
     Some([0, 1].map(|axis| (corner[axis] + half[axis]) * UNIT))
 }
 
-fn expression(element: &Element, attribute: &str) -> Result<Option<Expr>> {
-    stated(element, attribute).map(|text| Dialect::GreatSpn.expression(text, &element.span)).transpose()
-}
-
-fn count(element: &Element, attribute: &str) -> Result<Option<Expr>> {
-    let mut expr = expression(element, attribute)?;
-    expr.iter_mut().for_each(truncate_divisions);
-    Ok(expr)
-}
-
 struct Reader<'a> {
     draft: Draft<'a>,
+    expressions: Expressions,
     /// For each name: whether it is a place, and its position among its kind.
     nodes: HashMap<&'a str, (bool, usize)>,
-    types: HashMap<&'a str, Type>,
     /// Storm once wrote each rate into the layout attribute `nservers-x`.
     is_old_storm: bool,
 }
 
 impl<'a> Reader<'a> {
+    fn expression(&mut self, element: &Element, attribute: &str, wanted: Type) -> Result<Option<Expr>> {
+        stated(element, attribute).map(|text| self.expressions.read(text, &element.span, wanted)).transpose()
+    }
+
+    fn count(&mut self, element: &Element, attribute: &str) -> Result<Option<Expr>> {
+        self.expression(element, attribute, Type::Int)
+    }
+
     fn declare(&mut self, node: &'a Element, is_place: bool, index: usize) -> Result<&'a str> {
         let name = node.require("name")?.trim();
         match self.nodes.insert(name, (is_place, index)) {
@@ -157,14 +164,13 @@ impl<'a> Reader<'a> {
             return Err(coloured(&node.span));
         }
         let source = if is_template { self.binding(node, assignments) } else { Some((node, "value")) };
-        let parse = if ty == Type::Int { count } else { expression };
-        let value = source.map(|(element, attribute)| parse(element, attribute)).transpose()?.flatten();
+        let value =
+            source.map(|(element, attribute)| self.expression(element, attribute, ty)).transpose()?.flatten();
         if !is_template && value.as_ref().is_some_and(|value| !matches!(value.form, Form::Literal(_))) {
             self.draft
                 .notes
                 .add("a constant that is a formula is evaluated; GreatSPN's solvers would take 1");
         }
-        self.types.insert(name, ty);
         self.draft.net.constants.push(Constant {
             name: name.into(),
             ty: Some(ty),
@@ -213,7 +219,10 @@ impl<'a> Reader<'a> {
             );
         }
         let name = self.declare(node, true, self.draft.net.places.len())?;
-        let place = Place::new(name, count(node, "marking")?.unwrap_or(Expr::int(0)));
+        let place = Place::new(name, self.count(node, "marking")?.unwrap_or(Expr::int(0)));
+        if matches!(place.initial.form, Form::Apply(..)) {
+            self.draft.notes.add("a marking that is a formula is evaluated; GreatSPN's solvers would take 1");
+        }
         self.draft.net.places.push(Place { position: centre(node, ""), ..place });
         Ok(())
     }
@@ -225,10 +234,10 @@ impl<'a> Reader<'a> {
             "EXP" => Transition::new(name, self.exponential(node)?),
             "IMM" => {
                 let weight = self.real(node, "weight")?.unwrap_or(Expr::int(1));
-                let priority = count(node, "priority")?.unwrap_or(Expr::int(1));
+                let priority = self.count(node, "priority")?.unwrap_or(Expr::int(1));
                 Transition::new(name, Timing::Immediate { weight, priority })
             }
-            "GEN" => general(&mut self.draft, name, stated(node, "delay").unwrap_or("1.0"), &node.span)?,
+            "GEN" => self.general(name, stated(node, "delay").unwrap_or("1.0"), &node.span)?,
             other => {
                 let error =
                     Error::at(&node.span, format!("transitions of the type `{other}` are not supported"));
@@ -236,7 +245,7 @@ impl<'a> Reader<'a> {
             }
         };
         if stated(node, "guard") != Some("True") {
-            transition.guard = self.real(node, "guard")?;
+            transition.guard = self.expression(node, "guard", Type::Bool)?;
         }
         transition.position = centre(node, kind);
         transition.rotation = stated(node, "rotation").and_then(coordinate).unwrap_or(0.0).to_degrees();
@@ -244,29 +253,14 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    /// An expression in which division is real.
+    /// A rate or a weight.
     fn real(&mut self, node: &Element, attribute: &str) -> Result<Option<Expr>> {
-        let expr = expression(node, attribute)?;
-        let mut divides_tokens = |part: &Expr| {
-            matches!(&part.form, Form::Apply(Op::Div, sides)
-                if reads_marking(part) && !sides.iter().any(|side| side.any(&mut |leaf| self.is_real(leaf))))
-        };
-        if stated(node, attribute).is_some_and(|text| text.contains('/'))
-            && expr.as_ref().is_some_and(|expr| expr.any(&mut divides_tokens))
-        {
-            self.draft
-                .notes
-                .add("in a rate, weight or guard, `#P/2` is not truncated; Floor[#P/2.0] would be");
+        let expr = self.expression(node, attribute, Type::Real)?;
+        let has_slash = stated(node, attribute).is_some_and(|text| text.contains('/'));
+        if has_slash && expr.as_ref().is_some_and(|expr| self.expressions.divides_tokens(expr)) {
+            self.draft.notes.add("in a rate or a weight, `#P/2` is not truncated; Floor[#P/2.0] would be");
         }
         Ok(expr)
-    }
-
-    fn is_real(&self, expr: &Expr) -> bool {
-        match &expr.form {
-            Form::Literal(value) => value.ty() == Type::Real,
-            Form::Name(Namespace::Name, name) => self.types.get(&**name) == Some(&Type::Real),
-            _ => false,
-        }
     }
 
     fn exponential(&mut self, node: &Element) -> Result<Timing> {
@@ -278,13 +272,21 @@ impl<'a> Reader<'a> {
         }
         let number =
             self.real(node, if is_misplaced { "nservers-x" } else { "delay" })?.unwrap_or(Expr::int(1));
-        let is_compound = !matches!(number.form, Form::Literal(_)) && !self.is_real(&number);
+        let is_compound = match &number.form {
+            Form::Name(Namespace::Name, name) => !self.expressions.reals.contains(name),
+            form => !matches!(form, Form::Literal(_)),
+        };
         let is_whole_rate = reads_marking(&number);
         let rate = self.draft.rate(number, Delays::Rate);
         let servers = match stated(node, "nservers") {
-            Some(text) if !text.eq_ignore_ascii_case("Infinite") => count(node, "nservers")?,
+            Some(text) if !text.eq_ignore_ascii_case("Infinite") => self.count(node, "nservers")?,
             _ => None,
         };
+        if servers.as_ref().is_some_and(|count| !matches!(count.form, Form::Literal(_))) {
+            self.draft
+                .notes
+                .add("a number of servers that is no numeral is evaluated; GreatSPN's solvers would take 1");
+        }
         let timing = Timing::Exponential {
             rate: rate.clone(),
             servers: servers.map_or(Servers::Infinite, Servers::Finite),
@@ -293,8 +295,8 @@ impl<'a> Reader<'a> {
             return Ok(timing);
         }
         Ok(match self.draft.server_rule() {
-            Some(ServerRule::Stated) => timing,
             Some(ServerRule::One) => Timing::single_server(rate),
+            Some(_) => timing,
             None if is_whole_rate => {
                 self.draft.notes.add(
                     "a rate that reads the marking has one server, as in GreatSPN; --servers stated uses nservers",
@@ -329,7 +331,8 @@ impl<'a> Reader<'a> {
                 return Err(error.hint("INPUT and INHIBITOR lead from a place to a transition, OUTPUT back"));
             }
         };
-        let multiplicity = count(arc, "mult")?.or(count(arc, "multiplicity")?).unwrap_or(Expr::int(1));
+        let multiplicity =
+            self.count(arc, "mult")?.or(self.count(arc, "multiplicity")?).unwrap_or(Expr::int(1));
         let bends = arc.all("point").filter_map(point).map(|bend| bend.map(|units| units * UNIT)).collect();
         self.draft.net.arcs.push(Arc {
             place,
@@ -341,25 +344,31 @@ impl<'a> Reader<'a> {
         });
         Ok(())
     }
-}
 
-/// The transition that is to be added next, whose delay has the density `law`.
-fn general(draft: &mut Draft<'_>, name: &str, law: &str, span: &Span) -> Result<Transition> {
-    if let Some(arguments) = Dialect::GreatSpn.call("Erlang", law, span)? {
-        let [rate, mut phases] = <[Expr; 2]>::try_from(arguments).map_err(|_| {
-            Error::at(span, "`Erlang` takes a rate and a number of phases")
-                .hint("if the rate has a decimal comma, write a point instead")
-        })?;
-        if reads_marking(&rate) || reads_marking(&phases) {
-            return Ok(Transition::with_law(name, Law::General(format!("{law}, which reads the marking"))));
+    /// The transition that is to be added next, whose delay has the density `law`.
+    fn general(&mut self, name: &str, law: &str, span: &Span) -> Result<Transition> {
+        if let Some(arguments) = self.expressions.call("Erlang", law, span)? {
+            let [mut rate, mut phases] = <[Expr; 2]>::try_from(arguments).map_err(|_| {
+                Error::at(span, "`Erlang` takes a rate and a number of phases")
+                    .hint("if the rate has a decimal comma, write a point instead")
+            })?;
+            if reads_marking(&rate) || reads_marking(&phases) {
+                return Ok(Transition::with_law(
+                    name,
+                    Law::General(format!("{law}, which reads the marking")),
+                ));
+            }
+            self.expressions.apply_arithmetic(&mut rate, Type::Real)?;
+            self.expressions.apply_arithmetic(&mut phases, Type::Int)?;
+            self.draft.erlangs.push((self.draft.net.transitions.len(), phases));
+            return Ok(Transition::new(name, Timing::single_server(rate)));
         }
-        truncate_divisions(&mut phases);
-        draft.erlangs.push((draft.net.transitions.len(), phases));
-        return Ok(Transition::new(name, Timing::single_server(rate)));
+        let fixed =
+            self.expressions.call("I", law, span)?.and_then(|delay| <[Expr; 1]>::try_from(delay).ok());
+        let Some([mut delay]) = fixed else {
+            return Ok(Transition::with_law(name, Law::General(law.to_owned())));
+        };
+        self.expressions.apply_arithmetic(&mut delay, Type::Real)?;
+        Ok(Transition::with_law(name, Law::Deterministic(delay)))
     }
-    let fixed = Dialect::GreatSpn.call("I", law, span)?.and_then(|delay| <[Expr; 1]>::try_from(delay).ok());
-    Ok(Transition::with_law(
-        name,
-        fixed.map_or_else(|| Law::General(law.to_owned()), |[delay]| Law::Deterministic(delay)),
-    ))
 }

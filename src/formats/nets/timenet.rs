@@ -3,9 +3,11 @@
 use hashbrown::{HashMap, HashSet};
 
 use super::{
+    dialect::Dialect,
     draft::{Draft, coloured, point},
+    expressions::Expressions,
+    first_release,
     options::Delays,
-    syntax::Dialect,
 };
 use crate::{
     diagnostic::{Error, Result, abridged},
@@ -43,6 +45,12 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
         }
     }
     let mut draft = Draft::new("", options);
+    let mut expressions = Expressions::new(Dialect::TIMENET);
+    let is_own_first_export = first_release::wrote_timenet(input.text(), &root);
+    if is_own_first_export {
+        expressions.dialect = Dialect::TIMENET.as_first_written();
+        draft.notes.add(first_release::NOTE);
+    }
     let (mut nodes, mut names) = (HashMap::new(), HashSet::new());
     for node in &root.children {
         let is_place = match &*node.name {
@@ -52,16 +60,12 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
             | "deterministicTransition"
             | "generalTransition" => false,
             "definition" => {
-                draft.net.constants.push(definition(node)?);
+                draft.net.constants.push(definition(node, &mut expressions)?);
                 continue;
             }
             "measure" => {
                 let text = node.require("expression")?;
-                draft.add_measure(
-                    node.require("name")?.trim(),
-                    text,
-                    Dialect::TimeNet.measure(text, &node.span),
-                );
+                draft.add_measure(node.require("name")?.trim(), text, expressions.measure(text, &node.span));
                 continue;
             }
             "arc" | "inhibit" | "comment" => continue,
@@ -77,42 +81,65 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
         }
         let position = node.child("graphics").and_then(point);
         if is_place {
-            let place = Place::new(name, expression(node, "initialMarking", 0)?);
+            let place = Place::new(name, expressions.number(node, "initialMarking", 0)?);
             draft.net.places.push(Place { position, ..place });
         } else {
-            let transition = transition(node, name, &mut draft)?;
+            let transition = transition(node, name, &mut draft, &mut expressions)?;
+            draft.single_if_marking_dependent.extend((!is_own_first_export).then_some(index));
             draft.add_transition(Transition { position, ..transition }, &node.span);
         }
     }
     for node in root.children.iter().filter(|node| matches!(&*node.name, "arc" | "inhibit")) {
-        draft.net.arcs.push(arc(node, &nodes)?);
+        draft.net.arcs.push(arc(node, &nodes, &mut expressions)?);
     }
-    draft.finish()
+    draft.finish_with(expressions)
 }
 
 fn stated<'a>(element: &'a Element, attribute: &str) -> Option<&'a str> {
     element.attribute(attribute).map(str::trim).filter(|text| !text.is_empty())
 }
 
-fn optional(element: &Element, attribute: &str) -> Result<Option<Expr>> {
-    stated(element, attribute).map(|text| Dialect::TimeNet.expression(text, &element.span)).transpose()
-}
+impl Expressions {
+    fn attribute(&mut self, element: &Element, name: &str) -> Result<Option<Expr>> {
+        stated(element, name).map(|text| self.read(text, &element.span, Type::Real)).transpose()
+    }
 
-fn expression(element: &Element, attribute: &str, default: i64) -> Result<Expr> {
-    Ok(optional(element, attribute)?.unwrap_or(Expr::int(default)))
+    fn number(&mut self, element: &Element, name: &str, default: i64) -> Result<Expr> {
+        Ok(self.attribute(element, name)?.unwrap_or(Expr::int(default)))
+    }
+
+    /// The delay of an exponential transition, which may be written `EXP(d)`.
+    fn mean_delay(&mut self, node: &Element) -> Result<Expr> {
+        let text = stated(node, "delay").unwrap_or_default();
+        for name in ["EXP", "Exp"] {
+            if let Some(arguments) = self.call(name, text, &node.span)? {
+                let [mean] = <[Expr; 1]>::try_from(arguments).map_err(|_| {
+                    Error::at(&node.span, "`EXP` takes one argument, the mean delay")
+                        .hint("if that has a decimal comma, write a point instead")
+                })?;
+                return Ok(mean);
+            }
+        }
+        self.number(node, "delay", 1)
+    }
 }
 
 /// Files leave out `defType="real"`, so any other definition takes the type of its value.
-fn definition(node: &Element) -> Result<Constant> {
+fn definition(node: &Element, expressions: &mut Expressions) -> Result<Constant> {
     Ok(Constant {
         name: node.require("name")?.trim().to_owned(),
         ty: (stated(node, "defType") == Some("real")).then_some(Type::Real),
-        value: optional(node, "expression")?,
+        value: expressions.attribute(node, "expression")?,
         span: node.span.clone(),
     })
 }
 
-fn transition(node: &Element, name: &str, draft: &mut Draft<'_>) -> Result<Transition> {
+fn transition(
+    node: &Element,
+    name: &str,
+    draft: &mut Draft<'_>,
+    expressions: &mut Expressions,
+) -> Result<Transition> {
     let mut transition = match &*node.name {
         "exponentialTransition" => {
             let servers = match stated(node, "serverType").unwrap_or("ExclusiveServer") {
@@ -123,23 +150,24 @@ fn transition(node: &Element, name: &str, draft: &mut Draft<'_>) -> Result<Trans
             if draft.options.net.delays.is_none() {
                 draft.notes.add("each delay is a mean time, as in TimeNET; --delays rate reads it as a rate");
             }
-            let rate = draft.rate(expression(node, "delay", 1)?, Delays::Mean);
+            let rate = draft.rate(expressions.mean_delay(node)?, Delays::Mean);
             Transition::new(name, Timing::Exponential { rate, servers })
         }
         "immediateTransition" => {
-            let (weight, priority) = (expression(node, "weight", 1)?, expression(node, "priority", 1)?);
+            let weight = expressions.number(node, "weight", 1)?;
+            let priority = expressions.number(node, "priority", 1)?;
             Transition::new(name, Timing::Immediate { weight, priority })
         }
         "deterministicTransition" => {
-            Transition::with_law(name, Law::Deterministic(expression(node, "delay", 1)?))
+            Transition::with_law(name, Law::Deterministic(expressions.number(node, "delay", 1)?))
         }
         _ => Transition::with_law(name, Law::General(stated(node, "delay").unwrap_or("general").to_owned())),
     };
-    transition.guard = optional(node, "enablingFunction")?;
+    transition.guard = expressions.attribute(node, "enablingFunction")?;
     Ok(transition)
 }
 
-fn arc(node: &Element, nodes: &HashMap<&str, (bool, usize)>) -> Result<Arc> {
+fn arc(node: &Element, nodes: &HashMap<&str, (bool, usize)>, expressions: &mut Expressions) -> Result<Arc> {
     let end = |attribute: &str| {
         let id = node.require(attribute)?.trim();
         nodes
@@ -155,7 +183,9 @@ fn arc(node: &Element, nodes: &HashMap<&str, (bool, usize)>) -> Result<Arc> {
         _ => return Err(Error::at(&node.span, "an inhibitor arc must lead from a place to a transition")),
     };
     let multiplicity =
-        node.child("inscription").map_or(Ok(Expr::int(1)), |text| expression(text, "text", 1))?;
-    let bends = node.all("graphics").filter_map(point).collect();
+        node.child("inscription").map_or(Ok(Expr::int(1)), |text| expressions.number(text, "text", 1))?;
+    // The first release wrote bends without their handles.
+    let handles = node.all("handle").filter_map(|handle| handle.child("graphics"));
+    let bends = handles.chain(node.all("graphics")).filter_map(point).collect();
     Ok(Arc { place, transition, kind, multiplicity, span: node.span.clone(), bends })
 }

@@ -1,15 +1,21 @@
 //! Which features each target lacks, and what takes their place.
 
-use hashbrown::HashSet;
-
-use super::{Conversion, Target, parameters::whole, spell::is_numeral};
+use super::{
+    Conversion, Target,
+    linear::weighted_sum,
+    parameters::whole,
+    spell::{Speller, is_numeral},
+};
 use crate::{
     diagnostic::{Result, abridged},
-    expr::{Expr, Form, Namespace, Type},
-    formats::nets::draft::listed,
+    expr::{Expr, Form, Namespace, Op},
+    formats::nets::{
+        doubts::{any_marking, is_never_negative},
+        draft::listed,
+    },
     net::{
         Arc, ArcKind, Encoder, Law, Servers, Timing,
-        algebra::{folded, integer, reads_marking, reciprocal},
+        algebra::{binary, choice, folded, integer, minus, reads_marking, reciprocal, sum, tokens},
     },
 };
 
@@ -23,8 +29,7 @@ impl Conversion {
     /// Replaces, with no change of meaning, the features that the target lacks.
     pub(super) fn encode_features(&mut self) {
         let target = self.target;
-        let reals = self.net.constants.iter().filter(|constant| constant.ty == Some(Type::Real));
-        let reals: HashSet<String> = reals.map(|constant| constant.name.clone()).collect();
+        let reals = &self.reals;
         let mut encoder = Encoder::merge_arcs(&mut self.net);
         let mut note = |what: &str| self.notes.add(format!("{} has no {what}", target.name()));
         for place in 0..encoder.net.places.len() {
@@ -49,7 +54,14 @@ impl Conversion {
                     if !is_plain || matches!(servers, Servers::Finite(count) if reads_marking(count)) {
                         encoder.fold_servers(index);
                         note("servers under a rate that is a formula: the formula now counts them itself");
+                    } else if matches!(servers, Servers::Finite(count) if integer(count).is_none()) {
+                        encoder.remove_server_count(index);
+                        note("constants as numbers of servers: a new place holds them");
                     }
+                }
+                (Timing::Exponential { rate, .. }, Target::TimeNet) if has_many && reads_marking(rate) => {
+                    encoder.fold_servers(index);
+                    note("servers under a delay that reads the marking: the delay now counts them itself");
                 }
                 (Timing::Exponential { servers: Servers::Finite(_), .. }, _) if has_many => {
                     encoder.remove_server_count(index);
@@ -63,6 +75,24 @@ impl Conversion {
             } else if has_guard && is_timed && target == Target::TimeNet {
                 encoder.guard_by_inhibitor(index);
                 note("guards on timed transitions: they became inhibitor arcs");
+            }
+        }
+        if target == Target::GreatSpn {
+            self.lift_empty_inhibitors();
+        }
+    }
+
+    /// To GreatSPN an inhibitor arc of weight 0 blocks always. It gets a weight that the place never reaches.
+    fn lift_empty_inhibitors(&mut self) {
+        let markings = any_marking(self.net.places.len());
+        for arc in self.net.arcs.iter_mut().filter(|arc| arc.kind == ArcKind::Inhibitor) {
+            let weight = arc.multiplicity.clone();
+            if !is_never_negative(&minus(weight.clone(), Expr::int(1)), &self.scope, &markings) {
+                let unreached = sum([tokens(&self.net.places[arc.place].name), Expr::int(1)]);
+                arc.multiplicity = choice(binary(weight.clone(), Op::Gt, Expr::int(0)), weight, unreached);
+                self.notes.add(
+                    "to GreatSPN an inhibitor arc of weight 0 always blocks, so such a weight is raised",
+                );
             }
         }
     }
@@ -135,6 +165,7 @@ impl Conversion {
     /// Counts as a loss each expression that the target cannot say, and puts its first value in its place.
     pub(super) fn freeze_the_unspellable(&mut self) -> Result<()> {
         let target = self.target;
+        let speller = Speller::new(target, &self.reals);
         let starts: Vec<i64> =
             self.net.places.iter().map(|place| self.scope.integer(&place.initial).unwrap_or(0)).collect();
         let mut fit = |expr: &mut Expr, role: Role, owner: &str| -> Result<()> {
@@ -147,8 +178,8 @@ impl Conversion {
                 {
                     true
                 }
-                (Role::Rate, Target::TimeNet) => target.spell(&mean(expr)).is_some(),
-                _ => target.spell(expr).is_some(),
+                (Role::Rate, Target::TimeNet) => speller.spell(&mean(expr)).is_some(),
+                _ => speller.spell(expr).is_some(),
             };
             if !is_said {
                 let what = format!("`{}` at `{}`", abridged(&expr.to_string()), abridged(owner));
@@ -185,10 +216,15 @@ impl Conversion {
     /// Counts as a loss each measure that the target cannot say, and removes it.
     pub(super) fn drop_unspellable_measures(&mut self) {
         let (target, has_changed_names) = (self.target, self.has_changed_names);
+        let speller = Speller::new(target, &self.reals);
         self.measures.retain(|stored| {
+            let sum = stored.property.as_ref().ok().filter(|_| target == Target::GreatSpn);
+            if sum.and_then(|measure| weighted_sum(speller, measure)).is_some_and(|sum| sum.is_rounded) {
+                self.notes.add("GreatSPN's measures have no fractions, so a factor is rounded to 64 bits");
+            }
             let is_said = stored.property.as_ref().is_ok_and(|measure| {
                 let is_copied = matches!(target, Target::Pnml | Target::Pipe) && !has_changed_names;
-                is_copied || target.spell_measure(measure).is_some()
+                is_copied || speller.spell_measure(measure).is_some()
             });
             if !is_said {
                 let name = abridged(stored.name.as_ref().unwrap_or(&stored.text));

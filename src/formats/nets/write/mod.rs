@@ -3,6 +3,7 @@
 mod cases;
 mod features;
 mod labels;
+mod linear;
 mod names;
 mod parameters;
 pub(super) mod pipe;
@@ -13,10 +14,13 @@ pub(super) mod svg;
 mod tag;
 pub(super) mod timenet;
 
+use hashbrown::HashSet;
+
+use self::spell::Speller;
 use super::{draft::Notes, measures};
 use crate::{
     diagnostic::{Error, Result},
-    expr::{Expr, Form, Namespace, Overrides, Scope},
+    expr::{Expr, Form, Namespace, Overrides, Scope, Type},
     formats::{Content, Export, Subject},
     net::{
         Law, Net, Weights,
@@ -50,6 +54,8 @@ struct Conversion {
     net: Net,
     measures: Vec<Stored>,
     scope: Scope,
+    /// The constants that are real.
+    reals: HashSet<String>,
     /// Whether a constant or a name has gone, so that a formula cannot be copied as text.
     has_changed_names: bool,
     notes: Notes,
@@ -83,6 +89,7 @@ impl Conversion {
             net,
             measures,
             scope,
+            reals: HashSet::new(),
             has_changed_names: false,
             notes: Notes::default(),
             losses: Vec::new(),
@@ -94,17 +101,20 @@ impl Conversion {
             this.notes.add("--weights is not saved: pass it again when you read the new file");
         }
         this.check_types()?;
+        this.find_reals();
         this.name_places_plainly();
         if target != Target::Pnml {
             // What can be encoded depends on the constants, and the encodings put names into formulas.
             this.inline_parameters()?;
             this.make_counts_integers();
+            this.find_reals();
             this.encode_features();
             this.inline_parameters()?;
             this.fit_timing()?;
             this.freeze_the_unspellable()?;
         }
         this.rename()?;
+        this.find_reals();
         this.drop_unspellable_measures();
         // The standard needs no layout; the editors do.
         let is_drawn = this.net.places.iter().any(|place| place.position.is_some());
@@ -113,6 +123,15 @@ impl Conversion {
         }
         this.refuse_losses(subject.options.lossy)?;
         Ok(this)
+    }
+
+    fn find_reals(&mut self) {
+        let reals = self.net.constants.iter().filter(|constant| constant.ty == Some(Type::Real));
+        self.reals = reals.map(|constant| constant.name.clone()).collect();
+    }
+
+    fn speller(&self) -> Speller<'_> {
+        Speller::new(self.target, &self.reals)
     }
 
     /// Every expression of the net and its measures, but for the values of the constants.
@@ -124,7 +143,7 @@ impl Conversion {
     /// Turns bare names, aliases and totals into `#name`.
     fn name_places_plainly(&mut self) {
         let places: Vec<String> = self.net.places.iter().map(|place| place.name.clone()).collect();
-        let constants: hashbrown::HashSet<String> =
+        let constants: HashSet<String> =
             self.net.constants.iter().map(|constant| constant.name.clone()).collect();
         let scope = self.scope.clone();
         for expr in self.expressions_mut() {
@@ -160,21 +179,24 @@ impl Conversion {
 
     /// The text of an expression that has passed [`Self::freeze_the_unspellable`].
     fn text(&self, expr: &Expr) -> Result<String> {
-        let too_long =
-            || Error::at(&expr.span, format!("this is too long to be written for {}", self.target.name()));
-        self.target.spell(expr).ok_or_else(too_long)
+        self.speller().spell(expr).ok_or_else(|| self.too_long(expr))
     }
 
     /// The tools refuse `2.0` where they want an integer.
     fn count(&self, expr: &Expr) -> Result<String> {
-        integer(expr).map_or_else(|| self.text(expr), |count| Ok(count.to_string()))
+        let text = integer(expr).map(|count| count.to_string()).or_else(|| self.speller().spell_count(expr));
+        text.ok_or_else(|| self.too_long(expr))
+    }
+
+    fn too_long(&self, expr: &Expr) -> Error {
+        Error::at(&expr.span, format!("this is too long to be written for {}", self.target.name()))
     }
 
     /// The name and the text of each measure.
     fn measure_texts(&self) -> impl Iterator<Item = (Option<&str>, String)> {
         self.measures.iter().map(|stored| {
             let spelled =
-                stored.property.as_ref().ok().and_then(|measure| self.target.spell_measure(measure));
+                stored.property.as_ref().ok().and_then(|measure| self.speller().spell_measure(measure));
             (stored.name.as_deref(), spelled.unwrap_or_else(|| stored.text.clone()))
         })
     }
@@ -184,6 +206,9 @@ impl Conversion {
     }
 
     fn export(self, root: tag::Tag) -> Export {
-        Export::new(root.into_document(), self.notes.into_lines())
+        // The comment tells these files from those of the first release.
+        let is_marked = matches!(self.target, Target::GreatSpn | Target::TimeNet);
+        let comment = is_marked.then_some("Written by petrima.");
+        Export::new(root.into_document(comment), self.notes.into_lines())
     }
 }

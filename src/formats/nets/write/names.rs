@@ -7,22 +7,33 @@ use crate::{
     diagnostic::{Result, abridged},
     expr::{Expr, Form, Identifiers, Namespace, is_identifier},
     formats::nets::{
+        dialect::FUNCTIONS,
         measures::{Average, average},
-        syntax::FUNCTIONS,
     },
 };
 
-/// The words that some target's expressions reserve, besides GreatSPN's functions.
-const RESERVED: [&str; 17] = [
-    "true", "false", "True", "False", "Infinite", "infinite", "when", "ever", "and", "or", "not", "in", "IF",
-    "ELSE", "AND", "OR", "NOT",
-];
+/// The words that GreatSPN or TimeNET reserve, besides GreatSPN's functions.
+const RESERVED: &str = "true false True False Infinite infinite when ever and or not in IF ELSE AND OR NOT";
+const RESERVED_BY_GREATSPN: &str =
+    "All Card CN Subclass Log Act PROB_TA clock enum ordered unordered circular is";
+const RESERVED_BY_TIMENET: &str = "new";
+
+fn reserved(target: Target) -> impl Iterator<Item = &'static str> {
+    let own = match target {
+        Target::GreatSpn => RESERVED_BY_GREATSPN,
+        Target::TimeNet => RESERVED_BY_TIMENET,
+        Target::Pnml | Target::Pipe => "",
+    };
+    let functions = FUNCTIONS.iter().filter(move |_| target == Target::GreatSpn).map(|function| function.0);
+    RESERVED.split_whitespace().chain(own.split_whitespace()).chain(functions)
+}
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Kind {
     Place,
     Constant,
     Transition,
+    Measure,
 }
 
 fn is_accepted(target: Target, kind: Kind, name: &str) -> bool {
@@ -38,29 +49,56 @@ fn is_accepted(target: Target, kind: Kind, name: &str) -> bool {
             is_tidy && !name.contains(['(', ')', ',', '@']) && !name.starts_with('/')
         }
         (Target::Pnml | Target::Pipe, _) => is_tidy,
-        _ => {
-            let is_function =
-                target == Target::GreatSpn && FUNCTIONS.iter().any(|function| function.0 == name);
-            is_identifier(name) && !RESERVED.contains(&name) && !is_function
-        }
+        _ => is_identifier(name) && !reserved(target).any(|word| word == name),
     }
 }
 
+/// Whether a formula of PIPE 5 can name a place so.
+fn is_alphanumeric(name: &str) -> bool {
+    name.starts_with(|c: char| c.is_ascii_alphabetic()) && name.chars().all(|c| c.is_ascii_alphanumeric())
+}
+
 impl Conversion {
+    /// The places that the net's own expressions read.
+    fn places_in_formulas(&mut self) -> HashSet<String> {
+        let mut places = HashSet::new();
+        for expr in self.net.expressions_mut() {
+            expr.any(&mut |part| {
+                if let Form::Name(Namespace::Place, name) = &part.form {
+                    places.insert(name.clone());
+                }
+                false
+            });
+        }
+        places
+    }
+
     pub(super) fn rename(&mut self) -> Result<()> {
         let target = self.target;
-        let mut fresh = Identifiers::avoiding(self.net.names().chain(RESERVED));
+        let in_pipe_formulas =
+            if target == Target::Pipe { self.places_in_formulas() } else { HashSet::new() };
+        let measure_names = self.measures.iter().filter_map(|stored| stored.name.as_deref());
+        let mut fresh = Identifiers::avoiding(self.net.names().chain(measure_names));
+        reserved(target).for_each(|word| fresh.reserve(word));
+        // Only TimeNET gives its measures names that an expression could use.
+        let measures = self.measures.iter_mut().filter(|_| target == Target::TimeNet);
+        let measures = measures.filter_map(|stored| Some((Kind::Measure, stored.name.as_mut()?)));
         let places = self.net.places.iter_mut().map(|place| (Kind::Place, &mut place.name));
         let constants = self.net.constants.iter_mut().map(|constant| (Kind::Constant, &mut constant.name));
         let transitions =
             self.net.transitions.iter_mut().map(|transition| (Kind::Transition, &mut transition.name));
         let (mut taken, mut renamed, mut told) = (HashSet::new(), HashMap::new(), Vec::new());
-        for (kind, name) in places.chain(constants).chain(transitions) {
+        for (kind, name) in places.chain(constants).chain(transitions).chain(measures) {
             // Only the standard keeps the kinds of names apart; PIPE does so for its definitions.
-            let space =
-                (target == Target::Pnml || (target, kind) == (Target::Pipe, Kind::Constant)).then_some(kind);
-            if !(is_accepted(target, kind, name) && taken.insert((space, name.clone()))) {
-                let old = std::mem::replace(name, fresh.fresh(name));
+            let has_own_space = target == Target::Pnml
+                || kind == Kind::Measure
+                || (target, kind) == (Target::Pipe, Kind::Constant);
+            let space = has_own_space.then_some(kind);
+            let is_in_formula = kind == Kind::Place && in_pipe_formulas.contains(name);
+            let fits = is_accepted(target, kind, name) && (!is_in_formula || is_alphanumeric(name));
+            if !(fits && taken.insert((space, name.clone()))) {
+                let new = if is_in_formula { fresh.fresh_alphanumeric(name) } else { fresh.fresh(name) };
+                let old = std::mem::replace(name, new);
                 told.push(format!("`{}` is now `{}`", abridged(&old), abridged(name)));
                 renamed.insert((kind, old), name.clone());
             }

@@ -27,6 +27,15 @@ pub(super) fn whole(expr: Expr) -> Expr {
     if divides(&expr) { Expr::apply(Op::Floor, vec![expr]) } else { expr }
 }
 
+fn add_names(expr: &Expr, names: &mut HashSet<String>) {
+    expr.any(&mut |part| {
+        if let Form::Name(Namespace::Name, name) = &part.form {
+            names.insert(name.clone());
+        }
+        false
+    });
+}
+
 fn fold_parts(expr: &mut Expr) {
     expr.rewrite(&mut |part| {
         if matches!(&part.form, Form::Apply(_, operands) if operands.iter().all(|operand| matches!(operand.form, Form::Literal(_)))) {
@@ -74,12 +83,16 @@ impl Conversion {
     pub(super) fn inline_parameters(&mut self) -> Result<()> {
         let target = self.target;
         let mut constants = std::mem::take(&mut self.net.constants);
-        let in_formulas = self.names_in_formulas(&constants);
+        let in_formulas = match target {
+            Target::GreatSpn => self.names_that_greatspn_would_misread(&constants),
+            _ => self.names_in_formulas(&constants),
+        };
         let mut definitions = HashMap::new();
         let mut inlined = Vec::new();
         for Constant { name, ty, value, .. } in &mut constants {
             let Some(value) = value else {
-                if target == Target::Pipe {
+                // Only GreatSPN has open parameters.
+                if target != Target::GreatSpn || in_formulas.contains(name) {
                     self.scope.resolve(&Expr::name(&*name))?;
                 }
                 continue;
@@ -87,9 +100,8 @@ impl Conversion {
             let literal = folded(value.clone());
             let is_kept = match target {
                 _ if *ty == Some(Type::Bool) => false,
-                Target::Pipe => !in_formulas.contains(name) && is_numeral(&literal),
-                Target::GreatSpn => is_numeral(&literal),
-                _ => target.spell(value).is_some_and(|text| !text.ends_with(';')),
+                Target::Pipe | Target::GreatSpn => !in_formulas.contains(name) && is_numeral(&literal),
+                _ => self.speller().spell(value).is_some_and(|text| !text.ends_with(';')),
             };
             if !is_kept {
                 definitions
@@ -111,7 +123,7 @@ impl Conversion {
             self.has_changed_names = true;
             let why = match target {
                 Target::Pipe => "PIPE has parameters only as whole rates",
-                Target::GreatSpn => "GreatSPN's solvers take only plain numbers as constants",
+                Target::GreatSpn => "GreatSPN's solvers take no formula as a constant, a marking or a factor",
                 _ => "TimeNET cannot define them",
             };
             let names = listed(inlined.iter().map(String::as_str));
@@ -145,6 +157,48 @@ impl Conversion {
             if let Some(whole) = constant.value.as_ref().and_then(integer) {
                 constant.value = Some(Expr::int(whole));
             }
+        }
+    }
+
+    /// The constants in a marking that is a formula, and in a measure that can be written only with their values.
+    fn names_that_greatspn_would_misread(&self, constants: &[Constant]) -> HashSet<String> {
+        let mut names = HashSet::new();
+        for place in self.net.places.iter().filter(|place| matches!(place.initial.form, Form::Apply(..))) {
+            add_names(&place.initial, &mut names);
+        }
+        let speller = self.speller();
+        for measure in self.measures.iter().filter_map(|stored| stored.property.as_ref().ok()) {
+            if speller.spell_measure(measure).is_some() {
+                continue;
+            }
+            let (mut evaluated, mut used) = (measure.clone(), HashSet::new());
+            for expr in measures::expressions_mut(&mut evaluated) {
+                add_names(expr, &mut used);
+                expr.rewrite(&mut |part| self.put_value(part));
+                fold_parts(expr);
+            }
+            names.extend(used.into_iter().filter(|_| speller.spell_measure(&evaluated).is_some()));
+        }
+        // A constant that is written out takes those in its own value along.
+        let values: HashMap<&str, &Expr> = constants
+            .iter()
+            .filter_map(|constant| Some((&*constant.name, constant.value.as_ref()?)))
+            .collect();
+        let mut open: Vec<String> = names.iter().cloned().collect();
+        while let Some(name) = open.pop() {
+            let mut inner = HashSet::new();
+            values.get(&*name).inspect(|value| add_names(value, &mut inner));
+            open.extend(inner.into_iter().filter(|inner| names.insert(inner.clone())));
+        }
+        names
+    }
+
+    /// Replaces a constant by its value, if it has one.
+    fn put_value(&self, expr: &mut Expr) {
+        if matches!(expr.form, Form::Name(Namespace::Name, _))
+            && let Some(value) = self.scope.resolve(expr).ok().as_ref().and_then(Term::value)
+        {
+            expr.form = Form::Literal(value.clone());
         }
     }
 

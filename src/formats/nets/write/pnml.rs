@@ -8,7 +8,7 @@ use crate::{
     net::{Arc, ArcKind, Law, Point, Servers, Timing, Transition, algebra::integer},
 };
 
-const GRAMMAR: &str = "http://www.pnml.org/version-2009/grammar";
+const STANDARD: &str = "http://www.pnml.org/version-2009";
 
 pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
     let conversion = Conversion::new(subject, Target::Pnml)?;
@@ -43,11 +43,21 @@ pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
     });
     let element = Tag::new("net")
         .set("id", ids.fresh(conversion.title()))
-        .set("type", format!("{GRAMMAR}/ptnet"))
+        .set("type", format!("{STANDARD}/{}", net_type(&net.arcs)))
         .with(label("name", conversion.title()))
         .with_all(ours(constants.chain(properties(&conversion))))
         .with(Tag::new("page").set("id", ids.fresh("page")).with_all(objects));
-    Ok(conversion.export(Tag::new("pnml").set("xmlns", format!("{GRAMMAR}/pnml")).with(element)))
+    Ok(conversion.export(Tag::new("pnml").set("xmlns", format!("{STANDARD}/grammar/pnml")).with(element)))
+}
+
+/// A plain place/transition net has only ordinary arcs.
+fn net_type(arcs: &[Arc]) -> &'static str {
+    match [ArcKind::Reset, ArcKind::Inhibitor].map(|kind| arcs.iter().any(|arc| arc.kind == kind)) {
+        [false, false] => "grammar/ptnet",
+        [false, true] => "extensions/inhibitorptnet",
+        [true, false] => "extensions/resetptnet",
+        [true, true] => "extensions/resetinhibitorptnet",
+    }
 }
 
 pub(super) fn ours(entries: impl IntoIterator<Item = Tag>) -> Option<Tag> {

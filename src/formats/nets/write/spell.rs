@@ -1,29 +1,32 @@
 //! Expressions in the syntax of each target. `None` means that it has no way to say this one.
 
 use dashu_int::{UBig, ops::UnsignedAbs};
+use hashbrown::HashSet;
 
-use super::{Target, cases};
+use super::{Target, cases, linear};
 use crate::{
-    expr::{Expr, Form, Namespace, Op, Type, Value},
+    expr::{Expr, Form, Level, Namespace, Op, Type, Value},
     formats::nets::{
+        dialect::{Dialect, FUNCTIONS},
         measures::{self, Average},
-        syntax::FUNCTIONS,
     },
-    net::algebra::{integer, is_condition, reads_marking},
+    net::algebra::{integer, is_condition, is_integer, lower_limit, reads_marking},
     property::Property,
 };
 
 /// Some encodings repeat their operands, so nesting them could take any amount of text.
 const LONGEST: usize = 200_000;
 
-/// Binding strengths, loosest first.
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
-enum Level {
-    Logic,
-    Comparison,
-    Sum,
-    Product,
-    Atom,
+/// The loosest level that any target is given.
+const LOOSEST: Level = Level::Or;
+
+#[derive(Clone, Copy)]
+pub(super) struct Speller<'a> {
+    target: Target,
+    /// The constants that are real.
+    reals: &'a HashSet<String>,
+    /// Whether the target would truncate a quotient of integers at this spot.
+    truncates: bool,
 }
 
 /// The number without sign or exponent, if its digits come to an end.
@@ -47,18 +50,6 @@ pub(super) fn is_numeral(expr: &Expr) -> bool {
     matches!(&expr.form, Form::Literal(value) if decimal(value).is_some())
 }
 
-/// A number that the expression never falls below, where its form shows one.
-fn lower_limit(expr: &Expr) -> Option<f64> {
-    match &expr.form {
-        Form::Literal(value) => Some(value.ball().mid).filter(|&value| value >= 0.0),
-        Form::Name(Namespace::Place, _) => Some(0.0),
-        Form::Apply(Op::Add, operands) => operands.iter().map(lower_limit).sum(),
-        Form::Apply(Op::Mul, operands) => operands.iter().map(lower_limit).product(),
-        Form::Apply(Op::Max, operands) => operands.iter().filter_map(lower_limit).reduce(f64::max),
-        _ => None,
-    }
-}
-
 /// Whether some marking might make this divide by zero.
 fn is_partial(expr: &Expr) -> bool {
     let is_safe = |divisor: &Expr| {
@@ -74,82 +65,97 @@ fn is_positive(x: &str) -> String {
     format!("ceil(({x})/(({x})*({x})+1))")
 }
 
-impl Target {
+impl<'a> Speller<'a> {
+    pub fn new(target: Target, reals: &'a HashSet<String>) -> Self {
+        Self { target, reals, truncates: false }
+    }
+
+    fn dialect(self) -> &'static Dialect {
+        match self.target {
+            Target::GreatSpn => &Dialect::GREATSPN,
+            Target::TimeNet => &Dialect::TIMENET,
+            Target::Pipe | Target::Pnml => &Dialect::PIPE,
+        }
+    }
+
+    pub fn is_integer(self, expr: &Expr) -> bool {
+        is_integer(expr, &|name| self.reals.contains(name), false)
+    }
+
+    /// The speller for `operands` that the target takes as integers if they all are.
+    fn for_integers(self, operands: &[Expr]) -> Self {
+        let truncates = self.dialect().truncates_division && operands.iter().all(|own| self.is_integer(own));
+        Self { truncates, ..self }
+    }
+
+    pub fn spell_count(self, count: &Expr) -> Option<String> {
+        self.for_integers(std::slice::from_ref(count)).spell(count)
+    }
+
     pub fn spell(self, expr: &Expr) -> Option<String> {
-        match self {
-            Self::Pnml => Some(expr.to_string()),
-            Self::TimeNet if is_condition(expr) => self.operand(&cases::condition(expr)?, Level::Logic),
-            Self::TimeNet => {
+        match self.target {
+            Target::Pnml => Some(expr.to_string()),
+            Target::TimeNet if is_condition(expr) => self.operand(&cases::condition(expr)?, LOOSEST),
+            Target::TimeNet => {
+                let [next, last] = self.dialect().cases;
                 let (cases, otherwise) = cases::number(expr)?;
-                let plain = |expr: &Expr| self.operand(expr, Level::Logic);
-                let cases = cases
-                    .iter()
-                    .map(|(when, value)| Some(format!("IF {}: {} ", plain(when)?, plain(value)?)));
-                let (cases, otherwise) = (cases.collect::<Option<String>>()?, plain(&otherwise)?);
-                Some(if cases.is_empty() { otherwise } else { format!("{cases}ELSE {otherwise};") })
+                let plain = |expr: &Expr| self.operand(expr, LOOSEST);
+                let case = |(when, value): &(Expr, Expr)| {
+                    Some(format!("{next} {}: {} ", plain(when)?, plain(value)?))
+                };
+                let cases = cases.iter().map(case).collect::<Option<String>>()?;
+                let otherwise = plain(&otherwise)?;
+                Some(if cases.is_empty() { otherwise } else { format!("{cases}{last} {otherwise};") })
             }
-            _ => self.operand(expr, Level::Logic),
+            _ => self.operand(expr, LOOSEST),
         }
     }
 
     pub fn spell_measure(self, measure: &Property) -> Option<String> {
-        let is_bare = self == Self::TimeNet && matches!(measure.expr.form, Form::Foreign(_));
-        let spell = |term: Average<&mut Expr, &mut String>| match (self, term) {
-            (Self::TimeNet, Average::Throughput(_)) => None,
-            (_, Average::Throughput(name)) => Some(format!("X{{{name}}}")),
-            (_, Average::Probability(expr) | Average::Mean(expr)) if is_bare => self.spell(expr),
-            (_, Average::Probability(condition)) => Some(format!("P{{{}}}", self.spell(condition)?)),
-            (_, Average::Mean(value)) => Some(format!("E{{{}}}", self.spell(value)?)),
-        };
-        match self {
-            Self::Pnml | Self::Pipe => measures::as_formula(measure),
-            Self::TimeNet => self
-                .operand(&measures::spelled(measure, spell)?, Level::Logic)
-                .filter(|_| !reads_marking(&measure.expr)),
-            Self::GreatSpn => self.weighted_sum(&measure.expr, &measures::spelled(measure, spell)?),
+        match self.target {
+            Target::Pnml | Target::Pipe => measures::as_formula(measure),
+            Target::GreatSpn => linear::weighted_sum(self, measure).map(|sum| sum.text),
+            Target::TimeNet => self.timenet_measure(measure),
         }
     }
 
-    /// GreatSPN's measures only add and subtract terms, each after an optional factor. `spelled` has the
-    /// shape of `shape`, with the text of the terms in their place.
-    fn weighted_sum(self, shape: &Expr, spelled: &Expr) -> Option<String> {
-        let is_term = |expr: &Expr| matches!(expr.form, Form::Foreign(_));
-        let (Form::Apply(op, shapes), Form::Apply(_, parts)) = (&shape.form, &spelled.form) else {
-            return self.operand(spelled, Level::Atom).filter(|_| is_term(shape));
+    fn timenet_measure(self, measure: &Property) -> Option<String> {
+        let is_one_term = matches!(measure.expr.form, Form::Foreign(_));
+        // TimeNET does a bare formula's arithmetic on the means of its parts.
+        let can_be_bare = |body: &Expr| is_one_term && measures::is_linear(body);
+        let spell = |term: Average<&mut Expr, &mut String>| match term {
+            Average::Throughput(_) => None,
+            Average::Probability(body) | Average::Mean(body) if can_be_bare(body) => self.spell(body),
+            Average::Probability(condition) => Some(format!("P{{{}}}", self.spell(condition)?)),
+            Average::Mean(value) => Some(format!("E{{{}}}", self.spell(value)?)),
         };
-        match (op, &shapes[..]) {
-            (Op::Neg, [inner]) => Some(format!("-{}", self.weighted_sum(inner, &parts[0])?))
-                .filter(|_| !matches!(inner.form, Form::Apply(Op::Add | Op::Neg, _))),
-            (Op::Add, _) => {
-                let terms = shapes.iter().zip(parts).map(|(shape, part)| self.weighted_sum(shape, part));
-                Some(terms.collect::<Option<Vec<_>>>()?.join(" + ").replace(" + -", " - "))
-            }
-            (Op::Mul, [first, second]) if is_term(first) != is_term(second) => {
-                let (factor, term) = if is_term(first) { (second, &parts[0]) } else { (first, &parts[1]) };
-                let text =
-                    self.operand(factor, Level::Atom).filter(|text| !text.contains(['(', '[', '#']))?;
-                Some(format!("{text} {}", self.operand(term, Level::Atom)?))
-            }
-            _ => None,
-        }
+        self.operand(&measures::spelled(measure, spell)?, LOOSEST).filter(|_| !reads_marking(&measure.expr))
     }
 
     /// In brackets, unless it binds at least as tightly as `least`.
     fn operand(self, expr: &Expr, least: Level) -> Option<String> {
         let (text, level) = match &expr.form {
             Form::Literal(value) => self.literal(value),
-            Form::Name(Namespace::Place, name) if self == Self::Pipe => (format!("#({name})"), Level::Atom),
+            Form::Name(Namespace::Place, name) if self.target == Target::Pipe => {
+                (format!("#({name})"), Level::Atom)
+            }
             Form::Name(Namespace::Place, name) => (format!("#{name}"), Level::Atom),
-            Form::Name(Namespace::Name, name) if self != Self::Pipe => (name.clone(), Level::Atom),
+            Form::Name(Namespace::Name, name) if self.target != Target::Pipe => (name.clone(), Level::Atom),
             Form::Apply(op @ (Op::Neg | Op::Add | Op::Mul | Op::Div), operands) => {
                 self.arithmetic(*op, operands)?
             }
-            Form::Apply(op, operands) if self == Self::Pipe => {
+            Form::Apply(op, operands) if self.target == Target::Pipe => {
                 (self.by_arithmetic(*op, operands)?, Level::Sum)
             }
             Form::Apply(op, operands) if is_condition(expr) => self.logic(*op, operands)?,
-            Form::Apply(op, operands) if self == Self::GreatSpn => {
-                (self.function(*op, operands)?, Level::Atom)
+            Form::Apply(op, operands) if self.dialect().has_functions => {
+                match self.truncated_quotient(*op, operands) {
+                    Some([above, below]) => {
+                        let sides = [self.operand(above, Level::Product)?, self.operand(below, Level::Atom)?];
+                        (sides.join("/"), Level::Product)
+                    }
+                    None => (self.function(*op, operands)?, Level::Atom),
+                }
             }
             _ => return None,
         };
@@ -161,19 +167,31 @@ impl Target {
     }
 
     fn negative(self, size: &str) -> (String, Level) {
-        (format!("{}-{size}", if self == Self::Pipe { "0" } else { "" }), Level::Sum)
+        match self.target {
+            Target::Pipe => (format!("0-{size}"), Level::Sum),
+            _ => (format!("-{size}"), self.dialect().operators.negation_level().min(Level::Sum)),
+        }
+    }
+
+    /// The two sides, if this rounds a quotient just as the target's division does here.
+    fn truncated_quotient(self, op: Op, operands: &[Expr]) -> Option<&[Expr; 2]> {
+        let [Expr { form: Form::Apply(Op::Div, sides), .. }] = operands else { return None };
+        let rounds_to_zero =
+            op == Op::Trunc || op == Op::Floor && sides.iter().all(|side| lower_limit(side).is_some());
+        let is_alike = self.truncates && rounds_to_zero && sides.iter().all(|side| self.is_integer(side));
+        sides[..].try_into().ok().filter(|_| is_alike)
     }
 
     fn literal(self, value: &Value) -> (String, Level) {
-        let (size, level) = match (value, self, decimal(value)) {
+        let (size, level) = match (value, self.target, decimal(value)) {
             (_, _, Some(digits)) => (digits, Level::Atom),
             (Value::Ratio(ratio), ..) => {
                 (format!("{}.0/{}.0", ratio.numerator().unsigned_abs(), ratio.denominator()), Level::Product)
             }
-            (_, Self::GreatSpn, _) => {
+            (_, Target::GreatSpn, _) => {
                 (if value.is_true() { "True" } else { "False" }.to_owned(), Level::Atom)
             }
-            (_, Self::TimeNet, _) => (format!("{}>0", u8::from(value.is_true())), Level::Comparison),
+            (_, Target::TimeNet, _) => (format!("{}>0", u8::from(value.is_true())), Level::Relation),
             _ => (u8::from(value.is_true()).to_string(), Level::Atom),
         };
         if value.ball().mid < 0.0 { self.negative(&size) } else { (size, level) }
@@ -198,7 +216,9 @@ impl Target {
             (Op::Div, [above, below]) => {
                 let (top, bottom) = (self.operand(above, Level::Product)?, self.operand(below, Level::Atom)?);
                 let text = match () {
-                    () if self == Self::Pipe || is_real(above) || is_real(below) => format!("{top}/{bottom}"),
+                    () if self.target == Target::Pipe || is_real(above) || is_real(below) => {
+                        format!("{top}/{bottom}")
+                    }
                     () if integer(above) >= Some(0) => format!("{top}.0/{bottom}"),
                     () if integer(below) >= Some(0) => format!("{top}/{bottom}.0"),
                     () => format!("1.0*{top}/{bottom}"),
@@ -210,20 +230,22 @@ impl Target {
     }
 
     fn logic(self, op: Op, operands: &[Expr]) -> Option<(String, Level)> {
-        let [not, and, or, equal, unequal] = match self {
-            Self::TimeNet => ["NOT ", " AND ", " OR ", "=", "/="],
-            _ => ["!", " && ", " || ", "==", "!="],
-        };
+        let operators = &self.dialect().operators;
+        let sign = |op| operators.by_op(op).map(|infix| infix.signs[0]);
         if op.is_comparison() && !is_condition(&operands[0]) {
-            let sign = [(Op::Eq, equal), (Op::Ne, unequal)].into_iter().find(|entry| entry.0 == op);
-            let sides = self.operands(operands, Level::Product)?;
-            return Some((sides.join(sign.map_or(op.symbol(), |entry| entry.1)), Level::Comparison));
+            let sides = self.for_integers(operands).operands(operands, Level::Product)?;
+            return Some((sides.join(sign(op)?), Level::Relation));
         }
+        let [and, or] = [sign(Op::And)?, sign(Op::Or)?].map(|sign| format!(" {sign} "));
+        let not = match operators.not[0] {
+            word if word.starts_with(char::is_alphabetic) => format!("{word} "),
+            sign => sign.to_owned(),
+        };
         let parts = self.operands(operands, Level::Atom)?;
         let either = |when: &str, a: &str, b: &str| format!("({when}{and}{a}){or}(({not}{when}){and}{b})");
         let text = match (op, &parts[..]) {
-            (Op::And, _) => parts.join(and),
-            (Op::Or, _) => parts.join(or),
+            (Op::And, _) => parts.join(&and),
+            (Op::Or, _) => parts.join(&or),
             (Op::Not, [a]) => format!("{not}{a}"),
             (Op::Implies, [a, b]) => format!("({not}{a}){or}{b}"),
             (Op::Eq, [a, b]) => either(a, b, &format!("({not}{b})")),
@@ -231,13 +253,19 @@ impl Target {
             (Op::Ite, [when, a, b]) => either(when, a, b),
             _ => return None,
         };
-        Some((text, Level::Logic))
+        Some((text, LOOSEST))
     }
 
     fn function(self, op: Op, operands: &[Expr]) -> Option<String> {
         let name = FUNCTIONS.iter().find(|function| function.1 == op).map(|function| function.0);
-        let parts = self.operands(operands, Level::Logic)?;
+        let takes_real = matches!(op, Op::Floor | Op::Ceil | Op::Round | Op::Trunc | Op::Sign);
+        let inner = Self { truncates: self.truncates && !takes_real, ..self };
+        let parts = inner.operands(operands, LOOSEST)?;
+        let may_be_negative = operands.iter().any(|operand| lower_limit(operand).is_none());
         match (op, &parts[..]) {
+            (Op::Mod, [a, b]) if may_be_negative && self.dialect().remainder_follows_dividend => {
+                Some(format!("Mod[Mod[{a}, {b}]+({b}), {b}]"))
+            }
             (Op::Trunc, [x]) => Some(format!("If[{x}<0, Ceil[{x}], Floor[{x}]]")),
             (Op::Sign, [x]) => Some(format!("If[{x}<0, -1, If[{x}>0, 1, 0]]")),
             (Op::Min | Op::Max, [rest @ .., last]) => {

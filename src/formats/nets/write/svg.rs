@@ -59,7 +59,7 @@ pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
                 .set("text-anchor", "middle")
                 .with_all(drawing.texts),
         );
-    Ok(Export::new(root.into_document(), notes))
+    Ok(Export::new(root.into_document(None), notes))
 }
 
 fn spread(position: Option<Point>) -> Point {

@@ -59,8 +59,9 @@ impl Tag {
         self
     }
 
-    pub fn into_document(self) -> String {
+    pub fn into_document(self, comment: Option<&'static str>) -> String {
         let mut out = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>".to_owned();
+        out.extend(comment.map(|comment| format!("\n<!-- {comment} -->")));
         self.write(&mut out, Some(0));
         out + "\n"
     }

@@ -41,16 +41,16 @@ pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
         let position = [40.0, bottom + 100.0 + 20.0 * (number - first_text) as f64];
         element.set("id", id(number)).set("type", "text").with(graphics(position))
     };
+    for (number, (name, formula)) in (1..).zip(conversion.measure_texts()) {
+        let name = name.map_or_else(|| format!("measure{number}"), str::to_owned);
+        objects.push(text(Tag::new("measure").set("name", name).set("expression", formula), objects.len()));
+    }
     for constant in &net.constants {
         let value = constant.value.as_ref().map(|value| conversion.text(value)).transpose()?;
         let element =
             Tag::new("definition").set("name", &constant.name).set("expression", value.unwrap_or_default());
         let ty = if constant.ty == Some(Type::Int) { "int" } else { "real" };
         objects.push(text(element.set("defType", ty), objects.len()));
-    }
-    for (number, (name, formula)) in (1..).zip(conversion.measure_texts()) {
-        let name = name.map_or_else(|| format!("measure{number}"), str::to_owned);
-        objects.push(text(Tag::new("measure").set("name", name).set("expression", formula), objects.len()));
     }
     let root = Tag::new("net").set("id", 0).set("netclass", "eDSPN").set("xmlns", SCHEMA).with_all(objects);
     Ok(conversion.export(root))
@@ -108,5 +108,8 @@ fn arc(conversion: &Conversion, arc: &Arc, number: usize) -> Result<Tag> {
     let element = Tag::new(if arc.kind == ArcKind::Inhibitor { "inhibit" } else { "arc" });
     let element =
         element.set("id", id(number)).set("fromNode", from).set("toNode", to).set("type", "connector");
-    Ok(element.with_all(arc.bends.iter().copied().map(graphics)).with(inscription.with(graphics([0.0; 2]))))
+    let handle = |(index, &bend): (usize, &Point)| {
+        Tag::new("handle").set("id", format!("{}.{index}", id(number))).with(graphics(bend))
+    };
+    Ok(element.with(inscription.with(graphics([0.0; 2]))).with_all((1..).zip(&arc.bends).map(handle)))
 }
