@@ -51,40 +51,6 @@ impl Estimate {
     }
 }
 
-fn certain(truth: bool) -> Bounds {
-    if truth { Bounds::ONE } else { Bounds::ZERO }
-}
-
-pub(super) fn compare(op: Op, a: Bounds, b: Bounds) -> Bounds {
-    use std::cmp::Ordering::{Equal, Greater, Less};
-    let possible = [
-        (Less, a.lower < b.upper),
-        (Equal, a.lower <= b.upper && b.lower <= a.upper),
-        (Greater, a.upper > b.lower),
-    ];
-    let outcomes = possible.into_iter().filter(|case| case.1).map(|case| certain(op.holds(case.0)));
-    outcomes.reduce(Bounds::hull).unwrap_or(Bounds::PROBABILITY)
-}
-
-fn apply(op: Op, operands: &[Bounds]) -> Bounds {
-    let not = |truth: Bounds| Bounds::ONE.plus(truth.negated());
-    let fold = |step: fn(Bounds, Bounds) -> Bounds| operands[1..].iter().copied().fold(operands[0], step);
-    match op {
-        Op::Not => not(operands[0]),
-        Op::And | Op::Min => fold(Bounds::min),
-        Op::Or | Op::Max => fold(Bounds::max),
-        Op::Implies => not(operands[0]).max(operands[1]),
-        Op::Ite if operands[0].is_exact() => operands[2 - operands[0].lower as usize],
-        Op::Ite => operands[1].hull(operands[2]),
-        Op::Neg => operands[0].negated(),
-        Op::Abs => operands[0].max(operands[0].negated()).max(Bounds::ZERO),
-        Op::Add => fold(Bounds::plus),
-        Op::Mul => fold(Bounds::times),
-        Op::Div => fold(Bounds::over),
-        _ => compare(op, operands[0], operands[1]),
-    }
-}
-
 impl<'a> Evaluator<'a> {
     pub fn new(
         system: &'a System,
@@ -125,7 +91,7 @@ impl<'a> Evaluator<'a> {
                 let of_state = |state: usize| {
                     row.clear();
                     row.extend(columns.iter().map(|column| column[state]));
-                    apply(*op, &row)
+                    if op.is_cheap() || wanted.contains(state) { op.enclose(&row) } else { Bounds::ANY }
                 };
                 Ok((0..self.space.automaton.states()).map(of_state).collect())
             }
@@ -174,13 +140,13 @@ impl<'a> Evaluator<'a> {
             let decide = |bounds: Bounds| match limit {
                 // Steps that were too many to follow leave nothing known.
                 _ if counts_steps && bounds.contains(0.0) && bounds.contains(1.0) => {
-                    compare(op, bounds, limit)
+                    op.compare(bounds, limit)
                 }
-                Bounds::ZERO if is_graph_complete => certain(op.holds(bounds.upper.total_cmp(&0.0))),
+                Bounds::ZERO if is_graph_complete => Bounds::of_truth(op.holds(bounds.upper.total_cmp(&0.0))),
                 Bounds::ONE if is_graph_complete && query.measure.is_probability() => {
-                    certain(op.holds(bounds.lower.total_cmp(&1.0)))
+                    Bounds::of_truth(op.holds(bounds.lower.total_cmp(&1.0)))
                 }
-                _ => compare(op, bounds, limit),
+                _ => op.compare(bounds, limit),
             };
             for state in open.ones() {
                 let [low, high] = estimate.ends(state);

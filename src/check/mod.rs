@@ -134,7 +134,15 @@ impl Model {
     /// The properties to answer, once it is clear that every constant from outside has a use.
     fn ask(&self, properties: &[&str]) -> Result<Vec<Stored>> {
         let asked = self.select(properties)?;
-        self.refuse_unknown_constants(asked.iter().map(|stored| &*stored.text))?;
+        let is_used = |stored: &&Stored| {
+            let quoted = stored.name.as_ref().map(|name| format!("\"{name}\""));
+            quoted.is_some_and(|quoted| {
+                asked.iter().chain(self.stored()).any(|user| user.text.contains(&quoted))
+            })
+        };
+        let is_needed = self.overrides.iter().next().is_some();
+        let used = self.stored().filter(|_| is_needed).filter(is_used);
+        self.refuse_unknown_constants(asked.iter().chain(used).map(|stored| &*stored.text))?;
         Ok(asked)
     }
 
@@ -156,6 +164,23 @@ impl Model {
     }
 
     fn select(&self, properties: &[&str]) -> Result<Vec<Stored>> {
+        let mut asked = self.look_up(properties)?;
+        let named = |name: &str| self.stored().find(|stored| stored.name.as_deref() == Some(name));
+        let has_reference = |stored: &Stored| {
+            stored.property.iter().flat_map(Property::labels).any(|label| named(&label).is_some())
+        };
+        if asked.iter().any(has_reference) {
+            // A label goes before a property of the same name.
+            let scope = self.system()?.scope;
+            let find = |name: &str| named(name).filter(|_| !scope.contains(Namespace::Label, name));
+            for stored in &mut asked {
+                stored.property = stored.property.clone().and_then(|own| own.with_references(&find));
+            }
+        }
+        Ok(asked)
+    }
+
+    fn look_up(&self, properties: &[&str]) -> Result<Vec<Stored>> {
         if properties.is_empty() && self.stored().next().is_none() {
             let error = Error::usage("there is nothing to check: the model holds no property");
             return Err(
@@ -167,8 +192,9 @@ impl Model {
         let names = || self.stored().filter_map(|stored| stored.name.as_deref());
         let one = |text: &&str| {
             let text = text.trim();
-            let is_named =
-                |stored: &&Stored| stored.name.as_deref().is_some_and(|name| name == text.trim_matches('"'));
+            let is_named = |stored: &&Stored| {
+                stored.name.as_deref().is_some_and(|name| name == text.trim_matches(['"', '“', '”']))
+            };
             if let Some(stored) = self.stored().find(is_named) {
                 return Ok(stored.clone());
             } else if crate::expr::is_identifier(text) && names().next().is_some() {

@@ -52,6 +52,7 @@ impl Model {
                     property: Some(asked[0].text.clone()),
                     deadline: query.measure.deadline(),
                     rules: rules(&system, &space, &schedule),
+                    notes: Vec::new(),
                 },
             ))
         })
@@ -82,6 +83,7 @@ impl Model {
             };
             let mut results = self.results(&system, Size::of(automaton), outcomes.concat(), settings);
             let note = "the policy leaves some choices open, and min and max range over those";
+            results.notes.extend(policy.notes.iter().cloned());
             results.notes.extend(is_open.then(|| note.to_owned()));
             Ok(results)
         })

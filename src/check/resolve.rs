@@ -62,17 +62,6 @@ impl Resolver<'_> {
         match &expr.form {
             Form::Foreign(index) => self.operator(&self.operators[*index], &expr.span),
             Form::Apply(op, operands) if needs_automaton => {
-                let is_arithmetic =
-                    matches!(op, Op::Neg | Op::Add | Op::Mul | Op::Div | Op::Min | Op::Max | Op::Abs);
-                if !(is_arithmetic
-                    || op.is_comparison()
-                    || matches!(op, Op::Not | Op::And | Op::Or | Op::Implies | Op::Ite))
-                {
-                    return Err(Error::at(
-                        &expr.span,
-                        format!("`{}` cannot be applied to a query's result", op.symbol()),
-                    ));
-                }
                 let formulas =
                     operands.iter().map(|operand| self.formula(operand)).collect::<Result<Vec<_>>>()?;
                 let ty = op.result(&formulas.iter().map(Formula::ty).collect::<Vec<_>>());

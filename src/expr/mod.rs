@@ -8,6 +8,7 @@ mod constants;
 mod cursor;
 mod declarations;
 mod derived;
+mod enclosure;
 mod extent;
 mod guards;
 mod layout;

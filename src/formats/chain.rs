@@ -14,25 +14,33 @@ pub(super) struct Chain {
     pub rewards: Vec<(String, Reward)>,
 }
 
+impl Chain {
+    /// The model as it is, even if it has instantaneous states.
+    pub fn whole(explored: &Explored) -> Self {
+        let automaton = explored.space.automaton.clone();
+        let origins = (0..automaton.states() as u32).collect();
+        Self { automaton, origins, labels: explored.labels.clone(), rewards: explored.rewards.clone() }
+    }
+}
+
+/// Whether a run can be in `states` without being there when the instant ends.
+pub(super) fn is_fleeting(automaton: &Automaton, states: &BitSet) -> bool {
+    let is_left =
+        |state: usize| automaton.graph().successors_of(state).any(|&next| !states.contains(next as usize));
+    automaton.timed.zeroes().any(|state| states.contains(state) && is_left(state))
+}
+
 /// The model without its instantaneous states, or why that would change an answer.
 pub(super) fn as_chain(explored: &Explored) -> Result<Chain, String> {
     let whole = &explored.space.automaton;
     if whole.timed.is_full() {
-        let (labels, rewards) = (explored.labels.clone(), explored.rewards.clone());
-        return Ok(Chain {
-            automaton: whole.clone(),
-            origins: (0..whole.states() as u32).collect(),
-            labels,
-            rewards,
-        });
+        return Ok(Chain::whole(explored));
     }
     let (automaton, origins) = without_instants(whole)?;
     let origin = |state: usize| origins[state] as usize;
     let mut chain = Chain { automaton, origins: origins.clone(), labels: Vec::new(), rewards: Vec::new() };
     for (name, set) in &explored.labels {
-        let is_fleeting =
-            |s: usize| set.contains(s) && whole.graph().successors_of(s).any(|&t| !set.contains(t as usize));
-        if whole.timed.zeroes().any(is_fleeting) {
+        if is_fleeting(whole, set) {
             return Err(format!("the label \"{name}\" can hold for an instant only"));
         }
         chain.labels.push((name.clone(), chain.automaton.set_of(|state| set.contains(origin(state)))));

@@ -38,12 +38,17 @@ pub struct Export {
     pub(crate) text: String,
     /// Further files, each with the ending that replaces the main file's extension.
     pub(crate) companions: Vec<(String, String)>,
+    /// A property file, which the main file can do without. It begins with [`PROPERTIES_HEADER`].
+    pub(crate) properties: Option<String>,
     pub(crate) notes: Vec<String>,
 }
 
+/// Marks a property file as one that a later export may replace.
+pub(super) const PROPERTIES_HEADER: &str = "// Written by petrima convert, and replaced when it runs again.";
+
 impl Export {
     pub(crate) fn new(text: String, notes: Vec<String>) -> Self {
-        Self { text, companions: Vec::new(), notes }
+        Self { text, companions: Vec::new(), properties: None, notes }
     }
 
     /// The content of the main file.
@@ -59,17 +64,28 @@ impl Export {
     /// The files that [`Export::save`] writes: `path`, and those that the format keeps beside it.
     pub fn paths(&self, path: impl AsRef<Path>) -> Vec<PathBuf> {
         let path = path.as_ref();
-        let beside = |(ending, _): &(String, String)| {
+        let beside = |ending: &str| {
             let mut name = path.file_stem().unwrap_or_default().to_owned();
             name.push(ending);
             path.with_file_name(name)
         };
-        std::iter::once(path.to_owned()).chain(self.companions.iter().map(beside)).collect()
+        let is_free = |path: &PathBuf| {
+            !path.exists()
+                || std::fs::read(path).is_ok_and(|old| old.starts_with(PROPERTIES_HEADER.as_bytes()))
+        };
+        let is_plain_file = path != Path::new("-") && (path.is_file() || !path.exists());
+        let properties = self.properties.iter().filter(|_| is_plain_file).map(|_| {
+            let usual = Some(beside(".props")).filter(|own| is_free(own) && own != path);
+            usual.unwrap_or_else(|| beside(".measures.props"))
+        });
+        let companions = self.companions.iter().map(|companion| beside(&companion.0));
+        std::iter::once(path.to_owned()).chain(companions).chain(properties).collect()
     }
 
     /// Saves the files. No old file is touched until all new ones are complete on disk.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        let texts = std::iter::once(&self.text).chain(self.companions.iter().map(|companion| &companion.1));
+        let companions = self.companions.iter().map(|companion| &companion.1);
+        let texts = std::iter::once(&self.text).chain(companions).chain(&self.properties);
         let mut staged = Vec::new();
         for (path, text) in self.paths(path).into_iter().zip(texts) {
             staged.extend(stage(&path, text).map_err(|error| Error::io("write", &path, &error))?);

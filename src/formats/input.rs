@@ -75,6 +75,26 @@ impl Input {
         Ok(Self { source: Source::new(name, text), path, is_binary: false, note, digest, companions })
     }
 
+    /// Opens the file whose name has `ending` in place of this one's extension, if there is one. The ending
+    /// may be in capitals, and either file may be compressed.
+    pub fn open_beside(&self, ending: &str) -> Result<Option<Self>> {
+        let Some(path) = &self.path else { return Ok(None) };
+        let is_compressed = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
+        let plain = if is_compressed { path.with_extension("") } else { path.clone() };
+        let stem = plain.with_extension("").into_os_string();
+
+        let (initial, rest) = ending.split_at(ending.find('.').map_or(0, |dot| dot + 2));
+        let spellings = [ending.to_owned(), ending.to_uppercase(), initial.to_uppercase() + rest];
+        let endings =
+            spellings.iter().flat_map(|own| ["", ".gz", ".GZ"].map(|suffix| format!("{own}{suffix}")));
+        let mut candidates = endings.map(|ending| {
+            let mut name = stem.clone();
+            name.push(ending);
+            PathBuf::from(name)
+        });
+        candidates.find(|path| path.is_file()).map(|path| self.open_companion(&path)).transpose()
+    }
+
     /// Opens a file that belongs to this one.
     pub fn open_companion(&self, path: &Path) -> Result<Self> {
         _ = self.companions.lock().map(|mut companions| companions.insert(path.to_owned()));

@@ -7,7 +7,10 @@ use crate::{
     explore::System,
     expr::{Definition, Expr, Form, Namespace, Node, Op, Term, Type},
     net::{Arc, ArcKind, Net, Servers, Timing, Weights, conflict_sets},
-    program::{Assignment, Branch, Command, Kind, Module, Pace, Program, Sync, Variable},
+    program::{
+        Assignment, Branch, Command, Kind, Module, Occasion, Pace, Program, RewardItem, Rewards, Sync,
+        Variable,
+    },
 };
 
 /// One transition in terms of the variables.
@@ -30,12 +33,18 @@ fn is_one(expr: &Expr) -> bool {
     expr.to_string() == "1"
 }
 
+/// The name of the reward structure that counts a transition's firings.
+pub(super) fn firings_of(transition: &str) -> String {
+    format!("firings_of_{}", transition.replace(|c: char| !c.is_ascii_alphanumeric(), "_"))
+}
+
 /// `system` is the net's own instance. Names in `goal` are changed as those in the net are.
 pub(super) fn lower(
     net: &Net,
     system: &System,
     weights: Weights,
     goal: Option<&mut Expr>,
+    counted: &[&str],
 ) -> Result<Program> {
     let constants: hashbrown::HashSet<&str> = net.constants.iter().map(|constant| &*constant.name).collect();
     let names: Vec<String> = net
@@ -45,7 +54,7 @@ pub(super) fn lower(
         .collect();
     let mut program = Program::new(Kind::Ctmc);
     program.declarations.constants.clone_from(&net.constants);
-    let mut lowering = Lowering { net, system, names: &names, program, commands: Vec::new() };
+    let mut lowering = Lowering { net, system, names: &names, counted, program, commands: Vec::new() };
     for (place, name) in net.places.iter().zip(&names) {
         let (capacity, initial) = (
             place.capacity.as_ref().map(|capacity| lowering.whole(capacity)),
@@ -93,6 +102,8 @@ struct Lowering<'a> {
     net: &'a Net,
     system: &'a System,
     names: &'a [String],
+    /// The transitions whose firings get a reward structure.
+    counted: &'a [&'a str],
     program: Program,
     commands: Vec<Command>,
 }
@@ -173,6 +184,13 @@ impl Lowering<'_> {
         self.commands.push(Command { action, guard, pace, branches, span: Span::default() });
     }
 
+    fn count_firings(&mut self, transition: usize, item: RewardItem) {
+        let name = &self.net.transitions[transition].name;
+        if self.counted.contains(&&**name) {
+            self.program.rewards.push(Rewards { name: firings_of(name), items: vec![item], refusal: None });
+        }
+    }
+
     /// One command for the weighted members of a group, and one for each that is or may be unweighted.
     fn add_immediates(
         &mut self,
@@ -200,7 +218,13 @@ impl Lowering<'_> {
                     vec![Branch::new(Expr::int(1), firings[index].assignments.clone())],
                 );
             }
-            if is_zero != Some(true) && group.len() > 1 {
+            if is_zero == Some(true) || group.len() == 1 {
+                let occasion = Occasion::Action(Some(self.net.transitions[index].name.clone()));
+                self.count_firings(
+                    index,
+                    RewardItem { occasion, guard: Expr::bool(true), value: Expr::int(1) },
+                );
+            } else {
                 weighted.push((
                     index,
                     apply(Op::Ite, [firings[index].enabled.clone(), weight.clone(), Expr::int(0)]),
@@ -238,7 +262,9 @@ impl Lowering<'_> {
             let rate = busy.map_or(rate.clone(), |busy| apply(Op::Mul, [rate.clone(), busy]));
             // Storm's dialect has no names for the commands with rates in an `ma`.
             let action = (self.program.kind == Kind::Ctmc).then_some(index);
-            let conditions = is_free.iter().cloned().chain([firing.enabled.clone()]).collect();
+            let conditions: Vec<Expr> = is_free.iter().cloned().chain([firing.enabled.clone()]).collect();
+            let guard = Expr::all(conditions.clone()).unwrap_or(Expr::bool(true));
+            self.count_firings(index, RewardItem { occasion: Occasion::Waiting, guard, value: rate.clone() });
             self.add(action, conditions, Pace::Rates, vec![Branch::new(rate, firing.assignments.clone())]);
         }
     }

@@ -9,6 +9,8 @@ use crate::diagnostic::{Error, Result, Span, abridged};
 
 pub(crate) const VERSION: u32 = 1;
 
+const COLUMNS: [&str; 5] = ["state", "choice", "from", "until", "version"];
+
 /// How choices are made, in the model's own names. A state that it does not mention keeps its choices.
 ///
 /// ```
@@ -30,6 +32,8 @@ pub struct Policy {
     /// When the property's time is up, if that is known.
     pub(crate) deadline: Option<f64>,
     pub(crate) rules: Vec<Rule>,
+    /// What was passed over in reading it.
+    pub(crate) notes: Vec<String>,
 }
 
 /// In `state`, take `choice` while the time since the start is at least `from` and less than `until`.
@@ -108,7 +112,7 @@ fn json(input: &Input) -> Result<Policy> {
     let File { property, mut rules } = serde_json::from_str(input.text()).map_err(failure)?;
     let mut places = input.text().match_indices("\"state\"").map(|(_, key)| input.source.span_of(key));
     rules.iter_mut().for_each(|rule| rule.span = places.next().unwrap_or_default());
-    Ok(Policy { property, deadline: None, rules })
+    Ok(Policy { property, deadline: None, rules, notes: Vec::new() })
 }
 
 fn csv(input: &Input) -> Result<Policy> {
@@ -117,8 +121,11 @@ fn csv(input: &Input) -> Result<Policy> {
     let header = text.trim_start().lines().next().unwrap_or_default();
     let delimiter =
         [b',', b';', b'\t'].into_iter().find(|&byte| header.as_bytes().contains(&byte)).unwrap_or(b',');
-    let mut reader =
-        csv::ReaderBuilder::new().delimiter(delimiter).trim(csv::Trim::All).from_reader(text.as_bytes());
+    let mut reader = csv::ReaderBuilder::new()
+        .delimiter(delimiter)
+        .trim(csv::Trim::All)
+        .flexible(true)
+        .from_reader(text.as_bytes());
     let failure = |error: csv::Error| {
         let span = line(input, error.position().map_or(1, |position| position.line() as usize));
         let cause = match error.kind() {
@@ -128,13 +135,12 @@ fn csv(input: &Input) -> Result<Policy> {
         Error::at(&span, format!("this is not a policy: {cause}"))
             .hint("its columns are state,choice,from,until,version, and its numbers have decimal points")
     };
-    let header = reader.headers().map_err(failure)?.clone();
-    if !["state", "choice"].iter().all(|name| header.iter().any(|column| column == *name)) {
-        return Err(Error::at(
-            &line(input, 1),
-            "a policy needs a header with the columns `state` and `choice`",
-        ));
-    }
+    let header: Vec<String> = reader.headers().map_err(failure)?.iter().map(str::to_lowercase).collect();
+    let notes = check_header(&header).map_err(|error| error.or_at(&line(input, 1)))?;
+    let is_ours = |column: &usize| COLUMNS.contains(&&*header[*column]);
+    let ours: Vec<usize> = (0..header.len()).filter(is_ours).collect();
+    let names: csv::StringRecord = ours.iter().map(|&column| &header[column]).collect();
+
     let mut rules = Vec::new();
     for record in reader.records() {
         let record = record.map_err(failure)?;
@@ -142,12 +148,48 @@ fn csv(input: &Input) -> Result<Policy> {
             continue;
         }
         let start = record.position().map_or(0, |position| position.byte() as usize);
-        let rule = Rule {
-            span: input.source.span(start..start),
-            ..record.deserialize(Some(&header)).map_err(failure)?
-        };
+        let span = input.source.span(start..start);
+        let is_titled = |column: usize| header.get(column).is_some_and(|name| !name.is_empty());
+        let has_stray_cell =
+            record.iter().enumerate().any(|(column, cell)| !cell.is_empty() && !is_titled(column));
+        if has_stray_cell || ours.last() >= Some(&record.len()) {
+            let error =
+                Error::at(&span, "this is not a policy: the fields of this row do not match the header");
+            return Err(error.hint("put a state with commas in double quotes, and write decimal points"));
+        }
+        let mut cells: csv::StringRecord = ours.iter().map(|&column| &record[column]).collect();
+        cells.set_position(record.position().cloned());
+        let rule = Rule { span, ..cells.deserialize(Some(&names)).map_err(failure)? };
         check_version(rule.version, &rule.span)?;
         rules.push(rule);
     }
-    Ok(Policy { property: None, deadline: None, rules })
+    Ok(Policy { property: None, deadline: None, rules, notes })
+}
+
+/// Returns a note for each column of the user's own. One that may be a misspelling of ours is an error.
+fn check_header(header: &[String]) -> Result<Vec<String>> {
+    let is_missing = |name: &&str| !header.iter().any(|column| column == name);
+    if ["state", "choice"].iter().any(is_missing) {
+        return Err(Error::input("a policy needs a header with the columns `state` and `choice`"));
+    }
+    let mut notes = Vec::new();
+    for column in header.iter().filter(|column| !column.is_empty() && !COLUMNS.contains(&column.as_str())) {
+        let is_meant = |name: &&str| {
+            let synonyms: &[&str] = match *name {
+                "from" => &["start", "begin", "since"],
+                "until" => &["to", "end", "till"],
+                _ => &[],
+            };
+            column.contains(name)
+                || synonyms.contains(&&**column)
+                || strsim::damerau_levenshtein(column, name) <= 1
+        };
+        if let Some(meant) = COLUMNS.into_iter().filter(is_missing).find(is_meant) {
+            let error =
+                Error::input(format!("this is not a policy: it has no column `{}`", abridged(column)));
+            return Err(error.hint(format!("did you mean `{meant}`?")));
+        }
+        notes.push(format!("the policy's column `{}` is ignored", abridged(column)));
+    }
+    Ok(notes)
 }

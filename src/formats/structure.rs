@@ -9,6 +9,12 @@ use crate::{
 
 /// The model with the user's constants and goal built in, or why only its states can be listed.
 pub(super) fn program(subject: &Subject<'_>) -> Result<Result<Program, String>> {
+    program_counting(subject, &[])
+}
+
+/// The same, with a reward structure for the firings of each of a net's `counted` transitions, if the
+/// commands can tell them.
+pub(super) fn program_counting(subject: &Subject<'_>, counted: &[&str]) -> Result<Result<Program, String>> {
     if subject.options.minimizes {
         return Ok(Err("minimising merges states".to_owned()));
     }
@@ -17,8 +23,13 @@ pub(super) fn program(subject: &Subject<'_>) -> Result<Result<Program, String>> 
     let mut program = match &subject.document.content {
         Content::Listing(_) => return Ok(Err("the input is itself a list of states".to_owned())),
         Content::Tree(_) => return Ok(Err("the input is a fault tree".to_owned())),
+        Content::Program(program) if program.pays_on_arrival() => {
+            return Ok(Err("a reward reads the state after each step".to_owned()));
+        }
         Content::Program(program) => program.clone(),
-        Content::Net(net) => net_commands::lower(net, &system?, subject.reading.weights, goal.as_mut())?,
+        Content::Net(net) => {
+            net_commands::lower(net, &system?, subject.reading.weights, goal.as_mut(), counted)?
+        }
     };
     let declarations = &mut program.declarations;
     for (name, value) in subject.overrides.iter() {
@@ -86,13 +97,18 @@ fn drop_idle_constants(program: &mut Program) {
 
 /// What the user must know about the names and the properties of a structural export.
 pub(super) fn notes(subject: &Subject<'_>, renamed: &[(String, String)]) -> Vec<String> {
+    renaming_note(renamed).into_iter().chain(properties_note(subject)).collect()
+}
+
+pub(super) fn renaming_note(renamed: &[(String, String)]) -> Option<String> {
     const LISTED: usize = 8;
     let pairs: Vec<String> =
         renamed.iter().take(LISTED).map(|(old, new)| format!("`{old}` is now `{new}`")).collect();
     let more = if renamed.len() > LISTED { ", and so on" } else { "" };
-    let names =
-        (!pairs.is_empty()).then(|| format!("names had to become identifiers: {}{more}", pairs.join(", ")));
-    let properties = (!subject.document.properties.is_empty())
-        .then(|| "the properties stored in the input are not exported".to_owned());
-    names.into_iter().chain(properties).collect()
+    (!pairs.is_empty()).then(|| format!("names had to become identifiers: {}{more}", pairs.join(", ")))
+}
+
+pub(super) fn properties_note(subject: &Subject<'_>) -> Option<String> {
+    (!subject.document.properties.is_empty())
+        .then(|| "the properties stored in the input are not exported".to_owned())
 }

@@ -46,6 +46,11 @@ impl Bounds {
         Self { lower: value, upper: value }
     }
 
+    /// A truth value, as 1 or 0.
+    pub(crate) const fn of_truth(truth: bool) -> Self {
+        if truth { Self::ONE } else { Self::ZERO }
+    }
+
     pub(crate) fn new(lower: f64, upper: f64) -> Self {
         debug_assert!(lower <= upper, "crossed bounds: {lower} > {upper}");
         Self { lower, upper }

@@ -59,7 +59,7 @@ impl Program {
                 per_time: resolved.ok().flatten(),
             });
         }
-        let (steps, actions) = steps(self, &scope)?;
+        let (steps, actions) = steps(self, &scope, &mut rewards)?;
         let initial = self.initial.clone().unwrap_or(Expr::bool(true));
         let indices = |test: fn(&super::Variable) -> bool| {
             (0..variables.len()).filter(|&i| test(&self.variables[i])).collect()

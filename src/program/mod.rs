@@ -1,6 +1,7 @@
 //! Guarded commands over integer variables. PRISM, JANI, MAPA and CADP networks are lowered to these.
 
 mod commands;
+mod effects;
 mod flatten;
 mod generator;
 mod income;
@@ -142,12 +143,14 @@ pub(crate) enum Occasion {
     /// On a step with this action, or with none.
     Action(Option<String>),
     AnyStep,
+    /// On any step, with the value that the amount has after the step's assignments.
+    Arrival,
 }
 
 impl Occasion {
     pub fn includes(&self, action: Option<&str>) -> bool {
         match self {
-            Occasion::Waiting => false,
+            Occasion::Waiting | Occasion::Arrival => false,
             Occasion::Action(own) => own.as_deref() == action,
             Occasion::AnyStep => true,
         }
@@ -158,6 +161,10 @@ impl Program {
     pub fn new(kind: Kind) -> Self {
         let (declarations, variables, modules, syncs, rewards) = Default::default();
         Self { kind, declarations, variables, initial: None, modules, syncs, rewards }
+    }
+
+    pub fn pays_on_arrival(&self) -> bool {
+        self.rewards.iter().flat_map(|rewards| &rewards.items).any(|item| item.occasion == Occasion::Arrival)
     }
 
     /// Calls `change` on every expression.

@@ -2,11 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Assignment, Branch, Command, Kind, Pace, Program, instance::total};
+use super::{Assignment, Branch, Command, Kind, Occasion, Pace, Program, instance::total};
 use crate::{
     automaton::NONE,
     diagnostic::{Error, Result, Span},
-    explore::check_distribution,
+    explore::{RewardStructure, check_distribution},
     expr::{Expr, Form, Namespace, Node, Op, Scope, Term, Type, Value},
 };
 
@@ -58,8 +58,13 @@ pub(super) struct Update {
     pub span: Span,
 }
 
-/// The program's steps, instantaneous ones first, and the names of their actions.
-pub(super) fn steps(program: &Program, scope: &Scope) -> Result<(Vec<Step>, Vec<String>)> {
+/// The program's steps, instantaneous ones first, and the names of their actions. A reward structure that
+/// cannot be paid gets its refusal.
+pub(super) fn steps(
+    program: &Program,
+    scope: &Scope,
+    structures: &mut [RewardStructure],
+) -> Result<(Vec<Step>, Vec<String>)> {
     // Rules by module and action, then by whether they are timed.
     let mut ports = BTreeMap::<(usize, Option<&str>), [Vec<Rule>; 2]>::new();
     for (index, module) in program.modules.iter().enumerate() {
@@ -109,6 +114,13 @@ pub(super) fn steps(program: &Program, scope: &Scope) -> Result<(Vec<Step>, Vec<
                         outcome.payments.push((index, amount.clone(), items[0].value.span.clone()))
                     });
                 }
+                let on_arrival: Vec<_> =
+                    rewards.items.iter().filter(|item| item.occasion == Occasion::Arrival).collect();
+                if let Ok(Some(amount)) = total(scope, &on_arrival)
+                    && let Err(refusal) = step.pay_on_arrival(index, &amount, &on_arrival[0].value.span)
+                {
+                    structures[index].refusal.get_or_insert(refusal);
+                }
             }
             steps.push(step);
         }
@@ -146,6 +158,20 @@ impl Step {
             }
         }
         Ok(Self { action, is_timed, groups, needs_care })
+    }
+
+    /// The combinations of one outcome from each group.
+    pub fn outcome_count(&self) -> usize {
+        let size = |rules: &Vec<Rule>| rules.iter().map(|rule| rule.outcomes.len()).sum::<usize>();
+        self.groups.iter().map(size).fold(1, usize::saturating_mul)
+    }
+
+    /// One rule for each combination of one rule from each group.
+    pub fn joined_rules(&self) -> Result<Vec<Rule>> {
+        let join = |rules: Vec<Rule>, group: &Vec<Rule>| {
+            rules.iter().flat_map(|a| group.iter().map(move |b| a.joined(b))).collect::<Result<_>>()
+        };
+        self.groups[1..].iter().try_fold(self.groups[0].clone(), join)
     }
 }
 

@@ -3,6 +3,7 @@
 mod file;
 mod parse;
 mod print;
+mod reference;
 
 pub(crate) use file::PropertyFile;
 

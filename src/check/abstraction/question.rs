@@ -9,7 +9,6 @@ use crate::{
     check::{
         Outcome, Size, Verdict,
         answer::UNPRINTED,
-        evaluate::compare,
         formula::{Earnings, Formula, Impulses, Measure, Query},
     },
     diagnostic::{Error, Result, abridged},
@@ -197,7 +196,7 @@ impl Question {
             };
             let bounds =
                 values.iter().copied().reduce(|a, b| over_initial.pick(a, b)).unwrap_or(self.range());
-            let verdict = threshold.map(|(op, limit)| Verdict::of(compare(op, bounds, limit)));
+            let verdict = threshold.map(|(op, limit)| Verdict::of(op.compare(bounds, limit)));
             let is_done = bounds.is_within(UNPRINTED * precision)
                 || verdict.is_some_and(|own| own != Verdict::Undecided);
             let (name, property, limit) =

@@ -13,8 +13,8 @@ use self::{
     question::{Ask, Sight, Simple},
 };
 use super::{
-    Model, Outcome, Settings, Size, Verdict, answer::UNPRINTED, answer_together, evaluate::compare,
-    formula::Formula, resolve::resolve, together::pose,
+    Model, Outcome, Settings, Size, Verdict, answer::UNPRINTED, answer_together, formula::Formula,
+    resolve::resolve, together::pose,
 };
 use crate::{
     analysis::Optimum,
@@ -246,7 +246,7 @@ impl<'a> TreeCheck<'a> {
                 }
             };
             let Some(bounds) = bounds else { return Ok(None) };
-            let verdict = match simple.threshold.map(|(op, limit)| compare(op, bounds, limit)) {
+            let verdict = match simple.threshold.map(|(op, limit)| op.compare(bounds, limit)) {
                 None => None,
                 Some(Bounds::ONE) => Some(Verdict::True),
                 Some(Bounds::ZERO) => Some(Verdict::False),

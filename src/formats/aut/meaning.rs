@@ -21,7 +21,7 @@ pub(in crate::formats) enum Kind {
 
 /// The text before the first blank, `!` or `(`.
 pub(in crate::formats) fn gate(label: &str) -> &str {
-    label.split([' ', '\t', '!', '(', ';']).next().unwrap_or(label)
+    label.split(|c: char| c.is_whitespace() || matches!(c, '!' | '(' | ';')).next().unwrap_or(label)
 }
 
 /// The label's kind, and its name without the rate or the probability.
@@ -35,7 +35,9 @@ pub(in crate::formats) fn classify<'a>(label: &'a str, span: &Span) -> Result<(K
         "prob" if !rest.is_empty() && !rest.starts_with('!') => "probability",
         "time" if decimal::parse_float(rest).is_some() => {
             let error = Error::at(span, "a fixed delay is not Markovian, so it is not supported");
-            return Err(error.hint("approximate it by a chain of exponential phases"));
+            return Err(error.hint(
+                "a chain of exponential phases approximates it, but the bounds will not cover that error",
+            ));
         }
         _ => return Ok((Kind::Action, label)),
     };
@@ -45,6 +47,17 @@ pub(in crate::formats) fn classify<'a>(label: &'a str, span: &Span) -> Result<(K
         None => Err(Error::at(span, format!("expected a {what}, but found `{}`", abridged(numeral)))
             .hint("write a decimal with a point, not a decimal comma, or a fraction")),
     }
+}
+
+/// Whether an action has a word such as `rate` before a number, and so may be meant as a delay or a chance.
+fn is_near_miss(action: &str) -> bool {
+    const WORDS: [&str; 4] = ["rate", "prob", "probability", "time"];
+    let action = action.to_lowercase();
+    let is_letter = |c: char| c.is_alphabetic();
+    WORDS.iter().flat_map(|word| action.match_indices(word)).any(|(start, word)| {
+        let after = action[start + word.len()..].trim_start_matches(|c: char| !c.is_alphanumeric());
+        !action[..start].ends_with(is_letter) && after.starts_with(|c: char| c.is_ascii_digit())
+    })
 }
 
 pub(super) fn has_gate(name: &str, wanted: &str) -> bool {
@@ -130,6 +143,18 @@ pub(super) fn listing(graph: &Graph) -> Result<(Listing, Vec<String>)> {
     };
 
     let mut notes = graph.notes.clone();
+    let mut doubtful =
+        meanings.iter().filter(|(kind, name)| matches!(kind, Kind::Action) && is_near_miss(name));
+    if let Some((_, name)) = doubtful.next() {
+        let others = match doubtful.count() {
+            0 => String::new(),
+            count => format!(", like {count} more,"),
+        };
+        notes.push(format!(
+            "the label `{}`{others} is an action that takes no time; a rate is written `rate 2` or `name; rate 2`",
+            abridged(name)
+        ));
+    }
     if meanings.iter().any(|meaning| meaning.1.starts_with("IMPOSSIBLE")) {
         notes
             .push("the file has an IMPOSSIBLE edge, which is DFTCalc's sign of a modelling error".to_owned());

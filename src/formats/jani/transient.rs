@@ -167,7 +167,9 @@ impl Transients {
             substitute(&mut idle, &|name| self.initial(name));
             let is_idle_free =
                 constants.value(&idle, Type::Real).is_ok_and(|value| value.as_int() == Some(0));
-            rewards.items.extend((!is_idle_free).then(|| item(Occasion::AnyStep, &idle)));
+            let is_constant = constants.value(&idle, Type::Real).is_ok();
+            let occasion = if is_constant { Occasion::AnyStep } else { Occasion::Arrival };
+            rewards.items.extend((!is_idle_free).then(|| item(occasion, &idle)));
             rewards.refusal = self.add_payments(program, amount, is_idle_free).err();
         }
         program.rewards.push(rewards);

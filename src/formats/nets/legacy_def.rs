@@ -20,10 +20,7 @@ pub(super) struct Definitions {
 impl Definitions {
     /// Empty if there is no such file, which only a net with functions needs.
     pub fn beside(net: &Input) -> Result<Self> {
-        let mut paths =
-            net.path.iter().flat_map(|path| ["def", "DEF"].map(|ending| path.with_extension(ending)));
-        let Some(path) = paths.find(|path| path.is_file()) else { return Ok(Self::default()) };
-        let source = net.open_companion(&path)?.source;
+        let Some(Input { source, .. }) = net.open_beside(".def")? else { return Ok(Self::default()) };
         let (text, mut this, mut is_past_functions) = (source.text(), Self::default(), false);
 
         // An entry begins with a bar at the start of a line; two bars are an operator.

@@ -192,7 +192,7 @@ fn branches(command: &Command) -> Result<String, String> {
 }
 
 /// Rewrites an operator in terms of those that PRISM has, or names the one that it lacks.
-fn respell(expr: &mut Expr) -> Result<(), Op> {
+pub(super) fn respell(expr: &mut Expr) -> Result<(), Op> {
     expr.expand_derived(&[Op::Abs, Op::Sign, Op::Trunc, Op::Select, Op::Sqrt, Op::Round]);
     match &expr.form {
         Form::Apply(op, _) if Op::function(op.symbol()).is_some() => {

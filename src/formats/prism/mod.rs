@@ -2,16 +2,21 @@
 
 mod commands;
 mod parse;
+mod properties;
 mod rename;
 mod states;
 mod system;
 
-use self::states::StateList;
-use super::{Content, Document, Explored, Export, Input, ReadOptions, Subject, chain::as_chain, structure};
+use self::{properties::NetProperties, states::StateList};
+use super::{
+    Content, Document, Explored, Export, Input, ReadOptions, Subject,
+    chain::{Chain, as_chain},
+    structure,
+};
 use crate::{
     automaton::{Automaton, Reward, Time},
     diagnostic::{Error, Result, Source},
-    expr::Expr,
+    expr::{Expr, Identifiers},
     program::{Kind, Program},
 };
 
@@ -19,7 +24,13 @@ use crate::{
 const KEYWORDS: &str = "A bool ceil clock const ctmc ctmdp C double dtmc E endinit endinvariant endmodule endobservables \
     endplayer endrewards endsystem false filter floor formula func F global G init invariant I int label log LRA ma max mdp min mod \
     module X nondeterministic observable observables of player Pmax Pmin P pomdp popta pow probabilistic prob pta rate rewards \
-    Rmax Rmin R round S Smax Smin smg stochastic system true U W deadlock";
+    Rmax Rmin R round S Smax Smin smg stochastic system true U W deadlock \
+    minmin minmax maxmin maxmax Pminmin Pminmax Pmaxmin Pmaxmax Rminmin Rminmax Rmaxmin Rmaxmax";
+
+/// Hands out the names that PRISM allows.
+pub(super) fn identifiers() -> Identifiers {
+    Identifiers::avoiding(KEYWORDS.split_whitespace())
+}
 
 pub(super) fn detect(input: &Input) -> bool {
     parse::begins_program(&input.source)
@@ -42,25 +53,26 @@ pub(super) fn write_ma(subject: &Subject<'_>) -> Result<Export> {
 }
 
 fn write_preferring(subject: &Subject<'_>, wants_chain: bool) -> Result<Export> {
-    let (mut program, mut notes) = (structure::program(subject)?, Vec::new());
+    let mut program = structure::program_counting(subject, &properties::counted(subject))?;
     let is_net = matches!(subject.document.content, Content::Net(_));
     let is_plain =
         program.as_ref().is_ok_and(|program| !is_net && (program.kind != Kind::Ma || !wants_chain));
-    let mut explored = (!is_plain).then(subject.explore).transpose()?;
-    let mut why_ma = "that was asked for".to_owned();
-    if let Some(explored) =
-        explored.as_ref().filter(|explored| explored.space.automaton.time == Time::Continuous)
-    {
+    let explored = (!is_plain).then(subject.explore).transpose()?;
+
+    let (mut why_ma, mut notes) = ("that was asked for".to_owned(), Vec::new());
+    if let Some(explored) = explored.as_ref().filter(|own| own.space.automaton.time == Time::Continuous) {
         let is_ctmc = program.as_ref().is_ok_and(|program| program.kind == Kind::Ctmc);
         match (wants_chain && !is_ctmc).then(|| as_chain(explored)) {
             Some(Ok(chain)) => {
-                let list =
-                    StateList { automaton: &chain.automaton, labels: &chain.labels, rewards: &chain.rewards };
-                let why = program.err().unwrap_or(
-                    "the immediate steps had to be eliminated (--to prism-ma keeps the structure)".to_owned(),
-                );
-                notes.extend([dialect(Kind::Ctmc, ""), format!("wrote a list of the states, because {why}")]);
-                return Ok(Export::new(list.write(Kind::Ctmc), notes));
+                let eliminated =
+                    "the immediate steps had to be eliminated (--to prism-ma keeps the structure)";
+                return Ok(write_states(
+                    subject,
+                    explored,
+                    &chain,
+                    "",
+                    &program.err().unwrap_or(eliminated.to_owned()),
+                ));
             }
             Some(Err(reason)) => why_ma = reason,
             None => {}
@@ -69,24 +81,55 @@ fn write_preferring(subject: &Subject<'_>, wants_chain: bool) -> Result<Export> 
             bound_places(program, explored, &mut notes);
         }
     }
-    let written = program.and_then(|mut program| {
-        let (kind, renamed) = (program.kind, program.use_identifiers(KEYWORDS));
-        Ok((commands::write(program)?, kind, renamed))
-    });
-    let (text, kind) = match written {
-        Ok((text, kind, renamed)) => {
-            notes.extend(structure::notes(subject, &renamed));
-            (text, kind)
-        }
+
+    match program.and_then(|program| write_structure(subject, program, explored.as_ref(), &why_ma, notes)) {
+        Ok(export) => Ok(export),
         Err(reason) => {
-            notes = vec![format!("wrote a list of the states, because {reason}")];
-            let explored = explored.take().map_or_else(subject.explore, Ok)?;
-            let kind = kind_of(&explored.space.automaton);
-            (StateList::of(&explored).write(kind), kind)
+            let explored = explored.map_or_else(subject.explore, Ok)?;
+            Ok(write_states(subject, &explored, &Chain::whole(&explored), &why_ma, &reason))
         }
-    };
-    notes.insert(0, dialect(kind, &why_ma));
-    Ok(Export::new(text, notes))
+    }
+}
+
+/// The export, or what the language cannot say.
+fn write_structure(
+    subject: &Subject<'_>,
+    mut program: Program,
+    explored: Option<&Explored>,
+    why_ma: &str,
+    mut notes: Vec<String>,
+) -> Result<Export, String> {
+    let constants: Vec<String> = program.declarations.constants.iter().map(|own| own.name.clone()).collect();
+    let renamed = program.use_identifiers(KEYWORDS);
+    let properties =
+        explored.and_then(|explored| NetProperties::in_program(subject, explored, &mut program, constants));
+
+    notes.insert(0, dialect(program.kind, why_ma));
+    notes.extend(structure::renaming_note(&renamed));
+    let mut export = Export::new(commands::write(program)?, notes);
+    properties::attach(properties, subject, &mut export);
+    Ok(export)
+}
+
+fn write_states(
+    subject: &Subject<'_>,
+    explored: &Explored,
+    chain: &Chain,
+    why_ma: &str,
+    why_listed: &str,
+) -> Export {
+    let kind = kind_of(&chain.automaton);
+    let mut notes = vec![dialect(kind, why_ma), format!("wrote a list of the states, because {why_listed}")];
+    let mut list = StateList::new(&chain.automaton, &chain.labels, &chain.rewards);
+    let has_places = matches!(subject.document.content, Content::Net(_)) && !subject.options.minimizes;
+    if has_places {
+        notes.extend(structure::renaming_note(&list.keep_places(explored, &chain.origins)));
+    }
+    let properties = has_places.then(|| NetProperties::in_list(subject, explored, chain, &mut list));
+
+    let mut export = Export::new(list.write(kind), notes);
+    properties::attach(properties, subject, &mut export);
+    export
 }
 
 fn dialect(kind: Kind, why_ma: &str) -> String {
@@ -133,7 +176,8 @@ fn bound_places(program: &mut Program, explored: &Explored, notes: &mut Vec<Stri
 
 /// The automaton as a program with one variable.
 pub(super) fn listed(explored: &Explored) -> Result<Program> {
-    let text = StateList::of(explored).write(kind_of(&explored.space.automaton));
+    let text = StateList::new(&explored.space.automaton, &explored.labels, &explored.rewards)
+        .write(kind_of(&explored.space.automaton));
     parse::parse(&Source::new("<states>", text), &mut Vec::new())
 }
 
@@ -158,7 +202,7 @@ pub(super) fn write_mdp(subject: &Subject<'_>) -> Result<Export> {
     let all =
         [("time", &time)].into_iter().chain(explored.rewards.iter().map(|(name, reward)| (&**name, reward)));
     let rewards: Vec<_> = all.map(embedded).collect();
-    let text = StateList { rewards: &rewards, ..StateList::of(&explored) }.write(Kind::Mdp);
+    let text = StateList::new(automaton, &explored.labels, &rewards).write(Kind::Mdp);
     let note = "wrote the embedded `mdp`: it keeps unbounded probabilities and, as R{\"time\"}, expected times; \
         time bounds and long-run shares mean something else on it";
     Ok(Export::new(text, vec![note.to_owned()]))

@@ -1,7 +1,5 @@
 //! The labels, variables and rewards in the files beside a `.tra`.
 
-use std::path::PathBuf;
-
 use hashbrown::HashMap;
 
 use crate::{
@@ -25,24 +23,8 @@ pub(super) struct Companions<'a> {
 }
 
 impl Companions<'_> {
-    /// The file whose name has `ending` in place of `.tra`, perhaps compressed.
     fn open(&self, ending: &str) -> Result<Option<Source>> {
-        let Some(path) = &self.input.path else { return Ok(None) };
-        let plain = if path.extension().is_some_and(|extension| extension == "gz") {
-            path.with_extension("")
-        } else {
-            path.clone()
-        };
-        let named = |suffix: &str| {
-            let mut name = plain.with_extension("").into_os_string();
-            name.push(format!("{ending}{suffix}"));
-            PathBuf::from(name)
-        };
-        [named(""), named(".gz")]
-            .iter()
-            .find(|path| path.is_file())
-            .map(|path| Ok(self.input.open_companion(path)?.source))
-            .transpose()
+        Ok(self.input.open_beside(ending)?.map(|input| input.source))
     }
 
     pub fn read(mut self, listing: &mut Listing) -> Result<()> {

@@ -3,11 +3,12 @@
 use crate::{
     automaton::{Automaton, Reward, Time},
     diagnostic::{Error, Result},
-    expr::{Identifiers, Type},
+    expr::Type,
     formats::{
         Content, Explored, Export, Subject,
         chain::{Chain, as_chain},
         export::{distribution, emit},
+        prism::identifiers,
     },
     numeric::decimal::shortest,
 };
@@ -39,9 +40,15 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
     if !matches!(subject.document.content, Content::Listing(_)) {
         export.companions.push((".sta".to_owned(), valuations(&explored, &chain)));
     }
+    let mut names = identifiers();
     for (index, (name, reward)) in chain.rewards.iter().enumerate() {
         let stem = if chain.rewards.len() == 1 { String::new() } else { (index + 1).to_string() };
-        let title = format!("# Reward structure \"{}\"", name.replace(['"', '\n'], "_"));
+        // PRISM's reader of these files needs a name.
+        let new_name = names.fresh(if name.is_empty() { "reward" } else { name });
+        if new_name != *name {
+            export.notes.push(format!("reward structure {} is now named \"{new_name}\"", index + 1));
+        }
+        let title = format!("# Reward structure \"{new_name}\"");
         export.companions.push((
             format!("{stem}.srew"),
             format!("{title}\n# State rewards\n{}", state_rewards(automaton, reward)),
@@ -109,9 +116,12 @@ fn labels(chain: &Chain) -> String {
             .chain(chain.labels.iter().map(|(name, set)| (&**name, set)))
             .enumerate()
     };
-    let mut identifiers = Identifiers::default();
-    let declared: Vec<String> =
-        all().map(|(index, (name, _))| format!("{index}=\"{}\"", identifiers.fresh(name))).collect();
+    let mut names = identifiers();
+    let declare = |(index, (name, _)): (usize, (&str, _))| {
+        let is_built_in = index < 2;
+        format!("{index}=\"{}\"", if is_built_in { name.to_owned() } else { names.fresh(name) })
+    };
+    let declared: Vec<String> = all().map(declare).collect();
     let mut text = format!("# Labels\n{}\n", declared.join(" "));
     for state in 0..automaton.states() {
         let own: String =
@@ -124,7 +134,7 @@ fn labels(chain: &Chain) -> String {
 }
 
 fn valuations(explored: &Explored, chain: &Chain) -> String {
-    let (variables, mut identifiers) = (&explored.system.variables, Identifiers::default());
+    let (variables, mut identifiers) = (&explored.system.variables, identifiers());
     let names: Vec<String> = variables.iter().map(|variable| identifiers.fresh(&variable.name)).collect();
     let mut text = format!("# States\n({})\n", names.join(","));
     for (state, &origin) in chain.origins.iter().enumerate() {
