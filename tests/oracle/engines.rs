@@ -2,6 +2,8 @@
 
 use petrima::{Engine, Model, Settings};
 
+use crate::exact::Automaton;
+
 const QUESTIONS: [&str; 8] = [
     "P=? [F<=0.001 P3>0]",
     "P=? [F<=0 P1>0]",
@@ -23,10 +25,17 @@ const WAYS: [(Engine, Option<usize>); 6] = [
     (Engine::Truncate, None),
 ];
 
-pub fn compare(net: &Model) {
+/// `automaton` is the net's, by the plain reading.
+pub fn compare(net: &Model, automaton: &Automaton) {
+    let is_chain = !automaton.can_stall() && !automaton.meets(|state| state.choices.len() > 1);
     for question in QUESTIONS {
-        // A reward that is earned in a Zeno cycle is refused.
-        let Ok(exact) = crate::check(net, &[question]) else { continue };
+        let exact = match crate::check(net, &[question]) {
+            Err(error) if question.contains("throughput") => {
+                automaton.excuse(&error);
+                continue;
+            }
+            exact => exact.unwrap(),
+        };
         for (engine, limit) in WAYS {
             let mut settings = Settings::default();
             (settings.engine, settings.threads) = (engine, Some(1));
@@ -35,7 +44,10 @@ pub fn compare(net: &Model) {
                 _ => settings.max_states = limit,
             }
             let found = match net.check(&[question], &settings) {
-                Err(error) if error.message().contains("needs a Markov chain") => continue,
+                Err(error) if engine == Engine::Abstract && !is_chain => {
+                    assert!(error.message().contains("needs a Markov chain"), "{error}");
+                    continue;
+                }
                 found => found.unwrap().outcomes,
             };
             for (exact, found) in exact.iter().zip(found.iter().cycle()) {

@@ -47,6 +47,43 @@ impl Automaton {
         self.states.iter().fold(1, |count, state| state.choices.len().saturating_mul(count))
     }
 
+    fn reachable(&self) -> Vec<usize> {
+        let mut found: Vec<usize> = (0..self.initial).collect();
+        let mut done = 0;
+        while let Some(&state) = found.get(done) {
+            for (target, _) in self.states[state].choices.iter().flat_map(|choice| &choice.branches) {
+                found.extend((!found.contains(target)).then_some(*target));
+            }
+            done += 1;
+        }
+        found
+    }
+
+    /// Whether some run meets a state that passes `test`.
+    pub fn meets(&self, test: impl Fn(&State) -> bool) -> bool {
+        self.reachable().into_iter().any(|state| test(&self.states[state]))
+    }
+
+    /// Whether some policy can take immediate steps for ever.
+    pub fn can_stall(&self) -> bool {
+        let mut stalling = self.reachable();
+        stalling.retain(|&state| !self.states[state].is_timed);
+        loop {
+            let before = stalling.clone();
+            let stays = |choice: &Choice| choice.branches.iter().all(|branch| before.contains(&branch.0));
+            stalling.retain(|&state| self.states[state].choices.iter().any(stays));
+            if stalling == before {
+                return !stalling.is_empty();
+            }
+        }
+    }
+
+    /// Fails unless `error` is the refusal of a Zeno cycle, and there is one.
+    #[track_caller]
+    pub fn excuse(&self, error: &petrima::Error) {
+        assert!(error.message().contains("has no meaning here") && self.can_stall(), "{error}");
+    }
+
     pub fn chains(&self) -> Vec<Chain> {
         (0..self.policy_count()).map(|policy| self.chain(policy)).collect()
     }

@@ -2,7 +2,25 @@
 
 use petrima::{Model, Outcome, ReadOptions, Settings, WriteOptions};
 
-use crate::check;
+use crate::{check, exact::Automaton};
+
+/// What may keep a format from holding a model, or a question from having an answer.
+#[derive(Clone, Copy)]
+pub struct Traits {
+    pub has_instants: bool,
+    pub can_stall: bool,
+    pub has_goal: bool,
+}
+
+impl Traits {
+    pub fn of(automaton: &Automaton) -> Self {
+        Self {
+            has_instants: automaton.meets(|state| !state.is_timed),
+            can_stall: automaton.can_stall(),
+            has_goal: automaton.meets(|state| state.is_goal),
+        }
+    }
+}
 
 fn overlap(property: &str, format: &str, ours: &[Outcome], theirs: &[Outcome]) {
     let hull = |outcomes: &[Outcome]| [outcomes[0].bounds, outcomes[outcomes.len() - 1].bounds];
@@ -14,25 +32,23 @@ fn overlap(property: &str, format: &str, ours: &[Outcome], theirs: &[Outcome]) {
 }
 
 /// `has_reward` tells whether the model's first reward structure is to be compared too.
-pub fn compare(model: &Model, goal: &str, has_reward: bool) {
+pub fn compare(model: &Model, goal: &str, has_reward: bool, traits: Traits) {
     let folder = tempfile::tempdir().unwrap();
     let (mut options, mut settings) = (WriteOptions::default(), Settings::default());
     (options.goal, settings.threads) = (Some(goal.to_owned()), Some(1));
     for format in ["imca", "prism", "prism-ma", "prism-mdp", "jani", "drn", "aut", "tra"] {
         let export = match model.convert(format, &options, &settings) {
-            Err(error)
-                if format == "tra" && error.message().contains("cannot hold this Markov automaton") =>
-            {
+            Err(error) if format == "tra" && traits.has_instants => {
+                assert!(error.message().contains("cannot hold this Markov automaton"), "{error}");
                 continue;
             }
             export => export.unwrap(),
         };
-        let needs_goal = matches!(format, "aut" | "drn");
-        if needs_goal && !export.text().contains(if format == "aut" { "GOAL" } else { " goal" }) {
-            continue;
-        }
+        // These formats name a label only where it holds.
+        let has_label = traits.has_goal || !matches!(format, "aut" | "drn");
+        let their_goal = if has_label { "\"goal\"" } else { "false" };
         let mut reading = ReadOptions::default();
-        reading.goal_action = (format == "aut").then(|| "GOAL".to_owned());
+        reading.goal_action = (format == "aut" && has_label).then(|| "GOAL".to_owned());
         let copy = if format == "tra" {
             export.save(folder.path().join("model.tra")).unwrap();
             Model::open(folder.path().join("model.tra"), &reading)
@@ -53,10 +69,15 @@ pub fn compare(model: &Model, goal: &str, has_reward: bool) {
         for (ours, theirs) in pairs {
             match (
                 check(model, &[&ours.replace('@', goal)]),
-                check(&copy, &[&theirs.replace('@', "\"goal\"")]),
+                check(&copy, &[&theirs.replace('@', their_goal)]),
             ) {
                 (Ok(a), Ok(b)) => overlap(ours, format, &a, &b),
-                (Err(a), Err(b)) => assert_eq!(a.message(), b.message()),
+                (Err(a), Err(b)) if traits.can_stall && ours.starts_with("LRA") => {
+                    assert!(
+                        [&a, &b].iter().all(|error| error.message().contains("has no meaning here")),
+                        "{a}, {b}"
+                    );
+                }
                 (a, b) => {
                     panic!("{ours} gives {a:?}, but {b:?} after going through {format}:\n{}", export.text())
                 }

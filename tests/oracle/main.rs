@@ -17,6 +17,7 @@ use std::sync::{
 use automata::{MILD, STIFF, automata, imca};
 use dashu_ratio::RBig;
 use exact::{Automaton, Chain, Value};
+use exports::Traits;
 use petrima::{Model, Optimum, Outcome, ReadOptions, Settings};
 use proptest::{prelude::*, test_runner::RngSeed};
 
@@ -155,8 +156,13 @@ proptest! {
         let paths = ["F<=4 \"goal\"", "G<=4 !\"goal\"", "F[1,4] \"goal\"", "G[1,4] !\"goal\"", "F=4 \"goal\""];
         for optimum in ["min", "max"] {
             for property in paths.iter().map(|path| format!("P{optimum}=? [{path}]")).chain([format!("R{optimum}=? [C<=4]")]) {
-                // A reward that is earned in a Zeno cycle is refused.
-                let Ok(finished) = check(&model, &[&property]) else { continue };
+                let finished = match check(&model, &[&property]) {
+                    Err(error) if property.starts_with('R') => {
+                        automaton.excuse(&error);
+                        continue;
+                    }
+                    finished => finished.unwrap(),
+                };
                 let (flag, seen) = (Arc::new(AtomicBool::new(false)), AtomicUsize::new(0));
                 let mut settings = Settings::default();
                 (settings.threads, settings.interrupt) = (Some(1), Some(flag.clone()));
@@ -175,24 +181,30 @@ proptest! {
 
     #[test]
     fn exports_of_automata_give_the_same_answers(automaton in automata(6, MILD)) {
-        exports::compare(&read_imca(&automaton), "\"goal\"", true);
+        exports::compare(&read_imca(&automaton), "\"goal\"", true, Traits::of(&automaton));
     }
 
     #[test]
     fn every_engine_agrees_on_nets(net in nets::nets()) {
-        engines::compare(&read_net(&net));
+        engines::compare(&read_net(&net), &net.automaton());
     }
 
     #[test]
     fn exports_of_nets_give_the_same_answers(net in nets::nets()) {
-        exports::compare(&read_net(&net), nets::Net::GOAL, false);
+        exports::compare(&read_net(&net), nets::Net::GOAL, false, Traits::of(&net.automaton()));
     }
 }
 
 #[test]
 fn exports_of_programs_give_the_same_answers() {
-    for (name, goal) in [("pumps.prism", "\"dry\""), ("courier.jani", "\"done\"")] {
+    for (name, goal, has_instants) in [("pumps.prism", "\"dry\"", false), ("courier.jani", "\"done\"", true)]
+    {
         let path = format!("{}/formats/{name}", env!("CARGO_MANIFEST_DIR"));
-        exports::compare(&Model::open(path, &ReadOptions::default()).unwrap(), goal, true);
+        exports::compare(
+            &Model::open(path, &ReadOptions::default()).unwrap(),
+            goal,
+            true,
+            Traits { has_instants, can_stall: false, has_goal: true },
+        );
     }
 }

@@ -5,7 +5,9 @@ use proptest::{prelude::*, sample::select};
 
 use crate::{
     automata::{MILD, STIFF, automata},
-    config, nets, read_imca, read_net,
+    config,
+    exact::Automaton,
+    nets, read_imca, read_net,
 };
 
 const UNTIMED: [&str; 7] = [
@@ -27,13 +29,23 @@ const TIMED: [&str; 7] = [
     "$%=? [I=1]",
 ];
 
-fn achieves(model: &Model, templates: &[&str], goal: &str, reward: &str, style: Style) {
+fn achieves(
+    model: &Model,
+    automaton: &Automaton,
+    templates: &[&str],
+    goal: &str,
+    reward: &str,
+    style: Style,
+) {
     let mut settings = Settings::default();
     settings.threads = Some(1);
     for (template, optimum) in templates.iter().flat_map(|template| [(template, "min"), (template, "max")]) {
         let property = template.replace('%', optimum).replace('@', goal).replace('$', reward);
         let (results, policy) = match model.optimise(&property, &settings) {
-            Err(error) if error.message().contains("has no meaning here") => continue,
+            Err(error) => {
+                automaton.excuse(&error);
+                continue;
+            }
             found => found.unwrap(),
         };
         let text = policy.render(style);
@@ -56,7 +68,7 @@ proptest! {
 
     #[test]
     fn positional_policies(automaton in prop_oneof![automata(8, MILD), automata(7, STIFF)], style in styles()) {
-        achieves(&read_imca(&automaton), &UNTIMED, "\"goal\"", "R", style);
+        achieves(&read_imca(&automaton), &automaton, &UNTIMED, "\"goal\"", "R", style);
     }
 }
 
@@ -65,11 +77,11 @@ proptest! {
 
     #[test]
     fn timed_policies(automaton in automata(7, MILD), style in styles()) {
-        achieves(&read_imca(&automaton), &TIMED, "\"goal\"", "R", style);
+        achieves(&read_imca(&automaton), &automaton, &TIMED, "\"goal\"", "R", style);
     }
 
     #[test]
     fn policies_of_nets(net in nets::nets(), style in styles()) {
-        achieves(&read_net(&net), &[&UNTIMED[2..4], &["P%=? [F<=1e-4 @]"]].concat(), nets::Net::GOAL, "R{#P0}", style);
+        achieves(&read_net(&net), &net.automaton(), &[&UNTIMED[2..4], &["P%=? [F<=1e-4 @]"]].concat(), nets::Net::GOAL, "R{#P0}", style);
     }
 }
