@@ -39,7 +39,7 @@ pub use check::{
     info::*,
 };
 pub use check::{Ctmdp, Engine, Figure, Point, Report, ReportOptions, StateResults, Sweep, TimeUnit};
-pub use check::{Merged, Part, Shard};
+pub use check::{Merged, Part, Shard, Unanswered};
 pub use diagnostic::{Error, ErrorKind, Location, Result};
 pub use formats::policy::Policy;
 pub use formats::{Export, Format, ReadOptions, WriteOptions, bcg_to_imca, nets::options::*};

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::{
     automaton::{BitSet, NONE, Time},
+    budget::Budget,
     diagnostic::{Error, Result, Span},
     explore::{Dynamics, Fault, Generator, Income, Outlook, RewardStructure, Successors, System, Weight},
     expr::{Binding, Column, Field, Layout, Namespace, Scope, Term, Type, Variable, product_up, sum_up},
@@ -240,7 +241,7 @@ struct Reader<'a> {
 }
 
 impl Generator for Reader<'_> {
-    fn initial_states(&self, out: &mut Vec<u64>) -> Result<(), Fault> {
+    fn initial_states(&self, out: &mut Vec<u64>, _: &Budget) -> Result<(), Fault> {
         out.extend(self.indexed.listing.initial.iter().map(|&state| u64::from(state)));
         Ok(())
     }

@@ -439,3 +439,30 @@ fn the_reward_of_a_very_slow_chain_is_precise() {
         expect(&chain, &[(&format!("R{{s=2?1:0}}=? [C<={time}]"), exact)]);
     }
 }
+
+#[test]
+fn equal_and_nearly_equal_times_share_a_pass_without_harm() {
+    // Two stages of wear, each seldom tried and then mostly undone: too stiff to sweep, and never settled.
+    let stages = model(
+        "ctmc module m stage : [0..2]; tried : bool; [] stage<2 & !tried -> 2e-5 : (tried'=true);
+        [] tried -> 19000 : (tried'=false) + 1000 : (tried'=false) & (stage'=stage+1); endmodule",
+    );
+    // A stage lasts two exponential delays, whose rates have this sum and product.
+    let (sum, product) = (2e4 + 2e-5, 2e-5 * 1e3f64);
+    let fast = (sum + (sum * sum - 4.0 * product).sqrt()) / 2.0;
+    let slow = product / fast;
+    let survival = |time: f64| {
+        (-slow * time).exp()
+            * (fast / (fast - slow)).powi(2)
+            * (1.0 + slow * time - 2.0 * slow / (fast - slow))
+    };
+    for gap in [0.0, 1e-9, 1e-5, 1e-2] {
+        let times = [1e6, 1e6 + gap, 2e6];
+        let properties = times.map(|time| format!("P=? [F<={time} stage=2]"));
+        let results = stages.check(&properties.each_ref().map(String::as_str), &Settings::default()).unwrap();
+        for (outcome, time) in results.outcomes.iter().zip(times) {
+            let exact = 1.0 - survival(time);
+            assert!(outcome.limit.is_none() && common::holds(outcome.bounds, exact), "{gap}: {outcome:?}");
+        }
+    }
+}

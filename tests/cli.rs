@@ -92,6 +92,31 @@ fn an_unbounded_net_names_its_growing_places() {
 }
 
 #[test]
+fn a_bounded_net_is_not_told_to_add_a_capacity() {
+    let stock =
+        "<place id='Stock'><initialMarking><text>90000</text></initialMarking></place><place id='Queue'/>";
+    let timed = |name: &str| {
+        format!(
+            "<transition id='{name}'><timed><value>true</value></timed><rate><value>1</value></rate></transition>"
+        )
+    };
+    let limits = [
+        // An invariant, a stock that runs out, and an inhibitor arc.
+        format!("<arc source='Stock' target='t'/>{}<arc source='Queue' target='u'/><arc source='u' target='Stock'/>", timed("u")),
+        format!("<arc source='Stock' target='t'/>{}<arc source='Queue' target='u'/>", timed("u")),
+        "<arc source='Queue' target='t'><inscription><text>90000</text></inscription><type value='inhibitor'/></arc>".into(),
+    ];
+    for limit in limits {
+        let net = format!(
+            "<pnml><net id='n'>{stock}{}<arc source='t' target='Queue'/>{limit}</net></pnml>",
+            timed("t")
+        );
+        let output = run(&["check", "-", "-p", "S=? [Queue>0]", "--max-states", "10000"], &net);
+        assert!(output.status == 3 && !output.stderr.contains("capacity"), "{}", output.stderr);
+    }
+}
+
+#[test]
 fn a_value_beyond_floating_point_gives_valid_bounds_and_status_3() {
     let ladder = "ctmc module m x : [0..200]; [] x<200 -> 1 : (x'=x+1); endmodule";
     let output = run(&["check", "-", "-p", "P=? [F<=1e-3 x=200]", "--format", "json"], ladder);

@@ -263,7 +263,9 @@ fn a_real_parameter_that_counts_tokens_is_made_whole_for_prism() {
 #[test]
 fn explicit_files_without_a_variable_are_read_back() {
     let folder = tempfile::tempdir().unwrap();
-    let net = model("<project name='p' version='121'><gspn name='g'><nodes/><edges/></gspn></project>");
+    let net = model(
+        "<project name='p' version='121'><gspn name='g'><nodes><transition name='t' type='EXP' delay='1'/></nodes><edges/></gspn></project>",
+    );
     let export = net.convert("tra", &Default::default(), &Settings::default()).unwrap();
     export.save(folder.path().join("empty.tra")).unwrap();
     let read = Model::open(folder.path().join("empty.tra"), &ReadOptions::default()).unwrap();

@@ -31,9 +31,15 @@ pub(crate) fn long_run_ratio(task: Task<'_>, reward: &Reward, events: &[f64]) ->
 type Duration<'a> = &'a dyn Fn(usize, usize) -> f64;
 
 fn average(task: Task<'_>, reward: &Reward, duration: Duration<'_>, ceiling: f64) -> Vec<Bounds> {
+    if task.is_out_of_time() {
+        return task.unknown(ceiling);
+    }
     let automaton = task.automaton;
     let region = Region::new(automaton, automaton.all_states());
     let ends = region.ends(automaton, |_, _| true);
+    if task.is_out_of_time() {
+        return task.unknown(ceiling);
+    }
     let average = Average { task, reward, duration, ceiling, ends: &ends };
     if !automaton.has_choice() && region.components.len() == 1 {
         // The usual case needs no memory beside that of its equations.
@@ -61,6 +67,9 @@ struct Average<'a> {
 impl Average<'_> {
     /// The best gain within one end component.
     fn gain(&self, members: &[u32], local: &mut [u32]) -> Bounds {
+        if self.task.is_out_of_time() {
+            return Bounds::new(0.0, self.ceiling);
+        }
         let (task, mut origins, mut chosen) = (self.task, Vec::new(), Vec::new());
         let (equations, below_ceiling) = self.equations(members, local, &mut origins);
         let gain = self.solve(equations, below_ceiling, &mut chosen);
@@ -76,6 +85,9 @@ impl Average<'_> {
     fn solve(&self, equations: Equations, below_ceiling: BitSet, chosen: &mut Vec<u32>) -> Bounds {
         let Task { optimum, precision, budget, policy, .. } = self.task;
         let gain = self.exact_gain(&equations, below_ceiling, chosen).unwrap_or_else(|| {
+            if self.task.is_out_of_time() {
+                return Bounds::NON_NEGATIVE;
+            }
             component::enclose(&equations, optimum, precision * 0.75, budget, policy.map(|_| chosen))[0]
         });
         gain.min(Bounds::exact(self.ceiling))

@@ -83,6 +83,19 @@ pub(crate) struct Task<'a> {
     pub policy: Option<&'a Record>,
 }
 
+impl Task<'_> {
+    /// Whether the budget is spent, and even a pass over the graph would keep the user waiting.
+    fn is_out_of_time(&self) -> bool {
+        const PASSED_AT_ONCE: usize = 100_000;
+        self.automaton.transitions() > PASSED_AT_ONCE && self.budget.is_spent()
+    }
+
+    /// The bounds of an analysis that has not begun.
+    fn unknown(&self, ceiling: f64) -> Vec<Bounds> {
+        vec![Bounds::new(0.0, ceiling); self.automaton.states()]
+    }
+}
+
 /// 1 in `states` and 0 elsewhere.
 pub(crate) fn indicator(states: &BitSet) -> Vec<Bounds> {
     (0..states.len()).map(|state| if states.contains(state) { Bounds::ONE } else { Bounds::ZERO }).collect()

@@ -36,6 +36,7 @@ struct Excursions<'a> {
 impl Sensitivity {
     /// For the mean time from state 0 to `goal`, which must be finite under `policy`.
     pub fn of_time(automaton: &Automaton, policy: &[u32], goal: &BitSet, budget: &Budget) -> Option<Self> {
+        budget.check().ok()?;
         let states = reachable(automaton, policy, goal);
         let chain = Excursions::new(automaton, policy, &states, budget)?;
         let (times, escapes) = (chain.solve(chain.durations.clone())?, chain.solve(chain.leaving.clone())?);
@@ -57,6 +58,7 @@ impl Sensitivity {
 
     /// For the long-run share of time in `set`, if all runs from state 0 end up in the same states.
     pub fn of_share(automaton: &Automaton, policy: &[u32], set: &BitSet, budget: &Budget) -> Option<Self> {
+        budget.check().ok()?;
         let (graph, none) = (automaton.graph(), BitSet::with_capacity(set.len()));
         let targets = |state: usize| graph.targets(policy[state] as usize).iter();
         let members = reachable(automaton, policy, &none).into_iter().map(|state| state as usize);
@@ -105,6 +107,7 @@ fn reachable(automaton: &Automaton, policy: &[u32], goal: &BitSet) -> Vec<u32> {
 
 impl<'a> Excursions<'a> {
     fn new(automaton: &Automaton, policy: &[u32], states: &'a [u32], budget: &'a Budget) -> Option<Self> {
+        budget.check().ok()?;
         let size = Some(states.len()).filter(|&size| size > 0)?;
         let mut local = vec![NONE; automaton.states()];
         states.iter().zip(0..).for_each(|(&state, index)| local[state as usize] = index);
@@ -121,6 +124,7 @@ impl<'a> Excursions<'a> {
         let mut start = vec![0.0; size];
         rows.row(anchor).for_each(|(target, weight)| start[target] = weight);
 
+        budget.check().ok()?;
         let (mut rows, mut exits) = (PackedRows::default(), vec![1.0; size]);
         for index in 0..size {
             rows.push_row(
@@ -176,24 +180,40 @@ impl<'a> Excursions<'a> {
             return Some(sources);
         }
         let system = LinearSystem { rows: &self.rows, exits: Some(&self.exits), anchor: None };
-        let size = self.states.len();
-        let mut entries: Vec<(u32, u32, f64)> = (0..size)
-            .flat_map(|from| self.rows.row(from).map(move |(to, weight)| (to as u32, from as u32, weight)))
-            .collect();
-        entries.sort_unstable_by_key(|entry| (entry.0, entry.1));
-        let (mut transposed, mut exits, mut rest) = (PackedRows::default(), Vec::new(), &entries[..]);
-        for index in 0..size {
-            let row = rest.split_off(..rest.partition_point(|entry| entry.0 as usize == index))?;
-            transposed.push_row(row.iter().map(|entry| (entry.1, entry.2)));
-            exits.push(system.diagonal(index) - row.iter().map(|entry| entry.2).sum::<f64>());
-        }
+        let transposed = self.transposed()?;
+        let inflow = |index| transposed.row(index).map(|entry| entry.1).sum::<f64>();
+        let exits: Vec<f64> =
+            (0..self.states.len()).map(|index| system.diagonal(index) - inflow(index)).collect();
         self.iterate(&transposed, &exits, &mut sources).and(Some(sources))
     }
 
+    /// The rows' transpose, by a counting sort.
+    fn transposed(&self) -> Option<PackedRows> {
+        let size = self.states.len();
+        let mut starts = vec![0; size + 1];
+        self.rows.columns.iter().for_each(|&target| starts[target as usize + 1] += 1);
+        (0..size).for_each(|index| starts[index + 1] += starts[index]);
+
+        let mut entries = vec![(0, 0.0); self.rows.columns.len()];
+        let mut next = starts.clone();
+        for source in 0..size {
+            for (target, weight) in self.rows.row(source) {
+                entries[next[target]] = (source as u32, weight);
+                next[target] += 1;
+            }
+        }
+        self.budget.check().ok()?;
+
+        let mut transposed = PackedRows::default();
+        starts.windows(2).for_each(|row| transposed.push_row(entries[row[0]..row[1]].iter().copied()));
+        Some(transposed)
+    }
+
     fn iterate(&self, rows: &PackedRows, exits: &[f64], vector: &mut [f64]) -> Option<()> {
+        self.budget.check().ok()?;
         let (system, mut sizes) =
             (LinearSystem { rows, exits: Some(exits), anchor: None }, vec![0.0; exits.len()]);
-        Krylov::new(system, exits)
+        Krylov::new(system, exits, self.budget)
             .solve((system, exits), vector, &mut sizes, (1e-9, 2_000), self.budget)
             .then_some(())
     }

@@ -45,6 +45,9 @@ impl Region {
 
 /// The probability of leaving `open` into `won`; a run that never leaves counts if `staying_wins`.
 pub(crate) fn reach(task: Task<'_>, open: &BitSet, won: &BitSet, staying_wins: bool) -> Vec<Bounds> {
+    if task.is_out_of_time() {
+        return task.unknown(1.0);
+    }
     if let Some(bypass) = Bypass::new(task, |state, _| open.contains(state)) {
         return bypass.solve(task, |task| reach(task, &bypass.set(open), &bypass.set(won), staying_wins));
     }
@@ -56,6 +59,9 @@ pub(crate) fn reach(task: Task<'_>, open: &BitSet, won: &BitSet, staying_wins: b
 
 /// The expected reward until `goal`; infinite for a policy that may miss it.
 pub(crate) fn reward_until(task: Task<'_>, reward: &Reward, goal: &BitSet) -> Vec<Bounds> {
+    if task.is_out_of_time() {
+        return task.unknown(f64::INFINITY);
+    }
     let automaton = task.automaton;
     if let Some(bypass) =
         Bypass::new(task, |state, choice| !goal.contains(state) && reward.of(automaton, state, choice) == 0.0)
@@ -85,6 +91,9 @@ pub(crate) fn reward_until(task: Task<'_>, reward: &Reward, goal: &BitSet) -> Ve
 
 /// The expected reward over an endless run.
 pub(crate) fn reward_for_ever(task: Task<'_>, reward: &Reward) -> Vec<Bounds> {
+    if task.is_out_of_time() {
+        return task.unknown(f64::INFINITY);
+    }
     let automaton = task.automaton;
     let region = Region::new(automaton, automaton.all_states());
     let pays = |state: usize, choice: usize| reward.of(automaton, state, choice) > 0.0;

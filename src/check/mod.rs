@@ -25,6 +25,7 @@ mod sweep;
 mod together;
 mod tree;
 mod truncate;
+mod unanswered;
 mod witness;
 
 use std::{path::Path, sync::Arc};
@@ -34,7 +35,7 @@ pub use ctmdp::Ctmdp;
 pub use dependability::{Figure, Report, ReportOptions, TimeUnit};
 pub use imca::{ImcaObjective, ImcaQuery};
 pub(crate) use naming::key as name_key;
-pub use outcome::{Outcome, Results, Size, Verdict};
+pub use outcome::{Outcome, Results, Size, Unanswered, Verdict};
 pub use settings::{Engine, Settings};
 pub use shard::{Merged, Part, Shard};
 pub use states::StateResults;
@@ -42,6 +43,7 @@ pub use sweep::{Point, Sweep};
 
 use self::{sweep::Grid, together::answer_together};
 use crate::{
+    budget::Budget,
     diagnostic::{Error, Result},
     explore::System,
     expr::{Binding, Expr, Namespace, Overrides},
@@ -126,9 +128,22 @@ impl Model {
     }
 
     /// Answers `properties`, each a formula or the name of a stored one. If there are none, it answers
-    /// all that are stored. They share one exploration.
+    /// all that are stored. They share one exploration. Of those, one that is at fault goes to
+    /// [`Results::unanswered`], unless all are.
     pub fn check(&self, properties: &[&str], settings: &Settings) -> Result<Results> {
-        settings.run(|budget| self.answer(&self.ask(properties)?, settings, budget))
+        settings.run(|budget| self.answer_sparing(properties, &self.ask(properties)?, settings, budget))
+    }
+
+    fn answer_sparing(
+        &self,
+        properties: &[&str],
+        asked: &[Stored],
+        settings: &Settings,
+        budget: &Budget,
+    ) -> Result<Results> {
+        let answer = |asked: &[Stored]| self.answer(asked, settings, budget);
+        let (results, unanswered) = self.sparing(properties, asked, settings, answer)?;
+        Ok(Results { unanswered, ..results })
     }
 
     /// The properties to answer, once it is clear that every constant from outside has a use.
@@ -151,7 +166,14 @@ impl Model {
             Some((name.to_owned(), system.scope.resolve(&Expr::name(name)).ok()?.value()?.to_json()))
         };
         let constants = self.overrides.iter().filter_map(|(name, _)| value(name)).collect();
-        Results { size, outcomes, notes: Vec::new(), constants, precision: settings.precision }
+        Results {
+            size,
+            outcomes,
+            notes: Vec::new(),
+            unanswered: Vec::new(),
+            constants,
+            precision: settings.precision,
+        }
     }
 
     fn stored(&self) -> impl Iterator<Item = &Stored> {

@@ -1,6 +1,6 @@
 //! What checking returns.
 
-use crate::{analysis::Optimum, automaton::Automaton, numeric::Bounds};
+use crate::{analysis::Optimum, automaton::Automaton, diagnostic::Error, numeric::Bounds};
 
 /// The size of an automaton.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
@@ -71,6 +71,18 @@ pub struct Outcome {
     pub limit: Option<String>,
 }
 
+/// A stored property that has no answer.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Unanswered {
+    /// The property's name, if its file gives one.
+    pub name: Option<String>,
+    /// The property as text.
+    pub property: String,
+    /// What is wrong with it.
+    pub error: Error,
+}
+
 /// The answers to several properties on one model.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -81,6 +93,8 @@ pub struct Results {
     pub size: Size,
     /// In the order asked. A property without `min` or `max` gives two if the model has choices.
     pub outcomes: Vec<Outcome>,
+    /// The stored properties that are at fault, where all were asked for.
+    pub unanswered: Vec<Unanswered>,
     /// What else the user should know.
     pub notes: Vec<String>,
     pub(crate) constants: Vec<(String, serde_json::Value)>,

@@ -14,6 +14,7 @@ use super::{
 use crate::{
     analysis::{self, Horizon, Optimum, Record, Schedule, Switch, Task},
     automaton::{NONE, complement},
+    budget::Budget,
     diagnostic::{Error, Result, abridged},
     explore::{Replay, StateSpace, System, explore},
     formats::policy::{Policy, Rule},
@@ -62,31 +63,42 @@ impl Model {
     pub fn check_under(&self, policy: &Policy, properties: &[&str], settings: &Settings) -> Result<Results> {
         settings.require_explicit("following a policy")?;
         settings.run(|budget| {
-            let asked = self.ask(properties)?;
-            let system = self.system_for(&asked, settings, budget)?;
-            let (formulas, request) = pose(&system, &asked, settings)?;
-            let (mut space, had_undecided) = (explore(&system, &request, budget)?, &Default::default());
-            let schedule = interpret(policy, &system, &space)?;
-            if schedule.switches.is_empty() {
-                space = space.restricted(&schedule.allowed(&space.automaton, 0.0));
-            }
-            let automaton = &space.automaton;
-            let evaluator =
-                Evaluator::new(&system, (&space, &request), settings.precision, budget, had_undecided);
-            let (outcomes, is_open) = if schedule.switches.is_empty() {
-                (evaluator.answer_all(&asked, &formulas)?, automaton.has_choice())
-            } else {
-                let is_open = schedule.switches.iter().any(|switch| switch.choice == NONE)
-                    || schedule.allowed(automaton, 0.0).count_ones(..) > automaton.states();
-                let answer = |(stored, formula)| evaluator.answer_under(stored, formula, &schedule, is_open);
-                (asked.iter().zip(&formulas).map(answer).collect::<Result<_>>()?, is_open)
-            };
-            let mut results = self.results(&system, Size::of(automaton), outcomes.concat(), settings);
-            let note = "the policy leaves some choices open, and min and max range over those";
-            results.notes.extend(policy.notes.iter().cloned());
-            results.notes.extend(is_open.then(|| note.to_owned()));
-            Ok(results)
+            let answer = |asked: &[Stored]| self.answer_under(policy, asked, settings, budget);
+            let (results, unanswered) = self.sparing(properties, &self.ask(properties)?, settings, answer)?;
+            Ok(Results { unanswered, ..results })
         })
+    }
+
+    fn answer_under(
+        &self,
+        policy: &Policy,
+        asked: &[Stored],
+        settings: &Settings,
+        budget: &Budget,
+    ) -> Result<Results> {
+        let system = self.system_for(asked, settings, budget)?;
+        let (formulas, request) = pose(&system, asked, settings)?;
+        let (mut space, had_undecided) = (explore(&system, &request, budget)?, &Default::default());
+        let schedule = interpret(policy, &system, &space)?;
+        if schedule.switches.is_empty() {
+            space = space.restricted(&schedule.allowed(&space.automaton, 0.0));
+        }
+        let automaton = &space.automaton;
+        let evaluator =
+            Evaluator::new(&system, (&space, &request), settings.precision, budget, had_undecided);
+        let (outcomes, is_open) = if schedule.switches.is_empty() {
+            (evaluator.answer_all(asked, &formulas)?, automaton.has_choice())
+        } else {
+            let is_open = schedule.switches.iter().any(|switch| switch.choice == NONE)
+                || schedule.allowed(automaton, 0.0).count_ones(..) > automaton.states();
+            let answer = |(stored, formula)| evaluator.answer_under(stored, formula, &schedule, is_open);
+            (asked.iter().zip(&formulas).map(answer).collect::<Result<_>>()?, is_open)
+        };
+        let mut results = self.results(&system, Size::of(automaton), outcomes.concat(), settings);
+        let note = "the policy leaves some choices open, and min and max range over those";
+        results.notes.extend(policy.notes.iter().cloned());
+        results.notes.extend(is_open.then(|| note.to_owned()));
+        Ok(results)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::{
     sync::{Arc, atomic::AtomicBool},
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use crate::{
@@ -34,6 +34,9 @@ pub struct Settings {
     pub precision: f64,
     /// When this much time has passed, the bounds reached so far are returned.
     pub timeout: Option<Duration>,
+    /// The moment from which the timeout counts, so that several calls can share one. By default it is
+    /// the start of each call.
+    pub start: Option<Instant>,
     /// Exploration fails beyond this many states. By default it fails at 100 million, or before memory
     /// runs out.
     pub max_states: Option<usize>,
@@ -58,6 +61,7 @@ impl Default for Settings {
         Self {
             precision: 1e-6,
             timeout: None,
+            start: None,
             max_states: None,
             threads: None,
             reduces: true,
@@ -122,6 +126,7 @@ impl Settings {
             partition,
             bisimulation_steps,
             threads: _,
+            start: _,
             interrupt: _,
             observer: _,
         } = self;
@@ -146,7 +151,9 @@ impl Settings {
                 Error::usage("only the abstract engine has a partition").hint("add --engine abstract")
             );
         }
-        let mut budget = Budget::new(self.timeout, self.observer.clone());
+        let passed = self.start.map_or(Duration::ZERO, |start| start.elapsed());
+        let mut budget =
+            Budget::new(self.timeout.map(|timeout| timeout.saturating_sub(passed)), self.observer.clone());
         budget.interrupt.clone_from(&self.interrupt);
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
         // Under a tight cap on memory, the stacks must leave room for the model.

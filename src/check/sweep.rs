@@ -148,7 +148,10 @@ impl Model {
     ) -> Result<Vec<(usize, Point<Results>)>> {
         settings.run(|budget| {
             self.at(0)?.ask(properties)?;
-            self.refuse_common_fault(budget, |model| model.vet(&model.select(properties)?, settings))?;
+            self.refuse_common_fault(budget, |model| {
+                let vet = |asked: &[Stored]| model.vet(asked, settings);
+                model.sparing(properties, &model.select(properties)?, settings, vet).map(drop)
+            })?;
             let (asked, times) = self.swept_times(properties)?;
             let mut groups = BTreeMap::<Vec<String>, Vec<usize>>::new();
             for index in 0..self.grid.len() {
@@ -161,7 +164,7 @@ impl Model {
                 (0..).zip(groups).filter(|own| shard.owns(own.0)).map(|own| own.1).collect();
             let alone = |index, budget: &Budget| {
                 let model = self.at(index)?;
-                model.answer(&model.select(properties)?, settings, budget)
+                model.answer_sparing(properties, &model.select(properties)?, settings, budget)
             };
             let together = |group: &[usize], budget: &Budget| match self
                 .in_one_pass(group, &times, &asked, settings, budget)

@@ -9,8 +9,10 @@ use super::{
     Console, Failure, Outlet,
     flags::{LimitFlags, ModelFlags, OutputFlags},
     slips::{has_extension, misnamed},
-    stream::Stream,
+    stream::{Delivery, Stream},
+    trouble::{Trouble, conclude},
     usage,
+    watchdog::Watchdog,
 };
 
 /// The flags that a job in shards cannot have.
@@ -56,7 +58,7 @@ pub struct CheckFlags {
     #[arg(long, conflicts_with_all = WHOLE_RESULTS, conflicts_with = "output")]
     fingerprint: bool,
     #[command(flatten)]
-    limits: LimitFlags,
+    pub limits: LimitFlags,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -71,13 +73,6 @@ enum EngineFlag {
 
 fn shard(text: &str) -> Result<Shard, &'static str> {
     text.parse().or(Err("expected I/N with I from 1 to N, as in 2/8"))
-}
-
-fn shortfalls(results: &Results) -> Vec<String> {
-    let shortfall = |outcome: &petrima::Outcome| {
-        Some(super::shortfall(outcome.name.as_ref().unwrap_or(&outcome.property), outcome.limit.as_ref()?))
-    };
-    results.outcomes.iter().filter_map(shortfall).collect()
 }
 
 impl CheckFlags {
@@ -121,26 +116,27 @@ impl CheckFlags {
         outlet: &Outlet,
         properties: &[&str],
         settings: &Settings,
+        watchdog: &Watchdog,
     ) -> Result<Results, Failure> {
         if let Some(path) = &self.policy {
             let [property] = properties else {
                 return Err(usage("--policy needs exactly one property, given with -p"));
             };
-            let (results, policy) = model.optimise(property, settings)?;
+            let (results, policy) = watchdog.watch(|| model.optimise(property, settings))?;
             let is_json = has_extension(path, &["json"]);
             outlet.deliver(&policy.render(if is_json { Style::Json } else { Style::Csv }), Some(path))?;
             self.draw(&policy, outlet).and(Ok(results))
         } else if let Some(path) = &self.under_policy {
             let policy = Policy::open(path)?;
-            let results = model.check_under(&policy, properties, settings)?;
+            let results = watchdog.watch(|| model.check_under(&policy, properties, settings))?;
             self.draw(&policy, outlet).and(Ok(results))
         } else if self.plot.is_some() {
             Err(usage("--plot needs a sweep, such as -c T=0:10:100, or a policy"))
         } else if let Some(path) = &self.states {
-            let all = model.check_states(properties, settings)?;
+            let all = watchdog.watch(|| model.check_states(properties, settings))?;
             outlet.deliver(&all.to_csv(), Some(path)).and(Ok(all.results))
         } else {
-            Ok(model.check(properties, settings)?)
+            Ok(watchdog.watch(|| model.check(properties, settings))?)
         }
     }
 }
@@ -163,17 +159,17 @@ impl Console {
                 if settings.engine == Engine::Abstract && is_refined && !model.is_swept() {
                     self.tell(&["each property goes to one shard; to share the visit, give --partition or --bisimulation-steps".to_owned()]);
                 }
-                let part = model.check_shard(&properties, shard, settings)?;
+                let part = self.watchdog.watch(|| model.check_shard(&properties, shard, settings))?;
                 return outlet.deliver(&part.render(), path).and(Ok(None));
             } else if !model.is_swept() {
-                return flags.answer(&model, &outlet, &properties, settings).map(Some);
+                return flags.answer(&model, &outlet, &properties, settings, &self.watchdog).map(Some);
             } else if flags.policy.is_some() || flags.under_policy.is_some() || flags.states.is_some() {
                 return Err(usage("--policy, --under-policy and --states need one value for each constant"));
             } else if flags.plot_state.is_some() {
                 return Err(usage("--plot-state is for the plot of a policy, and a sweep has none"));
             }
             self.show_sweep(&flags.output, flags.plot.as_deref(), &outlet, |on_point| {
-                model.sweep(&properties, settings, on_point)
+                self.watchdog.watch(|| model.sweep(&properties, settings, on_point))
             })
             .and(Ok(None))
         })?;
@@ -188,7 +184,7 @@ impl Console {
     ) -> Result<(), Failure> {
         self.tell(&results.notes);
         outlet.deliver(&results.render(output.style()), output.output.as_deref())?;
-        super::limit_hit(&shortfalls(results))
+        conclude(Trouble::of_results(results))
     }
 
     /// Writes the sweep that `run` makes, point by point where the output allows.
@@ -200,10 +196,11 @@ impl Console {
         run: impl FnOnce(&mut (dyn FnMut(&Point<Results>) + Send)) -> petrima::Result<Sweep<Results>>,
     ) -> Result<(), Failure> {
         let (style, path) = (output.style(), output.output.as_deref());
-        let mut stream = Stream::new(self, path.is_none() && style != Style::Json);
+        let mut stream =
+            Stream::new(self, Delivery::new(path.is_none() && style != Style::Json, plot.is_some()));
         let sweep = run(&mut |point| {
             point.result.iter().for_each(|results| stream.note(&results.notes));
-            stream.point(point, |is_first| point.render(style, is_first), shortfalls);
+            stream.point(point, |is_first| point.render(style, is_first), Trouble::of_results);
         })?;
         stream.finish(|| outlet.deliver(&sweep.render(style), path))?;
         plot.iter().try_for_each(|plot| outlet.deliver(&sweep.plot(), Some(plot)))?;

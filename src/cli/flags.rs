@@ -152,7 +152,7 @@ pub struct LimitFlags {
     precision: f64,
     /// Stop after this long, with the bounds reached so far
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
-    timeout: Option<Duration>,
+    pub timeout: Option<Duration>,
     /// Stop exploring beyond this many states [default: 1e8, or before memory runs out]
     #[arg(long, value_name = "N", value_parser = count)]
     max_states: Option<usize>,
@@ -233,6 +233,17 @@ impl OutputFlags {
             self.output.as_deref().filter(|_| self.format.is_none()),
             &["plain text", "csv", "json"],
         )
+    }
+}
+
+impl Command {
+    pub fn limits(&self) -> Option<&LimitFlags> {
+        match self {
+            Command::Check(flags) => Some(&flags.limits),
+            Command::Report(flags) => Some(&flags.limits),
+            Command::Info { limits, .. } | Command::Convert { limits, .. } => Some(limits),
+            _ => None,
+        }
     }
 }
 

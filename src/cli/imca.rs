@@ -42,7 +42,7 @@ Example:
 
 /// Runs the program `name`, one of `NAMES`. Like the originals, it exits with 1 on any error.
 pub fn run(name: &str, arguments: &[OsString]) -> ExitCode {
-    let console = Console { is_quiet: false };
+    let console = Console::new(false, None);
     match if name == NAMES[0] { imca(&console, arguments) } else { bcg2imca(&console, arguments) } {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => {

@@ -13,12 +13,15 @@ mod report;
 mod restart;
 mod slips;
 mod stream;
+mod trouble;
+mod watchdog;
 
 use std::{
     io::{self, Read, Write},
     path::Path,
     process::ExitCode,
     sync::{Arc, atomic::AtomicBool},
+    time::{Duration, Instant},
 };
 
 use clap::Parser;
@@ -27,6 +30,7 @@ use petrima::{ErrorKind, Format, Model, Settings, WriteOptions};
 use self::{
     flags::{Command, Flags, LimitFlags, ModelFlags},
     outlet::{Outlet, is_standard, print},
+    watchdog::Watchdog,
 };
 
 const BAD_INPUT: u8 = 1;
@@ -62,7 +66,8 @@ pub fn run() -> ExitCode {
         }
     }
     let flags = Flags::try_parse().unwrap_or_else(|error| slips::advise(error).exit());
-    match (Console { is_quiet: flags.quiet }).execute(flags.command) {
+    let timeout = flags.command.limits().and_then(|limits| limits.timeout);
+    match Console::new(flags.quiet, timeout).execute(flags.command) {
         Ok(()) => ExitCode::SUCCESS,
         Err(Failure { status, message }) => {
             let _ = writeln!(io::stderr(), "error: {message}");
@@ -73,9 +78,14 @@ pub fn run() -> ExitCode {
 
 struct Console {
     is_quiet: bool,
+    watchdog: Watchdog,
 }
 
 impl Console {
+    fn new(is_quiet: bool, timeout: Option<Duration>) -> Self {
+        Self { is_quiet, watchdog: Watchdog { start: Instant::now(), timeout, interrupt: Arc::default() } }
+    }
+
     fn execute(&self, command: Command) -> Result<(), Failure> {
         match command {
             Command::Check(flags) => self.check(&flags),
@@ -89,7 +99,7 @@ impl Console {
             Command::Info { model, output, limits } => {
                 let (model, outlet) = self.open(&model, None, output.output.as_deref())?;
                 self.tell(output.misnamed().as_slice());
-                let info = self.work(&limits, |settings| model.info(settings))?;
+                let info = self.work(&limits, |settings| self.watchdog.watch(|| model.info(settings)))?;
                 outlet.deliver(&info.render(output.style()), output.output.as_deref())
             }
             Command::Convert { model, output, to, goal, lossy, minimize, limits } => {
@@ -103,7 +113,9 @@ impl Console {
                 let mut options = WriteOptions::default();
                 (options.goal, options.lossy, options.minimizes) = (goal, lossy, minimize);
                 let (model, outlet) = self.open(&model, None, [&*output])?;
-                let export = self.work(&limits, |settings| model.convert(format, &options, settings))?;
+                let export = self.work(&limits, |settings| {
+                    self.watchdog.watch(|| model.convert(format, &options, settings))
+                })?;
                 outlet.deliver(&export, Some(&output))?;
                 self.tell(export.notes());
                 Ok(())
@@ -118,15 +130,7 @@ impl Console {
         policy: Option<&Path>,
         outputs: impl IntoIterator<Item = &'p Path>,
     ) -> Result<(Model, Outlet), Failure> {
-        let model = if is_standard(&flags.path) {
-            let mut content = Vec::new();
-            io::stdin()
-                .read_to_end(&mut content)
-                .map_err(|error| io_failure("read standard input", &error))?;
-            Model::from_bytes("<stdin>", content, &flags.options())?
-        } else {
-            Model::open(&flags.path, &flags.options())?
-        };
+        let model = self.watchdog.watch(|| read(flags))?;
         self.tell(model.notes());
         // Where the system has this name, it leads to the file that standard input comes from.
         let own = if is_standard(&flags.path) { Path::new("/dev/stdin") } else { &flags.path };
@@ -145,7 +149,9 @@ impl Console {
         Failure: From<E>,
     {
         let mut settings = limits.settings();
-        settings.interrupt = Some(catch_interrupt());
+        catch_interrupt(&self.watchdog.interrupt);
+        settings.interrupt = Some(self.watchdog.interrupt.clone());
+        settings.start = Some(self.watchdog.start);
         let _bar = progress::Display::attach(&mut settings, self.is_quiet);
         Ok(job(&settings)?)
     }
@@ -157,13 +163,20 @@ impl Console {
     }
 }
 
+fn read(flags: &ModelFlags) -> Result<Model, Failure> {
+    if !is_standard(&flags.path) {
+        return Ok(Model::open(&flags.path, &flags.options())?);
+    }
+    let mut content = Vec::new();
+    io::stdin().read_to_end(&mut content).map_err(|error| io_failure("read standard input", &error))?;
+    Ok(Model::from_bytes("<stdin>", content, &flags.options())?)
+}
+
 /// The first Ctrl-C sets the flag, and the second ends the process. If no handler can be set, the first does.
-fn catch_interrupt() -> Arc<AtomicBool> {
+fn catch_interrupt(interrupt: &Arc<AtomicBool>) {
     use signal_hook::{consts::SIGINT, flag};
-    let flag = Arc::new(AtomicBool::new(false));
-    _ = flag::register_conditional_shutdown(SIGINT, LIMIT_HIT.into(), flag.clone())
-        .and_then(|_| flag::register(SIGINT, flag.clone()));
-    flag
+    _ = flag::register_conditional_shutdown(SIGINT, LIMIT_HIT.into(), interrupt.clone())
+        .and_then(|_| flag::register(SIGINT, interrupt.clone()));
 }
 
 fn usage(message: &str) -> Failure {
@@ -172,16 +185,4 @@ fn usage(message: &str) -> Failure {
 
 fn io_failure(action: &str, error: &io::Error) -> Failure {
     Failure { status: BAD_INPUT, message: format!("cannot {action}: {error}") }
-}
-
-fn shortfall(name: &str, limit: &str) -> String {
-    format!("the bounds of {} hold, but are wider than asked: {limit}", name.replace(char::is_control, " "))
-}
-
-fn limit_hit(shortfalls: &[String]) -> Result<(), Failure> {
-    if shortfalls.is_empty() {
-        Ok(())
-    } else {
-        Err(Failure { status: LIMIT_HIT, message: shortfalls.join("\nerror: ") })
-    }
 }

@@ -85,13 +85,22 @@ fn place_of(output: &Path) -> io::Result<PathBuf> {
     Ok(folder.join(output.file_name().unwrap_or_default()))
 }
 
-/// A closed pipe is no failure: its reader has all that it wanted.
-pub(super) fn print(text: &str) -> Result<(), Failure> {
+/// Whoever reads standard output.
+pub(super) enum Reader {
+    Present,
+    Gone,
+}
+
+/// Prints `text`. A closed pipe is no failure: its reader has all that it wanted.
+pub(super) fn offer(text: &str) -> Result<Reader, Failure> {
     let mut stdout = io::stdout().lock();
     match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            Err(io_failure("write standard output", &error))
-        }
-        _ => Ok(()),
+        Ok(()) => Ok(Reader::Present),
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(Reader::Gone),
+        Err(error) => Err(io_failure("write standard output", &error)),
     }
+}
+
+pub(super) fn print(text: &str) -> Result<(), Failure> {
+    offer(text).map(drop)
 }

@@ -3,13 +3,14 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
-use petrima::{Point, Report, ReportOptions, Style, TimeUnit};
+use petrima::{Figure, Point, Report, ReportOptions, Style, TimeUnit};
 
 use super::{
     Console, Failure,
     flags::{LimitFlags, ModelFlags},
     slips::misnamed,
-    stream::Stream,
+    stream::{Delivery, Stream},
+    trouble::{Trouble, conclude},
     usage,
 };
 
@@ -39,7 +40,7 @@ pub struct ReportFlags {
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
     #[command(flatten)]
-    limits: LimitFlags,
+    pub limits: LimitFlags,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -99,15 +100,13 @@ impl ReportFlags {
 }
 
 /// One line for each measure, however many of its points fall short.
-fn shortfalls(report: &Report) -> Vec<String> {
-    let lines = report
-        .figures
-        .iter()
-        .filter_map(|figure| Some(super::shortfall(&figure.measure, figure.limit.as_ref()?)));
-    let mut lines: Vec<String> = lines.collect();
-    lines.dedup();
-    lines.extend(report.limit.as_ref().map(|limit| format!("the report may be incomplete: {limit}")));
-    lines
+fn shortfalls(report: &Report) -> Vec<Trouble> {
+    let of_figure = |figure: &Figure| Some(Trouble::shortfall(&figure.measure, figure.limit.as_ref()?));
+    let mut troubles: Vec<Trouble> = report.figures.iter().filter_map(of_figure).collect();
+    troubles.dedup_by(|a, b| a.text == b.text);
+    let incomplete = |limit| Trouble::limit(format!("the report may be incomplete: {limit}"));
+    troubles.extend(report.limit.as_ref().map(incomplete));
+    troubles
 }
 
 /// The page explains a missing measure in its place; other formats need a note.
@@ -128,14 +127,16 @@ impl Console {
             if !model.is_swept() && flags.plot.is_some() {
                 return Err(usage("--plot needs a sweep, such as -c N=2:2:10"));
             } else if !model.is_swept() {
-                return Ok(Some(model.report(&options, settings)?));
+                return Ok(Some(self.watchdog.watch(|| model.report(&options, settings))?));
             }
-            let mut stream = Stream::new(self, path.is_none() && style == Style::Csv);
+            // Under a timeout rows are held back, as the header tells whether any falls short.
+            let is_live = path.is_none() && style == Style::Csv && settings.timeout.is_none();
+            let mut stream = Stream::new(self, Delivery::new(is_live, flags.plot.is_some()));
             let on_point = |point: &Point<Report>| {
                 point.result.iter().for_each(|report| stream.note(&notes(report, style)));
                 stream.point(point, |is_first| point.render(style, is_first), shortfalls);
             };
-            let sweep = model.sweep_report(&options, settings, on_point)?;
+            let sweep = self.watchdog.watch(|| model.sweep_report(&options, settings, on_point))?;
             stream.finish(|| outlet.deliver(&sweep.render(style), path))?;
             flags.plot.iter().try_for_each(|plot| outlet.deliver(&sweep.plot(), Some(plot)))?;
             stream.verdict().and(Ok(None))
@@ -143,6 +144,6 @@ impl Console {
         let Some(report) = report else { return Ok(()) };
         self.tell(&notes(&report, style));
         outlet.deliver(&report.render(style), path)?;
-        super::limit_hit(&shortfalls(&report))
+        conclude(shortfalls(&report))
     }
 }

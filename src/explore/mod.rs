@@ -35,8 +35,11 @@ use crate::{
     expr::{BoolCode, Layout, Overflow, Term},
 };
 
-/// The states that one task expands.
+/// The most states that one task expands.
 const CHUNK: usize = 256;
+
+/// About the most words of successors that one task makes.
+const WORDS_PER_CHUNK: usize = 1 << 17;
 
 /// This many states are explored in full even where the questions are decided, so that a small
 /// model's size, choices and errors do not depend on the question.
@@ -109,6 +112,14 @@ pub(crate) fn explore(system: &System, request: &Request, budget: &Budget) -> Re
     })
 }
 
+/// The states for one task. Limits are checked between batches of tasks, so wide states with many
+/// successors get short chunks.
+fn chunk_size(builder: &Builder, words: usize) -> usize {
+    let found = builder.rows.columns.len().max(builder.table.len());
+    let branching = found / builder.finished().max(1);
+    (WORDS_PER_CHUNK / (words * branching.max(32))).clamp(1, CHUNK)
+}
+
 /// Explores for as long as one layout suffices.
 struct Explorer<'a> {
     system: &'a System,
@@ -150,8 +161,13 @@ impl<'a> Explorer<'a> {
     fn start(&self, builder: &mut Builder, initial: &mut usize) -> Result<(), Fault> {
         if *initial == 0 {
             let mut states = Vec::new();
-            self.generator.initial_states(&mut states)?;
-            builder.table.intern_all(&states, &mut Vec::new());
+            self.generator.initial_states(&mut states, self.budget)?;
+            for (index, batch) in states.chunks(16 * CHUNK * self.layout.words).enumerate() {
+                if index > 0 {
+                    self.check_limits(builder)?;
+                }
+                builder.table.intern_all(batch, &mut Vec::new());
+            }
             *initial = builder.table.len();
         }
         if *initial == 0 { Err(Error::input("the model has no initial state").into()) } else { Ok(()) }
@@ -159,7 +175,6 @@ impl<'a> Explorer<'a> {
 
     fn search(&self, builder: &mut Builder, is_opening: bool) -> Result<(), Fault> {
         let words = self.layout.words;
-        let chunk = (CHUNK * 16 / words).clamp(1, CHUNK);
         let buffers = || -> Vec<Successors> {
             (0..16).map(|_| Successors::new(self.request.rewards.len(), &self.request.counted)).collect()
         };
@@ -167,6 +182,7 @@ impl<'a> Explorer<'a> {
         let (mut next, mut input, mut next_check) = (builder.finished(), Vec::new(), 0);
         let end = if is_opening { ALWAYS_EXPLORED.min(self.max_states / 1_000) } else { usize::MAX };
         while next < builder.table.len().min(end) || ready_count > 0 {
+            let chunk = chunk_size(builder, words);
             if next >= next_check || builder.table.len() > self.max_states {
                 self.check_limits(builder)?;
                 next_check = next + chunk;
@@ -187,6 +203,9 @@ impl<'a> Explorer<'a> {
                 absorb();
                 input.chunks(chunk * words).zip(&mut filling).try_for_each(expand)
             };
+            if outcome.is_err() && self.budget.is_spent() {
+                self.check_limits(builder)?;
+            }
             outcome?;
             std::mem::swap(&mut ready, &mut filling);
             (next, ready_count) = (next + count, count.div_ceil(chunk));
@@ -201,6 +220,7 @@ impl<'a> Explorer<'a> {
 
     fn expand(&self, states: &[u64], is_opening: bool, out: &mut Successors) -> Result<(), Fault> {
         out.clear();
+        let mut next_check = WORDS_PER_CHUNK / 16;
         for state in states.chunks_exact(self.layout.words) {
             if !is_opening && self.is_decided(state) {
                 out.end_state(Kind::Stopped);
@@ -214,6 +234,10 @@ impl<'a> Explorer<'a> {
                     return Err(error.hint(place).into());
                 }
                 Err(overflow) => return Err(overflow),
+            }
+            if out.targets.len() >= next_check {
+                self.budget.check()?;
+                next_check = out.targets.len() + WORDS_PER_CHUNK / 16;
             }
         }
         self.skipper.as_ref().map_or(Ok(()), |skipper| skipper.apply(&mut out.targets, &*self.generator))
@@ -236,21 +260,28 @@ impl<'a> Explorer<'a> {
         Err(match self.growing(&builder.table).as_slice() {
             [] => error,
             names => error.hint(format!(
-                "still growing: {}; if that has no end, add a capacity or an inhibitor arc",
-                names.join(", ")
+                "still growing: {}; if that has no end, {}",
+                names.join(", "),
+                self.system.dynamics.remedy_for_growth()
             )),
         })
     }
 
-    /// The variables without an upper limit that set a new record in the later part of the search.
+    /// The variables that may have no upper limit, and set a new record in the later part of the search.
     fn growing(&self, table: &StateTable) -> Vec<String> {
         const NAMED: usize = 10;
+        /// The user is waiting for the message, so a large table is only sampled.
+        const MOST_READS: usize = 10_000_000;
+        let suspects = self.system.dynamics.unlimited(&self.system.variables);
         let words = self.layout.words;
+        let stride = 1 + table.len() * suspects.len() / MOST_READS;
         let (earlier, later) = table.states.split_at(table.len() / 2 * words);
-        let growth = self.system.variables.iter().zip(&self.layout.fields).filter_map(|(variable, field)| {
-            let largest = |states: &[u64]| states.chunks(words).map(|state| field.read(state)).max();
-            let record = variable.upper.is_none().then(|| largest(later)).flatten()?;
-            (record > largest(earlier)?).then_some((record, &variable.name))
+        let growth = suspects.into_iter().filter_map(|variable| {
+            let field = &self.layout.fields[variable];
+            let largest =
+                |states: &[u64]| states.rchunks(words).step_by(stride).map(|state| field.read(state)).max();
+            let record = largest(later)?;
+            (record > largest(earlier)?).then_some((record, &self.system.variables[variable].name))
         });
         let mut growth: Vec<_> = growth.collect();
         growth.sort_by_key(|entry| std::cmp::Reverse(entry.0));

@@ -3,6 +3,7 @@
 use super::{Command, Successors};
 use crate::{
     automaton::Time,
+    budget::Budget,
     diagnostic::Error,
     expr::{Layout, Overflow, Scope, Term, Type, Variable},
     reduce::Move,
@@ -51,6 +52,16 @@ pub(crate) trait Dynamics: Send + Sync {
         assignments(variables.iter().zip(values.iter().copied()))
     }
 
+    /// The variables that, as far as can be told without exploring, may grow without end.
+    fn unlimited(&self, variables: &[Variable]) -> Vec<usize> {
+        (0..variables.len()).filter(|&index| variables[index].upper.is_none()).collect()
+    }
+
+    /// What stops a variable from growing, in the model's own terms.
+    fn remedy_for_growth(&self) -> &'static str {
+        "give the variable a range, and guard the commands that raise it"
+    }
+
     /// At least the mean of what is earned for a unit of time, at each moment of the `outlook` and under every
     /// policy. It may be infinite.
     fn income_ceiling(&self, income: Income<'_>, outlook: &Outlook<'_>) -> f64 {
@@ -86,7 +97,7 @@ pub(crate) struct Outlook<'a> {
 
 pub(crate) trait Generator: Sync {
     /// Appends the packed initial states.
-    fn initial_states(&self, out: &mut Vec<u64>) -> Result<(), Fault>;
+    fn initial_states(&self, out: &mut Vec<u64>, budget: &Budget) -> Result<(), Fault>;
 
     /// Appends the state's choices, after maximal progress, and tells whether it is timed.
     /// A deadlock appends none.

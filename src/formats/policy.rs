@@ -136,7 +136,16 @@ fn csv(input: &Input) -> Result<Policy> {
             .hint("its columns are state,choice,from,until,version, and its numbers have decimal points")
     };
     let header: Vec<String> = reader.headers().map_err(failure)?.iter().map(str::to_lowercase).collect();
-    let notes = check_header(&header).map_err(|error| error.or_at(&line(input, 1)))?;
+    if ["state", "choice"].iter().any(|name| !header.iter().any(|column| column == name)) {
+        return Err(Error::at(
+            &line(input, 1),
+            "a policy needs a header with the columns `state` and `choice`",
+        ));
+    }
+    let is_foreign = |column: &&String| !column.is_empty() && !COLUMNS.contains(&column.as_str());
+    let note = |column: &String| format!("the policy's column `{}` is ignored", abridged(column));
+    let notes = header.iter().filter(is_foreign).map(note).collect();
+    let misnamed: Vec<_> = header.iter().map(|column| stands_for(column, &header)).collect();
     let is_ours = |column: &usize| COLUMNS.contains(&&*header[*column]);
     let ours: Vec<usize> = (0..header.len()).filter(is_ours).collect();
     let names: csv::StringRecord = ours.iter().map(|&column| &header[column]).collect();
@@ -157,6 +166,12 @@ fn csv(input: &Input) -> Result<Policy> {
                 Error::at(&span, "this is not a policy: the fields of this row do not match the header");
             return Err(error.hint("put a state with commas in double quotes, and write decimal points"));
         }
+        for ((cell, column), meant) in record.iter().zip(&header).zip(&misnamed) {
+            if let Some(meant) = meant.filter(|_| !cell.is_empty()) {
+                let error = Error::at(&span, format!("a policy has no column `{}`", abridged(column)));
+                return Err(error.hint(format!("did you mean `{meant}`?")));
+            }
+        }
         let mut cells: csv::StringRecord = ours.iter().map(|&column| &record[column]).collect();
         cells.set_position(record.position().cloned());
         let rule = Rule { span, ..cells.deserialize(Some(&names)).map_err(failure)? };
@@ -166,30 +181,17 @@ fn csv(input: &Input) -> Result<Policy> {
     Ok(Policy { property: None, deadline: None, rules, notes })
 }
 
-/// Returns a note for each column of the user's own. One that may be a misspelling of ours is an error.
-fn check_header(header: &[String]) -> Result<Vec<String>> {
-    let is_missing = |name: &&str| !header.iter().any(|column| column == name);
-    if ["state", "choice"].iter().any(is_missing) {
-        return Err(Error::input("a policy needs a header with the columns `state` and `choice`"));
-    }
-    let mut notes = Vec::new();
-    for column in header.iter().filter(|column| !column.is_empty() && !COLUMNS.contains(&column.as_str())) {
-        let is_meant = |name: &&str| {
-            let synonyms: &[&str] = match *name {
-                "from" => &["start", "begin", "since"],
-                "until" => &["to", "end", "till"],
-                _ => &[],
-            };
-            column.contains(name)
-                || synonyms.contains(&&**column)
-                || strsim::damerau_levenshtein(column, name) <= 1
+/// The column of ours that the header lacks, and that one of the user's own may be meant for. Ignoring
+/// that one would change the policy.
+fn stands_for(column: &str, header: &[String]) -> Option<&'static str> {
+    let is_missing = |name: &&str| !header.iter().any(|own| own == name);
+    let is_meant = |name: &&str| {
+        let synonyms: &[&str] = match *name {
+            "from" => &["start", "begin", "since", "when", "time", "at"],
+            "until" => &["to", "end", "till"],
+            _ => &[],
         };
-        if let Some(meant) = COLUMNS.into_iter().filter(is_missing).find(is_meant) {
-            let error =
-                Error::input(format!("this is not a policy: it has no column `{}`", abridged(column)));
-            return Err(error.hint(format!("did you mean `{meant}`?")));
-        }
-        notes.push(format!("the policy's column `{}` is ignored", abridged(column)));
-    }
-    Ok(notes)
+        column.contains(name) || synonyms.contains(&column) || strsim::damerau_levenshtein(column, name) <= 1
+    };
+    COLUMNS.into_iter().filter(is_missing).find(is_meant)
 }

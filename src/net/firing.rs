@@ -1,6 +1,7 @@
 //! The firing rule, on packed markings.
 
 use crate::{
+    budget::Budget,
     diagnostic::{Error, Result, Span},
     explore::{
         Command, Dynamics, Fault, Generator, Income, Outlook, Successors, Weight, WeightCode, assignments,
@@ -55,6 +56,14 @@ impl Dynamics for Instance {
         let guards = Guards::new(self.rules.iter().map(|rule| &rule.enabled), layout);
         let rules = self.rules.iter().map(|rule| Compiled::new(rule, layout)).collect();
         Box::new(Firing { initial: &self.initial, layout: layout.clone(), guards, rules })
+    }
+
+    fn unlimited(&self, variables: &[Variable]) -> Vec<usize> {
+        self.maybe_unbounded(variables)
+    }
+
+    fn remedy_for_growth(&self) -> &'static str {
+        "add a capacity or an inhibitor arc"
     }
 
     fn income_ceiling(&self, income: Income<'_>, outlook: &Outlook<'_>) -> f64 {
@@ -169,7 +178,7 @@ impl<'a> Compiled<'a> {
 }
 
 impl Generator for Firing<'_> {
-    fn initial_states(&self, out: &mut Vec<u64>) -> Result<(), Fault> {
+    fn initial_states(&self, out: &mut Vec<u64>, _: &Budget) -> Result<(), Fault> {
         self.layout.push(self.initial, out).map_err(Fault::Overflow)
     }
 

@@ -2,6 +2,7 @@
 
 pub(crate) mod algebra;
 mod arrange;
+mod boundedness;
 mod commands;
 mod conflict;
 pub(crate) mod confusion;

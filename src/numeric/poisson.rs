@@ -1,5 +1,7 @@
 //! Poisson probabilities, with bounds on rounding and on the tails left out.
 
+use std::sync::OnceLock;
+
 use super::{TINY, UNIT, compound};
 
 /// The probabilities of `first..=last()` jumps.
@@ -7,8 +9,8 @@ pub(crate) struct Poisson {
     pub mean: f64,
     first: usize,
     weights: Vec<f64>,
-    /// `beyond[i]` is the sum of the weights after `weights[i]`.
-    beyond: Vec<f64>,
+    /// `beyond[i]` is the sum of the weights after `weights[i]`. Few users need it.
+    beyond: OnceLock<Vec<f64>>,
     /// Bounds the relative error of each weight and of each sum of weights.
     pub error: f64,
     /// Bounds the probability of all counts outside the range.
@@ -21,22 +23,25 @@ impl Poisson {
         // Weights are relative to that of the mode, so their sum is at least 1.
         let negligible = negligible.clamp(1e-305, UNIT) / 2.0;
         let mode = mean as usize;
-        let (mut weights, left) = descend(negligible, (1..=mode).rev().map(|k| k as f64 / mean));
+        let mut weights = Vec::with_capacity(32 + 24 * mean.sqrt() as usize);
+        let left = descend(&mut weights, negligible, (1..=mode as i64).rev().map(|k| k as f64 / mean));
         let first = mode - weights.len();
         weights.reverse();
         weights.push(1.0);
-        let (upper, right) = descend(negligible, (mode + 1..).map(|k| mean / k as f64));
-        weights.extend(upper);
+        let right = descend(&mut weights, negligible, (mode as i64 + 1..).map(|k| mean / k as f64));
 
         let total: f64 = weights.iter().sum();
         weights.iter_mut().for_each(|weight| *weight /= total);
-        let mut beyond = vec![0.0; weights.len()];
-        for i in (1..weights.len()).rev() {
-            beyond[i - 1] = beyond[i] + weights[i];
-        }
         // Two roundings a step from the mode, in a weight and in the total; one a term in two sums.
         let error = compound(UNIT, 6.0 * weights.len() as f64 + 4.0);
-        Self { mean, first, weights, beyond, error, omitted: 2.0 * (left + right) / total + TINY }
+        Self {
+            mean,
+            first,
+            weights,
+            beyond: OnceLock::new(),
+            error,
+            omitted: 2.0 * (left + right) / total + TINY,
+        }
     }
 
     pub fn first(&self) -> usize {
@@ -52,9 +57,21 @@ impl Poisson {
         count.checked_sub(self.first).and_then(|i| self.weights.get(i)).copied().unwrap_or(0.0)
     }
 
+    /// The weighted sum of `values`, which are those for the counts from the first on.
+    pub fn mix<'v>(&self, values: impl Iterator<Item = &'v f64>) -> f64 {
+        self.weights.iter().zip(values).fold(0.0, |sum, (weight, value)| sum + weight * value)
+    }
+
     /// The probability of more than `count` jumps, within the range.
     pub fn above(&self, count: usize) -> f64 {
-        count.checked_sub(self.first).map_or(1.0, |i| self.beyond.get(i).copied().unwrap_or(0.0))
+        let beyond = self.beyond.get_or_init(|| {
+            let mut beyond = vec![0.0; self.weights.len()];
+            for i in (1..beyond.len()).rev() {
+                beyond[i - 1] = beyond[i] + self.weights[i];
+            }
+            beyond
+        });
+        count.checked_sub(self.first).map_or(1.0, |i| beyond.get(i).copied().unwrap_or(0.0))
     }
 
     /// Bounds the sum of `k * P(k)` over the counts outside the range.
@@ -65,17 +82,19 @@ impl Poisson {
     }
 }
 
-/// Running products of falling `ratios`, until the geometric series that bounds the rest is negligible.
-fn descend(negligible: f64, ratios: impl Iterator<Item = f64>) -> (Vec<f64>, f64) {
-    let (mut weights, mut weight) = (Vec::new(), 1.0);
-    for ratio in ratios {
+/// Appends running products of falling `ratios`, until the geometric series that bounds the rest is
+/// negligible. Returns that series.
+fn descend(weights: &mut Vec<f64>, negligible: f64, ratios: impl Iterator<Item = f64>) -> f64 {
+    let (mut weight, mut rest) = (1.0, 0.0);
+    weights.extend(ratios.map_while(|ratio| {
         weight *= ratio;
-        if ratio < 1.0 && weight <= negligible * (1.0 - ratio) {
-            return (weights, weight / (1.0 - ratio));
+        if weight <= negligible && ratio < 1.0 && weight <= negligible * (1.0 - ratio) {
+            rest = weight / (1.0 - ratio);
+            return None;
         }
-        weights.push(weight);
-    }
-    (weights, 0.0)
+        Some(weight)
+    }));
+    rest
 }
 
 #[cfg(test)]

@@ -7,6 +7,7 @@ use super::{
     update::Write,
 };
 use crate::{
+    budget::Budget,
     diagnostic::{Result, Span},
     explore::{
         Command, Dynamics, Fault, Generator, Income, Outlook, Successors, Weight, WeightCode,
@@ -151,8 +152,8 @@ fn advance(digits: &mut [usize], limit: impl Fn(usize) -> usize) -> bool {
 }
 
 impl Generator for Machine<'_> {
-    fn initial_states(&self, out: &mut Vec<u64>) -> Result<(), Fault> {
-        initial::enumerate(self.instance, &self.layout, out)
+    fn initial_states(&self, out: &mut Vec<u64>, budget: &Budget) -> Result<(), Fault> {
+        initial::enumerate(self.instance, &self.layout, out, budget)
     }
 
     fn successors(&self, state: &[u64], out: &mut Successors) -> Result<bool, Fault> {

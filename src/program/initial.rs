@@ -2,14 +2,24 @@
 
 use super::instance::Instance;
 use crate::{
+    budget::Budget,
     diagnostic::Error,
     explore::Fault,
     expr::{BoolCode, Layout, Overflow, Term},
 };
 
 const MOST_TRIALS: usize = 50_000_000;
+const BETWEEN_CHECKS: usize = 4_096;
 
-pub(super) fn enumerate(instance: &Instance, layout: &Layout, out: &mut Vec<u64>) -> Result<(), Fault> {
+/// A state takes this much for each of its words once it is in the table, which may fill a third of the memory.
+const BYTES_PER_WORD: usize = 3 * 16;
+
+pub(super) fn enumerate(
+    instance: &Instance,
+    layout: &Layout,
+    out: &mut Vec<u64>,
+    budget: &Budget,
+) -> Result<(), Fault> {
     let Instance { variables, free, initial, initial_span, .. } = instance;
     let mut ranges: Vec<_> =
         free.iter().map(|&index| (variables[index].lower, variables[index].upper)).collect();
@@ -43,7 +53,20 @@ pub(super) fn enumerate(instance: &Instance, layout: &Layout, out: &mut Vec<u64>
         .push(&variables.iter().map(|variable| variable.start).collect::<Vec<_>>(), &mut state)
         .map_err(Fault::Overflow)?;
     let mut untried = Vec::new();
-    for _ in 0..MOST_TRIALS {
+    for trial in 1..=MOST_TRIALS {
+        if trial % BETWEEN_CHECKS == 0 {
+            budget.check()?;
+            if out.len() * BYTES_PER_WORD > budget.memory {
+                let message = format!(
+                    "the initial states do not fit in memory; there are more than {}",
+                    out.len() / layout.words
+                );
+                return Err(Error::limit(message)
+                    .or_at(initial_span)
+                    .hint("give the variables initial values")
+                    .into());
+            }
+        }
         if tests[untried.len()].evaluate(&state)? {
             if untried.len() == free.len() { out.extend(&state) } else { untried.push(range(untried.len())?) }
         }

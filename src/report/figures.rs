@@ -9,7 +9,11 @@ use crate::{
     numeric::decimal::shortest,
 };
 
-pub(super) const CSV_HEADER: [&str; 6] = ["measure", "time", "optimum", "value", "lower", "upper"];
+pub(super) fn csv_header(has_limits: bool) -> Vec<String> {
+    let mut header = strings(["measure", "time", "optimum", "value", "lower", "upper"]);
+    header.extend(has_limits.then(|| "limit".to_owned()));
+    header
+}
 
 /// That of the JSON of a report.
 pub(super) const VERSION: u32 = 1;
@@ -19,24 +23,37 @@ impl Report {
     pub fn render(&self, style: Style) -> Export {
         match style {
             Style::Table => page::of_report(self),
-            Style::Csv => Export::of_csv(&[vec![strings(CSV_HEADER)], self.csv_rows()].concat()),
+            Style::Csv => {
+                let has_limits = self.falls_short();
+                Export::of_csv(&[vec![csv_header(has_limits)], self.csv_rows(has_limits)].concat())
+            }
             Style::Json => Export::of_json(&self.json()),
         }
     }
 
+    pub(super) fn falls_short(&self) -> bool {
+        self.figures.iter().any(|figure| figure.limit.is_some())
+    }
+
+    /// A figure's value and bounds as they are printed. Rounding does not lift them past their ceiling.
+    pub(super) fn numbers(&self, figure: &Figure) -> [f64; 3] {
+        numbers(figure.bounds, self.provenance.precision).map(|number| number.min(self.ceiling(figure)))
+    }
+
     /// A measure's name begins with a word of ours, so no cell can be taken for a formula.
-    pub(super) fn csv_rows(&self) -> Vec<Vec<String>> {
+    pub(super) fn csv_rows(&self, has_limits: bool) -> Vec<Vec<String>> {
         let row = |figure: &Figure| {
             let optimum = figure.optimum.map(|optimum| optimum.to_string()).unwrap_or_default();
             let words = [figure.measure.clone(), figure.time.map(shortest).unwrap_or_default(), optimum];
-            words.into_iter().chain(numbers(figure.bounds, self.provenance.precision).map(shortest)).collect()
+            let limit = has_limits.then(|| figure.limit.clone().unwrap_or_default());
+            words.into_iter().chain(self.numbers(figure).map(shortest)).chain(limit).collect()
         };
         self.figures.iter().map(row).collect()
     }
 
     fn json_rows(&self, figures: &[Figure]) -> Json {
         let row = |figure: &Figure| {
-            let [value, lower, upper] = numbers(figure.bounds, self.provenance.precision).map(json_number);
+            let [value, lower, upper] = self.numbers(figure).map(json_number);
             let mut row = json!({
                 "measure": figure.measure, "time": figure.time, "optimum": figure.optimum,
                 "value": value, "lower": lower, "upper": upper,

@@ -70,6 +70,13 @@ fn numbers(bounds: Bounds, precision: f64) -> [f64; 3] {
     [value.clamp(bounds.lower, bounds.upper), bounds.lower, bounds.upper]
 }
 
+/// Whether a reader may be shown one number for the bounds. The middle of bounds that fell short of the
+/// precision, and differ by more than a tenth, would pass for an estimate, and is none.
+fn has_single_value(bounds: Bounds, limit: &Option<String>) -> bool {
+    let size = bounds.lower.abs().max(bounds.upper.abs());
+    limit.is_none() || bounds.is_exact() || size.is_finite() && bounds.upper - bounds.lower <= 0.1 * size
+}
+
 /// JSON has no infinity, so that is the string `"inf"`.
 fn json_number(number: f64) -> Json {
     if number.is_finite() { json!(number) } else { json!(shortest(number)) }

@@ -2,10 +2,14 @@
 
 use maud::{Markup, html};
 
+use super::has_single_value;
 use crate::{
     diagnostic::printable,
     formats::Export,
-    numeric::decimal::{round_nearest, shortest},
+    numeric::{
+        Bounds,
+        decimal::{round_nearest, shortest},
+    },
 };
 
 /// Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -24,7 +28,22 @@ pub(super) struct Plot {
 /// A line, or a band between the least and the greatest value at each place.
 pub(super) struct Series {
     pub name: String,
-    pub points: Vec<(f64, [f64; 2])>,
+    pub points: Vec<(f64, Extent)>,
+}
+
+/// What a series covers at one place.
+#[derive(Clone, Copy)]
+pub(super) struct Extent {
+    ends: [f64; 2],
+    /// The ends are bounds that did not close, so no line may pass through them.
+    is_open: bool,
+}
+
+impl Extent {
+    pub fn of(bounds: Bounds, limit: &Option<String>) -> Self {
+        let is_open = !has_single_value(bounds, limit);
+        Self { ends: if is_open { [bounds.lower, bounds.upper] } else { [bounds.value(); 2] }, is_open }
+    }
 }
 
 /// Maps values onto pixels.
@@ -118,7 +137,7 @@ impl Plot {
         let points = || series.iter().flat_map(|series| &series.points);
         let (top, bottom) = (34.0, (0.55 * self.width).round());
         // A 0 at the start should not keep the rest off a logarithmic axis.
-        let values = || points().flat_map(|point| point.1);
+        let values = || points().flat_map(|point| point.1.ends);
         let logarithmic = Some(Axis::new(values().filter(|&value| value > 0.0), [bottom, top], true))
             .filter(|axis| axis.is_log);
         let y = logarithmic.unwrap_or_else(|| Axis::new(values(), [bottom, top], true));
@@ -137,9 +156,12 @@ impl Plot {
             (self.series.len() > series.len())
                 .then(|| (None, format!("{} more are not drawn", self.series.len() - series.len()))),
         );
-        keys.extend(
-            values().any(f64::is_infinite).then(|| (None, "infinite values are not drawn".to_owned())),
-        );
+        if points().any(|(_, extent)| !extent.is_open && extent.ends.iter().any(|end| end.is_infinite())) {
+            keys.push((None, "infinite values are not drawn".to_owned()));
+        }
+        if points().any(|(_, extent)| extent.is_open) {
+            keys.push((None, "a bar spans bounds that did not close".to_owned()));
+        }
         let style = |index: usize| (COLOURS[index % COLOURS.len()], DASHES[index / COLOURS.len()]);
         let content = html! {
             @for &tick in &y.ticks {
@@ -161,14 +183,43 @@ impl Plot {
 }
 
 impl Series {
-    fn draw(&self, x: &Axis, y: &Axis, (colour, dashes): (&str, &str)) -> Markup {
+    /// Adds a point after the others. At the place of the last one, it widens that.
+    pub fn add(&mut self, x: f64, extent: Extent) {
+        match self.points.last_mut().filter(|last| last.0 == x) {
+            Some((_, Extent { ends: [low, high], is_open })) => {
+                *low = low.min(extent.ends[0]);
+                *high = high.max(extent.ends[1]);
+                *is_open |= extent.is_open;
+            }
+            None => self.points.push((x, extent)),
+        }
+    }
+
+    fn draw(&self, x: &Axis, y: &Axis, style: (&str, &str)) -> Markup {
+        html! {
+            @for run in self.points.chunk_by(|a, b| a.1.is_open == b.1.is_open) {
+                @if run[0].1.is_open { (Self::draw_bars(run, x, y, style.0)) } @else { (Self::draw_line(run, x, y, style)) }
+            }
+        }
+    }
+
+    /// A bar whose end is off the axis reaches the edge of the plot.
+    fn draw_bars(points: &[(f64, Extent)], x: &Axis, y: &Axis, colour: &str) -> Markup {
+        let pixel = |end: f64| y.pixel(if y.is_log { end.max(0.0) } else { end });
+        html! {
+            @for (place, Extent { ends: [low, high], .. }) in points {
+                line x1=(x.pixel(*place)) x2=(x.pixel(*place)) y1=(pixel(*low)) y2=(pixel(*high))
+                    stroke=(colour) stroke-opacity="0.35" stroke-width="4" {}
+            }
+        }
+    }
+
+    fn draw_line(points: &[(f64, Extent)], x: &Axis, y: &Axis, (colour, dashes): (&str, &str)) -> Markup {
         const MOST_DOTS: usize = 30;
         let edge = |side: usize| -> Vec<[f64; 2]> {
-            let shown = self
-                .points
-                .iter()
-                .filter(|point| point.1[side].is_finite() && (!y.is_log || point.1[side] > 0.0));
-            shown.map(|point| [x.pixel(point.0), y.pixel(point.1[side])]).collect()
+            let ends = points.iter().map(|(place, extent)| (*place, extent.ends[side]));
+            let shown = ends.filter(|&(_, end)| end.is_finite() && (!y.is_log || end > 0.0));
+            shown.map(|(place, end)| [x.pixel(place), y.pixel(end)]).collect()
         };
         let spell = |points: &mut dyn Iterator<Item = &[f64; 2]>| {
             points.map(|[x, y]| format!("{x},{y}")).collect::<Vec<_>>().join(" ")

@@ -2,9 +2,9 @@
 
 use serde_json::{Value as Json, json};
 
-use super::{Style, inert, json_number, numbers, strings};
+use super::{Style, has_single_value, inert, json_number, numbers, strings};
 use crate::{
-    check::{Outcome, Results, StateResults, Verdict},
+    check::{Outcome, Results, StateResults, Unanswered, Verdict},
     formats::Export,
     numeric::decimal::shortest,
 };
@@ -19,8 +19,24 @@ impl Results {
         match style {
             Style::Table => Export::of_table(&[vec![self.table_header()], self.table_rows()].concat()),
             Style::Csv => Export::of_csv(&[vec![strings(CSV_HEADER)], self.csv_rows()].concat()),
-            Style::Json => Export::of_json(&json!({"model": self.size, "results": self.json_rows()})),
+            Style::Json => {
+                let mut json = json!({"model": self.size, "results": self.json_rows()});
+                if !self.unanswered.is_empty() {
+                    json["errors"] = self.json_errors().collect();
+                }
+                Export::of_json(&json)
+            }
         }
+    }
+
+    fn json_constants(&self) -> Json {
+        Json::Object(self.constants.iter().cloned().collect())
+    }
+
+    pub(super) fn json_errors(&self) -> impl Iterator<Item = Json> {
+        self.unanswered.iter().map(|Unanswered { name, property, error }| {
+            json!({"name": name, "property": property, "constants": self.json_constants(), "error": error.to_string()})
+        })
     }
 
     pub(super) fn table_header(&self) -> Vec<String> {
@@ -35,6 +51,7 @@ impl Results {
         let row = |outcome: &Outcome| {
             let [value, lower, upper] = numbers(outcome.bounds, self.precision).map(shortest);
             let bounds = if lower == upper { "exact".to_owned() } else { format!("[{lower}, {upper}]") };
+            let value = if has_single_value(outcome.bounds, &outcome.limit) { value } else { "-".to_owned() };
             let optimum = outcome.optimum.map_or("-".to_owned(), |optimum| optimum.to_string());
             vec![title(outcome).to_owned(), optimum, value, bounds, verdict(outcome).to_owned()]
         };
@@ -50,7 +67,7 @@ impl Results {
     }
 
     pub(super) fn json_rows(&self) -> Vec<Json> {
-        let constants: serde_json::Map<_, _> = self.constants.iter().cloned().collect();
+        let constants = self.json_constants();
         let result = |outcome: &Outcome| {
             let [value, lower, upper] = numbers(outcome.bounds, self.precision).map(json_number);
             let mut result = json!({

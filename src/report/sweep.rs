@@ -4,14 +4,13 @@ use serde_json::{Value as Json, json};
 
 use super::{
     Style, figures, inert, page,
-    plot::{Plot, Series},
+    plot::{Extent, Plot, Series},
     results, strings,
 };
 use crate::{
     check::{Point, Report, Results, Sweep},
     diagnostic::printable,
     formats::Export,
-    numeric::Bounds,
 };
 
 impl<T> Point<T> {
@@ -20,16 +19,23 @@ impl<T> Point<T> {
         self.constants.iter().map(|(name, value)| format!("{name}={value}")).collect::<Vec<_>>().join(", ")
     }
 
-    /// The header if `is_first`, and the rows; each with the swept constants at its end.
-    fn csv(&self, header: Vec<String>, rows: impl Fn(&T) -> Vec<Vec<String>>, is_first: bool) -> Export {
+    /// The header if `is_first`, and the rows; each with the swept constants after its first `own` cells.
+    fn csv(
+        &self,
+        header: Vec<String>,
+        own: usize,
+        rows: impl Fn(&T) -> Vec<Vec<String>>,
+        is_first: bool,
+    ) -> Export {
         // A constant may have the name of one of our columns.
         let column =
             |name: &String| if header.contains(name) { format!("constant {name}") } else { inert(name) };
         let names: Vec<String> = self.constants.iter().map(|constant| column(&constant.0)).collect();
         let values: Vec<String> = self.constants.iter().map(|constant| constant.1.clone()).collect();
-        let rows = self.result.iter().flat_map(rows).map(|row| [row, values.clone()].concat());
+        let spliced = |row: &[String], constants: &[String]| [&row[..own], constants, &row[own..]].concat();
+        let rows = self.result.iter().flat_map(rows).map(|row| spliced(&row, &values));
         Export::of_csv(
-            &is_first.then(|| [header.clone(), names].concat()).into_iter().chain(rows).collect::<Vec<_>>(),
+            &is_first.then(|| spliced(&header, &names)).into_iter().chain(rows).collect::<Vec<_>>(),
         )
     }
 }
@@ -39,7 +45,9 @@ impl Point<Results> {
     pub fn render(&self, style: Style, is_first: bool) -> Export {
         match style {
             Style::Table => self.table(is_first),
-            Style::Csv => self.csv(strings(results::CSV_HEADER), Results::csv_rows, is_first),
+            Style::Csv => {
+                self.csv(strings(results::CSV_HEADER), results::CSV_HEADER.len(), Results::csv_rows, is_first)
+            }
             Style::Json => Export::new(String::new(), Vec::new()),
         }
     }
@@ -74,11 +82,17 @@ impl Point<Results> {
 
 impl Point<Report> {
     /// This point's rows of CSV, after the header if it `is_first`. Other styles do not come in parts.
+    /// Later points are not known yet, so there is never a column `limit`.
     pub fn render(&self, style: Style, is_first: bool) -> Export {
         match style {
-            Style::Csv => self.csv(strings(figures::CSV_HEADER), Report::csv_rows, is_first),
+            Style::Csv => self.figures(false, is_first),
             _ => Export::new(String::new(), Vec::new()),
         }
+    }
+
+    fn figures(&self, has_limits: bool, is_first: bool) -> Export {
+        let own = figures::csv_header(false).len();
+        self.csv(figures::csv_header(has_limits), own, |report| report.csv_rows(has_limits), is_first)
     }
 }
 
@@ -94,7 +108,7 @@ impl<T> Sweep<T> {
         self.points.iter().filter_map(|point| Some((point, point.result.as_ref().ok()?)))
     }
 
-    fn json_errors(&self) -> Json {
+    fn json_errors(&self) -> Vec<Json> {
         let error = |point: &Point<T>| {
             let number = |text: &String| serde_json::from_str(text).unwrap_or_else(|_| json!(text));
             let constants: serde_json::Map<_, _> =
@@ -110,7 +124,7 @@ impl<T> Sweep<T> {
         &self,
         title: &str,
         width: f64,
-        values: impl Fn(&T) -> Vec<(&str, Bounds)>,
+        values: impl Fn(&T) -> Vec<(&str, Extent)>,
     ) -> Plot {
         let constants = self.points.first().map_or(&[][..], |point| &point.constants);
         let count = |axis: &usize| {
@@ -122,18 +136,14 @@ impl<T> Sweep<T> {
             let x = axis.and_then(|axis| point.constants[axis].1.parse().ok()).unwrap_or(0.0);
             let others = point.constants.iter().enumerate().filter(|entry| Some(entry.0) != axis);
             let others: Vec<String> = others.map(|(_, (name, value))| format!("{name}={value}")).collect();
-            for (name, bounds) in values(result) {
+            for (name, extent) in values(result) {
                 let parts = others.iter().map(String::as_str).chain([name]).filter(|part| !part.is_empty());
                 let position =
                     *positions.entry(parts.collect::<Vec<_>>().join(", ")).or_insert_with_key(|name| {
                         series.push(Series { name: name.clone(), points: Vec::new() });
                         series.len() - 1
                     });
-                let (points, value) = (&mut series[position].points, bounds.value());
-                match points.last_mut().filter(|last| last.0 == x) {
-                    Some((_, [low, high])) => (*low, *high) = (low.min(value), high.max(value)),
-                    None => points.push((x, [value; 2])),
-                }
+                series[position].add(x, extent);
             }
         }
         Plot {
@@ -154,13 +164,19 @@ impl Sweep<Results> {
         }
         let size = self.answered().map(|point| point.1.size).max_by_key(|size| size.states);
         let results: Vec<Json> = self.answered().flat_map(|point| point.1.json_rows()).collect();
-        Export::of_json(&json!({"model": size, "results": results, "errors": self.json_errors()}))
+        let mut errors = self.json_errors();
+        errors.extend(self.answered().flat_map(|point| point.1.json_errors()));
+        Export::of_json(&json!({"model": size, "results": results, "errors": errors}))
     }
 
     /// Draws each property as SVG, with a band between its min and its max.
     pub fn plot(&self) -> Export {
-        fn values(results: &Results) -> Vec<(&str, Bounds)> {
-            results.outcomes.iter().map(|outcome| (results::title(outcome), outcome.bounds)).collect()
+        fn values(results: &Results) -> Vec<(&str, Extent)> {
+            results
+                .outcomes
+                .iter()
+                .map(|own| (results::title(own), Extent::of(own.bounds, &own.limit)))
+                .collect()
         }
         let mut plot = self.plot_of("", 720.0, values);
         plot.title = format!("Results by {}", plot.x_label);
@@ -173,7 +189,10 @@ impl Sweep<Report> {
     pub fn render(&self, style: Style) -> Export {
         match style {
             Style::Table => page::of_sweep(self),
-            Style::Csv => self.joined(|point, is_first| point.render(style, is_first)),
+            Style::Csv => {
+                let has_limits = self.answered().any(|point| point.1.falls_short());
+                self.joined(|point, is_first| point.figures(has_limits, is_first))
+            }
             Style::Json => {
                 let reports: Json = self.answered().map(|point| point.1.json()).collect();
                 Export::of_json(
@@ -192,7 +211,11 @@ impl Sweep<Report> {
 
     pub(super) fn plot_measure(&self, measure: &str, title: &str, width: f64) -> Plot {
         self.plot_of(title, width, |report| {
-            report.headline(measure).into_iter().map(|figure| ("", figure.bounds)).collect()
+            report
+                .headline(measure)
+                .into_iter()
+                .map(|figure| ("", Extent::of(figure.bounds, &figure.limit)))
+                .collect()
         })
     }
 }

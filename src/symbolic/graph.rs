@@ -58,7 +58,7 @@ impl<'a> Graph<'a> {
         loop {
             let mut initial = Vec::new();
             let (overflows, states) =
-                match system.dynamics.generator(&layout, &[]).initial_states(&mut initial) {
+                match system.dynamics.generator(&layout, &[]).initial_states(&mut initial, budget) {
                     Err(Fault::Error(error)) => return Err(error),
                     Err(Fault::Overflow(overflow)) => (vec![overflow], 0.0),
                     Ok(()) => {

@@ -9,6 +9,7 @@ use super::{
 };
 use crate::{
     automaton::Time,
+    budget::Budget,
     diagnostic::{Error, Result, abridged},
     explore::{Dynamics, Fault, Generator, Successors, System, Weight},
     expr::{Field, Layout, Scope, Type, Variable},
@@ -60,7 +61,7 @@ impl Packed<'_> {
 }
 
 impl Generator for Packed<'_> {
-    fn initial_states(&self, out: &mut Vec<u64>) -> Result<(), Fault> {
+    fn initial_states(&self, out: &mut Vec<u64>, _: &Budget) -> Result<(), Fault> {
         let nodes = &self.machine.tree.nodes;
         let mut space = vec![0; WORDS_PER_NODE * nodes.len()];
         let mut stepper = Stepper::new(self.machine, &mut space);

@@ -4,6 +4,7 @@
 mod common;
 mod figures;
 mod policies;
+mod shortfalls;
 mod sweeps;
 
 /// Three units with one crew, of which two must work.

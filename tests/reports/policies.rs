@@ -110,3 +110,18 @@ fn names_cannot_become_formulas_in_a_spreadsheet() {
     let results = model(text).check_under(&copy, &["P=? [F \"goal\"]"], &Settings::default()).unwrap();
     assert_eq!(results.outcomes[0].bounds.lower(), 1.0);
 }
+
+#[test]
+fn a_policy_may_have_been_through_a_spreadsheet() {
+    let policies = [
+        "STATE,CHOICE,FROM,UNTIL,VERSION\n(s=1),double,0,,1\n",
+        "state,choice,from,until,version,\n(s=1),double,0,,1,\n",
+        "state,choice,from,until,version\n  \n(s=1),double,0,,1\n,,,,\n",
+        "state,choice,from,until,version,Who\n(s=1),double,0,,1,me\n",
+    ];
+    for policy in policies {
+        let results = under(policy, "T=? [F s=5]").unwrap();
+        assert!(holds(results.outcomes[0].bounds, 1.0 + 2.0 / 3.0), "{policy}");
+        assert_eq!(results.notes.iter().any(|note| note.contains("`who`")), policy.contains("Who"));
+    }
+}

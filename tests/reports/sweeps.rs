@@ -102,3 +102,18 @@ fn bad_ranges_and_commands_without_sweeps() {
     assert_eq!(run(&["info", "-", "-c", "rate=1:2"], UNIT).status, 2);
     assert_eq!(run(&["check", "-", "-c", "rate=1,other=1:2", "-p", "T=? [F !up]"], UNIT).status, 1);
 }
+
+#[test]
+fn a_sweep_over_many_times_gives_each_its_own_value() {
+    // Beside a fast ring, so that each time has a range of Poisson weights of its own.
+    let model = "ctmc const double T; module m up : bool init true; x : [0..2];
+        [] up -> 0.001 : (up'=false); [] true -> 5+x : (x'=mod(x+1,3)); endmodule";
+    let all =
+        results(&["-p", "P=? [F<=T !up]", "-p", "R{up?1:0}=? [C<=T]", "-c", "T=1:600", "--no-reduce"], model);
+    assert_eq!(all.len(), 1200);
+    for (pair, time) in all.chunks(2).zip(1..) {
+        let failed = -(-0.001 * f64::from(time)).exp_m1();
+        expect(&pair[0], failed);
+        expect(&pair[1], 1e3 * failed);
+    }
+}

@@ -209,3 +209,23 @@ fn an_interrupted_sweep_tells_its_limit_only_a_few_times() {
     assert!(done.status == 3 && done.stderr.lines().count() < 12, "{}", done.stderr);
     assert!(done.stderr.contains("500 of 500 points"), "{}", done.stderr);
 }
+
+#[test]
+fn a_timeout_ends_a_step_that_never_looks_at_the_clock() {
+    use std::process::Stdio;
+    // Standard input stays open, so reading the model has no end.
+    let mut command = crate::common::command(&["info", "-", "--timeout", "0.1"]);
+    let mut child = command.stdin(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let _open = child.stdin.take();
+    let done = child.wait_with_output().unwrap();
+    assert!(done.status.code() == Some(3) && String::from_utf8_lossy(&done.stderr).contains("time limit"));
+}
+
+#[test]
+fn no_analysis_of_a_large_model_begins_after_an_interrupt() {
+    let questions = ["P=? [F<=1e3 x1=1&x2=1]", "LRA=? [x1=1]", "T=? [F \"failed\"]", "P=? [F \"failed\"]"];
+    let results = units(14).check(&questions, &stopping_at("sweeping", 1)).unwrap();
+    let ends: Vec<_> =
+        results.outcomes[1..].iter().map(|own| (own.bounds.lower(), own.bounds.upper())).collect();
+    assert_eq!(ends, [(0.0, 1.0), (0.0, f64::INFINITY), (0.0, 1.0)]);
+}

@@ -239,3 +239,18 @@ fn wide_models_below_the_limits() {
     let done = capped(&["convert", "-", "-", "--to", "jani"], &pnml("", &each(10_000, pair)));
     assert!(done.status == 0 && done.stdout.contains("\"p9999\""), "{}", done.stderr);
 }
+
+#[test]
+fn initial_states_beyond_memory() {
+    let variables = each(12, |index| format!("v{index} : [0..50]; "));
+    let text = format!("ctmc module m {variables} [] v0=0 -> 1 : (v0'=1); endmodule init true endinit");
+    refused(&text, "P=? [F v0=1]", "initial states do not fit in memory");
+}
+
+#[test]
+fn a_sweep_over_every_hour_of_ten_years() {
+    let arguments =
+        ["check", "nets/disks.pnml", "-p", "P=? [F<=T Failed>2]", "-c", "T=1:87600", "--format", "csv"];
+    let done = finish(limited("ulimit -v 1000000", &arguments), "");
+    assert_eq!((done.status, done.stdout.lines().count()), (0, 87_601), "{}", done.stderr);
+}

@@ -162,3 +162,20 @@ fn every_command_gives_the_same_bytes_on_any_number_of_threads() {
         assert!(alone.stdout == shared.stdout && alone.stderr == shared.stderr, "{arguments:?}");
     }
 }
+
+#[test]
+fn a_sweep_ends_when_its_reader_has_gone() {
+    // The second point would take a billion sweeps, far beyond the cap on CPU time.
+    let endless =
+        "ma const k; module m w : [0..2]; s : [0..2]; <> w<2 -> s*1e-7 : (w'=w+1); <> s>0 -> 50 : (s'=0);
+        [] s=0 -> (s'=1); [] s=0 -> (s'=2); endmodule";
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("endless.prism").display().to_string();
+    fs::write(&file, endless).unwrap();
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    let mut sweep =
+        limited("ulimit -t 20", &["check", &file, "-c", "k=0:1", "-p", "Pmin=? [F<=1e7 w=2*k]", "-q"]);
+    let done = sweep.stdout(writer).stderr(Stdio::piped()).output().unwrap();
+    assert_eq!((done.status.code(), &*String::from_utf8_lossy(&done.stderr)), (Some(0), ""));
+}

@@ -110,7 +110,7 @@ impl<'a> Evaluation<'a> {
             Method::Krylov { iterations, .. } => {
                 let (favourite, is_trapped) = this.system().walk(start);
                 this.anchor = (is_trapped || objective == Objective::Average).then_some(favourite);
-                let krylov = Krylov::new(this.system(), &this.outflows);
+                let krylov = Krylov::new(this.system(), &this.outflows, budget);
                 this.set_excursion(krylov.drain(0).1);
                 Engine::Iterative(krylov, iterations)
             }

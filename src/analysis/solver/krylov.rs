@@ -35,14 +35,14 @@ struct Operator<'a> {
 }
 
 impl Krylov {
-    pub fn new(system: LinearSystem<'_>, outflows: &[f64]) -> Self {
+    pub fn new(system: LinearSystem<'_>, outflows: &[f64], budget: &Budget) -> Self {
         let mut this = Self { preconditioner: Preconditioner::new(system), border: None };
         if let Some(anchor) = system.anchor {
             let [mut rhs, mut drain, mut image, mut work, mut sizes] =
                 [(); 5].map(|()| vec![0.0; outflows.len()]);
             rhs.copy_from_slice(outflows);
             this.preconditioner.forward(system, &mut rhs);
-            this.estimate_sizes(system, &rhs, &mut sizes, [&mut drain, &mut image, &mut work]);
+            this.estimate_sizes(system, &rhs, &mut sizes, [&mut drain, &mut image, &mut work], budget);
             this.preconditioner.backward(system, |state| drain[state], &mut work);
             let scale = 1.0 / (outflows[anchor] + system.rows.dot(anchor, &work));
             this.border = Some(Border { anchor, drain, scale });
@@ -73,7 +73,7 @@ impl Krylov {
         let mut residual = vector.to_vec();
         self.preconditioner.forward(system, &mut residual);
         let [mut direction, mut image, mut second, mut work] = [(); 4].map(|()| vec![0.0; size]);
-        self.estimate_sizes(system, &residual, sizes, [&mut direction, &mut image, &mut work]);
+        self.estimate_sizes(system, &residual, sizes, [&mut direction, &mut image, &mut work], budget);
         if let Some(Border { anchor, drain, scale }) = &self.border {
             let level = (vector[*anchor].abs() + system.rows.dot(*anchor, &work)) * scale;
             residual[*anchor] = vector[*anchor] * scale;
@@ -108,9 +108,9 @@ impl Krylov {
                 iterations += 1;
                 if iterations % 8 == 0 {
                     budget.report("iterating", iterations as u64, None);
-                    if budget.is_spent() {
-                        return false;
-                    }
+                }
+                if budget.is_spent() {
+                    return false;
                 }
                 operator.apply(&direction, &mut image, &mut work);
                 let mut slope = 0.0;
@@ -158,6 +158,7 @@ impl Krylov {
         rhs: &[f64],
         sizes: &mut [f64],
         space: [&mut [f64]; 3],
+        budget: &Budget,
     ) {
         let [iterate, image, work] = space;
         iterate.iter_mut().zip(rhs).for_each(|(x, b)| *x = b.abs());
@@ -169,7 +170,7 @@ impl Krylov {
                 sizes[s] = sizes[s].max(work[s]);
                 iterate[s] += rhs[s].abs() - (image[s] + work[s]);
             }
-            if !is_growing {
+            if !is_growing || budget.is_spent() {
                 break;
             }
         }

@@ -1,5 +1,7 @@
 //! Time-bounded values without choices: uniformisation.
 
+use std::collections::VecDeque;
+
 use super::{
     Effort, Timeline,
     excess::Excess,
@@ -111,14 +113,36 @@ impl Chain<'_> {
 
     /// Bounds for each of `times`, which are wide where the budget has run out.
     pub fn short(&self, last: &[f64], times: &[f64]) -> Timeline {
-        let (flow, interval) = (self.flow, 1.0 / self.rate);
-        let poissons: Vec<Poisson> =
-            times.iter().map(|time| Poisson::new(self.rate * time, self.effort.negligible)).collect();
-        let Some(longest) = poissons.iter().max_by_key(|poisson| poisson.last()) else { return Vec::new() };
+        /// The Poisson weights of more times than this are not kept all at once.
+        const FEW_TIMES: usize = 256;
         let mut values = self.at_once(&[WON, EARNED]);
-        values[flow.timed()].iter_mut().zip(last).for_each(|(lanes, value)| *lanes = [*value]);
-        let (mut sums, mut finished) = (vec![vec![0.0; self.wanted.len()]; times.len()], 0);
-        let outcome = self.iterate(values, longest, interval, 0.0, |count, values| {
+        values[self.flow.timed()].iter_mut().zip(last).for_each(|(lanes, value)| *lanes = [*value]);
+        let ceilings = self.ceilings(last);
+        if times.len() <= FEW_TIMES.max(self.wanted.len()) {
+            self.mix_as_they_come(values, times, ceilings)
+        } else {
+            self.mix_from_window(values, times, ceilings)
+        }
+    }
+
+    fn poisson(&self, time: f64) -> Poisson {
+        Poisson::new(self.rate * time, self.effort.negligible)
+    }
+
+    fn ceilings(&self, last: &[f64]) -> Ceilings {
+        let earned = self.at_once(&[EARNED]);
+        let earning = (0..last.len()).map(|timed| self.flow.drift(timed, &earned)[0]).fold(0.0, f64::max);
+        let at_once = earned.iter().map(|lanes| lanes[0]).fold(0.0, f64::max);
+        Ceilings { start: last.iter().copied().fold(1.0, f64::max) + at_once, earning: 2.0 * earning }
+    }
+
+    /// Adds each iterate to the sums of all times.
+    fn mix_as_they_come(&self, values: Vec<Lanes<1>>, times: &[f64], ceilings: Ceilings) -> Timeline {
+        let poissons: Vec<Poisson> = times.iter().map(|&time| self.poisson(time)).collect();
+        let Some(longest) = poissons.iter().max_by_key(|poisson| poisson.last()) else { return Vec::new() };
+        let mut sums = vec![vec![0.0; self.wanted.len()]; times.len()];
+        let mut finished = 0;
+        let outcome = self.iterate(values, longest, 1.0 / self.rate, 0.0, |count, values| {
             for (poisson, sums) in poissons.iter().zip(&mut sums).skip(finished) {
                 let weight = poisson.at(count);
                 if weight > 0.0 {
@@ -129,32 +153,81 @@ impl Chain<'_> {
             finished += poissons[finished..].iter().take_while(|poisson| poisson.last() <= count).count();
         });
 
-        let earned = self.at_once(&[EARNED]);
-        let earning = 2.0 * (0..last.len()).map(|timed| flow.drift(timed, &earned)[0]).fold(0.0, f64::max);
-        let largest = last.iter().copied().fold(1.0, f64::max)
-            + earned.iter().map(|lanes| lanes[0]).fold(0.0, f64::max);
         let stop = outcome.err();
         let of_time = |(poisson, sums): (&Poisson, Vec<f64>)| {
-            let tail = (poisson.omitted + underflow(interval)) * largest
-                + poisson.omitted_jumps() * earning * interval;
-            let enclose = |sum| {
-                Bounds { lower: sum - underflow(interval) * largest, upper: sum + tail }
-                    .widened(self.error(poisson))
-            };
             let Some((count, reached)) = stop.as_ref().filter(|stop| stop.0 < poisson.last()) else {
-                return sums.into_iter().map(enclose).collect();
+                return sums.into_iter().map(|sum| self.enclose(sum, poisson, ceilings)).collect();
             };
-            let at_most =
-                Bounds::around(largest + earning * poisson.mean * interval, self.error(poisson)).upper;
             let cut_short = |(sum, &node): (f64, &u32)| {
-                // The iterates follow the trend too, so the last one bounds all later ones. Rounding may
-                // lift each falling one by twice the error of a sweep.
-                let held = enclose(sum + poisson.above(*count) * reached[node as usize][0]);
-                let held = self.trend.onwards(held.widened(4.0 * self.error(poisson)));
-                Bounds { lower: held.lower.max(enclose(sum).lower), upper: held.upper.min(at_most) }
+                let rest = poisson.above(*count) * reached[node as usize][0];
+                self.enclose_cut_short(sum, rest, poisson, ceilings)
             };
             sums.into_iter().zip(&self.wanted).map(cut_short).collect()
         };
         poissons.iter().zip(sums).map(of_time).collect()
     }
+
+    /// Keeps the wanted nodes' recent iterates, and sums them up for one time after another.
+    fn mix_from_window(&self, values: Vec<Lanes<1>>, times: &[f64], ceilings: Ceilings) -> Timeline {
+        /// Rounding may let a later time's range begin a little before an earlier one's.
+        const SPARE_COUNTS: usize = 8;
+        let mut windows = vec![VecDeque::new(); self.wanted.len()];
+        let mut first_kept = 0;
+        let mut timeline = Timeline::with_capacity(times.len());
+        let mut poissons = times.iter().map(|&time| self.poisson(time)).peekable();
+        let longest = self.poisson(times[times.len() - 1]);
+        _ = self.iterate(values, &longest, 1.0 / self.rate, 0.0, |count, values| {
+            for (window, &node) in windows.iter_mut().zip(&self.wanted) {
+                window.push_back(values[node as usize][0]);
+            }
+            while let Some(poisson) = poissons.next_if(|own| own.last() <= count && !self.budget.is_spent()) {
+                let mix = |window: &VecDeque<f64>| match poisson.first().checked_sub(first_kept) {
+                    Some(skipped) => self.enclose(poisson.mix(window.range(skipped..)), &poisson, ceilings),
+                    None => Bounds::NON_NEGATIVE,
+                };
+                timeline.push(windows.iter().map(mix).collect());
+            }
+            let first_needed = poissons.peek().map_or(count, Poisson::first).min(count);
+            while first_kept + SPARE_COUNTS < first_needed {
+                windows.iter_mut().for_each(|window| _ = window.pop_front());
+                first_kept += 1;
+            }
+        });
+
+        let onwards = |row: &Vec<Bounds>| row.iter().map(|&bounds| self.trend.onwards(bounds)).collect();
+        let rest = timeline.last().map_or(vec![Bounds::NON_NEGATIVE; self.wanted.len()], onwards);
+        timeline.resize(times.len(), rest);
+        timeline
+    }
+
+    /// The value behind the `sum` of the iterates over all of `poisson`'s counts.
+    fn enclose(&self, sum: f64, poisson: &Poisson, ceilings: Ceilings) -> Bounds {
+        let interval = 1.0 / self.rate;
+        let tail = (poisson.omitted + underflow(interval)) * ceilings.start
+            + poisson.omitted_jumps() * ceilings.earning * interval;
+        Bounds { lower: sum - underflow(interval) * ceilings.start, upper: sum + tail }
+            .widened(self.error(poisson))
+    }
+
+    /// The same for a `sum` that stopped early. `rest` is what the last iterate gives in place of the others.
+    fn enclose_cut_short(&self, sum: f64, rest: f64, poisson: &Poisson, ceilings: Ceilings) -> Bounds {
+        let most = ceilings.start + ceilings.earning * poisson.mean / self.rate;
+        // The iterates follow the trend too, so the last one bounds all later ones. Rounding may lift each
+        // falling one by twice the error of a sweep.
+        let held = self.enclose(sum + rest, poisson, ceilings).widened(4.0 * self.error(poisson));
+        let held = self.trend.onwards(held);
+        Bounds {
+            lower: held.lower.max(self.enclose(sum, poisson, ceilings).lower),
+            upper: held.upper.min(Bounds::around(most, self.error(poisson)).upper),
+        }
+    }
+}
+
+/// What bounds the iterates that a sum leaves out.
+#[derive(Clone, Copy)]
+struct Ceilings {
+    /// At least every value at the end of the phase.
+    start: f64,
+    /// At least what any node earns in a unit of time.
+    earning: f64,
 }

@@ -45,6 +45,13 @@ fn envelope(degree: usize) -> f64 {
     [1.0, 7.0].get(degree).copied().unwrap_or(55.0)
 }
 
+/// The least share of one proof's stretch that a segment may have. A proof charges the greatest residual to
+/// its whole stretch, and rounding alone gives a segment one of about 5e-13 over its length. So the
+/// segment between two close times gets a proof of its own.
+fn least_share(precision: f64) -> f64 {
+    (5e-12 / precision).min(1e-4)
+}
+
 impl<'a> Implicit<'a> {
     /// `rate` is the largest exit rate, and `duration` the last of `times` with the error of all.
     pub fn new(flow: &'a Flow, resolvent: Resolvent, times: &'a [f64], duration: Ball, rate: f64) -> Self {
@@ -86,6 +93,8 @@ impl<'a> Implicit<'a> {
         let (mut residuals, mut timeline, mut unproved) = (vec![0.0; values.len()], Vec::new(), Vec::new());
         let (mut elapsed, mut longest, mut shortening) = (self.start, self.start, 1.0);
         let mut factors: Option<(f64, Factors)> = None;
+        // The shortest segment since the last proof.
+        let mut shortest = f64::INFINITY;
         for segment in 0..4 * self.segments() as u64 {
             let Some(&next) = self.times.get(timeline.len() + unproved.len()) else { break };
             budget.report("integrating", segment, Some(self.segments() as u64));
@@ -104,6 +113,7 @@ impl<'a> Implicit<'a> {
             if self.cross(&terms, shift, &mut values, &mut residuals).is_none() {
                 break;
             }
+            shortest = shortest.min(end - elapsed);
             (elapsed, factors, shortening) = (end, Some(current), f64::min(1.0, 1.2 * shortening));
             if elapsed * shortening >= 3.99 * longest {
                 longest *= 4.0;
@@ -113,7 +123,9 @@ impl<'a> Implicit<'a> {
             let ahead = self.times.get(timeline.len() + unproved.len());
             let is_due =
                 !unproved.is_empty() && ahead.is_none_or(|&ahead| ahead > 2.0 * self.times[timeline.len()]);
-            if !is_due && elapsed < 15.9 * proved {
+            let upcoming = ahead.map_or(longest, |&ahead| longest.min(ahead - elapsed));
+            let is_lopsided = shortest.min(upcoming) < least_share(precision) * (elapsed - proved + upcoming);
+            if !is_due && !is_lopsided && elapsed < 15.9 * proved {
                 continue;
             }
             let Some(margins) = self.margins(&residuals, elapsed - proved, budget) else { break };
@@ -129,7 +141,7 @@ impl<'a> Implicit<'a> {
                 precision,
             ));
             residuals.fill(0.0);
-            proved = elapsed;
+            (proved, shortest) = (elapsed, f64::INFINITY);
         }
         timeline
     }

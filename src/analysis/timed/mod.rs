@@ -80,9 +80,26 @@ pub(crate) fn bounded(task: Task<'_>, horizon: &Horizon<'_>) -> Vec<Bounds> {
     spread(row, task.wanted, Bounds::new(0.0, horizon.ceiling))
 }
 
-/// The values if the earliest phase lasts each of `times`, in one pass. The times must rise, up to the
-/// phase's own duration, and only a single one may be 0.
+/// The values if the earliest phase lasts each of `times`, in one pass. The times may not fall, and end
+/// with the phase's own duration. If one is 0, all must be.
 pub(crate) fn curve(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball]) -> Timeline {
+    // No method can cross a stretch of length 0, so equal times are solved as one.
+    let equal_times = || times.chunk_by(|a, b| a.mid == b.mid);
+    let widest = |equal: &[Ball]| equal.iter().copied().max_by(|a, b| a.radius.total_cmp(&b.radius));
+    let distinct: Vec<Ball> = equal_times().filter_map(widest).collect();
+    let rows = rising_curve(task, horizon, &distinct).into_iter().zip(equal_times());
+    rows.flat_map(|(row, equal)| std::iter::repeat_n(row, equal.len())).collect()
+}
+
+/// The timeline of an analysis that has not begun.
+fn unknown(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball]) -> Timeline {
+    vec![vec![Bounds::new(0.0, horizon.ceiling); task.wanted.count_ones(..)]; times.len()]
+}
+
+fn rising_curve(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball]) -> Timeline {
+    if task.is_out_of_time() {
+        return unknown(task, horizon, times);
+    }
     let task = Task { policy: None, ..task };
     if task.automaton.time == Time::Continuous {
         return likely::attempt(task, horizon, times).unwrap_or_else(|rough| {
@@ -136,7 +153,10 @@ fn spread(row: Vec<Bounds>, wanted: &BitSet, unknown: Bounds) -> Vec<Bounds> {
 
 /// A value that is surely below `enough` needs no precision.
 fn solve(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball], enough: f64) -> Timeline {
-    refine(task, horizon, &mut prepare(task, horizon, times, task.wanted), enough).0
+    match prepare(task, horizon, times, task.wanted) {
+        Some(mut stages) => refine(task, horizon, &mut stages, enough).0,
+        None => unknown(task, horizon, times),
+    }
 }
 
 /// Runs the stages until the wanted states are precise. Returns the effort of the last pass too.
@@ -211,15 +231,20 @@ fn pass(
     timeline
 }
 
-/// The stages, of which the last can tell the values of the states `kept`.
-fn prepare(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball], kept: &BitSet) -> Vec<Stage> {
+/// The stages, of which the last can tell the values of the states `kept`; `None` if time runs out.
+fn prepare(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball], kept: &BitSet) -> Option<Vec<Stage>> {
     let automaton = task.automaton;
+    let go_on = || (!task.is_out_of_time()).then_some(());
+    go_on()?;
     let stage = |(index, (phase, [zero, one])): (usize, (&Phase<'_>, [BitSet; 2]))| {
         let own = [phase.duration];
         let (kept, times) =
             if index + 1 == horizon.phases.len() { (kept, times) } else { (&automaton.timed, &own[..]) };
-        let flow =
-            arrange::arrange(reduce::reduce(automaton, &zero, &one, phase.reward, horizon.zeno_wins, kept));
+        go_on()?;
+        let flow = reduce::reduce(automaton, &zero, &one, phase.reward, horizon.zeno_wins, kept);
+        go_on()?;
+        let flow = arrange::arrange(flow);
+        go_on()?;
         let error = times.iter().map(|time| time.relative_error()).fold(0.0, f64::max);
         let duration =
             Ball { mid: phase.duration.mid, radius: phase.duration.radius.max(error * phase.duration.mid) };
@@ -227,7 +252,7 @@ fn prepare(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball], kept: &BitSet)
         let starts = std::iter::once(&0.0).chain(&times);
         let meshes =
             starts.zip(&times).map(|(start, end)| Mesh::new(rate * (end - start), rate * start)).collect();
-        Stage { flow, times, meshes, duration, zero, one, earns: phase.reward.is_some() }
+        Some(Stage { flow, times, meshes, duration, zero, one, earns: phase.reward.is_some() })
     };
     horizon.phases.iter().zip(supports(task, horizon)).enumerate().map(stage).collect()
 }

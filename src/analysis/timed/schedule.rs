@@ -49,7 +49,10 @@ pub(crate) fn schedule(task: Task<'_>, horizon: &Horizon<'_>, afterwards: Option
         return tracker.finish();
     }
 
-    let mut stages = prepare(task, horizon, &horizon.duration(), &(&task.automaton.timed | task.wanted));
+    let kept = &task.automaton.timed | task.wanted;
+    let Some(mut stages) = prepare(task, horizon, &horizon.duration(), &kept) else {
+        return tracker.finish();
+    };
     let (_, effort) = refine(task, horizon, &mut stages, 0.0);
     let timed_states: Vec<Vec<u32>> = stages.iter().map(|stage| stage.flow.timed_states.clone()).collect();
     let settled: Vec<Vec<Bounds>> = stages.iter().map(|stage: &Stage| indicator(&stage.one)).collect();

@@ -123,6 +123,10 @@ impl<'a> Subject<'a> {
     }
 
     fn recurring(&self, report: &mut Report) {
+        let budget = self.evaluator.budget;
+        if budget.is_spent() {
+            return report.remark(&RECURRING, &format!("It is missing, because {}.", budget.reason()));
+        }
         let outages = Outages::new(self.automaton, self.down);
         let automaton = outages.automaton(self.automaton);
         let (down, failures) = (&outages.ongoing, &outages.failures);

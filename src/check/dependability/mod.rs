@@ -258,6 +258,7 @@ impl Model {
         }
         self.tree().inspect(|tree| self.find_way_in_tree(tree, &down, &mut report, budget));
         self.find_importance(&text, &mut report, settings, budget);
+        report.apply_ceilings();
         if budget.is_spent() {
             let reason = budget.reason();
             report.remark(&["weak_points"], &format!("Some may be missing, because {reason}."));
@@ -306,6 +307,23 @@ impl Report {
     pub(crate) fn headline(&self, measure: &str) -> Vec<&Figure> {
         let is_final = |figure: &&Figure| figure.time.is_none_or(|time| time == self.options.mission);
         self.figures.iter().filter(|figure| figure.measure == measure).filter(is_final).collect()
+    }
+
+    /// What a figure cannot exceed: no system is down for longer than it has run.
+    pub(crate) fn ceiling(&self, figure: &Figure) -> f64 {
+        let ceiling = match &*figure.measure {
+            "downtime" => figure.time,
+            "downtime_per_year" => self.options.time_unit.map(TimeUnit::per_year),
+            _ => None,
+        };
+        ceiling.unwrap_or(f64::INFINITY)
+    }
+
+    fn apply_ceilings(&mut self) {
+        for index in 0..self.figures.len() {
+            let ceiling = Bounds::exact(self.ceiling(&self.figures[index]));
+            self.figures[index].bounds = self.figures[index].bounds.min(ceiling);
+        }
     }
 
     fn remark(&mut self, measures: &[&str], text: &str) {

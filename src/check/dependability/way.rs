@@ -83,7 +83,7 @@ fn search(
     const MOST_WORDS: usize = 8_000_000;
     let failure = || Error::limit("a state could not be generated");
     let (mut initial, mut replay) = (Vec::new(), Replay::new(system, layout));
-    system.dynamics.generator(layout, &[]).initial_states(&mut initial).map_err(|_| failure())?;
+    system.dynamics.generator(layout, &[]).initial_states(&mut initial, budget).map_err(|_| failure())?;
     let start = |state: &[u64]| Arrival { state: state.into(), cost: 0.0, before: NONE, action: NONE };
     let mut arrivals: Vec<Arrival> = initial.chunks(layout.words).map(start).collect();
     let mut numbers: HashMap<Box<[u64]>, usize> =

@@ -166,6 +166,7 @@ impl Subject<'_> {
             if active.iter().all(Option::is_none) {
                 continue;
             }
+            self.evaluator.budget.check().ok()?;
             for step in replay.steps(space.state(state))? {
                 let (target, choice) =
                     (*numbers.get(step.target)? as usize, automaton.choices(state).start + step.choice);

@@ -6,7 +6,7 @@ use serde_json::Value as Json;
 use super::Part;
 use crate::{
     analysis::Optimum,
-    check::{Outcome, Point, Results, Size, Sweep, Verdict},
+    check::{Outcome, Point, Results, Size, Sweep, Unanswered, Verdict},
     diagnostic::{Error, ErrorKind, Result},
     numeric::Bounds,
 };
@@ -47,12 +47,24 @@ pub(super) enum SavedResult {
         precision: String,
         outcomes: Vec<SavedOutcome>,
         notes: Vec<String>,
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        unanswered: Vec<SavedUnanswered>,
     },
-    Error {
-        kind: String,
-        message: String,
-        details: String,
-    },
+    Error(SavedError),
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct SavedError {
+    kind: String,
+    message: String,
+    details: String,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct SavedUnanswered {
+    name: Option<String>,
+    property: String,
+    error: SavedError,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -92,37 +104,62 @@ impl Share {
 impl SavedResult {
     pub fn new(result: &Result<Results>) -> Self {
         match result {
-            Ok(Results { size, outcomes, notes, constants, precision }) => Self::Answer {
+            Ok(Results { size, outcomes, unanswered, notes, constants, precision }) => Self::Answer {
                 size: [size.states, size.choices, size.transitions],
                 constants: constants.clone(),
                 precision: spell(*precision),
                 outcomes: outcomes.iter().map(SavedOutcome::new).collect(),
                 notes: notes.clone(),
+                unanswered: unanswered.iter().map(SavedUnanswered::new).collect(),
             },
-            Err(error) => Self::Error {
-                kind: word(&KINDS, error.kind()),
-                message: error.message().to_owned(),
-                details: error.details(),
-            },
+            Err(error) => Self::Error(SavedError::new(error)),
         }
     }
 
     /// `None` if a field is out of its range.
     pub fn restore(self) -> Option<Result<Results>> {
         Some(match self {
-            Self::Answer { size: [states, choices, transitions], constants, precision, outcomes, notes } => {
-                Ok(Results {
-                    size: Size { states, choices, transitions },
-                    outcomes: outcomes.into_iter().map(SavedOutcome::restore).collect::<Option<_>>()?,
-                    notes,
-                    constants,
-                    precision: precision.parse().ok().filter(|precision| (1e-14..1.0).contains(precision))?,
-                })
-            }
-            Self::Error { kind, message, details } => {
-                Err(Error::retold(meaning(&KINDS, &kind)?, message, details))
-            }
+            Self::Answer {
+                size: [states, choices, transitions],
+                constants,
+                precision,
+                outcomes,
+                notes,
+                unanswered,
+            } => Ok(Results {
+                size: Size { states, choices, transitions },
+                outcomes: outcomes.into_iter().map(SavedOutcome::restore).collect::<Option<_>>()?,
+                notes,
+                unanswered: unanswered.into_iter().map(SavedUnanswered::restore).collect::<Option<_>>()?,
+                constants,
+                precision: precision.parse().ok().filter(|precision| (1e-14..1.0).contains(precision))?,
+            }),
+            Self::Error(error) => Err(error.restore()?),
         })
+    }
+}
+
+impl SavedError {
+    fn new(error: &Error) -> Self {
+        Self {
+            kind: word(&KINDS, error.kind()),
+            message: error.message().to_owned(),
+            details: error.details(),
+        }
+    }
+
+    fn restore(self) -> Option<Error> {
+        Some(Error::retold(meaning(&KINDS, &self.kind)?, self.message, self.details))
+    }
+}
+
+impl SavedUnanswered {
+    fn new(Unanswered { name, property, error }: &Unanswered) -> Self {
+        Self { name: name.clone(), property: property.clone(), error: SavedError::new(error) }
+    }
+
+    fn restore(self) -> Option<Unanswered> {
+        Some(Unanswered { name: self.name, property: self.property, error: self.error.restore()? })
     }
 }
 

@@ -194,10 +194,10 @@ impl Translator<'_, '_> {
             Form::Name(Namespace::Name, name) if self.constants.contains_key(name) => {
                 *part = Expr::name(&self.constants[name]);
             }
-            Form::Name(Namespace::Name, name) if !scope.contains(Namespace::Name, name) => {
-                if !self.open.contains(name) {
-                    self.open.push(name.clone());
-                }
+            Form::Name(Namespace::Name, name)
+                if !scope.contains(Namespace::Name, name) && !self.open.contains(name) =>
+            {
+                self.open.push(name.clone());
             }
             Form::Name(Namespace::Name | Namespace::Place, _) => {
                 let term = scope.resolve(part).ok()?;

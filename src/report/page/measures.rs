@@ -7,7 +7,7 @@ use crate::{
     check::{Figure, Report, TimeUnit},
     diagnostic::printable,
     numeric::decimal::{round_nearest, shortest},
-    report::numbers,
+    report::has_single_value,
 };
 
 /// A measure's name in files, its title, whether more is better, and whether it is a time.
@@ -52,7 +52,7 @@ pub(super) fn rounded(value: f64, digits: usize) -> String {
 }
 
 fn cell(report: &Report, figure: &Figure, is_time: bool) -> Markup {
-    let [value, lower, upper] = numbers(figure.bounds, report.provenance.precision);
+    let [value, lower, upper] = report.numbers(figure);
     // A time is also given in the unit that suits its size.
     let restated = report.options.time_unit.filter(|_| is_time && value.is_normal()).and_then(|own| {
         let amount = |unit: TimeUnit| value / own.per_year() * unit.per_year();
@@ -60,9 +60,13 @@ fn cell(report: &Report, figure: &Figure, is_time: bool) -> Markup {
         (unit != own).then(|| format!(" ({} {name})", rounded(amount(unit), 3)))
     });
     html! {
-        strong { (rounded(value, 5)) }
-        @if is_time && value.is_finite() && report.options.time_unit.is_some() { " " (unit(report, value)) }
-        @if let Some(restated) = restated { span.aside { (restated) } }
+        @if has_single_value(figure.bounds, &figure.limit) {
+            strong { (rounded(value, 5)) }
+            @if is_time && value.is_finite() && report.options.time_unit.is_some() { " " (unit(report, value)) }
+            @if let Some(restated) = restated { span.aside { (restated) } }
+        } @else {
+            "Only bounds are known"
+        }
         @if lower != upper { small { span.number { "[" (shortest(lower)) "," } " " span.number { (shortest(upper)) "]" } } }
         @if let Some(limit) = &figure.limit { small.limit { "Wider than asked: " (limit) "." } }
     }
@@ -114,8 +118,14 @@ pub(super) fn summary(report: &Report) -> Markup {
 
 /// A measure at a glance, from its least to its greatest case.
 pub(super) fn range(report: &Report, measure: &str) -> String {
-    let mut ends: Vec<String> =
-        report.headline(measure).iter().map(|figure| rounded(figure.bounds.value(), 5)).collect();
+    let at_a_glance = |figure: &Figure| {
+        if has_single_value(figure.bounds, &figure.limit) {
+            return rounded(figure.bounds.value(), 5);
+        }
+        let [_, lower, upper] = report.numbers(figure).map(shortest);
+        format!("[{lower}, {upper}]")
+    };
+    let mut ends: Vec<String> = report.headline(measure).into_iter().map(at_a_glance).collect();
     ends.dedup();
     if ends.is_empty() { "not defined".to_owned() } else { ends.join(" to ") }
 }

@@ -5,7 +5,7 @@ mod measures;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use super::plot::{Plot, Series};
+use super::plot::{Extent, Plot, Series};
 use crate::{
     check::{Report, Sweep},
     diagnostic::printable,
@@ -102,20 +102,12 @@ fn remarks(report: &Report, topic: &str) -> Markup {
 
 fn curves(report: &Report) -> Markup {
     let plot = |measure: &str, title: &str| {
-        let mut points: Vec<_> = report
-            .figures
-            .iter()
-            .filter(|figure| figure.measure == measure)
-            .filter_map(|figure| Some((figure.time?, [figure.bounds.value(); 2])))
-            .collect();
+        let own = report.figures.iter().filter(|figure| figure.measure == measure);
+        let mut points: Vec<_> =
+            own.filter_map(|figure| Some((figure.time?, Extent::of(figure.bounds, &figure.limit)))).collect();
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
-        points.dedup_by(|next, kept| {
-            let is_same = next.0 == kept.0;
-            if is_same {
-                kept.1 = [kept.1[0].min(next.1[0]), kept.1[1].max(next.1[1])];
-            }
-            is_same
-        });
+        let mut series = Series { name: String::new(), points: Vec::new() };
+        points.into_iter().for_each(|(time, extent)| series.add(time, extent));
         let (title, x_label) = (
             title.to_owned(),
             report
@@ -123,10 +115,8 @@ fn curves(report: &Report) -> Markup {
                 .time_unit
                 .map_or("time".to_owned(), |_| format!("time in {}", measures::unit(report, 2.0))),
         );
-        (!points.is_empty()).then(|| {
-            Plot { title, x_label, series: vec![Series { name: String::new(), points }], width: PLOT_WIDTH }
-                .draw()
-        })
+        (!series.points.is_empty())
+            .then(|| Plot { title, x_label, series: vec![series], width: PLOT_WIDTH }.draw())
     };
     let plots = [
         ("unreliability", "Unreliability"),
