@@ -9,7 +9,7 @@ use std::{
 };
 
 use crate::{
-    diagnostic::{Error, Result},
+    diagnostic::{Error, Result, setting::TIMEOUT},
     numeric::Bounds,
 };
 
@@ -39,6 +39,9 @@ pub(crate) struct Budget {
 }
 
 impl Budget {
+    pub const INTERRUPTED: &str = "the work was interrupted";
+    pub const TIMED_OUT: &str = "the time limit was reached";
+
     pub fn new(timeout: Option<Duration>, observer: Option<Observer>) -> Self {
         let deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         Self { deadline, interrupt: None, observer, memory: free_memory() }
@@ -59,13 +62,13 @@ impl Budget {
 
     /// Why the budget is spent.
     pub fn reason(&self) -> &'static str {
-        if self.is_interrupted() { "the work was interrupted" } else { "the time limit was reached" }
+        if self.is_interrupted() { Self::INTERRUPTED } else { Self::TIMED_OUT }
     }
 
     /// The error of work that a spent budget has ended.
     pub fn stopped(&self) -> Error {
         let error = Error::limit(self.reason());
-        if self.is_interrupted() { error } else { error.hint("allow more time with --timeout") }
+        if self.is_interrupted() { error } else { error.advise(TIMEOUT, "allow more time with <setting>") }
     }
 
     pub fn check(&self) -> Result<()> {

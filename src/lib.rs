@@ -15,35 +15,36 @@
 //! ```
 
 mod analysis;
+mod api;
 mod automaton;
 mod budget;
-mod check;
 mod diagnostic;
+mod engine;
 mod explore;
 mod expr;
 mod formats;
-mod listing;
-mod net;
+mod model;
 mod numeric;
-mod program;
 mod property;
+mod query;
 mod reduce;
 mod report;
+mod study;
 mod symbolic;
-mod tree;
+mod tuning;
 
 pub use analysis::Optimum;
+pub use api::{AutomatonBuilder, Ctmdp, Model, Session, StateId};
 pub use budget::Progress;
-pub use check::{
-    AutomatonBuilder, ImcaObjective, ImcaQuery, Model, Outcome, Results, Settings, Size, StateId, Verdict,
-    info::*,
-};
-pub use check::{Ctmdp, Engine, Figure, Point, Report, ReportOptions, StateResults, Sweep, TimeUnit};
-pub use check::{Merged, Part, Shard, Unanswered};
-pub use diagnostic::{Error, ErrorKind, Location, Result};
-pub use formats::policy::Policy;
-pub use formats::{Export, Format, ReadOptions, WriteOptions, bcg_to_imca, nets::options::*};
-pub use net::Weights;
+pub use diagnostic::{Error, ErrorKind, Hint, Location, Result};
+pub use engine::{Engine, Outcome, Settings, Shortfall, Size, Verdict};
+pub use formats::{Export, Format, ReadOptions, WriteOptions, bcg_to_imca, nets::options::*, policy::Policy};
+pub use model::{net::Weights, tree::TreeSemantics};
 pub use numeric::Bounds;
 pub use report::Style;
-pub use tree::TreeSemantics;
+pub use study::{
+    Figure, ImcaObjective, ImcaQuery, Merged, Part, Point, Report, ReportOptions, Results, Shard,
+    StateResults, Sweep, TimeUnit, Unanswered,
+    dependability::{Importance, MostProbablePath, Sensitivity},
+    info::*,
+};

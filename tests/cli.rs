@@ -17,7 +17,7 @@ fn json_follows_the_contract() {
     let answer: Value = serde_json::from_str(&output.stdout).unwrap();
     assert_eq!(answer["model"], json!({"states": 6, "choices": 7, "transitions": 8}));
     let expected = json!({"name": null, "property": "T=? [F Down>0]", "constants": {"crash_rate": 0.02}, "optimum": "min",
-        "value": 50.0, "lower": 49.999999, "upper": 50.000001});
+        "value": 50.0, "lower": 49.999999, "upper": 50.000001, "method": "explicit"});
     assert_eq!(answer["results"][0], expected);
     assert_eq!(answer["results"][1]["optimum"], "max");
     assert_eq!(answer["results"][2]["lower"], "inf");

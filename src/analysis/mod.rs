@@ -22,7 +22,7 @@ pub(crate) use intervals::{Branch, IntervalModel, Transient};
 pub(crate) use long_run::{long_run, long_run_ratio};
 pub(crate) use next::next;
 pub(crate) use record::Record;
-pub(crate) use sensitivity::Sensitivity;
+pub(crate) use sensitivity::Adjoint;
 pub(crate) use timed::{
     Horizon, Phase, Schedule, Switch, bounded, curve, schedule, under_schedule, without_instants,
 };

@@ -11,7 +11,7 @@ use crate::{
     numeric::{LinearSystem, PackedRows},
 };
 
-pub(crate) struct Sensitivity {
+pub(crate) struct Adjoint {
     /// For each state, the visits to it divided by its total weight, relative to the measure.
     occupancy: Vec<f64>,
     /// The values, up to a constant.
@@ -33,7 +33,7 @@ struct Excursions<'a> {
     budget: &'a Budget,
 }
 
-impl Sensitivity {
+impl Adjoint {
     /// For the mean time from state 0 to `goal`, which must be finite under `policy`.
     pub fn of_time(automaton: &Automaton, policy: &[u32], goal: &BitSet, budget: &Budget) -> Option<Self> {
         budget.check().ok()?;

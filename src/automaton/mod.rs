@@ -190,6 +190,16 @@ pub(crate) struct Reward {
 }
 
 impl Reward {
+    /// What is earned in `states`, and on the transitions out of them.
+    pub fn only_in(&self, states: &BitSet, automaton: &Automaton) -> Self {
+        let mut kept = self.clone();
+        for state in states.zeroes() {
+            kept.per_time.get_mut(state).into_iter().for_each(|rate| *rate = 0.0);
+            kept.per_choice.get_mut(automaton.choices(state)).into_iter().for_each(|paid| paid.fill(0.0));
+        }
+        kept
+    }
+
     /// One for each unit of time spent in `states`.
     pub fn time_in(states: &BitSet) -> Self {
         let per_time = (0..states.len()).map(|state| f64::from(u8::from(states.contains(state)))).collect();

@@ -2,12 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use clap::{Args, ValueEnum};
+use clap::Args;
 use petrima::{Engine, Model, Point, Policy, Results, Settings, Shard, Style, Sweep};
 
 use super::{
     Console, Failure, Outlet,
-    flags::{LimitFlags, ModelFlags, OutputFlags},
+    flags::{EngineFlag, LimitFlags, ModelFlags, OutputFlags},
     slips::{has_extension, misnamed},
     stream::{Delivery, Stream},
     trouble::{Trouble, conclude},
@@ -43,7 +43,7 @@ pub struct CheckFlags {
     #[arg(long, value_name = "STATE", requires = "plot")]
     plot_state: Option<String>,
     /// How the states are handled
-    #[arg(long, value_enum, default_value = "explicit")]
+    #[arg(long, value_enum, default_value = "auto")]
     engine: EngineFlag,
     /// With --engine abstract: cut the states into blocks by this expression's value, and do not refine
     #[arg(long, value_name = "EXPR")]
@@ -61,16 +61,6 @@ pub struct CheckFlags {
     pub limits: LimitFlags,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-enum EngineFlag {
-    /// Store every state
-    Explicit,
-    /// Lump the states of a huge Markov chain into blocks; for questions with a time bound
-    Abstract,
-    /// Store the likely states only; for unbounded nets and rare failures
-    Truncate,
-}
-
 fn shard(text: &str) -> Result<Shard, &'static str> {
     text.parse().or(Err("expected I/N with I from 1 to N, as in 2/8"))
 }
@@ -78,11 +68,7 @@ fn shard(text: &str) -> Result<Shard, &'static str> {
 impl CheckFlags {
     fn with_engine(&self, settings: &Settings) -> Settings {
         let mut settings = settings.clone();
-        settings.engine = match self.engine {
-            EngineFlag::Explicit => Engine::Explicit,
-            EngineFlag::Abstract => Engine::Abstract,
-            EngineFlag::Truncate => Engine::Truncate,
-        };
+        settings.engine = self.engine.into();
         (settings.partition, settings.bisimulation_steps) = (self.partition.clone(), self.bisimulation_steps);
         settings
     }

@@ -3,7 +3,7 @@
 use std::{ffi::OsString, path::PathBuf, time::Duration};
 
 use clap::{Args, Parser, Subcommand, ValueEnum, builder::PossibleValuesParser};
-use petrima::{Format, ReadOptions, Settings, Style, TreeSemantics};
+use petrima::{Engine, Format, ReadOptions, Settings, Style, TreeSemantics};
 
 use super::{check::CheckFlags, merge::MergeFlags, net_flags::NetFlags, report::ReportFlags, slips};
 
@@ -233,6 +233,29 @@ impl OutputFlags {
             self.output.as_deref().filter(|_| self.format.is_none()),
             &["plain text", "csv", "json"],
         )
+    }
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum EngineFlag {
+    /// Store every state; if they are too many, take another engine that can answer
+    Auto,
+    /// Store every state
+    Explicit,
+    /// Lump the states of a huge Markov chain into blocks; for questions with a time bound
+    Abstract,
+    /// Store the likely states only; for unbounded nets and rare failures
+    Truncate,
+}
+
+impl From<EngineFlag> for Engine {
+    fn from(flag: EngineFlag) -> Self {
+        match flag {
+            EngineFlag::Auto => Self::Auto,
+            EngineFlag::Explicit => Self::Explicit,
+            EngineFlag::Abstract => Self::Abstract,
+            EngineFlag::Truncate => Self::Truncate,
+        }
     }
 }
 

@@ -7,7 +7,7 @@ use petrima::{Figure, Point, Report, ReportOptions, Style, TimeUnit};
 
 use super::{
     Console, Failure,
-    flags::{LimitFlags, ModelFlags},
+    flags::{EngineFlag, LimitFlags, ModelFlags},
     slips::misnamed,
     stream::{Delivery, Stream},
     trouble::{Trouble, conclude},
@@ -39,6 +39,9 @@ pub struct ReportFlags {
     /// Draw a sweep's unreliability as SVG
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
+    /// How the states are handled; an engine leaves out the measures that it cannot give
+    #[arg(long, value_enum, default_value = "auto")]
+    engine: EngineFlag,
     #[command(flatten)]
     pub limits: LimitFlags,
 }
@@ -73,6 +76,7 @@ impl ReportFlags {
     fn options(&self) -> ReportOptions {
         let mut options = ReportOptions::new(self.mission);
         (options.down, options.points) = (self.down.clone(), self.points);
+        options.accepts_fewer_measures = true;
         options.time_unit = self.time_unit.map(|unit| match unit {
             UnitFlag::Second => TimeUnit::Second,
             UnitFlag::Minute => TimeUnit::Minute,
@@ -121,9 +125,15 @@ fn notes(report: &Report, style: Style) -> Vec<String> {
 impl Console {
     pub(super) fn report(&self, flags: &ReportFlags) -> Result<(), Failure> {
         let (options, style, path) = (flags.options(), flags.style()?, flags.output.as_deref());
+        if matches!(flags.engine, EngineFlag::Abstract) {
+            super::restart::with_small_worker_stack();
+        }
         let (model, outlet) = self.open(&flags.model, None, path.into_iter().chain(flags.plot.as_deref()))?;
         self.tell(misnamed(flags.plot.as_deref(), &["SVG"]).as_slice());
         let report = self.work(&flags.limits, |settings| {
+            let mut settings = settings.clone();
+            settings.engine = flags.engine.into();
+            let settings = &settings;
             if !model.is_swept() && flags.plot.is_some() {
                 return Err(usage("--plot needs a sweep, such as -c N=2:2:10"));
             } else if !model.is_swept() {

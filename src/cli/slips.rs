@@ -10,7 +10,7 @@ pub(super) fn advise(mut error: clap::Error) -> clap::Error {
         .get(ContextKind::InvalidArg)
         .filter(|_| error.kind() == clap::error::ErrorKind::UnknownArgument);
     let tip = match &*stray.map(ContextValue::to_string).unwrap_or_default() {
-        "--engine" => "only `petrima check` has engines",
+        "--engine" => "only `petrima check` and `petrima report` have engines",
         stray if stray.starts_with('-') => return error,
         stray if stray.contains("=?") || stray.contains('[') => {
             "write -p before each property, and put it in quotes"

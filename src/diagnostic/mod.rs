@@ -1,10 +1,15 @@
 //! Errors that point at a spot in a file and say what to do.
 
+mod hint;
+pub(crate) mod setting;
 mod source;
 
 use std::fmt;
 
+pub use hint::Hint;
 pub(crate) use source::{Source, Span};
+
+use self::setting::Setting;
 
 /// The result of anything that can fail in petrima.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -54,7 +59,7 @@ struct Details {
     span: Option<Span>,
     /// The excerpt and the hints that another process wrote.
     retold: String,
-    hints: Vec<String>,
+    hints: Vec<Hint>,
 }
 
 impl Error {
@@ -114,8 +119,18 @@ impl Error {
     }
 
     pub(crate) fn hint(mut self, hint: impl Into<String>) -> Self {
-        self.0.hints.push(hint.into());
+        self.0.hints.push(Hint::new(hint.into(), None));
         self
+    }
+
+    /// Adds a hint in which `<setting>` stands for the name of `setting`.
+    pub(crate) fn advise(mut self, setting: Setting, template: impl Into<String>) -> Self {
+        self.0.hints.push(Hint::new(template.into(), Some(setting)));
+        self
+    }
+
+    pub(crate) fn advise_if(self, applies: bool, setting: Setting, template: &str) -> Self {
+        if applies { self.advise(setting, template) } else { self }
     }
 
     pub(crate) fn hint_if(self, applies: bool, hint: &str) -> Self {
@@ -148,6 +163,12 @@ impl Error {
         &self.0.message
     }
 
+    /// What the user might do about it. An error from a [`Part`](crate::Part) has its hints only as text, in
+    /// its `Display` form.
+    pub fn hints(&self) -> &[Hint] {
+        &self.0.hints
+    }
+
     /// Where the cause lies, if it has a place.
     pub fn location(&self) -> Option<Location> {
         self.0.span.as_ref().and_then(Span::location)
@@ -160,7 +181,7 @@ impl fmt::Display for Error {
         if let Some(span) = &self.0.span {
             span.write_excerpt(f)?;
         }
-        self.0.hints.iter().try_for_each(|hint| write!(f, "\n  help: {}", printable(hint)))
+        self.0.hints.iter().try_for_each(|hint| write!(f, "\n  help: {hint}"))
     }
 }
 

@@ -31,7 +31,7 @@ use self::{builder::Builder, shortcuts::Skipper, successors::Kind, table::StateT
 use crate::{
     automaton::Automaton,
     budget::Budget,
-    diagnostic::{Error, Result},
+    diagnostic::{Error, Result, setting::MAX_STATES},
     expr::{BoolCode, Layout, Overflow, Term},
 };
 
@@ -60,6 +60,8 @@ pub(crate) struct Request {
     pub counted: Vec<u32>,
     pub keeps_actions: bool,
     pub max_states: Option<usize>,
+    /// Exploring stops at an automaton of this size, even if more would fit in memory.
+    pub max_bytes: Option<usize>,
     pub shortcuts: Shortcuts,
 }
 
@@ -101,6 +103,7 @@ pub(crate) fn explore(system: &System, request: &Request, budget: &Budget) -> Re
     let states = { table }.states;
     let automaton = Automaton::new(system.time, initial, timed, choice_starts, rows, weight_error);
     Ok(StateSpace {
+        firings: Default::default(),
         automaton,
         layout,
         states,
@@ -246,11 +249,12 @@ impl<'a> Explorer<'a> {
     fn check_limits(&self, builder: &Builder) -> Result<()> {
         let found = builder.table.len();
         self.budget.report("exploring states", found as u64, None);
+        // The analyses need more memory again than the automaton takes.
+        let max_bytes = self.request.max_bytes.unwrap_or(usize::MAX).min(self.budget.memory / 3);
         let error = if found > self.max_states {
             Error::limit(format!("the model has more than {} states", self.max_states))
-                .hint("if it is finite, raise the limit with --max-states")
-        } else if builder.bytes() > self.budget.memory / 3 || builder.rows.columns.len() > MAX_INDEX {
-            // The analyses need more memory again than the automaton takes.
+                .advise(MAX_STATES, "if it is finite, raise the limit with <setting>")
+        } else if builder.bytes() > max_bytes || builder.rows.columns.len() > MAX_INDEX {
             Error::limit(format!("the model does not fit in memory; exploration stopped at {found} states"))
         } else if let Err(error) = self.budget.check() {
             error.hint(format!("exploration stopped at {found} states"))

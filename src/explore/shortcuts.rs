@@ -6,7 +6,7 @@ use super::{Fault, Generator, Request, Successors, System};
 use crate::{
     automaton::Time,
     expr::{Field, Guards, IntCode, Layout, Overflow},
-    reduce::{self, Move, Reset, Sight},
+    reduce::{self, Move, Observables, Reset},
 };
 
 /// Any finite number of confluent steps may be skipped, so a limit is all that their cycles need.
@@ -22,7 +22,7 @@ pub(crate) struct Shortcuts {
 }
 
 impl Shortcuts {
-    pub fn new(system: &System, sight: &Sight) -> Self {
+    pub fn new(system: &System, sight: &Observables) -> Self {
         let moves = system.dynamics.moves();
         let resets = reduce::resets(&moves, sight, &system.variables);
         let found = match system.time {

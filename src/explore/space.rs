@@ -1,11 +1,13 @@
 //! An automaton together with the meaning of its states.
 
+use std::sync::OnceLock;
+
 use super::{Replay, System, Weight};
 use crate::{
     automaton::{Automaton, BitSet, NONE, Reward, set_of},
     diagnostic::{Error, Result, Span},
     expr::{BoolCode, Layout, RealCode, Term},
-    numeric::Ball,
+    numeric::{Ball, UNIT},
     reduce::{self, Marks, Quotient},
 };
 
@@ -22,6 +24,8 @@ pub(crate) struct StateSpace {
     pub(super) payment_error: f64,
     /// Whether a reduction took away a choice that made no difference.
     pub(super) hides_choice: bool,
+    /// For each action, the choices that fire it, with their weights. Made when first needed.
+    pub(super) firings: OnceLock<Vec<Vec<(u32, f64)>>>,
 }
 
 impl StateSpace {
@@ -78,6 +82,7 @@ impl StateSpace {
                 .map(|paid| all_choices().map(|choice| paid[choice]).collect())
                 .collect(),
             payment_error: self.payment_error,
+            firings: OnceLock::new(),
             hides_choice: false,
         }
     }
@@ -110,6 +115,7 @@ impl StateSpace {
             actions: Vec::new(),
             payments: self.payments.iter().map(of_choices).collect(),
             payment_error,
+            firings: OnceLock::new(),
             hides_choice: self.has_choice(),
         }
     }
@@ -145,6 +151,38 @@ impl StateSpace {
             values.push(value.map_err(|error| self.located(system, number, error))?);
         }
         Ok(values)
+    }
+
+    /// Whether some state's successors were left out.
+    pub fn is_cut_off(&self) -> bool {
+        !self.stopped.is_clear()
+    }
+
+    /// One for each firing of an action that was not counted while exploring. The space must be unreduced.
+    pub fn firings_of(&self, system: &System, action: u32) -> Reward {
+        let firings = &self.firings.get_or_init(|| self.replay_firings(system))[action as usize];
+        let mut per_choice = vec![0.0; self.automaton.choice_count()];
+        firings.iter().for_each(|&(choice, weight)| per_choice[choice as usize] += weight);
+        let longest_sum = firings.chunk_by(|a, b| a.0 == b.0).map(<[_]>::len).max().unwrap_or(1);
+        Reward {
+            per_time: Vec::new(),
+            per_choice,
+            error: self.automaton.error + (longest_sum - 1) as f64 * UNIT,
+        }
+    }
+
+    fn replay_firings(&self, system: &System) -> Vec<Vec<(u32, f64)>> {
+        let mut firings = vec![Vec::new(); system.actions.len()];
+        let mut replay = Replay::new(system, &self.layout);
+        for state in self.stopped.zeroes() {
+            let first_choice = self.automaton.choices(state).start;
+            for step in
+                replay.steps(self.state(state)).into_iter().flatten().filter(|step| step.action != NONE)
+            {
+                firings[step.action as usize].push(((first_choice + step.choice) as u32, step.weight));
+            }
+        }
+        firings
     }
 
     /// The reward that earns `per_time` in states and what `slot` holds on transitions.

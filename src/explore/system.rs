@@ -4,7 +4,7 @@ use super::{Command, Successors};
 use crate::{
     automaton::Time,
     budget::Budget,
-    diagnostic::Error,
+    diagnostic::{Error, setting::ENGINE},
     expr::{Layout, Overflow, Scope, Term, Type, Variable},
     reduce::Move,
 };
@@ -43,8 +43,8 @@ pub(crate) trait Dynamics: Send + Sync {
 
     /// All the model's steps, exactly, for the abstract engine.
     fn commands(&self) -> Result<Vec<Command>, Error> {
-        let error = Error::input("--engine abstract needs a net, or a PRISM, JANI or MAPA model");
-        Err(error.hint("use --engine explicit or --engine truncate"))
+        let error = Error::input(format!("{ENGINE} abstract needs a net, or a PRISM, JANI or MAPA model"));
+        Err(error.advise(ENGINE, "use <setting> explicit or <setting> truncate"))
     }
 
     /// A state in the model's own terms, from the values of its variables.

@@ -9,7 +9,7 @@ use super::{
 use crate::{
     automaton::{Automaton, NONE},
     budget::Budget,
-    diagnostic::{Error, Result},
+    diagnostic::{Error, Result, setting::MAX_STATES},
     expr::Layout,
     numeric::{PackedRows, Rows, UNIT},
 };
@@ -96,7 +96,7 @@ impl<'a> Truncation<'a> {
             explorer.start(&mut self.builder, &mut self.initial)?;
             if self.initial > most {
                 let error = Error::limit(format!("the model has more than {most} initial states"));
-                return Err(error.hint("raise the limit with --max-states").into());
+                return Err(error.advise(MAX_STATES, "raise the limit with <setting>").into());
             }
             self.ranking.start(self.initial);
         }
@@ -183,6 +183,7 @@ impl<'a> Truncation<'a> {
         }
         let error = builder.weight_error + roundings as f64 * UNIT;
         Ok(StateSpace {
+            firings: Default::default(),
             automaton: Automaton::new(self.system.time, self.initial, timed, choice_starts, rows, error),
             layout: self.layout.clone(),
             states,

@@ -1,7 +1,7 @@
 //! Declared constants, and the values that the user gives them.
 
 use super::{Binding, Cursor, Expr, Namespace, Plain, Scope, Type, parse_all};
-use crate::diagnostic::{Error, ErrorKind, Result, Source, Span};
+use crate::diagnostic::{Error, ErrorKind, Result, Source, Span, setting::CONSTANTS};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Constant {
@@ -27,7 +27,7 @@ impl Overrides {
             let value = parse_all(&mut Plain, Cursor::new(&source)).map_err(|error| {
                 error
                     .into_kind(ErrorKind::Usage)
-                    .hint("write single values, separated by commas: -c N=4,rate=1e-3")
+                    .advise(CONSTANTS, "write single values, separated by commas: <setting> N=4,rate=1e-3")
             })?;
             overrides.0.push((name.clone(), value));
         }

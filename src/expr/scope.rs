@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use hashbrown::HashMap;
 
 use super::{Expr, Form, MAX_DEPTH, Term, Type, Value};
-use crate::diagnostic::{Error, Result, Span, abridged};
+use crate::diagnostic::{Error, Result, Span, abridged, setting::CONSTANTS};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Namespace {
@@ -142,7 +142,7 @@ impl Scope {
             Binding::Term(term) => return Ok(term.clone()),
             Binding::Unset(declared) => {
                 let error = Error::at(declared, format!("the constant `{name}` has no value")).or_at(span);
-                return Err(error.hint(format!("give it one with -c {name}=...")));
+                return Err(error.advise(CONSTANTS, format!("give it one with <setting> {name}=...")));
             }
             Binding::Refused(error) => return Err(error.clone().or_at(span)),
             Binding::Formula(expr) => inner(expr)?,

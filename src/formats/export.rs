@@ -3,6 +3,7 @@
 use std::{
     io::Write,
     path::{Path, PathBuf},
+    sync::Arc,
 };
 
 use super::{Document, ReadOptions, WriteOptions};
@@ -26,7 +27,7 @@ pub(crate) struct Subject<'a> {
 }
 
 pub(crate) struct Explored {
-    pub system: System,
+    pub system: Arc<System>,
     pub space: StateSpace,
     pub labels: Vec<(String, BitSet)>,
     pub rewards: Vec<(String, Reward)>,

@@ -10,7 +10,7 @@ use std::{
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use sha2::{Digest, Sha256};
 
-use crate::diagnostic::{Error, Result, Source};
+use crate::diagnostic::{Error, Result, Source, setting::FROM};
 
 /// Positions in a file are held in 32 bits in places.
 const MAX_BYTES: u64 = 4_000_000_000;
@@ -123,7 +123,7 @@ impl Input {
             None => Error::input(format!("{name} is empty")),
             Some(line) => {
                 Error::at(&self.source.span_of(line), "this does not begin like a model in any known format")
-                    .hint("if the file is complete, name its format with --from")
+                    .advise(FROM, "if the file is complete, name its format with <setting>")
             }
         }
     }

@@ -1,9 +1,10 @@
 //! The limits that hold for every format. See `docs/limits.md`.
 
-use super::{Content, Document};
+use super::Document;
 use crate::{
     budget::free_memory,
     diagnostic::{Error, Result, Source, Span, abridged},
+    model::Content,
 };
 
 /// Writers and messages repeat a name many times.
@@ -26,7 +27,7 @@ pub(super) fn ensure_room_to_parse(source: &Source, is_mark: fn(&u8) -> bool, by
 }
 
 pub(super) fn refuse_long_names(document: &Document, source: &Source) -> Result<()> {
-    let constants = document.constants().iter().map(|constant| &*constant.name);
+    let constants = document.content.constants().iter().map(|constant| &*constant.name);
     let Some(name) = constants.chain(names(&document.content)).find(|name| name.len() > LONGEST_NAME) else {
         return Ok(());
     };

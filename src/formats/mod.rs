@@ -14,7 +14,6 @@ mod jani;
 mod limits;
 mod lines;
 mod mapa;
-mod net_commands;
 pub(crate) mod nets;
 mod options;
 pub(crate) mod policy;
@@ -35,31 +34,22 @@ pub(crate) use input::Input;
 pub use options::{ReadOptions, WriteOptions};
 
 use crate::{
-    diagnostic::{Error, Result},
-    explore::System,
-    expr::{Constant, Overrides},
-    listing::Listing,
-    net::{Net, Weights},
-    program::Program,
-    property::Stored,
-    tree::FaultTree,
+    diagnostic::{
+        Error, Result,
+        setting::{GOAL_ACTION, MINIMIZE, PAGE, REPAIR_ACTION, TREE_SEMANTICS, WEIGHTS},
+    },
+    model::{Content, listing::Listing, net::Weights},
+    property::NamedProperty,
 };
 
 /// All that a file holds.
 pub(crate) struct Document {
     pub content: Content,
-    pub properties: Vec<Stored>,
+    pub properties: Vec<NamedProperty>,
     /// The assumptions made in reading it.
     pub notes: Vec<String>,
     /// The other files that were read with it.
     pub companions: Vec<PathBuf>,
-}
-
-pub(crate) enum Content {
-    Net(Net),
-    Program(Program),
-    Listing(Arc<Listing>),
-    Tree(FaultTree),
 }
 
 impl Document {
@@ -75,24 +65,6 @@ impl Document {
             )),
         }
         Self::new(Content::Listing(Arc::new(listing)), notes)
-    }
-
-    pub fn constants(&self) -> &[Constant] {
-        match &self.content {
-            Content::Net(net) => &net.constants,
-            Content::Program(program) => &program.declarations.constants,
-            Content::Listing(_) => &[],
-            Content::Tree(tree) => &tree.constants,
-        }
-    }
-
-    pub fn instantiate(&self, overrides: &Overrides, options: &ReadOptions) -> Result<System> {
-        match &self.content {
-            Content::Net(net) => net.instantiate(overrides, options.weights),
-            Content::Program(program) => program.instantiate(overrides),
-            Content::Listing(listing) => Ok(listing.instantiate()),
-            Content::Tree(tree) => tree.signature(overrides),
-        }
     }
 }
 
@@ -173,10 +145,10 @@ pub(crate) fn read(input: &Input, options: &ReadOptions) -> Result<(&'static str
             .ok_or_else(|| input.unrecognised().hint(choices()))?,
     };
     if options.repair_action.is_some() && options.goal_action.is_none() {
-        let error = Error::usage("--repair-action needs the action whose effect it undoes");
-        return Err(error.hint("name that one too, as in --goal-action FAIL"));
+        let error = Error::usage(format!("{REPAIR_ACTION} needs the action whose effect it undoes"));
+        return Err(error.advise(GOAL_ACTION, "name that one too, as in <setting> FAIL"));
     } else if options.repair_action.is_some() && options.repair_action == options.goal_action {
-        return Err(Error::usage("--repair-action and --goal-action must name different gates"));
+        return Err(Error::usage(format!("{REPAIR_ACTION} and {GOAL_ACTION} must name different gates")));
     }
     let mut document = read(input, options)?;
     limits::refuse_long_names(&document, &input.source)?;
@@ -186,18 +158,18 @@ pub(crate) fn read(input: &Input, options: &ReadOptions) -> Result<(&'static str
     let misplaced = [
         (
             options.goal_action.is_some() && !matches!(name, "aut" | "bcg" | "exp"),
-            "--goal-action applies only to CADP's formats",
+            format!("{GOAL_ACTION} applies only to CADP's formats"),
         ),
         (
             options.repair_action.is_some() && !matches!(name, "aut" | "bcg" | "exp"),
-            "--repair-action applies only to CADP's formats",
+            format!("{REPAIR_ACTION} applies only to CADP's formats"),
         ),
         (
             options.tree_semantics.is_some() && name != "galileo",
-            "--dft-semantics applies only to fault trees",
+            format!("{TREE_SEMANTICS} applies only to fault trees"),
         ),
-        (options.weights != Weights::File && !is_net, "--weights applies only to nets"),
-        (options.page.is_some() && !is_net, "--page applies only to nets"),
+        (options.weights != Weights::File && !is_net, format!("{WEIGHTS} applies only to nets")),
+        (options.page.is_some() && !is_net, format!("{PAGE} applies only to nets")),
     ];
     document.notes.extend(
         misplaced.iter().filter(|case| case.0).map(|case| format!("{}, so it has no effect here", case.1)),
@@ -215,7 +187,7 @@ pub(crate) fn write(name: &str, subject: &Subject<'_>) -> Result<Export> {
     let writer = writer.ok_or_else(unknown)?;
     if subject.options.minimizes && (name == "mapa" || nets::FORMATS.iter().any(|format| format.name == name))
     {
-        let error = Error::usage(format!("--minimize gives a list of states, which `{name}` cannot hold"));
+        let error = Error::usage(format!("{MINIMIZE} gives a list of states, which `{name}` cannot hold"));
         return Err(error.hint("convert to IMCA, DRN, PRISM or JANI instead"));
     }
     let mut export = writer(subject)?;

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::nets::options::NetOptions;
-use crate::{net::Weights, tree::TreeSemantics};
+use crate::model::{net::Weights, tree::TreeSemantics};
 
 /// How to read a model. Start from `ReadOptions::default()` and change the fields.
 #[derive(Clone, Debug, Default)]

@@ -1,10 +1,10 @@
 //! A net or a program as guarded commands, for the writers that keep a model's structure.
 
-use super::{Content, Subject, net_commands};
+use super::Subject;
 use crate::{
     diagnostic::{Result, Span},
     expr::{Constant, Definition, Expr, Form, Namespace, Type},
-    program::Program,
+    model::{Content, net::as_program, program::Program},
 };
 
 /// The model with the user's constants and goal built in, or why only its states can be listed.
@@ -18,7 +18,7 @@ pub(super) fn program_counting(subject: &Subject<'_>, counted: &[&str]) -> Resul
     if subject.options.minimizes {
         return Ok(Err("minimising merges states".to_owned()));
     }
-    let system = subject.document.instantiate(subject.overrides, subject.reading);
+    let system = subject.document.content.instantiate(subject.overrides, subject.reading.weights);
     let mut goal = subject.goal.map(|goal| goal.expr.clone());
     let mut program = match &subject.document.content {
         Content::Listing(_) => return Ok(Err("the input is itself a list of states".to_owned())),
@@ -28,7 +28,7 @@ pub(super) fn program_counting(subject: &Subject<'_>, counted: &[&str]) -> Resul
         }
         Content::Program(program) => program.clone(),
         Content::Net(net) => {
-            net_commands::lower(net, &system?, subject.reading.weights, goal.as_mut(), counted)?
+            as_program::lower(net, &system?, subject.reading.weights, goal.as_mut(), counted)?
         }
     };
     let declarations = &mut program.declarations;

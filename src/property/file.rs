@@ -1,6 +1,6 @@
 //! Property files: constants, formulas, labels, and properties that may have names.
 
-use super::{Property, Stored};
+use super::{NamedProperty, Property};
 use crate::{
     diagnostic::{Result, Source},
     expr::{Cursor, Declarations},
@@ -9,7 +9,7 @@ use crate::{
 #[derive(Clone, Debug, Default)]
 pub(crate) struct PropertyFile {
     pub declarations: Declarations,
-    pub properties: Vec<Stored>,
+    pub properties: Vec<NamedProperty>,
 }
 
 impl PropertyFile {
@@ -36,7 +36,7 @@ impl PropertyFile {
     }
 }
 
-fn stored(cursor: &mut Cursor<'_>) -> Stored {
+fn stored(cursor: &mut Cursor<'_>) -> NamedProperty {
     let mut ahead = cursor.clone();
     let name = ahead.quoted().filter(|_| ahead.eat(":")).map(str::to_owned);
     if name.is_some() {
@@ -50,5 +50,5 @@ fn stored(cursor: &mut Cursor<'_>) -> Stored {
         cursor.advance(cursor.rest().find([';', '\n']).unwrap_or(cursor.rest().len()));
     }
     let text = cursor.since(&start.here()).text().split_whitespace().collect::<Vec<_>>().join(" ");
-    Stored { name, text, property }
+    NamedProperty { name, text, property }
 }

@@ -41,7 +41,7 @@ impl Property {
 
 /// A property that a file holds. One that cannot be read is an error only when it is asked for.
 #[derive(Clone, Debug)]
-pub(crate) struct Stored {
+pub(crate) struct NamedProperty {
     pub name: Option<String>,
     /// How results show it.
     pub text: String,

@@ -2,7 +2,7 @@
 
 use super::{Accrual, Measure, Operator, Property, RewardName, Summary, Window};
 use crate::{
-    diagnostic::{Error, Result, Source},
+    diagnostic::{Error, Result, Source, setting::PROPERTY_FILE},
     expr::{Cursor, Expr, Grammar, Op, Plain},
 };
 
@@ -28,7 +28,7 @@ impl Property {
         let is_file = [".props", ".csl", ".pctl"].iter().any(|extension| text.ends_with(extension));
         property.map_err(|error| {
             error
-                .hint_if(is_file, "name a property file with --props")
+                .advise_if(is_file, PROPERTY_FILE, "name a property file with <setting>")
                 .hint_if(has_unit(text), "a time has no unit: it is in that of the model's rates")
         })
     }

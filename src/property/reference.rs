@@ -1,6 +1,6 @@
 //! Replaces the name of a stored property, written in quotes inside another, by that property.
 
-use super::{Accrual, Measure, Operator, Property, Stored};
+use super::{Accrual, Measure, NamedProperty, Operator, Property};
 use crate::{
     diagnostic::{Error, Result, abridged},
     expr::{Expr, Form, Namespace},
@@ -13,7 +13,7 @@ const MOST_NESTING: usize = 12;
 
 impl Property {
     /// `find` gives the property that a quoted name stands for, if any.
-    pub fn with_references<'s>(&self, find: &dyn Fn(&str) -> Option<&'s Stored>) -> Result<Self> {
+    pub fn with_references<'s>(&self, find: &dyn Fn(&str) -> Option<&'s NamedProperty>) -> Result<Self> {
         let mut inliner = Inliner { find, operators: Vec::new(), trail: Vec::new(), parts: 0 };
         let expr = inliner.copy(self)?;
         Ok(Self { expr, operators: inliner.operators })
@@ -51,7 +51,7 @@ impl Operator {
 }
 
 struct Inliner<'a, 's> {
-    find: &'a dyn Fn(&str) -> Option<&'s Stored>,
+    find: &'a dyn Fn(&str) -> Option<&'s NamedProperty>,
     operators: Vec<Operator>,
     /// The names being replaced, outermost first.
     trail: Vec<String>,

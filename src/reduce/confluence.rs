@@ -6,7 +6,7 @@
 //! same values, and a transition may go on by any finite number of such steps.
 
 use super::{
-    Move, Sight,
+    Move, Observables,
     moves::{Change, Footprint, variables_of},
 };
 
@@ -14,7 +14,7 @@ use super::{
 const MOST_PAIRS: usize = 4_000_000;
 
 /// The positions of the confluent moves.
-pub(crate) fn confluent(moves: &[Move], sight: &Sight, variables: usize) -> Vec<usize> {
+pub(crate) fn confluent(moves: &[Move], sight: &Observables, variables: usize) -> Vec<usize> {
     let is_unpaid = |step: &Move| {
         !sight.counted.contains(&step.action)
             && !step.payments.iter().any(|own| sight.rewards.contains(&own.0))

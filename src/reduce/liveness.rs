@@ -4,7 +4,7 @@
 //! Two states that differ only in a variable that is dead at their value of it are strongly bisimilar.
 
 use super::{
-    Move, Sight,
+    Move, Observables,
     moves::{Change, Footprint, variables_of},
 };
 use crate::{automaton::BitSet, expr::Variable};
@@ -28,7 +28,7 @@ struct Edge<'a> {
     changes: &'a [(usize, Change)],
 }
 
-pub(crate) fn resets(moves: &[Move], sight: &Sight, variables: &[Variable]) -> Vec<Reset> {
+pub(crate) fn resets(moves: &[Move], sight: &Observables, variables: &[Variable]) -> Vec<Reset> {
     let count = variables.len();
     if moves.is_empty() || moves.len() * (1 + count / 64) > MOST_WORK {
         return Vec::new();

@@ -17,7 +17,7 @@ use crate::expr::Term;
 
 /// What some questions can see of a model, and so what a reduction must keep.
 #[derive(Clone, Default)]
-pub(crate) struct Sight {
+pub(crate) struct Observables {
     /// Read in every state, even one that takes no time.
     pub always: Vec<Term>,
     /// Read only while time passes.

@@ -4,9 +4,9 @@ use serde_json::{Value as Json, json};
 
 use super::{Style, json_number, numbers, page, strings};
 use crate::{
-    check::{Figure, Report},
     formats::Export,
     numeric::decimal::shortest,
+    study::{Figure, Report},
 };
 
 pub(super) fn csv_header(has_limits: bool) -> Vec<String> {
@@ -58,6 +58,9 @@ impl Report {
                 "measure": figure.measure, "time": figure.time, "optimum": figure.optimum,
                 "value": value, "lower": lower, "upper": upper,
             });
+            if let Some(method) = figure.method() {
+                row["method"] = json!(method);
+            }
             if let Some(limit) = &figure.limit {
                 row["limit"] = json!(limit);
             }
@@ -68,7 +71,7 @@ impl Report {
 
     pub(super) fn json(&self) -> Json {
         let remarks = self.remarks.iter().map(|(measure, text)| json!({"measure": measure, "text": text}));
-        let way = self.way.as_ref().map(|way| {
+        let way = self.path.as_ref().map(|way| {
             let steps = way.steps.iter().map(|(fires, state)| json!({"fires": fires, "state": state}));
             json!({"probability": way.probability, "steps": steps.collect::<Json>(), "omitted_steps": way.omitted})
         });
@@ -78,7 +81,7 @@ impl Report {
         json!({
             "version": VERSION, "model": self.provenance, "down": self.options.down, "mission": self.options.mission,
             "time_unit": self.options.time_unit, "measures": self.json_rows(&self.figures), "remarks": remarks.collect::<Json>(),
-            "estimates": {"elasticities": self.weak_points, "importance": self.importance, "likeliest_failure": way},
+            "estimates": {"elasticities": self.sensitivities, "importance": self.importance, "likeliest_failure": way},
             "confusion": confusion,
         })
     }

@@ -2,26 +2,32 @@
 
 use crate::{
     analysis::Optimum,
-    check::{ImcaObjective, ImcaQuery, Model, Settings},
-    diagnostic::{Result, printable},
+    diagnostic::printable,
     formats::Export,
     numeric::Bounds,
+    study::imca::{Census, ImcaObjective, ImcaQuery, ImcaResults},
 };
 
-impl Model {
-    /// Answers a call of IMCA with the lines that IMCA prints. The goal is the label `"failed"` if there is
-    /// one, else `"goal"`; the reward is the first. [`ImcaQuery::error`] replaces the precision of `settings`.
-    pub fn imca(&self, query: &ImcaQuery, settings: &Settings) -> Result<Export> {
-        let results = self.solve_imca(query, settings)?;
-        let automaton = &results.space.automaton;
-        let (states, timed) = (automaton.states(), automaton.timed.count_ones(..));
-        let choosing = (0..states).filter(|&state| automaton.choices(state).len() > 1).count();
-        let (goals, transitions) = (results.goal.count_ones(..), automaton.transitions());
-        let mut lines = vec![
-            format!("#States: {states}    #MS: {timed}    #PS: {}    #ND: {choosing}", states - timed),
-            format!("#Initials: {}    #Goals: {goals}    #Transitions: {transitions}", automaton.initial),
-        ];
-        for (number, names) in (1..).zip(&results.end_components) {
+impl ImcaResults {
+    /// The lines that IMCA prints.
+    pub(crate) fn render(self, query: &ImcaQuery) -> Export {
+        let mut lines = Vec::new();
+        if let Some(Census {
+            states,
+            markovian_states,
+            states_with_choice,
+            initial_states,
+            goals,
+            transitions,
+        }) = self.census
+        {
+            let probabilistic_states = states - markovian_states;
+            lines.extend([
+                format!("#States: {states}    #MS: {markovian_states}    #PS: {probabilistic_states}    #ND: {states_with_choice}"),
+                format!("#Initials: {initial_states}    #Goals: {goals}    #Transitions: {transitions}"),
+            ]);
+        }
+        for (number, names) in (1..).zip(&self.end_components) {
             // Without blanks, no name can look like a result.
             let names: Vec<String> = names.iter().map(|name| printable(name).replace(' ', "")).collect();
             lines.extend([
@@ -29,7 +35,7 @@ impl Model {
                 format!("{{{}}}", names.join(",")),
             ]);
         }
-        for (objective, optimum, series) in &results.answers {
+        for (objective, optimum, series) in &self.answers {
             let optimum = if *optimum == Optimum::Max { "Maximal" } else { "Minimal" };
             let is_series = objective.is_timed()
                 && query.from == 0.0
@@ -41,14 +47,14 @@ impl Model {
                     wording(*objective, query, is_last),
                     value(bounds, query.allowed_error())
                 );
-                lines.push(match is_series.then(|| time(results.times[point])) {
+                lines.push(match is_series.then(|| time(self.times[point])) {
                     None => line,
                     Some(time) if is_last => format!("tb={time} {line}"),
                     Some(time) => format!("tb={time} {line}  (Real tb={time})"),
                 });
             }
         }
-        Ok(Export::new(lines.join("\n") + "\n", results.notes))
+        Export::new(lines.join("\n") + "\n", self.notes)
     }
 }
 

@@ -2,8 +2,8 @@
 
 use super::{Style, inert};
 use crate::{
-    check::info::{Info, NetInfo, Reduction, Witness},
     formats::Export,
+    study::info::{Info, NetInfo, Reduction, Witness},
 };
 
 impl Info {

@@ -4,13 +4,13 @@ use serde_json::json;
 
 use super::{Style, inert, plot, strings};
 use crate::{
-    check::name_key,
     diagnostic::{Error, Result, abridged},
     formats::{
         Export,
         policy::{Policy, Rule, VERSION},
     },
     numeric::decimal::shortest,
+    study::naming::key as name_key,
 };
 
 impl Policy {

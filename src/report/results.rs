@@ -4,9 +4,10 @@ use serde_json::{Value as Json, json};
 
 use super::{Style, has_single_value, inert, json_number, numbers, strings};
 use crate::{
-    check::{Outcome, Results, StateResults, Unanswered, Verdict},
+    engine::{Outcome, Verdict},
     formats::Export,
     numeric::decimal::shortest,
+    study::{Results, StateResults, Unanswered},
 };
 
 pub(super) const CSV_HEADER: [&str; 7] =
@@ -78,6 +79,9 @@ impl Results {
                 Some(Verdict::Undecided) => result["verdict"] = json!("undecided"),
                 Some(verdict) => result["verdict"] = json!(verdict == Verdict::True),
                 None => {}
+            }
+            if let Some(method) = outcome.method() {
+                result["method"] = json!(method);
             }
             if let Some(limit) = &outcome.limit {
                 result["limit"] = json!(limit);

@@ -8,9 +8,9 @@ use super::{
     results, strings,
 };
 use crate::{
-    check::{Point, Report, Results, Sweep},
     diagnostic::printable,
     formats::Export,
+    study::{Point, Report, Results, Sweep},
 };
 
 impl<T> Point<T> {

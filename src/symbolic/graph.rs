@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     budget::Budget,
-    diagnostic::{Error, Result, Span},
+    diagnostic::{Error, Result, Span, setting::ENGINE},
     explore::{Command, Fault, System},
     expr::{Layout, Op, Overflow, Term, Type},
 };
@@ -81,7 +81,7 @@ impl<'a> Graph<'a> {
                 if is_large && states >= (MOST_GROWTH / 4) as f64 || mask >= 1 << 60 {
                     let name = &variables[overflow.variable].name;
                     let error = Error::limit(format!("`{name}` seems to grow without end"));
-                    return Err(error.hint("give it a limit, or try --engine truncate"));
+                    return Err(error.advise(ENGINE, "give it a limit, or try <setting> truncate"));
                 }
                 layout = layout.widened(variables, overflow, false);
             }
@@ -240,7 +240,7 @@ impl<'a> Graph<'a> {
         }
         let refusal = |span: &Span, what: &str| {
             Error::at(span, format!("{what}, but the abstract engine needs a Markov chain"))
-                .hint("use --engine explicit or --engine truncate")
+                .advise(ENGINE, "use <setting> explicit or <setting> truncate")
         };
         let immediates = self.steps.partition_point(|step| step.command.priority.is_some());
         let mut taken = self.encoding.none.clone();

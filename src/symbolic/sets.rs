@@ -15,7 +15,7 @@ use oxidd::{
 
 use crate::{
     budget::Budget,
-    diagnostic::{Error, Result},
+    diagnostic::{Error, Result, setting::ENGINE},
     expr::Layout,
 };
 
@@ -27,7 +27,7 @@ const NUMBER_BITS: u32 = 31;
 pub(super) struct Set(pub BDDFunction);
 
 pub(super) fn too_large() -> Error {
-    Error::limit("the decision diagrams do not fit in memory").hint("try --engine truncate")
+    Error::limit("the decision diagrams do not fit in memory").advise(ENGINE, "try <setting> truncate")
 }
 
 fn stored(diagram: Result<BDDFunction, OutOfMemory>) -> Result<Set> {
@@ -114,7 +114,7 @@ impl<'b> Encoding<'b> {
             number_level += 2 * layout.fields[variable].mask.count_ones();
             if number_level > 2 * MOST_BITS {
                 let message = format!("a state has more than {MOST_BITS} bits, too many for this engine");
-                return Err(Error::limit(message).hint("try --engine truncate"));
+                return Err(Error::limit(message).advise(ENGINE, "try <setting> truncate"));
             }
         }
         refuse_tight_address_space()?;

@@ -12,7 +12,7 @@ use super::{
     sets::{Encoding, Set, Tense},
 };
 use crate::{
-    diagnostic::{Error, Result, Span},
+    diagnostic::{Error, Result, Span, setting::ENGINE},
     expr::{Node, Op, Term, Type, Value, Variable},
     numeric::Ball,
 };
@@ -298,7 +298,7 @@ impl<'e> Translator<'e> {
             if out.len() > MOST_PIECES || field.mask > MOST_PIECES as u64 {
                 let error =
                     Error::limit("this expression is not linear, and has too many cases for this engine");
-                return Err(error.or_at(span).hint("try --engine truncate"));
+                return Err(error.or_at(span).advise(ENGINE, "try <setting> truncate"));
             }
             let part = self.encoding.with_value(&states, variable, value)?;
             let given = |piece: &Piece| {

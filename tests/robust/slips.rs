@@ -23,7 +23,7 @@ fn each_slip_is_told_what_to_do() {
     for (arguments, status, advice) in [
         (&["check", NET, "net.props"][..], 2, "write --props before"),
         (&["check", NET, MEAN], 2, "write -p before"),
-        (&["report", NET, "--mission", "1", "--engine", "truncate"], 2, "only `petrima check`"),
+        (&["info", NET, "--engine", "truncate"], 2, "only `petrima check`"),
         (&["report", NET, "--mission", "10h"], 2, "--time-unit"),
         (&["check", NET, "-p", "net.props"], 1, "with --props"),
         (&["check", NET, "-p", "T=? [F<=5 Down>0]"], 1, "C<=t"),

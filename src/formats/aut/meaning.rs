@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use super::{failure::with_flag, graph::Graph};
 use crate::{
     automaton::{BitSet, NONE, Time, set_of},
-    diagnostic::{Error, Result, Span, abridged},
+    diagnostic::{Error, Result, Span, abridged, setting::GOAL_ACTION},
     explore::check_distribution,
     formats::{Document, ReadOptions, lines::Interner},
-    listing::{Block, Listing},
+    model::listing::{Block, Listing},
     numeric::{UNIT, decimal},
 };
 
@@ -87,7 +87,7 @@ pub(in crate::formats) fn interpret(graph: Graph, options: &ReadOptions) -> Resu
         goal.grow(listing.states);
         listing.labels.push(("goal".to_owned(), goal));
     } else {
-        listing.missing_goal = Some("name the gate that marks goals, as in --goal-action FAIL");
+        listing.missing_goal = Some((GOAL_ACTION, "name the gate that marks goals, as in <setting> FAIL"));
     }
     if gates.is_some() {
         let failed = set_of(listing.states, |state| (unflagged..graph.states).contains(&state));

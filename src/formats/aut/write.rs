@@ -2,7 +2,7 @@
 
 use crate::{
     automaton::Time,
-    diagnostic::{Error, Result},
+    diagnostic::{Error, Result, setting::GOAL_ACTION},
     expr::Identifiers,
     formats::{
         Explored, Export, Subject,
@@ -56,7 +56,7 @@ pub(in crate::formats) fn write(subject: &Subject<'_>) -> Result<Export> {
     }
     let mut notes = Vec::from_iter(goal.map(|_| {
         format!(
-            "the goals are the states with an edge of the gate {GATE}; read them with --goal-action {GATE}"
+            "the goals are the states with an edge of the gate {GATE}; read them with {GOAL_ACTION} {GATE}"
         )
     }));
     let mut initial = 0;

@@ -11,9 +11,11 @@ use crate::{
         limits::ensure_room,
         lines::{self, Interner, content_lines},
     },
-    listing::{Block, ListedReward, Listing, put},
+    model::{
+        listing::{Block, ListedReward, Listing, put},
+        program::Kind,
+    },
     numeric::UNIT,
-    program::Kind,
 };
 
 pub fn detect(input: &Input) -> bool {

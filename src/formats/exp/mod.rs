@@ -4,14 +4,17 @@ mod network;
 
 use self::network::{Move, Network};
 use super::{
-    Content, Document, Input, ReadOptions,
+    Document, Input, ReadOptions,
     aut::{self, Graph, Kind, classify, gate},
     limits::ensure_room,
 };
 use crate::{
     diagnostic::{Error, Result, Source, Span},
     expr::{Cursor, Definition, Expr, Form, Op, Value},
-    program::{self, Assignment, Branch, Command, Module, Pace, Program, Sync, Variable},
+    model::{
+        Content,
+        program::{self, Assignment, Branch, Command, Module, Pace, Program, Sync, Variable},
+    },
 };
 
 /// The variable that is 1 from a failure until its repair.

@@ -9,7 +9,7 @@ use crate::{
         aut::{Graph, Kind, classify, gate},
         limits::ensure_room,
     },
-    program::Command,
+    model::program::Command,
 };
 
 const MOST_MOVES: usize = 1_000_000;

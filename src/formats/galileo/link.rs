@@ -7,12 +7,12 @@ use super::{
     parse::{File, Name, Statement, is_literally},
 };
 use crate::{
-    diagnostic::{Error, Result, abridged},
+    diagnostic::{Error, Result, abridged, setting::TREE_SEMANTICS},
     expr::Expr,
-    tree::{Element, FaultTree, Gate, Restriction, Role, TreeSemantics, Wake, post_order},
+    model::tree::{Element, FaultTree, Gate, Restriction, Role, TreeSemantics, Wake, post_order},
 };
 
-const USE_DFTCALC: &str = "DFTCalc's semantics allows that: --dft-semantics dftcalc";
+const USE_DFTCALC: &str = "DFTCalc's semantics allows that: <setting> dftcalc";
 
 pub(super) fn link(file: File, wanted: Option<TreeSemantics>, notes: &mut Notes) -> Result<FaultTree> {
     let File { top, constants, mut statements } = file;
@@ -117,7 +117,7 @@ fn sequences_to_gates(
             let (Role::Event(attributes), 1) = (&mut statements[child].role, readers[child]) else {
                 let message = "under DFTCalc's semantics, the children of a `seq` gate must be events that serve nothing else";
                 let error = Error::at(&statements[index].children[position].span, message);
-                return Err(error.hint("use `sand`, or --dft-semantics storm for a restriction"));
+                return Err(error.advise(TREE_SEMANTICS, "use `sand`, or <setting> storm for a restriction"));
             };
             attributes.dormancy = Some(Expr::int(0));
         }
@@ -158,11 +158,15 @@ fn check_children(
                 return Err(Error::at(span, "expected a gate or an event: this element has no output"));
             }
             (Role::Dependency(_), Role::Gate(_), TreeSemantics::Storm) if position > 0 => {
-                return Err(Error::at(span, "a dependent must be a basic event").hint(USE_DFTCALC));
+                return Err(
+                    Error::at(span, "a dependent must be a basic event").advise(TREE_SEMANTICS, USE_DFTCALC)
+                );
             }
             (Role::Restriction(_), Role::Gate(_), TreeSemantics::DftCalc) => {
                 let error = Error::at(span, "under DFTCalc's semantics, only basic events can be restricted");
-                return Err(error.hint("Storm's semantics allows gates too: --dft-semantics storm"));
+                return Err(
+                    error.advise(TREE_SEMANTICS, "Storm's semantics allows gates too: <setting> storm")
+                );
             }
             _ => {}
         }
@@ -192,19 +196,20 @@ fn settle(
     let is_storm = semantics == TreeSemantics::Storm;
     let refusal = |message: String| Err(Error::at(&keyword.span, message));
     if is_storm && role.is_repair() {
-        return Err(
-            Error::at(&name.span, "Storm's semantics has no repair and no inspections").hint(USE_DFTCALC)
-        );
+        return Err(Error::at(&name.span, "Storm's semantics has no repair and no inspections")
+            .advise(TREE_SEMANTICS, USE_DFTCALC));
     }
     match role {
         Role::Event(attributes) if is_storm => {
             if let (Some(_), Some(chance)) = (&attributes.rate, &attributes.probability) {
                 return Err(Error::at(&chance.span, "an event cannot have both `lambda` and `prob`")
-                    .hint(USE_DFTCALC));
+                    .advise(TREE_SEMANTICS, USE_DFTCALC));
             } else if attributes.restoration.take().is_some() {
                 notes.add(
                     &name.text,
-                    "has `res`, which Storm's semantics ignores; --dft-semantics dftcalc applies it",
+                    &format!(
+                        "has `res`, which Storm's semantics ignores; {TREE_SEMANTICS} dftcalc applies it"
+                    ),
                 );
             }
         }

@@ -6,10 +6,11 @@ mod parse;
 mod tokens;
 
 use self::tokens::{Token, Tokens};
-use super::{Content, Document, Input, ReadOptions};
+use super::{Document, Input, ReadOptions};
 use crate::{
     diagnostic::Result,
-    property::{Property, Stored},
+    model::Content,
+    property::{NamedProperty, Property},
 };
 
 pub(super) fn detect(input: &Input) -> bool {
@@ -40,7 +41,7 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
         ("unreliability at time 1", "P=? [F<=1 \"failed\"]"),
         ("unavailability", "LRA=? [\"failed\"]"),
     ];
-    let stored = |&(name, text): &(&str, &str)| Stored {
+    let stored = |&(name, text): &(&str, &str)| NamedProperty {
         name: Some(name.to_owned()),
         text: text.to_owned(),
         property: Property::parse(text),

@@ -2,7 +2,7 @@
 
 use crate::{
     diagnostic::abridged,
-    tree::{Element, FAILED_LABEL, FaultTree, Gate, Role, TreeSemantics, Wake},
+    model::tree::{Element, FAILED_LABEL, FaultTree, Gate, Role, TreeSemantics, Wake},
 };
 
 /// Bounds the search for ties, in edges.
@@ -12,7 +12,7 @@ const MOST_WORK: usize = 1_000_000;
 pub(super) struct Notes {
     lines: Vec<String>,
     /// Each remark, the first element that it is about, and the number of others.
-    remarks: Vec<(&'static str, String, usize)>,
+    remarks: Vec<(String, String, usize)>,
 }
 
 impl Notes {
@@ -21,15 +21,15 @@ impl Notes {
     }
 
     /// `remark` continues a sentence whose subject is the element.
-    pub fn add(&mut self, element: &str, remark: &'static str) {
+    pub fn add(&mut self, element: &str, remark: &str) {
         match self.remarks.iter_mut().find(|entry| entry.0 == remark) {
             Some(entry) => entry.2 += 1,
-            None => self.remarks.push((remark, abridged(element), 0)),
+            None => self.remarks.push((remark.to_owned(), abridged(element), 0)),
         }
     }
 
     pub fn into_lines(self) -> Vec<String> {
-        let line = |(remark, name, others): (&str, String, usize)| match others {
+        let line = |(remark, name, others): (String, String, usize)| match others {
             0 => format!("`{name}` {remark}"),
             _ => format!("`{name}`, like {others} more, {remark}"),
         };

@@ -7,8 +7,8 @@ use super::{
 use crate::{
     diagnostic::{Error, Result, Source, Span, abridged},
     expr::{Constant, Cursor, Expr, Form, Plain, Type, Value, is_identifier, parse_all},
+    model::tree::{Attributes, Gate, Restriction, Role},
     numeric::{Ball, decimal},
-    tree::{Attributes, Gate, Restriction, Role},
 };
 
 pub(super) struct Name {

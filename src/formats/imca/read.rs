@@ -8,7 +8,7 @@ use crate::{
         Document, Input, ReadOptions,
         lines::{self, Interner, content_lines},
     },
-    listing::{Block, ListedReward, Listing, put},
+    model::listing::{Block, ListedReward, Listing, put},
 };
 
 pub fn detect(input: &Input) -> bool {

@@ -4,7 +4,7 @@ use hashbrown::HashMap;
 
 use crate::{
     automaton::Time,
-    diagnostic::{Error, Result},
+    diagnostic::{Error, Result, setting::GOAL},
     expr::Identifiers,
     formats::{
         Explored, Export, Subject,
@@ -27,7 +27,7 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
         .find(|label| label.0 == "goal")
         .or_else(|| labels.iter().find(|label| label.0 == "failed"));
     let mut notes = Vec::from_iter(
-        goal.is_none().then(|| "the list of goals is empty; choose them with --goal".to_owned()),
+        goal.is_none().then(|| format!("the list of goals is empty; choose them with {GOAL}")),
     );
     let lost_labels =
         labels.iter().map(|label| &label.0).filter(|&name| Some(name) != goal.map(|goal| &goal.0));

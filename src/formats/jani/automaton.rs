@@ -10,7 +10,7 @@ use super::{
 use crate::{
     diagnostic::{Error, Result},
     expr::{Binding, Expr, Form, Namespace, Op, Term, Type},
-    program::{Assignment, Branch, Command, Kind, Module, Pace, Program, Variable},
+    model::program::{Assignment, Branch, Command, Kind, Module, Pace, Program, Variable},
 };
 
 struct Reader<'a> {

@@ -18,11 +18,14 @@ use self::{
     json::Json,
     transient::Transients,
 };
-use super::{Content, Document, Input, ReadOptions, limits::ensure_room};
+use super::{Document, Input, ReadOptions, limits::ensure_room};
 use crate::{
     diagnostic::Result,
     expr::{Identifiers, Overrides},
-    program::{Command, Kind, Program, Sync},
+    model::{
+        Content,
+        program::{Command, Kind, Program, Sync},
+    },
 };
 
 const FEATURES: [&str; 6] = [

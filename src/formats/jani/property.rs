@@ -10,8 +10,8 @@ use super::{
 use crate::{
     diagnostic::{Result, Span},
     expr::{Expr, Form, Namespace, Op, Overrides, Type},
-    program::Program,
-    property::{Accrual, Measure, Operator, Property, RewardName, Stored, Summary, Window},
+    model::program::Program,
+    property::{Accrual, Measure, NamedProperty, Operator, Property, RewardName, Summary, Window},
 };
 
 pub(super) struct Reader<'a> {
@@ -27,12 +27,12 @@ fn label(name: &str, span: &Span) -> Expr {
 }
 
 impl Reader<'_> {
-    pub fn stored(&self, json: Json<'_>, names: &Names<'_>) -> Result<Stored> {
+    pub fn stored(&self, json: Json<'_>, names: &Names<'_>) -> Result<NamedProperty> {
         let name = json.text_of("name")?.to_owned();
         let expr = self.expr(json.field("expression")?, names);
         let property = expr.map(|expr| Property { expr, operators: self.operators.take() });
         let text = property.as_ref().map_or(name.clone(), Property::to_string);
-        Ok(Stored { name: Some(name), text, property })
+        Ok(NamedProperty { name: Some(name), text, property })
     }
 
     fn expr(&self, json: Json<'_>, names: &Names<'_>) -> Result<Expr> {

@@ -7,7 +7,7 @@ use super::expression::{mentions, substitute};
 use crate::{
     diagnostic::{Error, Result},
     expr::{Definition, Expr, Op, Scope, Type},
-    program::{Assignment, Occasion, Program, RewardItem, Rewards, Variable},
+    model::program::{Assignment, Occasion, Program, RewardItem, Rewards, Variable},
 };
 
 /// A module, a command in it and a branch of that.

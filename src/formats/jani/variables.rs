@@ -7,7 +7,7 @@ use super::{
 use crate::{
     diagnostic::{Result, Span},
     expr::{Constant, Expr, Type},
-    program::Variable,
+    model::program::Variable,
 };
 
 /// The type of a scalar, or of an array's elements.

@@ -8,7 +8,7 @@ use crate::{
     diagnostic::{Error, Result},
     expr::{Expr, Form, Identifiers, Op, Overrides, Scope, Type, Value},
     formats::{Export, Subject, prism, structure},
-    program::{Branch, Command, Occasion, Pace, Program, RewardItem, Variable},
+    model::program::{Branch, Command, Occasion, Pace, Program, RewardItem, Variable},
 };
 
 pub(in crate::formats) fn write(subject: &Subject<'_>) -> Result<Export> {
@@ -119,7 +119,7 @@ impl Writer<'_> {
             let location = json!({"name": "l", "transient-values": std::mem::take(&mut in_states)});
             automata.push(json!({"name": module.name, "locations": [location], "initial-locations": ["l"], "edges": edges}));
         }
-        let vector = |sync: &crate::program::Sync| {
+        let vector = |sync: &crate::model::program::Sync| {
             let mut entries = vec![None; program.modules.len()];
             sync.parts.iter().for_each(|(module, action)| entries[*module] = Some(action));
             json!({"synchronise": entries, "result": sync.action})

@@ -7,7 +7,7 @@ use super::{
     syntax::{Entry, Formula, Specification, TypeName, find},
 };
 use crate::{
-    diagnostic::{Error, Result, Span, abridged},
+    diagnostic::{Error, Result, Span, abridged, setting::CONSTANTS},
     expr::{Binding, Form, Namespace, Op, Overrides, Scope, Term, Type, Value},
 };
 
@@ -119,7 +119,10 @@ impl<'a> Evaluator<'a> {
                 let word = abridged(word);
                 Err(Error::at(span, format!("no variable, constant or member of a type is named `{word}`"))
                     .suggest(&word, names.chain(self.symbols.iter().copied()))
-                    .hint(format!("if it is a constant, give it a value with -c {word}=...")))
+                    .advise(
+                        CONSTANTS,
+                        format!("if it is a constant, give it a value with <setting> {word}=..."),
+                    ))
             }),
         }
     }

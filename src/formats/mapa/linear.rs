@@ -14,7 +14,7 @@ use super::{
 use crate::{
     diagnostic::{Error, Result, Span},
     expr::{Expr, Op, Term, Type, Value},
-    program::Variable,
+    model::program::Variable,
 };
 
 /// How deeply terms may nest before a step, counting the processes that they call.

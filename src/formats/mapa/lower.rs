@@ -11,9 +11,9 @@ use super::{
     syntax::{Binder, Goal, Name, Specification, System, TypeName},
 };
 use crate::{
-    diagnostic::{Error, Result, Span},
+    diagnostic::{Error, Result, Span, setting::CONSTANTS},
     expr::{Constant, Definition, Expr, Form, Node, Op, Overrides, Term, Type, Value},
-    program::{
+    model::program::{
         Assignment, Branch, Command, Kind, Module, Occasion, Pace, Program, RewardItem, Rewards, Sync,
     },
 };
@@ -30,7 +30,7 @@ pub fn lower(all: &Specification, system: &System, overrides: &Overrides) -> Res
     evaluator.queue_limit = queue_limit(&evaluator, &binders, overrides)?;
     if binders.iter().any(|binder| matches!(&binder.ty, TypeName::Named(name) if name.text == "Queue")) {
         notes.push(format!(
-            "a queue of more than {} items is an error; -c {QUEUE_LIMIT}=... makes room for more",
+            "a queue of more than {} items is an error; {CONSTANTS} {QUEUE_LIMIT}=... makes room for more",
             evaluator.queue_limit
         ));
     }

@@ -14,10 +14,11 @@ mod write;
 
 pub(super) use write::write;
 
-use super::{Content, Document, Input, ReadOptions};
+use super::{Document, Input, ReadOptions};
 use crate::{
     diagnostic::{Error, Result},
     expr::Overrides,
+    model::Content,
 };
 
 /// By the first item. Some keywords also open a PRISM model, a CADP network or a fault tree.

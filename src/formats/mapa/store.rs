@@ -8,7 +8,7 @@ use super::{
 use crate::{
     diagnostic::{Error, Result, Span},
     expr::{Expr, Form, Op, Term, Type},
-    program::Variable,
+    model::program::Variable,
 };
 
 #[derive(Clone, PartialEq)]

@@ -4,8 +4,11 @@ use super::items::KEYWORDS;
 use crate::{
     diagnostic::{Error, Result, Span},
     expr::{Expr, Identifiers, Node, Op, Scope, Term, Type, Value},
-    formats::{Content, Export, Subject, export::emit, structure},
-    program::{Branch, Command},
+    formats::{Export, Subject, export::emit, structure},
+    model::{
+        Content,
+        program::{Branch, Command},
+    },
 };
 
 const RESERVED: [&str; 9] = ["T", "F", "true", "false", "empty", "pc", "tau", "setGlobal", "Net"];

@@ -5,7 +5,7 @@ use crate::{
     diagnostic::{Error, Result},
     expr::{Cursor, Expr, Plain, parse_all},
     formats::xml::Element,
-    net::{Law, Timing, Transition},
+    model::net::{Law, Timing, Transition},
 };
 
 const REDRAW: &str = "petrima reads the stochastic nets of PIPE, GreatSPN, TimeNET, ProM and pm4py";

@@ -6,7 +6,7 @@ use super::draft::Draft;
 use crate::{
     diagnostic::{Error, Result},
     expr::{Expr, Op},
-    net::{
+    model::net::{
         Arc, ArcKind, Net, Place,
         algebra::{all, binary, integer, minus, sum, tokens},
     },

@@ -2,7 +2,7 @@
 
 use crate::{
     expr::{Expr, Op, Scope, Type, Variable},
-    net::algebra::{binary, choice},
+    model::net::algebra::{binary, choice},
 };
 
 #[derive(Default)]

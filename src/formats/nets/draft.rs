@@ -10,14 +10,20 @@ use super::{
     options::{Delays, Inhibitors, NetOptions, ServerRule},
 };
 use crate::{
-    diagnostic::{Error, Result, Span, abridged},
-    expr::{Expr, Form, Namespace, Op, Overrides, Scope},
-    formats::{Content, Document, ReadOptions, xml::Element},
-    net::{
-        ArcKind, Law, Net, Point, Servers, Timing, Transition,
-        algebra::{Inliner, all, binary, minus, reads_marking, reciprocal},
+    diagnostic::{
+        Error, Result, Span, abridged,
+        setting::{DELAYS, PAGE, SERVERS},
     },
-    property::{Property, Stored},
+    expr::{Expr, Form, Namespace, Op, Overrides, Scope},
+    formats::{Document, ReadOptions, xml::Element},
+    model::{
+        Content,
+        net::{
+            ArcKind, Law, Net, Point, Servers, Timing, Transition,
+            algebra::{Inliner, all, binary, minus, reads_marking, reciprocal},
+        },
+    },
+    property::{NamedProperty, Property},
 };
 
 /// Lines for the user, each told once.
@@ -77,7 +83,7 @@ pub(super) struct Draft<'a> {
     doubts: Doubts,
     /// The options that nothing in the file has called for so far.
     unused: NetOptions,
-    pub properties: Vec<Stored>,
+    pub properties: Vec<NamedProperty>,
     measures: Vec<(String, String, Result<Property>)>,
     /// Where each transition stands in the file.
     spans: Vec<Span>,
@@ -149,7 +155,7 @@ impl<'a> Draft<'a> {
     pub fn finish(mut self) -> Result<Document> {
         if self.net.places.is_empty() && self.net.transitions.is_empty() {
             let error = Error::input("the net is empty: it has no place and no transition");
-            return Err(error.hint("if the file holds several nets, pick another with --page"));
+            return Err(error.advise(PAGE, "if the file holds several nets, pick another with <setting>"));
         }
         let mut inliner = self.take_formulas();
         let phases = self.erlangs.iter_mut().map(|erlang| &mut erlang.1);
@@ -241,7 +247,7 @@ impl<'a> Draft<'a> {
                 Some(ServerRule::Stated) => continue,
                 Some(_) => {}
                 None => self.notes.add(
-                    "a delay that reads the marking has one server, as in TimeNET; --servers stated uses serverType",
+                    format!("a delay that reads the marking has one server, as in TimeNET; {SERVERS} stated uses serverType"),
                 ),
             }
             self.net.transitions[index].timing = single;
@@ -262,7 +268,7 @@ impl<'a> Draft<'a> {
                 }
             }
             let text = property.as_ref().ok().and_then(measures::as_formula).unwrap_or(text);
-            self.properties.push(Stored { name: Some(name), text, property });
+            self.properties.push(NamedProperty { name: Some(name), text, property });
         }
         Ok(())
     }
@@ -299,7 +305,7 @@ impl<'a> Draft<'a> {
                 .hint(STILL),
             Law::Undecided => {
                 Error::at(span, format!("the file does not tell whether `{name}` has a rate or a mean delay"))
-                    .hint("pass --delays mean if ProM wrote it, or --delays rate if pm4py did")
+                    .advise(DELAYS, "pass <setting> mean if ProM wrote it, or <setting> rate if pm4py did")
             }
             Law::Deterministic(delay) => not_exponential(&format!("deterministic, {delay}")),
             Law::General(law) => not_exponential(law),

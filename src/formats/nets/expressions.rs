@@ -11,7 +11,7 @@ use super::{
 use crate::{
     diagnostic::{Error, Result, Span},
     expr::{Expr, Form, Level, Op, Type},
-    net::algebra::{binary, is_integer, lower_limit, minus, reads_marking},
+    model::net::algebra::{binary, is_integer, lower_limit, minus, reads_marking},
     property::Property,
 };
 

@@ -13,7 +13,7 @@ use crate::{
     diagnostic::{Error, Result, Source, Span, abridged},
     expr::{Constant, Expr, Form, Op, Type, Value},
     formats::{Document, Input, ReadOptions},
-    net::{
+    model::net::{
         Arc, ArcKind, Law, Place, Point, Servers, Timing, Transition,
         algebra::{all, binary, choice, folded, integer, tokens},
     },

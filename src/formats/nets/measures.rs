@@ -3,7 +3,7 @@
 use crate::{
     diagnostic::Span,
     expr::{Expr, Form, Namespace, Op, Type, Value, is_identifier},
-    net::algebra::{choice, is_condition, lower_limit, reads_marking},
+    model::net::algebra::{choice, is_condition, lower_limit, reads_marking},
     property::{Accrual, Measure, Operator, Property, RewardName},
 };
 

@@ -1,5 +1,7 @@
 //! The meanings on which the tools for nets disagree.
 
+use crate::diagnostic::setting::{DELAYS, INHIBITORS, SERVERS};
+
 /// Overrides what a net's file would mean in the tool that wrote it. Where a field is `None` and
 /// the choice matters, a note says what was chosen.
 #[derive(Clone, Debug, Default)]
@@ -21,13 +23,15 @@ impl NetOptions {
         let uses = [
             (
                 self.delays.is_some(),
-                "--delays applies only to a net's delays that its file does not call rates",
+                format!("{DELAYS} applies only to a net's delays that its file does not call rates"),
             ),
             (
                 self.servers.is_some(),
-                "--servers applies only to PIPE's infinite servers, and to GreatSPN's and TimeNET's under a formula",
+                format!(
+                    "{SERVERS} applies only to PIPE's infinite servers, and to GreatSPN's and TimeNET's under a formula"
+                ),
             ),
-            (self.inhibitors.is_some(), "--inhibitors applies only to PIPE's inhibitor arcs"),
+            (self.inhibitors.is_some(), format!("{INHIBITORS} applies only to PIPE's inhibitor arcs")),
         ];
         uses.into_iter().filter(|case| case.0).map(|case| format!("{}, so it has no effect here", case.1))
     }

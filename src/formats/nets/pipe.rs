@@ -8,10 +8,13 @@ use super::{
     options::{Delays, Inhibitors, ServerRule},
 };
 use crate::{
-    diagnostic::{Error, Result, Span, abridged},
+    diagnostic::{
+        Error, Result, Span, abridged,
+        setting::{INHIBITORS, SERVERS},
+    },
     expr::{Constant, Cursor, Expr, Form, Grammar, Op, Type, parse_all},
     formats::xml::Element,
-    net::{ArcKind, Servers, Timing, algebra::integer},
+    model::net::{ArcKind, Servers, Timing, algebra::integer},
 };
 
 /// The pixels from the corner that PIPE saves to the centre of a node.
@@ -181,10 +184,10 @@ impl<'a> Labels<'a> {
                 if all_are(0) || rule == Some(Inhibitors::Unweighted) {
                     return Ok(each_colour);
                 } else if rule.is_none() && !(all_are(1) && counts.len() == self.colours.names.len()) {
-                    draft.notes.add(
+                    draft.notes.add(format!(
                         "an inhibitor arc blocks from its weight up, as in the textbook; \
-                         --inhibitors unweighted ignores the weight, as PIPE 4 and 5 do",
-                    );
+                         {INHIBITORS} unweighted ignores the weight, as PIPE 4 and 5 do"
+                    ));
                 }
                 Ok(counts)
             }
@@ -218,10 +221,10 @@ impl<'a> Labels<'a> {
         }
         // Only a net that was drawn in PIPE has results from PIPE to be compared with.
         if draft.server_rule().is_none() && transition.child("graphics").is_some() {
-            draft.notes.add(
+            draft.notes.add(format!(
                 "an infinite server multiplies the rate by the enabling degree, as in the textbook; \
-                 --servers one does not, as PIPE 2.5 and 5",
-            );
+                 {SERVERS} one does not, as PIPE 2.5 and 5"
+            ));
         }
         Ok(Timing::Exponential { rate, servers: Servers::Infinite })
     }

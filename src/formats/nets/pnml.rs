@@ -9,13 +9,13 @@ use super::{
     toolspecific,
 };
 use crate::{
-    diagnostic::{Error, Result},
+    diagnostic::{Error, Result, setting::PAGE},
     expr::Expr,
     formats::{
         Document, Input, ReadOptions,
         xml::{self, Element},
     },
-    net::{Arc, ArcKind, Law, Place, Point, Transition},
+    model::net::{Arc, ArcKind, Law, Place, Point, Transition},
 };
 
 /// Also claims the files of some other editors, to refuse them by name.
@@ -141,9 +141,10 @@ fn choose_net<'a>(root: &'a Element, wanted: Option<&str>) -> Result<&'a Element
         (None, [only]) => only,
         (None, [_, second, ..]) => {
             let error = Error::at(&second.span, "this file holds several nets");
-            return Err(
-                error.hint(format!("pick one with --page: {}", known().collect::<Vec<_>>().join(", ")))
-            );
+            return Err(error.advise(
+                PAGE,
+                format!("pick one with <setting>: {}", known().collect::<Vec<_>>().join(", ")),
+            ));
         }
         (Some(wanted), _) => {
             nets.iter().find(|&&net| names(net).any(|name| name == wanted)).ok_or_else(|| {

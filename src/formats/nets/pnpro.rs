@@ -10,13 +10,16 @@ use super::{
     options::{Delays, ServerRule},
 };
 use crate::{
-    diagnostic::{Error, Result, Span, abridged},
+    diagnostic::{
+        Error, Result, Span, abridged,
+        setting::{CONSTANTS, PAGE, SERVERS},
+    },
     expr::{Constant, Expr, Form, Namespace, Type},
     formats::{
         Document, Input, ReadOptions,
         xml::{self, Element},
     },
-    net::{Arc, ArcKind, Law, Place, Point, Servers, Timing, Transition, algebra::reads_marking},
+    model::net::{Arc, ArcKind, Law, Place, Point, Servers, Timing, Transition, algebra::reads_marking},
 };
 
 /// The pixels in one unit of the editor's grid.
@@ -114,7 +117,7 @@ fn choose_page<'a>(root: &'a Element, draft: &mut Draft<'_>) -> Result<&'a Eleme
         && !others.is_empty()
     {
         let others = listed(others.iter().map(|page| name_of(page)));
-        draft.notes.add(format!("this is the file's first net, `{}`; --page picks {others}", name_of(first)));
+        draft.notes.add(format!("this is the file's first net, `{}`; {PAGE} picks {others}", name_of(first)));
     }
     let page = pages.first().copied().or(root.child("gspn"));
     page.ok_or_else(|| Error::at(&root.span, "this project holds no `gspn` page, so it has no net"))
@@ -206,7 +209,7 @@ impl<'a> Reader<'a> {
         let value = abridged(stated(element, attribute)?);
         self.draft
             .notes
-            .add(format!("the template `{name}` is {value}, {origin}; -c {name}=... sets another"));
+            .add(format!("the template `{name}` is {value}, {origin}; {CONSTANTS} {name}=... sets another"));
         Some((element, attribute))
     }
 
@@ -299,13 +302,13 @@ impl<'a> Reader<'a> {
             Some(_) => timing,
             None if is_whole_rate => {
                 self.draft.notes.add(
-                    "a rate that reads the marking has one server, as in GreatSPN; --servers stated uses nservers",
+                    format!("a rate that reads the marking has one server, as in GreatSPN; {SERVERS} stated uses nservers"),
                 );
                 Timing::single_server(rate)
             }
             None => {
                 self.draft.notes.add(
-                    "a rate such as `lambda/2` keeps its nservers; GreatSPN's solvers take one, as --servers one does",
+                    format!("a rate such as `lambda/2` keeps its nservers; GreatSPN's solvers take one, as {SERVERS} one does"),
                 );
                 timing
             }

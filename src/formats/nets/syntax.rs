@@ -7,7 +7,7 @@ use super::{
 use crate::{
     diagnostic::{Error, Result, Span},
     expr::{Cursor, Expr, Form, Grammar, Op, Operators},
-    net::algebra::{choice, is_condition},
+    model::net::algebra::{choice, is_condition},
 };
 
 /// A measure. The foreign parts of `expr` are positions in `terms`.

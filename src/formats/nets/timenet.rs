@@ -10,13 +10,13 @@ use super::{
     options::Delays,
 };
 use crate::{
-    diagnostic::{Error, Result, abridged},
+    diagnostic::{Error, Result, abridged, setting::DELAYS},
     expr::{Constant, Expr, Type},
     formats::{
         Document, Input, ReadOptions,
         xml::{self, Element},
     },
-    net::{Arc, ArcKind, Law, Place, Servers, Timing, Transition},
+    model::net::{Arc, ArcKind, Law, Place, Servers, Timing, Transition},
 };
 
 fn is_text_form(input: &Input) -> bool {
@@ -148,7 +148,9 @@ fn transition(
                 _ => return Err(Error::at(&node.span, "`serverType` is ExclusiveServer or InfiniteServer")),
             };
             if draft.options.net.delays.is_none() {
-                draft.notes.add("each delay is a mean time, as in TimeNET; --delays rate reads it as a rate");
+                draft.notes.add(format!(
+                    "each delay is a mean time, as in TimeNET; {DELAYS} rate reads it as a rate"
+                ));
             }
             let rate = draft.rate(expressions.mean_delay(node)?, Delays::Mean);
             Transition::new(name, Timing::Exponential { rate, servers })

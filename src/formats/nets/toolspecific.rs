@@ -8,11 +8,11 @@ use crate::{
     diagnostic::{Error, Result, abridged},
     expr::{Constant, Cursor, Expr, Plain, Type, parse_all},
     formats::xml::Element,
-    net::{
+    model::net::{
         Law, Servers, Timing, Transition,
         algebra::{integer, sum},
     },
-    property::{Property, Stored},
+    property::{NamedProperty, Property},
 };
 
 /// Raised whenever an older release would misread a newer file.
@@ -87,7 +87,7 @@ pub(super) fn read_net(objects: &[&Element], draft: &mut Draft<'_>) -> Result<()
                 }
             });
             let name = entry.attribute("name").map(str::to_owned);
-            draft.properties.push(Stored { name, text: entry.text.clone(), property });
+            draft.properties.push(NamedProperty { name, text: entry.text.clone(), property });
             continue;
         }
         let ty = match entry.attribute("type") {

@@ -5,7 +5,7 @@ use hashbrown::HashMap;
 use crate::{
     expr::{Expr, Form, Op, Type},
     formats::export::emit,
-    program::{Assignment, Command, Kind, Occasion, Pace, Program, Variable},
+    model::program::{Assignment, Command, Kind, Occasion, Pace, Program, Variable},
 };
 
 /// The text, or what the language cannot say. The program must have been through

@@ -9,15 +9,18 @@ mod system;
 
 use self::{properties::NetProperties, states::StateList};
 use super::{
-    Content, Document, Explored, Export, Input, ReadOptions, Subject,
+    Document, Explored, Export, Input, ReadOptions, Subject,
     chain::{Chain, as_chain},
     structure,
 };
 use crate::{
     automaton::{Automaton, Reward, Time},
-    diagnostic::{Error, Result, Source},
+    diagnostic::{Error, Result, Source, setting::TO},
     expr::{Expr, Identifiers},
-    program::{Kind, Program},
+    model::{
+        Content,
+        program::{Kind, Program},
+    },
 };
 
 /// Words that PRISM or Storm do not allow as names.
@@ -65,7 +68,7 @@ fn write_preferring(subject: &Subject<'_>, wants_chain: bool) -> Result<Export> 
         match (wants_chain && !is_ctmc).then(|| as_chain(explored)) {
             Some(Ok(chain)) => {
                 let eliminated =
-                    "the immediate steps had to be eliminated (--to prism-ma keeps the structure)";
+                    format!("the immediate steps had to be eliminated ({TO} prism-ma keeps the structure)");
                 return Ok(write_states(
                     subject,
                     explored,
@@ -135,7 +138,7 @@ fn write_states(
 fn dialect(kind: Kind, why_ma: &str) -> String {
     match kind {
         Kind::Ma => format!(
-            "wrote Storm's `ma` dialect, because {why_ma}; stock PRISM does not read it, but takes --to prism-mdp for expected times"
+            "wrote Storm's `ma` dialect, because {why_ma}; stock PRISM does not read it, but takes {TO} prism-mdp for expected times"
         ),
         Kind::Ctmc => {
             "wrote a `ctmc`, which stock PRISM reads: no choice remains and no label is lost".to_owned()

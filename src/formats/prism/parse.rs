@@ -7,7 +7,7 @@ use super::{
 use crate::{
     diagnostic::{Error, Result, Source},
     expr::{Cursor, Expr, Grammar, Plain, Type},
-    program::{
+    model::program::{
         Assignment, Branch, Command, Kind, Module, Occasion, Pace, Program, RewardItem, Rewards, Variable,
     },
 };

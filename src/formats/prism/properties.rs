@@ -9,15 +9,17 @@ use crate::{
     explore::Replay,
     expr::{Expr, Form, Namespace, Type},
     formats::{
-        Content, Explored, Export, Subject,
+        Explored, Export, Subject,
         chain::{Chain, is_fleeting},
         export::{PROPERTIES_HEADER, emit},
-        net_commands::firings_of,
         structure,
     },
-    net::algebra::sum,
-    program::{Kind, Occasion, Program, RewardItem, Rewards},
-    property::{Accrual, Measure, Operator, Property, RewardName, Stored},
+    model::{
+        Content,
+        net::{algebra::sum, as_program::firings_of},
+        program::{Kind, Occasion, Program, RewardItem, Rewards},
+    },
+    property::{Accrual, Measure, NamedProperty, Operator, Property, RewardName},
 };
 
 pub(super) struct NetProperties {
@@ -110,10 +112,10 @@ impl NetProperties {
 }
 
 impl Translator<'_, '_> {
-    fn all(mut self, stored: &[Stored]) -> NetProperties {
+    fn all(mut self, stored: &[NamedProperty]) -> NetProperties {
         let mut names = super::identifiers();
         let (mut lines, mut left_out) = (String::new(), Vec::new());
-        for Stored { name, text, property } in stored {
+        for NamedProperty { name, text, property } in stored {
             match (property.as_ref().ok().and_then(|property| self.property(property.clone())), name) {
                 (Some(property), Some(name)) => emit!(lines, "\"{}\": {property};\n", names.fresh(name)),
                 (Some(property), None) => emit!(lines, "{property};\n"),

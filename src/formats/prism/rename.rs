@@ -6,7 +6,7 @@ use crate::{
     diagnostic::{Error, Result, Span},
     expr::{Cursor, Declarations, Definition, Expr, Form, Namespace},
     formats::limits::ensure_room,
-    program::{Command, Module, Variable},
+    model::program::{Command, Module, Variable},
 };
 
 /// A module as the file gives it.

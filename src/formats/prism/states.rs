@@ -7,8 +7,8 @@ use crate::{
         Explored,
         export::{distribution, emit},
     },
+    model::program::Kind,
     numeric::decimal::shortest,
-    program::Kind,
 };
 
 pub(super) struct StateList<'a> {

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::{
     diagnostic::{Error, Result, Span},
     expr::Cursor,
-    program::{Module, Sync},
+    model::program::{Module, Sync},
 };
 
 const MOST_SYNCS: usize = 1_000_000;

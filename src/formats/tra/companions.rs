@@ -11,7 +11,7 @@ use crate::{
         limits::ensure_room,
         lines::{self, content_lines},
     },
-    listing::{ListedReward, Listing, put},
+    model::listing::{ListedReward, Listing, put},
 };
 
 pub(super) struct Companions<'a> {

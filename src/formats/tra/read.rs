@@ -3,14 +3,16 @@
 use super::companions::Companions;
 use crate::{
     automaton::{NONE, Time},
-    diagnostic::{Error, Result, Source},
+    diagnostic::{Error, Result, Source, setting::FROM},
     explore::check_distribution,
     formats::{
         Document, Input, ReadOptions,
         lines::{self, Interner, content_lines},
     },
-    listing::{Block, Listing},
-    program::Kind,
+    model::{
+        listing::{Block, Listing},
+        program::Kind,
+    },
 };
 
 pub fn detect(input: &Input) -> bool {
@@ -122,7 +124,7 @@ fn read_as(input: &Input, forced: Option<Kind>) -> Result<Document> {
                 "{} does not say whether its numbers are probabilities or rates",
                 source.name()
             ));
-            return Err(error.hint("choose with --from tra-dtmc or --from tra-ctmc"));
+            return Err(error.advise(FROM, "choose with <setting> tra-dtmc or <setting> tra-ctmc"));
         }
         None => {
             notes.push("the file states no type; its rows do not sum to 1, so it is a CTMC".to_owned());

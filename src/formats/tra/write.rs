@@ -5,11 +5,12 @@ use crate::{
     diagnostic::{Error, Result},
     expr::Type,
     formats::{
-        Content, Explored, Export, Subject,
+        Explored, Export, Subject,
         chain::{Chain, as_chain},
         export::{distribution, emit},
         prism::identifiers,
     },
+    model::Content,
     numeric::decimal::shortest,
 };
 

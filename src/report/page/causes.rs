@@ -3,7 +3,7 @@
 use maud::{Markup, html};
 
 use super::{measures::rounded, remarks};
-use crate::{check::Report, diagnostic::printable};
+use crate::{diagnostic::printable, study::Report};
 
 const MOST_ROWS: usize = 25;
 
@@ -17,7 +17,7 @@ fn rest(count: usize) -> Markup {
 }
 
 pub(super) fn weak_points(report: &Report) -> Markup {
-    let (points, events) = (&report.weak_points, &report.importance);
+    let (points, events) = (&report.sensitivities, &report.importance);
     let largest = points
         .iter()
         .flat_map(|point| [point.mttf, point.unavailability])
@@ -76,7 +76,7 @@ pub(super) fn way(report: &Report) -> Markup {
     html! {
         h2 { "The likeliest way to fail" }
         (remarks(report, "way"))
-        @if let Some(way) = &report.way {
+        @if let Some(way) = &report.path {
             p { "From " code { (printable(&way.steps[0].1)) } ", a run takes exactly these steps with a chance of about " (rounded(way.probability, 3)) "." }
             ol {
                 @for (index, (fires, state)) in way.steps.iter().enumerate().skip(1) {

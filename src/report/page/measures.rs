@@ -4,10 +4,10 @@ use maud::{Markup, html};
 
 use crate::{
     analysis::Optimum,
-    check::{Figure, Report, TimeUnit},
     diagnostic::printable,
     numeric::decimal::{round_nearest, shortest},
     report::has_single_value,
+    study::{Figure, Report, TimeUnit},
 };
 
 /// A measure's name in files, its title, whether more is better, and whether it is a time.

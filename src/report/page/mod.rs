@@ -7,10 +7,10 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::plot::{Extent, Plot, Series};
 use crate::{
-    check::{Report, Sweep},
     diagnostic::printable,
     formats::Export,
     numeric::decimal::shortest,
+    study::{Report, Sweep},
 };
 
 const PLOT_WIDTH: f64 = 380.0;
@@ -153,7 +153,7 @@ fn net(report: &Report) -> Markup {
             h2 { "Confusion" }
             p { "The order of some immediate transitions changes what else can fire:" }
             ul { @for case in &confused.cases { li { (printable(case)) } } }
-            @match confused.flag {
+            @match &confused.flag {
                 Some(flag) => p { "The figures above let the weights settle that order. Left open, with " code { (flag) } ", it moves them this far:" },
                 None => p { "The figures above leave that order open. It moves them this far at most:" },
             }

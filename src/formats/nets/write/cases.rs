@@ -2,7 +2,7 @@
 
 use crate::{
     expr::{Expr, Form, Op},
-    net::algebra::{all, binary, choice, joined, minus},
+    model::net::algebra::{all, binary, choice, joined, minus},
 };
 
 /// The parts that may be copied on the way, as each choice doubles what surrounds it.

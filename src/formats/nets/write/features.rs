@@ -13,7 +13,7 @@ use crate::{
         doubts::{any_marking, is_never_negative},
         draft::listed,
     },
-    net::{
+    model::net::{
         Arc, ArcKind, Encoder, Law, Servers, Timing,
         algebra::{binary, choice, folded, integer, minus, reads_marking, reciprocal, sum, tokens},
     },

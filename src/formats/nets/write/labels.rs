@@ -2,7 +2,7 @@
 
 use hashbrown::HashMap;
 
-use crate::net::Point;
+use crate::model::net::Point;
 
 const CELL: f64 = 5.0;
 

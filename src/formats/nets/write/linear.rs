@@ -7,7 +7,7 @@ use super::spell::{Speller, decimal};
 use crate::{
     expr::{Expr, Form, Namespace, Op, Value},
     formats::nets::measures::{Average, average},
-    net::algebra::{choice, reads_marking},
+    model::net::algebra::{choice, reads_marking},
     numeric::Ball,
     property::Property,
 };

@@ -19,14 +19,20 @@ use hashbrown::HashSet;
 use self::spell::Speller;
 use super::{draft::Notes, measures};
 use crate::{
-    diagnostic::{Error, Result},
-    expr::{Expr, Form, Namespace, Overrides, Scope, Type},
-    formats::{Content, Export, Subject},
-    net::{
-        Law, Net, Weights,
-        algebra::{integer, sum, tokens},
+    diagnostic::{
+        Error, Result,
+        setting::{DELAYS, GOAL, LOSSY, WEIGHTS},
     },
-    property::Stored,
+    expr::{Expr, Form, Namespace, Overrides, Scope, Type},
+    formats::{Export, Subject},
+    model::{
+        Content,
+        net::{
+            Law, Net, Weights,
+            algebra::{integer, sum, tokens},
+        },
+    },
+    property::NamedProperty,
 };
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -52,7 +58,7 @@ impl Target {
 struct Conversion {
     target: Target,
     net: Net,
-    measures: Vec<Stored>,
+    measures: Vec<NamedProperty>,
     scope: Scope,
     /// The constants that are real.
     reals: HashSet<String>,
@@ -81,7 +87,9 @@ impl Conversion {
         let net = net_of(subject)?;
         if net.transitions.iter().any(|transition| matches!(transition.law, Some(Law::Undecided))) {
             let error = Error::input("the file does not tell whether its delays are rates or means");
-            return Err(error.hint("pass --delays mean if ProM wrote it, or --delays rate if pm4py did"));
+            return Err(
+                error.advise(DELAYS, "pass <setting> mean if ProM wrote it, or <setting> rate if pm4py did")
+            );
         }
         let (scope, measures) = (net.scope(&Overrides::default())?, subject.document.properties.clone());
         let mut this = Self {
@@ -95,10 +103,10 @@ impl Conversion {
             losses: Vec::new(),
         };
         if subject.goal.is_some() {
-            this.notes.add("a net has no labels, so --goal has no effect here");
+            this.notes.add(format!("a net has no labels, so {GOAL} has no effect here"));
         }
         if subject.reading.weights != Weights::File {
-            this.notes.add("--weights is not saved: pass it again when you read the new file");
+            this.notes.add(format!("{WEIGHTS} is not saved: pass it again when you read the new file"));
         }
         this.check_types()?;
         this.find_reals();
@@ -172,8 +180,9 @@ impl Conversion {
         let error =
             Error::input(format!("{target} cannot say all of this net (losses: {})", self.losses.len()));
         let listed = self.losses.iter().take(LISTED);
-        let error = listed
-            .fold(error, |error, (what, instead)| error.hint(format!("{what}; with --lossy, {instead}")));
+        let error = listed.fold(error, |error, (what, instead)| {
+            error.advise(LOSSY, format!("{what}; with <setting>, {instead}"))
+        });
         Err(error.hint("petrima's .pnml keeps everything"))
     }
 

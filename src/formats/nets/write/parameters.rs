@@ -7,7 +7,7 @@ use crate::{
     diagnostic::Result,
     expr::{Binding, Constant, Expr, Form, Namespace, Op, Term, Type},
     formats::nets::{draft::listed, measures},
-    net::{
+    model::net::{
         Net, Servers, Timing,
         algebra::{Inliner, folded, integer},
     },

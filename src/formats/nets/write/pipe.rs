@@ -11,7 +11,7 @@ use crate::{
     diagnostic::Result,
     expr::{Expr, Form, Namespace},
     formats::{Export, Subject, nets::pipe::CENTRE},
-    net::{Arc, ArcKind, Point, Timing, Transition},
+    model::net::{Arc, ArcKind, Point, Timing, Transition},
 };
 
 pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {

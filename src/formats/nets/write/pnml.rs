@@ -5,7 +5,7 @@ use crate::{
     diagnostic::Result,
     expr::{Expr, Identifiers, Type},
     formats::{Export, Subject, nets::toolspecific::VERSION},
-    net::{Arc, ArcKind, Law, Point, Servers, Timing, Transition, algebra::integer},
+    model::net::{Arc, ArcKind, Law, Point, Servers, Timing, Transition, algebra::integer},
 };
 
 const STANDARD: &str = "http://www.pnml.org/version-2009";

@@ -8,7 +8,7 @@ use crate::{
         Export, Subject,
         nets::pnpro::{UNIT, half_size},
     },
-    net::{Arc, ArcKind, Law, Point, Servers, Timing, Transition},
+    model::net::{Arc, ArcKind, Law, Point, Servers, Timing, Transition},
 };
 
 pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {

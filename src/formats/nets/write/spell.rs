@@ -10,7 +10,7 @@ use crate::{
         dialect::{Dialect, FUNCTIONS},
         measures::{self, Average},
     },
-    net::algebra::{integer, is_condition, is_integer, lower_limit, reads_marking},
+    model::net::algebra::{integer, is_condition, is_integer, lower_limit, reads_marking},
     property::Property,
 };
 

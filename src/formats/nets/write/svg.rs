@@ -7,7 +7,7 @@ use crate::{
     diagnostic::Result,
     expr::Expr,
     formats::{Export, Subject},
-    net::{Arc, ArcKind, Law, Net, Place, Point, Servers, Timing, Transition, algebra::integer},
+    model::net::{Arc, ArcKind, Law, Net, Place, Point, Servers, Timing, Transition, algebra::integer},
 };
 
 /// Editors let labels overlap, so their layouts are spread out to make room.

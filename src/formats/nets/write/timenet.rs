@@ -5,7 +5,7 @@ use crate::{
     diagnostic::Result,
     expr::Type,
     formats::{Export, Subject},
-    net::{Arc, ArcKind, Law, Point, Timing, Transition},
+    model::net::{Arc, ArcKind, Law, Point, Timing, Transition},
 };
 
 const SCHEMA: &str = "http://timenet.tu-ilmenau.de/schema/eDSPN";

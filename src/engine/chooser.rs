@@ -1,0 +1,328 @@
+//! Picks the solvers for some plans. Every question of every study comes through here.
+
+use super::{
+    Cause, Enclosure, Engine, Job, Outcome, Reply, Settings, Size, Solution, Solver, Unsupported,
+    abstraction::Abstract, explicit::Explicit, modular::Modular, truncate::Truncate,
+};
+use crate::{
+    diagnostic::{Error, ErrorKind, Result, abridged, setting::ENGINE},
+    query::{Outer, Plan},
+    tuning,
+};
+
+/// One solver's turn.
+struct Step {
+    solver: &'static dyn Solver,
+    /// Naming this engine takes the step too, unless it is a trial.
+    engine: Engine,
+    trial: Option<Trial>,
+}
+
+/// A short attempt. Trials are made only where all of them apply, as otherwise a full attempt must follow
+/// anyway. Their limits count work rather than time, so that the same command gives the same result.
+#[derive(Clone, Copy)]
+enum Trial {
+    Bytes(usize),
+    States(usize),
+}
+
+/// [`Engine::Auto`] takes these steps in turn, each for the plans that are still open.
+#[rustfmt::skip]
+const STEPS: &[Step] = &[
+    Step { solver: &Modular::USUAL, engine: Engine::Explicit, trial: None },
+    Step { solver: &Explicit, engine: Engine::Explicit, trial: Some(Trial::Bytes(tuning::EXPLICIT_TRIAL_BYTES)) },
+    Step { solver: &Truncate, engine: Engine::Truncate, trial: Some(Trial::States(tuning::TRUNCATE_TRIAL_STATES)) },
+    Step { solver: &Explicit, engine: Engine::Explicit, trial: None },
+    Step { solver: &Truncate, engine: Engine::Truncate, trial: None },
+    Step { solver: &Abstract, engine: Engine::Abstract, trial: None },
+];
+
+impl Step {
+    /// A limit on states that the user has set means to fail there, so `auto` then looks no further.
+    fn is_allowed(&self, settings: &Settings) -> bool {
+        match settings.engine {
+            Engine::Auto if settings.max_states.is_none() => true,
+            Engine::Auto => self.trial.is_none() && self.solver.is_exhaustive(),
+            named => self.trial.is_none() && self.engine == named,
+        }
+    }
+
+    /// Whether it is taken only for a model that has proved too large.
+    fn is_fallback(&self, settings: &Settings) -> bool {
+        settings.engine == Engine::Auto && !self.solver.is_exhaustive()
+    }
+
+    fn supports(&self, job: &Job<'_>, plan: &Plan) -> Result<(), Unsupported> {
+        if job.is_known_too_large && self.solver.is_exhaustive() {
+            Err(Unsupported::Model("a model whose states fit"))
+        } else if self.is_fallback(job.settings) && self.solver.prospect(job).is_none() {
+            Err(Unsupported::Model("another kind of model"))
+        } else {
+            self.solver.supports(job, plan)
+        }
+    }
+
+    fn refusal(&self, plan: &Plan, why: Unsupported) -> Error {
+        let engine = self.solver.method();
+        let error = Error::input(match why {
+            Unsupported::Model(needed) => format!("{ENGINE} {engine} needs {needed}"),
+            Unsupported::Question(kind) => {
+                format!("{ENGINE} {engine} cannot answer `{}`, which is {kind}", abridged(&plan.title().text))
+            }
+        });
+        error.advise(ENGINE, format!("use <setting> explicit; this engine answers {}", self.solver.scope()))
+    }
+}
+
+fn allowed_steps(settings: &Settings) -> impl Iterator<Item = &'static Step> {
+    STEPS.iter().filter(|step| step.is_allowed(settings))
+}
+
+/// Fails unless the chosen engine can store every state, which `work` needs.
+pub(crate) fn require_every_state(settings: &Settings, work: &str) -> Result<()> {
+    if allowed_steps(settings).any(|step| step.solver.is_exhaustive()) {
+        return Ok(());
+    }
+    let error = Error::usage(format!("{work} needs every state, so only the explicit engine can do it"));
+    Err(error.advise(ENGINE, "leave out <setting>"))
+}
+
+pub(crate) fn supports(job: &Job<'_>, plan: &Plan) -> bool {
+    allowed_steps(job.settings).any(|step| step.supports(job, plan).is_ok())
+}
+
+/// Fails where [`answer`] would before it explores anything.
+pub(crate) fn vet(job: &Job<'_>, plans: &[Plan]) -> Result<()> {
+    if let Some(plan) = plans.iter().find(|plan| !supports(job, plan))
+        && let Some(step) = allowed_steps(job.settings).last()
+    {
+        step.supports(job, plan).map_err(|why| step.refusal(plan, why))?;
+    }
+    job.partition().map(drop)
+}
+
+#[derive(Default)]
+pub(crate) struct Answers {
+    /// For each plan, one outcome for each optimum.
+    pub outcomes: Vec<Vec<Outcome>>,
+    pub size: Size,
+    pub notes: Vec<String>,
+}
+
+pub(crate) fn answer(job: &Job<'_>, plans: &[Plan]) -> Result<Answers> {
+    vet(job, plans)?;
+    let mut chooser = Chooser::new(job, plans);
+    for step in allowed_steps(job.settings) {
+        chooser.take(step)?;
+    }
+    chooser.finish()
+}
+
+/// How far one plan has come.
+#[derive(Clone, Default)]
+struct Progress {
+    best: Option<(Vec<Enclosure>, &'static str)>,
+    is_final: bool,
+    /// The limit that an exhaustive solver last ran into.
+    stop: Option<Error>,
+    /// That was in a full attempt, so no other exhaustive solver will do.
+    is_too_large: bool,
+}
+
+fn widest_gap(enclosures: &[Enclosure]) -> f64 {
+    enclosures.iter().filter(|own| own.cause.is_some()).map(Enclosure::gap).fold(0.0, f64::max)
+}
+
+struct Chooser<'a> {
+    job: &'a Job<'a>,
+    plans: &'a [Plan],
+    progress: Vec<Progress>,
+    /// The methods that have had a full attempt.
+    tried: Vec<&'static str>,
+    /// The sum over the exhaustive solvers, and the size of the last other one whose bounds were kept.
+    exhaustive_size: Size,
+    partial_size: Size,
+    notes: Vec<String>,
+}
+
+impl<'a> Chooser<'a> {
+    fn new(job: &'a Job<'a>, plans: &'a [Plan]) -> Self {
+        Self {
+            job,
+            plans,
+            progress: vec![Progress::default(); plans.len()],
+            tried: Vec::new(),
+            exhaustive_size: Size::default(),
+            partial_size: Size::default(),
+            notes: Vec::new(),
+        }
+    }
+
+    fn open(&self) -> impl Iterator<Item = usize> {
+        (0..self.plans.len()).filter(|&index| !self.progress[index].is_final)
+    }
+
+    /// The positions of the plans that `step` should try.
+    fn due(&self, step: &Step) -> Vec<usize> {
+        let job = self.job;
+        if step.trial.is_some() {
+            let trials = || STEPS.iter().filter(|own| own.trial.is_some());
+            let suits =
+                |index: usize| trials().all(|own| own.solver.supports(job, &self.plans[index]).is_ok());
+            if !self.open().all(suits) {
+                return Vec::new();
+            }
+        }
+        let is_due = |&index: &usize| {
+            let Progress { stop, is_too_large, best, .. } = &self.progress[index];
+            let has_had_a_turn = stop.is_some() || best.is_some();
+            let is_wanted = if step.is_fallback(job.settings) {
+                has_had_a_turn || job.is_known_too_large
+            } else {
+                !is_too_large
+            };
+            is_wanted
+                && !(has_had_a_turn && job.budget.is_spent())
+                && step.supports(job, &self.plans[index]).is_ok()
+        };
+        self.open().filter(is_due).collect()
+    }
+
+    fn take(&mut self, step: &Step) -> Result<()> {
+        let due = self.due(step);
+        if due.is_empty() {
+            return Ok(());
+        }
+        let mut job = *self.job;
+        match step.trial {
+            Some(Trial::Bytes(most)) => job.max_bytes = Some(most),
+            Some(Trial::States(most)) => job.max_states = Some(most),
+            None => self.tried.push(step.solver.method()),
+        }
+
+        let plans: Vec<&Plan> = due.iter().map(|&index| &self.plans[index]).collect();
+        let solution = match step.solver.solve(&job, &plans) {
+            Ok(solution) => solution,
+            // What keeps a fallback from working is not what the user must hear of.
+            Err(error) if error.kind() == ErrorKind::Limit || step.is_fallback(job.settings) => {
+                Solution { replies: vec![Reply::Stopped(error); due.len()], ..Solution::default() }
+            }
+            Err(error) => return Err(error),
+        };
+
+        let mut has_helped = false;
+        for (index, reply) in due.into_iter().zip(solution.replies) {
+            has_helped |= self.progress[index].record(step, reply);
+        }
+        if step.solver.is_exhaustive() {
+            self.exhaustive_size.add(solution.size);
+        } else if has_helped {
+            self.partial_size = solution.size;
+        }
+        for note in solution.notes {
+            if has_helped && !self.notes.contains(&note) {
+                self.notes.push(note);
+            }
+        }
+        Ok(())
+    }
+
+    /// A plan without bounds does not take the others' with it, if its range can stand for them.
+    fn finish(self) -> Result<Answers> {
+        let unanswered = || self.progress.iter().zip(self.plans).filter(|(own, _)| own.best.is_none());
+        let is_total_loss = unanswered().count() == self.plans.len()
+            || unanswered().any(|(_, plan)| plan.outer() != Outer::Value);
+        if let Some((progress, _)) = unanswered().next().filter(|_| is_total_loss) {
+            return Err(self.with_other_engines(progress.failure()));
+        }
+
+        let Self { job, plans, progress, exhaustive_size: mut size, partial_size, notes, .. } = self;
+        size.add(partial_size);
+        let outcomes =
+            progress.into_iter().zip(plans).map(|(own, plan)| own.into_outcomes(job, plan)).collect();
+        Ok(Answers { outcomes, size, notes })
+    }
+
+    /// Adds the engines that might cope with a model that has too many states.
+    fn with_other_engines(&self, mut error: Error) -> Error {
+        let (job, plans) = (self.job, self.plans);
+        let is_explicit = matches!(job.settings.engine, Engine::Auto | Engine::Explicit);
+        if !is_explicit || job.budget.is_interrupted() {
+            return error;
+        }
+        let stops_like_first =
+            |plan: &Plan| plan.stop().zip(plans[0].stop()).is_some_and(|(a, b)| a.is_same(b));
+        if plans.iter().any(|plan| plan.stop().is_some()) && !plans.iter().all(stops_like_first) {
+            error = error.hint("ask one question at a time: the search then stops at that one's goal");
+        }
+
+        let untried =
+            STEPS.iter().filter(|step| step.trial.is_none() && !self.tried.contains(&step.solver.method()));
+        for (position, (solver, prospect)) in
+            untried.filter_map(|step| Some((step.solver, step.solver.prospect(job)?))).enumerate()
+        {
+            let engine = solver.method();
+            if plans.iter().all(|plan| solver.supports(job, plan).is_ok()) {
+                let opening = if position == 0 { "try" } else { "or" };
+                error = error.advise(ENGINE, format!("{opening} <setting> {engine}, which {prospect}"));
+            } else if position == 0 {
+                return error.advise(
+                    ENGINE,
+                    format!("<setting> {engine} needs fewer states, but answers only {}", solver.scope()),
+                );
+            }
+        }
+        error
+    }
+}
+
+impl Progress {
+    /// Tells whether the reply's bounds were kept.
+    fn record(&mut self, step: &Step, reply: Reply) -> bool {
+        match reply {
+            Reply::Declined => false,
+            Reply::Stopped(error) => {
+                if step.solver.is_exhaustive() || self.stop.is_none() {
+                    self.stop = Some(error);
+                }
+                self.is_too_large |= step.solver.is_exhaustive() && step.trial.is_none();
+                false
+            }
+            Reply::Answered(found, method) => {
+                self.is_final = step.solver.is_exhaustive() || found.iter().all(|own| own.cause.is_none());
+                let is_kept =
+                    self.best.as_ref().is_none_or(|(best, _)| widest_gap(&found) <= widest_gap(best));
+                if is_kept {
+                    self.best = Some((found, method));
+                }
+                is_kept
+            }
+        }
+    }
+
+    fn failure(&self) -> Error {
+        self.stop.clone().unwrap_or_else(|| Error::limit("no engine can answer this on a model of this size"))
+    }
+
+    fn into_outcomes(self, job: &Job<'_>, plan: &Plan) -> Vec<Outcome> {
+        let Some((enclosures, method)) = self.best else {
+            let limit = Cause::of_limit(&self.failure(), job.budget);
+            let words = format!(
+                "this needs the automaton of the whole {}, and {}",
+                job.content().noun(),
+                limit.words
+            );
+            let mut enclosure =
+                Enclosure::new(plan.query().and_then(|query| query.optimum), plan.range(), None);
+            enclosure.cause = Some(limit.kind.because(words));
+            return vec![Outcome::new(plan.title(), enclosure, None)];
+        };
+        // Bounds from a trial were to be improved on, until time ran out.
+        let out_of_time = Cause::of_budget(job.budget).filter(|_| self.stop.is_some());
+        let outcome = |mut enclosure: Enclosure| {
+            enclosure.cause = enclosure.cause.map(|own| out_of_time.clone().unwrap_or(own));
+            Outcome::new(plan.title(), enclosure, Some(method.into()))
+        };
+        enclosures.into_iter().map(outcome).collect()
+    }
+}

@@ -1,0 +1,130 @@
+//! Stores every state that can matter to the plans, and solves them on the resulting automaton.
+
+mod answer;
+mod batch;
+mod evaluate;
+mod exploration;
+mod net_notes;
+mod objective;
+mod outages;
+mod policy;
+mod reductions;
+mod zeno;
+
+use std::sync::Arc;
+
+pub(crate) use evaluate::Evaluator;
+pub(crate) use exploration::Exploration;
+pub(crate) use net_notes::net_notes;
+pub use reductions::Reduction;
+pub(crate) use reductions::savings;
+pub(super) use reductions::{request_for, with_own_errors};
+pub use zeno::Zeno;
+
+use super::{
+    Enclosure, Job, Outcome, Reply, Size, Solution, Solver, Unsupported, View, groups, picked,
+    view::ObservedElements,
+};
+use crate::{
+    diagnostic::{ErrorKind, Result},
+    query::Plan,
+};
+
+pub(super) struct Explicit;
+
+impl Explicit {
+    pub const METHOD: &str = "explicit";
+}
+
+impl Solver for Explicit {
+    fn method(&self) -> &'static str {
+        Self::METHOD
+    }
+
+    fn is_exhaustive(&self) -> bool {
+        true
+    }
+
+    fn scope(&self) -> &'static str {
+        "every question"
+    }
+
+    fn supports(&self, _job: &Job<'_>, _plan: &Plan) -> Result<(), Unsupported> {
+        Ok(())
+    }
+
+    /// Plans share an exploration, unless they see different parts of a fault tree.
+    fn solve(&self, job: &Job<'_>, plans: &[&Plan]) -> Result<Solution> {
+        let mut kept = job.workspace.kept();
+        let source = |plan: &&Plan| match &kept {
+            Some(kept) if kept.covers(job, plan) => Source::Kept,
+            _ => Source::New(ObservedElements::of(job, plan)),
+        };
+        let sources: Vec<Source> = plans.iter().map(source).collect();
+        let mut groups = groups(&sources, Source::eq);
+        groups.sort_by_key(|group| sources[group[0]] != Source::Kept);
+
+        let mut solution = Solution { replies: vec![Reply::Declined; plans.len()], ..Solution::default() };
+        for group in groups {
+            let members = picked(plans, &group);
+            let solved = match (&sources[group[0]], kept.take()) {
+                (Source::Kept, Some(kept)) => kept.solve(job, &members).map(|found| (kept, found)),
+                (Source::Kept, None) => continue,
+                (Source::New(observed), stale) => {
+                    drop(stale);
+                    explore_and_solve(job, observed.clone(), &members)
+                }
+            };
+            match solved {
+                Ok((exploration, found)) => {
+                    solution.size.add(Size::of(&exploration.space.automaton));
+                    solution.notes.extend(exploration.notes(job).iter().cloned());
+                    for (index, enclosures) in group.into_iter().zip(found) {
+                        solution.replies[index] = Reply::Answered(enclosures, Self::METHOD);
+                    }
+                }
+                Err(error) if error.kind() == ErrorKind::Limit => {
+                    group
+                        .into_iter()
+                        .for_each(|index| solution.replies[index] = Reply::Stopped(error.clone()));
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(solution)
+    }
+}
+
+/// The outcomes for what a study has found with an [`Evaluator`] of its own.
+pub(crate) fn outcomes(plan: &Plan, enclosures: Vec<Enclosure>) -> Vec<Outcome> {
+    enclosures.into_iter().map(|own| Outcome::new(plan.title(), own, Some(Explicit::METHOD.into()))).collect()
+}
+
+/// Where a plan's state space comes from.
+#[derive(PartialEq)]
+enum Source {
+    Kept,
+    New(Option<ObservedElements>),
+}
+
+fn explore_and_solve(
+    job: &Job<'_>,
+    observed: Option<ObservedElements>,
+    plans: &[&Plan],
+) -> Result<(Arc<Exploration>, Vec<Vec<Enclosure>>)> {
+    let replaces_kept = job.workspace.keeps_all && !job.workspace.kept().is_some_and(|kept| kept.is_whole());
+    if replaces_kept {
+        job.workspace.keep(None);
+    }
+    let view = View::new(job, observed)?;
+    let restated = view.restate(job, plans)?;
+    let restated: Vec<&Plan> = restated.iter().map(|plan| &**plan).collect();
+    with_own_errors(request_for(job, &view.system, &restated), |request| {
+        let exploration = Arc::new(Exploration::for_plans(job, view.clone(), request, &restated)?);
+        let found = exploration.solve_restated(job, &restated)?;
+        if replaces_kept {
+            job.workspace.keep(Some(exploration.clone()));
+        }
+        Ok((exploration, found))
+    })
+}

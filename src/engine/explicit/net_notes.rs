@@ -1,0 +1,50 @@
+//! What the user of `check` should know about a net.
+
+use crate::{
+    diagnostic::setting::WEIGHTS,
+    engine::Job,
+    explore::{StateSpace, System},
+    model::net::{Net, Weights, conflict_sets, confusion::Detector},
+};
+
+/// Bounds the search to some milliseconds: firings tried, times the size of the net. `info` has no bound.
+const MOST_WORK: usize = 2_000_000;
+
+pub(crate) fn net_notes(job: &Job<'_>, system: &System, space: &StateSpace) -> Vec<String> {
+    let net = job
+        .content()
+        .net()
+        .filter(|_| job.model().options.weights == Weights::File && !job.budget.is_spent());
+    Vec::from_iter(net.and_then(|net| hidden_confusion(net, system, space)))
+}
+
+/// Tells of a confusion that the weights settle, if there is one among the first markings.
+fn hidden_confusion(net: &Net, system: &System, space: &StateSpace) -> Option<String> {
+    let mut vanishing = space.automaton.timed.zeroes().peekable();
+    vanishing.peek()?;
+    let ((_, instance), sets) = (net.resolve(&system.scope, Weights::File).ok()?, conflict_sets(net));
+    let mut detector = Detector::new(&instance, &system.variables, &space.layout);
+    let (size, mut within_a_set) = (net.places.len() + net.transitions.len(), None);
+    let opening = "the net is confused, and its weights hide that";
+    // The search of one marking may run over the bound, but not without end.
+    let is_enough = |work: usize| work.saturating_mul(size) > 10 * MOST_WORK;
+    for state in vanishing {
+        for case in detector.cases(space.state(state), is_enough).into_iter().filter(|case| case.is_weighted)
+        {
+            if sets[case.firing] != sets[case.affected] {
+                let case = case.explain(&system.actions);
+                return Some(format!(
+                    "{opening}: {case}; {WEIGHTS} conflict shows how much the order matters"
+                ));
+            }
+            within_a_set.get_or_insert(case);
+        }
+        if detector.work.saturating_mul(size) > MOST_WORK {
+            break;
+        }
+    }
+    let case = within_a_set?.explain(&system.actions);
+    Some(format!(
+        "{opening}: {case}; they share a conflict set, so {WEIGHTS} conflict keeps these weights, and {WEIGHTS} none drops them"
+    ))
+}

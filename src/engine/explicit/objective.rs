@@ -1,0 +1,233 @@
+//! Picks and runs the analysis that answers one query.
+
+use std::sync::atomic::Ordering;
+
+use super::{
+    evaluate::{Estimate, Evaluator},
+    outages,
+    zeno::Zeno,
+};
+use crate::{
+    analysis::{self, Horizon, Optimum, Phase, Record, Task, indicator},
+    automaton::{BitSet, Reward, complement},
+    diagnostic::{Error, Result, Span},
+    explore::Request,
+    numeric::{Ball, Bounds},
+    query::{Formula, Impulses, Objective, Query, RewardSpec, Window},
+};
+
+/// Answers the part of a query that has a time bound.
+pub(super) type Timed<'a> = &'a dyn Fn(Task<'_>, &Horizon<'_>) -> Vec<Bounds>;
+
+impl Evaluator<'_> {
+    pub fn estimate(&self, query: &Query, wanted: &BitSet) -> Result<Estimate> {
+        self.estimate_by(query, wanted, None, &analysis::bounded)
+    }
+
+    /// The part without a time bound notes its choices in `policy`, and the part with one goes to `timed`.
+    pub fn estimate_by(
+        &self,
+        query: &Query,
+        wanted: &BitSet,
+        policy: Option<&Record>,
+        timed: Timed<'_>,
+    ) -> Result<Estimate> {
+        let automaton = &self.space.automaton;
+        let optimum = query.optimum.or(self.optimum).or((!self.space.has_choice()).then_some(Optimum::Max));
+        let optimum = optimum.ok_or_else(|| {
+            Error::at(&query.span, "the model has choices, so this needs `min` or `max`")
+                .hint("write, say, Pmax=? [...]")
+        })?;
+        let task =
+            Task { automaton, optimum, precision: self.precision, wanted, budget: self.budget, policy };
+        let reward = |rewards: &RewardSpec| self.reward(rewards, &query.span);
+        let (all, none) = (automaton.all_states(), BitSet::with_capacity(automaton.states()));
+        let during = |duration: Ball, reward: Option<&Reward>, finally: Vec<Bounds>| {
+            let phases = vec![Phase { duration, open: &all, won: &none, reward }];
+            timed(task, &Horizon { phases, finally, zeno_wins: false, ceiling: f64::INFINITY })
+        };
+        let low = match &query.objective {
+            Objective::Until { left, right, window, is_negated } => {
+                return self.monotone([left, right], !is_negated, |[left, right]| {
+                    until(task, [left, right], *window, *is_negated, timed)
+                });
+            }
+            Objective::Next { window, .. } if window.is_empty => indicator(&none),
+            Objective::Next { goal, window } => {
+                return self
+                    .monotone([goal], true, |[goal]| analysis::next(task, goal, window.from, window.length));
+            }
+            Objective::SteadyState(states) => {
+                self.refuse_zeno("a long-run average", None, &query.span)?;
+                return self.monotone([states], true, |[states]| {
+                    analysis::long_run(task, &Reward::time_in(states), 1.0)
+                });
+            }
+            Objective::RewardUntil(rewards, goal) => {
+                let reward = reward(rewards)?;
+                return self.monotone([goal], false, |[goal]| analysis::reward_until(task, &reward, goal));
+            }
+            Objective::TotalReward(rewards) => analysis::reward_for_ever(task, &reward(rewards)?),
+            Objective::LongRunReward(rewards) => {
+                self.refuse_zeno("a long-run average", None, &query.span)?;
+                analysis::long_run(task, &reward(rewards)?, f64::INFINITY)
+            }
+            Objective::LongRunRewardIn(rewards, states) => {
+                self.refuse_zeno("a long-run average", None, &query.span)?;
+                let reward = reward(rewards)?;
+                return self.monotone([states], true, |[states]| {
+                    analysis::long_run(task, &reward.only_in(states, automaton), f64::INFINITY)
+                });
+            }
+            Objective::CumulativeTime(states, time) => {
+                return self.monotone([states], true, |[states]| {
+                    during(*time, Some(&Reward::time_in(states)), indicator(&none))
+                });
+            }
+            Objective::FailureFrequency(down) => {
+                outages::frequency(task, &self.down_states(down, &query.span)?)
+            }
+            Objective::MeanDownTime(down) => {
+                outages::mean_down_time(task, &self.down_states(down, &query.span)?)?
+            }
+            Objective::RewardInWindow { rewards, from, length } => {
+                let reward = reward(rewards)?;
+                self.refuse_zeno("the reward up to a time", Some(&reward), &query.span)?;
+                let phase = |duration, reward| Phase { duration, open: &all, won: &none, reward };
+                let phases = vec![phase(*length, Some(&reward)), phase(*from, None)];
+                timed(
+                    task,
+                    &Horizon { phases, finally: indicator(&none), zeno_wins: false, ceiling: f64::INFINITY },
+                )
+            }
+            Objective::CumulativeReward(..) | Objective::InstantaneousReward(..)
+                if self.frontier == Some(f64::INFINITY) =>
+            {
+                vec![Bounds::INFINITE; automaton.states()]
+            }
+            Objective::CumulativeReward(rewards, time) => {
+                let reward = reward(rewards)?;
+                self.refuse_zeno("the reward up to a time", Some(&reward), &query.span)?;
+                during(*time, Some(&reward), indicator(&none))
+            }
+            Objective::InstantaneousReward(rewards, time) => {
+                let Reward { per_time, error, .. } = reward(rewards)?;
+                let enclose = |rate: Option<&f64>| {
+                    rate.filter(|&&rate| rate > 0.0).map(|&rate| Bounds::around(rate, error))
+                };
+                during(
+                    *time,
+                    None,
+                    (0..all.len()).map(|s| enclose(per_time.get(s)).unwrap_or(Bounds::ZERO)).collect(),
+                )
+            }
+        };
+        Ok(Estimate { low, high: None })
+    }
+
+    /// The number of failures neither rises nor falls with the set of states that are down, so it must be known.
+    fn down_states(&self, down: &Formula, span: &Span) -> Result<BitSet> {
+        self.refuse_zeno("a long-run average", None, span)?;
+        let truth = self.truth(down)?;
+        if truth.surely != truth.maybe {
+            return Err(Error::limit("the condition has a threshold that cannot be decided in every state"));
+        }
+        Ok(truth.surely)
+    }
+
+    /// Solves a query whose value rises (or falls) with the sets where its operands hold.
+    fn monotone<const N: usize>(
+        &self,
+        operands: [&Formula; N],
+        is_rising: bool,
+        solve: impl Fn([&BitSet; N]) -> Vec<Bounds>,
+    ) -> Result<Estimate> {
+        let mut truths = operands.iter().map(|operand| self.truth(operand)).collect::<Result<Vec<_>>>()?;
+        if let Some(worth) = self.frontier {
+            let sets = truths.iter_mut().flat_map(|truth| [&mut truth.surely, &mut truth.maybe]);
+            sets.for_each(|set| set.set(self.space.automaton.states() - 1, (worth > 0.0) == is_rising));
+        }
+        let sets = |is_large: bool| {
+            std::array::from_fn(|i| if is_large { &truths[i].maybe } else { &truths[i].surely })
+        };
+        let is_decided = truths.iter().all(|truth| truth.surely == truth.maybe);
+        self.had_undecided.inspect(|flag| _ = flag.fetch_or(!is_decided, Ordering::Relaxed));
+        Ok(Estimate { low: solve(sets(!is_rising)), high: (!is_decided).then(|| solve(sets(is_rising))) })
+    }
+
+    fn reward(&self, rewards: &RewardSpec, span: &Span) -> Result<Reward> {
+        let mut reward = self.explored_reward(rewards, span)?;
+        if let Some(worth) = self.frontier {
+            reward.per_time.resize(self.space.automaton.states() - 1, 0.0);
+            reward.per_time.push(worth);
+        }
+        Ok(reward)
+    }
+
+    fn explored_reward(&self, rewards: &RewardSpec, span: &Span) -> Result<Reward> {
+        let Request { rewards: paying, counted, .. } = self.request;
+        let slot = match rewards.impulses {
+            Some(Impulses::Steps) => return Ok(Reward::steps(&self.space.automaton)),
+            Some(Impulses::Structure(structure)) => paying.iter().position(|&own| own == structure),
+            Some(Impulses::Firings(action)) => match counted.iter().position(|&own| own == action) {
+                Some(position) => Some(paying.len() + position),
+                None => return Ok(self.space.firings_of(self.system, action)),
+            },
+            None => None,
+        };
+        self.space.reward(self.system, rewards.per_time.as_ref(), slot, span)
+    }
+
+    /// Fails if time can stand still; given a `reward`, only if it is earned meanwhile.
+    pub fn refuse_zeno(&self, what: &str, reward: Option<&Reward>, span: &Span) -> Result<()> {
+        let automaton = &self.space.automaton;
+        if automaton.timed.is_full() || reward.is_some_and(|reward| reward.per_choice.is_empty()) {
+            return Ok(());
+        }
+        let ends = automaton.zeno_components();
+        let counts = |state: usize, choice: usize| {
+            ends.internal.contains(choice)
+                && reward.is_none_or(|reward| reward.of(automaton, state, choice) > 0.0)
+        };
+        let culprit = (0..automaton.states())
+            .find(|&state| automaton.choices(state).any(|choice| counts(state, choice)));
+        let Some(state) = culprit else { return Ok(()) };
+        let zeno = Zeno::new(self.system, self.space, &ends, state);
+        Err(Error::at(
+            span,
+            format!("{what} has no meaning here: immediate steps can go on for ever, so that no time passes"),
+        )
+        .hint(format!("the cycle: {}", zeno.cycle.join(" ")))
+        .hint(format!("the way there: {}", zeno.path.join(" ")))
+        .hint("give a step of the cycle a delay, or make its way out a weighted alternative"))
+    }
+}
+
+fn until(
+    task: Task<'_>,
+    [left, right]: [&BitSet; 2],
+    window: Window,
+    is_negated: bool,
+    timed: Timed<'_>,
+) -> Vec<Bounds> {
+    let (open, fails_early) = (left & &complement(right), complement(left));
+    let none = BitSet::with_capacity(left.len());
+    if window.is_empty {
+        return vec![if is_negated { Bounds::ONE } else { Bounds::ZERO }; left.len()];
+    }
+    let (won, won_early) =
+        if is_negated { (complement(&(left | right)), &fails_early) } else { (right.clone(), &none) };
+    let mut phases = Vec::new();
+    let finally = match (window.length, window.from) {
+        (None, None) => return analysis::reach(task, &open, &won, is_negated),
+        (None, Some(_)) => {
+            analysis::reach(Task { precision: task.precision / 8.0, ..task }, &open, &won, is_negated)
+        }
+        (Some(duration), _) => {
+            phases.push(Phase { duration, open: &open, won: &won, reward: None });
+            indicator(&if is_negated { complement(right) } else { right.clone() })
+        }
+    };
+    phases.extend(window.from.map(|duration| Phase { duration, open: left, won: won_early, reward: None }));
+    timed(task, &Horizon { phases, finally, zeno_wins: is_negated, ceiling: 1.0 })
+}

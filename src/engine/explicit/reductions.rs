@@ -1,0 +1,185 @@
+//! Decides which reductions some questions allow, and applies them where they pay.
+
+#[cfg(test)]
+mod tests;
+
+use super::Exploration;
+use crate::{
+    automaton::Time,
+    budget::Budget,
+    diagnostic::{ErrorKind, Result, Span},
+    engine::{Job, Size},
+    explore::{Request, Shortcuts, StateSpace, System, explore},
+    expr::{Expr, Form, Namespace, Op, Term},
+    query::{Observed, Plan},
+    reduce::{self, Marks, Observables},
+};
+
+/// The size of the automaton after one more reduction.
+#[derive(Clone, Debug, serde::Serialize)]
+#[non_exhaustive]
+pub struct Reduction {
+    /// `dead variables`, `confluence` or `bisimulation`.
+    pub name: String,
+    /// What is left after this reduction and those before it.
+    #[serde(flatten)]
+    pub size: Size,
+}
+
+/// The plans' conditions for stopping, without most repeats; `None` if one of them has none.
+pub(super) fn distinct_stops(plans: &[&Plan]) -> Option<Vec<Term>> {
+    const COMPARED: usize = 16;
+    let mut distinct: Vec<Term> = Vec::new();
+    for plan in plans {
+        let stop = plan.stop()?;
+        if !distinct.iter().take(COMPARED).any(|other| other.is_same(stop)) {
+            distinct.push(stop.clone());
+        }
+    }
+    Some(distinct)
+}
+
+/// What exploring must record for `plans`, where it may stop, and what it may leave out.
+pub(in crate::engine) fn request_for(job: &Job<'_>, system: &System, plans: &[&Plan]) -> Request {
+    let Observed { observables, tells_states_apart, asks_for_choice } =
+        Observed::union(plans.iter().map(|plan| plan.observed()));
+    let shortcuts = if job.settings.reduces && !tells_states_apart {
+        Shortcuts { watches_choice: asks_for_choice, ..Shortcuts::new(system, &observables) }
+    } else {
+        Shortcuts::default()
+    };
+    Request {
+        stop: distinct_stops(plans).and_then(|stops| Term::apply(Op::And, stops, &Span::default()).ok()),
+        rewards: observables.rewards,
+        counted: observables.counted,
+        keeps_actions: false,
+        max_states: job.max_states,
+        max_bytes: job.max_bytes,
+        shortcuts,
+    }
+}
+
+/// Does `work`. A message must speak of the model's own states and steps, so a fault that shows in a reduced
+/// model is looked for again without the reductions.
+pub(in crate::engine) fn with_own_errors<T>(
+    request: Request,
+    work: impl Fn(Request) -> Result<T>,
+) -> Result<T> {
+    let plain = (!request.shortcuts.is_empty()).then(|| Request {
+        stop: request.stop.clone(),
+        rewards: request.rewards.clone(),
+        counted: request.counted.clone(),
+        shortcuts: Shortcuts::default(),
+        ..request
+    });
+    match (work(request), plain) {
+        (Err(error), Some(plain)) if error.kind() == ErrorKind::Input => {
+            work(plain).map_err(|own| if own.kind() == ErrorKind::Input { own } else { error })
+        }
+        (result, _) => result,
+    }
+}
+
+fn marks(system: &System, space: &StateSpace, observables: &Observables) -> Result<Marks> {
+    let mut marks = Marks { sees_steps: observables.sees_steps, ..space.marks() };
+    for (terms, classes) in
+        [(&observables.always, &mut marks.always), (&observables.waiting, &mut marks.waiting)]
+    {
+        for term in terms {
+            let values =
+                space.values(system, term, |ball| Ok((ball.mid.to_bits(), ball.radius.to_bits())))?;
+            reduce::split(classes, |state| values[state]);
+        }
+    }
+    Ok(marks)
+}
+
+/// The bisimulation quotient, if the questions need enough sweeps to pay for it, and it is much smaller.
+pub(super) fn minimised(job: &Job<'_>, exploration: &Exploration, plans: &[&Plan]) -> Option<StateSpace> {
+    /// Refinement may visit each branch this often, and one visit costs as much as some tens of sweeps do.
+    const VISITS: usize = 24;
+    const FEWEST_SWEEPS: f64 = 20_000.0;
+    /// With choices, each expected jump takes many sweeps.
+    const SWEEPS_PER_JUMP: f64 = 100.0;
+    const SIZES: std::ops::Range<usize> = 4_096..20_000_000;
+    let space = &exploration.space;
+    let automaton = &space.automaton;
+    let deadline = |plan: &&Plan| plan.formula().filtered_query()?.objective.deadline();
+    let longest = plans.iter().map(deadline).try_fold(0.0, |longest, own| Some(own?.max(longest)))?;
+    let observed = Observed::union(plans.iter().map(|plan| plan.observed()));
+    // Firings that were not counted while exploring can be found only in the model's own states.
+    let has_all_counts =
+        observed.observables.counted.iter().all(|action| exploration.request.counted.contains(action));
+    if !job.settings.reduces || observed.tells_states_apart || !has_all_counts {
+        return None;
+    }
+    if automaton.initial > 1 || automaton.time == Time::Discrete || !SIZES.contains(&automaton.transitions())
+    {
+        return None;
+    }
+    let exits = automaton.timed.ones().map(|state| automaton.total_weight(automaton.choices(state).start));
+    let sweeps =
+        exits.fold(0.0, f64::max) * longest * if automaton.has_choice() { SWEEPS_PER_JUMP } else { 1.0 };
+    if sweeps < FEWEST_SWEEPS {
+        return None;
+    }
+    let most_work = VISITS * (automaton.transitions() + automaton.choice_count());
+    let quotient = reduce::minimise(
+        automaton,
+        &marks(exploration.system(), space, &observed.observables).ok()?,
+        most_work,
+        job.budget,
+    )?;
+    (4 * quotient.automaton.transitions() <= 3 * automaton.transitions()).then(|| space.merged(quotient))
+}
+
+/// What each reduction saves if all labels and rewards are to be kept. `whole` is the unreduced space, with
+/// no payments. The list ends early where a limit or an error is met.
+pub(crate) fn savings(
+    system: &System,
+    whole: &StateSpace,
+    max_states: Option<usize>,
+    budget: &Budget,
+) -> Vec<Reduction> {
+    /// Larger models are not minimised just to be described.
+    const MOST_TRANSITIONS: usize = 2_000_000;
+    const MOST_WORK: usize = 20 * MOST_TRANSITIONS;
+    let label = |name: &str| Expr::new(Form::Name(Namespace::Label, name.to_owned()), &Span::default());
+    let labels = system.scope.names(Namespace::Label).into_iter().map(label);
+    let usable = || system.rewards.iter().enumerate().filter(|own| own.1.refusal.is_none());
+    let observables = Observables {
+        always: labels.filter_map(|label| system.scope.resolve(&label).ok()).collect(),
+        waiting: usable().filter_map(|own| own.1.per_time.clone()).collect(),
+        rewards: usable().filter(|own| own.1.has_impulses).map(|own| own.0).collect(),
+        ..Observables::default()
+    };
+    let Shortcuts { confluent, resets, .. } = Shortcuts::new(system, &observables);
+    let mut request = Request { rewards: observables.rewards.clone(), max_states, ..Request::default() };
+    let (mut found, mut space) = (Vec::new(), None);
+    let mut note = |name: &str, size: Size| found.push(Reduction { name: name.to_owned(), size });
+    let stages = || {
+        let mut stage = |name: &str, request: &Request, is_new: bool| {
+            if is_new {
+                space = Some(explore(system, request, budget).ok()?);
+            }
+            note(name, Size::of(&space.as_ref().unwrap_or(whole).automaton));
+            Some(())
+        };
+        request.shortcuts.resets = resets;
+        stage("dead variables", &request, !request.shortcuts.is_empty())?;
+        request.shortcuts.confluent = confluent;
+        stage("confluence", &request, !request.shortcuts.confluent.is_empty())?;
+        if space.as_ref().unwrap_or(whole).automaton.transitions() > MOST_TRANSITIONS {
+            return None;
+        } else if space.is_none() && !observables.rewards.is_empty() {
+            space = Some(explore(system, &request, budget).ok()?);
+        }
+        let space = space.as_ref().unwrap_or(whole);
+        let quotient =
+            reduce::minimise(&space.automaton, &marks(system, space, &observables).ok()?, MOST_WORK, budget)?;
+        note("bisimulation", Size::of(&quotient.automaton));
+        Some(())
+    };
+    stages();
+    found
+}

@@ -1,0 +1,103 @@
+//! What a solver is given beside its plans.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::{Settings, explicit::Exploration};
+use crate::{
+    budget::Budget,
+    diagnostic::{Error, Result, abridged, setting::PARTITION},
+    explore::System,
+    expr::Term,
+    model::{Content, tree::Reductions},
+    property::Property,
+    query::{Formula, Specification, resolve},
+};
+
+/// A model that is ready for questions, with the state space that earlier ones have left.
+pub(crate) struct Workspace {
+    pub model: Specification,
+    /// Plans are resolved against this.
+    pub system: Arc<System>,
+    /// Whether a state space that was made for some questions is kept for later ones. A whole one always is.
+    pub keeps_all: bool,
+    kept: Mutex<Option<Arc<Exploration>>>,
+}
+
+impl Workspace {
+    pub fn new(model: &Specification) -> Result<Self> {
+        Ok(Self::with_system(model, model.system()?))
+    }
+
+    pub fn with_system(model: &Specification, system: System) -> Self {
+        Self { model: model.clone(), system: Arc::new(system), keeps_all: false, kept: Mutex::default() }
+    }
+
+    pub fn job<'a>(&'a self, settings: &'a Settings, budget: &'a Budget) -> Job<'a> {
+        Job {
+            workspace: self,
+            settings,
+            budget,
+            precision: settings.precision,
+            max_states: settings.max_states,
+            max_bytes: None,
+            tree_reductions: if settings.reduces { Reductions::ALL } else { Reductions::NONE },
+            is_side_by_side: false,
+            is_known_too_large: false,
+        }
+    }
+
+    pub(super) fn kept(&self) -> Option<Arc<Exploration>> {
+        self.kept.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    pub(super) fn keep(&self, exploration: Option<Arc<Exploration>>) {
+        *self.kept.lock().unwrap_or_else(PoisonError::into_inner) = exploration;
+    }
+}
+
+/// The settings, with what a study or the chooser may change for one call.
+#[derive(Clone, Copy)]
+pub(crate) struct Job<'a> {
+    pub workspace: &'a Workspace,
+    pub settings: &'a Settings,
+    pub budget: &'a Budget,
+    pub precision: f64,
+    pub max_states: Option<usize>,
+    pub max_bytes: Option<usize>,
+    pub tree_reductions: Reductions,
+    /// Whether the plans are solved on all cores at once. That multiplies the memory for solving.
+    pub is_side_by_side: bool,
+    /// Whether the exhaustive solvers are passed over, as the states that these plans need do not fit.
+    pub is_known_too_large: bool,
+}
+
+impl<'a> Job<'a> {
+    pub fn model(&self) -> &'a Specification {
+        &self.workspace.model
+    }
+
+    pub fn content(&self) -> &'a Content {
+        self.model().content()
+    }
+
+    pub fn system(&self) -> &'a System {
+        &self.workspace.system
+    }
+
+    /// The expressions of [`Settings::partition`].
+    pub(super) fn partition(&self) -> Result<Vec<Term>> {
+        let term = |text: &String| {
+            let advice = "for several expressions, repeat <setting>";
+            let property = Property::parse(text)
+                .map_err(|error| error.advise_if(text.contains(','), PARTITION, advice))?;
+            match resolve(self.system(), &property)? {
+                Formula::State(term) => Ok(term),
+                _ => Err(Error::input(format!(
+                    "the partition `{}` is not an expression over the variables",
+                    abridged(text)
+                ))),
+            }
+        };
+        self.settings.partition.iter().map(term).collect()
+    }
+}

@@ -1,0 +1,249 @@
+//! Analyses the independent parts of a tree, and combines their bounds.
+//!
+//! The top is monotone, so it is likeliest to fail when each part is, whatever the others do: the optimum
+//! over all policies is the combination of the parts' optima.
+
+use std::collections::BTreeMap;
+
+use super::confluence::without_choices;
+use crate::{
+    analysis::{self, Horizon, Optimum, Phase, Task, indicator},
+    automaton::{Automaton, BitSet, Reward, complement},
+    budget::Budget,
+    diagnostic::Result,
+    engine::Size,
+    explore::{Request, explore},
+    expr::Scope,
+    model::tree::{Lifetime, Observation, Odds, Reductions, Split, Tree},
+    numeric::{Ball, Bounds, UNIT},
+    query::Moment,
+};
+
+/// A part is analysed once for each combination of its outputs.
+const MOST_OUTPUTS: usize = 6;
+
+/// Below this, rounding rather than effort limits a part's precision.
+const FINEST: f64 = 1e-13;
+
+pub(super) enum Part {
+    Event(Lifetime),
+    Automaton(Box<Explored>),
+}
+
+pub(super) struct Explored {
+    pub automaton: Automaton,
+    /// The states in which the outputs have each valuation that occurs.
+    valuations: BTreeMap<u32, BitSet>,
+    has_one_output: bool,
+    /// It had choices, even if they made no difference and are gone.
+    had_choice: bool,
+    /// Its one output stays failed once it has failed.
+    is_absorbing: bool,
+}
+
+pub(super) struct Parts<'a> {
+    pub split: Split,
+    pub parts: Vec<Part>,
+    pub budget: &'a Budget,
+    pub size: Size,
+    pub nodes: usize,
+    pub is_repairable: bool,
+    /// See [`Tree::pace`].
+    pub pace: Option<(f64, f64, f64)>,
+    /// The sum over the parts of their transitions times their largest exit rate.
+    pub sweeping_cost: f64,
+}
+
+impl<'a> Parts<'a> {
+    /// `None` if the tree does not fall apart.
+    pub fn new(
+        tree: &Tree,
+        reductions: Reductions,
+        max_states: Option<usize>,
+        budget: &'a Budget,
+    ) -> Result<Option<Self>> {
+        // Choices can trade one output of a part against another, so such a part must have only one.
+        'attempts: for most_outputs in [MOST_OUTPUTS, 1] {
+            let Some(split) = Split::new(tree, most_outputs, budget) else { break };
+            let (mut parts, mut size, mut sweeping_cost) = (Vec::new(), Size::default(), 0.0);
+            for part in &split.parts {
+                if let Some(lifetime) = part.lifetime() {
+                    size.add(Size { states: 2, choices: 2, transitions: 1 });
+                    parts.push(Part::Event(lifetime));
+                    continue;
+                }
+                let explored = Explored::new(part, reductions, max_states, budget)?;
+                let automaton = &explored.automaton;
+                if automaton.has_choice() && !explored.has_one_output {
+                    continue 'attempts;
+                }
+                size.add(Size::of(automaton));
+                let rates = automaton
+                    .timed
+                    .ones()
+                    .map(|state| automaton.total_weight(automaton.choices(state).start));
+                sweeping_cost += rates.fold(0.0, f64::max) * automaton.transitions() as f64;
+                parts.push(Part::Automaton(Box::new(explored)));
+            }
+            return Ok(Some(Self {
+                split,
+                parts,
+                budget,
+                size,
+                nodes: tree.len(),
+                is_repairable: tree.is_repairable(),
+                pace: tree.pace(),
+                sweeping_cost,
+            }));
+        }
+        Ok(None)
+    }
+
+    fn explored(&self) -> impl Iterator<Item = &Explored> {
+        self.parts
+            .iter()
+            .filter_map(|part| if let Part::Automaton(explored) = part { Some(&**explored) } else { None })
+    }
+
+    pub fn had_choice(&self) -> bool {
+        self.explored().any(|part| part.had_choice)
+    }
+
+    pub fn has_choice(&self) -> bool {
+        self.explored().any(|part| part.automaton.has_choice())
+    }
+
+    /// In the long run, a policy could make parts that are repaired fail at the same times.
+    pub fn can_answer(&self, moment: Moment) -> bool {
+        let is_free = |part: &Explored| !part.is_absorbing && part.automaton.has_choice();
+        matches!(moment, Moment::At(_)) || !self.explored().any(is_free)
+    }
+
+    /// The probability that the top has failed, or has not, to the given precision if that can be had.
+    pub fn refined(&self, moment: Moment, has_failed: bool, optimum: Optimum, precision: f64) -> Bounds {
+        let (mut inner, mut bounds) = (precision / 4.0, Bounds::PROBABILITY);
+        loop {
+            bounds = bounds.meet(self.probability(moment, has_failed, optimum, inner));
+            let can_improve = inner > FINEST && self.explored().next().is_some() && bounds.upper > 1e-290;
+            if bounds.is_within(precision) || !can_improve || self.budget.is_spent() {
+                break;
+            }
+            // The error grows in proportion to that of the parts.
+            let excess = (bounds.upper - bounds.lower) / (2.0 * precision * bounds.lower);
+            inner = (inner / (4.0 * excess).clamp(4.0, 1e4)).max(FINEST);
+        }
+        // Only the opposite event's being impossible shows that a probability is exactly 1.
+        if bounds.upper == 1.0 {
+            let opposite = if optimum == Optimum::Max { Optimum::Min } else { Optimum::Max };
+            bounds = bounds.meet(rest(self.probability(moment, !has_failed, opposite, precision)));
+        }
+        bounds
+    }
+
+    /// One pass, with each part solved to `precision`.
+    pub fn probability(&self, moment: Moment, has_failed: bool, optimum: Optimum, precision: f64) -> Bounds {
+        let odds = |part: &Part| match part {
+            Part::Event(lifetime) => event_odds(lifetime, moment),
+            Part::Automaton(part) => {
+                part.odds(moment, has_failed, optimum, precision.max(FINEST), self.budget)
+            }
+        };
+        self.split.probability(has_failed, &self.parts.iter().map(odds).collect::<Vec<_>>())
+    }
+}
+
+fn rest(probability: Bounds) -> Bounds {
+    Bounds::ONE.plus(probability.negated()).meet(Bounds::PROBABILITY)
+}
+
+/// The valuations 0 and 1, in this order.
+pub(super) fn event_odds(lifetime: &Lifetime, moment: Moment) -> Odds {
+    let [failed, sound] = match (lifetime, moment) {
+        (Lifetime::Constant(chances), _) => chances.map(Bounds::from),
+        (Lifetime::Exponential(Ball::ZERO), _) | (_, Moment::At(Ball::ZERO)) => [Bounds::ZERO, Bounds::ONE],
+        (_, Moment::Eventually) => [Bounds::ONE, Bounds::ZERO],
+        (Lifetime::Exponential(rate), Moment::At(time)) => {
+            let Bounds { lower, upper } = Bounds::from(*rate).times(time.into());
+            // The library's exponentials are correct to two units in the last place.
+            [[lower, upper].map(|x| -(-x).exp_m1()), [upper, lower].map(|x| (-x).exp())]
+                .map(|[lower, upper]| Bounds { lower, upper }.widened(4.0 * UNIT))
+        }
+    };
+    vec![(0, sound.meet(Bounds::PROBABILITY)), (1, failed.meet(Bounds::PROBABILITY))]
+}
+
+impl Explored {
+    fn new(part: &Tree, reductions: Reductions, max_states: Option<usize>, budget: &Budget) -> Result<Self> {
+        let (failures, has_one_output) = (part.failures()?, part.watched_count() == 1);
+        let ends_at_failure = reductions.stops && part.observation() == Observation::FirstFailure;
+        let is_absorbing = has_one_output && (ends_at_failure || !part.is_repairable());
+        let system = part.clone().instantiate(Scope::default(), reductions)?;
+        let space = explore(&system, &Request { max_states, ..Request::default() }, budget)?;
+        let failed =
+            failures.iter().map(|failure| space.satisfying(&system, failure)).collect::<Result<Vec<_>>>()?;
+        let (states, mut valuations) = (space.automaton.states(), BTreeMap::new());
+        for state in 0..states {
+            let valuation =
+                failed.iter().rev().fold(0, |bits, set| bits << 1 | u32::from(set.contains(state)));
+            valuations.entry(valuation).or_insert_with(|| BitSet::with_capacity(states)).insert(state);
+        }
+        let had_choice = space.automaton.has_choice();
+        let plain =
+            (had_choice && reductions.fixes_order).then(|| without_choices(&space.automaton)).flatten();
+        Ok(Self {
+            automaton: plain.unwrap_or(space.automaton),
+            valuations,
+            has_one_output,
+            had_choice,
+            is_absorbing,
+        })
+    }
+
+    /// The states in which no output has failed.
+    pub fn unfailed(&self) -> BitSet {
+        self.valuations.get(&0).cloned().unwrap_or_else(|| BitSet::with_capacity(self.automaton.states()))
+    }
+
+    /// `optimum` is meant for the valuation `has_failed` of a single output. That one is precise, and it
+    /// is the one that the top's relative error depends on.
+    fn odds(
+        &self,
+        moment: Moment,
+        has_failed: bool,
+        optimum: Optimum,
+        precision: f64,
+        budget: &Budget,
+    ) -> Odds {
+        let automaton = &self.automaton;
+        let (all, none) = (automaton.all_states(), BitSet::with_capacity(automaton.states()));
+        let task = Task {
+            automaton,
+            optimum,
+            precision,
+            wanted: &automaton.set_of(|state| state == 0),
+            budget,
+            policy: None,
+        };
+        let failed = self.valuations.get(&1).filter(|_| self.is_absorbing).unwrap_or(&none);
+        let open = if self.is_absorbing { complement(failed) } else { all };
+        let chance = |states: &BitSet| {
+            let won = states & failed;
+            match moment {
+                Moment::Eventually if self.is_absorbing => analysis::reach(task, &open, &won, !has_failed)[0],
+                Moment::Eventually => analysis::long_run(task, &Reward::time_in(states), 1.0)[0],
+                Moment::At(duration) => {
+                    let phases = vec![Phase { duration, open: &open, won: &won, reward: None }];
+                    analysis::bounded(
+                        task,
+                        &Horizon { phases, finally: indicator(states), zeno_wins: false, ceiling: 1.0 },
+                    )[0]
+                }
+            }
+        };
+        if !self.has_one_output {
+            return self.valuations.iter().map(|(&valuation, states)| (valuation, chance(states))).collect();
+        }
+        let precise = self.valuations.get(&u32::from(has_failed)).map_or(Bounds::ZERO, chance);
+        vec![(u32::from(has_failed), precise), (u32::from(!has_failed), rest(precise))]
+    }
+}

@@ -1,0 +1,184 @@
+//! The mean time to failure of repairable parts in series.
+//!
+//! For a part, let `S(t)` be each state's chance of surviving until `t`, and `L(t)` its density of failing
+//! then. If `a S <= L <= b S` holds in all states at one time, it holds ever after, so from then on the
+//! part's hazard rate lies between `a` and `b`. The hazard rates of parts in series add up. A part that is
+//! repaired soon forgets where it started; then `a` and `b` meet, and the rest of the integral of the
+//! reliability has a closed form. Until then the integral is enclosed step by step.
+
+use super::parts::{Part, Parts, event_odds};
+use crate::{
+    analysis::{self, Horizon, Optimum, Phase, Task, indicator},
+    automaton::{Automaton, BitSet, complement},
+    budget::Budget,
+    model::tree::Lifetime,
+    numeric::{Ball, Bounds, UNIT},
+    query::Moment,
+};
+
+/// The steps of all parts in one pass.
+const MOST_STEPS: f64 = 300_000.0;
+
+/// The multiplications in one pass.
+const MOST_SWEEPING: f64 = 3e8;
+
+/// What is known of one part at the present time.
+struct Chain<'a> {
+    automaton: &'a Automaton,
+    /// The states in which it has not failed.
+    open: BitSet,
+    survival: Vec<Bounds>,
+    density: Vec<Bounds>,
+    budget: &'a Budget,
+}
+
+impl<'a> Chain<'a> {
+    fn new(automaton: &'a Automaton, open: BitSet, budget: &'a Budget) -> Self {
+        let (failed, all) = (complement(&open), indicator(&open));
+        let mut chain = Self { automaton, open, survival: Vec::new(), density: Vec::new(), budget };
+        let fails_at_once = chain.wait(0.0, &failed, indicator(&failed));
+        let density = |state: usize| {
+            let term = |(target, rate): (usize, f64)| {
+                Bounds::around(rate, automaton.error).times(fails_at_once[target])
+            };
+            automaton.branches(automaton.choices(state).start).map(term).fold(Bounds::ZERO, Bounds::plus)
+        };
+        chain.density = (0..automaton.states()).map(density).collect();
+        chain.survival = all;
+        chain.advance(0.0);
+        chain
+    }
+
+    /// The mean of `finally` after `time`, where a failure before that is worth 1 in `won` and else 0.
+    fn wait(&self, time: f64, won: &BitSet, finally: Vec<Bounds>) -> Vec<Bounds> {
+        let (automaton, budget) = (self.automaton, self.budget);
+        let task = Task {
+            policy: None,
+            automaton,
+            optimum: Optimum::Max,
+            precision: 1e-9,
+            wanted: &automaton.all_states(),
+            budget,
+        };
+        let ceiling = if won.is_clear() { f64::INFINITY } else { 1.0 };
+        let phases = vec![Phase { duration: Ball::exact(time), open: &self.open, won, reward: None }];
+        analysis::bounded(task, &Horizon { phases, finally, zeno_wins: false, ceiling })
+    }
+
+    fn advance(&mut self, time: f64) {
+        let none = BitSet::with_capacity(self.open.len());
+        let both = [std::mem::take(&mut self.survival), std::mem::take(&mut self.density)];
+        [self.survival, self.density] = both.map(|values| self.wait(time, &none, values));
+    }
+
+    /// Holds from now on.
+    fn hazard(&self) -> Bounds {
+        let ratios = self
+            .open
+            .intersection(&self.automaton.timed)
+            .map(|state| self.density[state].over(self.survival[state]));
+        ratios.reduce(Bounds::hull).unwrap_or(Bounds::ZERO).max(Bounds::ZERO)
+    }
+
+    /// The hazard rate from the initial state during the next `time`. It is a mean of the states' present
+    /// ones, in which the initial state has at least the weight of its chance to stay put.
+    fn hazard_within(&self, time: f64) -> Bounds {
+        let (automaton, any) = (self.automaton, self.hazard());
+        if !automaton.timed.contains(0) || !self.open.contains(0) {
+            return any;
+        }
+        let rates = automaton.branches(0).map(|branch| Bounds::around(branch.1, automaton.error));
+        let leaves = rates.fold(Bounds::ZERO, Bounds::plus).times(Bounds::new(0.0, time)).min(Bounds::ONE);
+        let own = self.density[0].over(self.survival[0]).meet(any);
+        own.plus(leaves.times(any.plus(own.negated()))).meet(any)
+    }
+}
+
+/// The integral of `exp(-rate * t)` from 0 to `time`.
+fn decayed(rate: f64, time: f64) -> Bounds {
+    match rate * time {
+        exponent if exponent > 1e-12 => Bounds::around(-(-exponent).exp_m1() / rate, 8.0 * UNIT),
+        _ => Bounds::around(time, 1e-12),
+    }
+}
+
+impl Parts<'_> {
+    /// `None` if the parts do not forget their start soon enough.
+    pub fn mean_time_in_series(&self, precision: f64) -> Option<Bounds> {
+        let most_steps = MOST_STEPS / self.parts.len() as f64;
+        let (mut allowance, mut allowed_steps) = (None, most_steps.min(2_000.0));
+        for _ in 0..4 {
+            let (mean, steps, width) = self.integrate(allowance, precision, allowed_steps)?;
+            if mean.is_within(precision) || self.budget.is_spent() {
+                return Some(mean);
+            }
+            // Steps of half the length have an eighth of the width each, and a quarter of it in all.
+            let gain = (mean.upper - mean.lower) / (precision * mean.lower);
+            (steps * gain.sqrt() <= 2.0 * most_steps).then_some(())?;
+            (allowance, allowed_steps) = (Some(width / (2.0 * gain).powf(1.5)), most_steps);
+        }
+        None
+    }
+
+    /// One pass, in which each step adds about `allowance` to the width. Returns the mean time, the number
+    /// of steps and the mean width that one added.
+    fn integrate(
+        &self,
+        allowance: Option<f64>,
+        precision: f64,
+        most_steps: f64,
+    ) -> Option<(Bounds, f64, f64)> {
+        let copies = self.split.copies_in_series()?;
+        let chain = |index: usize| match &self.parts[index] {
+            Part::Automaton(part) => Some(Chain::new(&part.automaton, part.unfailed(), self.budget)),
+            Part::Event(_) => None,
+        };
+        let mut chains: Vec<Option<Chain<'_>>> = (0..self.parts.len()).map(chain).collect();
+        // The reliability, and the hazard rate during the next step or for ever.
+        let present = |chains: &[Option<Chain<'_>>], time: Ball, step: Option<f64>| {
+            let (mut reliability, mut hazard) = (Bounds::ONE, Bounds::ZERO);
+            for ((part, chain), &copies) in self.parts.iter().zip(chains).zip(&copies) {
+                let (survival, own) = match (part, chain) {
+                    (Part::Event(lifetime), _) => {
+                        let rate =
+                            if let Lifetime::Exponential(rate) = lifetime { *rate } else { Ball::ZERO };
+                        (event_odds(lifetime, Moment::At(time))[0].1, rate.into())
+                    }
+                    (_, chain) => chain.as_ref().map(|chain| {
+                        (
+                            chain.survival[0],
+                            step.map_or_else(|| chain.hazard(), |step| chain.hazard_within(step)),
+                        )
+                    })?,
+                };
+                (0..copies)
+                    .for_each(|_| (reliability, hazard) = (reliability.times(survival), hazard.plus(own)));
+            }
+            Some((reliability, hazard))
+        };
+        let (mut time, mut sum) = (Ball::ZERO, Bounds::ZERO);
+        let (mut reliability, mut hazard) = present(&chains, time, None)?;
+        let mut step = (1e-4 / hazard.upper).min(1.0 / self.sweeping_cost);
+        for steps in (0..most_steps as u32).map(f64::from) {
+            let tail = reliability.over(hazard).max(Bounds::ZERO);
+            let least = sum.lower + (reliability.lower / hazard.upper);
+            if tail.upper - tail.lower <= precision / 8.0 * least || self.budget.is_spent() {
+                return Some((sum.plus(tail), steps, (sum.upper - sum.lower) / steps));
+            }
+            ((1e-280..1e280).contains(&step) && (time.mid + step) * self.sweeping_cost <= MOST_SWEEPING)
+                .then_some(())?;
+            let (_, near) = present(&chains, time, Some(step))?;
+            chains.iter_mut().flatten().for_each(|chain| chain.advance(step));
+            time = time.plus(Ball::exact(step));
+            let later = present(&chains, time, None)?;
+            let by_hazard = Bounds::new(decayed(near.upper, step).lower, decayed(near.lower, step).upper);
+            let by_ends = Bounds::new(later.0.lower, reliability.upper).times(Bounds::exact(step));
+            let area = by_ends.meet(by_hazard.times(reliability));
+            (sum, reliability, hazard) = (sum.plus(area), later.0, hazard.meet(later.1));
+            let room = allowance.unwrap_or(precision / 100.0 * least) / (area.upper - area.lower);
+            step *= room.cbrt().clamp(0.5, 1.5);
+            self.budget.report("integrating", steps as u64, None);
+        }
+        None
+    }
+}

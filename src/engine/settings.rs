@@ -1,0 +1,178 @@
+//! How hard a job may work.
+
+use std::{
+    sync::{Arc, atomic::AtomicBool},
+    time::{Duration, Instant},
+};
+
+use rayon::ThreadPool;
+
+use crate::{
+    budget::{Budget, Observer, Progress},
+    diagnostic::{Error, Result, setting::ENGINE},
+};
+
+/// Enough for the deepest expression allowed, even without optimisation.
+const STACK_BYTES: usize = 32 << 20;
+
+/// How a model's states are handled. Every engine's bounds contain the true value.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Engine {
+    /// Stores every state, or solves a fault tree's independent modules apart. It answers every kind of
+    /// question.
+    Explicit,
+    /// Lumps the states of a Markov chain into blocks, for questions with a time bound.
+    Abstract,
+    /// Stores the likely states only, and takes the rest at their best and their worst.
+    Truncate,
+    /// Takes [`Engine::Explicit`], and where the states are too many, whichever other engine can answer the
+    /// question. With [`Settings::max_states`] set, it fails at that limit instead.
+    #[default]
+    Auto,
+}
+
+/// Precision and limits. Start from `Settings::default()` and change the fields.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Settings {
+    /// Work goes on until `upper - lower <= 2 * precision * value`. The default is `1e-6`.
+    pub precision: f64,
+    /// When this much time has passed, the bounds reached so far are returned.
+    pub timeout: Option<Duration>,
+    /// The moment from which the timeout counts, so that several calls can share one. By default it is
+    /// the start of each call.
+    pub start: Option<Instant>,
+    /// Exploration fails beyond this many states. By default it fails at 100 million, or before memory
+    /// runs out.
+    pub max_states: Option<usize>,
+    /// The default is one thread for each core. Results do not depend on it.
+    pub threads: Option<usize>,
+    /// Whether a model is shrunk before it is solved, which changes no value. The default is `true`.
+    pub reduces: bool,
+    /// Setting this flag, from any thread or a signal handler, ends the work as the timeout would.
+    pub interrupt: Option<Arc<AtomicBool>>,
+    /// The default is [`Engine::Auto`].
+    pub engine: Engine,
+    /// For [`Engine::Abstract`]: expressions whose values cut the states into blocks. If there is one,
+    /// the partition is fixed rather than refined until the precision is met.
+    pub partition: Vec<String>,
+    /// For [`Engine::Abstract`]: fixes the partition after this many steps of bisimulation.
+    pub bisimulation_steps: Option<usize>,
+    observer: Option<Observer>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            precision: 1e-6,
+            timeout: None,
+            start: None,
+            max_states: None,
+            threads: None,
+            reduces: true,
+            interrupt: None,
+            engine: Engine::Auto,
+            partition: Vec::new(),
+            bisimulation_steps: None,
+            observer: None,
+        }
+    }
+}
+
+impl std::fmt::Debug for Settings {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Self {
+            precision,
+            timeout,
+            max_states,
+            threads,
+            reduces,
+            engine,
+            partition,
+            bisimulation_steps,
+            ..
+        } = self;
+        let mut fields = f.debug_struct("Settings");
+        fields.field("precision", precision).field("timeout", timeout);
+        fields
+            .field("max_states", max_states)
+            .field("threads", threads)
+            .field("reduces", reduces)
+            .field("engine", engine)
+            .field("partition", partition)
+            .field("bisimulation_steps", bisimulation_steps)
+            .finish_non_exhaustive()
+    }
+}
+
+impl Settings {
+    /// Has `observer` called, often and from any thread, while long work goes on.
+    pub fn on_progress(&mut self, observer: impl Fn(Progress) + Send + Sync + 'static) {
+        self.observer = Some(Arc::new(observer));
+    }
+
+    /// The settings that can change a result.
+    pub(crate) fn decisive(&self) -> impl std::fmt::Debug {
+        let Self {
+            precision,
+            timeout,
+            max_states,
+            reduces,
+            engine,
+            partition,
+            bisimulation_steps,
+            threads: _,
+            start: _,
+            interrupt: _,
+            observer: _,
+        } = self;
+        (precision, timeout, max_states, reduces, engine, partition, bisimulation_steps)
+    }
+
+    pub(crate) fn fixes_partition(&self) -> bool {
+        !self.partition.is_empty() || self.bisimulation_steps.is_some()
+    }
+
+    /// Runs `job` on a thread pool of its own.
+    pub(crate) fn run<T: Send>(&self, job: impl FnOnce(&Budget) -> Result<T> + Send) -> Result<T> {
+        let budget = self.budget()?;
+        self.pool(&budget)?.install(|| job(&budget))
+    }
+
+    /// The budget of a job that begins now. Fails if the settings make no sense.
+    pub(crate) fn budget(&self) -> Result<Budget> {
+        if !(1e-14..1.0).contains(&self.precision) {
+            let error = Error::usage(format!("the precision {:e} is out of range", self.precision));
+            return Err(
+                error.hint("it must be below 1, and at least 1e-14 to be within reach of 64-bit arithmetic")
+            );
+        } else if self.fixes_partition() && self.engine != Engine::Abstract {
+            return Err(Error::usage("only the abstract engine has a partition")
+                .advise(ENGINE, "add <setting> abstract"));
+        }
+        let passed = self.start.map_or(Duration::ZERO, |start| start.elapsed());
+        let mut budget =
+            Budget::new(self.timeout.map(|timeout| timeout.saturating_sub(passed)), self.observer.clone());
+        budget.interrupt.clone_from(&self.interrupt);
+        Ok(budget)
+    }
+
+    pub(crate) fn pool(&self, budget: &Budget) -> Result<ThreadPool> {
+        const MOST_THREADS: usize = 256;
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        // Under a tight cap on memory, the stacks must leave room for the model.
+        let affordable = (budget.memory / (8 * STACK_BYTES)).clamp(1, MOST_THREADS);
+        pool(self.threads.unwrap_or_else(cores).clamp(1, affordable))
+    }
+}
+
+/// Threads whose stacks have a known size.
+fn pool(threads: usize) -> Result<ThreadPool> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES).build();
+    pool.map_err(|error| Error::limit(format!("cannot start a thread: {error}")))
+}
+
+pub(crate) fn on_threads<T: Send>(threads: usize, job: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    pool(threads)?.install(job)
+}

@@ -1,0 +1,136 @@
+//! Facts about a model's state space.
+
+mod net;
+
+pub use self::net::{Confusion, Invariant, NetInfo, PlaceBounds, Witness};
+pub use crate::engine::explicit::{Reduction, Zeno};
+use crate::{
+    automaton::{EndComponents, Predecessors, SccFinder, Time},
+    budget::Budget,
+    diagnostic::Result,
+    engine::{
+        Settings, Size, Workspace,
+        explicit::{Exploration, savings},
+    },
+    explore::{StateSpace, System},
+    query::Specification,
+};
+
+/// What [`Model::info`](crate::Model::info) finds.
+#[derive(Clone, Debug, serde::Serialize)]
+#[non_exhaustive]
+pub struct Info {
+    /// The name of the file's format.
+    pub format: String,
+    /// `CTMC`, `Markov automaton`, `DTMC` or `MDP`; or `reachability graph` for a net that is untimed or
+    /// not exponential, whose timed transitions may then fire in any order.
+    pub kind: String,
+    /// The size of the whole automaton.
+    #[serde(flatten)]
+    pub size: Size,
+    /// The number of initial states.
+    pub initial_states: usize,
+    /// The number of states that take no time.
+    pub instantaneous_states: usize,
+    /// Whether some state has more than one choice.
+    pub has_choice: bool,
+    /// The number of states with more than one choice.
+    pub states_with_choice: usize,
+    /// The number of states with no way on.
+    pub deadlocks: usize,
+    /// The number of maximal end components, deadlocks included.
+    pub end_components: usize,
+    /// The number of maximal sets of states in which immediate steps can go on for ever.
+    pub zeno_components: usize,
+    /// The nearest cycle of such steps.
+    pub zeno: Option<Zeno>,
+    /// The labels that properties may use, besides `"init"` and `"deadlock"`.
+    pub labels: Vec<String>,
+    /// The names of the reward structures.
+    pub rewards: Vec<String>,
+    /// The names of the properties that the files hold.
+    pub properties: Vec<String>,
+    /// What is left after each reduction in turn, if all labels and rewards are kept. Empty if
+    /// [`Settings::reduces`] is off; bisimulation is left out for more than two million transitions.
+    pub reductions: Vec<Reduction>,
+    /// More facts, if the model is a Petri net.
+    #[serde(flatten)]
+    pub net: Option<NetInfo>,
+}
+
+pub(crate) fn describe(model: &Specification, settings: &Settings, budget: &Budget) -> Result<Info> {
+    let net = model.content().net();
+    // Such a net has no Markov automaton, but its markings can still be described.
+    let refused_net = net.filter(|net| net.refusal.is_some());
+    let workspace = match refused_net {
+        Some(net) => {
+            Workspace::with_system(model, net.instantiate_anyway(&model.overrides, model.options.weights)?)
+        }
+        None => Workspace::new(model)?,
+    };
+    let job = &workspace.job(settings, budget);
+    let whole = Exploration::whole(job, &[])?;
+    let (system, space) = (whole.system(), &whole.space);
+
+    let properties = model.stored().filter_map(|stored| stored.name.clone()).collect();
+    let mut info = Info::new(model.format, system, space, properties);
+    info.labels = labels(job.system());
+    info.net = net.map(|net| NetInfo::new(net, system, space, budget)).transpose()?;
+    if refused_net.is_some() {
+        "reachability graph".clone_into(&mut info.kind);
+    } else if settings.reduces {
+        info.reductions = savings(system, space, settings.max_states, budget);
+    }
+    Ok(info)
+}
+
+impl Info {
+    fn new(format: &str, system: &System, space: &StateSpace, properties: Vec<String>) -> Self {
+        let automaton = &space.automaton;
+        let instantaneous_states = automaton.timed.count_zeroes(..);
+        let kind = match (automaton.time, automaton.has_choice()) {
+            (Time::Discrete, true) => "MDP",
+            (Time::Discrete, false) => "DTMC",
+            (Time::Continuous, false) if instantaneous_states == 0 => "CTMC",
+            (Time::Continuous, _) => "Markov automaton",
+        };
+        let zeno = automaton.zeno_components();
+        let nearest = zeno.members.iter().map(|members| members[0] as usize).min();
+        Self {
+            format: format.to_owned(),
+            kind: kind.to_owned(),
+            size: Size::of(automaton),
+            initial_states: automaton.initial,
+            instantaneous_states,
+            has_choice: automaton.has_choice(),
+            states_with_choice: (0..automaton.states())
+                .filter(|&state| automaton.choices(state).len() > 1)
+                .count(),
+            deadlocks: space.deadlocks().count_ones(..),
+            end_components: count_end_components(space),
+            zeno_components: zeno.members.len(),
+            zeno: nearest.map(|state| Zeno::new(system, space, &zeno, state)),
+            labels: Vec::new(),
+            rewards: system.rewards.iter().map(|structure| structure.name.clone()).collect(),
+            properties,
+            reductions: Vec::new(),
+            net: None,
+        }
+    }
+}
+
+fn labels(system: &System) -> Vec<String> {
+    system.scope.names(crate::expr::Namespace::Label).into_iter().map(str::to_owned).collect()
+}
+
+fn count_end_components(space: &StateSpace) -> usize {
+    let (automaton, graph) = (&space.automaton, space.automaton.graph());
+    if automaton.has_choice() {
+        return EndComponents::new(&Predecessors::new(graph), automaton.choices_where(|_, _| true))
+            .members
+            .len();
+    }
+    let components =
+        SccFinder::new(graph.states()).decompose(0..graph.states(), |state| graph.successors_of(state));
+    components.iter().filter(|members| graph.is_closed(members)).count()
+}
