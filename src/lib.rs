@@ -33,8 +33,8 @@ mod study;
 mod symbolic;
 mod tuning;
 
-pub use analysis::Optimum;
 pub use api::{AutomatonBuilder, Ctmdp, Model, Session, StateId};
+pub use automaton::Optimum;
 pub use budget::Progress;
 pub use diagnostic::{Error, ErrorKind, Hint, Location, Result};
 pub use engine::{Engine, Outcome, Settings, Shortfall, Size, Verdict};

@@ -1,73 +1,34 @@
 //! From an automaton to guaranteed bounds for each state.
 //!
+//! `search` proposes solutions, and `certify` checks them: a fault in `search` cannot give a wrong bound. All
+//! else that leads to a bound must be right. `docs/bounds.md` lists it.
+//!
 //! Two invariants let callers decide qualitative questions from the bounds of the wanted states: unless the budget
 //! ran out, an upper bound is 0 only if and whenever the value is 0, and the lower bound of a
 //! probability is 1 only if and whenever the value is 1.
 
-mod bypass;
-mod component;
-mod discrete;
+mod adjoint;
+mod certify;
 mod intervals;
-mod long_run;
-mod next;
-mod record;
-mod sensitivity;
-mod solver;
+mod positional;
+mod search;
 mod timed;
-mod total;
-mod trend;
-mod unbounded;
+mod untimed;
 
+pub(crate) use adjoint::Adjoint;
 pub(crate) use intervals::{Branch, IntervalModel, Transient};
-pub(crate) use long_run::{long_run, long_run_ratio};
-pub(crate) use next::next;
-pub(crate) use record::Record;
-pub(crate) use sensitivity::Adjoint;
+pub(crate) use positional::Record;
 pub(crate) use timed::{
-    Horizon, Phase, Schedule, Switch, bounded, curve, schedule, under_schedule, without_instants,
+    Horizon, Phase, Schedule, Switch, bounded, curve, hazard, quadrature, schedule, under_schedule,
+    without_instants,
 };
-pub(crate) use unbounded::{reach, reward_for_ever, reward_until};
+pub(crate) use untimed::{long_run, long_run_ratio, next, reach, reward_for_ever, reward_until};
 
 use crate::{
-    automaton::{Automaton, BitSet, Policies},
+    automaton::{Automaton, BitSet, Optimum},
     budget::Budget,
     numeric::Bounds,
 };
-
-/// Which extreme over all policies is meant.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Optimum {
-    /// The least value that any policy gives.
-    Min,
-    /// The greatest value that any policy gives.
-    Max,
-}
-
-impl Optimum {
-    pub(crate) fn pick(self, a: Bounds, b: Bounds) -> Bounds {
-        match self {
-            Optimum::Min => a.min(b),
-            Optimum::Max => a.max(b),
-        }
-    }
-
-    /// +1 if larger is better, else -1.
-    pub(crate) fn sign(self) -> f64 {
-        if self == Optimum::Max { 1.0 } else { -1.0 }
-    }
-
-    /// The policies that must attain the extreme `end` of the range for this optimum to attain it.
-    fn attaining(self, end: Optimum) -> Policies {
-        if self == end { Policies::Some } else { Policies::Every }
-    }
-}
-
-impl std::fmt::Display for Optimum {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(if *self == Optimum::Max { "max" } else { "min" })
-    }
-}
 
 /// What every analysis is given. Each returns valid bounds for all states, however early it stops,
 /// and aims at `precision` in the `wanted` ones.

@@ -1,8 +1,8 @@
 //! Continuous-time Markov decision processes, built in memory.
 
 use crate::{
-    analysis::{Branch, IntervalModel, Optimum, Transient},
-    automaton::BitSet,
+    analysis::{Branch, IntervalModel, Transient},
+    automaton::{BitSet, Optimum},
     diagnostic::{Error, Result},
     engine::Settings,
     numeric::{Ball, Bounds},

@@ -4,6 +4,7 @@ mod attractor;
 mod ends;
 mod giant;
 mod graph;
+mod optimum;
 mod scc;
 
 use std::ops::Range;
@@ -12,6 +13,7 @@ pub(crate) use attractor::{Policies, Predecessors};
 pub(crate) use ends::EndComponents;
 pub(crate) use fixedbitset::FixedBitSet as BitSet;
 pub(crate) use graph::Graph;
+pub use optimum::Optimum;
 pub(crate) use scc::{Components, SccFinder};
 use sprs::CsStructureI;
 

@@ -3,7 +3,12 @@
 use std::borrow::Cow;
 
 use super::{Cause, Shortfall};
-use crate::{analysis::Optimum, automaton::Automaton, expr::Op, numeric::Bounds, query::Title};
+use crate::{
+    automaton::{Automaton, Optimum},
+    expr::Op,
+    numeric::Bounds,
+    query::Title,
+};
 
 /// The share of the allowed width that solving may use. The rest is kept for the rounding of printed bounds.
 pub(crate) const SOLVER_SHARE: f64 = 0.89;

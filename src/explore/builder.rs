@@ -7,7 +7,7 @@ use crate::{
     automaton::BitSet,
     diagnostic::{Error, Result},
     expr::{Layout, Overflow},
-    numeric::{PackedRows, Rows, UNIT},
+    numeric::{PackedRows, Rows, roundings},
 };
 
 pub(super) struct Builder {
@@ -90,17 +90,17 @@ impl Builder {
             self.stopped.set(state, kind == Kind::Stopped);
         }
 
-        let (mut start, mut roundings) = (0, 0);
+        let (mut start, mut rounded) = (0, 0);
         for &(end, _) in &batch.choices {
             let branches = start..end as usize;
             start = branches.end;
             let targets = self.numbers[branches.clone()].iter().copied();
             self.entries.clear();
             self.entries.extend(targets.zip(batch.weights[branches].iter().copied()));
-            roundings = roundings.max(Rows::merge(&mut self.entries));
+            rounded = rounded.max(Rows::merge(&mut self.entries));
             self.rows.push_row(self.entries.iter().copied());
         }
-        self.weight_error = self.weight_error.max(batch.weight_error + roundings as f64 * UNIT);
+        self.weight_error = self.weight_error.max(batch.weight_error + roundings(rounded));
         self.payment_error = self.payment_error.max(batch.payment_error);
 
         if let Some(actions) = &mut self.actions {

@@ -7,7 +7,7 @@ use crate::{
     automaton::{Automaton, BitSet, NONE, Reward, set_of},
     diagnostic::{Error, Result, Span},
     expr::{BoolCode, Layout, RealCode, Term},
-    numeric::{Ball, UNIT},
+    numeric::{Ball, roundings},
     reduce::{self, Marks, Quotient},
 };
 
@@ -164,11 +164,7 @@ impl StateSpace {
         let mut per_choice = vec![0.0; self.automaton.choice_count()];
         firings.iter().for_each(|&(choice, weight)| per_choice[choice as usize] += weight);
         let longest_sum = firings.chunk_by(|a, b| a.0 == b.0).map(<[_]>::len).max().unwrap_or(1);
-        Reward {
-            per_time: Vec::new(),
-            per_choice,
-            error: self.automaton.error + (longest_sum - 1) as f64 * UNIT,
-        }
+        Reward { per_time: Vec::new(), per_choice, error: self.automaton.error + roundings(longest_sum - 1) }
     }
 
     fn replay_firings(&self, system: &System) -> Vec<Vec<(u32, f64)>> {

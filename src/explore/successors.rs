@@ -4,7 +4,7 @@ use super::Weight;
 use crate::{
     automaton::NONE,
     diagnostic::{Error, Result},
-    numeric::UNIT,
+    numeric::roundings,
 };
 
 /// The choices of a run of states, with packed targets.
@@ -95,7 +95,7 @@ impl Successors {
         self.payments[position] += amount.value.max(f64::MIN_POSITIVE);
         let error = if amount.value.is_normal() { amount.error } else { f64::INFINITY };
         self.payments_in_choice += 1;
-        self.payment_error = self.payment_error.max(error + self.payments_in_choice as f64 * UNIT);
+        self.payment_error = self.payment_error.max(error + roundings(self.payments_in_choice as usize));
     }
 
     /// Fails if one batch has grown beyond any sensible size, as a product of synchronised commands can.

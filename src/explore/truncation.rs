@@ -11,7 +11,7 @@ use crate::{
     budget::Budget,
     diagnostic::{Error, Result, setting::MAX_STATES},
     expr::Layout,
-    numeric::{PackedRows, Rows, UNIT},
+    numeric::{PackedRows, Rows, roundings},
 };
 
 /// The sweeps that refresh the ranks, each time that the explored part has grown by a quarter.
@@ -161,12 +161,12 @@ impl<'a> Truncation<'a> {
     pub fn space(&self) -> Result<StateSpace> {
         let (builder, Ranking { explored, positions, .. }) = (&self.builder, &self.ranking);
         builder.check_weights()?;
-        let (mut rows, mut entries, mut roundings) = (PackedRows::default(), Vec::new(), 0);
+        let (mut rows, mut entries, mut rounded) = (PackedRows::default(), Vec::new(), 0);
         for choice in 0..builder.rows.len() {
             let renumbered =
                 |(target, weight): (usize, f64)| (positions[target].min(explored.len() as u32), weight);
             entries.extend(builder.rows.row(choice).map(renumbered));
-            roundings = roundings.max(Rows::merge(&mut entries));
+            rounded = rounded.max(Rows::merge(&mut entries));
             rows.push_row(entries.drain(..));
         }
         let mut states: Vec<u64> =
@@ -181,7 +181,7 @@ impl<'a> Truncation<'a> {
             stopped.grow_and_insert(explored.len());
             states.extend_from_slice(self.state(0));
         }
-        let error = builder.weight_error + roundings as f64 * UNIT;
+        let error = builder.weight_error + roundings(rounded);
         Ok(StateSpace {
             firings: Default::default(),
             automaton: Automaton::new(self.system.time, self.initial, timed, choice_starts, rows, error),

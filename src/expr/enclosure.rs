@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use dashu_ratio::RBig;
 
 use super::{Op, Value};
-use crate::numeric::{Ball, Bounds, UNIT};
+use crate::numeric::{Ball, Bounds, OWN_ROUNDING};
 
 impl Op {
     /// Whether [`Self::enclose`] takes little more than a few floating-point operations.
@@ -97,7 +97,7 @@ fn as_value(bounds: Bounds) -> Value {
         _ => {
             let mid = bounds.value();
             let reach = (bounds.upper - mid).max(mid - bounds.lower);
-            Value::Near(Ball { mid, radius: reach * (1.0 + 4.0 * UNIT) })
+            Value::Near(Ball { mid, radius: reach * (1.0 + OWN_ROUNDING) })
         }
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{MAX_DEPTH, Op, Type, Value};
 use crate::{
     diagnostic::{Error, Result, Span},
-    numeric::{Ball, UNIT},
+    numeric::{Ball, NUMERAL_ERROR, UNIT},
 };
 
 /// Formulas that use each other twice double in size, so the expanded size has a limit.
@@ -40,7 +40,8 @@ pub(crate) enum Column {
 
 impl Column {
     pub fn real(value: f64) -> Ball {
-        Ball { mid: value, radius: value.abs() * (3.5 * UNIT) }
+        // Half a rounding more, as the error is measured against the rounded value.
+        Ball { mid: value, radius: value.abs() * (NUMERAL_ERROR + UNIT / 2.0) }
     }
 }
 

@@ -8,12 +8,11 @@ use crate::{
     diagnostic::{Error, Result, Span, setting::Setting},
     explore::{Dynamics, Fault, Generator, Income, Outlook, RewardStructure, Successors, System, Weight},
     expr::{Binding, Column, Field, Layout, Namespace, Scope, Term, Type, Variable, product_up, sum_up},
-    numeric::{Ball, Rows, UNIT},
+    numeric::{ANY_ROUNDING, Ball, NUMERAL_ERROR, Rows},
 };
 
-/// A number from a file is within three roundings.
 fn weight(value: f64) -> Weight {
-    Weight { value, error: 3.0 * UNIT }
+    Weight { value, error: NUMERAL_ERROR }
 }
 
 /// One choice of a state, or some of its rates.
@@ -225,7 +224,10 @@ impl Dynamics for Indexed {
         let of_state =
             |ends: &[u32]| sum_up(self.order[ends[0] as usize..ends[1] as usize].iter().map(of_block));
         // The last factor covers the errors of reading a weight and an amount.
-        product_up([self.starts.windows(2).map(of_state).fold(0.0, f64::max), 1.001 + 2.0 * listing.error])
+        product_up([
+            self.starts.windows(2).map(of_state).fold(0.0, f64::max),
+            ANY_ROUNDING + 2.0 * listing.error,
+        ])
     }
 
     fn describe(&self, _variables: &[Variable], values: &[i64]) -> String {

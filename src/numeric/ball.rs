@@ -2,7 +2,7 @@
 
 use dashu_ratio::RBig;
 
-use super::{TINY, UNIT};
+use super::{LIBRARY_ERROR, TINY, UNIT, roundings};
 
 /// The true number lies within `radius` of `mid`. A result that is not finite proves nothing.
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
@@ -11,8 +11,8 @@ pub(crate) struct Ball {
     pub radius: f64,
 }
 
-/// Makes up for the roundings in computing a radius.
-const INFLATE: f64 = 1.0 + 8.0 * UNIT;
+/// Makes up for the roundings in computing a radius, of which no operation has more than eight.
+const INFLATE: f64 = 1.0 + roundings(8);
 
 impl Ball {
     pub const ZERO: Self = Self::exact(0.0);
@@ -89,12 +89,12 @@ impl Ball {
         let mid = function(self.mid);
         let (below, above) = ((function(ends.lower) - mid).abs(), (function(ends.upper) - mid).abs());
         let spread = if below.is_nan() || above.is_nan() { f64::INFINITY } else { below.max(above) };
-        Self::rounded(mid, spread + 4.0 * UNIT * (mid.abs() + spread))
+        Self::rounded(mid, spread + LIBRARY_ERROR * (mid.abs() + spread))
     }
 
     /// Applies a library function whose slope is at most 1.
     pub fn map_contracting(self, function: impl Fn(f64) -> f64) -> Self {
         let mid = function(self.mid);
-        Self::rounded(mid, self.radius + 4.0 * UNIT * mid.abs())
+        Self::rounded(mid, self.radius + LIBRARY_ERROR * mid.abs())
     }
 }

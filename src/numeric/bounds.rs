@@ -1,6 +1,6 @@
 //! Intervals that enclose a true value, with arithmetic that rounds outwards.
 
-use super::{Ball, TINY, UNIT};
+use super::{Ball, OWN_ROUNDING, TINY};
 
 /// An interval that contains a true value. Neither end is NaN, and `lower <= upper`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -65,7 +65,7 @@ impl Bounds {
     /// Widens non-negative bounds by a relative error and by what underflow may have lost. An end
     /// that has overflowed says nothing.
     pub(crate) fn widened(self, error: f64) -> Self {
-        let error = error + 4.0 * UNIT;
+        let error = error + OWN_ROUNDING;
         let upper = self.upper * (1.0 + error) + TINY;
         Self {
             lower: if self.lower.is_finite() { (self.lower * (1.0 - error) - TINY).max(0.0) } else { 0.0 },

@@ -2,7 +2,7 @@
 
 use super::Formula;
 use crate::{
-    analysis::Optimum,
+    automaton::Optimum,
     diagnostic::{Result, Span},
     explore::RewardStructure,
     expr::{Term, Value},

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Formula, Objective, Observed, Query, resolve};
 use crate::{
-    analysis::Optimum,
+    automaton::Optimum,
     diagnostic::{Error, Result, Span},
     explore::System,
     expr::{Op, Term},

@@ -2,8 +2,7 @@
 
 use super::{Formula, Impulses, Objective, Query, RewardSpec, Window};
 use crate::{
-    analysis::Optimum,
-    automaton::Time,
+    automaton::{Optimum, Time},
     diagnostic::{Error, Result, Span, setting::CONSTANTS},
     explore::System,
     expr::{Expr, Form, Namespace, Op, Type, Value},

@@ -1,7 +1,7 @@
 //! IMCA's result lines, in the form that DFTCalc's reader demands.
 
 use crate::{
-    analysis::Optimum,
+    automaton::Optimum,
     diagnostic::printable,
     formats::Export,
     numeric::Bounds,

@@ -3,8 +3,7 @@
 use std::{collections::BTreeSet, ops::ControlFlow, sync::Arc};
 
 use crate::{
-    analysis::Optimum,
-    automaton::{Automaton, EndComponents, Predecessors, Time},
+    automaton::{Automaton, EndComponents, Optimum, Predecessors, Time},
     diagnostic::{
         Error, ErrorKind, Result,
         setting::{IMCA_ERROR, IMCA_FIRST, IMCA_FROM, IMCA_STEP, IMCA_TO},
@@ -13,7 +12,7 @@ use crate::{
     explore::{StateSpace, System},
     expr::Namespace,
     model::{Content, tree::FAILED_LABEL},
-    numeric::{Ball, Bounds, UNIT, decimal::shortest},
+    numeric::{Ball, Bounds, decimal::shortest, roundings},
     query::{Formula, Objective, Plan, RewardSpec, Specification, Window},
 };
 
@@ -172,7 +171,7 @@ const HALF_WIDTH: f64 = 0.4;
 /// A time that went through up to four roundings on its way from the user's decimals: those of the first time
 /// and the step, of their product and of the sum.
 fn inexact(time: f64) -> Ball {
-    Ball { mid: time, radius: 4.0 * UNIT * time }
+    Ball { mid: time, radius: roundings(4) * time }
 }
 
 pub(crate) fn answer(model: &Specification, query: &ImcaQuery, settings: &Settings) -> Result<ImcaResults> {

@@ -1,11 +1,11 @@
 //! Gives the instantaneous states their values, from those of the timed ones.
 
-use super::{Aim, Branch, IntervalModel, Optimum, out_of_range};
+use super::{Aim, Branch, IntervalModel, out_of_range};
 use crate::{
-    automaton::{BitSet, Components, SccFinder},
+    automaton::{BitSet, Components, Optimum, SccFinder},
     budget::Budget,
     diagnostic::Result,
-    numeric::{Bounds, UNIT},
+    numeric::{Bounds, roundings},
 };
 
 /// Every sweep over a cycle leaves valid bounds, so giving up is safe.
@@ -95,5 +95,6 @@ fn mean(aim: Aim, action: &[Branch], values: &[f64], share: f64) -> f64 {
         sign * action.iter().map(|branch| weight(branch) / total * worth(branch)).sum::<f64>()
     };
     let optimum = sign * action.iter().map(with_threshold).fold(f64::NEG_INFINITY, f64::max);
-    aim.outer(Bounds::around(optimum, (2 * action.len() + 4) as f64 * UNIT))
+    // Two sums over the branches; and in a term, two roundings for its worth, a quotient and a product.
+    aim.outer(Bounds::around(optimum, roundings(2 * action.len() + 4)))
 }

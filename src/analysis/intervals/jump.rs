@@ -1,10 +1,10 @@
 //! One jump of the uniformised process: the hot loop.
 
-use super::{Aim, IntervalModel, Optimum, out_of_range};
+use super::{Aim, IntervalModel, out_of_range};
 use crate::{
-    automaton::BitSet,
+    automaton::{BitSet, Optimum},
     diagnostic::Result,
-    numeric::{Bounds, TINY, UNIT},
+    numeric::{Bounds, SECOND_ORDER, TINY, roundings},
 };
 
 /// The timed actions, grouped by their length so that the loops over them are regular.
@@ -53,7 +53,7 @@ impl Jump {
         // sum adds one, and the rewards and the correction itself add a few.
         let longest = groups.keys().map(|key| key.1).max().unwrap_or(0);
         let blur = if sojourn.upper > 0.0 { (sojourn.upper - sojourn.lower) / sojourn.lower } else { 0.0 };
-        let error = 1.01 * (blur + (longest as f64 + 12.0) * UNIT);
+        let error = SECOND_ORDER * (blur + roundings(longest + 12));
         if error < 1e-3 {
             Ok(Self { groups: groups.into_values().collect(), error })
         } else {

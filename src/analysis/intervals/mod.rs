@@ -9,12 +9,11 @@ mod instants;
 mod jump;
 
 use self::{instants::Instants, jump::Jump};
-use super::Optimum;
 use crate::{
-    automaton::BitSet,
+    automaton::{BitSet, Optimum},
     budget::Budget,
     diagnostic::{Error, Result},
-    numeric::{Ball, Bounds, Poisson, UNIT},
+    numeric::{Ball, Bounds, OWN_ROUNDING, Poisson},
 };
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -148,7 +147,7 @@ impl Transient<'_> {
         });
         let enclose = |(state, (lower, upper)): (usize, (f64, f64))| {
             let is_final = !self.open.contains(state) || is_still && !self.model.states[state].0;
-            let found = Bounds { lower, upper }.widened(poisson.error + poisson.omitted + 4.0 * UNIT);
+            let found = Bounds { lower, upper }.widened(poisson.error + poisson.omitted + OWN_ROUNDING);
             let found = found.plus(Bounds::new(0.0, omitted.upper));
             match ends {
                 _ if !may_earn.contains(state) => Bounds::ZERO,

@@ -4,7 +4,10 @@
 //! be computed in parallel. Within a window small enough to stay in the cache, nodes of one shape come
 //! together, so that the processor predicts where each row ends.
 
-use super::flow::{FIRST_TIMED, Flow};
+use super::{
+    model::{Flow, Wanted},
+    nodes::{FIRST_TIMED, Node},
+};
 use crate::{automaton::BitSet, numeric::Slices};
 
 const WINDOW: usize = 2_048;
@@ -53,7 +56,8 @@ fn renumbered(mut flow: Flow) -> Flow {
             .for_each(|choice| new.choices.push_row(flow.choices.row(choice).map(renumber)));
         new.choice_starts.push(new.choices.len() as u32);
     }
-    new.wanted = flow.wanted.iter().map(|&(state, node)| (state, numbers[node as usize])).collect();
+    new.wanted =
+        flow.wanted.iter().map(|own| Wanted { node: Node(numbers[own.node.index()]), ..*own }).collect();
     new
 }
 
@@ -72,7 +76,7 @@ fn inputs(flow: &Flow, node: usize) -> &[u32] {
 fn needed(flow: &Flow) -> BitSet {
     let mut needed = BitSet::with_capacity(flow.nodes());
     let mut pending: Vec<u32> =
-        flow.wanted.iter().map(|entry| entry.1).filter(|&node| !needed.put(node as usize)).collect();
+        flow.wanted.iter().map(|own| own.node.0).filter(|&node| !needed.put(node as usize)).collect();
     while let Some(node) = pending.pop() {
         pending.extend(inputs(flow, node as usize).iter().filter(|&&input| !needed.put(input as usize)));
     }

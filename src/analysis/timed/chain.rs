@@ -4,13 +4,14 @@ use std::collections::VecDeque;
 
 use super::{
     Effort, Timeline,
-    excess::Excess,
-    flow::{EARNED, Flow, Lanes, WON, underflow},
+    affine::Excess,
+    model::{Flow, Lanes, underflow},
+    monotonicity::Trend,
+    nodes::{EARNED, Node, WON},
 };
 use crate::{
-    analysis::trend::Trend,
     budget::Budget,
-    numeric::{Ball, Bounds, Poisson, UNIT},
+    numeric::{Ball, Bounds, Poisson, UNIT, roundings},
 };
 
 /// With more jumps than this, the short cut is worth its three extra lanes.
@@ -25,7 +26,7 @@ pub(super) struct Chain<'a> {
     pub budget: &'a Budget,
     /// The jumps per unit of time.
     pub rate: f64,
-    pub wanted: Vec<u32>,
+    pub wanted: Vec<Node>,
     /// What is still to be added for the width of the values at the end of the phase.
     pub excess: &'a Excess,
     pub trend: Trend,
@@ -40,7 +41,7 @@ pub(super) fn solve(
     effort: Effort,
     ceiling: f64,
 ) -> Timeline {
-    let wanted = flow.wanted.iter().map(|entry| entry.1).collect();
+    let wanted = flow.wanted.iter().map(|own| own.node).collect();
     let rate = (flow.rate() * (1.0 + 2.0 * duration.relative_error())).max(1e-3 / duration.mid).min(f64::MAX);
     let (last, excess) = &Excess::split(last, effort.precision);
     let chain = Chain { flow, times, duration, effort, budget, rate, wanted, excess, trend };
@@ -108,7 +109,8 @@ impl Chain<'_> {
     pub fn error(&self, poisson: &Poisson) -> f64 {
         let sweeps =
             self.flow.error_after(poisson.last(), poisson.mean, self.duration.relative_error() + UNIT);
-        sweeps + poisson.error + (poisson.last() + 2) as f64 * UNIT
+        // Mixing takes an addition for each count, and two products for a term.
+        sweeps + poisson.error + roundings(poisson.last() + 2)
     }
 
     /// Bounds for each of `times`, which are wide where the budget has run out.
@@ -147,7 +149,7 @@ impl Chain<'_> {
                 let weight = poisson.at(count);
                 if weight > 0.0 {
                     let pairs = sums.iter_mut().zip(&self.wanted);
-                    pairs.for_each(|(sum, &node)| *sum += weight * values[node as usize][0]);
+                    pairs.for_each(|(sum, &node)| *sum += weight * values[node.index()][0]);
                 }
             }
             finished += poissons[finished..].iter().take_while(|poisson| poisson.last() <= count).count();
@@ -158,8 +160,8 @@ impl Chain<'_> {
             let Some((count, reached)) = stop.as_ref().filter(|stop| stop.0 < poisson.last()) else {
                 return sums.into_iter().map(|sum| self.enclose(sum, poisson, ceilings)).collect();
             };
-            let cut_short = |(sum, &node): (f64, &u32)| {
-                let rest = poisson.above(*count) * reached[node as usize][0];
+            let cut_short = |(sum, &node): (f64, &Node)| {
+                let rest = poisson.above(*count) * reached[node.index()][0];
                 self.enclose_cut_short(sum, rest, poisson, ceilings)
             };
             sums.into_iter().zip(&self.wanted).map(cut_short).collect()
@@ -178,7 +180,7 @@ impl Chain<'_> {
         let longest = self.poisson(times[times.len() - 1]);
         _ = self.iterate(values, &longest, 1.0 / self.rate, 0.0, |count, values| {
             for (window, &node) in windows.iter_mut().zip(&self.wanted) {
-                window.push_back(values[node as usize][0]);
+                window.push_back(values[node.index()][0]);
             }
             while let Some(poisson) = poissons.next_if(|own| own.last() <= count && !self.budget.is_spent()) {
                 let mix = |window: &VecDeque<f64>| match poisson.first().checked_sub(first_kept) {

@@ -6,12 +6,15 @@
 
 use super::{
     Effort, Timeline,
-    flow::{EARNED, FIRST_TIMED, Flow, Lanes, WON, underflow},
-    mesh::{LEAST_JUMPS, Mesh},
+    grid::{LEAST_JUMPS, Mesh},
+    model::{Flow, Lanes, Wanted, underflow},
+    monotonicity::Trend,
+    nodes::{EARNED, FIRST_TIMED, Node, WON},
 };
 use crate::{
-    analysis::{Optimum, Task, trend::Trend},
-    numeric::{Ball, Bounds, Poisson, UNIT},
+    analysis::Task,
+    automaton::Optimum,
+    numeric::{Ball, Bounds, OWN_ROUNDING, Poisson, UNIT, roundings},
 };
 
 const FORESEEING: usize = 0;
@@ -72,10 +75,10 @@ pub(super) fn solve(
             watcher(left, &mut sweeper.ends[flow.timed()].iter().map(|lanes| lanes[COUNTING]));
         }
         mesh.is_exhausted = rounding > effort.precision;
-        timeline.push(flow.wanted.iter().map(|entry| sweeper.enclose(entry.1 as usize)).collect());
+        timeline.push(flow.wanted.iter().map(|own| sweeper.enclose(own.node)).collect());
         start = time;
     }
-    let onwards = |entry: &(u32, u32)| trend.onwards(sweeper.enclose(entry.1 as usize));
+    let onwards = |own: &Wanted| trend.onwards(sweeper.enclose(own.node));
     timeline.resize_with(times.len(), || flow.wanted.iter().map(onwards).collect());
     timeline
 }
@@ -170,7 +173,8 @@ impl<'a> Sweeper<'a> {
         // The second term stands for underflow, in any of the sweeps.
         let tail = (poisson.omitted + underflow(interval)) * largest
             + poisson.omitted_jumps() * self.earning * interval;
-        let error = error + (last + 4) as f64 * UNIT;
+        // Mixing takes an addition for each sweep.
+        let error = error + roundings(last) + OWN_ROUNDING;
         let mut ends = std::mem::take(&mut self.ends);
         for ((end, value), mixed) in
             ends[flow.timed()].iter_mut().zip(&values[FIRST_TIMED..]).zip(&self.mixture)
@@ -185,8 +189,9 @@ impl<'a> Sweeper<'a> {
         Some(())
     }
 
-    fn enclose(&self, node: usize) -> Bounds {
-        match (self.ends[node][1 - self.upper], self.ends[node][self.upper]) {
+    fn enclose(&self, node: Node) -> Bounds {
+        let ends = self.ends[node.index()];
+        match (ends[1 - self.upper], ends[self.upper]) {
             (lower, upper) if lower.is_finite() && upper.is_finite() => Bounds::new(lower.min(upper), upper),
             _ => Bounds::NON_NEGATIVE,
         }

@@ -2,9 +2,9 @@
 
 use super::{Horizon, Phase, solve};
 use crate::{
-    analysis::{Optimum, Task, indicator, reach},
-    automaton::{Automaton, BitSet, set_of},
-    numeric::{Ball, Bounds, PackedRows},
+    analysis::{Task, indicator, reach},
+    automaton::{Automaton, BitSet, Optimum, set_of},
+    numeric::{ANY_ROUNDING, Ball, Bounds, PackedRows},
 };
 
 /// At least the chance, from any wanted state, of going through `open` to the last state within each of
@@ -40,7 +40,7 @@ fn by_chernoff(task: Task<'_>, open: &BitSet, times: &[Ball], enough: f64) -> Ve
         let before_clock = wanted.ones().map(|state| values[state].upper).fold(0.0, f64::max);
         let mut has_helped = false;
         for (chance, &time) in chances.iter_mut().zip(times) {
-            let bound = 1.001 * before_clock * (1.001 * rate * Bounds::from(time).upper).exp();
+            let bound = ANY_ROUNDING * before_clock * (ANY_ROUNDING * rate * Bounds::from(time).upper).exp();
             has_helped |= bound < *chance && *chance > enough;
             *chance = bound.min(*chance);
         }

@@ -1,32 +1,46 @@
 //! Time-bounded values of stiff chains, at a cost that grows with the logarithm of the mission.
 //!
-//! The values obey `v' = Q v + b`. On each segment a polynomial `p` in time follows them, from the series
-//! `exp(x h Q) = sum over k of L_k(x) (1 - R)^k R`, where `R = 1 / (1 - h Q)` and `L_k` are the Laguerre
-//! polynomials. The series is not trusted. What is proved is a bound `r` on `|p' - Q p - b|` at all
-//! times, and then that some `z` has `z / T - Q z >= r`. So `exp(t / T) z` grows faster than the error can.
-//! Short segments have large residuals, so `T` is not the mission: the proof starts afresh as they grow.
-
-use dashu_ratio::RBig;
+//! The values obey `v' = Q v + b`. On each segment a polynomial in time follows them, and [`Trajectory`] proves
+//! how far off it can be. Short segments have large residuals, so one proof does not span the mission: it starts
+//! afresh as the segments grow, and the error so far is carried on.
 
 use super::{
     Timeline,
-    excess::Excess,
-    flow::{EARNED, FIRST_TIMED, Flow, Lanes, WON},
-    resolvent::Resolvent,
+    affine::Excess,
+    model::Flow,
+    nodes::{EARNED, FIRST_TIMED, Node, WON},
 };
 use crate::{
-    analysis::solver::Factors,
+    analysis::{
+        certify::{MOST_TERMS, RateMatrix, Trajectory},
+        search::{LaguerreSeries, Resolvent},
+    },
     budget::Budget,
-    numeric::{Ball, Bounds, UNIT},
+    numeric::{Ball, Bounds, roundings},
 };
 
-/// The length of a segment, in units of `h`.
-const SPAN: i32 = 8;
+impl RateMatrix for Flow {
+    fn exit_rate(&self, state: usize) -> f64 {
+        self.exits[state]
+    }
 
-const MOST_TERMS: usize = 56;
+    fn error(&self) -> f64 {
+        self.error
+    }
 
-/// Stands for all that underflow can lose in a residual.
-const UNDERFLOW: f64 = 1e-290;
+    fn apply(&self, constant: f64, x: impl Iterator<Item = f64>) -> impl Iterator<Item = [f64; 2]> {
+        let mut lanes = vec![[0.0; 2]; self.nodes()];
+        lanes[WON as usize] = [constant; 2];
+        lanes[EARNED as usize] = [constant; 2];
+        lanes[self.timed()].iter_mut().zip(x).for_each(|(lanes, x)| *lanes = [x, x.abs()]);
+        self.settle_all(&mut lanes);
+        (0..self.exits.len()).map(move |timed| {
+            let [moved, size] = self.drift(timed, &lanes);
+            let [own, own_size] = lanes[FIRST_TIMED + timed];
+            [moved - self.exits[timed] * own, size + self.exits[timed] * own_size]
+        })
+    }
+}
 
 pub(super) struct Implicit<'a> {
     flow: &'a Flow,
@@ -36,20 +50,47 @@ pub(super) struct Implicit<'a> {
     pub start: f64,
     /// The times asked for after that.
     pub times: &'a [f64],
-    /// `L_k(SPAN) - 1`, each rounded once.
-    rises: Vec<f64>,
 }
 
-/// At least `|L_k|` on a segment (Szegő, inequality 7.21.3).
-fn envelope(degree: usize) -> f64 {
-    [1.0, 7.0].get(degree).copied().unwrap_or(55.0)
+/// Picks the lengths of the segments, and when to prove. Any choice is sound.
+struct Pacing {
+    /// It grows fourfold whenever the time has, so that factors are reused in between.
+    longest: f64,
+    /// The share of the time so far that a segment may take. It falls after a series has failed.
+    share: f64,
+    /// The shortest segment since the last proof.
+    shortest: f64,
 }
 
-/// The least share of one proof's stretch that a segment may have. A proof charges the greatest residual to
-/// its whole stretch, and rounding alone gives a segment one of about 5e-13 over its length. So the
-/// segment between two close times gets a proof of its own.
-fn least_share(precision: f64) -> f64 {
-    (5e-12 / precision).min(1e-4)
+impl Pacing {
+    /// The end of the first of some equal segments from `now` to `next`.
+    fn end(&self, now: f64, next: f64) -> f64 {
+        let parts = ((next - now) / self.longest - 1e-9).ceil();
+        if parts > 1.0 { now + (next - now) / parts } else { next }
+    }
+
+    fn after_failure(&mut self, now: f64, length: f64) {
+        self.longest = length / 4.0;
+        self.share = length / 4.0 / now;
+    }
+
+    fn after_success(&mut self, now: f64, length: f64) {
+        self.shortest = self.shortest.min(length);
+        self.share = f64::min(1.0, 1.2 * self.share);
+        if now * self.share >= 3.99 * self.longest {
+            self.longest *= 4.0;
+        }
+    }
+
+    /// Whether the stretch from `start` should end `now`, before the way on to the time `ahead`.
+    ///
+    /// A proof charges the greatest residual to its whole stretch, and rounding alone gives a segment one of about
+    /// 5e-13 over its length. So the segment between two close times gets a proof of its own.
+    fn is_stretch_over(&self, start: f64, now: f64, ahead: Option<f64>, precision: f64) -> bool {
+        let least_share = (5e-12 / precision).min(1e-4);
+        let upcoming = ahead.map_or(self.longest, |ahead| self.longest.min(ahead - now));
+        now >= 15.9 * start || self.shortest.min(upcoming) < least_share * (now - start + upcoming)
+    }
 }
 
 impl<'a> Implicit<'a> {
@@ -59,13 +100,7 @@ impl<'a> Implicit<'a> {
         let quarterings = ((rate * duration.mid / FIRST_JUMPS).log2() / 2.0).round().clamp(1.0, 500.0);
         let start = duration.mid * 0.25f64.powi(quarterings as i32);
         let times = &times[times.partition_point(|&time| time <= start)..];
-        let mut values = vec![RBig::ONE, RBig::from(1 - SPAN)];
-        for k in 1..MOST_TERMS as i32 {
-            let [before, last] = [&values[k as usize - 1], &values[k as usize]];
-            values.push((RBig::from(2 * k + 1 - SPAN) * last - RBig::from(k) * before) / RBig::from(k + 1));
-        }
-        let rises = values.into_iter().map(|value| Ball::from_ratio(&(value - RBig::ONE)).mid).collect();
-        Self { flow, resolvent, duration, start, times, rises }
+        Self { flow, resolvent, duration, start, times }
     }
 
     fn segments(&self) -> f64 {
@@ -87,181 +122,76 @@ impl<'a> Implicit<'a> {
 
     /// Bounds for the wanted nodes at the first of `times`, given the timed nodes' values at `start`. It
     /// stops short if the values change too abruptly for long segments.
-    pub fn solve(&self, start: &[Bounds], wanted: &[u32], precision: f64, budget: &Budget) -> Timeline {
-        let (mut values, excess) = Excess::split(start, precision);
-        let (mut excesses, mut proved) = (vec![excess], self.start);
-        let (mut residuals, mut timeline, mut unproved) = (vec![0.0; values.len()], Vec::new(), Vec::new());
-        let (mut elapsed, mut longest, mut shortening) = (self.start, self.start, 1.0);
-        let mut factors: Option<(f64, Factors)> = None;
-        // The shortest segment since the last proof.
-        let mut shortest = f64::INFINITY;
+    pub fn solve(&self, start: &[Bounds], wanted: &[Node], precision: f64, budget: &Budget) -> Timeline {
+        let (values, excess) = Excess::split(start, precision);
+        let mut carried = vec![excess];
+        let mut trajectory = Trajectory::new(self.flow, values, self.start, self.duration.relative_error());
+        let rows = wanted.iter().filter_map(|node| node.index().checked_sub(FIRST_TIMED)).collect();
+        let mut series = LaguerreSeries::new(&self.resolvent, rows, budget);
+        let mut pacing = Pacing { longest: self.start, share: 1.0, shortest: f64::INFINITY };
+
+        let mut timeline = Timeline::new();
+        // The wanted values at the times that have been passed since the last proof.
+        let mut unproved: Vec<Vec<f64>> = Vec::new();
         for segment in 0..4 * self.segments() as u64 {
             let Some(&next) = self.times.get(timeline.len() + unproved.len()) else { break };
             budget.report("integrating", segment, Some(self.segments() as u64));
-            let parts = ((next - elapsed) / longest - 1e-9).ceil();
-            let end = if parts > 1.0 { elapsed + (next - elapsed) / parts } else { next };
-            let shift = f64::from(SPAN) / (end - elapsed);
-            // The series is not trusted, so factors for nearly the same shift will do.
-            let kept = factors.take().filter(|(old, _)| (old / shift - 1.0).abs() < 1e-12);
-            let fresh = || Some((shift, self.resolvent.factorise(shift, budget)?));
-            let Some(current) = kept.or_else(fresh).filter(|_| !budget.is_spent()) else { break };
-            let tolerance = (1e-6 * precision * (end - elapsed) / end).max(16.0 * UNIT);
-            let Some(terms) = self.series(&current.1, current.0, &values, wanted, tolerance) else {
-                (longest, shortening) = ((end - elapsed) / 4.0, (end - elapsed) / 4.0 / elapsed);
-                continue;
-            };
-            if self.cross(&terms, shift, &mut values, &mut residuals).is_none() {
+
+            let end = pacing.end(trajectory.now(), next);
+            let length = end - trajectory.now();
+            if !series.prepare(length) {
                 break;
             }
-            shortest = shortest.min(end - elapsed);
-            (elapsed, factors, shortening) = (end, Some(current), f64::min(1.0, 1.2 * shortening));
-            if elapsed * shortening >= 3.99 * longest {
-                longest *= 4.0;
+            let tolerance = (1e-6 * precision * length / end).max(roundings(16));
+            let Some(terms) = series.terms(trajectory.values(), tolerance) else {
+                pacing.after_failure(trajectory.now(), length);
+                continue;
+            };
+            if !trajectory.cross(&terms, end) {
+                break;
             }
-            unproved.extend((elapsed == next).then(|| self.settled(1.0, &values, wanted)));
+            pacing.after_success(end, length);
+            unproved.extend((end == next).then(|| self.at_wanted(1.0, trajectory.values(), wanted)));
+
             // One proof serves several times, as long as it is not much too wide for the first.
-            let ahead = self.times.get(timeline.len() + unproved.len());
+            let ahead = self.times.get(timeline.len() + unproved.len()).copied();
             let is_due =
-                !unproved.is_empty() && ahead.is_none_or(|&ahead| ahead > 2.0 * self.times[timeline.len()]);
-            let upcoming = ahead.map_or(longest, |&ahead| longest.min(ahead - elapsed));
-            let is_lopsided = shortest.min(upcoming) < least_share(precision) * (elapsed - proved + upcoming);
-            if !is_due && !is_lopsided && elapsed < 15.9 * proved {
+                !unproved.is_empty() && ahead.is_none_or(|ahead| ahead > 2.0 * self.times[timeline.len()]);
+            if !is_due && !pacing.is_stretch_over(trajectory.start(), end, ahead, precision) {
                 continue;
             }
-            let Some(margins) = self.margins(&residuals, elapsed - proved, budget) else { break };
-            let wanted_margins = self.settled(0.0, &margins, wanted);
-            for values in unproved.drain(..) {
-                let restore = |bounds| excesses.iter().rfold(bounds, |bounds, excess| excess.restore(bounds));
-                timeline.push(self.enclose(&values, &wanted_margins).into_iter().map(restore).collect());
-            }
+            let Some(error) = series.error_vector(&trajectory).and_then(|z| trajectory.prove(z)) else {
+                break;
+            };
+            let errors = self.at_wanted(0.0, error.of_states(), wanted);
+            timeline.extend(unproved.drain(..).map(|values| self.enclose(&values, &errors, &carried)));
             // Going on from the lower ends instead would stir up the fast transients again.
-            values.iter_mut().for_each(|value| *value = value.max(0.0));
-            excesses.push(Excess::around(
-                values.iter().zip(&margins).map(|(&value, margin)| (value, 2.72 * margin)),
-                precision,
-            ));
-            residuals.fill(0.0);
-            (proved, shortest) = (elapsed, f64::INFINITY);
+            let present = trajectory.values().iter().copied().zip(error.of_states().iter().copied());
+            carried.push(Excess::around(present, precision));
+            pacing.shortest = f64::INFINITY;
         }
         timeline
     }
 
     /// The wanted nodes' values for those of the timed nodes, none of which is truly negative.
-    fn settled(&self, constant: f64, values: &[f64], wanted: &[u32]) -> Vec<f64> {
+    fn at_wanted(&self, constant: f64, values: &[f64], wanted: &[Node]) -> Vec<f64> {
         let mut lanes = vec![[0.0]; self.flow.nodes()];
-        (lanes[WON as usize], lanes[EARNED as usize]) = ([constant], [constant]);
+        lanes[WON as usize] = [constant];
+        lanes[EARNED as usize] = [constant];
         lanes[self.flow.timed()].iter_mut().zip(values).for_each(|(lanes, value)| *lanes = [value.max(0.0)]);
         self.flow.settle_all(&mut lanes);
-        wanted.iter().map(|&node| lanes[node as usize][0]).collect()
+        wanted.iter().map(|node| lanes[node.index()][0]).collect()
     }
 
-    fn enclose(&self, values: &[f64], margins: &[f64]) -> Vec<Bounds> {
-        let enclose = |(&value, &margin): (&f64, &f64)| {
-            let margin = Bounds::around(2.72 * margin.max(0.0), self.flow.error).upper;
-            Bounds::around(value.max(0.0), self.flow.error)
+    /// `errors` are those of the last stretch, and `carried` those of all before it.
+    fn enclose(&self, values: &[f64], errors: &[f64], carried: &[Excess]) -> Vec<Bounds> {
+        let enclose = |(&value, &error): (&f64, &f64)| {
+            let margin = Bounds::around(error.max(0.0), self.flow.error).upper;
+            let own = Bounds::around(value.max(0.0), self.flow.error)
                 .plus(Bounds::new(-margin, margin))
-                .max(Bounds::ZERO)
+                .max(Bounds::ZERO);
+            carried.iter().rfold(own, |bounds, excess| excess.restore(bounds))
         };
-        values.iter().zip(margins).map(enclose).collect()
-    }
-
-    /// The coefficients of `L_1` onwards, or `None` if they do not fall fast enough.
-    fn series(
-        &self,
-        factors: &Factors,
-        shift: f64,
-        values: &[f64],
-        wanted: &[u32],
-        tolerance: f64,
-    ) -> Option<Vec<Vec<f64>>> {
-        let (mut rest, mut terms) = (values.to_vec(), Vec::<Vec<f64>>::new());
-        let mut allowed = Vec::new();
-        while terms.len() <= MOST_TERMS {
-            let mut term = self.resolvent.income.clone();
-            if !terms.is_empty() {
-                term.fill(0.0);
-            }
-            term.iter_mut().zip(&rest).for_each(|(term, rest)| *term += shift * rest);
-            self.resolvent.solve(factors, &mut term);
-            if terms.is_empty() {
-                let nodes = wanted.iter().filter_map(|&node| (node as usize).checked_sub(FIRST_TIMED));
-                let floor = nodes.map(|index| term[index]).fold(f64::INFINITY, f64::min).max(UNDERFLOW);
-                allowed.extend(
-                    values.iter().zip(&term).map(|(now, soon)| tolerance * (now.abs() + soon.abs() + floor)),
-                );
-            }
-            term.truncate(rest.len());
-            rest.iter_mut().zip(&term).for_each(|(rest, term)| *rest -= term);
-            terms.push(term);
-            if terms.len() > 2 && rest.iter().zip(&allowed).all(|(rest, allowed)| rest.abs() <= *allowed) {
-                // What the series has left unexplained fades out along the segment.
-                terms[1].iter_mut().zip(&rest).for_each(|(term, rest)| *term += rest / f64::from(SPAN));
-                return Some(terms.split_off(1));
-            }
-        }
-        None
-    }
-
-    /// Bounds the relative error of a sum of `terms` vectors, multiplied by the true model's generator.
-    fn error(&self, terms: usize) -> f64 {
-        1.01 * (2.0 * self.flow.error + self.duration.relative_error() + (2 * terms + 16) as f64 * UNIT)
-    }
-
-    /// `Q x`, plus `b` if `constant` is 1, for the timed nodes' values `x`; and the sum of its terms' sizes.
-    fn generator(&self, constant: f64, x: impl Iterator<Item = f64>) -> impl Iterator<Item = Lanes<2>> {
-        let flow = self.flow;
-        let mut lanes = vec![[0.0; 2]; flow.nodes()];
-        (lanes[WON as usize], lanes[EARNED as usize]) = ([constant; 2], [constant; 2]);
-        lanes[flow.timed()].iter_mut().zip(x).for_each(|(lanes, x)| *lanes = [x, x.abs()]);
-        flow.settle_all(&mut lanes);
-        (0..flow.exits.len()).map(move |timed| {
-            let ([moved, size], [own, own_size]) = (flow.drift(timed, &lanes), lanes[FIRST_TIMED + timed]);
-            [moved - flow.exits[timed] * own, size + flow.exits[timed] * own_size]
-        })
-    }
-
-    /// Moves `values` along `p = values + sum of terms[k - 1] (L_k - 1)`, and raises `residuals` to bound
-    /// that of `p`. The rounding of the end point counts as a term of `p` that grows linearly.
-    fn cross(&self, terms: &[Vec<f64>], shift: f64, values: &mut [f64], residuals: &mut [f64]) -> Option<()> {
-        let [mut tails, mut bounds, mut rises, mut tail_sizes] = [(); 4].map(|()| vec![0.0; values.len()]);
-        let mut sizes: Vec<f64> = values.iter().map(|value| value.abs()).collect();
-        // As `L_k' = -(L_0 + ... + L_(k-1))`, the residual's coefficient of `L_k` is `-shift * tail - Q term`.
-        for (index, term) in terms.iter().enumerate().rev() {
-            let (largest, rise) = (envelope(index + 1), self.rises[index + 1]);
-            for (s, [change, _]) in self.generator(0.0, term.iter().copied()).enumerate() {
-                bounds[s] += largest * (shift * tails[s] + change).abs();
-                tails[s] += term[s];
-                rises[s] += rise * term[s];
-                sizes[s] += (largest + 1.0) * term[s].abs();
-                tail_sizes[s] += (index + 1) as f64 * largest * term[s].abs();
-            }
-        }
-        let constant = self.generator(1.0, values.iter().zip(&tails).map(|(value, tail)| value - tail));
-        let changes: Vec<f64> = constant.map(|lanes| lanes[0]).collect();
-        let error = self.error(terms.len());
-        for (s, [_, size]) in self.generator(1.0, sizes.iter().copied()).enumerate() {
-            let rounding = error * (size + shift * (sizes[s] + tail_sizes[s]));
-            let bound = 1.01 * (bounds[s] + (shift * tails[s] + changes[s]).abs() + rounding)
-                + UNDERFLOW * (1.0 + shift + self.flow.exits[s]);
-            values[s] += rises[s];
-            residuals[s] = residuals[s].max(Some(bound).filter(|bound| bound.is_finite())?);
-        }
-        Some(())
-    }
-
-    /// The vector `z` for a stretch of the length `horizon`, if it passes the check.
-    fn margins(&self, residuals: &[f64], horizon: f64, budget: &Budget) -> Option<Vec<f64>> {
-        let growth = 1.0 / horizon;
-        // Solving with half of the growth leaves the other half to absorb rounding.
-        let mut margins = vec![0.0; self.resolvent.income.len()];
-        margins.iter_mut().zip(residuals).for_each(|(margin, residual)| *margin = 1.1 * residual);
-        self.resolvent.solve(&self.resolvent.factorise(0.5 * growth, budget)?, &mut margins);
-        margins.truncate(residuals.len());
-        let holds = |(s, [change, size]): (usize, Lanes<2>)| {
-            size.is_finite()
-                && 0.99 * growth * margins[s] - change - self.error(0) * size >= 1.01 * residuals[s]
-        };
-        let is_proved = self.generator(0.0, margins.iter().copied()).enumerate().all(holds);
-        is_proved.then_some(margins)
+        values.iter().zip(errors).map(enclose).collect()
     }
 }

@@ -4,53 +4,14 @@
 //! chance of leaving, times the most that a run can be worth, gives an upper one. In a dependable
 //! system few states are likely within a mission, so the sweeps shrink by orders of magnitude.
 
-use std::{cmp::Reverse, collections::BinaryHeap};
-
 use super::{Horizon, Phase, Timeline, chain::narrow, escape::escape, solve, supports};
 use crate::{
-    analysis::Task,
+    analysis::{Task, search::PathRanking},
     automaton::{Automaton, BitSet, NONE, set_of},
-    numeric::{Ball, Bounds, PackedRows, Rows, UNIT},
+    numeric::{ANY_ROUNDING, Ball, Bounds, PackedRows, Rows, roundings},
 };
 
 const FIRST_SIZE: usize = 500;
-
-/// The likely states by the probability of their likeliest path, found on demand by Dijkstra's method.
-struct Ranking<'a> {
-    automaton: &'a Automaton,
-    open: BitSet,
-    /// By the negative logarithm of the probability, whose bits order like the number.
-    queue: BinaryHeap<Reverse<(u32, u32)>>,
-    costs: Vec<f32>,
-    ranked: Vec<u32>,
-}
-
-impl Ranking<'_> {
-    fn extend_to(&mut self, size: usize) {
-        while self.ranked.len() < size
-            && let Some(Reverse((bits, state))) = self.queue.pop()
-        {
-            let cost = f32::from_bits(bits);
-            if cost > self.costs[state as usize] {
-                continue;
-            }
-            self.ranked.push(state);
-            for choice in
-                self.automaton.choices(state as usize).filter(|_| self.open.contains(state as usize))
-            {
-                let total = self.automaton.total_weight(choice);
-                for (target, weight) in self.automaton.branches(choice) {
-                    // Every delay costs a little, as time is limited.
-                    let next = cost + ((total / weight) as f32).ln().clamp(0.0, 700.0) + 0.01;
-                    if next < self.costs[target] {
-                        self.costs[target] = next;
-                        self.queue.push(Reverse((next.to_bits(), target as u32)));
-                    }
-                }
-            }
-        }
-    }
-}
 
 /// The likely states as an automaton. Its last three states stand for all that end a run, worth 0 and
 /// worth 1, and for all others.
@@ -67,6 +28,7 @@ impl Part {
         ending: impl Fn(usize) -> Option<bool>,
     ) -> Self {
         states.sort_unstable();
+        states.dedup();
         let size = states.len() as u32;
         let mut numbers = vec![NONE; whole.states()];
         states.iter().zip(0..).for_each(|(&state, number)| numbers[state as usize] = number);
@@ -74,7 +36,7 @@ impl Part {
             NONE => size + ending(target).map_or(2, u32::from),
             number => number,
         };
-        let (mut rows, mut choice_starts, mut entries, mut roundings) =
+        let (mut rows, mut choice_starts, mut entries, mut rounded) =
             (PackedRows::default(), vec![0], Vec::new(), 0);
         for state in states.iter().map(|&state| state as usize) {
             for choice in whole.choices(state) {
@@ -84,7 +46,7 @@ impl Part {
                         .filter(|_| open.contains(state))
                         .map(|(target, weight)| (number(target), weight)),
                 );
-                roundings = roundings.max(Rows::merge(&mut entries));
+                rounded = rounded.max(Rows::merge(&mut entries));
                 rows.push_row(entries.drain(..));
             }
             choice_starts.push(rows.len() as u32);
@@ -96,7 +58,7 @@ impl Part {
         let timed = set_of(states.len() + 3, |state| {
             states.get(state).is_none_or(|&state| whole.timed.contains(state as usize))
         });
-        let error = whole.error + roundings as f64 * UNIT;
+        let error = whole.error + roundings(rounded);
         Self { automaton: Automaton::new(whole.time, 1, timed, choice_starts, rows, error), states }
     }
 
@@ -145,74 +107,111 @@ fn most_worth(automaton: &Automaton, horizon: &Horizon<'_>) -> Option<f64> {
             * Bounds::from(duration).upper
             * (1.0 + reward.error);
     }
-    Some(worth * 1.001)
+    Some(worth * ANY_ROUNDING)
 }
 
-/// Bounds that are precise in the wanted states. If too many states matter or the budget runs out, the error
-/// holds the wider bounds found on the way, which may be none.
-pub(super) fn attempt(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball]) -> Result<Timeline, Timeline> {
-    let mut rough = Timeline::new();
-    grow(task, horizon, times, &mut rough).ok_or(rough)
+/// What solving the likely states has given.
+pub(super) enum Attempt {
+    /// Bounds that are precise in the wanted states.
+    Precise(Timeline),
+    /// Too many states matter, or the budget ran out. These are the wider bounds found on the way, if any.
+    Rough(Timeline),
 }
 
-fn grow(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball], rough: &mut Timeline) -> Option<Timeline> {
+pub(super) fn attempt(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball]) -> Attempt {
     const FEW: usize = 64;
-    let whole = task.automaton;
-    let mut open = BitSet::with_capacity(whole.states());
+    let mut open = BitSet::with_capacity(task.automaton.states());
     horizon.phases.iter().for_each(|phase| open |= phase.open);
-    let largest = open.count_ones(..) / 2;
-    (task.wanted.count_ones(..) <= FEW && largest >= 2 * FIRST_SIZE).then_some(())?;
-    let worth = most_worth(whole, horizon)?;
-    let later = horizon.phases.iter().rev().skip(1).fold(Ball::ZERO, |sum, phase| sum.plus(phase.duration));
-    let totals: Vec<Ball> = times.iter().map(|time| time.plus(later)).collect();
-    // A state that ends the run alike in every phase needs no place of its own.
-    let ending = |state: usize| {
-        let is_won = horizon.phases[0].won.contains(state);
-        (!open.contains(state) && horizon.phases.iter().all(|phase| phase.won.contains(state) == is_won))
-            .then_some(is_won)
-    };
-    let costs = (0..whole.states()).map(|state| {
-        if task.wanted.contains(state) || ending(state).is_some() { 0.0 } else { f32::INFINITY }
-    });
-    let queue = task.wanted.ones().map(|state| Reverse((0, state as u32))).collect();
-    let mut ranking =
-        Ranking { automaton: whole, open: open.clone(), queue, costs: costs.collect(), ranked: Vec::new() };
-
-    // Until a part has been solved, the value is taken to be as large as it could be.
-    let (mut size, mut tolerated) = (FIRST_SIZE, 0.8 * task.precision);
-    while size <= largest && !task.budget.is_spent() {
-        ranking.extend_to(size);
-        let part = Part::new(whole, ranking.ranked.clone(), &open, ending);
-        let (wanted, inside) = (part.restrict(task.wanted, [false; 3]), part.restrict(&open, [false; 3]));
-        let local =
-            Task { automaton: &part.automaton, wanted: &wanted, precision: 0.5 * task.precision, ..task };
-        let escapes = escape(local, &inside, &totals, tolerated * 1e-6 / (totals.len() as f64).powi(2));
-        let escape = escapes[escapes.len() - 1];
-        // The first part is cheap, and tells roughly how large the value is.
-        if escape <= tolerated || size == FIRST_SIZE && escape < 0.1 {
-            let (mut timeline, mut excess) = (part.solve(local, whole, horizon, times), 0.0f64);
-            for (row, &escape) in timeline.iter_mut().zip(&escapes) {
-                let least = row.iter().map(|bounds| bounds.lower).fold(worth, f64::min);
-                excess = excess.max(escape * worth / (0.8 * task.precision * least));
-                row.iter_mut().for_each(|bounds| {
-                    *bounds = bounds.plus(Bounds::new(0.0, escape).times(Bounds::exact(worth)))
-                });
-            }
-            if timeline.iter().flatten().all(|bounds| bounds.is_within(task.precision)) {
-                return Some(with_exact_ones(task, horizon, timeline));
-            }
-            narrow(&mut timeline, std::mem::take(rough));
-            *rough = timeline;
-            let is_informed = excess > 1.0 && excess.is_finite();
-            (is_informed || escape > tolerated).then_some(())?;
-            tolerated = if is_informed { escape / excess } else { tolerated };
-        }
-        // Where a sizeable part still leaks freely, trying larger ones would cost as much as solving the whole.
-        let is_hopeless = escape > 1e-3 && 12 * size > largest;
-        (ranking.ranked.len() == size && !is_hopeless).then_some(())?;
-        size = if size == largest { usize::MAX } else { (size * 5 / 2).min(largest) };
+    let is_promising = task.wanted.count_ones(..) <= FEW && open.count_ones(..) >= 4 * FIRST_SIZE;
+    match is_promising.then(|| most_worth(task.automaton, horizon)).flatten() {
+        Some(worth) => Likely { task, horizon, times, open: &open, worth }.grow(),
+        None => Attempt::Rough(Timeline::new()),
     }
-    None
+}
+
+struct Likely<'a> {
+    task: Task<'a>,
+    horizon: &'a Horizon<'a>,
+    times: &'a [Ball],
+    /// The states in which a run goes on in some phase.
+    open: &'a BitSet,
+    /// The most that a run can be worth.
+    worth: f64,
+}
+
+impl Likely<'_> {
+    /// A state that ends the run alike in every phase needs no place of its own. Tells whether it is a target.
+    fn ending(&self, state: usize) -> Option<bool> {
+        let is_won = self.horizon.phases[0].won.contains(state);
+        let is_alike = self.horizon.phases.iter().all(|phase| phase.won.contains(state) == is_won);
+        (!self.open.contains(state) && is_alike).then_some(is_won)
+    }
+
+    /// Tries ever larger parts, up to half of the open states.
+    fn grow(&self) -> Attempt {
+        let Self { task, horizon, times, open, .. } = *self;
+        let largest = open.count_ones(..) / 2;
+        let later =
+            horizon.phases.iter().rev().skip(1).fold(Ball::ZERO, |sum, phase| sum.plus(phase.duration));
+        let totals: Vec<Ball> = times.iter().map(|time| time.plus(later)).collect();
+        let mut ranking =
+            PathRanking::new(task.automaton, task.wanted, open, |state| self.ending(state).is_some());
+
+        let mut rough = Timeline::new();
+        let mut size = FIRST_SIZE;
+        // Until a part has been solved, the value is taken to be as large as it could be.
+        let mut tolerated = 0.8 * task.precision;
+        while size <= largest && !task.budget.is_spent() {
+            // The wanted states are added, so that nothing depends on the ranking.
+            let mut states = ranking.first(size).to_vec();
+            let is_all = states.len() < size;
+            states.extend(task.wanted.ones().map(|state| state as u32));
+            let part = Part::new(task.automaton, states, open, |state| self.ending(state));
+
+            let wanted = &part.restrict(task.wanted, [false; 3]);
+            let local = Task { automaton: &part.automaton, wanted, precision: 0.5 * task.precision, ..task };
+            let negligible = tolerated * 1e-6 / (totals.len() as f64).powi(2);
+            let escapes = escape(local, &part.restrict(open, [false; 3]), &totals, negligible);
+            let escape = escapes[escapes.len() - 1];
+
+            // The first part is cheap, and tells roughly how large the value is.
+            if escape <= tolerated || size == FIRST_SIZE && escape < 0.1 {
+                let mut timeline = part.solve(local, task.automaton, horizon, times);
+                let excess = self.add_escapes(&mut timeline, &escapes);
+                if timeline.iter().flatten().all(|bounds| bounds.is_within(task.precision)) {
+                    return Attempt::Precise(with_exact_ones(task, horizon, timeline));
+                }
+                narrow(&mut timeline, rough);
+                rough = timeline;
+                if excess > 1.0 && excess.is_finite() {
+                    tolerated = escape / excess;
+                } else if escape <= tolerated {
+                    break;
+                }
+            }
+
+            // Where a sizeable part still leaks freely, trying larger ones would cost as much as solving the whole.
+            let is_hopeless = escape > 1e-3 && 12 * size > largest;
+            if is_all || is_hopeless || size == largest {
+                break;
+            }
+            size = (size * 5 / 2).min(largest);
+        }
+        Attempt::Rough(rough)
+    }
+
+    /// Raises the upper bounds by what the runs that escape may be worth. Returns the factor by which that is
+    /// too much for the precision.
+    fn add_escapes(&self, timeline: &mut Timeline, escapes: &[f64]) -> f64 {
+        let mut excess = 0.0f64;
+        for (row, &escape) in timeline.iter_mut().zip(escapes) {
+            let least = row.iter().map(|bounds| bounds.lower).fold(self.worth, f64::min);
+            excess = excess.max(escape * self.worth / (0.8 * self.task.precision * least));
+            let lost = Bounds::new(0.0, escape).times(Bounds::exact(self.worth));
+            row.iter_mut().for_each(|bounds| *bounds = bounds.plus(lost));
+        }
+        excess
+    }
 }
 
 /// Only the whole graph tells whether a probability near 1 is exactly 1.

@@ -1,11 +1,8 @@
 //! Long missions of a chain, with a short cut once it has settled.
 //!
-//! Let `S(t)` be each state's chance of still running at time `t`, and `L(t)` its density of ending
-//! then. If `a S <= L <= b S` holds in all states at one time, it holds ever after, so `S` decays at a
-//! rate between `a` and `b`. Any other quantity that lies between two multiples of `S` stays between
-//! them. Once the chain has forgotten where it started, these ratios agree, and the rest of the
-//! mission has a closed form. All four vectors are sums of non-negative terms, so a rare failure's
-//! hazard rate keeps its relative accuracy.
+//! The sweeps track each state's chance `S` of still running, its density of ending, its income and its final
+//! value. Once their ratios agree in all states, [`hazard`] gives the rest of the mission. All four vectors are
+//! sums of non-negative terms, so a rare failure's hazard rate keeps its relative accuracy.
 //!
 //! States from which every run is soon over never take on the common ratios. Once their `S` has faded,
 //! they are left out, and the inequalities hold up to a constant `d`. That blurs `S` by `d` a unit of time.
@@ -13,11 +10,15 @@
 use super::{
     Effort, Timeline,
     chain::{Chain, narrow},
-    flow::{EARNED, FIRST_TIMED, Flow, LOST, Lanes, WON, underflow},
+    hazard,
     implicit::Implicit,
-    resolvent::Resolvent,
+    model::{Flow, Lanes, underflow},
+    nodes::{EARNED, FIRST_TIMED, LOST, Node, WON},
 };
-use crate::numeric::{Bounds, Poisson, TINY, UNIT};
+use crate::{
+    analysis::search::Resolvent,
+    numeric::{Bounds, OWN_ROUNDING, Poisson, SECOND_ORDER, TINY},
+};
 
 /// The lanes of a long mission.
 const INCOME: usize = 0;
@@ -39,7 +40,7 @@ impl Chain<'_> {
         }
         let largest =
             std::array::from_fn(|lane| 2.0 * values.iter().map(|lanes| lanes[lane]).fold(0.0, f64::max));
-        let gathered = self.wanted.iter().map(|&node| income[node as usize][0]).collect();
+        let gathered = self.wanted.iter().map(|&node| income[node.index()][0]).collect();
         let mut mission = Mission {
             values,
             gathered,
@@ -103,7 +104,7 @@ impl Chain<'_> {
     fn implicit(&self, method: &Implicit<'_>, last: &[f64], timeline: &mut Timeline) {
         let head = Chain {
             effort: Effort { negligible: self.effort.negligible.min(1e-60), ..self.effort },
-            wanted: self.flow.timed().map(|node| node as u32).collect(),
+            wanted: self.flow.timed().map(|node| Node(node as u32)).collect(),
             ..*self
         };
         let Some(start) = head.short(last, &[method.start]).pop().filter(|_| !self.budget.is_spent()) else {
@@ -129,7 +130,7 @@ impl Chain<'_> {
             let (weight, dwell) = (poisson.at(count), poisson.above(count) * interval);
             sums.iter_mut()
                 .zip(&self.wanted)
-                .for_each(|(sum, &node)| *sum += dwell * values[node as usize][INCOME]);
+                .for_each(|(sum, &node)| *sum += dwell * values[node.index()][INCOME]);
             if weight > 0.0 {
                 for (mixed, lanes) in mixture.iter_mut().zip(values) {
                     (0..4).for_each(|lane| mixed[lane] += weight * lanes[lane]);
@@ -138,7 +139,7 @@ impl Chain<'_> {
         })
         .ok()?;
         gathered.iter_mut().zip(sums).for_each(|(gathered, sum)| *gathered += sum);
-        mission.error += (1.0 + mission.error) * (self.error(&poisson) + 4.0 * UNIT);
+        mission.error += (1.0 + mission.error) * (self.error(&poisson) + OWN_ROUNDING);
         mission.missing += poisson.omitted + poisson.omitted_jumps() / poisson.mean + TINY;
         (mission.values, mission.elapsed) = (mixture, end);
         Some(())
@@ -178,21 +179,11 @@ impl Mission {
     /// The range of a lane's ratio to the chance of still running, over the nodes where that exceeds
     /// `faded`; and how far the lane may be outside that range, in absolute terms, in the others.
     fn ratio(&self, flow: &Flow, lane: usize, faded: f64) -> (Bounds, f64) {
-        let (mut range, mut stray, mut has_faded) = (None::<Bounds>, 0.0f64, false);
-        for (above, below) in flow.timed().map(|node| (self.enclose(node, lane), self.enclose(node, RUNNING)))
-        {
-            if below.upper <= faded {
-                (stray, has_faded) = (stray.max(above.upper), true);
-                continue;
-            }
-            let ratio = match above {
-                Bounds::ZERO => Bounds::ZERO,
-                _ => Bounds::new(above.lower / below.upper, above.upper / below.lower).widened(0.0),
-            };
-            range = Some(range.map_or(ratio, |range| range.hull(ratio)));
-        }
-        let range = range.unwrap_or(Bounds::ZERO);
-        (range, if has_faded { 1.01 * stray.max(range.lower * faded) + TINY } else { 0.0 })
+        let pairs = flow.timed().map(|node| (self.enclose(node, lane), self.enclose(node, RUNNING)));
+        let range = hazard::ratio_range(pairs.clone().filter(|(_, running)| running.upper > faded));
+        let strays = pairs.filter(|(_, running)| running.upper <= faded).map(|(own, _)| own.upper);
+        let stray = strays.reduce(f64::max).map(|stray| SECOND_ORDER * stray.max(range.lower * faded) + TINY);
+        (range, stray.unwrap_or(0.0))
     }
 
     /// Narrows the bounds for `times`, none of which has passed.
@@ -216,15 +207,9 @@ impl Mission {
         // The time crossed so far was taken to be off by the duration's error, and so is the rest.
         let rest = Bounds::around(time - self.elapsed, chain.duration.relative_error());
         let [(hazard, leak), (income, stray_income), (worth, stray_worth)] = ratios;
-        let exponent = hazard.times(rest);
-        let survival =
-            Bounds { lower: (-exponent.upper).exp(), upper: (-exponent.lower).exp() }.widened(4.0 * UNIT);
-        let mean_time = |hazard: f64, time: f64| {
-            if hazard * time < 1e-100 { time } else { -(-hazard * time).exp_m1() / hazard }
-        };
-        let lifetime =
-            Bounds { lower: mean_time(hazard.upper, rest.lower), upper: mean_time(hazard.lower, rest.upper) };
-        let to_come = worth.times(survival).plus(income.times(lifetime.widened(8.0 * UNIT)));
+        let to_come = worth
+            .times(hazard::survival(hazard, rest))
+            .plus(income.times(hazard::mean_lifetime(hazard, rest)));
         let [leak, stray_income, stray_worth] = [leak, stray_income, stray_worth].map(Bounds::exact);
         let blur = leak
             .times(rest)
@@ -234,12 +219,12 @@ impl Mission {
             .upper;
         let at_most = ceiling.min(self.largest[FINAL] + self.largest[INCOME] * rest.upper);
 
-        let of_node = |(&node, &gathered): (&u32, &f64)| {
+        let of_node = |(&node, &gathered): (&Node, &f64)| {
             let so_far = self.around(gathered, self.largest[INCOME], self.elapsed);
             if self.elapsed >= time {
-                return so_far.plus(self.enclose(node as usize, FINAL));
+                return so_far.plus(self.enclose(node.index(), FINAL));
             }
-            let running = self.enclose(node as usize, RUNNING);
+            let running = self.enclose(node.index(), RUNNING);
             let later = running.times(to_come).plus(Bounds::new(-blur, blur)).max(Bounds::ZERO);
             so_far.plus(later.min(Bounds::exact(running.times(Bounds::exact(at_most)).upper)))
         };

@@ -1,28 +1,33 @@
 //! Questions with a time bound, answered backwards from the end of the horizon, phase by phase.
 
+mod affine;
 mod arrange;
 mod chain;
 mod choices;
+mod discrete;
+mod elimination;
 mod escape;
-mod excess;
-mod flow;
+mod grid;
+pub(crate) mod hazard;
 mod implicit;
-mod knot;
 mod likely;
-mod mesh;
 mod mission;
+pub(super) mod model;
+mod monotonicity;
+pub(super) mod nodes;
+pub(crate) mod quadrature;
 mod reduce;
-mod resolvent;
 mod schedule;
 mod tangible;
+mod vanishing;
 
 pub(crate) use schedule::{Schedule, Switch, schedule, under_schedule};
 pub(crate) use tangible::without_instants;
 
-use self::{choices::Watcher, flow::Flow, mesh::Mesh};
-use super::{Optimum, Task, discrete, trend::Trend};
+use self::{choices::Watcher, grid::Mesh, likely::Attempt, model::Flow, monotonicity::Trend};
+use super::Task;
 use crate::{
-    automaton::{Automaton, BitSet, Predecessors, Reward, Time, complement},
+    automaton::{Automaton, BitSet, Optimum, Predecessors, Reward, Time, complement},
     numeric::{Ball, Bounds},
 };
 
@@ -102,13 +107,16 @@ fn rising_curve(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball]) -> Timeli
     }
     let task = Task { policy: None, ..task };
     if task.automaton.time == Time::Continuous {
-        return likely::attempt(task, horizon, times).unwrap_or_else(|rough| {
-            let mut timeline = solve(task, horizon, times, 0.0);
-            if task.budget.is_spent() {
-                chain::narrow(&mut timeline, rough);
+        return match likely::attempt(task, horizon, times) {
+            Attempt::Precise(timeline) => timeline,
+            Attempt::Rough(rough) => {
+                let mut timeline = solve(task, horizon, times, 0.0);
+                if task.budget.is_spent() {
+                    chain::narrow(&mut timeline, rough);
+                }
+                timeline
             }
-            timeline
-        });
+        };
     }
     let Some((earliest, later)) = horizon.phases.split_last() else { return Vec::new() };
     let step_back =
@@ -197,7 +205,7 @@ fn refine(task: Task<'_>, horizon: &Horizon<'_>, stages: &mut [Stage], enough: f
             let open =
                 stages.iter_mut().filter(|stage| stage.flow.has_choice() && stage.duration != Ball::ZERO);
             let meshes = open.flat_map(|stage| stage.meshes.iter_mut().take(stretches));
-            if least < 1e-290 || !mesh::refine(meshes.collect(), 2.0 * task.precision / gap, gap / last_gap) {
+            if least < 1e-290 || !grid::refine(meshes.collect(), 2.0 * task.precision / gap, gap / last_gap) {
                 break;
             }
             last_gap = gap;
@@ -320,7 +328,7 @@ impl Stage {
                 _ if self.zero.contains(state) => Bounds::ZERO,
                 _ if self.one.contains(state) => Bounds::ONE,
                 _ => {
-                    let found = solved.find(|(entry, _)| entry.0 as usize == state);
+                    let found = solved.find(|(entry, _)| entry.state == state);
                     found
                         .map_or(Bounds::NON_NEGATIVE, |found| found.1.widened(flow.error))
                         .meet(Bounds::new(0.0, ceiling))

@@ -5,16 +5,15 @@ use std::hash::BuildHasher;
 use hashbrown::{DefaultHashBuilder, HashTable};
 
 use super::{
-    flow::{EARNED, FIRST_TIMED, Flow, LOST, WON},
-    knot::{self, Knot},
+    elimination,
+    model::{Flow, Wanted},
+    nodes::{EARNED, FIRST_TIMED, LOST, Node, Row, WON},
+    vanishing::Knot,
 };
 use crate::{
     automaton::{Automaton, BitSet, NONE, Reward, SccFinder},
-    numeric::{Rows, UNIT},
+    numeric::{Rows, SECOND_ORDER, UNIT, roundings},
 };
-
-/// A weighted sum over nodes or, before [`Reducer::expand`], over symbols.
-pub(super) type Row = Vec<(u32, f64)>;
 
 /// A symbol is one of the constant nodes, or a state's number after them.
 pub(super) fn symbol(state: usize) -> u32 {
@@ -83,10 +82,10 @@ pub(super) fn reduce(
         let error = reducer.expand(&mut row);
         reducer.flow.error = reducer.flow.error.max(error);
         let node = reducer.node_for(&[row]);
-        reducer.flow.wanted.push((state as u32, node));
+        reducer.flow.wanted.push(Wanted { state, node: Node(node) });
     }
     let mut flow = reducer.flow;
-    flow.error *= 1.01;
+    flow.error *= SECOND_ORDER;
     flow
 }
 
@@ -120,9 +119,10 @@ impl Reducer<'_> {
             }
         }
         std::mem::swap(row, &mut self.scratch);
-        let roundings = if is_copy { 0 } else { row.len() + 2 };
+        // A product for an inlined share, one with the value, and an addition for each entry.
+        let rounded = if is_copy { 0 } else { row.len() + 2 };
         Rows::merge(row);
-        f64::from(inherited) + roundings as f64 * UNIT
+        f64::from(inherited) + roundings(rounded)
     }
 
     fn add_acyclic(&mut self, state: usize, rows: &mut Vec<Row>) {
@@ -136,7 +136,7 @@ impl Reducer<'_> {
             let total = self.automaton.total_weight(choice);
             row.iter_mut().for_each(|entry| entry.1 /= total);
             if row.len() > 1 {
-                error = error.max(2.0 * self.input_error() + row.len() as f64 * UNIT);
+                error = error.max(2.0 * self.input_error() + roundings(row.len()));
             }
         }
         self.define(symbol(state), &mut rows[..choices.len()], error);
@@ -199,8 +199,8 @@ impl Reducer<'_> {
             |&state: &u32| self.automaton.choices(state as usize).map(|c| read(state as usize, c)).collect();
         let rows: Vec<Vec<Row>> = members.iter().map(of_state).collect();
         let symbols: Vec<u32> = members.iter().map(|&state| symbol(state as usize)).collect();
-        let Some((definitions, roundings)) =
-            knot::untangle(&symbols, rows.clone(), if zeno_wins { WON } else { LOST })
+        let Some((definitions, rounded)) =
+            elimination::untangle(&symbols, rows.clone(), if zeno_wins { WON } else { LOST })
         else {
             return self.add_knot(&symbols, &rows, zeno_wins);
         };
@@ -208,7 +208,7 @@ impl Reducer<'_> {
             self.define(symbol, &mut rows, 0.0);
         }
         // Changing the weights of one state by a relative `e` moves every value by at most `2e`.
-        let error = 2.0 * (members.len() as f64 * self.input_error() + roundings as f64 * UNIT);
+        let error = 2.0 * (members.len() as f64 * self.input_error() + roundings(rounded));
         for &symbol in &symbols {
             self.errors[symbol as usize] = rounded_up(f64::from(self.errors[symbol as usize]) + error);
         }

@@ -3,12 +3,14 @@
 //! The mesh that makes the bounds meet is fine wherever a choice switches. So the best choices are taken
 //! at the ends of its segments, and a switch is placed where the two choices' values cross.
 
-use super::{Horizon, Phase, Stage, bounded, pass, prepare, refine};
+use super::{Horizon, Phase, Stage, bounded, discrete, pass, prepare, refine};
 use crate::{
     analysis::{
-        Record, Task, discrete, indicator,
-        total::{self, Problem},
-        unbounded::Region,
+        Record, Task, indicator,
+        untimed::{
+            Region,
+            total::{self, Problem},
+        },
     },
     automaton::{BitSet, EndComponents, Reward, Time, complement},
     numeric::{Ball, Bounds},

@@ -1,8 +1,8 @@
 //! The Markov chain that remains when the instantaneous states are eliminated.
 
 use super::{
-    flow::{FIRST_TIMED, LOST},
-    reduce::{Row, reduce},
+    nodes::{FIRST_TIMED, LOST, Row},
+    reduce::reduce,
 };
 use crate::{
     automaton::{Automaton, BitSet, Time, set_of},
@@ -41,7 +41,7 @@ pub(crate) fn without_instants(automaton: &Automaton) -> Result<(Automaton, Vec<
 
     // Initial states come first.
     let mut order = Vec::new();
-    for &(_, node) in &flow.wanted {
+    for node in flow.wanted.iter().map(|own| own.node.0) {
         let node = match (node as usize).checked_sub(flow.first_instant()) {
             None => node as usize,
             Some(instant) if spreads.range(instant).len() == 1 => {

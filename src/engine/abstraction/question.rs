@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    analysis::{Optimum, Transient},
-    automaton::BitSet,
+    analysis::Transient,
+    automaton::{BitSet, Optimum},
     budget::Budget,
     diagnostic::{Error, Result},
     engine::{Cause, Enclosure, SOLVER_SHARE, Size, Unsupported, optima},

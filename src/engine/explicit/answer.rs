@@ -4,8 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::Evaluator;
 use crate::{
-    analysis::Optimum,
-    automaton::Time,
+    automaton::{Optimum, Time},
     diagnostic::{Error, Result},
     engine::{Cause, Enclosure, SOLVER_SHARE, Shortfall, Verdict, optima},
     expr::Type,

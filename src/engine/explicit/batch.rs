@@ -9,7 +9,8 @@ use rayon::prelude::*;
 
 use super::Evaluator;
 use crate::{
-    analysis::{self, Horizon, Optimum, Task},
+    analysis::{self, Horizon, Task},
+    automaton::Optimum,
     diagnostic::Result,
     engine::{Enclosure, groups},
     numeric::{Ball, Bounds},

@@ -3,8 +3,8 @@
 use std::sync::atomic::AtomicBool;
 
 use crate::{
-    analysis::{Optimum, indicator},
-    automaton::{BitSet, Time, complement},
+    analysis::indicator,
+    automaton::{BitSet, Optimum, Time, complement},
     budget::Budget,
     diagnostic::{Error, Result, Span},
     engine::Job,

@@ -8,8 +8,8 @@ use super::{
     zeno::Zeno,
 };
 use crate::{
-    analysis::{self, Horizon, Optimum, Phase, Record, Task, indicator},
-    automaton::{BitSet, Reward, complement},
+    analysis::{self, Horizon, Phase, Record, Task, indicator},
+    automaton::{BitSet, Optimum, Reward, complement},
     diagnostic::{Error, Result, Span},
     explore::Request,
     numeric::{Ball, Bounds},

@@ -5,8 +5,8 @@
 //! second copy.
 
 use crate::{
-    analysis::{self, Optimum, Task},
-    automaton::{Automaton, BitSet, NONE, Reward, set_of},
+    analysis::{self, Task},
+    automaton::{Automaton, BitSet, NONE, Optimum, Reward, set_of},
     diagnostic::{Error, Result},
     numeric::{Bounds, PackedRows},
 };

@@ -4,8 +4,8 @@ use std::cell::RefCell;
 
 use super::Evaluator;
 use crate::{
-    analysis::{self, Horizon, Optimum, Record, Schedule, Task},
-    automaton::complement,
+    analysis::{self, Horizon, Record, Schedule, Task},
+    automaton::{Optimum, complement},
     diagnostic::{Error, Result, abridged, setting::UNDER_POLICY},
     engine::Enclosure,
     numeric::{Bounds, decimal},

@@ -13,7 +13,7 @@ use super::{
     explicit::Explicit, optima,
 };
 use crate::{
-    analysis::Optimum,
+    automaton::Optimum,
     diagnostic::{ErrorKind, Result},
     model::tree::{FaultTree, Observation, Reductions},
     numeric::Bounds,

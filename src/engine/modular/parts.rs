@@ -7,15 +7,15 @@ use std::collections::BTreeMap;
 
 use super::confluence::without_choices;
 use crate::{
-    analysis::{self, Horizon, Optimum, Phase, Task, indicator},
-    automaton::{Automaton, BitSet, Reward, complement},
+    analysis::{self, Horizon, Phase, Task, hazard, indicator, quadrature::DelayBounds},
+    automaton::{Automaton, BitSet, Optimum, Reward, complement},
     budget::Budget,
     diagnostic::Result,
     engine::Size,
     explore::{Request, explore},
     expr::Scope,
     model::tree::{Lifetime, Observation, Odds, Reductions, Split, Tree},
-    numeric::{Ball, Bounds, UNIT},
+    numeric::{Ball, Bounds},
     query::Moment,
 };
 
@@ -48,8 +48,8 @@ pub(super) struct Parts<'a> {
     pub size: Size,
     pub nodes: usize,
     pub is_repairable: bool,
-    /// See [`Tree::pace`].
-    pub pace: Option<(f64, f64, f64)>,
+    /// See [`Tree::delay_bounds`].
+    pub delay_bounds: Option<DelayBounds>,
     /// The sum over the parts of their transitions times their largest exit rate.
     pub sweeping_cost: f64,
 }
@@ -92,7 +92,7 @@ impl<'a> Parts<'a> {
                 size,
                 nodes: tree.len(),
                 is_repairable: tree.is_repairable(),
-                pace: tree.pace(),
+                delay_bounds: tree.delay_bounds(),
                 sweeping_cost,
             }));
         }
@@ -163,10 +163,7 @@ pub(super) fn event_odds(lifetime: &Lifetime, moment: Moment) -> Odds {
         (Lifetime::Exponential(Ball::ZERO), _) | (_, Moment::At(Ball::ZERO)) => [Bounds::ZERO, Bounds::ONE],
         (_, Moment::Eventually) => [Bounds::ONE, Bounds::ZERO],
         (Lifetime::Exponential(rate), Moment::At(time)) => {
-            let Bounds { lower, upper } = Bounds::from(*rate).times(time.into());
-            // The library's exponentials are correct to two units in the last place.
-            [[lower, upper].map(|x| -(-x).exp_m1()), [upper, lower].map(|x| (-x).exp())]
-                .map(|[lower, upper]| Bounds { lower, upper }.widened(4.0 * UNIT))
+            [hazard::failure, hazard::survival].map(|chance| chance(Bounds::from(*rate), time.into()))
         }
     };
     vec![(0, sound.meet(Bounds::PROBABILITY)), (1, failed.meet(Bounds::PROBABILITY))]

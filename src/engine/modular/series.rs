@@ -1,18 +1,16 @@
 //! The mean time to failure of repairable parts in series.
 //!
-//! For a part, let `S(t)` be each state's chance of surviving until `t`, and `L(t)` its density of failing
-//! then. If `a S <= L <= b S` holds in all states at one time, it holds ever after, so from then on the
-//! part's hazard rate lies between `a` and `b`. The hazard rates of parts in series add up. A part that is
-//! repaired soon forgets where it started; then `a` and `b` meet, and the rest of the integral of the
-//! reliability has a closed form. Until then the integral is enclosed step by step.
+//! A module that is repaired soon forgets where it started, and [`hazard`] then bounds its hazard rate for all
+//! time to come. The hazard rates of modules in series add up, so the rest of the integral of the reliability has
+//! a closed form. Until then the integral is enclosed step by step.
 
 use super::parts::{Part, Parts, event_odds};
 use crate::{
-    analysis::{self, Horizon, Optimum, Phase, Task, indicator},
-    automaton::{Automaton, BitSet, complement},
+    analysis::{self, Horizon, Phase, Task, hazard, indicator},
+    automaton::{Automaton, BitSet, Optimum, complement},
     budget::Budget,
     model::tree::Lifetime,
-    numeric::{Ball, Bounds, UNIT},
+    numeric::{Ball, Bounds},
     query::Moment,
 };
 
@@ -73,11 +71,8 @@ impl<'a> Chain<'a> {
 
     /// Holds from now on.
     fn hazard(&self) -> Bounds {
-        let ratios = self
-            .open
-            .intersection(&self.automaton.timed)
-            .map(|state| self.density[state].over(self.survival[state]));
-        ratios.reduce(Bounds::hull).unwrap_or(Bounds::ZERO).max(Bounds::ZERO)
+        let running = self.open.intersection(&self.automaton.timed);
+        hazard::ratio_range(running.map(|state| (self.density[state], self.survival[state])))
     }
 
     /// The hazard rate from the initial state during the next `time`. It is a mean of the states' present
@@ -91,14 +86,6 @@ impl<'a> Chain<'a> {
         let leaves = rates.fold(Bounds::ZERO, Bounds::plus).times(Bounds::new(0.0, time)).min(Bounds::ONE);
         let own = self.density[0].over(self.survival[0]).meet(any);
         own.plus(leaves.times(any.plus(own.negated()))).meet(any)
-    }
-}
-
-/// The integral of `exp(-rate * t)` from 0 to `time`.
-fn decayed(rate: f64, time: f64) -> Bounds {
-    match rate * time {
-        exponent if exponent > 1e-12 => Bounds::around(-(-exponent).exp_m1() / rate, 8.0 * UNIT),
-        _ => Bounds::around(time, 1e-12),
     }
 }
 
@@ -171,7 +158,7 @@ impl Parts<'_> {
             chains.iter_mut().flatten().for_each(|chain| chain.advance(step));
             time = time.plus(Ball::exact(step));
             let later = present(&chains, time, None)?;
-            let by_hazard = Bounds::new(decayed(near.upper, step).lower, decayed(near.lower, step).upper);
+            let by_hazard = hazard::mean_lifetime(near, Bounds::exact(step));
             let by_ends = Bounds::new(later.0.lower, reliability.upper).times(Bounds::exact(step));
             let area = by_ends.meet(by_hazard.times(reliability));
             (sum, reliability, hazard) = (sum.plus(area), later.0, hazard.meet(later.1));

@@ -9,7 +9,7 @@ use crate::{
     explore::check_distribution,
     formats::{Document, ReadOptions, lines::Interner},
     model::listing::{Block, Listing},
-    numeric::{UNIT, decimal},
+    numeric::{NUMERAL_ERROR, UNIT, decimal},
 };
 
 #[derive(Clone, Copy)]
@@ -131,7 +131,8 @@ pub(super) fn listing(graph: &Graph) -> Result<(Listing, Vec<String>)> {
         listing.push(Block::choice(state, NONE), branches);
     }
     if graph.targets.columns.len() > graph.edges.len() {
-        listing.error = 4.0 * UNIT;
+        // An edge's weight is multiplied by the share of each of its targets.
+        listing.error = NUMERAL_ERROR + UNIT;
     }
     listing.initial = match graph.initial[..] {
         [(state, _)] => vec![state],

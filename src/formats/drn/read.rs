@@ -15,7 +15,7 @@ use crate::{
         listing::{Block, ListedReward, Listing, put},
         program::Kind,
     },
-    numeric::UNIT,
+    numeric::{NUMERAL_ERROR, roundings},
 };
 
 pub fn detect(input: &Input) -> bool {
@@ -234,7 +234,9 @@ impl<'a> Reader<'a> {
         }
         if let Some(rate) = rate.filter(|_| self.kind == Kind::Ma) {
             branches.iter_mut().for_each(|branch| branch.1 *= rate / sum);
-            self.listing.error = self.listing.error.max((branches.len() + 8) as f64 * UNIT);
+            // The sum and the rate are numerals too. Adding up, dividing and scaling round them further.
+            let error = 2.0 * NUMERAL_ERROR + roundings(branches.len() + 2);
+            self.listing.error = self.listing.error.max(error);
         }
         let is_rates = self.kind == Kind::Ctmc || self.kind == Kind::Ma && rate.is_some();
         self.listing.push(Block { state, action, is_rates }, branches);

@@ -7,7 +7,7 @@ use hashbrown::HashMap;
 
 use crate::{
     budget::Budget,
-    numeric::{Bounds, UNIT},
+    numeric::{Bounds, roundings},
 };
 
 pub(super) type Ref = u32;
@@ -160,7 +160,8 @@ impl Diagram {
                 sum.upper += chance.upper * rest.upper;
                 is_possible |= chance.upper > 0.0 && rest.upper > 0.0;
             }
-            let error = (odds.len() + 1) as f64 * UNIT;
+            // One for each addition, and one for a product.
+            let error = roundings(odds.len() + 1);
             chances.push(if is_possible { sum.widened(error).min(Bounds::ONE) } else { Bounds::ZERO });
         }
         chances[chances.len() - 1]

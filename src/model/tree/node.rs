@@ -9,6 +9,7 @@ use hashbrown::HashMap;
 
 use super::{Gate, Observation, Restriction, TreeSemantics, Wake};
 use crate::{
+    analysis::quadrature::DelayBounds,
     expr::{Op, Type, Value},
     numeric::Ball,
 };
@@ -192,9 +193,8 @@ impl Tree {
         }
     }
 
-    /// If no run can return to a state: the most delays in a run, and rates that no state's exit rate is
-    /// below (unless it is 0) or above.
-    pub fn pace(&self) -> Option<(f64, f64, f64)> {
+    /// `None` if a run can return to a state.
+    pub fn delay_bounds(&self) -> Option<DelayBounds> {
         let (mut delays, mut slowest, mut fastest) = (0.0, f64::INFINITY, 0.0);
         for event in self.nodes.iter().filter_map(Node::event) {
             if event.phases > 1 && !is_zero(&event.restored) {
@@ -209,7 +209,7 @@ impl Tree {
                 delays += f64::from(event.phases + u32::from(!is_zero(&event.restored)));
             }
         }
-        (!self.is_repairable()).then_some((delays, slowest, fastest))
+        (!self.is_repairable()).then_some(DelayBounds { count: delays, slowest, fastest })
     }
 
     /// The nodes `watched` and `others` with all that lies below them, children first.

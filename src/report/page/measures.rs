@@ -3,7 +3,7 @@
 use maud::{Markup, html};
 
 use crate::{
-    analysis::Optimum,
+    automaton::Optimum,
     diagnostic::printable,
     numeric::decimal::{round_nearest, shortest},
     report::has_single_value,

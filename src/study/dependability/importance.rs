@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::{Importance, Report, measures::numeral};
 use crate::{
-    analysis::Optimum,
+    automaton::Optimum,
     engine::{self, Job, Workspace},
     expr::{Expr, Op},
     model::{

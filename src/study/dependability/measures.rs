@@ -2,11 +2,11 @@
 
 use super::{Figure, Report};
 use crate::{
-    analysis::Optimum,
+    automaton::Optimum,
     diagnostic::{Error, ErrorKind, Result, Span, setting::MAX_STATES},
     engine::{self, Job, Size},
     expr::{Op, Term, Value},
-    numeric::{Ball, Bounds, UNIT},
+    numeric::{Ball, Bounds, LIBRARY_ERROR, UNIT},
     query::{Formula, Objective, Plan, RewardSpec, Window},
 };
 
@@ -266,7 +266,7 @@ fn nines(Bounds { lower, upper }: Bounds) -> Bounds {
     if upper == 0.0 {
         Bounds::INFINITE
     } else {
-        Bounds::new(0.0 - upper.log10(), 0.0 - lower.log10()).widened(4.0 * UNIT)
+        Bounds::new(0.0 - upper.log10(), 0.0 - lower.log10()).widened(LIBRARY_ERROR)
     }
 }
 

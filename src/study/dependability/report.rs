@@ -1,7 +1,7 @@
 //! What a report is asked for, and what it holds.
 
 use crate::{
-    analysis::Optimum,
+    automaton::Optimum,
     engine::{Outcome, Size},
     numeric::Bounds,
 };

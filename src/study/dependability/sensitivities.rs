@@ -6,8 +6,8 @@ use hashbrown::HashMap;
 
 use super::{Report, Sensitivity, Whole};
 use crate::{
-    analysis::{self, Adjoint, Optimum, Record, Task},
-    automaton::{NONE, Reward, Time},
+    analysis::{self, Adjoint, Record, Task},
+    automaton::{NONE, Optimum, Reward, Time},
     engine::Job,
     explore::{Replay, StateSpace, System},
     expr::{Expr, Type},

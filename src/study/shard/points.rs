@@ -5,7 +5,7 @@ use serde_json::Value as Json;
 
 use super::Part;
 use crate::{
-    analysis::Optimum,
+    automaton::Optimum,
     diagnostic::{Error, ErrorKind, Result},
     engine::{Enclosure, Outcome, Shortfall, Size, Verdict},
     numeric::Bounds,

@@ -4,8 +4,8 @@
 //! `t` by `d` changes the measure by `x[s] * d * (v[t] - v[s])`. Both are found from the excursions from a
 //! much visited state, so that rare failures cancel nothing. The results are estimates, without bounds.
 
+use super::search::linear::{Factors, Krylov, Ordering};
 use crate::{
-    analysis::solver::{Factors, Krylov, Ordering},
     automaton::{Automaton, BitSet, NONE},
     budget::Budget,
     numeric::{LinearSystem, PackedRows},

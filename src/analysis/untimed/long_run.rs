@@ -4,14 +4,18 @@
 use std::cell::RefCell;
 
 use super::{
-    Optimum, Task,
-    component::{self, Equations, Objective, only_step},
+    Region,
+    nodes::{number_nodes, only_step},
     total::{self, Problem},
-    unbounded::Region,
 };
 use crate::{
-    automaton::{BitSet, EndComponents, NONE, Policies, Predecessors, Reward},
-    numeric::{Bounds, UNIT},
+    analysis::{
+        Task,
+        certify::{Certified, Equations, Objective},
+        search,
+    },
+    automaton::{BitSet, EndComponents, NONE, Optimum, Policies, Predecessors, Reward},
+    numeric::{Bounds, roundings},
 };
 
 /// The long-run reward per unit of time. `ceiling` is 1 for a share of time, else infinite.
@@ -88,7 +92,10 @@ impl Average<'_> {
             if self.task.is_out_of_time() {
                 return Bounds::NON_NEGATIVE;
             }
-            component::enclose(&equations, optimum, precision * 0.75, budget, policy.map(|_| chosen))[0]
+            let mut certified = Certified::new(&equations, optimum, policy.is_some());
+            search::narrow(&mut certified, precision * 0.75, budget);
+            *chosen = certified.witness().to_vec();
+            certified.into_bounds()[0]
         });
         gain.min(Bounds::exact(self.ceiling))
     }
@@ -107,7 +114,7 @@ impl Average<'_> {
         };
         let proxy =
             |state| only_step(automaton, state).filter(|step| is_free(state, step.1)).map(|step| step.0);
-        let nodes = component::number_nodes(automaton, members, proxy, local);
+        let nodes = number_nodes(automaton, members, proxy, local);
         let mut equations = Equations::new(Objective::Average, automaton, members);
         let (mut below_ceiling, mut entries) = (BitSet::new(), Vec::new());
         for (node, state) in (0..).zip(nodes.into_iter().map(|state| state as usize)) {
@@ -120,7 +127,7 @@ impl Average<'_> {
                 let (duration, earned) =
                     ((self.duration)(state, choice), reward.of(automaton, state, choice));
                 let length = automaton.branches(choice).len();
-                let error = reward.error + automaton.error + length as f64 * UNIT;
+                let error = reward.error + automaton.error + roundings(length);
                 below_ceiling.grow(equations.rows.len() + 1);
                 below_ceiling.set(equations.rows.len(), self.ceiling.is_infinite() || earned < duration);
                 let cost = if earned == 0.0 { Bounds::ZERO } else { Bounds::around(earned, error) };

@@ -5,17 +5,21 @@
 //! policy either ends or earns an infinite reward, so the Bellman equations have one solution.
 
 use super::{
-    Optimum, Task,
-    component::{self, Equations, Objective, only_step},
-    unbounded::Region,
+    Region,
+    nodes::{number_nodes, only_step},
 };
 use crate::{
-    automaton::{BitSet, EndComponents, NONE, Predecessors, Reward, SccFinder},
-    numeric::{Bounds, UNIT},
+    analysis::{
+        Task,
+        certify::{Certified, Equations, Objective},
+        search,
+    },
+    automaton::{BitSet, EndComponents, NONE, Optimum, Predecessors, Reward, SccFinder},
+    numeric::{Bounds, roundings},
 };
 
 #[derive(Clone, Copy)]
-pub(super) struct Problem<'a> {
+pub(in crate::analysis) struct Problem<'a> {
     /// The states to solve. The others end a run, with their given value.
     pub region: &'a Region,
     pub reward: Option<&'a Reward>,
@@ -27,7 +31,7 @@ pub(super) struct Problem<'a> {
 }
 
 /// Fills in `values` for the open states. `stay` gives the value of staying in an end component.
-pub(super) fn solve(
+pub(in crate::analysis) fn solve(
     task: Task<'_>,
     problem: Problem<'_>,
     values: Vec<Bounds>,
@@ -119,7 +123,8 @@ impl Solver<'_> {
             (least, most) = (least.min(value.lower), most.max(value.upper));
             is_infinite |= value.lower == f64::INFINITY;
         }
-        let error = automaton.error + (automaton.branches(choice).len() + 1) as f64 * UNIT;
+        // One rounding for each addition, and one for a product.
+        let error = automaton.error + roundings(automaton.branches(choice).len() + 1);
         let worth = if earned == 0.0 && most == 0.0 {
             Bounds::ZERO
         } else if is_infinite {
@@ -208,14 +213,11 @@ impl Solver<'_> {
                 }
                 None => {
                     let precision = self.share * members.len() as f64;
-                    let witness = self.task.policy.map(|_| &mut chosen);
-                    solved = Some(component::enclose(
-                        &equations,
-                        self.task.optimum,
-                        precision,
-                        self.task.budget,
-                        witness,
-                    ));
+                    let mut certified =
+                        Certified::new(&equations, self.task.optimum, self.task.policy.is_some());
+                    search::narrow(&mut certified, precision, self.task.budget);
+                    chosen = certified.witness().to_vec();
+                    solved = Some(certified.into_bounds());
                 }
             }
         } else if let (Some(policy), Some((state, choice))) = (self.task.policy, origins.pop()) {
@@ -266,7 +268,7 @@ impl Solver<'_> {
             Some(end) => Some(ends.members.get(end)[0] as usize).filter(|&first| first != state),
             None => only_step(automaton, state).filter(|step| is_free(state, step.1)).map(|step| step.0),
         };
-        component::number_nodes(automaton, members, proxy, &mut self.local)
+        number_nodes(automaton, members, proxy, &mut self.local)
     }
 
     /// The equations, and the choices that may end below the ceiling; `None` if the values are infinite.

@@ -1,7 +1,7 @@
 //! The width of some values as a multiple of them plus a constant, so that one run serves both ends.
 //! Later values are linear in them, and a constant cannot grow.
 
-use crate::numeric::{Bounds, UNIT};
+use crate::numeric::{Bounds, OWN_ROUNDING};
 
 pub(super) struct Excess {
     /// Pairs of a relative and an absolute excess, each of which holds by itself.
@@ -43,6 +43,6 @@ fn pairs(values: impl Iterator<Item = (f64, f64)> + Clone, precision: f64) -> [(
                 (spread, f64::max(surplus, excess))
             }
         });
-        (spread * (1.0 + 4.0 * UNIT), surplus * (1.0 + 4.0 * UNIT))
+        (spread * (1.0 + OWN_ROUNDING), surplus * (1.0 + OWN_ROUNDING))
     })
 }

@@ -1,47 +1,15 @@
 //! Reachability and expected rewards without a time bound, as total-reward problems.
 
 use super::{
-    Optimum, Task,
+    Region,
     bypass::Bypass,
-    indicator,
     total::{self, Problem},
 };
 use crate::{
-    automaton::{Automaton, BitSet, Components, EndComponents, Policies, Predecessors, Reward, complement},
+    analysis::{Task, indicator},
+    automaton::{BitSet, Optimum, Policies, Predecessors, Reward, complement},
     numeric::Bounds,
 };
-
-/// The states that a problem solves, taken apart.
-pub(super) struct Region {
-    pub open: BitSet,
-    /// Each comes after all that it can reach.
-    pub components: Components,
-}
-
-impl Region {
-    pub fn new(automaton: &Automaton, open: BitSet) -> Self {
-        Self { components: automaton.graph().components(&open), open }
-    }
-
-    /// The end components that use only choices passing `is_usable`. A chain needs none: the solver
-    /// recognises its closed components by itself.
-    pub fn ends(&self, automaton: &Automaton, is_usable: impl Fn(usize, usize) -> bool) -> EndComponents {
-        let graph = automaton.graph();
-        if !automaton.has_choice() {
-            return EndComponents::default();
-        } else if self.components.are_single() {
-            return EndComponents::of_loops(graph, &self.open, is_usable);
-        }
-        let allowed = automaton.choices_where(|state, choice| {
-            let stays = || graph.targets(choice).iter().all(|&target| self.open.contains(target as usize));
-            self.open.contains(state) && is_usable(state, choice) && stays()
-        });
-        if allowed.is_clear() {
-            return EndComponents::default();
-        }
-        EndComponents::new(&Predecessors::new(graph), allowed)
-    }
-}
 
 /// The probability of leaving `open` into `won`; a run that never leaves counts if `staying_wins`.
 pub(crate) fn reach(task: Task<'_>, open: &BitSet, won: &BitSet, staying_wins: bool) -> Vec<Bounds> {

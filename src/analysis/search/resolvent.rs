@@ -1,15 +1,18 @@
 //! Solves `(shift - Q) x = b` for a flow without choices, one strongly connected component at a time.
 
-use super::flow::{EARNED, FIRST_TIMED, Flow, LOST};
+use super::linear::{Factors, Ordering};
 use crate::{
-    analysis::solver::{Factors, Ordering},
+    analysis::timed::{
+        model::Flow,
+        nodes::{EARNED, FIRST_TIMED, LOST},
+    },
     automaton::{Components, SccFinder},
     budget::Budget,
     numeric::{LinearSystem, PackedRows, Rows},
 };
 
 /// What does not depend on the shift. Vectors have one entry for each node after the constant ones.
-pub(super) struct Resolvent {
+pub(in crate::analysis) struct Resolvent {
     timed: usize,
     /// Each comes after all that it can reach.
     blocks: Components,

@@ -1,7 +1,10 @@
 //! Step-bounded questions on automata in discrete time.
 
-use super::{Phase, Task, indicator, trend::Trend};
-use crate::numeric::{Bounds, UNIT};
+use super::{Phase, monotonicity::Trend};
+use crate::{
+    analysis::{Task, indicator},
+    numeric::{Bounds, roundings},
+};
 
 /// Takes `values` back through `steps` steps of the phase. Unless the budget is spent, the values that are 0,
 /// and the probabilities that are 1, come out exactly so, and no others. `None` if even that is too much work.
@@ -61,8 +64,9 @@ fn of_choice(task: Task<'_>, phase: &Phase<'_>, state: usize, choice: usize, val
     let automaton = task.automaton;
     let branches = automaton.branches(choice);
     let earned = phase.reward.map_or(0.0, |reward| reward.of(automaton, state, choice));
+    // The weights enter both the sum and the total. Each addition rounds, and so does a product.
     let error =
-        2.0 * (automaton.error + (branches.len() + 1) as f64 * UNIT) + phase.reward.map_or(0.0, |r| r.error);
+        2.0 * (automaton.error + roundings(branches.len() + 1)) + phase.reward.map_or(0.0, |r| r.error);
     let staying = (branches.len() == 0).then_some((state, 1.0));
     let (mut total, mut lower, mut upper) = (0.0, earned, earned);
     let (mut least, mut most) = (f64::INFINITY, 0.0f64);

@@ -4,22 +4,19 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::knot::Knot;
-use crate::numeric::{HEIGHT, PackedRows, Rows, Slices, Sparse, TINY, UNIT, Weights};
-
-/// A run that has ended worth 0.
-pub(super) const LOST: u32 = 0;
-/// A run that has ended worth 1.
-pub(super) const WON: u32 = 1;
-/// Stands for the constant 1, so that a reward is just another entry in a row. No run goes there.
-pub(super) const EARNED: u32 = 2;
-pub(super) const FIRST_TIMED: usize = 3;
+use super::{
+    nodes::{FIRST_TIMED, Node},
+    vanishing::Knot,
+};
+use crate::numeric::{
+    HEIGHT, PackedRows, Rows, SECOND_ORDER, Slices, Sparse, TINY, Weights, compound, roundings,
+};
 
 /// Values for several vectors at once, which share one pass over the rows.
-pub(super) type Lanes<const N: usize> = [f64; N];
+pub(in crate::analysis) type Lanes<const N: usize> = [f64; N];
 
 #[derive(Default)]
-pub(super) struct Flow {
+pub(in crate::analysis) struct Flow {
     /// The state behind each timed node.
     pub timed_states: Vec<u32>,
     /// The rates of each timed node, without self-loops, and their sums.
@@ -34,15 +31,21 @@ pub(super) struct Flow {
     pub levels: Vec<usize>,
     /// Runs of instantaneous nodes that have no rows because they depend on each other.
     pub knots: Vec<Knot>,
-    /// The states whose values are asked for, and their nodes.
-    pub wanted: Vec<(u32, u32)>,
+    pub wanted: Vec<Wanted>,
     /// Bounds the relative error that one sweep adds, the model's own included.
     pub error: f64,
 }
 
+/// A state whose value is asked for, and the node that has it.
+#[derive(Clone, Copy)]
+pub(in crate::analysis) struct Wanted {
+    pub state: usize,
+    pub node: Node,
+}
+
 /// Covers what underflow can lose in any number of jumps: a sum of rates times values is multiplied by
 /// the interval only after it has been rounded.
-pub(super) fn underflow(interval: f64) -> f64 {
+pub(in crate::analysis) fn underflow(interval: f64) -> f64 {
     TINY * interval.max(1.0)
 }
 
@@ -84,7 +87,8 @@ impl Flow {
 
     /// At least every true exit rate.
     pub fn rate(&self) -> f64 {
-        self.exits.iter().fold(0.0, |most, &exit| exit.max(most)) * (1.0 + 2.0 * self.error + 16.0 * UNIT)
+        // The spare roundings keep the computed chance of staying, `1 - exit * interval`, from going negative.
+        self.exits.iter().fold(0.0, |most, &exit| exit.max(most)) * (1.0 + 2.0 * self.error + roundings(16))
     }
 
     pub fn has_choice(&self) -> bool {
@@ -105,7 +109,9 @@ impl Flow {
     /// Each sweep sums non-negative terms. The exception is the probability of staying, whose absolute
     /// error acts like a small rate of losing or gaining mass, and so counts once for each expected jump.
     pub fn error_after(&self, sweeps: usize, mean: f64, time_error: f64) -> f64 {
-        crate::numeric::compound(self.error + time_error + 4.0 * UNIT, sweeps as f64 + 1.0 + 1.01 * mean)
+        /// Beside its row, a step has the chance of staying, two products and a sum.
+        const IN_A_STEP: f64 = roundings(4);
+        compound(self.error + time_error + IN_A_STEP, sweeps as f64 + 1.0 + SECOND_ORDER * mean)
     }
 
     /// Gives the instantaneous nodes `instants`, which are whole levels, the best of their choices in each lane.

@@ -3,15 +3,20 @@
 use rayon::prelude::*;
 
 use super::{
-    equations::{Candidate, Equations, Objective},
     evaluation::{Evaluation, Method},
     policy,
-    proof::{self, PIECE, Side},
 };
-use crate::{analysis::Optimum, automaton::Predecessors, budget::Budget};
+use crate::{
+    analysis::certify::{self, Candidate, Equations, Objective, Side},
+    automaton::{Optimum, Predecessors},
+    budget::Budget,
+};
 
 /// Double-double offsets resolve about 1e-32 of their size, and the slack must stay well above that.
 pub(super) const LEAST_SLACK: f64 = 1e-29;
+
+/// Fewer states than this are not worth handing to another thread.
+const PIECE: usize = 4_096;
 
 pub(super) struct Search<'a> {
     equations: &'a Equations,
@@ -97,7 +102,7 @@ impl<'a> Search<'a> {
         let mut weight = if equations.objective == Objective::Total { outflow } else { 0.0 };
         let mut size = costs.value() + outflow * base.high.abs();
         let (residual, error) =
-            proof::residual(equations, candidate, state, choice, cost, |target, share| {
+            certify::residual(equations, candidate, state, choice, cost, |target, share| {
                 (weight, size) = (weight + share, size + share * offsets[target].high.abs());
             });
         // An offset is a difference of two sums over an excursion, and is only as exact as they are.

@@ -3,8 +3,8 @@
 //! Most choices are a single step, so under a policy half of the states or more have one branch. Such a
 //! state's unknown is that of its target plus a known amount, and an iterative solver need not see it.
 
-use super::equations::Equations;
 use crate::{
+    analysis::certify::Equations,
     automaton::NONE,
     numeric::{PackedRows, Rows},
 };

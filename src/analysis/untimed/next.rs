@@ -1,9 +1,9 @@
 //! The probability that the first transition enters a set, within a time interval.
 
-use super::Task;
 use crate::{
+    analysis::Task,
     automaton::{BitSet, Time},
-    numeric::{Ball, Bounds, UNIT},
+    numeric::{Ball, Bounds, roundings},
 };
 
 /// The first transition must happen after `from` and, if there is a `length`, within that much longer.
@@ -13,7 +13,8 @@ pub(crate) fn next(task: Task<'_>, goal: &BitSet, from: Option<Ball>, length: Op
     let is_unbounded = from.is_none() && length.is_none();
     let of_choice = |state: usize, choice: usize| {
         let branches = automaton.branches(choice);
-        let error = 2.0 * (automaton.error + branches.len() as f64 * UNIT);
+        // That of a quotient of two sums of weights.
+        let error = 2.0 * (automaton.error + roundings(branches.len()));
         let total = automaton.total_weight(choice);
         let into_goal: f64 =
             branches.clone().filter(|branch| goal.contains(branch.0)).map(|branch| branch.1).sum();

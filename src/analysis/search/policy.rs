@@ -1,9 +1,8 @@
 //! Policies whose linear system has a solution: one choice for each state.
 
-use super::equations::{Equations, Objective};
 use crate::{
-    analysis::Optimum,
-    automaton::{BitSet, Predecessors, SccFinder, set_of},
+    analysis::certify::{Equations, Objective},
+    automaton::{BitSet, Optimum, Predecessors, SccFinder, set_of},
 };
 
 /// A first guess: head for the nearest way out, or for the nearest reward when that is the aim.

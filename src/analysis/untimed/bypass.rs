@@ -3,10 +3,11 @@
 //! The equations of a component do without them anyway. Dropping them first also spares the graph
 //! algorithms, which then take most of the time.
 
-use super::{Task, component::only_step};
+use super::nodes::only_step;
 use crate::{
+    analysis::Task,
     automaton::{Automaton, BitSet, NONE, Reward, set_of},
-    numeric::{Bounds, PackedRows, Rows, UNIT},
+    numeric::{Bounds, PackedRows, Rows, roundings},
 };
 
 pub(super) struct Bypass {
@@ -43,19 +44,19 @@ impl Bypass {
             chain.drain(..).for_each(|passed| numbers[passed] = number);
         }
 
-        let (mut rows, mut choice_starts, mut entries, mut roundings) =
+        let (mut rows, mut choice_starts, mut entries, mut rounded) =
             (PackedRows::default(), vec![0], Vec::new(), 0);
         for &state in &kept {
             for choice in whole.choices(state as usize) {
                 entries.extend(whole.branches(choice).map(|(target, weight)| (numbers[target], weight)));
-                roundings = roundings.max(Rows::merge(&mut entries));
+                rounded = rounded.max(Rows::merge(&mut entries));
                 rows.push_row(entries.drain(..));
             }
             choice_starts.push(rows.len() as u32);
         }
         let timed = set_of(kept.len(), |number| whole.timed.contains(kept[number] as usize));
         let automaton =
-            Automaton::new(whole.time, 1, timed, choice_starts, rows, whole.error + roundings as f64 * UNIT);
+            Automaton::new(whole.time, 1, timed, choice_starts, rows, whole.error + roundings(rounded));
         Some(Self { automaton, kept, numbers })
     }
 
@@ -74,7 +75,7 @@ impl Bypass {
 
 impl Reward {
     /// The reward of an automaton that has only `states`, in that order, each with all its choices.
-    pub(super) fn of_states(&self, whole: &Automaton, states: &[u32]) -> Self {
+    pub(in crate::analysis) fn of_states(&self, whole: &Automaton, states: &[u32]) -> Self {
         let states = || states.iter().map(|&state| state as usize);
         let per_time = states().filter_map(|state| self.per_time.get(state).copied()).collect();
         let choices = states().flat_map(|state| whole.choices(state));

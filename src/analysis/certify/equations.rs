@@ -2,7 +2,7 @@
 
 use crate::{
     automaton::{Automaton, BitSet, Graph, Policies, Predecessors, complement, set_of},
-    numeric::{Bounds, PackedRows, Rows, UNIT, Wide},
+    numeric::{Bounds, PackedRows, Rows, SECOND_ORDER, Wide, roundings},
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,7 +34,7 @@ pub(in crate::analysis) struct Equations {
 
 /// A guess at the solution. Splitting off `base` keeps the differences between huge values exact.
 #[derive(Clone)]
-pub(super) struct Candidate {
+pub(in crate::analysis) struct Candidate {
     pub base: Wide,
     pub offsets: Vec<Wide>,
 }
@@ -116,12 +116,15 @@ impl Equations {
     /// Bounds, relative to the size of its terms, how far a computed residual is from the model's own:
     /// the weights' error, one rounding for each branch merged or summed, and a few for the differences.
     #[inline]
-    pub(super) fn error(&self) -> f64 {
-        (self.inherited + (self.longest + 6) as f64 * UNIT) * 1.01
+    pub fn error(&self) -> f64 {
+        /// Two for a difference of offsets, one for its product with a weight, and up to three to bring the
+        /// cost and the level into the sum.
+        const IN_A_TERM: usize = 6;
+        (self.inherited + roundings(self.longest + IN_A_TERM)) * SECOND_ORDER
     }
 
     /// Whether there is no choice, and every step costs (for a total) or takes time (for an average).
-    pub(super) fn is_strict(&self) -> bool {
+    pub fn is_strict(&self) -> bool {
         !self.has_choice()
             && match self.objective {
                 Objective::Total => self.costs.iter().all(|cost| cost.lower > 0.0),

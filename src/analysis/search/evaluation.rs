@@ -8,10 +8,10 @@ use std::borrow::Cow;
 
 use super::{
     contraction::Contraction,
-    equations::{Candidate, Equations, Objective},
+    linear::{Factors, Krylov, Ordering},
 };
 use crate::{
-    analysis::solver::{Factors, Krylov, Ordering},
+    analysis::certify::{Candidate, Equations, Objective},
     budget::Budget,
     numeric::{LinearSystem, PackedRows, Wide},
 };

@@ -12,7 +12,7 @@ const ENTERED: u32 = NONE - 2;
 /// Gives each member its node in `local`, where all other states have `NONE`, and returns the state that
 /// stands for each node. A member shares the node of its `proxy`, which must be another member. A cycle
 /// of proxies becomes one node.
-pub(in crate::analysis) fn number_nodes(
+pub(super) fn number_nodes(
     automaton: &Automaton,
     members: &[u32],
     proxy: impl Fn(usize) -> Option<usize>,
@@ -73,7 +73,7 @@ fn least_heavy(weights: impl ExactSizeIterator<Item = f64>) -> f64 {
 
 /// The one other state that `state` leads to, and its choice, if it has no second branch.
 #[inline]
-pub(in crate::analysis) fn only_step(automaton: &Automaton, state: usize) -> Option<(usize, usize)> {
+pub(super) fn only_step(automaton: &Automaton, state: usize) -> Option<(usize, usize)> {
     let choices = automaton.choices(state);
     match *automaton.graph().successors(state) {
         [target] if choices.len() == 1 && target as usize != state => Some((target as usize, choices.start)),
