@@ -4,7 +4,7 @@ use rayon::ThreadPool;
 
 use crate::{
     diagnostic::Result,
-    engine::{Job, Settings, Size, Workspace, explicit::Exploration, require_every_state},
+    engine::{Exploration, Job, Settings, Size, Workspace, require_every_state},
     query::Specification,
     study::{self, Report, ReportOptions, Results, check::Asked},
 };

@@ -8,7 +8,7 @@ use std::{
 
 use clap::{CommandFactory, builder::PossibleValuesParser};
 
-use super::{Failure, flags::Flags, io_failure, print, usage};
+use super::{Failure, commands::Flags, io_failure, print, usage};
 
 struct Example {
     name: &'static str,

@@ -6,12 +6,12 @@ use clap::Args;
 use petrima::{Engine, Model, Point, Policy, Results, Settings, Shard, Style, Sweep};
 
 use super::{
-    Console, Failure, Outlet,
+    Console, Failure, OutputSink,
     flags::{EngineFlag, LimitFlags, ModelFlags, OutputFlags},
-    slips::{has_extension, misnamed},
     stream::{Delivery, Stream},
     trouble::{Trouble, conclude},
     usage,
+    usage_hints::{has_extension, misnamed},
     watchdog::Watchdog,
 };
 
@@ -90,16 +90,16 @@ impl CheckFlags {
             .collect()
     }
 
-    fn draw(&self, policy: &Policy, outlet: &Outlet) -> Result<(), Failure> {
+    fn draw(&self, policy: &Policy, sink: &OutputSink) -> Result<(), Failure> {
         self.plot
             .as_deref()
-            .map_or(Ok(()), |path| outlet.deliver(&policy.plot(self.plot_state.as_deref())?, Some(path)))
+            .map_or(Ok(()), |path| sink.deliver(&policy.plot(self.plot_state.as_deref())?, Some(path)))
     }
 
     fn answer(
         &self,
         model: &Model,
-        outlet: &Outlet,
+        sink: &OutputSink,
         properties: &[&str],
         settings: &Settings,
         watchdog: &Watchdog,
@@ -110,17 +110,17 @@ impl CheckFlags {
             };
             let (results, policy) = watchdog.watch(|| model.optimise(property, settings))?;
             let is_json = has_extension(path, &["json"]);
-            outlet.deliver(&policy.render(if is_json { Style::Json } else { Style::Csv }), Some(path))?;
-            self.draw(&policy, outlet).and(Ok(results))
+            sink.deliver(&policy.render(if is_json { Style::Json } else { Style::Csv }), Some(path))?;
+            self.draw(&policy, sink).and(Ok(results))
         } else if let Some(path) = &self.under_policy {
             let policy = Policy::open(path)?;
             let results = watchdog.watch(|| model.check_under(&policy, properties, settings))?;
-            self.draw(&policy, outlet).and(Ok(results))
+            self.draw(&policy, sink).and(Ok(results))
         } else if self.plot.is_some() {
             Err(usage("--plot needs a sweep, such as -c T=0:10:100, or a policy"))
         } else if let Some(path) = &self.states {
             let all = watchdog.watch(|| model.check_states(properties, settings))?;
-            outlet.deliver(&all.to_csv(), Some(path)).and(Ok(all.results))
+            sink.deliver(&all.to_csv(), Some(path)).and(Ok(all.results))
         } else {
             Ok(watchdog.watch(|| model.check(properties, settings))?)
         }
@@ -134,7 +134,7 @@ impl Console {
         if matches!(flags.engine, EngineFlag::Abstract) {
             super::restart::with_small_worker_stack();
         }
-        let (model, outlet) = self.open(&flags.model, flags.under_policy.as_deref(), flags.outputs())?;
+        let (model, sink) = self.open(&flags.model, flags.under_policy.as_deref(), flags.outputs())?;
         self.tell(&flags.misnamed());
         let results = self.work(&flags.limits, |settings| {
             let settings = &flags.with_engine(settings);
@@ -146,30 +146,30 @@ impl Console {
                     self.tell(&["each property goes to one shard; to share the visit, give --partition or --bisimulation-steps".to_owned()]);
                 }
                 let part = self.watchdog.watch(|| model.check_shard(&properties, shard, settings))?;
-                return outlet.deliver(&part.render(), path).and(Ok(None));
+                return sink.deliver(&part.render(), path).and(Ok(None));
             } else if !model.is_swept() {
-                return flags.answer(&model, &outlet, &properties, settings, &self.watchdog).map(Some);
+                return flags.answer(&model, &sink, &properties, settings, &self.watchdog).map(Some);
             } else if flags.policy.is_some() || flags.under_policy.is_some() || flags.states.is_some() {
                 return Err(usage("--policy, --under-policy and --states need one value for each constant"));
             } else if flags.plot_state.is_some() {
                 return Err(usage("--plot-state is for the plot of a policy, and a sweep has none"));
             }
-            self.show_sweep(&flags.output, flags.plot.as_deref(), &outlet, |on_point| {
+            self.show_sweep(&flags.output, flags.plot.as_deref(), &sink, |on_point| {
                 self.watchdog.watch(|| model.sweep(&properties, settings, on_point))
             })
             .and(Ok(None))
         })?;
-        results.map_or(Ok(()), |results| self.show_results(&results, &flags.output, &outlet))
+        results.map_or(Ok(()), |results| self.show_results(&results, &flags.output, &sink))
     }
 
     pub(super) fn show_results(
         &self,
         results: &Results,
         output: &OutputFlags,
-        outlet: &Outlet,
+        sink: &OutputSink,
     ) -> Result<(), Failure> {
         self.tell(&results.notes);
-        outlet.deliver(&results.render(output.style()), output.output.as_deref())?;
+        sink.deliver(&results.render(output.style()), output.output.as_deref())?;
         conclude(Trouble::of_results(results))
     }
 
@@ -178,7 +178,7 @@ impl Console {
         &self,
         output: &OutputFlags,
         plot: Option<&Path>,
-        outlet: &Outlet,
+        sink: &OutputSink,
         run: impl FnOnce(&mut (dyn FnMut(&Point<Results>) + Send)) -> petrima::Result<Sweep<Results>>,
     ) -> Result<(), Failure> {
         let (style, path) = (output.style(), output.output.as_deref());
@@ -188,8 +188,8 @@ impl Console {
             point.result.iter().for_each(|results| stream.note(&results.notes));
             stream.point(point, |is_first| point.render(style, is_first), Trouble::of_results);
         })?;
-        stream.finish(|| outlet.deliver(&sweep.render(style), path))?;
-        plot.iter().try_for_each(|plot| outlet.deliver(&sweep.plot(), Some(plot)))?;
+        stream.finish(|| sink.deliver(&sweep.render(style), path))?;
+        plot.iter().try_for_each(|plot| sink.deliver(&sweep.plot(), Some(plot)))?;
         stream.verdict()
     }
 }

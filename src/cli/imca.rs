@@ -10,7 +10,7 @@ use std::{
 
 use petrima::{ImcaObjective, ImcaQuery, Model, Optimum, ReadOptions, Settings, WriteOptions};
 
-use super::{BAD_INPUT, Console, Failure, Outlet, print, progress};
+use super::{BAD_INPUT, Console, Failure, OutputSink, print, progress};
 
 pub const NAMES: [&str; 2] = ["imca", "bcg2imca"];
 
@@ -69,7 +69,7 @@ fn bcg2imca(console: &Console, arguments: &[OsString]) -> Result<(), Failure> {
         return Err(refusal(format!("expected three arguments\n{}", USAGE.trim_end())));
     };
     let (input, output) = (Path::new(input), Path::new(output));
-    Outlet::new([input, &input.with_extension("aut")], [output])
+    OutputSink::new([input, &input.with_extension("aut")], [output])
         .map_err(|failure| refusal(failure.message))?;
     let export = petrima::bcg_to_imca(input, &gate.to_string_lossy())?;
     console.tell(export.notes());

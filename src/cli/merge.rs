@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use petrima::{Merged, Part};
 
-use super::{Console, Failure, Outlet, flags::OutputFlags, slips::misnamed, usage};
+use super::{Console, Failure, OutputSink, flags::OutputFlags, usage, usage_hints::misnamed};
 
 #[derive(Args)]
 pub struct MergeFlags {
@@ -23,20 +23,20 @@ impl Console {
     pub(super) fn merge(&self, flags: &MergeFlags) -> Result<(), Failure> {
         let parts = flags.parts.iter().map(Part::open).collect::<Result<Vec<_>, _>>()?;
         let outputs = [&flags.output.output, &flags.plot].into_iter().filter_map(Option::as_deref);
-        let outlet = Outlet::new(flags.parts.iter().map(PathBuf::as_path), outputs)?;
+        let sink = OutputSink::new(flags.parts.iter().map(PathBuf::as_path), outputs)?;
         let merged = Part::merge(&parts)?;
         self.tell(parts[0].notes());
         self.tell(flags.output.misnamed().as_slice());
         self.tell(misnamed(flags.plot.as_deref(), &["SVG"]).as_slice());
         match merged {
             Merged::Sweep(sweep) => {
-                self.show_sweep(&flags.output, flags.plot.as_deref(), &outlet, |on_point| {
+                self.show_sweep(&flags.output, flags.plot.as_deref(), &sink, |on_point| {
                     sweep.points.iter().for_each(on_point);
                     Ok(sweep)
                 })
             }
             Merged::Results(_) if flags.plot.is_some() => Err(usage("--plot needs the parts of a sweep")),
-            Merged::Results(results) => self.show_results(&results, &flags.output, &outlet),
+            Merged::Results(results) => self.show_results(&results, &flags.output, &sink),
             _ => Err(usage("these parts can only be merged through the library")),
         }
     }

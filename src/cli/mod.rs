@@ -2,18 +2,19 @@
 
 mod bundled;
 mod check;
+mod commands;
 mod flags;
 mod imca;
 mod link;
 mod merge;
 mod net_flags;
-mod outlet;
+mod output;
 mod progress;
 mod report;
 mod restart;
-mod slips;
 mod stream;
 mod trouble;
+mod usage_hints;
 mod watchdog;
 
 use std::{
@@ -28,8 +29,9 @@ use clap::Parser;
 use petrima::{ErrorKind, Format, Model, Settings, WriteOptions};
 
 use self::{
-    flags::{Command, Flags, LimitFlags, ModelFlags},
-    outlet::{Outlet, is_standard, print},
+    commands::{Command, Flags},
+    flags::{LimitFlags, ModelFlags},
+    output::{OutputSink, is_standard, print},
     watchdog::Watchdog,
 };
 
@@ -65,7 +67,7 @@ pub fn run() -> ExitCode {
             return imca::run(name, &arguments[position + 1..]);
         }
     }
-    let flags = Flags::try_parse().unwrap_or_else(|error| slips::advise(error).exit());
+    let flags = Flags::try_parse().unwrap_or_else(|error| usage_hints::advise(error).exit());
     let timeout = flags.command.limits().and_then(|limits| limits.timeout);
     match Console::new(flags.quiet, timeout).execute(flags.command) {
         Ok(()) => ExitCode::SUCCESS,
@@ -97,10 +99,10 @@ impl Console {
             Command::LinkImca { folder } => link::link(&folder),
             Command::Imca { arguments } => imca::imca(self, &arguments),
             Command::Info { model, output, limits } => {
-                let (model, outlet) = self.open(&model, None, output.output.as_deref())?;
+                let (model, sink) = self.open(&model, None, output.output.as_deref())?;
                 self.tell(output.misnamed().as_slice());
                 let info = self.work(&limits, |settings| self.watchdog.watch(|| model.info(settings)))?;
-                outlet.deliver(&info.render(output.style()), output.output.as_deref())
+                sink.deliver(&info.render(output.style()), output.output.as_deref())
             }
             Command::Convert { model, output, to, goal, lossy, minimize, limits } => {
                 let format =
@@ -112,11 +114,11 @@ impl Console {
                     })?;
                 let mut options = WriteOptions::default();
                 (options.goal, options.lossy, options.minimizes) = (goal, lossy, minimize);
-                let (model, outlet) = self.open(&model, None, [&*output])?;
+                let (model, sink) = self.open(&model, None, [&*output])?;
                 let export = self.work(&limits, |settings| {
                     self.watchdog.watch(|| model.convert(format, &options, settings))
                 })?;
-                outlet.deliver(&export, Some(&output))?;
+                sink.deliver(&export, Some(&output))?;
                 self.tell(export.notes());
                 Ok(())
             }
@@ -129,14 +131,14 @@ impl Console {
         flags: &ModelFlags,
         policy: Option<&Path>,
         outputs: impl IntoIterator<Item = &'p Path>,
-    ) -> Result<(Model, Outlet), Failure> {
+    ) -> Result<(Model, OutputSink), Failure> {
         let model = self.watchdog.watch(|| read(flags))?;
         self.tell(model.notes());
         // Where the system has this name, it leads to the file that standard input comes from.
         let own = if is_standard(&flags.path) { Path::new("/dev/stdin") } else { &flags.path };
         let others = model.companions().iter().chain(&flags.props).map(|path| path.as_path());
-        let outlet = Outlet::new(others.chain(policy).chain([own]), outputs)?;
-        Ok((model, outlet))
+        let sink = OutputSink::new(others.chain(policy).chain([own]), outputs)?;
+        Ok((model, sink))
     }
 
     /// Runs `job` with a progress bar, and lets Ctrl-C end it early.

@@ -8,10 +8,10 @@ use petrima::{Figure, Point, Report, ReportOptions, Style, TimeUnit};
 use super::{
     Console, Failure,
     flags::{EngineFlag, LimitFlags, ModelFlags},
-    slips::misnamed,
     stream::{Delivery, Stream},
     trouble::{Trouble, conclude},
     usage,
+    usage_hints::misnamed,
 };
 
 #[derive(Args)]
@@ -128,7 +128,7 @@ impl Console {
         if matches!(flags.engine, EngineFlag::Abstract) {
             super::restart::with_small_worker_stack();
         }
-        let (model, outlet) = self.open(&flags.model, None, path.into_iter().chain(flags.plot.as_deref()))?;
+        let (model, sink) = self.open(&flags.model, None, path.into_iter().chain(flags.plot.as_deref()))?;
         self.tell(misnamed(flags.plot.as_deref(), &["SVG"]).as_slice());
         let report = self.work(&flags.limits, |settings| {
             let mut settings = settings.clone();
@@ -147,13 +147,13 @@ impl Console {
                 stream.point(point, |is_first| point.render(style, is_first), shortfalls);
             };
             let sweep = self.watchdog.watch(|| model.sweep_report(&options, settings, on_point))?;
-            stream.finish(|| outlet.deliver(&sweep.render(style), path))?;
-            flags.plot.iter().try_for_each(|plot| outlet.deliver(&sweep.plot(), Some(plot)))?;
+            stream.finish(|| sink.deliver(&sweep.render(style), path))?;
+            flags.plot.iter().try_for_each(|plot| sink.deliver(&sweep.plot(), Some(plot)))?;
             stream.verdict().and(Ok(None))
         })?;
         let Some(report) = report else { return Ok(()) };
         self.tell(&notes(&report, style));
-        outlet.deliver(&report.render(style), path)?;
+        sink.deliver(&report.render(style), path)?;
         conclude(shortfalls(&report))
     }
 }

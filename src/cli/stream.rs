@@ -10,7 +10,7 @@ use petrima::{Export, Point};
 
 use super::{
     BAD_INPUT, Console, Failure, LIMIT_HIT,
-    outlet::{Reader, offer},
+    output::{Reader, offer},
     trouble::Trouble,
 };
 

@@ -1,7 +1,7 @@
 //! Picks the solvers for some plans. Every question of every study comes through here.
 
 use super::{
-    Cause, Enclosure, Engine, Job, Outcome, Reply, Settings, Size, Solution, Solver, Unsupported,
+    Answers, Cause, Enclosure, Engine, Job, Outcome, Reply, Settings, Size, Solution, Solver, Unsupported,
     abstraction::Abstract, explicit::Explicit, modular::Modular, truncate::Truncate,
 };
 use crate::{
@@ -99,14 +99,6 @@ pub(crate) fn vet(job: &Job<'_>, plans: &[Plan]) -> Result<()> {
         step.supports(job, plan).map_err(|why| step.refusal(plan, why))?;
     }
     job.partition().map(drop)
-}
-
-#[derive(Default)]
-pub(crate) struct Answers {
-    /// For each plan, one outcome for each optimum.
-    pub outcomes: Vec<Vec<Outcome>>,
-    pub size: Size,
-    pub notes: Vec<String>,
 }
 
 pub(crate) fn answer(job: &Job<'_>, plans: &[Plan]) -> Result<Answers> {

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use super::{Settings, explicit::Exploration};
+use super::{Exploration, Settings, view::Viewer};
 use crate::{
     budget::Budget,
     diagnostic::{Error, Result, abridged, setting::PARTITION},
@@ -82,6 +82,15 @@ impl<'a> Job<'a> {
 
     pub fn system(&self) -> &'a System {
         &self.workspace.system
+    }
+
+    pub fn viewer(&self) -> Viewer<'a> {
+        Viewer {
+            model: self.model(),
+            system: &self.workspace.system,
+            reductions: self.tree_reductions,
+            budget: self.budget,
+        }
     }
 
     /// The expressions of [`Settings::partition`].

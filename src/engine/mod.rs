@@ -4,6 +4,7 @@
 pub(crate) mod abstraction;
 mod chooser;
 pub(crate) mod explicit;
+mod exploration;
 mod job;
 mod modular;
 mod outcome;
@@ -12,9 +13,10 @@ mod shortfall;
 mod truncate;
 mod view;
 
-pub(crate) use chooser::{Answers, answer, require_every_state, supports, vet};
+pub(crate) use chooser::{answer, require_every_state, supports, vet};
+pub(crate) use exploration::Exploration;
 pub(crate) use job::{Job, Workspace};
-pub(crate) use outcome::{Enclosure, SOLVER_SHARE, optima};
+pub(crate) use outcome::{Answers, Enclosure, SOLVER_SHARE, optima};
 pub use outcome::{Outcome, Size, Verdict};
 pub(crate) use settings::on_threads;
 pub use settings::{Engine, Settings};

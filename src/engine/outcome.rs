@@ -112,6 +112,15 @@ impl Outcome {
     }
 }
 
+/// What the engines have found for some plans.
+#[derive(Default)]
+pub(crate) struct Answers {
+    /// For each plan, one outcome for each optimum.
+    pub outcomes: Vec<Vec<Outcome>>,
+    pub size: Size,
+    pub notes: Vec<String>,
+}
+
 /// What is known of one question's value, for one optimum.
 #[derive(Clone, Debug)]
 pub(crate) struct Enclosure {

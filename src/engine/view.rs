@@ -5,13 +5,16 @@
 
 use std::{borrow::Cow, sync::Arc};
 
-use super::Job;
 use crate::{
+    budget::Budget,
     diagnostic::{Error, Result},
     explore::System,
     expr::{Binding, Namespace, Term, Type},
-    model::tree::{FAILED_LABEL, FaultTree, Observation, Reductions},
-    query::{Formula, Plan},
+    model::{
+        Content,
+        tree::{FAILED_LABEL, FaultTree, Observation, Reductions},
+    },
+    query::{Formula, Plan, Specification},
 };
 
 /// What some plans can see of a fault tree.
@@ -25,11 +28,15 @@ pub(super) struct ObservedElements {
 }
 
 impl ObservedElements {
-    /// `None` unless the model is a fault tree. A plan that names no element is given the top.
-    pub fn of(job: &Job<'_>, plan: &Plan) -> Option<Self> {
-        let top = job.content().tree()?.top;
+    /// `None` unless the model is a fault tree.
+    pub fn of(content: &Content, plan: &Plan) -> Option<Self> {
+        Some(Self::of_plan(plan, content.tree()?.top))
+    }
+
+    /// A plan that names no element is given the `top`.
+    fn of_plan(plan: &Plan, top: usize) -> Self {
         let own = Self::named_in(plan);
-        Some(if own.elements.is_empty() { Self::of_top(top).with(own) } else { own })
+        if own.elements.is_empty() { Self::of_top(top).with(own) } else { own }
     }
 
     fn named_in(plan: &Plan) -> Self {
@@ -80,28 +87,39 @@ pub(crate) struct View {
 
 #[derive(Clone)]
 struct ReducedTree {
+    /// The system against which plans are resolved.
+    signature: Arc<System>,
+    top: usize,
     observed: ObservedElements,
     /// The watched elements in rising order, each with the variable that stands for it.
     variables: Vec<(usize, usize)>,
 }
 
-impl View {
-    pub(super) fn new(job: &Job<'_>, observed: Option<ObservedElements>) -> Result<Self> {
-        match job.content().tree().zip(observed) {
-            Some((tree, observed)) => Self::of_tree(job, tree, observed, |_| {}),
-            None => Ok(Self { system: job.workspace.system.clone(), tree: None }),
+/// Makes the views of one model.
+pub(crate) struct Viewer<'a> {
+    pub(super) model: &'a Specification,
+    pub(super) system: &'a Arc<System>,
+    pub(super) reductions: Reductions,
+    pub(super) budget: &'a Budget,
+}
+
+impl Viewer<'_> {
+    pub(super) fn view(&self, observed: Option<ObservedElements>) -> Result<View> {
+        match self.model.content().tree().zip(observed) {
+            Some((tree, observed)) => self.of_tree(tree, observed, |_| {}),
+            None => Ok(View { system: self.system.clone(), tree: None }),
         }
     }
 
     /// One system for all of `plans`, in any of its states. That of a fault tree shows the top event, and the
     /// elements that they mention.
-    pub fn whole(job: &Job<'_>, plans: &[Plan]) -> Result<Self> {
-        let Some(tree) = job.content().tree() else { return Self::new(job, None) };
+    pub fn whole(&self, plans: &[Plan]) -> Result<View> {
+        let Some(tree) = self.model.content().tree() else { return self.view(None) };
         let observed = plans
             .iter()
             .map(ObservedElements::named_in)
             .fold(ObservedElements::of_top(tree.top), ObservedElements::with);
-        Self::of_tree(job, tree, observed, |system| {
+        self.of_tree(tree, observed, |system| {
             // The top's own name would only repeat "failed" in an export, unless a goal needs it.
             let name = &tree.elements[tree.top].name;
             if plans.is_empty() && name != FAILED_LABEL {
@@ -112,50 +130,63 @@ impl View {
     }
 
     fn of_tree(
-        job: &Job<'_>,
+        &self,
         tree: &FaultTree,
         observed: ObservedElements,
         adjust: impl FnOnce(&mut System),
-    ) -> Result<Self> {
+    ) -> Result<View> {
         let (reductions, watched) = if observed.counts_steps {
             let all = (0..tree.elements.len()).filter(|&index| tree.elements[index].role.has_output());
             (Reductions::NONE, all.collect())
         } else {
-            (job.tree_reductions, observed.elements.clone())
+            (self.reductions, observed.elements.clone())
         };
         let reduced =
-            tree.watching(&watched, observed.observation, &job.system().scope, reductions, job.budget)?;
+            tree.watching(&watched, observed.observation, &self.system.scope, reductions, self.budget)?;
         let variables = watched.iter().copied().zip(reduced.watched_nodes().iter().copied()).collect();
         let mut system =
-            job.model().completed(tree.system(reduced, &watched, &job.model().overrides, reductions)?)?;
+            self.model.completed(tree.system(reduced, &watched, &self.model.overrides, reductions)?)?;
         adjust(&mut system);
-        Ok(Self { system: Arc::new(system), tree: Some(ReducedTree { observed, variables }) })
+        let tree = ReducedTree { signature: self.system.clone(), top: tree.top, observed, variables };
+        Ok(View { system: Arc::new(system), tree: Some(tree) })
     }
+}
 
+impl View {
     /// Whether the system shows all that `plan` can see.
-    pub(super) fn shows(&self, plan: &Plan, job: &Job<'_>) -> bool {
-        let observed = || ObservedElements::of(job, plan);
-        self.tree.as_ref().is_none_or(|tree| observed().is_some_and(|own| tree.observed.includes(&own)))
+    pub(super) fn shows(&self, plan: &Plan) -> bool {
+        self.tree
+            .as_ref()
+            .is_none_or(|tree| tree.observed.includes(&ObservedElements::of_plan(plan, tree.top)))
     }
 
-    /// `plans`, restated for this system.
-    pub fn restate<'p>(&self, job: &Job<'_>, plans: &[&'p Plan]) -> Result<Vec<Cow<'p, Plan>>> {
-        let one = |&plan: &&'p Plan| match self.tree {
-            Some(_) => Ok(Cow::Owned(Plan::new(plan.title().clone(), self.translated(job, plan.formula())?))),
-            None => Ok(Cow::Borrowed(plan)),
-        };
-        plans.iter().map(one).collect()
+    /// `plan`, restated for this system.
+    pub fn restate<'p>(&self, plan: &'p Plan) -> Result<Cow<'p, Plan>> {
+        Ok(match self.tree {
+            Some(_) => Cow::Owned(Plan::new(plan.title().clone(), self.translated(plan.formula())?)),
+            None => Cow::Borrowed(plan),
+        })
     }
 
-    pub fn translated(&self, job: &Job<'_>, formula: &Formula) -> Result<Formula> {
+    /// Calls `work` with `plans`, restated for this system.
+    pub fn with_restated<'p, T>(
+        &self,
+        plans: impl IntoIterator<Item = &'p Plan>,
+        work: impl FnOnce(&[&Plan]) -> Result<T>,
+    ) -> Result<T> {
+        let restated = plans.into_iter().map(|plan| self.restate(plan)).collect::<Result<Vec<_>>>()?;
+        work(&restated.iter().map(|plan| &**plan).collect::<Vec<_>>())
+    }
+
+    pub fn translated(&self, formula: &Formula) -> Result<Formula> {
         let mut formula = formula.clone();
-        let Some(ReducedTree { variables, .. }) = &self.tree else { return Ok(formula) };
+        let Some(ReducedTree { signature, variables, .. }) = &self.tree else { return Ok(formula) };
         let variable = |element: usize| {
             let position = variables.binary_search_by_key(&element, |own| own.0).ok()?;
             Some(Term::variable(variables[position].1, Type::Int))
         };
         let action = |element: u32| {
-            let name = &job.system().actions[element as usize];
+            let name = &signature.actions[element as usize];
             let position = self.system.actions.iter().position(|own| own == name);
             position
                 .map(|position| position as u32)

@@ -243,6 +243,10 @@ fn integer(term: &Term, layout: &Layout) -> Integer {
             })
         }
         Node::Apply(..) if term.ty() == Type::Real => Box::new(|_| None),
+        Node::Apply(Op::Floor, operands, _) if let Some(parts) = integer_quotient(&operands[0]) => {
+            let parts = parts.iter().map(|part| integer(part, layout)).collect();
+            fold_integers(parts, |above, below| (below > 0).then(|| above.div_euclid(below)))
+        }
         Node::Apply(op, operands, _) => match WordTest::of(term, layout) {
             Some(test) => return Integer::Test(test),
             None if operands.iter().any(|operand| operand.ty() == Type::Real) => {
@@ -252,6 +256,18 @@ fn integer(term: &Term, layout: &Layout) -> Integer {
         },
     };
     Integer::Other(closure)
+}
+
+/// The two sides of a quotient of integers. As a float, one that comes out whole would be too close to call.
+fn integer_quotient(term: &Term) -> Option<&[Term]> {
+    match term.node() {
+        Node::Apply(Op::Div, parts, _)
+            if parts.len() == 2 && parts.iter().all(|part| part.ty() == Type::Int) =>
+        {
+            Some(parts)
+        }
+        _ => None,
+    }
 }
 
 fn from_integers(op: Op, operands: &[Term], layout: &Layout) -> Closure<i64> {

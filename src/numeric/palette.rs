@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use hashbrown::HashMap;
 
-use super::linear::Weights;
+use super::Weights;
 
 /// The first weights are codes for `values`. Once the codes are used up, the others stand in `rest`.
 #[derive(Clone, Debug, Default)]

@@ -2,15 +2,13 @@
 
 mod failure;
 mod formula;
-mod objective;
 mod observed;
 mod plan;
 mod resolve;
 mod specification;
 
 pub(crate) use failure::{FailureMeasure, FailureQuery, Moment};
-pub(crate) use formula::Formula;
-pub(crate) use objective::{Impulses, Objective, Query, RewardSpec, Window};
+pub(crate) use formula::{Formula, Impulses, Objective, Query, RewardSpec, Window};
 pub(crate) use observed::Observed;
 pub(crate) use plan::{Outer, Plan, Title};
 pub(crate) use resolve::{resolve, resolve_condition};

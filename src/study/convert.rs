@@ -4,7 +4,7 @@ use crate::{
     automaton::{BitSet, Reward},
     budget::Budget,
     diagnostic::{Error, Result, Span, setting::MINIMIZE},
-    engine::{Settings, View, Workspace, explicit::Exploration},
+    engine::{Exploration, Settings, View, Workspace},
     explore::Request,
     expr::{Expr, Form, Namespace, Type},
     formats::{self, Explored, Export, Subject, WriteOptions},
@@ -49,7 +49,7 @@ fn explored(
     let structures = &job.system().rewards;
     let paying = (0..structures.len()).filter(|&index| structures[index].has_impulses).collect();
     let request = Request { rewards: paying, keeps_actions: true, ..Request::default() };
-    let whole = Exploration::new(job, View::whole(job, &watched)?, request)?;
+    let whole = Exploration::new(job, job.viewer().whole(&watched)?, request)?;
 
     let mut labels = Vec::new();
     if let Some(goal) = &goal {

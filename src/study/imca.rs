@@ -8,7 +8,7 @@ use crate::{
         Error, ErrorKind, Result,
         setting::{IMCA_ERROR, IMCA_FIRST, IMCA_FROM, IMCA_STEP, IMCA_TO},
     },
-    engine::{self, Job, SOLVER_SHARE, Settings, Workspace, explicit::Exploration, require_every_state},
+    engine::{self, Exploration, Job, SOLVER_SHARE, Settings, Workspace, require_every_state},
     explore::{StateSpace, System},
     expr::Namespace,
     model::{Content, tree::FAILED_LABEL},

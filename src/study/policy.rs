@@ -1,5 +1,7 @@
 //! Finds an optimal policy in the model's own names, and answers properties under a given one.
 
+use std::borrow::Cow;
+
 use hashbrown::HashMap;
 
 use super::{
@@ -12,8 +14,8 @@ use crate::{
     automaton::NONE,
     diagnostic::{Error, Result, abridged, setting::WEIGHTS},
     engine::{
-        Answers, Job, Size,
-        explicit::{Evaluator, Exploration, outcomes},
+        Answers, Exploration, Job, Size,
+        explicit::{Evaluator, outcomes},
     },
     explore::{Replay, StateSpace, System},
     formats::policy::{Policy, Rule},
@@ -27,7 +29,7 @@ pub(crate) fn optimise(job: &Job<'_>, plan: &Plan) -> Result<(Results, Policy)> 
     };
     plan.policy_query().ok_or_else(not_plain)?;
     let whole = Exploration::whole(job, std::slice::from_ref(plan))?;
-    let plan = &whole.restated(job, plan)?;
+    let plan = &*whole.view.restate(plan)?;
     let query = plan.policy_query().ok_or_else(not_plain)?;
     if query.optimum.is_none() && whole.space.automaton.has_choice() {
         return Err(Error::at(&query.span, "a policy needs `min` or `max`").hint("write, say, Pmax=? [...]"));
@@ -58,7 +60,8 @@ pub(crate) fn check_under(job: &Job<'_>, policy: &Policy, asked: &Asked) -> Resu
 
 fn answer_under(job: &Job<'_>, policy: &Policy, plans: &[Plan]) -> Result<Answers> {
     let whole = Exploration::whole(job, plans)?;
-    let plans = plans.iter().map(|plan| whole.restated(job, plan)).collect::<Result<Vec<_>>>()?;
+    let plans =
+        plans.iter().map(|plan| whole.view.restate(plan).map(Cow::into_owned)).collect::<Result<Vec<_>>>()?;
     let schedule = interpret(policy, whole.system(), &whole.space)?;
     let at_first = schedule.allowed(&whole.space.automaton, 0.0);
 

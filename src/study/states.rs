@@ -3,10 +3,7 @@
 use super::{Results, check::Asked, naming::state_names};
 use crate::{
     diagnostic::Result,
-    engine::{
-        Answers, Job, Size,
-        explicit::{Exploration, outcomes},
-    },
+    engine::{Answers, Exploration, Job, Size, explicit::outcomes},
     numeric::Bounds,
     query::Plan,
 };
@@ -35,7 +32,7 @@ fn answer(job: &Job<'_>, plans: &[Plan]) -> Result<StateResults> {
     let mut answers = Answers { size: Size::of(&whole.space.automaton), ..Answers::default() };
     let mut bounds = Vec::new();
     for plan in plans {
-        let plan = &whole.restated(job, plan)?;
+        let plan = &*whole.view.restate(plan)?;
         for optimum in evaluator.optima(plan) {
             let (enclosure, in_each_state) = evaluator.answer_in_all_states(plan, optimum)?;
             answers.outcomes.push(outcomes(plan, vec![enclosure]));

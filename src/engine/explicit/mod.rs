@@ -3,7 +3,7 @@
 mod answer;
 mod batch;
 mod evaluate;
-mod exploration;
+mod exploring;
 mod net_notes;
 mod objective;
 mod outages;
@@ -14,7 +14,6 @@ mod zeno;
 use std::sync::Arc;
 
 pub(crate) use evaluate::Evaluator;
-pub(crate) use exploration::Exploration;
 pub(crate) use net_notes::net_notes;
 pub use reductions::Reduction;
 pub(crate) use reductions::savings;
@@ -22,7 +21,7 @@ pub(super) use reductions::{request_for, with_own_errors};
 pub use zeno::Zeno;
 
 use super::{
-    Enclosure, Job, Outcome, Reply, Size, Solution, Solver, Unsupported, View, groups, picked,
+    Enclosure, Exploration, Job, Outcome, Reply, Size, Solution, Solver, Unsupported, groups, picked,
     view::ObservedElements,
 };
 use crate::{
@@ -57,8 +56,8 @@ impl Solver for Explicit {
     fn solve(&self, job: &Job<'_>, plans: &[&Plan]) -> Result<Solution> {
         let mut kept = job.workspace.kept();
         let source = |plan: &&Plan| match &kept {
-            Some(kept) if kept.covers(job, plan) => Source::Kept,
-            _ => Source::New(ObservedElements::of(job, plan)),
+            Some(kept) if kept.covers(plan) => Source::Kept,
+            _ => Source::New(ObservedElements::of(job.content(), plan)),
         };
         let sources: Vec<Source> = plans.iter().map(source).collect();
         let mut groups = groups(&sources, Source::eq);
@@ -68,7 +67,10 @@ impl Solver for Explicit {
         for group in groups {
             let members = picked(plans, &group);
             let solved = match (&sources[group[0]], kept.take()) {
-                (Source::Kept, Some(kept)) => kept.solve(job, &members).map(|found| (kept, found)),
+                (Source::Kept, Some(kept)) => kept
+                    .view
+                    .with_restated(members, |plans| kept.solve(job, plans))
+                    .map(|found| (kept, found)),
                 (Source::Kept, None) => continue,
                 (Source::New(observed), stale) => {
                     drop(stale);
@@ -112,19 +114,19 @@ fn explore_and_solve(
     observed: Option<ObservedElements>,
     plans: &[&Plan],
 ) -> Result<(Arc<Exploration>, Vec<Vec<Enclosure>>)> {
-    let replaces_kept = job.workspace.keeps_all && !job.workspace.kept().is_some_and(|kept| kept.is_whole());
+    let replaces_kept = job.workspace.keeps_all && !job.workspace.kept().is_some_and(|kept| kept.is_whole);
     if replaces_kept {
         job.workspace.keep(None);
     }
-    let view = View::new(job, observed)?;
-    let restated = view.restate(job, plans)?;
-    let restated: Vec<&Plan> = restated.iter().map(|plan| &**plan).collect();
-    with_own_errors(request_for(job, &view.system, &restated), |request| {
-        let exploration = Arc::new(Exploration::for_plans(job, view.clone(), request, &restated)?);
-        let found = exploration.solve_restated(job, &restated)?;
-        if replaces_kept {
-            job.workspace.keep(Some(exploration.clone()));
-        }
-        Ok((exploration, found))
+    let view = job.viewer().view(observed)?;
+    view.with_restated(plans.iter().copied(), |restated| {
+        with_own_errors(request_for(job, &view.system, restated), |request| {
+            let exploration = Arc::new(Exploration::for_plans(job, view.clone(), request, restated)?);
+            let found = exploration.solve(job, restated)?;
+            if replaces_kept {
+                job.workspace.keep(Some(exploration.clone()));
+            }
+            Ok((exploration, found))
+        })
     })
 }

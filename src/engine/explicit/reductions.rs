@@ -3,12 +3,11 @@
 #[cfg(test)]
 mod tests;
 
-use super::Exploration;
 use crate::{
     automaton::Time,
     budget::Budget,
     diagnostic::{ErrorKind, Result, Span},
-    engine::{Job, Size},
+    engine::{Exploration, Job, Size},
     explore::{Request, Shortcuts, StateSpace, System, explore},
     expr::{Expr, Form, Namespace, Op, Term},
     query::{Observed, Plan},

@@ -57,7 +57,7 @@ impl Solver for Modular {
             Err(Unsupported::Model("a fault tree that may be reduced"))
         } else if failure_query(plan).is_none() {
             Err(Unsupported::Question("not about the failure of one element"))
-        } else if job.workspace.kept().is_some_and(|kept| kept.covers(job, plan)) {
+        } else if job.workspace.kept().is_some_and(|kept| kept.covers(plan)) {
             Err(Unsupported::Question("answered by the state space at hand"))
         } else {
             Ok(())

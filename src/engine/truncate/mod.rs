@@ -5,7 +5,7 @@ mod rounds;
 
 use self::rounds::Rounds;
 use super::{
-    Enclosure, Job, Reply, Size, Solution, Solver, Unsupported, View,
+    Enclosure, Job, Reply, Size, Solution, Solver, Unsupported,
     explicit::{net_notes, request_for, with_own_errors},
     groups, picked,
     view::ObservedElements,
@@ -84,12 +84,12 @@ struct Part {
 }
 
 fn solve_alike(job: &Job<'_>, plans: &[&Plan]) -> Result<Part> {
-    let view = View::new(job, ObservedElements::of(job, plans[0]))?;
-    let restated = view.restate(job, plans)?;
-    let plans: Vec<&Plan> = restated.iter().map(|plan| &**plan).collect();
+    let view = job.viewer().view(ObservedElements::of(job.content(), plans[0]))?;
     let system = &*view.system;
-    with_own_errors(request_for(job, system, &plans), |request| {
-        let (space, size, found) = Rounds { job, system, request: &request, plans: &plans }.run()?;
-        Ok(Part { size, notes: net_notes(job, system, &space), found })
+    view.with_restated(plans.iter().copied(), |plans| {
+        with_own_errors(request_for(job, system, plans), |request| {
+            let (space, size, found) = Rounds { job, system, request: &request, plans }.run()?;
+            Ok(Part { size, notes: net_notes(job, system, &space), found })
+        })
     })
 }

@@ -2,7 +2,7 @@
 
 use super::{
     graph::Graph,
-    meaning::{classify, has_gate},
+    labels::{classify, has_gate},
 };
 use crate::{diagnostic::Result, numeric::Rows};
 

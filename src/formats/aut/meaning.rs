@@ -1,53 +1,20 @@
-//! What the labels of an `.aut` graph mean: actions, rates and probabilities.
+//! The Markov automaton that an `.aut` graph stands for.
 
 use std::collections::BTreeMap;
 
-use super::{failure::with_flag, graph::Graph};
+use super::{
+    failure::with_flag,
+    graph::Graph,
+    labels::{Kind, classify, gate, has_gate},
+};
 use crate::{
     automaton::{BitSet, NONE, Time, set_of},
-    diagnostic::{Error, Result, Span, abridged, setting::GOAL_ACTION},
+    diagnostic::{Error, Result, abridged, setting::GOAL_ACTION},
     explore::check_distribution,
     formats::{Document, ReadOptions, lines::Interner},
     model::listing::{Block, Listing},
-    numeric::{NUMERAL_ERROR, UNIT, decimal},
+    numeric::{NUMERAL_ERROR, UNIT},
 };
-
-#[derive(Clone, Copy)]
-pub(in crate::formats) enum Kind {
-    Action,
-    Rate(f64),
-    Probability(f64),
-}
-
-/// The text before the first blank, `!` or `(`.
-pub(in crate::formats) fn gate(label: &str) -> &str {
-    label.split(|c: char| c.is_whitespace() || matches!(c, '!' | '(' | ';')).next().unwrap_or(label)
-}
-
-/// The label's kind, and its name without the rate or the probability.
-pub(in crate::formats) fn classify<'a>(label: &'a str, span: &Span) -> Result<(Kind, &'a str)> {
-    let (name, last) = label.rsplit_once(';').map_or(("", label), |(name, last)| (name.trim(), last.trim()));
-    let keyword = gate(last);
-    let rest = last[keyword.len()..].trim();
-    let numeral = rest.strip_prefix('(').and_then(|rest| rest.strip_suffix(')')).unwrap_or(rest).trim();
-    let what = match keyword.to_ascii_lowercase().as_str() {
-        "rate" if !rest.is_empty() && !rest.starts_with('!') => "rate",
-        "prob" if !rest.is_empty() && !rest.starts_with('!') => "probability",
-        "time" if decimal::parse_float(rest).is_some() => {
-            let error = Error::at(span, "a fixed delay is not Markovian, so it is not supported");
-            return Err(error.hint(
-                "a chain of exponential phases approximates it, but the bounds will not cover that error",
-            ));
-        }
-        _ => return Ok((Kind::Action, label)),
-    };
-    match decimal::parse_float(numeral) {
-        Some(value) if value < 0.0 => Err(Error::at(span, format!("the {what} {numeral} is negative"))),
-        Some(value) => Ok((if what == "rate" { Kind::Rate(value) } else { Kind::Probability(value) }, name)),
-        None => Err(Error::at(span, format!("expected a {what}, but found `{}`", abridged(numeral)))
-            .hint("write a decimal with a point, not a decimal comma, or a fraction")),
-    }
-}
 
 /// Whether an action has a word such as `rate` before a number, and so may be meant as a delay or a chance.
 fn is_near_miss(action: &str) -> bool {
@@ -58,10 +25,6 @@ fn is_near_miss(action: &str) -> bool {
         let after = action[start + word.len()..].trim_start_matches(|c: char| !c.is_alphanumeric());
         !action[..start].ends_with(is_letter) && after.starts_with(|c: char| c.is_ascii_digit())
     })
-}
-
-pub(super) fn has_gate(name: &str, wanted: &str) -> bool {
-    gate(name) == wanted || name == wanted
 }
 
 /// The sources of the edges of a gate.

@@ -2,13 +2,14 @@
 
 mod failure;
 mod graph;
+mod labels;
 mod meaning;
 mod translate;
 mod write;
 
 pub(super) use failure::{effect, missing_repair_note};
 pub(super) use graph::{Graph, parse};
-pub(super) use meaning::{Kind, classify, gate};
+pub(super) use labels::{Kind, classify, gate};
 pub use translate::bcg_to_imca;
 pub(super) use write::write;
 

@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use super::rule::{Arithmetic, Effect};
 use crate::{
     diagnostic::{Result, Span},
     explore::System,
     expr::{Definition, Expr, Form, Namespace, Node, Op, Term, Type},
     model::{
-        net::{Arc, ArcKind, Net, Servers, Timing, Weights, conflict_sets},
+        net::{Arc, Net, Servers, Timing, Weights},
         program::{
             Assignment, Branch, Command, Kind, Module, Occasion, Pace, Program, RewardItem, Rewards, Sync,
             Variable,
@@ -19,7 +20,8 @@ use crate::{
 struct Firing {
     /// The formula that tells whether its arcs and guard allow it.
     enabled: Expr,
-    degrees: Vec<Expr>,
+    /// The factor on the rate, unless it is always 1.
+    busy_servers: Option<Expr>,
     assignments: Vec<Assignment>,
 }
 
@@ -29,10 +31,6 @@ fn apply<const N: usize>(op: Op, operands: [Expr; N]) -> Expr {
 
 fn join(op: Op, mut operands: Vec<Expr>) -> Option<Expr> {
     if operands.len() > 1 { Some(Expr::apply(op, operands)) } else { operands.pop() }
-}
-
-fn is_one(expr: &Expr) -> bool {
-    expr.to_string() == "1"
 }
 
 /// The name of the reward structure that counts a transition's firings.
@@ -65,27 +63,18 @@ pub(crate) fn lower(
         lowering.program.variables.push(Variable::counter(name.clone(), capacity, Some(initial)));
     }
     let arcs = net.arcs_by_transition();
-    let firings: Vec<Firing> = (0..arcs.len())
-        .map(|index| lowering.firing(index, arcs[index].iter().map(|&arc| &net.arcs[arc])))
-        .collect();
+    let firing =
+        |(index, own): (usize, &Vec<usize>)| lowering.firing(index, own.iter().map(|&arc| &net.arcs[arc]));
+    let firings = arcs.iter().enumerate().map(firing).collect::<Result<Vec<_>>>()?;
 
-    let (sets, mut levels) =
-        (conflict_sets(net), BTreeMap::<i64, BTreeMap<usize, Vec<(usize, &Expr)>>>::new());
-    for (index, transition) in net.transitions.iter().enumerate() {
+    let mut levels = BTreeMap::<i64, BTreeMap<usize, Vec<(usize, &Expr)>>>::new();
+    for (index, (transition, group)) in net.transitions.iter().zip(weights.groups(net)).enumerate() {
         if let Timing::Immediate { weight, priority } = &transition.timing {
-            let group = match weights {
-                Weights::File => 0,
-                Weights::Conflict => sets[index],
-                Weights::None => index,
-            };
-            levels
-                .entry(system.scope.integer(priority)?)
-                .or_default()
-                .entry(group)
-                .or_default()
-                .push((index, weight));
+            let level = levels.entry(system.scope.integer(priority)?).or_default();
+            level.entry(group).or_default().push((index, weight));
         }
     }
+
     let mut is_free = Vec::new();
     for (priority, groups) in levels.iter().rev() {
         groups.values().try_for_each(|group| lowering.add_immediates(group, &firings, &is_free))?;
@@ -110,6 +99,38 @@ struct Lowering<'a> {
     commands: Vec<Command>,
 }
 
+/// States the firing rule in expressions that keep the names of constants.
+impl Arithmetic for Lowering<'_> {
+    type Value = Expr;
+
+    /// The integers of other tools have 32 bits.
+    const UNLIMITED: i64 = i32::MAX as i64;
+
+    fn int(&self, number: i64) -> Expr {
+        Expr::int(number)
+    }
+
+    fn tokens(&self, place: usize) -> Expr {
+        Expr::new(Form::Name(Namespace::Place, self.net.places[place].name.clone()), &Span::default())
+    }
+
+    fn capacity(&self, place: usize) -> Option<Expr> {
+        self.net.places[place].capacity.clone()
+    }
+
+    fn multiplicity(&self, arc: &Arc) -> Result<Expr> {
+        Ok(self.whole(&arc.multiplicity))
+    }
+
+    fn literal(&self, value: &Expr) -> Option<i64> {
+        if let Form::Literal(number) = &value.form { number.as_int() } else { None }
+    }
+
+    fn apply(&self, op: Op, operands: Vec<Expr>, _span: &Span) -> Result<Expr> {
+        Ok(Expr::apply(op, operands))
+    }
+}
+
 impl Lowering<'_> {
     fn formula(&mut self, name: String, value: Expr) -> Expr {
         self.program.declarations.formulas.push(Definition {
@@ -130,54 +151,27 @@ impl Lowering<'_> {
         }
     }
 
-    fn firing<'n>(&mut self, index: usize, arcs: impl Iterator<Item = &'n Arc>) -> Firing {
+    fn firing<'n>(&mut self, index: usize, arcs: impl Iterator<Item = &'n Arc>) -> Result<Firing> {
         let transition = &self.net.transitions[index];
-        let (mut conditions, mut by_place) =
-            (Vec::from_iter(transition.guard.clone()), BTreeMap::<usize, Vec<&Arc>>::new());
-        arcs.for_each(|arc| by_place.entry(arc.place).or_default().push(arc));
-        let (mut degrees, mut assignments) = (Vec::new(), Vec::new());
-        for (place, arcs) in by_place {
-            let tokens = || {
-                Expr::new(Form::Name(Namespace::Place, self.net.places[place].name.clone()), &Span::default())
-            };
-            let of_kind = |kind| {
-                arcs.iter()
-                    .filter(|arc| arc.kind == kind)
-                    .map(|arc| self.whole(&arc.multiplicity))
-                    .collect::<Vec<_>>()
-            };
-            for limit in of_kind(ArcKind::Inhibitor) {
-                let below = apply(Op::Lt, [tokens(), limit.clone()]);
-                let is_literal = matches!(limit.form, Form::Literal(_)) && limit.to_string() != "0";
-                conditions.push(if is_literal {
-                    below
-                } else {
-                    apply(Op::Or, [apply(Op::Eq, [limit, Expr::int(0)]), below])
-                });
-            }
-            let taken = join(Op::Add, of_kind(ArcKind::Input));
-            if let Some(taken) = &taken {
-                conditions.push(apply(Op::Ge, [tokens(), taken.clone()]));
-                degrees.push(if is_one(taken) { tokens() } else { degree(tokens(), taken.clone()) });
-            }
-            let (is_reset, given) = (!of_kind(ArcKind::Reset).is_empty(), of_kind(ArcKind::Output));
-            if is_reset || taken.is_some() || !given.is_empty() {
-                let kept = [tokens()]
-                    .into_iter()
-                    .chain(taken.map(|taken| apply(Op::Neg, [taken])))
-                    .filter(|_| !is_reset);
-                let value =
-                    join(Op::Add, kept.chain(given.iter().cloned()).collect()).unwrap_or(Expr::int(0));
-                let capacity = self.net.places[place].capacity.clone().filter(|_| !given.is_empty());
-                conditions.extend(capacity.map(|capacity| apply(Op::Le, [value.clone(), capacity])));
-                assignments.push(Assignment::new(&self.names[place], value));
-            }
-        }
+        let effect = Effect::new(self, arcs)?;
+        let servers = match &transition.timing {
+            Timing::Exponential { servers: Servers::Finite(count), .. } => Some(self.whole(count)),
+            Timing::Exponential { servers: Servers::Infinite, .. } => None,
+            Timing::Immediate { .. } => Some(Expr::int(1)),
+        };
+        let busy_servers = effect.busy_servers(self, servers, &Span::default())?;
+
+        let conditions = transition.guard.iter().cloned().chain(effect.conditions);
         let enabled = self.formula(
             format!("can.{}.{index}", transition.name),
             Expr::all(conditions).unwrap_or(Expr::bool(true)),
         );
-        Firing { enabled, degrees, assignments }
+        let assignments = effect
+            .exchanges
+            .into_iter()
+            .map(|own| Assignment::new(&self.names[own.place], own.after))
+            .collect();
+        Ok(Firing { enabled, busy_servers, assignments })
     }
 
     fn add(&mut self, action: Option<usize>, conditions: Vec<Expr>, pace: Pace, branches: Vec<Branch>) {
@@ -255,13 +249,9 @@ impl Lowering<'_> {
 
     fn add_timed(&mut self, firings: &[Firing], is_free: &[Expr]) {
         for (index, (transition, firing)) in self.net.transitions.iter().zip(firings).enumerate() {
-            let Timing::Exponential { rate, servers } = &transition.timing else { continue };
-            let limit = if let Servers::Finite(count) = servers { Some(self.whole(count)) } else { None };
-            let busy = match limit {
-                Some(count) if is_one(&count) => None,
-                limit => join(Op::Min, firing.degrees.iter().cloned().chain(limit).collect()),
-            };
-            let rate = busy.map_or(rate.clone(), |busy| apply(Op::Mul, [rate.clone(), busy]));
+            let Timing::Exponential { rate, .. } = &transition.timing else { continue };
+            let rate =
+                firing.busy_servers.clone().map_or(rate.clone(), |busy| apply(Op::Mul, [rate.clone(), busy]));
             // Storm's dialect has no names for the commands with rates in an `ma`.
             let action = (self.program.kind == Kind::Ctmc).then_some(index);
             let conditions: Vec<Expr> = is_free.iter().cloned().chain([firing.enabled.clone()]).collect();
@@ -296,17 +286,6 @@ impl Lowering<'_> {
         self.program.for_each_expr(&mut respell);
         goal.into_iter().for_each(respell);
         self.program
-    }
-}
-
-/// How often `taken` fits in `tokens`. An arc of weight 0 sets no limit.
-fn degree(tokens: Expr, taken: Expr) -> Expr {
-    let fits = apply(Op::Floor, [apply(Op::Div, [tokens, taken.clone()])]);
-    let is_positive = matches!(taken.form, Form::Literal(_)) && taken.to_string() != "0";
-    if is_positive {
-        fits
-    } else {
-        apply(Op::Ite, [apply(Op::Gt, [taken, Expr::int(0)]), fits, Expr::int(i32::MAX.into())])
     }
 }
 

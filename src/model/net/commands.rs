@@ -1,10 +1,10 @@
 //! A net's transitions as commands.
 
-use super::firing::{Instance, Rule};
+use super::firing::{Instance, Rule, UNLIMITED};
 use crate::{
     diagnostic::{Error, Result},
     explore::Command,
-    expr::{Op, Term, Type, Value},
+    expr::{Op, Term, Value},
 };
 
 impl Instance {
@@ -37,18 +37,15 @@ impl Rule {
     }
 
     fn as_command(&self, choice: usize) -> Result<Command> {
-        let (busy, mut mistakes) = (self.busy_servers()?, Vec::new());
+        let busy = self.busy_servers.clone().unwrap_or(int(1));
+        let mut mistakes = Vec::new();
         if self.inputs.iter().all(|input| input.1.value().is_none()) {
-            mistakes.push((self.apply(Op::Eq, vec![busy.clone(), int(i64::MAX)])?, self.takes_no_token()));
+            mistakes.push((self.apply(Op::Eq, vec![busy.clone(), int(UNLIMITED)])?, self.takes_no_token()));
         }
         for (amount, span) in &self.varying {
             let is_negative = self.apply(Op::Lt, vec![amount.clone(), int(0)])?;
             mistakes.push((is_negative, Error::at(span, "this arc weight is negative")));
         }
-        let update = |(place, change): &(usize, Term)| {
-            let tokens = self.apply(Op::Add, vec![Term::variable(*place, Type::Int), change.clone()])?;
-            Ok((*place, tokens, self.span.clone()))
-        };
         Ok(Command {
             guard: self.enabled.clone(),
             weight: self.apply(Op::Mul, vec![self.weight.clone(), busy])?,
@@ -56,23 +53,13 @@ impl Rule {
             priority: self.priority,
             choice,
             action: self.transition as u32,
-            updates: self.changes.iter().map(update).collect::<Result<_>>()?,
+            updates: self
+                .new_counts()?
+                .into_iter()
+                .map(|(place, count)| (place, count, self.span.clone()))
+                .collect(),
             payments: Vec::new(),
             mistakes,
         })
-    }
-
-    /// The number of servers, or the enabling degree if that is less.
-    fn busy_servers(&self) -> Result<Term> {
-        let mut limits = vec![self.servers.clone()];
-        for (place, taken) in self.inputs.iter().filter(|_| self.servers.value() != Some(&Value::Int(1))) {
-            let mut degree = Term::variable(*place, Type::Int);
-            if taken.value() != Some(&Value::Int(1)) {
-                degree = self.apply(Op::Floor, vec![self.apply(Op::Div, vec![degree, taken.clone()])?])?;
-            }
-            let takes_some = self.apply(Op::Gt, vec![taken.clone(), int(0)])?;
-            limits.push(self.apply(Op::Ite, vec![takes_some, degree, int(i64::MAX)])?);
-        }
-        self.apply(Op::Min, limits)
     }
 }

@@ -6,7 +6,7 @@
 
 use hashbrown::HashSet;
 
-use super::{Instance, Stepper};
+use super::{Instance, RuleId, Stepper};
 use crate::expr::{Layout, Variable};
 
 /// How many markings of higher priority are followed after one firing.
@@ -52,11 +52,11 @@ pub(crate) struct Detector<'a> {
 #[derive(Clone)]
 struct Position {
     marking: Vec<u64>,
-    enabled: Vec<u32>,
+    enabled: Vec<RuleId>,
 }
 
 impl Position {
-    fn enables(&self, rule: u32) -> bool {
+    fn enables(&self, rule: RuleId) -> bool {
         self.enabled.binary_search(&rule).is_ok()
     }
 }
@@ -69,7 +69,7 @@ impl<'a> Detector<'a> {
         Self { layout, narrow, roomy, stepper, work: 0 }
     }
 
-    fn after(&mut self, rule: u32, marking: &[u64]) -> Option<Position> {
+    fn after(&mut self, rule: RuleId, marking: &[u64]) -> Option<Position> {
         self.work += 1;
         let marking = self.stepper.fire(rule, marking)?;
         Some(Position { enabled: self.stepper.enabled(&marking).ok()?, marking })
@@ -85,10 +85,11 @@ impl<'a> Detector<'a> {
             return cases;
         }
         self.layout.repack(state, &self.roomy, &mut marking);
-        let outcome =
-            |&rule: &u32| if is_enough(self.work) { None } else { Some((rule, self.after(rule, &marking)?)) };
-        let outcomes: Vec<(u32, Position)> = contenders.iter().filter_map(outcome).collect();
-        let clash = |a: &(u32, Position), b: &(u32, Position)| !a.1.enables(b.0) || !b.1.enables(a.0);
+        let outcome = |&rule: &RuleId| {
+            if is_enough(self.work) { None } else { Some((rule, self.after(rule, &marking)?)) }
+        };
+        let outcomes: Vec<(RuleId, Position)> = contenders.iter().filter_map(outcome).collect();
+        let clash = |a: &(RuleId, Position), b: &(RuleId, Position)| !a.1.enables(b.0) || !b.1.enables(a.0);
         for first in &outcomes {
             if is_enough(self.work) {
                 break;
@@ -102,7 +103,7 @@ impl<'a> Detector<'a> {
                     concurrent.iter().find(|other| clash(lost, other)).map(|other| (other.0, lost.0, false)),
                 );
             }
-            let concurrent: Vec<u32> = concurrent.iter().map(|other| other.0).collect();
+            let concurrent: Vec<RuleId> = concurrent.iter().map(|other| other.0).collect();
             found.extend(
                 self.new_rival(&first.1, contenders, &concurrent).map(|(rule, rival)| (rule, rival, true)),
             );
@@ -119,7 +120,12 @@ impl<'a> Detector<'a> {
     }
 
     /// One of the `concurrent` rules, and a rule in conflict with it that was no contender before `start`.
-    fn new_rival(&mut self, start: &Position, contenders: &[u32], concurrent: &[u32]) -> Option<(u32, u32)> {
+    fn new_rival(
+        &mut self,
+        start: &Position,
+        contenders: &[RuleId],
+        concurrent: &[RuleId],
+    ) -> Option<(RuleId, RuleId)> {
         let level = self.stepper.priority(*concurrent.first()?);
         let (mut pending, mut seen) = (vec![start.clone()], HashSet::new());
         while let Some(position) = pending.pop() {

@@ -6,9 +6,12 @@ use crate::{
     explore::{
         Command, Dynamics, Fault, Generator, Income, Outlook, Successors, Weight, WeightCode, assignments,
     },
-    expr::{Field, Guards, IntCode, Layout, Overflow, Term, Value, Variable},
+    expr::{Field, Guards, IntCode, Layout, Op, Overflow, Term, Type, Value, Variable},
     reduce::Move,
 };
+
+/// The busy servers of a transition that has no limit and takes no token.
+pub(super) const UNLIMITED: i64 = i64::MAX;
 
 /// A net with its constants known.
 pub(crate) struct Instance {
@@ -28,7 +31,10 @@ pub(super) struct Rule {
     /// The rate or the weight, and where the file gives it.
     pub weight: Term,
     pub span: Span,
-    pub servers: Term,
+    /// `None` if there is no limit.
+    pub servers: Option<Term>,
+    /// The factor on the rate, unless it is always 1.
+    pub busy_servers: Option<Term>,
     /// The tokens needed in each input place, and the net change of each place.
     pub inputs: Vec<(usize, Term)>,
     pub changes: Vec<(usize, Term)>,
@@ -37,6 +43,17 @@ pub(super) struct Rule {
 }
 
 impl Rule {
+    /// The places that change, with their new counts.
+    pub(super) fn new_counts(&self) -> Result<Vec<(usize, Term)>> {
+        let after = |(place, change): &(usize, Term)| {
+            Ok((
+                *place,
+                Term::apply(Op::Add, vec![Term::variable(*place, Type::Int), change.clone()], &self.span)?,
+            ))
+        };
+        self.changes.iter().map(after).collect()
+    }
+
     pub(super) fn takes_no_token(&self) -> Error {
         Error::at(&self.span, "this infinite-server transition takes no token, so its rate is infinite")
             .hint("give it a single server, or an input arc")
@@ -53,9 +70,7 @@ impl Dynamics for Instance {
     }
 
     fn generator<'a>(&'a self, layout: &Layout, _rewards: &[usize]) -> Box<dyn Generator + 'a> {
-        let guards = Guards::new(self.rules.iter().map(|rule| &rule.enabled), layout);
-        let rules = self.rules.iter().map(|rule| Compiled::new(rule, layout)).collect();
-        Box::new(Firing { initial: &self.initial, layout: layout.clone(), guards, rules })
+        Box::new(Firing::new(self, layout))
     }
 
     fn unlimited(&self, variables: &[Variable]) -> Vec<usize> {
@@ -75,19 +90,18 @@ impl Dynamics for Instance {
     }
 }
 
-struct Firing<'a> {
+/// The rules, compiled for one layout.
+pub(super) struct Firing<'a> {
     initial: &'a [i64],
     layout: Layout,
-    guards: Guards,
-    rules: Vec<Compiled<'a>>,
+    pub guards: Guards,
+    pub rules: Vec<Compiled<'a>>,
 }
 
 pub(super) struct Compiled<'a> {
     pub rule: &'a Rule,
     weight: WeightCode,
-    /// Absent for a single server.
-    servers: Option<IntCode>,
-    inputs: Vec<(Field, IntCode)>,
+    busy_servers: Option<IntCode>,
     fixed_changes: Vec<(usize, Field, i64)>,
     other_changes: Vec<(usize, Field, IntCode)>,
     varying: Vec<(IntCode, &'a Span)>,
@@ -103,8 +117,6 @@ impl<'a> Compiled<'a> {
                 None => other_changes.push((*place, layout.fields[*place], code(change))),
             }
         }
-        let servers = (rule.servers.value() != Some(&Value::Int(1))).then(|| code(&rule.servers));
-        let inputs = rule.inputs.iter().filter(|_| servers.is_some());
         Self {
             rule,
             weight: WeightCode::new(
@@ -113,8 +125,7 @@ impl<'a> Compiled<'a> {
                 if rule.priority.is_some() { "weight" } else { "rate" },
                 &rule.span,
             ),
-            inputs: inputs.map(|(place, taken)| (layout.fields[*place], code(taken))).collect(),
-            servers,
+            busy_servers: rule.busy_servers.as_ref().map(code),
             fixed_changes,
             other_changes,
             varying: rule.varying.iter().map(|(amount, span)| (code(amount), span)).collect(),
@@ -125,20 +136,12 @@ impl<'a> Compiled<'a> {
     #[inline]
     pub fn rate(&self, marking: &[u64]) -> Result<Option<Weight>> {
         let rate = self.weight.evaluate(marking)?;
-        let Some(servers) = &self.servers else { return Ok(rate) };
-        let mut busy = servers.evaluate(marking)?;
-        for (field, taken) in &self.inputs {
-            busy = match taken.evaluate(marking)? {
-                ..=0 => busy,
-                1 => busy.min(field.read(marking)),
-                taken => busy.min(field.read(marking) / taken),
-            };
-        }
-        match busy {
+        let Some(busy) = &self.busy_servers else { return Ok(rate) };
+        match busy.evaluate(marking)? {
             0 => Ok(None),
             ..0 => Err(Error::at(&self.rule.span, "this transition has a negative number of servers")),
-            i64::MAX => Err(self.rule.takes_no_token()),
-            _ => Ok(rate.map(|rate| rate.times_count(busy))),
+            UNLIMITED => Err(self.rule.takes_no_token()),
+            busy => Ok(rate.map(|rate| rate.times_count(busy))),
         }
     }
 
@@ -194,7 +197,7 @@ impl Generator for Firing<'_> {
             }
             out.end_choice();
         } else {
-            let highest = &enabled[..enabled.partition_point(|index| rule(index).rule.priority == priority)];
+            let highest = highest(&enabled, |index| rule(&index).rule.priority);
             for group in highest.chunk_by(|a, b| rule(a).rule.group == rule(b).rule.group) {
                 self.fire_group(group, marking, out)?;
             }
@@ -204,7 +207,18 @@ impl Generator for Firing<'_> {
     }
 }
 
-impl Firing<'_> {
+/// Those of some sorted rules with concession that no other outranks.
+pub(super) fn highest<R: Copy>(rules: &[R], priority: impl Fn(R) -> Option<i64>) -> &[R] {
+    &rules[..rules.partition_point(|&rule| priority(rule) == priority(rules[0]))]
+}
+
+impl<'a> Firing<'a> {
+    pub fn new(instance: &'a Instance, layout: &Layout) -> Self {
+        let guards = Guards::new(instance.rules.iter().map(|rule| &rule.enabled), layout);
+        let rules = instance.rules.iter().map(|rule| Compiled::new(rule, layout)).collect();
+        Self { initial: &instance.initial, layout: layout.clone(), guards, rules }
+    }
+
     /// One choice for the weighted transitions together, and one for each of the others.
     fn fire_group(&self, group: &[u32], marking: &[u64], out: &mut Successors) -> Result<(), Fault> {
         let rules = || group.iter().map(|&index| &self.rules[index as usize]);

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use super::firing::{Instance, Rule};
 use crate::{
     explore::{Income, Outlook},
-    expr::{Op, Term, Type, Value, Variable, product_up, sum_up},
+    expr::{Op, Term, Type, Variable, product_up, sum_up},
     numeric::{Ball, Bounds},
 };
 
@@ -30,7 +30,7 @@ impl Rule {
             |input: &&(usize, Term)| input.1.extent(variables, &mut |_| f64::INFINITY).range.lower >= 1.0;
         let mut limits: Vec<Term> =
             self.inputs.iter().filter(takes).map(|input| Term::variable(input.0, Type::Int)).collect();
-        limits.extend((self.servers.value() != Some(&Value::Int(i64::MAX))).then(|| self.servers.clone()));
+        limits.extend(self.servers.clone());
         let busy = Term::apply(Op::Min, limits, &self.span).ok().filter(|_| self.priority.is_none())?;
         Term::apply(Op::Mul, vec![self.weight.clone(), busy], &self.span).ok()
     }

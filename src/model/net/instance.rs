@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::{
-    Arc, ArcKind, Net, Servers, Timing, Transition, Weights, conflict_sets,
-    firing::{Instance, Rule},
+    Arc, Net, Servers, Timing, Transition, Weights,
+    firing::{Instance, Rule, UNLIMITED},
+    rule::{Arithmetic, Effect, Exchange},
 };
 use crate::{
     automaton::Time,
@@ -51,16 +52,10 @@ impl Net {
 
         let mut arcs = vec![Vec::new(); self.transitions.len()];
         self.arcs.iter().for_each(|arc| arcs[arc.transition].push(arc));
-        let sets = conflict_sets(self);
+        let resolver = Resolver { scope, capacities: &capacities };
         let mut rules = Vec::new();
-        for (index, transition) in self.transitions.iter().enumerate() {
-            let mut rule = rule(scope, index, transition, &arcs[index], &capacities)?;
-            rule.group = match weights {
-                Weights::File => 0,
-                Weights::Conflict => sets[index],
-                Weights::None => index,
-            };
-            rules.push(rule);
+        for (index, (transition, group)) in self.transitions.iter().zip(weights.groups(self)).enumerate() {
+            rules.push(Rule { group, ..resolver.rule(index, transition, &arcs[index])? });
         }
         rules.sort_by_key(|rule| (std::cmp::Reverse(rule.priority), rule.group));
         let initial = variables.iter().map(|variable| variable.start).collect();
@@ -112,101 +107,107 @@ fn count(scope: &Scope, expr: &Expr, what: &str) -> Result<i64> {
     }
 }
 
-fn int(value: i64) -> Term {
-    Term::constant(Value::Int(value))
+/// States the firing rule in terms, with the constants known.
+struct Resolver<'a> {
+    scope: &'a Scope,
+    capacities: &'a [Option<i64>],
 }
 
-/// What one transition takes from and gives to one place.
-#[derive(Default)]
-struct Exchange {
-    taken: Vec<Term>,
-    given: Vec<Term>,
-    is_reset: bool,
-    span: Span,
+impl Arithmetic for Resolver<'_> {
+    type Value = Term;
+
+    const UNLIMITED: i64 = UNLIMITED;
+
+    fn int(&self, number: i64) -> Term {
+        Term::constant(Value::Int(number))
+    }
+
+    fn tokens(&self, place: usize) -> Term {
+        Term::variable(place, Type::Int)
+    }
+
+    fn capacity(&self, place: usize) -> Option<Term> {
+        self.capacities[place].map(|capacity| self.int(capacity))
+    }
+
+    fn multiplicity(&self, arc: &Arc) -> Result<Term> {
+        let amount = self.scope.resolve_as(&arc.multiplicity, Type::Int)?;
+        if amount.value().is_some() {
+            count(self.scope, &arc.multiplicity, "arc weight")?;
+        }
+        Ok(amount)
+    }
+
+    fn literal(&self, value: &Term) -> Option<i64> {
+        value.value().and_then(Value::as_int)
+    }
+
+    fn apply(&self, op: Op, operands: Vec<Term>, span: &Span) -> Result<Term> {
+        Term::apply(op, operands, span)
+    }
+
+    /// Solved for the place, so that it compiles to a test on one field.
+    fn fits(&self, Exchange { place, change, span, .. }: &Exchange<Term>, capacity: Term) -> Result<Term> {
+        let room =
+            Term::apply(Op::Add, vec![capacity, Term::apply(Op::Neg, vec![change.clone()], span)?], span)?;
+        Term::apply(Op::Le, vec![self.tokens(*place), room], span)
+    }
 }
 
-fn rule(
-    scope: &Scope,
-    index: usize,
-    transition: &Transition,
-    arcs: &[&Arc],
-    capacities: &[Option<i64>],
-) -> Result<Rule> {
-    let (weight, priority, servers, what) = match &transition.timing {
-        Timing::Exponential { rate, servers: Servers::Infinite } => (rate, None, int(i64::MAX), "rate"),
-        Timing::Exponential { rate, servers: Servers::Finite(count) } => {
-            (rate, None, scope.resolve_as(count, Type::Int)?, "rate")
+impl Resolver<'_> {
+    fn rule(&self, index: usize, transition: &Transition, arcs: &[&Arc]) -> Result<Rule> {
+        let scope = self.scope;
+        let (weight, priority, servers) = match &transition.timing {
+            Timing::Exponential { rate, servers: Servers::Infinite } => (rate, None, None),
+            Timing::Exponential { rate, servers: Servers::Finite(count) } => {
+                (rate, None, Some(scope.resolve_as(count, Type::Int)?))
+            }
+            Timing::Immediate { weight, priority } => {
+                (weight, Some(scope.integer(priority)?), Some(self.int(1)))
+            }
+        };
+        let span = weight.span.clone();
+        let weight = scope.resolve_as(weight, Type::Real)?;
+        if let Some(value) = weight.value() {
+            Weight::new(value.ball(), if priority.is_some() { "weight" } else { "rate" }, &span)?;
         }
-        Timing::Immediate { weight, priority } => (weight, Some(scope.integer(priority)?), int(1), "weight"),
-    };
-    let (span, weight) = (weight.span.clone(), scope.resolve_as(weight, Type::Real)?);
-    weight.value().map(|value| Weight::new(value.ball(), what, &span)).transpose()?;
 
-    let mut conditions = vec![Term::constant(Value::Bool(true))];
-    conditions
-        .extend(transition.guard.as_ref().map(|guard| scope.resolve_as(guard, Type::Bool)).transpose()?);
-    let (mut exchanges, mut varying) = (BTreeMap::<usize, Exchange>::new(), Vec::new());
-    for arc in arcs {
-        let (amount, tokens) =
-            (scope.resolve_as(&arc.multiplicity, Type::Int)?, Term::variable(arc.place, Type::Int));
-        match amount.value() {
-            Some(_) => count(scope, &arc.multiplicity, "arc weight").map(drop)?,
-            None => varying.push((amount.clone(), arc.multiplicity.span.clone())),
+        let mut conditions = vec![Term::constant(Value::Bool(true))];
+        conditions
+            .extend(transition.guard.as_ref().map(|guard| scope.resolve_as(guard, Type::Bool)).transpose()?);
+        let mut varying = Vec::new();
+        for arc in arcs {
+            let amount = self.multiplicity(arc)?;
+            varying.extend(amount.value().is_none().then(|| (amount, arc.multiplicity.span.clone())));
         }
-        if arc.kind == ArcKind::Inhibitor {
-            // A weight of 0 makes any arc vanish, and an inhibitor too.
-            let is_absent = Term::apply(Op::Eq, vec![amount.clone(), int(0)], &arc.span)?;
-            conditions.push(Term::apply(
-                Op::Or,
-                vec![is_absent, Term::apply(Op::Lt, vec![tokens, amount], &arc.span)?],
-                &arc.span,
-            )?);
-            continue;
-        }
-        let exchange = exchanges.entry(arc.place).or_default();
-        exchange.span = arc.span.clone();
-        match arc.kind {
-            ArcKind::Input => exchange.taken.push(amount),
-            ArcKind::Output => exchange.given.push(amount),
-            _ => exchange.is_reset = true,
-        }
-    }
 
-    let (mut inputs, mut changes) = (Vec::new(), Vec::new());
-    for (place, Exchange { taken, given, is_reset, span }) in exchanges {
-        let apply = |op, operands| Term::apply(op, operands, &span);
-        let tokens = Term::variable(place, Type::Int);
-        let (taken, given) = (
-            apply(Op::Add, [taken, vec![int(0)]].concat())?,
-            apply(Op::Add, [given, vec![int(0)]].concat())?,
-        );
-        let change = apply(
-            Op::Add,
-            vec![given, apply(Op::Neg, vec![if is_reset { tokens.clone() } else { taken.clone() }])?],
-        )?;
-        if taken.value() != Some(&Value::Int(0)) {
-            conditions.push(apply(Op::Ge, vec![tokens.clone(), taken.clone()])?);
-            inputs.push((place, taken));
-        }
-        if let Some(capacity) = capacities[place] {
-            let room = apply(Op::Add, vec![int(capacity), apply(Op::Neg, vec![change.clone()])?])?;
-            conditions.push(apply(Op::Le, vec![tokens, room])?);
-        }
-        if change.value() != Some(&Value::Int(0)) {
-            changes.push((place, change));
-        }
+        let effect = Effect::new(self, arcs.iter().copied())?;
+        let busy_servers = effect.busy_servers(self, servers.clone(), &span)?;
+        conditions.extend(effect.conditions);
+        let is_some = |term: &Term| self.literal(term) != Some(0);
+        let inputs = effect
+            .exchanges
+            .iter()
+            .filter_map(|own| Some((own.place, own.taken.clone().filter(is_some)?)))
+            .collect();
+        let changes = effect
+            .exchanges
+            .into_iter()
+            .filter(|own| is_some(&own.change))
+            .map(|own| (own.place, own.change))
+            .collect();
+        Ok(Rule {
+            transition: index,
+            priority,
+            group: 0,
+            enabled: Term::apply(Op::And, conditions, &span)?,
+            weight,
+            span,
+            servers,
+            busy_servers,
+            inputs,
+            changes,
+            varying,
+        })
     }
-    let enabled = Term::apply(Op::And, conditions, &span)?;
-    Ok(Rule {
-        transition: index,
-        priority,
-        group: 0,
-        enabled,
-        weight,
-        span,
-        servers,
-        inputs,
-        changes,
-        varying,
-    })
 }

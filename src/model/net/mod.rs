@@ -1,4 +1,4 @@
-//! Generalised stochastic Petri nets.
+//! Generalised stochastic Petri nets (GSPNs).
 
 pub(crate) mod algebra;
 mod arrange;
@@ -15,12 +15,13 @@ mod instance;
 mod invariants;
 mod mass_action;
 mod moves;
+mod rule;
 mod stepper;
 
 pub(crate) use conflict::conflict_sets;
 pub(crate) use encode::Encoder;
 pub(crate) use firing::Instance;
-pub(crate) use stepper::Stepper;
+pub(crate) use stepper::{RuleId, Stepper};
 
 use crate::{
     diagnostic::{Error, Span},

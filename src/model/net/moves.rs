@@ -3,7 +3,7 @@
 use super::firing::{Instance, Rule};
 use crate::{
     diagnostic::{Result, Span},
-    expr::{Op, Term, Type, Value},
+    expr::{Op, Term, Value},
     reduce::{Effect, Move},
 };
 
@@ -46,17 +46,10 @@ impl Instance {
 }
 
 fn describe(rule: &Rule, guard: Term, is_alone: bool) -> Result<Move> {
-    let effect = |(place, change): &(usize, Term)| {
-        let value =
-            Term::apply(Op::Add, vec![Term::variable(*place, Type::Int), change.clone()], &rule.span)?;
-        Ok(Effect { variable: *place, value, condition: None })
-    };
-    let mut weights = vec![rule.weight.clone(), rule.servers.clone()];
+    let effect = |(variable, value)| Effect { variable, value, condition: None };
+    let mut weights = vec![rule.weight.clone()];
+    weights.extend(rule.busy_servers.clone());
     weights.extend(rule.varying.iter().map(|arc| arc.0.clone()));
-    if rule.priority.is_none() {
-        // The enabling degree.
-        weights.extend(rule.inputs.iter().map(|input| Term::variable(input.0, Type::Int)));
-    }
     Ok(Move {
         guard,
         priority: rule.priority,
@@ -65,6 +58,6 @@ fn describe(rule: &Rule, guard: Term, is_alone: bool) -> Result<Move> {
         action: rule.transition as u32,
         weights,
         payments: Vec::new(),
-        outcomes: vec![rule.changes.iter().map(effect).collect::<Result<_>>()?],
+        outcomes: vec![rule.new_counts()?.into_iter().map(effect).collect()],
     })
 }

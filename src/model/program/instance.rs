@@ -1,14 +1,14 @@
 //! Resolves a program's declarations, once its constants are known.
 
 use super::{
-    Kind, Occasion, Program, RewardItem,
-    rules::{Step, steps},
+    Kind, Occasion, Program,
+    rules::{Step, steps, total},
 };
 use crate::{
     automaton::Time,
     diagnostic::{Error, Result, Span},
     explore::{RewardStructure, System},
-    expr::{Binding, Expr, Namespace, Op, Overrides, Scope, Term, Type, Value, Variable},
+    expr::{Binding, Expr, Namespace, Overrides, Scope, Term, Type, Variable},
 };
 
 pub(super) struct Instance {
@@ -76,17 +76,6 @@ impl Program {
         let time = if self.kind.is_discrete() { Time::Discrete } else { Time::Continuous };
         Ok(System { time, variables, scope, actions, rewards, dynamics })
     }
-}
-
-/// The sum of the items whose guard holds, if there is an item.
-pub(super) fn total(scope: &Scope, items: &[&RewardItem]) -> Result<Option<Term>> {
-    let Some(first) = items.first() else { return Ok(None) };
-    let guarded = |item: &&RewardItem| {
-        let (guard, value) =
-            (scope.resolve_as(&item.guard, Type::Bool)?, scope.resolve_as(&item.value, Type::Real)?);
-        Term::apply(Op::Ite, vec![guard, value, Term::constant(Value::Int(0))], &item.value.span)
-    };
-    Term::apply(Op::Add, items.iter().map(guarded).collect::<Result<_>>()?, &first.value.span).map(Some)
 }
 
 impl super::Variable {

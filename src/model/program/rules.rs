@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Assignment, Branch, Command, Kind, Occasion, Pace, Program, instance::total};
+use super::{Assignment, Branch, Command, Kind, Occasion, Pace, Program, RewardItem};
 use crate::{
     automaton::NONE,
     diagnostic::{Error, Result, Span},
@@ -257,4 +257,15 @@ fn update(scope: &Scope, assignment: &Assignment) -> Result<Option<Update>> {
     let (value, condition) =
         (scope.resolve_as(value, target.ty())?, condition.filter(|condition| condition.value().is_none()));
     Ok(Some(Update { variable: index, value, condition, level: *level, span: span.clone() }))
+}
+
+/// The sum of the items whose guard holds, if there is an item.
+pub(super) fn total(scope: &Scope, items: &[&RewardItem]) -> Result<Option<Term>> {
+    let Some(first) = items.first() else { return Ok(None) };
+    let guarded = |item: &&RewardItem| {
+        let (guard, value) =
+            (scope.resolve_as(&item.guard, Type::Bool)?, scope.resolve_as(&item.value, Type::Real)?);
+        Term::apply(Op::Ite, vec![guard, value, Term::constant(Value::Int(0))], &item.value.span)
+    };
+    Term::apply(Op::Add, items.iter().map(guarded).collect::<Result<_>>()?, &first.value.span).map(Some)
 }

@@ -1,16 +1,7 @@
 //! Finds out what ends each element's dormancy.
 
-use super::{FaultTree, Gate, Role, TreeSemantics, node::Sets};
+use super::{FaultTree, Gate, Role, TreeSemantics, Wake, node::Sets};
 use crate::diagnostic::{Error, Result, abridged, setting::TREE_SEMANTICS};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Wake {
-    Always,
-    /// Storm: active for good once an active gate has called on this head of its module.
-    Module(usize),
-    /// DFTCalc: active while an active parent passes that on.
-    Parents,
-}
 
 impl FaultTree {
     /// Sets every element's `wake`, and returns notes.

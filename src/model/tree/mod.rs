@@ -19,7 +19,6 @@ mod symmetry;
 mod wiring;
 mod zeno;
 
-pub(crate) use activation::Wake;
 pub(crate) use bdd::Odds;
 pub(crate) use node::{Lifetime, Tree, post_order};
 pub(crate) use signature::{FAILED_LABEL, is_failed_term};
@@ -122,6 +121,16 @@ impl Observation {
     pub fn with(self, other: Self) -> Self {
         if self == other { self } else { Self::AllStates }
     }
+}
+
+/// When an element is active rather than dormant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Wake {
+    Always,
+    /// Storm: active for good once an active gate has called on this head of its module.
+    Module(usize),
+    /// DFTCalc: active while an active parent passes that on.
+    Parents,
 }
 
 /// The ways to keep a state space small. None changes a value that the question can see.

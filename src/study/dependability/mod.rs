@@ -16,7 +16,7 @@ use super::results::constant;
 use crate::{
     automaton::{BitSet, Time},
     diagnostic::{Error, ErrorKind, Result, setting::DOWN},
-    engine::{Job, Settings, Size, explicit::Exploration, require_every_state},
+    engine::{Exploration, Job, Settings, Size, require_every_state},
     expr::Namespace,
     numeric::decimal,
     property::Property,

@@ -9,7 +9,7 @@ use crate::{
     automaton::{BitSet, NONE},
     budget::Budget,
     diagnostic::{Error, Result},
-    engine::{Job, View, explicit::Exploration},
+    engine::{Exploration, Job},
     explore::{Replay, System},
     expr::{BoolCode, Layout},
     model::tree::Reductions,
@@ -20,8 +20,8 @@ use crate::{
 pub(super) fn in_tree(job: &Job<'_>, down: &Formula) -> Result<Option<MostProbablePath>> {
     let tree_reductions = Reductions { forgets: true, fixes_order: true, ..Reductions::NONE };
     let job = &Job { tree_reductions, ..*job };
-    let view = View::whole(job, &[Plan::watching(down.clone())])?;
-    let Formula::State(down) = view.translated(job, down)? else {
+    let view = job.viewer().whole(&[Plan::watching(down.clone())])?;
+    let Formula::State(down) = view.translated(down)? else {
         return Err(Error::input("the condition needs the whole state space"));
     };
     let layout = Layout::new(&view.system.variables);

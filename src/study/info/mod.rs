@@ -8,10 +8,7 @@ use crate::{
     automaton::{EndComponents, Predecessors, SccFinder, Time},
     budget::Budget,
     diagnostic::Result,
-    engine::{
-        Settings, Size, Workspace,
-        explicit::{Exploration, savings},
-    },
+    engine::{Exploration, Settings, Size, Workspace, explicit::savings},
     explore::{StateSpace, System},
     query::Specification,
 };

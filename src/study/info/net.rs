@@ -9,7 +9,7 @@ use crate::{
     budget::Budget,
     diagnostic::Result,
     explore::{StateSpace, System},
-    model::net::{Instance, Net, Stepper, Weights, confusion::Detector},
+    model::net::{Instance, Net, RuleId, Stepper, Weights, confusion::Detector},
 };
 
 /// The most witnesses of one kind.
@@ -225,7 +225,7 @@ impl Inspection<'_> {
             let parent = self.parents[state] as usize;
             let (before, after) = (self.space.state(parent), self.space.state(state));
             let leads_there =
-                |&rule: &u32| self.stepper.fire(rule, before).is_some_and(|marking| marking == after);
+                |&rule: &RuleId| self.stepper.fire(rule, before).is_some_and(|marking| marking == after);
             let rule = self.stepper.fireable(before)?.into_iter().find(leads_there);
             sequence.extend(rule.map(|rule| self.system.actions[self.stepper.transition(rule)].clone()));
             state = parent;

@@ -4,7 +4,7 @@ use super::{
     Conversion, Target,
     linear::weighted_sum,
     parameters::whole,
-    spell::{Speller, is_numeral},
+    print_expr::{Speller, is_numeral},
 };
 use crate::{
     diagnostic::{Result, abridged},

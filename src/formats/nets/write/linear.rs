@@ -3,7 +3,7 @@
 
 use dashu_ratio::RBig;
 
-use super::spell::{Speller, decimal};
+use super::print_expr::{Speller, decimal};
 use crate::{
     expr::{Expr, Form, Namespace, Op, Value},
     formats::nets::measures::{Average, average},

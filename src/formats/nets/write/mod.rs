@@ -9,14 +9,15 @@ mod parameters;
 pub(super) mod pipe;
 pub(super) mod pnml;
 pub(super) mod pnpro;
-mod spell;
+mod print_expr;
+mod print_measure;
 pub(super) mod svg;
 mod tag;
 pub(super) mod timenet;
 
 use hashbrown::HashSet;
 
-use self::spell::Speller;
+use self::print_expr::Speller;
 use super::{draft::Notes, measures};
 use crate::{
     diagnostic::{

@@ -2,7 +2,7 @@
 
 use hashbrown::{HashMap, HashSet};
 
-use super::{Conversion, Target, spell::is_numeral};
+use super::{Conversion, Target, print_expr::is_numeral};
 use crate::{
     diagnostic::Result,
     expr::{Binding, Constant, Expr, Form, Namespace, Op, Term, Type},

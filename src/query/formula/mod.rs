@@ -1,8 +1,11 @@
 //! A CSL formula with rewards, resolved against a model.
 
+mod objective;
+
 use std::sync::Arc;
 
-use super::{Impulses, Objective, Query};
+pub(crate) use objective::{Impulses, Objective, Query, RewardSpec, Window};
+
 use crate::{
     automaton::BitSet,
     diagnostic::{Result, Span},

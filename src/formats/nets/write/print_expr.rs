@@ -3,26 +3,22 @@
 use dashu_int::{UBig, ops::UnsignedAbs};
 use hashbrown::HashSet;
 
-use super::{Target, cases, linear};
+use super::{Target, cases};
 use crate::{
     expr::{Expr, Form, Level, Namespace, Op, Type, Value},
-    formats::nets::{
-        dialect::{Dialect, FUNCTIONS},
-        measures::{self, Average},
-    },
+    formats::nets::dialect::{Dialect, FUNCTIONS},
     model::net::algebra::{integer, is_condition, is_integer, lower_limit, reads_marking},
-    property::Property,
 };
 
 /// Some encodings repeat their operands, so nesting them could take any amount of text.
 const LONGEST: usize = 200_000;
 
 /// The loosest level that any target is given.
-const LOOSEST: Level = Level::Or;
+pub(super) const LOOSEST: Level = Level::Or;
 
 #[derive(Clone, Copy)]
 pub(super) struct Speller<'a> {
-    target: Target,
+    pub target: Target,
     /// The constants that are real.
     reals: &'a HashSet<String>,
     /// Whether the target would truncate a quotient of integers at this spot.
@@ -111,29 +107,8 @@ impl<'a> Speller<'a> {
         }
     }
 
-    pub fn spell_measure(self, measure: &Property) -> Option<String> {
-        match self.target {
-            Target::Pnml | Target::Pipe => measures::as_formula(measure),
-            Target::GreatSpn => linear::weighted_sum(self, measure).map(|sum| sum.text),
-            Target::TimeNet => self.timenet_measure(measure),
-        }
-    }
-
-    fn timenet_measure(self, measure: &Property) -> Option<String> {
-        let is_one_term = matches!(measure.expr.form, Form::Foreign(_));
-        // TimeNET does a bare formula's arithmetic on the means of its parts.
-        let can_be_bare = |body: &Expr| is_one_term && measures::is_linear(body);
-        let spell = |term: Average<&mut Expr, &mut String>| match term {
-            Average::Throughput(_) => None,
-            Average::Probability(body) | Average::Mean(body) if can_be_bare(body) => self.spell(body),
-            Average::Probability(condition) => Some(format!("P{{{}}}", self.spell(condition)?)),
-            Average::Mean(value) => Some(format!("E{{{}}}", self.spell(value)?)),
-        };
-        self.operand(&measures::spelled(measure, spell)?, LOOSEST).filter(|_| !reads_marking(&measure.expr))
-    }
-
     /// In brackets, unless it binds at least as tightly as `least`.
-    fn operand(self, expr: &Expr, least: Level) -> Option<String> {
+    pub fn operand(self, expr: &Expr, least: Level) -> Option<String> {
         let (text, level) = match &expr.form {
             Form::Literal(value) => self.literal(value),
             Form::Name(Namespace::Place, name) if self.target == Target::Pipe => {

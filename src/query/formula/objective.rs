@@ -217,7 +217,7 @@ impl Objective {
         time.filter(|time| time.mid > 0.0)
     }
 
-    pub(super) fn set_first_time(&mut self, time: Ball) {
+    pub(in crate::query) fn set_first_time(&mut self, time: Ball) {
         match self {
             Self::Until {
                 window: Window { from: Some(own), .. } | Window { length: Some(own), .. }, ..

@@ -10,21 +10,21 @@ use petrima::Export;
 use super::{Failure, io_failure, usage};
 
 /// Knows the files that a command has read.
-pub(super) struct Outlet {
+pub(super) struct OutputSink {
     inputs: Vec<PathBuf>,
 }
 
-impl Outlet {
+impl OutputSink {
     /// Refuses at once the `outputs` that cannot be written, as the work that follows may take hours.
     pub fn new<'i, 'o>(
         inputs: impl IntoIterator<Item = &'i Path>,
         outputs: impl IntoIterator<Item = &'o Path>,
     ) -> Result<Self, Failure> {
         let files = inputs.into_iter().filter(|input| input.is_file());
-        let outlet = Self { inputs: files.filter_map(|input| input.canonicalize().ok()).collect() };
+        let sink = Self { inputs: files.filter_map(|input| input.canonicalize().ok()).collect() };
         let mut taken = Vec::new();
         for output in outputs.into_iter().filter(|&output| !is_standard(output)) {
-            outlet.spare_inputs(output)?;
+            sink.spare_inputs(output)?;
             let place = place_of(output)
                 .map_err(|error| io_failure(&format!("write {}", output.display()), &error))?;
             if taken.contains(&place) {
@@ -36,7 +36,7 @@ impl Outlet {
             // A device, such as /dev/null, can take any number of outputs.
             taken.extend((place.is_file() || !place.exists()).then_some(place));
         }
-        Ok(outlet)
+        Ok(sink)
     }
 
     /// Saves `export`, or prints it if there is no `path`.
