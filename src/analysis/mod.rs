@@ -16,13 +16,13 @@ mod timed;
 mod untimed;
 
 pub(crate) use adjoint::Adjoint;
-pub(crate) use intervals::{Branch, IntervalModel, Transient};
-pub(crate) use positional::Record;
+pub(crate) use intervals::{IntervalBranch, IntervalModel, Transient};
+pub(crate) use positional::PositionalPolicy;
 pub(crate) use timed::{
-    Horizon, Phase, Schedule, Switch, bounded, curve, hazard, quadrature, schedule, under_schedule,
-    without_instants,
+    Horizon, Phase, Schedule, Switch, bounded, curve, hazard, quadrature, schedule, tangible_chain,
+    under_schedule,
 };
-pub(crate) use untimed::{long_run, long_run_ratio, next, reach, reward_for_ever, reward_until};
+pub(crate) use untimed::{long_run, long_run_ratio, next, reach, reward_until, total_reward};
 
 use crate::{
     automaton::{Automaton, BitSet, Optimum},
@@ -41,7 +41,7 @@ pub(crate) struct Task<'a> {
     pub wanted: &'a BitSet,
     pub budget: &'a Budget,
     /// Where an analysis without a time bound notes a policy that is as good as its bounds.
-    pub policy: Option<&'a Record>,
+    pub policy: Option<&'a PositionalPolicy>,
 }
 
 impl Task<'_> {

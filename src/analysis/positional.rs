@@ -5,9 +5,9 @@ use std::cell::Cell;
 use crate::automaton::{Automaton, BitSet};
 
 /// A choice for each state: its first, until another is noted.
-pub(crate) struct Record(Vec<Cell<u32>>);
+pub(crate) struct PositionalPolicy(Vec<Cell<u32>>);
 
-impl Record {
+impl PositionalPolicy {
     pub fn new(automaton: &Automaton) -> Self {
         Self((0..automaton.states()).map(|state| Cell::new(automaton.choices(state).start as u32)).collect())
     }

@@ -8,7 +8,7 @@ use crate::{
     diagnostic::{Error, Result, Span},
     explore::check_distribution,
     formats::Document,
-    model::listing::{Block, ListedReward, Listing, put},
+    model::explicit::{Block, ExplicitModel, ListedReward, put},
     query::Specification,
 };
 
@@ -32,7 +32,7 @@ pub struct StateId(u32);
 /// # Ok::<(), petrima::Error>(())
 /// ```
 pub struct AutomatonBuilder {
-    listing: Listing,
+    listing: ExplicitModel,
     labels: BTreeMap<String, BitSet>,
     /// The first mistake.
     error: Option<Error>,
@@ -40,7 +40,7 @@ pub struct AutomatonBuilder {
 
 impl Default for AutomatonBuilder {
     fn default() -> Self {
-        Self { listing: Listing::new(Time::Continuous), labels: BTreeMap::new(), error: None }
+        Self { listing: ExplicitModel::new(Time::Continuous), labels: BTreeMap::new(), error: None }
     }
 }
 

@@ -1,7 +1,7 @@
 //! Continuous-time Markov decision processes, built in memory.
 
 use crate::{
-    analysis::{Branch, IntervalModel, Transient},
+    analysis::{IntervalBranch, IntervalModel, Transient},
     automaton::{BitSet, Optimum},
     diagnostic::{Error, Result},
     engine::Settings,
@@ -27,9 +27,9 @@ use crate::{
 /// ```
 #[derive(Clone, Debug)]
 pub struct Ctmdp {
-    actions: Vec<Vec<Vec<Branch>>>,
+    actions: Vec<Vec<Vec<IntervalBranch>>>,
     per_time: Vec<Bounds>,
-    finally: Vec<Bounds>,
+    terminal_values: Vec<Bounds>,
 }
 
 fn amount(number: f64, what: &str) -> Result<f64> {
@@ -43,7 +43,7 @@ impl Ctmdp {
     /// States are numbered from 0. One without an action is never left, and rewards start at 0.
     pub fn new(states: u32) -> Self {
         let zeros = vec![Bounds::ZERO; states as usize];
-        Self { actions: vec![Vec::new(); zeros.len()], per_time: zeros.clone(), finally: zeros }
+        Self { actions: vec![Vec::new(); zeros.len()], per_time: zeros.clone(), terminal_values: zeros }
     }
 
     fn state(&self, state: u32) -> Result<usize> {
@@ -70,7 +70,7 @@ impl Ctmdp {
                 return Err(Error::input(format!("the interval from {lower} to {upper} is empty")));
             }
             self.state(target)?;
-            action.push(Branch { target, weight: Bounds::new(lower, upper), impulse: Bounds::ZERO });
+            action.push(IntervalBranch { target, weight: Bounds::new(lower, upper), impulse: Bounds::ZERO });
         }
         self.actions[state].push(action);
         Ok(self)
@@ -86,7 +86,7 @@ impl Ctmdp {
     /// Sets what it earns to be in the state when the time is up.
     pub fn final_reward(&mut self, state: u32, reward: f64) -> Result<&mut Self> {
         let state = self.state(state)?;
-        self.finally[state] = Bounds::exact(amount(reward, "reward")?);
+        self.terminal_values[state] = Bounds::exact(amount(reward, "reward")?);
         Ok(self)
     }
 
@@ -103,7 +103,7 @@ impl Ctmdp {
                 open: &open,
                 duration,
                 per_time: &self.per_time,
-                finally: &self.finally,
+                terminal_values: &self.terminal_values,
                 wanted: &wanted,
                 tolerance: settings.precision / 2.0,
                 negligible: 0.0,

@@ -17,7 +17,7 @@ pub use optimum::Optimum;
 pub(crate) use scc::{Components, SccFinder};
 use sprs::CsStructureI;
 
-use crate::numeric::{PackedRows, Palette, Weights};
+use crate::numeric::{InternedWeights, PackedRows, WeightStorage};
 
 /// Stands for "no state" or "no choice" in index tables.
 pub(crate) const NONE: u32 = u32::MAX;
@@ -44,7 +44,7 @@ pub(crate) struct Automaton {
     pub error: f64,
     choice_starts: Vec<u32>,
     matrix: CsStructureI<u32>,
-    weights: Palette,
+    weights: InternedWeights,
 }
 
 impl Automaton {

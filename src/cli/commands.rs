@@ -21,7 +21,7 @@ use super::{
 )]
 pub struct Flags {
     #[command(subcommand)]
-    pub command: Command,
+    pub command: Action,
 
     /// Print neither notes nor progress
     #[arg(short, long, global = true)]
@@ -29,7 +29,7 @@ pub struct Flags {
 }
 
 #[derive(Subcommand)]
-pub enum Command {
+pub enum Action {
     /// Answer questions about a model
     #[command(
         after_help = "Example:\n  petrima check net.pnml -p 'Tmin=? [F Down>0]' -p 'P=? [F<=8760 Down>0]'"
@@ -112,12 +112,12 @@ pub enum Command {
     },
 }
 
-impl Command {
+impl Action {
     pub fn limits(&self) -> Option<&LimitFlags> {
         match self {
-            Command::Check(flags) => Some(&flags.limits),
-            Command::Report(flags) => Some(&flags.limits),
-            Command::Info { limits, .. } | Command::Convert { limits, .. } => Some(limits),
+            Action::Check(flags) => Some(&flags.limits),
+            Action::Report(flags) => Some(&flags.limits),
+            Action::Info { limits, .. } | Action::Convert { limits, .. } => Some(limits),
             _ => None,
         }
     }

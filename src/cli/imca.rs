@@ -80,7 +80,7 @@ pub fn imca(console: &Console, arguments: &[OsString]) -> Result<(), Failure> {
     if wants_help(arguments) {
         return print(USAGE);
     }
-    let (start, call) = (Instant::now(), Call::parse(console, arguments)?);
+    let (start, call) = (Instant::now(), Invocation::parse(console, arguments)?);
     let model = Model::open(&call.model, &ReadOptions::default())?;
     console.tell(model.notes());
     let mut settings = Settings::default();
@@ -96,13 +96,13 @@ pub fn imca(console: &Console, arguments: &[OsString]) -> Result<(), Failure> {
     print(&format!("{}Computation Time: {:.6} seconds\n", answer.text(), start.elapsed().as_secs_f64()))
 }
 
-struct Call {
+struct Invocation {
     model: PathBuf,
     query: ImcaQuery,
     draws: bool,
 }
 
-impl Call {
+impl Invocation {
     fn parse(console: &Console, arguments: &[OsString]) -> Result<Self, Failure> {
         let (mut query, mut draws, mut words) = (ImcaQuery::default(), false, Vec::new());
         let (mut from, mut first, mut arguments) = (None, None, arguments.iter());

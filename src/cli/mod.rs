@@ -29,7 +29,7 @@ use clap::Parser;
 use petrima::{ErrorKind, Format, Model, Settings, WriteOptions};
 
 use self::{
-    commands::{Command, Flags},
+    commands::{Action, Flags},
     flags::{LimitFlags, ModelFlags},
     output::{OutputSink, is_standard, print},
     watchdog::Watchdog,
@@ -88,23 +88,23 @@ impl Console {
         Self { is_quiet, watchdog: Watchdog { start: Instant::now(), timeout, interrupt: Arc::default() } }
     }
 
-    fn execute(&self, command: Command) -> Result<(), Failure> {
+    fn execute(&self, command: Action) -> Result<(), Failure> {
         match command {
-            Command::Check(flags) => self.check(&flags),
-            Command::Merge(flags) => self.merge(&flags),
-            Command::Report(flags) => self.report(&flags),
-            Command::Example { name, folder } => bundled::example(name.as_deref(), &folder),
-            Command::Completions { shell } => bundled::completions(shell),
-            Command::Man => bundled::manual(),
-            Command::LinkImca { folder } => link::link(&folder),
-            Command::Imca { arguments } => imca::imca(self, &arguments),
-            Command::Info { model, output, limits } => {
+            Action::Check(flags) => self.check(&flags),
+            Action::Merge(flags) => self.merge(&flags),
+            Action::Report(flags) => self.report(&flags),
+            Action::Example { name, folder } => bundled::example(name.as_deref(), &folder),
+            Action::Completions { shell } => bundled::completions(shell),
+            Action::Man => bundled::manual(),
+            Action::LinkImca { folder } => link::link(&folder),
+            Action::Imca { arguments } => imca::imca(self, &arguments),
+            Action::Info { model, output, limits } => {
                 let (model, sink) = self.open(&model, None, output.output.as_deref())?;
                 self.tell(output.misnamed().as_slice());
                 let info = self.work(&limits, |settings| self.watchdog.watch(|| model.info(settings)))?;
                 sink.deliver(&info.render(output.style()), output.output.as_deref())
             }
-            Command::Convert { model, output, to, goal, lossy, minimize, limits } => {
+            Action::Convert { model, output, to, goal, lossy, minimize, limits } => {
                 let format =
                     to.as_deref().or(Format::for_output(&output).map(Format::name)).ok_or_else(|| {
                         let name = output.display();

@@ -86,17 +86,17 @@ fn place_of(output: &Path) -> io::Result<PathBuf> {
 }
 
 /// Whoever reads standard output.
-pub(super) enum Reader {
+pub(super) enum Audience {
     Present,
     Gone,
 }
 
 /// Prints `text`. A closed pipe is no failure: its reader has all that it wanted.
-pub(super) fn offer(text: &str) -> Result<Reader, Failure> {
+pub(super) fn offer(text: &str) -> Result<Audience, Failure> {
     let mut stdout = io::stdout().lock();
     match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
-        Ok(()) => Ok(Reader::Present),
-        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(Reader::Gone),
+        Ok(()) => Ok(Audience::Present),
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(Audience::Gone),
         Err(error) => Err(io_failure("write standard output", &error)),
     }
 }

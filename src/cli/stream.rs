@@ -10,7 +10,7 @@ use petrima::{Export, Point};
 
 use super::{
     BAD_INPUT, Console, Failure, LIMIT_HIT,
-    output::{Reader, offer},
+    output::{Audience, offer},
     trouble::Trouble,
 };
 
@@ -104,7 +104,7 @@ impl<'a> Stream<'a> {
 
     fn print(&mut self, rows: &Export) {
         match offer(rows.text()) {
-            Ok(Reader::Gone) if self.delivery == Delivery::LiveOnly => {
+            Ok(Audience::Gone) if self.delivery == Delivery::LiveOnly => {
                 self.is_abandoned = true;
                 self.console.watchdog.interrupt.store(true, Ordering::Relaxed);
             }

@@ -11,9 +11,9 @@ use crate::{
 };
 
 /// One solver's turn.
-struct Step {
+struct Turn {
     solver: &'static dyn Solver,
-    /// Naming this engine takes the step too, unless it is a trial.
+    /// Naming this engine takes the turn too, unless it is a trial.
     engine: Engine,
     trial: Option<Trial>,
 }
@@ -26,18 +26,18 @@ enum Trial {
     States(usize),
 }
 
-/// [`Engine::Auto`] takes these steps in turn, each for the plans that are still open.
+/// [`Engine::Auto`] takes these turns in order, each for the plans that are still open.
 #[rustfmt::skip]
-const STEPS: &[Step] = &[
-    Step { solver: &Modular::USUAL, engine: Engine::Explicit, trial: None },
-    Step { solver: &Explicit, engine: Engine::Explicit, trial: Some(Trial::Bytes(tuning::EXPLICIT_TRIAL_BYTES)) },
-    Step { solver: &Truncate, engine: Engine::Truncate, trial: Some(Trial::States(tuning::TRUNCATE_TRIAL_STATES)) },
-    Step { solver: &Explicit, engine: Engine::Explicit, trial: None },
-    Step { solver: &Truncate, engine: Engine::Truncate, trial: None },
-    Step { solver: &Abstract, engine: Engine::Abstract, trial: None },
+const TURNS: &[Turn] = &[
+    Turn { solver: &Modular::USUAL, engine: Engine::Explicit, trial: None },
+    Turn { solver: &Explicit, engine: Engine::Explicit, trial: Some(Trial::Bytes(tuning::EXPLICIT_TRIAL_BYTES)) },
+    Turn { solver: &Truncate, engine: Engine::Truncate, trial: Some(Trial::States(tuning::TRUNCATE_TRIAL_STATES)) },
+    Turn { solver: &Explicit, engine: Engine::Explicit, trial: None },
+    Turn { solver: &Truncate, engine: Engine::Truncate, trial: None },
+    Turn { solver: &Abstract, engine: Engine::Abstract, trial: None },
 ];
 
-impl Step {
+impl Turn {
     /// A limit on states that the user has set means to fail there, so `auto` then looks no further.
     fn is_allowed(&self, settings: &Settings) -> bool {
         match settings.engine {
@@ -74,13 +74,13 @@ impl Step {
     }
 }
 
-fn allowed_steps(settings: &Settings) -> impl Iterator<Item = &'static Step> {
-    STEPS.iter().filter(|step| step.is_allowed(settings))
+fn allowed_turns(settings: &Settings) -> impl Iterator<Item = &'static Turn> {
+    TURNS.iter().filter(|turn| turn.is_allowed(settings))
 }
 
 /// Fails unless the chosen engine can store every state, which `work` needs.
 pub(crate) fn require_every_state(settings: &Settings, work: &str) -> Result<()> {
-    if allowed_steps(settings).any(|step| step.solver.is_exhaustive()) {
+    if allowed_turns(settings).any(|turn| turn.solver.is_exhaustive()) {
         return Ok(());
     }
     let error = Error::usage(format!("{work} needs every state, so only the explicit engine can do it"));
@@ -88,15 +88,15 @@ pub(crate) fn require_every_state(settings: &Settings, work: &str) -> Result<()>
 }
 
 pub(crate) fn supports(job: &Job<'_>, plan: &Plan) -> bool {
-    allowed_steps(job.settings).any(|step| step.supports(job, plan).is_ok())
+    allowed_turns(job.settings).any(|turn| turn.supports(job, plan).is_ok())
 }
 
 /// Fails where [`answer`] would before it explores anything.
 pub(crate) fn vet(job: &Job<'_>, plans: &[Plan]) -> Result<()> {
     if let Some(plan) = plans.iter().find(|plan| !supports(job, plan))
-        && let Some(step) = allowed_steps(job.settings).last()
+        && let Some(turn) = allowed_turns(job.settings).last()
     {
-        step.supports(job, plan).map_err(|why| step.refusal(plan, why))?;
+        turn.supports(job, plan).map_err(|why| turn.refusal(plan, why))?;
     }
     job.partition().map(drop)
 }
@@ -104,15 +104,15 @@ pub(crate) fn vet(job: &Job<'_>, plans: &[Plan]) -> Result<()> {
 pub(crate) fn answer(job: &Job<'_>, plans: &[Plan]) -> Result<Answers> {
     vet(job, plans)?;
     let mut chooser = Chooser::new(job, plans);
-    for step in allowed_steps(job.settings) {
-        chooser.take(step)?;
+    for turn in allowed_turns(job.settings) {
+        chooser.take(turn)?;
     }
     chooser.finish()
 }
 
 /// How far one plan has come.
 #[derive(Clone, Default)]
-struct Progress {
+struct PlanState {
     best: Option<(Vec<Enclosure>, &'static str)>,
     is_final: bool,
     /// The limit that an exhaustive solver last ran into.
@@ -128,7 +128,7 @@ fn widest_gap(enclosures: &[Enclosure]) -> f64 {
 struct Chooser<'a> {
     job: &'a Job<'a>,
     plans: &'a [Plan],
-    progress: Vec<Progress>,
+    states: Vec<PlanState>,
     /// The methods that have had a full attempt.
     tried: Vec<&'static str>,
     /// The sum over the exhaustive solvers, and the size of the last other one whose bounds were kept.
@@ -142,7 +142,7 @@ impl<'a> Chooser<'a> {
         Self {
             job,
             plans,
-            progress: vec![Progress::default(); plans.len()],
+            states: vec![PlanState::default(); plans.len()],
             tried: Vec::new(),
             exhaustive_size: Size::default(),
             partial_size: Size::default(),
@@ -151,14 +151,14 @@ impl<'a> Chooser<'a> {
     }
 
     fn open(&self) -> impl Iterator<Item = usize> {
-        (0..self.plans.len()).filter(|&index| !self.progress[index].is_final)
+        (0..self.plans.len()).filter(|&index| !self.states[index].is_final)
     }
 
-    /// The positions of the plans that `step` should try.
-    fn due(&self, step: &Step) -> Vec<usize> {
+    /// The positions of the plans that `turn` should try.
+    fn due(&self, turn: &Turn) -> Vec<usize> {
         let job = self.job;
-        if step.trial.is_some() {
-            let trials = || STEPS.iter().filter(|own| own.trial.is_some());
+        if turn.trial.is_some() {
+            let trials = || TURNS.iter().filter(|own| own.trial.is_some());
             let suits =
                 |index: usize| trials().all(|own| own.solver.supports(job, &self.plans[index]).is_ok());
             if !self.open().all(suits) {
@@ -166,37 +166,37 @@ impl<'a> Chooser<'a> {
             }
         }
         let is_due = |&index: &usize| {
-            let Progress { stop, is_too_large, best, .. } = &self.progress[index];
+            let PlanState { stop, is_too_large, best, .. } = &self.states[index];
             let has_had_a_turn = stop.is_some() || best.is_some();
-            let is_wanted = if step.is_fallback(job.settings) {
+            let is_wanted = if turn.is_fallback(job.settings) {
                 has_had_a_turn || job.is_known_too_large
             } else {
                 !is_too_large
             };
             is_wanted
                 && !(has_had_a_turn && job.budget.is_spent())
-                && step.supports(job, &self.plans[index]).is_ok()
+                && turn.supports(job, &self.plans[index]).is_ok()
         };
         self.open().filter(is_due).collect()
     }
 
-    fn take(&mut self, step: &Step) -> Result<()> {
-        let due = self.due(step);
+    fn take(&mut self, turn: &Turn) -> Result<()> {
+        let due = self.due(turn);
         if due.is_empty() {
             return Ok(());
         }
         let mut job = *self.job;
-        match step.trial {
+        match turn.trial {
             Some(Trial::Bytes(most)) => job.max_bytes = Some(most),
             Some(Trial::States(most)) => job.max_states = Some(most),
-            None => self.tried.push(step.solver.method()),
+            None => self.tried.push(turn.solver.method()),
         }
 
         let plans: Vec<&Plan> = due.iter().map(|&index| &self.plans[index]).collect();
-        let solution = match step.solver.solve(&job, &plans) {
+        let solution = match turn.solver.solve(&job, &plans) {
             Ok(solution) => solution,
             // What keeps a fallback from working is not what the user must hear of.
-            Err(error) if error.kind() == ErrorKind::Limit || step.is_fallback(job.settings) => {
+            Err(error) if error.kind() == ErrorKind::Limit || turn.is_fallback(job.settings) => {
                 Solution { replies: vec![Reply::Stopped(error); due.len()], ..Solution::default() }
             }
             Err(error) => return Err(error),
@@ -204,9 +204,9 @@ impl<'a> Chooser<'a> {
 
         let mut has_helped = false;
         for (index, reply) in due.into_iter().zip(solution.replies) {
-            has_helped |= self.progress[index].record(step, reply);
+            has_helped |= self.states[index].record(turn, reply);
         }
-        if step.solver.is_exhaustive() {
+        if turn.solver.is_exhaustive() {
             self.exhaustive_size.add(solution.size);
         } else if has_helped {
             self.partial_size = solution.size;
@@ -221,17 +221,17 @@ impl<'a> Chooser<'a> {
 
     /// A plan without bounds does not take the others' with it, if its range can stand for them.
     fn finish(self) -> Result<Answers> {
-        let unanswered = || self.progress.iter().zip(self.plans).filter(|(own, _)| own.best.is_none());
+        let unanswered = || self.states.iter().zip(self.plans).filter(|(own, _)| own.best.is_none());
         let is_total_loss = unanswered().count() == self.plans.len()
             || unanswered().any(|(_, plan)| plan.outer() != Outer::Value);
-        if let Some((progress, _)) = unanswered().next().filter(|_| is_total_loss) {
-            return Err(self.with_other_engines(progress.failure()));
+        if let Some((states, _)) = unanswered().next().filter(|_| is_total_loss) {
+            return Err(self.with_other_engines(states.failure()));
         }
 
-        let Self { job, plans, progress, exhaustive_size: mut size, partial_size, notes, .. } = self;
+        let Self { job, plans, states, exhaustive_size: mut size, partial_size, notes, .. } = self;
         size.add(partial_size);
         let outcomes =
-            progress.into_iter().zip(plans).map(|(own, plan)| own.into_outcomes(job, plan)).collect();
+            states.into_iter().zip(plans).map(|(own, plan)| own.into_outcomes(job, plan)).collect();
         Ok(Answers { outcomes, size, notes })
     }
 
@@ -249,9 +249,9 @@ impl<'a> Chooser<'a> {
         }
 
         let untried =
-            STEPS.iter().filter(|step| step.trial.is_none() && !self.tried.contains(&step.solver.method()));
+            TURNS.iter().filter(|turn| turn.trial.is_none() && !self.tried.contains(&turn.solver.method()));
         for (position, (solver, prospect)) in
-            untried.filter_map(|step| Some((step.solver, step.solver.prospect(job)?))).enumerate()
+            untried.filter_map(|turn| Some((turn.solver, turn.solver.prospect(job)?))).enumerate()
         {
             let engine = solver.method();
             if plans.iter().all(|plan| solver.supports(job, plan).is_ok()) {
@@ -268,20 +268,20 @@ impl<'a> Chooser<'a> {
     }
 }
 
-impl Progress {
+impl PlanState {
     /// Tells whether the reply's bounds were kept.
-    fn record(&mut self, step: &Step, reply: Reply) -> bool {
+    fn record(&mut self, turn: &Turn, reply: Reply) -> bool {
         match reply {
             Reply::Declined => false,
             Reply::Stopped(error) => {
-                if step.solver.is_exhaustive() || self.stop.is_none() {
+                if turn.solver.is_exhaustive() || self.stop.is_none() {
                     self.stop = Some(error);
                 }
-                self.is_too_large |= step.solver.is_exhaustive() && step.trial.is_none();
+                self.is_too_large |= turn.solver.is_exhaustive() && turn.trial.is_none();
                 false
             }
             Reply::Answered(found, method) => {
-                self.is_final = step.solver.is_exhaustive() || found.iter().all(|own| own.cause.is_none());
+                self.is_final = turn.solver.is_exhaustive() || found.iter().all(|own| own.cause.is_none());
                 let is_kept =
                     self.best.as_ref().is_none_or(|(best, _)| widest_gap(&found) <= widest_gap(best));
                 if is_kept {

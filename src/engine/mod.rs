@@ -16,7 +16,7 @@ mod view;
 pub(crate) use chooser::{answer, require_every_state, supports, vet};
 pub(crate) use exploration::Exploration;
 pub(crate) use job::{Job, Workspace};
-pub(crate) use outcome::{Answers, Enclosure, SOLVER_SHARE, optima};
+pub(crate) use outcome::{Answers, Enclosure, SOLVER_SHARE_OF_PRECISION, optima};
 pub use outcome::{Outcome, Size, Verdict};
 pub(crate) use settings::on_threads;
 pub use settings::{Engine, Settings};

@@ -11,7 +11,7 @@ use crate::{
 };
 
 /// The share of the allowed width that solving may use. The rest is kept for the rounding of printed bounds.
-pub(crate) const SOLVER_SHARE: f64 = 0.89;
+pub(crate) const SOLVER_SHARE_OF_PRECISION: f64 = 0.89;
 
 /// The size of an automaton.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
@@ -145,7 +145,7 @@ impl Enclosure {
     pub fn is_closed(&self, precision: f64) -> bool {
         match self.verdict {
             Some(verdict) => verdict != Verdict::Undecided,
-            None => self.bounds.is_within(SOLVER_SHARE * precision),
+            None => self.bounds.is_within(SOLVER_SHARE_OF_PRECISION * precision),
         }
     }
 

@@ -8,7 +8,7 @@ use crate::{
 /// One outcome of one step. It is enabled where its guard holds, its weight is not 0, and no command
 /// of a higher priority is enabled.
 #[derive(Clone)]
-pub(crate) struct Command {
+pub(crate) struct SymbolicCommand {
     pub guard: Term,
     /// A rate, or the share of its choice.
     pub weight: Term,

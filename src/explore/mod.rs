@@ -5,9 +5,9 @@
 
 mod builder;
 mod command;
+mod on_the_fly;
 mod ranking;
 mod replay;
-mod shortcuts;
 mod space;
 mod successors;
 mod system;
@@ -17,17 +17,19 @@ mod weight;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-pub(crate) use command::Command;
+pub(crate) use command::SymbolicCommand;
+pub(crate) use on_the_fly::OnTheFlyReductions;
 use rayon::prelude::*;
 pub(crate) use replay::Replay;
-pub(crate) use shortcuts::Shortcuts;
 pub(crate) use space::StateSpace;
 pub(crate) use successors::Successors;
-pub(crate) use system::{Dynamics, Fault, Generator, Income, Outlook, RewardStructure, System, assignments};
+pub(crate) use system::{
+    Dynamics, FrontierBounds, Generator, GeneratorError, RewardSource, RewardStructure, System, assignments,
+};
 pub(crate) use truncation::{Halt, Truncation};
 pub(crate) use weight::{TOLERANCE, Weight, WeightCode, check_distribution};
 
-use self::{builder::Builder, shortcuts::Skipper, successors::Kind, table::StateTable};
+use self::{builder::Builder, on_the_fly::OnTheFlyReducer, successors::Kind, table::StateTable};
 use crate::{
     automaton::Automaton,
     budget::Budget,
@@ -62,7 +64,7 @@ pub(crate) struct Request {
     pub max_states: Option<usize>,
     /// Exploring stops at an automaton of this size, even if more would fit in memory.
     pub max_bytes: Option<usize>,
-    pub shortcuts: Shortcuts,
+    pub reductions: OnTheFlyReductions,
 }
 
 pub(crate) fn explore(system: &System, request: &Request, budget: &Budget) -> Result<StateSpace> {
@@ -131,7 +133,7 @@ struct Explorer<'a> {
     layout: &'a Layout,
     generator: Box<dyn Generator + 'a>,
     stop: Option<BoolCode>,
-    skipper: Option<Skipper<'a>>,
+    reducer: Option<OnTheFlyReducer<'a>>,
     max_states: usize,
 }
 
@@ -146,9 +148,9 @@ impl<'a> Explorer<'a> {
         let generator = system.dynamics.generator(layout, &request.rewards);
         let stop = request.stop.as_ref().map(|term| BoolCode::new(term, layout));
         let max_states = request.max_states.unwrap_or(DEFAULT_MAX_STATES).min(MAX_INDEX);
-        let skipper =
-            (!request.shortcuts.is_empty()).then(|| Skipper::new(request, system, layout, skipped_choice));
-        Self { system, request, budget, layout, generator, stop, skipper, max_states }
+        let reducer = (!request.reductions.is_empty())
+            .then(|| OnTheFlyReducer::new(request, system, layout, skipped_choice));
+        Self { system, request, budget, layout, generator, stop, reducer, max_states }
     }
 
     /// Goes on from the first unfinished state. Returns the overflow that stopped it, if any. An opening
@@ -156,12 +158,12 @@ impl<'a> Explorer<'a> {
     fn run(&self, builder: &mut Builder, initial: &mut usize, is_opening: bool) -> Result<Option<Overflow>> {
         match self.start(builder, initial).and_then(|()| self.search(builder, is_opening)) {
             Ok(()) => Ok(None),
-            Err(Fault::Overflow(overflow)) => Ok(Some(overflow)),
-            Err(Fault::Error(error)) => Err(error),
+            Err(GeneratorError::Overflow(overflow)) => Ok(Some(overflow)),
+            Err(GeneratorError::Error(error)) => Err(error),
         }
     }
 
-    fn start(&self, builder: &mut Builder, initial: &mut usize) -> Result<(), Fault> {
+    fn start(&self, builder: &mut Builder, initial: &mut usize) -> Result<(), GeneratorError> {
         if *initial == 0 {
             let mut states = Vec::new();
             self.generator.initial_states(&mut states, self.budget)?;
@@ -176,7 +178,7 @@ impl<'a> Explorer<'a> {
         if *initial == 0 { Err(Error::input("the model has no initial state").into()) } else { Ok(()) }
     }
 
-    fn search(&self, builder: &mut Builder, is_opening: bool) -> Result<(), Fault> {
+    fn search(&self, builder: &mut Builder, is_opening: bool) -> Result<(), GeneratorError> {
         let words = self.layout.words;
         let buffers = || -> Vec<Successors> {
             (0..16).map(|_| Successors::new(self.request.rewards.len(), &self.request.counted)).collect()
@@ -221,7 +223,7 @@ impl<'a> Explorer<'a> {
         self.stop.as_ref().is_some_and(|stop| stop.evaluate(state).unwrap_or(false))
     }
 
-    fn expand(&self, states: &[u64], is_opening: bool, out: &mut Successors) -> Result<(), Fault> {
+    fn expand(&self, states: &[u64], is_opening: bool, out: &mut Successors) -> Result<(), GeneratorError> {
         out.clear();
         let mut next_check = WORDS_PER_CHUNK / 16;
         for state in states.chunks_exact(self.layout.words) {
@@ -231,7 +233,7 @@ impl<'a> Explorer<'a> {
             }
             match self.generator.successors(state, out) {
                 Ok(is_timed) => out.end_state(if is_timed { Kind::Timed } else { Kind::Instant }),
-                Err(Fault::Error(error)) => {
+                Err(GeneratorError::Error(error)) => {
                     let place =
                         format!("this happens in the state {}", self.system.describe(self.layout, state));
                     return Err(error.hint(place).into());
@@ -243,7 +245,7 @@ impl<'a> Explorer<'a> {
                 next_check = out.targets.len() + WORDS_PER_CHUNK / 16;
             }
         }
-        self.skipper.as_ref().map_or(Ok(()), |skipper| skipper.apply(&mut out.targets, &*self.generator))
+        self.reducer.as_ref().map_or(Ok(()), |reducer| reducer.apply(&mut out.targets, &*self.generator))
     }
 
     fn check_limits(&self, builder: &Builder) -> Result<()> {

@@ -8,7 +8,7 @@ use crate::{
     diagnostic::{Error, Result, Span},
     expr::{BoolCode, Layout, RealCode, Term},
     numeric::{Ball, roundings},
-    reduce::{self, Marks, Quotient},
+    reduce::{self, InitialPartition, Quotient},
 };
 
 pub(crate) struct StateSpace {
@@ -93,8 +93,11 @@ impl StateSpace {
     }
 
     /// What minimising must keep in any case: the payments, and which states were left unexplored.
-    pub fn marks(&self) -> Marks {
-        let mut marks = Marks { payments: self.payments.clone(), ..Marks::new(self.automaton.states()) };
+    pub fn marks(&self) -> InitialPartition {
+        let mut marks = InitialPartition {
+            payments: self.payments.clone(),
+            ..InitialPartition::new(self.automaton.states())
+        };
         reduce::split(&mut marks.waiting, |state| self.stopped.contains(state));
         marks
     }

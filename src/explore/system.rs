@@ -1,6 +1,6 @@
 //! What a front end provides: a signature, and the successors of a packed state.
 
-use super::{Command, Successors};
+use super::{Successors, SymbolicCommand};
 use crate::{
     automaton::Time,
     budget::Budget,
@@ -42,7 +42,7 @@ pub(crate) trait Dynamics: Send + Sync {
     }
 
     /// All the model's steps, exactly, for the abstract engine.
-    fn commands(&self) -> Result<Vec<Command>, Error> {
+    fn commands(&self) -> Result<Vec<SymbolicCommand>, Error> {
         let error = Error::input(format!("{ENGINE} abstract needs a net, or a PRISM, JANI or MAPA model"));
         Err(error.advise(ENGINE, "use <setting> explicit or <setting> truncate"))
     }
@@ -62,24 +62,24 @@ pub(crate) trait Dynamics: Send + Sync {
         "give the variable a range, and guard the commands that raise it"
     }
 
-    /// At least the mean of what is earned for a unit of time, at each moment of the `outlook` and under every
+    /// At least the mean of what is earned for a unit of time, at each moment of the `frontier` and under every
     /// policy. It may be infinite.
-    fn income_ceiling(&self, income: Income<'_>, outlook: &Outlook<'_>) -> f64 {
-        match income {
-            Income::Waiting(term) => term.ceiling(outlook.variables),
-            Income::Structure(_) | Income::Firings(_) => f64::INFINITY,
+    fn income_ceiling(&self, source: RewardSource<'_>, frontier: &FrontierBounds<'_>) -> f64 {
+        match source {
+            RewardSource::Waiting(term) => term.ceiling(frontier.variables),
+            RewardSource::Structure(_) | RewardSource::Firings(_) => f64::INFINITY,
         }
     }
 
     /// Whether, as far as can be told without exploring, a transition may pay less than 0 to a reward structure.
-    fn may_charge(&self, _structure: usize) -> bool {
+    fn may_pay_negative(&self, _structure: usize) -> bool {
         false
     }
 }
 
 /// One source of a reward.
 #[derive(Clone, Copy)]
-pub(crate) enum Income<'a> {
+pub(crate) enum RewardSource<'a> {
     /// Earned for each unit of time in a state.
     Waiting(&'a Term),
     /// What this reward structure pays on transitions.
@@ -89,7 +89,7 @@ pub(crate) enum Income<'a> {
 }
 
 /// The runs of length `time` from any state whose variables are at most `peaks`.
-pub(crate) struct Outlook<'a> {
+pub(crate) struct FrontierBounds<'a> {
     pub variables: &'a [Variable],
     pub peaks: &'a [i64],
     pub time: f64,
@@ -97,21 +97,21 @@ pub(crate) struct Outlook<'a> {
 
 pub(crate) trait Generator: Sync {
     /// Appends the packed initial states.
-    fn initial_states(&self, out: &mut Vec<u64>, budget: &Budget) -> Result<(), Fault>;
+    fn initial_states(&self, out: &mut Vec<u64>, budget: &Budget) -> Result<(), GeneratorError>;
 
     /// Appends the state's choices, after maximal progress, and tells whether it is timed.
     /// A deadlock appends none.
-    fn successors(&self, state: &[u64], out: &mut Successors) -> Result<bool, Fault>;
+    fn successors(&self, state: &[u64], out: &mut Successors) -> Result<bool, GeneratorError>;
 }
 
 #[derive(Debug)]
-pub(crate) enum Fault {
+pub(crate) enum GeneratorError {
     /// The layout is too narrow; the explorer widens it and asks again.
     Overflow(Overflow),
     Error(Error),
 }
 
-impl From<Error> for Fault {
+impl From<Error> for GeneratorError {
     fn from(error: Error) -> Self {
         Self::Error(error)
     }

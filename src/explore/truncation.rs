@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::{
-    CHUNK, Explorer, Fault, MAX_INDEX, Request, StateSpace, Successors, System, builder::Builder,
+    CHUNK, Explorer, GeneratorError, MAX_INDEX, Request, StateSpace, Successors, System, builder::Builder,
     ranking::Ranking,
 };
 use crate::{
@@ -81,8 +81,8 @@ impl<'a> Truncation<'a> {
                 Explorer::new(self.system, self.request, self.budget, &layout, self.skipped_choice);
             match self.search(&explorer, size) {
                 Ok(halt) => return Ok(halt),
-                Err(Fault::Error(error)) => return Err(error),
-                Err(Fault::Overflow(overflow)) => {
+                Err(GeneratorError::Error(error)) => return Err(error),
+                Err(GeneratorError::Overflow(overflow)) => {
                     self.layout = self.builder.widen(self.system, &layout, overflow, self.layouts);
                     self.layouts += 1;
                 }
@@ -90,7 +90,7 @@ impl<'a> Truncation<'a> {
         }
     }
 
-    fn search(&mut self, explorer: &Explorer<'_>, size: usize) -> Result<Option<Halt>, Fault> {
+    fn search(&mut self, explorer: &Explorer<'_>, size: usize) -> Result<Option<Halt>, GeneratorError> {
         let most = explorer.max_states;
         if self.initial == 0 {
             explorer.start(&mut self.builder, &mut self.initial)?;

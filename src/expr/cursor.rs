@@ -49,12 +49,12 @@ pub(crate) struct Cursor<'a> {
     rest: &'a str,
     /// The last token taken.
     last: &'a str,
-    origin: Origin<'a>,
+    origin: TextOrigin<'a>,
     depth: usize,
 }
 
 #[derive(Clone, Copy)]
-enum Origin<'a> {
+enum TextOrigin<'a> {
     Source(&'a Source),
     /// The text was unescaped from this spot, so finer positions are not known.
     Within(&'a Span),
@@ -62,15 +62,15 @@ enum Origin<'a> {
 
 impl<'a> Cursor<'a> {
     pub fn new(source: &'a Source) -> Self {
-        Self::start(source.text(), Origin::Source(source))
+        Self::start(source.text(), TextOrigin::Source(source))
     }
 
     /// Reads text that came from `span`, such as the value of an XML attribute.
     pub fn within(text: &'a str, span: &'a Span) -> Self {
-        Self::start(text, Origin::Within(span))
+        Self::start(text, TextOrigin::Within(span))
     }
 
-    fn start(text: &'a str, origin: Origin<'a>) -> Self {
+    fn start(text: &'a str, origin: TextOrigin<'a>) -> Self {
         let mut cursor = Self { rest: text, last: &text[..0], origin, depth: 0 };
         cursor.advance(0);
         cursor
@@ -156,8 +156,8 @@ impl<'a> Cursor<'a> {
 
     fn span_of(&self, part: &str) -> Span {
         match self.origin {
-            Origin::Source(source) => source.span_of(part),
-            Origin::Within(span) => span.clone(),
+            TextOrigin::Source(source) => source.span_of(part),
+            TextOrigin::Within(span) => span.clone(),
         }
     }
 

@@ -20,7 +20,7 @@ const WIDEST_FIELD: u32 = 10;
 const MOST_ENTRIES: usize = 1 << 22;
 
 pub(crate) struct Guards {
-    blocks: Vec<Block>,
+    blocks: Vec<GuardBlock>,
     tables: Vec<u64>,
     /// The conjuncts of each condition that no table covers.
     rests: Vec<Vec<Conjunct>>,
@@ -34,7 +34,7 @@ struct Conjunct {
     users: u64,
 }
 
-struct Block {
+struct GuardBlock {
     all: u64,
     /// Each slice that matters to the block, and where its table starts.
     lookups: Vec<(Slice, usize)>,
@@ -101,8 +101,10 @@ impl Guards {
                 }
                 rests.push(rest);
             }
-            blocks
-                .push(Block { all: u64::MAX >> (64 - block.len()), lookups: lookups.into_iter().collect() });
+            blocks.push(GuardBlock {
+                all: u64::MAX >> (64 - block.len()),
+                lookups: lookups.into_iter().collect(),
+            });
         }
         Self { blocks, tables, rests: share(&rests, shapes.len(), layout) }
     }

@@ -20,7 +20,7 @@ pub(crate) enum Value {
     Near(Ball),
 }
 
-type Outcome<T = Value> = Result<T, &'static str>;
+type Computed<T = Value> = Result<T, &'static str>;
 
 const OVERFLOW: &str = "an integer exceeds 64 bits";
 const UNDECIDED: &str = "the outcome depends on the rounding of an irrational number";
@@ -87,7 +87,7 @@ impl Value {
         }
     }
 
-    pub fn compare(&self, other: &Value) -> Outcome<Ordering> {
+    pub fn compare(&self, other: &Value) -> Computed<Ordering> {
         match (self.as_ratio(), other.as_ratio()) {
             (Some(a), Some(b)) => Ok(a.cmp(&b)),
             _ => self.ball().plus(other.ball().negated()).sign().ok_or(UNDECIDED),
@@ -95,9 +95,9 @@ impl Value {
     }
 
     /// Applies an operator that needs all its operands. They must have passed [`Op::result`].
-    pub fn apply(op: Op, operands: &[Value]) -> Outcome {
+    pub fn apply(op: Op, operands: &[Value]) -> Computed {
         let (first, last) = (&operands[0], &operands[operands.len() - 1]);
-        let fold = |step: &dyn Fn(&Value, &Value) -> Outcome| {
+        let fold = |step: &dyn Fn(&Value, &Value) -> Computed| {
             operands[1..].iter().try_fold(first.clone(), |so_far, next| step(&so_far, next))
         };
         let whole = |value: &Value| value.as_int().ok_or(OVERFLOW);
@@ -131,7 +131,7 @@ pub(super) fn modulo(value: i64, divisor: i64) -> Option<i64> {
     Some(if divisor < 0 && rest != 0 { rest + divisor } else { rest })
 }
 
-fn near(ball: Ball) -> Outcome {
+fn near(ball: Ball) -> Computed {
     if ball.is_finite() { Ok(Value::Near(ball)) } else { Err(NOT_FINITE) }
 }
 
@@ -139,11 +139,11 @@ fn words(ratio: &RBig) -> usize {
     ratio.numerator().as_sign_words().1.len() + ratio.denominator().as_words().len()
 }
 
-fn real(ratio: RBig) -> Outcome {
+fn real(ratio: RBig) -> Computed {
     if words(&ratio) > MAX_WORDS { near(Ball::from_ratio(&ratio)) } else { Ok(Value::Ratio(ratio)) }
 }
 
-fn to_int(value: IBig) -> Outcome {
+fn to_int(value: IBig) -> Computed {
     i64::try_from(value).map(Value::Int).map_err(|_| OVERFLOW)
 }
 
@@ -153,7 +153,7 @@ fn combine(
     ints: fn(i64, i64) -> Option<i64>,
     ratios: fn(RBig, RBig) -> RBig,
     balls: fn(Ball, Ball) -> Ball,
-) -> Outcome {
+) -> Computed {
     if let (Value::Int(a), Value::Int(b)) = (a, b) {
         return ints(*a, *b).map(Value::Int).ok_or(OVERFLOW);
     }
@@ -163,11 +163,11 @@ fn combine(
     }
 }
 
-fn multiply(a: &Value, b: &Value) -> Outcome {
+fn multiply(a: &Value, b: &Value) -> Computed {
     combine(a, b, i64::checked_mul, |a, b| a * b, Ball::times)
 }
 
-fn divide(a: &Value, b: &Value) -> Outcome {
+fn divide(a: &Value, b: &Value) -> Computed {
     match (a.as_ratio(), b.as_ratio()) {
         (_, Some(b)) if b.is_zero() => Err("division by zero"),
         (Some(a), Some(b)) => real(a / b),
@@ -187,7 +187,7 @@ pub(super) fn extreme_ball(op: Op, a: Ball, b: Ball) -> Ball {
     Ball { mid, radius: a.radius.max(b.radius) }
 }
 
-fn to_integer(op: Op, value: &Value) -> Outcome {
+fn to_integer(op: Op, value: &Value) -> Computed {
     let round = |ratio: RBig| match op {
         Op::Floor => ratio.floor(),
         Op::Ceil => ratio.ceil(),
@@ -202,7 +202,7 @@ fn to_integer(op: Op, value: &Value) -> Outcome {
     lower.filter(|lower| Some(lower) == upper.as_ref()).ok_or(UNDECIDED).and_then(to_int)
 }
 
-fn power(base: &Value, exponent: &Value) -> Outcome {
+fn power(base: &Value, exponent: &Value) -> Computed {
     if let (Value::Int(base), Value::Int(exponent)) = (base, exponent) {
         let exponent =
             u32::try_from(*exponent).map_err(|_| "an integer power needs an exponent from 0 up")?;
@@ -246,7 +246,7 @@ fn exact_root(base: &RBig, degree: &UBig) -> Option<RBig> {
     Some(RBig::from_parts(above.into(), root(base.denominator())?))
 }
 
-fn logarithm(value: &Value, base: &Value) -> Outcome {
+fn logarithm(value: &Value, base: &Value) -> Computed {
     let quotient = value.ball().map_monotone(f64::ln).over(base.ball().map_monotone(f64::ln));
     // `ceil(log(8, 2))` must be 3, so a whole result is recognised exactly.
     let whole = Value::Ratio(RBig::from(quotient.mid.round() as i32));
@@ -254,7 +254,7 @@ fn logarithm(value: &Value, base: &Value) -> Outcome {
     if is_whole && quotient.is_finite() { Ok(whole) } else { near(quotient) }
 }
 
-fn falling(from: i64, count: i64) -> Outcome<IBig> {
+fn falling(from: i64, count: i64) -> Computed<IBig> {
     match count {
         ..0 => Err("the argument is negative"),
         0..=70 => Ok((0..count).fold(IBig::ONE, |product, step| product * IBig::from(from - step))),
@@ -262,7 +262,7 @@ fn falling(from: i64, count: i64) -> Outcome<IBig> {
     }
 }
 
-fn binomial(all: i64, chosen: i64) -> Outcome {
+fn binomial(all: i64, chosen: i64) -> Computed {
     if !(0..=all).contains(&chosen) {
         return Ok(Value::Int(0));
     }
@@ -270,7 +270,7 @@ fn binomial(all: i64, chosen: i64) -> Outcome {
     to_int(falling(all, count)? / falling(count, count)?)
 }
 
-fn transcendental(op: Op, value: &Value) -> Outcome {
+fn transcendental(op: Op, value: &Value) -> Computed {
     let ball = value.ball();
     match (op, value.as_int()) {
         (Op::Exp | Op::Cos, Some(0)) => real(RBig::ONE),

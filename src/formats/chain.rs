@@ -2,7 +2,7 @@
 
 use super::Explored;
 use crate::{
-    analysis::without_instants,
+    analysis::tangible_chain,
     automaton::{Automaton, BitSet, Reward},
 };
 
@@ -36,7 +36,7 @@ pub(super) fn as_chain(explored: &Explored) -> Result<Chain, String> {
     if whole.timed.is_full() {
         return Ok(Chain::whole(explored));
     }
-    let (automaton, origins) = without_instants(whole)?;
+    let (automaton, origins) = tangible_chain(whole)?;
     let origin = |state: usize| origins[state] as usize;
     let mut chain = Chain { automaton, origins: origins.clone(), labels: Vec::new(), rewards: Vec::new() };
     for (name, set) in &explored.labels {

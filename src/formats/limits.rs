@@ -52,7 +52,7 @@ fn names(content: &Content) -> Box<dyn Iterator<Item = &str> + '_> {
                 .chain(program.rewards.iter().map(|own| &own.name));
             Box::new(names.map(String::as_str))
         }
-        Content::Listing(listing) => {
+        Content::Explicit(listing) => {
             let names = (listing.actions.iter())
                 .chain(listing.labels.iter().map(|own| &own.0))
                 .chain(listing.variables.iter().map(|own| &own.0))

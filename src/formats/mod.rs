@@ -38,7 +38,7 @@ use crate::{
         Error, Result,
         setting::{GOAL_ACTION, MINIMIZE, PAGE, REPAIR_ACTION, TREE_SEMANTICS, WEIGHTS},
     },
-    model::{Content, listing::Listing, net::Weights},
+    model::{Content, explicit::ExplicitModel, net::Weights},
     property::NamedProperty,
 };
 
@@ -57,14 +57,14 @@ impl Document {
         Self { content, properties: Vec::new(), notes, companions: Vec::new() }
     }
 
-    pub fn of_listing(listing: Listing, mut notes: Vec<String>) -> Self {
+    pub fn of_listing(listing: ExplicitModel, mut notes: Vec<String>) -> Self {
         match listing.hybrid_states() {
             0 => {}
             count => notes.push(format!(
                 "{count} states have both actions and rates; by maximal progress they lose the rates"
             )),
         }
-        Self::new(Content::Listing(Arc::new(listing)), notes)
+        Self::new(Content::Explicit(Arc::new(listing)), notes)
     }
 }
 

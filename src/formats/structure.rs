@@ -21,7 +21,7 @@ pub(super) fn program_counting(subject: &Subject<'_>, counted: &[&str]) -> Resul
     let system = subject.document.content.instantiate(subject.overrides, subject.reading.weights);
     let mut goal = subject.goal.map(|goal| goal.expr.clone());
     let mut program = match &subject.document.content {
-        Content::Listing(_) => return Ok(Err("the input is itself a list of states".to_owned())),
+        Content::Explicit(_) => return Ok(Err("the input is itself a list of states".to_owned())),
         Content::Tree(_) => return Ok(Err("the input is a fault tree".to_owned())),
         Content::Program(program) if program.pays_on_arrival() => {
             return Ok(Err("a reward reads the state after each step".to_owned()));

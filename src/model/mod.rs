@@ -1,6 +1,6 @@
 //! The kinds of model. Each becomes a [`System`](crate::explore::System) once its constants are known.
 
-pub(crate) mod listing;
+pub(crate) mod explicit;
 pub(crate) mod net;
 pub(crate) mod program;
 pub(crate) mod tree;
@@ -8,7 +8,7 @@ pub(crate) mod tree;
 use std::sync::Arc;
 
 use self::{
-    listing::Listing,
+    explicit::ExplicitModel,
     net::{Net, Timing, Weights},
     program::{Kind, Program},
     tree::FaultTree,
@@ -23,7 +23,7 @@ use crate::{
 pub(crate) enum Content {
     Net(Net),
     Program(Program),
-    Listing(Arc<Listing>),
+    Explicit(Arc<ExplicitModel>),
     Tree(FaultTree),
 }
 
@@ -41,7 +41,7 @@ impl Content {
         match self {
             Self::Net(_) => "net",
             Self::Tree(_) => "tree",
-            Self::Program(_) | Self::Listing(_) => "model",
+            Self::Program(_) | Self::Explicit(_) => "model",
         }
     }
 
@@ -49,7 +49,7 @@ impl Content {
         match self {
             Self::Net(net) => &net.constants,
             Self::Program(program) => &program.declarations.constants,
-            Self::Listing(_) => &[],
+            Self::Explicit(_) => &[],
             Self::Tree(tree) => &tree.constants,
         }
     }
@@ -61,7 +61,7 @@ impl Content {
                 net.transitions.iter().all(|own| matches!(own.timing, Timing::Exponential { .. }))
             }
             Self::Program(program) => program.kind == Kind::Ctmc,
-            Self::Listing(_) | Self::Tree(_) => false,
+            Self::Explicit(_) | Self::Tree(_) => false,
         }
     }
 
@@ -71,7 +71,7 @@ impl Content {
         match self {
             Self::Net(net) => net.instantiate(overrides, weights),
             Self::Program(program) => program.instantiate(overrides),
-            Self::Listing(listing) => Ok(listing.instantiate()),
+            Self::Explicit(listing) => Ok(listing.instantiate()),
             Self::Tree(tree) => tree.signature(overrides),
         }
     }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Palette, Weights};
+use super::{InternedWeights, WeightStorage};
 
 /// A sparse matrix under construction or in use, by rows.
 #[derive(Clone, Debug)]
@@ -15,7 +15,7 @@ pub(crate) struct Sparse<W> {
 pub(crate) type Rows = Sparse<Vec<f64>>;
 
 /// Half the size of [`Rows`], for matrices whose weights repeat.
-pub(crate) type PackedRows = Sparse<Palette>;
+pub(crate) type PackedRows = Sparse<InternedWeights>;
 
 impl<W: Default> Default for Sparse<W> {
     fn default() -> Self {
@@ -25,13 +25,13 @@ impl<W: Default> Default for Sparse<W> {
 
 impl From<Rows> for PackedRows {
     fn from(rows: Rows) -> Self {
-        let mut weights = Palette::default();
+        let mut weights = InternedWeights::default();
         rows.weights.into_iter().for_each(|weight| weights.push(weight));
         Self { starts: rows.starts, columns: rows.columns, weights }
     }
 }
 
-impl<W: Weights> Sparse<W> {
+impl<W: WeightStorage> Sparse<W> {
     pub fn len(&self) -> usize {
         self.starts.len() - 1
     }

@@ -3,7 +3,7 @@
 //! The four sums are independent, so the processor overlaps them, and there is one loop to leave for
 //! four rows. Each row is still summed in its own order.
 
-use super::{PackedRows, Palette, Weights};
+use super::{InternedWeights, PackedRows, WeightStorage};
 
 /// The rows in one slice.
 pub(crate) const HEIGHT: usize = 4;
@@ -35,7 +35,7 @@ impl Slices {
     pub fn new(rows: &PackedRows) -> Self {
         /// Codes cost one more load each, which pays once the matrix has outgrown the nearer caches.
         const FITS_IN_CACHE: usize = 60_000;
-        let (mut starts, mut columns, mut palette) = (vec![0], Vec::new(), Palette::default());
+        let (mut starts, mut columns, mut palette) = (vec![0], Vec::new(), InternedWeights::default());
         for first in (0..rows.len()).step_by(HEIGHT) {
             let ranges = std::array::from_fn::<_, HEIGHT, _>(|i| {
                 if first + i < rows.len() { rows.range(first + i) } else { 0..0 }

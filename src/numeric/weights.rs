@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-pub(crate) trait Weights: Default {
+pub(crate) trait WeightStorage: Default {
     fn push(&mut self, weight: f64);
 
     fn slice(&self, range: Range<usize>) -> impl ExactSizeIterator<Item = f64> + Clone;
@@ -16,7 +16,7 @@ pub(crate) trait Weights: Default {
     }
 }
 
-impl Weights for Vec<f64> {
+impl WeightStorage for Vec<f64> {
     #[inline]
     fn push(&mut self, weight: f64) {
         Vec::push(self, weight);

@@ -14,7 +14,7 @@ pub(crate) struct Observed {
 
 /// Where a part of a formula is evaluated.
 #[derive(Clone, Copy, PartialEq)]
-enum Place {
+enum Domain {
     InitialStates,
     AllStates,
     /// Only while time passes.
@@ -42,7 +42,7 @@ fn insert_term(terms: &mut Vec<Term>, term: &Term) {
 impl Observed {
     pub(super) fn of(formula: &Formula) -> Self {
         let mut observed = Self { asks_for_choice: asks_for_choice(formula), ..Self::default() };
-        observed.visit(formula, Place::InitialStates);
+        observed.visit(formula, Domain::InitialStates);
         observed
     }
 
@@ -76,31 +76,31 @@ impl Observed {
             && self.asks_for_choice >= other.asks_for_choice
     }
 
-    fn see(&mut self, term: &Term, place: Place) {
+    fn see(&mut self, term: &Term, domain: Domain) {
         let own = &mut self.observables;
-        insert_term(if place == Place::TangibleStates { &mut own.waiting } else { &mut own.always }, term);
+        insert_term(if domain == Domain::TangibleStates { &mut own.waiting } else { &mut own.always }, term);
     }
 
-    fn visit(&mut self, formula: &Formula, place: Place) {
+    fn visit(&mut self, formula: &Formula, domain: Domain) {
         match formula {
-            Formula::State(term) => self.see(term, place),
+            Formula::State(term) => self.see(term, domain),
             Formula::Deadlock => self.observables.sees_steps = true,
             Formula::Initial | Formula::Evaluated(_) => self.tells_states_apart = true,
-            Formula::Apply(_, operands, _) => operands.iter().for_each(|operand| self.visit(operand, place)),
+            Formula::Apply(_, operands, _) => operands.iter().for_each(|operand| self.visit(operand, domain)),
             // Exploring keeps the initial states as they are.
             Formula::Filter { values, states, .. }
-                if place == Place::InitialStates && matches!(**states, Formula::Initial) =>
+                if domain == Domain::InitialStates && matches!(**states, Formula::Initial) =>
             {
-                self.visit(values, place);
+                self.visit(values, domain);
             }
             Formula::Filter { values, states, .. } => {
                 self.tells_states_apart = true;
-                self.visit(values, Place::AllStates);
-                self.visit(states, Place::AllStates);
+                self.visit(values, Domain::AllStates);
+                self.visit(states, Domain::AllStates);
             }
             Formula::Query(query) | Formula::Threshold(query, ..) => {
                 // An inner query is asked in the states between immediate steps too.
-                self.observables.sees_steps |= place != Place::InitialStates;
+                self.observables.sees_steps |= domain != Domain::InitialStates;
                 self.visit_query(query);
             }
         }
@@ -110,14 +110,14 @@ impl Observed {
         let (conditions, rewards) = objective.parts();
         let is_share = matches!(objective, Objective::SteadyState(_));
         for condition in conditions {
-            self.visit(condition, if is_share { Place::TangibleStates } else { Place::AllStates });
+            self.visit(condition, if is_share { Domain::TangibleStates } else { Domain::AllStates });
         }
         self.observables.sees_steps |= matches!(objective, Objective::Next { .. });
 
         let Some(rewards) = rewards else { return };
         if let Some(term) = &rewards.per_time {
             let is_instantaneous = matches!(objective, Objective::InstantaneousReward(..));
-            self.see(term, if is_instantaneous { Place::AllStates } else { Place::TangibleStates });
+            self.see(term, if is_instantaneous { Domain::AllStates } else { Domain::TangibleStates });
         }
         match rewards.impulses {
             Some(Impulses::Steps) => self.observables.sees_steps = true,

@@ -44,10 +44,10 @@ impl Outer {
 pub(crate) struct Plan {
     formula: Formula,
     /// The points of a curve share this.
-    class: Arc<Class>,
+    class: Arc<Classification>,
 }
 
-struct Class {
+struct Classification {
     title: Title,
     outer: Outer,
     observed: Observed,
@@ -56,8 +56,12 @@ struct Class {
 
 impl Plan {
     pub fn new(title: Title, formula: Formula) -> Self {
-        let class =
-            Class { title, outer: outer(&formula), observed: Observed::of(&formula), stop: formula.stop() };
+        let class = Classification {
+            title,
+            outer: outer(&formula),
+            observed: Observed::of(&formula),
+            stop: formula.stop(),
+        };
         Self { formula, class: Arc::new(class) }
     }
 

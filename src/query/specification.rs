@@ -45,7 +45,7 @@ impl Specification {
         Ok(Self {
             format,
             origin: Some((input.source.name().to_owned(), input.digest)),
-            input: (!matches!(document.content, Content::Listing(_))).then(|| Arc::new(input)),
+            input: (!matches!(document.content, Content::Explicit(_))).then(|| Arc::new(input)),
             document: Arc::new(document),
             property_file: Arc::new(property_file.unwrap_or_default()),
             property_digest,

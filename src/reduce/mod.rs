@@ -11,7 +11,7 @@ mod quotient;
 pub(crate) use confluence::confluent;
 pub(crate) use liveness::{Reset, resets};
 pub(crate) use moves::{Effect, Move};
-pub(crate) use quotient::{Marks, Quotient, minimise, split};
+pub(crate) use quotient::{InitialPartition, Quotient, minimise, split};
 
 use crate::expr::Term;
 

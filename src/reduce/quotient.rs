@@ -12,7 +12,7 @@ use crate::{
 };
 
 /// What must not be lost.
-pub(crate) struct Marks {
+pub(crate) struct InitialPartition {
     /// For each state, a class of all that can be seen in it.
     pub always: Vec<u32>,
     /// For each state, a class of what counts only while time passes.
@@ -49,7 +49,7 @@ fn picked<T: Copy>(items: &[T], positions: &[u32]) -> Vec<T> {
     positions.iter().map(|&position| items[position as usize]).collect()
 }
 
-impl Marks {
+impl InitialPartition {
     pub fn new(states: usize) -> Self {
         Self { always: vec![0; states], waiting: vec![0; states], payments: Vec::new(), sees_steps: false }
     }
@@ -67,7 +67,7 @@ impl Marks {
 /// `None` if one refinement visits more than `most_work` branches, or time runs out.
 pub(crate) fn minimise(
     automaton: &Automaton,
-    marks: &Marks,
+    marks: &InitialPartition,
     most_work: usize,
     budget: &Budget,
 ) -> Option<Quotient> {
@@ -80,7 +80,12 @@ pub(crate) fn minimise(
     Some(quotient)
 }
 
-fn lump(automaton: &Automaton, marks: &Marks, most_work: usize, budget: &Budget) -> Option<Quotient> {
+fn lump(
+    automaton: &Automaton,
+    marks: &InitialPartition,
+    most_work: usize,
+    budget: &Budget,
+) -> Option<Quotient> {
     let mut blocks = marks.always.clone();
     split(&mut blocks, |state| automaton.timed.contains(state).then(|| marks.waiting[state]));
     let mut signer = Signer::new(automaton, &marks.payments);
@@ -96,7 +101,7 @@ fn lump(automaton: &Automaton, marks: &Marks, most_work: usize, budget: &Budget)
 
 /// Leaves out each state that takes no time, and whose choices all lead to one state that looks the same
 /// and pay nothing. States on a cycle stay, as a policy might stay there too. `None` if there is none.
-fn bypass(automaton: &Automaton, marks: &Marks) -> Option<Quotient> {
+fn bypass(automaton: &Automaton, marks: &InitialPartition) -> Option<Quotient> {
     let graph = automaton.graph();
     let mut ends: Vec<u32> = (0..graph.states() as u32).collect();
     let order = SccFinder::new(graph.states())

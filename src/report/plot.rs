@@ -28,18 +28,18 @@ pub(super) struct Plot {
 /// A line, or a band between the least and the greatest value at each place.
 pub(super) struct Series {
     pub name: String,
-    pub points: Vec<(f64, Extent)>,
+    pub points: Vec<(f64, PlottedRange)>,
 }
 
 /// What a series covers at one place.
 #[derive(Clone, Copy)]
-pub(super) struct Extent {
+pub(super) struct PlottedRange {
     ends: [f64; 2],
     /// The ends are bounds that did not close, so no line may pass through them.
     is_open: bool,
 }
 
-impl Extent {
+impl PlottedRange {
     pub fn of(bounds: Bounds, limit: &Option<String>) -> Self {
         let is_open = !has_single_value(bounds, limit);
         Self { ends: if is_open { [bounds.lower, bounds.upper] } else { [bounds.value(); 2] }, is_open }
@@ -184,9 +184,9 @@ impl Plot {
 
 impl Series {
     /// Adds a point after the others. At the place of the last one, it widens that.
-    pub fn add(&mut self, x: f64, extent: Extent) {
+    pub fn add(&mut self, x: f64, extent: PlottedRange) {
         match self.points.last_mut().filter(|last| last.0 == x) {
-            Some((_, Extent { ends: [low, high], is_open })) => {
+            Some((_, PlottedRange { ends: [low, high], is_open })) => {
                 *low = low.min(extent.ends[0]);
                 *high = high.max(extent.ends[1]);
                 *is_open |= extent.is_open;
@@ -204,17 +204,22 @@ impl Series {
     }
 
     /// A bar whose end is off the axis reaches the edge of the plot.
-    fn draw_bars(points: &[(f64, Extent)], x: &Axis, y: &Axis, colour: &str) -> Markup {
+    fn draw_bars(points: &[(f64, PlottedRange)], x: &Axis, y: &Axis, colour: &str) -> Markup {
         let pixel = |end: f64| y.pixel(if y.is_log { end.max(0.0) } else { end });
         html! {
-            @for (place, Extent { ends: [low, high], .. }) in points {
+            @for (place, PlottedRange { ends: [low, high], .. }) in points {
                 line x1=(x.pixel(*place)) x2=(x.pixel(*place)) y1=(pixel(*low)) y2=(pixel(*high))
                     stroke=(colour) stroke-opacity="0.35" stroke-width="4" {}
             }
         }
     }
 
-    fn draw_line(points: &[(f64, Extent)], x: &Axis, y: &Axis, (colour, dashes): (&str, &str)) -> Markup {
+    fn draw_line(
+        points: &[(f64, PlottedRange)],
+        x: &Axis,
+        y: &Axis,
+        (colour, dashes): (&str, &str),
+    ) -> Markup {
         const MOST_DOTS: usize = 30;
         let edge = |side: usize| -> Vec<[f64; 2]> {
             let ends = points.iter().map(|(place, extent)| (*place, extent.ends[side]));

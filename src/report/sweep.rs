@@ -4,7 +4,7 @@ use serde_json::{Value as Json, json};
 
 use super::{
     Style, figures, inert, page,
-    plot::{Extent, Plot, Series},
+    plot::{Plot, PlottedRange, Series},
     results, strings,
 };
 use crate::{
@@ -124,7 +124,7 @@ impl<T> Sweep<T> {
         &self,
         title: &str,
         width: f64,
-        values: impl Fn(&T) -> Vec<(&str, Extent)>,
+        values: impl Fn(&T) -> Vec<(&str, PlottedRange)>,
     ) -> Plot {
         let constants = self.points.first().map_or(&[][..], |point| &point.constants);
         let count = |axis: &usize| {
@@ -171,11 +171,11 @@ impl Sweep<Results> {
 
     /// Draws each property as SVG, with a band between its min and its max.
     pub fn plot(&self) -> Export {
-        fn values(results: &Results) -> Vec<(&str, Extent)> {
+        fn values(results: &Results) -> Vec<(&str, PlottedRange)> {
             results
                 .outcomes
                 .iter()
-                .map(|own| (results::title(own), Extent::of(own.bounds, &own.limit)))
+                .map(|own| (results::title(own), PlottedRange::of(own.bounds, &own.limit)))
                 .collect()
         }
         let mut plot = self.plot_of("", 720.0, values);
@@ -214,7 +214,7 @@ impl Sweep<Report> {
             report
                 .headline(measure)
                 .into_iter()
-                .map(|figure| ("", Extent::of(figure.bounds, &figure.limit)))
+                .map(|figure| ("", PlottedRange::of(figure.bounds, &figure.limit)))
                 .collect()
         })
     }

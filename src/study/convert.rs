@@ -10,7 +10,7 @@ use crate::{
     formats::{self, Explored, Export, Subject, WriteOptions},
     property::Property,
     query::{Plan, Specification, resolve_condition},
-    reduce::{self, Marks},
+    reduce::{self, InitialPartition},
 };
 
 pub(crate) fn write(
@@ -79,7 +79,7 @@ fn explored(
 
 /// The smallest automaton with the same labels and rewards.
 fn minimised(Explored { system, space, labels, rewards }: Explored, budget: &Budget) -> Result<Explored> {
-    let (mut marks, deadlocks): (Marks, _) = (space.marks(), space.deadlocks());
+    let (mut marks, deadlocks): (InitialPartition, _) = (space.marks(), space.deadlocks());
     for states in labels.iter().map(|label| &label.1).chain([&deadlocks]) {
         reduce::split(&mut marks.always, |state| states.contains(state));
     }

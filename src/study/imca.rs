@@ -8,7 +8,7 @@ use crate::{
         Error, ErrorKind, Result,
         setting::{IMCA_ERROR, IMCA_FIRST, IMCA_FROM, IMCA_STEP, IMCA_TO},
     },
-    engine::{self, Exploration, Job, SOLVER_SHARE, Settings, Workspace, require_every_state},
+    engine::{self, Exploration, Job, SOLVER_SHARE_OF_PRECISION, Settings, Workspace, require_every_state},
     explore::{StateSpace, System},
     expr::Namespace,
     model::{Content, tree::FAILED_LABEL},
@@ -180,7 +180,7 @@ pub(crate) fn answer(model: &Specification, query: &ImcaQuery, settings: &Settin
     settings.run(|budget| {
         let workspace = Workspace::new(model)?;
         let job = workspace.job(settings, budget);
-        let (call, whole) = Call::new(job, query)?;
+        let (call, whole) = ResolvedCall::new(job, query)?;
 
         let mut answers = Vec::new();
         for objective in query.objectives.iter().copied().collect::<BTreeSet<_>>() {
@@ -202,7 +202,7 @@ pub(crate) fn answer(model: &Specification, query: &ImcaQuery, settings: &Settin
 }
 
 /// One call, resolved against the model.
-struct Call<'a> {
+struct ResolvedCall<'a> {
     job: Job<'a>,
     query: &'a ImcaQuery,
     goal: Formula,
@@ -214,10 +214,10 @@ struct Call<'a> {
 }
 
 /// The whole state space, with the number of goals in it.
-type Whole = (Arc<Exploration>, usize);
+type CountedSpace = (Arc<Exploration>, usize);
 
-impl<'a> Call<'a> {
-    fn new(job: Job<'a>, query: &'a ImcaQuery) -> Result<(Self, Option<Whole>)> {
+impl<'a> ResolvedCall<'a> {
+    fn new(job: Job<'a>, query: &'a ImcaQuery) -> Result<(Self, Option<CountedSpace>)> {
         let system = job.system();
         if system.time == Time::Discrete {
             return Err(Error::input("IMCA's questions need a model in continuous time"));
@@ -235,7 +235,7 @@ impl<'a> Call<'a> {
         if let Some((whole, goals)) = &whole {
             call.has_choice = whole.space.automaton.has_choice();
             call.has_goal = match job.content() {
-                Content::Listing(listing) => {
+                Content::Explicit(listing) => {
                     listing.labels.iter().any(|(name, states)| name == "goal" && !states.is_clear())
                 }
                 _ => *goals > 0,
@@ -245,7 +245,7 @@ impl<'a> Call<'a> {
     }
 
     /// `None` if the answers must do without, and only the list of end components cannot.
-    fn explore(&self) -> Result<Option<Whole>> {
+    fn explore(&self) -> Result<Option<CountedSpace>> {
         let job = &self.job;
         let watched = Objective::LongRunRewardIn(self.rewards.clone(), self.goal.clone());
         let whole = require_every_state(job.settings, "listing the end components")
@@ -298,7 +298,8 @@ impl<'a> Call<'a> {
 
     /// No bounds are printed, so solving may use all of `precision`.
     fn solve(&self, plans: &[Plan], precision: f64) -> Result<Vec<Bounds>> {
-        let answers = engine::answer(&Job { precision: precision / SOLVER_SHARE, ..self.job }, plans)?;
+        let answers =
+            engine::answer(&Job { precision: precision / SOLVER_SHARE_OF_PRECISION, ..self.job }, plans)?;
         Ok(answers.outcomes.into_iter().flatten().map(|outcome| outcome.bounds).collect())
     }
 

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::quantity::widen;
 use crate::{
-    analysis::{Branch, IntervalModel},
+    analysis::{IntervalBranch, IntervalModel},
     numeric::Bounds,
 };
 
@@ -73,13 +73,13 @@ impl Abstraction {
         for block in &self.blocks {
             let (mut actions, mut reward) = (Vec::new(), None);
             for class in &block.classes {
-                let (mut branches, mut earned) = (Vec::<Branch>::new(), Bounds::ZERO);
+                let (mut branches, mut earned) = (Vec::<IntervalBranch>::new(), Bounds::ZERO);
                 for role in class {
                     let range = ranges.next()??;
                     match *role {
                         Role::To(target) => {
                             let target = Some(target).filter(is_block)?;
-                            branches.push(Branch { target, weight: range, impulse: Bounds::ZERO })
+                            branches.push(IntervalBranch { target, weight: range, impulse: Bounds::ZERO })
                         }
                         Role::Impulse => {
                             branches.last_mut().map(|last| last.impulse = last.impulse.plus(range))?

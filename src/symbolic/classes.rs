@@ -92,7 +92,7 @@ impl Classes {
         let (mut layers, mut rows, mut stored) = (Vec::new(), Rows::new(roots.len()), 0);
         rows.intern(&roots);
         for &variable in &encoding.order {
-            let mut reader = Reader {
+            let mut reader = BitReader {
                 copy: &copy,
                 levels: encoding.levels(variable, Tense::Now).collect(),
                 layer: Layer { variable, edges: Vec::new(), starts: vec![0] },
@@ -223,7 +223,7 @@ impl Copied {
 }
 
 /// Turns the bits of one variable into edges.
-struct Reader<'r> {
+struct BitReader<'r> {
     copy: &'r Copied,
     levels: Vec<(u32, u64)>,
     layer: Layer,
@@ -235,7 +235,7 @@ struct Reader<'r> {
     encoding: &'r Encoding<'r>,
 }
 
-impl Reader<'_> {
+impl BitReader<'_> {
     /// The top row of the stack holds for the values `from..=to`, which agree in their first `depth` bits.
     fn descend(&mut self, depth: usize, from: u64, to: u64) -> Result<()> {
         let (start, last_level) = (depth * self.below.width, self.levels[self.levels.len() - 1].0);

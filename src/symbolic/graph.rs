@@ -10,7 +10,7 @@ use super::{
 use crate::{
     budget::Budget,
     diagnostic::{Error, Result, Span, setting::ENGINE},
-    explore::{Command, Fault, System},
+    explore::{GeneratorError, SymbolicCommand, System},
     expr::{Layout, Op, Overflow, Term, Type},
 };
 
@@ -19,13 +19,13 @@ use crate::{
 const MOST_GROWTH: u64 = 1 << 18;
 
 pub(super) struct Step {
-    pub command: Command,
+    pub command: SymbolicCommand,
     pub enabled: Set,
     pub relation: Relation,
 }
 
 /// The graph of a Markov chain in which time always passes in the end.
-pub(super) struct Graph<'a> {
+pub(super) struct SymbolicGraph<'a> {
     pub system: &'a System,
     /// Packed states.
     pub initial: Vec<u64>,
@@ -35,7 +35,7 @@ pub(super) struct Graph<'a> {
     /// Those that are enabled in some reached state, by falling priority.
     pub steps: Vec<Step>,
     /// The reached states in which only its weight keeps a command from being enabled.
-    pub idle: Vec<(Set, Command)>,
+    pub idle: Vec<(Set, SymbolicCommand)>,
     pub encoding: Encoding<'a>,
 }
 
@@ -44,10 +44,10 @@ pub(super) struct Graph<'a> {
 struct Hazards {
     faults: Vec<(Set, Error)>,
     overflows: Vec<(Set, Overflow)>,
-    idle: Vec<(Set, Command)>,
+    idle: Vec<(Set, SymbolicCommand)>,
 }
 
-impl<'a> Graph<'a> {
+impl<'a> SymbolicGraph<'a> {
     /// No step leaves a state in which `stop` holds.
     pub fn new(system: &'a System, stop: &Term, budget: &'a Budget) -> Result<Self> {
         let mut commands = system.dynamics.commands()?;
@@ -59,8 +59,8 @@ impl<'a> Graph<'a> {
             let mut initial = Vec::new();
             let (overflows, states) =
                 match system.dynamics.generator(&layout, &[]).initial_states(&mut initial, budget) {
-                    Err(Fault::Error(error)) => return Err(error),
-                    Err(Fault::Overflow(overflow)) => (vec![overflow], 0.0),
+                    Err(GeneratorError::Error(error)) => return Err(error),
+                    Err(GeneratorError::Overflow(overflow)) => (vec![overflow], 0.0),
                     Ok(()) => {
                         let encoding = Encoding::new(layout.clone(), order.clone(), budget)?;
                         let (reached, instant) = (encoding.none.clone(), encoding.none.clone());
@@ -116,7 +116,7 @@ impl<'a> Graph<'a> {
     }
 
     /// Returns the overflows that kept it from finishing.
-    fn build(&mut self, commands: &[Command], stop: &Term) -> Result<Vec<Overflow>> {
+    fn build(&mut self, commands: &[SymbolicCommand], stop: &Term) -> Result<Vec<Overflow>> {
         let (all, mut hazards) = (self.encoding.all.clone(), Hazards::default());
         let mut translator = self.translator();
         let mut free = all.without(&translator.holds(stop, &all)?)?;
@@ -147,7 +147,7 @@ impl<'a> Graph<'a> {
     }
 
     /// `free` holds the states in which nothing outranks the command.
-    fn step(&self, command: &Command, free: &Set, hazards: &mut Hazards) -> Result<Step> {
+    fn step(&self, command: &SymbolicCommand, free: &Set, hazards: &mut Hazards) -> Result<Step> {
         let (mut translator, mut overflows) = (self.translator(), Vec::new());
         let guard = translator.holds(&command.guard, &self.encoding.all)?;
         for (mistake, error) in &command.mistakes {

@@ -5,7 +5,7 @@ use hashbrown::HashMap;
 use super::{
     abstraction::{Abstraction, Block, Role},
     classes::{Classes, Rows},
-    graph::Graph,
+    graph::SymbolicGraph,
     quantity::{Quantity, widen},
     sets::{Set, Tense},
     terms::Translator,
@@ -15,12 +15,12 @@ use crate::{
     automaton::NONE,
     budget::Budget,
     diagnostic::{Result, Span},
-    explore::{Command, System},
+    explore::{SymbolicCommand, System},
     expr::{Node, Op, Term, Type, Value},
     numeric::Bounds,
 };
 
-type Payments<'f> = dyn Fn(&Command) -> Vec<Term> + 'f;
+type Payments<'f> = dyn Fn(&SymbolicCommand) -> Vec<Term> + 'f;
 
 /// What a question must know of the chain.
 pub(crate) struct Focus<'f> {
@@ -51,7 +51,7 @@ struct Item {
 
 /// The columns of a signature are the block, the target block of each step, and then the `marks`.
 pub(crate) struct Lumping<'a> {
-    graph: Graph<'a>,
+    graph: SymbolicGraph<'a>,
     /// The question's conditions, and then the states in which each term of the reward is earned.
     marks: Vec<Set>,
     conditions: usize,
@@ -69,7 +69,7 @@ pub(crate) struct Lumping<'a> {
 impl<'a> Lumping<'a> {
     /// Starts from the blocks that the question and the values of `given` tell apart.
     pub fn new(system: &'a System, focus: &Focus<'_>, given: &[Term], budget: &'a Budget) -> Result<Self> {
-        let graph = Graph::new(system, &focus.stop, budget)?;
+        let graph = SymbolicGraph::new(system, &focus.stop, budget)?;
         refuse_undefined_weights(&graph)?;
         let (marks, items) = graph.translate(|translator| {
             let marks = focus.conditions.iter().map(|condition| states_of(condition, &graph, translator));
@@ -100,7 +100,7 @@ impl<'a> Lumping<'a> {
     /// Makes a block of the classes whose signatures agree once `blur` has been applied to them.
     /// Tells whether that gave more blocks.
     fn regroup(&mut self, blur: impl Fn(&mut [u32])) -> Result<bool> {
-        let (Graph { encoding, steps, .. }, signatures) = (&self.graph, &self.classes.signatures);
+        let (SymbolicGraph { encoding, steps, .. }, signatures) = (&self.graph, &self.classes.signatures);
         let (mut row, mut distinct) = (signatures.get(0).to_vec(), Rows::new(signatures.get(0).len()));
         let number = |signature: &[u32]| {
             row.copy_from_slice(signature);
@@ -158,7 +158,7 @@ impl<'a> Lumping<'a> {
 
     /// Finds the ranges of all rates and rewards, doing only `share` of the visit.
     pub fn measure(&mut self, share: Share) -> Result<Abstraction> {
-        let (Graph { system, encoding, steps, initial, .. }, classes) = (&self.graph, &self.classes);
+        let (SymbolicGraph { system, encoding, steps, initial, .. }, classes) = (&self.graph, &self.classes);
         let visit = Visit { system, layout: &encoding.layout, classes, share, budget: encoding.budget };
         let (mut entries, mut visited) = (vec![Vec::new(); classes.signatures.len()], 0);
         self.blurs.fill(false);
@@ -203,8 +203,8 @@ impl<'a> Lumping<'a> {
 }
 
 /// Evaluates the weights that were taken for 0 by their shape, as `x/(x+y)` is where it is `0/0`.
-fn refuse_undefined_weights(graph: &Graph<'_>) -> Result<()> {
-    let Graph { system, encoding, .. } = graph;
+fn refuse_undefined_weights(graph: &SymbolicGraph<'_>) -> Result<()> {
+    let SymbolicGraph { system, encoding, .. } = graph;
     for (states, command) in &graph.idle {
         let (classes, layout) = (&Classes::new(encoding, [Ok(states.clone())])?, &encoding.layout);
         let quantity = Quantity::weight_of(command, layout);
@@ -218,7 +218,7 @@ fn refuse_undefined_weights(graph: &Graph<'_>) -> Result<()> {
 
 /// Adds the sets that the reward needs to `marks`.
 fn items(
-    graph: &Graph<'_>,
+    graph: &SymbolicGraph<'_>,
     focus: &Focus<'_>,
     translator: &mut Translator<'_>,
     marks: &mut Vec<Set>,
@@ -238,7 +238,7 @@ fn items(
             Ok(())
         };
     for (column, step) in (1..).zip(&graph.steps) {
-        let Command { weight, priority, .. } = &step.command;
+        let SymbolicCommand { weight, priority, .. } = &step.command;
         items.push(Item {
             column,
             role: Role::To(NONE),
@@ -294,8 +294,12 @@ fn guarded_terms(
     Ok(())
 }
 
-fn states_of(condition: &Condition, graph: &Graph<'_>, translator: &mut Translator<'_>) -> Result<Set> {
-    let Graph { encoding, reached, .. } = graph;
+fn states_of(
+    condition: &Condition,
+    graph: &SymbolicGraph<'_>,
+    translator: &mut Translator<'_>,
+) -> Result<Set> {
+    let SymbolicGraph { encoding, reached, .. } = graph;
     let (op, operands) = match condition {
         Condition::Holds(term) => return translator.holds(term, reached),
         Condition::Initial => return graph.initial_states(),
@@ -318,7 +322,7 @@ fn states_of(condition: &Condition, graph: &Graph<'_>, translator: &mut Translat
 }
 
 /// Attaches a number to each state that tells the term's value.
-fn values_of(term: &Term, graph: &Graph<'_>, translator: &mut Translator<'_>) -> Result<Set> {
+fn values_of(term: &Term, graph: &SymbolicGraph<'_>, translator: &mut Translator<'_>) -> Result<Set> {
     if term.ty() == Type::Bool {
         return translator.holds(term, &graph.reached);
     }

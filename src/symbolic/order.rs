@@ -1,11 +1,11 @@
 //! An order of the variables in which those of one command lie close, which keeps diagrams small.
 
-use crate::explore::Command;
+use crate::explore::SymbolicCommand;
 
 /// The FORCE heuristic of Aloul, Markov and Sakallah. The declared order stays unless this beats it clearly.
-pub(super) fn variable_order(variables: usize, commands: &[Command]) -> Vec<usize> {
+pub(super) fn variable_order(variables: usize, commands: &[SymbolicCommand]) -> Vec<usize> {
     const ROUNDS: usize = 40;
-    let used = |command: &Command| {
+    let used = |command: &SymbolicCommand| {
         let mut used: Vec<usize> = command.updates.iter().map(|update| update.0).collect();
         let terms = command.updates.iter().map(|update| &update.1).chain([&command.guard]);
         terms.for_each(|term| term.for_each_variable(&mut |variable| used.push(variable)));

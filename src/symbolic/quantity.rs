@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     diagnostic::{Result, Span},
-    explore::{Command, Weight},
+    explore::{SymbolicCommand, Weight},
     expr::{Layout, Node, Op, RealCode, Term},
     numeric::Bounds,
 };
@@ -56,7 +56,7 @@ impl Quantity {
         Self { variables: variables_of(term), code, what, span: span.clone(), shape }
     }
 
-    pub fn weight_of(command: &Command, layout: &Layout) -> Self {
+    pub fn weight_of(command: &SymbolicCommand, layout: &Layout) -> Self {
         let what = if command.priority.is_some() { "weight" } else { "rate" };
         Self::new(&command.weight, what, &command.span, layout)
     }

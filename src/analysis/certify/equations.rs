@@ -2,11 +2,11 @@
 
 use crate::{
     automaton::{Automaton, BitSet, Graph, Policies, Predecessors, complement, set_of},
-    numeric::{Bounds, PackedRows, Rows, SECOND_ORDER, Wide, roundings},
+    numeric::{Bounds, DoubleDouble, PackedRows, Rows, SECOND_ORDER, roundings},
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::analysis) enum Objective {
+pub(in crate::analysis) enum Criterion {
     /// The reward until the component is left. `outflows` are the weights of leaving.
     Total,
     /// The reward per unit of time. `outflows` are the durations.
@@ -20,7 +20,7 @@ pub(in crate::analysis) enum Objective {
 /// is 0. For a total, the level is the state's value `base + offset[s]`; for an average it is the gain
 /// `base`, and the offsets are the bias.
 pub(in crate::analysis) struct Equations {
-    pub objective: Objective,
+    pub criterion: Criterion,
     pub choice_starts: Vec<u32>,
     /// Sorted, and without self-loops.
     pub rows: PackedRows,
@@ -35,25 +35,25 @@ pub(in crate::analysis) struct Equations {
 /// A guess at the solution. Splitting off `base` keeps the differences between huge values exact.
 #[derive(Clone)]
 pub(in crate::analysis) struct Candidate {
-    pub base: Wide,
-    pub offsets: Vec<Wide>,
+    pub base: DoubleDouble,
+    pub offsets: Vec<DoubleDouble>,
 }
 
 impl Candidate {
     pub fn zero(states: usize) -> Self {
-        Self { base: Wide::default(), offsets: vec![Wide::default(); states] }
+        Self { base: DoubleDouble::default(), offsets: vec![DoubleDouble::default(); states] }
     }
 
     /// Lowers the total or the gain by a small share of itself.
-    pub fn shrink(&mut self, objective: Objective, share: f64) {
-        let offsets = if objective == Objective::Total { &mut self.offsets[..] } else { &mut [] };
+    pub fn shrink(&mut self, criterion: Criterion, share: f64) {
+        let offsets = if criterion == Criterion::Total { &mut self.offsets[..] } else { &mut [] };
         offsets.iter_mut().chain([&mut self.base]).for_each(|value| value.add(-share * value.high));
     }
 }
 
 impl Equations {
     /// Empty equations, with room for the choices of `members`.
-    pub fn new(objective: Objective, automaton: &Automaton, members: &[u32]) -> Self {
+    pub fn new(criterion: Criterion, automaton: &Automaton, members: &[u32]) -> Self {
         let graph = automaton.graph();
         let choices: usize = members.iter().map(|&state| graph.choices(state as usize).len()).sum();
         let entries: usize = members.iter().map(|&state| graph.successors(state as usize).len()).sum();
@@ -61,7 +61,7 @@ impl Equations {
         rows.columns.reserve(entries);
         let (outflows, costs) = (Vec::with_capacity(choices), Vec::with_capacity(choices));
         Self {
-            objective,
+            criterion,
             choice_starts: vec![0],
             rows,
             outflows,
@@ -97,7 +97,7 @@ impl Equations {
 
     /// The number of values asked for: one for each state of a total, or the one average.
     pub fn results(&self) -> usize {
-        if self.objective == Objective::Total { self.states() } else { 1 }
+        if self.criterion == Criterion::Total { self.states() } else { 1 }
     }
 
     pub fn has_choice(&self) -> bool {
@@ -126,9 +126,9 @@ impl Equations {
     /// Whether there is no choice, and every step costs (for a total) or takes time (for an average).
     pub fn is_strict(&self) -> bool {
         !self.has_choice()
-            && match self.objective {
-                Objective::Total => self.costs.iter().all(|cost| cost.lower > 0.0),
-                Objective::Average => self.outflows.iter().all(|&duration| duration > 0.0),
+            && match self.criterion {
+                Criterion::Total => self.costs.iter().all(|cost| cost.lower > 0.0),
+                Criterion::Average => self.outflows.iter().all(|&duration| duration > 0.0),
             }
     }
 
@@ -140,17 +140,17 @@ impl Equations {
         set_of(self.costs.len(), |choice| self.costs[choice].upper > 0.0)
     }
 
-    /// For each of `states`, a choice that stays among them and is none of `spoilers`.
+    /// For each of `states`, a choice that stays among them and is none of `bad_choices`.
     pub fn safe_choices<'s>(
         &'s self,
         states: &'s BitSet,
-        spoilers: &'s BitSet,
+        bad_choices: &'s BitSet,
     ) -> impl Iterator<Item = usize> + 's {
         let graph = self.graph();
         let stays =
             move |choice: usize| graph.targets(choice).iter().all(|&target| states.contains(target as usize));
         states.ones().filter_map(move |state| {
-            graph.choices(state).find(|&choice| !spoilers.contains(choice) && stays(choice))
+            graph.choices(state).find(|&choice| !bad_choices.contains(choice) && stays(choice))
         })
     }
 

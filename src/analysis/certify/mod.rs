@@ -9,6 +9,6 @@ mod residual;
 mod tests;
 mod trajectory;
 
-pub(super) use equations::{Candidate, Equations, Objective};
+pub(super) use equations::{Candidate, Criterion, Equations};
 pub(super) use residual::{Certified, Side, level, residual};
 pub(super) use trajectory::{MOST_TERMS, RateMatrix, SPAN, Trajectory, UNDERFLOW};

@@ -7,7 +7,7 @@
 
 use rayon::prelude::*;
 
-use super::equations::{Candidate, Equations, Objective};
+use super::equations::{Candidate, Criterion, Equations};
 use crate::{
     automaton::Optimum,
     numeric::{Bounds, TINY, roundings},
@@ -60,9 +60,9 @@ pub(in crate::analysis) fn residual(
 
 #[inline]
 pub(in crate::analysis) fn level(equations: &Equations, candidate: &Candidate, state: usize) -> (f64, f64) {
-    match equations.objective {
-        Objective::Total => candidate.base.plus(candidate.offsets[state]),
-        Objective::Average => candidate.base.plus(Default::default()),
+    match equations.criterion {
+        Criterion::Total => candidate.base.plus(candidate.offsets[state]),
+        Criterion::Average => candidate.base.plus(Default::default()),
     }
 }
 

@@ -3,15 +3,15 @@
 use super::*;
 use crate::{
     automaton::{Automaton, BitSet, Optimum, Time},
-    numeric::{Bounds, Rows, Wide},
+    numeric::{Bounds, DoubleDouble, Rows},
 };
 
 /// A choice's branches, its outflow and its cost.
 type Choice = (&'static [(u32, f64)], f64, f64);
 
-fn equations(objective: Objective, states: &[&[Choice]]) -> Equations {
+fn equations(criterion: Criterion, states: &[&[Choice]]) -> Equations {
     let exact = Automaton::new(Time::Continuous, 0, BitSet::new(), vec![0], Rows::default(), 0.0);
-    let mut equations = Equations::new(objective, &exact, &[]);
+    let mut equations = Equations::new(criterion, &exact, &[]);
     for choices in states {
         for &(branches, outflow, cost) in *choices {
             equations.push_choice(&mut branches.to_vec(), outflow, Bounds::exact(cost), branches.len());
@@ -22,7 +22,7 @@ fn equations(objective: Objective, states: &[&[Choice]]) -> Equations {
 }
 
 fn candidate(base: f64, offsets: &[f64]) -> Candidate {
-    let wide = |high| Wide { high, low: 0.0 };
+    let wide = |high| DoubleDouble { high, low: 0.0 };
     Candidate { base: wide(base), offsets: offsets.iter().copied().map(wide).collect() }
 }
 
@@ -35,7 +35,7 @@ const NEAR: f64 = 1e-12;
 /// Two units fail at the rate 1 each, and one is repaired at the rate 8. Until both are down it takes 5.5 from
 /// the start, and 5 with one down.
 fn pair() -> Equations {
-    equations(Objective::Total, &[&[(&[(1, 2.0)], 0.0, 1.0)], &[(&[(0, 8.0)], 1.0, 1.0)]])
+    equations(Criterion::Total, &[&[(&[(1, 2.0)], 0.0, 1.0)], &[(&[(0, 8.0)], 1.0, 1.0)]])
 }
 
 const PAIR: [f64; 2] = [5.5, 5.0];
@@ -88,7 +88,7 @@ fn malformed_candidates_are_refused() {
 #[test]
 fn the_value_of_one_policy_bounds_the_optimum_from_one_side_only() {
     // Leaving takes 1 by the first choice, and 2 by the second.
-    let choice = equations(Objective::Total, &[&[(&[], 1.0, 1.0), (&[], 0.5, 1.0)]]);
+    let choice = equations(Criterion::Total, &[&[(&[], 1.0, 1.0), (&[], 0.5, 1.0)]]);
     let mut most = Certified::new(&choice, Optimum::Max, true);
     assert!(!most.submit(&scaled(&[1.0], 1.0 + NEAR), Side::Upper));
     assert!(most.submit(&scaled(&[2.0], 1.0 - NEAR), Side::Lower));
@@ -103,7 +103,7 @@ fn the_value_of_one_policy_bounds_the_optimum_from_one_side_only() {
 #[test]
 fn a_gain_needs_the_right_side_and_a_bias_that_fits() {
     // One unit fails at the rate 1 and is repaired at the rate 3, so it is down a quarter of the time.
-    let unit = equations(Objective::Average, &[&[(&[(1, 1.0)], 1.0, 0.0)], &[(&[(0, 3.0)], 1.0, 1.0)]]);
+    let unit = equations(Criterion::Average, &[&[(&[(1, 1.0)], 1.0, 0.0)], &[(&[(0, 3.0)], 1.0, 1.0)]]);
     let passes = |gain: f64, bias: f64, side| {
         Certified::new(&unit, Optimum::Max, false).submit(&candidate(gain, &[0.0, bias]), side)
     };

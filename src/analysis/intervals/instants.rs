@@ -1,6 +1,6 @@
 //! Gives the instantaneous states their values, from those of the timed ones.
 
-use super::{Aim, Branch, IntervalModel, out_of_range};
+use super::{Aim, IntervalBranch, IntervalModel, out_of_range};
 use crate::{
     automaton::{BitSet, Components, Optimum, SccFinder},
     budget::Budget,
@@ -80,11 +80,11 @@ impl<'m> Instants<'m> {
 
 /// The optimal weighted mean. It gives all branches on the better side of some threshold their
 /// greatest weight and the others their least, so trying each branch as the threshold finds it.
-fn mean(aim: Aim, action: &[Branch], values: &[f64], share: f64) -> f64 {
-    let worth = |branch: &Branch| values[branch.target as usize] + share * aim.best(branch.impulse);
+fn mean(aim: Aim, action: &[IntervalBranch], values: &[f64], share: f64) -> f64 {
+    let worth = |branch: &IntervalBranch| values[branch.target as usize] + share * aim.best(branch.impulse);
     let sign = aim.optimum.sign();
-    let with_threshold = |threshold: &Branch| {
-        let weight = |branch: &Branch| {
+    let with_threshold = |threshold: &IntervalBranch| {
+        let weight = |branch: &IntervalBranch| {
             if sign * worth(branch) >= sign * worth(threshold) {
                 branch.weight.upper
             } else {

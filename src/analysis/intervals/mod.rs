@@ -17,7 +17,7 @@ use crate::{
 };
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Branch {
+pub(crate) struct IntervalBranch {
     pub target: u32,
     /// A rate; in an instantaneous state, a share of the action's total. Any value in it may be chosen.
     pub weight: Bounds,
@@ -29,7 +29,7 @@ pub(crate) struct Branch {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct IntervalModel {
     /// Whether each state is instantaneous, and its actions without their loops.
-    states: Vec<(bool, Vec<Vec<Branch>>)>,
+    states: Vec<(bool, Vec<Vec<IntervalBranch>>)>,
     /// At least the total rate of every timed action, loops included.
     pub rate: f64,
     /// Whether an instantaneous loop pays.
@@ -37,8 +37,8 @@ pub(crate) struct IntervalModel {
 }
 
 impl IntervalModel {
-    pub fn push_state(&mut self, is_instant: bool, given: Vec<Vec<Branch>>) {
-        let (state, mut actions) = (self.states.len() as u32, Vec::<Vec<Branch>>::new());
+    pub fn push_state(&mut self, is_instant: bool, given: Vec<Vec<IntervalBranch>>) {
+        let (state, mut actions) = (self.states.len() as u32, Vec::<Vec<IntervalBranch>>::new());
         for mut action in given {
             let total = action.iter().fold(Bounds::ZERO, |total, branch| total.plus(branch.weight));
             self.rate = if is_instant { self.rate } else { self.rate.max(total.upper) };
@@ -70,7 +70,7 @@ pub(crate) struct Transient<'t> {
     pub open: &'t BitSet,
     pub duration: Ball,
     pub per_time: &'t [Bounds],
-    pub finally: &'t [Bounds],
+    pub terminal_values: &'t [Bounds],
     /// The states in which steps may be skipped at a cost of no more than `tolerance`, relatively.
     pub wanted: &'t [u32],
     pub tolerance: f64,
@@ -119,7 +119,7 @@ impl Transient<'_> {
         let jump = Jump::new(self.model, self.open, sojourn)?;
         let largest = |values: &[Bounds]| values.iter().fold(Bounds::ZERO, |most, value| most.max(*value));
         let (last, per_jump) =
-            (largest(self.finally), largest(self.per_time).times(sojourn).plus(instants.most_paid));
+            (largest(self.terminal_values), largest(self.per_time).times(sojourn).plus(instants.most_paid));
         let pays_without_end = per_jump.upper == f64::INFINITY && largest(self.per_time).upper.is_finite();
         let most = last.upper
             + (largest(self.per_time).times(sojourn).upper + instants.all_impulses)
@@ -136,14 +136,15 @@ impl Transient<'_> {
             .times(Bounds::exact(poisson.omitted))
             .plus(per_jump.times(Bounds::exact(poisson.omitted_jumps())));
         // With nothing to earn on the way, a value is a mean of final ones.
-        let ends = self.finally.iter().copied().reduce(Bounds::hull).filter(|_| per_jump == Bounds::ZERO);
+        let ends =
+            self.terminal_values.iter().copied().reduce(Bounds::hull).filter(|_| per_jump == Bounds::ZERO);
         let pays = |state: usize| self.branches(state).any(|branch| branch.impulse.upper > 0.0);
         let may_earn = self.reaching(|state| {
-            let ends_well = self.finally[state].upper > 0.0 && !self.is_instant(state);
+            let ends_well = self.terminal_values[state].upper > 0.0 && !self.is_instant(state);
             ends_well || self.per_time[state].upper > 0.0 || pays(state) || self.model.loop_pays
         });
         let may_fall_short = self.reaching(|state| {
-            !self.is_instant(state) && ends.is_none_or(|ends| self.finally[state].lower < ends.upper)
+            !self.is_instant(state) && ends.is_none_or(|ends| self.terminal_values[state].lower < ends.upper)
         });
         let enclose = |(state, (lower, upper)): (usize, (f64, f64))| {
             let is_final = !self.open.contains(state) || is_still && !self.model.states[state].0;
@@ -152,7 +153,7 @@ impl Transient<'_> {
             match ends {
                 _ if !may_earn.contains(state) => Bounds::ZERO,
                 Some(ends) if !may_fall_short.contains(state) => Bounds::exact(ends.upper),
-                Some(_) if is_final => self.finally[state],
+                Some(_) if is_final => self.terminal_values[state],
                 Some(ends) => found.meet(ends),
                 None => found,
             }
@@ -164,7 +165,7 @@ impl Transient<'_> {
         self.model.states[state].0 && self.open.contains(state)
     }
 
-    fn branches(&self, state: usize) -> impl Iterator<Item = &Branch> {
+    fn branches(&self, state: usize) -> impl Iterator<Item = &IntervalBranch> {
         self.model.states[state].1.iter().filter(move |_| self.open.contains(state)).flatten()
     }
 
@@ -195,10 +196,10 @@ impl Transient<'_> {
         sojourn: Bounds,
     ) -> Result<Vec<f64>> {
         const PAUSE: usize = 64;
-        let finally: Vec<f64> = self.finally.iter().map(|&range| aim.best(range)).collect();
+        let terminal_values: Vec<f64> = self.terminal_values.iter().map(|&range| aim.best(range)).collect();
         let per_jump = |&range: &Bounds| aim.outer(Bounds::exact(aim.best(range)).times(sojourn));
         let per_jump: Vec<f64> = self.per_time.iter().map(per_jump).collect();
-        let (mut values, mut next) = (vec![0.0; finally.len()], vec![0.0; finally.len()]);
+        let (mut values, mut next) = (vec![0.0; terminal_values.len()], vec![0.0; terminal_values.len()]);
         for count in (0..=poisson.last()).rev() {
             // An impulse that follows the next jump is paid if that jump happens in time.
             instants.settle(aim, &mut values, poisson.above(count), self.budget)?;
@@ -206,7 +207,7 @@ impl Transient<'_> {
                 aim,
                 &values,
                 &mut next,
-                (poisson.at(count), &finally),
+                (poisson.at(count), &terminal_values),
                 (poisson.above(count), &per_jump),
             );
             std::mem::swap(&mut values, &mut next);

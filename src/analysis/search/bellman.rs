@@ -5,7 +5,7 @@
 
 use super::{
     evaluation::Method,
-    iteration::{LEAST_SLACK, Search, Shift},
+    iteration::{LEAST_SLACK, PolicyIteration, Shift},
     policy,
 };
 use crate::{
@@ -25,7 +25,7 @@ pub(in crate::analysis) fn narrow(certified: &mut Certified<'_>, precision: f64,
     let allowed = widest(&equations.costs) * (1.0 + precision) + 2.0 * precision;
     let mut policy = policy::initial(equations, optimum);
     for method in Method::plan(equations, budget) {
-        let mut search = Search::new(equations, optimum, method, policy, precision, budget);
+        let mut search = PolicyIteration::new(equations, optimum, method, policy, precision, budget);
         if attempt(&mut search, certified, allowed).is_some() || budget.is_spent() {
             break;
         }
@@ -34,7 +34,7 @@ pub(in crate::analysis) fn narrow(certified: &mut Certified<'_>, precision: f64,
 }
 
 /// Succeeds once the bounds are within `allowed`, or as close as rounding lets them come.
-fn attempt(search: &mut Search<'_>, certified: &mut Certified<'_>, allowed: f64) -> Option<()> {
+fn attempt(search: &mut PolicyIteration<'_>, certified: &mut Certified<'_>, allowed: f64) -> Option<()> {
     /// A gap that is this small is due to the weights' own error, which no other method would reduce.
     const ROUNDING: f64 = 1e4;
     let equations = certified.equations();
@@ -44,7 +44,7 @@ fn attempt(search: &mut Search<'_>, certified: &mut Certified<'_>, allowed: f64)
 
         let mut candidate = centre.clone();
         if search.is_proportional {
-            candidate.shrink(equations.objective, search.slack);
+            candidate.shrink(equations.criterion, search.slack);
         }
         search.converge(&mut candidate, Some(Shift { side: Side::Lower, centre: &centre }))?;
         if !certified.submit(&candidate, Side::Lower) {

@@ -11,9 +11,9 @@ use super::{
     linear::{Factors, Krylov, Ordering},
 };
 use crate::{
-    analysis::certify::{Candidate, Equations, Objective},
+    analysis::certify::{Candidate, Criterion, Equations},
     budget::Budget,
-    numeric::{LinearSystem, PackedRows, Wide},
+    numeric::{DoubleDouble, LinearSystem, PackedRows},
 };
 
 #[derive(Clone, Copy, Debug)]
@@ -32,7 +32,7 @@ impl Method {
         let entries =
             equations.rows.columns.len() as f64 * equations.states() as f64 / equations.rows.len() as f64;
         let anchorings: &[bool] =
-            if equations.objective == Objective::Total { &[false, true] } else { &[true] };
+            if equations.criterion == Criterion::Total { &[false, true] } else { &[true] };
         let eliminate = |operations| {
             anchorings.iter().map(move |&is_anchored| Method::Elimination { operations, is_anchored })
         };
@@ -48,19 +48,19 @@ impl Method {
     }
 }
 
-enum Engine {
+enum LinearSolver {
     Direct(Factors),
     Iterative(Krylov, usize),
 }
 
 pub(super) struct Evaluation<'a> {
-    objective: Objective,
+    criterion: Criterion,
     rows: Cow<'a, PackedRows>,
     outflows: Cow<'a, [f64]>,
     /// If this is set, the rows and the anchor are those of its nodes.
     contraction: Option<Contraction<'a>>,
     anchor: Option<usize>,
-    engine: Option<Engine>,
+    solver: Option<LinearSolver>,
     /// For each state, the outflow summed up until the anchor is reached. Only elimination needs it.
     drain: Vec<f64>,
     /// The same sum over one excursion from the anchor.
@@ -94,25 +94,25 @@ impl<'a> Evaluation<'a> {
         } else {
             (Cow::Borrowed(&equations.rows), Cow::Borrowed(&equations.outflows[..]))
         };
-        let objective = equations.objective;
+        let criterion = equations.criterion;
         let mut this = Self {
-            objective,
+            criterion,
             rows,
             outflows,
             contraction,
             anchor: None,
-            engine: None,
+            solver: None,
             drain: Vec::new(),
             excursion: 0.0,
             budget,
         };
-        this.engine = Some(match method {
+        this.solver = Some(match method {
             Method::Krylov { iterations, .. } => {
                 let (favourite, is_trapped) = this.system().walk(start);
-                this.anchor = (is_trapped || objective == Objective::Average).then_some(favourite);
+                this.anchor = (is_trapped || criterion == Criterion::Average).then_some(favourite);
                 let krylov = Krylov::new(this.system(), &this.outflows, budget);
                 this.set_excursion(krylov.drain(0).1);
-                Engine::Iterative(krylov, iterations)
+                LinearSolver::Iterative(krylov, iterations)
             }
             Method::Elimination { operations, is_anchored } => {
                 this.anchor = is_anchored.then(|| this.system().walk(start).0);
@@ -122,7 +122,7 @@ impl<'a> Evaluation<'a> {
                     factors = this.factorise(operations)?;
                 }
                 this.prepare_drain(&factors);
-                Engine::Direct(factors)
+                LinearSolver::Direct(factors)
             }
         });
         Some(this)
@@ -136,7 +136,7 @@ impl<'a> Evaluation<'a> {
     }
 
     fn system(&self) -> LinearSystem<'_> {
-        let exits = (self.objective == Objective::Total).then_some(&*self.outflows);
+        let exits = (self.criterion == Criterion::Total).then_some(&*self.outflows);
         LinearSystem { rows: &self.rows, exits, anchor: self.anchor }
     }
 
@@ -149,8 +149,8 @@ impl<'a> Evaluation<'a> {
     #[inline]
     pub fn drain_around(&self, state: usize) -> f64 {
         let state = self.contraction.as_ref().map_or(state, |contraction| contraction.nodes[state] as usize);
-        let drain = match &self.engine {
-            Some(Engine::Iterative(krylov, _)) => krylov.drain(state).0,
+        let drain = match &self.solver {
+            Some(LinearSolver::Iterative(krylov, _)) => krylov.drain(state).0,
             _ => self.drain.get(state).copied().unwrap_or(0.0),
         };
         drain.abs() + self.excursion
@@ -212,8 +212,8 @@ impl<'a> Evaluation<'a> {
 
     /// Replaces the residuals by the offsets' step, and returns that of the base.
     fn solve(&self, step: &mut [f64], sizes: &mut [f64], tolerance: f64) -> Option<f64> {
-        match self.engine.as_ref()? {
-            Engine::Direct(factors) => {
+        match self.solver.as_ref()? {
+            LinearSolver::Direct(factors) => {
                 let own = self.anchor.map_or(0.0, |anchor| step[anchor]);
                 factors.solve(step);
                 if let Some(anchor) = self.anchor {
@@ -222,7 +222,7 @@ impl<'a> Evaluation<'a> {
                     step[anchor] = rise;
                 }
             }
-            Engine::Iterative(krylov, limit) => {
+            LinearSolver::Iterative(krylov, limit) => {
                 let system = (self.system(), &*self.outflows);
                 krylov.solve(system, step, sizes, (tolerance, *limit), self.budget).then_some(())?;
             }
@@ -235,10 +235,10 @@ impl<'a> Evaluation<'a> {
         let base = candidate.base;
         let shift = self
             .anchor()
-            .map_or(Wide { high: -base.high, low: -base.low }, |anchor| candidate.offsets[anchor]);
+            .map_or(DoubleDouble { high: -base.high, low: -base.low }, |anchor| candidate.offsets[anchor]);
         for part in [shift.high, shift.low].into_iter().filter(|&part| part != 0.0) {
             candidate.offsets.iter_mut().for_each(|offset| offset.add(-part));
-            if self.objective == Objective::Total {
+            if self.criterion == Criterion::Total {
                 candidate.base.add(part);
             }
         }

@@ -7,7 +7,7 @@ use super::{
     policy,
 };
 use crate::{
-    analysis::certify::{self, Candidate, Equations, Objective, Side},
+    analysis::certify::{self, Candidate, Criterion, Equations, Side},
     automaton::{Optimum, Predecessors},
     budget::Budget,
 };
@@ -18,7 +18,7 @@ pub(super) const LEAST_SLACK: f64 = 1e-29;
 /// Fewer states than this are not worth handing to another thread.
 const PIECE: usize = 4_096;
 
-pub(super) struct Search<'a> {
+pub(super) struct PolicyIteration<'a> {
     equations: &'a Equations,
     optimum: Optimum,
     method: Method,
@@ -51,7 +51,7 @@ struct Balance {
     weight: f64,
 }
 
-impl<'a> Search<'a> {
+impl<'a> PolicyIteration<'a> {
     pub fn new(
         equations: &'a Equations,
         optimum: Optimum,
@@ -99,7 +99,7 @@ impl<'a> Search<'a> {
         let (costs, outflow) = (equations.costs[choice], equations.outflows[choice]);
         let cost = shift.map_or_else(|| costs.value(), |shift| shift.side.of(costs));
         let Candidate { base, offsets } = shift.map_or(candidate, |shift| shift.centre);
-        let mut weight = if equations.objective == Objective::Total { outflow } else { 0.0 };
+        let mut weight = if equations.criterion == Criterion::Total { outflow } else { 0.0 };
         let mut size = costs.value() + outflow * base.high.abs();
         let (residual, error) =
             certify::residual(equations, candidate, state, choice, cost, |target, share| {
@@ -108,9 +108,9 @@ impl<'a> Search<'a> {
         // An offset is a difference of two sums over an excursion, and is only as exact as they are.
         let cancelled = self.drain(state);
         let own = offsets[state].high.abs() + cancelled * base.high.abs();
-        let scale = match equations.objective {
-            Objective::Total if self.is_proportional => costs.value(),
-            Objective::Average if self.is_proportional && base.high > 0.0 => outflow * base.high,
+        let scale = match equations.criterion {
+            Criterion::Total if self.is_proportional => costs.value(),
+            Criterion::Average if self.is_proportional && base.high > 0.0 => outflow * base.high,
             _ => size + weight * own,
         };
         // The last term keeps the slack clear of underflow in the offsets.
@@ -160,7 +160,7 @@ impl<'a> Search<'a> {
         let mut start = self.anchor.unwrap_or(0);
         // A maximiser has no end component left to get stuck in.
         if equations.has_choice()
-            && (equations.objective == Objective::Average || self.optimum == Optimum::Min)
+            && (equations.criterion == Criterion::Average || self.optimum == Optimum::Min)
         {
             let predecessors = self.predecessors.get_or_insert_with(|| Predecessors::new(equations.graph()));
             start = policy::repair(predecessors, equations, &mut self.policy, self.anchor);

@@ -1,7 +1,7 @@
 //! Policies whose linear system has a solution: one choice for each state.
 
 use crate::{
-    analysis::certify::{Equations, Objective},
+    analysis::certify::{Criterion, Equations},
     automaton::{BitSet, Optimum, Predecessors, SccFinder, set_of},
 };
 
@@ -11,7 +11,7 @@ pub(super) fn initial(equations: &Equations, optimum: Optimum) -> Vec<u32> {
     if !equations.has_choice() {
         return policy;
     }
-    let is_attractive = |choice: usize| match (optimum, equations.objective) {
+    let is_attractive = |choice: usize| match (optimum, equations.criterion) {
         (Optimum::Max, _) => equations.costs[choice].upper > 0.0,
         (Optimum::Min, _) => equations.outflows[choice] > 0.0,
     };
@@ -49,7 +49,7 @@ pub(super) fn repair(
     old_anchor: Option<usize>,
 ) -> usize {
     let (graph, size) = (equations.graph(), equations.states());
-    if equations.objective == Objective::Total {
+    if equations.criterion == Criterion::Total {
         let mut leaving = set_of(size, |state| equations.outflows[policy[state] as usize] > 0.0);
         predecessors.grow(&mut leaving, |state, choice| policy[state] as usize == choice);
         if !leaving.is_full() {

@@ -1,9 +1,9 @@
-//! Solves `(shift - Q) x = b` for a flow without choices, one strongly connected component at a time.
+//! Solves `(shift - Q) x = b` for a model without choices, one strongly connected component at a time.
 
 use super::linear::{Factors, Ordering};
 use crate::{
     analysis::timed::{
-        model::Flow,
+        model::UniformisedModel,
         nodes::{EARNED, FIRST_TIMED, LOST},
     },
     automaton::{Components, SccFinder},
@@ -28,8 +28,8 @@ pub(in crate::analysis) struct Resolvent {
 
 impl Resolvent {
     /// `None` if a factorisation would take more than `operations`, or the budget runs out.
-    pub fn new(flow: &Flow, operations: f64, budget: &Budget) -> Option<Self> {
-        let (size, timed) = (flow.nodes() - FIRST_TIMED, flow.exits.len());
+    pub fn new(model: &UniformisedModel, operations: f64, budget: &Budget) -> Option<Self> {
+        let (size, timed) = (model.nodes() - FIRST_TIMED, model.exits.len());
         let (mut rows, mut entries) = (Rows::default(), Vec::new());
         let (mut exits, mut income) = (vec![0.0; size], vec![0.0; size]);
         for index in 0..size {
@@ -41,8 +41,8 @@ impl Resolvent {
                 }
             };
             match index.checked_sub(timed) {
-                Some(instant) => flow.choices.row(instant).for_each(&mut add),
-                None => flow.rates.row(index).for_each(&mut add),
+                Some(instant) => model.choices.row(instant).for_each(&mut add),
+                None => model.rates.row(index).for_each(&mut add),
             }
             Rows::merge(&mut entries);
             rows.push_row(entries.drain(..));

@@ -3,14 +3,14 @@
 
 use crate::numeric::{Bounds, OWN_ROUNDING};
 
-pub(super) struct Excess {
+pub(super) struct AffineErrorBound {
     /// Pairs of a relative and an absolute excess, each of which holds by itself.
     pairs: [(f64, f64); 5],
     /// Whether the truth may lie below the values too.
     is_two_sided: bool,
 }
 
-impl Excess {
+impl AffineErrorBound {
     /// The lower ends, and their excess.
     pub fn split(values: &[Bounds], precision: f64) -> (Vec<f64>, Self) {
         let pairs = pairs(values.iter().map(|bounds| (bounds.lower, bounds.upper - bounds.lower)), precision);

@@ -1,84 +1,90 @@
-//! Renumbers a flow's nodes for fast sweeps.
+//! Renumbers a model's nodes for fast sweeps.
 //!
-//! Nodes that nothing wanted depends on are dropped. Instantaneous nodes are grouped in levels that can
+//! Nodes that nothing wanted depends on are dropped. Vanishing nodes are grouped in levels that can
 //! be computed in parallel. Within a window small enough to stay in the cache, nodes of one shape come
 //! together, so that the processor predicts where each row ends.
 
 use super::{
-    model::{Flow, Wanted},
+    model::{UniformisedModel, Wanted},
     nodes::{FIRST_TIMED, Node},
 };
 use crate::{automaton::BitSet, numeric::Slices};
 
 const WINDOW: usize = 2_048;
 
-pub(super) fn arrange(flow: Flow) -> Flow {
-    let mut flow = renumbered(flow);
-    flow.slices = Slices::new(&flow.rates);
-    flow
+pub(super) fn arrange(model: UniformisedModel) -> UniformisedModel {
+    let mut model = renumbered(model);
+    model.slices = Slices::new(&model.rates);
+    model
 }
 
-fn renumbered(mut flow: Flow) -> Flow {
-    let (first, instants) = (flow.first_instant(), flow.choice_starts.len() - 1);
-    if !flow.knots.is_empty() {
-        flow.levels = (1..=instants).collect();
-        return flow;
+fn renumbered(mut model: UniformisedModel) -> UniformisedModel {
+    let (first, vanishing) = (model.first_vanishing(), model.choice_starts.len() - 1);
+    if !model.vanishing_sccs.is_empty() {
+        model.levels = (1..=vanishing).collect();
+        return model;
     }
-    let needed = needed(&flow);
-    let mut depths = vec![0u32; instants];
-    for instant in 0..instants {
+    let needed = needed(&model);
+    let mut depths = vec![0u32; vanishing];
+    for instant in 0..vanishing {
         let below =
-            inputs(&flow, first + instant).iter().filter_map(|&node| (node as usize).checked_sub(first));
+            inputs(&model, first + instant).iter().filter_map(|&node| (node as usize).checked_sub(first));
         depths[instant] = below.map(|other| depths[other] + 1).max().unwrap_or(0);
     }
-    let mut timed: Vec<usize> = flow.timed().filter(|&node| needed.contains(node)).collect();
-    timed.chunks_mut(WINDOW).for_each(|window| window.sort_by_key(|&node| inputs(&flow, node).len()));
-    let mut others: Vec<usize> = (first..flow.nodes()).filter(|&node| needed.contains(node)).collect();
+    let mut timed: Vec<usize> = model.timed().filter(|&node| needed.contains(node)).collect();
+    timed.chunks_mut(WINDOW).for_each(|window| window.sort_by_key(|&node| inputs(&model, node).len()));
+    let mut others: Vec<usize> = (first..model.nodes()).filter(|&node| needed.contains(node)).collect();
     others.sort_by_key(|&node| depths[node - first]);
     let mut levels = Vec::new();
     for level in others.chunk_by_mut(|a, b| depths[a - first] == depths[b - first]) {
-        let shape = |&node: &usize| (flow.choices_of(node - first).len(), inputs(&flow, node).len());
+        let shape = |&node: &usize| (model.choices_of(node - first).len(), inputs(&model, node).len());
         level.chunks_mut(WINDOW).for_each(|window| window.sort_by_key(shape));
         levels.push(levels.last().unwrap_or(&0) + level.len());
     }
 
-    let mut numbers: Vec<u32> = (0..flow.nodes() as u32).collect();
+    let mut numbers: Vec<u32> = (0..model.nodes() as u32).collect();
     timed.iter().chain(&others).zip(FIRST_TIMED as u32..).for_each(|(&node, number)| numbers[node] = number);
     let renumber = |(node, weight): (usize, f64)| (numbers[node], weight);
-    let mut new = Flow { choice_starts: vec![0], levels, error: flow.error, ..Flow::default() };
+    let mut new = UniformisedModel {
+        choice_starts: vec![0],
+        levels,
+        error: model.error,
+        ..UniformisedModel::default()
+    };
     for index in timed.iter().map(|node| node - FIRST_TIMED) {
-        new.rates.push_row(flow.rates.row(index).map(renumber));
-        new.timed_states.push(flow.timed_states[index]);
-        new.exits.push(flow.exits[index]);
+        new.rates.push_row(model.rates.row(index).map(renumber));
+        new.timed_states.push(model.timed_states[index]);
+        new.exits.push(model.exits[index]);
     }
     for node in others {
-        flow.choices_of(node - first)
-            .for_each(|choice| new.choices.push_row(flow.choices.row(choice).map(renumber)));
+        model
+            .choices_of(node - first)
+            .for_each(|choice| new.choices.push_row(model.choices.row(choice).map(renumber)));
         new.choice_starts.push(new.choices.len() as u32);
     }
     new.wanted =
-        flow.wanted.iter().map(|own| Wanted { node: Node(numbers[own.node.index()]), ..*own }).collect();
+        model.wanted.iter().map(|own| Wanted { node: Node(numbers[own.node.index()]), ..*own }).collect();
     new
 }
 
 /// The nodes that a node's rows mention.
-fn inputs(flow: &Flow, node: usize) -> &[u32] {
-    match node.checked_sub(flow.first_instant()).map(|instant| flow.choices_of(instant)) {
+fn inputs(model: &UniformisedModel, node: usize) -> &[u32] {
+    match node.checked_sub(model.first_vanishing()).map(|instant| model.choices_of(instant)) {
         Some(choices) => {
-            &flow.choices.columns
-                [flow.choices.starts[choices.start] as usize..flow.choices.starts[choices.end] as usize]
+            &model.choices.columns
+                [model.choices.starts[choices.start] as usize..model.choices.starts[choices.end] as usize]
         }
-        None if node >= FIRST_TIMED => &flow.rates.columns[flow.rates.range(node - FIRST_TIMED)],
+        None if node >= FIRST_TIMED => &model.rates.columns[model.rates.range(node - FIRST_TIMED)],
         None => &[],
     }
 }
 
-fn needed(flow: &Flow) -> BitSet {
-    let mut needed = BitSet::with_capacity(flow.nodes());
+fn needed(model: &UniformisedModel) -> BitSet {
+    let mut needed = BitSet::with_capacity(model.nodes());
     let mut pending: Vec<u32> =
-        flow.wanted.iter().map(|own| own.node.0).filter(|&node| !needed.put(node as usize)).collect();
+        model.wanted.iter().map(|own| own.node.0).filter(|&node| !needed.put(node as usize)).collect();
     while let Some(node) = pending.pop() {
-        pending.extend(inputs(flow, node as usize).iter().filter(|&&input| !needed.put(input as usize)));
+        pending.extend(inputs(model, node as usize).iter().filter(|&&input| !needed.put(input as usize)));
     }
     needed
 }

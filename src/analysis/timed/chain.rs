@@ -3,10 +3,10 @@
 use std::collections::VecDeque;
 
 use super::{
-    Effort, Timeline,
-    affine::Excess,
-    model::{Flow, Lanes, underflow},
-    monotonicity::Trend,
+    Timeline, Tolerances,
+    affine::AffineErrorBound,
+    model::{Lanes, UniformisedModel, underflow},
+    monotonicity::Monotonicity,
     nodes::{EARNED, Node, WON},
 };
 use crate::{
@@ -17,45 +17,47 @@ use crate::{
 /// With more jumps than this, the short cut is worth its three extra lanes.
 const LONG_MISSION: f64 = 20_000.0;
 
-pub(super) struct Chain<'a> {
-    pub flow: &'a Flow,
+pub(super) struct Uniformisation<'a> {
+    pub model: &'a UniformisedModel,
     /// Rising. Each is off by at most the relative error of `duration`, which stands for the last.
     pub times: &'a [f64],
     pub duration: Ball,
-    pub effort: Effort,
+    pub tolerances: Tolerances,
     pub budget: &'a Budget,
     /// The jumps per unit of time.
     pub rate: f64,
     pub wanted: Vec<Node>,
     /// What is still to be added for the width of the values at the end of the phase.
-    pub excess: &'a Excess,
-    pub trend: Trend,
+    pub width: &'a AffineErrorBound,
+    pub monotonicity: Monotonicity,
 }
 
-/// Bounds for the flow's wanted states with each of `times` left, given those of the timed nodes at the end.
+/// Bounds for the model's wanted states with each of `times` left, given those of the timed nodes at the end.
 pub(super) fn solve(
     budget: &Budget,
-    flow: &Flow,
+    model: &UniformisedModel,
     (times, duration): (&[f64], Ball),
-    (last, trend): (&[Bounds], Trend),
-    effort: Effort,
+    (last, monotonicity): (&[Bounds], Monotonicity),
+    tolerances: Tolerances,
     ceiling: f64,
 ) -> Timeline {
-    let wanted = flow.wanted.iter().map(|own| own.node).collect();
-    let rate = (flow.rate() * (1.0 + 2.0 * duration.relative_error())).max(1e-3 / duration.mid).min(f64::MAX);
-    let (last, excess) = &Excess::split(last, effort.precision);
-    let chain = Chain { flow, times, duration, effort, budget, rate, wanted, excess, trend };
+    let wanted = model.wanted.iter().map(|own| own.node).collect();
+    let rate =
+        (model.rate() * (1.0 + 2.0 * duration.relative_error())).max(1e-3 / duration.mid).min(f64::MAX);
+    let (last, width) = &AffineErrorBound::split(last, tolerances.precision);
+    let chain =
+        Uniformisation { model, times, duration, tolerances, budget, rate, wanted, width, monotonicity };
     let mut timeline = vec![vec![Bounds::NON_NEGATIVE; chain.wanted.len()]; times.len()];
     if chain.wanted.is_empty() {
         return timeline;
     } else if rate * duration.mid <= LONG_MISSION {
-        narrow(&mut timeline, chain.short(last, times));
+        narrow(&mut timeline, chain.uniformise(last, times));
     } else {
-        chain.long(last, ceiling, &mut timeline);
+        chain.long_mission(last, ceiling, &mut timeline);
     }
     let is_usable = |bounds: &Bounds| bounds.upper.is_finite();
     for bounds in timeline.iter_mut().flatten() {
-        *bounds = Some(excess.restore(*bounds)).filter(is_usable).unwrap_or(Bounds::NON_NEGATIVE);
+        *bounds = Some(width.restore(*bounds)).filter(is_usable).unwrap_or(Bounds::NON_NEGATIVE);
     }
     timeline
 }
@@ -66,12 +68,12 @@ pub(super) fn narrow(timeline: &mut [Vec<Bounds>], others: Timeline) {
     pairs.for_each(|(bounds, other)| *bounds = bounds.meet(other));
 }
 
-impl Chain<'_> {
+impl Uniformisation<'_> {
     /// Every node's value if the constant nodes are worth `constants` and the timed ones nothing.
     pub fn at_once(&self, constants: &[u32]) -> Vec<Lanes<1>> {
-        let mut values = vec![[0.0]; self.flow.nodes()];
+        let mut values = vec![[0.0]; self.model.nodes()];
         constants.iter().for_each(|&node| values[node as usize] = [1.0]);
-        self.flow.settle_all(&mut values);
+        self.model.resolve_all_vanishing(&mut values);
         values
     }
 
@@ -86,14 +88,14 @@ impl Chain<'_> {
         mut visit: impl FnMut(usize, &[Lanes<N>]),
     ) -> Result<(), (usize, Vec<Lanes<N>>)> {
         let mut earlier = values.clone();
-        let between_checks = 1 + 1_000_000 / self.flow.entries();
+        let between_checks = 1 + 1_000_000 / self.model.entries();
         for count in 0..=poisson.last() {
-            self.flow.settle_all(&mut values);
+            self.model.resolve_all_vanishing(&mut values);
             visit(count, &values);
             if count == poisson.last() {
                 break;
             }
-            self.flow.jump(interval, &values, &mut earlier, |_, lanes| lanes);
+            self.model.uniformised_step(interval, &values, &mut earlier, |_, lanes| lanes);
             std::mem::swap(&mut values, &mut earlier);
             if count % between_checks == 0 {
                 let done = start + (count as f64).min(poisson.mean) * interval / self.duration.mid;
@@ -108,17 +110,17 @@ impl Chain<'_> {
 
     pub fn error(&self, poisson: &Poisson) -> f64 {
         let sweeps =
-            self.flow.error_after(poisson.last(), poisson.mean, self.duration.relative_error() + UNIT);
+            self.model.error_after(poisson.last(), poisson.mean, self.duration.relative_error() + UNIT);
         // Mixing takes an addition for each count, and two products for a term.
         sweeps + poisson.error + roundings(poisson.last() + 2)
     }
 
     /// Bounds for each of `times`, which are wide where the budget has run out.
-    pub fn short(&self, last: &[f64], times: &[f64]) -> Timeline {
+    pub fn uniformise(&self, last: &[f64], times: &[f64]) -> Timeline {
         /// The Poisson weights of more times than this are not kept all at once.
         const FEW_TIMES: usize = 256;
         let mut values = self.at_once(&[WON, EARNED]);
-        values[self.flow.timed()].iter_mut().zip(last).for_each(|(lanes, value)| *lanes = [*value]);
+        values[self.model.timed()].iter_mut().zip(last).for_each(|(lanes, value)| *lanes = [*value]);
         let ceilings = self.ceilings(last);
         if times.len() <= FEW_TIMES.max(self.wanted.len()) {
             self.mix_as_they_come(values, times, ceilings)
@@ -128,12 +130,13 @@ impl Chain<'_> {
     }
 
     fn poisson(&self, time: f64) -> Poisson {
-        Poisson::new(self.rate * time, self.effort.negligible)
+        Poisson::new(self.rate * time, self.tolerances.negligible)
     }
 
     fn ceilings(&self, last: &[f64]) -> Ceilings {
         let earned = self.at_once(&[EARNED]);
-        let earning = (0..last.len()).map(|timed| self.flow.drift(timed, &earned)[0]).fold(0.0, f64::max);
+        let earning =
+            (0..last.len()).map(|timed| self.model.rate_product(timed, &earned)[0]).fold(0.0, f64::max);
         let at_once = earned.iter().map(|lanes| lanes[0]).fold(0.0, f64::max);
         Ceilings { start: last.iter().copied().fold(1.0, f64::max) + at_once, earning: 2.0 * earning }
     }
@@ -196,7 +199,8 @@ impl Chain<'_> {
             }
         });
 
-        let onwards = |row: &Vec<Bounds>| row.iter().map(|&bounds| self.trend.onwards(bounds)).collect();
+        let onwards =
+            |row: &Vec<Bounds>| row.iter().map(|&bounds| self.monotonicity.onwards(bounds)).collect();
         let rest = timeline.last().map_or(vec![Bounds::NON_NEGATIVE; self.wanted.len()], onwards);
         timeline.resize(times.len(), rest);
         timeline
@@ -214,10 +218,10 @@ impl Chain<'_> {
     /// The same for a `sum` that stopped early. `rest` is what the last iterate gives in place of the others.
     fn enclose_cut_short(&self, sum: f64, rest: f64, poisson: &Poisson, ceilings: Ceilings) -> Bounds {
         let most = ceilings.start + ceilings.earning * poisson.mean / self.rate;
-        // The iterates follow the trend too, so the last one bounds all later ones. Rounding may lift each
+        // The iterates follow the monotonicity too, so the last one bounds all later ones. Rounding may lift each
         // falling one by twice the error of a sweep.
         let held = self.enclose(sum + rest, poisson, ceilings).widened(4.0 * self.error(poisson));
-        let held = self.trend.onwards(held);
+        let held = self.monotonicity.onwards(held);
         Bounds {
             lower: held.lower.max(self.enclose(sum, poisson, ceilings).lower),
             upper: held.upper.min(Bounds::around(most, self.error(poisson)).upper),

@@ -1,6 +1,6 @@
 //! Step-bounded questions on automata in discrete time.
 
-use super::{Phase, monotonicity::Trend};
+use super::{Phase, monotonicity::Monotonicity};
 use crate::{
     analysis::{Task, indicator},
     numeric::{Bounds, roundings},
@@ -18,9 +18,9 @@ pub(super) fn step_back(
     /// More entries than this would take hours, and their rounding would spoil the bounds.
     const MOST_WORK: f64 = 1e12;
     let automaton = task.automaton;
-    let mut earlier = indicator(phase.won);
+    let mut earlier = indicator(phase.target_states);
     let is_hopeless = steps as f64 * (automaton.transitions() + 10) as f64 > MOST_WORK;
-    let mut trend = Trend::Unknown;
+    let mut monotonicity = Monotonicity::Unknown;
     for step in 0..steps {
         for state in phase.open.ones() {
             let of_choice = |choice| of_choice(task, phase, state, choice, &values);
@@ -35,12 +35,12 @@ pub(super) fn step_back(
             break;
         }
         if step == 0 {
-            trend = Trend::from_step(&earlier, &values);
+            monotonicity = Monotonicity::from_step(&earlier, &values);
             earlier.clone_from(&values);
         }
         if step % 64 == 0 {
             task.budget.report("stepping", step, Some(steps));
-            let onwards = |value: Bounds| trend.onwards(value).min(Bounds::exact(ceiling));
+            let onwards = |value: Bounds| monotonicity.onwards(value).min(Bounds::exact(ceiling));
             if task.budget.is_spent() {
                 return Some(values.into_iter().map(onwards).collect());
             }

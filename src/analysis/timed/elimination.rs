@@ -4,18 +4,18 @@ use super::nodes::{EARNED, Row};
 use crate::numeric::Rows;
 
 /// A symbol, and the rows of which it is the best.
-type Definition = (u32, Vec<Row>);
+type SymbolDefinition = (u32, Vec<Row>);
 
 /// Eliminates the states of a cycle one by one. A row that uses a state with several choices becomes
 /// several rows, as the best of sums is the sum of the best.
 ///
 /// Returns definitions that each use only earlier ones, and the roundings summed over all changed rows;
 /// or `None` if the rows multiply too much or a weight underflows.
-pub(super) fn untangle(
+pub(super) fn eliminate_vanishing_states(
     symbols: &[u32],
     mut rows: Vec<Vec<Row>>,
     zeno: u32,
-) -> Option<(Vec<Definition>, usize)> {
+) -> Option<(Vec<SymbolDefinition>, usize)> {
     const MOST_CHOICES: usize = 64;
     let mut users = vec![Vec::new(); symbols.len()];
     let mut allowance = 10_000;

@@ -18,8 +18,9 @@ pub(super) fn escape(task: Task<'_>, open: &BitSet, times: &[Ball], enough: f64)
         return by_chernoff(task, open, times, enough);
     }
     let outside = automaton.set_of(|state| state + 1 == automaton.states());
-    let phases = vec![Phase { duration, open, won: &outside, reward: None }];
-    let horizon = Horizon { phases, finally: indicator(&outside), zeno_wins: false, ceiling: 1.0 };
+    let phases = vec![Phase { duration, open, target_states: &outside, reward: None }];
+    let horizon =
+        Horizon { phases, terminal_values: indicator(&outside), is_zeno_target: false, ceiling: 1.0 };
     solve(task, &horizon, times, enough)
         .iter()
         .map(|row| row.iter().map(|bounds| bounds.upper).fold(0.0, f64::max))

@@ -20,17 +20,17 @@ impl Segment {
     }
 }
 
-pub(super) struct Mesh {
+pub(super) struct TimeGrid {
     /// From the end of the phase backwards.
     pub segments: Vec<Segment>,
     /// The expected jumps in the whole stretch, at the largest exit rate.
     jumps: f64,
-    /// Set when rounding alone exceeds the precision, so that a finer mesh would not help.
+    /// Set when rounding alone exceeds the precision, so that a finer grid would not help.
     pub is_exhausted: bool,
 }
 
-impl Mesh {
-    /// The mesh of a stretch with `jumps`, which ends `later` jumps before the deadline. Choices change
+impl TimeGrid {
+    /// The grid of a stretch with `jumps`, which ends `later` jumps before the deadline. Choices change
     /// most when that is near, so the segments there are short.
     pub fn new(jumps: f64, later: f64) -> Self {
         let longest = if later > 0.0 { TICKS } else { TICKS / 4 };
@@ -64,13 +64,13 @@ impl Mesh {
 /// Cuts segments so that the gap should shrink by the factor `wanted`. `achieved` is the factor of the
 /// last refinement; if it was poor, the regrets have missed something, and every segment is cut.
 /// Returns false if nothing can be refined.
-pub(super) fn refine(meshes: Vec<&mut Mesh>, wanted: f64, achieved: f64) -> bool {
+pub(super) fn refine(grids: Vec<&mut TimeGrid>, wanted: f64, achieved: f64) -> bool {
     const MOST_SEGMENTS: usize = 4_000_000;
     let predicted = |threshold: f64| -> f64 {
-        let of_mesh = |mesh: &Mesh| {
-            (0..mesh.segments.len()).map(|i| mesh.gap(i, mesh.parts(i, threshold))).sum::<f64>()
+        let of_mesh = |grid: &TimeGrid| {
+            (0..grid.segments.len()).map(|i| grid.gap(i, grid.parts(i, threshold))).sum::<f64>()
         };
-        meshes.iter().map(|mesh| of_mesh(mesh)).sum()
+        grids.iter().map(|grid| of_mesh(grid)).sum()
     };
     let now = predicted(f64::INFINITY);
     // A far goal is approached in steps, as each pass tells better where the changes lie.
@@ -84,16 +84,16 @@ pub(super) fn refine(meshes: Vec<&mut Mesh>, wanted: f64, achieved: f64) -> bool
     }
     let least = if now > 0.0 && achieved < 0.5 { 1 } else { 3 };
     let mut total = 0;
-    for mesh in meshes {
+    for grid in grids {
         let mut segments = Vec::new();
-        for (index, segment) in mesh.segments.iter().enumerate() {
-            let parts = mesh.parts(index, threshold).max(least).min(segment.ticks);
+        for (index, segment) in grid.segments.iter().enumerate() {
+            let parts = grid.parts(index, threshold).max(least).min(segment.ticks);
             segments.extend(
                 (0..parts).map(|part| Segment { ticks: (segment.ticks + part) / parts, regret: 0.0 }),
             );
         }
         total += segments.len();
-        mesh.segments = segments;
+        grid.segments = segments;
     }
     (1..=MOST_SEGMENTS).contains(&total)
 }

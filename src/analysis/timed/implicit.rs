@@ -6,8 +6,8 @@
 
 use super::{
     Timeline,
-    affine::Excess,
-    model::Flow,
+    affine::AffineErrorBound,
+    model::UniformisedModel,
     nodes::{EARNED, FIRST_TIMED, Node, WON},
 };
 use crate::{
@@ -19,7 +19,7 @@ use crate::{
     numeric::{Ball, Bounds, roundings},
 };
 
-impl RateMatrix for Flow {
+impl RateMatrix for UniformisedModel {
     fn exit_rate(&self, state: usize) -> f64 {
         self.exits[state]
     }
@@ -33,9 +33,9 @@ impl RateMatrix for Flow {
         lanes[WON as usize] = [constant; 2];
         lanes[EARNED as usize] = [constant; 2];
         lanes[self.timed()].iter_mut().zip(x).for_each(|(lanes, x)| *lanes = [x, x.abs()]);
-        self.settle_all(&mut lanes);
+        self.resolve_all_vanishing(&mut lanes);
         (0..self.exits.len()).map(move |timed| {
-            let [moved, size] = self.drift(timed, &lanes);
+            let [moved, size] = self.rate_product(timed, &lanes);
             let [own, own_size] = lanes[FIRST_TIMED + timed];
             [moved - self.exits[timed] * own, size + self.exits[timed] * own_size]
         })
@@ -43,7 +43,7 @@ impl RateMatrix for Flow {
 }
 
 pub(super) struct Implicit<'a> {
-    flow: &'a Flow,
+    model: &'a UniformisedModel,
     resolvent: Resolvent,
     duration: Ball,
     /// The time that must be crossed by other means first, so that the fastest transients are over.
@@ -95,12 +95,18 @@ impl Pacing {
 
 impl<'a> Implicit<'a> {
     /// `rate` is the largest exit rate, and `duration` the last of `times` with the error of all.
-    pub fn new(flow: &'a Flow, resolvent: Resolvent, times: &'a [f64], duration: Ball, rate: f64) -> Self {
+    pub fn new(
+        model: &'a UniformisedModel,
+        resolvent: Resolvent,
+        times: &'a [f64],
+        duration: Ball,
+        rate: f64,
+    ) -> Self {
         const FIRST_JUMPS: f64 = 200.0;
         let quarterings = ((rate * duration.mid / FIRST_JUMPS).log2() / 2.0).round().clamp(1.0, 500.0);
         let start = duration.mid * 0.25f64.powi(quarterings as i32);
         let times = &times[times.partition_point(|&time| time <= start)..];
-        Self { flow, resolvent, duration, start, times }
+        Self { model, resolvent, duration, start, times }
     }
 
     fn segments(&self) -> f64 {
@@ -113,19 +119,19 @@ impl<'a> Implicit<'a> {
         let (operations, entries) = self.resolvent.cost();
         let factorisations =
             (self.duration.mid / self.start).log2() * 0.75 + 1.0 + 2.0 * (self.times.len() as f64).log2();
-        let bytes = 16.0 * entries + (8 * MOST_TERMS * self.flow.nodes()) as f64;
+        let bytes = 16.0 * entries + (8 * MOST_TERMS * self.model.nodes()) as f64;
         let work = factorisations * operations
-            + 15.0 * self.segments() * (entries + 2.0 * self.flow.entries() as f64);
-        let is_feasible = bytes < budget.memory as f64 / 4.0 && self.start * self.flow.rate() < 1e5;
+            + 15.0 * self.segments() * (entries + 2.0 * self.model.entries() as f64);
+        let is_feasible = bytes < budget.memory as f64 / 4.0 && self.start * self.model.rate() < 1e5;
         if is_feasible { 3.0 * work } else { f64::INFINITY }
     }
 
     /// Bounds for the wanted nodes at the first of `times`, given the timed nodes' values at `start`. It
     /// stops short if the values change too abruptly for long segments.
     pub fn solve(&self, start: &[Bounds], wanted: &[Node], precision: f64, budget: &Budget) -> Timeline {
-        let (values, excess) = Excess::split(start, precision);
+        let (values, excess) = AffineErrorBound::split(start, precision);
         let mut carried = vec![excess];
-        let mut trajectory = Trajectory::new(self.flow, values, self.start, self.duration.relative_error());
+        let mut trajectory = Trajectory::new(self.model, values, self.start, self.duration.relative_error());
         let rows = wanted.iter().filter_map(|node| node.index().checked_sub(FIRST_TIMED)).collect();
         let mut series = LaguerreSeries::new(&self.resolvent, rows, budget);
         let mut pacing = Pacing { longest: self.start, share: 1.0, shortest: f64::INFINITY };
@@ -167,7 +173,7 @@ impl<'a> Implicit<'a> {
             timeline.extend(unproved.drain(..).map(|values| self.enclose(&values, &errors, &carried)));
             // Going on from the lower ends instead would stir up the fast transients again.
             let present = trajectory.values().iter().copied().zip(error.of_states().iter().copied());
-            carried.push(Excess::around(present, precision));
+            carried.push(AffineErrorBound::around(present, precision));
             pacing.shortest = f64::INFINITY;
         }
         timeline
@@ -175,19 +181,19 @@ impl<'a> Implicit<'a> {
 
     /// The wanted nodes' values for those of the timed nodes, none of which is truly negative.
     fn at_wanted(&self, constant: f64, values: &[f64], wanted: &[Node]) -> Vec<f64> {
-        let mut lanes = vec![[0.0]; self.flow.nodes()];
+        let mut lanes = vec![[0.0]; self.model.nodes()];
         lanes[WON as usize] = [constant];
         lanes[EARNED as usize] = [constant];
-        lanes[self.flow.timed()].iter_mut().zip(values).for_each(|(lanes, value)| *lanes = [value.max(0.0)]);
-        self.flow.settle_all(&mut lanes);
+        lanes[self.model.timed()].iter_mut().zip(values).for_each(|(lanes, value)| *lanes = [value.max(0.0)]);
+        self.model.resolve_all_vanishing(&mut lanes);
         wanted.iter().map(|node| lanes[node.index()][0]).collect()
     }
 
     /// `errors` are those of the last stretch, and `carried` those of all before it.
-    fn enclose(&self, values: &[f64], errors: &[f64], carried: &[Excess]) -> Vec<Bounds> {
+    fn enclose(&self, values: &[f64], errors: &[f64], carried: &[AffineErrorBound]) -> Vec<Bounds> {
         let enclose = |(&value, &error): (&f64, &f64)| {
-            let margin = Bounds::around(error.max(0.0), self.flow.error).upper;
-            let own = Bounds::around(value.max(0.0), self.flow.error)
+            let margin = Bounds::around(error.max(0.0), self.model.error).upper;
+            let own = Bounds::around(value.max(0.0), self.model.error)
                 .plus(Bounds::new(-margin, margin))
                 .max(Bounds::ZERO);
             carried.iter().rfold(own, |bounds, excess| excess.restore(bounds))

@@ -15,12 +15,12 @@ const FIRST_SIZE: usize = 500;
 
 /// The likely states as an automaton. Its last three states stand for all that end a run, worth 0 and
 /// worth 1, and for all others.
-struct Part {
+struct LikelyPart {
     automaton: Automaton,
     states: Vec<u32>,
 }
 
-impl Part {
+impl LikelyPart {
     fn new(
         whole: &Automaton,
         mut states: Vec<u32>,
@@ -73,22 +73,31 @@ impl Part {
     fn solve(&self, task: Task<'_>, whole: &Automaton, horizon: &Horizon<'_>, times: &[Ball]) -> Timeline {
         let of_phase = |phase: &Phase<'_>| {
             let reward = phase.reward.map(|reward| reward.of_states(whole, &self.states));
-            (self.restrict(phase.open, [false; 3]), self.restrict(phase.won, [false, true, false]), reward)
+            (
+                self.restrict(phase.open, [false; 3]),
+                self.restrict(phase.target_states, [false, true, false]),
+                reward,
+            )
         };
         let restricted: Vec<_> = horizon.phases.iter().map(of_phase).collect();
         let phases = horizon.phases.iter().zip(&restricted);
-        let phases = phases.map(|(phase, (open, won, reward))| Phase {
+        let phases = phases.map(|(phase, (open, target_states, reward))| Phase {
             duration: phase.duration,
             open,
-            won,
+            target_states,
             reward: reward.as_ref(),
         });
-        let finally = self.states.iter().map(|&state| horizon.finally[state as usize]).chain([
-            Bounds::ZERO,
-            Bounds::ONE,
-            Bounds::ZERO,
-        ]);
-        solve(task, &Horizon { phases: phases.collect(), finally: finally.collect(), ..*horizon }, times, 0.0)
+        let terminal_values = self
+            .states
+            .iter()
+            .map(|&state| horizon.terminal_values[state as usize])
+            .chain([Bounds::ZERO, Bounds::ONE, Bounds::ZERO]);
+        solve(
+            task,
+            &Horizon { phases: phases.collect(), terminal_values: terminal_values.collect(), ..*horizon },
+            times,
+            0.0,
+        )
     }
 }
 
@@ -97,7 +106,7 @@ fn most_worth(automaton: &Automaton, horizon: &Horizon<'_>) -> Option<f64> {
     if horizon.ceiling.is_finite() {
         return Some(horizon.ceiling);
     }
-    let mut worth = horizon.finally.iter().map(|bounds| bounds.upper).fold(0.0, f64::max);
+    let mut worth = horizon.terminal_values.iter().map(|bounds| bounds.upper).fold(0.0, f64::max);
     for (duration, reward) in horizon.phases.iter().filter_map(|phase| Some((phase.duration, phase.reward?)))
     {
         let earnings =
@@ -142,9 +151,10 @@ struct Likely<'a> {
 impl Likely<'_> {
     /// A state that ends the run alike in every phase needs no place of its own. Tells whether it is a target.
     fn ending(&self, state: usize) -> Option<bool> {
-        let is_won = self.horizon.phases[0].won.contains(state);
-        let is_alike = self.horizon.phases.iter().all(|phase| phase.won.contains(state) == is_won);
-        (!self.open.contains(state) && is_alike).then_some(is_won)
+        let is_target = self.horizon.phases[0].target_states.contains(state);
+        let is_alike =
+            self.horizon.phases.iter().all(|phase| phase.target_states.contains(state) == is_target);
+        (!self.open.contains(state) && is_alike).then_some(is_target)
     }
 
     /// Tries ever larger parts, up to half of the open states.
@@ -166,7 +176,7 @@ impl Likely<'_> {
             let mut states = ranking.first(size).to_vec();
             let is_all = states.len() < size;
             states.extend(task.wanted.ones().map(|state| state as u32));
-            let part = Part::new(task.automaton, states, open, |state| self.ending(state));
+            let part = LikelyPart::new(task.automaton, states, open, |state| self.ending(state));
 
             let wanted = &part.restrict(task.wanted, [false; 3]);
             let local = Task { automaton: &part.automaton, wanted, precision: 0.5 * task.precision, ..task };

@@ -8,11 +8,11 @@
 //! they are left out, and the inequalities hold up to a constant `d`. That blurs `S` by `d` a unit of time.
 
 use super::{
-    Effort, Timeline,
-    chain::{Chain, narrow},
+    Timeline, Tolerances,
+    chain::{Uniformisation, narrow},
     hazard,
     implicit::Implicit,
-    model::{Flow, Lanes, underflow},
+    model::{Lanes, UniformisedModel, underflow},
     nodes::{EARNED, FIRST_TIMED, LOST, Node, WON},
 };
 use crate::{
@@ -26,17 +26,17 @@ const FINAL: usize = 1;
 const ENDING: usize = 2;
 const RUNNING: usize = 3;
 
-impl Chain<'_> {
+impl Uniformisation<'_> {
     /// Tries the short cut and the implicit method, each for a share of what the next way would cost.
-    pub(super) fn long(&self, last: &[f64], ceiling: f64, timeline: &mut Timeline) {
+    pub(super) fn long_mission(&self, last: &[f64], ceiling: f64, timeline: &mut Timeline) {
         /// The entries to sweep before giving up on a mission that rounding would spoil anyway.
         const PATIENCE: f64 = 5e8;
-        let flow = self.flow;
+        let model = self.model;
         let (income, ended) = (self.at_once(&[WON, EARNED]), self.at_once(&[WON, LOST]));
-        let mut values = vec![[0.0; 4]; flow.nodes()];
+        let mut values = vec![[0.0; 4]; model.nodes()];
         for (timed, &last) in last.iter().enumerate() {
             values[FIRST_TIMED + timed] =
-                [flow.drift(timed, &income)[0], last, flow.drift(timed, &ended)[0], 1.0];
+                [model.rate_product(timed, &income)[0], last, model.rate_product(timed, &ended)[0], 1.0];
         }
         let largest =
             std::array::from_fn(|lane| 2.0 * values.iter().map(|lanes| lanes[lane]).fold(0.0, f64::max));
@@ -45,14 +45,14 @@ impl Chain<'_> {
             values,
             gathered,
             largest,
-            error: flow.error,
+            error: model.error,
             missing: TINY,
             underflow: underflow(1.0 / self.rate),
             elapsed: 0.0,
         };
         let is_hopeless =
-            flow.error_after(0, 2.0 * self.rate * self.duration.mid, 0.0) > self.effort.precision;
-        let sweeps_until = |time: f64| time * self.rate * flow.entries() as f64;
+            model.error_after(0, 2.0 * self.rate * self.duration.mid, 0.0) > self.tolerances.precision;
+        let sweeps_until = |time: f64| time * self.rate * model.entries() as f64;
         let most = if is_hopeless { 200.0 * PATIENCE } else { sweeps_until(self.duration.mid) };
         let mut implicit = None;
         loop {
@@ -68,12 +68,12 @@ impl Chain<'_> {
             let spent = sweeps_until(mission.elapsed);
             let widths = timeline[passed..].iter().flatten().map(|bounds| 1.0 - bounds.lower / bounds.upper);
             let is_stuck = match is_hopeless {
-                true => mission.error > self.effort.precision || spent > PATIENCE,
+                true => mission.error > self.tolerances.precision || spent > PATIENCE,
                 false => widths.fold(0.0, f64::max) > 0.01 && mission.elapsed > self.duration.mid / 8.0,
             };
             let untried = implicit.get_or_insert_with(|| {
-                let resolvent = Resolvent::new(flow, most, self.budget)?;
-                Some(Implicit::new(flow, resolvent, self.times, self.duration, self.rate))
+                let resolvent = Resolvent::new(model, most, self.budget)?;
+                Some(Implicit::new(model, resolvent, self.times, self.duration, self.rate))
             });
             let affordable =
                 if is_stuck { most } else { (20.0 * spent).min(0.5 * sweeps_until(self.duration.mid)) };
@@ -90,27 +90,28 @@ impl Chain<'_> {
             is_in_reach && !self.is_tight(row)
         };
         let open = self.times.iter().zip(timeline.iter()).rposition(is_open).map_or(0, |index| index + 1);
-        narrow(timeline, self.short(last, &self.times[..open]));
+        narrow(timeline, self.uniformise(last, &self.times[..open]));
     }
 
     fn is_tight(&self, bounds: &[Bounds]) -> bool {
-        let Effort { precision, negligible, .. } = self.effort;
+        let Tolerances { precision, negligible, .. } = self.tolerances;
         let is_precise = |bounds: Bounds| {
-            self.excess.restore(bounds).is_within(0.99 * precision) || bounds.is_within(0.1 * precision)
+            self.width.restore(bounds).is_within(0.99 * precision) || bounds.is_within(0.1 * precision)
         };
         bounds.iter().all(|&bounds| is_precise(bounds) || bounds.upper <= 10.0 * negligible)
     }
 
     fn implicit(&self, method: &Implicit<'_>, last: &[f64], timeline: &mut Timeline) {
-        let head = Chain {
-            effort: Effort { negligible: self.effort.negligible.min(1e-60), ..self.effort },
-            wanted: self.flow.timed().map(|node| Node(node as u32)).collect(),
+        let head = Uniformisation {
+            tolerances: Tolerances { negligible: self.tolerances.negligible.min(1e-60), ..self.tolerances },
+            wanted: self.model.timed().map(|node| Node(node as u32)).collect(),
             ..*self
         };
-        let Some(start) = head.short(last, &[method.start]).pop().filter(|_| !self.budget.is_spent()) else {
+        let Some(start) = head.uniformise(last, &[method.start]).pop().filter(|_| !self.budget.is_spent())
+        else {
             return;
         };
-        let found = method.solve(&start, &self.wanted, self.effort.precision, self.budget);
+        let found = method.solve(&start, &self.wanted, self.tolerances.precision, self.budget);
         narrow(&mut timeline[self.times.len() - method.times.len()..], found);
     }
 
@@ -121,7 +122,7 @@ impl Chain<'_> {
         let end = if mission.elapsed == 0.0 { FIRST_JUMPS / self.rate } else { mission.elapsed * 1.5 };
         let end = if end * 1.2 > self.duration.mid { self.duration.mid } else { end };
         let length = end - mission.elapsed;
-        let poisson = Poisson::new(self.rate * length, self.effort.negligible.min(1e-50));
+        let poisson = Poisson::new(self.rate * length, self.tolerances.negligible.min(1e-50));
         let interval = length / poisson.mean;
         let mut mixture = vec![[0.0; 4]; mission.values.len()];
         let (values, gathered) = (std::mem::take(&mut mission.values), &mut mission.gathered);
@@ -178,8 +179,8 @@ impl Mission {
 
     /// The range of a lane's ratio to the chance of still running, over the nodes where that exceeds
     /// `faded`; and how far the lane may be outside that range, in absolute terms, in the others.
-    fn ratio(&self, flow: &Flow, lane: usize, faded: f64) -> (Bounds, f64) {
-        let pairs = flow.timed().map(|node| (self.enclose(node, lane), self.enclose(node, RUNNING)));
+    fn ratio(&self, model: &UniformisedModel, lane: usize, faded: f64) -> (Bounds, f64) {
+        let pairs = model.timed().map(|node| (self.enclose(node, lane), self.enclose(node, RUNNING)));
         let range = hazard::ratio_range(pairs.clone().filter(|(_, running)| running.upper > faded));
         let strays = pairs.filter(|(_, running)| running.upper <= faded).map(|(own, _)| own.upper);
         let stray = strays.reduce(f64::max).map(|stray| SECOND_ORDER * stray.max(range.lower * faded) + TINY);
@@ -187,9 +188,15 @@ impl Mission {
     }
 
     /// Narrows the bounds for `times`, none of which has passed.
-    fn conclude(&self, chain: &Chain<'_>, ceiling: f64, times: &[f64], timeline: &mut [Vec<Bounds>]) {
+    fn conclude(
+        &self,
+        chain: &Uniformisation<'_>,
+        ceiling: f64,
+        times: &[f64],
+        timeline: &mut [Vec<Bounds>],
+    ) {
         for faded in [0.0, 1e-40, 1e-25, 1e-18, 1e-14, 1e-11] {
-            let ratios = [ENDING, INCOME, FINAL].map(|lane| self.ratio(chain.flow, lane, faded));
+            let ratios = [ENDING, INCOME, FINAL].map(|lane| self.ratio(chain.model, lane, faded));
             narrow(
                 timeline,
                 times.iter().map(|&time| self.extrapolate(chain, ceiling, ratios, time)).collect(),
@@ -199,7 +206,7 @@ impl Mission {
 
     fn extrapolate(
         &self,
-        chain: &Chain<'_>,
+        chain: &Uniformisation<'_>,
         ceiling: f64,
         ratios: [(Bounds, f64); 3],
         time: f64,

@@ -22,9 +22,11 @@ mod tangible;
 mod vanishing;
 
 pub(crate) use schedule::{Schedule, Switch, schedule, under_schedule};
-pub(crate) use tangible::without_instants;
+pub(crate) use tangible::tangible_chain;
 
-use self::{choices::Watcher, grid::Mesh, likely::Attempt, model::Flow, monotonicity::Trend};
+use self::{
+    choices::Watcher, grid::TimeGrid, likely::Attempt, model::UniformisedModel, monotonicity::Monotonicity,
+};
 use super::Task;
 use crate::{
     automaton::{Automaton, BitSet, Optimum, Predecessors, Reward, Time, complement},
@@ -36,9 +38,9 @@ use crate::{
 pub(crate) struct Phase<'a> {
     /// In discrete time, a whole number of steps.
     pub duration: Ball,
-    /// A run goes on in these states. Elsewhere it ends, worth 1 in `won` and 0 otherwise.
+    /// A run goes on in these states. Elsewhere it ends, worth 1 in `target_states` and 0 otherwise.
     pub open: &'a BitSet,
-    pub won: &'a BitSet,
+    pub target_states: &'a BitSet,
     /// May not be earned within a Zeno component.
     pub reward: Option<&'a Reward>,
 }
@@ -47,16 +49,16 @@ pub(crate) struct Horizon<'a> {
     /// The last phase comes first.
     pub phases: Vec<Phase<'a>>,
     /// What each state is worth when the time is up. In continuous time only timed states matter.
-    pub finally: Vec<Bounds>,
+    pub terminal_values: Vec<Bounds>,
     /// Whether a run that takes endless immediate steps is worth 1 rather than 0.
-    pub zeno_wins: bool,
+    pub is_zeno_target: bool,
     /// 1 for a probability, else infinite.
     pub ceiling: f64,
 }
 
 /// How finely one pass works.
 #[derive(Clone, Copy)]
-struct Effort {
+struct Tolerances {
     precision: f64,
     /// The Poisson mass that may be left out.
     negligible: f64,
@@ -69,10 +71,10 @@ pub(crate) type Timeline = Vec<Vec<Bounds>>;
 
 /// One phase after the graph has settled what it can.
 struct Stage {
-    flow: Flow,
-    /// The times left at which values are asked for, each with the mesh that leads to it.
+    model: UniformisedModel,
+    /// The times left at which values are asked for, each with the grid that leads to it.
     times: Vec<f64>,
-    meshes: Vec<Mesh>,
+    grids: Vec<TimeGrid>,
     /// The last of the times, with the relative error of the worst.
     duration: Ball,
     zero: BitSet,
@@ -121,9 +123,9 @@ fn rising_curve(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball]) -> Timeli
     let Some((earliest, later)) = horizon.phases.split_last() else { return Vec::new() };
     let step_back =
         |values, phase, steps: f64| discrete::step_back(task, phase, steps as u64, values, horizon.ceiling);
-    let mut values = later
-        .iter()
-        .try_fold(horizon.finally.clone(), |values, phase| step_back(values, phase, phase.duration.mid));
+    let mut values = later.iter().try_fold(horizon.terminal_values.clone(), |values, phase| {
+        step_back(values, phase, phase.duration.mid)
+    });
     let (mut done, unknown) = (0.0, Bounds::new(0.0, horizon.ceiling));
     let row = |time: &Ball| {
         values = values.take().and_then(|values| step_back(values, earliest, time.mid - done));
@@ -167,17 +169,22 @@ fn solve(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball], enough: f64) -> 
     }
 }
 
-/// Runs the stages until the wanted states are precise. Returns the effort of the last pass too.
-fn refine(task: Task<'_>, horizon: &Horizon<'_>, stages: &mut [Stage], enough: f64) -> (Timeline, Effort) {
+/// Runs the stages until the wanted states are precise. Returns the tolerances of the last pass too.
+fn refine(
+    task: Task<'_>,
+    horizon: &Horizon<'_>,
+    stages: &mut [Stage],
+    enough: f64,
+) -> (Timeline, Tolerances) {
     const MOST_PASSES: usize = 24;
-    let mut effort = Effort {
+    let mut tolerances = Tolerances {
         precision: task.precision,
         negligible: if enough > 0.0 { 0.1 * enough } else { 1e-14 * task.precision },
         least: 1.0,
     };
     let (mut best, mut last_gap) = (Timeline::new(), f64::INFINITY);
     for _ in 0..MOST_PASSES {
-        let mut timeline = pass(task, horizon, stages, effort, &mut |_, _, _| {});
+        let mut timeline = pass(task, horizon, stages, tolerances, &mut |_, _, _| {});
         chain::narrow(&mut timeline, best);
         best = timeline;
 
@@ -185,33 +192,33 @@ fn refine(task: Task<'_>, horizon: &Horizon<'_>, stages: &mut [Stage], enough: f
             best.iter().flatten().filter(|bounds| !bounds.is_within(task.precision) && bounds.upper > enough)
         };
         let gap = loose().map(|bounds| 1.0 - bounds.lower / bounds.upper).fold(0.0, f64::max);
-        let is_exhausted = stages.iter().flat_map(|stage| &stage.meshes).any(|mesh| mesh.is_exhausted);
+        let is_exhausted = stages.iter().flat_map(|stage| &stage.grids).any(|grid| grid.is_exhausted);
         if loose().next().is_none() || task.budget.is_spent() || is_exhausted {
             break;
         }
-        let all = horizon.finally.iter().chain(best.iter().flatten());
+        let all = horizon.terminal_values.iter().chain(best.iter().flatten());
         let scale = all.map(|bounds| bounds.lower).filter(|v| v.is_finite()).fold(1.0, f64::max);
         let scale = scale.max(horizon.omitted_reward(task.automaton));
         let least = loose().map(|bounds| bounds.lower).fold(f64::INFINITY, f64::min) / scale;
-        let needed =
-            if least > 0.0 { 1e-4 * task.precision * least } else { effort.negligible.powi(2) }.max(1e-305);
-        let was_truncated = needed < 0.1 * effort.negligible;
-        (effort.negligible, effort.least) = (effort.negligible.min(needed), least * scale);
+        let needed = if least > 0.0 { 1e-4 * task.precision * least } else { tolerances.negligible.powi(2) }
+            .max(1e-305);
+        let was_truncated = needed < 0.1 * tolerances.negligible;
+        (tolerances.negligible, tolerances.least) = (tolerances.negligible.min(needed), least * scale);
         if !was_truncated {
             // No stretch after the last loose time can have a part in the gap.
             let is_loose =
                 |row: &Vec<Bounds>| row.iter().any(|b| !b.is_within(task.precision) && b.upper > enough);
             let stretches = best.iter().rposition(is_loose).map_or(0, |last| last + 1);
             let open =
-                stages.iter_mut().filter(|stage| stage.flow.has_choice() && stage.duration != Ball::ZERO);
-            let meshes = open.flat_map(|stage| stage.meshes.iter_mut().take(stretches));
-            if least < 1e-290 || !grid::refine(meshes.collect(), 2.0 * task.precision / gap, gap / last_gap) {
+                stages.iter_mut().filter(|stage| stage.model.has_choice() && stage.duration != Ball::ZERO);
+            let grids = open.flat_map(|stage| stage.grids.iter_mut().take(stretches));
+            if least < 1e-290 || !grid::refine(grids.collect(), 2.0 * task.precision / gap, gap / last_gap) {
                 break;
             }
             last_gap = gap;
         }
     }
-    (best, effort)
+    (best, tolerances)
 }
 
 /// Runs the stages once. With choices, `watcher` is shown each stage's position, and what [`Watcher`] is.
@@ -219,17 +226,17 @@ fn pass(
     task: Task<'_>,
     horizon: &Horizon<'_>,
     stages: &mut [Stage],
-    effort: Effort,
+    tolerances: Tolerances,
     watcher: &mut dyn FnMut(usize, f64, &mut dyn Iterator<Item = f64>),
 ) -> Timeline {
     let (mut handed_on, mut timeline, count) = (None, Timeline::new(), stages.len());
     for (index, stage) in stages.iter_mut().enumerate() {
-        let values: &Vec<Bounds> = handed_on.as_ref().unwrap_or(&horizon.finally);
+        let values: &Vec<Bounds> = handed_on.as_ref().unwrap_or(&horizon.terminal_values);
         let (wanted, share) =
             if index + 1 == count { (task.wanted, 1.0) } else { (&task.automaton.timed, 0.4) };
-        let effort = Effort { precision: share * effort.precision, ..effort };
+        let tolerances = Tolerances { precision: share * tolerances.precision, ..tolerances };
         timeline =
-            stage.run(Task { wanted, ..task }, effort, horizon.ceiling, values, &mut |left, values| {
+            stage.run(Task { wanted, ..task }, tolerances, horizon.ceiling, values, &mut |left, values| {
                 watcher(index, left, values)
             });
         if index + 1 < count {
@@ -249,18 +256,20 @@ fn prepare(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball], kept: &BitSet)
         let (kept, times) =
             if index + 1 == horizon.phases.len() { (kept, times) } else { (&automaton.timed, &own[..]) };
         go_on()?;
-        let flow = reduce::reduce(automaton, &zero, &one, phase.reward, horizon.zeno_wins, kept);
+        let model = reduce::reduce(automaton, &zero, &one, phase.reward, horizon.is_zeno_target, kept);
         go_on()?;
-        let flow = arrange::arrange(flow);
+        let model = arrange::arrange(model);
         go_on()?;
         let error = times.iter().map(|time| time.relative_error()).fold(0.0, f64::max);
         let duration =
             Ball { mid: phase.duration.mid, radius: phase.duration.radius.max(error * phase.duration.mid) };
-        let (times, rate): (Vec<f64>, f64) = (times.iter().map(|time| time.mid).collect(), flow.rate());
+        let (times, rate): (Vec<f64>, f64) = (times.iter().map(|time| time.mid).collect(), model.rate());
         let starts = std::iter::once(&0.0).chain(&times);
-        let meshes =
-            starts.zip(&times).map(|(start, end)| Mesh::new(rate * (end - start), rate * start)).collect();
-        Some(Stage { flow, times, meshes, duration, zero, one, earns: phase.reward.is_some() })
+        let grids = starts
+            .zip(&times)
+            .map(|(start, end)| TimeGrid::new(rate * (end - start), rate * start))
+            .collect();
+        Some(Stage { model, times, grids, duration, zero, one, earns: phase.reward.is_some() })
     };
     horizon.phases.iter().zip(supports(task, horizon)).enumerate().map(stage).collect()
 }
@@ -270,8 +279,9 @@ fn supports(task: Task<'_>, horizon: &Horizon<'_>) -> Vec<[BitSet; 2]> {
     let automaton = task.automaton;
     let predecessors = Predecessors::new(automaton.graph());
     let (instant, nothing) = (complement(&automaton.timed), BitSet::with_capacity(automaton.states()));
-    let mut zero = automaton.set_of(|state| horizon.finally[state].upper == 0.0);
-    let mut one = automaton.set_of(|state| horizon.ceiling == 1.0 && horizon.finally[state].lower == 1.0);
+    let mut zero = automaton.set_of(|state| horizon.terminal_values[state].upper == 0.0);
+    let mut one =
+        automaton.set_of(|state| horizon.ceiling == 1.0 && horizon.terminal_values[state].lower == 1.0);
     let mut supports = Vec::new();
     for phase in &horizon.phases {
         // With no time to pass, a timed state is where the run ends.
@@ -280,7 +290,7 @@ fn supports(task: Task<'_>, horizon: &Horizon<'_>) -> Vec<[BitSet; 2]> {
             let is_top = end == Optimum::Max;
             let spoils = |state: usize| match phase.open.contains(state) {
                 true => automaton.timed.contains(state) && !at_last.contains(state),
-                false => phase.won.contains(state) != is_top,
+                false => phase.target_states.contains(state) != is_top,
             };
             let paying = match phase.reward {
                 Some(reward) => {
@@ -288,7 +298,7 @@ fn supports(task: Task<'_>, horizon: &Horizon<'_>) -> Vec<[BitSet; 2]> {
                 }
                 None => BitSet::with_capacity(automaton.choice_count()),
             };
-            let stalling = if horizon.zeno_wins == is_top { &nothing } else { &instant };
+            let stalling = if horizon.is_zeno_target == is_top { &nothing } else { &instant };
             predecessors.avoid(
                 task.optimum.attaining(end),
                 &moving,
@@ -309,28 +319,28 @@ impl Stage {
     fn run(
         &mut self,
         task: Task<'_>,
-        effort: Effort,
+        tolerances: Tolerances,
         ceiling: f64,
         values: &[Bounds],
         watcher: Watcher<'_>,
     ) -> Timeline {
-        let (flow, times) = (&self.flow, (&self.times[..], self.duration));
-        let last: Vec<Bounds> = flow.timed_states.iter().map(|&state| values[state as usize]).collect();
-        let last = (&last[..], Trend::from_deadline(&last, ceiling == 1.0 && !self.earns));
-        let timeline = if flow.has_choice() {
-            choices::solve(task, flow, times, last, effort, &mut self.meshes, watcher)
+        let (model, times) = (&self.model, (&self.times[..], self.duration));
+        let last: Vec<Bounds> = model.timed_states.iter().map(|&state| values[state as usize]).collect();
+        let last = (&last[..], Monotonicity::from_deadline(&last, ceiling == 1.0 && !self.earns));
+        let timeline = if model.has_choice() {
+            choices::solve(task, model, times, last, tolerances, &mut self.grids, watcher)
         } else {
-            chain::solve(task.budget, flow, times, last, effort, ceiling)
+            chain::solve(task.budget, model, times, last, tolerances, ceiling)
         };
         let complete = |row: Vec<Bounds>| {
-            let mut solved = flow.wanted.iter().zip(row);
+            let mut solved = model.wanted.iter().zip(row);
             let of_state = |state: usize| match state {
                 _ if self.zero.contains(state) => Bounds::ZERO,
                 _ if self.one.contains(state) => Bounds::ONE,
                 _ => {
                     let found = solved.find(|(entry, _)| entry.state == state);
                     found
-                        .map_or(Bounds::NON_NEGATIVE, |found| found.1.widened(flow.error))
+                        .map_or(Bounds::NON_NEGATIVE, |found| found.1.widened(model.error))
                         .meet(Bounds::new(0.0, ceiling))
                 }
             };

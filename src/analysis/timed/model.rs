@@ -6,31 +6,31 @@ use rayon::prelude::*;
 
 use super::{
     nodes::{FIRST_TIMED, Node},
-    vanishing::Knot,
+    vanishing::VanishingScc,
 };
 use crate::numeric::{
-    HEIGHT, PackedRows, Rows, SECOND_ORDER, Slices, Sparse, TINY, Weights, compound, roundings,
+    HEIGHT, PackedRows, Rows, SECOND_ORDER, Slices, Sparse, TINY, WeightStorage, compound, roundings,
 };
 
 /// Values for several vectors at once, which share one pass over the rows.
 pub(in crate::analysis) type Lanes<const N: usize> = [f64; N];
 
 #[derive(Default)]
-pub(in crate::analysis) struct Flow {
+pub(in crate::analysis) struct UniformisedModel {
     /// The state behind each timed node.
     pub timed_states: Vec<u32>,
     /// The rates of each timed node, without self-loops, and their sums.
     pub rates: PackedRows,
     pub exits: Vec<f64>,
-    /// The rates again, once the flow is arranged.
+    /// The rates again, once the model is arranged.
     pub slices: Slices,
-    /// The choices of each instantaneous node, as probabilities of earlier nodes.
+    /// The choices of each vanishing node, as probabilities of earlier nodes.
     pub choice_starts: Vec<u32>,
     pub choices: Rows,
-    /// Where each run of instantaneous nodes that do not depend on each other ends.
+    /// Where each run of vanishing nodes that do not depend on each other ends.
     pub levels: Vec<usize>,
-    /// Runs of instantaneous nodes that have no rows because they depend on each other.
-    pub knots: Vec<Knot>,
+    /// Runs of vanishing nodes that have no rows because they depend on each other.
+    pub vanishing_sccs: Vec<VanishingScc>,
     pub wanted: Vec<Wanted>,
     /// Bounds the relative error that one sweep adds, the model's own included.
     pub error: f64,
@@ -63,7 +63,11 @@ fn in_pieces<T: Send>(items: &mut [T], entries_each: usize, work: impl Fn(usize,
 }
 
 #[inline(always)]
-fn weighted_sum<const N: usize>(rows: &Sparse<impl Weights>, row: usize, values: &[Lanes<N>]) -> Lanes<N> {
+fn weighted_sum<const N: usize>(
+    rows: &Sparse<impl WeightStorage>,
+    row: usize,
+    values: &[Lanes<N>],
+) -> Lanes<N> {
     let mut sum = [0.0; N];
     for (column, weight) in rows.row(row) {
         let value = &values[column];
@@ -72,17 +76,17 @@ fn weighted_sum<const N: usize>(rows: &Sparse<impl Weights>, row: usize, values:
     sum
 }
 
-impl Flow {
-    pub fn first_instant(&self) -> usize {
+impl UniformisedModel {
+    pub fn first_vanishing(&self) -> usize {
         FIRST_TIMED + self.timed_states.len()
     }
 
     pub fn timed(&self) -> Range<usize> {
-        FIRST_TIMED..self.first_instant()
+        FIRST_TIMED..self.first_vanishing()
     }
 
     pub fn nodes(&self) -> usize {
-        self.first_instant() + self.choice_starts.len() - 1
+        self.first_vanishing() + self.choice_starts.len() - 1
     }
 
     /// At least every true exit rate.
@@ -92,7 +96,7 @@ impl Flow {
     }
 
     pub fn has_choice(&self) -> bool {
-        !self.knots.is_empty() || self.choices.len() >= self.choice_starts.len()
+        !self.vanishing_sccs.is_empty() || self.choices.len() >= self.choice_starts.len()
     }
 
     pub fn entries(&self) -> usize {
@@ -114,16 +118,16 @@ impl Flow {
         compound(self.error + time_error + IN_A_STEP, sweeps as f64 + 1.0 + SECOND_ORDER * mean)
     }
 
-    /// Gives the instantaneous nodes `instants`, which are whole levels, the best of their choices in each lane.
-    pub fn settle<const N: usize>(
+    /// Gives the vanishing nodes `vanishing`, which are whole levels, the best of their choices in each lane.
+    pub fn resolve_vanishing<const N: usize>(
         &self,
-        instants: Range<usize>,
+        vanishing: Range<usize>,
         values: &mut [Lanes<N>],
         is_better: impl Fn(f64, f64) -> bool + Sync,
     ) {
-        let (first, mut start) = (self.first_instant(), instants.start);
+        let (first, mut start) = (self.first_vanishing(), vanishing.start);
         let levels = &self.levels[self.levels.partition_point(|&end| end <= start)..];
-        for &end in levels.iter().take_while(|&&end| end <= instants.end) {
+        for &end in levels.iter().take_while(|&&end| end <= vanishing.end) {
             let (known, level) = values[..first + end].split_at_mut(first + start);
             in_pieces(level, 2 * self.choices.columns.len() / self.choice_starts.len(), |offset, piece| {
                 for (instant, value) in (start + offset..).zip(piece) {
@@ -142,14 +146,14 @@ impl Flow {
         }
     }
 
-    /// Gives every instantaneous node of a flow without choices its value.
-    pub fn settle_all<const N: usize>(&self, values: &mut [Lanes<N>]) {
-        self.settle(0..self.choice_starts.len() - 1, values, |_, _| false);
+    /// Gives every vanishing node of a model without choices its value.
+    pub fn resolve_all_vanishing<const N: usize>(&self, values: &mut [Lanes<N>]) {
+        self.resolve_vanishing(0..self.choice_starts.len() - 1, values, |_, _| false);
     }
 
     /// Sets each timed node in `targets` to what `finish` makes of its index and its value one jump earlier.
     /// Jumps come every `interval` on average.
-    pub fn jump<const N: usize>(
+    pub fn uniformised_step<const N: usize>(
         &self,
         interval: f64,
         values: &[Lanes<N>],
@@ -174,15 +178,19 @@ impl Flow {
                     std::array::from_fn(|row| step(HEIGHT * slice + row, exits[row], owns[row], moved[row]));
             }
             for (timed, target) in (done..).zip(rest) {
-                *target =
-                    step(timed, self.exits[timed], values[FIRST_TIMED + timed], self.drift(timed, values));
+                *target = step(
+                    timed,
+                    self.exits[timed],
+                    values[FIRST_TIMED + timed],
+                    self.rate_product(timed, values),
+                );
             }
         });
     }
 
     /// The sum of rate times value over a timed node's transitions.
     #[inline(always)]
-    pub fn drift<const N: usize>(&self, timed: usize, values: &[Lanes<N>]) -> Lanes<N> {
+    pub fn rate_product<const N: usize>(&self, timed: usize, values: &[Lanes<N>]) -> Lanes<N> {
         weighted_sum(&self.rates, timed, values)
     }
 }

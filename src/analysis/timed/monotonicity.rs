@@ -7,13 +7,13 @@ use crate::numeric::Bounds;
 
 /// How every state's value moves as more time is left.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Trend {
+pub(super) enum Monotonicity {
     Rising,
     Falling,
     Unknown,
 }
 
-impl Trend {
+impl Monotonicity {
     /// From the values at the deadline, of all the states in which time can run out.
     pub fn from_deadline(last: &[Bounds], is_probability: bool) -> Self {
         let are_all = |value: Bounds| last.iter().all(|&bounds| bounds == value);

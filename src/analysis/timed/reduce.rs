@@ -1,4 +1,4 @@
-//! Builds a [`Flow`], folding away the instantaneous states that need no node of their own.
+//! Builds a [`UniformisedModel`], folding away the instantaneous states that need no node of their own.
 
 use std::hash::BuildHasher;
 
@@ -6,9 +6,9 @@ use hashbrown::{DefaultHashBuilder, HashTable};
 
 use super::{
     elimination,
-    model::{Flow, Wanted},
+    model::{UniformisedModel, Wanted},
     nodes::{EARNED, FIRST_TIMED, LOST, Node, Row, WON},
-    vanishing::Knot,
+    vanishing::VanishingScc,
 };
 use crate::{
     automaton::{Automaton, BitSet, NONE, Reward, SccFinder},
@@ -29,12 +29,12 @@ const LONGEST_INLINED: usize = 3;
 struct Reducer<'a> {
     automaton: &'a Automaton,
     reward: Option<&'a Reward>,
-    flow: Flow,
+    model: UniformisedModel,
     /// For each symbol, what stands for it, and the relative error of that.
     meanings: Vec<u32>,
     errors: Vec<f32>,
     inlined: Rows,
-    /// The instantaneous nodes by their choices, so that equal ones are shared.
+    /// The vanishing nodes by their choices, so that equal ones are shared.
     known: HashTable<(u64, u32)>,
     hasher: DefaultHashBuilder,
     scratch: Row,
@@ -45,27 +45,27 @@ pub(super) fn reduce(
     zero: &BitSet,
     one: &BitSet,
     reward: Option<&Reward>,
-    zeno_wins: bool,
+    is_zeno_target: bool,
     wanted: &BitSet,
-) -> Flow {
+) -> UniformisedModel {
     let graph = automaton.graph();
     let mut meanings = vec![LOST, WON, EARNED];
-    let mut flow = Flow { choice_starts: vec![0], ..Flow::default() };
+    let mut model = UniformisedModel { choice_starts: vec![0], ..UniformisedModel::default() };
     meanings.extend((0..automaton.states()).map(|state| match state {
         _ if zero.contains(state) => LOST,
         _ if one.contains(state) => WON,
         _ if !automaton.timed.contains(state) => NONE,
         _ => {
-            flow.timed_states.push(state as u32);
-            flow.first_instant() as u32 - 1
+            model.timed_states.push(state as u32);
+            model.first_vanishing() as u32 - 1
         }
     }));
-    let instants = (0..automaton.states()).filter(|&state| meanings[symbol(state) as usize] == NONE);
+    let vanishing = (0..automaton.states()).filter(|&state| meanings[symbol(state) as usize] == NONE);
     let components =
-        SccFinder::new(automaton.states()).decompose(instants, |state| graph.successors_of(state));
+        SccFinder::new(automaton.states()).decompose(vanishing, |state| graph.successors_of(state));
     let errors = vec![0.0; meanings.len()];
     let (inlined, known, hasher, scratch) = Default::default();
-    let mut reducer = Reducer { automaton, reward, flow, meanings, errors, inlined, known, hasher, scratch };
+    let mut reducer = Reducer { automaton, reward, model, meanings, errors, inlined, known, hasher, scratch };
 
     let mut rows = Vec::new();
     for members in components.iter() {
@@ -73,20 +73,20 @@ pub(super) fn reduce(
             [state] if !graph.successors(*state as usize).contains(state) => {
                 reducer.add_acyclic(*state as usize, &mut rows)
             }
-            _ => reducer.add_cycle(members, zeno_wins),
+            _ => reducer.add_cycle(members, is_zeno_target),
         }
     }
     reducer.add_timed();
     for state in wanted.ones().filter(|&state| !zero.contains(state) && !one.contains(state)) {
         let mut row = vec![(symbol(state), 1.0)];
         let error = reducer.expand(&mut row);
-        reducer.flow.error = reducer.flow.error.max(error);
+        reducer.model.error = reducer.model.error.max(error);
         let node = reducer.node_for(&[row]);
-        reducer.flow.wanted.push(Wanted { state, node: Node(node) });
+        reducer.model.wanted.push(Wanted { state, node: Node(node) });
     }
-    let mut flow = reducer.flow;
-    flow.error *= SECOND_ORDER;
-    flow
+    let mut model = reducer.model;
+    model.error *= SECOND_ORDER;
+    model
 }
 
 impl Reducer<'_> {
@@ -169,27 +169,27 @@ impl Reducer<'_> {
         {
             return node;
         }
-        let flow = &mut self.flow;
+        let model = &mut self.model;
         let mix = |hash, &(node, weight): &(u32, f64)| self.hasher.hash_one((hash, node, weight.to_bits()));
         let hash = rows.iter().flatten().fold(0u64, mix);
         let is_same = |&(_, instant): &(u64, u32)| {
-            let choices = flow.choices_of(instant as usize);
+            let choices = model.choices_of(instant as usize);
             let matches = |(choice, row): (usize, &Row)| {
-                flow.choices.row(choice).eq(row.iter().map(|e| (e.0 as usize, e.1)))
+                model.choices.row(choice).eq(row.iter().map(|e| (e.0 as usize, e.1)))
             };
             choices.len() == rows.len() && choices.zip(rows).all(matches)
         };
         let instant = self.known.find(hash, is_same).map(|entry| entry.1).unwrap_or_else(|| {
-            let instant = flow.choice_starts.len() as u32 - 1;
-            rows.iter().for_each(|row| flow.choices.push_row(row.iter().copied()));
-            flow.choice_starts.push(flow.choices.len() as u32);
+            let instant = model.choice_starts.len() as u32 - 1;
+            rows.iter().for_each(|row| model.choices.push_row(row.iter().copied()));
+            model.choice_starts.push(model.choices.len() as u32);
             self.known.insert_unique(hash, (hash, instant), |entry| entry.0);
             instant
         });
-        flow.first_instant() as u32 + instant
+        model.first_vanishing() as u32 + instant
     }
 
-    fn add_cycle(&mut self, members: &[u32], zeno_wins: bool) {
+    fn add_cycle(&mut self, members: &[u32], is_zeno_target: bool) {
         let read = |state: usize, choice: usize| {
             let mut row = Row::new();
             self.read(state, choice, &mut row);
@@ -199,10 +199,12 @@ impl Reducer<'_> {
             |&state: &u32| self.automaton.choices(state as usize).map(|c| read(state as usize, c)).collect();
         let rows: Vec<Vec<Row>> = members.iter().map(of_state).collect();
         let symbols: Vec<u32> = members.iter().map(|&state| symbol(state as usize)).collect();
-        let Some((definitions, rounded)) =
-            elimination::untangle(&symbols, rows.clone(), if zeno_wins { WON } else { LOST })
-        else {
-            return self.add_knot(&symbols, &rows, zeno_wins);
+        let Some((definitions, rounded)) = elimination::eliminate_vanishing_states(
+            &symbols,
+            rows.clone(),
+            if is_zeno_target { WON } else { LOST },
+        ) else {
+            return self.add_scc(&symbols, &rows, is_zeno_target);
         };
         for (symbol, mut rows) in definitions {
             self.define(symbol, &mut rows, 0.0);
@@ -214,7 +216,7 @@ impl Reducer<'_> {
         }
     }
 
-    fn add_knot(&mut self, symbols: &[u32], rows: &[Vec<Row>], zeno_wins: bool) {
+    fn add_scc(&mut self, symbols: &[u32], rows: &[Vec<Row>], is_zeno_target: bool) {
         let mut outside: Vec<u32> = rows.iter().flatten().flatten().map(|entry| entry.0).collect();
         outside.retain(|symbol| *symbol != EARNED && symbols.binary_search(symbol).is_err());
         outside.sort_unstable();
@@ -226,35 +228,36 @@ impl Reducer<'_> {
             inherited = inherited.max(self.expand(&mut row));
             inputs.push(self.node_for(&[row]));
         }
-        let first = self.flow.choice_starts.len() - 1;
+        let first = self.model.choice_starts.len() - 1;
         for (offset, &symbol) in symbols.iter().enumerate() {
-            self.meanings[symbol as usize] = (self.flow.first_instant() + first + offset) as u32;
+            self.meanings[symbol as usize] = (self.model.first_vanishing() + first + offset) as u32;
             self.errors[symbol as usize] = rounded_up(inherited);
-            self.flow.choice_starts.push(self.flow.choices.len() as u32);
+            self.model.choice_starts.push(self.model.choices.len() as u32);
         }
-        self.flow.knots.push(Knot::new(
+        self.model.vanishing_sccs.push(VanishingScc::new(
             first,
             symbols,
             &outside,
             inputs,
             rows,
             self.input_error(),
-            zeno_wins,
+            is_zeno_target,
         ));
     }
 
     fn add_timed(&mut self) {
         let mut row = Row::new();
-        for timed in 0..self.flow.timed_states.len() {
-            let state = self.flow.timed_states[timed] as usize;
+        for timed in 0..self.model.timed_states.len() {
+            let state = self.model.timed_states[timed] as usize;
             self.read(state, self.automaton.choices(state).start, &mut row);
             let error = self.expand(&mut row) + self.input_error();
             row.retain(|entry| entry.0 as usize != FIRST_TIMED + timed);
-            let flow = &mut self.flow;
-            flow.exits
+            let model = &mut self.model;
+            model
+                .exits
                 .push(row.iter().filter(|entry| entry.0 != EARNED).fold(0.0, |sum, entry| sum + entry.1));
-            flow.rates.push_row(row.iter().copied());
-            flow.error = flow.error.max(error);
+            model.rates.push_row(row.iter().copied());
+            model.error = model.error.max(error);
         }
     }
 }

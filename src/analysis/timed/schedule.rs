@@ -1,12 +1,12 @@
 //! Policies that depend on the time: finding the optimal one, and evaluating a given one.
 //!
-//! The mesh that makes the bounds meet is fine wherever a choice switches. So the best choices are taken
+//! The grid that makes the bounds meet is fine wherever a choice switches. So the best choices are taken
 //! at the ends of its segments, and a switch is placed where the two choices' values cross.
 
 use super::{Horizon, Phase, Stage, bounded, discrete, pass, prepare, refine};
 use crate::{
     analysis::{
-        Record, Task, indicator,
+        PositionalPolicy, Task, indicator,
         untimed::{
             Region,
             total::{self, Problem},
@@ -44,7 +44,7 @@ pub(crate) fn schedule(task: Task<'_>, horizon: &Horizon<'_>, afterwards: Option
     let end = if afterwards.is_some() { f64::INFINITY } else { deadline(0) };
     let mut tracker = Tracker { task, current: afterwards, switches: Vec::new(), earlier: None, end };
     if task.automaton.time == Time::Discrete {
-        let mut values = horizon.finally.clone();
+        let mut values = horizon.terminal_values.clone();
         for (index, phase) in horizon.phases.iter().enumerate() {
             values = tracker.steps(phase, deadline(index), values, horizon.ceiling);
         }
@@ -55,69 +55,69 @@ pub(crate) fn schedule(task: Task<'_>, horizon: &Horizon<'_>, afterwards: Option
     let Some(mut stages) = prepare(task, horizon, &horizon.duration(), &kept) else {
         return tracker.finish();
     };
-    let (_, effort) = refine(task, horizon, &mut stages, 0.0);
-    let timed_states: Vec<Vec<u32>> = stages.iter().map(|stage| stage.flow.timed_states.clone()).collect();
+    let (_, tolerances) = refine(task, horizon, &mut stages, 0.0);
+    let timed_states: Vec<Vec<u32>> = stages.iter().map(|stage| stage.model.timed_states.clone()).collect();
     let settled: Vec<Vec<Bounds>> = stages.iter().map(|stage: &Stage| indicator(&stage.one)).collect();
-    let mut values = horizon.finally.clone();
+    let mut values = horizon.terminal_values.clone();
     for (index, phase) in horizon.phases.iter().enumerate() {
-        let instants = Instants::new(task, phase, horizon.zeno_wins);
+        let vanishing = VanishingChoices::new(task, phase, horizon.is_zeno_target);
         let is_earliest = index + 1 == horizon.phases.len();
         if phase.duration == Ball::ZERO {
             if is_earliest {
                 tracker.earlier = None;
-                tracker.observe(&instants, AT_ONCE, values.clone());
+                tracker.observe(&vanishing, AT_ONCE, values.clone());
             }
             continue;
         }
         tracker.earlier = None;
-        tracker.observe(&instants, deadline(index), values.clone());
+        tracker.observe(&vanishing, deadline(index), values.clone());
         let mut watcher = |_, left: f64, nodes: &mut dyn Iterator<Item = f64>| {
             let mut values = settled[index].clone();
             timed_states[index]
                 .iter()
                 .zip(nodes)
                 .for_each(|(&state, value)| values[state as usize] = Bounds::exact(value));
-            tracker.observe(&instants, (deadline(index) - left).max(0.0), values);
+            tracker.observe(&vanishing, (deadline(index) - left).max(0.0), values);
         };
-        let part = Horizon { phases: Vec::new(), finally: values, ..*horizon };
+        let part = Horizon { phases: Vec::new(), terminal_values: values, ..*horizon };
         let timed = Task { wanted: &task.automaton.timed, ..task };
-        let row =
-            pass(timed, &part, &mut stages[index..=index], effort, &mut watcher).pop().unwrap_or_default();
+        let row = pass(timed, &part, &mut stages[index..=index], tolerances, &mut watcher)
+            .pop()
+            .unwrap_or_default();
         values = super::spread(row, timed.wanted, Bounds::ZERO);
-        if !stages[index].flow.has_choice() {
-            tracker.observe(&instants, deadline(index) - phase.duration.mid, values.clone());
+        if !stages[index].model.has_choice() {
+            tracker.observe(&vanishing, deadline(index) - phase.duration.mid, values.clone());
         }
     }
     tracker.finish()
 }
 
 /// The immediate steps of one phase, as a problem without time.
-struct Instants<'a> {
+struct VanishingChoices<'a> {
     phase: &'a Phase<'a>,
     region: Region,
-    ends: EndComponents,
-    zeno_wins: bool,
+    mecs: EndComponents,
+    is_zeno_target: bool,
 }
 
-impl<'a> Instants<'a> {
-    fn new(task: Task<'_>, phase: &'a Phase<'a>, zeno_wins: bool) -> Self {
+impl<'a> VanishingChoices<'a> {
+    fn new(task: Task<'_>, phase: &'a Phase<'a>, is_zeno_target: bool) -> Self {
         let region = Region::new(task.automaton, phase.open & &complement(&task.automaton.timed));
-        Self { phase, ends: region.ends(task.automaton, |_, _| true), region, zeno_wins }
+        Self { phase, mecs: region.mecs(task.automaton, |_, _| true), region, is_zeno_target }
     }
 
     /// Every state's value and best choice, given the values of the timed states.
     fn solve(&self, task: Task<'_>, mut values: Vec<Bounds>) -> (Vec<Bounds>, Vec<u32>) {
-        let (record, phase) = (Record::new(task.automaton), self.phase);
+        let (record, phase) = (PositionalPolicy::new(task.automaton), self.phase);
         values.iter_mut().for_each(|value| *value = Bounds::exact(value.value()));
-        phase
-            .open
-            .zeroes()
-            .for_each(|state| values[state] = Bounds::exact(f64::from(u8::from(phase.won.contains(state)))));
+        phase.open.zeroes().for_each(|state| {
+            values[state] = Bounds::exact(f64::from(u8::from(phase.target_states.contains(state))))
+        });
         let problem =
-            Problem { region: &self.region, reward: phase.reward, ends: &self.ends, ceiling: f64::INFINITY };
+            Problem { region: &self.region, reward: phase.reward, mecs: &self.mecs, ceiling: f64::INFINITY };
         let task = Task { precision: 1e-12, policy: Some(&record), ..task };
         let values =
-            total::solve(task, problem, values, &|_| Bounds::exact(f64::from(u8::from(self.zeno_wins))));
+            total::solve(task, problem, values, &|_| Bounds::exact(f64::from(u8::from(self.is_zeno_target))));
         (values, record.choices())
     }
 }
@@ -156,28 +156,28 @@ impl Tracker<'_> {
     /// What the first of `choices` gains over the second `now`, and since when it has been better.
     fn crossing(
         &self,
-        instants: &Instants<'_>,
+        vanishing: &VanishingChoices<'_>,
         now: (f64, &[Bounds]),
         state: usize,
         choices: [u32; 2],
     ) -> Option<(f64, f64)> {
         /// Smaller advantages are rounding, on which a policy should not flicker.
         const NOISE: f64 = 1e-12;
-        let (gain, size) = self.advantage(instants.phase.reward, now.1, state, choices);
+        let (gain, size) = self.advantage(vanishing.phase.reward, now.1, state, choices);
         let Some((before, values)) = &self.earlier else { return Some((gain, now.0)) };
-        let (loss, earlier_size) = self.advantage(instants.phase.reward, values, state, choices);
+        let (loss, earlier_size) = self.advantage(vanishing.phase.reward, values, state, choices);
         let share = if -loss <= NOISE * earlier_size { 0.0 } else { loss / (loss - gain) };
         (gain > NOISE * size).then_some((gain, before + (now.0 - before) * share))
     }
 
-    fn observe(&mut self, instants: &Instants<'_>, time: f64, values: Vec<Bounds>) {
-        let (values, best) = instants.solve(self.task, values);
+    fn observe(&mut self, vanishing: &VanishingChoices<'_>, time: f64, values: Vec<Bounds>) {
+        let (values, best) = vanishing.solve(self.task, values);
         let mut current = self.current.take().unwrap_or_else(|| best.clone());
-        for members in instants.region.components.iter() {
+        for members in vanishing.region.components.iter() {
             let changed =
                 members.iter().map(|&state| state as usize).filter(|&state| best[state] != current[state]);
             let crossings = changed.filter_map(|state| {
-                self.crossing(instants, (time, &values), state, [best[state], current[state]])
+                self.crossing(vanishing, (time, &values), state, [best[state], current[state]])
             });
             // Old and new choices could close a loop, so a cycle switches all at once, even for no gain.
             let is_cycle = members.len() > 1
@@ -209,7 +209,7 @@ impl Tracker<'_> {
         ceiling: f64,
     ) -> Vec<Bounds> {
         let automaton = self.task.automaton;
-        let mut current = self.current.take().unwrap_or_else(|| Record::new(automaton).choices());
+        let mut current = self.current.take().unwrap_or_else(|| PositionalPolicy::new(automaton).choices());
         for step in (0..phase.duration.mid as u64).take_while(|_| !self.task.budget.is_spent()) {
             for state in phase.open.ones().filter(|&state| automaton.choices(state).len() > 1) {
                 let old = current[state];
@@ -237,7 +237,7 @@ impl Tracker<'_> {
         self.switches.reverse();
         self.switches.sort_by(|a, b| a.time.total_cmp(&b.time));
         Schedule {
-            first: self.current.unwrap_or_else(|| Record::new(self.task.automaton).choices()),
+            first: self.current.unwrap_or_else(|| PositionalPolicy::new(self.task.automaton).choices()),
             switches: self.switches,
         }
     }
@@ -287,7 +287,7 @@ pub(crate) fn under_schedule(task: Task<'_>, horizon: &Horizon<'_>, schedule: &S
         start = end;
     }
 
-    let mut values = horizon.finally.clone();
+    let mut values = horizon.terminal_values.clone();
     let precision = (task.precision / pieces.len() as f64).max(1e-13);
     for (index, &(phase, time, duration)) in pieces.iter().enumerate().rev() {
         task.budget.report("following the policy", (pieces.len() - index) as u64, Some(pieces.len() as u64));
@@ -301,7 +301,7 @@ pub(crate) fn under_schedule(task: Task<'_>, horizon: &Horizon<'_>, schedule: &S
         let wanted = if index == 0 { task.wanted } else { &automaton.timed };
         values = bounded(
             Task { automaton: &part, precision, wanted, ..task },
-            &Horizon { phases, finally: values, ..*horizon },
+            &Horizon { phases, terminal_values: values, ..*horizon },
         );
     }
     values

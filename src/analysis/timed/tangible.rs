@@ -10,18 +10,18 @@ use crate::{
 };
 
 /// The chain and the state behind each of its states, or why there is no such chain.
-pub(crate) fn without_instants(automaton: &Automaton) -> Result<(Automaton, Vec<u32>), &'static str> {
+pub(crate) fn tangible_chain(automaton: &Automaton) -> Result<(Automaton, Vec<u32>), &'static str> {
     let none = BitSet::with_capacity(automaton.states());
-    let flow =
+    let model =
         reduce(automaton, &none, &none, None, false, &automaton.set_of(|state| state < automaton.initial));
-    if flow.has_choice() {
+    if model.has_choice() {
         return Err("the model has choices");
     }
     let mut spreads = Rows::default();
     let spread = |row: &mut dyn Iterator<Item = (usize, f64)>, spreads: &Rows| {
         let mut sum = Row::new();
         for (node, weight) in row {
-            match node.checked_sub(flow.first_instant()) {
+            match node.checked_sub(model.first_vanishing()) {
                 Some(instant) => {
                     sum.extend(spreads.row(instant).map(|(end, share)| (end as u32, weight * share)))
                 }
@@ -31,8 +31,8 @@ pub(crate) fn without_instants(automaton: &Automaton) -> Result<(Automaton, Vec<
         Rows::merge(&mut sum);
         sum
     };
-    for instant in 0..flow.choices.len() {
-        let row = spread(&mut flow.choices.row(instant), &spreads);
+    for instant in 0..model.choices.len() {
+        let row = spread(&mut model.choices.row(instant), &spreads);
         if row.iter().any(|entry| entry.0 == LOST) {
             return Err("immediate steps can go on for ever");
         }
@@ -41,8 +41,8 @@ pub(crate) fn without_instants(automaton: &Automaton) -> Result<(Automaton, Vec<
 
     // Initial states come first.
     let mut order = Vec::new();
-    for node in flow.wanted.iter().map(|own| own.node.0) {
-        let node = match (node as usize).checked_sub(flow.first_instant()) {
+    for node in model.wanted.iter().map(|own| own.node.0) {
+        let node = match (node as usize).checked_sub(model.first_vanishing()) {
             None => node as usize,
             Some(instant) if spreads.range(instant).len() == 1 => {
                 spreads.columns[spreads.range(instant).start] as usize
@@ -53,7 +53,7 @@ pub(crate) fn without_instants(automaton: &Automaton) -> Result<(Automaton, Vec<
     }
     order.sort_unstable();
     order.dedup();
-    let (initial, size) = (order.len(), flow.timed_states.len());
+    let (initial, size) = (order.len(), model.timed_states.len());
     let others: Vec<usize> = (0..size).filter(|timed| order.binary_search(timed).is_err()).collect();
     order.extend(others);
     let mut numbers = vec![0; size];
@@ -61,13 +61,13 @@ pub(crate) fn without_instants(automaton: &Automaton) -> Result<(Automaton, Vec<
 
     let mut rows = Rows::default();
     for &timed in &order {
-        let mut row = spread(&mut flow.rates.row(timed), &spreads);
+        let mut row = spread(&mut model.rates.row(timed), &spreads);
         for entry in &mut row {
             entry.0 = numbers
                 [(entry.0 as usize).checked_sub(FIRST_TIMED).ok_or("immediate steps can go on for ever")?];
         }
         // The reduction dropped self-loops, but a state that only loops is no deadlock.
-        let state = flow.timed_states[timed] as usize;
+        let state = model.timed_states[timed] as usize;
         if row.is_empty() && !automaton.is_terminal(state) {
             row.push((numbers[timed], automaton.total_weight(automaton.choices(state).start)));
         }
@@ -80,7 +80,7 @@ pub(crate) fn without_instants(automaton: &Automaton) -> Result<(Automaton, Vec<
         set_of(size, |_| true),
         (0..=size as u32).collect(),
         rows,
-        flow.error,
+        model.error,
     );
-    Ok((chain, order.into_iter().map(|timed| flow.timed_states[timed]).collect()))
+    Ok((chain, order.into_iter().map(|timed| model.timed_states[timed]).collect()))
 }

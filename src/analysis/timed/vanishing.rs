@@ -14,16 +14,16 @@ use crate::{
 };
 
 /// A cycle as a small automaton: its members, then one terminal state for each node that it leads to.
-pub(in crate::analysis) struct Knot {
-    /// The members' positions among the instantaneous nodes.
-    pub instants: std::ops::Range<usize>,
+pub(in crate::analysis) struct VanishingScc {
+    /// The members' positions among the vanishing nodes.
+    pub vanishing: std::ops::Range<usize>,
     inputs: Vec<u32>,
     automaton: Automaton,
     earned: Vec<f64>,
-    zeno_wins: bool,
+    is_zeno_target: bool,
 }
 
-impl Knot {
+impl VanishingScc {
     /// `inputs` are the nodes for the sorted symbols `outside`.
     pub fn new(
         first: usize,
@@ -32,7 +32,7 @@ impl Knot {
         inputs: Vec<u32>,
         rows: &[Vec<Row>],
         error: f64,
-        zeno_wins: bool,
+        is_zeno_target: bool,
     ) -> Self {
         let local = |symbol| {
             symbols
@@ -53,12 +53,12 @@ impl Knot {
         }
         let timed = set_of(choice_starts.len() - 1, |state| state >= symbols.len());
         let automaton = Automaton::new(Time::Continuous, 1, timed, choice_starts, matrix, error);
-        Self { instants: first..first + symbols.len(), inputs, automaton, earned, zeno_wins }
+        Self { vanishing: first..first + symbols.len(), inputs, automaton, earned, is_zeno_target }
     }
 
     /// Bounds for the members, given the value of each earlier node.
     pub fn solve(&self, task: Task<'_>, value_of: impl Fn(u32) -> f64) -> Vec<Bounds> {
-        let size = self.instants.len();
+        let size = self.vanishing.len();
         let open: BitSet = set_of(self.automaton.states(), |state| state < size);
         let task = Task { automaton: &self.automaton, precision: 1e-13, wanted: &open, policy: None, ..task };
         let per_choice = self.earned.iter().map(|earned| earned * value_of(EARNED)).collect();
@@ -67,9 +67,9 @@ impl Knot {
         let mut values = vec![Bounds::ZERO; size];
         values.extend(self.inputs.iter().map(|&node| Bounds::exact(value_of(node))));
         let region = Region::new(&self.automaton, open.clone());
-        let ends = region.ends(&self.automaton, |_, _| true);
-        let stay = Bounds::exact(if self.zeno_wins { value_of(WON) } else { 0.0 });
-        let problem = Problem { region: &region, reward: Some(&reward), ends: &ends, ceiling: f64::INFINITY };
+        let mecs = region.mecs(&self.automaton, |_, _| true);
+        let stay = Bounds::exact(if self.is_zeno_target { value_of(WON) } else { 0.0 });
+        let problem = Problem { region: &region, reward: Some(&reward), mecs: &mecs, ceiling: f64::INFINITY };
         let mut values = total::solve(task, problem, values, &|_| stay);
         values.truncate(size);
         values

@@ -11,7 +11,7 @@ use super::{
 use crate::{
     analysis::{
         Task,
-        certify::{Certified, Equations, Objective},
+        certify::{Certified, Criterion, Equations},
         search,
     },
     automaton::{BitSet, EndComponents, NONE, Optimum, Policies, Predecessors, Reward},
@@ -40,11 +40,11 @@ fn average(task: Task<'_>, reward: &Reward, duration: Duration<'_>, ceiling: f64
     }
     let automaton = task.automaton;
     let region = Region::new(automaton, automaton.all_states());
-    let ends = region.ends(automaton, |_, _| true);
+    let mecs = region.mecs(automaton, |_, _| true);
     if task.is_out_of_time() {
         return task.unknown(ceiling);
     }
-    let average = Average { task, reward, duration, ceiling, ends: &ends };
+    let average = LongRunAverage { task, reward, duration, ceiling, mecs: &mecs };
     if !automaton.has_choice() && region.components.len() == 1 {
         // The usual case needs no memory beside that of its equations.
         let (equations, below_ceiling) =
@@ -55,20 +55,20 @@ fn average(task: Task<'_>, reward: &Reward, duration: Duration<'_>, ceiling: f64
     }
     let local = RefCell::new(vec![NONE; automaton.states()]);
     let gain = |members: &[u32]| average.gain(members, &mut local.borrow_mut());
-    let problem = Problem { region: &region, reward: None, ends: &ends, ceiling };
+    let problem = Problem { region: &region, reward: None, mecs: &mecs, ceiling };
     let values = vec![Bounds::ZERO; automaton.states()];
     total::solve(Task { precision: task.precision * 0.25, ..task }, problem, values, &gain)
 }
 
-struct Average<'a> {
+struct LongRunAverage<'a> {
     task: Task<'a>,
     reward: &'a Reward,
     duration: Duration<'a>,
     ceiling: f64,
-    ends: &'a EndComponents,
+    mecs: &'a EndComponents,
 }
 
-impl Average<'_> {
+impl LongRunAverage<'_> {
     /// The best gain within one end component.
     fn gain(&self, members: &[u32], local: &mut [u32]) -> Bounds {
         if self.task.is_out_of_time() {
@@ -80,7 +80,7 @@ impl Average<'_> {
         if let Some(policy) = task.policy {
             let chosen = || chosen.iter().map(|&choice| origins[choice as usize]);
             chosen().for_each(|(state, choice)| policy.set(state, choice));
-            let is_inside = |choice| self.ends.internal.contains(choice);
+            let is_inside = |choice| self.mecs.internal.contains(choice);
             policy.steer(task.automaton, members, chosen().map(|origin| origin.0), is_inside);
         }
         gain
@@ -115,12 +115,12 @@ impl Average<'_> {
         let proxy =
             |state| only_step(automaton, state).filter(|step| is_free(state, step.1)).map(|step| step.0);
         let nodes = number_nodes(automaton, members, proxy, local);
-        let mut equations = Equations::new(Objective::Average, automaton, members);
+        let mut equations = Equations::new(Criterion::Average, automaton, members);
         let (mut below_ceiling, mut entries) = (BitSet::new(), Vec::new());
         for (node, state) in (0..).zip(nodes.into_iter().map(|state| state as usize)) {
             for choice in automaton
                 .choices(state)
-                .filter(|&c| !automaton.has_choice() || self.ends.internal.contains(c))
+                .filter(|&c| !automaton.has_choice() || self.mecs.internal.contains(c))
             {
                 let moves = automaton.branches(choice).map(|(target, weight)| (local[target], weight));
                 entries.extend(moves.filter(|entry| entry.0 != node));
@@ -147,16 +147,16 @@ impl Average<'_> {
         below_ceiling: BitSet,
         chosen: &mut Vec<u32>,
     ) -> Option<Bounds> {
-        let ends =
+        let extremes =
             [(Optimum::Min, equations.paying_choices(), 0.0), (Optimum::Max, below_ceiling, self.ceiling)];
-        ends.into_iter().find_map(|(end, spoilers, value)| {
-            if !spoilers.is_clear() {
+        extremes.into_iter().find_map(|(end, bad_choices, value)| {
+            if !bad_choices.is_clear() {
                 (self.task.optimum.attaining(end) == Policies::Some && equations.has_choice())
                     .then_some(())?;
                 // Every state of an end component can reach every other, so one safe state is enough.
-                let safe = equations.avoiding(&Predecessors::new(equations.graph()), spoilers.clone());
+                let safe = equations.avoiding(&Predecessors::new(equations.graph()), bad_choices.clone());
                 (!safe.is_clear()).then_some(())?;
-                chosen.extend(equations.safe_choices(&safe, &spoilers).map(|choice| choice as u32));
+                chosen.extend(equations.safe_choices(&safe, &bad_choices).map(|choice| choice as u32));
             }
             Some(Bounds::exact(value))
         })

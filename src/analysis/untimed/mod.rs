@@ -12,4 +12,4 @@ mod unbounded;
 pub(crate) use long_run::{long_run, long_run_ratio};
 pub(crate) use next::next;
 pub(super) use region::Region;
-pub(crate) use unbounded::{reach, reward_for_ever, reward_until};
+pub(crate) use unbounded::{reach, reward_until, total_reward};

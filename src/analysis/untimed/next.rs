@@ -49,6 +49,6 @@ fn delay_within(rate: Ball, from: Ball, length: Option<Ball>) -> Bounds {
         if ball.is_finite() { Bounds::from(ball).max(Bounds::ZERO) } else { Bounds::PROBABILITY }
     };
     let lasts = enclose(rate.times(from).negated().map_monotone(f64::exp));
-    let ends = length.map(|length| enclose(rate.times(length).map_monotone(|x| -(-x).exp_m1())));
-    lasts.times(ends.unwrap_or(Bounds::ONE))
+    let mecs = length.map(|length| enclose(rate.times(length).map_monotone(|x| -(-x).exp_m1())));
+    lasts.times(mecs.unwrap_or(Bounds::ONE))
 }

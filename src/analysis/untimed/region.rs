@@ -15,7 +15,7 @@ impl Region {
 
     /// The end components that use only choices passing `is_usable`. A chain needs none: the solver
     /// recognises its closed components by itself.
-    pub fn ends(&self, automaton: &Automaton, is_usable: impl Fn(usize, usize) -> bool) -> EndComponents {
+    pub fn mecs(&self, automaton: &Automaton, is_usable: impl Fn(usize, usize) -> bool) -> EndComponents {
         let graph = automaton.graph();
         if !automaton.has_choice() {
             return EndComponents::default();

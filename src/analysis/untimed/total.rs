@@ -11,7 +11,7 @@ use super::{
 use crate::{
     analysis::{
         Task,
-        certify::{Certified, Equations, Objective},
+        certify::{Certified, Criterion, Equations},
         search,
     },
     automaton::{BitSet, EndComponents, NONE, Optimum, Predecessors, Reward, SccFinder},
@@ -25,7 +25,7 @@ pub(in crate::analysis) struct Problem<'a> {
     pub reward: Option<&'a Reward>,
     /// Must hold every end component within the region, or, when minimising, at least the free ones; and
     /// then some policy must end the run from every open state. Not needed without choices.
-    pub ends: &'a EndComponents,
+    pub mecs: &'a EndComponents,
     /// No value exceeds this. If it is finite, there is no reward.
     pub ceiling: f64,
 }
@@ -43,7 +43,8 @@ pub(in crate::analysis) fn solve(
     let share = task.precision / cyclic.max(1) as f64;
     let optimum = if task.automaton.has_choice() { task.optimum } else { Optimum::Max };
     let (task, unsolved) = (Task { optimum, ..task }, problem.region.open.clone());
-    let mut solver = Solver { task, problem, values, unsolved, stay, share, local: vec![], finder: None };
+    let mut solver =
+        ComponentSolver { task, problem, values, unsolved, stay, share, local: vec![], finder: None };
     for members in components.iter() {
         solver.solve(members, true);
         members.iter().for_each(|&state| solver.unsolved.remove(state as usize));
@@ -51,7 +52,7 @@ pub(in crate::analysis) fn solve(
     solver.values
 }
 
-struct Solver<'a> {
+struct ComponentSolver<'a> {
     task: Task<'a>,
     problem: Problem<'a>,
     values: Vec<Bounds>,
@@ -66,22 +67,22 @@ struct Solver<'a> {
 
 /// The state and the choice behind a choice of the equations. Without a choice, it is to stay in the
 /// state's end component.
-type Origin = (usize, Option<usize>);
+type ChoiceOrigin = (usize, Option<usize>);
 
 /// What one choice earns and reaches outside its component.
 struct Outflow {
     weight: f64,
     /// The reward, plus each target's value times its weight.
-    worth: Bounds,
+    value_sum: Bounds,
     /// The range of the targets' values, if there is a target and no reward.
     range: Option<Bounds>,
     error: f64,
 }
 
-impl Solver<'_> {
+impl ComponentSolver<'_> {
     fn solve(&mut self, members: &[u32], may_settle: bool) {
         let (automaton, first) = (self.task.automaton, members[0] as usize);
-        let end = self.problem.ends.of(first).map(|end| self.problem.ends.members.get(end));
+        let end = self.problem.mecs.of(first).map(|end| self.problem.mecs.members.get(end));
         let is_one_node = end.map_or(1, <[u32]>::len) == members.len();
         let mut targets = members.iter().flat_map(|&state| automaton.graph().successors_of(state as usize));
         let value =
@@ -101,7 +102,7 @@ impl Solver<'_> {
     fn ways_out<'m>(&'m self, members: &'m [u32]) -> impl Iterator<Item = (usize, usize)> + 'm {
         let choices =
             |&state: &u32| self.task.automaton.choices(state as usize).map(move |c| (state as usize, c));
-        members.iter().flat_map(choices).filter(|&(_, choice)| !self.problem.ends.internal.contains(choice))
+        members.iter().flat_map(choices).filter(|&(_, choice)| !self.problem.mecs.internal.contains(choice))
     }
 
     /// Sums up the branches that leave the component.
@@ -125,7 +126,7 @@ impl Solver<'_> {
         }
         // One rounding for each addition, and one for a product.
         let error = automaton.error + roundings(automaton.branches(choice).len() + 1);
-        let worth = if earned == 0.0 && most == 0.0 {
+        let value_sum = if earned == 0.0 && most == 0.0 {
             Bounds::ZERO
         } else if is_infinite {
             Bounds::INFINITE
@@ -134,7 +135,7 @@ impl Solver<'_> {
         };
         Outflow {
             weight,
-            worth,
+            value_sum,
             range: (earned == 0.0 && weight > 0.0).then(|| Bounds::new(least, most)),
             error,
         }
@@ -150,10 +151,11 @@ impl Solver<'_> {
             let out = self.outflow(state, choice, is_member);
             let value = match out.range {
                 Some(range) if range.is_exact() => range,
-                _ if out.weight == 0.0 || out.worth == Bounds::INFINITE => Bounds::INFINITE,
-                _ if out.worth == Bounds::ZERO => Bounds::ZERO,
+                _ if out.weight == 0.0 || out.value_sum == Bounds::INFINITE => Bounds::INFINITE,
+                _ if out.value_sum == Bounds::ZERO => Bounds::ZERO,
                 range => {
-                    let mean = Bounds::new(out.worth.lower / out.weight, out.worth.upper / out.weight);
+                    let mean =
+                        Bounds::new(out.value_sum.lower / out.weight, out.value_sum.upper / out.weight);
                     mean.widened(2.0 * out.error).meet(range.unwrap_or(Bounds::NON_NEGATIVE))
                 }
             };
@@ -176,20 +178,20 @@ impl Solver<'_> {
     fn stay(&self, members: &[u32]) -> Bounds {
         self.task
             .policy
-            .inspect(|policy| policy.keep_within(self.task.automaton, members, &self.problem.ends.internal));
+            .inspect(|policy| policy.keep_within(self.task.automaton, members, &self.problem.mecs.internal));
         (self.stay)(members)
     }
 
     /// Has the policy take this choice, and lead the rest of an end component to it.
     #[inline]
-    fn note(&self, (state, choice): Origin) {
-        let (Some(policy), Some(choice), ends) = (self.task.policy, choice, self.problem.ends) else {
+    fn note(&self, (state, choice): ChoiceOrigin) {
+        let (Some(policy), Some(choice), mecs) = (self.task.policy, choice, self.problem.mecs) else {
             return;
         };
         policy.set(state, choice);
-        if let Some(end) = ends.of(state) {
-            policy.steer(self.task.automaton, ends.members.get(end), [state], |choice| {
-                ends.internal.contains(choice)
+        if let Some(end) = mecs.of(state) {
+            policy.steer(self.task.automaton, mecs.members.get(end), [state], |choice| {
+                mecs.internal.contains(choice)
             });
         }
     }
@@ -202,8 +204,8 @@ impl Solver<'_> {
             value = common;
         } else if let Some((equations, below_ceiling)) = self.equations(members, nodes, &mut origins) {
             match self.settled(&equations, below_ceiling, may_settle) {
-                Some((states, spoilers, exact)) => {
-                    chosen.extend(equations.safe_choices(&states, &spoilers).map(|choice| choice as u32));
+                Some((states, bad_choices, exact)) => {
+                    chosen.extend(equations.safe_choices(&states, &bad_choices).map(|choice| choice as u32));
                     rest.extend(
                         members
                             .iter()
@@ -223,8 +225,8 @@ impl Solver<'_> {
         } else if let (Some(policy), Some((state, choice))) = (self.task.policy, origins.pop()) {
             // One choice is worth infinity, so every state need only have a chance of getting there.
             self.note((state, choice));
-            let ends = self.problem.ends;
-            let there = ends.of(state).map_or(vec![state as u32], |end| ends.members.get(end).to_vec());
+            let mecs = self.problem.mecs;
+            let there = mecs.of(state).map_or(vec![state as u32], |end| mecs.members.get(end).to_vec());
             policy
                 .steer(self.task.automaton, members, there.into_iter().map(|state| state as usize), |_| true);
         }
@@ -250,7 +252,7 @@ impl Solver<'_> {
     /// The value of the states that `members` lead to, if they all have the same and nothing else counts.
     fn common_outcome(&self, members: &[u32]) -> Option<Bounds> {
         let graph = self.task.automaton.graph();
-        let is_plain = |&state: &u32| self.problem.ends.of(state as usize).is_none();
+        let is_plain = |&state: &u32| self.problem.mecs.of(state as usize).is_none();
         (self.problem.reward.is_none() && members.iter().all(is_plain)).then_some(())?;
         let targets = members.iter().flat_map(|&state| graph.successors_of(state as usize));
         let mut outcomes =
@@ -261,11 +263,11 @@ impl Solver<'_> {
     /// Fills `local`, and returns the state that stands for each node.
     fn number_nodes(&mut self, members: &[u32]) -> Vec<u32> {
         self.local.resize(self.values.len(), NONE);
-        let (automaton, Problem { ends, reward, .. }) = (self.task.automaton, self.problem);
+        let (automaton, Problem { mecs, reward, .. }) = (self.task.automaton, self.problem);
         let is_free = |state, choice| reward.is_none_or(|reward| reward.of(automaton, state, choice) == 0.0);
         // The only branch of a state on a cycle stays within the component.
-        let proxy = |state: usize| match ends.of(state) {
-            Some(end) => Some(ends.members.get(end)[0] as usize).filter(|&first| first != state),
+        let proxy = |state: usize| match mecs.of(state) {
+            Some(end) => Some(mecs.members.get(end)[0] as usize).filter(|&first| first != state),
             None => only_step(automaton, state).filter(|step| is_free(state, step.1)).map(|step| step.0),
         };
         number_nodes(automaton, members, proxy, &mut self.local)
@@ -277,31 +279,33 @@ impl Solver<'_> {
         &self,
         members: &[u32],
         nodes: Vec<u32>,
-        origins: &mut Vec<Origin>,
+        origins: &mut Vec<ChoiceOrigin>,
     ) -> Option<(Equations, BitSet)> {
-        let ends = self.problem.ends;
-        let mut equations = Equations::new(Objective::Total, self.task.automaton, members);
+        let mecs = self.problem.mecs;
+        let mut equations = Equations::new(Criterion::Total, self.task.automaton, members);
         let (mut below_ceiling, mut entries) = (BitSet::new(), Vec::new());
-        let mut push = |equations: &mut Equations, entries: &mut Vec<_>, out: Outflow, origin: Origin| {
-            let origin_if_wanted = self.task.policy.map(|_| origin);
-            if out.worth == Bounds::INFINITE {
-                entries.clear();
-                origins.extend(origin_if_wanted.filter(|_| self.task.optimum == Optimum::Max));
-                return (self.task.optimum == Optimum::Min).then_some(());
-            }
-            let is_full =
-                out.range.map_or(self.problem.reward.is_none(), |range| range.lower >= self.problem.ceiling);
-            if out.weight > 0.0 || !entries.is_empty() {
-                below_ceiling.grow(equations.rows.len() + 1);
-                below_ceiling.set(equations.rows.len(), !is_full);
-                let length = origin.1.map_or(0, |choice| self.task.automaton.branches(choice).len());
-                equations.push_choice(entries, out.weight, out.worth, length);
-                origins.extend(origin_if_wanted);
-            }
-            Some(())
-        };
+        let mut push =
+            |equations: &mut Equations, entries: &mut Vec<_>, out: Outflow, origin: ChoiceOrigin| {
+                let origin_if_wanted = self.task.policy.map(|_| origin);
+                if out.value_sum == Bounds::INFINITE {
+                    entries.clear();
+                    origins.extend(origin_if_wanted.filter(|_| self.task.optimum == Optimum::Max));
+                    return (self.task.optimum == Optimum::Min).then_some(());
+                }
+                let is_full = out
+                    .range
+                    .map_or(self.problem.reward.is_none(), |range| range.lower >= self.problem.ceiling);
+                if out.weight > 0.0 || !entries.is_empty() {
+                    below_ceiling.grow(equations.rows.len() + 1);
+                    below_ceiling.set(equations.rows.len(), !is_full);
+                    let length = origin.1.map_or(0, |choice| self.task.automaton.branches(choice).len());
+                    equations.push_choice(entries, out.weight, out.value_sum, length);
+                    origins.extend(origin_if_wanted);
+                }
+                Some(())
+            };
         for (node, first) in nodes.iter().enumerate() {
-            let end = ends.of(*first as usize).map(|end| ends.members.get(end));
+            let end = mecs.of(*first as usize).map(|end| mecs.members.get(end));
             for (state, choice) in self.ways_out(end.unwrap_or(std::slice::from_ref(first))) {
                 let out = self.outflow(state, choice, |target| self.local[target] != NONE);
                 let inside =
@@ -309,11 +313,11 @@ impl Solver<'_> {
                 entries.extend(inside.filter(|entry| entry.0 != NONE && entry.0 as usize != node));
                 push(&mut equations, &mut entries, out, (state, Some(choice)))?;
             }
-            if let Some(worth) = end.map(|end| self.stay(end)) {
+            if let Some(value_sum) = end.map(|end| self.stay(end)) {
                 push(
                     &mut equations,
                     &mut entries,
-                    Outflow { weight: 1.0, worth, range: Some(worth), error: 0.0 },
+                    Outflow { weight: 1.0, value_sum, range: Some(value_sum), error: 0.0 },
                     (*first as usize, None),
                 )?;
             }
@@ -329,19 +333,19 @@ impl Solver<'_> {
         below_ceiling: BitSet,
         may_settle: bool,
     ) -> Option<(BitSet, BitSet, Bounds)> {
-        let ends = [
+        let extremes = [
             (Optimum::Min, equations.paying_choices(), 0.0),
             (Optimum::Max, below_ceiling, self.problem.ceiling),
         ];
-        ends.into_iter().filter(|end| end.2.is_finite()).find_map(|(end, spoilers, value)| {
-            let states = if spoilers.is_clear() {
+        extremes.into_iter().filter(|end| end.2.is_finite()).find_map(|(end, bad_choices, value)| {
+            let states = if bad_choices.is_clear() {
                 equations.all_states()
             } else if may_settle && end == self.task.optimum && self.task.automaton.has_choice() {
-                equations.avoiding(&Predecessors::new(equations.graph()), spoilers.clone())
+                equations.avoiding(&Predecessors::new(equations.graph()), bad_choices.clone())
             } else {
                 return None;
             };
-            (!states.is_clear()).then_some((states, spoilers, Bounds::exact(value)))
+            (!states.is_clear()).then_some((states, bad_choices, Bounds::exact(value)))
         })
     }
 }

@@ -11,18 +11,29 @@ use crate::{
     numeric::Bounds,
 };
 
-/// The probability of leaving `open` into `won`; a run that never leaves counts if `staying_wins`.
-pub(crate) fn reach(task: Task<'_>, open: &BitSet, won: &BitSet, staying_wins: bool) -> Vec<Bounds> {
+/// The probability of leaving `open` into `target_states`; a run that never leaves counts if `staying_wins`.
+pub(crate) fn reach(
+    task: Task<'_>,
+    open: &BitSet,
+    target_states: &BitSet,
+    staying_wins: bool,
+) -> Vec<Bounds> {
     if task.is_out_of_time() {
         return task.unknown(1.0);
     }
     if let Some(bypass) = Bypass::new(task, |state, _| open.contains(state)) {
-        return bypass.solve(task, |task| reach(task, &bypass.set(open), &bypass.set(won), staying_wins));
+        return bypass
+            .solve(task, |task| reach(task, &bypass.set(open), &bypass.set(target_states), staying_wins));
     }
     let region = &Region::new(task.automaton, open.clone());
-    let ends = region.ends(task.automaton, |_, _| true);
+    let mecs = region.mecs(task.automaton, |_, _| true);
     let stay = if staying_wins { Bounds::ONE } else { Bounds::ZERO };
-    total::solve(task, Problem { region, reward: None, ends: &ends, ceiling: 1.0 }, indicator(won), &|_| stay)
+    total::solve(
+        task,
+        Problem { region, reward: None, mecs: &mecs, ceiling: 1.0 },
+        indicator(target_states),
+        &|_| stay,
+    )
 }
 
 /// The expected reward until `goal`; infinite for a policy that may miss it.
@@ -51,14 +62,14 @@ pub(crate) fn reward_until(task: Task<'_>, reward: &Reward, goal: &BitSet) -> Ve
         }
     }
     // A minimiser gains nothing from a cycle that costs, so only the free ones need collapsing.
-    let ends =
-        region.ends(automaton, |state, choice| !is_minimising || reward.of(automaton, state, choice) == 0.0);
-    let problem = Problem { region: &region, reward: Some(reward), ends: &ends, ceiling: f64::INFINITY };
+    let mecs =
+        region.mecs(automaton, |state, choice| !is_minimising || reward.of(automaton, state, choice) == 0.0);
+    let problem = Problem { region: &region, reward: Some(reward), mecs: &mecs, ceiling: f64::INFINITY };
     total::solve(task, problem, values, &|_| Bounds::INFINITE)
 }
 
 /// The expected reward over an endless run.
-pub(crate) fn reward_for_ever(task: Task<'_>, reward: &Reward) -> Vec<Bounds> {
+pub(crate) fn total_reward(task: Task<'_>, reward: &Reward) -> Vec<Bounds> {
     if task.is_out_of_time() {
         return task.unknown(f64::INFINITY);
     }
@@ -66,14 +77,14 @@ pub(crate) fn reward_for_ever(task: Task<'_>, reward: &Reward) -> Vec<Bounds> {
     let region = Region::new(automaton, automaton.all_states());
     let pays = |state: usize, choice: usize| reward.of(automaton, state, choice) > 0.0;
     if task.optimum == Optimum::Min && automaton.has_choice() {
-        let free = region.ends(automaton, |state, choice| !pays(state, choice));
+        let free = region.mecs(automaton, |state, choice| !pays(state, choice));
         for members in free.members.iter() {
             task.policy.inspect(|policy| policy.keep_within(automaton, members, &free.internal));
         }
         return reward_until(task, reward, &automaton.set_of(|state| free.of(state).is_some()));
     }
-    let ends = region.ends(automaton, |_, _| true);
-    let is_inside = |choice| !automaton.has_choice() || ends.internal.contains(choice);
+    let mecs = region.mecs(automaton, |_, _| true);
+    let is_inside = |choice| !automaton.has_choice() || mecs.internal.contains(choice);
     let stay = |members: &[u32]| {
         let mut choices = members
             .iter()
@@ -88,6 +99,6 @@ pub(crate) fn reward_for_ever(task: Task<'_>, reward: &Reward) -> Vec<Bounds> {
         }
         Bounds::INFINITE
     };
-    let problem = Problem { region: &region, reward: Some(reward), ends: &ends, ceiling: f64::INFINITY };
+    let problem = Problem { region: &region, reward: Some(reward), mecs: &mecs, ceiling: f64::INFINITY };
     total::solve(task, problem, vec![Bounds::ZERO; automaton.states()], &stay)
 }

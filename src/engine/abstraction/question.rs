@@ -7,8 +7,8 @@ use crate::{
     automaton::{BitSet, Optimum},
     budget::Budget,
     diagnostic::{Error, Result},
-    engine::{Cause, Enclosure, SOLVER_SHARE, Size, Unsupported, optima},
-    explore::Command,
+    engine::{Cause, Enclosure, SOLVER_SHARE_OF_PRECISION, Size, Unsupported, optima},
+    explore::SymbolicCommand,
     expr::{Op, Term, Type, Value},
     numeric::{Ball, Bounds},
     query::{Formula, Impulses, Objective, Outer, Plan, Query, RewardSpec, Title},
@@ -25,12 +25,12 @@ pub(super) struct Question {
     is_max: Option<bool>,
     /// The comparison's sign, and bounds on what is compared with.
     threshold: Option<(String, [f64; 2])>,
-    kind: Kind,
+    kind: TransientKind,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-enum Kind {
+enum TransientKind {
     /// The abstraction's labels are the left and the right side. An empty window has no length.
     Until {
         from: Option<Ball>,
@@ -81,16 +81,16 @@ impl Question {
                     .collect::<Option<_>>()
                     .ok_or(Unsupported::Question("a query inside another"))?;
                 let length = window.length.filter(|_| !window.is_empty);
-                Kind::Until { from: window.from, length, is_negated: *is_negated }
+                TransientKind::Until { from: window.from, length, is_negated: *is_negated }
             }
             Objective::CumulativeReward(RewardSpec { per_time, impulses }, time) => {
                 focus.per_time = per_time.as_ref();
                 focus.payments = Box::new(|command| payments(command, *impulses));
-                Kind::UpTo(*time)
+                TransientKind::UpTo(*time)
             }
             Objective::InstantaneousReward(rewards, time) => {
                 focus.per_time = rewards.per_time.as_ref();
-                Kind::At(*time)
+                TransientKind::At(*time)
             }
             _ => return Err(Unsupported::Question(objective.description())),
         };
@@ -110,15 +110,19 @@ impl Question {
     /// Whether the times are such as a formula can hold.
     pub fn is_sane(&self) -> bool {
         let times = match self.kind {
-            Kind::Until { from, length, .. } => [from, length],
-            Kind::UpTo(time) | Kind::At(time) => [Some(time), None],
+            TransientKind::Until { from, length, .. } => [from, length],
+            TransientKind::UpTo(time) | TransientKind::At(time) => [Some(time), None],
         };
         times.iter().flatten().all(|time| *time == Ball::ZERO || 0.0 <= time.radius && time.radius < time.mid)
     }
 
     /// What is known before any work.
     pub fn range(&self) -> Bounds {
-        if matches!(self.kind, Kind::Until { .. }) { Bounds::PROBABILITY } else { Bounds::NON_NEGATIVE }
+        if matches!(self.kind, TransientKind::Until { .. }) {
+            Bounds::PROBABILITY
+        } else {
+            Bounds::NON_NEGATIVE
+        }
     }
 
     /// Bounds for each initial state, and the size of the model that was solved. `floor` is known to
@@ -142,27 +146,28 @@ impl Question {
         };
         let (all, zeros) = (blocks_where(&|_, _| true), vec![Bounds::ZERO; model.len()]);
         let most = rewards.iter().fold(1.0f64, |most, reward| most.max(reward.upper));
-        let during = |duration: Ball, open: &BitSet, per_time: &[Bounds], finally: &[Bounds], tolerance| {
-            let (negligible, wanted) =
-                (1e-6 * precision * floor / (most * duration.mid.max(1.0)), &abstraction.initial);
-            Transient {
-                model: &model,
-                open,
-                duration,
-                per_time,
-                finally,
-                wanted,
-                tolerance,
-                negligible,
-                budget,
-            }
-            .bounds(Optimum::Min, Optimum::Max)
-        };
+        let during =
+            |duration: Ball, open: &BitSet, per_time: &[Bounds], terminal_values: &[Bounds], tolerance| {
+                let (negligible, wanted) =
+                    (1e-6 * precision * floor / (most * duration.mid.max(1.0)), &abstraction.initial);
+                Transient {
+                    model: &model,
+                    open,
+                    duration,
+                    per_time,
+                    terminal_values,
+                    wanted,
+                    tolerance,
+                    negligible,
+                    budget,
+                }
+                .bounds(Optimum::Min, Optimum::Max)
+            };
         let tolerance = precision / 8.0;
         let values = match self.kind {
-            Kind::UpTo(time) => during(time, &all, &rewards, &zeros, tolerance)?,
-            Kind::At(time) => during(time, &all, &zeros, &rewards, tolerance)?,
-            Kind::Until { from, length, is_negated } => {
+            TransientKind::UpTo(time) => during(time, &all, &rewards, &zeros, tolerance)?,
+            TransientKind::At(time) => during(time, &all, &zeros, &rewards, tolerance)?,
+            TransientKind::Until { from, length, is_negated } => {
                 let truth = |holds: bool| if holds != is_negated { Bounds::ONE } else { Bounds::ZERO };
                 let mut values = vec![truth(false); model.len()];
                 if let Some(length) = length {
@@ -204,7 +209,7 @@ impl Question {
             let bounds =
                 values.iter().copied().reduce(|a, b| over_initial.pick(a, b)).unwrap_or(self.range());
             // A tie within the precision is an answer.
-            let is_tie = bounds.is_within(SOLVER_SHARE * precision);
+            let is_tie = bounds.is_within(SOLVER_SHARE_OF_PRECISION * precision);
             Enclosure::compared(optimum, bounds, threshold)
                 .explained(precision, |_| (!is_tie).then(|| cause.clone()))
         };
@@ -212,7 +217,7 @@ impl Question {
     }
 }
 
-fn payments(command: &Command, impulses: Option<Impulses>) -> Vec<Term> {
+fn payments(command: &SymbolicCommand, impulses: Option<Impulses>) -> Vec<Term> {
     let one = || Term::constant(Value::Int(1));
     match impulses {
         None => Vec::new(),

@@ -6,7 +6,7 @@ use super::Evaluator;
 use crate::{
     automaton::{Optimum, Time},
     diagnostic::{Error, Result},
-    engine::{Cause, Enclosure, SOLVER_SHARE, Shortfall, Verdict, optima},
+    engine::{Cause, Enclosure, SOLVER_SHARE_OF_PRECISION, Shortfall, Verdict, optima},
     expr::Type,
     numeric::Bounds,
     query::{Formula, Outer, Plan},
@@ -70,7 +70,7 @@ impl Evaluator<'_> {
 
     /// The evaluator for one outcome, whose bounds leave room for the rounding of print.
     pub fn aiming_at(&self, optimum: Option<Optimum>) -> Self {
-        Self { optimum, precision: SOLVER_SHARE * self.precision, ..*self }
+        Self { optimum, precision: SOLVER_SHARE_OF_PRECISION * self.precision, ..*self }
     }
 
     /// The optimum of values whose first are those of the initial states.
@@ -82,7 +82,7 @@ impl Evaluator<'_> {
     fn solve(&self, formula: &Formula) -> Result<(Bounds, Option<Verdict>)> {
         let (wanted, initial) = (self.initial(), self.space.automaton.initial);
         let over_initial = |values: &[Bounds], optimum: Optimum| self.over_initial(values, Some(optimum));
-        let mut evaluator = Evaluator { precision: SOLVER_SHARE * self.precision, ..*self };
+        let mut evaluator = Evaluator { precision: SOLVER_SHARE_OF_PRECISION * self.precision, ..*self };
         if let Formula::Threshold(query, op, limit) = formula {
             let (truths, values) = evaluator.threshold(query, *op, *limit, &wanted)?;
             let worst = if op.holds(std::cmp::Ordering::Less) { Optimum::Max } else { Optimum::Min };
@@ -105,10 +105,10 @@ impl Evaluator<'_> {
         };
         // Arithmetic can magnify the error of its operands, which then need more digits.
         let (mut precision, may_magnify) =
-            (SOLVER_SHARE * self.precision, formula.filtered_query().is_none());
+            (SOLVER_SHARE_OF_PRECISION * self.precision, formula.filtered_query().is_none());
         let mut bounds = value(precision)?;
         while may_magnify
-            && !bounds.is_within(SOLVER_SHARE * self.precision)
+            && !bounds.is_within(SOLVER_SHARE_OF_PRECISION * self.precision)
             && precision > 1e-11
             && !self.budget.is_spent()
         {

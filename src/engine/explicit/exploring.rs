@@ -53,7 +53,7 @@ impl Exploration {
 
     /// As little as `plans` need. They are stated for the view, and `request` is theirs.
     pub(super) fn for_plans(job: &Job<'_>, view: View, request: Request, plans: &[&Plan]) -> Result<Self> {
-        let is_reduced = !request.shortcuts.is_empty();
+        let is_reduced = !request.reductions.is_empty();
         let stops = reductions::distinct_stops(plans).unwrap_or_default();
         let kept_observables = is_reduced.then(|| Observed::union(plans.iter().map(|plan| plan.observed())));
         Ok(Self { kept_observables, stops, is_whole: false, ..Self::new(job, view, request)? })

@@ -56,23 +56,23 @@ impl Solver for Explicit {
     fn solve(&self, job: &Job<'_>, plans: &[&Plan]) -> Result<Solution> {
         let mut kept = job.workspace.kept();
         let source = |plan: &&Plan| match &kept {
-            Some(kept) if kept.covers(plan) => Source::Kept,
-            _ => Source::New(ObservedElements::of(job.content(), plan)),
+            Some(kept) if kept.covers(plan) => SpaceSource::Kept,
+            _ => SpaceSource::New(ObservedElements::of(job.content(), plan)),
         };
-        let sources: Vec<Source> = plans.iter().map(source).collect();
-        let mut groups = groups(&sources, Source::eq);
-        groups.sort_by_key(|group| sources[group[0]] != Source::Kept);
+        let sources: Vec<SpaceSource> = plans.iter().map(source).collect();
+        let mut groups = groups(&sources, SpaceSource::eq);
+        groups.sort_by_key(|group| sources[group[0]] != SpaceSource::Kept);
 
         let mut solution = Solution { replies: vec![Reply::Declined; plans.len()], ..Solution::default() };
         for group in groups {
             let members = picked(plans, &group);
             let solved = match (&sources[group[0]], kept.take()) {
-                (Source::Kept, Some(kept)) => kept
+                (SpaceSource::Kept, Some(kept)) => kept
                     .view
                     .with_restated(members, |plans| kept.solve(job, plans))
                     .map(|found| (kept, found)),
-                (Source::Kept, None) => continue,
-                (Source::New(observed), stale) => {
+                (SpaceSource::Kept, None) => continue,
+                (SpaceSource::New(observed), stale) => {
                     drop(stale);
                     explore_and_solve(job, observed.clone(), &members)
                 }
@@ -104,7 +104,7 @@ pub(crate) fn outcomes(plan: &Plan, enclosures: Vec<Enclosure>) -> Vec<Outcome> 
 
 /// Where a plan's state space comes from.
 #[derive(PartialEq)]
-enum Source {
+enum SpaceSource {
     Kept,
     New(Option<ObservedElements>),
 }

@@ -8,7 +8,7 @@ use super::{
     zeno::Zeno,
 };
 use crate::{
-    analysis::{self, Horizon, Phase, Record, Task, indicator},
+    analysis::{self, Horizon, Phase, PositionalPolicy, Task, indicator},
     automaton::{BitSet, Optimum, Reward, complement},
     diagnostic::{Error, Result, Span},
     explore::Request,
@@ -29,7 +29,7 @@ impl Evaluator<'_> {
         &self,
         query: &Query,
         wanted: &BitSet,
-        policy: Option<&Record>,
+        policy: Option<&PositionalPolicy>,
         timed: Timed<'_>,
     ) -> Result<Estimate> {
         let automaton = &self.space.automaton;
@@ -42,9 +42,9 @@ impl Evaluator<'_> {
             Task { automaton, optimum, precision: self.precision, wanted, budget: self.budget, policy };
         let reward = |rewards: &RewardSpec| self.reward(rewards, &query.span);
         let (all, none) = (automaton.all_states(), BitSet::with_capacity(automaton.states()));
-        let during = |duration: Ball, reward: Option<&Reward>, finally: Vec<Bounds>| {
-            let phases = vec![Phase { duration, open: &all, won: &none, reward }];
-            timed(task, &Horizon { phases, finally, zeno_wins: false, ceiling: f64::INFINITY })
+        let during = |duration: Ball, reward: Option<&Reward>, terminal_values: Vec<Bounds>| {
+            let phases = vec![Phase { duration, open: &all, target_states: &none, reward }];
+            timed(task, &Horizon { phases, terminal_values, is_zeno_target: false, ceiling: f64::INFINITY })
         };
         let low = match &query.objective {
             Objective::Until { left, right, window, is_negated } => {
@@ -67,7 +67,7 @@ impl Evaluator<'_> {
                 let reward = reward(rewards)?;
                 return self.monotone([goal], false, |[goal]| analysis::reward_until(task, &reward, goal));
             }
-            Objective::TotalReward(rewards) => analysis::reward_for_ever(task, &reward(rewards)?),
+            Objective::TotalReward(rewards) => analysis::total_reward(task, &reward(rewards)?),
             Objective::LongRunReward(rewards) => {
                 self.refuse_zeno("a long-run average", None, &query.span)?;
                 analysis::long_run(task, &reward(rewards)?, f64::INFINITY)
@@ -93,11 +93,16 @@ impl Evaluator<'_> {
             Objective::RewardInWindow { rewards, from, length } => {
                 let reward = reward(rewards)?;
                 self.refuse_zeno("the reward up to a time", Some(&reward), &query.span)?;
-                let phase = |duration, reward| Phase { duration, open: &all, won: &none, reward };
+                let phase = |duration, reward| Phase { duration, open: &all, target_states: &none, reward };
                 let phases = vec![phase(*length, Some(&reward)), phase(*from, None)];
                 timed(
                     task,
-                    &Horizon { phases, finally: indicator(&none), zeno_wins: false, ceiling: f64::INFINITY },
+                    &Horizon {
+                        phases,
+                        terminal_values: indicator(&none),
+                        is_zeno_target: false,
+                        ceiling: f64::INFINITY,
+                    },
                 )
             }
             Objective::CumulativeReward(..) | Objective::InstantaneousReward(..)
@@ -215,19 +220,27 @@ fn until(
     if window.is_empty {
         return vec![if is_negated { Bounds::ONE } else { Bounds::ZERO }; left.len()];
     }
-    let (won, won_early) =
+    let (target_states, early_targets) =
         if is_negated { (complement(&(left | right)), &fails_early) } else { (right.clone(), &none) };
     let mut phases = Vec::new();
-    let finally = match (window.length, window.from) {
-        (None, None) => return analysis::reach(task, &open, &won, is_negated),
-        (None, Some(_)) => {
-            analysis::reach(Task { precision: task.precision / 8.0, ..task }, &open, &won, is_negated)
-        }
+    let terminal_values = match (window.length, window.from) {
+        (None, None) => return analysis::reach(task, &open, &target_states, is_negated),
+        (None, Some(_)) => analysis::reach(
+            Task { precision: task.precision / 8.0, ..task },
+            &open,
+            &target_states,
+            is_negated,
+        ),
         (Some(duration), _) => {
-            phases.push(Phase { duration, open: &open, won: &won, reward: None });
+            phases.push(Phase { duration, open: &open, target_states: &target_states, reward: None });
             indicator(&if is_negated { complement(right) } else { right.clone() })
         }
     };
-    phases.extend(window.from.map(|duration| Phase { duration, open: left, won: won_early, reward: None }));
-    timed(task, &Horizon { phases, finally, zeno_wins: is_negated, ceiling: 1.0 })
+    phases.extend(window.from.map(|duration| Phase {
+        duration,
+        open: left,
+        target_states: early_targets,
+        reward: None,
+    }));
+    timed(task, &Horizon { phases, terminal_values, is_zeno_target: is_negated, ceiling: 1.0 })
 }

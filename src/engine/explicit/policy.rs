@@ -4,7 +4,7 @@ use std::cell::RefCell;
 
 use super::Evaluator;
 use crate::{
-    analysis::{self, Horizon, Record, Schedule, Task},
+    analysis::{self, Horizon, PositionalPolicy, Schedule, Task},
     automaton::{Optimum, complement},
     diagnostic::{Error, Result, abridged, setting::UNDER_POLICY},
     engine::Enclosure,
@@ -47,7 +47,7 @@ impl Evaluator<'_> {
     }
 
     fn schedule(&self, query: &Query) -> Result<Schedule> {
-        let (record, found) = (Record::new(&self.space.automaton), RefCell::new(None));
+        let (record, found) = (PositionalPolicy::new(&self.space.automaton), RefCell::new(None));
         let goes_on = matches!(&query.objective, Objective::Until { window, .. } if window.length.is_none());
         let timed = |task: Task<'_>, horizon: &Horizon<'_>| {
             found.replace(Some(analysis::schedule(task, horizon, goes_on.then(|| record.choices()))));
@@ -78,7 +78,7 @@ impl Evaluator<'_> {
     /// The value of a query with a time bound under a policy.
     fn under(&self, query: &Query, schedule: &Schedule) -> Result<Bounds> {
         let automaton = &self.space.automaton;
-        let mut finally = None;
+        let mut terminal_values = None;
         if let Objective::Until { left, right, window, is_negated } = &query.objective
             && let (Some(from), None) = (window.from, window.length)
         {
@@ -93,7 +93,7 @@ impl Evaluator<'_> {
             let last = automaton.restricted(&states, &schedule.allowed(automaton, f64::INFINITY));
             let (left, right, all) =
                 (self.truth(left)?.surely, self.truth(right)?.surely, automaton.all_states());
-            let won = if *is_negated { complement(&(&left | &right)) } else { right.clone() };
+            let target_states = if *is_negated { complement(&(&left | &right)) } else { right.clone() };
             let (optimum, precision) = (self.optimum.unwrap_or(Optimum::Max), self.precision / 8.0);
             let task = Task {
                 automaton: &last,
@@ -103,13 +103,14 @@ impl Evaluator<'_> {
                 budget: self.budget,
                 policy: None,
             };
-            finally = Some(analysis::reach(task, &(&left & &complement(&right)), &won, *is_negated));
+            terminal_values =
+                Some(analysis::reach(task, &(&left & &complement(&right)), &target_states, *is_negated));
         }
         let timed = |task: Task<'_>, horizon: &Horizon<'_>| {
-            let finally = finally.clone().unwrap_or_else(|| horizon.finally.clone());
+            let terminal_values = terminal_values.clone().unwrap_or_else(|| horizon.terminal_values.clone());
             analysis::under_schedule(
                 task,
-                &Horizon { phases: horizon.phases.clone(), finally, ..*horizon },
+                &Horizon { phases: horizon.phases.clone(), terminal_values, ..*horizon },
                 schedule,
             )
         };

@@ -8,10 +8,10 @@ use crate::{
     budget::Budget,
     diagnostic::{ErrorKind, Result, Span},
     engine::{Exploration, Job, Size},
-    explore::{Request, Shortcuts, StateSpace, System, explore},
+    explore::{OnTheFlyReductions, Request, StateSpace, System, explore},
     expr::{Expr, Form, Namespace, Op, Term},
     query::{Observed, Plan},
-    reduce::{self, Marks, Observables},
+    reduce::{self, InitialPartition, Observables},
 };
 
 /// The size of the automaton after one more reduction.
@@ -42,10 +42,13 @@ pub(super) fn distinct_stops(plans: &[&Plan]) -> Option<Vec<Term>> {
 pub(in crate::engine) fn request_for(job: &Job<'_>, system: &System, plans: &[&Plan]) -> Request {
     let Observed { observables, tells_states_apart, asks_for_choice } =
         Observed::union(plans.iter().map(|plan| plan.observed()));
-    let shortcuts = if job.settings.reduces && !tells_states_apart {
-        Shortcuts { watches_choice: asks_for_choice, ..Shortcuts::new(system, &observables) }
+    let reductions = if job.settings.reduces && !tells_states_apart {
+        OnTheFlyReductions {
+            watches_choice: asks_for_choice,
+            ..OnTheFlyReductions::new(system, &observables)
+        }
     } else {
-        Shortcuts::default()
+        OnTheFlyReductions::default()
     };
     Request {
         stop: distinct_stops(plans).and_then(|stops| Term::apply(Op::And, stops, &Span::default()).ok()),
@@ -54,7 +57,7 @@ pub(in crate::engine) fn request_for(job: &Job<'_>, system: &System, plans: &[&P
         keeps_actions: false,
         max_states: job.max_states,
         max_bytes: job.max_bytes,
-        shortcuts,
+        reductions,
     }
 }
 
@@ -64,11 +67,11 @@ pub(in crate::engine) fn with_own_errors<T>(
     request: Request,
     work: impl Fn(Request) -> Result<T>,
 ) -> Result<T> {
-    let plain = (!request.shortcuts.is_empty()).then(|| Request {
+    let plain = (!request.reductions.is_empty()).then(|| Request {
         stop: request.stop.clone(),
         rewards: request.rewards.clone(),
         counted: request.counted.clone(),
-        shortcuts: Shortcuts::default(),
+        reductions: OnTheFlyReductions::default(),
         ..request
     });
     match (work(request), plain) {
@@ -79,8 +82,8 @@ pub(in crate::engine) fn with_own_errors<T>(
     }
 }
 
-fn marks(system: &System, space: &StateSpace, observables: &Observables) -> Result<Marks> {
-    let mut marks = Marks { sees_steps: observables.sees_steps, ..space.marks() };
+fn marks(system: &System, space: &StateSpace, observables: &Observables) -> Result<InitialPartition> {
+    let mut marks = InitialPartition { sees_steps: observables.sees_steps, ..space.marks() };
     for (terms, classes) in
         [(&observables.always, &mut marks.always), (&observables.waiting, &mut marks.waiting)]
     {
@@ -152,7 +155,7 @@ pub(crate) fn savings(
         rewards: usable().filter(|own| own.1.has_impulses).map(|own| own.0).collect(),
         ..Observables::default()
     };
-    let Shortcuts { confluent, resets, .. } = Shortcuts::new(system, &observables);
+    let OnTheFlyReductions { confluent, resets, .. } = OnTheFlyReductions::new(system, &observables);
     let mut request = Request { rewards: observables.rewards.clone(), max_states, ..Request::default() };
     let (mut found, mut space) = (Vec::new(), None);
     let mut note = |name: &str, size: Size| found.push(Reduction { name: name.to_owned(), size });
@@ -164,10 +167,10 @@ pub(crate) fn savings(
             note(name, Size::of(&space.as_ref().unwrap_or(whole).automaton));
             Some(())
         };
-        request.shortcuts.resets = resets;
-        stage("dead variables", &request, !request.shortcuts.is_empty())?;
-        request.shortcuts.confluent = confluent;
-        stage("confluence", &request, !request.shortcuts.confluent.is_empty())?;
+        request.reductions.resets = resets;
+        stage("dead variables", &request, !request.reductions.is_empty())?;
+        request.reductions.confluent = confluent;
+        stage("confluence", &request, !request.reductions.confluent.is_empty())?;
         if space.as_ref().unwrap_or(whole).automaton.transitions() > MOST_TRANSITIONS {
             return None;
         } else if space.is_none() && !observables.rewards.is_empty() {

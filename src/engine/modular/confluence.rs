@@ -1,4 +1,4 @@
-//! Recognises a part whose choices are only orders of steps that all end the same way.
+//! Recognises a module whose choices are only orders of steps that all end the same way.
 
 use crate::{
     automaton::{Automaton, SccFinder},

@@ -1,6 +1,6 @@
 //! The mean time to failure of a tree, from the reliability that its modules give at any time.
 
-use super::parts::Parts;
+use super::modules::Modules;
 use crate::{
     analysis::quadrature,
     automaton::Optimum,
@@ -8,10 +8,11 @@ use crate::{
     query::Moment,
 };
 
-impl Parts<'_> {
+impl Modules<'_> {
     /// With choices, the policy that is best for one time need not be best for another.
     pub fn can_integrate(&self) -> bool {
-        (self.delay_bounds.is_some() || self.split.copies_in_series().is_some()) && !self.has_choice()
+        (self.delay_bounds.is_some() || self.modularisation.copies_in_series().is_some())
+            && !self.has_choice()
     }
 
     /// A product automaton of this many states costs about as much as the integral.

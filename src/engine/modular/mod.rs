@@ -2,15 +2,15 @@
 
 mod confluence;
 mod mean;
-mod parts;
+mod modules;
 mod series;
 #[cfg(test)]
 mod tests;
 
-use self::parts::Parts;
+use self::modules::Modules;
 use super::{
-    Cause, Enclosure, Job, Reply, SOLVER_SHARE, Shortfall, Size, Solution, Solver, Unsupported, Verdict,
-    explicit::Explicit, optima,
+    Cause, Enclosure, Job, Reply, SOLVER_SHARE_OF_PRECISION, Shortfall, Size, Solution, Solver, Unsupported,
+    Verdict, explicit::Explicit, optima,
 };
 use crate::{
     automaton::Optimum,
@@ -67,7 +67,7 @@ impl Solver for Modular {
     fn solve(&self, job: &Job<'_>, plans: &[&Plan]) -> Result<Solution> {
         let mut solution = Solution::default();
         // The points of a curve come one after another, and share their modules.
-        let mut last: Option<((usize, bool), Result<Option<Parts<'_>>>)> = None;
+        let mut last: Option<((usize, bool), Result<Option<Modules<'_>>>)> = None;
         for plan in plans {
             let Some((tree, failure)) = job.content().tree().zip(failure_query(plan)) else {
                 solution.replies.push(Reply::Declined);
@@ -95,13 +95,13 @@ impl Solver for Modular {
 }
 
 /// `None` if the tree does not fall apart.
-fn modularise<'a>(job: &Job<'a>, tree: &FaultTree, failure: &FailureQuery) -> Result<Option<Parts<'a>>> {
+fn modularise<'a>(job: &Job<'a>, tree: &FaultTree, failure: &FailureQuery) -> Result<Option<Modules<'a>>> {
     // A window is answered only without repair, and then its end tells all.
     let observation =
         if failure.is_first_failure { Observation::FirstFailure } else { Observation::TimedStates };
     let reduced =
         tree.watching(&[failure.element], observation, &job.system().scope, job.tree_reductions, job.budget)?;
-    Parts::new(&reduced, Reductions { stops: true, ..job.tree_reductions }, job.max_states, job.budget)
+    Modules::new(&reduced, Reductions { stops: true, ..job.tree_reductions }, job.max_states, job.budget)
 }
 
 impl Modular {
@@ -111,10 +111,10 @@ impl Modular {
         job: &Job<'_>,
         plan: &Plan,
         failure: &FailureQuery,
-        modules: &Parts<'_>,
+        modules: &Modules<'_>,
         size: &mut Size,
     ) -> Result<Reply> {
-        let precision = SOLVER_SHARE * job.precision;
+        let precision = SOLVER_SHARE_OF_PRECISION * job.precision;
         match failure.measure {
             _ if failure.is_window && modules.is_repairable => Ok(Reply::Declined),
             FailureMeasure::Probability { moment, has_failed } if modules.can_answer(moment) => {
@@ -142,7 +142,7 @@ impl Modular {
         &self,
         job: &Job<'_>,
         plan: &Plan,
-        modules: &Parts<'_>,
+        modules: &Modules<'_>,
         value: impl Fn(Optimum) -> Bounds,
     ) -> Reply {
         let threshold = plan.outer().threshold();

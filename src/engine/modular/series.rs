@@ -1,10 +1,10 @@
-//! The mean time to failure of repairable parts in series.
+//! The mean time to failure of repairable modules in series.
 //!
 //! A module that is repaired soon forgets where it started, and [`hazard`] then bounds its hazard rate for all
 //! time to come. The hazard rates of modules in series add up, so the rest of the integral of the reliability has
 //! a closed form. Until then the integral is enclosed step by step.
 
-use super::parts::{Part, Parts, event_odds};
+use super::modules::{Module, Modules, event_distribution};
 use crate::{
     analysis::{self, Horizon, Phase, Task, hazard, indicator},
     automaton::{Automaton, BitSet, Optimum, complement},
@@ -14,14 +14,14 @@ use crate::{
     query::Moment,
 };
 
-/// The steps of all parts in one pass.
+/// The steps of all modules in one pass.
 const MOST_STEPS: f64 = 300_000.0;
 
 /// The multiplications in one pass.
 const MOST_SWEEPING: f64 = 3e8;
 
-/// What is known of one part at the present time.
-struct Chain<'a> {
+/// What is known of one module at the present time.
+struct SurvivingModule<'a> {
     automaton: &'a Automaton,
     /// The states in which it has not failed.
     open: BitSet,
@@ -30,7 +30,7 @@ struct Chain<'a> {
     budget: &'a Budget,
 }
 
-impl<'a> Chain<'a> {
+impl<'a> SurvivingModule<'a> {
     fn new(automaton: &'a Automaton, open: BitSet, budget: &'a Budget) -> Self {
         let (failed, all) = (complement(&open), indicator(&open));
         let mut chain = Self { automaton, open, survival: Vec::new(), density: Vec::new(), budget };
@@ -47,8 +47,8 @@ impl<'a> Chain<'a> {
         chain
     }
 
-    /// The mean of `finally` after `time`, where a failure before that is worth 1 in `won` and else 0.
-    fn wait(&self, time: f64, won: &BitSet, finally: Vec<Bounds>) -> Vec<Bounds> {
+    /// The mean of `terminal_values` after `time`, where a failure before that is worth 1 in `target_states` and else 0.
+    fn wait(&self, time: f64, target_states: &BitSet, terminal_values: Vec<Bounds>) -> Vec<Bounds> {
         let (automaton, budget) = (self.automaton, self.budget);
         let task = Task {
             policy: None,
@@ -58,9 +58,10 @@ impl<'a> Chain<'a> {
             wanted: &automaton.all_states(),
             budget,
         };
-        let ceiling = if won.is_clear() { f64::INFINITY } else { 1.0 };
-        let phases = vec![Phase { duration: Ball::exact(time), open: &self.open, won, reward: None }];
-        analysis::bounded(task, &Horizon { phases, finally, zeno_wins: false, ceiling })
+        let ceiling = if target_states.is_clear() { f64::INFINITY } else { 1.0 };
+        let phases =
+            vec![Phase { duration: Ball::exact(time), open: &self.open, target_states, reward: None }];
+        analysis::bounded(task, &Horizon { phases, terminal_values, is_zeno_target: false, ceiling })
     }
 
     fn advance(&mut self, time: f64) {
@@ -89,10 +90,10 @@ impl<'a> Chain<'a> {
     }
 }
 
-impl Parts<'_> {
-    /// `None` if the parts do not forget their start soon enough.
+impl Modules<'_> {
+    /// `None` if the modules do not forget their start soon enough.
     pub fn mean_time_in_series(&self, precision: f64) -> Option<Bounds> {
-        let most_steps = MOST_STEPS / self.parts.len() as f64;
+        let most_steps = MOST_STEPS / self.modules.len() as f64;
         let (mut allowance, mut allowed_steps) = (None, most_steps.min(2_000.0));
         for _ in 0..4 {
             let (mean, steps, width) = self.integrate(allowance, precision, allowed_steps)?;
@@ -115,21 +116,23 @@ impl Parts<'_> {
         precision: f64,
         most_steps: f64,
     ) -> Option<(Bounds, f64, f64)> {
-        let copies = self.split.copies_in_series()?;
-        let chain = |index: usize| match &self.parts[index] {
-            Part::Automaton(part) => Some(Chain::new(&part.automaton, part.unfailed(), self.budget)),
-            Part::Event(_) => None,
+        let copies = self.modularisation.copies_in_series()?;
+        let chain = |index: usize| match &self.modules[index] {
+            Module::Automaton(module) => {
+                Some(SurvivingModule::new(&module.automaton, module.unfailed(), self.budget))
+            }
+            Module::Event(_) => None,
         };
-        let mut chains: Vec<Option<Chain<'_>>> = (0..self.parts.len()).map(chain).collect();
+        let mut chains: Vec<Option<SurvivingModule<'_>>> = (0..self.modules.len()).map(chain).collect();
         // The reliability, and the hazard rate during the next step or for ever.
-        let present = |chains: &[Option<Chain<'_>>], time: Ball, step: Option<f64>| {
+        let present = |chains: &[Option<SurvivingModule<'_>>], time: Ball, step: Option<f64>| {
             let (mut reliability, mut hazard) = (Bounds::ONE, Bounds::ZERO);
-            for ((part, chain), &copies) in self.parts.iter().zip(chains).zip(&copies) {
-                let (survival, own) = match (part, chain) {
-                    (Part::Event(lifetime), _) => {
+            for ((module, chain), &copies) in self.modules.iter().zip(chains).zip(&copies) {
+                let (survival, own) = match (module, chain) {
+                    (Module::Event(lifetime), _) => {
                         let rate =
                             if let Lifetime::Exponential(rate) = lifetime { *rate } else { Ball::ZERO };
-                        (event_odds(lifetime, Moment::At(time))[0].1, rate.into())
+                        (event_distribution(lifetime, Moment::At(time))[0].1, rate.into())
                     }
                     (_, chain) => chain.as_ref().map(|chain| {
                         (

@@ -1,7 +1,7 @@
 //! The most that the unexplored states can be worth to a question.
 
 use crate::{
-    explore::{Income, Outlook, System},
+    explore::{FrontierBounds, RewardSource, System},
     expr::{Term, sum_up},
     numeric::Bounds,
     query::{Impulses, Objective, Query},
@@ -23,13 +23,13 @@ pub(super) fn ceiling(system: &System, query: &Query, horizon: f64, peaks: impl 
     const LARGEST: f64 = 1e200;
     let Some((per_time, impulses)) = reward_of(query) else { return 1.0 };
     let on_steps = impulses.map(|impulses| match impulses {
-        Impulses::Steps => Income::Firings(None),
-        Impulses::Firings(action) => Income::Firings(Some(action)),
-        Impulses::Structure(structure) => Income::Structure(structure),
+        Impulses::Steps => RewardSource::Firings(None),
+        Impulses::Firings(action) => RewardSource::Firings(Some(action)),
+        Impulses::Structure(structure) => RewardSource::Structure(structure),
     });
-    let outlook = Outlook { variables: &system.variables, peaks: &peaks(), time: horizon };
-    let incomes = per_time.into_iter().map(Income::Waiting).chain(on_steps);
-    match sum_up(incomes.map(|income| system.dynamics.income_ceiling(income, &outlook))) {
+    let frontier = FrontierBounds { variables: &system.variables, peaks: &peaks(), time: horizon };
+    let incomes = per_time.into_iter().map(RewardSource::Waiting).chain(on_steps);
+    match sum_up(incomes.map(|income| system.dynamics.income_ceiling(income, &frontier))) {
         0.0 => 0.0,
         ceiling if ceiling <= LARGEST => ceiling.max(1e-290),
         _ => f64::INFINITY,
@@ -40,7 +40,7 @@ pub(super) fn ceiling(system: &System, query: &Query, horizon: f64, peaks: impl 
 pub(super) fn may_be_negative(system: &System, query: &Query) -> bool {
     let Some((per_time, impulses)) = reward_of(query) else { return false };
     per_time.iter().any(|term| !term.is_never_negative(&system.variables))
-        || matches!(impulses, Some(Impulses::Structure(structure)) if system.dynamics.may_charge(structure))
+        || matches!(impulses, Some(Impulses::Structure(structure)) if system.dynamics.may_pay_negative(structure))
 }
 
 /// At least the last time that matters to the query, if there is one.

@@ -56,7 +56,7 @@ impl Solver for Truncate {
         })?;
 
         let mut solution = Solution { replies: vec![Reply::Declined; plans.len()], ..Solution::default() };
-        for (group, Part { size, notes, found }) in groups.into_iter().zip(solved) {
+        for (group, SolvedPart { size, notes, found }) in groups.into_iter().zip(solved) {
             for (index, enclosures) in group.into_iter().zip(found) {
                 solution.replies[index] = Reply::Answered(enclosures, self.method());
             }
@@ -77,19 +77,19 @@ fn share_a_ranking(one: &Plan, other: &Plan) -> bool {
 }
 
 /// What one explored part has given.
-struct Part {
+struct SolvedPart {
     size: Size,
     notes: Vec<String>,
     found: Vec<Vec<Enclosure>>,
 }
 
-fn solve_alike(job: &Job<'_>, plans: &[&Plan]) -> Result<Part> {
+fn solve_alike(job: &Job<'_>, plans: &[&Plan]) -> Result<SolvedPart> {
     let view = job.viewer().view(ObservedElements::of(job.content(), plans[0]))?;
     let system = &*view.system;
     view.with_restated(plans.iter().copied(), |plans| {
         with_own_errors(request_for(job, system, plans), |request| {
             let (space, size, found) = Rounds { job, system, request: &request, plans }.run()?;
-            Ok(Part { size, notes: net_notes(job, system, &space), found })
+            Ok(SolvedPart { size, notes: net_notes(job, system, &space), found })
         })
     })
 }

@@ -1,7 +1,7 @@
 //! Turns the signals "has failed" and "works again" into a property of states.
 
 use super::{
-    graph::Graph,
+    graph::Lts,
     labels::{classify, has_gate},
 };
 use crate::{diagnostic::Result, numeric::Rows};
@@ -16,7 +16,7 @@ pub(in crate::formats) fn missing_repair_note(repair: &str) -> String {
 }
 
 /// The product of the graph with a flag. Each state is there twice, and the flag is set in the second half.
-pub(super) fn with_flag(graph: Graph, gates: [&str; 2]) -> Result<Graph> {
+pub(super) fn with_flag(graph: Lts, gates: [&str; 2]) -> Result<Lts> {
     let effects = graph.labels.iter().map(|(label, span)| Ok(effect(classify(label, span)?.1, gates)));
     let effects = effects.collect::<Result<Vec<_>>>()?;
     let offset = |is_set: bool| if is_set { graph.states as u32 } else { 0 };
@@ -28,7 +28,7 @@ pub(super) fn with_flag(graph: Graph, gates: [&str; 2]) -> Result<Graph> {
             targets.push_row(graph.targets.row(edge).map(|(target, share)| (target as u32 + after, share)));
         }
     }
-    let mut product = Graph { states: 2 * graph.states, edges, targets, ..graph };
+    let mut product = Lts { states: 2 * graph.states, edges, targets, ..graph };
     product.notes.extend((!effects.contains(&Some(false))).then(|| missing_repair_note(gates[1])));
     Ok(product)
 }

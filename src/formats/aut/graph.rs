@@ -9,7 +9,7 @@ use crate::{
 };
 
 #[derive(Default)]
-pub(in crate::formats) struct Graph {
+pub(in crate::formats) struct Lts {
     pub states: usize,
     pub initial: Vec<(u32, f64)>,
     /// The source and label of each edge.
@@ -21,7 +21,7 @@ pub(in crate::formats) struct Graph {
     pub notes: Vec<String>,
 }
 
-pub(in crate::formats) fn parse(source: &Source) -> Result<Graph> {
+pub(in crate::formats) fn parse(source: &Source) -> Result<Lts> {
     let mut lines = source.text().split('\n').map(str::trim).filter(|line| !line.is_empty());
     let header = lines.next().unwrap_or(source.text());
     let fields = header
@@ -34,7 +34,7 @@ pub(in crate::formats) fn parse(source: &Source) -> Result<Graph> {
             "expected a header `des (initial state, edges, states)`",
         ));
     };
-    let mut graph = Graph { states: lines::declared_states(source, states)?, ..Graph::default() };
+    let mut graph = Lts { states: lines::declared_states(source, states)?, ..Lts::default() };
     distribution(source, initial, graph.states, &mut graph.initial)?;
 
     let (mut labels, mut targets) = (Interner::default(), Vec::new());

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{
     failure::with_flag,
-    graph::Graph,
+    graph::Lts,
     labels::{Kind, classify, gate, has_gate},
 };
 use crate::{
@@ -12,7 +12,7 @@ use crate::{
     diagnostic::{Error, Result, abridged, setting::GOAL_ACTION},
     explore::check_distribution,
     formats::{Document, ReadOptions, lines::Interner},
-    model::listing::{Block, Listing},
+    model::explicit::{Block, ExplicitModel},
     numeric::{NUMERAL_ERROR, UNIT},
 };
 
@@ -28,7 +28,7 @@ fn is_near_miss(action: &str) -> bool {
 }
 
 /// The sources of the edges of a gate.
-pub(super) fn goals(graph: &Graph, wanted: &str) -> Result<BitSet> {
+pub(super) fn goals(graph: &Lts, wanted: &str) -> Result<BitSet> {
     let is_goal = graph.labels.iter().map(|(label, span)| Ok(has_gate(classify(label, span)?.1, wanted)));
     let is_goal = is_goal.collect::<Result<Vec<_>>>()?;
     let mut goals = BitSet::with_capacity(graph.states);
@@ -36,7 +36,7 @@ pub(super) fn goals(graph: &Graph, wanted: &str) -> Result<BitSet> {
     Ok(goals)
 }
 
-pub(in crate::formats) fn interpret(graph: Graph, options: &ReadOptions) -> Result<Document> {
+pub(in crate::formats) fn interpret(graph: Lts, options: &ReadOptions) -> Result<Document> {
     let (gates, unflagged) =
         (options.goal_action.as_deref().zip(options.repair_action.as_deref()), graph.states);
     let graph = if let Some(gates) = gates { with_flag(graph, gates.into())? } else { graph };
@@ -63,13 +63,13 @@ pub(in crate::formats) fn interpret(graph: Graph, options: &ReadOptions) -> Resu
 }
 
 /// The automaton without labels, and notes.
-pub(super) fn listing(graph: &Graph) -> Result<(Listing, Vec<String>)> {
+pub(super) fn listing(graph: &Lts) -> Result<(ExplicitModel, Vec<String>)> {
     let meanings =
         graph.labels.iter().map(|(label, span)| classify(label, span)).collect::<Result<Vec<_>>>()?;
     let mut actions = Interner::default();
     let numbers: Vec<u32> =
         meanings.iter().map(|&(_, name)| if name.is_empty() { NONE } else { actions.number(name) }).collect();
-    let mut listing = Listing::new(Time::Continuous);
+    let mut listing = ExplicitModel::new(Time::Continuous);
     (listing.states, listing.actions) = (graph.states, actions.to_strings());
 
     // All the `prob` edges of one state form one choice.

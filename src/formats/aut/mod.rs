@@ -8,7 +8,7 @@ mod translate;
 mod write;
 
 pub(super) use failure::{effect, missing_repair_note};
-pub(super) use graph::{Graph, parse};
+pub(super) use graph::{Lts, parse};
 pub(super) use labels::{Kind, classify, gate};
 pub use translate::bcg_to_imca;
 pub(super) use write::write;

@@ -12,7 +12,7 @@ use crate::{
         lines::{self, Interner, content_lines},
     },
     model::{
-        listing::{Block, ListedReward, Listing, put},
+        explicit::{Block, ExplicitModel, ListedReward, put},
         program::Kind,
     },
     numeric::{NUMERAL_ERROR, roundings},
@@ -25,7 +25,7 @@ pub fn detect(input: &Input) -> bool {
 struct Reader<'a> {
     source: &'a Source,
     kind: Kind,
-    listing: Listing,
+    listing: ExplicitModel,
     placeholders: HashMap<&'a str, &'a str>,
     labels: Interner<'a>,
     actions: Interner<'a>,
@@ -41,7 +41,7 @@ pub fn read(input: &Input, _: &ReadOptions) -> Result<Document> {
     let mut reader = Reader {
         source,
         kind: Kind::Ma,
-        listing: Listing::new(Time::Continuous),
+        listing: ExplicitModel::new(Time::Continuous),
         placeholders,
         labels,
         actions,

@@ -2,10 +2,10 @@
 
 mod network;
 
-use self::network::{Move, Network};
+use self::network::{Network, NetworkMove};
 use super::{
     Document, Input, ReadOptions,
-    aut::{self, Graph, Kind, classify, gate},
+    aut::{self, Kind, Lts, classify, gate},
     limits::ensure_room,
 };
 use crate::{
@@ -13,7 +13,7 @@ use crate::{
     expr::{Cursor, Definition, Expr, Form, Op, Value},
     model::{
         Content,
-        program::{self, Assignment, Branch, Command, Module, Pace, Program, Sync, Variable},
+        program::{self, Assignment, Branch, Command, Module, Program, Sync, Variable, WeightKind},
     },
 };
 
@@ -133,7 +133,7 @@ fn variable(component: usize) -> String {
 /// The positions of a component's edges, by their label.
 type Edges<'a> = hashbrown::HashMap<&'a str, Vec<usize>>;
 
-fn edges_by_label(graph: &Graph) -> Edges<'_> {
+fn edges_by_label(graph: &Lts) -> Edges<'_> {
     let mut edges: Edges<'_> = graph.labels.iter().map(|label| (&*label.0, Vec::new())).collect();
     for (edge, &(_, label)) in graph.edges.iter().enumerate() {
         edges.entry(&graph.labels[label as usize].0).or_default().push(edge);
@@ -145,10 +145,10 @@ fn edges_by_label(graph: &Graph) -> Edges<'_> {
 /// variable `FLAG` the value `flag`.
 fn add_move(
     program: &mut Program,
-    components: &[Graph],
+    components: &[Lts],
     edges: &[Edges<'_>],
     number: usize,
-    one: &Move,
+    one: &NetworkMove,
     mut flag: Option<bool>,
 ) -> Result<Expr> {
     let (action, mut conditions) = (format!("move{number}"), Vec::new());
@@ -162,7 +162,7 @@ fn add_move(
     };
     for (component, label) in &one.parts {
         let (graph, name, mut sources) = (&components[*component], variable(*component), Vec::new());
-        let pace = if rate.is_some() { Pace::Rates } else { Pace::Probabilities };
+        let weight_kind = if rate.is_some() { WeightKind::Rates } else { WeightKind::Probabilities };
         // The rate belongs to the move, so only its first part carries it.
         let weight = Expr::new(
             Form::Literal(rate.as_mut().map_or(Value::Int(1), |rate| std::mem::replace(rate, Value::Int(1)))),
@@ -183,7 +183,7 @@ fn add_move(
             program.modules[*component].commands.push(Command {
                 action: Some(action.clone()),
                 guard,
-                pace: pace.clone(),
+                weight_kind: weight_kind.clone(),
                 branches,
                 span,
             });

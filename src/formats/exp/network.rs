@@ -6,7 +6,7 @@ use crate::{
     diagnostic::{Error, Result, Span},
     expr::Cursor,
     formats::{
-        aut::{Graph, Kind, classify, gate},
+        aut::{Kind, Lts, classify, gate},
         limits::ensure_room,
     },
     model::program::Command,
@@ -16,16 +16,16 @@ const MOST_MOVES: usize = 1_000_000;
 
 /// A label that a behaviour offers, and the components and labels that perform it together.
 #[derive(Clone)]
-pub(super) struct Move {
+pub(super) struct NetworkMove {
     pub label: String,
     pub parts: Vec<(usize, String)>,
 }
 
 pub(super) struct Network<'a> {
-    pub components: Vec<Graph>,
+    pub components: Vec<Lts>,
     /// Those of all components.
     pub edges: usize,
-    pub load: &'a dyn Fn(&str, &Span) -> Result<Graph>,
+    pub load: &'a dyn Fn(&str, &Span) -> Result<Lts>,
 }
 
 /// Whether a pattern means a whole label, or only its gate.
@@ -79,7 +79,7 @@ fn list<'t, T>(
 }
 
 impl Network<'_> {
-    pub fn behaviour(&mut self, cursor: &mut Cursor<'_>) -> Result<Vec<Move>> {
+    pub fn behaviour(&mut self, cursor: &mut Cursor<'_>) -> Result<Vec<NetworkMove>> {
         cursor.nested(|cursor| {
             let mut moves = self.operand(cursor)?;
             while cursor.eat("|||") {
@@ -89,7 +89,7 @@ impl Network<'_> {
         })
     }
 
-    fn operand(&mut self, cursor: &mut Cursor<'_>) -> Result<Vec<Move>> {
+    fn operand(&mut self, cursor: &mut Cursor<'_>) -> Result<Vec<NetworkMove>> {
         let span = cursor.here();
         if let Some(file) = cursor.quoted() {
             let (graph, index) = ((self.load)(file, &span)?, self.components.len());
@@ -102,7 +102,7 @@ impl Network<'_> {
             let moves = graph
                 .labels
                 .iter()
-                .map(|(label, _)| Move { label: label.clone(), parts: vec![(index, label.clone())] })
+                .map(|(label, _)| NetworkMove { label: label.clone(), parts: vec![(index, label.clone())] })
                 .collect();
             self.components.push(graph);
             return Ok(moves);
@@ -130,7 +130,10 @@ impl Network<'_> {
                 };
                 self.behaviour(cursor)?
                     .into_iter()
-                    .map(|old| Move { label: renamed(&old.label).unwrap_or(old.label), parts: old.parts })
+                    .map(|old| NetworkMove {
+                        label: renamed(&old.label).unwrap_or(old.label),
+                        parts: old.parts,
+                    })
                     .collect()
             }
             _ => {
@@ -143,9 +146,9 @@ impl Network<'_> {
                     is_listed if is_inverted => !is_listed && !is_autonomous(label),
                     is_listed => is_listed,
                 };
-                let treat = |old: Move| {
+                let treat = |old: NetworkMove| {
                     if is_hit(&old.label) {
-                        (keyword == "hide").then(|| Move { label: "i".to_owned(), ..old })
+                        (keyword == "hide").then(|| NetworkMove { label: "i".to_owned(), ..old })
                     } else {
                         Some(old)
                     }
@@ -157,7 +160,7 @@ impl Network<'_> {
     }
 
     /// Either synchronisation vectors, or a list of gates on which all operands synchronise.
-    fn parallel(&mut self, cursor: &mut Cursor<'_>, matching: Matching) -> Result<Vec<Move>> {
+    fn parallel(&mut self, cursor: &mut Cursor<'_>, matching: Matching) -> Result<Vec<NetworkMove>> {
         let has_vectors = cursor.eat("using");
         let vector = |cursor: &mut Cursor<'_>| {
             let (span, mut entries) = (cursor.here(), Vec::new());
@@ -177,8 +180,9 @@ impl Network<'_> {
             operands.push(self.behaviour(cursor)?);
         }
         let is_listed = |label: &str| vectors.iter().any(|vector| matching.rest(&vector.1, label).is_some());
-        let is_alone = |one: &&Move| is_autonomous(&one.label) || !has_vectors && !is_listed(&one.label);
-        let mut moves: Vec<Move> = operands.iter().flatten().filter(is_alone).cloned().collect();
+        let is_alone =
+            |one: &&NetworkMove| is_autonomous(&one.label) || !has_vectors && !is_listed(&one.label);
+        let mut moves: Vec<NetworkMove> = operands.iter().flatten().filter(is_alone).cloned().collect();
         for (entries, result, span) in &vectors {
             if has_vectors && entries.len() != operands.len() {
                 return Err(Error::at(
@@ -220,7 +224,7 @@ impl Network<'_> {
                     ways.into_iter()
                         .collect::<BTreeSet<_>>()
                         .into_iter()
-                        .map(|parts| Move { label: format!("{result}{offers}"), parts }),
+                        .map(|parts| NetworkMove { label: format!("{result}{offers}"), parts }),
                 );
             }
         }

@@ -38,7 +38,7 @@ impl Notes {
 
     pub fn compare_tools(&mut self, tree: &FaultTree) {
         let (elements, is_storm) = (&tree.elements, tree.semantics == TreeSemantics::Storm);
-        let mut places = vec![Place::default(); elements.len()];
+        let mut places = vec![Position::default(); elements.len()];
         for (index, element) in elements.iter().enumerate().rev() {
             let own = places[index];
             for (position, &child) in element.children.iter().enumerate() {
@@ -86,7 +86,7 @@ impl Notes {
         }
     }
 
-    fn compare_event(&mut self, element: &Element, place: Place, is_storm: bool) {
+    fn compare_event(&mut self, element: &Element, place: Position, is_storm: bool) {
         let Role::Event(event) = &element.role else { return };
         let lacks_dorm = event.dormancy.is_none()
             && event.rate.is_some()
@@ -128,7 +128,7 @@ impl Notes {
 
 /// What lies above an element.
 #[derive(Clone, Copy, Default)]
-struct Place {
+struct Position {
     is_used: bool,
     is_spare: bool,
     is_dependent: bool,

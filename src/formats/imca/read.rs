@@ -8,7 +8,7 @@ use crate::{
         Document, Input, ReadOptions,
         lines::{self, Interner, content_lines},
     },
-    model::listing::{Block, ListedReward, Listing, put},
+    model::explicit::{Block, ExplicitModel, ListedReward, put},
 };
 
 pub fn detect(input: &Input) -> bool {
@@ -17,7 +17,7 @@ pub fn detect(input: &Input) -> bool {
 
 struct Reader<'a> {
     source: &'a Source,
-    listing: Listing,
+    listing: ExplicitModel,
     states: Interner<'a>,
     actions: Interner<'a>,
     reward: ListedReward,
@@ -33,7 +33,7 @@ pub fn read(input: &Input, _: &ReadOptions) -> Result<Document> {
     let (states, actions, reward) = Default::default();
     let mut reader = Reader {
         source,
-        listing: Listing::new(Time::Continuous),
+        listing: ExplicitModel::new(Time::Continuous),
         states,
         actions,
         reward,

@@ -10,7 +10,7 @@ use super::{
 use crate::{
     diagnostic::{Error, Result},
     expr::{Binding, Expr, Form, Namespace, Op, Term, Type},
-    model::program::{Assignment, Branch, Command, Kind, Module, Pace, Program, Variable},
+    model::program::{Assignment, Branch, Command, Kind, Module, Program, Variable, WeightKind},
 };
 
 struct Reader<'a> {
@@ -127,13 +127,13 @@ impl Reader<'_> {
     fn command(&self, edge: Json<'_>) -> Result<Command> {
         edge.allow_only(&["location", "action", "rate", "guard", "destinations"])?;
         let action = edge.get("action").map(|action| action.text().map(str::to_owned)).transpose()?;
-        let pace = match (self.wrapped(edge, "rate")?, self.kind) {
+        let weight_kind = match (self.wrapped(edge, "rate")?, self.kind) {
             (Some(_), Kind::Dtmc | Kind::Mdp) => {
                 return Err(edge.error("an edge cannot have a rate in discrete time"));
             }
-            (Some(rate), _) => Pace::After(rate),
+            (Some(rate), _) => WeightKind::After(rate),
             (None, Kind::Ctmc) => return Err(edge.error("every edge of a CTMC needs a rate")),
-            (None, _) => Pace::Probabilities,
+            (None, _) => WeightKind::Probabilities,
         };
         let conditions =
             [self.is_at(edge.field("location")?)?].into_iter().chain(self.wrapped(edge, "guard")?);
@@ -155,7 +155,7 @@ impl Reader<'_> {
         if branches.is_empty() {
             return Err(edge.error("this edge has no destination"));
         }
-        Ok(Command { action, guard, pace, branches, span: edge.span() })
+        Ok(Command { action, guard, weight_kind, branches, span: edge.span() })
     }
 
     fn assignments(&self, json: Json<'_>) -> Result<Vec<Assignment>> {

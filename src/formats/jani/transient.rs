@@ -11,12 +11,12 @@ use crate::{
 };
 
 /// A module, a command in it and a branch of that.
-type Place = (usize, usize, usize);
+type BranchPosition = (usize, usize, usize);
 
 pub(super) struct Transients {
     variables: BTreeMap<String, Variable>,
     /// What each branch assigns to them.
-    on_edges: BTreeMap<Place, Vec<Assignment>>,
+    on_edges: BTreeMap<BranchPosition, Vec<Assignment>>,
 }
 
 /// When a reward is gathered.

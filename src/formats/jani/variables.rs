@@ -11,14 +11,14 @@ use crate::{
 };
 
 /// The type of a scalar, or of an array's elements.
-struct Element {
+struct ScalarType {
     ty: Type,
     lower: Option<Expr>,
     upper: Option<Expr>,
     is_array: bool,
 }
 
-fn element(converter: &Converter, mut json: Json<'_>, names: &Names<'_>) -> Result<Element> {
+fn element(converter: &Converter, mut json: Json<'_>, names: &Names<'_>) -> Result<ScalarType> {
     let mut is_array = false;
     while json.get("kind").and_then(Json::as_text) == Some("array") {
         (json, is_array) = (json.field("base")?, true);
@@ -31,7 +31,7 @@ fn element(converter: &Converter, mut json: Json<'_>, names: &Names<'_>) -> Resu
         Some("clock" | "continuous") => return Err(json.unsupported("clocks and continuous variables are")),
         _ => return Err(json.unsupported("this type is")),
     };
-    Ok(Element { ty, lower: limit("lower-bound")?, upper: limit("upper-bound")?, is_array })
+    Ok(ScalarType { ty, lower: limit("lower-bound")?, upper: limit("upper-bound")?, is_array })
 }
 
 /// Declares a constant, or names an array of constants.
@@ -75,7 +75,7 @@ pub(super) fn declare<'a>(
     } else if initial.is_none() && (element.is_array || is_transient) {
         return Err(json.error("an array or a transient variable needs an initial value"));
     }
-    let Element { ty, lower, upper, .. } = element;
+    let ScalarType { ty, lower, upper, .. } = element;
     let template = Variable {
         name: format!("{prefix}{name}"),
         ty,

@@ -8,7 +8,7 @@ use crate::{
     diagnostic::{Error, Result},
     expr::{Expr, Form, Identifiers, Op, Overrides, Scope, Type, Value},
     formats::{Export, Subject, prism, structure},
-    model::program::{Branch, Command, Occasion, Pace, Program, RewardItem, Variable},
+    model::program::{Branch, Command, Occasion, Program, RewardItem, Variable, WeightKind},
 };
 
 pub(in crate::formats) fn write(subject: &Subject<'_>) -> Result<Export> {
@@ -163,12 +163,12 @@ impl Writer<'_> {
             command.action.iter().for_each(|action| json["action"] = json!(action));
             rate.map_or(Ok(()), |rate| self.put(&mut json["rate"], "exp", Some(rate))).and(Ok(json))
         };
-        match &command.pace {
-            Pace::Rates => {
+        match &command.weight_kind {
+            WeightKind::Rates => {
                 command.branches.chunks(1).map(|branch| edge(Some(&branch[0].weight), branch)).collect()
             }
-            Pace::After(rate) => Ok(vec![edge(Some(rate), &command.branches)?]),
-            Pace::Probabilities => Ok(vec![edge(None, &command.branches)?]),
+            WeightKind::After(rate) => Ok(vec![edge(Some(rate), &command.branches)?]),
+            WeightKind::Probabilities => Ok(vec![edge(None, &command.branches)?]),
         }
     }
 
@@ -215,7 +215,7 @@ impl Writer<'_> {
         };
         let mut json =
             json!({"location": "l", "assignments": assignments.iter().map(write).collect::<Result<Json>>()?});
-        if !matches!(command.pace, Pace::Rates) {
+        if !matches!(command.weight_kind, WeightKind::Rates) {
             json["probability"] = json!({"exp": self.expr(&branch.weight)?});
         }
         Ok(json)

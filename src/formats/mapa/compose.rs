@@ -2,8 +2,8 @@
 
 use super::{
     data::is_false,
-    linear::{Label, Summand, Workshop},
-    syntax::{Change, Name, Specification, System},
+    linear::{Label, Lineariser, Summand},
+    syntax::{Change, MapaFile, Name, SystemTerm},
 };
 use crate::{
     diagnostic::{Error, Result},
@@ -13,17 +13,17 @@ use crate::{
 
 pub const SILENT: &str = "tau";
 
-impl System {
+impl SystemTerm {
     fn components(&self) -> usize {
         match self {
-            System::Instance(..) => 1,
-            System::Parallel(parts) => parts.iter().map(System::components).sum(),
-            System::Changed(_, inner) => inner.components(),
+            SystemTerm::Instance(..) => 1,
+            SystemTerm::Parallel(parts) => parts.iter().map(SystemTerm::components).sum(),
+            SystemTerm::Changed(_, inner) => inner.components(),
         }
     }
 }
 
-impl Specification {
+impl MapaFile {
     /// A misspelt action would leave a step unblocked or a goal unmarked, so it is refused.
     pub fn require_action(&self, Name { text, span }: &Name) -> Result<()> {
         if text == SILENT || self.actions.contains(text) {
@@ -41,9 +41,9 @@ impl Summand {
     }
 }
 
-impl<'a> Workshop<'a> {
+impl<'a> Lineariser<'a> {
     /// The summands of the finished system.
-    pub fn whole(&mut self, system: &'a System) -> Result<Vec<Summand>> {
+    pub fn whole(&mut self, system: &'a SystemTerm) -> Result<Vec<Summand>> {
         let all = self.evaluator.specification;
         all.communications.iter().flatten().try_for_each(|name| all.require_action(name))?;
         let mut summands = self.system(system, &mut (system.components() > 1).then_some(0))?;
@@ -54,17 +54,17 @@ impl<'a> Workshop<'a> {
     }
 
     /// `numbered` counts the components so far, if there are several.
-    fn system(&mut self, system: &'a System, numbered: &mut Option<usize>) -> Result<Vec<Summand>> {
+    fn system(&mut self, system: &'a SystemTerm, numbered: &mut Option<usize>) -> Result<Vec<Summand>> {
         match system {
-            System::Instance(call, constants) => {
+            SystemTerm::Instance(call, constants) => {
                 *numbered = numbered.map(|count| count + 1);
                 self.instance(call, constants, &numbered.map(|count| format!("_{count}")).unwrap_or_default())
             }
-            System::Changed(change, inner) => {
+            SystemTerm::Changed(change, inner) => {
                 let mut summands = self.system(inner, numbered)?;
                 self.change(change, &mut summands).and(Ok(summands))
             }
-            System::Parallel(parts) => {
+            SystemTerm::Parallel(parts) => {
                 let mut summands = Vec::new();
                 for part in parts {
                     let own = self.system(part, numbered)?;

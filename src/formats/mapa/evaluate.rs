@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 
 use super::{
     data::{Algebra, Data, Queue, Sort, int},
-    syntax::{Entry, Formula, Specification, TypeName, find},
+    syntax::{Entry, MapaFile, MapaFormula, TypeName, find},
 };
 use crate::{
     diagnostic::{Error, Result, Span, abridged, setting::CONSTANTS},
@@ -21,8 +21,8 @@ pub const LEAST_QUEUE_LIMIT: i64 = 8;
 /// The variables in scope. A later one hides an earlier one.
 pub type Frame = Vec<(String, Data)>;
 
-pub struct Evaluator<'a> {
-    pub specification: &'a Specification,
+pub struct DataEvaluator<'a> {
+    pub specification: &'a MapaFile,
     overrides: &'a Overrides,
     pub constants: Frame,
     pub globals: Frame,
@@ -42,12 +42,12 @@ fn constant(value: Value) -> Data {
     Data::One(Term::constant(value), sort)
 }
 
-impl<'a> Evaluator<'a> {
-    pub fn new(specification: &'a Specification, overrides: &'a Overrides) -> Result<Self> {
+impl<'a> DataEvaluator<'a> {
+    pub fn new(specification: &'a MapaFile, overrides: &'a Overrides) -> Result<Self> {
         let mut symbols = Vec::new();
         for (_, ty) in &specification.types {
             let TypeName::Listed(members) = ty else { continue };
-            for Formula { head, .. } in members {
+            for MapaFormula { head, .. } in members {
                 let is_taken = find(&specification.constants, head).is_some() || matches!(&**head, "T" | "F");
                 if head.starts_with(char::is_alphabetic) && !is_taken && !symbols.contains(&&**head) {
                     symbols.push(&**head);
@@ -128,13 +128,13 @@ impl<'a> Evaluator<'a> {
     }
 
     /// The name that a word is, or that `concat` makes.
-    pub fn spelling(&self, formula: &Formula, frame: &Frame) -> Result<String> {
+    pub fn spelling(&self, formula: &MapaFormula, frame: &Frame) -> Result<String> {
         if formula.arguments.is_empty() {
             return Ok(formula.head.clone());
         } else if formula.head != "concat" {
             return Err(Error::at(&formula.span, "expected the name of a global variable"));
         }
-        let piece = |part: &Formula| {
+        let piece = |part: &MapaFormula| {
             let is_known = look_up(frame, &part.head).or(look_up(&self.constants, &part.head)).is_some()
                 || self.overrides.get(&part.head).is_some();
             if part.head == "concat" || part.arguments.is_empty() && !is_known {
@@ -156,20 +156,20 @@ impl<'a> Evaluator<'a> {
         formula.arguments.iter().map(piece).collect()
     }
 
-    pub fn single(&self, formula: &Formula, sort: Sort, frame: &Frame) -> Result<Term> {
+    pub fn single(&self, formula: &MapaFormula, sort: Sort, frame: &Frame) -> Result<Term> {
         self.at(&formula.span).single(&self.data(formula, frame)?, sort)
     }
 
-    pub fn integer(&self, formula: &Formula, frame: &Frame) -> Result<Term> {
+    pub fn integer(&self, formula: &MapaFormula, frame: &Frame) -> Result<Term> {
         self.at(&formula.span).integer(&self.data(formula, frame)?)
     }
 
-    pub fn all(&self, formulas: &[Formula], frame: &Frame) -> Result<Vec<Data>> {
+    pub fn all(&self, formulas: &[MapaFormula], frame: &Frame) -> Result<Vec<Data>> {
         formulas.iter().map(|formula| self.data(formula, frame)).collect()
     }
 
-    pub fn data(&self, formula: &Formula, frame: &Frame) -> Result<Data> {
-        let Formula { head, arguments, span } = formula;
+    pub fn data(&self, formula: &MapaFormula, frame: &Frame) -> Result<Data> {
+        let MapaFormula { head, arguments, span } = formula;
         if arguments.is_empty() {
             self.word(head, span, frame)
         } else if let Some(table) = find(&self.specification.functions, head) {
@@ -182,7 +182,7 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    fn unknown_function(&self, Formula { head, arguments, span }: &Formula) -> Error {
+    fn unknown_function(&self, MapaFormula { head, arguments, span }: &MapaFormula) -> Error {
         let built_in = || FUNCTIONS.split_whitespace().chain(QUEUE_FUNCTIONS);
         if built_in().any(|name| name == head) {
             return Error::at(span, format!("`{head}` cannot take {} arguments", arguments.len()));
@@ -192,7 +192,7 @@ impl<'a> Evaluator<'a> {
             .suggest(head, built_in().chain(own))
     }
 
-    fn built_in(&self, formula: &Formula, values: &[Data]) -> Result<Option<Data>> {
+    fn built_in(&self, formula: &MapaFormula, values: &[Data]) -> Result<Option<Data>> {
         let at = self.at(&formula.span);
         let own = |index: usize| self.at(&formula.arguments[index].span);
         let single = |index: usize, sort| own(index).single(&values[index], sort);
@@ -249,7 +249,7 @@ impl<'a> Evaluator<'a> {
     /// The first entry that matches. A missing one is an error in the state that needs it.
     fn tabled(&self, table: &[Entry], arguments: &[Data], span: &Span) -> Result<Data> {
         // Entries are single tokens, so a table cannot call itself.
-        let token = |formula: &Formula| {
+        let token = |formula: &MapaFormula| {
             let mut functions = self.specification.functions.iter();
             if functions.any(|function| formula.mentions(&function.0.text)) {
                 return Err(Error::at(&formula.span, "an entry of a table cannot call a function"));

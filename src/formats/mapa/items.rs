@@ -1,7 +1,7 @@
 //! Parses the items of a specification.
 
 use super::{
-    syntax::{Change, Entry, Equation, Goal, Name, Process, Specification, System, TypeName, find},
+    syntax::{Change, Entry, Equation, Goal, MapaFile, Name, Process, SystemTerm, TypeName, find},
     terms::{PARENTHESES, SUM},
     tokens::Tokens,
 };
@@ -28,12 +28,12 @@ pub const KEYWORDS: [&str; 18] = [
     "formula",
 ];
 
-pub fn parse(source: &Source) -> Result<Specification> {
-    let (mut tokens, mut specification) = (Tokens::new(source), Specification::default());
+pub fn parse(source: &Source) -> Result<MapaFile> {
+    let (mut tokens, mut specification) = (Tokens::new(source), MapaFile::default());
     while !tokens.peek().is_empty() {
         tokens.item(&mut specification)?;
     }
-    let Specification { actions, equations, communications, renamed, .. } = &mut specification;
+    let MapaFile { actions, equations, communications, renamed, .. } = &mut specification;
     actions.extend(communications.iter().map(|names| names[2].text.clone()));
     actions.extend(renamed.iter().map(|names| names[1].text.clone()));
     for (_, equation) in equations {
@@ -62,7 +62,7 @@ fn declare<T>(table: &mut Vec<(Name, T)>, name: Name, value: T) -> Result<()> {
 }
 
 impl Tokens<'_> {
-    fn item(&mut self, all: &mut Specification) -> Result<()> {
+    fn item(&mut self, all: &mut MapaFile) -> Result<()> {
         let word = self.name("a declaration or a process")?;
         match &*word.text {
             "constant" => {
@@ -155,14 +155,14 @@ impl Tokens<'_> {
     }
 
     /// The actions that a renaming makes are added to `made`.
-    fn system(&mut self, made: &mut Vec<String>) -> Result<System> {
+    fn system(&mut self, made: &mut Vec<String>) -> Result<SystemTerm> {
         self.descend()?;
         let mut parts = self.list("||", |tokens| tokens.component(made))?;
         self.depth -= 1;
-        Ok(if parts.len() == 1 { parts.remove(0) } else { System::Parallel(parts) })
+        Ok(if parts.len() == 1 { parts.remove(0) } else { SystemTerm::Parallel(parts) })
     }
 
-    fn component(&mut self, made: &mut Vec<String>) -> Result<System> {
+    fn component(&mut self, made: &mut Vec<String>) -> Result<SystemTerm> {
         if self.eat("(") {
             let inner = self.system(made)?;
             return self.expect(")").and(Ok(inner));
@@ -170,7 +170,7 @@ impl Tokens<'_> {
         let name = self.name("a process")?;
         if !matches!(&*name.text, "hide" | "encap" | "rename") {
             let constants = self.enclosed(PARENTHESES, |tokens| tokens.binding("="))?;
-            return Ok(System::Instance(self.call(name)?, constants));
+            return Ok(SystemTerm::Instance(self.call(name)?, constants));
         }
         self.expect("(")?;
         let change = match &*name.text {
@@ -184,6 +184,6 @@ impl Tokens<'_> {
         };
         self.expect(":")?;
         let inner = Box::new(self.system(made)?);
-        self.expect(")").and(Ok(System::Changed(change, inner)))
+        self.expect(")").and(Ok(SystemTerm::Changed(change, inner)))
     }
 }

@@ -7,9 +7,9 @@ use hashbrown::HashMap;
 
 use super::{
     data::{Data, Sort, int, is_false},
-    evaluate::{Evaluator, Frame, look_up},
+    evaluate::{DataEvaluator, Frame, look_up},
     store::{Slot, Write},
-    syntax::{Act, Binder, Call, Equation, Formula, Name, Process, TypeName, find},
+    syntax::{Act, Binder, Call, Equation, MapaFormula, Name, Process, TypeName, find},
 };
 use crate::{
     diagnostic::{Error, Result, Span},
@@ -37,8 +37,8 @@ pub struct Summand {
 }
 
 /// What the components share while they are rewritten.
-pub struct Workshop<'a> {
-    pub evaluator: &'a Evaluator<'a>,
+pub struct Lineariser<'a> {
+    pub evaluator: &'a DataEvaluator<'a>,
     pub variables: Vec<Variable>,
     pub globals: Vec<(&'a str, Slot)>,
     /// The parameters, under the names that conditions use.
@@ -58,7 +58,7 @@ struct Context<'a> {
 }
 
 struct Component<'w, 'a> {
-    shop: &'w mut Workshop<'a>,
+    shop: &'w mut Lineariser<'a>,
     constants: Frame,
     slots: HashMap<&'a str, Slot>,
     counter: usize,
@@ -67,7 +67,7 @@ struct Component<'w, 'a> {
     summands: Vec<Summand>,
 }
 
-impl<'a> Workshop<'a> {
+impl<'a> Lineariser<'a> {
     /// Fails before the linear form can outgrow memory.
     pub fn spend(&mut self, amount: usize, span: &Span) -> Result<()> {
         const MOST_WORK: usize = 20_000_000;
@@ -121,12 +121,13 @@ impl<'a> Workshop<'a> {
     pub fn instance(
         &mut self,
         call: &'a Call,
-        own: &[(Name, Formula)],
+        own: &[(Name, MapaFormula)],
         suffix: &str,
     ) -> Result<Vec<Summand>> {
         let evaluator = self.evaluator;
-        let value =
-            |(name, value): &(Name, Formula)| Ok((name.text.clone(), evaluator.data(value, &Frame::new())?));
+        let value = |(name, value): &(Name, MapaFormula)| {
+            Ok((name.text.clone(), evaluator.data(value, &Frame::new())?))
+        };
         let constants = own.iter().map(value).collect::<Result<Frame>>()?;
         let (mut equations, mut changing, mut next) = (vec![self.callee(call)?], Vec::new(), 0);
         while let Some(equation) = equations.get(next) {
@@ -193,7 +194,7 @@ impl<'a> Workshop<'a> {
     }
 }
 
-fn argument<'c>(call: &'c Call, position: usize, name: &str) -> Option<&'c Formula> {
+fn argument<'c>(call: &'c Call, position: usize, name: &str) -> Option<&'c MapaFormula> {
     call.positional.get(position).or_else(|| find(&call.named, name))
 }
 
@@ -377,7 +378,7 @@ impl<'a> Component<'_, 'a> {
         Ok(())
     }
 
-    fn updates(&self, updates: &[(Formula, Formula)], frame: &Frame) -> Result<Vec<Write>> {
+    fn updates(&self, updates: &[(MapaFormula, MapaFormula)], frame: &Frame) -> Result<Vec<Write>> {
         let (evaluator, globals, mut writes) = (self.shop.evaluator, &self.shop.globals, Vec::new());
         for (target, value) in updates {
             let name = evaluator.spelling(target, frame)?;

@@ -5,24 +5,24 @@ use std::collections::{BTreeSet, HashSet};
 use super::{
     compose::SILENT,
     data::{Data, Sort},
-    evaluate::{Evaluator, Frame, LEAST_QUEUE_LIMIT, look_up},
-    linear::{Label, Summand, Workshop},
+    evaluate::{DataEvaluator, Frame, LEAST_QUEUE_LIMIT, look_up},
+    linear::{Label, Lineariser, Summand},
     store::Domain,
-    syntax::{Binder, Goal, Name, Specification, System, TypeName},
+    syntax::{Binder, Goal, MapaFile, Name, SystemTerm, TypeName},
 };
 use crate::{
     diagnostic::{Error, Result, Span, setting::CONSTANTS},
     expr::{Constant, Definition, Expr, Form, Node, Op, Overrides, Term, Type, Value},
     model::program::{
-        Assignment, Branch, Command, Kind, Module, Occasion, Pace, Program, RewardItem, Rewards, Sync,
+        Assignment, Branch, Command, Kind, Module, Occasion, Program, RewardItem, Rewards, Sync, WeightKind,
     },
 };
 
 /// The constant that sets how many items a queue can hold.
 const QUEUE_LIMIT: &str = "QUEUE_LIMIT";
 
-pub fn lower(all: &Specification, system: &System, overrides: &Overrides) -> Result<(Program, Vec<String>)> {
-    let (mut evaluator, none) = (Evaluator::new(all, overrides)?, Frame::new());
+pub fn lower(all: &MapaFile, system: &SystemTerm, overrides: &Overrides) -> Result<(Program, Vec<String>)> {
+    let (mut evaluator, none) = (DataEvaluator::new(all, overrides)?, Frame::new());
     let mut notes =
         Vec::from_iter(all.unused.iter().map(|item| format!("`{item}` has no effect on the automaton")));
     let parameters = all.equations.iter().flat_map(|equation| &equation.1.parameters);
@@ -42,7 +42,7 @@ pub fn lower(all: &Specification, system: &System, overrides: &Overrides) -> Res
         globals.push((&*binder.name.text, slot));
     }
     let mut shop =
-        Workshop { evaluator: &evaluator, variables, globals, visible: none, partial: vec![], work: 0 };
+        Lineariser { evaluator: &evaluator, variables, globals, visible: none, partial: vec![], work: 0 };
     let summands = shop.whole(system)?;
 
     let mut program = Program::new(Kind::Ma);
@@ -90,7 +90,7 @@ pub fn lower(all: &Specification, system: &System, overrides: &Overrides) -> Res
 
 /// Unless the user sets it, the limit exceeds the small constants and ranges, one of which is as a rule
 /// the capacity that the guards enforce.
-fn queue_limit(evaluator: &Evaluator<'_>, binders: &[&Binder], overrides: &Overrides) -> Result<usize> {
+fn queue_limit(evaluator: &DataEvaluator<'_>, binders: &[&Binder], overrides: &Overrides) -> Result<usize> {
     const SMALL: i64 = 64;
     const MOST: i64 = 1_000;
     let number = |data: &Data| if let Data::One(term, _) = data { term.value()?.as_int() } else { None };
@@ -115,7 +115,7 @@ fn queue_limit(evaluator: &Evaluator<'_>, binders: &[&Binder], overrides: &Overr
 }
 
 /// Lets properties use the constants and the members of enumerations.
-fn declare_names(evaluator: &Evaluator<'_>, program: &mut Program) -> Result<()> {
+fn declare_names(evaluator: &DataEvaluator<'_>, program: &mut Program) -> Result<()> {
     let (mut constants, supplied) = (evaluator.constants.clone(), evaluator.supplied.borrow().clone());
     for name in supplied.into_iter().filter(|name| look_up(&evaluator.constants, name).is_none()) {
         constants.extend(evaluator.supplied(&name).transpose()?.map(|value| (name, value)));
@@ -155,7 +155,7 @@ fn shape(expr: &Expr) -> String {
     }
 }
 
-impl Workshop<'_> {
+impl Lineariser<'_> {
     /// `span` serves the parts that have none.
     fn expr(&mut self, term: &Term, span: &Span) -> Result<Expr> {
         self.spend(4, span)?;
@@ -191,7 +191,11 @@ impl Workshop<'_> {
         Ok(Command {
             action: summand.action().filter(|&name| name != SILENT).map(str::to_owned),
             guard: self.expr(&summand.guard, span)?,
-            pace: if summand.action().is_some() { Pace::Probabilities } else { Pace::Rates },
+            weight_kind: if summand.action().is_some() {
+                WeightKind::Probabilities
+            } else {
+                WeightKind::Rates
+            },
             branches,
             span: span.clone(),
         })

@@ -2,8 +2,8 @@
 
 use super::{
     data::{Data, Queue, Sort, int, truth},
-    evaluate::{Evaluator, Frame},
-    syntax::{Binder, Formula, TypeName, find},
+    evaluate::{DataEvaluator, Frame},
+    syntax::{Binder, MapaFormula, TypeName, find},
 };
 use crate::{
     diagnostic::{Error, Result, Span},
@@ -74,8 +74,8 @@ fn fixed(term: &Term, span: &Span) -> Result<crate::expr::Value> {
     term.evaluate(&|_| 0)
 }
 
-impl Evaluator<'_> {
-    pub fn whole(&self, formula: &Formula, frame: &Frame) -> Result<i64> {
+impl DataEvaluator<'_> {
+    pub fn whole(&self, formula: &MapaFormula, frame: &Frame) -> Result<i64> {
         Ok(fixed(&self.integer(formula, frame)?, &formula.span)?.as_int().unwrap_or_default())
     }
 

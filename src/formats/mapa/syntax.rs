@@ -10,16 +10,16 @@ pub struct Name {
 
 /// A word if it has no arguments; else an operator or a function, applied.
 #[derive(Clone)]
-pub struct Formula {
+pub struct MapaFormula {
     pub head: String,
-    pub arguments: Vec<Formula>,
+    pub arguments: Vec<MapaFormula>,
     pub span: Span,
 }
 
 pub enum TypeName {
     Named(Name),
-    Range(Formula, Formula),
-    Listed(Vec<Formula>),
+    Range(MapaFormula, MapaFormula),
+    Listed(Vec<MapaFormula>),
 }
 
 pub struct Binder {
@@ -29,49 +29,49 @@ pub struct Binder {
 
 pub enum Process {
     Choice(Vec<Process>),
-    Guard(Formula, Box<Process>),
+    Guard(MapaFormula, Box<Process>),
     Sum(Box<Binder>, Box<Process>),
     Call(Call),
-    Delay(Formula, Box<Process>),
+    Delay(MapaFormula, Box<Process>),
     Act(Box<Act>),
 }
 
 pub struct Call {
     pub name: Name,
     /// If there are none, the call is by name.
-    pub positional: Vec<Formula>,
-    pub named: Vec<(Name, Formula)>,
+    pub positional: Vec<MapaFormula>,
+    pub named: Vec<(Name, MapaFormula)>,
 }
 
 pub struct Act {
     pub name: Name,
-    pub arguments: Vec<Formula>,
-    pub updates: Vec<(Formula, Formula)>,
-    pub reward: Option<Formula>,
+    pub arguments: Vec<MapaFormula>,
+    pub updates: Vec<(MapaFormula, MapaFormula)>,
+    pub reward: Option<MapaFormula>,
     pub draws: Vec<Draw>,
 }
 
 /// One branch for each value of the binders, with the product of the factors as its probability.
 pub struct Draw {
     pub binders: Vec<Binder>,
-    pub factors: Vec<Formula>,
-    pub updates: Vec<(Formula, Formula)>,
+    pub factors: Vec<MapaFormula>,
+    pub updates: Vec<(MapaFormula, MapaFormula)>,
     pub next: Process,
 }
 
 /// The arguments of a function, and its value for them.
-pub type Entry = (Vec<Formula>, Formula);
+pub type Entry = (Vec<MapaFormula>, MapaFormula);
 
 pub struct Equation {
     pub parameters: Vec<Binder>,
     pub body: Process,
 }
 
-pub enum System {
+pub enum SystemTerm {
     /// With the constants that hold in this instance only.
-    Instance(Call, Vec<(Name, Formula)>),
-    Parallel(Vec<System>),
-    Changed(Change, Box<System>),
+    Instance(Call, Vec<(Name, MapaFormula)>),
+    Parallel(Vec<SystemTerm>),
+    Changed(Change, Box<SystemTerm>),
 }
 
 pub enum Change {
@@ -82,25 +82,25 @@ pub enum Change {
 
 pub enum Goal {
     /// An action, with arguments or for any.
-    Action(Formula),
-    Rate(Formula),
+    Action(MapaFormula),
+    Rate(MapaFormula),
 }
 
 #[derive(Default)]
-pub struct Specification {
-    pub constants: Vec<(Name, Formula)>,
+pub struct MapaFile {
+    pub constants: Vec<(Name, MapaFormula)>,
     pub types: Vec<(Name, TypeName)>,
     pub functions: Vec<(Name, Vec<Entry>)>,
     pub equations: Vec<(Name, Equation)>,
-    pub globals: Vec<(Binder, Formula)>,
-    pub system: Option<System>,
+    pub globals: Vec<(Binder, MapaFormula)>,
+    pub system: Option<SystemTerm>,
     pub communications: Vec<[Name; 3]>,
     pub encapsulated: Vec<Name>,
     pub hidden: Vec<Name>,
     pub renamed: Vec<[Name; 2]>,
     pub goals: Vec<Goal>,
-    pub conditions: Vec<Formula>,
-    pub state_rewards: Vec<(Formula, Formula)>,
+    pub conditions: Vec<MapaFormula>,
+    pub state_rewards: Vec<(MapaFormula, MapaFormula)>,
     /// Every action that a process takes, or that `comm` or `rename` makes.
     pub actions: Vec<String>,
     /// Items that mean nothing to the automaton.
@@ -111,7 +111,7 @@ pub fn find<'a, T>(table: &'a [(Name, T)], name: &str) -> Option<&'a T> {
     table.iter().find(|entry| entry.0.text == name).map(|entry| &entry.1)
 }
 
-impl Formula {
+impl MapaFormula {
     pub fn mentions(&self, name: &str) -> bool {
         self.head.split(';').any(|word| word == name) || self.arguments.iter().any(|part| part.mentions(name))
     }
@@ -139,7 +139,7 @@ impl Process {
     }
 
     /// The formulas in this node itself, but for those in types.
-    pub fn formulas(&self) -> Vec<&Formula> {
+    pub fn formulas(&self) -> Vec<&MapaFormula> {
         match self {
             Process::Choice(_) | Process::Sum(..) => Vec::new(),
             Process::Guard(formula, _) | Process::Delay(formula, _) => vec![formula],

@@ -1,7 +1,7 @@
 //! Parses formulas and process terms.
 
 use super::{
-    syntax::{Act, Binder, Call, Draw, Formula, Name, Process, TypeName},
+    syntax::{Act, Binder, Call, Draw, MapaFormula, Name, Process, TypeName},
     tokens::{Tokens, is_word},
 };
 use crate::diagnostic::{Error, Result};
@@ -31,8 +31,8 @@ fn surely(next: Process) -> Vec<Draw> {
 
 fn silent(
     name: Name,
-    updates: Vec<(Formula, Formula)>,
-    reward: Option<Formula>,
+    updates: Vec<(MapaFormula, MapaFormula)>,
+    reward: Option<MapaFormula>,
     draws: Vec<Draw>,
 ) -> Process {
     let name = Name { text: "tau".to_owned(), ..name };
@@ -40,12 +40,12 @@ fn silent(
 }
 
 impl Tokens<'_> {
-    pub fn formula(&mut self) -> Result<Formula> {
+    pub fn formula(&mut self) -> Result<MapaFormula> {
         self.formula_from(0)
     }
 
     /// A formula whose operators bind at least as tightly as `lowest`.
-    pub fn formula_from(&mut self, lowest: u8) -> Result<Formula> {
+    pub fn formula_from(&mut self, lowest: u8) -> Result<MapaFormula> {
         let (start, depth) = (self.here(), self.depth);
         let (mut left, mut last) = (self.operand()?, "");
         while let Some(own) = level(self.peek()).filter(|&own| own >= lowest) {
@@ -59,7 +59,7 @@ impl Tokens<'_> {
                 left.span = self.since(&start);
             } else {
                 self.descend()?;
-                left = Formula {
+                left = MapaFormula {
                     head: operator.to_owned(),
                     arguments: vec![left, right],
                     span: self.since(&start),
@@ -71,7 +71,7 @@ impl Tokens<'_> {
         Ok(left)
     }
 
-    pub fn operand(&mut self) -> Result<Formula> {
+    pub fn operand(&mut self) -> Result<MapaFormula> {
         self.descend()?;
         let (start, head) = (self.here(), self.peek());
         if !is_word(head) && !matches!(head, "(" | "!" | "-") {
@@ -89,7 +89,7 @@ impl Tokens<'_> {
             _ => self.enclosed(PARENTHESES, Self::formula)?,
         };
         self.depth -= 1;
-        Ok(Formula { head: head.to_owned(), arguments, span: self.since(&start) })
+        Ok(MapaFormula { head: head.to_owned(), arguments, span: self.since(&start) })
     }
 
     pub fn type_name(&mut self) -> Result<TypeName> {
@@ -110,7 +110,7 @@ impl Tokens<'_> {
     }
 
     /// `name sign formula`
-    pub fn binding(&mut self, sign: &str) -> Result<(Name, Formula)> {
+    pub fn binding(&mut self, sign: &str) -> Result<(Name, MapaFormula)> {
         let name = self.name("a name")?;
         self.expect(sign)?;
         Ok((name, self.formula()?))
@@ -183,11 +183,11 @@ impl Tokens<'_> {
         Ok(Process::Delay(rate, Box::new(next)))
     }
 
-    fn reward(&mut self) -> Result<Option<Formula>> {
+    fn reward(&mut self) -> Result<Option<MapaFormula>> {
         self.eat("@").then(|| self.formula()).transpose()
     }
 
-    fn updates(&mut self) -> Result<Vec<(Formula, Formula)>> {
+    fn updates(&mut self) -> Result<Vec<(MapaFormula, MapaFormula)>> {
         self.enclosed(["{", "}"], |tokens| {
             let global = tokens.operand()?;
             tokens.expect(":=")?;
@@ -207,7 +207,7 @@ impl Tokens<'_> {
         if name.text != "setGlobal" {
             return Ok(Process::Act(Box::new(Act { name, arguments, updates, reward, draws })));
         }
-        let Ok([global, value]) = <[Formula; 2]>::try_from(arguments) else {
+        let Ok([global, value]) = <[MapaFormula; 2]>::try_from(arguments) else {
             return Err(Error::at(&name.span, "`setGlobal` takes a global variable and its new value"));
         };
         updates.push((global, value));

@@ -5,7 +5,7 @@ use crate::{
     diagnostic::{Error, Result},
     expr::{Cursor, Expr, Plain, parse_all},
     formats::xml::Element,
-    model::net::{Law, Timing, Transition},
+    model::net::{Distribution, Timing, Transition},
 };
 
 const REDRAW: &str = "petrima reads the stochastic nets of PIPE, GreatSPN, TimeNET, ProM and pm4py";
@@ -65,7 +65,7 @@ pub(super) fn transition(
         return node
             .all("toolspecific")
             .find_map(unread_timing)
-            .map_or(Ok(None), |law| with_law(Law::General(law.into())));
+            .map_or(Ok(None), |law| with_law(Distribution::General(law.into())));
     };
     let number = |key: &str| {
         property(tool, key)
@@ -80,13 +80,15 @@ pub(super) fn transition(
             weight: number("weight")?.unwrap_or(Expr::int(1)),
             priority: number("priority")?.unwrap_or(Expr::int(0)),
         },
-        _ if is_preselected => return with_law(Law::General("chosen by preselection, not by a race".into())),
-        "EXPONENTIAL" if draft.options.net.delays.is_none() => return with_law(Law::Undecided),
+        _ if is_preselected => {
+            return with_law(Distribution::General("chosen by preselection, not by a race".into()));
+        }
+        "EXPONENTIAL" if draft.options.net.delays.is_none() => return with_law(Distribution::Undecided),
         "EXPONENTIAL" => Timing::single_server(draft.rate(parameter()?, Delays::Rate)),
-        "DETERMINISTIC" => return with_law(Law::Deterministic(parameter()?)),
+        "DETERMINISTIC" => return with_law(Distribution::Deterministic(parameter()?)),
         other => {
             let parameters = property(tool, "distributionParameters").map_or("", |value| &value.text);
-            return with_law(Law::General(format!("{other}({parameters})")));
+            return with_law(Distribution::General(format!("{other}({parameters})")));
         }
     };
     Ok(Some(Transition::new(name, timing)))

@@ -19,8 +19,8 @@ use crate::{
     model::{
         Content,
         net::{
-            ArcKind, Law, Net, Point, Servers, Timing, Transition,
-            algebra::{Inliner, all, binary, minus, reads_marking, reciprocal},
+            ArcKind, Distribution, Net, Point, Servers, Timing, Transition,
+            algebra::{ConstantInliner, all, binary, minus, reads_marking, reciprocal},
         },
     },
     property::{NamedProperty, Property},
@@ -181,7 +181,7 @@ impl<'a> Draft<'a> {
     }
 
     /// Removes the definitions that read the marking, at first or second hand: they are no constants.
-    fn take_formulas(&mut self) -> Inliner {
+    fn take_formulas(&mut self) -> ConstantInliner {
         let (mut users, mut pending) = (HashMap::<String, Vec<usize>>::new(), Vec::new());
         for (index, constant) in self.net.constants.iter().enumerate() {
             let Some(value) = &constant.value else { continue };
@@ -202,7 +202,7 @@ impl<'a> Draft<'a> {
             }
         }
         self.net.constants.retain(|constant| !formulas.contains_key(&constant.name));
-        Inliner::new(formulas)
+        ConstantInliner::new(formulas)
     }
 
     /// Gives arcs that can have the weight 0 their tool's meaning, and tells of all that may surprise.
@@ -255,7 +255,7 @@ impl<'a> Draft<'a> {
         self.limit_sources();
     }
 
-    fn store_measures(&mut self, inliner: &mut Inliner) -> Result<()> {
+    fn store_measures(&mut self, inliner: &mut ConstantInliner) -> Result<()> {
         for (name, text, mut property) in std::mem::take(&mut self.measures) {
             if let Ok(measure) = &mut property {
                 measures::expressions_mut(measure).into_iter().try_for_each(|expr| inliner.apply(expr))?;
@@ -290,7 +290,7 @@ impl<'a> Draft<'a> {
         let laws =
             transitions.filter_map(|(transition, span)| Some((transition.law.as_ref()?, transition, span)));
         // A flag settles an undecided delay, so any graver obstacle is told first.
-        let (law, transition, span) = laws.min_by_key(|entry| matches!(entry.0, Law::Undecided))?;
+        let (law, transition, span) = laws.min_by_key(|entry| matches!(entry.0, Distribution::Undecided))?;
         let name = abridged(&transition.name);
         let not_exponential = |law: &str| {
             Error::at(span, format!("the delay of `{name}` is not exponential: {}", abridged(law))).hint(
@@ -299,16 +299,18 @@ impl<'a> Draft<'a> {
             )
         };
         Some(match law {
-            Law::Untimed => Error::at(span, format!("this net is untimed: `{name}` has no rate or weight"))
-                .hint("if GreatSPN exported it, use the .PNPRO file, as the export drops all timing")
-                .hint("otherwise convert it to .pnpro or to PIPE's .xml, and fill in the rates there")
-                .hint(STILL),
-            Law::Undecided => {
+            Distribution::Untimed => {
+                Error::at(span, format!("this net is untimed: `{name}` has no rate or weight"))
+                    .hint("if GreatSPN exported it, use the .PNPRO file, as the export drops all timing")
+                    .hint("otherwise convert it to .pnpro or to PIPE's .xml, and fill in the rates there")
+                    .hint(STILL)
+            }
+            Distribution::Undecided => {
                 Error::at(span, format!("the file does not tell whether `{name}` has a rate or a mean delay"))
                     .advise(DELAYS, "pass <setting> mean if ProM wrote it, or <setting> rate if pm4py did")
             }
-            Law::Deterministic(delay) => not_exponential(&format!("deterministic, {delay}")),
-            Law::General(law) => not_exponential(law),
+            Distribution::Deterministic(delay) => not_exponential(&format!("deterministic, {delay}")),
+            Distribution::General(law) => not_exponential(law),
         })
     }
 }

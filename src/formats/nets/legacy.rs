@@ -14,7 +14,7 @@ use crate::{
     expr::{Constant, Expr, Form, Op, Type, Value},
     formats::{Document, Input, ReadOptions},
     model::net::{
-        Arc, ArcKind, Law, Place, Point, Servers, Timing, Transition,
+        Arc, ArcKind, Distribution, Place, Point, Servers, Timing, Transition,
         algebra::{all, binary, choice, folded, integer, tokens},
     },
 };
@@ -65,13 +65,13 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
 }
 
 /// The fields of one line.
-struct Record<'a> {
+struct Fields<'a> {
     source: &'a Source,
     line: &'a str,
     fields: Vec<&'a str>,
 }
 
-impl<'a> Record<'a> {
+impl<'a> Fields<'a> {
     fn span(&self) -> Span {
         self.source.span_of(self.line)
     }
@@ -149,12 +149,12 @@ struct Reader<'a> {
 }
 
 impl<'a> Reader<'a> {
-    fn next(&mut self, what: &str) -> Result<Record<'a>> {
+    fn next(&mut self, what: &str) -> Result<Fields<'a>> {
         let line = self.lines.by_ref().map(str::trim).find(|line| !line.is_empty()).ok_or_else(|| {
             Error::at(&self.source.end(), format!("the file ends before {what}"))
                 .hint("it seems to be cut off")
         })?;
-        Ok(Record { source: self.source, line, fields: line.split_whitespace().collect() })
+        Ok(Fields { source: self.source, line, fields: line.split_whitespace().collect() })
     }
 
     fn records(&mut self) -> Result<()> {
@@ -221,7 +221,7 @@ impl<'a> Reader<'a> {
         let kind = record.whole(3, "a kind of transition")?;
         let is_function = integer(&number) == Some(FUNCTION);
         let mut transition = if kind == NOT_EXPONENTIAL {
-            Transition::with_law(record.name(), Law::General("deterministic or general".to_owned()))
+            Transition::with_law(record.name(), Distribution::General("deterministic or general".to_owned()))
         } else {
             let number = match integer(&number) {
                 Some(FUNCTION) => self.definitions.function(index + 1, &span, &mut self.expressions)?,

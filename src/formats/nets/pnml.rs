@@ -15,7 +15,7 @@ use crate::{
         Document, Input, ReadOptions,
         xml::{self, Element},
     },
-    model::net::{Arc, ArcKind, Law, Place, Point, Transition},
+    model::net::{Arc, ArcKind, Distribution, Place, Point, Transition},
 };
 
 /// Also claims the files of some other editors, to refuse them by name.
@@ -67,7 +67,7 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
             None => match annotations::transition(node, name, is_preselected, &mut draft)? {
                 Some(transition) => transition,
                 None if labels.is_pipe => Transition::new(name, labels.timing(node, &mut draft)?),
-                None => Transition::with_law(name, Law::Untimed),
+                None => Transition::with_law(name, Distribution::Untimed),
             },
         };
         transition.position = centre(node);

@@ -19,7 +19,9 @@ use crate::{
         Document, Input, ReadOptions,
         xml::{self, Element},
     },
-    model::net::{Arc, ArcKind, Law, Place, Point, Servers, Timing, Transition, algebra::reads_marking},
+    model::net::{
+        Arc, ArcKind, Distribution, Place, Point, Servers, Timing, Transition, algebra::reads_marking,
+    },
 };
 
 /// The pixels in one unit of the editor's grid.
@@ -358,7 +360,7 @@ impl<'a> Reader<'a> {
             if reads_marking(&rate) || reads_marking(&phases) {
                 return Ok(Transition::with_law(
                     name,
-                    Law::General(format!("{law}, which reads the marking")),
+                    Distribution::General(format!("{law}, which reads the marking")),
                 ));
             }
             self.expressions.apply_arithmetic(&mut rate, Type::Real)?;
@@ -369,9 +371,9 @@ impl<'a> Reader<'a> {
         let fixed =
             self.expressions.call("I", law, span)?.and_then(|delay| <[Expr; 1]>::try_from(delay).ok());
         let Some([mut delay]) = fixed else {
-            return Ok(Transition::with_law(name, Law::General(law.to_owned())));
+            return Ok(Transition::with_law(name, Distribution::General(law.to_owned())));
         };
         self.expressions.apply_arithmetic(&mut delay, Type::Real)?;
-        Ok(Transition::with_law(name, Law::Deterministic(delay)))
+        Ok(Transition::with_law(name, Distribution::Deterministic(delay)))
     }
 }

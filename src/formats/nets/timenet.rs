@@ -16,7 +16,7 @@ use crate::{
         Document, Input, ReadOptions,
         xml::{self, Element},
     },
-    model::net::{Arc, ArcKind, Law, Place, Servers, Timing, Transition},
+    model::net::{Arc, ArcKind, Distribution, Place, Servers, Timing, Transition},
 };
 
 fn is_text_form(input: &Input) -> bool {
@@ -161,9 +161,12 @@ fn transition(
             Transition::new(name, Timing::Immediate { weight, priority })
         }
         "deterministicTransition" => {
-            Transition::with_law(name, Law::Deterministic(expressions.number(node, "delay", 1)?))
+            Transition::with_law(name, Distribution::Deterministic(expressions.number(node, "delay", 1)?))
         }
-        _ => Transition::with_law(name, Law::General(stated(node, "delay").unwrap_or("general").to_owned())),
+        _ => Transition::with_law(
+            name,
+            Distribution::General(stated(node, "delay").unwrap_or("general").to_owned()),
+        ),
     };
     transition.guard = expressions.attribute(node, "enablingFunction")?;
     Ok(transition)

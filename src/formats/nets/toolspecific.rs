@@ -9,7 +9,7 @@ use crate::{
     expr::{Constant, Cursor, Expr, Plain, Type, parse_all},
     formats::xml::Element,
     model::net::{
-        Law, Servers, Timing, Transition,
+        Distribution, Servers, Timing, Transition,
         algebra::{integer, sum},
     },
     property::{NamedProperty, Property},
@@ -140,9 +140,11 @@ pub(super) fn transition(node: &Element, name: &str) -> Result<Option<Transition
             name,
             Timing::Immediate { weight: or("weight", 0)?, priority: or("priority", 1)? },
         ),
-        "deterministic" => Transition::with_law(name, Law::Deterministic(required(timing, "delay")?)),
-        "general" => Transition::with_law(name, Law::General(timing.require("law")?.to_owned())),
-        _ => Transition::with_law(name, Law::Untimed),
+        "deterministic" => {
+            Transition::with_law(name, Distribution::Deterministic(required(timing, "delay")?))
+        }
+        "general" => Transition::with_law(name, Distribution::General(timing.require("law")?.to_owned())),
+        _ => Transition::with_law(name, Distribution::Untimed),
     };
     transition.guard = entry(node, "guard")?.map(|guard| required(guard, "value")).transpose()?;
     let degrees = entry(node, "rotation")?.and_then(|entry| coordinate(entry.attribute("degrees")?));

@@ -5,7 +5,7 @@ use hashbrown::HashMap;
 use crate::{
     expr::{Expr, Form, Op, Type},
     formats::export::emit,
-    model::program::{Assignment, Command, Kind, Occasion, Pace, Program, Variable},
+    model::program::{Assignment, Command, Kind, Occasion, Program, Variable, WeightKind},
 };
 
 /// The text, or what the language cannot say. The program must have been through
@@ -177,9 +177,9 @@ fn branches(command: &Command) -> Result<String, String> {
         }
         let updates: Vec<String> =
             values.iter().map(|(variable, value)| format!("({variable}'={value})")).collect();
-        let weight = match &command.pace {
-            Pace::After(rate) if command.branches.len() == 1 => rate.clone(),
-            Pace::After(rate) => Expr::apply(Op::Mul, vec![rate.clone(), branch.weight.clone()]),
+        let weight = match &command.weight_kind {
+            WeightKind::After(rate) if command.branches.len() == 1 => rate.clone(),
+            WeightKind::After(rate) => Expr::apply(Op::Mul, vec![rate.clone(), branch.weight.clone()]),
             _ => branch.weight.clone(),
         };
         texts.push(format!(

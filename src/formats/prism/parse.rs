@@ -1,14 +1,15 @@
 //! Reads the PRISM language.
 
 use super::{
-    rename::{Draft, Renaming, apply_renamings},
+    rename::{RawProgram, Renaming, apply_renamings},
     system::{self, Composition},
 };
 use crate::{
     diagnostic::{Error, Result, Source},
     expr::{Cursor, Expr, Grammar, Plain, Type},
     model::program::{
-        Assignment, Branch, Command, Kind, Module, Occasion, Pace, Program, RewardItem, Rewards, Variable,
+        Assignment, Branch, Command, Kind, Module, Occasion, Program, RewardItem, Rewards, Variable,
+        WeightKind,
     },
 };
 
@@ -96,8 +97,8 @@ pub(in crate::formats) fn parse(source: &Source, notes: &mut Vec<String>) -> Res
 }
 
 /// Moves the modules into the program, and applies the rules that depend on the whole file.
-fn assemble(program: &mut Program, drafts: Vec<Draft>) -> Result<()> {
-    let owned = |(index, draft): (usize, &Draft)| {
+fn assemble(program: &mut Program, drafts: Vec<RawProgram>) -> Result<()> {
+    let owned = |(index, draft): (usize, &RawProgram)| {
         draft.variables.iter().map(move |v| (v.name.clone(), index)).collect::<Vec<_>>()
     };
     let owners: hashbrown::HashMap<String, usize> = drafts.iter().enumerate().flat_map(owned).collect();
@@ -106,7 +107,7 @@ fn assemble(program: &mut Program, drafts: Vec<Draft>) -> Result<()> {
             if command.is_timed() && program.kind != Kind::Ma {
                 return Err(Error::at(&command.span, "a command with `<>` needs the model type `ma`"));
             } else if program.kind == Kind::Ctmc {
-                command.pace = Pace::Rates;
+                command.weight_kind = WeightKind::Rates;
             }
             if let Some(foreign) =
                 command.assignments().find(|a| owners.get(&a.variable).is_some_and(|&owner| owner != index))
@@ -152,11 +153,11 @@ fn refuse_unknown_actions(program: &Program) -> Result<()> {
     Ok(())
 }
 
-fn module(cursor: &mut Cursor<'_>) -> Result<Draft> {
+fn module(cursor: &mut Cursor<'_>) -> Result<RawProgram> {
     let span = cursor.here();
     let module =
         Module { name: cursor.expect_identifier("the name of the module")?.to_owned(), commands: Vec::new() };
-    let mut draft = Draft { module, variables: Vec::new(), renaming: None, span };
+    let mut draft = RawProgram { module, variables: Vec::new(), renaming: None, span };
     if cursor.eat("=") {
         draft.renaming = Some(Renaming::parse(cursor)?);
         return cursor.expect("endmodule").and(Ok(draft));
@@ -204,14 +205,14 @@ fn action(cursor: &mut Cursor<'_>) -> Result<Option<String>> {
 
 fn command(cursor: &mut Cursor<'_>) -> Result<Command> {
     let start = cursor.here();
-    let (action, pace) = if cursor.eat("[") {
-        (action(cursor)?, Pace::Probabilities)
+    let (action, weight_kind) = if cursor.eat("[") {
+        (action(cursor)?, WeightKind::Probabilities)
     } else if cursor.eat("<>") {
-        (None, Pace::Rates)
+        (None, WeightKind::Rates)
     } else {
         cursor.expect("<")?;
         let name = cursor.identifier().map(str::to_owned);
-        cursor.expect(">").and(Ok((name, Pace::Rates)))?
+        cursor.expect(">").and(Ok((name, WeightKind::Rates)))?
     };
     let guard = Plain.expression(cursor)?;
     cursor.expect("->")?;
@@ -220,7 +221,7 @@ fn command(cursor: &mut Cursor<'_>) -> Result<Command> {
         branches.push(branch(cursor)?);
     }
     cursor.expect(";")?;
-    Ok(Command { action, guard, pace, branches, span: cursor.since(&start) })
+    Ok(Command { action, guard, weight_kind, branches, span: cursor.since(&start) })
 }
 
 fn branch(cursor: &mut Cursor<'_>) -> Result<Branch> {

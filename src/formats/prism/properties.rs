@@ -58,14 +58,14 @@ pub(super) fn attach(properties: Option<NetProperties>, subject: &Subject<'_>, e
 }
 
 /// The exported model, which gains reward structures.
-enum Model<'m, 'a> {
+enum Exported<'m, 'a> {
     Program(&'m mut Program),
     List(&'m mut StateList<'a>, &'m Chain),
 }
 
-struct Translator<'m, 'a> {
+struct MeasureTranslator<'m, 'a> {
     explored: &'m Explored,
-    model: Model<'m, 'a>,
+    model: Exported<'m, 'a>,
     /// The variable of each place.
     places: Vec<String>,
     /// The constants that the export has, by their old names. The others are written out.
@@ -90,9 +90,9 @@ impl NetProperties {
         let new_names = program.declarations.constants.iter().map(|constant| constant.name.clone());
         let constants = constants.into_iter().zip(new_names).collect();
         let has_choice = program.kind == Kind::Ma;
-        let model = Model::Program(program);
+        let model = Exported::Program(program);
         Some(
-            Translator { explored, model, places, constants, open: Vec::new(), has_choice }
+            MeasureTranslator { explored, model, places, constants, open: Vec::new(), has_choice }
                 .all(&subject.document.properties),
         )
     }
@@ -105,13 +105,13 @@ impl NetProperties {
     ) -> Self {
         let places = list.places.iter().map(|place| place.0.clone()).collect();
         let has_choice = !chain.automaton.timed.is_full();
-        let model = Model::List(list, chain);
-        Translator { explored, model, places, constants: HashMap::new(), open: Vec::new(), has_choice }
+        let model = Exported::List(list, chain);
+        MeasureTranslator { explored, model, places, constants: HashMap::new(), open: Vec::new(), has_choice }
             .all(&subject.document.properties)
     }
 }
 
-impl Translator<'_, '_> {
+impl MeasureTranslator<'_, '_> {
     fn all(mut self, stored: &[NamedProperty]) -> NetProperties {
         let mut names = super::identifiers();
         let (mut lines, mut left_out) = (String::new(), Vec::new());
@@ -170,7 +170,7 @@ impl Translator<'_, '_> {
     }
 
     fn has_lost_states(&self) -> bool {
-        matches!(&self.model, Model::List(_, chain) if chain.origins.len() < self.explored.space.automaton.states())
+        matches!(&self.model, Exported::List(_, chain) if chain.origins.len() < self.explored.space.automaton.states())
     }
 
     /// Fails if the eliminated states decide whether a run meets the states that `decisive` picks.
@@ -214,8 +214,8 @@ impl Translator<'_, '_> {
 
     fn reward_names(&self) -> Vec<&str> {
         match &self.model {
-            Model::Program(program) => program.rewards.iter().map(|rewards| &*rewards.name).collect(),
-            Model::List(list, _) => list.rewards.iter().map(|reward| &*reward.0).collect(),
+            Exported::Program(program) => program.rewards.iter().map(|rewards| &*rewards.name).collect(),
+            Exported::List(list, _) => list.rewards.iter().map(|reward| &*reward.0).collect(),
         }
     }
 
@@ -231,11 +231,11 @@ impl Translator<'_, '_> {
         let (term, mut value) = (system.scope.resolve(rate).ok()?, rate.clone());
         self.translate(&mut value)?;
         match &mut self.model {
-            Model::Program(program) => {
+            Exported::Program(program) => {
                 let item = RewardItem { occasion: Occasion::Waiting, guard: Expr::bool(true), value };
                 program.rewards.push(Rewards { name: name.to_owned(), items: vec![item], refusal: None });
             }
-            Model::List(list, chain) => {
+            Exported::List(list, chain) => {
                 let everywhere = space.reward(system, Some(&term), None, &Span::default()).ok()?.per_time;
                 let per_time = chain.origins.iter().map(|&origin| everywhere[origin as usize]).collect();
                 list.rewards.push((name.to_owned(), Reward { per_time, ..Reward::default() }));
@@ -252,7 +252,7 @@ impl Translator<'_, '_> {
         let action =
             namesakes.next().filter(|&action| actions[action] == transition && namesakes.next().is_none())?;
         if !self.reward_names().contains(&&*name) {
-            let Model::List(list, chain) = &mut self.model else { return None };
+            let Exported::List(list, chain) = &mut self.model else { return None };
             let rates = firing_rates(self.explored, action as u32, is_long_run)?;
             let per_time = chain.origins.iter().map(|&origin| rates[origin as usize]).collect();
             list.rewards.push((name.clone(), Reward { per_time, ..Reward::default() }));

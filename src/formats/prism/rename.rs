@@ -10,7 +10,7 @@ use crate::{
 };
 
 /// A module as the file gives it.
-pub(super) struct Draft {
+pub(super) struct RawProgram {
     pub module: Module,
     pub variables: Vec<Variable>,
     pub renaming: Option<Renaming>,
@@ -41,7 +41,7 @@ impl Renaming {
 
 /// Fills in the renamed modules. PRISM expands formulas before it renames, so a copy gets its own
 /// renamed copies of the formulas that it uses.
-pub(super) fn apply_renamings(drafts: &mut [Draft], declarations: &mut Declarations) -> Result<()> {
+pub(super) fn apply_renamings(drafts: &mut [RawProgram], declarations: &mut Declarations) -> Result<()> {
     let mut positions = HashMap::new();
     for (index, draft) in drafts.iter().enumerate() {
         if positions.insert(draft.module.name.clone(), index).is_some() {
@@ -109,8 +109,8 @@ pub(super) fn apply_renamings(drafts: &mut [Draft], declarations: &mut Declarati
     Ok(())
 }
 
-fn ensure_room_for_copies(drafts: &mut [Draft], positions: &HashMap<String, usize>) -> Result<()> {
-    let own_size = |draft: &mut Draft| {
+fn ensure_room_for_copies(drafts: &mut [RawProgram], positions: &HashMap<String, usize>) -> Result<()> {
+    let own_size = |draft: &mut RawProgram| {
         let (variables, commands) = (draft.variables.len(), draft.module.commands.len());
         let mut bytes = variables * size_of::<Variable>() + commands * Command::LEAST_BYTES;
         for command in &mut draft.module.commands {

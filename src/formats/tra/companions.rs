@@ -11,7 +11,7 @@ use crate::{
         limits::ensure_room,
         lines::{self, content_lines},
     },
-    model::listing::{ListedReward, Listing, put},
+    model::explicit::{ExplicitModel, ListedReward, put},
 };
 
 pub(super) struct Companions<'a> {
@@ -27,7 +27,7 @@ impl Companions<'_> {
         Ok(self.input.open_beside(ending)?.map(|input| input.source))
     }
 
-    pub fn read(mut self, listing: &mut Listing) -> Result<()> {
+    pub fn read(mut self, listing: &mut ExplicitModel) -> Result<()> {
         if let Some(source) = self.open(".lab")? {
             self.labels(&source, listing)?;
         }
@@ -57,7 +57,7 @@ impl Companions<'_> {
         Ok(())
     }
 
-    fn labels(&mut self, source: &Source, listing: &mut Listing) -> Result<()> {
+    fn labels(&mut self, source: &Source, listing: &mut ExplicitModel) -> Result<()> {
         let is_marker =
             |line: &str, word: &str| line.strip_prefix('#').is_some_and(|rest| rest.trim() == word);
         let mut all = content_lines(source.text(), "//");
@@ -94,7 +94,7 @@ impl Companions<'_> {
         Ok(())
     }
 
-    fn variables(&self, source: &Source, listing: &mut Listing) -> Result<()> {
+    fn variables(&self, source: &Source, listing: &mut ExplicitModel) -> Result<()> {
         fn tuple<'t>(source: &Source, text: &'t str) -> Result<Vec<&'t str>> {
             let inner = text.trim().strip_prefix('(').and_then(|text| text.strip_suffix(')'));
             let inner = inner.ok_or_else(|| lines::missing(source, text, "a list in brackets"))?;
@@ -136,7 +136,7 @@ impl Companions<'_> {
     }
 
     /// The first source holds rewards of states, the second those of transitions.
-    fn reward(&self, sources: &[Option<Source>; 2], listing: &Listing) -> Result<ListedReward> {
+    fn reward(&self, sources: &[Option<Source>; 2], listing: &ExplicitModel) -> Result<ListedReward> {
         let mut reward = ListedReward::default();
         for (source, key_count) in sources.iter().zip([1, 2 + usize::from(self.has_choices)]) {
             let Some(source) = source else { continue };

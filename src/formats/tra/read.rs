@@ -10,7 +10,7 @@ use crate::{
         lines::{self, Interner, content_lines},
     },
     model::{
-        listing::{Block, Listing},
+        explicit::{Block, ExplicitModel},
         program::Kind,
     },
 };
@@ -131,7 +131,7 @@ fn read_as(input: &Input, forced: Option<Kind>) -> Result<Document> {
             Kind::Ctmc
         }
     };
-    let mut listing = Listing::new(if kind.is_discrete() { Time::Discrete } else { Time::Continuous });
+    let mut listing = ExplicitModel::new(if kind.is_discrete() { Time::Discrete } else { Time::Continuous });
     let highest = || edges.iter().map(|edge| edge.place.0.max(edge.target) as usize + 1).max().unwrap_or(1);
     (listing.states, listing.actions) = (header.states.unwrap_or_else(highest), actions.to_strings());
     for choice in choices() {

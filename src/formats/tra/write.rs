@@ -38,7 +38,7 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
     let mut export =
         Export::new(format!("# Transitions ({kind})\n{}", table(automaton, &branches)), Vec::new());
     export.companions.push((".lab".to_owned(), labels(&chain)));
-    if !matches!(subject.document.content, Content::Listing(_)) {
+    if !matches!(subject.document.content, Content::Explicit(_)) {
         export.companions.push((".sta".to_owned(), valuations(&explored, &chain)));
     }
     let mut names = identifiers();

@@ -129,13 +129,13 @@ pub(crate) fn is_uninhibited(place: &str, weight: &Expr) -> Expr {
 }
 
 /// Replaces names by their definitions, which may use each other.
-pub(crate) struct Inliner {
+pub(crate) struct ConstantInliner {
     definitions: HashMap<String, Expr>,
     /// Definitions that use each other twice double in size, so the growth has a limit.
     fuel: usize,
 }
 
-impl Inliner {
+impl ConstantInliner {
     pub fn new(definitions: HashMap<String, Expr>) -> Self {
         Self { definitions, fuel: 2_000_000 }
     }

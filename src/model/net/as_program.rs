@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::rule::{Arithmetic, Effect};
+use super::rule::{Arithmetic, TokenFlow};
 use crate::{
     diagnostic::{Result, Span},
     explore::System,
@@ -10,14 +10,14 @@ use crate::{
     model::{
         net::{Arc, Net, Servers, Timing, Weights},
         program::{
-            Assignment, Branch, Command, Kind, Module, Occasion, Pace, Program, RewardItem, Rewards, Sync,
-            Variable,
+            Assignment, Branch, Command, Kind, Module, Occasion, Program, RewardItem, Rewards, Sync,
+            Variable, WeightKind,
         },
     },
 };
 
 /// One transition in terms of the variables.
-struct Firing {
+struct LoweredTransition {
     /// The formula that tells whether its arcs and guard allow it.
     enabled: Expr,
     /// The factor on the rate, unless it is always 1.
@@ -151,9 +151,9 @@ impl Lowering<'_> {
         }
     }
 
-    fn firing<'n>(&mut self, index: usize, arcs: impl Iterator<Item = &'n Arc>) -> Result<Firing> {
+    fn firing<'n>(&mut self, index: usize, arcs: impl Iterator<Item = &'n Arc>) -> Result<LoweredTransition> {
         let transition = &self.net.transitions[index];
-        let effect = Effect::new(self, arcs)?;
+        let effect = TokenFlow::new(self, arcs)?;
         let servers = match &transition.timing {
             Timing::Exponential { servers: Servers::Finite(count), .. } => Some(self.whole(count)),
             Timing::Exponential { servers: Servers::Infinite, .. } => None,
@@ -171,13 +171,19 @@ impl Lowering<'_> {
             .into_iter()
             .map(|own| Assignment::new(&self.names[own.place], own.after))
             .collect();
-        Ok(Firing { enabled, busy_servers, assignments })
+        Ok(LoweredTransition { enabled, busy_servers, assignments })
     }
 
-    fn add(&mut self, action: Option<usize>, conditions: Vec<Expr>, pace: Pace, branches: Vec<Branch>) {
+    fn add(
+        &mut self,
+        action: Option<usize>,
+        conditions: Vec<Expr>,
+        weight_kind: WeightKind,
+        branches: Vec<Branch>,
+    ) {
         let action = action.map(|index| self.net.transitions[index].name.clone());
         let guard = Expr::all(conditions).unwrap_or(Expr::bool(true));
-        self.commands.push(Command { action, guard, pace, branches, span: Span::default() });
+        self.commands.push(Command { action, guard, weight_kind, branches, span: Span::default() });
     }
 
     fn count_firings(&mut self, transition: usize, item: RewardItem) {
@@ -191,7 +197,7 @@ impl Lowering<'_> {
     fn add_immediates(
         &mut self,
         group: &[(usize, &Expr)],
-        firings: &[Firing],
+        firings: &[LoweredTransition],
         is_free: &[Expr],
     ) -> Result<()> {
         let mut weighted = Vec::new();
@@ -210,7 +216,7 @@ impl Lowering<'_> {
                 self.add(
                     Some(index),
                     conditions,
-                    Pace::Probabilities,
+                    WeightKind::Probabilities,
                     vec![Branch::new(Expr::int(1), firings[index].assignments.clone())],
                 );
             }
@@ -243,11 +249,11 @@ impl Lowering<'_> {
         };
         let conditions =
             is_free.iter().cloned().chain([apply(Op::Gt, [total.clone(), Expr::int(0)])]).collect();
-        self.add(None, conditions, Pace::Probabilities, weighted.into_iter().map(branch).collect());
+        self.add(None, conditions, WeightKind::Probabilities, weighted.into_iter().map(branch).collect());
         Ok(())
     }
 
-    fn add_timed(&mut self, firings: &[Firing], is_free: &[Expr]) {
+    fn add_timed(&mut self, firings: &[LoweredTransition], is_free: &[Expr]) {
         for (index, (transition, firing)) in self.net.transitions.iter().zip(firings).enumerate() {
             let Timing::Exponential { rate, .. } = &transition.timing else { continue };
             let rate =
@@ -257,7 +263,12 @@ impl Lowering<'_> {
             let conditions: Vec<Expr> = is_free.iter().cloned().chain([firing.enabled.clone()]).collect();
             let guard = Expr::all(conditions.clone()).unwrap_or(Expr::bool(true));
             self.count_firings(index, RewardItem { occasion: Occasion::Waiting, guard, value: rate.clone() });
-            self.add(action, conditions, Pace::Rates, vec![Branch::new(rate, firing.assignments.clone())]);
+            self.add(
+                action,
+                conditions,
+                WeightKind::Rates,
+                vec![Branch::new(rate, firing.assignments.clone())],
+            );
         }
     }
 

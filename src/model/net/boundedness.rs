@@ -1,6 +1,6 @@
 //! Which places a net's structure shows to be bounded.
 
-use super::firing::{Instance, Rule};
+use super::firing::{ResolvedNet, Rule};
 use crate::expr::{Term, Value, Variable};
 
 /// A net can pass tokens along a chain of any length, and each round below follows one link.
@@ -27,7 +27,7 @@ impl Rule {
     }
 }
 
-impl Instance {
+impl ResolvedNet {
     /// The places that have no capacity, lie in no invariant, and are filled by a transition that nothing
     /// inhibits and that may fire for ever.
     pub(super) fn maybe_unbounded(&self, variables: &[Variable]) -> Vec<usize> {

@@ -1,14 +1,14 @@
 //! A net's transitions as commands.
 
-use super::firing::{Instance, Rule, UNLIMITED};
+use super::firing::{ResolvedNet, Rule, UNLIMITED};
 use crate::{
     diagnostic::{Error, Result},
-    explore::Command,
+    explore::SymbolicCommand,
     expr::{Op, Term, Value},
 };
 
-impl Instance {
-    pub(super) fn as_commands(&self) -> Result<Vec<Command>> {
+impl ResolvedNet {
+    pub(super) fn as_commands(&self) -> Result<Vec<SymbolicCommand>> {
         let mut commands = Vec::new();
         for group in self.rules.chunk_by(|a, b| (a.priority, a.group) == (b.priority, b.group)) {
             let choice = commands.len();
@@ -20,7 +20,7 @@ impl Instance {
                 let is_unweighted = rule.apply(Op::Eq, vec![rule.weight.clone(), int(0)])?;
                 let guard = rule.apply(Op::And, vec![rule.enabled.clone(), is_unweighted])?;
                 let (weight, choice) = (int(1), commands.len());
-                commands.push(Command { guard, weight, choice, ..commands[position].clone() });
+                commands.push(SymbolicCommand { guard, weight, choice, ..commands[position].clone() });
             }
         }
         Ok(commands)
@@ -36,7 +36,7 @@ impl Rule {
         Term::apply(op, operands, &self.span)
     }
 
-    fn as_command(&self, choice: usize) -> Result<Command> {
+    fn as_command(&self, choice: usize) -> Result<SymbolicCommand> {
         let busy = self.busy_servers.clone().unwrap_or(int(1));
         let mut mistakes = Vec::new();
         if self.inputs.iter().all(|input| input.1.value().is_none()) {
@@ -46,7 +46,7 @@ impl Rule {
             let is_negative = self.apply(Op::Lt, vec![amount.clone(), int(0)])?;
             mistakes.push((is_negative, Error::at(span, "this arc weight is negative")));
         }
-        Ok(Command {
+        Ok(SymbolicCommand {
             guard: self.enabled.clone(),
             weight: self.apply(Op::Mul, vec![self.weight.clone(), busy])?,
             span: self.span.clone(),

@@ -6,7 +6,7 @@
 
 use hashbrown::HashSet;
 
-use super::{Instance, RuleId, Stepper};
+use super::{ResolvedNet, RuleId, Stepper};
 use crate::expr::{Layout, Variable};
 
 /// How many markings of higher priority are followed after one firing.
@@ -62,7 +62,7 @@ impl Position {
 }
 
 impl<'a> Detector<'a> {
-    pub fn new(instance: &'a Instance, variables: &[Variable], layout: &'a Layout) -> Self {
+    pub fn new(instance: &'a ResolvedNet, variables: &[Variable], layout: &'a Layout) -> Self {
         let unlimited = |variable: &Variable| Variable { upper: Some(i64::MAX), ..variable.clone() };
         let roomy = Layout::new(&variables.iter().map(unlimited).collect::<Vec<_>>());
         let (narrow, stepper) = (Stepper::new(instance, layout), Stepper::new(instance, &roomy));

@@ -4,7 +4,8 @@ use crate::{
     budget::Budget,
     diagnostic::{Error, Result, Span},
     explore::{
-        Command, Dynamics, Fault, Generator, Income, Outlook, Successors, Weight, WeightCode, assignments,
+        Dynamics, FrontierBounds, Generator, GeneratorError, RewardSource, Successors, SymbolicCommand,
+        Weight, WeightCode, assignments,
     },
     expr::{Field, Guards, IntCode, Layout, Op, Overflow, Term, Type, Value, Variable},
     reduce::Move,
@@ -14,7 +15,7 @@ use crate::{
 pub(super) const UNLIMITED: i64 = i64::MAX;
 
 /// A net with its constants known.
-pub(crate) struct Instance {
+pub(crate) struct ResolvedNet {
     pub initial: Vec<i64>,
     /// By falling priority, with the timed ones last; then by group.
     pub(super) rules: Vec<Rule>,
@@ -60,8 +61,8 @@ impl Rule {
     }
 }
 
-impl Dynamics for Instance {
-    fn commands(&self) -> Result<Vec<Command>> {
+impl Dynamics for ResolvedNet {
+    fn commands(&self) -> Result<Vec<SymbolicCommand>> {
         self.as_commands()
     }
 
@@ -81,8 +82,8 @@ impl Dynamics for Instance {
         "add a capacity or an inhibitor arc"
     }
 
-    fn income_ceiling(&self, income: Income<'_>, outlook: &Outlook<'_>) -> f64 {
-        self.most_earned(income, outlook)
+    fn income_ceiling(&self, source: RewardSource<'_>, frontier: &FrontierBounds<'_>) -> f64 {
+        self.most_earned(source, frontier)
     }
 
     fn describe(&self, variables: &[Variable], values: &[i64]) -> String {
@@ -146,7 +147,7 @@ impl<'a> Compiled<'a> {
     }
 
     #[inline]
-    fn fire(&self, marking: &[u64], weight: Weight, out: &mut Successors) -> Result<(), Fault> {
+    fn fire(&self, marking: &[u64], weight: Weight, out: &mut Successors) -> Result<(), GeneratorError> {
         for (amount, span) in &self.varying {
             if amount.evaluate(marking)? < 0 {
                 return Err(Error::at(span, "this arc weight is negative").into());
@@ -157,7 +158,7 @@ impl<'a> Compiled<'a> {
 
     /// Turns `target`, a copy of `marking`, into the marking after firing.
     #[inline]
-    pub fn change(&self, marking: &[u64], target: &mut [u64]) -> Result<(), Fault> {
+    pub fn change(&self, marking: &[u64], target: &mut [u64]) -> Result<(), GeneratorError> {
         for &(place, field, change) in &self.fixed_changes {
             self.add(target, place, field, change)?;
         }
@@ -168,10 +169,16 @@ impl<'a> Compiled<'a> {
     }
 
     #[inline]
-    fn add(&self, marking: &mut [u64], place: usize, field: Field, change: i64) -> Result<(), Fault> {
+    fn add(
+        &self,
+        marking: &mut [u64],
+        place: usize,
+        field: Field,
+        change: i64,
+    ) -> Result<(), GeneratorError> {
         match field.read(marking).checked_add(change) {
             Some(value) if field.write(marking, value) => Ok(()),
-            Some(value) => Err(Fault::Overflow(Overflow { variable: place, value })),
+            Some(value) => Err(GeneratorError::Overflow(Overflow { variable: place, value })),
             None => {
                 Err(Error::at(&self.rule.span, "firing this transition makes a token count exceed 63 bits")
                     .into())
@@ -181,11 +188,11 @@ impl<'a> Compiled<'a> {
 }
 
 impl Generator for Firing<'_> {
-    fn initial_states(&self, out: &mut Vec<u64>, _: &Budget) -> Result<(), Fault> {
-        self.layout.push(self.initial, out).map_err(Fault::Overflow)
+    fn initial_states(&self, out: &mut Vec<u64>, _: &Budget) -> Result<(), GeneratorError> {
+        self.layout.push(self.initial, out).map_err(GeneratorError::Overflow)
     }
 
-    fn successors(&self, marking: &[u64], out: &mut Successors) -> Result<bool, Fault> {
+    fn successors(&self, marking: &[u64], out: &mut Successors) -> Result<bool, GeneratorError> {
         let mut enabled = std::mem::take(&mut out.scratch.indices);
         enabled.clear();
         self.guards.find(marking, &mut enabled)?;
@@ -213,14 +220,14 @@ pub(super) fn highest<R: Copy>(rules: &[R], priority: impl Fn(R) -> Option<i64>)
 }
 
 impl<'a> Firing<'a> {
-    pub fn new(instance: &'a Instance, layout: &Layout) -> Self {
+    pub fn new(instance: &'a ResolvedNet, layout: &Layout) -> Self {
         let guards = Guards::new(instance.rules.iter().map(|rule| &rule.enabled), layout);
         let rules = instance.rules.iter().map(|rule| Compiled::new(rule, layout)).collect();
         Self { initial: &instance.initial, layout: layout.clone(), guards, rules }
     }
 
     /// One choice for the weighted transitions together, and one for each of the others.
-    fn fire_group(&self, group: &[u32], marking: &[u64], out: &mut Successors) -> Result<(), Fault> {
+    fn fire_group(&self, group: &[u32], marking: &[u64], out: &mut Successors) -> Result<(), GeneratorError> {
         let rules = || group.iter().map(|&index| &self.rules[index as usize]);
         let mut has_unweighted = false;
         for rule in rules() {

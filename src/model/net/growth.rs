@@ -5,9 +5,9 @@
 
 use std::collections::BTreeMap;
 
-use super::firing::{Instance, Rule};
+use super::firing::{ResolvedNet, Rule};
 use crate::{
-    explore::{Income, Outlook},
+    explore::{FrontierBounds, RewardSource},
     expr::{Op, Term, Type, Variable, product_up, sum_up},
     numeric::{Ball, Bounds},
 };
@@ -16,7 +16,7 @@ use crate::{
 const MOST_PASSES: usize = 64;
 
 /// The most that one rule does.
-struct Effect {
+struct GreatestEffect {
     /// Infinite for an immediate transition.
     rate: f64,
     /// At least the change of each place; `None` if that has no bound.
@@ -35,19 +35,19 @@ impl Rule {
         Term::apply(Op::Mul, vec![self.weight.clone(), busy], &self.span).ok()
     }
 
-    fn effect(&self, variables: &[Variable]) -> Effect {
+    fn effect(&self, variables: &[Variable]) -> GreatestEffect {
         let most = |change: &Term| {
             let upper = change.extent(variables, &mut |_| f64::INFINITY).range.upper;
             (upper < 1e15).then(|| upper.ceil().max(-1e15) as i64)
         };
-        Effect {
+        GreatestEffect {
             rate: self.pace(variables).map_or(f64::INFINITY, |pace| pace.ceiling(variables)),
             changes: self.changes.iter().map(|(place, change)| (*place, most(change))).collect(),
         }
     }
 }
 
-impl Effect {
+impl GreatestEffect {
     /// At least what one firing adds to the weighted sum.
     fn gain(&self, weights: &[i64]) -> Option<i64> {
         let mut weighted = self.changes.iter().filter(|change| weights[change.0] > 0);
@@ -56,7 +56,7 @@ impl Effect {
 }
 
 /// Weights, at least 1 for `place`, whose sum no transition without a bounded rate increases.
-fn weights(effects: &[Effect], places: usize, place: usize) -> Option<Vec<i64>> {
+fn weights(effects: &[GreatestEffect], places: usize, place: usize) -> Option<Vec<i64>> {
     let mut weights = vec![0i64; places];
     weights[place] = 1;
     for _ in 0..MOST_PASSES {
@@ -78,38 +78,38 @@ fn weights(effects: &[Effect], places: usize, place: usize) -> Option<Vec<i64>> 
     None
 }
 
-fn mean_tokens(effects: &[Effect], place: usize, outlook: &Outlook<'_>) -> Option<f64> {
-    let weights = weights(effects, outlook.variables.len(), place)?;
+fn mean_tokens(effects: &[GreatestEffect], place: usize, frontier: &FrontierBounds<'_>) -> Option<f64> {
+    let weights = weights(effects, frontier.variables.len(), place)?;
     let count = |number: i64| Bounds::from(Ball::from_int(number.max(0))).upper;
     let at_first =
-        weights.iter().zip(outlook.peaks).map(|(&weight, &peak)| product_up([count(weight), count(peak)]));
-    let gained = |effect: &Effect| match effect.gain(&weights)? {
+        weights.iter().zip(frontier.peaks).map(|(&weight, &peak)| product_up([count(weight), count(peak)]));
+    let gained = |effect: &GreatestEffect| match effect.gain(&weights)? {
         ..=0 => Some(0.0),
         _ if effect.rate.is_infinite() => None,
-        gain => Some(product_up([count(gain), effect.rate, outlook.time])),
+        gain => Some(product_up([count(gain), effect.rate, frontier.time])),
     };
     Some(sum_up(at_first.chain(effects.iter().map(gained).collect::<Option<Vec<f64>>>()?)))
 }
 
-impl Instance {
-    pub(super) fn most_earned(&self, income: Income<'_>, outlook: &Outlook<'_>) -> f64 {
-        let variables = outlook.variables;
-        let effects: Vec<Effect> = self.rules.iter().map(|rule| rule.effect(variables)).collect();
+impl ResolvedNet {
+    pub(super) fn most_earned(&self, source: RewardSource<'_>, frontier: &FrontierBounds<'_>) -> f64 {
+        let variables = frontier.variables;
+        let effects: Vec<GreatestEffect> = self.rules.iter().map(|rule| rule.effect(variables)).collect();
         let mut known = BTreeMap::new();
         let mut tokens = |place: usize| {
             *known
                 .entry(place)
-                .or_insert_with(|| mean_tokens(&effects, place, outlook).unwrap_or(f64::INFINITY))
+                .or_insert_with(|| mean_tokens(&effects, place, frontier).unwrap_or(f64::INFINITY))
         };
         let mut mean = |term: &Term| term.extent(variables, &mut tokens).mean;
-        match income {
-            Income::Waiting(term) => mean(term),
-            Income::Firings(action) => {
+        match source {
+            RewardSource::Waiting(term) => mean(term),
+            RewardSource::Firings(action) => {
                 let counted =
                     self.rules.iter().filter(|rule| action.is_none_or(|own| own as usize == rule.transition));
                 sum_up(counted.map(|rule| rule.pace(variables).map_or(f64::INFINITY, |pace| mean(&pace))))
             }
-            Income::Structure(_) => f64::INFINITY,
+            RewardSource::Structure(_) => f64::INFINITY,
         }
     }
 }

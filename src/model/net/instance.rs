@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::{
     Arc, Net, Servers, Timing, Transition, Weights,
-    firing::{Instance, Rule, UNLIMITED},
-    rule::{Arithmetic, Effect, Exchange},
+    firing::{ResolvedNet, Rule, UNLIMITED},
+    rule::{Arithmetic, Exchange, TokenFlow},
 };
 use crate::{
     automaton::Time,
@@ -28,7 +28,7 @@ impl Net {
         Ok(System { time: Time::Continuous, variables, scope, actions, rewards: Vec::new(), dynamics })
     }
 
-    pub fn resolve(&self, scope: &Scope, weights: Weights) -> Result<(Vec<Variable>, Instance)> {
+    pub fn resolve(&self, scope: &Scope, weights: Weights) -> Result<(Vec<Variable>, ResolvedNet)> {
         let (mut variables, mut capacities) = (Vec::new(), Vec::new());
         for place in &self.places {
             let start = count(scope, &place.initial, "number of tokens")?;
@@ -59,7 +59,7 @@ impl Net {
         }
         rules.sort_by_key(|rule| (std::cmp::Reverse(rule.priority), rule.group));
         let initial = variables.iter().map(|variable| variable.start).collect();
-        Ok((variables, Instance { initial, rules }))
+        Ok((variables, ResolvedNet { initial, rules }))
     }
 
     /// A bare name means a constant before a place, and a place's own name before another's alias.
@@ -181,7 +181,7 @@ impl Resolver<'_> {
             varying.extend(amount.value().is_none().then(|| (amount, arc.multiplicity.span.clone())));
         }
 
-        let effect = Effect::new(self, arcs.iter().copied())?;
+        let effect = TokenFlow::new(self, arcs.iter().copied())?;
         let busy_servers = effect.busy_servers(self, servers.clone(), &span)?;
         conditions.extend(effect.conditions);
         let is_some = |term: &Term| self.literal(term) != Some(0);

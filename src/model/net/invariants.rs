@@ -2,22 +2,22 @@
 
 use std::collections::BTreeMap;
 
-use super::Instance;
+use super::ResolvedNet;
 use crate::expr::Value;
 
 /// A net can have exponentially many invariants, so the search stops after this many steps.
 const MOST_WORK: usize = 30_000_000;
 
 /// Non-zero entries, sorted by position.
-type Sparse = Vec<(usize, i64)>;
+type SparseVector = Vec<(usize, i64)>;
 
-struct Row {
-    weights: Sparse,
+struct FarkasRow {
+    weights: SparseVector,
     /// What each transition that is still to be eliminated adds to the sum.
-    changes: Sparse,
+    changes: SparseVector,
 }
 
-fn entry(vector: &Sparse, position: usize) -> i64 {
+fn entry(vector: &SparseVector, position: usize) -> i64 {
     vector.binary_search_by_key(&position, |entry| entry.0).map_or(0, |found| vector[found].1)
 }
 
@@ -25,12 +25,12 @@ fn gcd(a: i64, b: i64) -> i64 {
     if b == 0 { a.abs() } else { gcd(b, a % b) }
 }
 
-impl Row {
+impl FarkasRow {
     /// The positive combination that `transition` leaves unchanged; `None` if the numbers get too big.
-    fn cancelling(gaining: &Row, losing: &Row, transition: usize) -> Option<Row> {
+    fn cancelling(gaining: &FarkasRow, losing: &FarkasRow, transition: usize) -> Option<FarkasRow> {
         let factors =
             [entry(&losing.changes, transition).checked_neg()?, entry(&gaining.changes, transition)];
-        let combine = |vectors: [&Sparse; 2]| {
+        let combine = |vectors: [&SparseVector; 2]| {
             let mut sums = BTreeMap::<usize, i64>::new();
             for (vector, factor) in vectors.into_iter().zip(factors) {
                 for &(position, value) in vector {
@@ -38,9 +38,9 @@ impl Row {
                     *sum = sum.checked_add(value.checked_mul(factor)?).filter(|&sum| sum > i64::MIN)?;
                 }
             }
-            Some(sums.into_iter().filter(|entry| entry.1 != 0).collect::<Sparse>())
+            Some(sums.into_iter().filter(|entry| entry.1 != 0).collect::<SparseVector>())
         };
-        let mut row = Row {
+        let mut row = FarkasRow {
             weights: combine([&gaining.weights, &losing.weights])?,
             changes: combine([&gaining.changes, &losing.changes])?,
         };
@@ -50,11 +50,11 @@ impl Row {
     }
 }
 
-impl Instance {
+impl ResolvedNet {
     /// The minimal invariants with positive weights, and whether they surely are all. A place whose
     /// change depends on the marking is in none of them.
-    pub fn invariants(&self) -> (Vec<Sparse>, bool) {
-        let mut changes = vec![Some(Sparse::new()); self.initial.len()];
+    pub fn invariants(&self) -> (Vec<SparseVector>, bool) {
+        let mut changes = vec![Some(SparseVector::new()); self.initial.len()];
         for (index, rule) in self.rules.iter().enumerate() {
             for (place, change) in &rule.changes {
                 match change.value().and_then(Value::as_int) {
@@ -63,13 +63,13 @@ impl Instance {
                 }
             }
         }
-        let row = |(place, changes): (usize, Option<Sparse>)| {
-            Some(Row { weights: vec![(place, 1)], changes: changes? })
+        let row = |(place, changes): (usize, Option<SparseVector>)| {
+            Some(FarkasRow { weights: vec![(place, 1)], changes: changes? })
         };
-        let mut rows: Vec<Row> = changes.into_iter().enumerate().filter_map(row).collect();
+        let mut rows: Vec<FarkasRow> = changes.into_iter().enumerate().filter_map(row).collect();
         let is_complete =
             (rows.len() == self.initial.len()) & eliminate(&mut rows, self.rules.len()).is_some();
-        let mut found: Vec<Sparse> =
+        let mut found: Vec<SparseVector> =
             rows.into_iter().filter(|row| row.changes.is_empty()).map(|row| row.weights).collect();
         found.sort();
         (found, is_complete)
@@ -77,7 +77,7 @@ impl Instance {
 }
 
 /// `None` if it gave up. Even then, each row without changes is an invariant.
-fn eliminate(rows: &mut Vec<Row>, transitions: usize) -> Option<()> {
+fn eliminate(rows: &mut Vec<FarkasRow>, transitions: usize) -> Option<()> {
     let mut fuel = MOST_WORK;
     loop {
         let mut signs = vec![[0usize; 2]; transitions];
@@ -97,7 +97,7 @@ fn eliminate(rows: &mut Vec<Row>, transitions: usize) -> Option<()> {
         let (losing, mut combined) = (with_sign(-1), Vec::new());
         for gaining in with_sign(1) {
             for &losing in &losing {
-                let row = Row::cancelling(&rows[gaining], &rows[losing], transition)?;
+                let row = FarkasRow::cancelling(&rows[gaining], &rows[losing], transition)?;
                 let mut cost = 20 * (row.weights.len() + row.changes.len());
                 // The sum is minimal exactly if no third row lies within its places.
                 let mut others = (0..rows.len()).filter(|&other| other != gaining && other != losing);

@@ -20,7 +20,7 @@ mod stepper;
 
 pub(crate) use conflict::conflict_sets;
 pub(crate) use encode::Encoder;
-pub(crate) use firing::Instance;
+pub(crate) use firing::ResolvedNet;
 pub(crate) use stepper::{RuleId, Stepper};
 
 use crate::{
@@ -51,7 +51,7 @@ pub(crate) struct Net {
     pub arcs: Vec<Arc>,
     /// Names for the sum of several places, such as the colours of an unfolded one.
     pub totals: Vec<(String, Vec<usize>)>,
-    /// Why no number may be computed from this net. Set whenever a transition has a [`Law`].
+    /// Why no number may be computed from this net. Set whenever a transition has a [`Distribution`].
     pub refusal: Option<Error>,
 }
 
@@ -76,7 +76,7 @@ pub(crate) struct Transition {
     pub timing: Timing,
     pub guard: Option<Expr>,
     /// If this is set, `timing` is a stand-in that serves only to find the reachable markings.
-    pub law: Option<Law>,
+    pub law: Option<Distribution>,
     pub position: Option<Point>,
     /// In degrees; at 0 the bar stands upright.
     pub rotation: f64,
@@ -84,7 +84,7 @@ pub(crate) struct Transition {
 
 /// A delay that is not known to be exponential with a known rate.
 #[derive(Clone, Debug)]
-pub(crate) enum Law {
+pub(crate) enum Distribution {
     Untimed,
     /// Exponential, but the file does not tell whether its number is the rate or the mean.
     Undecided,
@@ -146,7 +146,7 @@ impl Transition {
         Self { name: name.into(), timing, guard: None, law: None, position: None, rotation: 0.0 }
     }
 
-    pub fn with_law(name: impl Into<String>, law: Law) -> Self {
+    pub fn with_law(name: impl Into<String>, law: Distribution) -> Self {
         Self { law: Some(law), ..Self::new(name, Timing::single_server(Expr::int(1))) }
     }
 }
@@ -187,7 +187,7 @@ impl Net {
                 Timing::Immediate { weight, priority } => all.extend([weight, priority]),
             }
             all.extend(&mut transition.guard);
-            if let Some(Law::Deterministic(delay)) = &mut transition.law {
+            if let Some(Distribution::Deterministic(delay)) = &mut transition.law {
                 all.push(delay);
             }
         }

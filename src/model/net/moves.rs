@@ -1,6 +1,6 @@
 //! Describes a net's transitions to the reductions.
 
-use super::firing::{Instance, Rule};
+use super::firing::{ResolvedNet, Rule};
 use crate::{
     diagnostic::{Result, Span},
     expr::{Op, Term, Value},
@@ -10,7 +10,7 @@ use crate::{
 /// Each guard names all immediates of higher priority, so beyond this many pairs nothing is described.
 const MOST_PAIRS: usize = 1_000_000;
 
-impl Instance {
+impl ResolvedNet {
     pub(super) fn as_moves(&self) -> Result<Vec<Move>> {
         let immediates = self.rules.partition_point(|rule| rule.priority.is_some());
         let (mut moves, mut done, mut pairs, span) = (Vec::new(), 0, 0, &Span::default());

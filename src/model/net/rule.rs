@@ -52,7 +52,7 @@ pub(super) struct Exchange<V> {
 }
 
 /// What the arcs of one transition mean.
-pub(super) struct Effect<V> {
+pub(super) struct TokenFlow<V> {
     /// Together with the guard, these give concession.
     pub conditions: Vec<V>,
     /// By rising place.
@@ -73,7 +73,7 @@ fn is_positive<A: Arithmetic>(arithmetic: &A, value: &A::Value) -> bool {
     arithmetic.literal(value).is_some_and(|number| number > 0)
 }
 
-impl<V: Clone> Effect<V> {
+impl<V: Clone> TokenFlow<V> {
     pub fn new<'n>(
         arithmetic: &impl Arithmetic<Value = V>,
         arcs: impl IntoIterator<Item = &'n Arc>,

@@ -1,7 +1,7 @@
 //! Plays the token game one transition at a time, for explanations rather than for speed.
 
 use super::{
-    Instance,
+    ResolvedNet,
     firing::{Compiled, Firing, highest},
 };
 use crate::{diagnostic::Result, expr::Layout};
@@ -13,7 +13,7 @@ pub(crate) struct RuleId(u32);
 pub(crate) struct Stepper<'a>(Firing<'a>);
 
 impl<'a> Stepper<'a> {
-    pub fn new(instance: &'a Instance, layout: &Layout) -> Self {
+    pub fn new(instance: &'a ResolvedNet, layout: &Layout) -> Self {
         Self(Firing::new(instance, layout))
     }
 

@@ -2,21 +2,23 @@
 
 use super::{
     effects::NetEffect,
-    instance::Instance,
-    rules::{Factor, Outcome, Rule, Step},
+    instance::ResolvedProgram,
+    rules::{Factor, ResolvedBranch, ResolvedCommand, SynchronisedStep},
 };
 use crate::{
     diagnostic::{Error, Result, Span, setting::ENGINE},
-    explore::{Command, TOLERANCE},
+    explore::{SymbolicCommand, TOLERANCE},
     expr::{Op, Term, Value},
     numeric::Ball,
 };
 
 const MOST_COMMANDS: usize = 20_000;
 
-impl Instance {
-    pub(super) fn as_commands(&self) -> Result<Vec<Command>> {
-        if self.steps.iter().map(Step::outcome_count).fold(0, usize::saturating_add) > MOST_COMMANDS {
+impl ResolvedProgram {
+    pub(super) fn as_commands(&self) -> Result<Vec<SymbolicCommand>> {
+        if self.steps.iter().map(SynchronisedStep::outcome_count).fold(0, usize::saturating_add)
+            > MOST_COMMANDS
+        {
             let message = format!("the synchronised commands have more than {MOST_COMMANDS} combinations");
             return Err(Error::limit(message).advise(ENGINE, "try <setting> truncate"));
         }
@@ -32,7 +34,13 @@ impl Instance {
         Ok(commands)
     }
 
-    fn command(&self, step: &Step, rule: &Rule, outcome: &Outcome, choice: usize) -> Result<Command> {
+    fn command(
+        &self,
+        step: &SynchronisedStep,
+        rule: &ResolvedCommand,
+        outcome: &ResolvedBranch,
+        choice: usize,
+    ) -> Result<SymbolicCommand> {
         let span = &outcome.factors[0].span;
         let factors = outcome.factors.iter().map(|factor| factor.value.clone());
         let mut mistakes: Vec<_> =
@@ -52,7 +60,7 @@ impl Instance {
         }
         let lasting = effect.values.into_iter().filter(|(variable, _)| !self.transient.contains(variable));
         let updates = lasting.map(|(variable, (value, span))| (variable, value, span)).collect();
-        Ok(Command {
+        Ok(SymbolicCommand {
             guard: rule.guard.clone(),
             weight: Term::apply(Op::Mul, factors.collect(), span)?,
             span: span.clone(),

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::rules::{Outcome, Step, Update};
+use super::rules::{ResolvedBranch, SynchronisedStep, Update};
 use crate::{
     diagnostic::{Error, Result, Span},
     expr::{Op, Term, Value},
@@ -59,12 +59,13 @@ impl NetEffect {
     }
 }
 
-impl Step {
+impl SynchronisedStep {
     /// Pays `amount`, as it is after the step's assignments, to the reward structure `index`.
     pub(super) fn pay_on_arrival(&mut self, index: usize, amount: &Term, span: &Span) -> Result<()> {
         let mut read = BTreeSet::new();
         amount.for_each_variable(&mut |variable| _ = read.insert(variable));
-        let writes_read = |outcome: &Outcome| outcome.updates.iter().any(|own| read.contains(&own.variable));
+        let writes_read =
+            |outcome: &ResolvedBranch| outcome.updates.iter().any(|own| read.contains(&own.variable));
         let is_writer =
             |group: &usize| self.groups[*group].iter().flat_map(|rule| &rule.outcomes).any(writes_read);
         let writers: Vec<usize> = (0..self.groups.len()).filter(is_writer).collect();

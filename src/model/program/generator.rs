@@ -2,23 +2,23 @@
 
 use super::{
     Kind, initial,
-    instance::Instance,
-    rules::{Outcome, Rule, Step},
-    update::Write,
+    instance::ResolvedProgram,
+    rules::{ResolvedBranch, ResolvedCommand, SynchronisedStep},
+    update::Store,
 };
 use crate::{
     budget::Budget,
     diagnostic::{Result, Span},
     explore::{
-        Command, Dynamics, Fault, Generator, Income, Outlook, Successors, Weight, WeightCode,
-        check_distribution,
+        Dynamics, FrontierBounds, Generator, GeneratorError, RewardSource, Successors, SymbolicCommand,
+        Weight, WeightCode, check_distribution,
     },
     expr::{Guards, Layout, RealCode},
     reduce::Move,
 };
 
-struct Machine<'a> {
-    instance: &'a Instance,
+struct ProgramGenerator<'a> {
+    instance: &'a ResolvedProgram,
     layout: Layout,
     guards: Guards,
     /// In the order of the steps and their groups.
@@ -26,7 +26,7 @@ struct Machine<'a> {
 }
 
 struct CompiledRule<'a> {
-    step: &'a Step,
+    step: &'a SynchronisedStep,
     /// The positions of the step in the program, and of the group in the step.
     place: (usize, usize),
     sums: Vec<(RealCode, &'a Span)>,
@@ -39,12 +39,12 @@ struct CompiledOutcome<'a> {
     factors: Vec<WeightCode>,
     /// Constant assignments as a word, the bits to clear and the bits to set.
     patches: Vec<(usize, u64, u64)>,
-    writes: Vec<Write<'a>>,
+    writes: Vec<Store<'a>>,
     payments: Vec<(usize, WeightCode)>,
 }
 
-impl Dynamics for Instance {
-    fn commands(&self) -> Result<Vec<Command>> {
+impl Dynamics for ResolvedProgram {
+    fn commands(&self) -> Result<Vec<SymbolicCommand>> {
         self.as_commands()
     }
 
@@ -55,7 +55,7 @@ impl Dynamics for Instance {
     fn generator<'a>(&'a self, layout: &Layout, rewards: &[usize]) -> Box<dyn Generator + 'a> {
         let (mut rules, mut guards) = (Vec::new(), Vec::new());
         for (position, step) in self.steps.iter().enumerate() {
-            for (group, Rule { guard, outcomes, sums }) in
+            for (group, ResolvedCommand { guard, outcomes, sums }) in
                 step.groups.iter().enumerate().flat_map(|(i, group)| group.iter().map(move |rule| (i, rule)))
             {
                 guards.push(guard);
@@ -70,7 +70,7 @@ impl Dynamics for Instance {
                 });
             }
         }
-        Box::new(Machine {
+        Box::new(ProgramGenerator {
             instance: self,
             layout: layout.clone(),
             guards: Guards::new(guards, layout),
@@ -78,20 +78,20 @@ impl Dynamics for Instance {
         })
     }
 
-    fn income_ceiling(&self, income: Income<'_>, _: &Outlook<'_>) -> f64 {
-        self.most_earned(income)
+    fn income_ceiling(&self, source: RewardSource<'_>, _: &FrontierBounds<'_>) -> f64 {
+        self.most_earned(source)
     }
 
-    fn may_charge(&self, structure: usize) -> bool {
+    fn may_pay_negative(&self, structure: usize) -> bool {
         self.has_doubtful_payment(structure)
     }
 }
 
 impl<'a> CompiledOutcome<'a> {
     fn new(
-        instance: &'a Instance,
-        step: &Step,
-        outcome: &'a Outcome,
+        instance: &'a ResolvedProgram,
+        step: &SynchronisedStep,
+        outcome: &'a ResolvedBranch,
         layout: &Layout,
         rewards: &[usize],
     ) -> Self {
@@ -108,7 +108,7 @@ impl<'a> CompiledOutcome<'a> {
                 varying => this.factors.push(varying),
             }
         }
-        for write in outcome.updates.iter().map(|update| Write::new(update, &instance.variables, layout)) {
+        for write in outcome.updates.iter().map(|update| Store::new(update, &instance.variables, layout)) {
             match (write.as_bits().filter(|_| !step.needs_care), this.patches.last_mut()) {
                 (Some((word, clear, set)), Some(last)) if last.0 == word => {
                     *last = (word, last.1 | clear, last.2 | set)
@@ -151,12 +151,12 @@ fn advance(digits: &mut [usize], limit: impl Fn(usize) -> usize) -> bool {
     })
 }
 
-impl Generator for Machine<'_> {
-    fn initial_states(&self, out: &mut Vec<u64>, budget: &Budget) -> Result<(), Fault> {
+impl Generator for ProgramGenerator<'_> {
+    fn initial_states(&self, out: &mut Vec<u64>, budget: &Budget) -> Result<(), GeneratorError> {
         initial::enumerate(self.instance, &self.layout, out, budget)
     }
 
-    fn successors(&self, state: &[u64], out: &mut Successors) -> Result<bool, Fault> {
+    fn successors(&self, state: &[u64], out: &mut Successors) -> Result<bool, GeneratorError> {
         let mut enabled = std::mem::take(&mut out.scratch.indices);
         enabled.clear();
         self.guards.find(state, &mut enabled)?;
@@ -186,21 +186,21 @@ impl Generator for Machine<'_> {
     }
 }
 
-impl Machine<'_> {
+impl ProgramGenerator<'_> {
     /// Rates add up, and a DTMC mixes its commands; any other command is a choice of its own.
     #[inline]
-    fn end_command(&self, step: &Step, out: &mut Successors) -> bool {
+    fn end_command(&self, step: &SynchronisedStep, out: &mut Successors) -> bool {
         !step.is_timed && self.instance.kind != Kind::Dtmc && out.end_choice()
     }
 
     /// Takes every combination of one enabled rule from each group. Tells whether that made a choice.
     fn combine(
         &self,
-        step: &Step,
+        step: &SynchronisedStep,
         groups: &[&[u32]],
         state: &[u64],
         out: &mut Successors,
-    ) -> Result<bool, Fault> {
+    ) -> Result<bool, GeneratorError> {
         groups.iter().copied().flatten().try_for_each(|&index| self.rules[index as usize].check(state))?;
         let (mut picks, mut branches, mut outcomes) =
             (vec![0; groups.len()], vec![0; groups.len()], Vec::new());
@@ -229,11 +229,11 @@ impl Machine<'_> {
     #[inline(always)]
     fn take(
         &self,
-        step: &Step,
+        step: &SynchronisedStep,
         outcomes: &[&CompiledOutcome<'_>],
         state: &[u64],
         out: &mut Successors,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), GeneratorError> {
         let Some(mut weight) = outcomes[0].weight(state)? else { return Ok(()) };
         for outcome in &outcomes[1..] {
             let Some(factor) = outcome.weight(state)? else { return Ok(()) };
@@ -269,9 +269,9 @@ fn write_by_level(
     outcomes: &[&CompiledOutcome<'_>],
     target: &mut [u64],
     spare: &mut Vec<u64>,
-) -> Result<(), Fault> {
+) -> Result<(), GeneratorError> {
     let writes = || outcomes.iter().flat_map(|outcome| &outcome.writes);
-    let mut level = writes().map(Write::level).min();
+    let mut level = writes().map(Store::level).min();
     while let Some(current) = level {
         spare.clear();
         spare.extend_from_slice(target);
@@ -280,7 +280,7 @@ fn write_by_level(
         writes()
             .filter(|write| write.level() == current)
             .try_for_each(|write| write.apply_once(before, target, written))?;
-        level = writes().map(Write::level).filter(|&level| level > current).min();
+        level = writes().map(Store::level).filter(|&level| level > current).min();
     }
     Ok(())
 }

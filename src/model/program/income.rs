@@ -1,31 +1,32 @@
 //! Bounds how fast a program can earn a reward, from the ranges of its variables.
 
 use super::{
-    instance::Instance,
-    rules::{Outcome, Rule, Step},
+    instance::ResolvedProgram,
+    rules::{ResolvedBranch, ResolvedCommand, SynchronisedStep},
 };
 use crate::{
-    explore::Income,
+    explore::RewardSource,
     expr::{Op, Term, Value, product_up, sum_up},
 };
 
-fn outcomes(group: &[Rule]) -> impl Iterator<Item = &Outcome> {
+fn outcomes(group: &[ResolvedCommand]) -> impl Iterator<Item = &ResolvedBranch> {
     group.iter().flat_map(|rule| &rule.outcomes)
 }
 
-impl Instance {
-    pub(super) fn most_earned(&self, income: Income<'_>) -> f64 {
-        match income {
-            Income::Waiting(term) => term.ceiling(&self.variables),
-            Income::Firings(action) => {
+impl ResolvedProgram {
+    pub(super) fn most_earned(&self, source: RewardSource<'_>) -> f64 {
+        match source {
+            RewardSource::Waiting(term) => term.ceiling(&self.variables),
+            RewardSource::Firings(action) => {
                 self.most_paid(|step| f64::from(u8::from(action.is_none_or(|own| own == step.action))))
             }
-            Income::Structure(structure) => {
-                let of_outcome = |outcome: &Outcome| {
+            RewardSource::Structure(structure) => {
+                let of_outcome = |outcome: &ResolvedBranch| {
                     let own = outcome.payments.iter().filter(|payment| payment.0 == structure);
                     sum_up(own.map(|payment| payment.1.ceiling(&self.variables)))
                 };
-                let of_group = |group: &Vec<Rule>| outcomes(group).map(of_outcome).fold(0.0, f64::max);
+                let of_group =
+                    |group: &Vec<ResolvedCommand>| outcomes(group).map(of_outcome).fold(0.0, f64::max);
                 self.most_paid(|step| sum_up(step.groups.iter().map(of_group)))
             }
         }
@@ -44,14 +45,14 @@ impl Instance {
     }
 
     /// For each unit of time, if taking a step pays at most its `amount`.
-    fn most_paid(&self, amount: impl Fn(&Step) -> f64) -> f64 {
+    fn most_paid(&self, amount: impl Fn(&SynchronisedStep) -> f64) -> f64 {
         if self.kind.is_discrete() {
             return self.steps.iter().map(amount).fold(0.0, f64::max);
         }
-        let weight = |outcome: &Outcome| {
+        let weight = |outcome: &ResolvedBranch| {
             product_up(outcome.factors.iter().map(|factor| factor.value.ceiling(&self.variables)))
         };
-        let rate = |step: &Step| match step.is_timed {
+        let rate = |step: &SynchronisedStep| match step.is_timed {
             true => product_up(step.groups.iter().map(|group| sum_up(outcomes(group).map(weight)))),
             false => f64::INFINITY,
         };

@@ -1,10 +1,10 @@
 //! Enumerates the initial states by backtracking over the variables that have no initial value.
 
-use super::instance::Instance;
+use super::instance::ResolvedProgram;
 use crate::{
     budget::Budget,
     diagnostic::Error,
-    explore::Fault,
+    explore::GeneratorError,
     expr::{BoolCode, Layout, Overflow, Term},
 };
 
@@ -15,12 +15,12 @@ const BETWEEN_CHECKS: usize = 4_096;
 const BYTES_PER_WORD: usize = 3 * 16;
 
 pub(super) fn enumerate(
-    instance: &Instance,
+    instance: &ResolvedProgram,
     layout: &Layout,
     out: &mut Vec<u64>,
     budget: &Budget,
-) -> Result<(), Fault> {
-    let Instance { variables, free, initial, initial_span, .. } = instance;
+) -> Result<(), GeneratorError> {
+    let ResolvedProgram { variables, free, initial, initial_span, .. } = instance;
     let mut ranges: Vec<_> =
         free.iter().map(|&index| (variables[index].lower, variables[index].upper)).collect();
     // A conjunct is tested as soon as its last free variable has a value.
@@ -51,7 +51,7 @@ pub(super) fn enumerate(
     let mut state = Vec::new();
     layout
         .push(&variables.iter().map(|variable| variable.start).collect::<Vec<_>>(), &mut state)
-        .map_err(Fault::Overflow)?;
+        .map_err(GeneratorError::Overflow)?;
     let mut untried = Vec::new();
     for trial in 1..=MOST_TRIALS {
         if trial % BETWEEN_CHECKS == 0 {
@@ -85,7 +85,7 @@ pub(super) fn enumerate(
         };
         let variable = free[untried.len() - 1];
         if !layout.fields[variable].write(&mut state, value) {
-            return Err(Fault::Overflow(Overflow { variable, value }));
+            return Err(GeneratorError::Overflow(Overflow { variable, value }));
         }
     }
     let error = Error::limit(format!("finding the initial states takes more than {MOST_TRIALS} trials"))

@@ -2,7 +2,7 @@
 
 use super::{
     Kind, Occasion, Program,
-    rules::{Step, steps, total},
+    rules::{SynchronisedStep, steps, total},
 };
 use crate::{
     automaton::Time,
@@ -11,7 +11,7 @@ use crate::{
     expr::{Binding, Expr, Namespace, Overrides, Scope, Term, Type, Variable},
 };
 
-pub(super) struct Instance {
+pub(super) struct ResolvedProgram {
     pub kind: Kind,
     pub variables: Vec<Variable>,
     /// The variables that have no initial value.
@@ -20,7 +20,7 @@ pub(super) struct Instance {
     pub initial: Term,
     pub initial_span: Span,
     /// The instantaneous steps come first.
-    pub steps: Vec<Step>,
+    pub steps: Vec<SynchronisedStep>,
 }
 
 impl Program {
@@ -64,7 +64,7 @@ impl Program {
         let indices = |test: fn(&super::Variable) -> bool| {
             (0..variables.len()).filter(|&i| test(&self.variables[i])).collect()
         };
-        let dynamics = Box::new(Instance {
+        let dynamics = Box::new(ResolvedProgram {
             kind: self.kind,
             free: indices(|variable| variable.initial.is_none()),
             transient: indices(|variable| variable.is_transient),

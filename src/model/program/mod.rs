@@ -80,14 +80,14 @@ pub(crate) struct Module {
 pub(crate) struct Command {
     pub action: Option<String>,
     pub guard: Expr,
-    pub pace: Pace,
+    pub weight_kind: WeightKind,
     pub branches: Vec<Branch>,
     pub span: Span,
 }
 
 /// What the weights of a command's branches are.
 #[derive(Clone, Debug)]
-pub(crate) enum Pace {
+pub(crate) enum WeightKind {
     Probabilities,
     Rates,
     /// Probabilities, after a delay of this rate.
@@ -209,12 +209,12 @@ impl Command {
     pub const LEAST_BYTES: usize = size_of::<Command>() + size_of::<Branch>();
 
     pub fn is_timed(&self) -> bool {
-        !matches!(self.pace, Pace::Probabilities)
+        !matches!(self.weight_kind, WeightKind::Probabilities)
     }
 
     pub fn for_each_expr(&mut self, change: &mut impl FnMut(&mut Expr)) {
         change(&mut self.guard);
-        if let Pace::After(rate) = &mut self.pace {
+        if let WeightKind::After(rate) = &mut self.weight_kind {
             change(rate);
         }
         for branch in &mut self.branches {

@@ -1,15 +1,15 @@
 //! Describes a program's steps to the reductions.
 
 use super::{
-    instance::Instance,
-    rules::{Outcome, Rule, Step},
+    instance::ResolvedProgram,
+    rules::{ResolvedBranch, ResolvedCommand, SynchronisedStep},
 };
 use crate::{
     expr::{Term, Value},
     reduce::{Effect, Move},
 };
 
-impl Instance {
+impl ResolvedProgram {
     pub(super) fn as_moves(&self) -> Vec<Move> {
         // A transient variable returns to its start by itself, which no move would tell.
         let steps = self.steps.iter().filter(|_| self.transient.is_empty());
@@ -17,8 +17,8 @@ impl Instance {
     }
 }
 
-fn describe(step: &Step, Rule { guard, outcomes, sums }: &Rule) -> Move {
-    let effects = |outcome: &Outcome| {
+fn describe(step: &SynchronisedStep, ResolvedCommand { guard, outcomes, sums }: &ResolvedCommand) -> Move {
+    let effects = |outcome: &ResolvedBranch| {
         let overridable = || step.needs_care.then(|| Term::constant(Value::Bool(true)));
         let updates = outcome.updates.iter();
         updates

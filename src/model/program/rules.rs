@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Assignment, Branch, Command, Kind, Occasion, Pace, Program, RewardItem};
+use super::{Assignment, Branch, Command, Kind, Occasion, Program, RewardItem, WeightKind};
 use crate::{
     automaton::NONE,
     diagnostic::{Error, Result, Span},
@@ -17,25 +17,25 @@ const MOST_JOINED: usize = 64;
 const MOST_PARTS: usize = 256;
 
 /// One enabled rule from each group, taken together.
-pub(super) struct Step {
+pub(super) struct SynchronisedStep {
     pub action: u32,
     pub is_timed: bool,
-    pub groups: Vec<Vec<Rule>>,
+    pub groups: Vec<Vec<ResolvedCommand>>,
     /// Whether assignments have several levels, or could write one variable twice.
     pub needs_care: bool,
 }
 
 /// A command, or several that run together.
 #[derive(Clone)]
-pub(super) struct Rule {
+pub(super) struct ResolvedCommand {
     pub guard: Term,
-    pub outcomes: Vec<Outcome>,
+    pub outcomes: Vec<ResolvedBranch>,
     /// Sums of probabilities that are not known in advance to be 1.
     pub sums: Vec<(Term, Span)>,
 }
 
 #[derive(Clone)]
-pub(super) struct Outcome {
+pub(super) struct ResolvedBranch {
     /// Their product is the weight.
     pub factors: Vec<Factor>,
     pub updates: Vec<Update>,
@@ -64,9 +64,9 @@ pub(super) fn steps(
     program: &Program,
     scope: &Scope,
     structures: &mut [RewardStructure],
-) -> Result<(Vec<Step>, Vec<String>)> {
+) -> Result<(Vec<SynchronisedStep>, Vec<String>)> {
     // Rules by module and action, then by whether they are timed.
-    let mut ports = BTreeMap::<(usize, Option<&str>), [Vec<Rule>; 2]>::new();
+    let mut ports = BTreeMap::<(usize, Option<&str>), [Vec<ResolvedCommand>; 2]>::new();
     for (index, module) in program.modules.iter().enumerate() {
         for command in &module.commands {
             let rule = rule(scope, program.kind, command)?;
@@ -103,7 +103,7 @@ pub(super) fn steps(
         for (timed, groups) in
             by_kind.into_iter().enumerate().filter(|(_, groups)| groups.iter().all(|group| !group.is_empty()))
         {
-            let mut step = Step::new(action, timed == 1, &groups)?;
+            let mut step = SynchronisedStep::new(action, timed == 1, &groups)?;
             for (index, rewards) in program.rewards.iter().enumerate() {
                 let items: Vec<_> =
                     rewards.items.iter().filter(|item| item.occasion.includes(name)).collect();
@@ -129,10 +129,11 @@ pub(super) fn steps(
     Ok((steps, actions))
 }
 
-impl Step {
-    fn new(action: u32, is_timed: bool, parts: &[&[Rule]]) -> Result<Self> {
-        let (mut groups, mut written, mut needs_care) = (Vec::<Vec<Rule>>::new(), BTreeSet::new(), false);
-        let size = |rules: &[Rule]| rules.iter().map(|rule| rule.outcomes.len()).sum::<usize>();
+impl SynchronisedStep {
+    fn new(action: u32, is_timed: bool, parts: &[&[ResolvedCommand]]) -> Result<Self> {
+        let (mut groups, mut written, mut needs_care) =
+            (Vec::<Vec<ResolvedCommand>>::new(), BTreeSet::new(), false);
+        let size = |rules: &[ResolvedCommand]| rules.iter().map(|rule| rule.outcomes.len()).sum::<usize>();
         for (position, &part) in parts.iter().enumerate() {
             let mut own = BTreeSet::new();
             for outcome in part.iter().flat_map(|rule| &rule.outcomes) {
@@ -162,27 +163,27 @@ impl Step {
 
     /// The combinations of one outcome from each group.
     pub fn outcome_count(&self) -> usize {
-        let size = |rules: &Vec<Rule>| rules.iter().map(|rule| rule.outcomes.len()).sum::<usize>();
+        let size = |rules: &Vec<ResolvedCommand>| rules.iter().map(|rule| rule.outcomes.len()).sum::<usize>();
         self.groups.iter().map(size).fold(1, usize::saturating_mul)
     }
 
     /// One rule for each combination of one rule from each group.
-    pub fn joined_rules(&self) -> Result<Vec<Rule>> {
-        let join = |rules: Vec<Rule>, group: &Vec<Rule>| {
+    pub fn joined_rules(&self) -> Result<Vec<ResolvedCommand>> {
+        let join = |rules: Vec<ResolvedCommand>, group: &Vec<ResolvedCommand>| {
             rules.iter().flat_map(|a| group.iter().map(move |b| a.joined(b))).collect::<Result<_>>()
         };
         self.groups[1..].iter().try_fold(self.groups[0].clone(), join)
     }
 }
 
-impl Rule {
-    pub fn joined(&self, other: &Rule) -> Result<Rule> {
-        let both = |a: &Outcome, b: &Outcome| Outcome {
+impl ResolvedCommand {
+    pub fn joined(&self, other: &ResolvedCommand) -> Result<ResolvedCommand> {
+        let both = |a: &ResolvedBranch, b: &ResolvedBranch| ResolvedBranch {
             factors: [&a.factors[..], &b.factors].concat(),
             updates: [&a.updates[..], &b.updates].concat(),
             payments: [&a.payments[..], &b.payments].concat(),
         };
-        Ok(Rule {
+        Ok(ResolvedCommand {
             guard: Term::apply(Op::And, vec![self.guard.clone(), other.guard.clone()], &Span::default())?,
             outcomes: self
                 .outcomes
@@ -195,19 +196,19 @@ impl Rule {
 }
 
 /// `None` if the guard never holds.
-fn rule(scope: &Scope, kind: Kind, command: &Command) -> Result<Option<Rule>> {
+fn rule(scope: &Scope, kind: Kind, command: &Command) -> Result<Option<ResolvedCommand>> {
     let factor = |expr: &Expr, what| {
         let span = if expr.span.is_known() { &expr.span } else { &command.span };
         scope.resolve_as(expr, Type::Real).map(|value| Factor { value, what, span: span.clone() })
     };
-    let what = if matches!(command.pace, Pace::Rates) { "rate" } else { "probability" };
+    let what = if matches!(command.weight_kind, WeightKind::Rates) { "rate" } else { "probability" };
     let weights =
         command.branches.iter().map(|branch| factor(&branch.weight, what)).collect::<Result<Vec<_>>>()?;
     let (mut shared, mut sums) = (Vec::new(), Vec::new());
-    if let Pace::After(rate) = &command.pace {
+    if let WeightKind::After(rate) = &command.weight_kind {
         shared.push(factor(rate, "rate")?);
     }
-    if !matches!(command.pace, Pace::Rates) {
+    if !matches!(command.weight_kind, WeightKind::Rates) {
         let one = Term::constant(Value::Int(1));
         let sum =
             Term::apply(Op::Add, weights.iter().map(|weight| weight.value.clone()).collect(), &command.span)?;
@@ -227,7 +228,7 @@ fn rule(scope: &Scope, kind: Kind, command: &Command) -> Result<Option<Rule>> {
         let payment = |(index, amount): &(usize, Expr)| {
             Ok((*index, scope.resolve_as(amount, Type::Real)?, amount.span.clone()))
         };
-        Ok(Outcome {
+        Ok(ResolvedBranch {
             factors: std::iter::once(weight).chain(shared.iter().cloned()).collect(),
             updates: branch
                 .assignments
@@ -239,7 +240,7 @@ fn rule(scope: &Scope, kind: Kind, command: &Command) -> Result<Option<Rule>> {
     };
     let outcomes = command.branches.iter().zip(weights).map(outcome).collect::<Result<_>>()?;
     let guard = scope.resolve_as(&command.guard, Type::Bool)?;
-    Ok((guard.value() != Some(&Value::Bool(false))).then_some(Rule { guard, outcomes, sums }))
+    Ok((guard.value() != Some(&Value::Bool(false))).then_some(ResolvedCommand { guard, outcomes, sums }))
 }
 
 /// `None` if the condition never holds.

@@ -29,16 +29,16 @@ pub(super) struct Diagram(Vec<Decision>);
 
 /// For a group of neighbouring variables, each valuation that they can take (bit 0 is the first), with
 /// its probability.
-pub(crate) type Odds = Vec<(u32, Bounds)>;
+pub(crate) type JointDistribution = Vec<(u32, Bounds)>;
 
-pub(super) struct Builder<'a> {
+pub(super) struct BddBuilder<'a> {
     decisions: Vec<Decision>,
     known: HashMap<Decision, Ref>,
     results: HashMap<(bool, Ref, Ref), Ref>,
     budget: &'a Budget,
 }
 
-impl<'a> Builder<'a> {
+impl<'a> BddBuilder<'a> {
     pub fn new(budget: &'a Budget) -> Self {
         let decisions = [FALSE, TRUE].map(|end| Decision { variable: u32::MAX, next: [end; 2] }).to_vec();
         Self { decisions, known: HashMap::new(), results: HashMap::new(), budget }
@@ -142,14 +142,14 @@ impl Diagram {
     pub fn probability<'o>(
         &self,
         value: bool,
-        group: impl Fn(usize) -> (std::ops::Range<usize>, &'o Odds),
+        group: impl Fn(usize) -> (std::ops::Range<usize>, &'o JointDistribution),
     ) -> Bounds {
         let mut chances = Vec::with_capacity(self.0.len());
         chances.extend([!value, value].map(|is_hit| if is_hit { Bounds::ONE } else { Bounds::ZERO }));
         for start in 2..self.0.len() {
-            let (variables, odds) = group(self.0[start].variable as usize);
+            let (variables, distribution) = group(self.0[start].variable as usize);
             let (mut sum, mut is_possible) = (Bounds::ZERO, false);
-            for &(valuation, chance) in odds {
+            for &(valuation, chance) in distribution {
                 let mut at = start;
                 while variables.contains(&(self.0[at].variable as usize)) {
                     let bit = valuation >> (self.0[at].variable as usize - variables.start) & 1;
@@ -161,7 +161,7 @@ impl Diagram {
                 is_possible |= chance.upper > 0.0 && rest.upper > 0.0;
             }
             // One for each addition, and one for a product.
-            let error = roundings(odds.len() + 1);
+            let error = roundings(distribution.len() + 1);
             chances.push(if is_possible { sum.widened(error).min(Bounds::ONE) } else { Bounds::ZERO });
         }
         chances[chances.len() - 1]

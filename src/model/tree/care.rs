@@ -17,7 +17,7 @@ const LEAVE: u32 = 4;
 /// The words of working space that a search needs for each node, besides its mark.
 pub(super) const STACK_PER_NODE: usize = 3;
 
-struct Search<'a> {
+struct RelevanceSearch<'a> {
     tree: &'a Tree,
     ties: &'a [Ties],
     cells: &'a [Cell],
@@ -26,7 +26,7 @@ struct Search<'a> {
     height: usize,
 }
 
-impl Search<'_> {
+impl RelevanceSearch<'_> {
     fn run(mut self, needed: &[usize]) {
         self.marks.fill(0);
         needed.iter().for_each(|&node| self.need(node, STATUS));
@@ -115,7 +115,7 @@ impl Search<'_> {
 impl Tree {
     /// Forgets all in `cells` that cannot matter any more. Nothing may be repairable.
     pub(super) fn forget(&self, ties: &[Ties], cells: &mut [Cell], marks: &mut [u32], stack: &mut [u32]) {
-        Search { tree: self, ties, cells, marks, stack, height: 0 }.run(&self.watched);
+        RelevanceSearch { tree: self, ties, cells, marks, stack, height: 0 }.run(&self.watched);
         for ((cell, &mark), ties) in cells.iter_mut().zip(&*marks).zip(ties) {
             if mark & STATUS == 0 {
                 *cell = *cell & AWAKE | FORGOTTEN;
@@ -137,7 +137,8 @@ impl Tree {
     pub(super) fn cone_of_influence(&self, needed: &[usize], watched: &[usize]) -> Self {
         let (ties, cells) = (&self.ties(), &vec![0; self.len()]);
         let (mut marks, mut stack) = (vec![0; self.len()], vec![0; STACK_PER_NODE * self.len()]);
-        Search { tree: self, ties, cells, marks: &mut marks, stack: &mut stack, height: 0 }.run(needed);
+        RelevanceSearch { tree: self, ties, cells, marks: &mut marks, stack: &mut stack, height: 0 }
+            .run(needed);
         self.extract(watched, (0..self.len()).filter(|&node| marks[node] != 0))
     }
 }

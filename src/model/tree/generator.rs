@@ -3,15 +3,15 @@
 use super::{
     Reductions, Tree,
     cell::*,
-    machine::{Machine, Move},
+    machine::{Machine, TreeStep},
     node::{Event, Kind},
-    step::{Stepper, WORDS_PER_NODE},
+    step::{Propagator, WORDS_PER_NODE},
 };
 use crate::{
     automaton::Time,
     budget::Budget,
     diagnostic::{Error, Result, abridged},
-    explore::{Dynamics, Fault, Generator, Successors, System, Weight},
+    explore::{Dynamics, Generator, GeneratorError, Successors, System, Weight},
     expr::{Field, Layout, Scope, Type, Variable},
 };
 
@@ -61,10 +61,10 @@ impl Packed<'_> {
 }
 
 impl Generator for Packed<'_> {
-    fn initial_states(&self, out: &mut Vec<u64>, _: &Budget) -> Result<(), Fault> {
+    fn initial_states(&self, out: &mut Vec<u64>, _: &Budget) -> Result<(), GeneratorError> {
         let nodes = &self.machine.tree.nodes;
         let mut space = vec![0; WORDS_PER_NODE * nodes.len()];
-        let mut stepper = Stepper::new(self.machine, &mut space);
+        let mut stepper = Propagator::new(self.machine, &mut space);
         stepper.start();
         // A question can see that an event which fails at time 0 has not failed in the initial state.
         if !nodes.iter().any(|node| matches!(node.kind, Kind::Dependency(_)) && node.children.len() == 1) {
@@ -77,7 +77,7 @@ impl Generator for Packed<'_> {
         Ok(())
     }
 
-    fn successors(&self, state: &[u64], out: &mut Successors) -> Result<bool, Fault> {
+    fn successors(&self, state: &[u64], out: &mut Successors) -> Result<bool, GeneratorError> {
         let (machine, count) = (self.machine, self.fields.len());
         let mut space = std::mem::take(&mut out.scratch.indices);
         space.resize((3 + WORDS_PER_NODE) * count, 0);
@@ -89,7 +89,7 @@ impl Generator for Packed<'_> {
         copies.fill(1);
         machine.symmetries.iter().for_each(|class| class.gather(source, copies));
 
-        let stepper = Stepper::new(machine, rest);
+        let stepper = Propagator::new(machine, rest);
         let mut expansion = Expansion { packed: self, machine, source, active, copies, stepper, out };
         let is_timed = !expansion.immediate_steps()?;
         if is_timed {
@@ -115,7 +115,7 @@ struct Expansion<'a> {
     active: &'a [u32],
     /// For each node, how many nodes it stands for by symmetry.
     copies: &'a [u32],
-    stepper: Stepper<'a>,
+    stepper: Propagator<'a>,
     out: &'a mut Successors,
 }
 
@@ -125,7 +125,7 @@ impl Expansion<'_> {
         &mut self,
         node: usize,
         weight: Option<Weight>,
-        change: impl FnOnce(&mut Stepper<'_>) -> bool,
+        change: impl FnOnce(&mut Propagator<'_>) -> bool,
     ) -> bool {
         let Some(weight) = weight else { return false };
         self.stepper.cells.copy_from_slice(self.source);
@@ -170,7 +170,7 @@ impl Expansion<'_> {
         Ok(has_choice)
     }
 
-    fn choice(&mut self, step: Move) -> bool {
+    fn choice(&mut self, step: TreeStep) -> bool {
         let node = step.node();
         let ([fires, misses], is_active) = (self.machine.odds[node].chance, self.active[node] == 1);
         if self.branch(node, fires.or(Some(Weight::ONE)), |stepper| stepper.take(step, is_active)) {
@@ -226,7 +226,7 @@ impl Expansion<'_> {
         }
         let share = |rate: Option<Weight>, share: Option<Weight>| Some(rate?.times(share?));
         let turn_into = |cell: Cell| {
-            move |stepper: &mut Stepper<'_>| {
+            move |stepper: &mut Propagator<'_>| {
                 stepper.cells[index] = cell;
                 true
             }

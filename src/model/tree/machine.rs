@@ -19,7 +19,7 @@ pub(super) struct Machine {
     pub is_permanent: bool,
     pub is_storm: bool,
     /// The immediate steps that the tree can ever take.
-    pub moves: Vec<Move>,
+    pub moves: Vec<TreeStep>,
     /// The spare and SAND gates, from the top down.
     pub callers: Vec<usize>,
 }
@@ -37,7 +37,7 @@ pub(super) struct Numbers {
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Move {
+pub(super) enum TreeStep {
     /// A dependency fails its dependent.
     Fire(usize),
     /// DFTCalc: a gate tells its parents that it has failed or works again.
@@ -46,9 +46,9 @@ pub(super) enum Move {
     Claim(usize),
 }
 
-impl Move {
+impl TreeStep {
     pub fn node(self) -> usize {
-        let (Move::Fire(node) | Move::Signal(node) | Move::Claim(node)) = self;
+        let (TreeStep::Fire(node) | TreeStep::Signal(node) | TreeStep::Claim(node)) = self;
         node
     }
 }
@@ -84,10 +84,10 @@ impl Machine {
         ties.iter_mut().for_each(|own| own.is_sensitive |= !reductions.fixes_order);
         let mut moves = Vec::new();
         for (index, (node, own)) in tree.nodes.iter().zip(&ties).enumerate() {
-            moves.extend(matches!(node.kind, Kind::Dependency(_)).then_some(Move::Fire(index)));
-            moves.extend((!is_storm && own.is_contested).then_some(Move::Claim(index)));
+            moves.extend(matches!(node.kind, Kind::Dependency(_)).then_some(TreeStep::Fire(index)));
+            moves.extend((!is_storm && own.is_contested).then_some(TreeStep::Claim(index)));
             moves.extend(
-                (!is_storm && own.is_sensitive && node.gate().is_some()).then_some(Move::Signal(index)),
+                (!is_storm && own.is_sensitive && node.gate().is_some()).then_some(TreeStep::Signal(index)),
             );
         }
         let is_caller =
@@ -216,30 +216,30 @@ impl Machine {
     }
 
     /// Whether the move is due. A restriction may still block it.
-    pub fn is_due(&self, cells: &[Cell], active: &[u32], step: Move) -> bool {
+    pub fn is_due(&self, cells: &[Cell], active: &[u32], step: TreeStep) -> bool {
         let (node, cell) = (&self.tree.nodes[step.node()], cells[step.node()]);
         let can_change = is_up(cell) || !self.is_permanent && is_failed(cell);
         can_change
             && match step {
-                Move::Fire(_) => {
+                TreeStep::Fire(_) => {
                     is_up(cells[node.children[0]])
                         && node.children.get(1).is_none_or(|&trigger| is_failed(cells[trigger]))
                 }
-                Move::Signal(gate) => {
+                TreeStep::Signal(gate) => {
                     node.gate().is_some_and(|kind| self.verdict(cells, gate, kind) != cell & STATUS)
                 }
-                Move::Claim(gate) => self.wanted_claim(cells, gate, active[gate] == 1) != memory(cell),
+                TreeStep::Claim(gate) => self.wanted_claim(cells, gate, active[gate] == 1) != memory(cell),
             }
     }
 
     /// Whether a move that is due can be taken ahead of all others without changing what can happen.
-    pub fn is_harmless(&self, cells: &[Cell], active: &[u32], step: Move) -> bool {
+    pub fn is_harmless(&self, cells: &[Cell], active: &[u32], step: TreeStep) -> bool {
         match step {
-            Move::Fire(dependency) => !self.ties[dependency].is_sensitive,
-            Move::Signal(_) => false,
+            TreeStep::Fire(dependency) => !self.ties[dependency].is_sensitive,
+            TreeStep::Signal(_) => false,
             // No other gate can want the first child, and nothing is given up for it. With repair, a module
             // that is woken sooner might keep a spare that it would have released.
-            Move::Claim(gate) => {
+            TreeStep::Claim(gate) => {
                 let first = self.tree.nodes[gate].children[0];
                 let takes_first =
                     memory(cells[gate]) == 0 && self.wanted_claim(cells, gate, active[gate] == 1) == 1;

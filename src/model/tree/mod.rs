@@ -1,7 +1,7 @@
 //! Dynamic fault trees. See `formats/galileo.md` for their meaning.
 //!
 //! A [`FaultTree`] is what a file says. Given its constants it becomes a [`Tree`], which is cut down to
-//! what one question watches, and then either run as a whole or [`Split`] into independent parts.
+//! what one question watches, and then either run as a whole or [`Modularisation`] into independent parts.
 
 mod activation;
 mod bdd;
@@ -10,19 +10,19 @@ mod cell;
 mod generator;
 mod lower;
 mod machine;
+mod modularise;
 mod node;
 mod signature;
 mod simplify;
-mod split;
 mod step;
 mod symmetry;
 mod wiring;
 mod zeno;
 
-pub(crate) use bdd::Odds;
+pub(crate) use bdd::JointDistribution;
+pub(crate) use modularise::Modularisation;
 pub(crate) use node::{Lifetime, Tree, post_order};
 pub(crate) use signature::{FAILED_LABEL, is_failed_term};
-pub(crate) use split::Split;
 
 use crate::{
     diagnostic::Span,

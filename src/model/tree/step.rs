@@ -4,7 +4,7 @@ use super::{
     Gate, Restriction, Wake,
     care::STACK_PER_NODE,
     cell::*,
-    machine::{Machine, Move},
+    machine::{Machine, TreeStep},
     node::Kind,
 };
 
@@ -16,7 +16,7 @@ const FRESH: u32 = 2;
 pub(super) const WORDS_PER_NODE: usize = 4 + STACK_PER_NODE;
 
 /// A state under way, and the working space to change it.
-pub(super) struct Stepper<'a> {
+pub(super) struct Propagator<'a> {
     machine: &'a Machine,
     pub cells: &'a mut [Cell],
     before: &'a mut [Cell],
@@ -29,7 +29,7 @@ pub(super) struct Stepper<'a> {
     pub guarded_race: Option<usize>,
 }
 
-impl<'a> Stepper<'a> {
+impl<'a> Propagator<'a> {
     /// `space` has `WORDS_PER_NODE` words for each node.
     pub fn new(machine: &'a Machine, space: &'a mut [u32]) -> Self {
         let count = machine.tree.len();
@@ -221,13 +221,15 @@ impl<'a> Stepper<'a> {
     }
 
     /// Takes a move that is due, unless a restriction forbids it. A dependency's toss comes up "fire".
-    pub fn take(&mut self, step: Move, is_active: bool) -> bool {
+    pub fn take(&mut self, step: TreeStep, is_active: bool) -> bool {
         let (machine, index) = (self.machine, step.node());
         let node = &machine.tree.nodes[index];
         self.marks.fill(0);
         match (step, node.gate()) {
-            (Move::Signal(_), Some(gate)) => self.set_status(index, machine.verdict(self.cells, index, gate)),
-            (Move::Claim(_), _) => {
+            (TreeStep::Signal(_), Some(gate)) => {
+                self.set_status(index, machine.verdict(self.cells, index, gate))
+            }
+            (TreeStep::Claim(_), _) => {
                 self.cells[index] =
                     with_memory(self.cells[index], machine.wanted_claim(self.cells, index, is_active));
                 let rivals = node.children.iter().flat_map(|&child| &machine.ties[child].claimants);

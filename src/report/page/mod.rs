@@ -5,7 +5,7 @@ mod measures;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use super::plot::{Extent, Plot, Series};
+use super::plot::{Plot, PlottedRange, Series};
 use crate::{
     diagnostic::printable,
     formats::Export,
@@ -103,8 +103,9 @@ fn remarks(report: &Report, topic: &str) -> Markup {
 fn curves(report: &Report) -> Markup {
     let plot = |measure: &str, title: &str| {
         let own = report.figures.iter().filter(|figure| figure.measure == measure);
-        let mut points: Vec<_> =
-            own.filter_map(|figure| Some((figure.time?, Extent::of(figure.bounds, &figure.limit)))).collect();
+        let mut points: Vec<_> = own
+            .filter_map(|figure| Some((figure.time?, PlottedRange::of(figure.bounds, &figure.limit))))
+            .collect();
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         let mut series = Series { name: String::new(), points: Vec::new() };
         points.into_iter().for_each(|(time, extent)| series.add(time, extent));

@@ -24,7 +24,7 @@ pub(super) fn rank_events(job: &Job<'_>, tree: &FaultTree, down: &Formula, repor
     let has_choice = report.headline("unreliability").len() > 1;
     let budget = &job.budget.shared(rayon::current_num_threads());
     let job = Job { budget, precision: if has_choice { 1e-7 } else { 1e-10 }, ..*job };
-    let study = Study {
+    let study = ImportanceStudy {
         job,
         tree,
         down,
@@ -55,7 +55,7 @@ pub(super) fn rank_events(job: &Job<'_>, tree: &FaultTree, down: &Formula, repor
     }
 }
 
-struct Study<'a> {
+struct ImportanceStudy<'a> {
     job: Job<'a>,
     tree: &'a FaultTree,
     down: &'a Formula,
@@ -63,7 +63,7 @@ struct Study<'a> {
     is_static: bool,
 }
 
-impl Study<'_> {
+impl ImportanceStudy<'_> {
     /// The greatest chance that `condition` holds at the end of the mission, and the states that this took.
     fn chance(&self, workspace: &Workspace, condition: &Formula) -> Option<(f64, usize)> {
         let objective = Objective::reach(condition.clone(), Window::at(self.mission));

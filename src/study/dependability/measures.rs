@@ -17,13 +17,13 @@ const NO_REPAIR: &str =
     "A failure is in the end not repaired, so there is no steady cycle of failures and repairs.";
 
 /// A measure under its name in files.
-pub(super) struct Measure {
+pub(super) struct ReportMeasure {
     plan: Plan,
     /// The plan is for the end of the mission, and is asked at each time of the report.
     is_curve: bool,
 }
 
-impl Measure {
+impl ReportMeasure {
     pub fn single(name: &str, objective: Objective) -> Self {
         Self { plan: Plan::of_objective(name, objective, None), is_curve: false }
     }
@@ -59,27 +59,30 @@ impl<'a> Measures<'a> {
         numeral(self.times[self.times.len() - 1])
     }
 
-    fn mttf(&self) -> Measure {
-        Measure::single("mttf", Objective::RewardUntil(RewardSpec::time(), self.down.clone()))
+    fn mttf(&self) -> ReportMeasure {
+        ReportMeasure::single("mttf", Objective::RewardUntil(RewardSpec::time(), self.down.clone()))
     }
 
-    fn unavailability(&self) -> Measure {
-        Measure::single("unavailability", Objective::SteadyState(self.down.clone()))
+    fn unavailability(&self) -> ReportMeasure {
+        ReportMeasure::single("unavailability", Objective::SteadyState(self.down.clone()))
     }
 
-    pub fn unreliability(&self) -> Measure {
-        Measure::curve("unreliability", Objective::reach(self.down.clone(), Window::until(self.mission())))
+    pub fn unreliability(&self) -> ReportMeasure {
+        ReportMeasure::curve(
+            "unreliability",
+            Objective::reach(self.down.clone(), Window::until(self.mission())),
+        )
     }
 
-    fn point_unavailability(&self) -> Measure {
-        Measure::curve(
+    fn point_unavailability(&self) -> ReportMeasure {
+        ReportMeasure::curve(
             "point_unavailability",
             Objective::reach(self.down.clone(), Window::at(self.mission())),
         )
     }
 
     /// Stated as a plain reward where that can be done, as more engines answer that.
-    fn downtime(&self) -> Result<Measure> {
+    fn downtime(&self) -> Result<ReportMeasure> {
         let objective = match &self.down {
             Formula::State(down) => {
                 let [one, zero] = [1, 0].map(|rate| Term::constant(Value::Int(rate)));
@@ -88,22 +91,22 @@ impl<'a> Measures<'a> {
             }
             down => Objective::CumulativeTime(down.clone(), self.mission()),
         };
-        Ok(Measure::curve("downtime", objective))
+        Ok(ReportMeasure::curve("downtime", objective))
     }
 
     /// The mean time to failure, and the unavailability unless time can stand still.
-    pub fn main(&self, is_zeno: bool) -> Vec<Measure> {
+    pub fn main(&self, is_zeno: bool) -> Vec<ReportMeasure> {
         [self.mttf()].into_iter().chain((!is_zeno).then(|| self.unavailability())).collect()
     }
 
-    pub fn figures(&self, measures: &[Measure]) -> Result<Vec<Figure>> {
+    pub fn figures(&self, measures: &[ReportMeasure]) -> Result<Vec<Figure>> {
         Ok(self.figures_by(&self.job, measures)?.0)
     }
 
     /// The figures by measure, then by optimum, then by time; and the size of what was built for them.
-    fn figures_by(&self, job: &Job<'_>, measures: &[Measure]) -> Result<(Vec<Figure>, Size)> {
+    fn figures_by(&self, job: &Job<'_>, measures: &[ReportMeasure]) -> Result<(Vec<Figure>, Size)> {
         let mut plans = Vec::new();
-        for Measure { plan, is_curve } in measures {
+        for ReportMeasure { plan, is_curve } in measures {
             match is_curve {
                 true => plans.extend(self.times.iter().map(|&time| plan.at_time(numeral(time)))),
                 false => plans.push(plan.clone()),
@@ -153,8 +156,10 @@ impl<'a> Measures<'a> {
             return Ok(());
         }
 
-        let frequencies =
-            self.figures(&[Measure::single(RECURRING[0], Objective::FailureFrequency(self.down.clone()))])?;
+        let frequencies = self.figures(&[ReportMeasure::single(
+            RECURRING[0],
+            Objective::FailureFrequency(self.down.clone()),
+        )])?;
         if frequencies.iter().all(|figure| figure.bounds == Bounds::ZERO) {
             if report.headline("unavailability").iter().all(|figure| figure.bounds == Bounds::ZERO) {
                 report.remark(&RECURRING, "In the long run the system no longer fails.");
@@ -170,7 +175,8 @@ impl<'a> Measures<'a> {
             reciprocal,
         )));
 
-        match self.figures(&[Measure::single(RECURRING[2], Objective::MeanDownTime(self.down.clone()))]) {
+        match self.figures(&[ReportMeasure::single(RECURRING[2], Objective::MeanDownTime(self.down.clone()))])
+        {
             Ok(figures) => report.figures.extend(figures),
             Err(_) if budget.is_spent() => report.remark(&RECURRING[2..], &out_of_time()),
             Err(error) if error.kind() == ErrorKind::Input => {
@@ -253,7 +259,7 @@ impl<'a> Measures<'a> {
             _ => "this engine does not store every state",
         };
         let reason = format!("It is missing, because {reason}.");
-        report.remark(&missing.iter().map(Measure::name).chain(RECURRING).collect::<Vec<_>>(), &reason);
+        report.remark(&missing.iter().map(ReportMeasure::name).chain(RECURRING).collect::<Vec<_>>(), &reason);
         Ok(())
     }
 }

@@ -2,7 +2,7 @@
 
 use super::{
     Report, Whole,
-    measures::{Measure, Measures},
+    measures::{Measures, ReportMeasure},
     report::Confused,
 };
 use crate::{
@@ -36,7 +36,7 @@ pub(super) fn add_averages(
         return Ok(());
     }
 
-    let average = |name: String, rewards| Measure::single(&name, Objective::LongRunReward(rewards));
+    let average = |name: String, rewards| ReportMeasure::single(&name, Objective::LongRunReward(rewards));
     let tokens = system.variables.iter().enumerate().map(|(index, place)| {
         average(format!("tokens({})", place.name), RewardSpec::per_time(Term::variable(index, Type::Int)))
     });

@@ -6,7 +6,7 @@ use hashbrown::HashMap;
 
 use super::{Report, Sensitivity, Whole};
 use crate::{
-    analysis::{self, Adjoint, Record, Task},
+    analysis::{self, Adjoint, PositionalPolicy, Task},
     automaton::{NONE, Optimum, Reward, Time},
     engine::Job,
     explore::{Replay, StateSpace, System},
@@ -35,7 +35,7 @@ enum Owner {
     Nobody,
 }
 
-struct Study<'a> {
+struct SensitivityStudy<'a> {
     job: &'a Job<'a>,
     space: &'a StateSpace,
     responses: [Option<Response>; 2],
@@ -59,7 +59,7 @@ pub(super) fn rank_rates(job: &Job<'_>, whole: &Whole, report: &mut Report) {
     }
 
     let numbers = (0..space.automaton.states()).map(|state| (space.state(state), state)).collect();
-    let study = Study { job, space, responses, numbers };
+    let study = SensitivityStudy { job, space, responses, numbers };
     let scope = &job.system().scope;
     let is_real = |name: &&str| scope.resolve(&Expr::name(*name)).is_ok_and(|term| term.ty() == Type::Real);
     let constants: Vec<&str> = scope.constants().into_iter().filter(is_real).collect();
@@ -79,7 +79,7 @@ fn responses(job: &Job<'_>, Whole { exploration, down }: &Whole, report: &Report
     let budget = job.budget;
     let wanted = &automaton.set_of(|state| state < automaton.initial);
     let worst_policy = |optimum, solve: &dyn Fn(Task<'_>)| {
-        let record = Record::new(automaton);
+        let record = PositionalPolicy::new(automaton);
         if automaton.has_choice() {
             solve(Task { automaton, optimum, precision: 1e-7, wanted, budget, policy: Some(&record) });
         }
@@ -101,7 +101,7 @@ fn responses(job: &Job<'_>, Whole { exploration, down }: &Whole, report: &Report
     [of_time(), of_share()]
 }
 
-impl Study<'_> {
+impl SensitivityStudy<'_> {
     fn add(&self, name: String, kind: &'static str, elasticities: Pair, report: &mut Report) {
         if elasticities.iter().any(|own| own.abs() > 1e-9) && elasticities.iter().all(|own| own.is_finite()) {
             let [mttf, unavailability] =

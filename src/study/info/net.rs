@@ -9,7 +9,7 @@ use crate::{
     budget::Budget,
     diagnostic::Result,
     explore::{StateSpace, System},
-    model::net::{Instance, Net, RuleId, Stepper, Weights, confusion::Detector},
+    model::net::{Net, ResolvedNet, RuleId, Stepper, Weights, confusion::Detector},
 };
 
 /// The most witnesses of one kind.
@@ -89,7 +89,7 @@ struct Inspection<'a> {
     system: &'a System,
     space: &'a StateSpace,
     budget: &'a Budget,
-    instance: &'a Instance,
+    instance: &'a ResolvedNet,
     stepper: Stepper<'a>,
     /// For each state, the one from which the breadth-first search found it.
     parents: Vec<u32>,

@@ -10,7 +10,7 @@ use crate::{
     formats::{Document, ReadOptions},
     model::{
         Content,
-        listing::{ListedReward, Listing},
+        explicit::{ExplicitModel, ListedReward},
         net::Net,
     },
     property::NamedProperty,
@@ -57,13 +57,13 @@ impl Fingerprint {
                 }
                 self.add(program);
             }
-            Content::Listing(listing) => self.add_listing(listing),
+            Content::Explicit(listing) => self.add_listing(listing),
             // A tree is all in one file.
             Content::Tree(_) => {}
         }
     }
 
-    fn add_listing(&mut self, listing: &Listing) {
+    fn add_listing(&mut self, listing: &ExplicitModel) {
         self.add((listing.time, listing.states, &listing.initial, &listing.actions, listing.error));
         for (index, block) in listing.blocks.iter().enumerate() {
             self.add((block.state, block.action, block.is_rates));

@@ -103,11 +103,11 @@ pub(crate) fn check(
     let part = if grid.is_empty() {
         let workspace = Workspace::new(model)?;
         let plans = Plan::resolve_all(&workspace.system, &model.ask(properties)?)?;
-        let share = visits::Share::new(&workspace.job(settings, budget), &plans, shard)?;
+        let share = visits::VisitShare::new(&workspace.job(settings, budget), &plans, shard)?;
         Part::new(visits::KIND, shard, fingerprint, notes, &share)
     } else {
         let points = sweeper.check(properties, |pass| shard.owns(pass), budget, |_| {})?;
-        Part::new(points::KIND, shard, fingerprint, notes, &points::Share::new(grid.len(), &points))
+        Part::new(points::KIND, shard, fingerprint, notes, &points::SweepShare::new(grid.len(), &points))
     };
     // A part stands for a finished share, so that a job can resume from all the parts that exist.
     if budget.is_interrupted() {

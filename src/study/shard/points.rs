@@ -26,7 +26,7 @@ const KINDS: [(ErrorKind, &str); 4] = [
 ];
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct Share {
+pub(super) struct SweepShare {
     /// The points of the whole sweep.
     total: usize,
     points: Vec<SavedPoint>,
@@ -96,7 +96,7 @@ fn meaning<T: Copy>(words: &[(T, &str)], word: &str) -> Option<T> {
     words.iter().find(|entry| entry.1 == word).map(|entry| entry.0)
 }
 
-impl Share {
+impl SweepShare {
     pub fn new(total: usize, (positions, points): &Numbered<Results>) -> Self {
         let saved = |(&index, point): (&usize, &Point<Results>)| SavedPoint {
             index,
@@ -201,7 +201,7 @@ impl SavedOutcome {
 pub(super) fn merge(parts: &[&Part]) -> Result<Sweep<Results>> {
     let (mut points, mut shape) = (Vec::<(usize, Point<Results>)>::new(), None);
     for part in parts {
-        let share: Share = part.payload()?;
+        let share: SweepShare = part.payload()?;
         for SavedPoint { index, swept, result } in share.points {
             let fits = *shape.get_or_insert((share.total, swept.len())) == (share.total, swept.len());
             let result = result.restore().filter(|_| fits);

@@ -18,7 +18,7 @@ use crate::{
 pub(super) const KIND: &str = "visit";
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct Share {
+pub(super) struct VisitShare {
     /// Results without an outcome, for their constants and precision.
     blank: SavedResult,
     properties: Vec<Work>,
@@ -34,7 +34,7 @@ enum Work {
     Elsewhere,
 }
 
-impl Share {
+impl VisitShare {
     pub fn new(job: &Job<'_>, plans: &[Plan], shard: Shard) -> Result<Self> {
         engine::vet(job, plans)?;
         let share = symbolic::Share { index: shard.index as u64 - 1, count: shard.count as u64 };
@@ -58,9 +58,9 @@ pub(super) fn merge(parts: &[&Part], budget: &Budget) -> Result<Results> {
     let restored = |saved: SavedResult| {
         saved.restore().unwrap_or_else(|| Err(parts[0].damaged("a result is malformed")))
     };
-    let Share { blank, mut properties } = parts[0].payload()?;
+    let VisitShare { blank, mut properties } = parts[0].payload()?;
     for part in &parts[1..] {
-        let more = part.payload::<Share>()?.properties;
+        let more = part.payload::<VisitShare>()?.properties;
         let mut fits = more.len() == properties.len();
         for (own, more) in properties.iter_mut().zip(more) {
             match (&mut *own, more) {

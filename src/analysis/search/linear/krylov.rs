@@ -28,7 +28,7 @@ struct Border {
 
 /// A system with its outflows.
 #[derive(Clone, Copy)]
-struct Operator<'a> {
+struct PreconditionedSystem<'a> {
     krylov: &'a Krylov,
     system: LinearSystem<'a>,
     outflows: &'a [f64],
@@ -68,7 +68,7 @@ impl Krylov {
         (tolerance, limit): (f64, usize),
         budget: &Budget,
     ) -> bool {
-        let operator = Operator { krylov: self, system, outflows };
+        let operator = PreconditionedSystem { krylov: self, system, outflows };
         let size = vector.len();
         let mut residual = vector.to_vec();
         self.preconditioner.forward(system, &mut residual);
@@ -177,7 +177,7 @@ impl Krylov {
     }
 }
 
-impl Operator<'_> {
+impl PreconditionedSystem<'_> {
     /// The product with the preconditioned matrix is the sum of `output` and `work`.
     fn apply(self, input: &[f64], output: &mut [f64], work: &mut [f64]) {
         let preconditioner = &self.krylov.preconditioner;

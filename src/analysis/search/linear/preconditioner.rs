@@ -1,7 +1,7 @@
 //! The incomplete factorisation that changes only the diagonal. In Eisenstat's form, applying it together
 //! with the matrix takes a single pass over the entries.
 
-use crate::numeric::{LinearSystem, Weights};
+use crate::numeric::{LinearSystem, WeightStorage};
 
 pub(super) struct Preconditioner {
     /// Where each row's entries right of the diagonal begin.

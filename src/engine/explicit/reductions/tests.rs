@@ -200,8 +200,8 @@ fn quotient(job: &Job<'_>, space: &StateSpace, plan: &Plan) -> Result<StateSpace
 fn solve(job: &Job<'_>, question: &str, switches: usize) -> Result<(Vec<Enclosure>, usize)> {
     let plan = &plan(job, question)?;
     let mut request = Request { stop: None, ..request_for(job, job.system(), &[plan]) };
-    request.shortcuts.resets.retain(|_| switches & 1 != 0);
-    request.shortcuts.confluent.retain(|_| switches & 2 != 0);
+    request.reductions.resets.retain(|_| switches & 1 != 0);
+    request.reductions.confluent.retain(|_| switches & 2 != 0);
     let mut space = explore(job.system(), &request, job.budget)?;
     if switches & 4 != 0 && !plan.observed().tells_states_apart {
         space = quotient(job, &space, plan)?;

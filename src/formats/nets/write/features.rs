@@ -14,7 +14,7 @@ use crate::{
         draft::listed,
     },
     model::net::{
-        Arc, ArcKind, Encoder, Law, Servers, Timing,
+        Arc, ArcKind, Distribution, Encoder, Servers, Timing,
         algebra::{binary, choice, folded, integer, minus, reads_marking, reciprocal, sum, tokens},
     },
 };
@@ -103,8 +103,8 @@ impl Conversion {
         let mut priorities = Vec::new();
         for transition in &mut self.net.transitions {
             match (&transition.law, target) {
-                (None, _) | (Some(Law::Deterministic(_)), Target::GreatSpn | Target::TimeNet) => {}
-                (Some(Law::Untimed), _) => {
+                (None, _) | (Some(Distribution::Deterministic(_)), Target::GreatSpn | Target::TimeNet) => {}
+                (Some(Distribution::Untimed), _) => {
                     transition.law = None;
                     self.notes.add("untimed transitions are written with the rate 1: put in the real rates");
                 }
@@ -206,7 +206,7 @@ impl Conversion {
                 }
             }
             transition.guard.iter_mut().try_for_each(|guard| fit(guard, Role::Other, name))?;
-            if let Some(Law::Deterministic(delay)) = &mut transition.law {
+            if let Some(Distribution::Deterministic(delay)) = &mut transition.law {
                 fit(delay, Role::Other, name)?;
             }
         }

@@ -29,7 +29,7 @@ use crate::{
     model::{
         Content,
         net::{
-            Law, Net, Weights,
+            Distribution, Net, Weights,
             algebra::{integer, sum, tokens},
         },
     },
@@ -86,7 +86,7 @@ fn net_of(subject: &Subject<'_>) -> Result<Net> {
 impl Conversion {
     fn new(subject: &Subject<'_>, target: Target) -> Result<Self> {
         let net = net_of(subject)?;
-        if net.transitions.iter().any(|transition| matches!(transition.law, Some(Law::Undecided))) {
+        if net.transitions.iter().any(|transition| matches!(transition.law, Some(Distribution::Undecided))) {
             let error = Error::input("the file does not tell whether its delays are rates or means");
             return Err(
                 error.advise(DELAYS, "pass <setting> mean if ProM wrote it, or <setting> rate if pm4py did")

@@ -9,7 +9,7 @@ use crate::{
     formats::nets::{draft::listed, measures},
     model::net::{
         Net, Servers, Timing,
-        algebra::{Inliner, folded, integer},
+        algebra::{ConstantInliner, folded, integer},
     },
 };
 
@@ -112,7 +112,7 @@ impl Conversion {
             }
         }
         constants.retain(|constant| !definitions.contains_key(&constant.name));
-        let mut inliner = Inliner::new(definitions);
+        let mut inliner = ConstantInliner::new(definitions);
         let values = constants.iter_mut().filter_map(|constant| constant.value.as_mut());
         for expr in self.expressions_mut().into_iter().chain(values) {
             inliner.apply(expr)?;

@@ -5,7 +5,7 @@ use crate::{
     diagnostic::Result,
     expr::{Expr, Identifiers, Type},
     formats::{Export, Subject, nets::toolspecific::VERSION},
-    model::net::{Arc, ArcKind, Law, Point, Servers, Timing, Transition, algebra::integer},
+    model::net::{Arc, ArcKind, Distribution, Point, Servers, Timing, Transition, algebra::integer},
 };
 
 const STANDARD: &str = "http://www.pnml.org/version-2009";
@@ -93,8 +93,8 @@ fn count(conversion: &Conversion, name: &'static str, expr: &Expr, least: i64) -
 
 fn timing(transition: &Transition) -> Vec<Tag> {
     let delay = match (&transition.law, &transition.timing) {
-        (Some(Law::Deterministic(delay)), _) => Tag::new("deterministic").set("delay", delay),
-        (Some(Law::General(law)), _) => Tag::new("general").set("law", law),
+        (Some(Distribution::Deterministic(delay)), _) => Tag::new("deterministic").set("delay", delay),
+        (Some(Distribution::General(law)), _) => Tag::new("general").set("law", law),
         (Some(_), _) => Tag::new("untimed"),
         (None, Timing::Immediate { weight, priority }) => {
             Tag::new("immediate").set("weight", weight).set("priority", priority)

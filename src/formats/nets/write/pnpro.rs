@@ -8,7 +8,7 @@ use crate::{
         Export, Subject,
         nets::pnpro::{UNIT, half_size},
     },
-    model::net::{Arc, ArcKind, Law, Point, Servers, Timing, Transition},
+    model::net::{Arc, ArcKind, Distribution, Point, Servers, Timing, Transition},
 };
 
 pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
@@ -53,7 +53,7 @@ fn corner(centre: Option<Point>, kind: &str) -> Point {
 fn transition(conversion: &Conversion, transition: &Transition) -> Result<Tag> {
     let node = Tag::new("transition").set("name", &transition.name);
     let (kind, node) = match (&transition.law, &transition.timing) {
-        (Some(Law::Deterministic(delay)), _) => {
+        (Some(Distribution::Deterministic(delay)), _) => {
             ("GEN", node.set("delay", format!("I[{}]", conversion.text(delay)?)))
         }
         (_, Timing::Immediate { weight, priority }) => {

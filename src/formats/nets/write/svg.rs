@@ -7,7 +7,9 @@ use crate::{
     diagnostic::Result,
     expr::Expr,
     formats::{Export, Subject},
-    model::net::{Arc, ArcKind, Law, Net, Place, Point, Servers, Timing, Transition, algebra::integer},
+    model::net::{
+        Arc, ArcKind, Distribution, Net, Place, Point, Servers, Timing, Transition, algebra::integer,
+    },
 };
 
 /// Editors let labels overlap, so their layouts are spread out to make room.
@@ -141,9 +143,9 @@ fn unless_one(expr: &Expr, prefix: &str) -> Option<String> {
 
 fn timing_text(transition: &Transition) -> String {
     let parts = match (&transition.law, &transition.timing) {
-        (Some(Law::Untimed | Law::Undecided), _) => [None, None],
-        (Some(Law::Deterministic(delay)), _) => [Some(format!("after {delay}")), None],
-        (Some(Law::General(law)), _) => [Some(law.clone()), None],
+        (Some(Distribution::Untimed | Distribution::Undecided), _) => [None, None],
+        (Some(Distribution::Deterministic(delay)), _) => [Some(format!("after {delay}")), None],
+        (Some(Distribution::General(law)), _) => [Some(law.clone()), None],
         (None, Timing::Immediate { weight, priority }) => {
             [unless_one(weight, "w="), unless_one(priority, "prio ")]
         }
@@ -216,7 +218,7 @@ impl Drawing {
         let (centre, half) = (spread(transition.position), half_size(transition));
         self.sheet.add_box(centre, outline(transition));
         let fill = match (&transition.law, &transition.timing) {
-            (Some(Law::Deterministic(_) | Law::General(_)), _) => "#aaa",
+            (Some(Distribution::Deterministic(_) | Distribution::General(_)), _) => "#aaa",
             (_, Timing::Immediate { .. }) => "#222",
             _ => "white",
         };

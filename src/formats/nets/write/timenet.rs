@@ -5,7 +5,7 @@ use crate::{
     diagnostic::Result,
     expr::Type,
     formats::{Export, Subject},
-    model::net::{Arc, ArcKind, Law, Point, Timing, Transition},
+    model::net::{Arc, ArcKind, Distribution, Point, Timing, Transition},
 };
 
 const SCHEMA: &str = "http://timenet.tu-ilmenau.de/schema/eDSPN";
@@ -76,7 +76,7 @@ fn node(element: Tag, number: usize, name: &str, position: Option<Point>) -> Tag
 /// The position of the transition's kind in [`KINDS`], and its element.
 fn timing(conversion: &Conversion, transition: &Transition) -> Result<(usize, Tag)> {
     Ok(match (&transition.law, &transition.timing) {
-        (Some(Law::Deterministic(delay)), _) => {
+        (Some(Distribution::Deterministic(delay)), _) => {
             (2, Tag::new(KINDS[2]).set("delay", conversion.text(delay)?).set("preemptionPolicy", "PRD"))
         }
         (_, Timing::Immediate { weight, priority }) => {

@@ -1,6 +1,6 @@
-//! Cuts a tree into independent parts below a top of AND, OR and voting gates.
+//! Cuts a tree into independent modules below a top of AND, OR and voting gates.
 //!
-//! Parts share no node, but the top may read a part any number of times, and at several of its nodes.
+//! Parts share no node, but the top may read a module any number of times, and at several of its nodes.
 
 use std::ops::Range;
 
@@ -8,30 +8,30 @@ use hashbrown::HashMap;
 
 use super::{
     Gate, Observation, Tree, Wake,
-    bdd::{Builder, Diagram, FALSE, Odds},
+    bdd::{BddBuilder, Diagram, FALSE, JointDistribution},
     node::{Kind, Node, Sets, post_order},
 };
 use crate::{budget::Budget, numeric::Bounds};
 
-/// After this many attempts to find good parts, the tree is left whole.
+/// After this many attempts to find good modules, the tree is left whole.
 const MOST_ROUNDS: usize = 32;
 
-pub(crate) struct Split {
-    /// The different parts. Each watches the outputs that the top reads.
-    pub parts: Vec<Tree>,
-    /// For each variable of the diagram: the variables of its copy of a part, and that part.
+pub(crate) struct Modularisation {
+    /// The different modules. Each watches the outputs that the top reads.
+    pub modules: Vec<Tree>,
+    /// For each variable of the diagram: the variables of its copy of a module, and that module.
     variables: Vec<(Range<usize>, usize)>,
     diagram: Diagram,
-    /// The top is one OR, and each part has one output.
+    /// The top is one OR, and each module has one output.
     is_series: bool,
 }
 
-impl Split {
-    /// Splits a tree that watches one node. `None` if it is one piece, or its top is too intricate. A part
+impl Modularisation {
+    /// Splits a tree that watches one node. `None` if it is one piece, or its top is too intricate. A module
     /// that can stop time does so for all others, so such a tree is one piece too.
     ///
-    /// For a first failure, a repairable part is an input of an OR at the very top: below any other gate it
-    /// would matter when the part works again.
+    /// For a first failure, a repairable module is an input of an OR at the very top: below any other gate it
+    /// would matter when the module works again.
     pub fn new(tree: &Tree, most_outputs: usize, budget: &Budget) -> Option<Self> {
         if tree.can_stop_time() {
             return None;
@@ -48,18 +48,18 @@ impl Split {
         None
     }
 
-    /// How often each part occurs, if any one's failure is the top's.
+    /// How often each module occurs, if any one's failure is the top's.
     pub fn copies_in_series(&self) -> Option<Vec<usize>> {
-        let mut copies = vec![0; self.parts.len()];
+        let mut copies = vec![0; self.modules.len()];
         self.variables.iter().for_each(|variable| copies[variable.1] += 1);
         self.is_series.then_some(copies)
     }
 
-    /// The probability that the top has failed, or that it has not, from the odds of each part's outputs.
-    pub fn probability(&self, has_failed: bool, odds: &[Odds]) -> Bounds {
+    /// The probability that the top has failed, or that it has not, from the odds of each module's outputs.
+    pub fn probability(&self, has_failed: bool, distribution: &[JointDistribution]) -> Bounds {
         self.diagram.probability(has_failed, |variable| {
-            let (range, part) = &self.variables[variable];
-            (range.clone(), &odds[*part])
+            let (range, module) = &self.variables[variable];
+            (range.clone(), &distribution[*module])
         })
     }
 }
@@ -67,7 +67,7 @@ impl Split {
 struct Cut {
     tree: Tree,
     root: usize,
-    /// The part of each node that is not in the top, by one of its nodes.
+    /// The module of each node that is not in the top, by one of its nodes.
     owners: Vec<Option<usize>>,
     /// The top and the outputs that it reads, children first.
     order: Vec<usize>,
@@ -112,20 +112,20 @@ impl Cut {
         Some(Self { tree, root, owners, order })
     }
 
-    /// The parts in the order in which the top first reads them, each with its outputs.
+    /// The modules in the order in which the top first reads them, each with its outputs.
     fn outputs(&self) -> Vec<(usize, Vec<usize>)> {
-        let (mut parts, mut positions) = (Vec::new(), HashMap::new());
+        let (mut modules, mut positions) = (Vec::new(), HashMap::new());
         for (owner, node) in self.order.iter().filter_map(|&node| Some((self.owners[node]?, node))) {
             let position = *positions.entry(owner).or_insert_with(|| {
-                parts.push((owner, Vec::new()));
-                parts.len() - 1
+                modules.push((owner, Vec::new()));
+                modules.len() - 1
             });
-            parts[position].1.push(node);
+            modules[position].1.push(node);
         }
-        parts
+        modules
     }
 
-    /// The gates that must leave the top, because it cannot use a part that they read.
+    /// The gates that must leave the top, because it cannot use a module that they read.
     fn misplaced(&self, most_outputs: usize) -> Vec<usize> {
         let is_first_failure = self.tree.observation == Observation::FirstFailure;
         let (mut outputs, mut is_repairable) = (vec![0; self.tree.len()], vec![false; self.tree.len()]);
@@ -139,27 +139,28 @@ impl Cut {
             self.owners[gate].is_none() && owners.any(is_unusable)
         };
         let mut gates: Vec<usize> = self.order.iter().copied().filter(reads_unusable).collect();
-        // The root goes last: once the others have gone, the part may have a single output.
+        // The root goes last: once the others have gone, the module may have a single output.
         if gates.len() > 1 || self.tree.nodes[self.root].is_or_and()[0] {
             gates.retain(|&gate| gate != self.root);
         }
         gates
     }
 
-    fn finish(self, budget: &Budget) -> Option<Split> {
+    fn finish(self, budget: &Budget) -> Option<Modularisation> {
         let mut members = HashMap::<usize, Vec<usize>>::new();
         for (node, owner) in self.owners.iter().enumerate() {
             owner.iter().for_each(|&owner| members.entry(owner).or_default().push(node));
         }
-        let (mut builder, mut functions) = (Builder::new(budget), vec![FALSE; self.tree.len()]);
+        let (mut builder, mut functions) = (BddBuilder::new(budget), vec![FALSE; self.tree.len()]);
         let (mut numbers, mut variables) = (HashMap::new(), Vec::new());
         for (owner, outputs) in self.outputs() {
             let fresh = numbers.len();
-            let part = *numbers.entry(self.tree.extract(&outputs, members.remove(&owner)?)).or_insert(fresh);
+            let module =
+                *numbers.entry(self.tree.extract(&outputs, members.remove(&owner)?)).or_insert(fresh);
             let range = variables.len()..variables.len() + outputs.len();
             for output in outputs {
                 functions[output] = builder.variable(variables.len());
-                variables.push((range.clone(), part));
+                variables.push((range.clone(), module));
             }
         }
         for &gate in self.order.iter().filter(|&&node| self.owners[node].is_none()) {
@@ -168,17 +169,17 @@ impl Cut {
             let mut inputs: Vec<_> = node.children.iter().map(|&child| functions[child]).collect();
             functions[gate] = builder.at_least(needed, &mut inputs)?;
         }
-        let mut parts: Vec<(Tree, usize)> = numbers.into_iter().collect();
-        parts.sort_by_key(|part| part.1);
-        let parts = parts.into_iter().map(|part| part.0).collect();
+        let mut modules: Vec<(Tree, usize)> = numbers.into_iter().collect();
+        modules.sort_by_key(|module| module.1);
+        let modules = modules.into_iter().map(|module| module.0).collect();
         let root = &self.tree.nodes[self.root];
         let is_series =
             root.is_or_and()[0] && root.children.iter().all(|&child| self.owners[child].is_some());
-        Some(Split { is_series, parts, variables, diagram: builder.finish(functions[self.root]) })
+        Some(Modularisation { is_series, modules, variables, diagram: builder.finish(functions[self.root]) })
     }
 }
 
-/// The top can miss a failure that lasts no time. A part's output must be able to as well, so one that can
+/// The top can miss a failure that lasts no time. A module's output must be able to as well, so one that can
 /// glitch goes through a gate of its own.
 fn shield_glitches(tree: &mut Tree, owners: &mut Vec<Option<usize>>, root: usize) {
     let ties = tree.ties();
@@ -193,7 +194,7 @@ fn shield_glitches(tree: &mut Tree, owners: &mut Vec<Option<usize>>, root: usize
     }
 }
 
-/// Moves into a part what a gate of the top computes from that part alone, so that it has fewer outputs.
+/// Moves into a module what a gate of the top computes from that module alone, so that it has fewer outputs.
 fn gather(tree: &mut Tree, owners: &mut Vec<Option<usize>>, gate: usize) {
     let node = &tree.nodes[gate];
     let ([is_or, is_and], first) = (node.is_or_and(), owners[node.children[0]]);

@@ -6,7 +6,10 @@ use crate::{
     automaton::{BitSet, NONE, Time},
     budget::Budget,
     diagnostic::{Error, Result, Span, setting::Setting},
-    explore::{Dynamics, Fault, Generator, Income, Outlook, RewardStructure, Successors, System, Weight},
+    explore::{
+        Dynamics, FrontierBounds, Generator, GeneratorError, RewardSource, RewardStructure, Successors,
+        System, Weight,
+    },
     expr::{Binding, Column, Field, Layout, Namespace, Scope, Term, Type, Variable, product_up, sum_up},
     numeric::{ANY_ROUNDING, Ball, NUMERAL_ERROR, Rows},
 };
@@ -47,7 +50,7 @@ impl ListedReward {
 }
 
 /// Blocks may come in any order. A state's rates add up, and are dropped if it also has a choice.
-pub(crate) struct Listing {
+pub(crate) struct ExplicitModel {
     pub time: Time,
     pub states: usize,
     pub initial: Vec<u32>,
@@ -94,7 +97,7 @@ pub(crate) fn put(list: &mut Vec<f64>, index: usize, value: f64) {
     }
 }
 
-impl Listing {
+impl ExplicitModel {
     pub fn new(time: Time) -> Self {
         let (initial, blocks, branches, actions, names, labels, variables, rewards) = Default::default();
         Self {
@@ -180,7 +183,7 @@ impl Listing {
 
 /// A listing with its blocks sorted by state, choices before rates.
 struct Indexed {
-    listing: Arc<Listing>,
+    listing: Arc<ExplicitModel>,
     order: Vec<u32>,
     starts: Vec<u32>,
 }
@@ -191,14 +194,16 @@ impl Dynamics for Indexed {
         Box::new(Reader { indexed: self, field: layout.fields[0], rewards })
     }
 
-    fn income_ceiling(&self, income: Income<'_>, outlook: &Outlook<'_>) -> f64 {
+    fn income_ceiling(&self, source: RewardSource<'_>, frontier: &FrontierBounds<'_>) -> f64 {
         let listing = &*self.listing;
-        if let Income::Waiting(term) = income {
-            return term.ceiling(outlook.variables);
+        if let RewardSource::Waiting(term) = source {
+            return term.ceiling(frontier.variables);
         }
-        let amount = |index: usize, position: usize| match income {
-            Income::Firings(Some(action)) => f64::from(u8::from(listing.blocks[index].action == action)),
-            Income::Structure(structure) => {
+        let amount = |index: usize, position: usize| match source {
+            RewardSource::Firings(Some(action)) => {
+                f64::from(u8::from(listing.blocks[index].action == action))
+            }
+            RewardSource::Structure(structure) => {
                 let reward = &listing.rewards[structure];
                 sum_up(
                     [reward.per_block.get(index), reward.per_branch.get(position)]
@@ -243,12 +248,12 @@ struct Reader<'a> {
 }
 
 impl Generator for Reader<'_> {
-    fn initial_states(&self, out: &mut Vec<u64>, _: &Budget) -> Result<(), Fault> {
+    fn initial_states(&self, out: &mut Vec<u64>, _: &Budget) -> Result<(), GeneratorError> {
         out.extend(self.indexed.listing.initial.iter().map(|&state| u64::from(state)));
         Ok(())
     }
 
-    fn successors(&self, state: &[u64], out: &mut Successors) -> Result<bool, Fault> {
+    fn successors(&self, state: &[u64], out: &mut Successors) -> Result<bool, GeneratorError> {
         let Indexed { listing, order, starts } = self.indexed;
         let state = self.field.read(state) as usize;
         let mut has_choice = false;

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::{Fault, Generator, Request, Successors, System};
+use super::{Generator, GeneratorError, Request, Successors, System};
 use crate::{
     automaton::Time,
     expr::{Field, Guards, IntCode, Layout, Overflow},
@@ -14,14 +14,14 @@ const MOST_SKIPPED: usize = 64;
 
 /// The reductions that apply while exploring. The default has none.
 #[derive(Default)]
-pub(crate) struct Shortcuts {
+pub(crate) struct OnTheFlyReductions {
     pub confluent: Vec<Move>,
     pub resets: Vec<Reset>,
     /// Whether to find out if a skipped state has a choice.
     pub watches_choice: bool,
 }
 
-impl Shortcuts {
+impl OnTheFlyReductions {
     pub fn new(system: &System, sight: &Observables) -> Self {
         let moves = system.dynamics.moves();
         let resets = reduce::resets(&moves, sight, &system.variables);
@@ -42,7 +42,7 @@ impl Shortcuts {
 type Patch = (usize, u64, u64);
 
 /// Shortcuts, compiled for one layout.
-pub(super) struct Skipper<'a> {
+pub(super) struct OnTheFlyReducer<'a> {
     system: &'a System,
     layout: &'a Layout,
     guards: Guards,
@@ -54,9 +54,9 @@ pub(super) struct Skipper<'a> {
     rewards: usize,
 }
 
-impl<'a> Skipper<'a> {
+impl<'a> OnTheFlyReducer<'a> {
     pub fn new(
-        Request { shortcuts, rewards, .. }: &Request,
+        Request { reductions, rewards, .. }: &Request,
         system: &'a System,
         layout: &'a Layout,
         skipped_choice: &'a AtomicBool,
@@ -80,15 +80,15 @@ impl<'a> Skipper<'a> {
         Self {
             system,
             layout,
-            guards: Guards::new(shortcuts.confluent.iter().map(|step| &step.guard), layout),
-            steps: shortcuts.confluent.iter().map(effects).collect(),
-            resets: shortcuts.resets.iter().map(reset).collect(),
-            skipped_choice: shortcuts.watches_choice.then_some(skipped_choice),
+            guards: Guards::new(reductions.confluent.iter().map(|step| &step.guard), layout),
+            steps: reductions.confluent.iter().map(effects).collect(),
+            resets: reductions.resets.iter().map(reset).collect(),
+            skipped_choice: reductions.watches_choice.then_some(skipped_choice),
             rewards: rewards.len(),
         }
     }
 
-    pub fn apply(&self, targets: &mut [u64], generator: &dyn Generator) -> Result<(), Fault> {
+    pub fn apply(&self, targets: &mut [u64], generator: &dyn Generator) -> Result<(), GeneratorError> {
         let (mut enabled, mut next, mut probe) = (Vec::new(), Vec::new(), Successors::new(self.rewards, &[]));
         for target in targets.chunks_exact_mut(self.layout.words) {
             for _ in 0..if self.steps.is_empty() { 0 } else { MOST_SKIPPED } {
@@ -118,7 +118,7 @@ impl<'a> Skipper<'a> {
     }
 
     /// Puts the state after the step into `next`, unless the step fails.
-    fn take(&self, step: usize, state: &[u64], next: &mut Vec<u64>) -> Result<bool, Fault> {
+    fn take(&self, step: usize, state: &[u64], next: &mut Vec<u64>) -> Result<bool, GeneratorError> {
         next.clear();
         next.extend_from_slice(state);
         for (variable, code) in &self.steps[step] {
@@ -128,7 +128,7 @@ impl<'a> Skipper<'a> {
                 return Ok(false);
             };
             if !self.layout.fields[*variable].write(next, value) {
-                return Err(Fault::Overflow(Overflow { variable: *variable, value }));
+                return Err(GeneratorError::Overflow(Overflow { variable: *variable, value }));
             }
         }
         Ok(true)

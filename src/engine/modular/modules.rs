@@ -1,7 +1,7 @@
-//! Analyses the independent parts of a tree, and combines their bounds.
+//! Analyses the independent modules of a tree, and combines their bounds.
 //!
-//! The top is monotone, so it is likeliest to fail when each part is, whatever the others do: the optimum
-//! over all policies is the combination of the parts' optima.
+//! The top is monotone, so it is likeliest to fail when each module is, whatever the others do: the optimum
+//! over all policies is the combination of the modules' optima.
 
 use std::collections::BTreeMap;
 
@@ -14,23 +14,23 @@ use crate::{
     engine::Size,
     explore::{Request, explore},
     expr::Scope,
-    model::tree::{Lifetime, Observation, Odds, Reductions, Split, Tree},
+    model::tree::{JointDistribution, Lifetime, Modularisation, Observation, Reductions, Tree},
     numeric::{Ball, Bounds},
     query::Moment,
 };
 
-/// A part is analysed once for each combination of its outputs.
+/// A module is analysed once for each combination of its outputs.
 const MOST_OUTPUTS: usize = 6;
 
-/// Below this, rounding rather than effort limits a part's precision.
+/// Below this, rounding rather than effort limits a module's precision.
 const FINEST: f64 = 1e-13;
 
-pub(super) enum Part {
+pub(super) enum Module {
     Event(Lifetime),
-    Automaton(Box<Explored>),
+    Automaton(Box<ExploredModule>),
 }
 
-pub(super) struct Explored {
+pub(super) struct ExploredModule {
     pub automaton: Automaton,
     /// The states in which the outputs have each valuation that occurs.
     valuations: BTreeMap<u32, BitSet>,
@@ -41,20 +41,20 @@ pub(super) struct Explored {
     is_absorbing: bool,
 }
 
-pub(super) struct Parts<'a> {
-    pub split: Split,
-    pub parts: Vec<Part>,
+pub(super) struct Modules<'a> {
+    pub modularisation: Modularisation,
+    pub modules: Vec<Module>,
     pub budget: &'a Budget,
     pub size: Size,
     pub nodes: usize,
     pub is_repairable: bool,
     /// See [`Tree::delay_bounds`].
     pub delay_bounds: Option<DelayBounds>,
-    /// The sum over the parts of their transitions times their largest exit rate.
+    /// The sum over the modules of their transitions times their largest exit rate.
     pub sweeping_cost: f64,
 }
 
-impl<'a> Parts<'a> {
+impl<'a> Modules<'a> {
     /// `None` if the tree does not fall apart.
     pub fn new(
         tree: &Tree,
@@ -62,17 +62,17 @@ impl<'a> Parts<'a> {
         max_states: Option<usize>,
         budget: &'a Budget,
     ) -> Result<Option<Self>> {
-        // Choices can trade one output of a part against another, so such a part must have only one.
+        // Choices can trade one output of a module against another, so such a module must have only one.
         'attempts: for most_outputs in [MOST_OUTPUTS, 1] {
-            let Some(split) = Split::new(tree, most_outputs, budget) else { break };
-            let (mut parts, mut size, mut sweeping_cost) = (Vec::new(), Size::default(), 0.0);
-            for part in &split.parts {
-                if let Some(lifetime) = part.lifetime() {
+            let Some(modularisation) = Modularisation::new(tree, most_outputs, budget) else { break };
+            let (mut modules, mut size, mut sweeping_cost) = (Vec::new(), Size::default(), 0.0);
+            for module in &modularisation.modules {
+                if let Some(lifetime) = module.lifetime() {
                     size.add(Size { states: 2, choices: 2, transitions: 1 });
-                    parts.push(Part::Event(lifetime));
+                    modules.push(Module::Event(lifetime));
                     continue;
                 }
-                let explored = Explored::new(part, reductions, max_states, budget)?;
+                let explored = ExploredModule::new(module, reductions, max_states, budget)?;
                 let automaton = &explored.automaton;
                 if automaton.has_choice() && !explored.has_one_output {
                     continue 'attempts;
@@ -83,11 +83,11 @@ impl<'a> Parts<'a> {
                     .ones()
                     .map(|state| automaton.total_weight(automaton.choices(state).start));
                 sweeping_cost += rates.fold(0.0, f64::max) * automaton.transitions() as f64;
-                parts.push(Part::Automaton(Box::new(explored)));
+                modules.push(Module::Automaton(Box::new(explored)));
             }
             return Ok(Some(Self {
-                split,
-                parts,
+                modularisation,
+                modules,
                 budget,
                 size,
                 nodes: tree.len(),
@@ -99,23 +99,23 @@ impl<'a> Parts<'a> {
         Ok(None)
     }
 
-    fn explored(&self) -> impl Iterator<Item = &Explored> {
-        self.parts
-            .iter()
-            .filter_map(|part| if let Part::Automaton(explored) = part { Some(&**explored) } else { None })
+    fn explored(&self) -> impl Iterator<Item = &ExploredModule> {
+        self.modules.iter().filter_map(|module| {
+            if let Module::Automaton(explored) = module { Some(&**explored) } else { None }
+        })
     }
 
     pub fn had_choice(&self) -> bool {
-        self.explored().any(|part| part.had_choice)
+        self.explored().any(|module| module.had_choice)
     }
 
     pub fn has_choice(&self) -> bool {
-        self.explored().any(|part| part.automaton.has_choice())
+        self.explored().any(|module| module.automaton.has_choice())
     }
 
-    /// In the long run, a policy could make parts that are repaired fail at the same times.
+    /// In the long run, a policy could make modules that are repaired fail at the same times.
     pub fn can_answer(&self, moment: Moment) -> bool {
-        let is_free = |part: &Explored| !part.is_absorbing && part.automaton.has_choice();
+        let is_free = |module: &ExploredModule| !module.is_absorbing && module.automaton.has_choice();
         matches!(moment, Moment::At(_)) || !self.explored().any(is_free)
     }
 
@@ -128,7 +128,7 @@ impl<'a> Parts<'a> {
             if bounds.is_within(precision) || !can_improve || self.budget.is_spent() {
                 break;
             }
-            // The error grows in proportion to that of the parts.
+            // The error grows in proportion to that of the modules.
             let excess = (bounds.upper - bounds.lower) / (2.0 * precision * bounds.lower);
             inner = (inner / (4.0 * excess).clamp(4.0, 1e4)).max(FINEST);
         }
@@ -140,15 +140,16 @@ impl<'a> Parts<'a> {
         bounds
     }
 
-    /// One pass, with each part solved to `precision`.
+    /// One pass, with each module solved to `precision`.
     pub fn probability(&self, moment: Moment, has_failed: bool, optimum: Optimum, precision: f64) -> Bounds {
-        let odds = |part: &Part| match part {
-            Part::Event(lifetime) => event_odds(lifetime, moment),
-            Part::Automaton(part) => {
-                part.odds(moment, has_failed, optimum, precision.max(FINEST), self.budget)
+        let distribution = |module: &Module| match module {
+            Module::Event(lifetime) => event_distribution(lifetime, moment),
+            Module::Automaton(module) => {
+                module.distribution(moment, has_failed, optimum, precision.max(FINEST), self.budget)
             }
         };
-        self.split.probability(has_failed, &self.parts.iter().map(odds).collect::<Vec<_>>())
+        self.modularisation
+            .probability(has_failed, &self.modules.iter().map(distribution).collect::<Vec<_>>())
     }
 }
 
@@ -157,7 +158,7 @@ fn rest(probability: Bounds) -> Bounds {
 }
 
 /// The valuations 0 and 1, in this order.
-pub(super) fn event_odds(lifetime: &Lifetime, moment: Moment) -> Odds {
+pub(super) fn event_distribution(lifetime: &Lifetime, moment: Moment) -> JointDistribution {
     let [failed, sound] = match (lifetime, moment) {
         (Lifetime::Constant(chances), _) => chances.map(Bounds::from),
         (Lifetime::Exponential(Ball::ZERO), _) | (_, Moment::At(Ball::ZERO)) => [Bounds::ZERO, Bounds::ONE],
@@ -169,12 +170,17 @@ pub(super) fn event_odds(lifetime: &Lifetime, moment: Moment) -> Odds {
     vec![(0, sound.meet(Bounds::PROBABILITY)), (1, failed.meet(Bounds::PROBABILITY))]
 }
 
-impl Explored {
-    fn new(part: &Tree, reductions: Reductions, max_states: Option<usize>, budget: &Budget) -> Result<Self> {
-        let (failures, has_one_output) = (part.failures()?, part.watched_count() == 1);
-        let ends_at_failure = reductions.stops && part.observation() == Observation::FirstFailure;
-        let is_absorbing = has_one_output && (ends_at_failure || !part.is_repairable());
-        let system = part.clone().instantiate(Scope::default(), reductions)?;
+impl ExploredModule {
+    fn new(
+        module: &Tree,
+        reductions: Reductions,
+        max_states: Option<usize>,
+        budget: &Budget,
+    ) -> Result<Self> {
+        let (failures, has_one_output) = (module.failures()?, module.watched_count() == 1);
+        let ends_at_failure = reductions.stops && module.observation() == Observation::FirstFailure;
+        let is_absorbing = has_one_output && (ends_at_failure || !module.is_repairable());
+        let system = module.clone().instantiate(Scope::default(), reductions)?;
         let space = explore(&system, &Request { max_states, ..Request::default() }, budget)?;
         let failed =
             failures.iter().map(|failure| space.satisfying(&system, failure)).collect::<Result<Vec<_>>>()?;
@@ -203,14 +209,14 @@ impl Explored {
 
     /// `optimum` is meant for the valuation `has_failed` of a single output. That one is precise, and it
     /// is the one that the top's relative error depends on.
-    fn odds(
+    fn distribution(
         &self,
         moment: Moment,
         has_failed: bool,
         optimum: Optimum,
         precision: f64,
         budget: &Budget,
-    ) -> Odds {
+    ) -> JointDistribution {
         let automaton = &self.automaton;
         let (all, none) = (automaton.all_states(), BitSet::with_capacity(automaton.states()));
         let task = Task {
@@ -224,15 +230,23 @@ impl Explored {
         let failed = self.valuations.get(&1).filter(|_| self.is_absorbing).unwrap_or(&none);
         let open = if self.is_absorbing { complement(failed) } else { all };
         let chance = |states: &BitSet| {
-            let won = states & failed;
+            let target_states = states & failed;
             match moment {
-                Moment::Eventually if self.is_absorbing => analysis::reach(task, &open, &won, !has_failed)[0],
+                Moment::Eventually if self.is_absorbing => {
+                    analysis::reach(task, &open, &target_states, !has_failed)[0]
+                }
                 Moment::Eventually => analysis::long_run(task, &Reward::time_in(states), 1.0)[0],
                 Moment::At(duration) => {
-                    let phases = vec![Phase { duration, open: &open, won: &won, reward: None }];
+                    let phases =
+                        vec![Phase { duration, open: &open, target_states: &target_states, reward: None }];
                     analysis::bounded(
                         task,
-                        &Horizon { phases, finally: indicator(states), zeno_wins: false, ceiling: 1.0 },
+                        &Horizon {
+                            phases,
+                            terminal_values: indicator(states),
+                            is_zeno_target: false,
+                            ceiling: 1.0,
+                        },
                     )[0]
                 }
             }

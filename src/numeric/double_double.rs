@@ -4,12 +4,12 @@ use super::bounds::two_sum;
 
 /// Stands for exactly `high + low`.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Wide {
+pub(crate) struct DoubleDouble {
     pub high: f64,
     pub low: f64,
 }
 
-impl Wide {
+impl DoubleDouble {
     #[inline]
     pub fn add(&mut self, term: f64) {
         let (sum, lost) = two_sum(self.high, term);
@@ -23,7 +23,7 @@ impl Wide {
         (high + low, high.abs() + low.abs())
     }
 
-    /// `self + other`, with the same error bound as [`Wide::minus`].
+    /// `self + other`, with the same error bound as [`DoubleDouble::minus`].
     #[inline]
     pub fn plus(self, other: Self) -> (f64, f64) {
         self.minus(Self { high: -other.high, low: -other.low })

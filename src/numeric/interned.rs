@@ -4,18 +4,18 @@ use std::ops::Range;
 
 use hashbrown::HashMap;
 
-use super::Weights;
+use super::WeightStorage;
 
 /// The first weights are codes for `values`. Once the codes are used up, the others stand in `rest`.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Palette {
+pub(crate) struct InternedWeights {
     codes: Vec<u16>,
     values: Vec<f64>,
     rest: Vec<f64>,
     known: HashMap<u64, u16>,
 }
 
-impl Palette {
+impl InternedWeights {
     #[inline(always)]
     fn at(&self, position: usize) -> f64 {
         match self.codes.get(position) {
@@ -54,7 +54,7 @@ impl Palette {
     }
 }
 
-impl Weights for Palette {
+impl WeightStorage for InternedWeights {
     #[inline]
     fn push(&mut self, weight: f64) {
         match self.known.get(&weight.to_bits()) {
@@ -87,7 +87,7 @@ mod tests {
     #[test]
     fn weights_survive_the_end_of_the_codes() {
         let weights: Vec<f64> = (0..200_000).map(|i| f64::from(if i % 2 == 0 { 7 } else { i })).collect();
-        let mut palette = Palette::default();
+        let mut palette = InternedWeights::default();
         weights.iter().for_each(|&weight| palette.push(weight));
         assert!(palette.slice(0..weights.len()).eq(weights.iter().copied()));
         let columns = vec![0; weights.len()];
