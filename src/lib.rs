@@ -38,13 +38,17 @@ pub use automaton::Optimum;
 pub use budget::Progress;
 pub use diagnostic::{Error, ErrorKind, Hint, Location, Result};
 pub use engine::{Engine, Outcome, Settings, Shortfall, Size, Verdict};
-pub use formats::{Export, Format, ReadOptions, WriteOptions, bcg_to_imca, nets::options::*, policy::Policy};
+pub use formats::{
+    Export, Format, ReadOptions, WriteOptions, bcg_to_imca,
+    nets::options::*,
+    policy::{Policy, PolicyRule},
+};
 pub use model::{net::Weights, tree::TreeSemantics};
 pub use numeric::Bounds;
 pub use report::Style;
 pub use study::{
-    Figure, ImcaObjective, ImcaQuery, Merged, Part, Point, Report, ReportOptions, Results, Shard,
-    StateResults, Sweep, TimeUnit, Unanswered,
-    dependability::{Importance, MostProbablePath, Sensitivity},
+    Figure, ImcaObjective, ImcaQuery, Merged, MostProbablePath, Part, Point, Report, ReportOptions, Results,
+    Shard, StateResults, Sweep, TimeUnit, Unanswered,
+    dependability::{Importance, Sensitivity},
     info::*,
 };

@@ -14,7 +14,7 @@ use crate::{
 pub(crate) struct Adjoint {
     /// For each state, the visits to it divided by its total weight, relative to the measure.
     occupancy: Vec<f64>,
-    /// The values, up to a constant.
+    /// Each state's value, less a constant that is common to all.
     offsets: Vec<f64>,
 }
 

@@ -41,7 +41,7 @@ impl OnTheFlyReductions {
 /// A word, the bits to clear and the bits to set.
 type Patch = (usize, u64, u64);
 
-/// Shortcuts, compiled for one layout.
+/// The reductions, compiled for one layout.
 pub(super) struct OnTheFlyReducer<'a> {
     system: &'a System,
     layout: &'a Layout,

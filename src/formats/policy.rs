@@ -31,7 +31,7 @@ pub struct Policy {
     pub(crate) property: Option<String>,
     /// When the property's time is up, if that is known.
     pub(crate) deadline: Option<f64>,
-    pub(crate) rules: Vec<Rule>,
+    pub(crate) rules: Vec<PolicyRule>,
     /// What was passed over in reading it.
     pub(crate) notes: Vec<String>,
 }
@@ -39,24 +39,29 @@ pub struct Policy {
 /// In `state`, take `choice` while the time since the start is at least `from` and less than `until`.
 #[derive(Clone, Debug, Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Rule {
+#[non_exhaustive]
+pub struct PolicyRule {
     /// Only a row of CSV has one.
     #[serde(default, skip_serializing)]
-    pub version: Option<f64>,
+    pub(crate) version: Option<f64>,
+    /// The state in the model's own names, as in `(Up=1, Alarm=1)`.
     pub state: String,
+    /// The transition or action to take.
     pub choice: String,
+    /// `None` means from the start.
     #[serde(default)]
     pub from: Option<f64>,
+    /// `None` means for ever.
     #[serde(default)]
     pub until: Option<f64>,
     #[serde(skip)]
-    pub span: Span,
+    pub(crate) span: Span,
 }
 
 #[derive(Deserialize)]
 struct File {
     property: Option<String>,
-    rules: Vec<Rule>,
+    rules: Vec<PolicyRule>,
 }
 
 impl Policy {
@@ -70,9 +75,14 @@ impl Policy {
         Self::read(&Input::decode(name, None, content.into())?)
     }
 
+    /// Its rules. A state without choices has none.
+    pub fn rules(&self) -> &[PolicyRule] {
+        &self.rules
+    }
+
     fn read(input: &Input) -> Result<Self> {
         let policy = if input.text().trim_start().starts_with('{') { json(input)? } else { csv(input)? };
-        let is_sound = |rule: &&Rule| {
+        let is_sound = |rule: &&PolicyRule| {
             let from = rule.from.unwrap_or(0.0);
             from >= 0.0 && from.is_finite() && rule.until.is_none_or(|until| until > from)
         };
@@ -174,7 +184,7 @@ fn csv(input: &Input) -> Result<Policy> {
         }
         let mut cells: csv::StringRecord = ours.iter().map(|&column| &record[column]).collect();
         cells.set_position(record.position().cloned());
-        let rule = Rule { span, ..cells.deserialize(Some(&names)).map_err(failure)? };
+        let rule = PolicyRule { span, ..cells.deserialize(Some(&names)).map_err(failure)? };
         check_version(rule.version, &rule.span)?;
         rules.push(rule);
     }

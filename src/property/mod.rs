@@ -1,4 +1,4 @@
-//! Properties as written, in the syntax of PRISM and Storm.
+//! Properties in CSL with rewards, in the syntax of PRISM and Storm.
 
 mod file;
 mod parse;

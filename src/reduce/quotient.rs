@@ -11,7 +11,7 @@ use crate::{
     numeric::{PackedRows, UNIT},
 };
 
-/// What must not be lost.
+/// The distinctions between states that bisimulation starts from, and so must keep.
 pub(crate) struct InitialPartition {
     /// For each state, a class of all that can be seen in it.
     pub always: Vec<u32>,

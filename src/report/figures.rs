@@ -71,17 +71,13 @@ impl Report {
 
     pub(super) fn json(&self) -> Json {
         let remarks = self.remarks.iter().map(|(measure, text)| json!({"measure": measure, "text": text}));
-        let way = self.path.as_ref().map(|way| {
-            let steps = way.steps.iter().map(|(fires, state)| json!({"fires": fires, "state": state}));
-            json!({"probability": way.probability, "steps": steps.collect::<Json>(), "omitted_steps": way.omitted})
-        });
         let confusion = self.confused.as_ref().map(|confused| {
             json!({"cases": confused.cases, "flag": confused.flag, "measures": self.json_rows(&confused.figures)})
         });
         json!({
             "version": VERSION, "model": self.provenance, "down": self.options.down, "mission": self.options.mission,
             "time_unit": self.options.time_unit, "measures": self.json_rows(&self.figures), "remarks": remarks.collect::<Json>(),
-            "estimates": {"elasticities": self.sensitivities, "importance": self.importance, "likeliest_failure": way},
+            "estimates": {"elasticities": self.sensitivities, "importance": self.importance, "likeliest_failure": self.path},
             "confusion": confusion,
         })
     }

@@ -7,6 +7,7 @@ mod page;
 mod plot;
 mod policy;
 mod results;
+mod serialize;
 mod sweep;
 
 use serde_json::{Value as Json, json};

@@ -7,7 +7,7 @@ use crate::{
     diagnostic::{Error, Result, abridged},
     formats::{
         Export,
-        policy::{Policy, Rule, VERSION},
+        policy::{Policy, PolicyRule, VERSION},
     },
     numeric::decimal::shortest,
     study::naming::key as name_key,
@@ -16,7 +16,7 @@ use crate::{
 impl Policy {
     /// The policy as text. [`Policy::open`] reads the CSV and the JSON.
     pub fn render(&self, style: Style) -> Export {
-        let row = |rule: &Rule| {
+        let row = |rule: &PolicyRule| {
             let [from, until] = [rule.from, rule.until].map(|time| time.map(shortest).unwrap_or_default());
             vec![inert(&rule.state), inert(&rule.choice), from, until, VERSION.to_string()]
         };
@@ -25,10 +25,12 @@ impl Policy {
         match style {
             Style::Table => Export::of_table(&rows()),
             Style::Csv => Export::of_csv(&rows()),
-            Style::Json => {
-                Export::of_json(&json!({"version": VERSION, "property": self.property, "rules": self.rules}))
-            }
+            Style::Json => Export::of_json(&self.json()),
         }
+    }
+
+    pub(super) fn json(&self) -> serde_json::Value {
+        json!({"version": VERSION, "property": self.property, "rules": self.rules})
     }
 
     /// Draws, as SVG, which choice `state` takes over time. The default is the first state that switches.
@@ -38,7 +40,7 @@ impl Policy {
             .or(first.map(|rule| &*rule.state))
             .ok_or_else(|| Error::usage("the policy is empty, so there is nothing to draw"))?;
         let key = name_key(state);
-        let rules: Vec<&Rule> = self.rules.iter().filter(|rule| name_key(&rule.state) == key).collect();
+        let rules: Vec<&PolicyRule> = self.rules.iter().filter(|rule| name_key(&rule.state) == key).collect();
         let name = rules.first().map(|rule| &rule.state).ok_or_else(|| {
             Error::usage(format!("the policy has no rule for {}", abridged(state)))
                 .suggest(state, self.rules.iter().map(|rule| &*rule.state))

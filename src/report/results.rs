@@ -20,14 +20,16 @@ impl Results {
         match style {
             Style::Table => Export::of_table(&[vec![self.table_header()], self.table_rows()].concat()),
             Style::Csv => Export::of_csv(&[vec![strings(CSV_HEADER)], self.csv_rows()].concat()),
-            Style::Json => {
-                let mut json = json!({"model": self.size, "results": self.json_rows()});
-                if !self.unanswered.is_empty() {
-                    json["errors"] = self.json_errors().collect();
-                }
-                Export::of_json(&json)
-            }
+            Style::Json => Export::of_json(&self.json()),
         }
+    }
+
+    pub(super) fn json(&self) -> Json {
+        let mut json = json!({"model": self.size, "results": self.json_rows()});
+        if !self.unanswered.is_empty() {
+            json["errors"] = self.json_errors().collect();
+        }
+        json
     }
 
     fn json_constants(&self) -> Json {
@@ -75,10 +77,8 @@ impl Results {
                 "name": outcome.name, "property": outcome.property, "constants": constants, "optimum": outcome.optimum,
                 "value": value, "lower": lower, "upper": upper,
             });
-            match outcome.verdict {
-                Some(Verdict::Undecided) => result["verdict"] = json!("undecided"),
-                Some(verdict) => result["verdict"] = json!(verdict == Verdict::True),
-                None => {}
+            if let Some(verdict) = outcome.verdict {
+                result["verdict"] = json!(verdict);
             }
             if let Some(method) = outcome.method() {
                 result["method"] = json!(method);

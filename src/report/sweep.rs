@@ -159,14 +159,18 @@ impl Sweep<Results> {
     /// All the rows. JSON has the shape of [`Results::render`], with the largest model's size and a list
     /// of `"errors"`.
     pub fn render(&self, style: Style) -> Export {
-        if style != Style::Json {
-            return self.joined(|point, is_first| point.render(style, is_first));
+        match style {
+            Style::Json => Export::of_json(&self.json()),
+            _ => self.joined(|point, is_first| point.render(style, is_first)),
         }
+    }
+
+    pub(super) fn json(&self) -> Json {
         let size = self.answered().map(|point| point.1.size).max_by_key(|size| size.states);
         let results: Vec<Json> = self.answered().flat_map(|point| point.1.json_rows()).collect();
         let mut errors = self.json_errors();
         errors.extend(self.answered().flat_map(|point| point.1.json_errors()));
-        Export::of_json(&json!({"model": size, "results": results, "errors": errors}))
+        json!({"model": size, "results": results, "errors": errors})
     }
 
     /// Draws each property as SVG, with a band between its min and its max.
@@ -193,13 +197,13 @@ impl Sweep<Report> {
                 let has_limits = self.answered().any(|point| point.1.falls_short());
                 self.joined(|point, is_first| point.figures(has_limits, is_first))
             }
-            Style::Json => {
-                let reports: Json = self.answered().map(|point| point.1.json()).collect();
-                Export::of_json(
-                    &json!({"version": figures::VERSION, "reports": reports, "errors": self.json_errors()}),
-                )
-            }
+            Style::Json => Export::of_json(&self.json()),
         }
+    }
+
+    pub(super) fn json(&self) -> Json {
+        let reports: Json = self.answered().map(|point| point.1.json()).collect();
+        json!({"version": figures::VERSION, "reports": reports, "errors": self.json_errors()})
     }
 
     /// Draws the unreliability at the end of the mission as SVG.

@@ -12,7 +12,7 @@ pub(crate) mod shard;
 pub(crate) mod states;
 pub(crate) mod sweep;
 
-pub use dependability::{Figure, Report, ReportOptions, TimeUnit};
+pub use dependability::{Figure, MostProbablePath, Report, ReportOptions, TimeUnit};
 pub use imca::{ImcaObjective, ImcaQuery};
 pub use results::{Results, Unanswered};
 pub use shard::{Merged, Part, Shard};

@@ -18,7 +18,7 @@ use crate::{
         explicit::{Evaluator, outcomes},
     },
     explore::{Replay, StateSpace, System},
-    formats::policy::{Policy, Rule},
+    formats::policy::{Policy, PolicyRule},
     query::Plan,
 };
 
@@ -89,7 +89,7 @@ fn deciding_states(space: &StateSpace) -> Vec<usize> {
     (0..space.automaton.states()).filter(|&state| space.automaton.choices(state).len() > 1).collect()
 }
 
-fn rules(system: &System, space: &StateSpace, schedule: &Schedule) -> Vec<Rule> {
+fn rules(system: &System, space: &StateSpace, schedule: &Schedule) -> Vec<PolicyRule> {
     let (states, mut replay) = (deciding_states(space), Replay::new(system, &space.layout));
     let mut switches = schedule.switches.clone();
     switches.sort_by_key(|switch| switch.state);
@@ -105,7 +105,7 @@ fn rules(system: &System, space: &StateSpace, schedule: &Schedule) -> Vec<Rule> 
         }
         let (choices, first) =
             (choice_names(system, space, &mut replay, state), space.automaton.choices(state).start);
-        rules.extend(spells.iter().enumerate().map(|(index, &(from, choice))| Rule {
+        rules.extend(spells.iter().enumerate().map(|(index, &(from, choice))| PolicyRule {
             version: None,
             state: name.clone(),
             choice: choices[choice as usize - first].clone(),

@@ -158,49 +158,89 @@ impl<'a> Lumping<'a> {
 
     /// Finds the ranges of all rates and rewards, doing only `share` of the visit.
     pub fn measure(&mut self, share: Share) -> Result<Abstraction> {
-        let (SymbolicGraph { system, encoding, steps, initial, .. }, classes) = (&self.graph, &self.classes);
-        let visit = Visit { system, layout: &encoding.layout, classes, share, budget: encoding.budget };
-        let (mut entries, mut visited) = (vec![Vec::new(); classes.signatures.len()], 0);
+        let mut entries = vec![Vec::new(); self.classes.signatures.len()];
+        let mut visited = 0;
         self.blurs.fill(false);
-        for Item { column, role, quantity } in &self.items {
-            encoding.budget.check()?;
-            let mut ranges = quantity.ranges(classes, encoding)?;
-            let is_open = |(row, range): (&[u32], &Option<_>)| row[*column] != NONE && range.is_none();
-            let open: Vec<bool> = classes.signatures.iter().zip(&ranges).map(is_open).collect();
-            if open.contains(&true) {
-                let (found, count) = visit.ranges(quantity, open.clone())?;
-                (0..open.len()).filter(|&class| open[class]).for_each(|class| ranges[class] = found[class]);
-                visited += count;
-            }
-            let mut by_block = HashMap::<u32, Option<Bounds>>::new();
-            for ((row, range), entries) in classes.signatures.iter().zip(ranges).zip(&mut entries) {
-                let role = if let Role::To(_) = role { Role::To(row[*column]) } else { *role };
-                if row[*column] != NONE {
-                    entries.push((role, range));
-                    let effective = range.filter(|_| role != Role::To(row[0]));
-                    effective.into_iter().for_each(|range| widen(by_block.entry(row[0]).or_default(), range));
-                }
-            }
-            if by_block.values().flatten().any(|range| !range.is_within(1e-13)) {
-                quantity.variables.iter().for_each(|&variable| self.blurs[variable] = true);
+        for item in &self.items {
+            let (ranges, evaluations) = self.ranges_of(item, share)?;
+            visited += evaluations;
+            if self.record(item, ranges, &mut entries) {
+                item.quantity.variables.iter().for_each(|&variable| self.blurs[variable] = true);
             }
         }
-        let (mut blocks, mut ranges) = (vec![Block::default(); self.blocks], vec![Vec::new(); self.blocks]);
-        for (row, entries) in classes.signatures.iter().zip(entries) {
-            let (block, (targets, marks)) = (&mut blocks[row[0] as usize], row[1..].split_at(steps.len()));
+        Ok(self.assemble(entries, visited))
+    }
+
+    /// An item's range in each class, and the evaluations that this took. The states are visited only where the
+    /// decision diagram does not tell the range.
+    fn ranges_of(
+        &self,
+        Item { column, quantity, .. }: &Item,
+        share: Share,
+    ) -> Result<(Vec<Option<Bounds>>, u64)> {
+        let SymbolicGraph { system, encoding, .. } = &self.graph;
+        let classes = &self.classes;
+        encoding.budget.check()?;
+        let mut ranges = quantity.ranges(classes, encoding)?;
+
+        let is_open = |(row, range): (&[u32], &Option<_>)| row[*column] != NONE && range.is_none();
+        let open: Vec<bool> = classes.signatures.iter().zip(&ranges).map(is_open).collect();
+        if !open.contains(&true) {
+            return Ok((ranges, 0));
+        }
+        let visit = Visit { system, layout: &encoding.layout, classes, share, budget: encoding.budget };
+        let (found, evaluations) = visit.ranges(quantity, open.clone())?;
+        (0..open.len()).filter(|&class| open[class]).for_each(|class| ranges[class] = found[class]);
+        Ok((ranges, evaluations))
+    }
+
+    /// Adds the item to the entries of the classes in which it applies. Tells whether it varies within a block,
+    /// other than on a loop.
+    fn record(
+        &self,
+        Item { column, role, .. }: &Item,
+        ranges: Vec<Option<Bounds>>,
+        entries: &mut [ClassEntries],
+    ) -> bool {
+        let mut by_block = HashMap::<u32, Option<Bounds>>::new();
+        for ((row, range), entries) in self.classes.signatures.iter().zip(ranges).zip(entries) {
+            let (block, target) = (row[0], row[*column]);
+            if target == NONE {
+                continue;
+            }
+            let role = if let Role::To(_) = role { Role::To(target) } else { *role };
+            entries.push((role, range));
+            if let Some(range) = range.filter(|_| role != Role::To(block)) {
+                widen(by_block.entry(block).or_default(), range);
+            }
+        }
+        by_block.values().flatten().any(|range| !range.is_within(1e-13))
+    }
+
+    /// Sorts the classes into their blocks. A signature is the block, each step's target, then the conditions.
+    fn assemble(&self, entries: Vec<ClassEntries>, visited: u64) -> Abstraction {
+        let SymbolicGraph { encoding, steps, initial, .. } = &self.graph;
+        let mut blocks = vec![Block::default(); self.blocks];
+        let mut ranges = vec![Vec::new(); self.blocks];
+        for (row, entries) in self.classes.signatures.iter().zip(entries) {
+            let (targets, marks) = row[1..].split_at(steps.len());
+            let block = &mut blocks[row[0] as usize];
             block.is_instant =
                 steps.iter().zip(targets).any(|(step, &to)| to != NONE && step.command.priority.is_some());
             block.labels = marks[..self.conditions].iter().map(|&mark| mark != NONE).collect();
-            block.classes.push(entries.iter().map(|entry| entry.0).collect());
+            block.classes.push(entries.iter().map(|(role, _)| *role).collect());
             ranges[row[0] as usize]
-                .extend(entries.iter().map(|entry| entry.1.map(|range| [range.lower, range.upper])));
+                .extend(entries.iter().map(|(_, range)| range.map(|own| [own.lower, own.upper])));
         }
-        let initial =
-            initial.chunks(encoding.layout.words).map(|state| classes.signature_of(encoding, state)[0]);
-        let (initial, states) = (initial.collect(), classes.count_states());
-        Ok(Abstraction { blocks, ranges: ranges.concat(), initial, states, visited })
+
+        let block_of = |state| self.classes.signature_of(encoding, state)[0];
+        let initial = initial.chunks(encoding.layout.words).map(block_of).collect();
+        Abstraction { blocks, ranges: ranges.concat(), initial, states: self.classes.count_states(), visited }
     }
 }
+
+/// The items that apply in one class, each with its range. That is `None` if this share has met no state of it.
+type ClassEntries = Vec<(Role, Option<Bounds>)>;
 
 /// Evaluates the weights that were taken for 0 by their shape, as `x/(x+y)` is where it is `0/0`.
 fn refuse_undefined_weights(graph: &SymbolicGraph<'_>) -> Result<()> {

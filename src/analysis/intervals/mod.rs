@@ -103,62 +103,77 @@ fn out_of_range() -> Error {
 impl Transient<'_> {
     /// For each state: a lower bound on the optimum `below`, and an upper bound on the optimum `above`.
     pub fn bounds(&self, below: Optimum, above: Optimum) -> Result<Vec<Bounds>> {
-        const MOST_JUMPS: f64 = 1e11;
-        let is_still = self.duration == Ball::ZERO;
-        // The mean is taken as exact. That defines the rate, a little above the model's.
-        let mean = Bounds::from(self.duration).times(Bounds::exact(self.model.rate)).upper;
-        let mean = if is_still { 0.0 } else { mean.max(1e-200) };
-        if mean > MOST_JUMPS {
-            let error = Error::limit(format!("this takes more than {MOST_JUMPS:e} steps of uniformisation"));
-            return Err(error.hint("the explicit and the truncating engine cope with stiff models"));
-        }
-        let (poisson, instants) =
-            (Poisson::new(mean, self.negligible), Instants::new(self.model, self.open)?);
-        let sojourn =
-            if is_still { Bounds::ZERO } else { Bounds::from(self.duration).over(Bounds::exact(mean)) };
+        let poisson = Poisson::new(self.mean_jumps()?, self.negligible);
+        let instants = Instants::new(self.model, self.open)?;
+        let sojourn = match self.duration {
+            Ball::ZERO => Bounds::ZERO,
+            duration => Bounds::from(duration).over(Bounds::exact(poisson.mean)),
+        };
         let jump = Jump::new(self.model, self.open, sojourn)?;
+
         let largest = |values: &[Bounds]| values.iter().fold(Bounds::ZERO, |most, value| most.max(*value));
-        let (last, per_jump) =
-            (largest(self.terminal_values), largest(self.per_time).times(sojourn).plus(instants.most_paid));
-        let pays_without_end = per_jump.upper == f64::INFINITY && largest(self.per_time).upper.is_finite();
-        let most = last.upper
-            + (largest(self.per_time).times(sojourn).upper + instants.all_impulses)
-                * (poisson.last() + 2) as f64;
+        let at_the_end = largest(self.terminal_values);
+        let per_sojourn = largest(self.per_time).times(sojourn);
+        let per_jump = per_sojourn.plus(instants.most_paid);
+        let most =
+            at_the_end.upper + (per_sojourn.upper + instants.all_impulses) * (poisson.last() + 2) as f64;
         if most >= 1e290 || most.is_nan() {
             return Err(out_of_range());
         }
+
+        let pays_without_end = per_jump.upper == f64::INFINITY && largest(self.per_time).upper.is_finite();
         let run = |optimum, side| match side {
             Optimum::Max if pays_without_end => Ok(vec![f64::INFINITY; self.model.len()]),
             _ => self.run(Aim { optimum, side }, &poisson, &jump, &instants, sojourn),
         };
         let (lower, upper) = rayon::join(|| run(below, Optimum::Min), || run(above, Optimum::Max));
-        let omitted = last
+
+        let omitted = at_the_end
             .times(Bounds::exact(poisson.omitted))
             .plus(per_jump.times(Bounds::exact(poisson.omitted_jumps())));
-        // With nothing to earn on the way, a value is a mean of final ones.
-        let ends =
-            self.terminal_values.iter().copied().reduce(Bounds::hull).filter(|_| per_jump == Bounds::ZERO);
+        let enclose = |(lower, upper)| {
+            let summed = Bounds { lower, upper }.widened(poisson.error + poisson.omitted + OWN_ROUNDING);
+            summed.plus(Bounds::new(0.0, omitted.upper))
+        };
+        Ok(self.sharpened_by_graph(lower?.into_iter().zip(upper?).map(enclose), per_jump == Bounds::ZERO))
+    }
+
+    /// The mean is taken as exact. That defines the rate of uniformisation, a little above the model's.
+    fn mean_jumps(&self) -> Result<f64> {
+        const MOST_JUMPS: f64 = 1e11;
+        let mean = Bounds::from(self.duration).times(Bounds::exact(self.model.rate)).upper;
+        if mean > MOST_JUMPS {
+            let error = Error::limit(format!("this takes more than {MOST_JUMPS:e} steps of uniformisation"));
+            return Err(error.hint("the explicit and the truncating engine cope with stiff models"));
+        }
+        Ok(if self.duration == Ball::ZERO { 0.0 } else { mean.max(1e-200) })
+    }
+
+    /// Makes exact what the graph decides. If the model `earns_nothing` on the way, a value is a mean of terminal ones.
+    fn sharpened_by_graph(&self, values: impl Iterator<Item = Bounds>, earns_nothing: bool) -> Vec<Bounds> {
+        let terminal = self.terminal_values;
+        let ends = terminal.iter().copied().reduce(Bounds::hull).filter(|_| earns_nothing);
         let pays = |state: usize| self.branches(state).any(|branch| branch.impulse.upper > 0.0);
         let may_earn = self.reaching(|state| {
-            let ends_well = self.terminal_values[state].upper > 0.0 && !self.is_instant(state);
+            let ends_well = terminal[state].upper > 0.0 && !self.is_instant(state);
             ends_well || self.per_time[state].upper > 0.0 || pays(state) || self.model.loop_pays
         });
         let may_fall_short = self.reaching(|state| {
-            !self.is_instant(state) && ends.is_none_or(|ends| self.terminal_values[state].lower < ends.upper)
+            !self.is_instant(state) && ends.is_none_or(|ends| terminal[state].lower < ends.upper)
         });
-        let enclose = |(state, (lower, upper)): (usize, (f64, f64))| {
-            let is_final = !self.open.contains(state) || is_still && !self.model.states[state].0;
-            let found = Bounds { lower, upper }.widened(poisson.error + poisson.omitted + OWN_ROUNDING);
-            let found = found.plus(Bounds::new(0.0, omitted.upper));
+
+        let sharpened = |(state, found): (usize, Bounds)| {
+            let is_final =
+                !self.open.contains(state) || self.duration == Ball::ZERO && !self.model.states[state].0;
             match ends {
                 _ if !may_earn.contains(state) => Bounds::ZERO,
                 Some(ends) if !may_fall_short.contains(state) => Bounds::exact(ends.upper),
-                Some(_) if is_final => self.terminal_values[state],
+                Some(_) if is_final => terminal[state],
                 Some(ends) => found.meet(ends),
                 None => found,
             }
         };
-        Ok(lower?.into_iter().zip(upper?).enumerate().map(enclose).collect())
+        values.enumerate().map(sharpened).collect()
     }
 
     fn is_instant(&self, state: usize) -> bool {

@@ -11,7 +11,7 @@ pub(super) struct AffineErrorBound {
 }
 
 impl AffineErrorBound {
-    /// The lower ends, and their excess.
+    /// The lower ends of `values` to sweep with, and a bound on how far the upper ends lie above them.
     pub fn split(values: &[Bounds], precision: f64) -> (Vec<f64>, Self) {
         let pairs = pairs(values.iter().map(|bounds| (bounds.lower, bounds.upper - bounds.lower)), precision);
         (values.iter().map(|bounds| bounds.lower).collect(), Self { pairs, is_two_sided: false })
@@ -22,7 +22,7 @@ impl AffineErrorBound {
         Self { pairs: pairs(values, precision), is_two_sided: true }
     }
 
-    /// Widens what a run from the values has given.
+    /// Widens the result of sweeping the values, so that it holds for the true ones.
     pub fn restore(&self, bounds: Bounds) -> Bounds {
         let widen = |&(spread, surplus): &(f64, f64)| {
             let excess =

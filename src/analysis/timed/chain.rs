@@ -62,7 +62,7 @@ pub(super) fn solve(
     timeline
 }
 
-/// Combines two sets of bounds for the same first times.
+/// Intersects each row of `timeline` with that of `others`, which may be shorter.
 pub(super) fn narrow(timeline: &mut [Vec<Bounds>], others: Timeline) {
     let pairs = timeline.iter_mut().flatten().zip(others.into_iter().flatten());
     pairs.for_each(|(bounds, other)| *bounds = bounds.meet(other));

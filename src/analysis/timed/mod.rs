@@ -46,17 +46,17 @@ pub(crate) struct Phase<'a> {
 }
 
 pub(crate) struct Horizon<'a> {
-    /// The last phase comes first.
+    /// In the order of solving, so the last in time comes first.
     pub phases: Vec<Phase<'a>>,
     /// What each state is worth when the time is up. In continuous time only timed states matter.
     pub terminal_values: Vec<Bounds>,
     /// Whether a run that takes endless immediate steps is worth 1 rather than 0.
     pub is_zeno_target: bool,
-    /// 1 for a probability, else infinite.
+    /// No value exceeds this: 1 for a probability, else infinite.
     pub ceiling: f64,
 }
 
-/// How finely one pass works.
+/// The errors that one pass may make.
 #[derive(Clone, Copy)]
 struct Tolerances {
     precision: f64,
@@ -148,7 +148,7 @@ impl Horizon<'_> {
         self.phases.iter().filter_map(of_phase).sum::<f64>().min(1e100)
     }
 
-    /// That of the earliest phase.
+    /// The duration of the earliest phase, as the one time of a curve.
     fn duration(&self) -> [Ball; 1] {
         [self.phases.last().map_or(Ball::ZERO, |phase| phase.duration)]
     }
@@ -161,7 +161,7 @@ fn spread(row: Vec<Bounds>, wanted: &BitSet, unknown: Bounds) -> Vec<Bounds> {
     values
 }
 
-/// A value that is surely below `enough` needs no precision.
+/// Solves the whole automaton. A value that is surely below `enough` is not refined further.
 fn solve(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball], enough: f64) -> Timeline {
     match prepare(task, horizon, times, task.wanted) {
         Some(mut stages) => refine(task, horizon, &mut stages, enough).0,
@@ -221,7 +221,8 @@ fn refine(
     (best, tolerances)
 }
 
-/// Runs the stages once. With choices, `watcher` is shown each stage's position, and what [`Watcher`] is.
+/// Runs the stages once. With choices, `watcher` is called after each segment with the position of the stage,
+/// the time left in it, and the values of its timed nodes.
 fn pass(
     task: Task<'_>,
     horizon: &Horizon<'_>,

@@ -33,101 +33,92 @@ impl Evaluator<'_> {
         timed: Timed<'_>,
     ) -> Result<Estimate> {
         let automaton = &self.space.automaton;
-        let optimum = query.optimum.or(self.optimum).or((!self.space.has_choice()).then_some(Optimum::Max));
-        let optimum = optimum.ok_or_else(|| {
-            Error::at(&query.span, "the model has choices, so this needs `min` or `max`")
-                .hint("write, say, Pmax=? [...]")
-        })?;
-        let task =
-            Task { automaton, optimum, precision: self.precision, wanted, budget: self.budget, policy };
-        let reward = |rewards: &RewardSpec| self.reward(rewards, &query.span);
-        let (all, none) = (automaton.all_states(), BitSet::with_capacity(automaton.states()));
-        let during = |duration: Ball, reward: Option<&Reward>, terminal_values: Vec<Bounds>| {
-            let phases = vec![Phase { duration, open: &all, target_states: &none, reward }];
-            timed(task, &Horizon { phases, terminal_values, is_zeno_target: false, ceiling: f64::INFINITY })
+        let task = Task {
+            automaton,
+            optimum: self.optimum_of(query)?,
+            precision: self.precision,
+            wanted,
+            budget: self.budget,
+            policy,
         };
+        let span = &query.span;
+        let reward = |rewards: &RewardSpec| self.reward(rewards, span);
+        let refuse_zeno = || self.refuse_zeno("a long-run average", None, span);
+
         let low = match &query.objective {
             Objective::Until { left, right, window, is_negated } => {
-                return self.monotone([left, right], !is_negated, |[left, right]| {
-                    until(task, [left, right], *window, *is_negated, timed)
+                return self.monotone([left, right], !is_negated, |sets| {
+                    until(task, sets, *window, *is_negated, timed)
                 });
             }
-            Objective::Next { window, .. } if window.is_empty => indicator(&none),
+            Objective::Next { window, .. } if window.is_empty => vec![Bounds::ZERO; automaton.states()],
             Objective::Next { goal, window } => {
                 return self
                     .monotone([goal], true, |[goal]| analysis::next(task, goal, window.from, window.length));
-            }
-            Objective::SteadyState(states) => {
-                self.refuse_zeno("a long-run average", None, &query.span)?;
-                return self.monotone([states], true, |[states]| {
-                    analysis::long_run(task, &Reward::time_in(states), 1.0)
-                });
             }
             Objective::RewardUntil(rewards, goal) => {
                 let reward = reward(rewards)?;
                 return self.monotone([goal], false, |[goal]| analysis::reward_until(task, &reward, goal));
             }
             Objective::TotalReward(rewards) => analysis::total_reward(task, &reward(rewards)?),
+
+            Objective::SteadyState(states) => {
+                refuse_zeno()?;
+                return self.monotone([states], true, |[states]| {
+                    analysis::long_run(task, &Reward::time_in(states), 1.0)
+                });
+            }
             Objective::LongRunReward(rewards) => {
-                self.refuse_zeno("a long-run average", None, &query.span)?;
+                refuse_zeno()?;
                 analysis::long_run(task, &reward(rewards)?, f64::INFINITY)
             }
             Objective::LongRunRewardIn(rewards, states) => {
-                self.refuse_zeno("a long-run average", None, &query.span)?;
+                refuse_zeno()?;
                 let reward = reward(rewards)?;
                 return self.monotone([states], true, |[states]| {
                     analysis::long_run(task, &reward.only_in(states, automaton), f64::INFINITY)
                 });
             }
-            Objective::CumulativeTime(states, time) => {
-                return self.monotone([states], true, |[states]| {
-                    during(*time, Some(&Reward::time_in(states)), indicator(&none))
-                });
-            }
-            Objective::FailureFrequency(down) => {
-                outages::frequency(task, &self.down_states(down, &query.span)?)
-            }
-            Objective::MeanDownTime(down) => {
-                outages::mean_down_time(task, &self.down_states(down, &query.span)?)?
-            }
-            Objective::RewardInWindow { rewards, from, length } => {
-                let reward = reward(rewards)?;
-                self.refuse_zeno("the reward up to a time", Some(&reward), &query.span)?;
-                let phase = |duration, reward| Phase { duration, open: &all, target_states: &none, reward };
-                let phases = vec![phase(*length, Some(&reward)), phase(*from, None)];
-                timed(
-                    task,
-                    &Horizon {
-                        phases,
-                        terminal_values: indicator(&none),
-                        is_zeno_target: false,
-                        ceiling: f64::INFINITY,
-                    },
-                )
-            }
+            Objective::FailureFrequency(down) => outages::frequency(task, &self.down_states(down, span)?),
+            Objective::MeanDownTime(down) => outages::mean_down_time(task, &self.down_states(down, span)?)?,
+
             Objective::CumulativeReward(..) | Objective::InstantaneousReward(..)
                 if self.frontier == Some(f64::INFINITY) =>
             {
                 vec![Bounds::INFINITE; automaton.states()]
             }
             Objective::CumulativeReward(rewards, time) => {
-                let reward = reward(rewards)?;
-                self.refuse_zeno("the reward up to a time", Some(&reward), &query.span)?;
-                during(*time, Some(&reward), indicator(&none))
+                accumulated(task, &self.finite_reward(rewards, span)?, None, *time, timed)
+            }
+            Objective::RewardInWindow { rewards, from, length } => {
+                accumulated(task, &self.finite_reward(rewards, span)?, Some(*from), *length, timed)
+            }
+            Objective::CumulativeTime(states, time) => {
+                return self.monotone([states], true, |[states]| {
+                    accumulated(task, &Reward::time_in(states), None, *time, timed)
+                });
             }
             Objective::InstantaneousReward(rewards, time) => {
-                let Reward { per_time, error, .. } = reward(rewards)?;
-                let enclose = |rate: Option<&f64>| {
-                    rate.filter(|&&rate| rate > 0.0).map(|&rate| Bounds::around(rate, error))
-                };
-                during(
-                    *time,
-                    None,
-                    (0..all.len()).map(|s| enclose(per_time.get(s)).unwrap_or(Bounds::ZERO)).collect(),
-                )
+                instantaneous(task, &reward(rewards)?, *time, timed)
             }
         };
         Ok(Estimate { low, high: None })
+    }
+
+    /// Without choices, either optimum will do.
+    fn optimum_of(&self, query: &Query) -> Result<Optimum> {
+        let optimum = query.optimum.or(self.optimum).or((!self.space.has_choice()).then_some(Optimum::Max));
+        optimum.ok_or_else(|| {
+            Error::at(&query.span, "the model has choices, so this needs `min` or `max`")
+                .hint("write, say, Pmax=? [...]")
+        })
+    }
+
+    /// A reward of which only so much can be earned in a given time.
+    fn finite_reward(&self, rewards: &RewardSpec, span: &Span) -> Result<Reward> {
+        let reward = self.reward(rewards, span)?;
+        self.refuse_zeno("the reward up to a time", Some(&reward), span)?;
+        Ok(reward)
     }
 
     /// The number of failures neither rises nor falls with the set of states that are down, so it must be known.
@@ -206,6 +197,41 @@ impl Evaluator<'_> {
         .hint(format!("the way there: {}", zeno.path.join(" ")))
         .hint("give a step of the cycle a delay, or make its way out a weighted alternative"))
     }
+}
+
+/// What is earned for a time of `length`, after waiting for `from`.
+fn accumulated(
+    task: Task<'_>,
+    reward: &Reward,
+    from: Option<Ball>,
+    length: Ball,
+    timed: Timed<'_>,
+) -> Vec<Bounds> {
+    let spans = [(length, Some(reward))].into_iter().chain(from.map(|from| (from, None)));
+    never_ending(task, spans, vec![Bounds::ZERO; task.automaton.states()], timed)
+}
+
+/// The rate of earning at `time`.
+fn instantaneous(task: Task<'_>, reward: &Reward, time: Ball, timed: Timed<'_>) -> Vec<Bounds> {
+    let rate = |state: usize| match reward.per_time.get(state) {
+        Some(&rate) if rate > 0.0 => Bounds::around(rate, reward.error),
+        _ => Bounds::ZERO,
+    };
+    never_ending(task, [(time, None)], (0..task.automaton.states()).map(rate).collect(), timed)
+}
+
+/// Solves phases in which no state ends a run. Each has a duration and a reward, and the last comes first.
+fn never_ending<'r>(
+    task: Task<'_>,
+    spans: impl IntoIterator<Item = (Ball, Option<&'r Reward>)>,
+    terminal_values: Vec<Bounds>,
+    timed: Timed<'_>,
+) -> Vec<Bounds> {
+    let open = &task.automaton.all_states();
+    let target_states = &BitSet::with_capacity(task.automaton.states());
+    let phases =
+        spans.into_iter().map(|(duration, reward)| Phase { duration, open, target_states, reward }).collect();
+    timed(task, &Horizon { phases, terminal_values, is_zeno_target: false, ceiling: f64::INFINITY })
 }
 
 fn until(

@@ -157,7 +157,7 @@ fn rest(probability: Bounds) -> Bounds {
     Bounds::ONE.plus(probability.negated()).meet(Bounds::PROBABILITY)
 }
 
-/// The valuations 0 and 1, in this order.
+/// A basic event's chances of being sound (valuation 0) and failed (1), in this order.
 pub(super) fn event_distribution(lifetime: &Lifetime, moment: Moment) -> JointDistribution {
     let [failed, sound] = match (lifetime, moment) {
         (Lifetime::Constant(chances), _) => chances.map(Bounds::from),

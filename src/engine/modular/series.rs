@@ -70,7 +70,7 @@ impl<'a> SurvivingModule<'a> {
         [self.survival, self.density] = both.map(|values| self.wait(time, &none, values));
     }
 
-    /// Holds from now on.
+    /// Bounds on the module's hazard rate, for all time from now on.
     fn hazard(&self) -> Bounds {
         let running = self.open.intersection(&self.automaton.timed);
         hazard::ratio_range(running.map(|state| (self.density[state], self.survival[state])))

@@ -41,31 +41,77 @@ pub(super) fn detect(input: &Input) -> bool {
 }
 
 pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
-    let load = |file: &str, span: &Span| {
-        let path = input
-            .path
-            .as_ref()
-            .and_then(|path| path.parent())
-            .map_or(file.into(), |folder| folder.join(file));
-        let is_text_needed = path.extension().is_some_and(|extension| extension == "bcg")
-            && path.with_extension("aut").is_file();
-        let path = if is_text_needed { path.with_extension("aut") } else { path };
-        // A device or a pipe could be read for ever.
-        if path.exists() && !path.is_file() {
-            return Err(Error::at(span, "this is not a file").hint("name an .aut or .bcg file"));
-        }
-        let component = input.open_companion(&path).map_err(|error| error.or_at(span))?;
-        aut::parse(&if component.is_binary { super::bcg::to_aut(&component)? } else { component }.source)
-    };
     let source = Source::new(input.source.name(), without_comments(input.text()));
-    let (mut network, mut cursor) =
-        (Network { components: Vec::new(), edges: 0, load: &load }, Cursor::new(&source));
+    let mut cursor = Cursor::new(&source);
+    let load = |file: &str, span: &Span| load_component(input, file, span);
+    let mut network = Network { components: Vec::new(), edges: 0, load: &load };
     let moves = network.behaviour(&mut cursor)?;
     if !cursor.is_at_end() {
         return Err(cursor.expected("the end of the network"));
     }
+
+    let components = &network.components;
+    let mut program = without_commands(components)?;
+    let edges: Vec<Edges<'_>> = components.iter().map(edges_by_label).collect();
+    let parts = moves.iter().flat_map(|one| &one.parts);
+    let commands =
+        parts.map(|(component, label)| edges[*component][&**label].len()).fold(0, usize::saturating_add);
+    ensure_room(
+        commands.saturating_mul(Command::LEAST_BYTES),
+        "the steps of this network",
+        &source.span(0..0),
+    )?;
+
+    let goal_action = options.goal_action.as_deref();
+    let gates = goal_action.zip(options.repair_action.as_deref());
+    let mut goal_conditions = Vec::new();
+    let mut is_repaired = false;
+    for (number, one) in moves.iter().enumerate() {
+        let name = classify(&one.label, &Span::default())?.1;
+        let flag = gates.and_then(|gates| aut::effect(name, gates.into()));
+        is_repaired |= flag == Some(false);
+        let is_enabled = add_move(&mut program, components, &edges, number, one, flag)?;
+        if goal_action.is_some_and(|wanted| gate(&one.label) == wanted || one.label == wanted) {
+            goal_conditions.push(is_enabled);
+        }
+    }
+
+    if let Some(wanted) = goal_action {
+        if goal_conditions.is_empty() {
+            let error = Error::input(format!("no visible edge has the gate `{wanted}`"));
+            return Err(error.suggest(wanted, moves.iter().map(|one| gate(&one.label))));
+        }
+        add_label(&mut program, "goal", Expr::apply(Op::Or, goal_conditions));
+    }
+
+    let mut notes: Vec<String> = components.iter().flat_map(|graph| graph.notes.clone()).collect();
+    if let Some((_, repair)) = gates {
+        program.variables.push(Variable::counter(FLAG.to_owned(), Some(Expr::int(1)), Some(Expr::int(0))));
+        add_label(&mut program, "failed", Expr::apply(Op::Eq, vec![Expr::name(FLAG), Expr::int(1)]));
+        notes.extend((!is_repaired).then(|| aut::missing_repair_note(repair)));
+    }
+    Ok(Document::new(Content::Program(program), notes))
+}
+
+/// Reads a file that the network names. An `.aut` beside a `.bcg` is taken in its place.
+fn load_component(network: &Input, file: &str, span: &Span) -> Result<Lts> {
+    let folder = network.path.as_ref().and_then(|path| path.parent());
+    let mut path = folder.map_or(file.into(), |folder| folder.join(file));
+    if path.extension().is_some_and(|extension| extension == "bcg") && path.with_extension("aut").is_file() {
+        path.set_extension("aut");
+    }
+    // A device or a pipe could be read for ever.
+    if path.exists() && !path.is_file() {
+        return Err(Error::at(span, "this is not a file").hint("name an .aut or .bcg file"));
+    }
+    let component = network.open_companion(&path).map_err(|error| error.or_at(span))?;
+    aut::parse(&if component.is_binary { super::bcg::to_aut(&component)? } else { component }.source)
+}
+
+/// A module and a variable for each component.
+fn without_commands(components: &[Lts]) -> Result<Program> {
     let mut program = Program::new(program::Kind::Ma);
-    for (index, graph) in network.components.iter().enumerate() {
+    for (index, graph) in components.iter().enumerate() {
         let [(initial, _)] = graph.initial[..] else {
             return Err(Error::input("a component of a network needs one initial state"));
         };
@@ -77,53 +123,11 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
         ));
         program.modules.push(Module { name: format!("component{index}"), commands: Vec::new() });
     }
-    let edges: Vec<Edges<'_>> = network.components.iter().map(edges_by_label).collect();
-    let parts = moves.iter().flat_map(|one| &one.parts);
-    let commands =
-        parts.map(|(component, label)| edges[*component][&**label].len()).fold(0, usize::saturating_add);
-    ensure_room(
-        commands.saturating_mul(Command::LEAST_BYTES),
-        "the steps of this network",
-        &source.span(0..0),
-    )?;
-    let gates = options.goal_action.as_deref().zip(options.repair_action.as_deref());
-    let (mut is_goal, mut is_repaired) = (Vec::new(), false);
-    for (number, one) in moves.iter().enumerate() {
-        let name = classify(&one.label, &Span::default())?.1;
-        let flag = gates.and_then(|gates| aut::effect(name, gates.into()));
-        is_repaired |= flag == Some(false);
-        let is_enabled = add_move(&mut program, &network.components, &edges, number, one, flag)?;
-        is_goal.extend(
-            options
-                .goal_action
-                .iter()
-                .filter(|wanted| gate(&one.label) == **wanted || one.label == **wanted)
-                .map(|_| is_enabled.clone()),
-        );
-    }
-    if let Some(wanted) = &options.goal_action {
-        if is_goal.is_empty() {
-            return Err(Error::input(format!("no visible edge has the gate `{wanted}`"))
-                .suggest(wanted, moves.iter().map(|one| gate(&one.label))));
-        }
-        program.declarations.labels.push(Definition {
-            name: "goal".to_owned(),
-            value: Expr::apply(Op::Or, is_goal),
-            span: Span::default(),
-        });
-    }
-    let mut notes: Vec<String> = network.components.iter().flat_map(|graph| graph.notes.clone()).collect();
-    if let Some((_, repair)) = gates {
-        program.variables.push(Variable::counter(FLAG.to_owned(), Some(Expr::int(1)), Some(Expr::int(0))));
-        let value = Expr::apply(Op::Eq, vec![Expr::name(FLAG), Expr::int(1)]);
-        program.declarations.labels.push(Definition {
-            name: "failed".to_owned(),
-            value,
-            span: Span::default(),
-        });
-        notes.extend((!is_repaired).then(|| aut::missing_repair_note(repair)));
-    }
-    Ok(Document::new(Content::Program(program), notes))
+    Ok(program)
+}
+
+fn add_label(program: &mut Program, name: &str, value: Expr) {
+    program.declarations.labels.push(Definition { name: name.to_owned(), value, span: Span::default() });
 }
 
 fn variable(component: usize) -> String {

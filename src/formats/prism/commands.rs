@@ -5,7 +5,7 @@ use hashbrown::HashMap;
 use crate::{
     expr::{Expr, Form, Op, Type},
     formats::export::emit,
-    model::program::{Assignment, Command, Kind, Occasion, Program, Variable, WeightKind},
+    model::program::{Assignment, Command, Kind, Occasion, Program, Rewards, Variable, WeightKind},
 };
 
 /// The text, or what the language cannot say. The program must have been through
@@ -16,86 +16,81 @@ pub(super) fn write(mut program: Program) -> Result<String, String> {
     if let Some(op) = lacking {
         return Err(format!("PRISM has no function `{}`", op.symbol()));
     }
-    let owners = owners(&program);
+
     let mut text = format!("{}\n\n", program.kind.keyword());
+    write_declarations(&program, &mut text);
+    write_modules(&program, &mut text)?;
+    for label in &program.declarations.labels {
+        emit!(text, "\nlabel \"{}\" = {};", label.name, label.value);
+    }
+    for rewards in &program.rewards {
+        write_rewards(rewards, &mut text);
+    }
+    Ok(text + "\n")
+}
+
+fn write_declarations(program: &Program, text: &mut String) {
     for constant in &program.declarations.constants {
         let ty = match constant.ty {
             Some(Type::Int) => "int",
             Some(Type::Bool) => "bool",
             _ => "double",
         };
-        emit!(
-            text,
-            "const {ty} {}{};\n",
-            constant.name,
-            constant.value.as_ref().map(|value| format!(" = {value}")).unwrap_or_default()
-        );
+        let value = constant.value.as_ref().map(|value| format!(" = {value}")).unwrap_or_default();
+        emit!(*text, "const {ty} {}{value};\n", constant.name);
     }
-    program
-        .declarations
-        .formulas
-        .iter()
-        .for_each(|formula| emit!(text, "formula {} = {};\n", formula.name, formula.value));
+    for formula in &program.declarations.formulas {
+        emit!(*text, "formula {} = {};\n", formula.name, formula.value);
+    }
+}
 
-    let has_block =
-        program.initial.is_some() || program.variables.iter().any(|variable| variable.initial.is_none());
-    let declare = |owner: Option<usize>, text: &mut String| {
-        for variable in program
+/// The global variables, the modules, and the `init` block if initial values alone will not do.
+fn write_modules(program: &Program, text: &mut String) -> Result<(), String> {
+    let owners = &owners(program);
+    let has_block = program.initial.is_some() || program.variables.iter().any(|own| own.initial.is_none());
+    // A variable that nothing writes goes into the first module.
+    let owned_by = |owner: Option<usize>| {
+        program
             .variables
             .iter()
-            .filter(|variable| owners.get(&*variable.name).copied().unwrap_or(Some(0)) == owner)
-        {
-            emit!(
-                *text,
-                "{}{};\n",
-                if owner.is_some() { "  " } else { "global " },
-                declaration(variable, has_block)?
-            );
-        }
-        Ok::<(), String>(())
+            .filter(move |own| owners.get(&*own.name).copied().unwrap_or(Some(0)) == owner)
     };
-    declare(None, &mut text)?;
+
+    for variable in owned_by(None) {
+        emit!(*text, "global {};\n", declaration(variable, has_block)?);
+    }
     for (index, module) in program.modules.iter().enumerate() {
-        emit!(text, "\nmodule {}\n", module.name);
-        declare(Some(index), &mut text)?;
+        emit!(*text, "\nmodule {}\n", module.name);
+        for variable in owned_by(Some(index)) {
+            emit!(*text, "  {};\n", declaration(variable, has_block)?);
+        }
         for command in &module.commands {
-            emit!(
-                text,
-                "  {} {} -> {};\n",
-                head(&program, command, &owners)?,
-                command.guard,
-                branches(command)?
-            );
+            let head = head(program, command, owners)?;
+            emit!(*text, "  {head} {} -> {};\n", command.guard, branches(command)?);
         }
-        text += "endmodule\n";
+        *text += "endmodule\n";
     }
+
     if has_block {
-        let start = |v: &Variable| Some(Expr::apply(Op::Eq, vec![Expr::name(&v.name), v.initial.clone()?]));
+        let start =
+            |own: &Variable| Some(Expr::apply(Op::Eq, vec![Expr::name(&own.name), own.initial.clone()?]));
         let condition = Expr::all(program.variables.iter().filter_map(start).chain(program.initial.clone()));
-        emit!(text, "\ninit {} endinit\n", condition.unwrap_or(Expr::bool(true)));
+        emit!(*text, "\ninit {} endinit\n", condition.unwrap_or(Expr::bool(true)));
     }
-    program
-        .declarations
-        .labels
-        .iter()
-        .for_each(|label| emit!(text, "\nlabel \"{}\" = {};", label.name, label.value));
-    for rewards in &program.rewards {
-        emit!(
-            text,
-            "\n\nrewards{}\n",
-            if rewards.name.is_empty() { String::new() } else { format!(" \"{}\"", rewards.name) }
-        );
-        for item in &rewards.items {
-            let action = if let Occasion::Action(action) = &item.occasion {
-                format!("[{}] ", action.as_deref().unwrap_or_default())
-            } else {
-                String::new()
-            };
-            emit!(text, "  {action}{} : {};\n", bracketed(&item.guard), item.value);
-        }
-        text += if rewards.items.is_empty() { "  true : 0;\nendrewards" } else { "endrewards" };
+    Ok(())
+}
+
+fn write_rewards(Rewards { name, items, .. }: &Rewards, text: &mut String) {
+    let name = if name.is_empty() { String::new() } else { format!(" \"{name}\"") };
+    emit!(*text, "\n\nrewards{name}\n");
+    for item in items {
+        let action = match &item.occasion {
+            Occasion::Action(action) => format!("[{}] ", action.as_deref().unwrap_or_default()),
+            _ => String::new(),
+        };
+        emit!(*text, "  {action}{} : {};\n", bracketed(&item.guard), item.value);
     }
-    Ok(text + "\n")
+    *text += if items.is_empty() { "  true : 0;\nendrewards" } else { "endrewards" };
 }
 
 /// The module that writes each variable, or `None` if several do.

@@ -149,45 +149,57 @@ impl Part {
 
 /// The parts in the order of their shards, if they are those of one job, each once. There is at least one.
 pub(super) fn complete_set(parts: &[Part]) -> Result<Vec<&Part>> {
-    const LISTED: usize = 10;
-    let none =
-        || Error::usage("there is no part to merge").advise(SHARD, "name the files that <setting> wrote");
+    let count = refuse_strangers(parts)?;
     let mut sorted: Vec<&Part> = parts.iter().collect();
-    // The odd one out is blamed, even if it comes first.
-    sorted.sort_by_key(|part| (part.fingerprint(), part.kind(), part.shard.count));
-    let job = |part: &Part| (part.fingerprint().to_owned(), part.kind().to_owned(), part.shard.count);
-    let usual = sorted.chunk_by(|a, b| job(a) == job(b)).max_by_key(|same| same.len()).ok_or_else(none)?[0];
-    let count = usual.shard.count;
+    sorted.sort_by_key(|part| part.shard.index);
+    if let Some([first, second]) = sorted.windows(2).find(|pair| pair[0].shard == pair[1].shard) {
+        let message = format!("shard {} is given twice: {} and {}", first.shard, first.name, second.name);
+        return Err(Error::input(message).hint("leave one of them out"));
+    }
+    if sorted.len() == count { Ok(sorted) } else { Err(missing_shards(&sorted, count)) }
+}
+
+/// Fails unless all parts are of one job, and returns its number of shards. The odd one out is blamed, even if it
+/// comes first.
+fn refuse_strangers(parts: &[Part]) -> Result<usize> {
+    fn job(part: &Part) -> (&str, &str, usize) {
+        (part.fingerprint(), part.kind(), part.shard.count)
+    }
+    let mut by_job: Vec<&Part> = parts.iter().collect();
+    by_job.sort_by_key(|part| job(part));
+    let Some([usual, ..]) = by_job.chunk_by(|a, b| job(a) == job(b)).max_by_key(|same| same.len()) else {
+        return Err(
+            Error::usage("there is no part to merge").advise(SHARD, "name the files that <setting> wrote")
+        );
+    };
+
     for part in parts {
         let (name, other) = (&part.name, &usual.name);
         if (part.fingerprint(), part.kind()) != (usual.fingerprint(), usual.kind()) {
             let error = Error::input(format!("{name} is from another model or question than {other}"));
             return Err(error.advise(THREADS, "run every shard with the same petrima, files, constants, properties and options; only paths and <setting> may differ",
             ));
-        } else if part.shard.count != count {
+        } else if part.shard.count != usual.shard.count {
             let message = format!("{name} is shard {}, but {other} is shard {}", part.shard, usual.shard);
             return Err(
                 Error::input(message).advise(SHARD, "run every shard with the same N in <setting> I/N")
             );
         }
     }
-    sorted.sort_by_key(|part| part.shard.index);
-    if let Some(pair) = sorted.windows(2).find(|pair| pair[0].shard == pair[1].shard) {
-        let message =
-            format!("shard {} is given twice: {} and {}", pair[0].shard, pair[0].name, pair[1].name);
-        return Err(Error::input(message).hint("leave one of them out"));
-    }
+    Ok(usual.shard.count)
+}
+
+/// Names the first few of the `count` shards that the `sorted` parts lack.
+fn missing_shards(sorted: &[&Part], count: usize) -> Error {
+    const LISTED: usize = 10;
     let is_missing = |index: &usize| sorted.binary_search_by_key(index, |part| part.shard.index).is_err();
     let missing: Vec<String> =
         (1..=count).filter(is_missing).take(LISTED).map(|index| format!("{index}/{count}")).collect();
     let message = match count - sorted.len() {
-        0 => return Ok(sorted),
         1 => format!("shard {} is missing", missing[0]),
-        2..=LISTED => format!("shards {} are missing", missing.join(", ")),
+        ..=LISTED => format!("shards {} are missing", missing.join(", ")),
         all => format!("shards {} and {} more are missing", missing.join(", "), all - LISTED),
     };
-    Err(Error::input(message).advise(
-        SHARD,
-        format!("run each, as in <setting> {} {OUTPUT} FILE, and name its file too", missing[0]),
-    ))
+    let advice = format!("run each, as in <setting> {} {OUTPUT} FILE, and name its file too", missing[0]);
+    Error::input(message).advise(SHARD, advice)
 }

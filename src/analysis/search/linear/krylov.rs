@@ -17,7 +17,7 @@ pub(crate) struct Krylov {
     border: Option<Border>,
 }
 
-/// What eliminates the level approximately.
+/// The approximate Schur complement by which the level, the extra unknown, is preconditioned.
 struct Border {
     anchor: usize,
     /// Roughly the outflow summed up until the anchor is reached, in the preconditioned unknowns.
@@ -69,10 +69,9 @@ impl Krylov {
         budget: &Budget,
     ) -> bool {
         let operator = PreconditionedSystem { krylov: self, system, outflows };
-        let size = vector.len();
         let mut residual = vector.to_vec();
         self.preconditioner.forward(system, &mut residual);
-        let [mut direction, mut image, mut second, mut work] = [(); 4].map(|()| vec![0.0; size]);
+        let [mut direction, mut image, second, mut work] = [(); 4].map(|()| vec![0.0; vector.len()]);
         self.estimate_sizes(system, &residual, sizes, [&mut direction, &mut image, &mut work], budget);
         if let Some(Border { anchor, drain, scale }) = &self.border {
             let level = (vector[*anchor].abs() + system.rows.dot(*anchor, &work)) * scale;
@@ -80,73 +79,37 @@ impl Krylov {
             sizes.iter_mut().zip(drain).for_each(|(size, drain)| *size = size.max(level * drain));
             sizes[*anchor] = level.max(sizes[*anchor] * system.diagonal(*anchor) * scale);
         }
-        let (solution, weights) = (&mut vector[..size], &mut sizes[..size]);
-        solution.fill(0.0);
-        weights.iter_mut().for_each(|size| *size = 1.0 / size.max(FLOOR));
+        vector.fill(0.0);
+        sizes.iter_mut().for_each(|size| *size = 1.0 / size.max(FLOOR));
 
-        // It holds one factor of the weighted inner product, which keeps it within the range of f32.
-        let mut shadow = vec![0f32; size];
-        let (mut iterations, mut is_solved) = (0, false);
-        while !is_solved && iterations < limit {
-            // A start or restart.
-            let mut worst = 0.0f64;
-            for s in 0..size {
-                weights[s] = weights[s].min(1.0 / solution[s].abs());
-                worst = worst.max((residual[s] * weights[s]).abs());
+        let shadow = vec![0.0; vector.len()];
+        let mut iteration = Iteration {
+            operator,
+            tolerance,
+            solution: vector,
+            weights: sizes,
+            residual,
+            shadow,
+            direction,
+            image,
+            second,
+            work,
+            rho: 0.0,
+        };
+        let mut status = iteration.restart();
+        for count in 1..=limit {
+            if status != Status::Going || budget.is_spent() {
+                break;
+            } else if count % 8 == 0 {
+                budget.report("iterating", count as u64, None);
             }
-            is_solved = worst <= tolerance;
-            let mut rho = 0.0;
-            for s in 0..size {
-                shadow[s] = (residual[s] * weights[s] / worst.max(FLOOR)) as f32;
-                rho += f64::from(shadow[s]) * (residual[s] * weights[s]);
-            }
-            if !rho.is_finite() {
-                return false;
-            }
-            direction.copy_from_slice(&residual);
-            while !is_solved && iterations < limit {
-                iterations += 1;
-                if iterations % 8 == 0 {
-                    budget.report("iterating", iterations as u64, None);
-                }
-                if budget.is_spent() {
-                    return false;
-                }
-                operator.apply(&direction, &mut image, &mut work);
-                let mut slope = 0.0;
-                for s in 0..size {
-                    image[s] += work[s];
-                    slope += f64::from(shadow[s]) * (image[s] * weights[s]);
-                }
-                let alpha = Some(rho / slope).filter(|alpha| alpha.is_finite()).unwrap_or(1.0);
-                residual.iter_mut().zip(&image).for_each(|(r, v)| *r -= alpha * v);
-                operator.apply(&residual, &mut second, &mut work);
-                let omega = stabiliser(&residual, &mut second, &work, weights);
-
-                let (mut next_rho, mut is_loose, mut has_grown) = (0.0, false, false);
-                for s in 0..size {
-                    solution[s] += alpha * direction[s] + omega * residual[s];
-                    residual[s] -= omega * second[s];
-                    let weighted = residual[s] * weights[s];
-                    let grown = (solution[s] * weights[s]).abs();
-                    next_rho += f64::from(shadow[s]) * weighted;
-                    is_loose |= (weighted.abs() > tolerance) & (weighted.abs() > tolerance * grown);
-                    has_grown |= grown > 1e6;
-                }
-                is_solved = !is_loose && next_rho.is_finite();
-                let beta = next_rho / rho * (alpha / omega);
-                if is_solved || has_grown || !beta.is_normal() {
-                    break;
-                }
-                rho = next_rho;
-                for s in 0..size {
-                    direction[s] = residual[s] + beta * (direction[s] - omega * image[s]);
-                }
-            }
+            status = iteration.step();
         }
+
+        let Iteration { solution, mut work, .. } = iteration;
         operator.unknowns(solution, &mut work);
         solution.copy_from_slice(&work);
-        is_solved
+        status == Status::Solved
     }
 
     /// Raises `sizes` to what stationary iteration on the absolute right-hand side reaches, going on
@@ -174,6 +137,107 @@ impl Krylov {
                 break;
             }
         }
+    }
+}
+
+/// The vectors of BiCGSTAB, as in van der Vorst (1992).
+struct Iteration<'a> {
+    operator: PreconditionedSystem<'a>,
+    tolerance: f64,
+    solution: &'a mut [f64],
+    /// The inverse of each unknown's expected size.
+    weights: &'a mut [f64],
+    residual: Vec<f64>,
+    /// It holds one factor of the weighted inner product, which keeps it within the range of `f32`.
+    shadow: Vec<f32>,
+    direction: Vec<f64>,
+    /// The products with the direction and with the intermediate residual.
+    image: Vec<f64>,
+    second: Vec<f64>,
+    work: Vec<f64>,
+    rho: f64,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Status {
+    Going,
+    Solved,
+    Overflowed,
+}
+
+impl Iteration<'_> {
+    /// Starts afresh from the present solution, with weights that suit its size.
+    fn restart(&mut self) -> Status {
+        let size = self.residual.len();
+        let (solution, weights) = (&self.solution[..size], &mut self.weights[..size]);
+        let (residual, shadow) = (&self.residual[..size], &mut self.shadow[..size]);
+
+        let mut worst = 0.0f64;
+        for s in 0..size {
+            weights[s] = weights[s].min(1.0 / solution[s].abs());
+            worst = worst.max((residual[s] * weights[s]).abs());
+        }
+
+        let mut rho = 0.0;
+        for s in 0..size {
+            shadow[s] = (residual[s] * weights[s] / worst.max(FLOOR)) as f32;
+            rho += f64::from(shadow[s]) * (residual[s] * weights[s]);
+        }
+        self.rho = rho;
+        self.direction.copy_from_slice(residual);
+
+        if !rho.is_finite() {
+            Status::Overflowed
+        } else if worst <= self.tolerance {
+            Status::Solved
+        } else {
+            Status::Going
+        }
+    }
+
+    fn step(&mut self) -> Status {
+        // Slices of one known length spare the loops their bounds checks.
+        let size = self.residual.len();
+        let (solution, weights) = (&mut self.solution[..size], &self.weights[..size]);
+        let (residual, shadow) = (&mut self.residual[..size], &self.shadow[..size]);
+        let (direction, image) = (&mut self.direction[..size], &mut self.image[..size]);
+        let (second, work) = (&mut self.second[..size], &mut self.work[..size]);
+        let tolerance = self.tolerance;
+
+        self.operator.apply(direction, image, work);
+        let mut slope = 0.0;
+        for s in 0..size {
+            image[s] += work[s];
+            slope += f64::from(shadow[s]) * (image[s] * weights[s]);
+        }
+        let alpha = Some(self.rho / slope).filter(|alpha| alpha.is_finite()).unwrap_or(1.0);
+        residual.iter_mut().zip(&*image).for_each(|(r, v)| *r -= alpha * v);
+
+        self.operator.apply(residual, second, work);
+        let omega = stabiliser(residual, second, work, weights);
+
+        let (mut rho, mut is_loose, mut has_grown) = (0.0, false, false);
+        for s in 0..size {
+            solution[s] += alpha * direction[s] + omega * residual[s];
+            residual[s] -= omega * second[s];
+            let weighted = residual[s] * weights[s];
+            let grown = (solution[s] * weights[s]).abs();
+            rho += f64::from(shadow[s]) * weighted;
+            is_loose |= (weighted.abs() > tolerance) & (weighted.abs() > tolerance * grown);
+            has_grown |= grown > 1e6;
+        }
+
+        let beta = rho / self.rho * (alpha / omega);
+        if !is_loose && rho.is_finite() {
+            return Status::Solved;
+        } else if has_grown || !beta.is_normal() {
+            return self.restart();
+        }
+        self.rho = rho;
+        for s in 0..size {
+            direction[s] = residual[s] + beta * (direction[s] - omega * image[s]);
+        }
+        Status::Going
     }
 }
 
