@@ -65,7 +65,8 @@ fn missions_of_any_length() {
         &[("P=? [F[1e300,1e300] !up]", 1.0 / 9.0), ("R=? [C<=1e12]", 26.0 / 9.0 * (1e12 - 1.0 / 2.25))],
     );
     // Long after the start, a rare failure is exponential: the first hours shift it by 1e-12 at most.
-    let (rare, mean) = (model(&ladder(3, "1e-6", "100")), climbing_time(3, 1e-6, 100.0));
+    let rare = model(&ladder(3, "1e-6", "100"));
+    let mean = climbing_time(3, 1e-6, 100.0);
     for time in [1e12, 1e22] {
         let bounds = ask(&rare, &format!("P=? [F<={time:e} x=3]")).bounds;
         assert!((bounds.value() / -(-time / mean).exp_m1() - 1.0).abs() < 1e-6, "{bounds:?}");
@@ -277,7 +278,8 @@ fn the_best_choice_changes_with_the_time_left() {
     );
     let switch = (0..200).fold(0.4f64, |t, _| (1.0 + 3.0 * t).ln() / 2.0);
     // Antiderivatives of e^t times each route's chance of failing with t left.
-    let (single, double) = (|t: f64| t, |t: f64| -(-2.0 * t).exp() * (1.25 + 1.5 * t));
+    let single = |t: f64| t;
+    let double = |t: f64| -(-2.0 * t).exp() * (1.25 + 1.5 * t);
     let success = |early: &dyn Fn(f64) -> f64, late: &dyn Fn(f64) -> f64| {
         1.0 - (-2.0f64).exp() * (1.0 + early(switch) - early(0.0) + late(2.0) - late(switch))
     };
@@ -434,7 +436,8 @@ fn the_reward_of_a_very_slow_chain_is_precise() {
         let chain = model(&format!(
             "ctmc module m s : [0..2]; [] s=0 -> {a:e} : (s'=1); [] s=1 -> {b:e} : (s'=2); endmodule"
         ));
-        let (x, y): (f64, f64) = (a * time, b * time);
+        let x: f64 = a * time;
+        let y: f64 = b * time;
         let exact = x * y * time / 6.0 * (1.0 - (x + y) / 4.0 + (x * x + x * y + y * y) / 20.0);
         expect(&chain, &[(&format!("R{{s=2?1:0}}=? [C<={time}]"), exact)]);
     }
@@ -448,7 +451,8 @@ fn equal_and_nearly_equal_times_share_a_pass_without_harm() {
         [] tried -> 19000 : (tried'=false) + 1000 : (tried'=false) & (stage'=stage+1); endmodule",
     );
     // A stage lasts two exponential delays, whose rates have this sum and product.
-    let (sum, product) = (2e4 + 2e-5, 2e-5 * 1e3f64);
+    let sum = 2e4 + 2e-5;
+    let product = 2e-5 * 1e3f64;
     let fast = (sum + (sum * sum - 4.0 * product).sqrt()) / 2.0;
     let slow = product / fast;
     let survival = |time: f64| {

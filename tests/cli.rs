@@ -159,7 +159,8 @@ fn a_failed_conversion_leaves_the_old_file_and_no_input_is_overwritten() {
 fn a_bcg_file_goes_through_cadp_or_says_how_to_convert_it() {
     use std::os::unix::fs::PermissionsExt;
     let folder = tempfile::tempdir().unwrap();
-    let (file, tool) = (folder.path().join("model.bcg"), folder.path().join("bcg_io"));
+    let file = folder.path().join("model.bcg");
+    let tool = folder.path().join("bcg_io");
     std::fs::write(&file, [1, 0, 0, 0, 83]).unwrap();
     let check = || {
         let mut check =

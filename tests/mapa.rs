@@ -184,12 +184,15 @@ fn polling_is_as_small_as_published() {
 #[test]
 fn a_net_written_as_mapa_keeps_its_values() {
     for weights in [Weights::File, Weights::Conflict, Weights::None] {
-        let (mut reading, mut writing) = (ReadOptions::default(), WriteOptions::default());
-        (reading.weights, writing.goal) = (weights, Some("Down>0".to_owned()));
+        let mut reading = ReadOptions::default();
+        let mut writing = WriteOptions::default();
+        reading.weights = weights;
+        writing.goal = Some("Down>0".to_owned());
         let net = Model::open(path("formats/pumps.pnml"), &reading).unwrap();
         let copy = model(net.convert("mapa", &writing, &Settings::default()).unwrap().text());
         assert_eq!(net.info(&unreduced()).unwrap().size.states, copy.info(&unreduced()).unwrap().size.states);
-        let (a, b) = (ask(&net, "LRAmax=? [Down>0]").bounds, ask(&copy, "LRAmax=? [\"goal\"]").bounds);
+        let a = ask(&net, "LRAmax=? [Down>0]").bounds;
+        let b = ask(&copy, "LRAmax=? [\"goal\"]").bounds;
         assert!(a.lower() > 0.0 && a.lower() <= b.upper() && b.lower() <= a.upper(), "{a:?} against {b:?}");
         assert!(minimised(&net, "pnml").unwrap_err().message().contains("list of states"));
     }

@@ -152,7 +152,8 @@ fn a_net_written_for_prism_keeps_its_places_and_measures() {
         options.properties = Some(file.with_extension("props"));
         let copy = Model::open(&file, &options).unwrap();
         for property in ["Unavailability", "Cost", "S=? [Down=1]"] {
-            let (ours, theirs) = (ask(&net, property).bounds.value(), ask(&copy, property).bounds.value());
+            let ours = ask(&net, property).bounds.value();
+            let theirs = ask(&copy, property).bounds.value();
             assert!((ours / theirs - 1.0).abs() < 2e-6, "{property} in {format}: {ours}, {theirs}");
         }
     }

@@ -21,7 +21,8 @@ libfuzzer_sys::fuzz_target!(|case: &[u8]| {
     // A stack overflow kills the fuzzer before it can save the case.
     fs::write(env::temp_dir().join(format!("{parser}.last")), case).unwrap();
     let mut settings = Settings::default();
-    (settings.max_states, settings.threads) = (Some(200), Some(1));
+    settings.max_states = Some(200);
+    settings.threads = Some(1);
     settings.timeout = Some(Duration::from_millis(20));
     settings.engine = match choice >> 6 {
         2 => Engine::Truncate,
@@ -140,7 +141,8 @@ fn work(model: &Model, job: u8, settings: &Settings) -> Result<()> {
         _ => {
             let formats: Vec<_> = Format::all().filter(|format| format.can_write()).collect();
             let mut options = WriteOptions::default();
-            (options.lossy, options.minimizes) = (true, job > 28);
+            options.lossy = true;
+            options.minimizes = job > 28;
             model.convert(formats[job as usize % formats.len()].name(), &options, settings)
         }
     }

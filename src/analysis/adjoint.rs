@@ -39,12 +39,14 @@ impl Adjoint {
         budget.check().ok()?;
         let states = reachable(automaton, policy, goal);
         let chain = Excursions::new(automaton, policy, &states, budget)?;
-        let (times, escapes) = (chain.solve(chain.durations.clone())?, chain.solve(chain.leaving.clone())?);
+        let times = chain.solve(chain.durations.clone())?;
+        let escapes = chain.solve(chain.leaving.clone())?;
         let escape = chain.excursion(&chain.leaving, &escapes);
         let level = chain.excursion(&chain.durations, &times) / escape;
         let mut first = vec![0.0; states.len()];
         first[0] = f64::from(u8::from(chain.anchor != 0));
-        let (before, repeated) = (chain.occupy(first)?, chain.cycle()?);
+        let before = chain.occupy(first)?;
+        let repeated = chain.cycle()?;
 
         let mean = level + times[0] - escapes[0] * level;
         let mut this = Self { occupancy: vec![0.0; goal.len()], offsets: vec![-level; goal.len()] };
@@ -59,7 +61,8 @@ impl Adjoint {
     /// For the long-run share of time in `set`, if all runs from state 0 end up in the same states.
     pub fn of_share(automaton: &Automaton, policy: &[u32], set: &BitSet, budget: &Budget) -> Option<Self> {
         budget.check().ok()?;
-        let (graph, none) = (automaton.graph(), BitSet::with_capacity(set.len()));
+        let graph = automaton.graph();
+        let none = BitSet::with_capacity(set.len());
         let targets = |state: usize| graph.targets(policy[state] as usize).iter();
         let members = reachable(automaton, policy, &none).into_iter().map(|state| state as usize);
         let components = crate::automaton::SccFinder::new(set.len()).decompose(members, targets);
@@ -72,8 +75,9 @@ impl Adjoint {
         let inside =
             |(&state, &duration): (&u32, &f64)| if set.contains(state as usize) { duration } else { 0.0 };
         let costs: Vec<f64> = states.iter().zip(&chain.durations).map(inside).collect();
-        let (times, gathered, cycle) =
-            (chain.solve(chain.durations.clone())?, chain.solve(costs.clone())?, chain.cycle()?);
+        let times = chain.solve(chain.durations.clone())?;
+        let gathered = chain.solve(costs.clone())?;
+        let cycle = chain.cycle()?;
         let cost = chain.excursion(&costs, &gathered);
         let share = cost / chain.excursion(&chain.durations, &times);
         let mut this = Self { occupancy: vec![0.0; set.len()], offsets: vec![0.0; set.len()] };
@@ -96,7 +100,8 @@ impl Adjoint {
 
 /// The states that `policy` reaches from state 0 before `goal`, in order.
 fn reachable(automaton: &Automaton, policy: &[u32], goal: &BitSet) -> Vec<u32> {
-    let (mut seen, mut pending) = (BitSet::with_capacity(goal.len()), vec![0]);
+    let mut seen = BitSet::with_capacity(goal.len());
+    let mut pending = vec![0];
     while let Some(state) = pending.pop() {
         if !goal.contains(state) && !seen.put(state) {
             pending.extend(automaton.branches(policy[state] as usize).map(|branch| branch.0));
@@ -125,7 +130,8 @@ impl<'a> Excursions<'a> {
         rows.row(anchor).for_each(|(target, weight)| start[target] = weight);
 
         budget.check().ok()?;
-        let (mut rows, mut exits) = (PackedRows::default(), vec![1.0; size]);
+        let mut rows = PackedRows::default();
+        let mut exits = vec![1.0; size];
         for index in 0..size {
             rows.push_row(
                 branches(index).filter(|entry| index != anchor && ![NONE, anchor as u32].contains(&entry.0)),
@@ -211,8 +217,8 @@ impl<'a> Excursions<'a> {
 
     fn iterate(&self, rows: &PackedRows, exits: &[f64], vector: &mut [f64]) -> Option<()> {
         self.budget.check().ok()?;
-        let (system, mut sizes) =
-            (LinearSystem { rows, exits: Some(exits), anchor: None }, vec![0.0; exits.len()]);
+        let system = LinearSystem { rows, exits: Some(exits), anchor: None };
+        let mut sizes = vec![0.0; exits.len()];
         Krylov::new(system, exits, self.budget)
             .solve((system, exits), vector, &mut sizes, (1e-9, 2_000), self.budget)
             .then_some(())

@@ -119,7 +119,8 @@ impl AutomatonBuilder {
             return Err(Error::input("an automaton needs at least one state, and fewer than 2^31"));
         }
         labels.values_mut().for_each(|states| states.grow(listing.states));
-        (listing.initial, listing.labels) = (vec![0], labels.into_iter().collect());
+        listing.initial = vec![0];
+        listing.labels = labels.into_iter().collect();
         Ok(Model::of(Specification::in_memory(Document::of_listing(listing, Vec::new()))))
     }
 

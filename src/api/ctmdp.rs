@@ -63,9 +63,11 @@ impl Ctmdp {
         state: u32,
         rates: impl IntoIterator<Item = (u32, std::ops::RangeInclusive<f64>)>,
     ) -> Result<&mut Self> {
-        let (state, mut action) = (self.state(state)?, Vec::new());
+        let state = self.state(state)?;
+        let mut action = Vec::new();
         for (target, rates) in rates {
-            let (lower, upper) = (amount(*rates.start(), "rate")?, amount(*rates.end(), "rate")?);
+            let lower = amount(*rates.start(), "rate")?;
+            let upper = amount(*rates.end(), "rate")?;
             if lower > upper {
                 return Err(Error::input(format!("the interval from {lower} to {upper} is empty")));
             }
@@ -93,9 +95,11 @@ impl Ctmdp {
     /// For each state, bounds on the optimal expected sum of both rewards up to `time`. Rounding may
     /// leave them wider than the precision asks. A timeout is an error.
     pub fn values(&self, optimum: Optimum, time: f64, settings: &Settings) -> Result<Vec<Bounds>> {
-        let (duration, mut model) = (Ball::exact(amount(time, "time")?), IntervalModel::default());
+        let duration = Ball::exact(amount(time, "time")?);
+        let mut model = IntervalModel::default();
         self.actions.iter().for_each(|actions| model.push_state(false, actions.clone()));
-        let (wanted, mut open) = (Vec::from_iter(0..model.len() as u32), BitSet::with_capacity(model.len()));
+        let wanted = Vec::from_iter(0..model.len() as u32);
+        let mut open = BitSet::with_capacity(model.len());
         open.insert_range(..);
         settings.run(|budget| {
             let transient = Transient {

@@ -24,7 +24,8 @@ impl<'a> Predecessors<'a> {
         for state in 1..starts.len() {
             starts[state] += starts[state - 1];
         }
-        let (mut choices, mut owners) = (vec![0; graph.columns.len()], vec![0; graph.choice_count()]);
+        let mut choices = vec![0; graph.columns.len()];
+        let mut owners = vec![0; graph.choice_count()];
         for state in (0..graph.states()).rev() {
             for choice in graph.choices(state) {
                 owners[choice] = state as u32;
@@ -93,7 +94,8 @@ impl<'a> Predecessors<'a> {
         let must_leave = !progress.is_full();
         if policies == Policies::Every {
             if must_leave {
-                let (mut leaving, mut scratch) = (progress, BitSet::with_capacity(bad_choices.len()));
+                let mut leaving = progress;
+                let mut scratch = BitSet::with_capacity(bad_choices.len());
                 self.attract(Policies::Every, open, &mut leaving, &mut scratch);
                 bad.extend(leaving.zeroes());
             }

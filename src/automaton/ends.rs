@@ -16,7 +16,8 @@ impl EndComponents {
     pub fn new(predecessors: &Predecessors<'_>, allowed: BitSet) -> Self {
         let graph = predecessors.graph;
         let mut pruner = Pruner::new(predecessors, allowed);
-        let (mut finder, mut members) = (SccFinder::new(graph.states()), Components::default());
+        let mut finder = SccFinder::new(graph.states());
+        let mut members = Components::default();
         let mut index = vec![NONE; graph.states()];
         let mut pending: Vec<Vec<u32>> = vec![(0..graph.states() as u32).rev().collect()];
         while let Some(candidate) = pending.pop() {
@@ -50,7 +51,8 @@ impl EndComponents {
 
     /// The same for states that lie on no cycle but self-loops.
     pub fn of_loops(graph: Graph<'_>, states: &BitSet, is_allowed: impl Fn(usize, usize) -> bool) -> Self {
-        let (internal, index) = (BitSet::with_capacity(graph.choice_count()), vec![NONE; graph.states()]);
+        let internal = BitSet::with_capacity(graph.choice_count());
+        let index = vec![NONE; graph.states()];
         let mut this = Self { members: Components::default(), internal, index };
         for state in states.ones() {
             let stays =

@@ -27,7 +27,8 @@ impl Graph<'_> {
 
     /// The open states that can reach `goal` within `open`, unless finding them takes too many sweeps.
     fn reaching(self, goal: usize, open: &BitSet) -> Option<BitSet> {
-        let (mut found, mut pending) = (BitSet::with_capacity(self.states()), open.clone());
+        let mut found = BitSet::with_capacity(self.states());
+        let mut pending = open.clone();
         found.insert(goal);
         pending.remove(goal);
         // The more branches a state has, the fewer sweeps are needed and the worse a search would fare.
@@ -55,7 +56,8 @@ impl Graph<'_> {
 
     /// The states that `start`, the first of `within`, reaches there.
     fn reached(self, start: usize, within: &BitSet) -> BitSet {
-        let (mut found, mut passed) = (BitSet::with_capacity(self.states()), Vec::new());
+        let mut found = BitSet::with_capacity(self.states());
+        let mut passed = Vec::new();
         found.insert(start);
         for cursor in within.ones() {
             passed.extend(found.contains(cursor).then_some(cursor));

@@ -58,7 +58,8 @@ impl Automaton {
         error: f64,
     ) -> Self {
         let rows = rows.into();
-        let (shape, entries) = ((rows.len(), choice_starts.len() - 1), vec![(); rows.columns.len()]);
+        let shape = (rows.len(), choice_starts.len() - 1);
+        let entries = vec![(); rows.columns.len()];
         let matrix = CsStructureI::new(shape, rows.starts, rows.columns, entries);
         Self { time, initial, timed, error, choice_starts, matrix, weights: rows.weights }
     }
@@ -138,7 +139,9 @@ impl Automaton {
     pub fn restricted(&self, states: &[u32], kept: &BitSet) -> Self {
         let mut numbers = vec![NONE; self.states()];
         states.iter().zip(0..).for_each(|(&state, number)| numbers[state as usize] = number);
-        let (mut rows, mut choice_starts, mut entries) = (PackedRows::default(), vec![0], Vec::new());
+        let mut rows = PackedRows::default();
+        let mut choice_starts = vec![0];
+        let mut entries = Vec::new();
         for &state in states {
             for choice in self.choices(state as usize).filter(|&choice| kept.contains(choice)) {
                 entries.extend(self.branches(choice).map(|(target, weight)| (numbers[target], weight)));

@@ -59,7 +59,8 @@ impl SccFinder {
         let low = &mut self.low;
         members.iter().for_each(|&state| low[state as usize] = UNSEEN);
         let mut components = Components::default();
-        let (mut stack, mut calls) = (Vec::<u32>::new(), Vec::new());
+        let mut stack = Vec::<u32>::new();
+        let mut calls = Vec::new();
         for root in members {
             let mut entering = (low[root as usize] == UNSEEN).then_some(root);
             loop {
@@ -69,7 +70,8 @@ impl SccFinder {
                     calls.push((state, stack.len() as u32, successors(state as usize)));
                 }
                 let Some((state, position, edges)) = calls.last_mut() else { break };
-                let (state, position) = (*state as usize, *position);
+                let state = *state as usize;
+                let position = *position;
                 let mut lowest = low[state];
                 for &target in edges {
                     if low[target as usize] == UNSEEN {

@@ -85,12 +85,14 @@ pub(super) fn completions(shell: clap_complete::Shell) -> Result<(), Failure> {
 
 /// One page, with the flags of every command.
 pub(super) fn manual() -> Result<(), Failure> {
-    let (mut command, mut page) = (Flags::command().disable_help_subcommand(true), Vec::new());
+    let mut command = Flags::command().disable_help_subcommand(true);
+    let mut page = Vec::new();
     command.build();
     let mut render = || -> io::Result<()> {
         clap_mangen::Man::new(command.clone()).render(&mut page)?;
         for own in command.get_subcommands().filter(|own| own.get_name() != "imca") {
-            let (manual, mut text) = (clap_mangen::Man::new(own.clone()), Vec::new());
+            let manual = clap_mangen::Man::new(own.clone());
+            let mut text = Vec::new();
             manual.render_synopsis_section(&mut text)?;
             manual.render_options_section(&mut text)?;
             writeln!(page, ".SH PETRIMA {}", own.get_name().to_uppercase())?;

@@ -69,7 +69,8 @@ impl CheckFlags {
     fn with_engine(&self, settings: &Settings) -> Settings {
         let mut settings = settings.clone();
         settings.engine = self.engine.into();
-        (settings.partition, settings.bisimulation_steps) = (self.partition.clone(), self.bisimulation_steps);
+        settings.partition = self.partition.clone();
+        settings.bisimulation_steps = self.bisimulation_steps;
         settings
     }
 
@@ -181,7 +182,8 @@ impl Console {
         sink: &OutputSink,
         run: impl FnOnce(&mut (dyn FnMut(&Point<Results>) + Send)) -> petrima::Result<Sweep<Results>>,
     ) -> Result<(), Failure> {
-        let (style, path) = (output.style(), output.output.as_deref());
+        let style = output.style();
+        let path = output.output.as_deref();
         let mut stream =
             Stream::new(self, Delivery::new(path.is_none() && style != Style::Json, plot.is_some()));
         let sweep = run(&mut |point| {

@@ -162,8 +162,10 @@ impl From<EngineFlag> for Engine {
 impl LimitFlags {
     pub fn settings(&self) -> Settings {
         let mut settings = Settings::default();
-        (settings.precision, settings.timeout) = (self.precision, self.timeout);
-        (settings.max_states, settings.threads) = (self.max_states, self.threads);
+        settings.precision = self.precision;
+        settings.timeout = self.timeout;
+        settings.max_states = self.max_states;
+        settings.threads = self.threads;
         settings.reduces = !self.no_reduce;
         settings
     }

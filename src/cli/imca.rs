@@ -68,7 +68,8 @@ fn bcg2imca(console: &Console, arguments: &[OsString]) -> Result<(), Failure> {
     let [input, output, gate] = arguments else {
         return Err(refusal(format!("expected three arguments\n{}", USAGE.trim_end())));
     };
-    let (input, output) = (Path::new(input), Path::new(output));
+    let input = Path::new(input);
+    let output = Path::new(output);
     OutputSink::new([input, &input.with_extension("aut")], [output])
         .map_err(|failure| refusal(failure.message))?;
     let export = petrima::bcg_to_imca(input, &gate.to_string_lossy())?;
@@ -80,7 +81,8 @@ pub fn imca(console: &Console, arguments: &[OsString]) -> Result<(), Failure> {
     if wants_help(arguments) {
         return print(USAGE);
     }
-    let (start, call) = (Instant::now(), Invocation::parse(console, arguments)?);
+    let start = Instant::now();
+    let call = Invocation::parse(console, arguments)?;
     let model = Model::open(&call.model, &ReadOptions::default())?;
     console.tell(model.notes());
     let mut settings = Settings::default();
@@ -104,8 +106,12 @@ struct Invocation {
 
 impl Invocation {
     fn parse(console: &Console, arguments: &[OsString]) -> Result<Self, Failure> {
-        let (mut query, mut draws, mut words) = (ImcaQuery::default(), false, Vec::new());
-        let (mut from, mut first, mut arguments) = (None, None, arguments.iter());
+        let mut query = ImcaQuery::default();
+        let mut draws = false;
+        let mut words = Vec::new();
+        let mut from = None;
+        let mut first = None;
+        let mut arguments = arguments.iter();
         while let Some(argument) = arguments.next() {
             let flag = argument.to_string_lossy();
             let mut read = |slot: &mut Option<f64>| {
@@ -137,7 +143,8 @@ impl Invocation {
                 _ => words.push(Path::new(argument)),
             }
         }
-        (query.from, query.first) = (from.unwrap_or(0.0), first.unwrap_or(0.0));
+        query.from = from.unwrap_or(0.0);
+        query.first = first.unwrap_or(0.0);
 
         let has_ending =
             |word: &&Path| word.extension().is_some_and(|ending| ending == "ma" || ending == "mrm");

@@ -10,8 +10,8 @@ use super::{BAD_USAGE, Failure, imca::NAMES, io_failure, print};
 /// Creates `imca` and `bcg2imca` in `folder/bin`, and prints the settings that DFTCalc needs.
 pub fn link(folder: &Path) -> Result<(), Failure> {
     let failure = |error: io::Error| io_failure(&format!("create the links in {}", folder.display()), &error);
-    let (program, folder) =
-        (std::env::current_exe().map_err(failure)?, path::absolute(folder).map_err(failure)?);
+    let program = std::env::current_exe().map_err(failure)?;
+    let folder = path::absolute(folder).map_err(failure)?;
     let bin = folder.join("bin");
     let links: [PathBuf; 2] =
         NAMES.map(|name| bin.join(name).with_extension(std::env::consts::EXE_EXTENSION));

@@ -113,7 +113,9 @@ impl Console {
                         ))
                     })?;
                 let mut options = WriteOptions::default();
-                (options.goal, options.lossy, options.minimizes) = (goal, lossy, minimize);
+                options.goal = goal;
+                options.lossy = lossy;
+                options.minimizes = minimize;
                 let (model, sink) = self.open(&model, None, [&*output])?;
                 let export = self.work(&limits, |settings| {
                     self.watchdog.watch(|| model.convert(format, &options, settings))

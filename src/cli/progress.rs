@@ -24,9 +24,11 @@ struct Shown {
 
 impl Display {
     pub fn attach(settings: &mut Settings, is_quiet: bool) -> Self {
-        let (shown, start) = (Arc::new(Mutex::new(Shown::default())), Instant::now());
+        let shown = Arc::new(Mutex::new(Shown::default()));
+        let start = Instant::now();
         if !is_quiet {
-            let (shown, has_bar) = (Arc::clone(&shown), io::stderr().is_terminal());
+            let shown = Arc::clone(&shown);
+            let has_bar = io::stderr().is_terminal();
             settings.on_progress(move |progress| {
                 shown.lock().into_iter().for_each(|mut shown| shown.add(progress, start.elapsed(), has_bar))
             });

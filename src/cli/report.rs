@@ -75,7 +75,8 @@ fn time(text: &str) -> Result<f64, &'static str> {
 impl ReportFlags {
     fn options(&self) -> ReportOptions {
         let mut options = ReportOptions::new(self.mission);
-        (options.down, options.points) = (self.down.clone(), self.points);
+        options.down = self.down.clone();
+        options.points = self.points;
         options.accepts_fewer_measures = true;
         options.time_unit = self.time_unit.map(|unit| match unit {
             UnitFlag::Second => TimeUnit::Second,
@@ -124,7 +125,9 @@ fn notes(report: &Report, style: Style) -> Vec<String> {
 
 impl Console {
     pub(super) fn report(&self, flags: &ReportFlags) -> Result<(), Failure> {
-        let (options, style, path) = (flags.options(), flags.style()?, flags.output.as_deref());
+        let options = flags.options();
+        let style = flags.style()?;
+        let path = flags.output.as_deref();
         if matches!(flags.engine, EngineFlag::Abstract) {
             super::restart::with_small_worker_stack();
         }

@@ -237,7 +237,8 @@ impl<'a> Chooser<'a> {
 
     /// Adds the engines that might cope with a model that has too many states.
     fn with_other_engines(&self, mut error: Error) -> Error {
-        let (job, plans) = (self.job, self.plans);
+        let job = self.job;
+        let plans = self.plans;
         let is_explicit = matches!(job.settings.engine, Engine::Auto | Engine::Explicit);
         if !is_explicit || job.budget.is_interrupted() {
             return error;

@@ -81,7 +81,8 @@ impl Builder {
         self.numbers.clear();
         self.table.intern_all(&batch.targets, &mut self.numbers);
 
-        let (first_state, first_choice) = (self.finished(), self.rows.len() as u32);
+        let first_state = self.finished();
+        let first_choice = self.rows.len() as u32;
         self.timed.grow(first_state + batch.states.len());
         self.stopped.grow(first_state + batch.states.len());
         for (state, &(end, kind)) in (first_state..).zip(&batch.states) {
@@ -90,7 +91,8 @@ impl Builder {
             self.stopped.set(state, kind == Kind::Stopped);
         }
 
-        let (mut start, mut rounded) = (0, 0);
+        let mut start = 0;
+        let mut rounded = 0;
         for &(end, _) in &batch.choices {
             let branches = start..end as usize;
             start = branches.end;
@@ -114,7 +116,9 @@ impl Builder {
 }
 
 fn repacked(table: &StateTable, layout: &Layout, wider: &Layout) -> StateTable {
-    let (mut repacked, mut batch, mut numbers) = (StateTable::new(wider.words), Vec::new(), Vec::new());
+    let mut repacked = StateTable::new(wider.words);
+    let mut batch = Vec::new();
+    let mut numbers = Vec::new();
     for states in table.states.chunks(CHUNK * layout.words) {
         states.chunks(layout.words).for_each(|state| layout.repack(state, wider, &mut batch));
         repacked.intern_all(&batch, &mut numbers);

@@ -70,13 +70,16 @@ pub(crate) struct Request {
 pub(crate) fn explore(system: &System, request: &Request, budget: &Budget) -> Result<StateSpace> {
     let mut layout = Layout::new(&system.variables);
     let mut builder = Builder::new(layout.words, request);
-    let (mut initial, mut layouts, skipped_choice) = (0, 0, AtomicBool::new(false));
+    let mut initial = 0;
+    let mut layouts = 0;
+    let skipped_choice = AtomicBool::new(false);
     let mut is_opening = request.stop.is_some();
     loop {
         let explorer = Explorer::new(system, request, budget, &layout, &skipped_choice);
         if let Some(overflow) = explorer.run(&mut builder, &mut initial, is_opening)? {
             drop(explorer);
-            (layout, layouts) = (builder.widen(system, &layout, overflow, layouts), layouts + 1);
+            layout = builder.widen(system, &layout, overflow, layouts);
+            layouts += 1;
         } else if builder.finished() == builder.table.len() {
             break;
         } else {
@@ -85,7 +88,8 @@ pub(crate) fn explore(system: &System, request: &Request, budget: &Budget) -> Re
             let mut opened = builder.table.states.chunks_exact(layout.words).take(builder.finished());
             if opened.any(|state| explorer.is_decided(state)) {
                 skipped_choice.fetch_or(builder.rows.len() > builder.finished(), Ordering::Relaxed);
-                (builder, initial) = (Builder::new(layout.words, request), 0);
+                builder = Builder::new(layout.words, request);
+                initial = 0;
             }
         }
     }
@@ -183,8 +187,12 @@ impl<'a> Explorer<'a> {
         let buffers = || -> Vec<Successors> {
             (0..16).map(|_| Successors::new(self.request.rewards.len(), &self.request.counted)).collect()
         };
-        let (mut ready, mut filling, mut ready_count) = (buffers(), buffers(), 0);
-        let (mut next, mut input, mut next_check) = (builder.finished(), Vec::new(), 0);
+        let mut ready = buffers();
+        let mut filling = buffers();
+        let mut ready_count = 0;
+        let mut next = builder.finished();
+        let mut input = Vec::new();
+        let mut next_check = 0;
         let end = if is_opening { ALWAYS_EXPLORED.min(self.max_states / 1_000) } else { usize::MAX };
         while next < builder.table.len().min(end) || ready_count > 0 {
             let chunk = chunk_size(builder, words);
@@ -213,7 +221,8 @@ impl<'a> Explorer<'a> {
             }
             outcome?;
             std::mem::swap(&mut ready, &mut filling);
-            (next, ready_count) = (next + count, count.div_ceil(chunk));
+            next += count;
+            ready_count = count.div_ceil(chunk);
         }
         Ok(self.check_limits(builder)?)
     }

@@ -89,7 +89,9 @@ impl<'a> OnTheFlyReducer<'a> {
     }
 
     pub fn apply(&self, targets: &mut [u64], generator: &dyn Generator) -> Result<(), GeneratorError> {
-        let (mut enabled, mut next, mut probe) = (Vec::new(), Vec::new(), Successors::new(self.rewards, &[]));
+        let mut enabled = Vec::new();
+        let mut next = Vec::new();
+        let mut probe = Successors::new(self.rewards, &[]);
         for target in targets.chunks_exact_mut(self.layout.words) {
             for _ in 0..if self.steps.is_empty() { 0 } else { MOST_SKIPPED } {
                 enabled.clear();

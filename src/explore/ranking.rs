@@ -109,11 +109,13 @@ impl Ranking {
         self.make_room(builder.table.len());
         let first = self.explored.len();
         for &state in states {
-            (self.positions[state as usize], self.levels[state as usize]) = (self.explored.len() as u32, 0);
+            self.positions[state as usize] = self.explored.len() as u32;
+            self.levels[state as usize] = 0;
             self.explored.push(state);
         }
         for (position, &state) in (first..).zip(states) {
-            let (state, choices) = (state as usize, builder.choices(position));
+            let state = state as usize;
+            let choices = builder.choices(position);
             if choices.len() > 1 && self.paths.is_empty() {
                 self.paths.resize(self.masses.len(), NO_MASS);
             }
@@ -146,7 +148,9 @@ impl Ranking {
     /// The part of `mass` that each unit of a branch's weight carries. A loop only lets the clocks run.
     #[inline]
     fn for_each_weight(&self, mass: Mass, position: usize, choice: usize, builder: &Builder) -> Mass {
-        let (state, mut leaving, mut total) = (self.explored[position] as usize, 0.0, 0.0);
+        let state = self.explored[position] as usize;
+        let mut leaving = 0.0;
+        let mut total = 0.0;
         for (target, weight) in builder.rows.row(choice) {
             total += weight;
             leaving += if target == state { 0.0 } else { weight };
@@ -162,7 +166,8 @@ impl Ranking {
     }
 
     fn push(&mut self, position: usize, builder: &Builder) {
-        let (state, choices) = (self.explored[position] as usize, builder.choices(position));
+        let state = self.explored[position] as usize;
+        let choices = builder.choices(position);
         let share = 1.0 / choices.len() as f64;
         let mass = self.masses[state].map(|mass| mass * share);
         for choice in choices.filter(|_| mass != NO_MASS) {

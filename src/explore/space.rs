@@ -57,9 +57,11 @@ impl StateSpace {
 
     /// The part that the `kept` choices reach.
     pub fn restricted(&self, kept: &BitSet) -> Self {
-        let (automaton, graph) = (&self.automaton, self.automaton.graph());
+        let automaton = &self.automaton;
+        let graph = self.automaton.graph();
         let choices = |state: u32| graph.choices(state as usize).filter(|&choice| kept.contains(choice));
-        let (mut order, mut next) = ((0..automaton.initial as u32).collect::<Vec<_>>(), 0);
+        let mut order = (0..automaton.initial as u32).collect::<Vec<_>>();
+        let mut next = 0;
         let mut seen = automaton.set_of(|state| state < automaton.initial);
         while let Some(&state) = order.get(next) {
             order.extend(
@@ -194,7 +196,8 @@ impl StateSpace {
     ) -> Result<Reward> {
         let mut reward = Reward::default();
         if let Some(slot) = slot {
-            (reward.per_choice, reward.error) = (self.payments[slot].clone(), self.payment_error);
+            reward.per_choice = self.payments[slot].clone();
+            reward.error = self.payment_error;
         }
         if let Some(term) = per_time {
             reward.per_time = self.values(system, term, |number| {

@@ -59,7 +59,8 @@ impl Successors {
         self.states.clear();
         self.payments.clear();
         self.payments.resize(self.slots, 0.0);
-        (self.action, self.payments_in_choice) = (None, 0);
+        self.action = None;
+        self.payments_in_choice = 0;
     }
 
     /// Adds a branch to the open choice. Returns its target, a copy of `source`, to be updated.
@@ -95,7 +96,7 @@ impl Successors {
         self.payments[position] += amount.value.max(f64::MIN_POSITIVE);
         let error = if amount.value.is_normal() { amount.error } else { f64::INFINITY };
         self.payments_in_choice += 1;
-        self.payment_error = self.payment_error.max(error + roundings(self.payments_in_choice as usize));
+        self.payment_error = self.payment_error.max(error + roundings(self.payments_in_choice));
     }
 
     /// Fails if one batch has grown beyond any sensible size, as a product of synchronised commands can.

@@ -52,7 +52,8 @@ impl StateTable {
     /// Hashes a group of states, and has their slots loaded.
     #[inline]
     fn touch(&self, group: &[u64]) -> [u64; GROUP] {
-        let (mut hashes, mut touched) = ([0; GROUP], 0);
+        let mut hashes = [0; GROUP];
+        let mut touched = 0;
         for (state, slot) in group.chunks_exact(self.words).zip(&mut hashes) {
             *slot = hash(state);
             touched ^= self.slots[self.home(*slot)];
@@ -76,7 +77,8 @@ impl StateTable {
 
     #[inline]
     fn intern(&mut self, state: &[u64], hash: u64) -> u32 {
-        let (mut position, tag) = (self.home(hash), self.tag());
+        let mut position = self.home(hash);
+        let tag = self.tag();
         loop {
             let slot = self.slots[position];
             if slot == 0 {
@@ -100,7 +102,8 @@ impl StateTable {
         let size = 2 * self.slots.len();
         self.slots.clear();
         self.slots.resize(size, 0);
-        let (tag, mut number) = (self.tag(), 0);
+        let tag = self.tag();
+        let mut number = 0;
         for group in self.states.chunks(GROUP * self.words) {
             for hash in self.touch(group).into_iter().take(group.len() / self.words) {
                 let mut position = self.home(hash);

@@ -52,7 +52,8 @@ impl<'a> Truncation<'a> {
         skipped_choice: &'a AtomicBool,
     ) -> Self {
         let layout = Layout::new(&system.variables);
-        let (builder, ranking) = (Builder::new(layout.words, request), Ranking::new(system.time, horizon));
+        let builder = Builder::new(layout.words, request);
+        let ranking = Ranking::new(system.time, horizon);
         let (layouts, initial, batch, next_refresh) = Default::default();
         Self {
             system,
@@ -100,7 +101,9 @@ impl<'a> Truncation<'a> {
             }
             self.ranking.start(self.initial);
         }
-        let (words, mut input, mut next_check) = (self.layout.words, Vec::new(), 0);
+        let words = self.layout.words;
+        let mut input = Vec::new();
+        let mut next_check = 0;
         let chunk = (CHUNK * 16 / words).clamp(1, CHUNK);
         let mut out = Successors::new(self.request.rewards.len(), &self.request.counted);
         loop {
@@ -159,9 +162,12 @@ impl<'a> Truncation<'a> {
     /// The explored states. Unless they are all, one more comes last: the frontier, which stands for all others.
     /// It lets time pass for ever, and its variables mean nothing.
     pub fn space(&self) -> Result<StateSpace> {
-        let (builder, Ranking { explored, positions, .. }) = (&self.builder, &self.ranking);
+        let builder = &self.builder;
+        let Ranking { explored, positions, .. } = &self.ranking;
         builder.check_weights()?;
-        let (mut rows, mut entries, mut rounded) = (PackedRows::default(), Vec::new(), 0);
+        let mut rows = PackedRows::default();
+        let mut entries = Vec::new();
+        let mut rounded = 0;
         for choice in 0..builder.rows.len() {
             let renumbered =
                 |(target, weight): (usize, f64)| (positions[target].min(explored.len() as u32), weight);
@@ -171,8 +177,10 @@ impl<'a> Truncation<'a> {
         }
         let mut states: Vec<u64> =
             explored.iter().flat_map(|&state| self.state(state as usize)).copied().collect();
-        let (mut timed, mut stopped) = (builder.timed.clone(), builder.stopped.clone());
-        let (mut choice_starts, mut payments) = (builder.choice_starts.clone(), builder.payments.clone());
+        let mut timed = builder.timed.clone();
+        let mut stopped = builder.stopped.clone();
+        let mut choice_starts = builder.choice_starts.clone();
+        let mut payments = builder.payments.clone();
         if explored.len() < builder.table.len() {
             rows.push_row([]);
             choice_starts.push(rows.len() as u32);

@@ -86,7 +86,8 @@ impl WordTest {
     fn of(term: &Term, layout: &Layout) -> Option<Self> {
         let (variable, lower, upper) = term.as_range()?;
         let field = layout.fields[variable];
-        let (lower, upper) = (lower.max(field.offset), upper.min(field.largest()));
+        let lower = lower.max(field.offset);
+        let upper = upper.min(field.largest());
         Some(match (field.encode(lower), field.encode(upper)) {
             (Some(low), Some(high)) if low <= high => {
                 Self { word: field.word, mask: field.bits(), low, span: high - low }
@@ -148,7 +149,8 @@ impl BoolCode {
 
 /// The conjuncts that are word tests, with equalities on one word joined, and the others.
 fn split<'t>(conditions: &'t [Term], layout: &Layout) -> (Vec<WordTest>, Vec<&'t Term>) {
-    let (mut tests, mut rest) = (Vec::<WordTest>::new(), Vec::new());
+    let mut tests = Vec::<WordTest>::new();
+    let mut rest = Vec::new();
     for condition in conditions.iter().filter(|term| !term.value().is_some_and(Value::is_true)) {
         match WordTest::of(condition, layout) {
             Some(test) => tests.push(test),
@@ -235,7 +237,8 @@ fn integer(term: &Term, layout: &Layout) -> Integer {
             None => Box::new(|_| None),
         },
         Node::Lookup(column, index) => {
-            let (column, field) = (column.clone(), layout.fields[*index]);
+            let column = column.clone();
+            let field = layout.fields[*index];
             Box::new(move |state| match &column {
                 Column::Flags(flags) => Some(i64::from(flags.contains(field.read(state) as usize))),
                 Column::Ints(values) => values.get(field.read(state) as usize).copied(),
@@ -338,7 +341,8 @@ fn real(term: &Term, layout: &Layout) -> Real {
     let (op, operands) = match term.node() {
         Node::Constant(value) => return Real::Constant(value.ball()),
         Node::Lookup(Column::Reals(values), index) => {
-            let (values, field) = (values.clone(), layout.fields[*index]);
+            let values = values.clone();
+            let field = layout.fields[*index];
             return Real::Other(Box::new(move |s| Some(Column::real(*values.get(field.read(s) as usize)?))));
         }
         Node::Apply(op, operands, _) if term.ty() == Type::Real => (*op, operands),

@@ -209,7 +209,8 @@ impl<'a> Cursor<'a> {
 
 /// The words of a formula that may name a constant: all but those that begin an operator or a path.
 pub(crate) fn free_names(text: &str) -> Vec<&str> {
-    let (mut names, mut rest) = (Vec::new(), text);
+    let mut names = Vec::new();
+    let mut rest = text;
     while let Some(first) = rest.chars().next() {
         let (after, token) =
             alt((quoted, numeral, identifier)).parse(rest).unwrap_or((&rest[first.len_utf8()..], ""));

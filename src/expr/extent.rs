@@ -114,7 +114,8 @@ fn column_range(column: &Column) -> Option<Bounds> {
 }
 
 fn range_of(op: Op, operands: &[Extent]) -> Bounds {
-    let (first, last) = (operands[0].range, operands[operands.len() - 1].range);
+    let first = operands[0].range;
+    let last = operands[operands.len() - 1].range;
     let fold = |skipped: usize, step: fn(Bounds, Bounds) -> Bounds| {
         operands[skipped..].iter().map(|operand| operand.range).reduce(step).unwrap_or(ANY)
     };

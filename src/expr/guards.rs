@@ -71,7 +71,9 @@ impl Guards {
     pub fn new<'t>(conditions: impl IntoIterator<Item = &'t Term>, layout: &Layout) -> Self {
         let slices = slices(layout);
         let conditions: Vec<&Term> = conditions.into_iter().collect();
-        let (mut blocks, mut tables, mut rests) = (Vec::new(), Vec::new(), Vec::new());
+        let mut blocks = Vec::new();
+        let mut tables = Vec::new();
+        let mut rests = Vec::new();
         let mut shapes = HashMap::new();
         for block in conditions.chunks(64) {
             let mut lookups = BTreeMap::new();
@@ -83,7 +85,8 @@ impl Guards {
                     let range = conjunct.as_range().filter(|_| tables.len() < MOST_ENTRIES);
                     let Some(((variable, lower, upper), slice)) = range.and_then(|r| Some((r, slices[r.0]?)))
                     else {
-                        let (mut shape, fresh) = (Vec::new(), shapes.len());
+                        let mut shape = Vec::new();
+                        let fresh = shapes.len();
                         describe(conjunct, &mut shape);
                         rest.push((*shapes.entry(shape).or_insert(fresh), conjunct));
                         continue;
@@ -112,7 +115,8 @@ impl Guards {
     /// Appends the positions of the conditions that hold, in order.
     #[inline]
     pub fn find(&self, state: &[u64], found: &mut Vec<u32>) -> Result<()> {
-        let (mut known, mut holding) = (0u64, 0u64);
+        let mut known = 0u64;
+        let mut holding = 0u64;
         for (index, block) in self.blocks.iter().enumerate() {
             let mut candidates = block.all;
             for &(slice, start) in &block.lookups {
@@ -140,14 +144,16 @@ impl Guards {
 
 /// Compiles the conjuncts, which come with the number of their shape. The commonest shapes are remembered.
 fn share(rests: &[Vec<(usize, &Term)>], shapes: usize, layout: &Layout) -> Vec<Vec<Conjunct>> {
-    let (mut uses, mut users) = (vec![0usize; shapes], HashMap::<_, u64>::new());
+    let mut uses = vec![0usize; shapes];
+    let mut users = HashMap::<_, u64>::new();
     for (position, rest) in rests.iter().enumerate() {
         for &(shape, _) in rest {
             uses[shape] += 1;
             *users.entry((position / 64, shape)).or_default() |= 1 << (position % 64);
         }
     }
-    let (mut ranked, mut memories) = ((0..shapes).collect::<Vec<_>>(), vec![0; shapes]);
+    let mut ranked = (0..shapes).collect::<Vec<_>>();
+    let mut memories = vec![0; shapes];
     ranked.sort_by_key(|&shape| std::cmp::Reverse(uses[shape]));
     ranked.into_iter().zip(0..u64::BITS).for_each(|(shape, bit)| memories[shape] = 1 << bit);
     let compile = |(position, rest): (usize, &Vec<(usize, &Term)>)| {

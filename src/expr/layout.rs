@@ -78,12 +78,14 @@ impl Layout {
     }
 
     fn pack(ranges: impl Iterator<Item = (i64, i64)>) -> Self {
-        let (mut word, mut used) = (0, 0);
+        let mut word = 0;
+        let mut used = 0;
         let mut fields = Vec::new();
         for (lower, upper) in ranges {
             let width = (u64::BITS - upper.abs_diff(lower).leading_zeros()).max(1);
             if used + width > u64::BITS {
-                (word, used) = (word + 1, 0);
+                word += 1;
+                used = 0;
             }
             fields.push(Field { word, shift: used, mask: u64::MAX >> (u64::BITS - width), offset: lower });
             used += width;
@@ -96,7 +98,8 @@ impl Layout {
     pub fn widened(&self, variables: &[Variable], overflow: Overflow, all: bool) -> Self {
         let value = overflow.value;
         Self::pack(self.fields.iter().zip(variables).enumerate().map(|(index, (field, variable))| {
-            let (lower, upper) = (field.offset, field.largest());
+            let lower = field.offset;
+            let upper = field.largest();
             if index != overflow.variable && !all {
                 return (lower, upper);
             }

@@ -66,7 +66,8 @@ fn climb(grammar: &mut impl Grammar, cursor: &mut Cursor<'_>, least: Level) -> R
                     left = Expr::apply(op, vec![left, right]);
                 }
             }
-            (left.span, chain) = (cursor.since(&start), Some(op));
+            left.span = cursor.since(&start);
+            chain = Some(op);
         }
         if least == Level::Choice && cursor.eat("?") {
             let then = grammar.expression(cursor)?;
@@ -82,7 +83,8 @@ fn prefixed(grammar: &mut impl Grammar, cursor: &mut Cursor<'_>) -> Result<Expr>
     if let Some(expr) = grammar.operand(cursor)? {
         return Ok(expr);
     }
-    let (start, token) = (cursor.here(), cursor.peek());
+    let start = cursor.here();
+    let token = cursor.peek();
     let Operators { not, negated, .. } = *grammar.operators();
     let form = match token {
         _ if token == "-" || not.contains(&token) => {

@@ -92,7 +92,8 @@ impl Term {
             Some(value) => Self::constant(value.clone().cast(ty)),
             None if self.ty == ty => self,
             None => {
-                let (depth, size) = (self.depth + 1, self.size + 1);
+                let depth = self.depth + 1;
+                let size = self.size + 1;
                 Self { node: Arc::new(Node::Apply(Op::Mul, vec![self], Span::default())), ty, depth, size }
             }
         }

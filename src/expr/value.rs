@@ -96,7 +96,8 @@ impl Value {
 
     /// Applies an operator that needs all its operands. They must have passed [`Op::result`].
     pub fn apply(op: Op, operands: &[Value]) -> Computed {
-        let (first, last) = (&operands[0], &operands[operands.len() - 1]);
+        let first = &operands[0];
+        let last = &operands[operands.len() - 1];
         let fold = |step: &dyn Fn(&Value, &Value) -> Computed| {
             operands[1..].iter().try_fold(first.clone(), |so_far, next| step(&so_far, next))
         };
@@ -209,7 +210,8 @@ fn power(base: &Value, exponent: &Value) -> Computed {
         return base.checked_pow(exponent).map(Value::Int).ok_or(OVERFLOW);
     }
     if let Some(count) = exponent.as_int() {
-        let (mut result, mut square) = (Value::Ratio(RBig::ONE), base.clone().cast(Type::Real));
+        let mut result = Value::Ratio(RBig::ONE);
+        let mut square = base.clone().cast(Type::Real);
         let mut rest = count.unsigned_abs();
         while rest > 0 {
             if rest % 2 == 1 {

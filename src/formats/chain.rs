@@ -52,8 +52,8 @@ pub(super) fn as_chain(explored: &Explored) -> Result<Chain, String> {
         let pick = |values: &[f64], index: &dyn Fn(usize) -> usize| {
             (0..origins.len()).filter_map(|state| values.get(index(origin(state))).copied()).collect()
         };
-        let (per_time, per_choice) =
-            (pick(&reward.per_time, &|s| s), pick(&reward.per_choice, &|s| whole.choices(s).start));
+        let per_time = pick(&reward.per_time, &|s| s);
+        let per_choice = pick(&reward.per_choice, &|s| whole.choices(s).start);
         chain.rewards.push((name.clone(), Reward { per_time, per_choice, error: reward.error }));
     }
     Ok(chain)

@@ -30,10 +30,8 @@ pub(super) fn write(subject: &Subject<'_>) -> Result<Export> {
             .collect::<Vec<_>>()
             .join("\\n");
         let shape = if automaton.timed.contains(state) { "ellipse" } else { "box" };
-        let (width, outlines) = (
-            if state < automaton.initial { 3 } else { 1 },
-            1 + usize::from(own().any(|name| name == "goal")),
-        );
+        let width = if state < automaton.initial { 3 } else { 1 };
+        let outlines = 1 + usize::from(own().any(|name| name == "goal"));
         emit!(
             text,
             "  s{state} [label=\"{caption}\", shape={shape}, penwidth={width}, peripheries={outlines}];\n"

@@ -42,7 +42,8 @@ impl Input {
     }
 
     pub fn decode(name: &str, path: Option<&Path>, mut bytes: Vec<u8>) -> Result<Self> {
-        let (mut limit, digest) = (MAX_BYTES, Sha256::digest(&bytes).into());
+        let mut limit = MAX_BYTES;
+        let digest = Sha256::digest(&bytes).into();
         if bytes.starts_with(&[0x1f, 0x8b]) {
             limit = limit.min(MAX_COMPRESSION * bytes.len() as u64 + (64 << 20));
             let mut unpacked = Vec::new();
@@ -56,7 +57,8 @@ impl Input {
                 "{name} holds more than {limit} bytes, which is too much to read"
             )));
         }
-        let (path, companions) = (path.map(Path::to_owned), Mutex::default());
+        let path = path.map(Path::to_owned);
+        let companions = Mutex::default();
         let Some((mut text, note)) = text_of(name, bytes)? else {
             return Ok(Self {
                 source: Source::new(name, ""),
@@ -115,7 +117,8 @@ impl Input {
     }
 
     pub fn unrecognised(&self) -> Error {
-        let (name, text) = (self.source.name(), self.text().trim_start());
+        let name = self.source.name();
+        let text = self.text().trim_start();
         match text.lines().next() {
             _ if self.is_binary => {
                 Error::input(format!("{name} is a binary file, not a model in a known format"))

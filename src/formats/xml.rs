@@ -61,7 +61,8 @@ pub(super) fn root_name(text: &str) -> Option<String> {
 pub(super) fn parse(source: &Source) -> Result<Element> {
     super::limits::ensure_room_to_parse(source, |byte| b"<=".contains(byte), 120)?;
     let mut reader = Reader::from_str(source.text());
-    let (mut open, mut root) = (Vec::<Element>::new(), None);
+    let mut open = Vec::<Element>::new();
+    let mut root = None;
     loop {
         let start = reader.buffer_position() as usize;
         let event = reader.read_event().map_err(|cause| {
@@ -92,8 +93,8 @@ pub(super) fn parse(source: &Source) -> Result<Element> {
             Event::Text(text) => Some(text.xml10_content()),
             Event::CData(text) => Some(text.xml10_content()),
             Event::GeneralRef(reference) => {
-                let (name, numbered) =
-                    (reference.xml10_content(), reference.resolve_char_ref().ok().flatten());
+                let name = reference.xml10_content();
+                let numbered = reference.resolve_char_ref().ok().flatten();
                 let text =
                     numbered.map(String::from).or_else(|| resolve_predefined_entity(&name).map(String::from));
                 let refusal =

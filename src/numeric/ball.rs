@@ -87,7 +87,8 @@ impl Ball {
     pub fn map_monotone(self, function: impl Fn(f64) -> f64) -> Self {
         let ends = super::Bounds::from(self);
         let mid = function(self.mid);
-        let (below, above) = ((function(ends.lower) - mid).abs(), (function(ends.upper) - mid).abs());
+        let below = (function(ends.lower) - mid).abs();
+        let above = (function(ends.upper) - mid).abs();
         let spread = if below.is_nan() || above.is_nan() { f64::INFINITY } else { below.max(above) };
         Self::rounded(mid, spread + LIBRARY_ERROR * (mid.abs() + spread))
     }

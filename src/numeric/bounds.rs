@@ -148,7 +148,8 @@ impl Bounds {
 
     /// Encloses the result of one correctly rounded operation, keeping its sign.
     fn rounded(value: f64) -> Self {
-        let (lower, upper) = (value.next_down(), value.next_up());
+        let lower = value.next_down();
+        let upper = value.next_up();
         if value.is_sign_positive() {
             Self { lower: lower.max(0.0), upper }
         } else {
@@ -183,7 +184,8 @@ mod tests {
         #[test]
         fn arithmetic_encloses_the_exact_result(a in -1e9..1e9f64, b in 1e-9..1e3f64) {
             let exact = |value: f64| RBig::try_from(value).unwrap();
-            let (x, y) = (Bounds::exact(a), Bounds::exact(b));
+            let x = Bounds::exact(a);
+            let y = Bounds::exact(b);
             for (bounds, truth) in [
                 (x.plus(y), exact(a) + exact(b)),
                 (x.times(y), exact(a) * exact(b)),

@@ -35,7 +35,8 @@ pub(crate) fn parse_float(text: &str) -> Option<f64> {
     };
     numeral(text).or_else(|| {
         let (above, below) = text.split_once('/')?;
-        let (above, below) = (numeral(above.trim())?, numeral(below.trim())?);
+        let above = numeral(above.trim())?;
+        let below = numeral(below.trim())?;
         Some(above / below).filter(|value| value.is_normal() || above == 0.0 && below != 0.0)
     })
 }

@@ -19,7 +19,8 @@ impl DoubleDouble {
     /// `self - other`, and a magnitude `m` such that the error is at most `2 * UNIT * m`.
     #[inline]
     pub fn minus(self, other: Self) -> (f64, f64) {
-        let (high, low) = (self.high - other.high, self.low - other.low);
+        let high = self.high - other.high;
+        let low = self.low - other.low;
         (high + low, high.abs() + low.abs())
     }
 

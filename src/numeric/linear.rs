@@ -118,7 +118,10 @@ impl LinearSystem<'_> {
     pub fn walk(&self, start: usize) -> (usize, bool) {
         const OFTEN: u32 = 16;
         let mut visits = vec![0u32; self.rows.len()];
-        let (mut state, mut favourite, mut exits, mut seed) = (start, start, 0, 0x853c_49e6_748f_ea9b_u64);
+        let mut state = start;
+        let mut favourite = start;
+        let mut exits = 0;
+        let mut seed = 0x853c_49e6_748f_ea9b_u64;
         for _ in 0..(8 * self.rows.len() + 64).min(50_000) {
             visits[state] += 1;
             if visits[state] > visits[favourite] {

@@ -85,7 +85,8 @@ impl Poisson {
 /// Appends running products of falling `ratios`, until the geometric series that bounds the rest is
 /// negligible. Returns that series.
 fn descend(weights: &mut Vec<f64>, negligible: f64, ratios: impl Iterator<Item = f64>) -> f64 {
-    let (mut weight, mut rest) = (1.0, 0.0);
+    let mut weight = 1.0;
+    let mut rest = 0.0;
     weights.extend(ratios.map_while(|ratio| {
         weight *= ratio;
         if weight <= negligible && ratio < 1.0 && weight <= negligible * (1.0 - ratio) {
@@ -111,7 +112,8 @@ mod tests {
     #[test]
     fn the_omitted_mass_is_bounded() {
         for mean in [1e-9, 0.5, 40.0, 1e6] {
-            let (short, long) = (Poisson::new(mean, 1e-17), Poisson::new(mean, 1e-200));
+            let short = Poisson::new(mean, 1e-17);
+            let long = Poisson::new(mean, 1e-200);
             let outside = || (0..=long.last()).filter(|&k| short.at(k) == 0.0);
             assert!(outside().map(|k| long.at(k)).sum::<f64>() <= short.omitted);
             assert!(outside().map(|k| k as f64 * long.at(k)).sum::<f64>() <= short.omitted_jumps());

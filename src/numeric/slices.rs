@@ -35,7 +35,9 @@ impl Slices {
     pub fn new(rows: &PackedRows) -> Self {
         /// Codes cost one more load each, which pays once the matrix has outgrown the nearer caches.
         const FITS_IN_CACHE: usize = 60_000;
-        let (mut starts, mut columns, mut palette) = (vec![0], Vec::new(), InternedWeights::default());
+        let mut starts = vec![0];
+        let mut columns = Vec::new();
+        let mut palette = InternedWeights::default();
         for first in (0..rows.len()).step_by(HEIGHT) {
             let ranges = std::array::from_fn::<_, HEIGHT, _>(|i| {
                 if first + i < rows.len() { rows.range(first + i) } else { 0..0 }

@@ -17,7 +17,8 @@ impl PropertyFile {
         let mut file = Self::default();
         // Each may have been read to the end of the file before it failed.
         const MOST_UNREADABLE: usize = 1_000;
-        let (mut cursor, mut unreadable) = (Cursor::new(source), 0);
+        let mut cursor = Cursor::new(source);
+        let mut unreadable = 0;
         while !cursor.is_at_end() {
             if !cursor.eat(";") && !file.declarations.read(&mut cursor)? {
                 let next = stored(&mut cursor);

@@ -307,7 +307,9 @@ impl Properties {
 
 /// Whether a path that did not parse has several temporal operators, or one in brackets.
 fn is_ltl(mut cursor: Cursor<'_>) -> bool {
-    let (mut squares, mut rounds, mut found) = (0, 0, 0);
+    let mut squares = 0;
+    let mut rounds = 0;
+    let mut found = 0;
     // Unclosed brackets must not make each bad property read the rest of the file.
     while !cursor.is_at_end() && (0..=MAX_NESTING as i32).contains(&squares) {
         if cursor.quoted().is_none() {

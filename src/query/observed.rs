@@ -12,13 +12,13 @@ pub(crate) struct Observed {
     pub asks_for_choice: bool,
 }
 
-/// Where a part of a formula is evaluated.
+/// The states in which a part of a formula is evaluated.
 #[derive(Clone, Copy, PartialEq)]
 enum Domain {
-    InitialStates,
-    AllStates,
+    Initial,
+    All,
     /// Only while time passes.
-    TangibleStates,
+    Tangible,
 }
 
 fn insert<T: PartialEq>(list: &mut Vec<T>, item: T) {
@@ -42,7 +42,7 @@ fn insert_term(terms: &mut Vec<Term>, term: &Term) {
 impl Observed {
     pub(super) fn of(formula: &Formula) -> Self {
         let mut observed = Self { asks_for_choice: asks_for_choice(formula), ..Self::default() };
-        observed.visit(formula, Domain::InitialStates);
+        observed.visit(formula, Domain::Initial);
         observed
     }
 
@@ -78,7 +78,7 @@ impl Observed {
 
     fn see(&mut self, term: &Term, domain: Domain) {
         let own = &mut self.observables;
-        insert_term(if domain == Domain::TangibleStates { &mut own.waiting } else { &mut own.always }, term);
+        insert_term(if domain == Domain::Tangible { &mut own.waiting } else { &mut own.always }, term);
     }
 
     fn visit(&mut self, formula: &Formula, domain: Domain) {
@@ -89,18 +89,18 @@ impl Observed {
             Formula::Apply(_, operands, _) => operands.iter().for_each(|operand| self.visit(operand, domain)),
             // Exploring keeps the initial states as they are.
             Formula::Filter { values, states, .. }
-                if domain == Domain::InitialStates && matches!(**states, Formula::Initial) =>
+                if domain == Domain::Initial && matches!(**states, Formula::Initial) =>
             {
                 self.visit(values, domain);
             }
             Formula::Filter { values, states, .. } => {
                 self.tells_states_apart = true;
-                self.visit(values, Domain::AllStates);
-                self.visit(states, Domain::AllStates);
+                self.visit(values, Domain::All);
+                self.visit(states, Domain::All);
             }
             Formula::Query(query) | Formula::Threshold(query, ..) => {
                 // An inner query is asked in the states between immediate steps too.
-                self.observables.sees_steps |= domain != Domain::InitialStates;
+                self.observables.sees_steps |= domain != Domain::Initial;
                 self.visit_query(query);
             }
         }
@@ -110,14 +110,14 @@ impl Observed {
         let (conditions, rewards) = objective.parts();
         let is_share = matches!(objective, Objective::SteadyState(_));
         for condition in conditions {
-            self.visit(condition, if is_share { Domain::TangibleStates } else { Domain::AllStates });
+            self.visit(condition, if is_share { Domain::Tangible } else { Domain::All });
         }
         self.observables.sees_steps |= matches!(objective, Objective::Next { .. });
 
         let Some(rewards) = rewards else { return };
         if let Some(term) = &rewards.per_time {
             let is_instantaneous = matches!(objective, Objective::InstantaneousReward(..));
-            self.see(term, if is_instantaneous { Domain::AllStates } else { Domain::TangibleStates });
+            self.see(term, if is_instantaneous { Domain::All } else { Domain::Tangible });
         }
         match rewards.impulses {
             Some(Impulses::Steps) => self.observables.sees_steps = true,

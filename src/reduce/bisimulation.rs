@@ -27,7 +27,8 @@ struct Classes {
 
 impl Classes {
     fn of(&mut self, number: f64) -> u64 {
-        let (bits, bucket) = (number.to_bits(), number.to_bits() / TOLERANCE);
+        let bits = number.to_bits();
+        let bucket = number.to_bits() / TOLERANCE;
         // Near and below the end of the normal range, one step is no longer a small relative change.
         if number < 1e-300 {
             return bits;
@@ -83,7 +84,8 @@ impl<'a> Signer<'a> {
         if choices.len() == 1 {
             return self.choice(state, choices.start, blocks, out);
         }
-        let (mut words, mut ranges) = (Vec::new(), Vec::new());
+        let mut words = Vec::new();
+        let mut ranges = Vec::new();
         for choice in choices {
             let start = words.len();
             self.choice(state, choice, blocks, &mut words);
@@ -108,8 +110,8 @@ impl Partition {
     fn new(blocks: Vec<u32>) -> Self {
         let mut members: Vec<u32> = (0..blocks.len() as u32).collect();
         members.sort_by_key(|&state| blocks[state as usize]);
-        let (mut places, count) =
-            (vec![0; blocks.len()], blocks.iter().max().map_or(0, |&last| last as usize + 1));
+        let mut places = vec![0; blocks.len()];
+        let count = blocks.iter().max().map_or(0, |&last| last as usize + 1);
         let mut extents = vec![0..0; count];
         for (place, &state) in members.iter().enumerate() {
             places[state as usize] = place as u32;
@@ -126,13 +128,16 @@ impl Partition {
         groups: impl Iterator<Item = impl Iterator<Item = u32>>,
         moved: &mut Vec<u32>,
     ) {
-        let (mut rest, mut parts) = (self.extents[block].clone(), Vec::new());
+        let mut rest = self.extents[block].clone();
+        let mut parts = Vec::new();
         for group in groups {
             let start = rest.start;
             for state in group {
-                let (place, other) = (self.places[state as usize], self.members[rest.start]);
+                let place = self.places[state as usize];
+                let other = self.members[rest.start];
                 self.members.swap(place as usize, rest.start);
-                (self.places[other as usize], self.places[state as usize]) = (place, rest.start as u32);
+                self.places[other as usize] = place;
+                self.places[state as usize] = rest.start as u32;
                 rest.start += 1;
             }
             parts.push(start..rest.start);
@@ -153,7 +158,8 @@ impl Partition {
 /// For each state the states that lead to it, as starts and entries.
 fn predecessors(automaton: &Automaton) -> (Vec<u32>, Vec<u32>) {
     let graph = automaton.graph();
-    let (mut starts, mut sources) = (vec![0u32; graph.states() + 1], vec![0; graph.columns.len()]);
+    let mut starts = vec![0u32; graph.states() + 1];
+    let mut sources = vec![0; graph.columns.len()];
     graph.columns.iter().for_each(|&target| starts[target as usize] += 1);
     (1..starts.len()).for_each(|state| starts[state] += starts[state - 1]);
     for state in 0..graph.states() {
@@ -177,11 +183,14 @@ pub(super) fn refine(
     let mut dirty: Vec<u32> = (0..blocks.len() as u32).collect();
     let mut is_dirty = BitSet::with_capacity(blocks.len());
     let mut partition = Partition::new(blocks);
-    let (mut words, mut signed, mut moved) = (Vec::new(), Vec::new(), Vec::new());
+    let mut words = Vec::new();
+    let mut signed = Vec::new();
+    let mut moved = Vec::new();
     while !dirty.is_empty() {
         for state in dirty.drain(..) {
             is_dirty.remove(state as usize);
-            let (block, start) = (partition.blocks[state as usize], words.len());
+            let block = partition.blocks[state as usize];
+            let start = words.len();
             if partition.extents[block as usize].len() > 1 {
                 signer.state(state as usize, &partition.blocks, &mut words);
                 signed.push((block, state, start..words.len()));

@@ -36,14 +36,18 @@ pub(crate) fn resets(moves: &[Move], sight: &Observables, variables: &[Variable]
     let steps: Vec<Footprint> =
         moves.iter().map(|step| Footprint::new(step, &sight.rewards, count)).collect();
     let seen = variables_of(sight.always.iter().chain(&sight.waiting), count);
-    let (mut is_control, mut can_die) = (vec![true; count], vec![false; count]);
+    let mut is_control = vec![true; count];
+    let mut can_die = vec![false; count];
     for (variable, change) in steps.iter().flat_map(Footprint::changes) {
         is_control[variable] &= matches!(change, Change::Set(_));
         can_die[variable] |= matches!(change, Change::Set(_) | Change::Computed) && !seen.contains(variable);
     }
-    let (mortal, mut work) = (Vec::from_iter((0..count).filter(|&variable| can_die[variable])), 0);
+    let mortal = Vec::from_iter((0..count).filter(|&variable| can_die[variable]));
+    let mut work = 0;
     let analyse = |control: usize| {
-        (work <= MOST_WORK).then_some(())?;
+        if work > MOST_WORK {
+            return None;
+        }
         let (lower, upper) = variables[control].lower.zip(variables[control].upper)?;
         let values = Some(upper.abs_diff(lower)).filter(|&width| width < MOST_VALUES)? as usize + 1;
         let edges = edges(&steps, control, (lower, upper), &mut work)?;
@@ -105,7 +109,8 @@ fn edges<'a>(
 
 /// For each value, the variables that may be read before they are overwritten.
 fn liveness(edges: &[Edge<'_>], values: usize, count: usize, work: &mut usize) -> Option<Vec<BitSet>> {
-    let (mut live, mut needed) = (vec![BitSet::with_capacity(count); values], BitSet::with_capacity(count));
+    let mut live = vec![BitSet::with_capacity(count); values];
+    let mut needed = BitSet::with_capacity(count);
     let mut has_grown = true;
     while std::mem::take(&mut has_grown) {
         for edge in edges.iter().rev() {

@@ -75,7 +75,8 @@ impl Effect {
 impl Footprint {
     /// Only the payments to `rewards` are ever evaluated.
     pub fn new(step: &Move, rewards: &[usize], variables: usize) -> Self {
-        let (mut ranges, mut read) = (BTreeMap::new(), Vec::from_iter(&step.weights));
+        let mut ranges = BTreeMap::new();
+        let mut read = Vec::from_iter(&step.weights);
         for conjunct in step.guard.conjuncts() {
             let Some((variable, lower, upper)) = conjunct.as_range() else {
                 read.push(conjunct);

@@ -90,7 +90,8 @@ fn lump(
     split(&mut blocks, |state| automaton.timed.contains(state).then(|| marks.waiting[state]));
     let mut signer = Signer::new(automaton, &marks.payments);
     let blocks = refine(&mut signer, blocks, most_work, budget)?;
-    let (mut leaders, mut sizes) = (vec![NONE; blocks.len()], vec![0; blocks.len()]);
+    let mut leaders = vec![NONE; blocks.len()];
+    let mut sizes = vec![0; blocks.len()];
     for (state, &block) in (0..).zip(&blocks) {
         leaders[block as usize] = leaders[block as usize].min(state);
         sizes[block as usize] += usize::from(!automaton.is_terminal(state as usize));
@@ -115,7 +116,8 @@ fn bypass(automaton: &Automaton, marks: &InitialPartition) -> Option<Quotient> {
             && marks.always[state] == marks.always[end as usize]
             && marks.payments.iter().all(|paid| graph.choices(state).all(|choice| paid[choice] == 0.0))
         {
-            (ends[state], has_inert) = (end, true);
+            ends[state] = end;
+            has_inert = true;
         }
     }
     has_inert.then(|| Quotient::new(automaton, &mut Signer::new(automaton, &marks.payments), &ends))
@@ -124,7 +126,8 @@ fn bypass(automaton: &Automaton, marks: &InitialPartition) -> Option<Quotient> {
 impl Quotient {
     /// Replaces each state by its leader, which leads itself, and drops the choices that repeat.
     fn new(automaton: &Automaton, signer: &mut Signer<'_>, leaders: &[u32]) -> Self {
-        let (mut states, mut numbers) = (Vec::new(), vec![NONE; leaders.len()]);
+        let mut states = Vec::new();
+        let mut numbers = vec![NONE; leaders.len()];
         let mut admit = |states: &mut Vec<u32>, leader: u32| {
             if numbers[leader as usize] == NONE {
                 numbers[leader as usize] = states.len() as u32;
@@ -135,8 +138,10 @@ impl Quotient {
         for &leader in &leaders[..automaton.initial] {
             admit(&mut states, leader);
         }
-        let (initial, mut rows, mut choices, mut starts) =
-            (states.len(), PackedRows::default(), vec![], vec![0]);
+        let initial = states.len();
+        let mut rows = PackedRows::default();
+        let mut choices = vec![];
+        let mut starts = vec![0];
         while let Some(state) = states.get(starts.len() - 1).map(|&state| state as usize) {
             let mut known = HashSet::new();
             for choice in automaton.choices(state) {

@@ -67,7 +67,8 @@ impl Export {
 /// takes at most a tenth of the allowed width.
 fn numbers(bounds: Bounds, precision: f64) -> [f64; 3] {
     let digits = (-precision.log10() - 1e-9).ceil() as usize + 2;
-    let (value, bounds) = (round_nearest(bounds.value(), digits), round_outwards(bounds, digits));
+    let value = round_nearest(bounds.value(), digits);
+    let bounds = round_outwards(bounds, digits);
     [value.clamp(bounds.lower, bounds.upper), bounds.lower, bounds.upper]
 }
 

@@ -61,8 +61,8 @@ impl Axis {
             .filter(|value| value.is_finite())
             .fold((f64::MAX, f64::MIN), |ends, value| (ends.0.min(value), ends.1.max(value)));
         if may_be_log && least > 0.0 && most > 1e3 * least {
-            let (first, last) =
-                (least.log10().floor().max(most.log10().ceil() - 60.0), most.log10().ceil().min(308.0));
+            let first = least.log10().floor().max(most.log10().ceil() - 60.0);
+            let last = most.log10().ceil().min(308.0);
             let stride = ((last - first) / 6.0).ceil() as usize;
             let ticks = (first as i32..=last as i32).rev().step_by(stride).map(|power| 10f64.powi(power));
             return Self { ticks: ticks.collect(), range: [first, last], pixels, is_log: true };
@@ -77,7 +77,8 @@ impl Axis {
         let unit = 10f64.powf(rough.log10().floor());
         let step =
             unit * [1.0, 2.0, 5.0].into_iter().find(|factor| factor * unit >= 0.999 * rough).unwrap_or(10.0);
-        let (first, last) = ((least / step + 1e-9).floor(), (most / step - 1e-9).ceil());
+        let first = (least / step + 1e-9).floor();
+        let last = (most / step - 1e-9).ceil();
         let range = if may_be_log { [first * step, last * step] } else { [least, most] };
         let ticks = (0..=(last - first) as i32).map(|index| (first + f64::from(index)) * step);
         let ticks = ticks.filter(|&tick| range[0] - 1e-9 * step <= tick && tick <= range[1] + 1e-9 * step);
@@ -98,7 +99,8 @@ fn label(tick: f64) -> String {
 
 /// Users' text, on one line and no wider than `width`.
 fn fitted(text: &str, width: f64) -> String {
-    let (text, room) = (printable(text), (width / (0.58 * FONT)) as usize);
+    let text = printable(text);
+    let room = (width / (0.58 * FONT)) as usize;
     if text.chars().count() <= room {
         text
     } else {
@@ -135,7 +137,8 @@ impl Plot {
         const MOST_SERIES: usize = COLOURS.len() * DASHES.len();
         let series = &self.series[..self.series.len().min(MOST_SERIES)];
         let points = || series.iter().flat_map(|series| &series.points);
-        let (top, bottom) = (34.0, (0.55 * self.width).round());
+        let top = 34.0;
+        let bottom = (0.55 * self.width).round();
         // A 0 at the start should not keep the rest off a logarithmic axis.
         let values = || points().flat_map(|point| point.1.ends);
         let logarithmic = Some(Axis::new(values().filter(|&value| value > 0.0), [bottom, top], true))
@@ -249,7 +252,8 @@ pub(super) fn timeline(title: &str, spells: &[(&str, [f64; 2])], end: f64) -> Ma
     const ROW: f64 = 46.0;
     let mut names: Vec<&str> = Vec::new();
     spells.iter().for_each(|spell| names.extend((!names.contains(&spell.0)).then_some(spell.0)));
-    let (x, top) = (Axis::new([0.0, end].into_iter(), [24.0, WIDTH - 28.0], false), 30.0);
+    let x = Axis::new([0.0, end].into_iter(), [24.0, WIDTH - 28.0], false);
+    let top = 30.0;
     let bottom = top + ROW * names.len() as f64 + 6.0;
     let content = html! {
         (x_axis(&x, "time since the start", [top, bottom]))

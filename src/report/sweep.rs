@@ -131,7 +131,8 @@ impl<T> Sweep<T> {
             self.points.iter().map(|point| &point.constants[*axis].1).collect::<hashbrown::HashSet<_>>().len()
         };
         let axis = (0..constants.len()).max_by_key(count);
-        let (mut series, mut positions) = (Vec::<Series>::new(), hashbrown::HashMap::new());
+        let mut series = Vec::<Series>::new();
+        let mut positions = hashbrown::HashMap::new();
         for (point, result) in self.answered() {
             let x = axis.and_then(|axis| point.constants[axis].1.parse().ok()).unwrap_or(0.0);
             let others = point.constants.iter().enumerate().filter(|entry| Some(entry.0) != axis);

@@ -79,7 +79,8 @@ fn explored(
 
 /// The smallest automaton with the same labels and rewards.
 fn minimised(Explored { system, space, labels, rewards }: Explored, budget: &Budget) -> Result<Explored> {
-    let (mut marks, deadlocks): (InitialPartition, _) = (space.marks(), space.deadlocks());
+    let mut marks: InitialPartition = space.marks();
+    let deadlocks = space.deadlocks();
     for states in labels.iter().map(|label| &label.1).chain([&deadlocks]) {
         reduce::split(&mut marks.always, |state| states.contains(state));
     }
@@ -99,11 +100,11 @@ fn minimised(Explored { system, space, labels, rewards }: Explored, budget: &Bud
         kept.iter().filter_map(|&at| amounts.get(at as usize).copied()).collect()
     };
     let reward = |(name, own): (String, Reward)| {
-        let (per_time, per_choice) =
-            (picked(&own.per_time, &quotient.states), picked(&own.per_choice, &quotient.choices));
+        let per_time = picked(&own.per_time, &quotient.states);
+        let per_choice = picked(&own.per_choice, &quotient.choices);
         (name, Reward { per_time, per_choice, error: own.error + quotient.payment_error })
     };
-    let (labels, rewards) =
-        (labels.into_iter().map(label).collect(), rewards.into_iter().map(reward).collect());
+    let labels = labels.into_iter().map(label).collect();
+    let rewards = rewards.into_iter().map(reward).collect();
     Ok(Explored { system, space: space.merged(quotient), labels, rewards })
 }

@@ -90,7 +90,8 @@ fn deciding_states(space: &StateSpace) -> Vec<usize> {
 }
 
 fn rules(system: &System, space: &StateSpace, schedule: &Schedule) -> Vec<PolicyRule> {
-    let (states, mut replay) = (deciding_states(space), Replay::new(system, &space.layout));
+    let states = deciding_states(space);
+    let mut replay = Replay::new(system, &space.layout);
     let mut switches = schedule.switches.clone();
     switches.sort_by_key(|switch| switch.state);
     let mut rules = Vec::new();
@@ -103,8 +104,8 @@ fn rules(system: &System, space: &StateSpace, schedule: &Schedule) -> Vec<Policy
                 spells.push((switch.time, switch.choice));
             }
         }
-        let (choices, first) =
-            (choice_names(system, space, &mut replay, state), space.automaton.choices(state).start);
+        let choices = choice_names(system, space, &mut replay, state);
+        let first = space.automaton.choices(state).start;
         rules.extend(spells.iter().enumerate().map(|(index, &(from, choice))| PolicyRule {
             version: None,
             state: name.clone(),
@@ -118,7 +119,8 @@ fn rules(system: &System, space: &StateSpace, schedule: &Schedule) -> Vec<Policy
 }
 
 fn interpret(policy: &Policy, system: &System, space: &StateSpace) -> Result<Schedule> {
-    let (states, mut replay) = (deciding_states(space), Replay::new(system, &space.layout));
+    let states = deciding_states(space);
+    let mut replay = Replay::new(system, &space.layout);
     let names = state_names(system, space, states.iter().copied());
     let numbers: HashMap<String, usize> = names.iter().map(|name| key(name)).zip(states).collect();
     let mut spells = Vec::new();

@@ -69,11 +69,14 @@ impl Abstraction {
         let is_range = |range: &Bounds| 0.0 <= range.lower && range.lower <= range.upper;
         let mut ranges = self.ranges.iter().map(|range| range.map(bounds).filter(is_range));
         let is_block = |block: &u32| (*block as usize) < self.blocks.len();
-        let (mut model, mut rewards) = (IntervalModel::default(), Vec::new());
+        let mut model = IntervalModel::default();
+        let mut rewards = Vec::new();
         for block in &self.blocks {
-            let (mut actions, mut reward) = (Vec::new(), None);
+            let mut actions = Vec::new();
+            let mut reward = None;
             for class in &block.classes {
-                let (mut branches, mut earned) = (Vec::<IntervalBranch>::new(), Bounds::ZERO);
+                let mut branches = Vec::<IntervalBranch>::new();
+                let mut earned = Bounds::ZERO;
                 for role in class {
                     let range = ranges.next()??;
                     match *role {

@@ -65,8 +65,8 @@ impl Rows {
 
     pub fn intern(&mut self, row: &[u32]) -> u32 {
         let Self { width, cells, numbers, hasher } = self;
-        let (known, next) =
-            (|number: &u32| &cells[*number as usize * *width..][..*width], numbers.len() as u32);
+        let known = |number: &u32| &cells[*number as usize * *width..][..*width];
+        let next = numbers.len() as u32;
         let entry = numbers.entry(hasher.hash_one(row), |n| known(n) == row, |n| hasher.hash_one(known(n)));
         let number = *entry.or_insert(next).get();
         if number == next {
@@ -89,7 +89,9 @@ impl Classes {
         let mut copy = Copied { nodes: Vec::new(), number_level: encoding.number_level };
         let roots = sets.into_iter().map(|set| encoding.pause().and(set).map(|set| copy.add(&set)));
         let roots = roots.collect::<Result<Vec<u32>>>()?;
-        let (mut layers, mut rows, mut stored) = (Vec::new(), Rows::new(roots.len()), 0);
+        let mut layers = Vec::new();
+        let mut rows = Rows::new(roots.len());
+        let mut stored = 0;
         rows.intern(&roots);
         for &variable in &encoding.order {
             let mut reader = BitReader {
@@ -132,7 +134,8 @@ impl Classes {
     /// The signature of one of the sorted states.
     pub fn signature_of(&self, encoding: &Encoding<'_>, state: &[u64]) -> &[u32] {
         let follow = |node: usize, layer: &Layer| {
-            let (field, edges) = (encoding.layout.fields[layer.variable], layer.edges(node));
+            let field = encoding.layout.fields[layer.variable];
+            let edges = layer.edges(node);
             let stored = state[field.word] >> field.shift & field.mask;
             edges[edges.partition_point(|edge| edge.to < stored)].child as usize
         };
@@ -238,7 +241,8 @@ struct BitReader<'r> {
 impl BitReader<'_> {
     /// The top row of the stack holds for the values `from..=to`, which agree in their first `depth` bits.
     fn descend(&mut self, depth: usize, from: u64, to: u64) -> Result<()> {
-        let (start, last_level) = (depth * self.below.width, self.levels[self.levels.len() - 1].0);
+        let start = depth * self.below.width;
+        let last_level = self.levels[self.levels.len() - 1].0;
         let row = start..start + self.below.width;
         self.steps += 1;
         if self.steps.is_multiple_of(1 << 12) {
@@ -250,7 +254,8 @@ impl BitReader<'_> {
         if self.stack[start] == NONE {
             return Ok(());
         } else if self.stack[row.clone()].iter().all(|&reference| self.copy.level(reference) > last_level) {
-            let (child, first) = (self.below.intern(&self.stack[row]), self.layer.starts[self.layer.len()]);
+            let child = self.below.intern(&self.stack[row]);
+            let first = self.layer.starts[self.layer.len()];
             match self.layer.edges[first..].last_mut() {
                 Some(last) if last.child == child && last.to + 1 == from => last.to = to,
                 _ => self.layer.edges.push(Edge { from, to, child }),

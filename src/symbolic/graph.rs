@@ -52,7 +52,8 @@ impl<'a> SymbolicGraph<'a> {
     pub fn new(system: &'a System, stop: &Term, budget: &'a Budget) -> Result<Self> {
         let mut commands = system.dynamics.commands()?;
         commands.sort_by_key(|command| std::cmp::Reverse(command.priority));
-        let (variables, mut layout) = (&system.variables, Layout::new(&system.variables));
+        let variables = &system.variables;
+        let mut layout = Layout::new(&system.variables);
         let order = variable_order(variables.len(), &commands);
         let largest_start = variables.iter().map(|variable| variable.start.unsigned_abs()).max().unwrap_or(0);
         loop {
@@ -63,8 +64,10 @@ impl<'a> SymbolicGraph<'a> {
                     Err(GeneratorError::Overflow(overflow)) => (vec![overflow], 0.0),
                     Ok(()) => {
                         let encoding = Encoding::new(layout.clone(), order.clone(), budget)?;
-                        let (reached, instant) = (encoding.none.clone(), encoding.none.clone());
-                        let (steps, idle) = (Vec::new(), Vec::new());
+                        let reached = encoding.none.clone();
+                        let instant = encoding.none.clone();
+                        let steps = Vec::new();
+                        let idle = Vec::new();
                         let mut graph = Self { system, initial, reached, instant, steps, idle, encoding };
                         match graph.build(&commands, stop)? {
                             overflows if overflows.is_empty() => return graph.checked(),
@@ -117,7 +120,8 @@ impl<'a> SymbolicGraph<'a> {
 
     /// Returns the overflows that kept it from finishing.
     fn build(&mut self, commands: &[SymbolicCommand], stop: &Term) -> Result<Vec<Overflow>> {
-        let (all, mut hazards) = (self.encoding.all.clone(), Hazards::default());
+        let all = self.encoding.all.clone();
+        let mut hazards = Hazards::default();
         let mut translator = self.translator();
         let mut free = all.without(&translator.holds(stop, &all)?)?;
         hazards.faults = translator.faults;
@@ -148,7 +152,8 @@ impl<'a> SymbolicGraph<'a> {
 
     /// `free` holds the states in which nothing outranks the command.
     fn step(&self, command: &SymbolicCommand, free: &Set, hazards: &mut Hazards) -> Result<Step> {
-        let (mut translator, mut overflows) = (self.translator(), Vec::new());
+        let mut translator = self.translator();
+        let mut overflows = Vec::new();
         let guard = translator.holds(&command.guard, &self.encoding.all)?;
         for (mistake, error) in &command.mistakes {
             let states = translator.holds(mistake, &guard)?;
@@ -180,8 +185,10 @@ impl<'a> SymbolicGraph<'a> {
         care: &Set,
         overflows: &mut Vec<(Set, Overflow)>,
     ) -> Result<Set> {
-        let (encoding, next) = (&self.encoding, Linear::variable(*index, Tense::Next));
-        let (variable, field) = (&self.system.variables[*index], encoding.layout.fields[*index]);
+        let encoding = &self.encoding;
+        let next = Linear::variable(*index, Tense::Next);
+        let variable = &self.system.variables[*index];
+        let field = encoding.layout.fields[*index];
         if variable.ty == Type::Bool {
             let is_set = next.compared(Op::Eq, &Linear::constant(1), encoding)?;
             return translator.holds(value, care)?.equals(&is_set);
@@ -214,7 +221,8 @@ impl<'a> SymbolicGraph<'a> {
     /// All that `follow` leads to from `start`. Each step is followed to its end before the next: that
     /// grows boxes of states, whose diagrams are small, where a breadth-first search grows diagonals.
     fn closure(&self, start: &Set, follow: impl Fn(&Step, &Set) -> Result<Set>) -> Result<Set> {
-        let (mut all, mut images) = (start.clone(), 0);
+        let mut all = start.clone();
+        let mut images = 0;
         let mut followed = vec![self.encoding.none.clone(); self.steps.len()];
         while followed.iter().any(|followed| *followed != all) {
             for (step, followed) in self.steps.iter().zip(&mut followed) {

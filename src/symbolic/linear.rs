@@ -69,7 +69,8 @@ impl Linear {
         while let Some(fraction) = form.coefficients.values().find(|coefficient| !coefficient.is_int()) {
             form = form.times(&RBig::from(fraction.denominator().clone()));
         }
-        let (mut bits, mut bound) = (Vec::new(), -form.constant);
+        let mut bits = Vec::new();
+        let mut bound = -form.constant;
         for ((variable, tense), coefficient) in form.coefficients {
             bound -= &coefficient * RBig::from(encoding.layout.fields[variable].offset);
             for (level, worth) in encoding.levels(variable, tense) {
@@ -82,7 +83,8 @@ impl Linear {
         }
         let far = i128::MAX / 2;
         let near = |whole: IBig| i128::try_from(whole.clamp((-far).into(), far.into())).unwrap_or(0);
-        let (floor, ceiling) = (near(bound.floor()), near(bound.ceil()));
+        let floor = near(bound.floor());
+        let ceiling = near(bound.ceil());
         match op {
             Op::Le => encoding.sum_within(bits, -far, floor),
             Op::Lt => encoding.sum_within(bits, -far, ceiling - 1),

@@ -81,10 +81,12 @@ impl<'a> Lumping<'a> {
         for term in given {
             cutters.push(graph.translate(|translator| values_of(term, &graph, translator))?);
         }
-        let (variables, classes) =
-            (system.variables.len(), Classes::new(&graph.encoding, cutters.into_iter().map(Ok))?);
-        let (partition, conditions) = (graph.reached.clone(), focus.conditions.len());
-        let (blurs, cuts) = (vec![false; variables], vec![0; variables]);
+        let variables = system.variables.len();
+        let classes = Classes::new(&graph.encoding, cutters.into_iter().map(Ok))?;
+        let partition = graph.reached.clone();
+        let conditions = focus.conditions.len();
+        let blurs = vec![false; variables];
+        let cuts = vec![0; variables];
         let mut this = Self { graph, marks, conditions, items, partition, blocks: 0, classes, blurs, cuts };
         this.regroup(|_| {}).and(Ok(this))
     }
@@ -100,8 +102,10 @@ impl<'a> Lumping<'a> {
     /// Makes a block of the classes whose signatures agree once `blur` has been applied to them.
     /// Tells whether that gave more blocks.
     fn regroup(&mut self, blur: impl Fn(&mut [u32])) -> Result<bool> {
-        let (SymbolicGraph { encoding, steps, .. }, signatures) = (&self.graph, &self.classes.signatures);
-        let (mut row, mut distinct) = (signatures.get(0).to_vec(), Rows::new(signatures.get(0).len()));
+        let SymbolicGraph { encoding, steps, .. } = &self.graph;
+        let signatures = &self.classes.signatures;
+        let mut row = signatures.get(0).to_vec();
+        let mut distinct = Rows::new(signatures.get(0).len());
         let number = |signature: &[u32]| {
             row.copy_from_slice(signature);
             blur(&mut row);
@@ -115,7 +119,8 @@ impl<'a> Lumping<'a> {
         let targets = steps.iter().map(|step| step.relation.preimage(&partition));
         let columns =
             [Ok(partition.clone())].into_iter().chain(targets).chain(self.marks.iter().cloned().map(Ok));
-        (self.classes, self.blocks) = (Classes::new(encoding, columns)?, distinct.len());
+        self.classes = Classes::new(encoding, columns)?;
+        self.blocks = distinct.len();
         self.partition = partition;
         Ok(true)
     }
@@ -204,7 +209,8 @@ impl<'a> Lumping<'a> {
     ) -> bool {
         let mut by_block = HashMap::<u32, Option<Bounds>>::new();
         for ((row, range), entries) in self.classes.signatures.iter().zip(ranges).zip(entries) {
-            let (block, target) = (row[0], row[*column]);
+            let block = row[0];
+            let target = row[*column];
             if target == NONE {
                 continue;
             }
@@ -246,7 +252,8 @@ type ClassEntries = Vec<(Role, Option<Bounds>)>;
 fn refuse_undefined_weights(graph: &SymbolicGraph<'_>) -> Result<()> {
     let SymbolicGraph { system, encoding, .. } = graph;
     for (states, command) in &graph.idle {
-        let (classes, layout) = (&Classes::new(encoding, [Ok(states.clone())])?, &encoding.layout);
+        let classes = &Classes::new(encoding, [Ok(states.clone())])?;
+        let layout = &encoding.layout;
         let quantity = Quantity::weight_of(command, layout);
         if quantity.ranges(classes, encoding)?[0].is_none() {
             Visit { system, layout, classes, share: Share::ALL, budget: encoding.budget }
@@ -263,7 +270,8 @@ fn items(
     translator: &mut Translator<'_>,
     marks: &mut Vec<Set>,
 ) -> Result<Vec<Item>> {
-    let (layout, mut items) = (&graph.encoding.layout, Vec::new());
+    let layout = &graph.encoding.layout;
+    let mut items = Vec::new();
     let mut earn =
         |items: &mut Vec<Item>, reward: &Term, care: &Set, rate: Option<&Term>, role| -> Result<()> {
             let mut parts = Vec::new();
@@ -366,7 +374,8 @@ fn values_of(term: &Term, graph: &SymbolicGraph<'_>, translator: &mut Translator
     if term.ty() == Type::Bool {
         return translator.holds(term, &graph.reached);
     }
-    let (values, encoding) = (translator.values(term, &graph.reached)?, &graph.encoding);
+    let values = translator.values(term, &graph.reached)?;
+    let encoding = &graph.encoding;
     let add = |all: Set, (number, (states, _)): (usize, &(Set, _))| {
         encoding.pause()?;
         all.or(&states.and(&encoding.number(number, values.len())?)?)

@@ -52,7 +52,8 @@ fn variables_of(term: &Term) -> Vec<usize> {
 
 impl Quantity {
     pub fn new(term: &Term, what: &'static str, span: &Span, layout: &Layout) -> Self {
-        let (code, shape) = (RealCode::new(term, layout), Separable::new(term, layout));
+        let code = RealCode::new(term, layout);
+        let shape = Separable::new(term, layout);
         Self { variables: variables_of(term), code, what, span: span.clone(), shape }
     }
 
@@ -165,15 +166,17 @@ impl Table {
         let Some(distance) = last.checked_sub(first).filter(|&distance| distance < MOST_TABULATED) else {
             return Ok(None);
         };
-        let (field, size) =
-            (encoding.layout.fields[layer.variable], (distance as usize + 1).next_power_of_two());
+        let field = encoding.layout.fields[layer.variable];
+        let size = (distance as usize + 1).next_power_of_two();
         // For each value, the end of the longest edge that begins with it.
         let mut ends = vec![0; size];
         for edge in edges() {
             let end = &mut ends[(edge.from - first) as usize];
             *end = ((edge.to - first) as usize + 1).max(*end);
         }
-        let (mut tree, mut state, mut end) = (vec![Bounds::ANY; 2 * size], vec![0; encoding.layout.words], 0);
+        let mut tree = vec![Bounds::ANY; 2 * size];
+        let mut state = vec![0; encoding.layout.words];
+        let mut end = 0;
         for (offset, entry) in tree[size..].iter_mut().enumerate() {
             end = ends[offset].max(end);
             if offset < end {
@@ -196,7 +199,8 @@ impl Table {
         while left / 2 != right / 2 {
             range = if left % 2 == 0 { range.hull(self.tree[left + 1]) } else { range };
             range = if right % 2 == 1 { range.hull(self.tree[right - 1]) } else { range };
-            (left, right) = (left / 2, right / 2);
+            left /= 2;
+            right /= 2;
         }
         range
     }

@@ -108,7 +108,8 @@ pub(super) struct Encoding<'b> {
 impl<'b> Encoding<'b> {
     pub fn new(layout: Layout, order: Vec<usize>, budget: &'b Budget) -> Result<Self> {
         const BYTES_PER_NODE: usize = 40;
-        let (mut tops, mut number_level) = (vec![0; order.len()], 0);
+        let mut tops = vec![0; order.len()];
+        let mut number_level = 0;
         for &variable in &order {
             tops[variable] = number_level;
             number_level += 2 * layout.fields[variable].mask.count_ones();
@@ -164,7 +165,8 @@ impl<'b> Encoding<'b> {
                 .filter(|_| levels[at] == top)
                 .unwrap_or_else(|| (both[at].clone(), both[at].clone()))
         };
-        let (a, b) = (halves(0), halves(1));
+        let a = halves(0);
+        let b = halves(1);
         let set =
             self.bit(top).pick(&self.and_below([a.0, b.0], known)?, &self.and_below([a.1, b.1], known)?)?;
         known.insert(both, set.clone());
@@ -187,7 +189,8 @@ impl<'b> Encoding<'b> {
 
     /// The levels of a variable's bits with their worth, the highest first.
     pub fn levels(&self, variable: usize, tense: Tense) -> impl DoubleEndedIterator<Item = (u32, u64)> {
-        let (top, width) = (self.tops[variable], self.layout.fields[variable].mask.count_ones());
+        let top = self.tops[variable];
+        let width = self.layout.fields[variable].mask.count_ones();
         (0..width).map(move |bit| (top + 2 * bit + tense as u32, 1 << (width - 1 - bit)))
     }
 
@@ -263,7 +266,8 @@ struct Sum<'e> {
 
 impl Sum<'_> {
     fn below(&mut self, position: usize, sum: i128) -> Result<Set> {
-        let (least, most) = (sum + self.rest[position].0, sum + self.rest[position].1);
+        let least = sum + self.rest[position].0;
+        let most = sum + self.rest[position].1;
         if most < self.from || least > self.to {
             return Ok(self.encoding.none.clone());
         } else if self.from <= least && most <= self.to {
@@ -273,7 +277,8 @@ impl Sum<'_> {
         }
         self.encoding.pause_with(self.known.len())?;
         let (level, worth) = self.bits[position];
-        let (set, unset) = (self.below(position + 1, sum + worth)?, self.below(position + 1, sum)?);
+        let set = self.below(position + 1, sum + worth)?;
+        let unset = self.below(position + 1, sum)?;
         let both = self.encoding.bit(level).pick(&set, &unset)?;
         self.known.insert((position, sum), both.clone());
         Ok(both)

@@ -116,7 +116,8 @@ impl<'e> Translator<'e> {
     /// Reads the shape first, so that a rate such as `exp(-x/y)` is not computed for every state. A term
     /// that has no value may pass for 0.
     pub fn is_zero(&mut self, term: &Term, care: &Set) -> Result<Set> {
-        let (zero, variables) = (Term::constant(Value::Int(0)), self.variables);
+        let zero = Term::constant(Value::Int(0));
+        let variables = self.variables;
         let are_never_negative = |terms: &[Term]| terms.iter().all(|term| term.is_never_negative(variables));
         match term.node() {
             Node::Apply(Op::Exp | Op::Factorial, ..) => Ok(self.encoding.none.clone()),
@@ -166,7 +167,8 @@ impl<'e> Translator<'e> {
         care: &Set,
         test: fn(&mut Self, &Term, &Set) -> Result<Set>,
     ) -> Result<Set> {
-        let (branches, none) = (self.branches(operands, span, care)?, self.encoding.none.clone());
+        let branches = self.branches(operands, span, care)?;
+        let none = self.encoding.none.clone();
         branches.iter().try_fold(none, |all, (care, term)| all.or(&test(self, term, care)?))
     }
 
@@ -211,7 +213,8 @@ impl<'e> Translator<'e> {
             Node::Lookup(..) => return Err(listed()),
             Node::Apply(op, operands, span) => (*op, operands, span),
         };
-        let (operation, mut pieces) = (Operation(op, term.ty(), span), Vec::new());
+        let operation = Operation(op, term.ty(), span);
+        let mut pieces = Vec::new();
         if matches!(op, Op::Ite | Op::Select) {
             for (care, branch) in self.branches(operands, span, care)? {
                 pieces.extend(self.number(branch, &care)?);
@@ -293,7 +296,8 @@ impl<'e> Translator<'e> {
             }
             return Ok(());
         };
-        let (field, upper) = (fields[variable], self.variables[variable].upper);
+        let field = fields[variable];
+        let upper = self.variables[variable].upper;
         for value in field.offset..=upper.unwrap_or(field.largest()) {
             if out.len() > MOST_PIECES || field.mask > MOST_PIECES as u64 {
                 let error =
@@ -318,7 +322,8 @@ fn listed() -> Error {
 
 /// Joins the pieces that have the same form.
 fn merged(pieces: Pieces) -> Result<Pieces> {
-    let (mut merged, mut positions) = (Pieces::new(), BTreeMap::new());
+    let mut merged = Pieces::new();
+    let mut positions = BTreeMap::new();
     for (states, piece) in pieces {
         let key = match &piece {
             Piece::Exact(form) => Ok(form.clone()),

@@ -87,7 +87,8 @@ impl Visit<'_> {
         {
             return Err(error.clone());
         }
-        let (mut ranges, mut evaluations) = (vec![None; self.classes.width(projection.end)], 0);
+        let mut ranges = vec![None; self.classes.width(projection.end)];
+        let mut evaluations = 0;
         for (found, count) in results.into_iter().flatten() {
             evaluations += count;
             for (nodes, range) in projection.leaves.iter().zip(found) {
@@ -113,9 +114,13 @@ impl Visit<'_> {
         useful.reverse();
         let is_read = |variable| quantity.variables.binary_search(&variable).is_ok();
         let end = layers.iter().rposition(|layer| is_read(layer.variable)).map_or(0, |last| last + 1);
-        let (mut stages, mut subsets, mut stored) = (Vec::new(), vec![vec![0]], 0);
+        let mut stages = Vec::new();
+        let mut subsets = vec![vec![0]];
+        let mut stored = 0;
         for (layer, useful) in layers[..end].iter().zip(&useful[1..]) {
-            let (mut nodes, mut numbers, mut below) = (Vec::new(), HashMap::new(), Vec::new());
+            let mut nodes = Vec::new();
+            let mut numbers = HashMap::new();
+            let mut below = Vec::new();
             for subset in subsets {
                 self.budget.check()?;
                 let edges = subset.iter().flat_map(|&node| layer.edges(node as usize));
@@ -155,7 +160,8 @@ fn overlay<'e>(edges: impl Iterator<Item = &'e Edge>, mut run: impl FnMut(u64, u
         .flat_map(|edge| [(u128::from(edge.from), edge.child, 1), (u128::from(edge.to) + 1, edge.child, -1)]);
     let mut ends: Vec<(u128, u32, i32)> = ends.collect();
     ends.sort_unstable();
-    let (mut open, mut from) = (BTreeMap::<u32, i32>::new(), 0);
+    let mut open = BTreeMap::<u32, i32>::new();
+    let mut from = 0;
     for changes in ends.chunk_by(|a, b| a.0 == b.0) {
         if !open.is_empty() {
             run(from as u64, (changes[0].0 - 1) as u64, open.keys().copied().collect());

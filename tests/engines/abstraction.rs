@@ -11,7 +11,9 @@ use crate::{
 /// With no predicate and no steps, it refines until the precision is met.
 fn lumping(partition: &[&str], steps: Option<usize>) -> Settings {
     let mut settings = Settings::default();
-    (settings.engine, settings.bisimulation_steps, settings.threads) = (Engine::Abstract, steps, Some(1));
+    settings.engine = Engine::Abstract;
+    settings.bisimulation_steps = steps;
+    settings.threads = Some(1);
     settings.partition = partition.iter().map(|&text| text.to_owned()).collect();
     settings
 }
@@ -136,7 +138,8 @@ fn awkward_models_match_their_closed_forms() {
 #[test]
 fn thresholds_and_several_initial_states() {
     let chain = model("ctmc module m x : [0..2]; [] x>0 -> 1 : (x'=x-1); endmodule init x>0 endinit");
-    let (one, two) = (1.0 - (-1f64).exp(), 1.0 - 2.0 * (-1f64).exp());
+    let one = 1.0 - (-1f64).exp();
+    let two = 1.0 - 2.0 * (-1f64).exp();
     let found = chain.check(&["P=? [F<=1 x=0]"], &lumping(&[], None)).unwrap().outcomes;
     assert!(holds(found[0].bounds, two) && holds(found[1].bounds, one), "{found:?}");
     for (property, verdict) in [
@@ -155,7 +158,8 @@ const TANGLED: &str = "ctmc module m x : [0..40]; y : [0..40];
 
 #[test]
 fn shards_and_threads_change_no_bit() {
-    let (chain, properties) = (model(TANGLED), ["P=? [F<=9 x=30]", "R{x}=? [I=2]"]);
+    let chain = model(TANGLED);
+    let properties = ["P=? [F<=9 x=30]", "R{x}=? [I=2]"];
     for mut settings in [lumping(&["x", "y>9"], None), lumping(&[], Some(3)), lumping(&[], None)] {
         settings.precision = 1e-2;
         let single = chain.check(&properties, &settings).unwrap();

@@ -11,7 +11,8 @@ fn by_the_book(actions: &[Vec<[f64; STATES]>], rewards: &[[f64; 2]], time: f64, 
     let rate = actions.iter().flatten().map(|rates| rates.iter().sum()).fold(0.0, f64::max);
     let mut chances = vec![(-rate * time).exp()];
     (1..200).for_each(|count| chances.push(chances[count - 1] * rate * time / count as f64));
-    let (mut values, mut more) = (vec![0.0; STATES], 0.0);
+    let mut values = vec![0.0; STATES];
+    let mut more = 0.0;
     for chance in chances.into_iter().rev() {
         let value = |state: usize| {
             let gain = |rates: &[f64; STATES]| {
@@ -20,7 +21,8 @@ fn by_the_book(actions: &[Vec<[f64; STATES]>], rewards: &[[f64; 2]], time: f64, 
             let best = sign * actions[state].iter().map(gain).fold(f64::NEG_INFINITY, f64::max);
             values[state] + (best + more * rewards[state][0]) / rate + chance * rewards[state][1]
         };
-        (values, more) = ((0..STATES).map(value).collect(), more + chance);
+        values = (0..STATES).map(value).collect();
+        more += chance;
     }
     values
 }
@@ -28,8 +30,10 @@ fn by_the_book(actions: &[Vec<[f64; STATES]>], rewards: &[[f64; 2]], time: f64, 
 #[test]
 fn random_processes_match_a_plain_recursion() {
     for seed in 0..60 {
-        let (mut dice, mut process) = (Dice(seed), Ctmdp::new(STATES as u32));
-        let (mut corners, mut rewards) = (vec![Vec::new(); STATES], Vec::new());
+        let mut dice = Dice(seed);
+        let mut process = Ctmdp::new(STATES as u32);
+        let mut corners = vec![Vec::new(); STATES];
+        let mut rewards = Vec::new();
         for (state, corners) in (0..).zip(&mut corners) {
             for _ in 0..=dice.below(2) {
                 let ends = [(); STATES].map(|()| {

@@ -23,10 +23,8 @@ fn random_program(dice: &mut Dice, kind: &str) -> String {
         format!("{}(turn'={})", format!("{step}&").trim_start_matches("true&"), dice.pick(turns))
     };
     for own in STEPS.iter().take(5 + dice.below(3)) {
-        let (guard, own) = (
-            if STEPS[..2].contains(own) { "true" } else { guard(dice) },
-            step(dice, own, &["false", "true", "x>3"]),
-        );
+        let guard = if STEPS[..2].contains(own) { "true" } else { guard(dice) };
+        let own = step(dice, own, &["false", "true", "x>3"]);
         let rate = dice.pick(&["0.001", "0.3", "1", "2", "(1+x)/4", "(1+x*y)/(9+x)"]);
         match kind {
             "ma" => writeln!(text, "<> !turn & {guard} -> {rate} : {own};"),

@@ -67,7 +67,8 @@ fn bounds_survive_a_part_bit_for_bit() {
     let mut options = ReadOptions::default();
     options.constants =
         [("N", "1:3:40"), ("rate", "0:0.3:1"), ("on", "true")].map(|(a, b)| (a.into(), b.into())).into();
-    let (model, settings) = (Model::from_bytes("counter", COUNTER, &options).unwrap(), Settings::default());
+    let model = Model::from_bytes("counter", COUNTER, &options).unwrap();
+    let settings = Settings::default();
     let properties = ["T=? [F x=N]", "P=? [F<=1e-7 x=N]"];
     let part = |index| {
         let part = model.check_shard(&properties, Shard::new(index, 3).unwrap(), &settings).unwrap();
@@ -201,7 +202,8 @@ fn the_fingerprint_covers_companion_files_and_no_path() {
         ("pumps.net", "pumps.def", "0.25", "0.35"),
         ("pair.exp", "unit.aut", "WEAR\", 1", "WEAR\", 0"),
     ] {
-        let (before, companion) = (fingerprint(&folder, &job(model)), folder.path().join(companion));
+        let before = fingerprint(&folder, &job(model));
+        let companion = folder.path().join(companion);
         fs::write(&companion, fs::read_to_string(&companion).unwrap().replacen(old, new, 1)).unwrap();
         assert_ne!(fingerprint(&folder, &job(model)), before, "{}", companion.display());
     }

@@ -14,7 +14,9 @@ use crate::{
 
 fn truncating(max_states: Option<usize>) -> Settings {
     let mut settings = Settings::default();
-    (settings.engine, settings.max_states, settings.threads) = (Engine::Truncate, max_states, Some(1));
+    settings.engine = Engine::Truncate;
+    settings.max_states = max_states;
+    settings.threads = Some(1);
     settings
 }
 
@@ -57,8 +59,10 @@ const QUESTIONS: [&str; 13] = [
 #[test]
 fn bounds_hold_the_explicit_value_and_more_states_never_widen_them() {
     const PRECISION: f64 = 1e-4;
-    let (mut explicit, mut informative) = (Settings::default(), 0);
-    (explicit.precision, explicit.threads) = (PRECISION / 100.0, Some(1));
+    let mut explicit = Settings::default();
+    let mut informative = 0;
+    explicit.precision = PRECISION / 100.0;
+    explicit.threads = Some(1);
     for (text, model) in programs(&KINDS, 3) {
         for question in QUESTIONS {
             // Steps that take no time may be endless, so that counting them is refused.
@@ -76,7 +80,8 @@ fn bounds_hold_the_explicit_value_and_more_states_never_widen_them() {
                 for ((exact, found), earlier) in
                     exact.outcomes.iter().zip(found.iter().cycle()).zip(&mut earlier)
                 {
-                    let (lower, upper) = (found.bounds.lower(), found.bounds.upper());
+                    let lower = found.bounds.lower();
+                    let upper = found.bounds.upper();
                     let case = format!("{text}\n{max_states:?}: {found:?}\n{exact:?}\nearlier {earlier:?}");
                     assert!(lower <= exact.bounds.upper() && exact.bounds.lower() <= upper, "{case}");
                     // Separate runs may each use up the precision.
@@ -146,7 +151,8 @@ fn queue() -> Model {
 
 /// The chance of `n` customers at time `t` in that queue, which starts empty, by modified Bessel functions.
 fn queue_length(n: i32, t: f64) -> f64 {
-    let (rho, half) = (2.0f64 / 3.0, 6.0f64.sqrt() * t);
+    let rho = 2.0f64 / 3.0;
+    let half = 6.0f64.sqrt() * t;
     let bessel = |order: i32| {
         let first = (1..=order).fold(1.0, |term, k| term * half / f64::from(k));
         let terms = (1..200).scan(first, |term, k| {
@@ -311,7 +317,8 @@ fn a_limit_leaves_the_last_bounds() {
 
 #[test]
 fn what_it_cannot_do_is_refused() {
-    let (queue, settings) = (queue(), truncating(None));
+    let queue = queue();
+    let settings = truncating(None);
     for (property, kind) in [
         ("LRA=? [Queue=0]", "a long-run average"),
         ("T=? [F Queue=3]", "an expected time"),
@@ -324,7 +331,8 @@ fn what_it_cannot_do_is_refused() {
         let error = queue.check(&[property], &settings).unwrap_err().to_string();
         assert!(error.contains(kind) && error.contains("--engine explicit"), "{error}");
     }
-    let (finite, property) = (open("nets/failover.pnml"), ["Pmax=? [F<=1 Down>0]"]);
+    let finite = open("nets/failover.pnml");
+    let property = ["Pmax=? [F<=1 Down>0]"];
     let policy = finite.optimise(property[0], &Settings::default()).unwrap().1;
     for error in [
         finite.optimise(property[0], &settings).err(),

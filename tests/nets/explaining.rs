@@ -50,7 +50,8 @@ fn check_tells_only_of_a_confusion_that_weights_hide() {
 
 #[test]
 fn concurrency_and_free_choice_are_no_confusion() {
-    let (a, b) = (("a", IMMEDIATE, "-P +R"), ("b", IMMEDIATE, "-Q +R"));
+    let a = ("a", IMMEDIATE, "-P +R");
+    let b = ("b", IMMEDIATE, "-Q +R");
     let choice = [("c", IMMEDIATE, "-R"), ("d", IMMEDIATE, "-R")];
     assert_eq!(confusion("P=1 Q=1 R=0", &[a, b]), [""; 0]);
     assert_eq!(confusion("P=2 Q=1 R=2", &[a, b, choice[0], choice[1]]), [""; 0]);
@@ -63,7 +64,8 @@ fn concurrency_and_free_choice_are_no_confusion() {
 
 #[test]
 fn confusion_is_found_in_all_its_forms() {
-    let (a, b) = (("a", IMMEDIATE, "-P +R"), ("b", IMMEDIATE, "-Q"));
+    let a = ("a", IMMEDIATE, "-P +R");
+    let b = ("b", IMMEDIATE, "-Q");
     assert_eq!(confusion("P=1 Q=1 R=0", &[a, b, ("c", IMMEDIATE, "-P -Q")]), ["a b c"]);
     assert_eq!(confusion("P=1 Q=1 R=0", &[a, b, ("c", IMMEDIATE, "-Q !P")]), ["a b c"]);
     let chain = [a, b, ("relay", URGENT, "-R +S"), ("c", URGENT, "-S -Q")];

@@ -33,7 +33,8 @@ fn latin1(text: &str) -> Vec<u8> {
 #[test]
 fn encodings_line_ends_and_blanks_change_nothing() {
     for (clean, property) in files() {
-        let (marked, accented) = (format!("\u{feff}{clean}"), clean.replace("Tripped", "Déclenché"));
+        let marked = format!("\u{feff}{clean}");
+        let accented = clean.replace("Tripped", "Déclenché");
         let variants = [
             marked.clone().into_bytes(),
             utf16(&marked, u16::to_le_bytes),

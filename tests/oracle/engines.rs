@@ -38,7 +38,8 @@ pub fn compare(net: &Model, automaton: &Automaton) {
         };
         for (engine, limit) in WAYS {
             let mut settings = Settings::default();
-            (settings.engine, settings.threads) = (engine, Some(1));
+            settings.engine = engine;
+            settings.threads = Some(1);
             match engine {
                 Engine::Abstract => settings.bisimulation_steps = limit,
                 _ => settings.max_states = limit,
@@ -51,7 +52,8 @@ pub fn compare(net: &Model, automaton: &Automaton) {
                 found => found.unwrap().outcomes,
             };
             for (exact, found) in exact.iter().zip(found.iter().cycle()) {
-                let (wide, narrow) = (found.bounds, exact.bounds);
+                let wide = found.bounds;
+                let narrow = exact.bounds;
                 let meets = wide.lower() <= narrow.upper() && narrow.lower() <= wide.upper();
                 let may_stay_open = limit.is_some() || exact.limit.is_some() || wide.upper().is_infinite();
                 assert!(

@@ -90,7 +90,9 @@ impl Automaton {
 
     fn chain(&self, mut policy: usize) -> Chain {
         let size = self.states.len();
-        let (mut steps, mut times, mut rewards) = (vec![vec![RBig::ZERO; size]; size], vec![], vec![]);
+        let mut steps = vec![vec![RBig::ZERO; size]; size];
+        let mut times = vec![];
+        let mut rewards = vec![];
         for (index, state) in self.states.iter().enumerate() {
             let choice = &state.choices[policy % state.choices.len()];
             policy /= state.choices.len();

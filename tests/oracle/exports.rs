@@ -34,8 +34,10 @@ fn overlap(property: &str, format: &str, ours: &[Outcome], theirs: &[Outcome]) {
 /// `has_reward` tells whether the model's first reward structure is to be compared too.
 pub fn compare(model: &Model, goal: &str, has_reward: bool, traits: Traits) {
     let folder = tempfile::tempdir().unwrap();
-    let (mut options, mut settings) = (WriteOptions::default(), Settings::default());
-    (options.goal, settings.threads) = (Some(goal.to_owned()), Some(1));
+    let mut options = WriteOptions::default();
+    let mut settings = Settings::default();
+    options.goal = Some(goal.to_owned());
+    settings.threads = Some(1);
     for format in ["imca", "prism", "prism-ma", "prism-mdp", "jani", "drn", "aut", "tra"] {
         let export = match model.convert(format, &options, &settings) {
             Err(error) if format == "tra" && traits.has_instants => {

@@ -60,7 +60,8 @@ fn compare_untimed(automaton: &Automaton, model: &Model, goal: &str, reward: &st
             let exact =
                 if outcome.optimum == Some(Optimum::Min) { values.iter().min() } else { values.iter().max() }
                     .unwrap();
-            let (lower, upper) = (as_value(outcome.bounds.lower()), as_value(outcome.bounds.upper()));
+            let lower = as_value(outcome.bounds.lower());
+            let upper = as_value(outcome.bounds.upper());
             assert!(lower <= *exact && *exact <= upper, "{outcome:?} misses {exact:?}");
             assert_eq!(outcome.limit, None, "{outcome:?} is too wide");
             let is_share = !property.starts_with(['T', 'R']);
@@ -137,7 +138,8 @@ proptest! {
             let is_max = outcome.optimum == Some(Optimum::Max);
             let values = timed::within(&automaton, &chains, from, to, is_max).into_iter().take(automaton.initial);
             let expected = values.reduce(if is_max { f64::max } else { f64::min }).unwrap();
-            let (lower, upper) = (outcome.bounds.lower(), outcome.bounds.upper());
+            let lower = outcome.bounds.lower();
+            let upper = outcome.bounds.upper();
             prop_assert!(lower - STEP_ERROR <= expected && expected <= upper + STEP_ERROR, "{outcome:?} misses {expected}");
             prop_assert_eq!(outcome.limit, None);
         }
@@ -145,7 +147,8 @@ proptest! {
         let both = [format!("Pmax=? [F[{from},{to}] \"goal\"]"), format!("Pmin=? [G[{from},{to}] !\"goal\"]"),
             format!("Pmin=? [F[{from},{to}] \"goal\"]"), format!("Pmax=? [G[{from},{to}] !\"goal\"]")];
         for pair in check(&read_imca(&automaton), &both.each_ref().map(String::as_str)).unwrap().chunks(2) {
-            let (reach, avoid) = (pair[0].bounds, pair[1].bounds);
+            let reach = pair[0].bounds;
+            let avoid = pair[1].bounds;
             prop_assert!(reach.lower() + avoid.lower() <= 1.0 && 1.0 <= reach.upper() + avoid.upper(), "{pair:?}");
         }
     }
@@ -163,13 +166,16 @@ proptest! {
                     }
                     finished => finished.unwrap(),
                 };
-                let (flag, seen) = (Arc::new(AtomicBool::new(false)), AtomicUsize::new(0));
+                let flag = Arc::new(AtomicBool::new(false));
+                let seen = AtomicUsize::new(0);
                 let mut settings = Settings::default();
-                (settings.threads, settings.interrupt) = (Some(1), Some(flag.clone()));
+                settings.threads = Some(1);
+                settings.interrupt = Some(flag.clone());
                 settings.on_progress(move |progress| {
                     flag.fetch_or(progress.task == "sweeping" && seen.fetch_add(1, Relaxed) >= reports, Relaxed);
                 });
-                let (early, late) = (model.check(&[&property], &settings).unwrap().outcomes[0].bounds, finished[0].bounds);
+                let early = model.check(&[&property], &settings).unwrap().outcomes[0].bounds;
+                let late = finished[0].bounds;
                 prop_assert!(early.lower() <= late.upper() && late.lower() <= early.upper(), "{property}: {early:?}, {late:?}");
             }
         }

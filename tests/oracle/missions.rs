@@ -50,7 +50,8 @@ proptest! {
         let commands: String = edges.iter().map(command).collect();
         let text = format!("ctmc module m s : [0..{STATES}]; {commands} endmodule rewards s=1 : 1; endrewards");
         let chain = Model::from_bytes("chain", text, &ReadOptions::default()).unwrap();
-        let (time, truth) = (1u64 << doublings, exact(&edges, doublings));
+        let time = 1u64 << doublings;
+        let truth = exact(&edges, doublings);
         let blur = RBig::ONE / RBig::from(UBig::ONE << 190);
         for (property, truth) in [
             (format!("P=? [F<={time} s={STATES}]"), &truth[STATES]),

@@ -126,7 +126,9 @@ impl Net {
     }
 
     pub fn automaton(&self) -> Automaton {
-        let (mut markings, mut states, groups) = (vec![self.initial.clone()], Vec::new(), self.groups());
+        let mut markings = vec![self.initial.clone()];
+        let mut states = Vec::new();
+        let groups = self.groups();
         while let Some(marking) = markings.get(states.len()).cloned() {
             let enabled = || {
                 self.transitions.iter().enumerate().filter_map(|(i, t)| Some((i, t, self.fire(t, &marking)?)))

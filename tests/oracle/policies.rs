@@ -52,7 +52,8 @@ fn achieves(
         let copy = Policy::from_bytes("policy", text.text()).unwrap();
         let under = model.check_under(&copy, &[&property], &settings).unwrap();
         assert_eq!(under.notes, [""; 0], "{property}");
-        let (best, achieved) = (results.outcomes[0].bounds, under.outcomes[0].bounds);
+        let best = results.outcomes[0].bounds;
+        let achieved = under.outcomes[0].bounds;
         let is_close =
             best.value() == achieved.value() || (best.value() / achieved.value() - 1.0).abs() <= 2e-6;
         assert!(is_close, "{property} is {best:?}, but {achieved:?} under\n{}", text.text());

@@ -64,7 +64,8 @@ pub fn within(automaton: &Automaton, chains: &[Chain], from: f64, to: f64, is_ma
         let ahead = |values: &[f64], slope: &[f64], step: f64| -> Vec<f64> {
             values.iter().zip(slope).map(|(v, s)| v + step * s).collect()
         };
-        let (count, step) = (1_000, length / 1_000.0);
+        let count = 1_000;
+        let step = length / 1_000.0;
         for _ in 0..count {
             let first = slope(&values);
             let second = slope(&ahead(&values, &first, step / 2.0));

@@ -99,7 +99,8 @@ fn says_the_same(new: &str, old: &str) -> bool {
     let is_same = |(old, new): (&String, &String)| {
         old == new || number(old).zip(number(new)).is_some_and(|(old, new)| are_close(old, new))
     };
-    let (old, new) = (cells(old), cells(new));
+    let old = cells(old);
+    let new = cells(new);
     old.len() == new.len() && old.iter().zip(&new).all(is_same)
 }
 

@@ -10,7 +10,9 @@ use crate::{
 
 fn report(model: &Model, down: Option<&str>, mission: f64) -> Report {
     let mut options = ReportOptions::new(mission);
-    (options.down, options.points, options.time_unit) = (down.map(str::to_owned), 20, Some(TimeUnit::Hour));
+    options.down = down.map(str::to_owned);
+    options.points = 20;
+    options.time_unit = Some(TimeUnit::Hour);
     let report = model.report(&options, &Settings::default()).unwrap();
     assert!(report.figures.iter().all(|figure| figure.limit.is_none()), "{report:?}");
     report
@@ -83,7 +85,9 @@ fn one_repairable_unit() {
 
 #[test]
 fn two_of_three_with_one_crew() {
-    let (lambda, mu, report) = (0.01, 0.5, report(&model(TWO_OF_THREE), None, 1000.0));
+    let lambda = 0.01;
+    let mu = 0.5;
+    let report = report(&model(TWO_OF_THREE), None, 1000.0);
     let ratio: f64 = lambda / mu;
     let shares = [1.0, 3.0 * ratio, 6.0 * ratio.powi(2), 6.0 * ratio.powi(3)];
     let total: f64 = shares.iter().sum();

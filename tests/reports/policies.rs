@@ -33,7 +33,8 @@ fn steps_are_counted_in_discrete_time() {
     // The safe way takes two steps; with one left, only the gamble can win.
     let text = "mdp module m s : [0..4]; [] s=0 -> 0.5 : (s'=1) + 0.5 : true; [safe] s=1 -> (s'=2); [] s=2 -> (s'=3);
         [gamble] s=1 -> 0.25 : (s'=3) + 0.75 : (s'=4); endmodule";
-    let (model, property) = (model(text), "Pmax=? [F<=4 s=3]");
+    let model = model(text);
+    let property = "Pmax=? [F<=4 s=3]";
     let (_, policy) = model.optimise(property, &Settings::default()).unwrap();
     assert!(policy.render(Style::Csv).text().contains("(s=1),safe,0,3,1\n(s=1),gamble,3,,1"));
     let achieved = model.check_under(&policy, &[property], &Settings::default()).unwrap().outcomes[0].bounds;

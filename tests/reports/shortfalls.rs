@@ -13,7 +13,8 @@ const UNIT: &str =
 
 /// Interrupts the work once its states are explored.
 fn cut_short() -> Settings {
-    let (flag, mut settings) = (Arc::new(AtomicBool::new(false)), Settings::default());
+    let flag = Arc::new(AtomicBool::new(false));
+    let mut settings = Settings::default();
     settings.interrupt = Some(flag.clone());
     settings.on_progress(move |progress| {
         flag.fetch_or(progress.task != "exploring states", std::sync::atomic::Ordering::Relaxed);
@@ -51,7 +52,8 @@ fn a_plot_draws_wide_bounds_as_bars_and_no_line() {
         let arguments = [&TRUNCATED[..7], &[most, "-c", "T=4:6", "-o", "/dev/null", "--plot", "-"]].concat();
         run(&arguments, CHAIN).stdout
     };
-    let (open, closed) = (plot("2"), plot("100"));
+    let open = plot("2");
+    let closed = plot("100");
     assert!(
         open.contains("did not close") && !open.contains("<polyline") && !open.contains("<circle"),
         "{open}"
@@ -65,7 +67,9 @@ fn a_report_that_falls_short_marks_its_rows_and_keeps_downtime_within_the_missio
     reading.constants.push(("T".into(), "1".into()));
     let unit = petrima::Model::from_bytes("unit", UNIT, &reading).unwrap();
     let mut options = ReportOptions::new(12_345.678_901_2);
-    (options.down, options.points, options.time_unit) = (Some("s>1".into()), 3, Some(TimeUnit::Hour));
+    options.down = Some("s>1".into());
+    options.points = 3;
+    options.time_unit = Some(TimeUnit::Hour);
     let report = unit.report(&options, &cut_short()).unwrap();
 
     let csv = report.render(Style::Csv);

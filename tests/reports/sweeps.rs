@@ -24,7 +24,8 @@ fn a_grid_of_rates_and_times() {
         results(&["-c", "T=0:0.5:2,rate=0.1:0.1:0.3", "-p", "P=? [F<=2*T !up]", "-p", "T=? [F !up]"], UNIT);
     assert_eq!(found.len(), 2 * 5 * 3);
     for (index, pair) in found.chunks(2).enumerate() {
-        let (time, rate) = (0.5 * (index / 3) as f64, [0.1, 0.2, 0.3][index % 3]);
+        let time = 0.5 * (index / 3) as f64;
+        let rate = [0.1, 0.2, 0.3][index % 3];
         assert_eq!(["T", "rate"].map(|name| pair[0]["constants"][name].as_f64().unwrap()), [time, rate]);
         expect(&pair[0], -f64::exp_m1(-2.0 * time * rate));
         expect(&pair[1], 1.0 / rate);

@@ -70,7 +70,8 @@ fn the_manual_page_has_every_command_and_flag() {
 
 #[test]
 fn every_bundled_model_can_be_tried_as_it_says() {
-    let (list, folder) = (output(&["example"]), tempfile::tempdir().unwrap());
+    let list = output(&["example"]);
+    let folder = tempfile::tempdir().unwrap();
     let inside = |arguments: &[&str]| {
         let mut command = command(arguments);
         command.current_dir(&folder);
@@ -87,7 +88,8 @@ fn every_bundled_model_can_be_tried_as_it_says() {
 /// `cargo install --git` looks for manifests in all folders but hidden ones, and wants to find one program.
 #[test]
 fn installing_from_git_finds_one_manifest() {
-    let (mut folders, mut manifests) = (vec![std::path::PathBuf::from(path(""))], Vec::new());
+    let mut folders = vec![std::path::PathBuf::from(path(""))];
+    let mut manifests = Vec::new();
     while let Some(folder) = folders.pop() {
         for entry in std::fs::read_dir(folder).unwrap().map(Result::unwrap) {
             match &*entry.file_name().to_string_lossy() {

@@ -11,8 +11,9 @@ use crate::common::{holds, model, run};
 
 /// Settings that interrupt the work when it has reported on `task` this many times.
 fn stopping_at(task: &'static str, reports: usize) -> Settings {
-    let (flag, seen, mut settings) =
-        (Arc::new(AtomicBool::new(false)), AtomicUsize::new(1), Settings::default());
+    let flag = Arc::new(AtomicBool::new(false));
+    let seen = AtomicUsize::new(1);
+    let mut settings = Settings::default();
     settings.interrupt = Some(flag.clone());
     settings.on_progress(move |progress| {
         let is_due = progress.task == task && seen.fetch_add(1, Ordering::Relaxed) >= reports;
@@ -97,7 +98,8 @@ fn a_large_chain_keeps_the_bounds_from_its_likely_states() {
         "ctmc module m down : bool; x : [0..3999]; [] !down -> 0.25 : (down'=true) & (x'=0);
         [] !down & x<3999 -> 107 : (x'=x+1); endmodule",
     );
-    let (exact, mut narrowest) = (1.0 - (-1.0f64).exp(), 1.0f64);
+    let exact = 1.0 - (-1.0f64).exp();
+    let mut narrowest = 1.0f64;
     for reports in 1..12 {
         let outcome =
             walk.check(&["P=? [F<=4 down]"], &stopping_at("sweeping", reports)).unwrap().outcomes.remove(0);

@@ -144,15 +144,16 @@ fn short_files_that_multiply_out() {
     refused(&format!("ctmc formula f0 = x?1:2; {doublings} {UNIT}"), "T=? [F f100>0]", "operations");
 
     let many = |item: &str| vec![item; 10_000].join(",");
-    let (edges, elements) =
-        (many(r#"{"location": "l", "destinations": [{"location": "l"}]}"#), many(r#"{"automaton": "a"}"#));
+    let edges = many(r#"{"location": "l", "destinations": [{"location": "l"}]}"#);
+    let elements = many(r#"{"automaton": "a"}"#);
     let jani = format!(
         r#"{{"jani-version": 1, "name": "m", "type": "mdp", "system": {{"elements": [{elements}]}}, "automata":
         [{{"name": "a", "locations": [{{"name": "l"}}], "initial-locations": ["l"], "edges": [{edges}]}}]}}"#
     );
     refused(&jani, "T=? [F true]", "automata do not fit");
 
-    let (folder, labels) = (tempfile::tempdir().unwrap(), each(40_000, |i| format!("{i}=\"l{i}\" ")));
+    let folder = tempfile::tempdir().unwrap();
+    let labels = each(40_000, |i| format!("{i}=\"l{i}\" "));
     let states = "@type: CTMC\n@nr_states\n1000000\n@model\nstate 0 !1 ";
     refused(&(states.to_owned() + &each(40_000, |i| format!("l{i} "))), "T=? [F true]", "labels do not fit");
     save(folder.path(), "m.lab", &labels);
@@ -215,8 +216,8 @@ fn wide_models_below_the_limits() {
     let variables = each(2 * COUNT, |i| format!("x{i} : bool;"));
     let assignments = each(2 * COUNT, |i| format!("& (x{i}'=true)"));
     let timing = |kind: &str| format!("<toolspecific tool='petrima' version='1'>{kind}</toolspecific>");
-    let (token, weighted) =
-        ("<initialMarking><text>1</text></initialMarking>", timing("<immediate weight='1'/>"));
+    let token = "<initialMarking><text>1</text></initialMarking>";
+    let weighted = timing("<immediate weight='1'/>");
     let rivals = each(COUNT, |i| {
         format!("<transition id='t{i}'>{weighted}</transition><arc id='a{i}' source='p' target='t{i}'/>")
     });

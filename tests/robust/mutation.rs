@@ -44,8 +44,8 @@ fn damaged(text: &str, dice: &mut Dice) -> String {
         let next = |test: fn(&u8) -> bool, from: usize| {
             (from..parts.len()).find(|&i| parts[i].first().is_some_and(test)).unwrap_or(from)
         };
-        let (number, words) =
-            (next(u8::is_ascii_digit, at), [at, other].map(|from| next(u8::is_ascii_alphabetic, from)));
+        let number = next(u8::is_ascii_digit, at);
+        let words = [at, other].map(|from| next(u8::is_ascii_alphabetic, from));
         let run = at..(at + dice.below(30)).min(parts.len() - 1);
         match dice.below(10) {
             0..3 => parts[number] = HOSTILE[dice.below(11)].as_bytes(),
@@ -61,8 +61,9 @@ fn damaged(text: &str, dice: &mut Dice) -> String {
 
 fn exercise(name: &str, text: &str, dice: &mut Dice) {
     let mut settings = Settings::default();
-    (settings.max_states, settings.timeout, settings.threads) =
-        (Some(2_000), Some(Duration::from_millis(200)), Some(1));
+    settings.max_states = Some(2_000);
+    settings.timeout = Some(Duration::from_millis(200));
+    settings.threads = Some(1);
     if name.ends_with(".csv") {
         return drop(Policy::from_bytes(name, text));
     }
@@ -79,7 +80,8 @@ fn exercise(name: &str, text: &str, dice: &mut Dice) {
         }
         3 => {
             let mut options = ReportOptions::new(2.0);
-            (options.points, options.down) = (2, (!name.ends_with(".dft")).then(|| "!\"init\"".to_owned()));
+            options.points = 2;
+            options.down = (!name.ends_with(".dft")).then(|| "!\"init\"".to_owned());
             drop(model.report(&options, &settings).map(|report| report.render(petrima::Style::Table)));
         }
         4 => drop(model.check(&[], &settings)),
@@ -104,7 +106,8 @@ fn no_damage_makes_petrima_panic() {
     assert!(files.len() > 10);
     let mut failures = Vec::new();
     for file in files {
-        let (name, text) = (file.file_name().unwrap().to_str().unwrap(), fs::read_to_string(&file).unwrap());
+        let name = file.file_name().unwrap().to_str().unwrap();
+        let text = fs::read_to_string(&file).unwrap();
         let mut dice = Dice(setting("MUTATION_SEED", 1));
         for round in 0..setting("MUTATIONS", 200) {
             let text = damaged(&text, &mut dice);

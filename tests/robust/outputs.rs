@@ -17,8 +17,8 @@ fn names(folder: &Path) -> Vec<String> {
 #[test]
 fn a_write_that_fails_halfway_leaves_the_old_file_and_nothing_else() {
     let folder = tempfile::tempdir().unwrap();
-    let (place, file) =
-        (folder.path().display().to_string(), folder.path().join("old.tra").display().to_string());
+    let place = folder.path().display().to_string();
+    let file = folder.path().join("old.tra").display().to_string();
     fs::write(&file, "good").unwrap();
     for arguments in [
         &["convert", "nets/cluster.pnml", &file, "--to", "drn", "-c", "N=2"][..],
@@ -114,7 +114,8 @@ fn no_file_that_was_read_is_overwritten() {
 fn an_output_that_cannot_be_written_is_refused_before_the_work() {
     let folder = tempfile::tempdir().unwrap();
     // The queue is unbounded, so any work would end at the limit on states, with status 3.
-    let (queue, asked) = (path("nets/queue.pnml"), "Pmax=? [F \"deadlock\"]");
+    let queue = path("nets/queue.pnml");
+    let asked = "Pmax=? [F \"deadlock\"]";
     let check = |flags: &[&'static str]| [&["check", &queue, "-p", asked], flags].concat();
     for (arguments, status, cause) in [
         (check(&["-o", "fine.csv"]), 3, "states"),
@@ -134,7 +135,8 @@ fn an_output_that_cannot_be_written_is_refused_before_the_work() {
 
 #[test]
 fn every_command_gives_the_same_bytes_on_any_number_of_threads() {
-    let (cluster, down) = ("nets/cluster.pnml", "LeftUp+RightUp<N");
+    let cluster = "nets/cluster.pnml";
+    let down = "LeftUp+RightUp<N";
     for arguments in [
         &["convert", cluster, "-", "--to", "drn", "-c", "N=16"][..],
         &["convert", cluster, "-", "--to", "imca", "-c", "N=4", "--minimize", "--goal", down],

@@ -108,7 +108,8 @@ fn a_flag_for_nets_says_so_if_and_only_if_it_has_no_effect() {
 fn a_fault_of_every_point_is_told_once_and_nothing_is_written() {
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("old.csv"), "good").unwrap();
-    let (typo, mean) = ("P=? [F<=1 Faild>2]", "T=? [F Failed>2]");
+    let typo = "P=? [F<=1 Faild>2]";
+    let mean = "T=? [F Failed>2]";
     for (arguments, cause) in [
         (&["check", "-p", typo][..], "`Faild`"),
         (&["check", "-p", typo, "--shard", "2/2"], "`Faild`"),

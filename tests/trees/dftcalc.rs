@@ -157,7 +157,8 @@ fn links_replace_only_links_and_bcg_io_reads_a_lone_graph() {
 #[test]
 fn a_repair_action_makes_a_failure_last() {
     let mut options = ReadOptions::default();
-    (options.goal_action, options.repair_action) = (Some("FAIL".to_owned()), Some("ONLINE".to_owned()));
+    options.goal_action = Some("FAIL".to_owned());
+    options.repair_action = Some("ONLINE".to_owned());
     let cases =
         [("LRAmin=? [\"failed\"]", 0.2), ("LRAmax=? [\"failed\"]", 1.0 / 3.0), ("Tmax=? [F \"goal\"]", 2.0)];
     expect(&Model::from_bytes("tree.aut", GRAPH, &options).unwrap(), &cases);

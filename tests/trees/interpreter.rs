@@ -52,7 +52,8 @@ impl Interpreter {
             if chance < 1.0 && element.children.len() > 2 {
                 let coin = this.add_switch();
                 this.add(Kind::Dependency(chance), vec![trigger, coin]);
-                (trigger, chance) = (coin, 1.0);
+                trigger = coin;
+                chance = 1.0;
             }
             for &dependent in &element.children[1..] {
                 let is_repaired =

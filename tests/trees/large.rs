@@ -155,7 +155,8 @@ fn repairable_pairs_in_series_have_a_mean_time() {
         );
         // A pair's reliability is a mixture of two exponentials, whose rates solve a quadratic equation.
         let survives = |rate: f64, time: f64| {
-            let (sum, product) = (3.0 * rate + 1.0, 2.0 * rate * rate);
+            let sum = 3.0 * rate + 1.0;
+            let product = 2.0 * rate * rate;
             let fast = (sum + (sum * sum - 4.0 * product).sqrt()) / 2.0;
             let slow = product / fast;
             (fast * decay(slow * time) - slow * decay(fast * time)) / (fast - slow)
@@ -164,7 +165,8 @@ fn repairable_pairs_in_series_have_a_mean_time() {
             decay(scale * scale * time) * (0..30).map(|i| survives(rate(i), time)).product::<f64>()
         };
         let outcome = dftcalc(&text).check(&[MEAN], &at_most(10_000)).unwrap().outcomes.remove(0);
-        let (mean, bounds) = (integral(end, reliability), outcome.bounds);
+        let mean = integral(end, reliability);
+        let bounds = outcome.bounds;
         assert_eq!(outcome.limit, None);
         assert!(
             bounds.lower() <= mean * (1.0 + 1e-10) && mean * (1.0 - 1e-10) <= bounds.upper(),

@@ -169,7 +169,8 @@ fn a_part_that_stops_time_stops_it_for_the_whole_tree() {
 
 #[test]
 fn steps_are_counted_alike_in_all_states_and_with_a_policy() {
-    let (model, settings) = (storm("T and G X; G or A B; B lambda=5"), Settings::default());
+    let model = storm("T and G X; G or A B; B lambda=5");
+    let settings = Settings::default();
     let question = "R{throughput(A)}=? [C<=2]";
     let (optimal, policy) = model.optimise(question, &settings).unwrap();
     let following = model.check_under(&policy, &[question], &settings).unwrap();

@@ -108,7 +108,8 @@ impl Trial {
     }
 
     fn compare_routes(&self, question: &str, expected: Answer) {
-        let (model, usual) = (&self.model, &settings(|_| {}));
+        let model = &self.model;
+        let usual = &settings(|_| {});
         assert_same("reduced", question, check(model, question, usual), expected);
         let unreduced = check(model, question, &settings(|own| own.reduces = false));
         assert_same("unreduced", question, unreduced, expected);

@@ -59,7 +59,8 @@ impl Equations {
         let entries: usize = members.iter().map(|&state| graph.successors(state as usize).len()).sum();
         let mut rows = PackedRows::default();
         rows.columns.reserve(entries);
-        let (outflows, costs) = (Vec::with_capacity(choices), Vec::with_capacity(choices));
+        let outflows = Vec::with_capacity(choices);
+        let costs = Vec::with_capacity(choices);
         Self {
             criterion,
             choice_starts: vec![0],

@@ -48,7 +48,8 @@ pub(in crate::analysis) fn residual(
     let own = candidate.offsets[state];
     let (level, level_size) = level(equations, candidate, state);
     let outflow = equations.outflows[choice];
-    let (mut sum, mut size) = (cost - outflow * level, cost + outflow * level_size);
+    let mut sum = cost - outflow * level;
+    let mut size = cost + outflow * level_size;
     for (target, weight) in equations.rows.row(choice) {
         let (difference, difference_size) = candidate.offsets[target].minus(own);
         sum += weight * difference;

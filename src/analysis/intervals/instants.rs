@@ -27,7 +27,8 @@ impl<'m> Instants<'m> {
         let branches = |state: usize| model.states[state].1.iter().flatten();
         let components = SccFinder::new(model.len())
             .decompose(members(), |state| branches(state).map(|branch| &branch.target));
-        let (mut paid, mut cycle_pays) = (Bounds::ZERO, model.loop_pays);
+        let mut paid = Bounds::ZERO;
+        let mut cycle_pays = model.loop_pays;
         for component in components.iter() {
             for branch in component.iter().flat_map(|&state| branches(state as usize)) {
                 paid = paid.plus(branch.impulse);
@@ -64,9 +65,11 @@ impl<'m> Instants<'m> {
                 }
                 let mut has_improved = false;
                 for &state in component {
-                    let (old, new) = (values[state as usize], value(state, values));
+                    let old = values[state as usize];
+                    let new = value(state, values);
                     if best(old, new) != new {
-                        (values[state as usize], has_improved) = (new, true);
+                        values[state as usize] = new;
+                        has_improved = true;
                     }
                 }
                 if !has_improved {

@@ -34,7 +34,8 @@ impl Jump {
             let moves = open.contains(state) && !is_instant && !actions.is_empty();
             for (position, action) in if moves { &actions[..] } else { &still }.iter().enumerate() {
                 let group = groups.entry((position > 0, action.len())).or_default();
-                (group.length, group.is_first) = (action.len(), position == 0);
+                group.length = action.len();
+                group.is_first = position == 0;
                 group.sources.push(state as u32);
                 for branch in action {
                     let rates = [branch.weight.lower, branch.weight.upper];
@@ -75,7 +76,8 @@ impl Jump {
             Optimum::Max => self.gains(values, next, |a, b| if a > b { a } else { b }),
             Optimum::Min => self.gains(values, next, |a, b| if a < b { a } else { b }),
         }
-        let (error, underflow) = (aim.side.sign() * self.error, aim.side.sign() * TINY);
+        let error = aim.side.sign() * self.error;
+        let underflow = aim.side.sign() * TINY;
         for ((next, &old), (a, b)) in next.iter_mut().zip(values).zip(first.1.iter().zip(second.1)) {
             let new = (old + *next) + (first.0 * a + second.0 * b);
             let outer = new + (error * (2.0 * old + new) + underflow);
@@ -106,9 +108,10 @@ impl Group {
     #[inline(always)]
     fn gains(&self, length: usize, values: &[f64], gains: &mut [f64], best: impl Fn(f64, f64) -> f64) {
         for (action, &source) in self.sources.iter().enumerate() {
-            let (own, mut gain) = (values[source as usize], 0.0);
-            let (targets, chances) =
-                (&self.targets[action * length..][..length], &self.chances[action * length..][..length]);
+            let own = values[source as usize];
+            let mut gain = 0.0;
+            let targets = &self.targets[action * length..][..length];
+            let chances = &self.chances[action * length..][..length];
             for (&target, [least, most]) in targets.iter().zip(chances) {
                 let difference = values[target as usize] - own;
                 gain += best(least * difference, most * difference);

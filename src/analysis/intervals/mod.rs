@@ -38,7 +38,8 @@ pub(crate) struct IntervalModel {
 
 impl IntervalModel {
     pub fn push_state(&mut self, is_instant: bool, given: Vec<Vec<IntervalBranch>>) {
-        let (state, mut actions) = (self.states.len() as u32, Vec::<Vec<IntervalBranch>>::new());
+        let state = self.states.len() as u32;
+        let mut actions = Vec::<Vec<IntervalBranch>>::new();
         for mut action in given {
             let total = action.iter().fold(Bounds::ZERO, |total, branch| total.plus(branch.weight));
             self.rate = if is_instant { self.rate } else { self.rate.max(total.upper) };
@@ -214,7 +215,8 @@ impl Transient<'_> {
         let terminal_values: Vec<f64> = self.terminal_values.iter().map(|&range| aim.best(range)).collect();
         let per_jump = |&range: &Bounds| aim.outer(Bounds::exact(aim.best(range)).times(sojourn));
         let per_jump: Vec<f64> = self.per_time.iter().map(per_jump).collect();
-        let (mut values, mut next) = (vec![0.0; terminal_values.len()], vec![0.0; terminal_values.len()]);
+        let mut values = vec![0.0; terminal_values.len()];
+        let mut next = vec![0.0; terminal_values.len()];
         for count in (0..=poisson.last()).rev() {
             // An impulse that follows the next jump is paid if that jump happens in time.
             instants.settle(aim, &mut values, poisson.above(count), self.budget)?;

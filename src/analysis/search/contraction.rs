@@ -52,7 +52,8 @@ impl<'a> Contraction<'a> {
 
     /// The rows and the outflows of the nodes.
     pub fn system(&self) -> (PackedRows, Vec<f64>) {
-        let (mut rows, mut entries) = (PackedRows::default(), Vec::new());
+        let mut rows = PackedRows::default();
+        let mut entries = Vec::new();
         for (node, &state) in (0..).zip(&self.kept) {
             let moves = self.row(state).map(|(target, weight)| (self.nodes[target], weight));
             entries.extend(moves.filter(|entry| entry.0 != node));

@@ -159,7 +159,9 @@ impl<'a> Evaluation<'a> {
     fn factorise(&self, operations: f64) -> Option<Factors> {
         let ordering = Ordering::within(&self.rows, operations, self.budget)?;
         let most_entries = (self.budget.memory / 48).min(u32::MAX as usize);
-        (ordering.entries <= most_entries).then_some(())?;
+        if ordering.entries > most_entries {
+            return None;
+        }
         Factors::new(self.system(), ordering, self.budget)
     }
 
@@ -224,7 +226,10 @@ impl<'a> Evaluation<'a> {
             }
             LinearSolver::Iterative(krylov, limit) => {
                 let system = (self.system(), &*self.outflows);
-                krylov.solve(system, step, sizes, (tolerance, *limit), self.budget).then_some(())?;
+                let has_converged = krylov.solve(system, step, sizes, (tolerance, *limit), self.budget);
+                if !has_converged {
+                    return None;
+                }
             }
         }
         Some(self.anchor.map_or(0.0, |anchor| std::mem::take(&mut step[anchor])))

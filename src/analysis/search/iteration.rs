@@ -96,14 +96,16 @@ impl<'a> PolicyIteration<'a> {
         choice: usize,
     ) -> Balance {
         let equations = self.equations;
-        let (costs, outflow) = (equations.costs[choice], equations.outflows[choice]);
+        let costs = equations.costs[choice];
+        let outflow = equations.outflows[choice];
         let cost = shift.map_or_else(|| costs.value(), |shift| shift.side.of(costs));
         let Candidate { base, offsets } = shift.map_or(candidate, |shift| shift.centre);
         let mut weight = if equations.criterion == Criterion::Total { outflow } else { 0.0 };
         let mut size = costs.value() + outflow * base.high.abs();
         let (residual, error) =
             certify::residual(equations, candidate, state, choice, cost, |target, share| {
-                (weight, size) = (weight + share, size + share * offsets[target].high.abs());
+                weight += share;
+                size += share * offsets[target].high.abs();
             });
         // An offset is a difference of two sums over an excursion, and is only as exact as they are.
         let cancelled = self.drain(state);
@@ -145,7 +147,8 @@ impl<'a> PolicyIteration<'a> {
                     if shift.is_some() {
                         self.drains = (0..self.policy.len()).map(|state| self.drain(state)).collect();
                     }
-                    (self.evaluation, starts_afresh) = (None, is_direct && gain > 1e-12);
+                    self.evaluation = None;
+                    starts_afresh = is_direct && gain > 1e-12;
                     roughness = f64::min(0.8 * roughness, 1e-3 * gain);
                 }
                 None if roughness > 0.0 => roughness = 0.0,
@@ -172,7 +175,8 @@ impl<'a> PolicyIteration<'a> {
         } else if is_centre {
             evaluation.rebase(candidate);
         }
-        (self.anchor, self.evaluation) = (evaluation.anchor(), Some(evaluation));
+        self.anchor = evaluation.anchor();
+        self.evaluation = Some(evaluation);
         Some(())
     }
 
@@ -187,13 +191,17 @@ impl<'a> PolicyIteration<'a> {
         const PATIENCE: usize = 4;
         let size = self.equations.states();
         let goal = (self.slack * if shift.is_some() { 0.6 } else { 0.2 }).max(roughness);
-        let (mut residuals, mut sizes) = (vec![0.0; size], vec![0.0; size]);
-        let (mut least, mut setbacks, mut aim) = (f64::INFINITY, 0, 0.2);
+        let mut residuals = vec![0.0; size];
+        let mut sizes = vec![0.0; size];
+        let mut least = f64::INFINITY;
+        let mut setbacks = 0;
+        let mut aim = 0.2;
         loop {
             let measure = |(state, (residual, size)): (usize, (&mut f64, &mut f64))| {
                 let balance = self.balance(candidate, shift, state, self.policy[state] as usize);
                 let scale = balance.slack / self.slack;
-                (*residual, *size) = (balance.residual, scale / balance.weight);
+                *residual = balance.residual;
+                *size = scale / balance.weight;
                 let relative = balance.residual.abs() / scale;
                 if relative.is_nan() { f64::INFINITY } else { relative }
             };
@@ -203,7 +211,8 @@ impl<'a> PolicyIteration<'a> {
                 return Some(());
             }
             if defect > 0.5 * least {
-                (setbacks, aim) = (setbacks + 1, aim * 0.2);
+                setbacks += 1;
+                aim *= 0.2;
             }
             least = least.min(defect);
             if setbacks > PATIENCE || defect.is_infinite() || self.budget.is_spent() {
@@ -226,10 +235,12 @@ impl<'a> PolicyIteration<'a> {
         shift: Option<Shift<'_>>,
         is_backwards: bool,
     ) -> Option<f64> {
-        let (size, sign) = (self.equations.states(), self.optimum.sign());
+        let size = self.equations.states();
+        let sign = self.optimum.sign();
         let mut largest = None;
         for state in (0..size).map(|step| if is_backwards { size - 1 - step } else { step }) {
-            let (choices, current) = (self.equations.graph().choices(state), self.policy[state] as usize);
+            let choices = self.equations.graph().choices(state);
+            let current = self.policy[state] as usize;
             if choices.len() == 1 && largest.is_none() {
                 continue;
             }

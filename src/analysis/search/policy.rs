@@ -48,7 +48,8 @@ pub(super) fn repair(
     policy: &mut [u32],
     old_anchor: Option<usize>,
 ) -> usize {
-    let (graph, size) = (equations.graph(), equations.states());
+    let graph = equations.graph();
+    let size = equations.states();
     if equations.criterion == Criterion::Total {
         let mut leaving = set_of(size, |state| equations.outflows[policy[state] as usize] > 0.0);
         predecessors.grow(&mut leaving, |state, choice| policy[state] as usize == choice);

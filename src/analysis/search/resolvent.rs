@@ -29,9 +29,12 @@ pub(in crate::analysis) struct Resolvent {
 impl Resolvent {
     /// `None` if a factorisation would take more than `operations`, or the budget runs out.
     pub fn new(model: &UniformisedModel, operations: f64, budget: &Budget) -> Option<Self> {
-        let (size, timed) = (model.nodes() - FIRST_TIMED, model.exits.len());
-        let (mut rows, mut entries) = (Rows::default(), Vec::new());
-        let (mut exits, mut income) = (vec![0.0; size], vec![0.0; size]);
+        let size = model.nodes() - FIRST_TIMED;
+        let timed = model.exits.len();
+        let mut rows = Rows::default();
+        let mut entries = Vec::new();
+        let mut exits = vec![0.0; size];
+        let mut income = vec![0.0; size];
         for index in 0..size {
             let mut add = |(node, weight): (usize, f64)| match node.checked_sub(FIRST_TIMED) {
                 Some(target) => entries.push((target as u32, weight)),
@@ -52,7 +55,8 @@ impl Resolvent {
         for (block, members) in (0..).zip(blocks.iter()) {
             members.iter().for_each(|&index| block_of[index as usize] = block);
         }
-        let (mut inner, mut outer) = (PackedRows::default(), Rows::default());
+        let mut inner = PackedRows::default();
+        let mut outer = Rows::default();
         for index in 0..size {
             let part = |is_inner: bool| {
                 let block_of = &block_of;
@@ -87,7 +91,8 @@ impl Resolvent {
 
     /// Replaces the right-hand side by the solution.
     pub fn solve(&self, factors: &Factors, vector: &mut [f64]) {
-        let (mut work, mut start) = (vec![0.0; vector.len()], 0);
+        let mut work = vec![0.0; vector.len()];
+        let mut start = 0;
         for members in self.blocks.iter() {
             for index in members.iter().map(|&index| index as usize) {
                 vector[index] += self.outer.dot(index, vector);

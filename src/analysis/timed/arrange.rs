@@ -19,7 +19,8 @@ pub(super) fn arrange(model: UniformisedModel) -> UniformisedModel {
 }
 
 fn renumbered(mut model: UniformisedModel) -> UniformisedModel {
-    let (first, vanishing) = (model.first_vanishing(), model.choice_starts.len() - 1);
+    let first = model.first_vanishing();
+    let vanishing = model.choice_starts.len() - 1;
     if !model.vanishing_sccs.is_empty() {
         model.levels = (1..=vanishing).collect();
         return model;

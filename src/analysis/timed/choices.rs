@@ -54,8 +54,11 @@ pub(super) fn solve(
     let mut sweeper = SegmentSweeper::new(task, model, last);
     let negligible =
         tolerances.negligible / grids.iter().map(|grid| grid.segments.len()).sum::<usize>() as f64;
-    let (rate, time_error) = (model.rate(), duration.relative_error() + UNIT);
-    let (mut timeline, mut start, mut rounding) = (Vec::new(), 0.0, 0.0);
+    let rate = model.rate();
+    let time_error = duration.relative_error() + UNIT;
+    let mut timeline = Vec::new();
+    let mut start = 0.0;
+    let mut rounding = 0.0;
     'times: for (&time, grid) in times.iter().zip(grids) {
         grid.is_exhausted = rate * time > MOST_JUMPS;
         if grid.is_exhausted {
@@ -67,12 +70,14 @@ pub(super) fn solve(
             let poisson =
                 Poisson::new((rate * length * (1.0 + 2.0 * time_error)).max(LEAST_JUMPS), negligible);
             let error = model.error_after(poisson.last() + 1, poisson.mean, time_error) + poisson.error;
-            let (chosen, progress) = (sweeper.best_choices(), (left / duration.mid, length / duration.mid));
+            let chosen = sweeper.best_choices();
+            let progress = (left / duration.mid, length / duration.mid);
             if sweeper.cross(&poisson, length / poisson.mean, error, progress).is_none() {
                 break 'times;
             }
             segment.regret = sweeper.regret(&chosen, tolerances.least);
-            (left, rounding) = (left + length, rounding + error);
+            left += length;
+            rounding += error;
             watcher(left, &mut sweeper.ends[model.timed()].iter().map(|lanes| lanes[STEP_COUNTING]));
         }
         grid.is_exhausted = rounding > tolerances.precision;
@@ -107,9 +112,11 @@ impl<'a> SegmentSweeper<'a> {
             2.0 * (0..last.len()).map(|timed| model.rate_product(timed, &probe)[upper]).fold(0.0, f64::max);
 
         let mut ends = blank();
-        (ends[WON as usize], ends[EARNED as usize]) = ([1.0; 2], [1.0; 2]);
+        ends[WON as usize] = [1.0; 2];
+        ends[EARNED as usize] = [1.0; 2];
         for (lanes, bounds) in ends[model.timed()].iter_mut().zip(last) {
-            (lanes[upper], lanes[1 - upper]) = (bounds.upper, bounds.lower);
+            lanes[upper] = bounds.upper;
+            lanes[1 - upper] = bounds.lower;
         }
         this.resolve_vanishing_for(task.optimum, &mut ends);
         this.ends = ends;
@@ -139,8 +146,10 @@ impl<'a> SegmentSweeper<'a> {
 
     /// Moves `ends` back over one segment. `progress` is the share done and this segment's share.
     fn cross(&mut self, poisson: &Poisson, interval: f64, error: f64, progress: (f64, f64)) -> Option<()> {
-        let (model, last) = (self.model, poisson.last());
-        let (mut values, mut earlier) = (std::mem::take(&mut self.values), std::mem::take(&mut self.earlier));
+        let model = self.model;
+        let last = poisson.last();
+        let mut values = std::mem::take(&mut self.values);
+        let mut earlier = std::mem::take(&mut self.earlier);
         let ends = &self.ends[model.timed()];
         for ((value, mixed), end) in values[model.timed()].iter_mut().zip(&mut self.mixture).zip(ends) {
             *value = [end[PROPHETIC], poisson.at(last) * end[STEP_COUNTING]];
@@ -150,9 +159,11 @@ impl<'a> SegmentSweeper<'a> {
         for sweep in 1..=last {
             // The counting lane runs through the counts downwards, weighted by the chance of getting so far.
             let constant = [1.0, poisson.above(last - sweep)];
-            (values[WON as usize], values[EARNED as usize]) = (constant, constant);
+            values[WON as usize] = constant;
+            values[EARNED as usize] = constant;
             self.resolve_vanishing_for(self.task.optimum, &mut values);
-            let (mixing, stopping) = (poisson.at(sweep), poisson.at(last - sweep));
+            let mixing = poisson.at(sweep);
+            let stopping = poisson.at(last - sweep);
             model.uniformised_step(interval, &values, &mut earlier, |timed, lanes| {
                 [lanes[PROPHETIC], lanes[STEP_COUNTING] + stopping * ends[timed][STEP_COUNTING]]
             });
@@ -186,7 +197,9 @@ impl<'a> SegmentSweeper<'a> {
                 (end[1 - self.upper] * (1.0 - error) - underflow(interval) * largest).max(0.0);
         }
         self.resolve_vanishing_for(self.task.optimum, &mut ends);
-        (self.ends, self.values, self.earlier) = (ends, values, earlier);
+        self.ends = ends;
+        self.values = values;
+        self.earlier = earlier;
         Some(())
     }
 
@@ -204,10 +217,13 @@ impl<'a> SegmentSweeper<'a> {
 
     /// Each node that has a choice, with the best one now.
     fn best_choices(&self) -> Vec<(u32, u32)> {
-        let (model, sign) = (self.model, self.task.optimum.sign());
+        let model = self.model;
+        let sign = self.task.optimum.sign();
         let best = |instant: usize| {
             let choices = model.choices_of(instant);
-            (choices.len() > 1).then_some(())?;
+            if choices.len() <= 1 {
+                return None;
+            }
             let worths = choices.map(|choice| (sign * self.worth(choice), choice));
             Some((
                 (model.first_vanishing() + instant) as u32,

@@ -68,12 +68,18 @@ fn of_choice(task: Task<'_>, phase: &Phase<'_>, state: usize, choice: usize, val
     let error =
         2.0 * (automaton.error + roundings(branches.len() + 1)) + phase.reward.map_or(0.0, |r| r.error);
     let staying = (branches.len() == 0).then_some((state, 1.0));
-    let (mut total, mut lower, mut upper) = (0.0, earned, earned);
-    let (mut least, mut most) = (f64::INFINITY, 0.0f64);
+    let mut total = 0.0;
+    let mut lower = earned;
+    let mut upper = earned;
+    let mut least = f64::INFINITY;
+    let mut most = 0.0f64;
     for (target, weight) in branches.chain(staying) {
         let value = values[target];
-        (total, lower, upper) = (total + weight, lower + weight * value.lower, upper + weight * value.upper);
-        (least, most) = (least.min(value.lower), most.max(value.upper));
+        total += weight;
+        lower += weight * value.lower;
+        upper += weight * value.upper;
+        least = least.min(value.lower);
+        most = most.max(value.upper);
     }
     let sum = Bounds::new(lower, upper).widened(error);
     let mean = Bounds::new(sum.lower / total, sum.upper / total).widened(error);

@@ -30,7 +30,8 @@ pub(super) fn eliminate_vanishing_states(
     let mut order: Vec<usize> = (0..symbols.len()).collect();
     order.sort_by_key(|&member| (rows[member].len(), users[member].len() * rows[member][0].len()));
 
-    let (mut definitions, mut rounded) = (Vec::new(), 0);
+    let mut definitions = Vec::new();
+    let mut rounded = 0;
     for pivot in order {
         let mut own = std::mem::take(&mut rows[pivot]);
         rounded += own.iter_mut().map(|row| normalise(row, symbols[pivot], zeno)).max().unwrap_or(0);
@@ -46,14 +47,18 @@ pub(super) fn eliminate_vanishing_states(
             rows[user] = rows[user].iter().flat_map(|row| substitute(row, symbols[pivot], &own)).collect();
             allowance = allowance.checked_sub(rows[user].iter().map(Vec::len).sum())?;
             let is_sound = rows[user].iter().flatten().all(|entry| entry.1 > 1e-290);
-            (is_sound && rows[user].len() <= MOST_CHOICES).then_some(())?;
+            if !is_sound || rows[user].len() > MOST_CHOICES {
+                return None;
+            }
             own.iter()
                 .flatten()
                 .filter_map(|e| symbols.binary_search(&e.0).ok())
                 .for_each(|used| users[used].push(user));
             rounded += 2;
         }
-        own.iter().flatten().all(|entry| (1e-290..1e290).contains(&entry.1)).then_some(())?;
+        if !own.iter().flatten().all(|entry| (1e-290..1e290).contains(&entry.1)) {
+            return None;
+        }
         definitions.push((symbols[pivot], own));
     }
     definitions.reverse();

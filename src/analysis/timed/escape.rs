@@ -11,7 +11,8 @@ use crate::{
 /// `times`. A chance below `enough` need not be told from 0.
 pub(super) fn escape(task: Task<'_>, open: &BitSet, times: &[Ball], enough: f64) -> Vec<f64> {
     const FEW_JUMPS: f64 = 2_000.0;
-    let (automaton, duration) = (task.automaton, times[times.len() - 1]);
+    let automaton = task.automaton;
+    let duration = times[times.len() - 1];
     let task = Task { optimum: Optimum::Max, precision: 0.2, ..task };
     let exits = automaton.timed.ones().map(|state| automaton.total_weight(automaton.choices(state).start));
     if exits.fold(0.0, f64::max) * duration.mid > FEW_JUMPS {
@@ -30,10 +31,12 @@ pub(super) fn escape(task: Task<'_>, open: &BitSet, times: &[Ball], enough: f64)
 /// A run that leaves within `t` outlives a clock of rate `s` with a chance of `exp(-s t)` at least. The chance
 /// of leaving before that clock takes no sweeps, however long the time.
 fn by_chernoff(task: Task<'_>, open: &BitSet, times: &[Ball], enough: f64) -> Vec<f64> {
-    let (size, mut chances) = (task.automaton.states(), vec![1.0; times.len()]);
+    let size = task.automaton.states();
+    let mut chances = vec![1.0; times.len()];
     let grown = |set: &BitSet| set_of(size + 1, |state| set.contains(state));
-    let (open, wanted, outside) =
-        (grown(open), grown(task.wanted), set_of(size + 1, |state| state + 1 == size));
+    let open = grown(open);
+    let wanted = grown(task.wanted);
+    let outside = set_of(size + 1, |state| state + 1 == size);
     let rates = std::iter::successors(Some(1.0 / times[times.len() - 1].mid), |rate| Some(5.0 * rate));
     for rate in rates.take(8).take_while(|&rate| rate * times[0].mid < 200.0 && rate > 1e-300) {
         let automaton = &with_clock(task.automaton, rate);
@@ -54,7 +57,9 @@ fn by_chernoff(task: Task<'_>, open: &BitSet, times: &[Ball], enough: f64) -> Ve
 
 /// The automaton with one more state, to which every timed state leads at `rate`.
 fn with_clock(automaton: &Automaton, rate: f64) -> Automaton {
-    let (size, mut rows, mut choice_starts) = (automaton.states(), PackedRows::default(), vec![0]);
+    let size = automaton.states();
+    let mut rows = PackedRows::default();
+    let mut choice_starts = vec![0];
     for state in 0..size {
         let clock = automaton.timed.contains(state).then_some((size as u32, rate));
         for choice in automaton.choices(state) {

@@ -35,11 +35,13 @@ impl TimeGrid {
     pub fn new(jumps: f64, later: f64) -> Self {
         let longest = if later > 0.0 { TICKS } else { TICKS / 4 };
         let mut ticks = ((TICKS as f64 * later.max(LEAST_JUMPS) / jumps) as u64).clamp(1, longest);
-        let (mut segments, mut left) = (Vec::new(), TICKS);
+        let mut segments = Vec::new();
+        let mut left = TICKS;
         while left > 0 {
             let taken = if 2 * left < 3 * ticks { left } else { ticks };
             segments.push(Segment { ticks: taken, regret: 0.0 });
-            (left, ticks) = (left - taken, (2 * ticks).min(longest));
+            left -= taken;
+            ticks = (2 * ticks).min(longest);
         }
         Self { segments, jumps, is_exhausted: false }
     }

@@ -36,8 +36,10 @@ impl LikelyPart {
             NONE => size + ending(target).map_or(2, u32::from),
             number => number,
         };
-        let (mut rows, mut choice_starts, mut entries, mut rounded) =
-            (PackedRows::default(), vec![0], Vec::new(), 0);
+        let mut rows = PackedRows::default();
+        let mut choice_starts = vec![0];
+        let mut entries = Vec::new();
+        let mut rounded = 0;
         for state in states.iter().map(|&state| state as usize) {
             for choice in whole.choices(state) {
                 entries.extend(
@@ -111,7 +113,9 @@ fn most_worth(automaton: &Automaton, horizon: &Horizon<'_>) -> Option<f64> {
     {
         let earnings =
             |state: usize| automaton.choices(state).map(move |choice| reward.of(automaton, state, choice));
-        automaton.timed.zeroes().flat_map(earnings).all(|earned| earned == 0.0).then_some(())?;
+        if automaton.timed.zeroes().flat_map(earnings).any(|earned| earned != 0.0) {
+            return None;
+        }
         worth += automaton.timed.ones().flat_map(earnings).fold(0.0, f64::max)
             * Bounds::from(duration).upper
             * (1.0 + reward.error);

@@ -32,7 +32,8 @@ impl Uniformisation<'_> {
         /// The entries to sweep before giving up on a mission that rounding would spoil anyway.
         const PATIENCE: f64 = 5e8;
         let model = self.model;
-        let (income, ended) = (self.at_once(&[WON, EARNED]), self.at_once(&[WON, LOST]));
+        let income = self.at_once(&[WON, EARNED]);
+        let ended = self.at_once(&[WON, LOST]);
         let mut values = vec![[0.0; 4]; model.nodes()];
         for (timed, &last) in last.iter().enumerate() {
             values[FIRST_TIMED + timed] =
@@ -125,10 +126,12 @@ impl Uniformisation<'_> {
         let poisson = Poisson::new(self.rate * length, self.tolerances.negligible.min(1e-50));
         let interval = length / poisson.mean;
         let mut mixture = vec![[0.0; 4]; mission.values.len()];
-        let (values, gathered) = (std::mem::take(&mut mission.values), &mut mission.gathered);
+        let values = std::mem::take(&mut mission.values);
+        let gathered = &mut mission.gathered;
         let mut sums = vec![0.0; gathered.len()];
         self.iterate(values, &poisson, interval, mission.elapsed / self.duration.mid, |count, values| {
-            let (weight, dwell) = (poisson.at(count), poisson.above(count) * interval);
+            let weight = poisson.at(count);
+            let dwell = poisson.above(count) * interval;
             sums.iter_mut()
                 .zip(&self.wanted)
                 .for_each(|(sum, &node)| *sum += dwell * values[node.index()][INCOME]);
@@ -142,7 +145,8 @@ impl Uniformisation<'_> {
         gathered.iter_mut().zip(sums).for_each(|(gathered, sum)| *gathered += sum);
         mission.error += (1.0 + mission.error) * (self.error(&poisson) + OWN_ROUNDING);
         mission.missing += poisson.omitted + poisson.omitted_jumps() / poisson.mean + TINY;
-        (mission.values, mission.elapsed) = (mixture, end);
+        mission.values = mixture;
+        mission.elapsed = end;
         Some(())
     }
 }

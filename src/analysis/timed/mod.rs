@@ -126,7 +126,8 @@ fn rising_curve(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball]) -> Timeli
     let mut values = later.iter().try_fold(horizon.terminal_values.clone(), |values, phase| {
         step_back(values, phase, phase.duration.mid)
     });
-    let (mut done, unknown) = (0.0, Bounds::new(0.0, horizon.ceiling));
+    let mut done = 0.0;
+    let unknown = Bounds::new(0.0, horizon.ceiling);
     let row = |time: &Ball| {
         values = values.take().and_then(|values| step_back(values, earliest, time.mid - done));
         done = time.mid;
@@ -182,7 +183,8 @@ fn refine(
         negligible: if enough > 0.0 { 0.1 * enough } else { 1e-14 * task.precision },
         least: 1.0,
     };
-    let (mut best, mut last_gap) = (Timeline::new(), f64::INFINITY);
+    let mut best = Timeline::new();
+    let mut last_gap = f64::INFINITY;
     for _ in 0..MOST_PASSES {
         let mut timeline = pass(task, horizon, stages, tolerances, &mut |_, _, _| {});
         chain::narrow(&mut timeline, best);
@@ -203,7 +205,8 @@ fn refine(
         let needed = if least > 0.0 { 1e-4 * task.precision * least } else { tolerances.negligible.powi(2) }
             .max(1e-305);
         let was_truncated = needed < 0.1 * tolerances.negligible;
-        (tolerances.negligible, tolerances.least) = (tolerances.negligible.min(needed), least * scale);
+        tolerances.negligible = tolerances.negligible.min(needed);
+        tolerances.least = least * scale;
         if !was_truncated {
             // No stretch after the last loose time can have a part in the gap.
             let is_loose =
@@ -230,7 +233,9 @@ fn pass(
     tolerances: Tolerances,
     watcher: &mut dyn FnMut(usize, f64, &mut dyn Iterator<Item = f64>),
 ) -> Timeline {
-    let (mut handed_on, mut timeline, count) = (None, Timeline::new(), stages.len());
+    let mut handed_on = None;
+    let mut timeline = Timeline::new();
+    let count = stages.len();
     for (index, stage) in stages.iter_mut().enumerate() {
         let values: &Vec<Bounds> = handed_on.as_ref().unwrap_or(&horizon.terminal_values);
         let (wanted, share) =
@@ -264,7 +269,8 @@ fn prepare(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball], kept: &BitSet)
         let error = times.iter().map(|time| time.relative_error()).fold(0.0, f64::max);
         let duration =
             Ball { mid: phase.duration.mid, radius: phase.duration.radius.max(error * phase.duration.mid) };
-        let (times, rate): (Vec<f64>, f64) = (times.iter().map(|time| time.mid).collect(), model.rate());
+        let times: Vec<f64> = times.iter().map(|time| time.mid).collect();
+        let rate: f64 = model.rate();
         let starts = std::iter::once(&0.0).chain(&times);
         let grids = starts
             .zip(&times)
@@ -279,7 +285,8 @@ fn prepare(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball], kept: &BitSet)
 fn supports(task: Task<'_>, horizon: &Horizon<'_>) -> Vec<[BitSet; 2]> {
     let automaton = task.automaton;
     let predecessors = Predecessors::new(automaton.graph());
-    let (instant, nothing) = (complement(&automaton.timed), BitSet::with_capacity(automaton.states()));
+    let instant = complement(&automaton.timed);
+    let nothing = BitSet::with_capacity(automaton.states());
     let mut zero = automaton.set_of(|state| horizon.terminal_values[state].upper == 0.0);
     let mut one =
         automaton.set_of(|state| horizon.ceiling == 1.0 && horizon.terminal_values[state].lower == 1.0);
@@ -325,7 +332,8 @@ impl Stage {
         values: &[Bounds],
         watcher: Watcher<'_>,
     ) -> Timeline {
-        let (model, times) = (&self.model, (&self.times[..], self.duration));
+        let model = &self.model;
+        let times = (&self.times[..], self.duration);
         let last: Vec<Bounds> = model.timed_states.iter().map(|&state| values[state as usize]).collect();
         let last = (&last[..], Monotonicity::from_deadline(&last, ceiling == 1.0 && !self.earns));
         let timeline = if model.has_choice() {

@@ -125,7 +125,8 @@ impl UniformisedModel {
         values: &mut [Lanes<N>],
         is_better: impl Fn(f64, f64) -> bool + Sync,
     ) {
-        let (first, mut start) = (self.first_vanishing(), vanishing.start);
+        let first = self.first_vanishing();
+        let mut start = vanishing.start;
         let levels = &self.levels[self.levels.partition_point(|&end| end <= start)..];
         for &end in levels.iter().take_while(|&&end| end <= vanishing.end) {
             let (known, level) = values[..first + end].split_at_mut(first + start);

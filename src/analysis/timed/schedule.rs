@@ -108,7 +108,8 @@ impl<'a> VanishingChoices<'a> {
 
     /// Every state's value and best choice, given the values of the timed states.
     fn solve(&self, task: Task<'_>, mut values: Vec<Bounds>) -> (Vec<Bounds>, Vec<u32>) {
-        let (record, phase) = (PositionalPolicy::new(task.automaton), self.phase);
+        let record = PositionalPolicy::new(task.automaton);
+        let phase = self.phase;
         values.iter_mut().for_each(|value| *value = Bounds::exact(value.value()));
         phase.open.zeroes().for_each(|state| {
             values[state] = Bounds::exact(f64::from(u8::from(phase.target_states.contains(state))))
@@ -197,7 +198,8 @@ impl Tracker<'_> {
                 }));
             }
         }
-        (self.current, self.earlier) = (Some(current), Some((time, values)));
+        self.current = Some(current);
+        self.earlier = Some((time, values));
     }
 
     /// The same in discrete time, for a whole phase.
@@ -295,8 +297,8 @@ pub(crate) fn under_schedule(task: Task<'_>, horizon: &Horizon<'_>, schedule: &S
             return vec![Bounds::new(0.0, horizon.ceiling); values.len()];
         }
         let allowed = schedule.allowed(automaton, time);
-        let (part, reward) =
-            (automaton.restricted(&states, &allowed), phase.reward.map(|reward| reward.restricted(&allowed)));
+        let part = automaton.restricted(&states, &allowed);
+        let reward = phase.reward.map(|reward| reward.restricted(&allowed));
         let phases = vec![Phase { duration, reward: reward.as_ref(), ..*phase }];
         let wanted = if index == 0 { task.wanted } else { &automaton.timed };
         values = bounded(

@@ -53,7 +53,8 @@ pub(crate) fn tangible_chain(automaton: &Automaton) -> Result<(Automaton, Vec<u3
     }
     order.sort_unstable();
     order.dedup();
-    let (initial, size) = (order.len(), model.timed_states.len());
+    let initial = order.len();
+    let size = model.timed_states.len();
     let others: Vec<usize> = (0..size).filter(|timed| order.binary_search(timed).is_err()).collect();
     order.extend(others);
     let mut numbers = vec![0; size];

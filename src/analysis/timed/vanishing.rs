@@ -39,7 +39,9 @@ impl VanishingScc {
                 .binary_search(&symbol)
                 .or_else(|_| outside.binary_search(&symbol).map(|i| symbols.len() + i))
         };
-        let (mut matrix, mut choice_starts, mut earned) = (Rows::default(), vec![0], Vec::new());
+        let mut matrix = Rows::default();
+        let mut choice_starts = vec![0];
+        let mut earned = Vec::new();
         let terminal = vec![Row::new()];
         for choices in rows.iter().chain(outside.iter().map(|_| &terminal)) {
             for row in choices {

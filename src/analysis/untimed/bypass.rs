@@ -20,14 +20,21 @@ pub(super) struct Bypass {
 impl Bypass {
     /// `is_free` tells whether nothing is to be seen or earned in a state, on its one choice.
     pub fn new(task: Task<'_>, is_free: impl Fn(usize, usize) -> bool) -> Option<Self> {
-        let (whole, size) = (task.automaton, task.automaton.states());
-        (task.policy.is_none() && size >= 1_000 && 2 * whole.timed.count_ones(..) < size).then_some(())?;
+        let whole = task.automaton;
+        let size = task.automaton.states();
+        let is_mostly_vanishing = 2 * whole.timed.count_ones(..) < size;
+        if task.policy.is_some() || size < 1_000 || !is_mostly_vanishing {
+            return None;
+        }
         let onward =
             |state: usize| only_step(whole, state).filter(|step| is_free(state, step.1)).map(|step| step.0);
         let mut kept: Vec<u32> = (0..size as u32).filter(|&state| onward(state as usize).is_none()).collect();
-        (2 * kept.len() < size).then_some(())?;
+        if 2 * kept.len() >= size {
+            return None;
+        }
         const PASSING: u32 = NONE - 1;
-        let (mut numbers, mut chain) = (vec![NONE; size], Vec::new());
+        let mut numbers = vec![NONE; size];
+        let mut chain = Vec::new();
         kept.iter().zip(0..).for_each(|(&state, number)| numbers[state as usize] = number);
         for mut state in (0..size).rev() {
             while numbers[state] == NONE {
@@ -44,8 +51,10 @@ impl Bypass {
             chain.drain(..).for_each(|passed| numbers[passed] = number);
         }
 
-        let (mut rows, mut choice_starts, mut entries, mut rounded) =
-            (PackedRows::default(), vec![0], Vec::new(), 0);
+        let mut rows = PackedRows::default();
+        let mut choice_starts = vec![0];
+        let mut entries = Vec::new();
+        let mut rounded = 0;
         for &state in &kept {
             for choice in whole.choices(state as usize) {
                 entries.extend(whole.branches(choice).map(|(target, weight)| (numbers[target], weight)));

@@ -74,7 +74,9 @@ impl LongRunAverage<'_> {
         if self.task.is_out_of_time() {
             return Bounds::new(0.0, self.ceiling);
         }
-        let (task, mut origins, mut chosen) = (self.task, Vec::new(), Vec::new());
+        let task = self.task;
+        let mut origins = Vec::new();
+        let mut chosen = Vec::new();
         let (equations, below_ceiling) = self.equations(members, local, &mut origins);
         let gain = self.solve(equations, below_ceiling, &mut chosen);
         if let Some(policy) = task.policy {
@@ -108,7 +110,8 @@ impl LongRunAverage<'_> {
         local: &mut [u32],
         origins: &mut Vec<(usize, usize)>,
     ) -> (Equations, BitSet) {
-        let (automaton, reward) = (self.task.automaton, self.reward);
+        let automaton = self.task.automaton;
+        let reward = self.reward;
         let is_free = |state, choice| {
             (self.duration)(state, choice) == 0.0 && reward.of(automaton, state, choice) == 0.0
         };
@@ -116,7 +119,8 @@ impl LongRunAverage<'_> {
             |state| only_step(automaton, state).filter(|step| is_free(state, step.1)).map(|step| step.0);
         let nodes = number_nodes(automaton, members, proxy, local);
         let mut equations = Equations::new(Criterion::Average, automaton, members);
-        let (mut below_ceiling, mut entries) = (BitSet::new(), Vec::new());
+        let mut below_ceiling = BitSet::new();
+        let mut entries = Vec::new();
         for (node, state) in (0..).zip(nodes.into_iter().map(|state| state as usize)) {
             for choice in automaton
                 .choices(state)
@@ -124,8 +128,8 @@ impl LongRunAverage<'_> {
             {
                 let moves = automaton.branches(choice).map(|(target, weight)| (local[target], weight));
                 entries.extend(moves.filter(|entry| entry.0 != node));
-                let (duration, earned) =
-                    ((self.duration)(state, choice), reward.of(automaton, state, choice));
+                let duration = (self.duration)(state, choice);
+                let earned = reward.of(automaton, state, choice);
                 let length = automaton.branches(choice).len();
                 let error = reward.error + automaton.error + roundings(length);
                 below_ceiling.grow(equations.rows.len() + 1);
@@ -151,11 +155,14 @@ impl LongRunAverage<'_> {
             [(Optimum::Min, equations.paying_choices(), 0.0), (Optimum::Max, below_ceiling, self.ceiling)];
         extremes.into_iter().find_map(|(end, bad_choices, value)| {
             if !bad_choices.is_clear() {
-                (self.task.optimum.attaining(end) == Policies::Some && equations.has_choice())
-                    .then_some(())?;
+                if self.task.optimum.attaining(end) != Policies::Some || !equations.has_choice() {
+                    return None;
+                }
                 // Every state of an end component can reach every other, so one safe state is enough.
                 let safe = equations.avoiding(&Predecessors::new(equations.graph()), bad_choices.clone());
-                (!safe.is_clear()).then_some(())?;
+                if safe.is_clear() {
+                    return None;
+                }
                 chosen.extend(equations.safe_choices(&safe, &bad_choices).map(|choice| choice as u32));
             }
             Some(Bounds::exact(value))

@@ -42,7 +42,8 @@ pub(in crate::analysis) fn solve(
     let cyclic: usize = components.iter().map(<[u32]>::len).filter(|&size| size > 1).sum();
     let share = task.precision / cyclic.max(1) as f64;
     let optimum = if task.automaton.has_choice() { task.optimum } else { Optimum::Max };
-    let (task, unsolved) = (Task { optimum, ..task }, problem.region.open.clone());
+    let task = Task { optimum, ..task };
+    let unsolved = problem.region.open.clone();
     let mut solver =
         ComponentSolver { task, problem, values, unsolved, stay, share, local: vec![], finder: None };
     for members in components.iter() {
@@ -81,7 +82,8 @@ struct Outflow {
 
 impl ComponentSolver<'_> {
     fn solve(&mut self, members: &[u32], may_settle: bool) {
-        let (automaton, first) = (self.task.automaton, members[0] as usize);
+        let automaton = self.task.automaton;
+        let first = members[0] as usize;
         let end = self.problem.mecs.of(first).map(|end| self.problem.mecs.members.get(end));
         let is_one_node = end.map_or(1, <[u32]>::len) == members.len();
         let mut targets = members.iter().flat_map(|&state| automaton.graph().successors_of(state as usize));
@@ -113,15 +115,20 @@ impl ComponentSolver<'_> {
             .problem
             .reward
             .map_or((0.0, 0.0), |reward| (reward.of(automaton, state, choice), reward.error));
-        let (mut weight, mut lower, mut upper) = (0.0, earned, earned);
-        let (mut least, mut most) = (f64::INFINITY, 0.0f64);
+        let mut weight = 0.0;
+        let mut lower = earned;
+        let mut upper = earned;
+        let mut least = f64::INFINITY;
+        let mut most = 0.0f64;
         // Tells a true infinity from an overflow.
         let mut is_infinite = false;
         for (target, share) in automaton.branches(choice).filter(|branch| !is_inside(branch.0)) {
             let value = self.values[target];
-            (weight, lower, upper) =
-                (weight + share, lower + share * value.lower, upper + share * value.upper);
-            (least, most) = (least.min(value.lower), most.max(value.upper));
+            weight += share;
+            lower += share * value.lower;
+            upper += share * value.upper;
+            least = least.min(value.lower);
+            most = most.max(value.upper);
             is_infinite |= value.lower == f64::INFINITY;
         }
         // One rounding for each addition, and one for a product.
@@ -198,8 +205,11 @@ impl ComponentSolver<'_> {
 
     fn solve_cycle(&mut self, members: &[u32], may_settle: bool) {
         let nodes = self.number_nodes(members);
-        let (mut solved, mut value) = (None, Bounds::INFINITE);
-        let (mut rest, mut origins, mut chosen) = (Vec::new(), Vec::new(), Vec::new());
+        let mut solved = None;
+        let mut value = Bounds::INFINITE;
+        let mut rest = Vec::new();
+        let mut origins = Vec::new();
+        let mut chosen = Vec::new();
         if let Some(common) = self.common_outcome(members) {
             value = common;
         } else if let Some((equations, below_ceiling)) = self.equations(members, nodes, &mut origins) {
@@ -253,7 +263,9 @@ impl ComponentSolver<'_> {
     fn common_outcome(&self, members: &[u32]) -> Option<Bounds> {
         let graph = self.task.automaton.graph();
         let is_plain = |&state: &u32| self.problem.mecs.of(state as usize).is_none();
-        (self.problem.reward.is_none() && members.iter().all(is_plain)).then_some(())?;
+        if self.problem.reward.is_some() || !members.iter().all(is_plain) {
+            return None;
+        }
         let targets = members.iter().flat_map(|&state| graph.successors_of(state as usize));
         let mut outcomes =
             targets.filter(|&&t| self.local[t as usize] == NONE).map(|&t| self.values[t as usize]);
@@ -263,7 +275,8 @@ impl ComponentSolver<'_> {
     /// Fills `local`, and returns the state that stands for each node.
     fn number_nodes(&mut self, members: &[u32]) -> Vec<u32> {
         self.local.resize(self.values.len(), NONE);
-        let (automaton, Problem { mecs, reward, .. }) = (self.task.automaton, self.problem);
+        let automaton = self.task.automaton;
+        let Problem { mecs, reward, .. } = self.problem;
         let is_free = |state, choice| reward.is_none_or(|reward| reward.of(automaton, state, choice) == 0.0);
         // The only branch of a state on a cycle stays within the component.
         let proxy = |state: usize| match mecs.of(state) {
@@ -283,7 +296,8 @@ impl ComponentSolver<'_> {
     ) -> Option<(Equations, BitSet)> {
         let mecs = self.problem.mecs;
         let mut equations = Equations::new(Criterion::Total, self.task.automaton, members);
-        let (mut below_ceiling, mut entries) = (BitSet::new(), Vec::new());
+        let mut below_ceiling = BitSet::new();
+        let mut entries = Vec::new();
         let mut push =
             |equations: &mut Equations, entries: &mut Vec<_>, out: Outflow, origin: ChoiceOrigin| {
                 let origin_if_wanted = self.task.policy.map(|_| origin);

@@ -89,7 +89,8 @@ fn note(question: &Question, abstraction: &Abstraction) -> String {
     let Abstraction { states, visited, .. } = abstraction;
     let states = if *states < 1e15 { format!("{states}") } else { format!("{states:.2e}") };
     let visit = if *visited > 0 { format!("; the visit took {visited} evaluations") } else { String::new() };
-    let (blocks, plural) = (abstraction.blocks(), if abstraction.blocks() == 1 { "" } else { "s" });
+    let blocks = abstraction.blocks();
+    let plural = if abstraction.blocks() == 1 { "" } else { "s" };
     format!("`{}`: {states} states in {blocks} block{plural}{visit}", abridged(&question.property))
 }
 

@@ -144,12 +144,13 @@ impl Question {
             );
             set
         };
-        let (all, zeros) = (blocks_where(&|_, _| true), vec![Bounds::ZERO; model.len()]);
+        let all = blocks_where(&|_, _| true);
+        let zeros = vec![Bounds::ZERO; model.len()];
         let most = rewards.iter().fold(1.0f64, |most, reward| most.max(reward.upper));
         let during =
             |duration: Ball, open: &BitSet, per_time: &[Bounds], terminal_values: &[Bounds], tolerance| {
-                let (negligible, wanted) =
-                    (1e-6 * precision * floor / (most * duration.mid.max(1.0)), &abstraction.initial);
+                let negligible = 1e-6 * precision * floor / (most * duration.mid.max(1.0));
+                let wanted = &abstraction.initial;
                 Transient {
                     model: &model,
                     open,

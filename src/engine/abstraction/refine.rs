@@ -82,8 +82,10 @@ fn growth(earlier: Option<(f64, f64)>, (blocks, excess): (f64, f64)) -> f64 {
 
 /// Aims at `wanted` blocks, and tells whether there are more than before.
 fn grow(lumping: &mut Lumping<'_>, wanted: usize, max_blocks: Option<usize>) -> Result<bool> {
-    let (before, most) = (lumping.blocks(), max_blocks.unwrap_or(usize::MAX));
-    let (wanted, mut steps) = (wanted.clamp(before + 1, most.max(before + 1)), 0);
+    let before = lumping.blocks();
+    let most = max_blocks.unwrap_or(usize::MAX);
+    let wanted = wanted.clamp(before + 1, most.max(before + 1));
+    let mut steps = 0;
     while lumping.blocks() < wanted && steps < MOST_STEPS && lumping.step()? {
         steps += 1;
     }

@@ -75,12 +75,14 @@ impl Evaluator<'_> {
 
     /// The optimum of values whose first are those of the initial states.
     pub fn over_initial(&self, values: &[Bounds], optimum: Option<Optimum>) -> Bounds {
-        let (optimum, initial) = (optimum.unwrap_or(Optimum::Min), self.space.automaton.initial);
+        let optimum = optimum.unwrap_or(Optimum::Min);
+        let initial = self.space.automaton.initial;
         values[1..initial].iter().fold(values[0], |a, b| optimum.pick(a, *b))
     }
 
     fn solve(&self, formula: &Formula) -> Result<(Bounds, Option<Verdict>)> {
-        let (wanted, initial) = (self.initial(), self.space.automaton.initial);
+        let wanted = self.initial();
+        let initial = self.space.automaton.initial;
         let over_initial = |values: &[Bounds], optimum: Optimum| self.over_initial(values, Some(optimum));
         let mut evaluator = Evaluator { precision: SOLVER_SHARE_OF_PRECISION * self.precision, ..*self };
         if let Formula::Threshold(query, op, limit) = formula {
@@ -104,8 +106,8 @@ impl Evaluator<'_> {
                 .map(|values| over_initial(&values, optimum.unwrap_or(Optimum::Min)))
         };
         // Arithmetic can magnify the error of its operands, which then need more digits.
-        let (mut precision, may_magnify) =
-            (SOLVER_SHARE_OF_PRECISION * self.precision, formula.filtered_query().is_none());
+        let mut precision = SOLVER_SHARE_OF_PRECISION * self.precision;
+        let may_magnify = formula.filtered_query().is_none();
         let mut bounds = value(precision)?;
         while may_magnify
             && !bounds.is_within(SOLVER_SHARE_OF_PRECISION * self.precision)

@@ -129,9 +129,10 @@ impl<'a> Evaluator<'a> {
         let is_costly = query.objective.has_time_bound() && self.space.automaton.has_choice();
         let finest = if is_costly { 1e-8 } else { 1e-12 };
         let states = self.space.automaton.states();
-        let (mut verdicts, mut values) =
-            (vec![Bounds::PROBABILITY; states], vec![Bounds::NON_NEGATIVE; states]);
-        let (mut open, mut precision) = (wanted.clone(), self.precision);
+        let mut verdicts = vec![Bounds::PROBABILITY; states];
+        let mut values = vec![Bounds::NON_NEGATIVE; states];
+        let mut open = wanted.clone();
+        let mut precision = self.precision;
         loop {
             let estimate = Evaluator { precision, ..*self }.estimate(query, &open)?;
             // The graph tells exactly whether a value is 0, and whether a probability is 1.

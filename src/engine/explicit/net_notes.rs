@@ -22,9 +22,11 @@ pub(crate) fn net_notes(job: &Job<'_>, system: &System, space: &StateSpace) -> V
 fn hidden_confusion(net: &Net, system: &System, space: &StateSpace) -> Option<String> {
     let mut vanishing = space.automaton.timed.zeroes().peekable();
     vanishing.peek()?;
-    let ((_, instance), sets) = (net.resolve(&system.scope, Weights::File).ok()?, conflict_sets(net));
+    let (_, instance) = net.resolve(&system.scope, Weights::File).ok()?;
+    let sets = conflict_sets(net);
     let mut detector = Detector::new(&instance, &system.variables, &space.layout);
-    let (size, mut within_a_set) = (net.places.len() + net.transitions.len(), None);
+    let size = net.places.len() + net.transitions.len();
+    let mut within_a_set = None;
     let opening = "the net is confused, and its weights hide that";
     // The search of one marking may run over the bound, but not without end.
     let is_enough = |work: usize| work.saturating_mul(size) > 10 * MOST_WORK;

@@ -241,7 +241,8 @@ fn until(
     is_negated: bool,
     timed: Timed<'_>,
 ) -> Vec<Bounds> {
-    let (open, fails_early) = (left & &complement(right), complement(left));
+    let open = left & &complement(right);
+    let fails_early = complement(left);
     let none = BitSet::with_capacity(left.len());
     if window.is_empty {
         return vec![if is_negated { Bounds::ONE } else { Bounds::ZERO }; left.len()];

@@ -17,7 +17,8 @@ impl Evaluator<'_> {
     pub fn good_schedule(&self, query: &Query, optimal: Bounds) -> Result<(Schedule, Option<String>)> {
         /// Beyond this many switches times transitions, evaluating the policy would take minutes.
         const MOST_WORK: usize = 100_000_000;
-        let (optimum, mut precision) = (query.optimum.unwrap_or(Optimum::Max), 0.25 * self.precision);
+        let optimum = query.optimum.unwrap_or(Optimum::Max);
+        let mut precision = 0.25 * self.precision;
         loop {
             let schedule = Evaluator { precision, ..*self }.schedule(query)?;
             if !self.space.automaton.has_choice() {
@@ -47,7 +48,8 @@ impl Evaluator<'_> {
     }
 
     fn schedule(&self, query: &Query) -> Result<Schedule> {
-        let (record, found) = (PositionalPolicy::new(&self.space.automaton), RefCell::new(None));
+        let record = PositionalPolicy::new(&self.space.automaton);
+        let found = RefCell::new(None);
         let goes_on = matches!(&query.objective, Objective::Until { window, .. } if window.length.is_none());
         let timed = |task: Task<'_>, horizon: &Horizon<'_>| {
             found.replace(Some(analysis::schedule(task, horizon, goes_on.then(|| record.choices()))));
@@ -91,10 +93,12 @@ impl Evaluator<'_> {
             }
             let states: Vec<u32> = (0..automaton.states() as u32).collect();
             let last = automaton.restricted(&states, &schedule.allowed(automaton, f64::INFINITY));
-            let (left, right, all) =
-                (self.truth(left)?.surely, self.truth(right)?.surely, automaton.all_states());
+            let left = self.truth(left)?.surely;
+            let right = self.truth(right)?.surely;
+            let all = automaton.all_states();
             let target_states = if *is_negated { complement(&(&left | &right)) } else { right.clone() };
-            let (optimum, precision) = (self.optimum.unwrap_or(Optimum::Max), self.precision / 8.0);
+            let optimum = self.optimum.unwrap_or(Optimum::Max);
+            let precision = self.precision / 8.0;
             let task = Task {
                 automaton: &last,
                 optimum,

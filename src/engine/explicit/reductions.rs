@@ -157,7 +157,8 @@ pub(crate) fn savings(
     };
     let OnTheFlyReductions { confluent, resets, .. } = OnTheFlyReductions::new(system, &observables);
     let mut request = Request { rewards: observables.rewards.clone(), max_states, ..Request::default() };
-    let (mut found, mut space) = (Vec::new(), None);
+    let mut found = Vec::new();
+    let mut space = None;
     let mut note = |name: &str, size: Size| found.push(Reduction { name: name.to_owned(), size });
     let stages = || {
         let mut stage = |name: &str, request: &Request, is_new: bool| {

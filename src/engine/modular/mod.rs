@@ -67,7 +67,7 @@ impl Solver for Modular {
     fn solve(&self, job: &Job<'_>, plans: &[&Plan]) -> Result<Solution> {
         let mut solution = Solution::default();
         // The points of a curve come one after another, and share their modules.
-        let mut last: Option<((usize, bool), Result<Option<Modules<'_>>>)> = None;
+        let mut last: Option<(_, Result<Option<Modules<'_>>>)> = None;
         for plan in plans {
             let Some((tree, failure)) = job.content().tree().zip(failure_query(plan)) else {
                 solution.replies.push(Reply::Declined);

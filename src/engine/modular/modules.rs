@@ -65,7 +65,9 @@ impl<'a> Modules<'a> {
         // Choices can trade one output of a module against another, so such a module must have only one.
         'attempts: for most_outputs in [MOST_OUTPUTS, 1] {
             let Some(modularisation) = Modularisation::new(tree, most_outputs, budget) else { break };
-            let (mut modules, mut size, mut sweeping_cost) = (Vec::new(), Size::default(), 0.0);
+            let mut modules = Vec::new();
+            let mut size = Size::default();
+            let mut sweeping_cost = 0.0;
             for module in &modularisation.modules {
                 if let Some(lifetime) = module.lifetime() {
                     size.add(Size { states: 2, choices: 2, transitions: 1 });
@@ -121,7 +123,8 @@ impl<'a> Modules<'a> {
 
     /// The probability that the top has failed, or has not, to the given precision if that can be had.
     pub fn refined(&self, moment: Moment, has_failed: bool, optimum: Optimum, precision: f64) -> Bounds {
-        let (mut inner, mut bounds) = (precision / 4.0, Bounds::PROBABILITY);
+        let mut inner = precision / 4.0;
+        let mut bounds = Bounds::PROBABILITY;
         loop {
             bounds = bounds.meet(self.probability(moment, has_failed, optimum, inner));
             let can_improve = inner > FINEST && self.explored().next().is_some() && bounds.upper > 1e-290;
@@ -177,14 +180,16 @@ impl ExploredModule {
         max_states: Option<usize>,
         budget: &Budget,
     ) -> Result<Self> {
-        let (failures, has_one_output) = (module.failures()?, module.watched_count() == 1);
+        let failures = module.failures()?;
+        let has_one_output = module.watched_count() == 1;
         let ends_at_failure = reductions.stops && module.observation() == Observation::FirstFailure;
         let is_absorbing = has_one_output && (ends_at_failure || !module.is_repairable());
         let system = module.clone().instantiate(Scope::default(), reductions)?;
         let space = explore(&system, &Request { max_states, ..Request::default() }, budget)?;
         let failed =
             failures.iter().map(|failure| space.satisfying(&system, failure)).collect::<Result<Vec<_>>>()?;
-        let (states, mut valuations) = (space.automaton.states(), BTreeMap::new());
+        let states = space.automaton.states();
+        let mut valuations = BTreeMap::new();
         for state in 0..states {
             let valuation =
                 failed.iter().rev().fold(0, |bits, set| bits << 1 | u32::from(set.contains(state)));
@@ -218,7 +223,8 @@ impl ExploredModule {
         budget: &Budget,
     ) -> JointDistribution {
         let automaton = &self.automaton;
-        let (all, none) = (automaton.all_states(), BitSet::with_capacity(automaton.states()));
+        let all = automaton.all_states();
+        let none = BitSet::with_capacity(automaton.states());
         let task = Task {
             automaton,
             optimum,

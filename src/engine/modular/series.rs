@@ -32,7 +32,8 @@ struct SurvivingModule<'a> {
 
 impl<'a> SurvivingModule<'a> {
     fn new(automaton: &'a Automaton, open: BitSet, budget: &'a Budget) -> Self {
-        let (failed, all) = (complement(&open), indicator(&open));
+        let failed = complement(&open);
+        let all = indicator(&open);
         let mut chain = Self { automaton, open, survival: Vec::new(), density: Vec::new(), budget };
         let fails_at_once = chain.wait(0.0, &failed, indicator(&failed));
         let density = |state: usize| {
@@ -49,7 +50,8 @@ impl<'a> SurvivingModule<'a> {
 
     /// The mean of `terminal_values` after `time`, where a failure before that is worth 1 in `target_states` and else 0.
     fn wait(&self, time: f64, target_states: &BitSet, terminal_values: Vec<Bounds>) -> Vec<Bounds> {
-        let (automaton, budget) = (self.automaton, self.budget);
+        let automaton = self.automaton;
+        let budget = self.budget;
         let task = Task {
             policy: None,
             automaton,
@@ -79,7 +81,8 @@ impl<'a> SurvivingModule<'a> {
     /// The hazard rate from the initial state during the next `time`. It is a mean of the states' present
     /// ones, in which the initial state has at least the weight of its chance to stay put.
     fn hazard_within(&self, time: f64) -> Bounds {
-        let (automaton, any) = (self.automaton, self.hazard());
+        let automaton = self.automaton;
+        let any = self.hazard();
         if !automaton.timed.contains(0) || !self.open.contains(0) {
             return any;
         }
@@ -94,7 +97,8 @@ impl Modules<'_> {
     /// `None` if the modules do not forget their start soon enough.
     pub fn mean_time_in_series(&self, precision: f64) -> Option<Bounds> {
         let most_steps = MOST_STEPS / self.modules.len() as f64;
-        let (mut allowance, mut allowed_steps) = (None, most_steps.min(2_000.0));
+        let mut allowance = None;
+        let mut allowed_steps = most_steps.min(2_000.0);
         for _ in 0..4 {
             let (mean, steps, width) = self.integrate(allowance, precision, allowed_steps)?;
             if mean.is_within(precision) || self.budget.is_spent() {
@@ -102,8 +106,12 @@ impl Modules<'_> {
             }
             // Steps of half the length have an eighth of the width each, and a quarter of it in all.
             let gain = (mean.upper - mean.lower) / (precision * mean.lower);
-            (steps * gain.sqrt() <= 2.0 * most_steps).then_some(())?;
-            (allowance, allowed_steps) = (Some(width / (2.0 * gain).powf(1.5)), most_steps);
+            let is_affordable = steps * gain.sqrt() <= 2.0 * most_steps;
+            if !is_affordable {
+                return None;
+            }
+            allowance = Some(width / (2.0 * gain).powf(1.5));
+            allowed_steps = most_steps;
         }
         None
     }
@@ -126,7 +134,8 @@ impl Modules<'_> {
         let mut chains: Vec<Option<SurvivingModule<'_>>> = (0..self.modules.len()).map(chain).collect();
         // The reliability, and the hazard rate during the next step or for ever.
         let present = |chains: &[Option<SurvivingModule<'_>>], time: Ball, step: Option<f64>| {
-            let (mut reliability, mut hazard) = (Bounds::ONE, Bounds::ZERO);
+            let mut reliability = Bounds::ONE;
+            let mut hazard = Bounds::ZERO;
             for ((module, chain), &copies) in self.modules.iter().zip(chains).zip(&copies) {
                 let (survival, own) = match (module, chain) {
                     (Module::Event(lifetime), _) => {
@@ -146,7 +155,8 @@ impl Modules<'_> {
             }
             Some((reliability, hazard))
         };
-        let (mut time, mut sum) = (Ball::ZERO, Bounds::ZERO);
+        let mut time = Ball::ZERO;
+        let mut sum = Bounds::ZERO;
         let (mut reliability, mut hazard) = present(&chains, time, None)?;
         let mut step = (1e-4 / hazard.upper).min(1.0 / self.sweeping_cost);
         for steps in (0..most_steps as u32).map(f64::from) {
@@ -155,8 +165,10 @@ impl Modules<'_> {
             if tail.upper - tail.lower <= precision / 8.0 * least || self.budget.is_spent() {
                 return Some((sum.plus(tail), steps, (sum.upper - sum.lower) / steps));
             }
-            ((1e-280..1e280).contains(&step) && (time.mid + step) * self.sweeping_cost <= MOST_SWEEPING)
-                .then_some(())?;
+            let is_affordable = (time.mid + step) * self.sweeping_cost <= MOST_SWEEPING;
+            if !is_affordable || !(1e-280..1e280).contains(&step) {
+                return None;
+            }
             let (_, near) = present(&chains, time, Some(step))?;
             chains.iter_mut().flatten().for_each(|chain| chain.advance(step));
             time = time.plus(Ball::exact(step));
@@ -164,7 +176,9 @@ impl Modules<'_> {
             let by_hazard = hazard::mean_lifetime(near, Bounds::exact(step));
             let by_ends = Bounds::new(later.0.lower, reliability.upper).times(Bounds::exact(step));
             let area = by_ends.meet(by_hazard.times(reliability));
-            (sum, reliability, hazard) = (sum.plus(area), later.0, hazard.meet(later.1));
+            sum = sum.plus(area);
+            reliability = later.0;
+            hazard = hazard.meet(later.1);
             let room = allowance.unwrap_or(precision / 100.0 * least) / (area.upper - area.lower);
             step *= room.cbrt().clamp(0.5, 1.5);
             self.budget.report("integrating", steps as u64, None);

@@ -49,7 +49,8 @@ fn event(dice: &mut Dice, is_dftcalc: bool, repairs: bool) -> String {
 fn random_tree(dice: &mut Dice, is_dftcalc: bool) -> String {
     const GATES: [&str; 12] =
         ["or", "and", "or", "and", "vot2", "wsp", "wsp", "pand", "por", "sand", "pand<", "por<"];
-    let (copies, repairs) = (1 + dice.below(2), is_dftcalc && dice.below(2) == 1);
+    let copies = 1 + dice.below(2);
+    let repairs = is_dftcalc && dice.below(2) == 1;
     let own = if copies == 1 { 3 + dice.below(2) } else { 2 };
     let mut names: Vec<String> = (0..dice.below(3)).map(|index| format!("S{index}")).collect();
     names.extend((0..own).map(|index| format!("E{index}#")));
@@ -62,7 +63,8 @@ fn random_tree(dice: &mut Dice, is_dftcalc: bool) -> String {
         names.push(format!("G{index}#"));
     }
     for index in 0..dice.below(3) {
-        let (targets, count) = (if dice.below(4) == 3 { &names } else { &events }, 1 + dice.below(2));
+        let targets = if dice.below(4) == 3 { &names } else { &events };
+        let count = 1 + dice.below(2);
         lines.push(match dice.pick(&["fdep", "fdep", "pdep=0.5", "seq", "mutex", "2insp2"]) {
             "2insp2" if repairs => format!("D{index}# 2insp2 {};", dice.several(targets, count)),
             kind @ ("seq" | "mutex") => format!("D{index}# {kind} {};", dice.several(targets, 2)),
@@ -100,7 +102,9 @@ fn solve(model: &Specification, switches: u32) -> Result<Vec<Bounds>> {
     let [rewrites, forgets, sorts, fixes_order, stops, splits] =
         std::array::from_fn(|bit| switches >> bit & 1 == 1);
     let mut settings = Settings::default();
-    (settings.precision, settings.threads, settings.max_states) = (PRECISION, Some(1), Some(5_000));
+    settings.precision = PRECISION;
+    settings.threads = Some(1);
+    settings.max_states = Some(5_000);
     let both = QUESTIONS
         .iter()
         .flat_map(|question| ["min=?", "max=?"].map(|optimum| question.replacen("=?", optimum, 1)));

@@ -72,7 +72,8 @@ impl Solver for Truncate {
 /// Whether one ranking of the states serves both, and the frontier is worth the same to them.
 fn share_a_ranking(one: &Plan, other: &Plan) -> bool {
     let Some((one, other)) = one.query().zip(other.query()) else { return false };
-    let (one, other) = (&one.objective, &other.objective);
+    let one = &one.objective;
+    let other = &other.objective;
     one.is_like(other) && one.deadline().is_some() == other.deadline().is_some()
 }
 

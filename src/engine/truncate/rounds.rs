@@ -160,7 +160,8 @@ impl Rounds<'_> {
                     || round.has_no_ceiling() && own.is_steady && round.explored >= WORTH_FINISHING
             };
             if halt.is_some() || budget.is_spent() || brackets.open().all(is_hopeless) {
-                let (size, found) = (round.size(), brackets.enclosures(|own| self.cause(own, &round)));
+                let size = round.size();
+                let found = brackets.enclosures(|own| self.cause(own, &round));
                 return Ok((round.space, size, found));
             }
             // Small rounds cost next to nothing, so few are made.

@@ -20,7 +20,8 @@ pub(super) fn with_flag(graph: Lts, gates: [&str; 2]) -> Result<Lts> {
     let effects = graph.labels.iter().map(|(label, span)| Ok(effect(classify(label, span)?.1, gates)));
     let effects = effects.collect::<Result<Vec<_>>>()?;
     let offset = |is_set: bool| if is_set { graph.states as u32 } else { 0 };
-    let (mut edges, mut targets) = (Vec::new(), Rows::default());
+    let mut edges = Vec::new();
+    let mut targets = Rows::default();
     for is_set in [false, true] {
         for (edge, &(source, label)) in graph.edges.iter().enumerate() {
             let after = offset(effects[label as usize].unwrap_or(is_set));

@@ -37,7 +37,8 @@ pub(in crate::formats) fn parse(source: &Source) -> Result<Lts> {
     let mut graph = Lts { states: lines::declared_states(source, states)?, ..Lts::default() };
     distribution(source, initial, graph.states, &mut graph.initial)?;
 
-    let (mut labels, mut targets) = (Interner::default(), Vec::new());
+    let mut labels = Interner::default();
+    let mut targets = Vec::new();
     for line in lines {
         let (from, label, to) = edge(line)
             .ok_or_else(|| lines::missing(source, line, "an edge `(source, \"label\", target)`"))?;
@@ -47,7 +48,8 @@ pub(in crate::formats) fn parse(source: &Source) -> Result<Lts> {
     }
     graph.labels = labels.names.iter().map(|&label| (label.to_owned(), source.span_of(label))).collect();
 
-    let (promised, found) = (lines::count(source, declared, "the number of edges")?, graph.edges.len());
+    let promised = lines::count(source, declared, "the number of edges")?;
+    let found = graph.edges.len();
     let mismatch = format!("the header promises {promised} edges, but the file has {found}");
     if found < promised && labels.names.iter().any(|label| label.starts_with("rate(")) {
         graph
@@ -77,7 +79,8 @@ fn edge(line: &str) -> Option<(&str, &str, &str)> {
 
 /// One state, or mCRL2's `s1 p1 s2 p2 ... sk`, in which the last state takes what remains.
 fn distribution(source: &Source, text: &str, states: usize, out: &mut Vec<(u32, f64)>) -> Result<()> {
-    let (mut words, mut remainder) = (text.split_whitespace(), None);
+    let mut words = text.split_whitespace();
+    let mut remainder = None;
     loop {
         let state = words
             .next()

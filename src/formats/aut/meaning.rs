@@ -37,8 +37,8 @@ pub(super) fn goals(graph: &Lts, wanted: &str) -> Result<BitSet> {
 }
 
 pub(in crate::formats) fn interpret(graph: Lts, options: &ReadOptions) -> Result<Document> {
-    let (gates, unflagged) =
-        (options.goal_action.as_deref().zip(options.repair_action.as_deref()), graph.states);
+    let gates = options.goal_action.as_deref().zip(options.repair_action.as_deref());
+    let unflagged = graph.states;
     let graph = if let Some(gates) = gates { with_flag(graph, gates.into())? } else { graph };
     let (mut listing, notes) = listing(&graph)?;
     if let Some(wanted) = &options.goal_action {
@@ -70,7 +70,8 @@ pub(super) fn listing(graph: &Lts) -> Result<(ExplicitModel, Vec<String>)> {
     let numbers: Vec<u32> =
         meanings.iter().map(|&(_, name)| if name.is_empty() { NONE } else { actions.number(name) }).collect();
     let mut listing = ExplicitModel::new(Time::Continuous);
-    (listing.states, listing.actions) = (graph.states, actions.to_strings());
+    listing.states = graph.states;
+    listing.actions = actions.to_strings();
 
     // All the `prob` edges of one state form one choice.
     let mut random = BTreeMap::<u32, (u32, Vec<(u32, f64)>)>::new();

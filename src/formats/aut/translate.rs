@@ -26,7 +26,8 @@ pub fn bcg_to_imca(path: impl AsRef<Path>, gate: &str) -> Result<Export> {
     let input = Input::open(if is_replaced { &beside } else { path })?;
     let input = if input.is_binary { bcg::to_aut(&input)? } else { input };
     let graph = graph::parse(&input.source)?;
-    let ((listing, mut notes), goals) = (listing(&graph)?, goals(&graph, gate)?);
+    let (listing, mut notes) = listing(&graph)?;
+    let goals = goals(&graph, gate)?;
     notes.extend(is_replaced.then(|| format!("read {} in place of {}", beside.display(), path.display())));
     notes.extend(goals.is_clear().then(|| format!("no edge has the gate `{gate}`, so there is no goal")));
 

@@ -27,7 +27,8 @@ pub(in crate::formats) fn write(subject: &Subject<'_>) -> Result<Export> {
     let names: hashbrown::HashMap<&str, &String> =
         system.actions.iter().map(String::as_str).zip(&names).collect();
 
-    let (mut edges, mut states) = (Vec::new(), automaton.states());
+    let mut edges = Vec::new();
+    let mut states = automaton.states();
     for state in 0..automaton.states() {
         let is_goal = goal.is_some_and(|goal| goal.contains(state));
         if automaton.timed.contains(state) {
@@ -62,7 +63,8 @@ pub(in crate::formats) fn write(subject: &Subject<'_>) -> Result<Export> {
     let mut initial = 0;
     if automaton.initial > 1 {
         edges.extend((0..automaton.initial).map(|target| (states, "i".to_owned(), target)));
-        (initial, states) = (states, states + 1);
+        initial = states;
+        states += 1;
         notes.push("a new initial state chooses among the old ones".to_owned());
     }
     let lost = labels

@@ -79,7 +79,8 @@ pub fn read(input: &Input, _: &ReadOptions) -> Result<Document> {
 impl<'a> Reader<'a> {
     /// Returns the declared number of choices, if there is one.
     fn header(&mut self, lines: &mut Lines<'a, '_>) -> Result<Option<&'a str>> {
-        let (source, mut choices) = (self.source, None);
+        let source = self.source;
+        let mut choices = None;
         while let Some(line) = lines.next() {
             let (key, inline) =
                 line.split_once(':').map_or((line, ""), |(key, value)| (key.trim(), value.trim()));
@@ -157,7 +158,8 @@ impl<'a> Reader<'a> {
         }
         let mut exit = None;
         if let Some((word, after)) = rest.strip_prefix('!').map(first_word) {
-            (exit, rest) = (Some(self.weight(word, "rate")?), after);
+            exit = Some(self.weight(word, "rate")?);
+            rest = after;
         } else if self.kind == Kind::Ma {
             return Err(lines::missing(self.source, line, "`!` and the exit rate"));
         }
@@ -204,7 +206,8 @@ impl<'a> Reader<'a> {
         exit: Option<f64>,
         lines: &mut Lines<'a, '_>,
     ) -> Result<()> {
-        let (mut action, mut branches) = (NONE, Vec::new());
+        let mut action = NONE;
+        let mut branches = Vec::new();
         let header = lines.next_if(|next| next.starts_with("action"));
         if let Some((name, rest)) = header.map(|header| first_word(first_word(header).1)) {
             self.rewards(rest, |reward| &mut reward.per_block, self.listing.blocks.len())?;
@@ -220,9 +223,8 @@ impl<'a> Reader<'a> {
                 self.weight(value.trim(), what)?,
             ));
         }
-        let (sum, span) = (branches.iter().map(|branch| branch.1).sum::<f64>(), || {
-            self.source.span_of(header.unwrap_or(state_line))
-        });
+        let sum = branches.iter().map(|branch| branch.1).sum::<f64>();
+        let span = || self.source.span_of(header.unwrap_or(state_line));
         let rate = exit.filter(|&exit| exit > 0.0);
         if self.kind != Kind::Ctmc {
             check_distribution(sum, span)?;

@@ -22,7 +22,8 @@ const FLAG: &str = "down";
 
 /// The text with its `(* comments *)` blanked, so that positions stay the same.
 fn without_comments(text: &str) -> String {
-    let (mut clean, mut rest) = (String::new(), text);
+    let mut clean = String::new();
+    let mut rest = text;
     while let Some(start) = rest.find("(*") {
         let end = rest[start + 2..].find("*)").map_or(rest.len(), |length| start + length + 4);
         clean += &rest[..start];
@@ -155,7 +156,8 @@ fn add_move(
     one: &NetworkMove,
     mut flag: Option<bool>,
 ) -> Result<Expr> {
-    let (action, mut conditions) = (format!("move{number}"), Vec::new());
+    let action = format!("move{number}");
+    let mut conditions = Vec::new();
     let mut rate = match classify(&one.label, &Span::default())?.0 {
         Kind::Action => None,
         Kind::Rate(rate) => Value::parse(&crate::numeric::decimal::shortest(rate)),
@@ -165,7 +167,9 @@ fn add_move(
         }
     };
     for (component, label) in &one.parts {
-        let (graph, name, mut sources) = (&components[*component], variable(*component), Vec::new());
+        let graph = &components[*component];
+        let name = variable(*component);
+        let mut sources = Vec::new();
         let weight_kind = if rate.is_some() { WeightKind::Rates } else { WeightKind::Probabilities };
         // The rate belongs to the move, so only its first part carries it.
         let weight = Expr::new(

@@ -92,7 +92,8 @@ impl Network<'_> {
     fn operand(&mut self, cursor: &mut Cursor<'_>) -> Result<Vec<NetworkMove>> {
         let span = cursor.here();
         if let Some(file) = cursor.quoted() {
-            let (graph, index) = ((self.load)(file, &span)?, self.components.len());
+            let graph = (self.load)(file, &span)?;
+            let index = self.components.len();
             self.edges += graph.edges.len();
             ensure_room(
                 self.edges.saturating_mul(Command::LEAST_BYTES),
@@ -163,7 +164,8 @@ impl Network<'_> {
     fn parallel(&mut self, cursor: &mut Cursor<'_>, matching: Matching) -> Result<Vec<NetworkMove>> {
         let has_vectors = cursor.eat("using");
         let vector = |cursor: &mut Cursor<'_>| {
-            let (span, mut entries) = (cursor.here(), Vec::new());
+            let span = cursor.here();
+            let mut entries = Vec::new();
             while entries.is_empty() || has_vectors && cursor.eat("*") {
                 entries.push(Some(pattern(cursor)?.to_owned()).filter(|entry| entry != "_"));
             }

@@ -138,7 +138,8 @@ fn check_children(
     semantics: TreeSemantics,
     notes: &mut Notes,
 ) -> Result<()> {
-    let (statement, mut seen) = (&statements[index], HashSet::new());
+    let statement = &statements[index];
+    let mut seen = HashSet::new();
     let may_repeat =
         matches!(statement.role, Role::Gate(Gate::Pand { .. } | Gate::Por { .. }) | Role::Dependency(_))
             || matches!(&*statement.keyword.text, "and" | "or");

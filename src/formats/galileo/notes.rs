@@ -37,7 +37,8 @@ impl Notes {
     }
 
     pub fn compare_tools(&mut self, tree: &FaultTree) {
-        let (elements, is_storm) = (&tree.elements, tree.semantics == TreeSemantics::Storm);
+        let elements = &tree.elements;
+        let is_storm = tree.semantics == TreeSemantics::Storm;
         let mut places = vec![Position::default(); elements.len()];
         for (index, element) in elements.iter().enumerate().rev() {
             let own = places[index];
@@ -56,7 +57,8 @@ impl Notes {
                 }
             }
         }
-        let (mut finder, mut work) = (vec![(usize::MAX, 0); elements.len()], 0);
+        let mut finder = vec![(usize::MAX, 0); elements.len()];
+        let mut work = 0;
         for (index, (element, place)) in elements.iter().zip(&places).enumerate() {
             let shares = || element.children.iter().any(|&child| places[child].claimants > 1);
             let remark = match element.role {

@@ -53,8 +53,11 @@ const GATES: [&str; 16] = [
 const ATTRIBUTES: [&str; 7] = ["lambda", "dorm", "prob", "phases", "repair", "interval", "res"];
 
 pub(super) fn parse(source: &Source, notes: &mut Notes) -> Result<File> {
-    let (mut top, mut constants, mut statements) = (None, Vec::new(), Vec::new());
-    let (mut parser, mut tokens) = (Parser { source, notes }, Vec::new());
+    let mut top = None;
+    let mut constants = Vec::new();
+    let mut statements = Vec::new();
+    let mut parser = Parser { source, notes };
+    let mut tokens = Vec::new();
     for token in Tokens::new(source) {
         let token = token?;
         if !matches!(token, Token::End(_)) {
@@ -213,7 +216,8 @@ impl Parser<'_> {
 
     /// `tokens` begins with a word and `=`.
     fn event(&mut self, name: &Name, mut tokens: &[Token<'_>]) -> Result<Attributes> {
-        let (mut attributes, mut seen) = (Attributes::default(), Vec::new());
+        let mut attributes = Attributes::default();
+        let mut seen = Vec::new();
         while let [key, _, rest @ ..] = tokens {
             let length =
                 rest.windows(2).position(|pair| matches!(pair[1], Token::Equals(_))).unwrap_or(rest.len());

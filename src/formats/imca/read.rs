@@ -85,7 +85,8 @@ impl<'a> Reader<'a> {
                 "exactly a source, a target, and a rate or an action",
             ));
         };
-        let (from, to) = (self.states.number(from), self.states.number(to));
+        let from = self.states.number(from);
+        let to = self.states.number(to);
         if label.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c)) {
             self.listing.push(Block::rates(from), [(to, lines::weight(self.source, label, "rate")?)]);
         } else {
@@ -95,7 +96,9 @@ impl<'a> Reader<'a> {
     }
 
     fn blocks(&mut self, lines: impl Iterator<Item = &'a str>) -> Result<()> {
-        let (mut lines, mut branches, mut has_rates) = (lines.peekable(), Vec::new(), BitSet::new());
+        let mut lines = lines.peekable();
+        let mut branches = Vec::new();
+        let mut has_rates = BitSet::new();
         while let Some(line) = lines.next() {
             let block = self.header(line)?;
             has_rates.grow(self.states.names.len());
@@ -168,8 +171,8 @@ impl<'a> Reader<'a> {
             states.for_each(|state| set.insert(state as usize));
             set
         };
-        let (goal, defined) =
-            (set(&mut goals.iter().copied()), set(&mut listing.blocks.iter().map(|block| block.state)));
+        let goal = set(&mut goals.iter().copied());
+        let defined = set(&mut listing.blocks.iter().map(|block| block.state));
         let entered = set(&mut listing.branches.columns.iter().chain(&listing.initial).copied());
 
         let mut notes = Vec::new();

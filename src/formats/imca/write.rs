@@ -48,8 +48,9 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
     text += "#GOALS\n";
     goal.iter().flat_map(|goal| goal.1.ones()).for_each(|state| emit!(text, "s{state}\n"));
     text += "#TRANSITIONS\n";
-    let (mut identifiers, mut actions, mut has_folded) =
-        (Identifiers::avoiding(["R"]), HashMap::new(), false);
+    let mut identifiers = Identifiers::avoiding(["R"]);
+    let mut actions = HashMap::new();
+    let mut has_folded = false;
     for state in 0..automaton.states() {
         for choice in automaton.choices(state) {
             let mut earned = reward.map(|reward| reward.of(automaton, state, choice));

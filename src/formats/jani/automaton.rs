@@ -163,11 +163,10 @@ impl Reader<'_> {
         let level = json
             .get("index")
             .map(|level| self.converter.constants.integer(&self.converter.scalar(level, &self.names)?));
-        let (level, span) = (level.transpose()?.unwrap_or(0), json.span());
-        let (targets, values) = (
-            self.converter.item(json.field("ref")?, &self.names)?,
-            self.converter.item(json.field("value")?, &self.names)?,
-        );
+        let level = level.transpose()?.unwrap_or(0);
+        let span = json.span();
+        let targets = self.converter.item(json.field("ref")?, &self.names)?;
+        let values = self.converter.item(json.field("value")?, &self.names)?;
         if targets.scalars().len() != values.scalars().len() {
             return Err(json.unsupported("changing the length of an array is"));
         }
@@ -248,14 +247,17 @@ impl Reader<'_> {
     fn candidates(&self, placeholder: &str, constraint: &Expr) -> Result<std::ops::RangeInclusive<i64>> {
         let mut scope = self.converter.constants.clone();
         scope.bind(Namespace::Name, placeholder, Binding::Term(Term::variable(0, Type::Int)));
-        let (mut lower, mut upper, mut pending) = (i64::MIN, i64::MAX, vec![constraint]);
+        let mut lower = i64::MIN;
+        let mut upper = i64::MAX;
+        let mut pending = vec![constraint];
         while let Some(conjunct) = pending.pop() {
             if let Form::Apply(Op::And, parts) = &conjunct.form {
                 pending.extend(parts);
             } else if let Some((_, least, most)) =
                 scope.resolve(conjunct).ok().and_then(|term| term.as_range())
             {
-                (lower, upper) = (lower.max(least), upper.min(most));
+                lower = lower.max(least);
+                upper = upper.min(most);
             }
         }
         if lower == i64::MIN || upper == i64::MAX {

@@ -88,7 +88,9 @@ impl Item {
         let mut columns = vec![Vec::new(); first.len()];
         for item in items {
             let Item::Array(elements) = item else { return None };
-            (elements.len() == columns.len()).then_some(())?;
+            if elements.len() != columns.len() {
+                return None;
+            }
             columns.iter_mut().zip(elements).for_each(|(column, element)| column.push(element));
         }
         columns.into_iter().map(|column| Item::zip(column, combine)).collect::<Option<_>>().map(Item::Array)
@@ -262,7 +264,8 @@ impl Converter {
         let name = json.text_of("function")?;
         let found = names.levels().find_map(|level| Some((level, *level.functions.get(name)?)));
         let (home, function) = found.ok_or_else(|| json.error(format!("no function is named `{name}`")))?;
-        let (parameters, arguments) = (function.items("parameters")?, json.items("args")?);
+        let parameters = function.items("parameters")?;
+        let arguments = json.items("args")?;
         if parameters.len() != arguments.len() {
             return Err(json.error(format!("`{name}` takes {} arguments", parameters.len())));
         }

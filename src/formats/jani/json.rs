@@ -89,8 +89,8 @@ impl<'a> Json<'a> {
         let is_known = |name: &str| keys.contains(&name) || name == "comment" || name.starts_with("x-");
         match properties.iter().find(|property| !is_known(property.name.as_str())) {
             Some(property) => {
-                let (name, span) =
-                    (property.name.as_str(), self.source.span(property.name.start()..property.name.end()));
+                let name = property.name.as_str();
+                let span = self.source.span(property.name.start()..property.name.end());
                 Err(Error::at(&span, format!("the key `{name}` is not supported here"))
                     .suggest(name, keys.iter().copied()))
             }

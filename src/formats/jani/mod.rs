@@ -45,7 +45,8 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
     let tree = json::parse(&input.source)?;
     let root = Json::new(&tree, &input.source);
     let mut program = Program::new(kind(root)?);
-    let (mut converter, mut globals) = (Converter::default(), Names::default());
+    let mut converter = Converter::default();
+    let mut globals = Names::default();
     let overrides = Overrides::parse(&options.constants)?;
     for function in root.items("functions")? {
         globals.functions.insert(function.text_of("name")?, function);
@@ -63,9 +64,11 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
         .map(|wrapper| converter.scalar(wrapper.field("exp")?, &globals))
         .transpose()?;
 
-    let (system, automata) = (root.field("system")?, root.items("automata")?);
+    let system = root.field("system")?;
+    let automata = root.items("automata")?;
     system.allow_only(&["elements", "syncs"])?;
-    let (mut in_states, mut module_names) = (Vec::new(), Identifiers::default());
+    let mut in_states = Vec::new();
+    let mut module_names = Identifiers::default();
     for (name, automaton) in elements(system, &automata)? {
         in_states.extend(automaton::lower(
             &converter,
@@ -80,7 +83,8 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
     let transients = Transients::extract(&mut program, in_states)?;
     transients.add_named_rewards(&mut program, &converter.constants);
 
-    let (program_cell, operators) = (RefCell::new(&mut program), RefCell::default());
+    let program_cell = RefCell::new(&mut program);
+    let operators = RefCell::default();
     let reader = property::Reader {
         converter: &converter,
         transients: &transients,
@@ -100,7 +104,8 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
 fn elements<'a>(system: Json<'a>, automata: &[Json<'a>]) -> Result<Vec<(&'a str, Json<'a>)>> {
     let named: HashMap<_, _> =
         automata.iter().rev().filter_map(|&json| Some((json.text_of("name").ok()?, json))).collect();
-    let (mut elements, mut edges) = (Vec::new(), 0usize);
+    let mut elements = Vec::new();
+    let mut edges = 0usize;
     for element in system.items("elements")? {
         if !element.items("input-enable")?.is_empty() {
             return Err(element.unsupported("`input-enable` is"));

@@ -80,7 +80,8 @@ impl Reader<'_> {
                 .find(|pair| pair.0 == op)
                 .map_or(Op::Le, |pair| pair.1);
         }
-        let (query, bound) = (&operands[side], &operands[1 - side]);
+        let query = &operands[side];
+        let bound = &operands[1 - side];
         if let Form::Foreign(index) = query.form
             && self.converter.constants.value(bound, Type::Real).is_ok()
             && let Operator::Measure { threshold: threshold @ None, .. } =
@@ -93,8 +94,8 @@ impl Reader<'_> {
     }
 
     fn filter(&self, json: Json<'_>, names: &Names<'_>) -> Result<Expr> {
-        let (values, states) =
-            (self.expr(json.field("values")?, names)?, self.expr(json.field("states")?, names)?);
+        let values = self.expr(json.field("values")?, names)?;
+        let states = self.expr(json.field("states")?, names)?;
         let is_initial = matches!(&states.form, Form::Name(Namespace::Label, name) if name == "init");
         let is_max = match values.form {
             Form::Foreign(index) => match self.operators.borrow()[index] {
@@ -125,7 +126,8 @@ impl Reader<'_> {
     /// The key that holds limits on time: JANI counts steps under another name.
     fn timing<'j>(&self, json: Json<'j>, suffix: &str) -> Result<Option<Json<'j>>> {
         let is_discrete = self.program.borrow().kind.is_discrete();
-        let (time, steps) = (json.get(&format!("time-{suffix}")), json.get(&format!("step-{suffix}")));
+        let time = json.get(&format!("time-{suffix}"));
+        let steps = json.get(&format!("step-{suffix}"));
         if json.get("reward-bounds").or(json.get("reward-instants")).is_some() {
             return Err(json.unsupported("bounds on rewards are"));
         } else if steps.is_some() && (!is_discrete || time.is_some()) {

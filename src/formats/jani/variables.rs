@@ -21,7 +21,8 @@ struct ScalarType {
 fn element(converter: &Converter, mut json: Json<'_>, names: &Names<'_>) -> Result<ScalarType> {
     let mut is_array = false;
     while json.get("kind").and_then(Json::as_text) == Some("array") {
-        (json, is_array) = (json.field("base")?, true);
+        json = json.field("base")?;
+        is_array = true;
     }
     let limit = |key: &str| json.get(key).map(|limit| converter.scalar(limit, names)).transpose();
     let ty = match json.get("base").unwrap_or(json).as_text() {
@@ -41,7 +42,8 @@ pub(super) fn constant<'a>(
     names: &mut Names<'a>,
 ) -> Result<Option<Constant>> {
     json.allow_only(&["name", "type", "value"])?;
-    let (name, element) = (json.text_of("name")?, element(converter, json.field("type")?, names)?);
+    let name = json.text_of("name")?;
+    let element = element(converter, json.field("type")?, names)?;
     if element.is_array {
         let value = converter.item(json.field("value")?, names)?;
         names.items.insert(name, value);
@@ -65,11 +67,10 @@ pub(super) fn declare<'a>(
     out: &mut Vec<Variable>,
 ) -> Result<()> {
     json.allow_only(&["name", "type", "transient", "initial-value"])?;
-    let (name, element) = (json.text_of("name")?, element(converter, json.field("type")?, names)?);
-    let (initial, is_transient) = (
-        json.get("initial-value").map(|value| converter.item(value, names)).transpose()?,
-        json.flag("transient"),
-    );
+    let name = json.text_of("name")?;
+    let element = element(converter, json.field("type")?, names)?;
+    let initial = json.get("initial-value").map(|value| converter.item(value, names)).transpose()?;
+    let is_transient = json.flag("transient");
     if element.ty == Type::Real && !is_transient {
         return Err(json.unsupported("real variables that are not transient are"));
     } else if initial.is_none() && (element.is_array || is_transient) {

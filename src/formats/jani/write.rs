@@ -64,7 +64,8 @@ fn total<'i>(items: impl Iterator<Item = &'i RewardItem>) -> Vec<Expr> {
 
 impl Writer<'_> {
     fn model(&mut self, notes: &mut Vec<String>) -> Result<Json> {
-        let (program, declarations) = (self.program, &self.program.declarations);
+        let program = self.program;
+        let declarations = &self.program.declarations;
         let taken = declarations
             .constants
             .iter()
@@ -88,17 +89,17 @@ impl Writer<'_> {
             variables.push(json!({"name": name, "type": "bool", "transient": true, "initial-value": false}));
         }
         for rewards in &program.rewards {
-            let (name, parts) = (
-                fresh(&rewards.name),
-                total(rewards.items.iter().filter(|item| item.occasion == Occasion::Waiting)),
-            );
+            let name = fresh(&rewards.name);
+            let parts = total(rewards.items.iter().filter(|item| item.occasion == Occasion::Waiting));
             if !parts.is_empty() {
                 in_states.push(json!({"ref": name, "value": self.chain("+", &parts)?}));
             }
             variables.push(json!({"name": name, "type": "real", "transient": true, "initial-value": 0}));
             self.rewards.push(name);
         }
-        let (mut constants, mut functions, mut automata) = (Vec::new(), Vec::new(), Vec::new());
+        let mut constants = Vec::new();
+        let mut functions = Vec::new();
+        let mut automata = Vec::new();
         for constant in &declarations.constants {
             let mut json =
                 json!({"name": constant.name, "type": type_name(constant.ty.unwrap_or(Type::Real))});
@@ -175,7 +176,8 @@ impl Writer<'_> {
     fn destination(&self, module: usize, command: &Command, branch: &Branch) -> Result<Json> {
         let mut assignments = Vec::<(&str, i64, Expr)>::new();
         for assignment in &branch.assignments {
-            let (name, level) = (&*assignment.variable, assignment.level);
+            let name = &*assignment.variable;
+            let level = assignment.level;
             let earlier = assignments
                 .iter()
                 .position(|entry| (entry.0, entry.1) == (name, level))

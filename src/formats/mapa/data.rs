@@ -186,7 +186,8 @@ impl Algebra<'_> {
         if let Some(sort) = sort {
             return Ok(Data::One(pick(&self.single(then, sort)?, &self.single(otherwise, sort)?)?, sort));
         }
-        let (a, b) = (self.queue(then)?, self.queue(otherwise)?);
+        let a = self.queue(then)?;
+        let b = self.queue(otherwise)?;
         let items = (0..a.items.len().max(b.items.len())).map(|at| pick(&a.item(at), &b.item(at)));
         Ok(Data::Many(Queue { size: pick(&a.size, &b.size)?, items: items.collect::<Result<_>>()? }))
     }
@@ -194,7 +195,8 @@ impl Algebra<'_> {
     /// A function of a queue, or `None` if there is none that takes these arguments. No queue that a
     /// variable holds has more than `limit` items.
     pub fn on_queue(self, name: &str, queue: &Queue, rest: &[Data], limit: usize) -> Result<Option<Data>> {
-        let (size, length) = (&queue.size, queue.items.len());
+        let size = &queue.size;
+        let length = queue.items.len();
         let plus = |term: &Term, amount: i64| self.apply(Op::Add, &[term, &int(amount)]);
         let build = |size: Term, length: usize, item: &dyn Fn(usize, &Term) -> Result<Term>| {
             let items = (0..length).map(|at| item(at, &int(at as i64))).collect::<Result<_>>()?;
@@ -220,7 +222,8 @@ impl Algebra<'_> {
         };
         // The first position of a value, or else one from `size` on.
         let position_of = |value: &Data| {
-            let (value, end) = (self.stored(value)?, int(length as i64));
+            let value = self.stored(value)?;
+            let end = int(length as i64);
             let found =
                 (0..length).map(|at| self.pick(&queue.item(at), Op::Eq, &value, &int(at as i64), &end));
             Term::apply(Op::Min, found.chain([Ok(end.clone())]).collect::<Result<_>>()?, self.span)
@@ -236,7 +239,8 @@ impl Algebra<'_> {
                 })?
             }
             ("add", [value, count]) => {
-                let (value, count) = (self.stored(value)?, self.integer(count)?);
+                let value = self.stored(value)?;
+                let count = self.integer(count)?;
                 let fits = [
                     self.apply(Op::Ge, &[&count, &int(0)])?,
                     self.apply(Op::Le, &[&count, &int(limit as i64)])?,
@@ -253,7 +257,8 @@ impl Algebra<'_> {
                 build(int(1), 1, &|_, _| self.provided(&within(&position)?, &item_at(&position)?))?
             }
             ("set", [position, value]) => {
-                let (position, value) = (self.integer(position)?, self.stored(value)?);
+                let position = self.integer(position)?;
+                let value = self.stored(value)?;
                 let size = self.provided(&within(&position)?, size)?;
                 build(size, length, &|at, own| self.pick(&position, Op::Eq, own, &value, &queue.item(at)))?
             }

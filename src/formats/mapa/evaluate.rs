@@ -256,8 +256,12 @@ impl<'a> DataEvaluator<'a> {
             }
             self.data(formula, &Frame::new())
         };
-        let (at, end) = (self.at(span), int(table.len() as i64));
-        let (mut positions, mut matches, mut results, mut sort) = (vec![], vec![], vec![], None);
+        let at = self.at(span);
+        let end = int(table.len() as i64);
+        let mut positions = vec![];
+        let mut matches = vec![];
+        let mut results = vec![];
+        let mut sort = None;
         for (position, (keys, result)) in (0..).zip(table) {
             if keys.len() != arguments.len() {
                 return Err(Error::at(span, format!("this function takes {} arguments", keys.len())));

@@ -29,7 +29,8 @@ pub const KEYWORDS: [&str; 18] = [
 ];
 
 pub fn parse(source: &Source) -> Result<MapaFile> {
-    let (mut tokens, mut specification) = (Tokens::new(source), MapaFile::default());
+    let mut tokens = Tokens::new(source);
+    let mut specification = MapaFile::default();
     while !tokens.peek().is_empty() {
         tokens.item(&mut specification)?;
     }

@@ -86,8 +86,8 @@ impl<'a> Lineariser<'a> {
             Error::at(&name.span, format!("no process is named `{}`", name.text))
                 .suggest(&name.text, equations.iter().map(|entry| &*entry.0.text))
         })?;
-        let (parameters, count) =
-            (|| equation.parameters.iter().map(|own| &*own.name.text), positional.len());
+        let parameters = || equation.parameters.iter().map(|own| &*own.name.text);
+        let count = positional.len();
         if count > 0 && count != parameters().len() {
             let message = format!("`{}` takes {} arguments, not {count}", name.text, parameters().len());
             return Err(Error::at(&name.span, message));
@@ -129,7 +129,9 @@ impl<'a> Lineariser<'a> {
             Ok((name.text.clone(), evaluator.data(value, &Frame::new())?))
         };
         let constants = own.iter().map(value).collect::<Result<Frame>>()?;
-        let (mut equations, mut changing, mut next) = (vec![self.callee(call)?], Vec::new(), 0);
+        let mut equations = vec![self.callee(call)?];
+        let mut changing = Vec::new();
+        let mut next = 0;
         while let Some(equation) = equations.get(next) {
             let mut terms = Vec::new();
             equation.body.walk(&mut |term| terms.push(term));
@@ -152,9 +154,11 @@ impl<'a> Lineariser<'a> {
 
         let counter = self.variables.len();
         self.variables.push(Variable::counter(format!("pc{suffix}"), None, Some(Expr::int(0))));
-        let (starts, mut slots) = (self.arguments(call, &constants)?, HashMap::<&str, Slot>::new());
+        let starts = self.arguments(call, &constants)?;
+        let mut slots = HashMap::<&str, Slot>::new();
         for binder in equations.iter().flat_map(|equation| &equation.parameters) {
-            let (name, domain) = (&*binder.name.text, evaluator.domain(&binder.ty, &constants, &constants)?);
+            let name = &*binder.name.text;
+            let domain = evaluator.domain(&binder.ty, &constants, &constants)?;
             if let Some(slot) = slots.get(name) {
                 if slot.domain != domain {
                     let error = Error::at(&binder.name.span, format!("`{name}` has another type elsewhere"));
@@ -162,7 +166,8 @@ impl<'a> Lineariser<'a> {
                 }
                 continue;
             }
-            let (least, given) = (domain.least(), starts.iter().find(|start| start.0 == name));
+            let least = domain.least();
+            let given = starts.iter().find(|start| start.0 == name);
             let start = given.map_or((&least, &binder.name.span), |start| (&start.1, start.2));
             let mut slot = evaluator.allot((binder, suffix), domain, start, &mut self.variables)?;
             let has_it = |equation: &&Equation| equation.parameters.iter().any(|own| own.name.text == name);
@@ -257,7 +262,8 @@ impl<'a> Component<'_, 'a> {
         let mut writes =
             vec![Write { variable: self.counter, value: int(location as i64), span: span.clone() }];
         for (name, value, span) in values {
-            let (slot, evaluator) = (&self.slots[name], self.shop.evaluator);
+            let slot = &self.slots[name];
+            let evaluator = self.shop.evaluator;
             let pairs = evaluator.writes(slot, &value, span)?.into_iter().zip(evaluator.writes(
                 slot,
                 &slot.current,
@@ -299,7 +305,9 @@ impl<'a> Component<'_, 'a> {
 
     /// Adds the first steps of `term`.
     fn expand(&mut self, term: &'a Process, context: &Context<'a>, guard: &Term, depth: usize) -> Result<()> {
-        let (evaluator, frame, depth) = (self.shop.evaluator, &context.frame, depth + 1);
+        let evaluator = self.shop.evaluator;
+        let frame = &context.frame;
+        let depth = depth + 1;
         match term {
             Process::Choice(parts) => {
                 parts.iter().try_for_each(|part| self.expand(part, context, guard, depth))
@@ -320,7 +328,8 @@ impl<'a> Component<'_, 'a> {
             }
             Process::Call(call) => {
                 self.shop.spend(10, &call.name.span)?;
-                let (equation, mut inner) = (self.shop.callee(call)?, self.constants.clone());
+                let equation = self.shop.callee(call)?;
+                let mut inner = self.constants.clone();
                 let arguments = self.shop.arguments(call, frame)?;
                 inner.extend(arguments.into_iter().map(|(name, value, _)| (name.to_owned(), value)));
                 self.expand(
@@ -333,7 +342,8 @@ impl<'a> Component<'_, 'a> {
             Process::Delay(rate, next) => {
                 let branch =
                     (evaluator.single(rate, Sort::Number, frame)?, self.enter(next, context, &rate.span)?);
-                let (guard, span) = (guard.clone(), rate.span.clone());
+                let guard = guard.clone();
+                let span = rate.span.clone();
                 self.summands.push(Summand {
                     guard,
                     label: Label::Delay,
@@ -348,7 +358,9 @@ impl<'a> Component<'_, 'a> {
     }
 
     fn act(&mut self, act: &'a Act, context: &Context<'a>, guard: &Term) -> Result<()> {
-        let (evaluator, span, mut branches) = (self.shop.evaluator, &act.name.span, Vec::new());
+        let evaluator = self.shop.evaluator;
+        let span = &act.name.span;
+        let mut branches = Vec::new();
         let shared = self.updates(&act.updates, &context.frame)?;
         for draw in &act.draws {
             self.bind(&draw.binders, context, &mut |this, inner| {
@@ -379,7 +391,9 @@ impl<'a> Component<'_, 'a> {
     }
 
     fn updates(&self, updates: &[(MapaFormula, MapaFormula)], frame: &Frame) -> Result<Vec<Write>> {
-        let (evaluator, globals, mut writes) = (self.shop.evaluator, &self.shop.globals, Vec::new());
+        let evaluator = self.shop.evaluator;
+        let globals = &self.shop.globals;
+        let mut writes = Vec::new();
         for (target, value) in updates {
             let name = evaluator.spelling(target, frame)?;
             let (_, slot) = globals.iter().find(|global| global.0 == name).ok_or_else(|| {

@@ -22,7 +22,8 @@ use crate::{
 const QUEUE_LIMIT: &str = "QUEUE_LIMIT";
 
 pub fn lower(all: &MapaFile, system: &SystemTerm, overrides: &Overrides) -> Result<(Program, Vec<String>)> {
-    let (mut evaluator, none) = (DataEvaluator::new(all, overrides)?, Frame::new());
+    let mut evaluator = DataEvaluator::new(all, overrides)?;
+    let none = Frame::new();
     let mut notes =
         Vec::from_iter(all.unused.iter().map(|item| format!("`{item}` has no effect on the automaton")));
     let parameters = all.equations.iter().flat_map(|equation| &equation.1.parameters);
@@ -34,9 +35,11 @@ pub fn lower(all: &MapaFile, system: &SystemTerm, overrides: &Overrides) -> Resu
             evaluator.queue_limit
         ));
     }
-    let (mut variables, mut globals) = (Vec::new(), Vec::new());
+    let mut variables = Vec::new();
+    let mut globals = Vec::new();
     for (binder, start) in &all.globals {
-        let (domain, value) = (evaluator.domain(&binder.ty, &none, &none)?, evaluator.data(start, &none)?);
+        let domain = evaluator.domain(&binder.ty, &none, &none)?;
+        let value = evaluator.data(start, &none)?;
         let slot = evaluator.allot((binder, ""), domain, (&value, &start.span), &mut variables)?;
         evaluator.globals.push((binder.name.text.clone(), slot.current.clone()));
         globals.push((&*binder.name.text, slot));
@@ -69,7 +72,8 @@ pub fn lower(all: &MapaFile, system: &SystemTerm, overrides: &Overrides) -> Resu
         notes.push(format!("`{name}` keeps its last value while its component is in a process without it"));
     }
 
-    let (mut commands, mut seen) = (Vec::new(), HashSet::new());
+    let mut commands = Vec::new();
+    let mut seen = HashSet::new();
     for summand in &summands {
         let command = shop.command(summand)?;
         // Rates add up, but equal actions are one choice.
@@ -116,11 +120,13 @@ fn queue_limit(evaluator: &DataEvaluator<'_>, binders: &[&Binder], overrides: &O
 
 /// Lets properties use the constants and the members of enumerations.
 fn declare_names(evaluator: &DataEvaluator<'_>, program: &mut Program) -> Result<()> {
-    let (mut constants, supplied) = (evaluator.constants.clone(), evaluator.supplied.borrow().clone());
+    let mut constants = evaluator.constants.clone();
+    let supplied = evaluator.supplied.borrow().clone();
     for name in supplied.into_iter().filter(|name| look_up(&evaluator.constants, name).is_none()) {
         constants.extend(evaluator.supplied(&name).transpose()?.map(|value| (name, value)));
     }
-    let (span, variables) = (Span::default(), &program.variables);
+    let span = Span::default();
+    let variables = &program.variables;
     let is_free = |name: &str| variables.iter().all(|variable| variable.name != name);
     for (name, data) in constants.into_iter().filter(|constant| is_free(&constant.0)) {
         if let Data::One(term, _) = data {
@@ -129,7 +135,9 @@ fn declare_names(evaluator: &DataEvaluator<'_>, program: &mut Program) -> Result
         }
     }
     for (code, name) in (0..).zip(&evaluator.symbols).filter(|symbol| is_free(symbol.1)) {
-        let (name, value, span) = ((*name).to_owned(), Expr::int(code), span.clone());
+        let name = (*name).to_owned();
+        let value = Expr::int(code);
+        let span = span.clone();
         program.declarations.formulas.push(Definition { name, value, span });
     }
     Ok(())
@@ -176,7 +184,8 @@ impl Lineariser<'_> {
     }
 
     fn command(&mut self, summand: &Summand) -> Result<Command> {
-        let (span, mut branches) = (&summand.span, Vec::new());
+        let span = &summand.span;
+        let mut branches = Vec::new();
         for (weight, writes) in &summand.branches {
             let mut branch = Branch::new(self.expr(weight, span)?, Vec::new());
             for write in writes {
@@ -203,8 +212,11 @@ impl Lineariser<'_> {
 
     /// The states that enable a `reach` step, and those that satisfy every `reachCondition`.
     fn goal(&self, summands: &[Summand], notes: &mut Vec<String>) -> Result<Option<Term>> {
-        let (evaluator, all, nowhere) = (self.evaluator, self.evaluator.specification, Span::default());
-        let (at, mut cases) = (evaluator.at(&nowhere), Vec::new());
+        let evaluator = self.evaluator;
+        let all = self.evaluator.specification;
+        let nowhere = Span::default();
+        let at = evaluator.at(&nowhere);
+        let mut cases = Vec::new();
         for goal in &all.goals {
             let before = cases.len();
             let (Goal::Action(formula) | Goal::Rate(formula)) = goal;

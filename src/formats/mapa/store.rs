@@ -99,9 +99,11 @@ impl DataEvaluator<'_> {
                 }
             },
             TypeName::Listed(members) => {
-                let (mut sort, mut codes) = (None, Vec::new());
+                let mut sort = None;
+                let mut codes = Vec::new();
                 for member in members {
-                    let (data, at) = (self.data(member, frame)?, self.at(&member.span));
+                    let data = self.data(member, frame)?;
+                    let at = self.at(&member.span);
                     let own = if let Data::One(_, own) = data { own } else { Sort::Number };
                     let code = match *sort.get_or_insert(own) {
                         Sort::Number => at.integer(&data)?,
@@ -130,10 +132,11 @@ impl DataEvaluator<'_> {
         (start, start_span): (&Data, &Span),
         variables: &mut Vec<Variable>,
     ) -> Result<Slot> {
-        let (name, first) = (format!("{}{suffix}", binder.name.text), variables.len());
+        let name = format!("{}{suffix}", binder.name.text);
+        let first = variables.len();
         let mut add = |name: String, ty: Type, range: Option<(i64, i64)>| {
-            let (lower, upper) =
-                (range.map(|range| Expr::int(range.0)), range.map(|range| Expr::int(range.1)));
+            let lower = range.map(|range| Expr::int(range.0));
+            let upper = range.map(|range| Expr::int(range.1));
             let span = binder.name.span.clone();
             variables.push(Variable { name, ty, lower, upper, initial: None, is_transient: false, span });
             Term::variable(variables.len() - 1, ty)

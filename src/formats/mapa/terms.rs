@@ -46,8 +46,10 @@ impl Tokens<'_> {
 
     /// A formula whose operators bind at least as tightly as `lowest`.
     pub fn formula_from(&mut self, lowest: u8) -> Result<MapaFormula> {
-        let (start, depth) = (self.here(), self.depth);
-        let (mut left, mut last) = (self.operand()?, "");
+        let start = self.here();
+        let depth = self.depth;
+        let mut left = self.operand()?;
+        let mut last = "";
         while let Some(own) = level(self.peek()).filter(|&own| own >= lowest) {
             if matches!(own, 4 | 5) && level(last) == Some(own) {
                 return Err(Error::at(&self.here(), "comparisons do not chain").hint("join them with `&`"));
@@ -73,7 +75,8 @@ impl Tokens<'_> {
 
     pub fn operand(&mut self) -> Result<MapaFormula> {
         self.descend()?;
-        let (start, head) = (self.here(), self.peek());
+        let start = self.here();
+        let head = self.peek();
         if !is_word(head) && !matches!(head, "(" | "!" | "-") {
             return Err(self.expected("a value"));
         }
@@ -197,7 +200,8 @@ impl Tokens<'_> {
 
     fn action(&mut self, name: Name) -> Result<Process> {
         let arguments = self.enclosed(PARENTHESES, Self::formula)?;
-        let (mut updates, reward) = (self.updates()?, self.reward()?);
+        let mut updates = self.updates()?;
+        let reward = self.reward()?;
         if !self.eat(".") {
             let hint =
                 format!("an action is followed by `.`, and a process is called as `{}[...]`", name.text);

@@ -49,7 +49,8 @@ pub struct Tokens<'a> {
 impl<'a> Tokens<'a> {
     pub fn new(source: &'a Source) -> Self {
         let tokens: Vec<&str> = split(source.text()).collect();
-        let (mut partners, mut open) = (vec![tokens.len(); tokens.len()], Vec::new());
+        let mut partners = vec![tokens.len(); tokens.len()];
+        let mut open = Vec::new();
         for (position, &token) in tokens.iter().enumerate() {
             match token {
                 "(" => open.push(position),
@@ -125,7 +126,8 @@ impl<'a> Tokens<'a> {
     pub fn after_formula(&self, skipped: usize) -> &'a str {
         const OPERATORS: [&str; 14] =
             ["|", "&", "!", "=", "!=", "<", "<=", ">", ">=", "+", "-", "*", "/", "^"];
-        let (mut position, mut follows_operand) = (self.position + skipped, false);
+        let mut position = self.position + skipped;
+        let mut follows_operand = false;
         while let Some(&token) = self.tokens.get(position) {
             match token {
                 "(" => (position, follows_operand) = (self.partners[position], true),

@@ -24,7 +24,9 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
     let names: Vec<String> = program.variables.iter().map(|own| fresh(&mut identifiers, &own.name)).collect();
     let writer = Writer { scope: program.scope(&Default::default())?, names: &names };
 
-    let (mut parameters, mut starts, mut summands) = (Vec::new(), Vec::new(), Vec::new());
+    let mut parameters = Vec::new();
+    let mut starts = Vec::new();
+    let mut summands = Vec::new();
     for (variable, name) in program.variables.iter().zip(&names) {
         let capacity = variable.upper.as_ref().map(|upper| writer.scope.integer(upper)).transpose()?;
         parameters.push(capacity.map_or(format!("{name} : Nat"), |upper| format!("{name} : {{0..{upper}}}")));
@@ -116,7 +118,8 @@ impl Writer<'_> {
         if let (Op::Floor, Node::Apply(Op::Div, sides, _)) = (op, operands[0].node())
             && sides.iter().all(|side| side.ty() == Type::Int)
         {
-            let (a, b) = (self.term(&sides[0], span)?.0, self.term(&sides[1], span)?.0);
+            let a = self.term(&sides[0], span)?.0;
+            let b = self.term(&sides[1], span)?.0;
             return Ok((format!("divide(minus({a}, mod({a}, {b})), {b})"), false));
         }
         let parts = operands.iter().map(|operand| self.term(operand, span)).collect::<Result<Vec<_>>>()?;

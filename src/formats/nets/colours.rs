@@ -61,7 +61,8 @@ impl<'a> Colours<'a> {
             draft.net.places.push(Place { position, ..Place::new(name, initial(colour)) });
         }
         if first == 0 {
-            let (whole, part) = (&place.name, self.unfolded(&place.name, 0));
+            let whole = &place.name;
+            let part = self.unfolded(&place.name, 0);
             draft
                 .notes
                 .add(format!("colours are unfolded: `{part}` counts one colour, and `{whole}` all of them"));

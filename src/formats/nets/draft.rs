@@ -182,7 +182,8 @@ impl<'a> Draft<'a> {
 
     /// Removes the definitions that read the marking, at first or second hand: they are no constants.
     fn take_formulas(&mut self) -> ConstantInliner {
-        let (mut users, mut pending) = (HashMap::<String, Vec<usize>>::new(), Vec::new());
+        let mut users = HashMap::<String, Vec<usize>>::new();
+        let mut pending = Vec::new();
         for (index, constant) in self.net.constants.iter().enumerate() {
             let Some(value) = &constant.value else { continue };
             pending.extend(reads_marking(value).then_some(index));

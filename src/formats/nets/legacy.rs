@@ -84,7 +84,8 @@ impl<'a> Fields<'a> {
     fn number(&self, position: usize, what: &str) -> Result<Expr> {
         let missing = || Error::at(&self.span(), format!("expected {what} on this line"));
         let field = *self.fields.get(position).ok_or_else(missing)?;
-        let (span, digits) = (self.source.span_of(field), field.strip_prefix('-').unwrap_or(field));
+        let span = self.source.span_of(field);
+        let digits = field.strip_prefix('-').unwrap_or(field);
         let Some(value) = Value::parse(digits).filter(|_| !digits.starts_with('-')) else {
             let error = Error::at(&span, format!("expected {what}, but found `{}`", abridged(field)));
             return Err(error.hint(if field.contains(',') {
@@ -207,7 +208,8 @@ impl<'a> Reader<'a> {
     fn parameter(&mut self, ty: Type) -> Result<Expr> {
         let record = self.next("a parameter")?;
         let value = Some(record.number(1, "a value")?).filter(|value| integer(value) != Some(UNBOUND));
-        let (name, span) = (record.name().to_owned(), record.span());
+        let name = record.name().to_owned();
+        let span = record.span();
         let reference = Expr::new(Expr::name(&name).form, &span);
         self.expressions.reals.extend((ty == Type::Real).then(|| name.clone()));
         self.draft.net.constants.push(Constant { name, ty: Some(ty), value, span });
@@ -216,7 +218,8 @@ impl<'a> Reader<'a> {
 
     fn transition(&mut self) -> Result<()> {
         let record = self.next("a transition")?;
-        let (index, span) = (self.draft.net.transitions.len(), record.span());
+        let index = self.draft.net.transitions.len();
+        let span = record.span();
         let (number, servers) = (record.number(1, "a rate")?, record.whole(2, "a number of servers")?);
         let kind = record.whole(3, "a kind of transition")?;
         let is_function = integer(&number) == Some(FUNCTION);

@@ -21,7 +21,9 @@ impl Definitions {
     /// Empty if there is no such file, which only a net with functions needs.
     pub fn beside(net: &Input) -> Result<Self> {
         let Some(Input { source, .. }) = net.open_beside(".def")? else { return Ok(Self::default()) };
-        let (text, mut this, mut is_past_functions) = (source.text(), Self::default(), false);
+        let text = source.text();
+        let mut this = Self::default();
+        let mut is_past_functions = false;
 
         // An entry begins with a bar at the start of a line; two bars are an operator.
         let offset = |part: &str| part.as_ptr() as usize - text.as_ptr() as usize;

@@ -285,7 +285,8 @@ fn used_colours<'a>(
 impl Grammar for Labels<'_> {
     /// `#(place)`, `#(place,colour)` and `cap(place)`, whose argument is any text up to the bracket.
     fn operand(&mut self, cursor: &mut Cursor<'_>) -> Result<Option<Expr>> {
-        let (start, mut ahead) = (cursor.here(), cursor.clone());
+        let start = cursor.here();
+        let mut ahead = cursor.clone();
         let is_capacity = ahead.eat("cap");
         if !((is_capacity || ahead.eat("#")) && ahead.eat("(")) {
             return Ok(None);

@@ -38,8 +38,10 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
     annotations::refuse_time_nets(element, &objects)?;
     let of_kind =
         |name: &str| objects.iter().copied().filter(|object| object.name == name).collect::<Vec<_>>();
-    let (places, transitions) = (of_kind("place"), of_kind("transition"));
-    let (place_names, transition_names) = (unique_names(&places)?, unique_names(&transitions)?);
+    let places = of_kind("place");
+    let transitions = of_kind("transition");
+    let place_names = unique_names(&places)?;
+    let transition_names = unique_names(&transitions)?;
     let mut nodes = nodes(&objects)?;
     let mut draft = Draft::new(caption(element).or(element.attribute("id")).unwrap_or_default(), options);
     let mut labels = Labels::new(element, &objects, &places, &place_names, &mut draft)?;
@@ -120,7 +122,8 @@ fn ends<'a>(nodes: &mut HashMap<&'a str, Node<'a>>, arc: &'a Element) -> Result<
 
 /// The children of `parent` in file order, with those of the `containers` in their place.
 fn flatten<'a>(parent: &'a Element, containers: &[&str]) -> Vec<&'a Element> {
-    let (mut objects, mut pending) = (Vec::new(), Vec::from_iter(parent.children.iter().rev()));
+    let mut objects = Vec::new();
+    let mut pending = Vec::from_iter(parent.children.iter().rev());
     while let Some(next) = pending.pop() {
         if containers.contains(&&*next.name) {
             pending.extend(next.children.iter().rev())
@@ -180,7 +183,9 @@ fn unique_names<'a>(nodes: &[&'a Element]) -> Result<Vec<&'a str>> {
 }
 
 fn nodes<'a>(objects: &[&'a Element]) -> Result<HashMap<&'a str, Node<'a>>> {
-    let (mut nodes, mut places, mut transitions) = (HashMap::new(), 0.., 0..);
+    let mut nodes = HashMap::new();
+    let mut places = 0..;
+    let mut transitions = 0..;
     for &object in objects {
         let node = match &*object.name {
             "place" => places.next().map(Node::Place),
@@ -200,7 +205,9 @@ fn nodes<'a>(objects: &[&'a Element]) -> Result<HashMap<&'a str, Node<'a>>> {
 /// The place or transition at one end of an arc. References on the way are replaced by it, so that a
 /// long chain of them is followed only once.
 fn resolve<'a>(nodes: &mut HashMap<&'a str, Node<'a>>, arc: &'a Element, end: &str) -> Result<Node<'a>> {
-    let (mut holder, mut id, mut passed) = (arc, arc.require(end)?, Vec::new());
+    let mut holder = arc;
+    let mut id = arc.require(end)?;
+    let mut passed = Vec::new();
     loop {
         match nodes.get(id).copied() {
             None => {

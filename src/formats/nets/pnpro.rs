@@ -126,7 +126,8 @@ fn choose_page<'a>(root: &'a Element, draft: &mut Draft<'_>) -> Result<&'a Eleme
 }
 
 fn centre(node: &Element, kind: &str) -> Option<Point> {
-    let (corner, half) = (point(node)?, half_size(kind));
+    let corner = point(node)?;
+    let half = half_size(kind);
     Some([0, 1].map(|axis| (corner[axis] + half[axis]) * UNIT))
 }
 
@@ -157,7 +158,8 @@ impl<'a> Reader<'a> {
     }
 
     fn parameter(&mut self, node: &'a Element, assignments: &[&Element]) -> Result<()> {
-        let (name, is_template) = (node.require("name")?.trim(), node.name == "template");
+        let name = node.require("name")?.trim();
+        let is_template = node.name == "template";
         let ty = match node.require(if is_template { "type" } else { "consttype" })?.trim() {
             "INTEGER" => Type::Int,
             "REAL" => Type::Real,

@@ -101,7 +101,8 @@ impl<'a> Parser<'a> {
 
     /// A term of a measure, if one begins here.
     fn term(&mut self, cursor: &mut Cursor<'_>) -> Result<Option<Expr>> {
-        let (span, mut ahead) = (cursor.here(), cursor.clone());
+        let span = cursor.here();
+        let mut ahead = cursor.clone();
         let (Some(terms), Some(letter @ ("P" | "p" | "E" | "e" | "X"))) =
             (&mut self.terms, ahead.identifier())
         else {

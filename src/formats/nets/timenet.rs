@@ -51,7 +51,8 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
         expressions.dialect = Dialect::TIMENET.as_first_written();
         draft.notes.add(first_release::NOTE);
     }
-    let (mut nodes, mut names) = (HashMap::new(), HashSet::new());
+    let mut nodes = HashMap::new();
+    let mut names = HashSet::new();
     for node in &root.children {
         let is_place = match &*node.name {
             "place" => true,

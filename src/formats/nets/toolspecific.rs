@@ -96,7 +96,8 @@ pub(super) fn read_net(objects: &[&Element], draft: &mut Draft<'_>) -> Result<()
             Some("real") => Some(Type::Real),
             Some(_) => return Err(Error::at(&entry.span, "the type of a constant is `int` or `real`")),
         };
-        let (name, value) = (entry.require("name")?.trim().to_owned(), optional(entry, "value")?);
+        let name = entry.require("name")?.trim().to_owned();
+        let value = optional(entry, "value")?;
         draft.net.constants.push(Constant { name, ty, value, span: entry.span.clone() });
     }
     Ok(())

@@ -192,7 +192,7 @@ pub(super) fn respell(expr: &mut Expr) -> Result<(), Op> {
     match &expr.form {
         Form::Apply(op, _) if Op::function(op.symbol()).is_some() => {
             let known = [Op::Min, Op::Max, Op::Floor, Op::Ceil, Op::Pow, Op::Mod, Op::Log];
-            known.contains(op).then_some(()).ok_or(*op)
+            if known.contains(op) { Ok(()) } else { Err(*op) }
         }
         _ => Ok(()),
     }

@@ -62,7 +62,8 @@ fn write_preferring(subject: &Subject<'_>, wants_chain: bool) -> Result<Export> 
         program.as_ref().is_ok_and(|program| !is_net && (program.kind != Kind::Ma || !wants_chain));
     let explored = (!is_plain).then(subject.explore).transpose()?;
 
-    let (mut why_ma, mut notes) = ("that was asked for".to_owned(), Vec::new());
+    let mut why_ma = "that was asked for".to_owned();
+    let mut notes = Vec::new();
     if let Some(explored) = explored.as_ref().filter(|own| own.space.automaton.time == Time::Continuous) {
         let is_ctmc = program.as_ref().is_ok_and(|program| program.kind == Kind::Ctmc);
         match (wants_chain && !is_ctmc).then(|| as_chain(explored)) {

@@ -49,14 +49,18 @@ pub(super) fn begins_program(source: &Source) -> bool {
 
 pub(in crate::formats) fn parse(source: &Source, notes: &mut Vec<String>) -> Result<Program> {
     let cursor = &mut Cursor::new(source);
-    let (mut program, mut drafts) = (Program::new(Kind::Mdp), Vec::new());
-    let (mut kind, mut composition, mut reward_names) = (None, None, hashbrown::HashSet::new());
+    let mut program = Program::new(Kind::Mdp);
+    let mut drafts = Vec::new();
+    let mut kind = None;
+    let mut composition = None;
+    let mut reward_names = hashbrown::HashSet::new();
     while !cursor.is_at_end() {
         refuse_unsupported(cursor)?;
         if program.declarations.read(cursor)? {
             continue;
         }
-        let (start, before) = (cursor.here(), cursor.clone());
+        let start = cursor.here();
+        let before = cursor.clone();
         let is_repeated = match cursor.identifier().unwrap_or_default() {
             "module" => module(cursor).map(|draft| drafts.push(draft)).and(Ok(false))?,
             "global" => variable(cursor).map(|variable| program.variables.push(variable)).and(Ok(false))?,

@@ -114,7 +114,8 @@ impl NetProperties {
 impl MeasureTranslator<'_, '_> {
     fn all(mut self, stored: &[NamedProperty]) -> NetProperties {
         let mut names = super::identifiers();
-        let (mut lines, mut left_out) = (String::new(), Vec::new());
+        let mut lines = String::new();
+        let mut left_out = Vec::new();
         for NamedProperty { name, text, property } in stored {
             match (property.as_ref().ok().and_then(|property| self.property(property.clone())), name) {
                 (Some(property), Some(name)) => emit!(lines, "\"{}\": {property};\n", names.fresh(name)),
@@ -228,7 +229,8 @@ impl MeasureTranslator<'_, '_> {
             return Some(name.to_owned());
         }
         let Explored { system, space, .. } = self.explored;
-        let (term, mut value) = (system.scope.resolve(rate).ok()?, rate.clone());
+        let term = system.scope.resolve(rate).ok()?;
+        let mut value = rate.clone();
         self.translate(&mut value)?;
         match &mut self.model {
             Exported::Program(program) => {

@@ -29,7 +29,8 @@ impl Renaming {
         cursor.expect("[")?;
         let mut names = HashMap::new();
         while names.is_empty() || cursor.eat(",") {
-            let (span, old) = (cursor.here(), cursor.expect_identifier("a name to replace")?);
+            let span = cursor.here();
+            let old = cursor.expect_identifier("a name to replace")?;
             cursor.expect("=")?;
             if names.insert(old.to_owned(), cursor.expect_identifier("the new name")?.to_owned()).is_some() {
                 return Err(Error::at(&span, format!("`{old}` is renamed twice")));
@@ -56,7 +57,8 @@ pub(super) fn apply_renamings(drafts: &mut [RawProgram], declarations: &mut Decl
         declarations.formulas.iter().map(|f| (f.name.clone(), f.clone())).collect();
     for index in 0..drafts.len() {
         let Some(Renaming { base, names }) = drafts[index].renaming.take() else { continue };
-        let (span, suffix) = (&drafts[index].span.clone(), drafts[index].module.name.clone());
+        let span = &drafts[index].span.clone();
+        let suffix = drafts[index].module.name.clone();
         let unknown = || {
             Error::at(span, format!("no module is named `{base}`"))
                 .suggest(&base, positions.keys().map(String::as_str))
@@ -68,8 +70,8 @@ pub(super) fn apply_renamings(drafts: &mut [RawProgram], declarations: &mut Decl
                 format!("`{base}` is itself a renamed module that is not defined before this one"),
             ));
         }
-        let (mut variables, mut commands) =
-            (drafts[position].variables.clone(), drafts[position].module.commands.clone());
+        let mut variables = drafts[position].variables.clone();
+        let mut commands = drafts[position].module.commands.clone();
         let renamed = |name: &mut String| names.get(name).inspect(|new| name.clone_from(new)).is_some();
         for variable in &mut variables {
             if !renamed(&mut variable.name) {
@@ -104,14 +106,16 @@ pub(super) fn apply_renamings(drafts: &mut [RawProgram], declarations: &mut Decl
         formulas.extend(
             declarations.formulas[known..].iter().map(|formula| (formula.name.clone(), formula.clone())),
         );
-        (drafts[index].variables, drafts[index].module.commands) = (variables, commands);
+        drafts[index].variables = variables;
+        drafts[index].module.commands = commands;
     }
     Ok(())
 }
 
 fn ensure_room_for_copies(drafts: &mut [RawProgram], positions: &HashMap<String, usize>) -> Result<()> {
     let own_size = |draft: &mut RawProgram| {
-        let (variables, commands) = (draft.variables.len(), draft.module.commands.len());
+        let variables = draft.variables.len();
+        let commands = draft.module.commands.len();
         let mut bytes = variables * size_of::<Variable>() + commands * Command::LEAST_BYTES;
         for command in &mut draft.module.commands {
             command.for_each_expr(&mut |expr| {
@@ -124,8 +128,9 @@ fn ensure_room_for_copies(drafts: &mut [RawProgram], positions: &HashMap<String,
         }
         bytes
     };
-    let (mut sizes, mut total, mut last) =
-        (Vec::from_iter(drafts.iter_mut().map(own_size)), 0usize, Span::default());
+    let mut sizes = Vec::from_iter(drafts.iter_mut().map(own_size));
+    let mut total = 0usize;
+    let mut last = Span::default();
     for (index, draft) in drafts.iter().enumerate() {
         if let Some(&base) = draft.renaming.as_ref().and_then(|renaming| positions.get(&renaming.base)) {
             (sizes[index], total, last) =

@@ -61,7 +61,8 @@ impl<'a> StateList<'a> {
     }
 
     pub fn write(&self, dialect: Kind) -> String {
-        let (automaton, s) = (self.automaton, &self.counter);
+        let automaton = self.automaton;
+        let s = &self.counter;
         let start = if automaton.initial == 1 { " init 0" } else { "" };
         let last = (automaton.states() - 1).max(1);
         let mut text = format!("{}\n\nmodule states\n  {s} : [0..{last}]{start};\n", dialect.keyword());
@@ -121,7 +122,8 @@ impl<'a> StateList<'a> {
 
     fn write_reward(&self, text: &mut String, name: &str, reward: &Reward) {
         emit!(*text, "\nrewards{name}\n");
-        let (empty, s) = (text.len(), &self.counter);
+        let empty = text.len();
+        let s = &self.counter;
         for state in 0..self.automaton.states() {
             if let Some(&rate) = reward.per_time.get(state).filter(|&&rate| rate > 0.0) {
                 emit!(*text, "  {s}={state} : {};\n", numeral(rate));

@@ -112,8 +112,8 @@ impl Companions<'_> {
         for line in all {
             let (state, values) =
                 line.split_once(':').ok_or_else(|| lines::missing(source, line, "`state:(values)`"))?;
-            let (state, values) =
-                (lines::state(source, state.trim(), self.first, listing.states)?, tuple(source, values)?);
+            let state = lines::state(source, state.trim(), self.first, listing.states)?;
+            let values = tuple(source, values)?;
             if values.len() != names.len() {
                 return Err(Error::at(&source.span_of(line), format!("expected {} values", names.len())));
             }

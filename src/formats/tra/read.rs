@@ -133,12 +133,16 @@ fn read_as(input: &Input, forced: Option<Kind>) -> Result<Document> {
     };
     let mut listing = ExplicitModel::new(if kind.is_discrete() { Time::Discrete } else { Time::Continuous });
     let highest = || edges.iter().map(|edge| edge.place.0.max(edge.target) as usize + 1).max().unwrap_or(1);
-    (listing.states, listing.actions) = (header.states.unwrap_or_else(highest), actions.to_strings());
+    listing.states = header.states.unwrap_or_else(highest);
+    listing.actions = actions.to_strings();
     for choice in choices() {
-        let (state, is_rates) = (choice[0].place.0, kind == Kind::Ctmc || choice[0].place.1 == RATES);
+        let state = choice[0].place.0;
+        let is_rates = kind == Kind::Ctmc || choice[0].place.1 == RATES;
         // Rates add up over blocks, so each can keep its own action.
         for part in choice.chunk_by(|a, b| !is_rates || a.action == b.action) {
-            is_rates.then_some(()).map_or_else(|| check(part), Ok)?;
+            if !is_rates {
+                check(part)?;
+            }
             let action =
                 if part.iter().all(|edge| edge.action == part[0].action) { part[0].action } else { NONE };
             listing
@@ -161,7 +165,9 @@ fn edges<'a>(
 ) -> Result<Vec<Edge<'a>>> {
     let states = header.states.unwrap_or(source.text().len());
     let state = |word| lines::state(source, word, header.first, states);
-    let (mut edges, mut block, mut words) = (Vec::new(), None, Vec::new());
+    let mut edges = Vec::new();
+    let mut block = None;
+    let mut words = Vec::new();
     for (number, line) in lines.enumerate() {
         words.clear();
         words.extend(line.split_whitespace());

@@ -74,7 +74,8 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
 
 /// A header and one line for each of the `entries` of each choice.
 fn table(automaton: &Automaton, entries: &dyn Fn(usize) -> Vec<(usize, f64)>) -> String {
-    let (mut text, mut count) = (String::new(), 0);
+    let mut text = String::new();
+    let mut count = 0;
     for state in 0..automaton.states() {
         for (position, choice) in automaton.choices(state).enumerate() {
             let place =
@@ -107,10 +108,8 @@ fn state_rewards(automaton: &Automaton, reward: &Reward) -> String {
 
 fn labels(chain: &Chain) -> String {
     let automaton = &chain.automaton;
-    let (initial, deadlocks) = (
-        automaton.set_of(|state| state < automaton.initial),
-        automaton.set_of(|state| automaton.is_terminal(state)),
-    );
+    let initial = automaton.set_of(|state| state < automaton.initial);
+    let deadlocks = automaton.set_of(|state| automaton.is_terminal(state));
     let all = || {
         [("init", &initial), ("deadlock", &deadlocks)]
             .into_iter()
@@ -135,7 +134,8 @@ fn labels(chain: &Chain) -> String {
 }
 
 fn valuations(explored: &Explored, chain: &Chain) -> String {
-    let (variables, mut identifiers) = (&explored.system.variables, identifiers());
+    let variables = &explored.system.variables;
+    let mut identifiers = identifiers();
     let names: Vec<String> = variables.iter().map(|variable| identifiers.fresh(&variable.name)).collect();
     let mut text = format!("# States\n({})\n", names.join(","));
     for (state, &origin) in chain.origins.iter().enumerate() {

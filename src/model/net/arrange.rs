@@ -31,7 +31,8 @@ impl Net {
         let [right, bottom] = [0, 1].map(|axis| points().map(|point| point[axis]).fold(f64::MIN, f64::max));
         let per_row = (((right - left) / COLUMN_WIDTH) as usize).max(6);
         for (index, position) in self.positions().filter(|position| position.is_none()).enumerate() {
-            let (row, column) = ((index / per_row + 1) as f64, (index % per_row) as f64);
+            let row = (index / per_row + 1) as f64;
+            let column = (index % per_row) as f64;
             *position = Some([left + column * COLUMN_WIDTH, bottom + row * NODE_HEIGHT]);
         }
         false
@@ -50,8 +51,10 @@ impl Net {
 
     /// A transition comes after all its inputs, where that is possible, and a place after its first feeder.
     fn columns(&self) -> Vec<usize> {
-        let (places, nodes) = (self.places.len(), self.places.len() + self.transitions.len());
-        let (mut next, mut missing) = (vec![Vec::new(); nodes], vec![0usize; nodes]);
+        let places = self.places.len();
+        let nodes = self.places.len() + self.transitions.len();
+        let mut next = vec![Vec::new(); nodes];
+        let mut missing = vec![0usize; nodes];
         for arc in self.arcs.iter().filter(|arc| matches!(arc.kind, ArcKind::Input | ArcKind::Output)) {
             let [tail, head] = self.tail_and_head(arc);
             next[tail].push(head);
@@ -61,8 +64,11 @@ impl Net {
             missing[node] == 0 || node < places && integer(&self.places[node].initial) != Some(0)
         };
         let starts: Vec<usize> = (0..nodes).filter(is_start).collect();
-        let (mut ready, mut waiting) = (VecDeque::from(starts.clone()), VecDeque::new());
-        let (mut columns, mut is_fixed, mut unreached) = (vec![0usize; nodes], vec![false; nodes], 0..nodes);
+        let mut ready = VecDeque::from(starts.clone());
+        let mut waiting = VecDeque::new();
+        let mut columns = vec![0usize; nodes];
+        let mut is_fixed = vec![false; nodes];
+        let mut unreached = 0..nodes;
         while let Some(node) = ready.pop_front().or_else(|| waiting.pop_front()).or_else(|| unreached.next())
         {
             if std::mem::replace(&mut is_fixed[node], true) {
@@ -84,10 +90,13 @@ impl Net {
     fn lay_out(&mut self) {
         let mut columns = self.columns();
         let nodes = columns.len();
-        let (mut neighbours, mut lanes) = (vec![Vec::new(); nodes], Vec::new());
+        let mut neighbours = vec![Vec::new(); nodes];
+        let mut lanes = Vec::new();
         for arc in &self.arcs {
             let [tail, head] = self.tail_and_head(arc);
-            let (from, to, first) = (columns[tail], columns[head], columns.len());
+            let from = columns[tail];
+            let to = columns[head];
+            let first = columns.len();
             if first - nodes + from.abs_diff(to) <= MOST_LANES {
                 columns.extend(
                     (1..from.abs_diff(to)).map(|step| if from < to { from + step } else { from - step }),
@@ -146,14 +155,18 @@ fn heights(columns: &[usize], neighbours: &[Vec<usize>], nodes: usize) -> Vec<f6
 /// The centres nearest to the wished ones at which items of the given sizes keep their order and do not
 /// overlap: neighbours that collide move as one block.
 fn stacked(wishes: impl Iterator<Item = (f64, f64)>) -> Vec<f64> {
-    let (mut offsets, mut blocks, mut filled) = (Vec::new(), Vec::<(f64, usize)>::new(), 0.0);
+    let mut offsets = Vec::new();
+    let mut blocks = Vec::<(f64, usize)>::new();
+    let mut filled = 0.0;
     for (wish, size) in wishes {
         let offset = filled + size / 2.0;
         filled += size;
         offsets.push(offset);
-        let (mut total, mut count) = (wish - offset, 1);
+        let mut total = wish - offset;
+        let mut count = 1;
         while let Some(block) = blocks.pop_if(|block| block.0 / block.1 as f64 > total / count as f64) {
-            (total, count) = (total + block.0, count + block.1);
+            total += block.0;
+            count += block.1;
         }
         blocks.push((total, count));
     }

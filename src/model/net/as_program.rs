@@ -56,10 +56,8 @@ pub(crate) fn lower(
     program.declarations.constants.clone_from(&net.constants);
     let mut lowering = Lowering { net, system, names: &names, counted, program, commands: Vec::new() };
     for (place, name) in net.places.iter().zip(&names) {
-        let (capacity, initial) = (
-            place.capacity.as_ref().map(|capacity| lowering.whole(capacity)),
-            lowering.whole(&place.initial),
-        );
+        let capacity = place.capacity.as_ref().map(|capacity| lowering.whole(capacity));
+        let initial = lowering.whole(&place.initial);
         lowering.program.variables.push(Variable::counter(name.clone(), capacity, Some(initial)));
     }
     let arcs = net.arcs_by_transition();

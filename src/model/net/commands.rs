@@ -19,7 +19,8 @@ impl ResolvedNet {
             for (position, rule) in (choice..).zip(group).filter(|(_, rule)| rule.priority.is_some()) {
                 let is_unweighted = rule.apply(Op::Eq, vec![rule.weight.clone(), int(0)])?;
                 let guard = rule.apply(Op::And, vec![rule.enabled.clone(), is_unweighted])?;
-                let (weight, choice) = (int(1), commands.len());
+                let weight = int(1);
+                let choice = commands.len();
                 commands.push(SymbolicCommand { guard, weight, choice, ..commands[position].clone() });
             }
         }

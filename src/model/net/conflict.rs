@@ -32,7 +32,8 @@ pub(crate) fn conflict_sets(net: &Net) -> Vec<usize> {
 
 fn join(leaders: &mut [usize], transitions: &[usize]) {
     for pair in transitions.windows(2) {
-        let (a, b) = (leader(leaders, pair[0]), leader(leaders, pair[1]));
+        let a = leader(leaders, pair[0]);
+        let b = leader(leaders, pair[1]);
         leaders[a.max(b)] = a.min(b);
     }
 }

@@ -65,7 +65,8 @@ impl<'a> Detector<'a> {
     pub fn new(instance: &'a ResolvedNet, variables: &[Variable], layout: &'a Layout) -> Self {
         let unlimited = |variable: &Variable| Variable { upper: Some(i64::MAX), ..variable.clone() };
         let roomy = Layout::new(&variables.iter().map(unlimited).collect::<Vec<_>>());
-        let (narrow, stepper) = (Stepper::new(instance, layout), Stepper::new(instance, &roomy));
+        let narrow = Stepper::new(instance, layout);
+        let stepper = Stepper::new(instance, &roomy);
         Self { layout, narrow, roomy, stepper, work: 0 }
     }
 
@@ -77,7 +78,8 @@ impl<'a> Detector<'a> {
 
     /// The cases in a reachable marking, or some of them once `is_enough` holds of the work so far.
     pub fn cases(&mut self, state: &[u64], is_enough: impl Fn(usize) -> bool) -> Vec<Case> {
-        let (mut cases, mut marking) = (Vec::new(), Vec::new());
+        let mut cases = Vec::new();
+        let mut marking = Vec::new();
         self.work += 1;
         let enabled = self.narrow.enabled(state).unwrap_or_default();
         let contenders = self.narrow.highest(&enabled);
@@ -127,7 +129,8 @@ impl<'a> Detector<'a> {
         concurrent: &[RuleId],
     ) -> Option<(RuleId, RuleId)> {
         let level = self.stepper.priority(*concurrent.first()?);
-        let (mut pending, mut seen) = (vec![start.clone()], HashSet::new());
+        let mut pending = vec![start.clone()];
+        let mut seen = HashSet::new();
         while let Some(position) = pending.pop() {
             let fireable = self.stepper.highest(&position.enabled);
             if fireable.first().is_none_or(|&rule| self.stepper.priority(rule) < level) {

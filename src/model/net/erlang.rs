@@ -23,7 +23,8 @@ impl Net {
             let original = self.transitions[index].clone();
             let is_enabled = self.enabling(&original, &arcs[index]);
             let mut name = |part: &str| names.fresh(&format!("{}_{part}", original.name));
-            let (counter, before_last) = (name("phase"), minus(phases, Expr::int(1)));
+            let counter = name("phase");
+            let before_last = minus(phases, Expr::int(1));
 
             let mut advance = Transition::new(name("advance"), original.timing.clone());
             advance.guard =
@@ -34,7 +35,8 @@ impl Net {
             let mut forget = Transition::new(name("forget"), timing);
             forget.guard = Some(Expr::apply(Op::Not, vec![is_enabled]));
 
-            let (place, first) = (self.places.len(), self.transitions.len());
+            let place = self.places.len();
+            let first = self.transitions.len();
             self.places.push(Place::new(counter, Expr::int(0)));
             self.transitions.extend([advance, forget]);
             self.arcs.extend([

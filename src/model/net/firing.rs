@@ -111,7 +111,8 @@ pub(super) struct Compiled<'a> {
 impl<'a> Compiled<'a> {
     pub fn new(rule: &'a Rule, layout: &Layout) -> Self {
         let code = |term: &Term| IntCode::new(term, layout);
-        let (mut fixed_changes, mut other_changes) = (Vec::new(), Vec::new());
+        let mut fixed_changes = Vec::new();
+        let mut other_changes = Vec::new();
         for (place, change) in &rule.changes {
             match change.value().and_then(Value::as_int) {
                 Some(change) => fixed_changes.push((*place, layout.fields[*place], change)),

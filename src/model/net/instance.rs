@@ -29,7 +29,8 @@ impl Net {
     }
 
     pub fn resolve(&self, scope: &Scope, weights: Weights) -> Result<(Vec<Variable>, ResolvedNet)> {
-        let (mut variables, mut capacities) = (Vec::new(), Vec::new());
+        let mut variables = Vec::new();
+        let mut capacities = Vec::new();
         for place in &self.places {
             let start = count(scope, &place.initial, "number of tokens")?;
             let capacity =

@@ -94,7 +94,8 @@ fn eliminate(rows: &mut Vec<FarkasRow>, transitions: usize) -> Option<()> {
                 .filter(|&row| entry(&rows[row].changes, transition).signum() == sign)
                 .collect::<Vec<_>>()
         };
-        let (losing, mut combined) = (with_sign(-1), Vec::new());
+        let losing = with_sign(-1);
+        let mut combined = Vec::new();
         for gaining in with_sign(1) {
             for &losing in &losing {
                 let row = FarkasRow::cancelling(&rows[gaining], &rows[losing], transition)?;

@@ -13,10 +13,14 @@ const MOST_PAIRS: usize = 1_000_000;
 impl ResolvedNet {
     pub(super) fn as_moves(&self) -> Result<Vec<Move>> {
         let immediates = self.rules.partition_point(|rule| rule.priority.is_some());
-        let (mut moves, mut done, mut pairs, span) = (Vec::new(), 0, 0, &Span::default());
+        let mut moves = Vec::new();
+        let mut done = 0;
+        let mut pairs = 0;
+        let span = &Span::default();
         for level in self.rules.chunk_by(|a, b| a.priority == b.priority).filter(|_| immediates > 0) {
             let higher = &self.rules[..if level[0].priority.is_some() { done } else { 0 }];
-            (done, pairs) = (done + level.len(), pairs + higher.len() * level.len());
+            done += level.len();
+            pairs += higher.len() * level.len();
             if pairs > MOST_PAIRS {
                 return Ok(Vec::new());
             }

@@ -53,7 +53,8 @@ impl Dynamics for ResolvedProgram {
     }
 
     fn generator<'a>(&'a self, layout: &Layout, rewards: &[usize]) -> Box<dyn Generator + 'a> {
-        let (mut rules, mut guards) = (Vec::new(), Vec::new());
+        let mut rules = Vec::new();
+        let mut guards = Vec::new();
         for (position, step) in self.steps.iter().enumerate() {
             for (group, ResolvedCommand { guard, outcomes, sums }) in
                 step.groups.iter().enumerate().flat_map(|(i, group)| group.iter().map(move |rule| (i, rule)))
@@ -161,7 +162,8 @@ impl Generator for ProgramGenerator<'_> {
         enabled.clear();
         self.guards.find(state, &mut enabled)?;
         let rule = |index: &u32| &self.rules[*index as usize];
-        let (mut has_choice, mut rest) = (false, &enabled[..]);
+        let mut has_choice = false;
+        let mut rest = &enabled[..];
         while let Some(first) = rest.first().map(rule).filter(|first| !(has_choice && first.step.is_timed)) {
             let mut taken = 1;
             if first.step.groups.len() == 1 {
@@ -202,8 +204,9 @@ impl ProgramGenerator<'_> {
         out: &mut Successors,
     ) -> Result<bool, GeneratorError> {
         groups.iter().copied().flatten().try_for_each(|&index| self.rules[index as usize].check(state))?;
-        let (mut picks, mut branches, mut outcomes) =
-            (vec![0; groups.len()], vec![0; groups.len()], Vec::new());
+        let mut picks = vec![0; groups.len()];
+        let mut branches = vec![0; groups.len()];
+        let mut outcomes = Vec::new();
         let mut has_choice = false;
         loop {
             let rule = |group: usize| &self.rules[groups[group][picks[group]] as usize];

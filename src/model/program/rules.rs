@@ -81,7 +81,9 @@ pub(super) fn steps(
             sync.action.as_deref(),
         )
     });
-    let (mut steps, mut actions, mut numbers) = (Vec::new(), Vec::new(), BTreeMap::new());
+    let mut steps = Vec::new();
+    let mut actions = Vec::new();
+    let mut numbers = BTreeMap::new();
     for (parts, name) in alone.chain(together) {
         let action = name.map_or(NONE, |name| {
             *numbers.entry(name).or_insert_with(|| {
@@ -131,8 +133,9 @@ pub(super) fn steps(
 
 impl SynchronisedStep {
     fn new(action: u32, is_timed: bool, parts: &[&[ResolvedCommand]]) -> Result<Self> {
-        let (mut groups, mut written, mut needs_care) =
-            (Vec::<Vec<ResolvedCommand>>::new(), BTreeSet::new(), false);
+        let mut groups = Vec::<Vec<ResolvedCommand>>::new();
+        let mut written = BTreeSet::new();
+        let mut needs_care = false;
         let size = |rules: &[ResolvedCommand]| rules.iter().map(|rule| rule.outcomes.len()).sum::<usize>();
         for (position, &part) in parts.iter().enumerate() {
             let mut own = BTreeSet::new();
@@ -204,7 +207,8 @@ fn rule(scope: &Scope, kind: Kind, command: &Command) -> Result<Option<ResolvedC
     let what = if matches!(command.weight_kind, WeightKind::Rates) { "rate" } else { "probability" };
     let weights =
         command.branches.iter().map(|branch| factor(&branch.weight, what)).collect::<Result<Vec<_>>>()?;
-    let (mut shared, mut sums) = (Vec::new(), Vec::new());
+    let mut shared = Vec::new();
+    let mut sums = Vec::new();
     if let WeightKind::After(rate) = &command.weight_kind {
         shared.push(factor(rate, "rate")?);
     }
@@ -255,8 +259,8 @@ fn update(scope: &Scope, assignment: &Assignment) -> Result<Option<Update>> {
     if condition.as_ref().and_then(Term::value) == Some(&Value::Bool(false)) {
         return Ok(None);
     }
-    let (value, condition) =
-        (scope.resolve_as(value, target.ty())?, condition.filter(|condition| condition.value().is_none()));
+    let value = scope.resolve_as(value, target.ty())?;
+    let condition = condition.filter(|condition| condition.value().is_none());
     Ok(Some(Update { variable: index, value, condition, level: *level, span: span.clone() }))
 }
 
@@ -264,8 +268,8 @@ fn update(scope: &Scope, assignment: &Assignment) -> Result<Option<Update>> {
 pub(super) fn total(scope: &Scope, items: &[&RewardItem]) -> Result<Option<Term>> {
     let Some(first) = items.first() else { return Ok(None) };
     let guarded = |item: &&RewardItem| {
-        let (guard, value) =
-            (scope.resolve_as(&item.guard, Type::Bool)?, scope.resolve_as(&item.value, Type::Real)?);
+        let guard = scope.resolve_as(&item.guard, Type::Bool)?;
+        let value = scope.resolve_as(&item.value, Type::Real)?;
         Term::apply(Op::Ite, vec![guard, value, Term::constant(Value::Int(0))], &item.value.span)
     };
     Term::apply(Op::Add, items.iter().map(guarded).collect::<Result<_>>()?, &first.value.span).map(Some)

@@ -91,8 +91,8 @@ impl<'a> Store<'a> {
         after: &mut [u64],
         written: &mut [u64],
     ) -> Result<(), GeneratorError> {
-        let (earlier, was_written) =
-            (self.field.read(after), written[self.field.word] & self.field.bits() != 0);
+        let earlier = self.field.read(after);
+        let was_written = written[self.field.word] & self.field.bits() != 0;
         if self.apply(before, after)? {
             written[self.field.word] |= self.field.bits();
         }

@@ -43,7 +43,8 @@ impl FaultTree {
     }
 
     fn wake_by_modules(&mut self) -> Result<Vec<String>> {
-        let (inputs, count) = (self.inputs(), self.elements.len());
+        let inputs = self.inputs();
+        let count = self.elements.len();
         let (calls, links): (Vec<_>, Vec<_>) =
             inputs.into_iter().partition(|input| input.1.controls(input.2));
         let mut modules = Sets::new(count);
@@ -67,7 +68,8 @@ impl FaultTree {
             format!("`{}` is also in use outside `{}`, so it is never dormant", name(call.3), name(call.0))
         }));
 
-        let (mut heads, mut is_primary) = (vec![None; count], vec![false; count]);
+        let mut heads = vec![None; count];
+        let mut is_primary = vec![false; count];
         for &(parent, _, position, child) in &calls {
             if position == 0 && std::mem::replace(&mut is_primary[child], true) {
                 return Err(refusal(

@@ -124,7 +124,8 @@ impl<'a> BddBuilder<'a> {
                 self.decisions[at].next.iter().for_each(|&next| is_reached[next as usize] = true);
             }
         }
-        let (mut numbers, mut kept) = (vec![FALSE, TRUE], self.decisions[..2].to_vec());
+        let mut numbers = vec![FALSE, TRUE];
+        let mut kept = self.decisions[..2].to_vec();
         for (&Decision { variable, next }, is_reached) in self.decisions.iter().zip(is_reached).skip(2) {
             numbers.push(kept.len() as Ref);
             kept.extend(
@@ -148,7 +149,8 @@ impl Diagram {
         chances.extend([!value, value].map(|is_hit| if is_hit { Bounds::ONE } else { Bounds::ZERO }));
         for start in 2..self.0.len() {
             let (variables, distribution) = group(self.0[start].variable as usize);
-            let (mut sum, mut is_possible) = (Bounds::ZERO, false);
+            let mut sum = Bounds::ZERO;
+            let mut is_possible = false;
             for &(valuation, chance) in distribution {
                 let mut at = start;
                 while variables.contains(&(self.0[at].variable as usize)) {

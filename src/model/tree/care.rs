@@ -61,7 +61,9 @@ impl RelevanceSearch<'_> {
 
     #[inline]
     fn status(&mut self, index: usize) {
-        let (node, ties, cell) = (&self.tree.nodes[index], &self.ties[index], self.cells[index]);
+        let node = &self.tree.nodes[index];
+        let ties = &self.ties[index];
+        let cell = self.cells[index];
         if !is_failed(cell) {
             ties.claimants.iter().for_each(|claimant| self.need(claimant.0, STATUS));
         }
@@ -135,8 +137,10 @@ impl Tree {
 
     /// All that can affect the nodes `needed`, as a tree in which some of them are `watched`.
     pub(super) fn cone_of_influence(&self, needed: &[usize], watched: &[usize]) -> Self {
-        let (ties, cells) = (&self.ties(), &vec![0; self.len()]);
-        let (mut marks, mut stack) = (vec![0; self.len()], vec![0; STACK_PER_NODE * self.len()]);
+        let ties = &self.ties();
+        let cells = &vec![0; self.len()];
+        let mut marks = vec![0; self.len()];
+        let mut stack = vec![0; STACK_PER_NODE * self.len()];
         RelevanceSearch { tree: self, ties, cells, marks: &mut marks, stack: &mut stack, height: 0 }
             .run(needed);
         self.extract(watched, (0..self.len()).filter(|&node| marks[node] != 0))

@@ -78,7 +78,8 @@ impl Generator for Packed<'_> {
     }
 
     fn successors(&self, state: &[u64], out: &mut Successors) -> Result<bool, GeneratorError> {
-        let (machine, count) = (self.machine, self.fields.len());
+        let machine = self.machine;
+        let count = self.fields.len();
         let mut space = std::mem::take(&mut out.scratch.indices);
         space.resize((3 + WORDS_PER_NODE) * count, 0);
         let (source, rest) = space.split_at_mut(count);
@@ -144,7 +145,9 @@ impl Expansion<'_> {
 
     /// Adds a choice for each step that takes no time, and tells whether there is one.
     fn immediate_steps(&mut self) -> Result<bool> {
-        let (machine, source, active) = (self.machine, self.source, self.active);
+        let machine = self.machine;
+        let source = self.source;
+        let active = self.active;
         self.stepper.cells.copy_from_slice(source);
         if let Some(event) = self.stepper.failing() {
             for number in 0.. {
@@ -162,7 +165,8 @@ impl Expansion<'_> {
         if let Some(step) = due.clone().find(|&step| machine.is_harmless(source, active, step)) {
             return Ok(self.choice(step));
         }
-        let (copies, mut has_choice) = (self.copies, false);
+        let copies = self.copies;
+        let mut has_choice = false;
         for step in due.filter(|step| copies[step.node()] > 0) {
             has_choice |= self.choice(step);
             self.out.check_size()?;
@@ -172,7 +176,8 @@ impl Expansion<'_> {
 
     fn choice(&mut self, step: TreeStep) -> bool {
         let node = step.node();
-        let ([fires, misses], is_active) = (self.machine.odds[node].chance, self.active[node] == 1);
+        let [fires, misses] = self.machine.odds[node].chance;
+        let is_active = self.active[node] == 1;
         if self.branch(node, fires.or(Some(Weight::ONE)), |stepper| stepper.take(step, is_active)) {
             self.branch(node, misses, |stepper| {
                 stepper.miss(node);
@@ -211,7 +216,8 @@ impl Expansion<'_> {
 
     /// The end of an event's present phase.
     fn wear(&mut self, index: usize, event: &Event) {
-        let (cell, numbers) = (self.source[index], &self.machine.odds[index]);
+        let cell = self.source[index];
+        let numbers = &self.machine.odds[index];
         let mut rate = self.rate(index, numbers.rates[self.active[index] as usize]);
         if rate.is_none() || !is_up(cell) || cell & IMMUNE != 0 || self.machine.must_wait(self.source, index)
         {
@@ -234,7 +240,8 @@ impl Expansion<'_> {
         let mut next = cell;
         if cell & FALLIBLE == 0 && numbers.chance[1].is_some() {
             self.branch(index, share(rate, numbers.chance[1]), turn_into(cell | IMMUNE));
-            (rate, next) = (share(rate, numbers.chance[0]), cell | FALLIBLE);
+            rate = share(rate, numbers.chance[0]);
+            next = cell | FALLIBLE;
         }
         if cell / PHASE + 1 < event.phases {
             self.branch(index, rate, turn_into(next + PHASE));
@@ -259,7 +266,8 @@ impl Expansion<'_> {
     }
 
     fn inspect(&mut self, index: usize, phases: usize, children: &[usize]) {
-        let (machine, source) = (self.machine, self.source);
+        let machine = self.machine;
+        let source = self.source;
         let event = |child: usize| machine.tree.nodes[child].event();
         let is_worn_to =
             |child: usize, phases: u32| is_failed(source[child]) || source[child] / PHASE >= phases;

@@ -46,7 +46,8 @@ impl FaultTree {
             self.elements.iter().filter(|element| matches!(element.role, Role::Inspection { .. }));
         inspections.flat_map(|element| &element.children).for_each(|&child| is_repaired[child] = true);
 
-        let (mut stand_ins, mut dropped) = (HashMap::new(), vec![false; self.elements.len()]);
+        let mut stand_ins = HashMap::new();
+        let mut dropped = vec![false; self.elements.len()];
         for (index, element) in self.elements.iter().enumerate() {
             let (mut chance, mut trigger) = match &element.role {
                 Role::Event(attributes) => {
@@ -98,7 +99,8 @@ impl FaultTree {
             Role::Event(attributes) => {
                 let mut event = self.event(attributes, scope).map_err(|error| error.or_at(&element.span))?;
                 if wake == Wake::Always || event.rates[0] == event.rates[1] {
-                    (wake, event.rates[0]) = (Wake::Always, event.rates[1].clone());
+                    wake = Wake::Always;
+                    event.rates[0] = event.rates[1].clone();
                 }
                 Kind::Event(Box::new(event))
             }
@@ -133,7 +135,8 @@ impl FaultTree {
         let active = rate(&attributes.rate)?;
         let dormant = Value::apply(Op::Mul, &[active.clone(), dormancy]).map_err(Error::input)?;
         Weight::new(dormant.ball(), "dormant rate", &Default::default())?;
-        let (phases, interval) = (count(&attributes.phases, 1)?, count(&attributes.interval, 0)?);
+        let phases = count(&attributes.phases, 1)?;
+        let interval = count(&attributes.interval, 0)?;
         let [fallible, restored] = [&attributes.probability, &attributes.restoration]
             .map(|own| own.as_ref().filter(|_| attributes.rate.is_some()));
         Ok(Event {
@@ -189,13 +192,15 @@ impl Tree {
 
     fn depend(&mut self, named: usize, dependent: usize, trigger: Option<usize>, chance: Value) {
         if !is_zero(&chance) {
-            let (name, children) = (self.nodes[named].name.clone(), [dependent].into_iter().chain(trigger));
+            let name = self.nodes[named].name.clone();
+            let children = [dependent].into_iter().chain(trigger);
             self.push(Node::new(name, Kind::Dependency(chance), children.collect(), Wake::Always));
         }
     }
 
     fn push_inert(&mut self, named: usize) -> usize {
-        let (name, kind) = (self.nodes[named].name.clone(), Kind::Event(Box::new(Event::inert())));
+        let name = self.nodes[named].name.clone();
+        let kind = Kind::Event(Box::new(Event::inert()));
         self.push(Node::new(name, kind, Vec::new(), Wake::Always))
     }
 
@@ -204,7 +209,8 @@ impl Tree {
     fn stand_in(&mut self, dependent: usize) -> [usize; 2] {
         let inputs = [self.push(self.nodes[dependent].clone()), self.push_inert(dependent)];
         let node = &mut self.nodes[dependent];
-        (node.kind, node.children) = (Kind::Gate(Gate::Vote(1)), inputs.to_vec());
+        node.kind = Kind::Gate(Gate::Vote(1));
+        node.children = inputs.to_vec();
         inputs
     }
 }

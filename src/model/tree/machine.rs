@@ -77,7 +77,8 @@ fn numbers(kind: &Kind) -> Result<Numbers> {
 
 impl Machine {
     pub fn new(tree: Tree, mut reductions: Reductions) -> Result<Self> {
-        let (mut ties, is_permanent) = (tree.ties(), !tree.is_repairable());
+        let mut ties = tree.ties();
+        let is_permanent = !tree.is_repairable();
         let is_storm = tree.semantics == TreeSemantics::Storm;
         reductions.forgets &= is_permanent;
         reductions.stops &= tree.watched.len() == 1 && tree.observation == Observation::FirstFailure;
@@ -107,7 +108,8 @@ impl Machine {
 
     /// The largest value that the node's cell can take.
     pub fn largest_cell(&self, index: usize) -> Cell {
-        let (node, ties) = (&self.tree.nodes[index], &self.ties[index]);
+        let node = &self.tree.nodes[index];
+        let ties = &self.ties[index];
         let flags = if ties.is_head { STATUS | AWAKE } else { STATUS };
         match &node.kind {
             Kind::Event(event) if !event.is_exponential() || !self.is_permanent => event.phases * PHASE - 1,
@@ -154,7 +156,8 @@ impl Machine {
 
     /// The status that a gate's children and memory call for.
     pub fn verdict(&self, cells: &[Cell], index: usize, gate: Gate) -> Cell {
-        let (children, held) = (&self.tree.nodes[index].children, memory(cells[index]));
+        let children = &self.tree.nodes[index].children;
+        let held = memory(cells[index]);
         let count = |children: &[usize], status: Cell| {
             children.iter().filter(|&&child| cells[child] & STATUS == status).count()
         };
@@ -179,7 +182,8 @@ impl Machine {
 
     /// The children that a gate keeps active while it is active itself.
     pub fn called<'a>(&'a self, cells: &[Cell], gate: usize) -> &'a [usize] {
-        let (node, cell) = (&self.tree.nodes[gate], cells[gate]);
+        let node = &self.tree.nodes[gate];
+        let cell = cells[gate];
         let first_sound = || node.children.iter().position(|&child| !is_failed(cells[child]));
         let is_settled = self.is_permanent && !is_up(cell);
         let range = match node.gate() {
@@ -217,7 +221,8 @@ impl Machine {
 
     /// Whether the move is due. A restriction may still block it.
     pub fn is_due(&self, cells: &[Cell], active: &[u32], step: TreeStep) -> bool {
-        let (node, cell) = (&self.tree.nodes[step.node()], cells[step.node()]);
+        let node = &self.tree.nodes[step.node()];
+        let cell = cells[step.node()];
         let can_change = is_up(cell) || !self.is_permanent && is_failed(cell);
         can_change
             && match step {

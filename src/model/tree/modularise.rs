@@ -75,8 +75,10 @@ struct Cut {
 
 impl Cut {
     fn new(mut tree: Tree, is_sunk: &[bool]) -> Option<Self> {
-        let (root, count) = (tree.watched[0], tree.len());
-        let (mut is_below, mut sets) = (is_sunk.to_vec(), Sets::new(count));
+        let root = tree.watched[0];
+        let count = tree.len();
+        let mut is_below = is_sunk.to_vec();
+        let mut sets = Sets::new(count);
         for (index, node) in tree.nodes.iter().enumerate().rev() {
             is_below[index] |= !matches!(node.gate(), Some(Gate::Vote(_)));
             for &child in if is_below[index] { &node.children[..] } else { &[] } {
@@ -99,7 +101,9 @@ impl Cut {
         for gate in (0..count).filter(|&node| !is_below[node]) {
             gather(&mut tree, &mut owners, gate);
         }
-        owners[root].is_none().then_some(())?;
+        if owners[root].is_some() {
+            return None;
+        }
 
         // Small inputs first: that keeps the diagram of a long chain of gates linear.
         let mut sizes = vec![1.0f64; tree.len()];
@@ -114,7 +118,8 @@ impl Cut {
 
     /// The modules in the order in which the top first reads them, each with its outputs.
     fn outputs(&self) -> Vec<(usize, Vec<usize>)> {
-        let (mut modules, mut positions) = (Vec::new(), HashMap::new());
+        let mut modules = Vec::new();
+        let mut positions = HashMap::new();
         for (owner, node) in self.order.iter().filter_map(|&node| Some((self.owners[node]?, node))) {
             let position = *positions.entry(owner).or_insert_with(|| {
                 modules.push((owner, Vec::new()));
@@ -128,7 +133,8 @@ impl Cut {
     /// The gates that must leave the top, because it cannot use a module that they read.
     fn misplaced(&self, most_outputs: usize) -> Vec<usize> {
         let is_first_failure = self.tree.observation == Observation::FirstFailure;
-        let (mut outputs, mut is_repairable) = (vec![0; self.tree.len()], vec![false; self.tree.len()]);
+        let mut outputs = vec![0; self.tree.len()];
+        let mut is_repairable = vec![false; self.tree.len()];
         self.outputs().iter().for_each(|(owner, nodes)| outputs[*owner] = nodes.len());
         for (node, owner) in self.tree.nodes.iter().zip(&self.owners) {
             owner.iter().for_each(|&owner| is_repairable[owner] |= node.repairs() && is_first_failure);
@@ -151,8 +157,10 @@ impl Cut {
         for (node, owner) in self.owners.iter().enumerate() {
             owner.iter().for_each(|&owner| members.entry(owner).or_default().push(node));
         }
-        let (mut builder, mut functions) = (BddBuilder::new(budget), vec![FALSE; self.tree.len()]);
-        let (mut numbers, mut variables) = (HashMap::new(), Vec::new());
+        let mut builder = BddBuilder::new(budget);
+        let mut functions = vec![FALSE; self.tree.len()];
+        let mut numbers = HashMap::new();
+        let mut variables = Vec::new();
         for (owner, outputs) in self.outputs() {
             let fresh = numbers.len();
             let module =
@@ -197,14 +205,17 @@ fn shield_glitches(tree: &mut Tree, owners: &mut Vec<Option<usize>>, root: usize
 /// Moves into a module what a gate of the top computes from that module alone, so that it has fewer outputs.
 fn gather(tree: &mut Tree, owners: &mut Vec<Option<usize>>, gate: usize) {
     let node = &tree.nodes[gate];
-    let ([is_or, is_and], first) = (node.is_or_and(), owners[node.children[0]]);
+    let [is_or, is_and] = node.is_or_and();
+    let first = owners[node.children[0]];
     if first.is_some() && node.children.iter().all(|&child| owners[child] == first) {
         owners[gate] = first;
         return;
     } else if !is_or && !is_and {
         return;
     }
-    let (name, wake, mut children) = (node.name.clone(), node.wake, node.children.clone());
+    let name = node.name.clone();
+    let wake = node.wake;
+    let mut children = node.children.clone();
     let mut first_seen = HashMap::new();
     children.iter().for_each(|&child| _ = first_seen.entry(owners[child]).or_insert(child));
     children.sort_by_key(|&child| owners[child].map_or(child, |_| first_seen[&owners[child]]));
@@ -219,5 +230,6 @@ fn gather(tree: &mut Tree, owners: &mut Vec<Option<usize>>, gate: usize) {
         tree.push(Node::new(name.clone(), vote(group.len()), group.to_vec(), wake))
     };
     let inputs: Vec<usize> = groups.into_iter().map(input).collect();
-    (tree.nodes[gate].kind, tree.nodes[gate].children) = (vote(inputs.len()), inputs);
+    tree.nodes[gate].kind = vote(inputs.len());
+    tree.nodes[gate].children = inputs;
 }

@@ -89,7 +89,9 @@ pub(super) fn complement(probability: &Value) -> Value {
 impl Event {
     /// An event that fails only through a dependency.
     pub fn inert() -> Self {
-        let (fallible, restored, repair) = (real(1), real(0), real(0));
+        let fallible = real(1);
+        let restored = real(0);
+        let repair = real(0);
         Self { rates: [real(0), real(0)], phases: 1, threshold: 1, fallible, restored, repair }
     }
 
@@ -195,7 +197,9 @@ impl Tree {
 
     /// `None` if a run can return to a state.
     pub fn delay_bounds(&self) -> Option<DelayBounds> {
-        let (mut delays, mut slowest, mut fastest) = (0.0, f64::INFINITY, 0.0);
+        let mut delays = 0.0;
+        let mut slowest = f64::INFINITY;
+        let mut fastest = 0.0;
         for event in self.nodes.iter().filter_map(Node::event) {
             if event.phases > 1 && !is_zero(&event.restored) {
                 return None;
@@ -247,7 +251,8 @@ pub(crate) fn post_order<'a>(
     roots: impl IntoIterator<Item = usize>,
     children: impl Fn(usize) -> &'a [usize],
 ) -> Result<Vec<usize>, Vec<usize>> {
-    let (mut order, mut is_finished) = (Vec::new(), HashMap::new());
+    let mut order = Vec::new();
+    let mut is_finished = HashMap::new();
     let mut path: Vec<(usize, usize)> = Vec::new();
     for root in roots {
         let mut next = Some(root);
@@ -298,7 +303,8 @@ impl Sets {
     }
 
     pub fn join(&mut self, a: usize, b: usize) {
-        let (a, b) = (self.find(a), self.find(b));
+        let a = self.find(a);
+        let b = self.find(b);
         self.0[a.max(b)] = a.min(b);
     }
 }

@@ -60,7 +60,8 @@ impl Tree {
                 let event = self.push(self.nodes[dependent].clone());
                 ties[dependent].causes.iter().for_each(|&cause| self.nodes[cause].children[0] = event);
                 let node = &mut self.nodes[dependent];
-                (node.kind, node.children) = (Kind::Gate(Gate::Vote(1)), vec![event]);
+                node.kind = Kind::Gate(Gate::Vote(1));
+                node.children = vec![event];
             }
             self.nodes[dependent].children.push(trigger);
             is_dropped[dependency] = true;
@@ -70,11 +71,13 @@ impl Tree {
 
     /// Moves the inputs of an OR into the OR that alone uses it, and likewise for AND.
     fn flattened(mut self) -> Self {
-        let (ties, mut is_dropped) = (self.ties(), vec![false; self.len()]);
+        let ties = self.ties();
+        let mut is_dropped = vec![false; self.len()];
         let is_fixed = self.passes_on_glitches(&ties);
         for index in (0..self.len()).filter(|&index| !is_fixed[index]) {
             let Some(Gate::Vote(needed)) = self.nodes[index].gate() else { continue };
-            let (mut own, mut inputs) = (self.nodes[index].is_or_and(), Vec::new());
+            let mut own = self.nodes[index].is_or_and();
+            let mut inputs = Vec::new();
             for child in take(&mut self.nodes[index].children) {
                 let inner = self.nodes[child].is_or_and();
                 let shared = [own[0] && inner[0], own[1] && inner[1]];
@@ -88,10 +91,12 @@ impl Tree {
                     std::mem::swap(&mut more, &mut inputs);
                 }
                 inputs.append(&mut more);
-                (own, is_dropped[child]) = (shared, true);
+                own = shared;
+                is_dropped[child] = true;
             }
             let needed = if own[1] { inputs.len() } else { needed };
-            (self.nodes[index].kind, self.nodes[index].children) = (Kind::Gate(Gate::Vote(needed)), inputs);
+            self.nodes[index].kind = Kind::Gate(Gate::Vote(needed));
+            self.nodes[index].children = inputs;
         }
         self.without(&is_dropped)
     }
@@ -115,14 +120,16 @@ impl Tree {
 
     /// Exponential events that serve only one OR, and wake and are inspected together, are one event.
     fn with_merged_events(mut self) -> Self {
-        let (ties, mut is_dropped) = (self.ties(), vec![false; self.len()]);
+        let ties = self.ties();
+        let mut is_dropped = vec![false; self.len()];
         for index in 0..self.len() {
             if !self.nodes[index].is_or_and()[0] {
                 continue;
             }
             let mut firsts = HashMap::new();
             for child in self.nodes[index].children.clone() {
-                let (node, own) = (&self.nodes[child], &ties[child]);
+                let node = &self.nodes[child];
+                let own = &ties[child];
                 let Some(event) = node.event().filter(|event| event.is_exponential()) else { continue };
                 if own.uses > 1 + own.inspections.len() {
                     continue;
@@ -136,7 +143,8 @@ impl Tree {
                         Value::apply(Op::Add, &[merged.rates[state].clone(), rates[state].clone()])
                     };
                     if let (Ok(dormant), Ok(active)) = (sum(0), sum(1)) {
-                        (merged.rates, is_dropped[child]) = ([dormant, active], true);
+                        merged.rates = [dormant, active];
+                        is_dropped[child] = true;
                     }
                 }
             }

@@ -63,7 +63,8 @@ impl<'a> Propagator<'a> {
             if self.marks[index] & DIRTY == 0 || machine.is_permanent && !is_up(self.cells[index]) {
                 continue;
             }
-            let (node, ties) = (&machine.tree.nodes[index], &machine.ties[index]);
+            let node = &machine.tree.nodes[index];
+            let ties = &machine.ties[index];
             let Some(gate) = node.gate() else { continue };
             self.remember_order(index, gate, &node.children);
             let status = machine.verdict(self.cells, index, gate);
@@ -222,7 +223,8 @@ impl<'a> Propagator<'a> {
 
     /// Takes a move that is due, unless a restriction forbids it. A dependency's toss comes up "fire".
     pub fn take(&mut self, step: TreeStep, is_active: bool) -> bool {
-        let (machine, index) = (self.machine, step.node());
+        let machine = self.machine;
+        let index = step.node();
         let node = &machine.tree.nodes[index];
         self.marks.fill(0);
         match (step, node.gate()) {

@@ -84,7 +84,8 @@ impl Tree {
         colours.iter().enumerate().for_each(|(node, &colour)| alike.entry(colour).or_default().push(node));
         let mut open: Vec<Vec<usize>> = alike.into_values().collect();
         open.sort_unstable();
-        let (mut classes, mut seen) = (Vec::new(), HashSet::new());
+        let mut classes = Vec::new();
+        let mut seen = HashSet::new();
         while let Some(candidates) = open.pop().filter(|_| finder.allowance > 0) {
             if candidates.len() < 2 {
                 continue;
@@ -151,7 +152,8 @@ impl<'a> Finder<'a> {
 
     /// The class with the largest blocks that moves the first candidate onto others.
     fn widest_class(&mut self, candidates: &[usize]) -> Option<Class> {
-        let (mut class, mut taken) = (None::<Class>, HashSet::new());
+        let mut class = None::<Class>;
+        let mut taken = HashSet::new();
         for &other in &candidates[1..] {
             self.allowance = self.allowance.saturating_sub(1);
             if taken.contains(&other) || self.allowance == 0 {
@@ -174,7 +176,8 @@ impl<'a> Finder<'a> {
 
     /// The sorted pairs of a symmetry that exchanges `a` with `b`, if one is found.
     fn exchange(&mut self, a: usize, b: usize) -> Option<Vec<(usize, usize)>> {
-        let (mut pairs, mut done) = (vec![(a, b)], 0);
+        let mut pairs = vec![(a, b)];
+        let mut done = 0;
         self.image.swap(a, b);
         while let Some(&(x, y)) = pairs.get(done) {
             self.allowance = self.allowance.saturating_sub(1 + self.links[x].len());
@@ -210,7 +213,8 @@ impl<'a> Finder<'a> {
             edges.sort_unstable();
             edges
         };
-        let (from, to) = (&self.tree.nodes[x], &self.tree.nodes[y]);
+        let from = &self.tree.nodes[x];
+        let to = &self.tree.nodes[y];
         from.kind == to.kind
             && std::mem::discriminant(&from.wake) == std::mem::discriminant(&to.wake)
             && !(self.is_watched[x] || self.is_watched[y])

@@ -17,7 +17,8 @@ fn rest(count: usize) -> Markup {
 }
 
 pub(super) fn weak_points(report: &Report) -> Markup {
-    let (points, events) = (&report.sensitivities, &report.importance);
+    let points = &report.sensitivities;
+    let events = &report.importance;
     let largest = points
         .iter()
         .flat_map(|point| [point.mttf, point.unavailability])

@@ -109,13 +109,11 @@ fn curves(report: &Report) -> Markup {
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         let mut series = Series { name: String::new(), points: Vec::new() };
         points.into_iter().for_each(|(time, extent)| series.add(time, extent));
-        let (title, x_label) = (
-            title.to_owned(),
-            report
-                .options
-                .time_unit
-                .map_or("time".to_owned(), |_| format!("time in {}", measures::unit(report, 2.0))),
-        );
+        let title = title.to_owned();
+        let x_label = report
+            .options
+            .time_unit
+            .map_or("time".to_owned(), |_| format!("time in {}", measures::unit(report, 2.0)));
         (!series.points.is_empty())
             .then(|| Plot { title, x_label, series: vec![series], width: PLOT_WIDTH }.draw())
     };

@@ -70,7 +70,8 @@ fn search(
 ) -> Result<Option<MostProbablePath>> {
     const MOST_WORDS: usize = 8_000_000;
     let failure = || Error::limit("a state could not be generated");
-    let (mut initial, mut replay) = (Vec::new(), Replay::new(system, layout));
+    let mut initial = Vec::new();
+    let mut replay = Replay::new(system, layout);
     system.dynamics.generator(layout, &[]).initial_states(&mut initial, budget).map_err(|_| failure())?;
     let start = |state: &[u64]| Arrival { state: state.into(), cost: 0.0, before: NONE, action: NONE };
     let mut arrivals: Vec<Arrival> = initial.chunks(layout.words).map(start).collect();
@@ -79,7 +80,8 @@ fn search(
     // The bits of a cost that is not negative order like the number.
     let mut queue: BinaryHeap<_> = (0..arrivals.len()).map(|number| Reverse((0, number))).collect();
     while let Some(Reverse((bits, number))) = queue.pop() {
-        let (cost, state) = (f64::from_bits(bits), arrivals[number].state.clone());
+        let cost = f64::from_bits(bits);
+        let state = arrivals[number].state.clone();
         if cost > arrivals[number].cost {
             continue;
         } else if is_down(&state) {
@@ -99,7 +101,9 @@ fn search(
                 });
                 let arrival = &mut arrivals[target];
                 if cost < arrival.cost {
-                    (arrival.cost, arrival.before, arrival.action) = (cost, number as u32, step.action);
+                    arrival.cost = cost;
+                    arrival.before = number as u32;
+                    arrival.action = step.action;
                     queue.push(Reverse((cost.to_bits(), target)));
                 }
             }

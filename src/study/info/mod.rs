@@ -67,7 +67,8 @@ pub(crate) fn describe(model: &Specification, settings: &Settings, budget: &Budg
     };
     let job = &workspace.job(settings, budget);
     let whole = Exploration::whole(job, &[])?;
-    let (system, space) = (whole.system(), &whole.space);
+    let system = whole.system();
+    let space = &whole.space;
 
     let properties = model.stored().filter_map(|stored| stored.name.clone()).collect();
     let mut info = Info::new(model.format, system, space, properties);
@@ -121,7 +122,8 @@ fn labels(system: &System) -> Vec<String> {
 }
 
 fn count_end_components(space: &StateSpace) -> usize {
-    let (automaton, graph) = (&space.automaton, space.automaton.graph());
+    let automaton = &space.automaton;
+    let graph = space.automaton.graph();
     if automaton.has_choice() {
         return EndComponents::new(&Predecessors::new(graph), automaton.choices_where(|_, _| true))
             .members

@@ -137,7 +137,8 @@ impl Inspection<'_> {
     }
 
     fn invariants(&self) -> (Vec<Invariant>, bool) {
-        let ((found, is_complete), places) = (self.instance.invariants(), &self.system.variables);
+        let (found, is_complete) = self.instance.invariants();
+        let places = &self.system.variables;
         let invariant = |weights: &Vec<(usize, i64)>| {
             let add = |sum: i64, &(place, weight): &(usize, i64)| {
                 sum.checked_add(weight.checked_mul(places[place].start)?)
@@ -179,7 +180,8 @@ impl Inspection<'_> {
 
     /// The first state of each set of vanishing markings that no firing leaves.
     fn traps(&self) -> Vec<usize> {
-        let (automaton, graph) = (&self.space.automaton, self.space.automaton.graph());
+        let automaton = &self.space.automaton;
+        let graph = self.space.automaton.graph();
         let components = SccFinder::new(graph.states())
             .decompose(automaton.timed.zeroes(), |state| graph.successors_of(state));
         let closed = components.iter().filter(|members| graph.is_closed(members));
@@ -189,7 +191,9 @@ impl Inspection<'_> {
     }
 
     fn confusion(&self) -> Result<Vec<Confusion>> {
-        let (names, mut found, mut seen) = (&self.system.actions, Vec::new(), HashSet::new());
+        let names = &self.system.actions;
+        let mut found = Vec::new();
+        let mut seen = HashSet::new();
         let mut detector = Detector::new(self.instance, &self.system.variables, &self.space.layout);
         for (count, state) in self.space.automaton.timed.zeroes().enumerate() {
             self.look_at_clock("looking for confusion", count)?;
@@ -220,10 +224,12 @@ impl Inspection<'_> {
     }
 
     fn witness(&self, last: usize) -> Result<Witness> {
-        let (mut sequence, mut state) = (Vec::new(), last);
+        let mut sequence = Vec::new();
+        let mut state = last;
         while state != 0 {
             let parent = self.parents[state] as usize;
-            let (before, after) = (self.space.state(parent), self.space.state(state));
+            let before = self.space.state(parent);
+            let after = self.space.state(state);
             let leads_there =
                 |&rule: &RuleId| self.stepper.fire(rule, before).is_some_and(|marking| marking == after);
             let rule = self.stepper.fireable(before)?.into_iter().find(leads_there);

@@ -174,7 +174,8 @@ fn refuse_strangers(parts: &[Part]) -> Result<usize> {
     };
 
     for part in parts {
-        let (name, other) = (&part.name, &usual.name);
+        let name = &part.name;
+        let other = &usual.name;
         if (part.fingerprint(), part.kind()) != (usual.fingerprint(), usual.kind()) {
             let error = Error::input(format!("{name} is from another model or question than {other}"));
             return Err(error.advise(THREADS, "run every shard with the same petrima, files, constants, properties and options; only paths and <setting> may differ",

@@ -186,7 +186,8 @@ impl SavedOutcome {
 
     fn restore(self) -> Option<Outcome> {
         let Self { name, property, optimum, bounds, verdict, limit, shortfall, method } = self;
-        let (lower, upper): (f64, f64) = (bounds[0].parse().ok()?, bounds[1].parse().ok()?);
+        let lower: f64 = bounds[0].parse().ok()?;
+        let upper: f64 = bounds[1].parse().ok()?;
         let enclosure = Enclosure {
             optimum: optimum.map_or(Some(None), |word| meaning(&OPTIMA, &word).map(Some))?,
             bounds: (lower <= upper).then_some(Bounds { lower, upper })?,
@@ -199,7 +200,8 @@ impl SavedOutcome {
 
 /// `parts` must be a complete set.
 pub(super) fn merge(parts: &[&Part]) -> Result<Sweep<Results>> {
-    let (mut points, mut shape) = (Vec::<(usize, Point<Results>)>::new(), None);
+    let mut points = Vec::<(usize, Point<Results>)>::new();
+    let mut shape = None;
     for part in parts {
         let share: SweepShare = part.payload()?;
         for SavedPoint { index, swept, result } in share.points {

@@ -194,7 +194,8 @@ impl<T, F: FnMut(&Point<T>)> InOrder<T, F> {
 
 /// Has each thread take the next job. Unlike a parallel iterator, this starts them in order.
 fn side_by_side<J: Sync>(jobs: &[J], budget: &Budget, run: impl Fn(&J, &Budget) + Sync) {
-    let (next, budget) = (AtomicUsize::new(0), budget.shared(rayon::current_num_threads().min(jobs.len())));
+    let next = AtomicUsize::new(0);
+    let budget = budget.shared(rayon::current_num_threads().min(jobs.len()));
     rayon::broadcast(|_| {
         while let Some(job) = jobs.get(next.fetch_add(1, Ordering::Relaxed)) {
             run(job, &budget);

@@ -29,9 +29,12 @@ impl Factors {
         for (place, &state) in order.iter().enumerate() {
             position[state as usize] = place;
         }
-        let (mut lower, mut upper) = (Rows::default(), Rows::default());
-        let (mut scales, mut exits) = (vec![0.0; size], vec![1.0; size]);
-        let (mut work, mut pattern) = (vec![0.0; size], Pattern::new(size));
+        let mut lower = Rows::default();
+        let mut upper = Rows::default();
+        let mut scales = vec![0.0; size];
+        let mut exits = vec![1.0; size];
+        let mut work = vec![0.0; size];
+        let mut pattern = Pattern::new(size);
 
         for (row, &state) in order.iter().enumerate() {
             let state = state as usize;
@@ -61,7 +64,8 @@ impl Factors {
             // What returns to the row itself is a self-loop, which changes no solution.
             work[row] = 0.0;
             let scale = 1.0 / later.iter().fold(exit, |sum, &column| sum + work[column as usize]);
-            (scales[row], exits[row]) = (scale, exit * scale);
+            scales[row] = scale;
+            exits[row] = exit * scale;
             let mut take = |column: u32| std::mem::take(&mut work[column as usize]);
             lower.push_row(earlier.iter().map(|&column| (column, take(column))));
             upper.push_row(later.iter().map(|&column| (column, take(column) * scale)));

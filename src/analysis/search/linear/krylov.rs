@@ -169,8 +169,10 @@ impl Iteration<'_> {
     /// Starts afresh from the present solution, with weights that suit its size.
     fn restart(&mut self) -> Status {
         let size = self.residual.len();
-        let (solution, weights) = (&self.solution[..size], &mut self.weights[..size]);
-        let (residual, shadow) = (&self.residual[..size], &mut self.shadow[..size]);
+        let solution = &self.solution[..size];
+        let weights = &mut self.weights[..size];
+        let residual = &self.residual[..size];
+        let shadow = &mut self.shadow[..size];
 
         let mut worst = 0.0f64;
         for s in 0..size {
@@ -198,10 +200,14 @@ impl Iteration<'_> {
     fn step(&mut self) -> Status {
         // Slices of one known length spare the loops their bounds checks.
         let size = self.residual.len();
-        let (solution, weights) = (&mut self.solution[..size], &self.weights[..size]);
-        let (residual, shadow) = (&mut self.residual[..size], &self.shadow[..size]);
-        let (direction, image) = (&mut self.direction[..size], &mut self.image[..size]);
-        let (second, work) = (&mut self.second[..size], &mut self.work[..size]);
+        let solution = &mut self.solution[..size];
+        let weights = &self.weights[..size];
+        let residual = &mut self.residual[..size];
+        let shadow = &self.shadow[..size];
+        let direction = &mut self.direction[..size];
+        let image = &mut self.image[..size];
+        let second = &mut self.second[..size];
+        let work = &mut self.work[..size];
         let tolerance = self.tolerance;
 
         self.operator.apply(direction, image, work);
@@ -216,7 +222,9 @@ impl Iteration<'_> {
         self.operator.apply(residual, second, work);
         let omega = stabiliser(residual, second, work, weights);
 
-        let (mut rho, mut is_loose, mut has_grown) = (0.0, false, false);
+        let mut rho = 0.0;
+        let mut is_loose = false;
+        let mut has_grown = false;
         for s in 0..size {
             solution[s] += alpha * direction[s] + omega * residual[s];
             residual[s] -= omega * second[s];
@@ -248,7 +256,8 @@ impl PreconditionedSystem<'_> {
         let Some(border) = &self.krylov.border else {
             return preconditioner.apply(self.system, |state| input[state], |_| 0.0, output, work);
         };
-        let (anchor, level) = (border.anchor, input[border.anchor]);
+        let anchor = border.anchor;
+        let level = input[border.anchor];
         preconditioner.apply(self.system, border.offsets(input), |s| level * self.outflows[s], output, work);
         output[anchor] = (level * self.outflows[anchor] - self.system.rows.dot(anchor, work)) * border.scale;
     }
@@ -267,7 +276,9 @@ impl Border {
     /// The unknowns of `input` with the level's share taken out.
     #[inline(always)]
     fn offsets<'v>(&'v self, input: &'v [f64]) -> impl Fn(usize) -> f64 + Copy + 'v {
-        let (anchor, level, drain) = (self.anchor, input[self.anchor], &self.drain[..]);
+        let anchor = self.anchor;
+        let level = input[self.anchor];
+        let drain = &self.drain[..];
         move |state| if state == anchor { 0.0 } else { input[state] - level * drain[state] }
     }
 }
@@ -276,11 +287,16 @@ impl Border {
 /// 0 as Sleijpen and van der Vorst advise.
 fn stabiliser(residual: &[f64], image: &mut [f64], work: &[f64], weights: &[f64]) -> f64 {
     const LEAST_COSINE: f64 = 0.7;
-    let (mut rr, mut rt, mut tt) = (0.0, 0.0, 0.0);
+    let mut rr = 0.0;
+    let mut rt = 0.0;
+    let mut tt = 0.0;
     for (((r, t), rest), weight) in residual.iter().zip(image).zip(work).zip(weights) {
         *t += rest;
-        let (r, t) = (r * weight, *t * weight);
-        (rr, rt, tt) = (rr + r * r, rt + r * t, tt + t * t);
+        let r = r * weight;
+        let t = *t * weight;
+        rr += r * r;
+        rt += r * t;
+        tt += t * t;
     }
     let cosine: f64 = rt / (f64::sqrt(rr) * f64::sqrt(tt));
     let omega = cosine.abs().max(LEAST_COSINE).copysign(cosine) * f64::sqrt(rr / tt);

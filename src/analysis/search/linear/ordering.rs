@@ -46,7 +46,8 @@ impl Ordering {
         const QUICK: usize = 100_000;
         // A diagonal is added because the ordering wants at least one entry for each row.
         let size = rows.len();
-        let (mut starts, mut columns) = (vec![0], Vec::with_capacity(rows.columns.len() + size));
+        let mut starts = vec![0];
+        let mut columns = Vec::with_capacity(rows.columns.len() + size);
         for row in 0..size {
             let all = &rows.columns[rows.range(row)];
             let (before, after) = all.split_at(all.partition_point(|&column| (column as usize) < row));
@@ -76,7 +77,8 @@ fn dense_cost(size: usize) -> f64 {
 
 /// The most states at one distance from the start of a breadth-first search.
 fn widest_level(rows: &PackedRows) -> usize {
-    let (mut seen, mut widest) = (FixedBitSet::with_capacity(rows.len()), 0);
+    let mut seen = FixedBitSet::with_capacity(rows.len());
+    let mut widest = 0;
     for start in 0..rows.len() {
         let mut level = Vec::from_iter((!seen.put(start)).then_some(start));
         while !level.is_empty() {
@@ -95,7 +97,8 @@ fn unless_spent<T: Send + 'static>(
     budget: &Budget,
 ) -> Option<T> {
     budget.check().ok()?;
-    let (job, (sender, receiver)) = (Arc::new(job), mpsc::channel());
+    let job = Arc::new(job);
+    let (sender, receiver) = mpsc::channel();
     let own = Arc::clone(&job);
     if thread::Builder::new().spawn(move || _ = sender.send(own())).is_err() {
         return Some(job());
@@ -126,7 +129,8 @@ mod tests {
 
     #[test]
     fn an_interruption_does_not_wait_for_the_search() {
-        let (mut budget, flag) = (Budget::new(None, None), Arc::new(AtomicBool::new(false)));
+        let mut budget = Budget::new(None, None);
+        let flag = Arc::new(AtomicBool::new(false));
         budget.interrupt = Some(flag.clone());
         assert_eq!(unless_spent(|| 7, &budget), Some(7));
         let (_never, blocked) = mpsc::channel::<()>();

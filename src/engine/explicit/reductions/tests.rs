@@ -80,7 +80,9 @@ fn program(dice: &mut Dice) -> Case {
                 };
                 format!("(p#'={}){more}", (index + dice.pick(&[1, 1, 1, 1, 1, 2, 0])) % 3)
             };
-            let (first, second, rate) = (update(dice), update(dice), dice.pick(&RATES));
+            let first = update(dice);
+            let second = update(dice);
+            let rate = dice.pick(&RATES);
             let start = format!("p#={}{guard} ->", index % 3);
             text += &match (kind, if index == 0 { 0 } else { dice.below(6) }) {
                 ("ctmc", _) => format!("[{action}] {start} {rate} : {first};\n"),
@@ -106,7 +108,8 @@ fn net(dice: &mut Dice) -> Case {
         |name: &str, value: &dyn std::fmt::Display| format!("<{name}><value>{value}</value></{name}>");
     let mut text = String::from("<pnml><net id='random'>");
     for place in 0..PLACES {
-        let (tokens, capacity) = (usize::from(place % 3 == 0), dice.pick(&[0, 0, 0, 1]));
+        let tokens = usize::from(place % 3 == 0);
+        let capacity = dice.pick(&[0, 0, 0, 1]);
         text += &format!(
             "<place id='P{place}'>{}{}</place>",
             label("initialMarking", &tokens),
@@ -148,9 +151,12 @@ fn net(dice: &mut Dice) -> Case {
 
 /// Each state has two copies, which spread their weights differently and sometimes differ in truth.
 fn automaton(dice: &mut Dice) -> Case {
-    let (size, mut goals, mut rows) = (3 + dice.below(4), String::new(), String::new());
+    let size = 3 + dice.below(4);
+    let mut goals = String::new();
+    let mut rows = String::new();
     for state in 0..size {
-        let (is_timed, is_goal) = (dice.below(2) == 0, dice.below(4) == 0);
+        let is_timed = dice.below(2) == 0;
+        let is_goal = dice.below(4) == 0;
         let choices: Vec<_> = (0..if is_timed { 1 } else { 1 + dice.below(2) })
             .map(|_| (dice.below(size), dice.below(size), dice.pick(&[0, 0, 0, 2]), dice.pick(&[0, 0, 3])))
             .collect();
@@ -161,7 +167,8 @@ fn automaton(dice: &mut Dice) -> Case {
             for &(first, second, reward, share) in &choices {
                 let reward = reward + usize::from(dice.below(20) == 0);
                 rows += &format!("{copy}{state} {} {reward}\n", if is_timed { "!" } else { "go" });
-                let (rest, part) = (if is_timed { 7 } else { 10 - share }, dice.below(4));
+                let rest = if is_timed { 7 } else { 10 - share };
+                let part = dice.below(4);
                 for (copy, target, tenths) in
                     [("a", first, part), ("b", first, rest - part), ("a", second, share)]
                 {
@@ -177,7 +184,8 @@ fn automaton(dice: &mut Dice) -> Case {
 
 fn settings() -> Settings {
     let mut settings = Settings::default();
-    (settings.precision, settings.threads) = (1e-4, Some(1));
+    settings.precision = 1e-4;
+    settings.threads = Some(1);
     settings
 }
 
@@ -213,13 +221,15 @@ fn solve(job: &Job<'_>, question: &str, switches: usize) -> Result<(Vec<Enclosur
 /// Returns how often each reduction alone saved a state. `REDUCE_SEED` runs other cases than the usual ones.
 fn compare(make: fn(&mut Dice) -> Case, cases: usize) -> [usize; 3] {
     let seed = std::env::var("REDUCE_SEED").map_or(8, |seed| seed.parse().unwrap());
-    let (mut dice, mut savings) = (Dice(TestRng::from_seed(RngAlgorithm::ChaCha, &[seed; 32])), [0; 3]);
+    let mut dice = Dice(TestRng::from_seed(RngAlgorithm::ChaCha, &[seed; 32]));
+    let mut savings = [0; 3];
     for _ in 0..cases {
         let Case { text, weights, words } = make(&mut dice);
         let model =
             Model::from_bytes("random", &*text, &ReadOptions { weights, ..ReadOptions::default() }).unwrap();
         let all_questions = |budget: &Budget| {
-            let (workspace, settings) = (read(&text, weights), settings());
+            let workspace = read(&text, weights);
+            let settings = settings();
             let job = &workspace.job(&settings, budget);
             for question in QUESTIONS {
                 let question = question.replace('@', words[0]).replace('$', words[1]).replace('%', words[2]);
@@ -266,7 +276,9 @@ fn minimises_once(model: &Model, goal: &str) {
             model.check(&[&question.replace('@', goal)], &settings()).unwrap().outcomes[0].bounds
         };
         // An export holds rounded numbers, so its exact value may lie a little outside.
-        let (a, b, slack) = (ask(model, goal), ask(&once, "\"goal\""), 1.0 + 1e-12);
+        let a = ask(model, goal);
+        let b = ask(&once, "\"goal\"");
+        let slack = 1.0 + 1e-12;
         assert!(a.lower <= b.upper * slack && b.lower <= a.upper * slack, "{question}: {a:?} against {b:?}");
     }
 }
@@ -293,8 +305,9 @@ fn automata_keep_their_values() {
 fn merging_many_goal_states_costs_no_precision() {
     let text = "ctmc module m x : [0..5000]; down : bool;
         [] !down & x<5000 -> 1000 : (x'=x+1); [] !down -> 0.1 : (down'=true); [] down & x>0 -> 1 : (x'=0); endmodule";
-    let (workspace, settings, budget) =
-        (read(text, Weights::File), Settings::default(), Budget::new(None, None));
+    let workspace = read(text, Weights::File);
+    let settings = Settings::default();
+    let budget = Budget::new(None, None);
     let job = &workspace.job(&settings, &budget);
     let plan = plan(job, "P=? [F<=100 down]").unwrap();
     let request = Request { stop: plan.stop().cloned(), ..Request::default() };

@@ -45,7 +45,8 @@ impl Conversion {
         }
         for index in 0..encoder.net.transitions.len() {
             let transition = &encoder.net.transitions[index];
-            let (has_many, has_guard) = (transition.timing.has_many_servers(), transition.guard.is_some());
+            let has_many = transition.timing.has_many_servers();
+            let has_guard = transition.guard.is_some();
             let is_timed = matches!(transition.timing, Timing::Exponential { .. });
             match (&transition.timing, target) {
                 (Timing::Exponential { rate, servers }, Target::GreatSpn) if has_many => {
@@ -99,7 +100,8 @@ impl Conversion {
 
     /// Gives the priorities and the delays the forms that the target has, and warns of its quirks.
     pub(super) fn fit_timing(&mut self) -> Result<()> {
-        let (target, name) = (self.target, self.target.name());
+        let target = self.target;
+        let name = self.target.name();
         let mut priorities = Vec::new();
         for transition in &mut self.net.transitions {
             match (&transition.law, target) {
@@ -215,7 +217,8 @@ impl Conversion {
 
     /// Counts as a loss each measure that the target cannot say, and removes it.
     pub(super) fn drop_unspellable_measures(&mut self) {
-        let (target, has_changed_names) = (self.target, self.has_changed_names);
+        let target = self.target;
+        let has_changed_names = self.has_changed_names;
         let speller = Speller::new(target, &self.reals);
         self.measures.retain(|stored| {
             let sum = stored.property.as_ref().ok().filter(|_| target == Target::GreatSpn);

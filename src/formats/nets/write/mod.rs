@@ -92,7 +92,8 @@ impl Conversion {
                 error.advise(DELAYS, "pass <setting> mean if ProM wrote it, or <setting> rate if pm4py did")
             );
         }
-        let (scope, measures) = (net.scope(&Overrides::default())?, subject.document.properties.clone());
+        let scope = net.scope(&Overrides::default())?;
+        let measures = subject.document.properties.clone();
         let mut this = Self {
             target,
             net,

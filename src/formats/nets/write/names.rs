@@ -87,7 +87,9 @@ impl Conversion {
         let constants = self.net.constants.iter_mut().map(|constant| (Kind::Constant, &mut constant.name));
         let transitions =
             self.net.transitions.iter_mut().map(|transition| (Kind::Transition, &mut transition.name));
-        let (mut taken, mut renamed, mut told) = (HashSet::new(), HashMap::new(), Vec::new());
+        let mut taken = HashSet::new();
+        let mut renamed = HashMap::new();
+        let mut told = Vec::new();
         for (kind, name) in places.chain(constants).chain(transitions).chain(measures) {
             // Only the standard keeps the kinds of names apart; PIPE does so for its definitions.
             let has_own_space = target == Target::Pnml
@@ -127,7 +129,8 @@ impl Conversion {
         }
         if !told.is_empty() {
             const SHOWN: usize = 6;
-            (self.scope, self.has_changed_names) = (self.net.scope(&Default::default())?, true);
+            self.scope = self.net.scope(&Default::default())?;
+            self.has_changed_names = true;
             let more =
                 if told.len() > SHOWN { format!(", and {} more", told.len() - SHOWN) } else { String::new() };
             told.truncate(SHOWN);

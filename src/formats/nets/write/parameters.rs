@@ -171,7 +171,8 @@ impl Conversion {
             if speller.spell_measure(measure).is_some() {
                 continue;
             }
-            let (mut evaluated, mut used) = (measure.clone(), HashSet::new());
+            let mut evaluated = measure.clone();
+            let mut used = HashSet::new();
             for expr in measures::expressions_mut(&mut evaluated) {
                 add_names(expr, &mut used);
                 expr.rewrite(&mut |part| self.put_value(part));

@@ -92,8 +92,8 @@ fn transition(
 }
 
 fn arc(conversion: &Conversion, arc: &Arc, number: usize) -> Result<Tag> {
-    let (place, transition) =
-        (&conversion.net.places[arc.place], &conversion.net.transitions[arc.transition]);
+    let place = &conversion.net.places[arc.place];
+    let transition = &conversion.net.transitions[arc.transition];
     let mut ends = [(&place.name, place.position), (&transition.name, transition.position)];
     if arc.kind == ArcKind::Output {
         ends.reverse();

@@ -13,7 +13,8 @@ use crate::{
 
 pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
     let conversion = Conversion::new(subject, Target::GreatSpn)?;
-    let (net, title) = (&conversion.net, conversion.title());
+    let net = &conversion.net;
+    let title = conversion.title();
     let right =
         net.places.iter().filter_map(|place| place.position).fold(0.0, |right, point| point[0].max(right));
     let mut nodes = Vec::new();
@@ -75,8 +76,8 @@ fn transition(conversion: &Conversion, transition: &Transition) -> Result<Tag> {
 }
 
 fn arc(conversion: &Conversion, arc: &Arc) -> Result<Tag> {
-    let (place, transition) =
-        (&conversion.net.places[arc.place].name, &conversion.net.transitions[arc.transition].name);
+    let place = &conversion.net.places[arc.place].name;
+    let transition = &conversion.net.transitions[arc.transition].name;
     let (kind, tail, head) = match arc.kind {
         ArcKind::Output => ("OUTPUT", transition, place),
         ArcKind::Inhibitor => ("INHIBITOR", place, transition),

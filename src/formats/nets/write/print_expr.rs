@@ -33,7 +33,8 @@ pub(super) fn decimal(value: &Value) -> Option<String> {
         Value::Near(ball) => return Some(ball.mid.abs().to_string()),
         Value::Ratio(ratio) => ratio,
     };
-    let (mut scaled, mut places) = (ratio.numerator().unsigned_abs() * 10u8, 1);
+    let mut scaled = ratio.numerator().unsigned_abs() * 10u8;
+    let mut places = 1;
     while &scaled % ratio.denominator() != UBig::ZERO {
         (scaled, places) = (scaled * 10u8, Some(places + 1).filter(|&places| places < 340)?);
     }
@@ -189,7 +190,8 @@ impl<'a> Speller<'a> {
             (Op::Mul, _) => (self.operands(operands, Level::Atom)?.join("*"), Level::Product),
             // A real operand keeps the division from truncating.
             (Op::Div, [above, below]) => {
-                let (top, bottom) = (self.operand(above, Level::Product)?, self.operand(below, Level::Atom)?);
+                let top = self.operand(above, Level::Product)?;
+                let bottom = self.operand(below, Level::Atom)?;
                 let text = match () {
                     () if self.target == Target::Pipe || is_real(above) || is_real(below) => {
                         format!("{top}/{bottom}")

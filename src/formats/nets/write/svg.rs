@@ -37,10 +37,8 @@ pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
     drawing.labels(&net, &routes);
 
     let [[left, top], [right, bottom]] = drawing.sheet.extent;
-    let (corner, size) = (
-        [left - MARGIN, top - MARGIN].map(f64::floor),
-        [right - left, bottom - top].map(|length| (length + 2.0 * MARGIN).ceil()),
-    );
+    let corner = [left - MARGIN, top - MARGIN].map(f64::floor);
+    let size = [right - left, bottom - top].map(|length| (length + 2.0 * MARGIN).ceil());
     let root = Tag::new("svg")
         .set("xmlns", "http://www.w3.org/2000/svg")
         .pair(["width", "height"], size)
@@ -90,7 +88,8 @@ fn half_size(transition: &Transition) -> Point {
 /// The distance from a transition's centre to its rim.
 fn reach(transition: &Transition, heading: Point) -> f64 {
     let (sine, cosine) = transition.rotation.to_radians().sin_cos();
-    let ([x, y], half) = (heading, half_size(transition));
+    let [x, y] = heading;
+    let half = half_size(transition);
     (half[0] / (x * cosine + y * sine).abs()).min(half[1] / (y * cosine - x * sine).abs())
 }
 
@@ -102,7 +101,8 @@ fn routes(net: &Net) -> Vec<Vec<Point>> {
     }
     let route = |arc: &Arc| {
         let transition = &net.transitions[arc.transition];
-        let (start, end) = (spread(net.places[arc.place].position), spread(transition.position));
+        let start = spread(net.places[arc.place].position);
+        let end = spread(transition.position);
         let mut bends: Vec<Point> = arc.bends.iter().map(|&bend| spread(Some(bend))).collect();
         bends.retain(|bend| {
             [start, end].iter().all(|node| (bend[0] - node[0]).hypot(bend[1] - node[1]) > RADIUS + 3.0)
@@ -121,8 +121,8 @@ fn routes(net: &Net) -> Vec<Vec<Point>> {
             ));
             *drawn += 1.0;
         }
-        let (out, back) =
-            (heading(start, *bends.first().unwrap_or(&end)), heading(end, *bends.last().unwrap_or(&start)));
+        let out = heading(start, *bends.first().unwrap_or(&end));
+        let back = heading(end, *bends.last().unwrap_or(&start));
         let mut points = [
             vec![moved(start, out, RADIUS, 0.0)],
             bends,
@@ -215,7 +215,8 @@ impl Drawing {
     }
 
     fn transition(&mut self, transition: &Transition) {
-        let (centre, half) = (spread(transition.position), half_size(transition));
+        let centre = spread(transition.position);
+        let half = half_size(transition);
         self.sheet.add_box(centre, outline(transition));
         let fill = match (&transition.law, &transition.timing) {
             (Some(Distribution::Deterministic(_) | Distribution::General(_)), _) => "#aaa",
@@ -262,7 +263,8 @@ impl Drawing {
         });
         let [[left, _], [_, bottom]] = self.sheet.extent;
         for (row, text) in (2..).zip(constants.map(|text| shortened(&text))) {
-            let (half, baseline) = (half_width(&text), bottom + f64::from(row) * (FONT + 3.0));
+            let half = half_width(&text);
+            let baseline = bottom + f64::from(row) * (FONT + 3.0);
             self.sheet.add_box([left + half, baseline], [half, 1.0]);
             self.texts.push(
                 Tag::new("text")
@@ -298,7 +300,8 @@ const DETAIL: &str = "#1a55a0";
 
 /// The half size of the upright box around a transition.
 fn outline(transition: &Transition) -> Point {
-    let ((sine, cosine), [x, y]) = (transition.rotation.to_radians().sin_cos(), half_size(transition));
+    let (sine, cosine) = transition.rotation.to_radians().sin_cos();
+    let [x, y] = half_size(transition);
     [x * cosine.abs() + y * sine.abs(), x * sine.abs() + y * cosine.abs()]
 }
 

@@ -100,7 +100,8 @@ fn timing(conversion: &Conversion, transition: &Transition) -> Result<(usize, Ta
 }
 
 fn arc(conversion: &Conversion, arc: &Arc, number: usize) -> Result<Tag> {
-    let (place, transition) = (id(arc.place), id(conversion.net.places.len() + arc.transition));
+    let place = id(arc.place);
+    let transition = id(conversion.net.places.len() + arc.transition);
     let (from, to) = if arc.kind == ArcKind::Output { (transition, place) } else { (place, transition) };
     let inscription = Tag::new("inscription").set("id", format!("{}.0", id(number)));
     let inscription =
