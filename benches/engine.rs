@@ -9,8 +9,11 @@ use petrima::{Model, ReadOptions, Settings};
 fn engine(criterion: &mut Criterion) {
     let mut options = ReadOptions::default();
     options.constants.push(("N".to_owned(), "32".to_owned()));
-    let model = Model::open(concat!(env!("CARGO_MANIFEST_DIR"), "/nets/cluster.pnml"), &options)
-        .expect("the bundled net is valid");
+    let model = Model::open(
+        concat!(env!("CARGO_MANIFEST_DIR"), "/nets/cluster.pnml"),
+        &options,
+    )
+    .expect("the bundled net is valid");
     let settings = Settings::default();
     let mut group = criterion.benchmark_group("cluster of 32");
     group.sample_size(10);
@@ -21,7 +24,11 @@ fn engine(criterion: &mut Criterion) {
         ("solve", "LRAmax=? [LeftUp<30]"),
     ] {
         group.bench_function(name, |bench| {
-            bench.iter(|| model.check(&[property], &settings).expect("the property is valid"))
+            bench.iter(|| {
+                model
+                    .check(&[property], &settings)
+                    .expect("the property is valid")
+            })
         });
     }
     group.finish();

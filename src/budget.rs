@@ -44,45 +44,82 @@ impl Budget {
 
     pub fn new(timeout: Option<Duration>, observer: Option<Observer>) -> Self {
         let deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
-        Self { deadline, interrupt: None, observer, memory: free_memory() }
+        Self {
+            deadline,
+            interrupt: None,
+            observer,
+            memory: free_memory(),
+        }
     }
 
     /// The budget of one of `jobs` that run side by side, and report no progress.
     pub fn shared(&self, jobs: usize) -> Self {
-        Self { observer: None, memory: self.memory / jobs.max(1), ..self.clone() }
+        Self {
+            observer: None,
+            memory: self.memory / jobs.max(1),
+            ..self.clone()
+        }
     }
 
     pub fn is_interrupted(&self) -> bool {
-        self.interrupt.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed))
+        self.interrupt
+            .as_ref()
+            .is_some_and(|flag| flag.load(Ordering::Relaxed))
     }
 
     pub fn is_spent(&self) -> bool {
-        self.is_interrupted() || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+        self.is_interrupted()
+            || self
+                .deadline
+                .is_some_and(|deadline| Instant::now() >= deadline)
     }
 
     /// Why the budget is spent.
     pub fn reason(&self) -> &'static str {
-        if self.is_interrupted() { Self::INTERRUPTED } else { Self::TIMED_OUT }
+        if self.is_interrupted() {
+            Self::INTERRUPTED
+        } else {
+            Self::TIMED_OUT
+        }
     }
 
     /// The error of work that a spent budget has ended.
     pub fn stopped(&self) -> Error {
         let error = Error::limit(self.reason());
-        if self.is_interrupted() { error } else { error.advise(TIMEOUT, "allow more time with <setting>") }
+        if self.is_interrupted() {
+            error
+        } else {
+            error.advise(TIMEOUT, "allow more time with <setting>")
+        }
     }
 
     pub fn check(&self) -> Result<()> {
-        if self.is_spent() { Err(self.stopped()) } else { Ok(()) }
+        if self.is_spent() {
+            Err(self.stopped())
+        } else {
+            Ok(())
+        }
     }
 
-    /// Does `count` jobs one after another. So that an endless one cannot take all the time, each but the
-    /// first is tried beforehand, within a tenth of the time for them all.
-    pub fn in_turn<T>(&self, count: usize, job: impl Fn(usize, &Self) -> Result<T>) -> Result<Vec<T>> {
-        let left = || self.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
+    /// Does `count` jobs one after another. So that an endless one cannot take all the time, each
+    /// but the first is tried beforehand, within a tenth of the time for them all.
+    pub fn in_turn<T>(
+        &self,
+        count: usize,
+        job: impl Fn(usize, &Self) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        let left = || {
+            self.deadline
+                .map(|deadline| deadline.saturating_duration_since(Instant::now()))
+        };
         let glimpse = left().map(|left| left.div_f64(10.0 * count.max(1) as f64));
         let try_early = |index: usize| {
             let deadline = Some(Instant::now() + glimpse.filter(|_| index > 0)?);
-            let brief = Self { deadline, observer: None, ..self.clone() };
+            let brief = Self {
+                deadline,
+                observer: None,
+                ..self.clone()
+            };
             Some((job(index, &brief), brief.is_spent()))
         };
         let early: Vec<_> = (0..count).map(try_early).collect();
@@ -96,14 +133,24 @@ impl Budget {
 
     pub fn report(&self, task: &'static str, done: u64, total: Option<u64>) {
         if let Some(observer) = &self.observer {
-            observer(Progress { task, done, total, bounds: None });
+            observer(Progress {
+                task,
+                done,
+                total,
+                bounds: None,
+            });
         }
     }
 
     /// Tells the bounds that a round has reached with `size` states or blocks.
     pub fn report_round(&self, task: &'static str, size: usize, bounds: Bounds) {
         if let Some(observer) = &self.observer {
-            observer(Progress { task, done: size as u64, total: None, bounds: Some(bounds) });
+            observer(Progress {
+                task,
+                done: size as u64,
+                total: None,
+                bounds: Some(bounds),
+            });
         }
     }
 }
@@ -113,7 +160,10 @@ pub(crate) fn free_memory() -> usize {
     const ASSUMED_IF_UNKNOWN: u64 = 4 << 30;
     let mut system = sysinfo::System::new().ok();
     system.iter_mut().for_each(sysinfo::System::refresh_memory);
-    let machine = system.as_ref().map(sysinfo::System::available_memory).filter(|&bytes| bytes > 0);
+    let machine = system
+        .as_ref()
+        .map(sysinfo::System::available_memory)
+        .filter(|&bytes| bytes > 0);
     let limits = system.and_then(|system| system.cgroup_limits());
     let container = limits.map(|limits| limits.total_memory.saturating_sub(limits.rss));
     let least = [container, address_space()]
@@ -126,7 +176,9 @@ pub(crate) fn free_memory() -> usize {
 /// Half of the address-space limit: stacks and the spare capacity of vectors count against it too.
 #[cfg(target_os = "linux")]
 pub(crate) fn address_space() -> Option<u64> {
-    rustix::process::getrlimit(rustix::process::Resource::As).current.map(|bytes| bytes / 2)
+    rustix::process::getrlimit(rustix::process::Resource::As)
+        .current
+        .map(|bytes| bytes / 2)
 }
 
 #[cfg(not(target_os = "linux"))]

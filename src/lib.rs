@@ -47,8 +47,8 @@ pub use model::{net::Weights, tree::TreeSemantics};
 pub use numeric::Bounds;
 pub use report::Style;
 pub use study::{
-    Figure, ImcaObjective, ImcaQuery, Merged, MostProbablePath, Part, Point, Report, ReportOptions, Results,
-    Shard, StateResults, Sweep, TimeUnit, Unanswered,
+    Figure, ImcaObjective, ImcaQuery, Merged, MostProbablePath, Part, Point, Report, ReportOptions,
+    Results, Shard, StateResults, Sweep, TimeUnit, Unanswered,
     dependability::{Importance, Sensitivity},
     info::*,
 };

@@ -9,13 +9,34 @@ const FAILOVER: &str = "nets/failover.pnml";
 
 #[test]
 fn json_follows_the_contract() {
-    let properties = ["-p", "T=? [F Down>0]", "-p", "Tmin=? [F false]", "-p", "P>=1 [F Down>0]"];
+    let properties = [
+        "-p",
+        "T=? [F Down>0]",
+        "-p",
+        "Tmin=? [F false]",
+        "-p",
+        "P>=1 [F Down>0]",
+    ];
     let output = run(
-        &[&["check", FAILOVER, "--format", "json", "-c", "crash_rate=1/50"][..], &properties].concat(),
+        &[
+            &[
+                "check",
+                FAILOVER,
+                "--format",
+                "json",
+                "-c",
+                "crash_rate=1/50",
+            ][..],
+            &properties,
+        ]
+        .concat(),
         "",
     );
     let answer: Value = serde_json::from_str(&output.stdout).unwrap();
-    assert_eq!(answer["model"], json!({"states": 6, "choices": 7, "transitions": 8}));
+    assert_eq!(
+        answer["model"],
+        json!({"states": 6, "choices": 7, "transitions": 8})
+    );
     let expected = json!({"name": null, "property": "T=? [F Down>0]", "constants": {"crash_rate": 0.02}, "optimum": "min",
         "value": 50.0, "lower": 49.999999, "upper": 50.000001, "method": "explicit"});
     assert_eq!(answer["results"][0], expected);
@@ -30,17 +51,24 @@ fn csv_has_a_header_and_keeps_text_as_text() {
         &["check", "-", "--format", "csv", "-p", "-1 + P=? [F x]"],
         "dtmc module m x : bool init true; endmodule",
     );
-    assert_eq!(output.stdout, "name,property,optimum,value,lower,upper,verdict\n,'-1 + P=? [F x],,0,0,0,\n");
+    assert_eq!(
+        output.stdout,
+        "name,property,optimum,value,lower,upper,verdict\n,'-1 + P=? [F x],,0,0,0,\n"
+    );
 }
 
 #[test]
 fn info_reports_choices_deadlocks_and_zeno_cycles() {
-    let text =
-        "ma module m s : [0..2]; <> s=0 -> 1 : (s'=1); [spin] s=1 -> true; [] s=1 -> (s'=2); endmodule";
-    let info: Value = serde_json::from_str(&run(&["info", "-", "--format", "json"], text).stdout).unwrap();
-    for (key, value) in
-        [("states", 3), ("choices", 4), ("deadlocks", 1), ("end_components", 2), ("zeno_components", 1)]
-    {
+    let text = "ma module m s : [0..2]; <> s=0 -> 1 : (s'=1); [spin] s=1 -> true; [] s=1 -> (s'=2); endmodule";
+    let info: Value =
+        serde_json::from_str(&run(&["info", "-", "--format", "json"], text).stdout).unwrap();
+    for (key, value) in [
+        ("states", 3),
+        ("choices", 4),
+        ("deadlocks", 1),
+        ("end_components", 2),
+        ("zeno_components", 1),
+    ] {
         assert_eq!(info[key], value, "{key}");
     }
     assert_eq!(
@@ -56,12 +84,37 @@ fn each_failure_has_its_exit_status_and_names_the_cause() {
     let with = |extra: &[&'static str]| [&question[..], extra].concat();
     for (arguments, input, status, cause) in [
         (with(&[]), &net[..1500], 1, "cut off"),
-        (with(&[]), &net.replace("<value>9<", "<value>-9<"), 1, "the weight -9 is negative"),
-        (with(&["-p", "Tmin=? [F Dwon>0]"]), &net, 1, "did you mean `Down`?"),
-        (with(&["-c", "speed=1"]), &net, 1, "no constant is named `speed`"),
+        (
+            with(&[]),
+            &net.replace("<value>9<", "<value>-9<"),
+            1,
+            "the weight -9 is negative",
+        ),
+        (
+            with(&["-p", "Tmin=? [F Dwon>0]"]),
+            &net,
+            1,
+            "did you mean `Down`?",
+        ),
+        (
+            with(&["-c", "speed=1"]),
+            &net,
+            1,
+            "no constant is named `speed`",
+        ),
         (with(&["-c", "Down=1"]), &net, 1, "not a constant"),
-        (with(&["-c", "crash_rate=1,crash_rate=2"]), &net, 2, "given twice"),
-        (with(&["-c", "crash_rate=1;repair_rate=2"]), &net, 2, "commas"),
+        (
+            with(&["-c", "crash_rate=1,crash_rate=2"]),
+            &net,
+            2,
+            "given twice",
+        ),
+        (
+            with(&["-c", "crash_rate=1;repair_rate=2"]),
+            &net,
+            2,
+            "commas",
+        ),
         (with(&["--precision", "1e-25"]), &net, 2, "out of range"),
         (with(&["--max-states", "2"]), &net, 3, "more than 2 states"),
         (vec!["check", "-"], &net, 2, "nothing to check"),
@@ -81,7 +134,10 @@ fn each_failure_has_its_exit_status_and_names_the_cause() {
 fn an_unbounded_net_names_its_growing_places() {
     let net = "<pnml><net id='n'><place id='Steady'/><place id='Queue'/><transition id='t'><timed><value>true</value></timed>
         <rate><value>1</value></rate></transition><arc id='a' source='t' target='Queue'/></net></pnml>";
-    let output = run(&["check", "-", "-p", "S=? [Queue>0]", "--max-states", "10000"], net);
+    let output = run(
+        &["check", "-", "-p", "S=? [Queue>0]", "--max-states", "10000"],
+        net,
+    );
     assert!(
         output.status == 3
             && output.stderr.contains("still growing: Queue")
@@ -93,8 +149,7 @@ fn an_unbounded_net_names_its_growing_places() {
 
 #[test]
 fn a_bounded_net_is_not_told_to_add_a_capacity() {
-    let stock =
-        "<place id='Stock'><initialMarking><text>90000</text></initialMarking></place><place id='Queue'/>";
+    let stock = "<place id='Stock'><initialMarking><text>90000</text></initialMarking></place><place id='Queue'/>";
     let timed = |name: &str| {
         format!(
             "<transition id='{name}'><timed><value>true</value></timed><rate><value>1</value></rate></transition>"
@@ -111,17 +166,38 @@ fn a_bounded_net_is_not_told_to_add_a_capacity() {
             "<pnml><net id='n'>{stock}{}<arc source='t' target='Queue'/>{limit}</net></pnml>",
             timed("t")
         );
-        let output = run(&["check", "-", "-p", "S=? [Queue>0]", "--max-states", "10000"], &net);
-        assert!(output.status == 3 && !output.stderr.contains("capacity"), "{}", output.stderr);
+        let output = run(
+            &["check", "-", "-p", "S=? [Queue>0]", "--max-states", "10000"],
+            &net,
+        );
+        assert!(
+            output.status == 3 && !output.stderr.contains("capacity"),
+            "{}",
+            output.stderr
+        );
     }
 }
 
 #[test]
 fn a_value_beyond_floating_point_gives_valid_bounds_and_status_3() {
     let ladder = "ctmc module m x : [0..200]; [] x<200 -> 1 : (x'=x+1); endmodule";
-    let output = run(&["check", "-", "-p", "P=? [F<=1e-3 x=200]", "--format", "json"], ladder);
+    let output = run(
+        &[
+            "check",
+            "-",
+            "-p",
+            "P=? [F<=1e-3 x=200]",
+            "--format",
+            "json",
+        ],
+        ladder,
+    );
     let result = &serde_json::from_str::<Value>(&output.stdout).unwrap()["results"][0];
-    assert!(output.status == 3 && output.stderr.contains("too small"), "{}", output.stderr);
+    assert!(
+        output.status == 3 && output.stderr.contains("too small"),
+        "{}",
+        output.stderr
+    );
     assert!(
         result["lower"] == 0.0 && (1e-308..1e-290).contains(&result["upper"].as_f64().unwrap()),
         "{result}"
@@ -131,10 +207,27 @@ fn a_value_beyond_floating_point_gives_valid_bounds_and_status_3() {
 #[test]
 fn results_do_not_depend_on_the_number_of_threads() {
     let output = |threads| {
-        let properties =
-            ["-p", "Tmax=? [F LeftUp<10]", "-p", "Pmin=? [F<=5 LeftUp+RightUp<30]", "--precision", "1e-7"];
+        let properties = [
+            "-p",
+            "Tmax=? [F LeftUp<10]",
+            "-p",
+            "Pmin=? [F<=5 LeftUp+RightUp<30]",
+            "--precision",
+            "1e-7",
+        ];
         run(
-            &[&["check", "nets/cluster.pnml", "-c", "N=16", "--threads", threads][..], &properties].concat(),
+            &[
+                &[
+                    "check",
+                    "nets/cluster.pnml",
+                    "-c",
+                    "N=16",
+                    "--threads",
+                    threads,
+                ][..],
+                &properties,
+            ]
+            .concat(),
             "",
         )
     };
@@ -146,9 +239,15 @@ fn results_do_not_depend_on_the_number_of_threads() {
 fn a_failed_conversion_leaves_the_old_file_and_no_input_is_overwritten() {
     let folder = tempfile::tempdir().unwrap();
     let file = folder.path().join("model.ma").display().to_string();
-    assert_eq!(run(&["convert", FAILOVER, &file, "--goal", "Down>0"], "").status, 0);
+    assert_eq!(
+        run(&["convert", FAILOVER, &file, "--goal", "Down>0"], "").status,
+        0
+    );
     let written = std::fs::read(&file).unwrap();
-    assert_eq!(run(&["convert", FAILOVER, &file, "--goal", "Nowhere>0"], "").status, 1);
+    assert_eq!(
+        run(&["convert", FAILOVER, &file, "--goal", "Nowhere>0"], "").status,
+        1
+    );
     assert_eq!(run(&["convert", &file, &file, "--to", "drn"], "").status, 2);
     assert_eq!(std::fs::read(&file).unwrap(), written);
     assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 1);
@@ -163,14 +262,22 @@ fn a_bcg_file_goes_through_cadp_or_says_how_to_convert_it() {
     let tool = folder.path().join("bcg_io");
     std::fs::write(&file, [1, 0, 0, 0, 83]).unwrap();
     let check = || {
-        let mut check =
-            command(&["check", file.to_str().unwrap(), "--goal-action", "FAIL", "-p", "T=? [F \"goal\"]"]);
+        let mut check = command(&[
+            "check",
+            file.to_str().unwrap(),
+            "--goal-action",
+            "FAIL",
+            "-p",
+            "T=? [F \"goal\"]",
+        ]);
         check.env("PATH", folder.path());
         finish(check, "")
     };
     let without = check();
     assert!(
-        without.status == 1 && without.stderr.contains("model.bcg") && without.stderr.contains("model.aut`"),
+        without.status == 1
+            && without.stderr.contains("model.bcg")
+            && without.stderr.contains("model.aut`"),
         "{}",
         without.stderr
     );

@@ -30,28 +30,51 @@ const MACHINE: [(&str, f64); 5] = [
 fn imca_and_drn_samples() {
     expect(&open("formats/machine.ma"), &MACHINE);
     expect(&open("formats/machine.drn"), &MACHINE);
-    expect(&open("formats/machine.drn"), &[("Tmin=? [F \"out of order\"]", 8.0)]);
-    expect(&open("formats/machine.imc"), &[("Tmin=? [F \"goal\"]", 2.0), ("Tmax=? [F \"goal\"]", 6.0)]);
+    expect(
+        &open("formats/machine.drn"),
+        &[("Tmin=? [F \"out of order\"]", 8.0)],
+    );
+    expect(
+        &open("formats/machine.imc"),
+        &[("Tmin=? [F \"goal\"]", 2.0), ("Tmax=? [F \"goal\"]", 6.0)],
+    );
 }
 
 #[test]
 fn text_may_be_saved_in_many_ways() {
     let text = sample("machine.ma").replace("worn", "usé");
-    let utf16 = format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let utf16 = format!("\u{feff}{text}")
+        .encode_utf16()
+        .flat_map(u16::to_le_bytes)
+        .collect();
     let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     gzip.write_all(text.as_bytes()).unwrap();
-    let loose = format!("\u{feff}// a comment\n\n{}", text.replace('\n', " \r\n\r\n").replace(' ', "\t"));
-    for bytes in [utf16, gzip.finish().unwrap(), loose.into_bytes(), text.chars().map(|c| c as u8).collect()]
-    {
-        expect(&Model::from_bytes("machine", bytes, &ReadOptions::default()).unwrap(), &MACHINE);
+    let loose = format!(
+        "\u{feff}// a comment\n\n{}",
+        text.replace('\n', " \r\n\r\n").replace(' ', "\t")
+    );
+    for bytes in [
+        utf16,
+        gzip.finish().unwrap(),
+        loose.into_bytes(),
+        text.chars().map(|c| c as u8).collect(),
+    ] {
+        expect(
+            &Model::from_bytes("machine", bytes, &ReadOptions::default()).unwrap(),
+            &MACHINE,
+        );
     }
 }
 
 #[test]
 fn imca_applies_maximal_progress_and_adds_repeated_targets() {
-    let hybrid =
-        model("#INITIALS\na\n#GOALS\nc\n#TRANSITIONS\na !\n* c 100\nb !\n* c 1/4\n* c 1/4\na go R 3\n* b 1");
-    expect(&hybrid, &[("T=? [F \"goal\"]", 2.0), ("R=? [F \"goal\"]", 3.0)]);
+    let hybrid = model(
+        "#INITIALS\na\n#GOALS\nc\n#TRANSITIONS\na !\n* c 100\nb !\n* c 1/4\n* c 1/4\na go R 3\n* b 1",
+    );
+    expect(
+        &hybrid,
+        &[("T=? [F \"goal\"]", 2.0), ("R=? [F \"goal\"]", 3.0)],
+    );
     assert!(hybrid.notes()[0].contains("maximal progress"));
 }
 
@@ -67,17 +90,31 @@ fn broken_imca_files_point_at_the_spot() {
         (text.replace(" 2\n", ""), "cut off", 15),
         (text[..19].to_owned(), "ends before `#TRANSITIONS`", 3),
     ] {
-        assert_eq!(refusal(&broken, "Tmin=? [F \"goal\"]", cause).location().unwrap().line, line, "{cause}");
+        assert_eq!(
+            refusal(&broken, "Tmin=? [F \"goal\"]", cause)
+                .location()
+                .unwrap()
+                .line,
+            line,
+            "{cause}"
+        );
     }
     let negative = text.replace("patch 3", "patch -3");
-    refusal(&negative, "Rmin=? [F \"goal\"]", "negative rewards are not supported");
+    refusal(
+        &negative,
+        "Rmin=? [F \"goal\"]",
+        "negative rewards are not supported",
+    );
     expect(&model(&negative), &MACHINE[..1]);
 }
 
 #[test]
 fn aut_in_the_spellings_of_cadp_scoop_and_mcrl2() {
     let read = |text: &str| Model::from_bytes("model", text, &with_goal("FAIL")).unwrap();
-    expect(&read(&sample("machine.aut")), &[("Tmin=? [F \"goal\"]", 2.0), ("Tmax=? [F \"goal\"]", 8.0)]);
+    expect(
+        &read(&sample("machine.aut")),
+        &[("Tmin=? [F \"goal\"]", 2.0), ("Tmax=? [F \"goal\"]", 8.0)],
+    );
     expect(
         &read("des (0, 9, 3)\n(0,\"rate(3/2)\",1)\n(0,\"rate(3/2)\",1)\n(1,\"FAIL(1,2)\",2)"),
         &[("T=? [F \"goal\"]", 1.0 / 3.0)],
@@ -123,17 +160,39 @@ fn a_prism_program_with_its_property_file() {
             ("R{2}=? [S]", 0.21 / 1.105),
         ],
     );
-    assert_eq!(pumps.check(&[], &Settings::default()).unwrap().outcomes.len(), 4);
+    assert_eq!(
+        pumps
+            .check(&[], &Settings::default())
+            .unwrap()
+            .outcomes
+            .len(),
+        4
+    );
 }
 
 #[test]
 fn tra_files_in_three_dialects() {
     let pair = open("formats/pair.tra");
     expect(&pair, &PAIR);
-    expect(&pair, &[("T=? [F alarm & running=1]", 5.0), ("R{\"cost\"}=? [S]", (0.5 + 1.4) / 1.105)]);
-    expect(&model("STATES 2\nTRANSITIONS 1\n1 2 4"), &[("T=? [F \"deadlock\"]", 0.25)]);
-    expect(&model("mdp\n0 0 1 1\n0 1 1 0.25\n0 1 0 0.75"), &[("Tmax=? [F \"deadlock\"]", 4.0)]);
-    expect(&model("# Transitions (DTMC)\n2 2\n0 0 1/2\n0 1 1/2"), &[("T=? [F \"deadlock\"]", 2.0)]);
+    expect(
+        &pair,
+        &[
+            ("T=? [F alarm & running=1]", 5.0),
+            ("R{\"cost\"}=? [S]", (0.5 + 1.4) / 1.105),
+        ],
+    );
+    expect(
+        &model("STATES 2\nTRANSITIONS 1\n1 2 4"),
+        &[("T=? [F \"deadlock\"]", 0.25)],
+    );
+    expect(
+        &model("mdp\n0 0 1 1\n0 1 1 0.25\n0 1 0 0.75"),
+        &[("Tmax=? [F \"deadlock\"]", 4.0)],
+    );
+    expect(
+        &model("# Transitions (DTMC)\n2 2\n0 0 1/2\n0 1 1/2"),
+        &[("T=? [F \"deadlock\"]", 2.0)],
+    );
     refusal("2 1\n0 1 1", "T=? [F true]", "--from tra-ctmc");
     refusal("2 2\n0 1 3", "T=? [F true]", "cut off");
 }
@@ -144,7 +203,12 @@ fn a_jani_model_with_every_feature() {
     let courier = open("formats/courier.jani");
     expect(
         &courier,
-        &[("quickest", 0.5), ("dearest", 13.0), ("fees", 5.0), ("fast route in time", -(-2.0f64).exp_m1())],
+        &[
+            ("quickest", 0.5),
+            ("dearest", 13.0),
+            ("fees", 5.0),
+            ("fast route in time", -(-2.0f64).exp_m1()),
+        ],
     );
     expect(&courier, &[("R{\"cost\"}min=? [F \"done\"]", 9.0)]);
     assert_eq!(ask(&courier, "always arrives").verdict, Some(Verdict::True));
@@ -152,7 +216,10 @@ fn a_jani_model_with_every_feature() {
     for (broken, cause) in [
         (text.replace("\"ma\"", "\"pta\""), "clocks"),
         (text.replace("\"rate\"", "\"rates\""), "did you mean `rate`"),
-        (text.replace("\"length\": 2", "\"length\": 1"), "the index 1 is outside"),
+        (
+            text.replace("\"length\": 2", "\"length\": 1"),
+            "the index 1 is outside",
+        ),
         (
             text.replace(
                 "\"left\": \"speed\"",
@@ -177,11 +244,20 @@ fn the_prism_language() {
         ("floor(0.29*100)", 29.0),
         ("1 - 0.999999999999", 1e-12),
         ("1 - ma*0.4999999999995", 1e-12),
-        ("ceil(log(4*ma, 2)) + mod(-7, 3) + round(2.5) + func(max, 1, ma, 0)", 10.0),
-        ("pow(1, 1e30) + pow(0, 1e30) + pow(-1, 1e30) - pow(-1, 1e30+1) + pow(0.5, 1e30)", 3.0),
+        (
+            "ceil(log(4*ma, 2)) + mod(-7, 3) + round(2.5) + func(max, 1, ma, 0)",
+            10.0,
+        ),
+        (
+            "pow(1, 1e30) + pow(0, 1e30) + pow(-1, 1e30) - pow(-1, 1e30+1) + pow(0.5, 1e30)",
+            3.0,
+        ),
         ("pow(0.25, (1e30+1)/2) + pow(1+1e-30, 0.5)", 1.0),
         ("pow(ma, 3) - ma^2 + pow(ma, 0.5)", 4.0 + 2f64.sqrt()),
-        ("(ma*0.1 = 0.2 <=> !false) & (ma>2 => 1/0>1) ? 7/ma : 1", 3.5),
+        (
+            "(ma*0.1 = 0.2 <=> !false) & (ma>2 => 1/0>1) ? 7/ma : 1",
+            3.5,
+        ),
     ] {
         expect(&rate(expression), &[("T=? [F ma=3]", 1.0 / value)]);
     }
@@ -210,19 +286,28 @@ fn system_blocks_and_wide_synchronisations() {
         ("p/{go} || q", apart),
         ("p{go<-x} || q", apart),
     ] {
-        expect(&model(&format!("{modules} system {system} endsystem")), &[("T=? [F a & b]", time)]);
+        expect(
+            &model(&format!("{modules} system {system} endsystem")),
+            &[("T=? [F a & b]", time)],
+        );
     }
-    let copies: String = (1..9).map(|i| format!("module m{i} = m0 [c0=c{i}] endmodule ")).collect();
+    let copies: String = (1..9)
+        .map(|i| format!("module m{i} = m0 [c0=c{i}] endmodule "))
+        .collect();
     let coins = format!(
         "mdp module m0 c0 : [0..2]; [toss] c0=0 -> 0.5 : (c0'=1) + 0.5 : (c0'=2); [toss] c0=0 -> 0.25 : (c0'=1) + 0.75 : (c0'=2); endmodule {copies}"
     );
-    expect(&model(&coins), &[("Pmax=? [X c0=1 & c4=1 & c8=2]", 0.5 * 0.5 * 0.75)]);
+    expect(
+        &model(&coins),
+        &[("Pmax=? [X c0=1 & c4=1 & c8=2]", 0.5 * 0.5 * 0.75)],
+    );
 }
 
 #[test]
 fn broken_programs_show_the_command_and_the_state() {
-    let program =
-        |command: &str| format!("dtmc\nmodule m\n x : [0..2];\n [] x=0 -> (x'=1);\n {command}\nendmodule");
+    let program = |command: &str| {
+        format!("dtmc\nmodule m\n x : [0..2];\n [] x=0 -> (x'=1);\n {command}\nendmodule")
+    };
     for (command, cause) in [
         ("[] x=1 -> (x'=x+2);", "outside its range [0..2]"),
         ("[] x=1 -> x/2 : (x'=2) + 0.4 : (x'=0);", "sum to 0.9"),
@@ -235,11 +320,27 @@ fn broken_programs_show_the_command_and_the_state() {
             "{error}"
         );
     }
-    refusal(&program("y : [0..1] init 2;"), "P=? [F x=2]", "outside its range");
-    refusal(&program("c : clock;"), "P=? [F x=2]", "clocks are not supported");
-    refusal(&format!("formula a = b; formula b = a; {}", program("")), "P=? [F a]", "in terms of itself");
     refusal(
-        &program(&format!("[] {}x=1{} -> true;", "(".repeat(100_000), ")".repeat(100_000))),
+        &program("y : [0..1] init 2;"),
+        "P=? [F x=2]",
+        "outside its range",
+    );
+    refusal(
+        &program("c : clock;"),
+        "P=? [F x=2]",
+        "clocks are not supported",
+    );
+    refusal(
+        &format!("formula a = b; formula b = a; {}", program("")),
+        "P=? [F a]",
+        "in terms of itself",
+    );
+    refusal(
+        &program(&format!(
+            "[] {}x=1{} -> true;",
+            "(".repeat(100_000),
+            ")".repeat(100_000)
+        )),
         "true",
         "levels deep",
     );
@@ -256,8 +357,14 @@ fn broken_programs_show_the_command_and_the_state() {
 #[test]
 fn a_real_parameter_that_counts_tokens_is_made_whole_for_prism() {
     let text = common::run(&["convert", "nets/disks.pnml", "-", "--to", "prism"], "").stdout;
-    let declaration = text.lines().find(|line| line.trim_start().starts_with("Working :")).unwrap();
-    assert!(text.contains("const double N") && declaration.contains("init floor(N"), "{text}");
+    let declaration = text
+        .lines()
+        .find(|line| line.trim_start().starts_with("Working :"))
+        .unwrap();
+    assert!(
+        text.contains("const double N") && declaration.contains("init floor(N"),
+        "{text}"
+    );
 }
 
 #[test]
@@ -266,7 +373,9 @@ fn explicit_files_without_a_variable_are_read_back() {
     let net = model(
         "<project name='p' version='121'><gspn name='g'><nodes><transition name='t' type='EXP' delay='1'/></nodes><edges/></gspn></project>",
     );
-    let export = net.convert("tra", &Default::default(), &Settings::default()).unwrap();
+    let export = net
+        .convert("tra", &Default::default(), &Settings::default())
+        .unwrap();
     export.save(folder.path().join("empty.tra")).unwrap();
     let read = Model::open(folder.path().join("empty.tra"), &ReadOptions::default()).unwrap();
     expect(&read, &[("P=? [F \"init\"]", 1.0)]);

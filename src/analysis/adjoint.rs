@@ -1,8 +1,9 @@
 //! How a chain's mean time or long-run share responds to its weights, by one adjoint solve.
 //!
-//! If `x` is the occupancy of the states and `v` their values, changing the weight of a branch from `s` to
-//! `t` by `d` changes the measure by `x[s] * d * (v[t] - v[s])`. Both are found from the excursions from a
-//! much visited state, so that rare failures cancel nothing. The results are estimates, without bounds.
+//! If `x` is the occupancy of the states and `v` their values, changing the weight of a branch from
+//! `s` to `t` by `d` changes the measure by `x[s] * d * (v[t] - v[s])`. Both are found from the
+//! excursions from a much visited state, so that rare failures cancel nothing. The results are
+//! estimates, without bounds.
 
 use super::search::linear::{Factors, Krylov, Ordering};
 use crate::{
@@ -24,7 +25,8 @@ struct Excursions<'a> {
     anchor: usize,
     /// The anchor's own branches.
     start: Vec<f64>,
-    /// The weight that leaves the states, the mean durations times the total weights, and the totals.
+    /// The weight that leaves the states, the mean durations times the total weights, and the
+    /// totals.
     leaving: Vec<f64>,
     durations: Vec<f64>,
     rows: PackedRows,
@@ -35,7 +37,12 @@ struct Excursions<'a> {
 
 impl Adjoint {
     /// For the mean time from state 0 to `goal`, which must be finite under `policy`.
-    pub fn of_time(automaton: &Automaton, policy: &[u32], goal: &BitSet, budget: &Budget) -> Option<Self> {
+    pub fn of_time(
+        automaton: &Automaton,
+        policy: &[u32],
+        goal: &BitSet,
+        budget: &Budget,
+    ) -> Option<Self> {
         budget.check().ok()?;
         let states = reachable(automaton, policy, goal);
         let chain = Excursions::new(automaton, policy, &states, budget)?;
@@ -49,7 +56,10 @@ impl Adjoint {
         let repeated = chain.cycle()?;
 
         let mean = level + times[0] - escapes[0] * level;
-        let mut this = Self { occupancy: vec![0.0; goal.len()], offsets: vec![-level; goal.len()] };
+        let mut this = Self {
+            occupancy: vec![0.0; goal.len()],
+            offsets: vec![-level; goal.len()],
+        };
         for (index, &state) in states.iter().enumerate() {
             this.occupancy[state as usize] =
                 (before[index] + repeated[index] * (1.0 - escapes[0]) / escape) / mean;
@@ -59,28 +69,48 @@ impl Adjoint {
     }
 
     /// For the long-run share of time in `set`, if all runs from state 0 end up in the same states.
-    pub fn of_share(automaton: &Automaton, policy: &[u32], set: &BitSet, budget: &Budget) -> Option<Self> {
+    pub fn of_share(
+        automaton: &Automaton,
+        policy: &[u32],
+        set: &BitSet,
+        budget: &Budget,
+    ) -> Option<Self> {
         budget.check().ok()?;
         let graph = automaton.graph();
         let none = BitSet::with_capacity(set.len());
         let targets = |state: usize| graph.targets(policy[state] as usize).iter();
-        let members = reachable(automaton, policy, &none).into_iter().map(|state| state as usize);
+        let members = reachable(automaton, policy, &none)
+            .into_iter()
+            .map(|state| state as usize);
         let components = crate::automaton::SccFinder::new(set.len()).decompose(members, targets);
         let is_closed = |members: &&[u32]| {
-            members.iter().flat_map(|&s| targets(s as usize)).all(|t| members.binary_search(t).is_ok())
+            members
+                .iter()
+                .flat_map(|&s| targets(s as usize))
+                .all(|t| members.binary_search(t).is_ok())
         };
-        let [states] = components.iter().filter(is_closed).collect::<Vec<_>>()[..] else { return None };
+        let [states] = components.iter().filter(is_closed).collect::<Vec<_>>()[..] else {
+            return None;
+        };
 
         let chain = Excursions::new(automaton, policy, states, budget)?;
-        let inside =
-            |(&state, &duration): (&u32, &f64)| if set.contains(state as usize) { duration } else { 0.0 };
+        let inside = |(&state, &duration): (&u32, &f64)| {
+            if set.contains(state as usize) {
+                duration
+            } else {
+                0.0
+            }
+        };
         let costs: Vec<f64> = states.iter().zip(&chain.durations).map(inside).collect();
         let times = chain.solve(chain.durations.clone())?;
         let gathered = chain.solve(costs.clone())?;
         let cycle = chain.cycle()?;
         let cost = chain.excursion(&costs, &gathered);
         let share = cost / chain.excursion(&chain.durations, &times);
-        let mut this = Self { occupancy: vec![0.0; set.len()], offsets: vec![0.0; set.len()] };
+        let mut this = Self {
+            occupancy: vec![0.0; set.len()],
+            offsets: vec![0.0; set.len()],
+        };
         for (index, &state) in states.iter().enumerate() {
             this.occupancy[state as usize] = cycle[index] / cost;
             this.offsets[state as usize] = gathered[index] - share * times[index];
@@ -104,45 +134,80 @@ fn reachable(automaton: &Automaton, policy: &[u32], goal: &BitSet) -> Vec<u32> {
     let mut pending = vec![0];
     while let Some(state) = pending.pop() {
         if !goal.contains(state) && !seen.put(state) {
-            pending.extend(automaton.branches(policy[state] as usize).map(|branch| branch.0));
+            pending.extend(
+                automaton
+                    .branches(policy[state] as usize)
+                    .map(|branch| branch.0),
+            );
         }
     }
     seen.ones().map(|state| state as u32).collect()
 }
 
 impl<'a> Excursions<'a> {
-    fn new(automaton: &Automaton, policy: &[u32], states: &'a [u32], budget: &'a Budget) -> Option<Self> {
+    fn new(
+        automaton: &Automaton,
+        policy: &[u32],
+        states: &'a [u32],
+        budget: &'a Budget,
+    ) -> Option<Self> {
         budget.check().ok()?;
         let size = Some(states.len()).filter(|&size| size > 0)?;
         let mut local = vec![NONE; automaton.states()];
-        states.iter().zip(0..).for_each(|(&state, index)| local[state as usize] = index);
+        states
+            .iter()
+            .zip(0..)
+            .for_each(|(&state, index)| local[state as usize] = index);
         let branches = |index: usize| {
             let all = automaton.branches(policy[states[index] as usize] as usize);
-            all.map(|(target, weight)| (local[target], weight)).filter(move |entry| entry.0 as usize != index)
+            all.map(|(target, weight)| (local[target], weight))
+                .filter(move |entry| entry.0 as usize != index)
         };
-        let weight_to =
-            |index: usize, target: u32| branches(index).filter(|e| e.0 == target).map(|e| e.1).sum::<f64>();
+        let weight_to = |index: usize, target: u32| {
+            branches(index)
+                .filter(|e| e.0 == target)
+                .map(|e| e.1)
+                .sum::<f64>()
+        };
         let leaving: Vec<f64> = (0..size).map(|index| weight_to(index, NONE)).collect();
         let mut rows = PackedRows::default();
         (0..size).for_each(|index| rows.push_row(branches(index).filter(|entry| entry.0 != NONE)));
-        let anchor = LinearSystem { rows: &rows, exits: Some(&leaving), anchor: None }.walk(0).0;
+        let anchor = LinearSystem {
+            rows: &rows,
+            exits: Some(&leaving),
+            anchor: None,
+        }
+        .walk(0)
+        .0;
         let mut start = vec![0.0; size];
-        rows.row(anchor).for_each(|(target, weight)| start[target] = weight);
+        rows.row(anchor)
+            .for_each(|(target, weight)| start[target] = weight);
 
         budget.check().ok()?;
         let mut rows = PackedRows::default();
         let mut exits = vec![1.0; size];
         for index in 0..size {
             rows.push_row(
-                branches(index).filter(|entry| index != anchor && ![NONE, anchor as u32].contains(&entry.0)),
+                branches(index)
+                    .filter(|entry| index != anchor && ![NONE, anchor as u32].contains(&entry.0)),
             );
-            exits[index] =
-                if index == anchor { 1.0 } else { leaving[index] + weight_to(index, anchor as u32) };
+            exits[index] = if index == anchor {
+                1.0
+            } else {
+                leaving[index] + weight_to(index, anchor as u32)
+            };
         }
-        let durations =
-            states.iter().map(|&state| automaton.duration(state as usize, policy[state as usize] as usize));
-        let ordering = (size < 200_000).then(|| Ordering::within(&rows, 2e8, budget)).flatten();
-        let system = LinearSystem { rows: &rows, exits: Some(&exits), anchor: None };
+        let durations = states
+            .iter()
+            .map(|&state| automaton.duration(state as usize, policy[state as usize] as usize));
+        let ordering = (size < 200_000)
+            .then(|| Ordering::within(&rows, 2e8, budget))
+            .flatten();
+        let system = LinearSystem {
+            rows: &rows,
+            exits: Some(&exits),
+            anchor: None,
+        };
         let factors = ordering.and_then(|ordering| Factors::new(system, ordering, budget));
         Some(Self {
             states,
@@ -167,9 +232,16 @@ impl<'a> Excursions<'a> {
         Some(costs)
     }
 
-    /// The sum of `costs` over an excursion, times the anchor's total weight, given what `solve` made of them.
+    /// The sum of `costs` over an excursion, times the anchor's total weight, given what `solve`
+    /// made of them.
     fn excursion(&self, costs: &[f64], sums: &[f64]) -> f64 {
-        costs[self.anchor] + self.start.iter().zip(sums).map(|(weight, sum)| weight * sum).sum::<f64>()
+        costs[self.anchor]
+            + self
+                .start
+                .iter()
+                .zip(sums)
+                .map(|(weight, sum)| weight * sum)
+                .sum::<f64>()
     }
 
     /// The occupancy over an excursion, times the anchor's total weight.
@@ -185,19 +257,28 @@ impl<'a> Excursions<'a> {
             factors.solve_transposed(&mut sources);
             return Some(sources);
         }
-        let system = LinearSystem { rows: &self.rows, exits: Some(&self.exits), anchor: None };
+        let system = LinearSystem {
+            rows: &self.rows,
+            exits: Some(&self.exits),
+            anchor: None,
+        };
         let transposed = self.transposed()?;
         let inflow = |index| transposed.row(index).map(|entry| entry.1).sum::<f64>();
-        let exits: Vec<f64> =
-            (0..self.states.len()).map(|index| system.diagonal(index) - inflow(index)).collect();
-        self.iterate(&transposed, &exits, &mut sources).and(Some(sources))
+        let exits: Vec<f64> = (0..self.states.len())
+            .map(|index| system.diagonal(index) - inflow(index))
+            .collect();
+        self.iterate(&transposed, &exits, &mut sources)
+            .and(Some(sources))
     }
 
     /// The rows' transpose, by a counting sort.
     fn transposed(&self) -> Option<PackedRows> {
         let size = self.states.len();
         let mut starts = vec![0; size + 1];
-        self.rows.columns.iter().for_each(|&target| starts[target as usize + 1] += 1);
+        self.rows
+            .columns
+            .iter()
+            .for_each(|&target| starts[target as usize + 1] += 1);
         (0..size).for_each(|index| starts[index + 1] += starts[index]);
 
         let mut entries = vec![(0, 0.0); self.rows.columns.len()];
@@ -211,16 +292,28 @@ impl<'a> Excursions<'a> {
         self.budget.check().ok()?;
 
         let mut transposed = PackedRows::default();
-        starts.windows(2).for_each(|row| transposed.push_row(entries[row[0]..row[1]].iter().copied()));
+        starts
+            .windows(2)
+            .for_each(|row| transposed.push_row(entries[row[0]..row[1]].iter().copied()));
         Some(transposed)
     }
 
     fn iterate(&self, rows: &PackedRows, exits: &[f64], vector: &mut [f64]) -> Option<()> {
         self.budget.check().ok()?;
-        let system = LinearSystem { rows, exits: Some(exits), anchor: None };
+        let system = LinearSystem {
+            rows,
+            exits: Some(exits),
+            anchor: None,
+        };
         let mut sizes = vec![0.0; exits.len()];
         Krylov::new(system, exits, self.budget)
-            .solve((system, exits), vector, &mut sizes, (1e-9, 2_000), self.budget)
+            .solve(
+                (system, exits),
+                vector,
+                &mut sizes,
+                (1e-9, 2_000),
+                self.budget,
+            )
             .then_some(())
     }
 }

@@ -1,11 +1,11 @@
 //! From an automaton to guaranteed bounds for each state.
 //!
-//! `search` proposes solutions, and `certify` checks them: a fault in `search` cannot give a wrong bound. All
-//! else that leads to a bound must be right. `docs/bounds.md` lists it.
+//! `search` proposes solutions, and `certify` checks them: a fault in `search` cannot give a wrong
+//! bound. All else that leads to a bound must be right. `docs/bounds.md` lists it.
 //!
-//! Two invariants let callers decide qualitative questions from the bounds of the wanted states: unless the budget
-//! ran out, an upper bound is 0 only if and whenever the value is 0, and the lower bound of a
-//! probability is 1 only if and whenever the value is 1.
+//! Two invariants let callers decide qualitative questions from the bounds of the wanted states:
+//! unless the budget ran out, an upper bound is 0 only if and whenever the value is 0, and the
+//! lower bound of a probability is 1 only if and whenever the value is 1.
 
 mod adjoint;
 mod certify;
@@ -59,5 +59,13 @@ impl Task<'_> {
 
 /// 1 in `states` and 0 elsewhere.
 pub(crate) fn indicator(states: &BitSet) -> Vec<Bounds> {
-    (0..states.len()).map(|state| if states.contains(state) { Bounds::ONE } else { Bounds::ZERO }).collect()
+    (0..states.len())
+        .map(|state| {
+            if states.contains(state) {
+                Bounds::ONE
+            } else {
+                Bounds::ZERO
+            }
+        })
+        .collect()
 }

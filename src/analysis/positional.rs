@@ -9,7 +9,11 @@ pub(crate) struct PositionalPolicy(Vec<Cell<u32>>);
 
 impl PositionalPolicy {
     pub fn new(automaton: &Automaton) -> Self {
-        Self((0..automaton.states()).map(|state| Cell::new(automaton.choices(state).start as u32)).collect())
+        Self(
+            (0..automaton.states())
+                .map(|state| Cell::new(automaton.choices(state).start as u32))
+                .collect(),
+        )
     }
 
     pub fn choices(&self) -> Vec<u32> {
@@ -30,7 +34,8 @@ impl PositionalPolicy {
         }
     }
 
-    /// Leads the sorted `members` towards those that are `settled`, by choices that pass `is_allowed`.
+    /// Leads the sorted `members` towards those that are `settled`, by choices that pass
+    /// `is_allowed`.
     pub(super) fn steer(
         &self,
         automaton: &Automaton,
@@ -41,9 +46,15 @@ impl PositionalPolicy {
         let graph = automaton.graph();
         let mut arrivals = Vec::new();
         for (position, &state) in members.iter().enumerate() {
-            for choice in graph.choices(state as usize).filter(|&choice| is_allowed(choice)) {
+            for choice in graph
+                .choices(state as usize)
+                .filter(|&choice| is_allowed(choice))
+            {
                 arrivals.extend(
-                    graph.targets(choice).iter().map(|&target| (target, position as u32, choice as u32)),
+                    graph
+                        .targets(choice)
+                        .iter()
+                        .map(|&target| (target, position as u32, choice as u32)),
                 );
             }
         }
@@ -51,7 +62,11 @@ impl PositionalPolicy {
         let mut queue: std::collections::VecDeque<u32> =
             settled.into_iter().map(|state| state as u32).collect();
         let mut is_led = BitSet::with_capacity(members.len());
-        is_led.extend(queue.iter().filter_map(|state| members.binary_search(state).ok()));
+        is_led.extend(
+            queue
+                .iter()
+                .filter_map(|state| members.binary_search(state).ok()),
+        );
         while let Some(target) = queue.pop_front() {
             let into = arrivals[arrivals.partition_point(|arrival| arrival.0 < target)..].iter();
             for &(_, position, choice) in into.take_while(|arrival| arrival.0 == target) {

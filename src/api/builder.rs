@@ -40,13 +40,19 @@ pub struct AutomatonBuilder {
 
 impl Default for AutomatonBuilder {
     fn default() -> Self {
-        Self { listing: ExplicitModel::new(Time::Continuous), labels: BTreeMap::new(), error: None }
+        Self {
+            listing: ExplicitModel::new(Time::Continuous),
+            labels: BTreeMap::new(),
+            error: None,
+        }
     }
 }
 
 impl std::fmt::Debug for AutomatonBuilder {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("AutomatonBuilder").field("states", &self.listing.states).finish_non_exhaustive()
+        f.debug_struct("AutomatonBuilder")
+            .field("states", &self.listing.states)
+            .finish_non_exhaustive()
     }
 }
 
@@ -72,12 +78,18 @@ impl AutomatonBuilder {
 
     /// Adds an immediate choice, which leads to each target with its probability.
     pub fn choice(&mut self, from: StateId, targets: &[(StateId, f64)]) -> &mut Self {
-        if targets.iter().all(|&(to, share)| self.admits(from, share, "probability") && self.knows(to)) {
+        if targets
+            .iter()
+            .all(|&(to, share)| self.admits(from, share, "probability") && self.knows(to))
+        {
             match check_distribution(targets.iter().map(|target| target.1).sum(), Span::default) {
-                Ok(()) => self
-                    .listing
-                    .push(Block::choice(from.0, NONE), targets.iter().map(|&(to, share)| (to.0, share))),
-                Err(error) => self.refuse(error.hint(format!("this is a choice of state {}", from.0))),
+                Ok(()) => self.listing.push(
+                    Block::choice(from.0, NONE),
+                    targets.iter().map(|&(to, share)| (to.0, share)),
+                ),
+                Err(error) => {
+                    self.refuse(error.hint(format!("this is a choice of state {}", from.0)))
+                }
             }
         }
         self
@@ -85,8 +97,14 @@ impl AutomatonBuilder {
 
     /// Adds `states` to a label, which properties write in quotes. It exists even if they are none.
     pub fn label(&mut self, name: &str, states: impl IntoIterator<Item = StateId>) -> &mut Self {
-        let states: Vec<StateId> = states.into_iter().filter(|&state| self.knows(state)).collect();
-        self.labels.entry(name.to_owned()).or_default().extend(states.iter().map(|state| state.0 as usize));
+        let states: Vec<StateId> = states
+            .into_iter()
+            .filter(|&state| self.knows(state))
+            .collect();
+        self.labels
+            .entry(name.to_owned())
+            .or_default()
+            .extend(states.iter().map(|state| state.0 as usize));
         self
     }
 
@@ -94,10 +112,16 @@ impl AutomatonBuilder {
     pub fn reward(&mut self, name: &str, state: StateId, rate: f64) -> &mut Self {
         if self.admits(state, rate, "reward") {
             let rewards = &mut self.listing.rewards;
-            let index = rewards.iter().position(|reward| reward.name == name).unwrap_or_else(|| {
-                rewards.push(ListedReward { name: name.to_owned(), ..ListedReward::default() });
-                rewards.len() - 1
-            });
+            let index = rewards
+                .iter()
+                .position(|reward| reward.name == name)
+                .unwrap_or_else(|| {
+                    rewards.push(ListedReward {
+                        name: name.to_owned(),
+                        ..ListedReward::default()
+                    });
+                    rewards.len() - 1
+                });
             match rewards[index].per_state.get(state.0 as usize) {
                 Some(&earlier) if earlier > 0.0 => {
                     self.refuse(Error::input(format!(
@@ -113,15 +137,26 @@ impl AutomatonBuilder {
 
     /// The model, or the first mistake in the calls so far.
     pub fn build(self) -> Result<Model> {
-        let Self { mut listing, mut labels, error } = self;
+        let Self {
+            mut listing,
+            mut labels,
+            error,
+        } = self;
         error.map_or(Ok(()), Err)?;
         if !(1..=i32::MAX as usize).contains(&listing.states) {
-            return Err(Error::input("an automaton needs at least one state, and fewer than 2^31"));
+            return Err(Error::input(
+                "an automaton needs at least one state, and fewer than 2^31",
+            ));
         }
-        labels.values_mut().for_each(|states| states.grow(listing.states));
+        labels
+            .values_mut()
+            .for_each(|states| states.grow(listing.states));
         listing.initial = vec![0];
         listing.labels = labels.into_iter().collect();
-        Ok(Model::of(Specification::in_memory(Document::of_listing(listing, Vec::new()))))
+        Ok(Model::of(Specification::in_memory(Document::of_listing(
+            listing,
+            Vec::new(),
+        ))))
     }
 
     fn refuse(&mut self, error: Error) {
@@ -131,7 +166,10 @@ impl AutomatonBuilder {
     fn knows(&mut self, state: StateId) -> bool {
         let is_known = (state.0 as usize) < self.listing.states;
         if !is_known {
-            self.refuse(Error::input(format!("state {} belongs to another automaton", state.0)));
+            self.refuse(Error::input(format!(
+                "state {} belongs to another automaton",
+                state.0
+            )));
         }
         is_known
     }

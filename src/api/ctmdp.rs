@@ -11,9 +11,9 @@ use crate::{
 /// A continuous-time Markov decision process, solved by Algorithm 1 of Hahn, Hermanns, Wimmer and
 /// Becker, "Transient reward approximation for continuous-time Markov chains" (2015).
 ///
-/// The process is uniformised at its greatest total rate, loops included, rounded up. A policy picks
-/// an action anew at every jump; it knows the history but has no clock. For policies that do have
-/// one, use [`AutomatonBuilder`](crate::AutomatonBuilder).
+/// The process is uniformised at its greatest total rate, loops included, rounded up. A policy
+/// picks an action anew at every jump; it knows the history but has no clock. For policies that do
+/// have one, use [`AutomatonBuilder`](crate::AutomatonBuilder).
 ///
 /// ```
 /// use petrima::{Ctmdp, Optimum, Settings};
@@ -36,25 +36,46 @@ fn amount(number: f64, what: &str) -> Result<f64> {
     if number == 0.0 || (1e-300..=1e300).contains(&number) {
         return Ok(number.abs());
     }
-    Err(Error::input(format!("the {what} {number} is neither 0 nor between 1e-300 and 1e300")))
+    Err(Error::input(format!(
+        "the {what} {number} is neither 0 nor between 1e-300 and 1e300"
+    )))
 }
 
 impl Ctmdp {
     /// States are numbered from 0. One without an action is never left, and rewards start at 0.
     pub fn new(states: u32) -> Self {
         let zeros = vec![Bounds::ZERO; states as usize];
-        Self { actions: vec![Vec::new(); zeros.len()], per_time: zeros.clone(), terminal_values: zeros }
+        Self {
+            actions: vec![Vec::new(); zeros.len()],
+            per_time: zeros.clone(),
+            terminal_values: zeros,
+        }
     }
 
     fn state(&self, state: u32) -> Result<usize> {
-        let unknown =
-            || Error::input(format!("there is no state {state}: the process has {}", self.actions.len()));
-        Some(state as usize).filter(|&state| state < self.actions.len()).ok_or_else(unknown)
+        let unknown = || {
+            Error::input(format!(
+                "there is no state {state}: the process has {}",
+                self.actions.len()
+            ))
+        };
+        Some(state as usize)
+            .filter(|&state| state < self.actions.len())
+            .ok_or_else(unknown)
     }
 
     /// Adds an action, with a rate for each target.
-    pub fn action(&mut self, state: u32, rates: impl IntoIterator<Item = (u32, f64)>) -> Result<&mut Self> {
-        self.interval_action(state, rates.into_iter().map(|(target, rate)| (target, rate..=rate)))
+    pub fn action(
+        &mut self,
+        state: u32,
+        rates: impl IntoIterator<Item = (u32, f64)>,
+    ) -> Result<&mut Self> {
+        self.interval_action(
+            state,
+            rates
+                .into_iter()
+                .map(|(target, rate)| (target, rate..=rate)),
+        )
     }
 
     /// Adds an action whose rates the policy picks too, each within its own interval.
@@ -69,10 +90,16 @@ impl Ctmdp {
             let lower = amount(*rates.start(), "rate")?;
             let upper = amount(*rates.end(), "rate")?;
             if lower > upper {
-                return Err(Error::input(format!("the interval from {lower} to {upper} is empty")));
+                return Err(Error::input(format!(
+                    "the interval from {lower} to {upper} is empty"
+                )));
             }
             self.state(target)?;
-            action.push(IntervalBranch { target, weight: Bounds::new(lower, upper), impulse: Bounds::ZERO });
+            action.push(IntervalBranch {
+                target,
+                weight: Bounds::new(lower, upper),
+                impulse: Bounds::ZERO,
+            });
         }
         self.actions[state].push(action);
         Ok(self)
@@ -92,12 +119,14 @@ impl Ctmdp {
         Ok(self)
     }
 
-    /// For each state, bounds on the optimal expected sum of both rewards up to `time`. Rounding may
-    /// leave them wider than the precision asks. A timeout is an error.
+    /// For each state, bounds on the optimal expected sum of both rewards up to `time`. Rounding
+    /// may leave them wider than the precision asks. A timeout is an error.
     pub fn values(&self, optimum: Optimum, time: f64, settings: &Settings) -> Result<Vec<Bounds>> {
         let duration = Ball::exact(amount(time, "time")?);
         let mut model = IntervalModel::default();
-        self.actions.iter().for_each(|actions| model.push_state(false, actions.clone()));
+        self.actions
+            .iter()
+            .for_each(|actions| model.push_state(false, actions.clone()));
         let wanted = Vec::from_iter(0..model.len() as u32);
         let mut open = BitSet::with_capacity(model.len());
         open.insert_range(..);

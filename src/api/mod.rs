@@ -35,7 +35,9 @@ pub struct Model {
 
 impl std::fmt::Debug for Model {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Model").field("format", &self.specification.format).finish_non_exhaustive()
+        f.debug_struct("Model")
+            .field("format", &self.specification.format)
+            .finish_non_exhaustive()
     }
 }
 
@@ -46,12 +48,16 @@ impl Model {
     }
 
     /// Reads the content of a file that is already in memory. Errors refer to it as `name`.
-    pub fn from_bytes(name: &str, content: impl Into<Vec<u8>>, options: &ReadOptions) -> Result<Self> {
+    pub fn from_bytes(
+        name: &str,
+        content: impl Into<Vec<u8>>,
+        options: &ReadOptions,
+    ) -> Result<Self> {
         Self::read(Input::decode(name, None, content.into())?, options)
     }
 
-    /// The same model with some constants set anew, each to a value or a range. The others keep theirs. No
-    /// file is read again.
+    /// The same model with some constants set anew, each to a value or a range. The others keep
+    /// theirs. No file is read again.
     ///
     /// ```
     /// use petrima::{Model, ReadOptions, Settings};
@@ -65,7 +71,11 @@ impl Model {
     pub fn with_constants(&self, constants: &[(&str, &str)]) -> Result<Self> {
         let mut all = self.constants.clone();
         all.retain(|(own, _)| constants.iter().all(|(name, _)| name != own));
-        all.extend(constants.iter().map(|&(name, value)| (name.to_owned(), value.to_owned())));
+        all.extend(
+            constants
+                .iter()
+                .map(|&(name, value)| (name.to_owned(), value.to_owned())),
+        );
         Self::at_first_point(all, |first| self.specification.with_constants(first))
     }
 
@@ -74,13 +84,14 @@ impl Model {
         &self.specification.document.notes
     }
 
-    /// The other files that were read with the model's own, such as the `.lab` beside a `.tra`. No output
-    /// should replace them.
+    /// The other files that were read with the model's own, such as the `.lab` beside a `.tra`. No
+    /// output should replace them.
     pub fn companions(&self) -> &[PathBuf] {
         &self.specification.document.companions
     }
 
-    /// Answers `properties`, each a formula or the name of a stored one. They share one exploration.
+    /// Answers `properties`, each a formula or the name of a stored one. They share one
+    /// exploration.
     ///
     /// If there are none, it answers all that are stored. One of those that is at fault goes to
     /// [`Results::unanswered`], unless all are.
@@ -95,13 +106,20 @@ impl Model {
     }
 
     /// Like [`Model::check`], with the choices made as `policy` says.
-    pub fn check_under(&self, policy: &Policy, properties: &[&str], settings: &Settings) -> Result<Results> {
+    pub fn check_under(
+        &self,
+        policy: &Policy,
+        properties: &[&str],
+        settings: &Settings,
+    ) -> Result<Results> {
         require_every_state(settings, "following a policy")?;
-        self.ask(properties, settings, |job, asked| study::policy::check_under(job, policy, asked))
+        self.ask(properties, settings, |job, asked| {
+            study::policy::check_under(job, policy, asked)
+        })
     }
 
-    /// Answers one property, and returns a policy that attains the value within the precision. It is
-    /// positional unless the property has a time bound.
+    /// Answers one property, and returns a policy that attains the value within the precision. It
+    /// is positional unless the property has a time bound.
     pub fn optimise(&self, property: &str, settings: &Settings) -> Result<(Results, Policy)> {
         require_every_state(settings, "finding a policy")?;
         self.ask(&[property], settings, |job, asked| {
@@ -129,7 +147,10 @@ impl Model {
     pub fn report(&self, options: &ReportOptions, settings: &Settings) -> Result<Report> {
         settings.run(|budget| {
             study::dependability::vet_options(self.unswept()?, options, settings)?;
-            study::dependability::report(&Workspace::new(&self.specification)?.job(settings, budget), options)
+            study::dependability::report(
+                &Workspace::new(&self.specification)?.job(settings, budget),
+                options,
+            )
         })
     }
 
@@ -140,8 +161,8 @@ impl Model {
         settings.run(|budget| study::info::describe(&self.specification, settings, budget))
     }
 
-    /// Writes the model in `format`, one of [`Format::all`](crate::Format::all). Nothing is saved until
-    /// [`Export::save`] is called.
+    /// Writes the model in `format`, one of [`Format::all`](crate::Format::all). Nothing is saved
+    /// until [`Export::save`] is called.
     ///
     /// ```
     /// use petrima::{Model, ReadOptions, Settings, WriteOptions};
@@ -157,15 +178,24 @@ impl Model {
     /// assert!(results.outcomes[0].bounds.contains(4.0));
     /// # Ok::<(), petrima::Error>(())
     /// ```
-    pub fn convert(&self, format: &str, options: &WriteOptions, settings: &Settings) -> Result<Export> {
+    pub fn convert(
+        &self,
+        format: &str,
+        options: &WriteOptions,
+        settings: &Settings,
+    ) -> Result<Export> {
         require_every_state(settings, "converting a model")?;
-        self.unswept()?.refuse_unknown_constants(options.goal.as_deref())?;
-        settings.run(|budget| study::convert::write(&self.specification, format, options, settings, budget))
+        self.unswept()?
+            .refuse_unknown_constants(options.goal.as_deref())?;
+        settings.run(|budget| {
+            study::convert::write(&self.specification, format, options, settings, budget)
+        })
     }
 
-    /// Answers a call of IMCA with the lines that IMCA prints. The goal is the label `"failed"` if there is
-    /// one, else `"goal"`; the reward is the first. [`ImcaQuery::error`] replaces the precision of `settings`.
-    /// The first two lines, which count the states, are left out unless every state was stored.
+    /// Answers a call of IMCA with the lines that IMCA prints. The goal is the label `"failed"` if
+    /// there is one, else `"goal"`; the reward is the first. [`ImcaQuery::error`] replaces the
+    /// precision of `settings`. The first two lines, which count the states, are left out unless
+    /// every state was stored.
     pub fn imca(&self, query: &ImcaQuery, settings: &Settings) -> Result<Export> {
         Ok(study::imca::answer(&self.specification, query, settings)?.render(query))
     }
@@ -176,16 +206,18 @@ impl Model {
         !self.grid.is_empty()
     }
 
-    /// Answers `properties` at every point, on all cores. `on_point` sees each point as soon as it and all
-    /// before it are done. Points that differ only in a time bound share one pass.
+    /// Answers `properties` at every point, on all cores. `on_point` sees each point as soon as it
+    /// and all before it are done. Points that differ only in a time bound share one pass.
     pub fn sweep(
         &self,
         properties: &[&str],
         settings: &Settings,
         on_point: impl FnMut(&Point<Results>) + Send,
     ) -> Result<Sweep<Results>> {
-        let (_, points) =
-            settings.run(|budget| self.sweeper(settings).check(properties, |_| true, budget, on_point))?;
+        let (_, points) = settings.run(|budget| {
+            self.sweeper(settings)
+                .check(properties, |_| true, budget, on_point)
+        })?;
         Ok(Sweep { points })
     }
 
@@ -199,8 +231,9 @@ impl Model {
         settings.run(|budget| self.sweeper(settings).report(options, budget, on_point))
     }
 
-    /// Does one share of [`Model::sweep`]. A point that fails or hits a limit is kept as such in the part.
-    /// Without a sweep, it does one share of the abstract engine's work for [`Model::check`].
+    /// Does one share of [`Model::sweep`]. A point that fails or hits a limit is kept as such in
+    /// the part. Without a sweep, it does one share of the abstract engine's work for
+    /// [`Model::check`].
     ///
     /// ```
     /// use petrima::{Merged, Model, Part, ReadOptions, Settings, Shard};
@@ -214,33 +247,57 @@ impl Model {
     /// assert!(sweep.points[3].result.clone()?.outcomes[0].bounds.contains(0.25));
     /// # Ok::<(), petrima::Error>(())
     /// ```
-    pub fn check_shard(&self, properties: &[&str], shard: Shard, settings: &Settings) -> Result<Part> {
-        settings.run(|budget| study::shard::check(&self.sweeper(settings), properties, shard, budget))
+    pub fn check_shard(
+        &self,
+        properties: &[&str],
+        shard: Shard,
+        settings: &Settings,
+    ) -> Result<Part> {
+        settings
+            .run(|budget| study::shard::check(&self.sweeper(settings), properties, shard, budget))
     }
 
-    /// Names the job of answering `properties`, in 64 hexadecimal digits. It depends on the version of
-    /// petrima, the content of the files, the options, constants and settings; not on paths or threads.
+    /// Names the job of answering `properties`, in 64 hexadecimal digits. It depends on the version
+    /// of petrima, the content of the files, the options, constants and settings; not on paths or
+    /// threads.
     pub fn fingerprint(&self, properties: &[&str], settings: &Settings) -> Result<String> {
         settings.run(|_| study::shard::fingerprint(&self.sweeper(settings), properties))
     }
 
     fn of(specification: Specification) -> Self {
-        Self { specification, constants: Vec::new(), grid: Grid::default() }
+        Self {
+            specification,
+            constants: Vec::new(),
+            grid: Grid::default(),
+        }
     }
 
     fn read(input: Input, options: &ReadOptions) -> Result<Self> {
-        let read = |constants| Specification::read(input, ReadOptions { constants, ..options.clone() });
+        let read = |constants| {
+            Specification::read(
+                input,
+                ReadOptions {
+                    constants,
+                    ..options.clone()
+                },
+            )
+        };
         Self::at_first_point(options.constants.clone(), read)
     }
 
-    /// `specify` is given the constants without ranges. It runs on a stack that is deep enough for any file.
+    /// `specify` is given the constants without ranges. It runs on a stack that is deep enough for
+    /// any file.
     fn at_first_point(
         constants: Vec<(String, String)>,
         specify: impl FnOnce(Vec<(String, String)>) -> Result<Specification> + Send,
     ) -> Result<Self> {
         on_threads(1, || {
             let grid = Grid::new(&constants)?;
-            Ok(Self { specification: specify(grid.constants(&constants, 0))?, constants, grid })
+            Ok(Self {
+                specification: specify(grid.constants(&constants, 0))?,
+                constants,
+                grid,
+            })
         })
     }
 
@@ -250,7 +307,11 @@ impl Model {
     }
 
     fn sweeper<'a>(&'a self, settings: &'a Settings) -> Sweeper<'a> {
-        Sweeper { model: &self.specification, grid: &self.grid, settings }
+        Sweeper {
+            model: &self.specification,
+            grid: &self.grid,
+            settings,
+        }
     }
 
     fn ask<T: Send>(
@@ -261,7 +322,10 @@ impl Model {
     ) -> Result<T> {
         settings.run(|budget| {
             let asked = Asked::new(self.unswept()?, properties)?;
-            study(&Workspace::new(&self.specification)?.job(settings, budget), &asked)
+            study(
+                &Workspace::new(&self.specification)?.job(settings, budget),
+                &asked,
+            )
         })
     }
 }

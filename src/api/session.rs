@@ -9,11 +9,12 @@ use crate::{
     study::{self, Report, ReportOptions, Results, check::Asked},
 };
 
-/// Keeps its threads and its last state space from one question to the next. [`Model::session`](crate::Model::session)
-/// makes one.
+/// Keeps its threads and its last state space from one question to the next.
+/// [`Model::session`](crate::Model::session) makes one.
 ///
-/// A question reuses the kept states if nothing that it needs was left out of them. After [`Session::explore`],
-/// that holds for every question; on a fault tree, for those about the top event.
+/// A question reuses the kept states if nothing that it needs was left out of them. After
+/// [`Session::explore`], that holds for every question; on a fault tree, for those about the top
+/// event.
 ///
 /// ```
 /// use petrima::{Model, ReadOptions, Settings};
@@ -35,7 +36,9 @@ pub struct Session {
 
 impl std::fmt::Debug for Session {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Session").field("settings", &self.settings).finish_non_exhaustive()
+        f.debug_struct("Session")
+            .field("settings", &self.settings)
+            .finish_non_exhaustive()
     }
 }
 
@@ -44,7 +47,11 @@ impl Session {
         let pool = settings.pool(&settings.budget()?)?;
         let mut workspace = pool.install(|| Workspace::new(model))?;
         workspace.keeps_all = true;
-        Ok(Self { workspace, settings: settings.clone(), pool })
+        Ok(Self {
+            workspace,
+            settings: settings.clone(),
+            pool,
+        })
     }
 
     /// Explores every reachable state, and keeps them all.
@@ -68,6 +75,7 @@ impl Session {
 
     fn run<T: Send>(&self, work: impl FnOnce(&Job<'_>) -> Result<T> + Send) -> Result<T> {
         let budget = self.settings.budget()?;
-        self.pool.install(|| work(&self.workspace.job(&self.settings, &budget)))
+        self.pool
+            .install(|| work(&self.workspace.job(&self.settings, &budget)))
     }
 }

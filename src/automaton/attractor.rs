@@ -20,7 +20,10 @@ pub(crate) struct Predecessors<'a> {
 impl<'a> Predecessors<'a> {
     pub fn new(graph: Graph<'a>) -> Self {
         let mut starts = vec![0u32; graph.states() + 1];
-        graph.columns.iter().for_each(|&target| starts[target as usize] += 1);
+        graph
+            .columns
+            .iter()
+            .for_each(|&target| starts[target as usize] += 1);
         for state in 1..starts.len() {
             starts[state] += starts[state - 1];
         }
@@ -35,7 +38,12 @@ impl<'a> Predecessors<'a> {
                 }
             }
         }
-        Self { graph, starts, choices, owners }
+        Self {
+            graph,
+            starts,
+            choices,
+            owners,
+        }
     }
 
     #[inline]
@@ -47,10 +55,13 @@ impl<'a> Predecessors<'a> {
     #[inline]
     pub fn of(&self, target: usize) -> impl Iterator<Item = (usize, usize)> {
         let choices = &self.choices[self.starts[target] as usize..self.starts[target + 1] as usize];
-        choices.iter().map(|&choice| (self.owner(choice as usize), choice as usize))
+        choices
+            .iter()
+            .map(|&choice| (self.owner(choice as usize), choice as usize))
     }
 
-    /// Grows `set` backwards, breadth first, by each state that `admit` accepts for a choice into it.
+    /// Grows `set` backwards, breadth first, by each state that `admit` accepts for a choice into
+    /// it.
     pub fn grow(&self, set: &mut BitSet, mut admit: impl FnMut(usize, usize) -> bool) {
         let mut queue: Vec<u32> = set.ones().map(|state| state as u32).collect();
         let mut next = 0;
@@ -65,23 +76,41 @@ impl<'a> Predecessors<'a> {
         }
     }
 
-    /// Grows `states` to those from which the given policies, moving through `open`, enter `states` or
-    /// take one of `choices` with positive probability. For `Every`, `choices` ends up holding all
-    /// choices of the remaining open states that risk it.
-    pub fn attract(&self, policies: Policies, open: &BitSet, states: &mut BitSet, choices: &mut BitSet) {
-        let needed =
-            |state| if policies == Policies::Some { 1 } else { self.graph.choices(state).len() as u32 };
+    /// Grows `states` to those from which the given policies, moving through `open`, enter `states`
+    /// or take one of `choices` with positive probability. For `Every`, `choices` ends up holding
+    /// all choices of the remaining open states that risk it.
+    pub fn attract(
+        &self,
+        policies: Policies,
+        open: &BitSet,
+        states: &mut BitSet,
+        choices: &mut BitSet,
+    ) {
+        let needed = |state| {
+            if policies == Policies::Some {
+                1
+            } else {
+                self.graph.choices(state).len() as u32
+            }
+        };
         let mut hits = vec![0u32; self.graph.states()];
         let mut is_caught = |state: usize| {
             hits[state] += 1;
             open.contains(state) && hits[state] >= needed(state)
         };
-        states.extend(choices.ones().map(|choice| self.owner(choice)).filter(|&state| is_caught(state)));
-        self.grow(states, |state, choice| !choices.put(choice) && is_caught(state));
+        states.extend(
+            choices
+                .ones()
+                .map(|choice| self.owner(choice))
+                .filter(|&state| is_caught(state)),
+        );
+        self.grow(states, |state, choice| {
+            !choices.put(choice) && is_caught(state)
+        });
     }
 
-    /// The states from which the given policies, with probability 1, never enter `bad` nor take one of
-    /// `bad_choices`, and never stay in `stalling` for ever. Runs end outside `open`.
+    /// The states from which the given policies, with probability 1, never enter `bad` nor take one
+    /// of `bad_choices`, and never stay in `stalling` for ever. Runs end outside `open`.
     pub fn avoid(
         &self,
         policies: Policies,
@@ -109,7 +138,9 @@ impl<'a> Predecessors<'a> {
                 return safe;
             }
             let mut leaving = &progress & &safe;
-            self.grow(&mut leaving, |state, choice| safe.contains(state) && !bad_choices.contains(choice));
+            self.grow(&mut leaving, |state, choice| {
+                safe.contains(state) && !bad_choices.contains(choice)
+            });
             if leaving == safe {
                 return safe;
             }

@@ -22,16 +22,29 @@ impl EndComponents {
         let mut pending: Vec<Vec<u32>> = vec![(0..graph.states() as u32).rev().collect()];
         while let Some(candidate) = pending.pop() {
             let allowed = &pruner.allowed;
-            let usable = |state: usize| graph.choices(state).filter(|&choice| allowed.contains(choice));
-            let alive = candidate.iter().map(|&state| state as usize).filter(|&s| usable(s).next().is_some());
-            let parts =
-                finder.decompose(alive, |state| usable(state).flat_map(|choice| graph.targets(choice)));
+            let usable = |state: usize| {
+                graph
+                    .choices(state)
+                    .filter(|&choice| allowed.contains(choice))
+            };
+            let alive = candidate
+                .iter()
+                .map(|&state| state as usize)
+                .filter(|&s| usable(s).next().is_some());
+            let parts = finder.decompose(alive, |state| {
+                usable(state).flat_map(|choice| graph.targets(choice))
+            });
             for part in parts.iter() {
                 let id = members.len() as u32;
                 part.iter().for_each(|&state| index[state as usize] = id);
                 let mut is_closed = true;
                 for choice in part.iter().flat_map(|&state| graph.choices(state as usize)) {
-                    let leaves = || graph.targets(choice).iter().any(|&target| index[target as usize] != id);
+                    let leaves = || {
+                        graph
+                            .targets(choice)
+                            .iter()
+                            .any(|&target| index[target as usize] != id)
+                    };
                     if pruner.allowed.contains(choice) && leaves() {
                         pruner.forbid(choice);
                         is_closed = false;
@@ -46,18 +59,38 @@ impl EndComponents {
             }
             pruner.cascade();
         }
-        Self { members, internal: pruner.allowed, index }
+        Self {
+            members,
+            internal: pruner.allowed,
+            index,
+        }
     }
 
     /// The same for states that lie on no cycle but self-loops.
-    pub fn of_loops(graph: Graph<'_>, states: &BitSet, is_allowed: impl Fn(usize, usize) -> bool) -> Self {
+    pub fn of_loops(
+        graph: Graph<'_>,
+        states: &BitSet,
+        is_allowed: impl Fn(usize, usize) -> bool,
+    ) -> Self {
         let internal = BitSet::with_capacity(graph.choice_count());
         let index = vec![NONE; graph.states()];
-        let mut this = Self { members: Components::default(), internal, index };
+        let mut this = Self {
+            members: Components::default(),
+            internal,
+            index,
+        };
         for state in states.ones() {
-            let stays =
-                |&choice: &usize| graph.targets(choice).iter().all(|&target| target as usize == state);
-            for choice in graph.choices(state).filter(stays).filter(|&choice| is_allowed(state, choice)) {
+            let stays = |&choice: &usize| {
+                graph
+                    .targets(choice)
+                    .iter()
+                    .all(|&target| target as usize == state)
+            };
+            for choice in graph
+                .choices(state)
+                .filter(stays)
+                .filter(|&choice| is_allowed(state, choice))
+            {
                 this.internal.insert(choice);
                 if this.index[state] == NONE {
                     this.index[state] = this.members.len() as u32;
@@ -70,7 +103,10 @@ impl EndComponents {
 
     #[inline]
     pub fn of(&self, state: usize) -> Option<usize> {
-        self.index.get(state).filter(|&&index| index != NONE).map(|&index| index as usize)
+        self.index
+            .get(state)
+            .filter(|&&index| index != NONE)
+            .map(|&index| index as usize)
     }
 }
 
@@ -86,17 +122,29 @@ struct Pruner<'a> {
 impl<'a> Pruner<'a> {
     fn new(predecessors: &'a Predecessors<'a>, allowed: BitSet) -> Self {
         let states = predecessors.graph.states();
-        let mut pruner = Self { predecessors, allowed, ways_out: vec![0; states], stuck: Vec::new() };
+        let mut pruner = Self {
+            predecessors,
+            allowed,
+            ways_out: vec![0; states],
+            stuck: Vec::new(),
+        };
         for choice in pruner.allowed.ones() {
-            pruner.ways_out[predecessors.owner(choice)] += u32::from(Self::moves(predecessors, choice));
+            pruner.ways_out[predecessors.owner(choice)] +=
+                u32::from(Self::moves(predecessors, choice));
         }
-        pruner.stuck.extend((0..states).filter(|&state| pruner.ways_out[state] == 0));
+        pruner
+            .stuck
+            .extend((0..states).filter(|&state| pruner.ways_out[state] == 0));
         pruner.cascade();
         pruner
     }
 
     fn moves(predecessors: &Predecessors<'_>, choice: usize) -> bool {
-        predecessors.graph.targets(choice).iter().any(|&target| target as usize != predecessors.owner(choice))
+        predecessors
+            .graph
+            .targets(choice)
+            .iter()
+            .any(|&target| target as usize != predecessors.owner(choice))
     }
 
     /// Forbids an allowed choice that moves.

@@ -1,7 +1,7 @@
 //! Strongly connected components of a large graph, most of which is often one component.
 //!
-//! A depth-first search through millions of states misses the cache at every step. Sweeps in the order
-//! of exploration do not, and a few of them mostly find the component of the first state.
+//! A depth-first search through millions of states misses the cache at every step. Sweeps in the
+//! order of exploration do not, and a few of them mostly find the component of the first state.
 
 use super::{BitSet, Components, Graph, SccFinder};
 
@@ -11,9 +11,11 @@ impl Graph<'_> {
         const LARGE: usize = 10_000;
         let mut finder = SccFinder::new(self.states());
         // Most branches lead to later states, so a search from the last one is soon over.
-        let mut search = |set: &BitSet| finder.decompose(set.ones().rev(), |state| self.successors_of(state));
+        let mut search =
+            |set: &BitSet| finder.decompose(set.ones().rev(), |state| self.successors_of(state));
         let first = open.minimum().filter(|_| open.count_ones(..) >= LARGE);
-        let Some((first, mut before)) = first.and_then(|first| Some((first, self.reaching(first, open)?)))
+        let Some((first, mut before)) =
+            first.and_then(|first| Some((first, self.reaching(first, open)?)))
         else {
             return search(open);
         };
@@ -21,22 +23,30 @@ impl Graph<'_> {
         let mut components = search(&(open ^ &before));
         components.push(giant.ones().map(|state| state as u32));
         before.difference_with(&giant);
-        search(&before).iter().for_each(|members| components.push(members.iter().copied()));
+        search(&before)
+            .iter()
+            .for_each(|members| components.push(members.iter().copied()));
         components
     }
 
-    /// The open states that can reach `goal` within `open`, unless finding them takes too many sweeps.
+    /// The open states that can reach `goal` within `open`, unless finding them takes too many
+    /// sweeps.
     fn reaching(self, goal: usize, open: &BitSet) -> Option<BitSet> {
         let mut found = BitSet::with_capacity(self.states());
         let mut pending = open.clone();
         found.insert(goal);
         pending.remove(goal);
-        // The more branches a state has, the fewer sweeps are needed and the worse a search would fare.
-        let mut allowance = (2 * self.columns.len() / self.states()).clamp(3, 24) * open.count_ones(..);
+        // The more branches a state has, the fewer sweeps are needed and the worse a search would
+        // fare.
+        let mut allowance =
+            (2 * self.columns.len() / self.states()).clamp(3, 24) * open.count_ones(..);
         for sweep in 0.. {
             let known = found.count_ones(..);
             let visit = |state: usize| {
-                if self.successors_of(state).any(|&target| found.contains(target as usize)) {
+                if self
+                    .successors_of(state)
+                    .any(|&target| found.contains(target as usize))
+                {
                     found.insert(state);
                 }
             };
@@ -84,24 +94,46 @@ mod tests {
         let size = 30_000u32;
         let mix = |state: u32, salt: u32| (state ^ salt).wrapping_mul(2_654_435_761) >> 8;
         let columns: Vec<u32> = (0..size)
-            .flat_map(|s| if s % 7 == 3 { [s; 3] } else { [s / 2, mix(s, 1) % size, (2 * s + 1) % size] })
+            .flat_map(|s| {
+                if s % 7 == 3 {
+                    [s; 3]
+                } else {
+                    [s / 2, mix(s, 1) % size, (2 * s + 1) % size]
+                }
+            })
             .collect();
         let starts: Vec<u32> = (0..=size).collect();
         let row_starts: Vec<u32> = starts.iter().map(|row| 3 * row).collect();
-        let graph = Graph { choice_starts: &starts, row_starts: &row_starts, columns: &columns };
+        let graph = Graph {
+            choice_starts: &starts,
+            row_starts: &row_starts,
+            columns: &columns,
+        };
         let open = set_of(size as usize, |state| state % 11 != 5);
-        assert!(graph.reaching(0, &open).is_some_and(|found| found.count_ones(..) > 1_000));
+        assert!(
+            graph
+                .reaching(0, &open)
+                .is_some_and(|found| found.count_ones(..) > 1_000)
+        );
 
         let found = graph.components(&open);
         let mut pending = open.clone();
         for members in found.iter() {
-            members.iter().for_each(|&state| pending.remove(state as usize));
-            let mut targets = members.iter().flat_map(|&state| graph.successors_of(state as usize));
+            members
+                .iter()
+                .for_each(|&state| pending.remove(state as usize));
+            let mut targets = members
+                .iter()
+                .flat_map(|&state| graph.successors_of(state as usize));
             assert!(targets.all(|&target| !pending.contains(target as usize)));
         }
-        let plain = SccFinder::new(size as usize).decompose(open.ones(), |state| graph.successors_of(state));
+        let plain = SccFinder::new(size as usize)
+            .decompose(open.ones(), |state| graph.successors_of(state));
         let sorted = |components: &Components| {
-            components.iter().map(<[u32]>::to_vec).collect::<std::collections::BTreeSet<_>>()
+            components
+                .iter()
+                .map(<[u32]>::to_vec)
+                .collect::<std::collections::BTreeSet<_>>()
         };
         assert_eq!(sorted(&found), sorted(&plain));
     }

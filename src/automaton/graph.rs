@@ -39,7 +39,8 @@ impl<'a> Graph<'a> {
     #[inline]
     pub fn successors(self, state: usize) -> &'a [u32] {
         let choices = self.choices(state);
-        &self.columns[self.row_starts[choices.start] as usize..self.row_starts[choices.end] as usize]
+        &self.columns
+            [self.row_starts[choices.start] as usize..self.row_starts[choices.end] as usize]
     }
 
     #[inline]
@@ -50,17 +51,22 @@ impl<'a> Graph<'a> {
     /// Whether no branch leaves the sorted `members`.
     pub fn is_closed(self, members: &[u32]) -> bool {
         let stays = |&state: &u32| {
-            self.successors_of(state as usize).all(|target| members.binary_search(target).is_ok())
+            self.successors_of(state as usize)
+                .all(|target| members.binary_search(target).is_ok())
         };
         members.len() == self.states() || members.iter().all(stays)
     }
 
     pub fn longest_row(self) -> usize {
-        self.row_starts.windows(2).map(|ends| (ends[1] - ends[0]) as usize).max().unwrap_or(0)
+        self.row_starts
+            .windows(2)
+            .map(|ends| (ends[1] - ends[0]) as usize)
+            .max()
+            .unwrap_or(0)
     }
 
-    /// A shortest path of at least `least` (0 or 1) steps from a source to `goal` by the allowed choices.
-    /// Each step is a state and the choice taken there.
+    /// A shortest path of at least `least` (0 or 1) steps from a source to `goal` by the allowed
+    /// choices. Each step is a state and the choice taken there.
     pub fn path(
         self,
         sources: Range<usize>,
@@ -85,7 +91,8 @@ impl<'a> Graph<'a> {
             }
         }
         let step_into = |state: usize| (came_by[state].0 as usize, came_by[state].1 as usize);
-        let earlier = |step: &(usize, usize)| (!sources.contains(&step.0)).then(|| step_into(step.0));
+        let earlier =
+            |step: &(usize, usize)| (!sources.contains(&step.0)).then(|| step_into(step.0));
         let mut steps: Vec<_> = std::iter::successors(Some(step_into(goal)), earlier).collect();
         steps.reverse();
         Some(steps)

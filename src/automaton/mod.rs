@@ -61,7 +61,15 @@ impl Automaton {
         let shape = (rows.len(), choice_starts.len() - 1);
         let entries = vec![(); rows.columns.len()];
         let matrix = CsStructureI::new(shape, rows.starts, rows.columns, entries);
-        Self { time, initial, timed, error, choice_starts, matrix, weights: rows.weights }
+        Self {
+            time,
+            initial,
+            timed,
+            error,
+            choice_starts,
+            matrix,
+            weights: rows.weights,
+        }
     }
 
     pub fn states(&self) -> usize {
@@ -83,7 +91,11 @@ impl Automaton {
     #[inline]
     pub fn graph(&self) -> Graph<'_> {
         let row_starts = self.matrix.indptr().into_raw_storage();
-        Graph { choice_starts: &self.choice_starts, row_starts, columns: self.matrix.indices() }
+        Graph {
+            choice_starts: &self.choice_starts,
+            row_starts,
+            columns: self.matrix.indices(),
+        }
     }
 
     #[inline]
@@ -95,11 +107,14 @@ impl Automaton {
     pub fn branches(&self, choice: usize) -> impl ExactSizeIterator<Item = (usize, f64)> + Clone {
         let range = self.graph().entries(choice);
         let targets = self.matrix.indices()[range.clone()].iter();
-        targets.map(|&target| target as usize).zip(self.weights.slice(range))
+        targets
+            .map(|&target| target as usize)
+            .zip(self.weights.slice(range))
     }
 
     pub fn total_weight(&self, choice: usize) -> f64 {
-        self.branches(choice).fold(0.0, |sum, (_, weight)| sum + weight)
+        self.branches(choice)
+            .fold(0.0, |sum, (_, weight)| sum + weight)
     }
 
     /// The mean time of a step by this choice, multiplied by the choice's total weight.
@@ -129,51 +144,83 @@ impl Automaton {
     pub fn choices_where(&self, test: impl Fn(usize, usize) -> bool) -> BitSet {
         let mut set = BitSet::with_capacity(self.choice_count());
         for state in 0..self.states() {
-            self.choices(state).filter(|&choice| test(state, choice)).for_each(|choice| set.insert(choice));
+            self.choices(state)
+                .filter(|&choice| test(state, choice))
+                .for_each(|choice| set.insert(choice));
         }
         set
     }
 
-    /// The automaton on `states`, numbered in that order, with only the `kept` choices. These must not
-    /// leave the states, and the first `initial` states must be the initial ones.
+    /// The automaton on `states`, numbered in that order, with only the `kept` choices. These must
+    /// not leave the states, and the first `initial` states must be the initial ones.
     pub fn restricted(&self, states: &[u32], kept: &BitSet) -> Self {
         let mut numbers = vec![NONE; self.states()];
-        states.iter().zip(0..).for_each(|(&state, number)| numbers[state as usize] = number);
+        states
+            .iter()
+            .zip(0..)
+            .for_each(|(&state, number)| numbers[state as usize] = number);
         let mut rows = PackedRows::default();
         let mut choice_starts = vec![0];
         let mut entries = Vec::new();
         for &state in states {
-            for choice in self.choices(state as usize).filter(|&choice| kept.contains(choice)) {
-                entries.extend(self.branches(choice).map(|(target, weight)| (numbers[target], weight)));
+            for choice in self
+                .choices(state as usize)
+                .filter(|&choice| kept.contains(choice))
+            {
+                entries.extend(
+                    self.branches(choice)
+                        .map(|(target, weight)| (numbers[target], weight)),
+                );
                 entries.sort_unstable_by_key(|entry| entry.0);
                 rows.push_row(entries.drain(..));
             }
             choice_starts.push(rows.len() as u32);
         }
-        let timed = set_of(states.len(), |state| self.timed.contains(states[state] as usize));
-        Self::new(self.time, self.initial, timed, choice_starts, rows, self.error)
+        let timed = set_of(states.len(), |state| {
+            self.timed.contains(states[state] as usize)
+        });
+        Self::new(
+            self.time,
+            self.initial,
+            timed,
+            choice_starts,
+            rows,
+            self.error,
+        )
     }
 
     /// The sets of instantaneous states in which some policy can stay for ever.
     pub fn zeno_components(&self) -> EndComponents {
         let graph = self.graph();
         let instant = complement(&self.timed);
-        let cycles =
-            SccFinder::new(graph.states()).decompose(instant.ones(), |state| graph.successors_of(state));
-        let is_cycle =
-            |states: &&[u32]| states.len() > 1 || graph.successors(states[0] as usize).contains(&states[0]);
+        let cycles = SccFinder::new(graph.states())
+            .decompose(instant.ones(), |state| graph.successors_of(state));
+        let is_cycle = |states: &&[u32]| {
+            states.len() > 1 || graph.successors(states[0] as usize).contains(&states[0])
+        };
         let mut cyclic = BitSet::with_capacity(self.states());
-        cyclic.extend(cycles.iter().filter(is_cycle).flatten().map(|&state| state as usize));
+        cyclic.extend(
+            cycles
+                .iter()
+                .filter(is_cycle)
+                .flatten()
+                .map(|&state| state as usize),
+        );
         if cyclic.is_clear() {
             return EndComponents::default();
         }
-        EndComponents::new(&Predecessors::new(graph), self.choices_where(|state, _| cyclic.contains(state)))
+        EndComponents::new(
+            &Predecessors::new(graph),
+            self.choices_where(|state, _| cyclic.contains(state)),
+        )
     }
 }
 
 pub(crate) fn set_of(size: usize, test: impl Fn(usize) -> bool) -> BitSet {
     let mut set = BitSet::with_capacity(size);
-    (0..size).filter(|&index| test(index)).for_each(|index| set.insert(index));
+    (0..size)
+        .filter(|&index| test(index))
+        .for_each(|index| set.insert(index));
     set
 }
 
@@ -199,35 +246,62 @@ impl Reward {
     pub fn only_in(&self, states: &BitSet, automaton: &Automaton) -> Self {
         let mut kept = self.clone();
         for state in states.zeroes() {
-            kept.per_time.get_mut(state).into_iter().for_each(|rate| *rate = 0.0);
-            kept.per_choice.get_mut(automaton.choices(state)).into_iter().for_each(|paid| paid.fill(0.0));
+            kept.per_time
+                .get_mut(state)
+                .into_iter()
+                .for_each(|rate| *rate = 0.0);
+            kept.per_choice
+                .get_mut(automaton.choices(state))
+                .into_iter()
+                .for_each(|paid| paid.fill(0.0));
         }
         kept
     }
 
     /// One for each unit of time spent in `states`.
     pub fn time_in(states: &BitSet) -> Self {
-        let per_time = (0..states.len()).map(|state| f64::from(u8::from(states.contains(state)))).collect();
-        Self { per_time, ..Self::default() }
+        let per_time = (0..states.len())
+            .map(|state| f64::from(u8::from(states.contains(state))))
+            .collect();
+        Self {
+            per_time,
+            ..Self::default()
+        }
     }
 
     /// One for each transition taken.
     pub fn steps(automaton: &Automaton) -> Self {
-        let per_choice = (0..automaton.choice_count()).map(|choice| automaton.total_weight(choice)).collect();
+        let per_choice = (0..automaton.choice_count())
+            .map(|choice| automaton.total_weight(choice))
+            .collect();
         let error = automaton.error + automaton.graph().longest_row() as f64 * crate::numeric::UNIT;
-        Self { per_time: Vec::new(), per_choice, error }
+        Self {
+            per_time: Vec::new(),
+            per_choice,
+            error,
+        }
     }
 
     /// The reward of the automaton with all its states, but only the `kept` choices.
     pub fn restricted(&self, kept: &BitSet) -> Self {
-        let per_choice = kept.ones().filter_map(|choice| self.per_choice.get(choice).copied()).collect();
-        Self { per_time: self.per_time.clone(), per_choice, error: self.error }
+        let per_choice = kept
+            .ones()
+            .filter_map(|choice| self.per_choice.get(choice).copied())
+            .collect();
+        Self {
+            per_time: self.per_time.clone(),
+            per_choice,
+            error: self.error,
+        }
     }
 
     /// The mean reward of a step by this choice, multiplied by the choice's total weight.
     #[inline]
     pub fn of(&self, automaton: &Automaton, state: usize, choice: usize) -> f64 {
-        let waiting = self.per_time.get(state).map_or(0.0, |rate| rate * automaton.duration(state, choice));
+        let waiting = self
+            .per_time
+            .get(state)
+            .map_or(0.0, |rate| rate * automaton.duration(state, choice));
         waiting + self.per_choice.get(choice).unwrap_or(&0.0)
     }
 }

@@ -28,7 +28,11 @@ impl Optimum {
 
     /// The policies that must attain the extreme `end` of the range for this optimum to attain it.
     pub(crate) fn attaining(self, end: Optimum) -> Policies {
-        if self == end { Policies::Some } else { Policies::Every }
+        if self == end {
+            Policies::Some
+        } else {
+            Policies::Every
+        }
     }
 }
 

@@ -13,7 +13,9 @@ impl Components {
     }
 
     pub fn get(&self, index: usize) -> &[u32] {
-        let start = index.checked_sub(1).map_or(0, |previous| self.ends[previous]);
+        let start = index
+            .checked_sub(1)
+            .map_or(0, |previous| self.ends[previous]);
         &self.states[start as usize..self.ends[index] as usize]
     }
 
@@ -26,7 +28,8 @@ impl Components {
         self.states.len() == self.ends.len()
     }
 
-    /// Adds a component, sorted: exploration numbers neighbours closely, which is kind to the cache.
+    /// Adds a component, sorted: exploration numbers neighbours closely, which is kind to the
+    /// cache.
     pub fn push(&mut self, states: impl IntoIterator<Item = u32>) {
         let start = self.states.len();
         self.states.extend(states);
@@ -38,7 +41,8 @@ impl Components {
 const UNSEEN: u32 = 0;
 const OUTSIDE: u32 = u32::MAX;
 
-/// Working space that serves many searches, each costing only the size of its own part of the graph.
+/// Working space that serves many searches, each costing only the size of its own part of the
+/// graph.
 pub(crate) struct SccFinder {
     /// For a state on the stack, one more than the lowest stack position that it is known to reach.
     low: Vec<u32>,
@@ -46,7 +50,9 @@ pub(crate) struct SccFinder {
 
 impl SccFinder {
     pub fn new(states: usize) -> Self {
-        Self { low: vec![OUTSIDE; states] }
+        Self {
+            low: vec![OUTSIDE; states],
+        }
     }
 
     /// The components of the subgraph on `members`, each after all that it can reach.
@@ -57,7 +63,9 @@ impl SccFinder {
     ) -> Components {
         let members: Vec<u32> = members.map(|state| state as u32).collect();
         let low = &mut self.low;
-        members.iter().for_each(|&state| low[state as usize] = UNSEEN);
+        members
+            .iter()
+            .for_each(|&state| low[state as usize] = UNSEEN);
         let mut components = Components::default();
         let mut stack = Vec::<u32>::new();
         let mut calls = Vec::new();
@@ -69,7 +77,9 @@ impl SccFinder {
                     low[state as usize] = stack.len() as u32;
                     calls.push((state, stack.len() as u32, successors(state as usize)));
                 }
-                let Some((state, position, edges)) = calls.last_mut() else { break };
+                let Some((state, position, edges)) = calls.last_mut() else {
+                    break;
+                };
                 let state = *state as usize;
                 let position = *position;
                 let mut lowest = low[state];

@@ -26,7 +26,10 @@ macro_rules! net {
             about: $about,
             files: &[
                 ("pnml", include_str!(concat!("../../nets/", $name, ".pnml"))),
-                ("props", include_str!(concat!("../../nets/", $name, ".props"))),
+                (
+                    "props",
+                    include_str!(concat!("../../nets/", $name, ".props")),
+                ),
             ],
             flags: "",
         }
@@ -36,8 +39,14 @@ macro_rules! net {
 const EXAMPLES: [Example; 5] = [
     net!("failover", "A confused net: a standby races with an alarm"),
     net!("disks", "A disk array whose failures are very rare"),
-    net!("cluster", "Workstations with a free choice of what to repair next"),
-    Example { flags: " --engine truncate", ..net!("queue", "A queue without a bound") },
+    net!(
+        "cluster",
+        "Workstations with a free choice of what to repair next"
+    ),
+    Example {
+        flags: " --engine truncate",
+        ..net!("queue", "A queue without a bound")
+    },
     Example {
         name: "cooling",
         about: "A dynamic fault tree",
@@ -52,7 +61,11 @@ pub(super) fn names() -> PossibleValuesParser {
 
 pub(super) fn example(name: Option<&str>, folder: &Path) -> Result<(), Failure> {
     let Some(example) = EXAMPLES.iter().find(|example| Some(example.name) == name) else {
-        return print(&EXAMPLES.map(|example| format!("{:10}{}\n", example.name, example.about)).concat());
+        return print(
+            &EXAMPLES
+                .map(|example| format!("{:10}{}\n", example.name, example.about))
+                .concat(),
+        );
     };
     let folder = folder.strip_prefix(".").unwrap_or(folder);
     let files: Vec<_> = example
@@ -60,21 +73,33 @@ pub(super) fn example(name: Option<&str>, folder: &Path) -> Result<(), Failure> 
         .iter()
         .map(|(extension, text)| (folder.join(example.name).with_extension(extension), text))
         .collect();
-    if let Some((path, _)) =
-        files.iter().find(|(path, text)| fs::read(path).is_ok_and(|old| old != text.as_bytes()))
+    if let Some((path, _)) = files
+        .iter()
+        .find(|(path, text)| fs::read(path).is_ok_and(|old| old != text.as_bytes()))
     {
-        return Err(usage(&format!("{} exists and differs, so it is not overwritten", path.display())));
+        return Err(usage(&format!(
+            "{} exists and differs, so it is not overwritten",
+            path.display()
+        )));
     }
     for (path, text) in files.iter().filter(|file| !file.0.exists()) {
         let written = fs::create_dir_all(folder).and_then(|()| {
-            let mut file = tempfile::Builder::new().make_in(folder, |name| fs::File::create_new(name))?;
+            let mut file =
+                tempfile::Builder::new().make_in(folder, |name| fs::File::create_new(name))?;
             file.write_all(text.as_bytes())?;
             Ok(file.persist_noclobber(path).map(drop)?)
         });
         written.map_err(|error| io_failure(&format!("write {}", path.display()), &error))?;
     }
-    let paths: Vec<String> = files.iter().map(|file| file.0.display().to_string()).collect();
-    print(&format!("Try: petrima check {}{}\n", paths.join(" --props "), example.flags))
+    let paths: Vec<String> = files
+        .iter()
+        .map(|file| file.0.display().to_string())
+        .collect();
+    print(&format!(
+        "Try: petrima check {}{}\n",
+        paths.join(" --props "),
+        example.flags
+    ))
 }
 
 pub(super) fn completions(shell: clap_complete::Shell) -> Result<(), Failure> {
@@ -90,13 +115,20 @@ pub(super) fn manual() -> Result<(), Failure> {
     command.build();
     let mut render = || -> io::Result<()> {
         clap_mangen::Man::new(command.clone()).render(&mut page)?;
-        for own in command.get_subcommands().filter(|own| own.get_name() != "imca") {
+        for own in command
+            .get_subcommands()
+            .filter(|own| own.get_name() != "imca")
+        {
             let manual = clap_mangen::Man::new(own.clone());
             let mut text = Vec::new();
             manual.render_synopsis_section(&mut text)?;
             manual.render_options_section(&mut text)?;
             writeln!(page, ".SH PETRIMA {}", own.get_name().to_uppercase())?;
-            page.extend(String::from_utf8_lossy(&text).replace(".SH ", ".SS ").bytes());
+            page.extend(
+                String::from_utf8_lossy(&text)
+                    .replace(".SH ", ".SS ")
+                    .bytes(),
+            );
         }
         Ok(())
     };

@@ -23,7 +23,12 @@ pub struct CheckFlags {
     #[command(flatten)]
     model: ModelFlags,
     /// A formula, or the name of a stored one [default: all stored ones]
-    #[arg(short, long = "property", value_name = "PROPERTY", allow_hyphen_values = true)]
+    #[arg(
+        short,
+        long = "property",
+        value_name = "PROPERTY",
+        allow_hyphen_values = true
+    )]
     properties: Vec<String>,
     #[command(flatten)]
     output: OutputFlags,
@@ -45,13 +50,15 @@ pub struct CheckFlags {
     /// How the states are handled
     #[arg(long, value_enum, default_value = "auto")]
     engine: EngineFlag,
-    /// With --engine abstract: cut the states into blocks by this expression's value, and do not refine
+    /// With --engine abstract: cut the states into blocks by this expression's value, and do not
+    /// refine
     #[arg(long, value_name = "EXPR")]
     partition: Vec<String>,
     /// With --engine abstract: refine the partition by this many steps, whatever the precision
     #[arg(long, value_name = "N")]
     bisimulation_steps: Option<usize>,
-    /// Do only part I of N of a sweep or of --engine abstract, and write a partial result for `petrima merge`
+    /// Do only part I of N of a sweep or of --engine abstract, and write a partial result for
+    /// `petrima merge`
     #[arg(long, value_name = "I/N", value_parser = shard, conflicts_with_all = WHOLE_RESULTS, conflicts_with = "format")]
     shard: Option<Shard>,
     /// Only print the fingerprint that the parts of this job carry
@@ -62,7 +69,8 @@ pub struct CheckFlags {
 }
 
 fn shard(text: &str) -> Result<Shard, &'static str> {
-    text.parse().or(Err("expected I/N with I from 1 to N, as in 2/8"))
+    text.parse()
+        .or(Err("expected I/N with I from 1 to N, as in 2/8"))
 }
 
 impl CheckFlags {
@@ -75,7 +83,9 @@ impl CheckFlags {
     }
 
     fn outputs(&self) -> impl Iterator<Item = &Path> {
-        [&self.output.output, &self.policy, &self.states, &self.plot].into_iter().filter_map(Option::as_deref)
+        [&self.output.output, &self.policy, &self.states, &self.plot]
+            .into_iter()
+            .filter_map(Option::as_deref)
     }
 
     fn misnamed(&self) -> Vec<String> {
@@ -83,7 +93,11 @@ impl CheckFlags {
             Some(_) => misnamed(self.output.output.as_deref(), &["JSON"]),
             None => self.output.misnamed(),
         };
-        let others = [(&self.policy, &["CSV", "JSON"][..]), (&self.states, &["CSV"]), (&self.plot, &["SVG"])];
+        let others = [
+            (&self.policy, &["CSV", "JSON"][..]),
+            (&self.states, &["CSV"]),
+            (&self.plot, &["SVG"]),
+        ];
         others
             .into_iter()
             .filter_map(|(path, written)| misnamed(path.as_deref(), written))
@@ -92,9 +106,9 @@ impl CheckFlags {
     }
 
     fn draw(&self, policy: &Policy, sink: &OutputSink) -> Result<(), Failure> {
-        self.plot
-            .as_deref()
-            .map_or(Ok(()), |path| sink.deliver(&policy.plot(self.plot_state.as_deref())?, Some(path)))
+        self.plot.as_deref().map_or(Ok(()), |path| {
+            sink.deliver(&policy.plot(self.plot_state.as_deref())?, Some(path))
+        })
     }
 
     fn answer(
@@ -111,14 +125,19 @@ impl CheckFlags {
             };
             let (results, policy) = watchdog.watch(|| model.optimise(property, settings))?;
             let is_json = has_extension(path, &["json"]);
-            sink.deliver(&policy.render(if is_json { Style::Json } else { Style::Csv }), Some(path))?;
+            sink.deliver(
+                &policy.render(if is_json { Style::Json } else { Style::Csv }),
+                Some(path),
+            )?;
             self.draw(&policy, sink).and(Ok(results))
         } else if let Some(path) = &self.under_policy {
             let policy = Policy::open(path)?;
             let results = watchdog.watch(|| model.check_under(&policy, properties, settings))?;
             self.draw(&policy, sink).and(Ok(results))
         } else if self.plot.is_some() {
-            Err(usage("--plot needs a sweep, such as -c T=0:10:100, or a policy"))
+            Err(usage(
+                "--plot needs a sweep, such as -c T=0:10:100, or a policy",
+            ))
         } else if let Some(path) = &self.states {
             let all = watchdog.watch(|| model.check_states(properties, settings))?;
             sink.deliver(&all.to_csv(), Some(path)).and(Ok(all.results))
@@ -135,7 +154,8 @@ impl Console {
         if matches!(flags.engine, EngineFlag::Abstract) {
             super::restart::with_small_worker_stack();
         }
-        let (model, sink) = self.open(&flags.model, flags.under_policy.as_deref(), flags.outputs())?;
+        let (model, sink) =
+            self.open(&flags.model, flags.under_policy.as_deref(), flags.outputs())?;
         self.tell(&flags.misnamed());
         let results = self.work(&flags.limits, |settings| {
             let settings = &flags.with_engine(settings);
@@ -160,7 +180,9 @@ impl Console {
             })
             .and(Ok(None))
         })?;
-        results.map_or(Ok(()), |results| self.show_results(&results, &flags.output, &sink))
+        results.map_or(Ok(()), |results| {
+            self.show_results(&results, &flags.output, &sink)
+        })
     }
 
     pub(super) fn show_results(
@@ -184,14 +206,24 @@ impl Console {
     ) -> Result<(), Failure> {
         let style = output.style();
         let path = output.output.as_deref();
-        let mut stream =
-            Stream::new(self, Delivery::new(path.is_none() && style != Style::Json, plot.is_some()));
+        let mut stream = Stream::new(
+            self,
+            Delivery::new(path.is_none() && style != Style::Json, plot.is_some()),
+        );
         let sweep = run(&mut |point| {
-            point.result.iter().for_each(|results| stream.note(&results.notes));
-            stream.point(point, |is_first| point.render(style, is_first), Trouble::of_results);
+            point
+                .result
+                .iter()
+                .for_each(|results| stream.note(&results.notes));
+            stream.point(
+                point,
+                |is_first| point.render(style, is_first),
+                Trouble::of_results,
+            );
         })?;
         stream.finish(|| sink.deliver(&sweep.render(style), path))?;
-        plot.iter().try_for_each(|plot| sink.deliver(&sweep.plot(), Some(plot)))?;
+        plot.iter()
+            .try_for_each(|plot| sink.deliver(&sweep.plot(), Some(plot)))?;
         stream.verdict()
     }
 }

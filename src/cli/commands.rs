@@ -99,7 +99,10 @@ pub enum Action {
     #[command(after_help = "Example:\n  petrima man | man -l -")]
     Man,
     /// Stand in for IMCA, with its flags and its output
-    #[command(disable_help_flag = true, after_help = "Example:\n  petrima imca model.ma -max -tb -T 10")]
+    #[command(
+        disable_help_flag = true,
+        after_help = "Example:\n  petrima imca model.ma -max -tb -T 10"
+    )]
     Imca {
         #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
         arguments: Vec<OsString>,

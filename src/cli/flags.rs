@@ -80,12 +80,17 @@ enum SemanticsFlag {
 }
 
 pub fn formats(is_able: fn(Format) -> bool) -> PossibleValuesParser {
-    PossibleValuesParser::new(Format::all().filter(|&format| is_able(format)).map(Format::name))
+    PossibleValuesParser::new(
+        Format::all()
+            .filter(|&format| is_able(format))
+            .map(Format::name),
+    )
 }
 
 fn constant(text: &str) -> Result<(String, String), &'static str> {
-    let (name, value) =
-        text.split_once('=').ok_or("expected NAME=VALUE (and a point, not a decimal comma, in numbers)")?;
+    let (name, value) = text
+        .split_once('=')
+        .ok_or("expected NAME=VALUE (and a point, not a decimal comma, in numbers)")?;
     Ok((name.trim().to_owned(), value.trim().to_owned()))
 }
 
@@ -97,8 +102,13 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
 }
 
 fn count(text: &str) -> Result<usize, &'static str> {
-    let number = text.parse::<f64>().ok().filter(|number| *number >= 1.0 && number.fract() == 0.0);
-    number.map(|number| number as usize).ok_or("expected a whole number from 1 up")
+    let number = text
+        .parse::<f64>()
+        .ok()
+        .filter(|number| *number >= 1.0 && number.fract() == 0.0);
+    number
+        .map(|number| number as usize)
+        .ok_or("expected a whole number from 1 up")
 }
 
 impl ModelFlags {
@@ -120,7 +130,8 @@ impl ModelFlags {
 
 impl OutputFlags {
     pub fn style(&self) -> Style {
-        let by_name = || StyleFlag::from_str(self.output.as_ref()?.extension()?.to_str()?, true).ok();
+        let by_name =
+            || StyleFlag::from_str(self.output.as_ref()?.extension()?.to_str()?, true).ok();
         match self.format.or_else(by_name) {
             Some(StyleFlag::Csv) => Style::Csv,
             Some(StyleFlag::Json) => Style::Json,

@@ -43,7 +43,11 @@ Example:
 /// Runs the program `name`, one of `NAMES`. Like the originals, it exits with 1 on any error.
 pub fn run(name: &str, arguments: &[OsString]) -> ExitCode {
     let console = Console::new(false, None);
-    match if name == NAMES[0] { imca(&console, arguments) } else { bcg2imca(&console, arguments) } {
+    match if name == NAMES[0] {
+        imca(&console, arguments)
+    } else {
+        bcg2imca(&console, arguments)
+    } {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => {
             let _ = writeln!(io::stderr(), "ERROR: {}", failure.message);
@@ -53,20 +57,34 @@ pub fn run(name: &str, arguments: &[OsString]) -> ExitCode {
 }
 
 fn refusal(message: impl Into<String>) -> Failure {
-    Failure { status: BAD_INPUT, message: message.into().replace(|c: char| c.is_control() && c != '\n', " ") }
+    Failure {
+        status: BAD_INPUT,
+        message: message
+            .into()
+            .replace(|c: char| c.is_control() && c != '\n', " "),
+    }
 }
 
 fn wants_help(arguments: &[OsString]) -> bool {
-    arguments.iter().any(|argument| ["-h", "-help", "--help"].iter().any(|flag| argument == flag))
+    arguments.iter().any(|argument| {
+        ["-h", "-help", "--help"]
+            .iter()
+            .any(|flag| argument == flag)
+    })
 }
 
 fn bcg2imca(console: &Console, arguments: &[OsString]) -> Result<(), Failure> {
     const USAGE: &str = "Usage: bcg2imca IN.bcg OUT.ma GATE\n";
     if wants_help(arguments) {
-        return print(&format!("{USAGE}\nExample:\n  bcg2imca tree.bcg tree.ma FAIL\n"));
+        return print(&format!(
+            "{USAGE}\nExample:\n  bcg2imca tree.bcg tree.ma FAIL\n"
+        ));
     }
     let [input, output, gate] = arguments else {
-        return Err(refusal(format!("expected three arguments\n{}", USAGE.trim_end())));
+        return Err(refusal(format!(
+            "expected three arguments\n{}",
+            USAGE.trim_end()
+        )));
     };
     let input = Path::new(input);
     let output = Path::new(output);
@@ -90,12 +108,18 @@ pub fn imca(console: &Console, arguments: &[OsString]) -> Result<(), Failure> {
     if call.draws {
         let mut path = call.model.into_os_string();
         path.push(".dot");
-        model.convert("dot", &WriteOptions::default(), &settings)?.save(path)?;
+        model
+            .convert("dot", &WriteOptions::default(), &settings)?
+            .save(path)?;
     }
     let answer = model.imca(&call.query, &settings)?;
     drop(bar);
     console.tell(answer.notes());
-    print(&format!("{}Computation Time: {:.6} seconds\n", answer.text(), start.elapsed().as_secs_f64()))
+    print(&format!(
+        "{}Computation Time: {:.6} seconds\n",
+        answer.text(),
+        start.elapsed().as_secs_f64()
+    ))
 }
 
 struct Invocation {
@@ -115,11 +139,17 @@ impl Invocation {
         while let Some(argument) = arguments.next() {
             let flag = argument.to_string_lossy();
             let mut read = |slot: &mut Option<f64>| {
-                let text = arguments.next().map(|text| text.to_string_lossy()).unwrap_or_default();
-                let number = text
-                    .parse()
-                    .map_err(|_| refusal(format!("expected a number after {flag}, but found `{text}`")))?;
-                slot.replace(number).map_or(Ok(()), |_| Err(refusal(format!("{flag} is given twice"))))
+                let text = arguments
+                    .next()
+                    .map(|text| text.to_string_lossy())
+                    .unwrap_or_default();
+                let number = text.parse().map_err(|_| {
+                    refusal(format!(
+                        "expected a number after {flag}, but found `{text}`"
+                    ))
+                })?;
+                slot.replace(number)
+                    .map_or(Ok(()), |_| Err(refusal(format!("{flag} is given twice"))))
             };
             match &*flag {
                 "-min" => query.optima.push(Optimum::Min),
@@ -146,23 +176,36 @@ impl Invocation {
         query.from = from.unwrap_or(0.0);
         query.first = first.unwrap_or(0.0);
 
-        let has_ending =
-            |word: &&Path| word.extension().is_some_and(|ending| ending == "ma" || ending == "mrm");
+        let has_ending = |word: &&Path| {
+            word.extension()
+                .is_some_and(|ending| ending == "ma" || ending == "mrm")
+        };
         if words.iter().copied().filter(has_ending).count() > 1 {
             return Err(refusal("more than one model is given"));
         }
-        let model =
-            words.iter().position(has_ending).or_else(|| words.iter().position(|word| word.is_file()));
-        let model =
-            words.remove(model.ok_or_else(|| refusal(format!("no model is given\n{}", USAGE.trim_end())))?);
+        let model = words
+            .iter()
+            .position(has_ending)
+            .or_else(|| words.iter().position(|word| word.is_file()));
+        let model = words.remove(
+            model.ok_or_else(|| refusal(format!("no model is given\n{}", USAGE.trim_end())))?,
+        );
         console.tell(&Vec::from_iter(
-            words.iter().map(|word| format!("the argument `{}` is ignored", word.display())),
+            words
+                .iter()
+                .map(|word| format!("the argument `{}` is ignored", word.display())),
         ));
         if query.objectives.is_empty() && !draws && !query.lists_end_components {
-            return Err(refusal("no objective is given: use -ub, -et, -er, -lra, -lrr, -tb or -tr"));
+            return Err(refusal(
+                "no objective is given: use -ub, -et, -er, -lra, -lrr, -tb or -tr",
+            ));
         } else if !query.objectives.is_empty() && query.optima.is_empty() {
             return Err(refusal("an objective needs -min, -max or both"));
         }
-        Ok(Self { model: model.to_owned(), query, draws })
+        Ok(Self {
+            model: model.to_owned(),
+            query,
+            draws,
+        })
     }
 }

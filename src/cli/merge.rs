@@ -21,8 +21,14 @@ pub struct MergeFlags {
 
 impl Console {
     pub(super) fn merge(&self, flags: &MergeFlags) -> Result<(), Failure> {
-        let parts = flags.parts.iter().map(Part::open).collect::<Result<Vec<_>, _>>()?;
-        let outputs = [&flags.output.output, &flags.plot].into_iter().filter_map(Option::as_deref);
+        let parts = flags
+            .parts
+            .iter()
+            .map(Part::open)
+            .collect::<Result<Vec<_>, _>>()?;
+        let outputs = [&flags.output.output, &flags.plot]
+            .into_iter()
+            .filter_map(Option::as_deref);
         let sink = OutputSink::new(flags.parts.iter().map(PathBuf::as_path), outputs)?;
         let merged = Part::merge(&parts)?;
         self.tell(parts[0].notes());
@@ -35,7 +41,9 @@ impl Console {
                     Ok(sweep)
                 })
             }
-            Merged::Results(_) if flags.plot.is_some() => Err(usage("--plot needs the parts of a sweep")),
+            Merged::Results(_) if flags.plot.is_some() => {
+                Err(usage("--plot needs the parts of a sweep"))
+            }
             Merged::Results(results) => self.show_results(&results, &flags.output, &sink),
             _ => Err(usage("these parts can only be merged through the library")),
         }

@@ -51,19 +51,30 @@ impl From<petrima::Error> for Failure {
             ErrorKind::Limit => LIMIT_HIT,
             _ => BAD_INPUT,
         };
-        Self { status, message: error.to_string() }
+        Self {
+            status,
+            message: error.to_string(),
+        }
     }
 }
 
 pub fn run() -> ExitCode {
-    // Caught, a limit on the size of files is an error like a full disk, and leaves no temporary file.
+    // Caught, a limit on the size of files is an error like a full disk, and leaves no temporary
+    // file.
     #[cfg(unix)]
     let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
     // Their flags follow other rules than ours, so they must not pass through the usual parser.
     let arguments: Vec<_> = std::env::args_os().collect();
     for (position, argument) in arguments.iter().enumerate().take(2) {
-        let word = if position == 0 { Path::new(argument).file_stem() } else { Some(argument.as_os_str()) };
-        if let Some(name) = imca::NAMES.into_iter().find(|&name| word == Some(name.as_ref())) {
+        let word = if position == 0 {
+            Path::new(argument).file_stem()
+        } else {
+            Some(argument.as_os_str())
+        };
+        if let Some(name) = imca::NAMES
+            .into_iter()
+            .find(|&name| word == Some(name.as_ref()))
+        {
             return imca::run(name, &arguments[position + 1..]);
         }
     }
@@ -85,7 +96,14 @@ struct Console {
 
 impl Console {
     fn new(is_quiet: bool, timeout: Option<Duration>) -> Self {
-        Self { is_quiet, watchdog: Watchdog { start: Instant::now(), timeout, interrupt: Arc::default() } }
+        Self {
+            is_quiet,
+            watchdog: Watchdog {
+                start: Instant::now(),
+                timeout,
+                interrupt: Arc::default(),
+            },
+        }
     }
 
     fn execute(&self, command: Action) -> Result<(), Failure> {
@@ -98,15 +116,31 @@ impl Console {
             Action::Man => bundled::manual(),
             Action::LinkImca { folder } => link::link(&folder),
             Action::Imca { arguments } => imca::imca(self, &arguments),
-            Action::Info { model, output, limits } => {
+            Action::Info {
+                model,
+                output,
+                limits,
+            } => {
                 let (model, sink) = self.open(&model, None, output.output.as_deref())?;
                 self.tell(output.misnamed().as_slice());
-                let info = self.work(&limits, |settings| self.watchdog.watch(|| model.info(settings)))?;
+                let info = self.work(&limits, |settings| {
+                    self.watchdog.watch(|| model.info(settings))
+                })?;
                 sink.deliver(&info.render(output.style()), output.output.as_deref())
             }
-            Action::Convert { model, output, to, goal, lossy, minimize, limits } => {
-                let format =
-                    to.as_deref().or(Format::for_output(&output).map(Format::name)).ok_or_else(|| {
+            Action::Convert {
+                model,
+                output,
+                to,
+                goal,
+                lossy,
+                minimize,
+                limits,
+            } => {
+                let format = to
+                    .as_deref()
+                    .or(Format::for_output(&output).map(Format::name))
+                    .ok_or_else(|| {
                         let name = output.display();
                         usage(&format!(
                             "the name {name} does not tell the format\n  help: name one with --to"
@@ -118,7 +152,8 @@ impl Console {
                 options.minimizes = minimize;
                 let (model, sink) = self.open(&model, None, [&*output])?;
                 let export = self.work(&limits, |settings| {
-                    self.watchdog.watch(|| model.convert(format, &options, settings))
+                    self.watchdog
+                        .watch(|| model.convert(format, &options, settings))
                 })?;
                 sink.deliver(&export, Some(&output))?;
                 self.tell(export.notes());
@@ -137,8 +172,16 @@ impl Console {
         let model = self.watchdog.watch(|| read(flags))?;
         self.tell(model.notes());
         // Where the system has this name, it leads to the file that standard input comes from.
-        let own = if is_standard(&flags.path) { Path::new("/dev/stdin") } else { &flags.path };
-        let others = model.companions().iter().chain(&flags.props).map(|path| path.as_path());
+        let own = if is_standard(&flags.path) {
+            Path::new("/dev/stdin")
+        } else {
+            &flags.path
+        };
+        let others = model
+            .companions()
+            .iter()
+            .chain(&flags.props)
+            .map(|path| path.as_path());
         let sink = OutputSink::new(others.chain(policy).chain([own]), outputs)?;
         Ok((model, sink))
     }
@@ -162,7 +205,11 @@ impl Console {
 
     fn tell(&self, notes: &[String]) {
         for note in notes.iter().filter(|_| !self.is_quiet) {
-            let _ = writeln!(io::stderr(), "note: {}", note.replace(char::is_control, " "));
+            let _ = writeln!(
+                io::stderr(),
+                "note: {}",
+                note.replace(char::is_control, " ")
+            );
         }
     }
 }
@@ -172,11 +219,14 @@ fn read(flags: &ModelFlags) -> Result<Model, Failure> {
         return Ok(Model::open(&flags.path, &flags.options())?);
     }
     let mut content = Vec::new();
-    io::stdin().read_to_end(&mut content).map_err(|error| io_failure("read standard input", &error))?;
+    io::stdin()
+        .read_to_end(&mut content)
+        .map_err(|error| io_failure("read standard input", &error))?;
     Ok(Model::from_bytes("<stdin>", content, &flags.options())?)
 }
 
-/// The first Ctrl-C sets the flag, and the second ends the process. If no handler can be set, the first does.
+/// The first Ctrl-C sets the flag, and the second ends the process. If no handler can be set, the
+/// first does.
 fn catch_interrupt(interrupt: &Arc<AtomicBool>) {
     use signal_hook::{consts::SIGINT, flag};
     _ = flag::register_conditional_shutdown(SIGINT, LIMIT_HIT.into(), interrupt.clone())
@@ -184,9 +234,15 @@ fn catch_interrupt(interrupt: &Arc<AtomicBool>) {
 }
 
 fn usage(message: &str) -> Failure {
-    Failure { status: BAD_USAGE, message: message.to_owned() }
+    Failure {
+        status: BAD_USAGE,
+        message: message.to_owned(),
+    }
 }
 
 fn io_failure(action: &str, error: &io::Error) -> Failure {
-    Failure { status: BAD_INPUT, message: format!("cannot {action}: {error}") }
+    Failure {
+        status: BAD_INPUT,
+        message: format!("cannot {action}: {error}"),
+    }
 }

@@ -14,8 +14,8 @@ pub struct NetFlags {
     /// What the number on an exponential transition is [default: what the file's tool means]
     #[arg(long, value_enum, help_heading = "Nets")]
     delays: Option<DelaysFlag>,
-    /// The servers of a PIPE transition, or of one whose rate is a formula; or mass action for any net
-    /// [default: stated, but one for a rate of GreatSPN or TimeNET that reads the marking]
+    /// The servers of a PIPE transition, or of one whose rate is a formula; or mass action for any
+    /// net [default: stated, but one for a rate of GreatSPN or TimeNET that reads the marking]
     #[arg(long, value_enum, help_heading = "Nets")]
     servers: Option<ServersFlag>,
     /// When an inhibitor arc in a PIPE file blocks [default: weighted]

@@ -15,13 +15,18 @@ pub(super) struct OutputSink {
 }
 
 impl OutputSink {
-    /// Refuses at once the `outputs` that cannot be written, as the work that follows may take hours.
+    /// Refuses at once the `outputs` that cannot be written, as the work that follows may take
+    /// hours.
     pub fn new<'i, 'o>(
         inputs: impl IntoIterator<Item = &'i Path>,
         outputs: impl IntoIterator<Item = &'o Path>,
     ) -> Result<Self, Failure> {
         let files = inputs.into_iter().filter(|input| input.is_file());
-        let sink = Self { inputs: files.filter_map(|input| input.canonicalize().ok()).collect() };
+        let sink = Self {
+            inputs: files
+                .filter_map(|input| input.canonicalize().ok())
+                .collect(),
+        };
         let mut taken = Vec::new();
         for output in outputs.into_iter().filter(|&output| !is_standard(output)) {
             sink.spare_inputs(output)?;
@@ -43,18 +48,24 @@ impl OutputSink {
     pub fn deliver(&self, export: &Export, path: Option<&Path>) -> Result<(), Failure> {
         match path.filter(|&path| !is_standard(path)) {
             Some(path) => {
-                export.paths(path).iter().try_for_each(|output| self.spare_inputs(output))?;
+                export
+                    .paths(path)
+                    .iter()
+                    .try_for_each(|output| self.spare_inputs(output))?;
                 Ok(export.save(path)?)
             }
-            None if export.paths("-").len() > 1 => {
-                Err(usage("this format needs several files, so it cannot go to standard output"))
-            }
+            None if export.paths("-").len() > 1 => Err(usage(
+                "this format needs several files, so it cannot go to standard output",
+            )),
             None => print(export.text()),
         }
     }
 
     fn spare_inputs(&self, output: &Path) -> Result<(), Failure> {
-        if output.canonicalize().is_ok_and(|output| self.inputs.contains(&output)) {
+        if output
+            .canonicalize()
+            .is_ok_and(|output| self.inputs.contains(&output))
+        {
             let name = output.display();
             return Err(usage(&format!(
                 "{name} is an input, so it is not overwritten\n  help: choose another name"
@@ -72,14 +83,22 @@ pub(super) fn is_standard(path: &Path) -> bool {
 /// The one name of a file that need not exist yet.
 fn place_of(output: &Path) -> io::Result<PathBuf> {
     if output.is_dir() {
-        return Err(io::Error::other("it is a folder\n  help: name a file in it"));
+        return Err(io::Error::other(
+            "it is a folder\n  help: name a file in it",
+        ));
     } else if output.exists() {
         // A pipe of the shell, such as /dev/fd/63, has no other name.
         return Ok(output.canonicalize().unwrap_or_else(|_| output.to_owned()));
     }
-    let folder = output.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let folder = output
+        .parent()
+        .filter(|folder| !folder.as_os_str().is_empty())
+        .unwrap_or(Path::new("."));
     if !folder.is_dir() {
-        return Err(io::Error::other(format!("there is no folder {}\n  help: create it", folder.display())));
+        return Err(io::Error::other(format!(
+            "there is no folder {}\n  help: create it",
+            folder.display()
+        )));
     }
     let folder = folder.canonicalize().unwrap_or_else(|_| folder.to_owned());
     Ok(folder.join(output.file_name().unwrap_or_default()))
@@ -94,7 +113,10 @@ pub(super) enum Audience {
 /// Prints `text`. A closed pipe is no failure: its reader has all that it wanted.
 pub(super) fn offer(text: &str) -> Result<Audience, Failure> {
     let mut stdout = io::stdout().lock();
-    match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
+    match stdout
+        .write_all(text.as_bytes())
+        .and_then(|()| stdout.flush())
+    {
         Ok(()) => Ok(Audience::Present),
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(Audience::Gone),
         Err(error) => Err(io_failure("write standard output", &error)),

@@ -1,5 +1,5 @@
-//! Progress on standard error, once work takes a while: a line for each round of an engine that closes
-//! its bounds in rounds, and on a terminal a bar.
+//! Progress on standard error, once work takes a while: a line for each round of an engine that
+//! closes its bounds in rounds, and on a terminal a bar.
 
 use std::{
     io::{self, IsTerminal, Write},
@@ -30,7 +30,10 @@ impl Display {
             let shown = Arc::clone(&shown);
             let has_bar = io::stderr().is_terminal();
             settings.on_progress(move |progress| {
-                shown.lock().into_iter().for_each(|mut shown| shown.add(progress, start.elapsed(), has_bar))
+                shown
+                    .lock()
+                    .into_iter()
+                    .for_each(|mut shown| shown.add(progress, start.elapsed(), has_bar))
             });
         }
         Self(shown)
@@ -46,7 +49,8 @@ impl Shown {
             return;
         } else if has_bar && progress.bounds.is_none() {
             update(
-                self.bar.get_or_insert_with(|| (ProgressBar::no_length().with_elapsed(elapsed), "")),
+                self.bar
+                    .get_or_insert_with(|| (ProgressBar::no_length().with_elapsed(elapsed), "")),
                 progress,
             );
         }

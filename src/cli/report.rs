@@ -69,7 +69,9 @@ enum UnitFlag {
 }
 
 fn time(text: &str) -> Result<f64, &'static str> {
-    text.parse().or(Err("expected a plain number, in the model's unit of time; --time-unit names that unit"))
+    text.parse().or(Err(
+        "expected a plain number, in the model's unit of time; --time-unit names that unit",
+    ))
 }
 
 impl ReportFlags {
@@ -106,7 +108,8 @@ impl ReportFlags {
 
 /// One line for each measure, however many of its points fall short.
 fn shortfalls(report: &Report) -> Vec<Trouble> {
-    let of_figure = |figure: &Figure| Some(Trouble::shortfall(&figure.measure, figure.limit.as_ref()?));
+    let of_figure =
+        |figure: &Figure| Some(Trouble::shortfall(&figure.measure, figure.limit.as_ref()?));
     let mut troubles: Vec<Trouble> = report.figures.iter().filter_map(of_figure).collect();
     troubles.dedup_by(|a, b| a.text == b.text);
     let incomplete = |limit| Trouble::limit(format!("the report may be incomplete: {limit}"));
@@ -116,9 +119,20 @@ fn shortfalls(report: &Report) -> Vec<Trouble> {
 
 /// The page explains a missing measure in its place; other formats need a note.
 fn notes(report: &Report, style: Style) -> Vec<String> {
-    let groups = report.remarks.chunk_by(|a, b| a.1 == b.1).filter(|_| style == Style::Csv);
+    let groups = report
+        .remarks
+        .chunk_by(|a, b| a.1 == b.1)
+        .filter(|_| style == Style::Csv);
     let note = |group: &[(String, String)]| {
-        format!("{}: {}", group.iter().map(|remark| &*remark.0).collect::<Vec<_>>().join(", "), group[0].1)
+        format!(
+            "{}: {}",
+            group
+                .iter()
+                .map(|remark| &*remark.0)
+                .collect::<Vec<_>>()
+                .join(", "),
+            group[0].1
+        )
     };
     groups.map(note).collect()
 }
@@ -131,7 +145,11 @@ impl Console {
         if matches!(flags.engine, EngineFlag::Abstract) {
             super::restart::with_small_worker_stack();
         }
-        let (model, sink) = self.open(&flags.model, None, path.into_iter().chain(flags.plot.as_deref()))?;
+        let (model, sink) = self.open(
+            &flags.model,
+            None,
+            path.into_iter().chain(flags.plot.as_deref()),
+        )?;
         self.tell(misnamed(flags.plot.as_deref(), &["SVG"]).as_slice());
         let report = self.work(&flags.limits, |settings| {
             let mut settings = settings.clone();
@@ -140,18 +158,28 @@ impl Console {
             if !model.is_swept() && flags.plot.is_some() {
                 return Err(usage("--plot needs a sweep, such as -c N=2:2:10"));
             } else if !model.is_swept() {
-                return Ok(Some(self.watchdog.watch(|| model.report(&options, settings))?));
+                return Ok(Some(
+                    self.watchdog.watch(|| model.report(&options, settings))?,
+                ));
             }
             // Under a timeout rows are held back, as the header tells whether any falls short.
             let is_live = path.is_none() && style == Style::Csv && settings.timeout.is_none();
             let mut stream = Stream::new(self, Delivery::new(is_live, flags.plot.is_some()));
             let on_point = |point: &Point<Report>| {
-                point.result.iter().for_each(|report| stream.note(&notes(report, style)));
+                point
+                    .result
+                    .iter()
+                    .for_each(|report| stream.note(&notes(report, style)));
                 stream.point(point, |is_first| point.render(style, is_first), shortfalls);
             };
-            let sweep = self.watchdog.watch(|| model.sweep_report(&options, settings, on_point))?;
+            let sweep = self
+                .watchdog
+                .watch(|| model.sweep_report(&options, settings, on_point))?;
             stream.finish(|| sink.deliver(&sweep.render(style), path))?;
-            flags.plot.iter().try_for_each(|plot| sink.deliver(&sweep.plot(), Some(plot)))?;
+            flags
+                .plot
+                .iter()
+                .try_for_each(|plot| sink.deliver(&sweep.plot(), Some(plot)))?;
             stream.verdict().and(Ok(None))
         })?;
         let Some(report) = report else { return Ok(()) };

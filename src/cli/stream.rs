@@ -68,7 +68,9 @@ impl<'a> Stream<'a> {
 
     /// Tells each note once, however many points have it.
     pub fn note(&mut self, notes: &[String]) {
-        let new = notes.iter().filter(|&note| !self.is_abandoned && self.told.insert(note.clone()));
+        let new = notes
+            .iter()
+            .filter(|&note| !self.is_abandoned && self.told.insert(note.clone()));
         self.console.tell(&new.cloned().collect::<Vec<_>>());
     }
 
@@ -85,14 +87,22 @@ impl<'a> Stream<'a> {
             return;
         }
 
-        let troubles = point.result.as_ref().map_or_else(|error| vec![Trouble::of_error(error)], troubles);
+        let troubles = point
+            .result
+            .as_ref()
+            .map_or_else(|error| vec![Trouble::of_error(error)], troubles);
         for trouble in &troubles {
             // Each point that is bad as a whole is named.
             let is_own = point.result.is_err() && !trouble.is_limit;
             let count = self.counts.entry(trouble.text.clone()).or_default();
             *count += 1;
             if is_own || *count <= REPEATS {
-                _ = writeln!(io::stderr(), "error: at {}: {}", point.label(), trouble.text);
+                _ = writeln!(
+                    io::stderr(),
+                    "error: at {}: {}",
+                    point.label(),
+                    trouble.text
+                );
             } else if *count == REPEATS + 1 {
                 _ = writeln!(io::stderr(), "error: and so on, from {}", point.label());
             }
@@ -106,7 +116,10 @@ impl<'a> Stream<'a> {
         match offer(rows.text()) {
             Ok(Audience::Gone) if self.delivery == Delivery::LiveOnly => {
                 self.is_abandoned = true;
-                self.console.watchdog.interrupt.store(true, Ordering::Relaxed);
+                self.console
+                    .watchdog
+                    .interrupt
+                    .store(true, Ordering::Relaxed);
             }
             Ok(_) => {}
             Err(failure) => self.failure = Some(failure),
@@ -115,12 +128,27 @@ impl<'a> Stream<'a> {
 
     /// Has `deliver` write the whole sweep, unless its rows are out already.
     pub fn finish(&mut self, deliver: impl FnOnce() -> Result<(), Failure>) -> Result<(), Failure> {
-        if self.delivery == Delivery::Whole { deliver() } else { self.failure.take().map_or(Ok(()), Err) }
+        if self.delivery == Delivery::Whole {
+            deliver()
+        } else {
+            self.failure.take().map_or(Ok(()), Err)
+        }
     }
 
     pub fn verdict(&self) -> Result<(), Failure> {
-        let message = format!("{} of {} points were not answered in full", self.troubled, self.points);
-        let status = if self.has_bad_point { BAD_INPUT } else { LIMIT_HIT };
-        if self.troubled == 0 { Ok(()) } else { Err(Failure { status, message }) }
+        let message = format!(
+            "{} of {} points were not answered in full",
+            self.troubled, self.points
+        );
+        let status = if self.has_bad_point {
+            BAD_INPUT
+        } else {
+            LIMIT_HIT
+        };
+        if self.troubled == 0 {
+            Ok(())
+        } else {
+            Err(Failure { status, message })
+        }
     }
 }

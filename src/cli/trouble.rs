@@ -16,24 +16,39 @@ fn on_one_line(name: &str) -> String {
 
 impl Trouble {
     pub fn limit(text: String) -> Self {
-        Self { text, is_limit: true }
+        Self {
+            text,
+            is_limit: true,
+        }
     }
 
     pub fn shortfall(name: &str, limit: &str) -> Self {
-        Self::limit(format!("the bounds of {} hold, but are wider than asked: {limit}", on_one_line(name)))
+        Self::limit(format!(
+            "the bounds of {} hold, but are wider than asked: {limit}",
+            on_one_line(name)
+        ))
     }
 
     pub fn of_error(error: &Error) -> Self {
-        Self { text: error.to_string(), is_limit: error.kind() == ErrorKind::Limit }
+        Self {
+            text: error.to_string(),
+            is_limit: error.kind() == ErrorKind::Limit,
+        }
     }
 
     pub fn of_results(results: &Results) -> Vec<Self> {
         let faults = results.unanswered.iter().map(|own| {
             let name = on_one_line(own.name.as_ref().unwrap_or(&own.property));
-            Self { text: format!("{name} is not answered: {}", own.error), is_limit: false }
+            Self {
+                text: format!("{name} is not answered: {}", own.error),
+                is_limit: false,
+            }
         });
         let shortfalls = results.outcomes.iter().filter_map(|outcome| {
-            Some(Self::shortfall(outcome.name.as_ref().unwrap_or(&outcome.property), outcome.limit.as_ref()?))
+            Some(Self::shortfall(
+                outcome.name.as_ref().unwrap_or(&outcome.property),
+                outcome.limit.as_ref()?,
+            ))
         });
         faults.chain(shortfalls).collect()
     }
@@ -44,7 +59,14 @@ pub(super) fn conclude(troubles: Vec<Trouble>) -> Result<(), Failure> {
     if troubles.is_empty() {
         return Ok(());
     }
-    let status = if troubles.iter().all(|trouble| trouble.is_limit) { LIMIT_HIT } else { BAD_INPUT };
+    let status = if troubles.iter().all(|trouble| trouble.is_limit) {
+        LIMIT_HIT
+    } else {
+        BAD_INPUT
+    };
     let texts: Vec<String> = troubles.into_iter().map(|trouble| trouble.text).collect();
-    Err(Failure { status, message: texts.join("\nerror: ") })
+    Err(Failure {
+        status,
+        message: texts.join("\nerror: "),
+    })
 }

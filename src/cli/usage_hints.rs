@@ -20,18 +20,32 @@ pub(super) fn advise(mut error: clap::Error) -> clap::Error {
         }
         _ => return error,
     };
-    error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
+    error.insert(
+        ContextKind::Suggested,
+        ContextValue::StyledStrs(vec![tip.into()]),
+    );
     error
 }
 
-/// A note for an output whose name promises another format than it gets. It gets the first of `written`,
-/// unless its extension is one of them.
+/// A note for an output whose name promises another format than it gets. It gets the first of
+/// `written`, unless its extension is one of them.
 pub(super) fn misnamed(path: Option<&Path>, written: &[&str]) -> Option<String> {
-    const FORMATS: [&str; 10] = ["csv", "json", "svg", "html", "htm", "png", "jpg", "pdf", "xlsx", "xml"];
-    let path = path.filter(|path| has_extension(path, &FORMATS) && !has_extension(path, written))?;
-    Some(format!("{} is written as {}, whatever its name says", path.display(), written.first()?))
+    const FORMATS: [&str; 10] = [
+        "csv", "json", "svg", "html", "htm", "png", "jpg", "pdf", "xlsx", "xml",
+    ];
+    let path =
+        path.filter(|path| has_extension(path, &FORMATS) && !has_extension(path, written))?;
+    Some(format!(
+        "{} is written as {}, whatever its name says",
+        path.display(),
+        written.first()?
+    ))
 }
 
 pub(super) fn has_extension(path: &Path, extensions: &[&str]) -> bool {
-    path.extension().is_some_and(|own| extensions.iter().any(|extension| own.eq_ignore_ascii_case(extension)))
+    path.extension().is_some_and(|own| {
+        extensions
+            .iter()
+            .any(|extension| own.eq_ignore_ascii_case(extension))
+    })
 }

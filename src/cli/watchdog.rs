@@ -1,7 +1,7 @@
 //! Ends the process when work has not come to rest soon after `--timeout` or Ctrl-C.
 //!
-//! The library stops between its passes over a model. On a huge model one pass takes seconds, and reading a
-//! file is a single pass.
+//! The library stops between its passes over a model. On a huge model one pass takes seconds, and
+//! reading a file is a single pass.
 
 use std::{
     io::{self, Write},
@@ -40,7 +40,9 @@ impl Watchdog {
         let wait = move || ended.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout);
         thread::scope(|scope| {
             // If no thread can be had, the library's own checks remain.
-            _ = thread::Builder::new().stack_size(64 << 10).spawn_scoped(scope, move || self.guard(wait));
+            _ = thread::Builder::new()
+                .stack_size(64 << 10)
+                .spawn_scoped(scope, move || self.guard(wait));
             let result = job();
             drop(running);
             result
@@ -75,11 +77,14 @@ impl Watchdog {
     }
 }
 
-/// The allocator reserves 64 MB of addresses for each thread, which a tight `ulimit -v` cannot spare.
+/// The allocator reserves 64 MB of addresses for each thread, which a tight `ulimit -v` cannot
+/// spare.
 #[cfg(target_os = "linux")]
 fn is_cramped() -> bool {
     use rustix::process::{Resource, getrlimit};
-    getrlimit(Resource::As).current.is_some_and(|bytes| bytes < 900 << 20)
+    getrlimit(Resource::As)
+        .current
+        .is_some_and(|bytes| bytes < 900 << 20)
 }
 
 #[cfg(not(target_os = "linux"))]

@@ -37,7 +37,8 @@ impl Hint {
         self.setting.map(|setting| setting.item)
     }
 
-    /// The advice for a user of the library: it names the [setting](Self::setting) in place of a flag.
+    /// The advice for a user of the library: it names the [setting](Self::setting) in place of a
+    /// flag.
     pub fn text(&self) -> String {
         self.worded(|setting| format!("`{}`", setting.item))
     }

@@ -76,7 +76,11 @@ impl Error {
     /// An error that displays as the one with this message and these [`details`](Self::details).
     pub(crate) fn retold(kind: ErrorKind, message: String, details: String) -> Self {
         let mut error = Self::new(kind, message);
-        error.0.retold = details.split('\n').map(printable).collect::<Vec<_>>().join("\n");
+        error.0.retold = details
+            .split('\n')
+            .map(printable)
+            .collect::<Vec<_>>()
+            .join("\n");
         error
     }
 
@@ -98,7 +102,10 @@ impl Error {
     }
 
     pub(crate) fn io(action: &str, path: &std::path::Path, cause: &std::io::Error) -> Self {
-        Self::new(ErrorKind::Io, format!("cannot {action} {}: {cause}", path.display()))
+        Self::new(
+            ErrorKind::Io,
+            format!("cannot {action} {}: {cause}", path.display()),
+        )
     }
 
     pub(crate) fn at(span: &Span, message: impl Into<String>) -> Self {
@@ -130,7 +137,11 @@ impl Error {
     }
 
     pub(crate) fn advise_if(self, applies: bool, setting: Setting, template: &str) -> Self {
-        if applies { self.advise(setting, template) } else { self }
+        if applies {
+            self.advise(setting, template)
+        } else {
+            self
+        }
     }
 
     pub(crate) fn hint_if(self, applies: bool, hint: &str) -> Self {
@@ -144,11 +155,17 @@ impl Error {
         known.sort_unstable();
         known.dedup();
         let wanted: String = name.to_lowercase().chars().take(100).collect();
-        let likeness = |other: &str| strsim::normalized_damerau_levenshtein(&wanted, &other.to_lowercase());
-        let nearest = known.iter().map(|other| (likeness(other), other)).max_by(|a, b| a.0.total_cmp(&b.0));
+        let likeness =
+            |other: &str| strsim::normalized_damerau_levenshtein(&wanted, &other.to_lowercase());
+        let nearest = known
+            .iter()
+            .map(|other| (likeness(other), other))
+            .max_by(|a, b| a.0.total_cmp(&b.0));
         match nearest {
             Some((score, other)) if score >= 0.6 => self.hint(format!("did you mean `{other}`?")),
-            Some(_) if known.len() <= LISTED => self.hint(format!("the choices are: {}", known.join(", "))),
+            Some(_) if known.len() <= LISTED => {
+                self.hint(format!("the choices are: {}", known.join(", ")))
+            }
             _ => self,
         }
     }
@@ -163,8 +180,8 @@ impl Error {
         &self.0.message
     }
 
-    /// What the user might do about it. An error from a [`Part`](crate::Part) has its hints only as text, in
-    /// its `Display` form.
+    /// What the user might do about it. An error from a [`Part`](crate::Part) has its hints only as
+    /// text, in its `Display` form.
     pub fn hints(&self) -> &[Hint] {
         &self.0.hints
     }
@@ -181,7 +198,10 @@ impl fmt::Display for Error {
         if let Some(span) = &self.0.span {
             span.write_excerpt(f)?;
         }
-        self.0.hints.iter().try_for_each(|hint| write!(f, "\n  help: {hint}"))
+        self.0
+            .hints
+            .iter()
+            .try_for_each(|hint| write!(f, "\n  help: {hint}"))
     }
 }
 
@@ -195,7 +215,9 @@ impl std::error::Error for Error {}
 
 /// `text` without control characters, so that a name from a file cannot drive the terminal.
 pub(crate) fn printable(text: &str) -> String {
-    text.chars().map(|c| if c.is_control() { ' ' } else { c }).collect()
+    text.chars()
+        .map(|c| if c.is_control() { ' ' } else { c })
+        .collect()
 }
 
 /// The start of `text`, short enough to quote in a message.

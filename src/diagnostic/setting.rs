@@ -1,7 +1,7 @@
 //! The settings that a message may point to, each with its two names.
 //!
-//! Notes and errors are displayed in the words of the command line, and programs rely on that text. This is
-//! the one place outside `cli` that spells a flag.
+//! Notes and errors are displayed in the words of the command line, and programs rely on that text.
+//! This is the one place outside `cli` that spells a flag.
 
 use std::fmt;
 
@@ -30,7 +30,8 @@ pub(crate) const WEIGHTS: Setting = setting("ReadOptions::weights", "--weights")
 pub(crate) const PAGE: Setting = setting("ReadOptions::page", "--page");
 pub(crate) const GOAL_ACTION: Setting = setting("ReadOptions::goal_action", "--goal-action");
 pub(crate) const REPAIR_ACTION: Setting = setting("ReadOptions::repair_action", "--repair-action");
-pub(crate) const TREE_SEMANTICS: Setting = setting("ReadOptions::tree_semantics", "--dft-semantics");
+pub(crate) const TREE_SEMANTICS: Setting =
+    setting("ReadOptions::tree_semantics", "--dft-semantics");
 pub(crate) const DELAYS: Setting = setting("NetOptions::delays", "--delays");
 pub(crate) const SERVERS: Setting = setting("NetOptions::servers", "--servers");
 pub(crate) const INHIBITORS: Setting = setting("NetOptions::inhibitors", "--inhibitors");

@@ -22,7 +22,10 @@ impl Source {
     }
 
     pub fn span(&self, range: Range<usize>) -> Span {
-        Span { source: Some(self.clone()), range }
+        Span {
+            source: Some(self.clone()),
+            range,
+        }
     }
 
     /// The span of `part`, which must be a slice of this source's text.
@@ -55,11 +58,17 @@ impl Span {
 
     /// From the start of this span to the end of `last`.
     pub fn to(&self, last: &Span) -> Span {
-        Span { source: self.source.clone(), range: self.range.start..last.range.end.max(self.range.end) }
+        Span {
+            source: self.source.clone(),
+            range: self.range.start..last.range.end.max(self.range.end),
+        }
     }
 
     pub fn text(&self) -> &str {
-        self.source.as_ref().and_then(|source| source.text().get(self.range.clone())).unwrap_or("")
+        self.source
+            .as_ref()
+            .and_then(|source| source.text().get(self.range.clone()))
+            .unwrap_or("")
     }
 
     /// The text before and from the start of the span.
@@ -77,17 +86,46 @@ impl Span {
         })
     }
 
-    /// Writes the position, the line (cut to a window, as XML often has one huge line) and a marker.
+    /// Writes the position, the line (cut to a window, as XML often has one huge line) and a
+    /// marker.
     pub(super) fn write_excerpt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         const CONTEXT: usize = 50;
-        let (Some(at), Some((before, after))) = (self.location(), self.split()) else { return Ok(()) };
-        let lead: String = last_line(before).chars().skip(at.column.saturating_sub(CONTEXT + 1)).collect();
-        let rest: String = after.lines().next().unwrap_or("").chars().take(2 * CONTEXT).collect();
+        let (Some(at), Some((before, after))) = (self.location(), self.split()) else {
+            return Ok(());
+        };
+        let lead: String = last_line(before)
+            .chars()
+            .skip(at.column.saturating_sub(CONTEXT + 1))
+            .collect();
+        let rest: String = after
+            .lines()
+            .next()
+            .unwrap_or("")
+            .chars()
+            .take(2 * CONTEXT)
+            .collect();
         let marked = self.text().chars().count().min(rest.chars().count()).max(1);
         let margin = " ".repeat(at.line.to_string().len());
-        write!(f, "\n {margin}--> {}:{}:{}", printable(&at.file), at.line, at.column)?;
-        write!(f, "\n {} | {}{}", at.line, printable(&lead), printable(&rest))?;
-        write!(f, "\n {margin} | {}{}", " ".repeat(lead.chars().count()), "^".repeat(marked))
+        write!(
+            f,
+            "\n {margin}--> {}:{}:{}",
+            printable(&at.file),
+            at.line,
+            at.column
+        )?;
+        write!(
+            f,
+            "\n {} | {}{}",
+            at.line,
+            printable(&lead),
+            printable(&rest)
+        )?;
+        write!(
+            f,
+            "\n {margin} | {}{}",
+            " ".repeat(lead.chars().count()),
+            "^".repeat(marked)
+        )
     }
 }
 

@@ -1,8 +1,8 @@
 //! Picks the solvers for some plans. Every question of every study comes through here.
 
 use super::{
-    Answers, Cause, Enclosure, Engine, Job, Outcome, Reply, Settings, Size, Solution, Solver, Unsupported,
-    abstraction::Abstract, explicit::Explicit, modular::Modular, truncate::Truncate,
+    Answers, Cause, Enclosure, Engine, Job, Outcome, Reply, Settings, Size, Solution, Solver,
+    Unsupported, abstraction::Abstract, explicit::Explicit, modular::Modular, truncate::Truncate,
 };
 use crate::{
     diagnostic::{Error, ErrorKind, Result, abridged, setting::ENGINE},
@@ -18,8 +18,9 @@ struct Turn {
     trial: Option<Trial>,
 }
 
-/// A short attempt. Trials are made only where all of them apply, as otherwise a full attempt must follow
-/// anyway. Their limits count work rather than time, so that the same command gives the same result.
+/// A short attempt. Trials are made only where all of them apply, as otherwise a full attempt must
+/// follow anyway. Their limits count work rather than time, so that the same command gives the same
+/// result.
 #[derive(Clone, Copy)]
 enum Trial {
     Bytes(usize),
@@ -38,7 +39,8 @@ const TURNS: &[Turn] = &[
 ];
 
 impl Turn {
-    /// A limit on states that the user has set means to fail there, so `auto` then looks no further.
+    /// A limit on states that the user has set means to fail there, so `auto` then looks no
+    /// further.
     fn is_allowed(&self, settings: &Settings) -> bool {
         match settings.engine {
             Engine::Auto if settings.max_states.is_none() => true,
@@ -67,10 +69,19 @@ impl Turn {
         let error = Error::input(match why {
             Unsupported::Model(needed) => format!("{ENGINE} {engine} needs {needed}"),
             Unsupported::Question(kind) => {
-                format!("{ENGINE} {engine} cannot answer `{}`, which is {kind}", abridged(&plan.title().text))
+                format!(
+                    "{ENGINE} {engine} cannot answer `{}`, which is {kind}",
+                    abridged(&plan.title().text)
+                )
             }
         });
-        error.advise(ENGINE, format!("use <setting> explicit; this engine answers {}", self.solver.scope()))
+        error.advise(
+            ENGINE,
+            format!(
+                "use <setting> explicit; this engine answers {}",
+                self.solver.scope()
+            ),
+        )
     }
 }
 
@@ -83,7 +94,9 @@ pub(crate) fn require_every_state(settings: &Settings, work: &str) -> Result<()>
     if allowed_turns(settings).any(|turn| turn.solver.is_exhaustive()) {
         return Ok(());
     }
-    let error = Error::usage(format!("{work} needs every state, so only the explicit engine can do it"));
+    let error = Error::usage(format!(
+        "{work} needs every state, so only the explicit engine can do it"
+    ));
     Err(error.advise(ENGINE, "leave out <setting>"))
 }
 
@@ -96,7 +109,8 @@ pub(crate) fn vet(job: &Job<'_>, plans: &[Plan]) -> Result<()> {
     if let Some(plan) = plans.iter().find(|plan| !supports(job, plan))
         && let Some(turn) = allowed_turns(job.settings).last()
     {
-        turn.supports(job, plan).map_err(|why| turn.refusal(plan, why))?;
+        turn.supports(job, plan)
+            .map_err(|why| turn.refusal(plan, why))?;
     }
     job.partition().map(drop)
 }
@@ -122,7 +136,11 @@ struct PlanState {
 }
 
 fn widest_gap(enclosures: &[Enclosure]) -> f64 {
-    enclosures.iter().filter(|own| own.cause.is_some()).map(Enclosure::gap).fold(0.0, f64::max)
+    enclosures
+        .iter()
+        .filter(|own| own.cause.is_some())
+        .map(Enclosure::gap)
+        .fold(0.0, f64::max)
 }
 
 struct Chooser<'a> {
@@ -131,7 +149,8 @@ struct Chooser<'a> {
     states: Vec<PlanState>,
     /// The methods that have had a full attempt.
     tried: Vec<&'static str>,
-    /// The sum over the exhaustive solvers, and the size of the last other one whose bounds were kept.
+    /// The sum over the exhaustive solvers, and the size of the last other one whose bounds were
+    /// kept.
     exhaustive_size: Size,
     partial_size: Size,
     notes: Vec<String>,
@@ -159,14 +178,20 @@ impl<'a> Chooser<'a> {
         let job = self.job;
         if turn.trial.is_some() {
             let trials = || TURNS.iter().filter(|own| own.trial.is_some());
-            let suits =
-                |index: usize| trials().all(|own| own.solver.supports(job, &self.plans[index]).is_ok());
+            let suits = |index: usize| {
+                trials().all(|own| own.solver.supports(job, &self.plans[index]).is_ok())
+            };
             if !self.open().all(suits) {
                 return Vec::new();
             }
         }
         let is_due = |&index: &usize| {
-            let PlanState { stop, is_too_large, best, .. } = &self.states[index];
+            let PlanState {
+                stop,
+                is_too_large,
+                best,
+                ..
+            } = &self.states[index];
             let has_had_a_turn = stop.is_some() || best.is_some();
             let is_wanted = if turn.is_fallback(job.settings) {
                 has_had_a_turn || job.is_known_too_large
@@ -197,7 +222,10 @@ impl<'a> Chooser<'a> {
             Ok(solution) => solution,
             // What keeps a fallback from working is not what the user must hear of.
             Err(error) if error.kind() == ErrorKind::Limit || turn.is_fallback(job.settings) => {
-                Solution { replies: vec![Reply::Stopped(error); due.len()], ..Solution::default() }
+                Solution {
+                    replies: vec![Reply::Stopped(error); due.len()],
+                    ..Solution::default()
+                }
             }
             Err(error) => return Err(error),
         };
@@ -221,18 +249,38 @@ impl<'a> Chooser<'a> {
 
     /// A plan without bounds does not take the others' with it, if its range can stand for them.
     fn finish(self) -> Result<Answers> {
-        let unanswered = || self.states.iter().zip(self.plans).filter(|(own, _)| own.best.is_none());
+        let unanswered = || {
+            self.states
+                .iter()
+                .zip(self.plans)
+                .filter(|(own, _)| own.best.is_none())
+        };
         let is_total_loss = unanswered().count() == self.plans.len()
             || unanswered().any(|(_, plan)| plan.outer() != Outer::Value);
         if let Some((states, _)) = unanswered().next().filter(|_| is_total_loss) {
             return Err(self.with_other_engines(states.failure()));
         }
 
-        let Self { job, plans, states, exhaustive_size: mut size, partial_size, notes, .. } = self;
+        let Self {
+            job,
+            plans,
+            states,
+            exhaustive_size: mut size,
+            partial_size,
+            notes,
+            ..
+        } = self;
         size.add(partial_size);
-        let outcomes =
-            states.into_iter().zip(plans).map(|(own, plan)| own.into_outcomes(job, plan)).collect();
-        Ok(Answers { outcomes, size, notes })
+        let outcomes = states
+            .into_iter()
+            .zip(plans)
+            .map(|(own, plan)| own.into_outcomes(job, plan))
+            .collect();
+        Ok(Answers {
+            outcomes,
+            size,
+            notes,
+        })
     }
 
     /// Adds the engines that might cope with a model that has too many states.
@@ -243,25 +291,37 @@ impl<'a> Chooser<'a> {
         if !is_explicit || job.budget.is_interrupted() {
             return error;
         }
-        let stops_like_first =
-            |plan: &Plan| plan.stop().zip(plans[0].stop()).is_some_and(|(a, b)| a.is_same(b));
+        let stops_like_first = |plan: &Plan| {
+            plan.stop()
+                .zip(plans[0].stop())
+                .is_some_and(|(a, b)| a.is_same(b))
+        };
         if plans.iter().any(|plan| plan.stop().is_some()) && !plans.iter().all(stops_like_first) {
-            error = error.hint("ask one question at a time: the search then stops at that one's goal");
+            error =
+                error.hint("ask one question at a time: the search then stops at that one's goal");
         }
 
-        let untried =
-            TURNS.iter().filter(|turn| turn.trial.is_none() && !self.tried.contains(&turn.solver.method()));
-        for (position, (solver, prospect)) in
-            untried.filter_map(|turn| Some((turn.solver, turn.solver.prospect(job)?))).enumerate()
+        let untried = TURNS
+            .iter()
+            .filter(|turn| turn.trial.is_none() && !self.tried.contains(&turn.solver.method()));
+        for (position, (solver, prospect)) in untried
+            .filter_map(|turn| Some((turn.solver, turn.solver.prospect(job)?)))
+            .enumerate()
         {
             let engine = solver.method();
             if plans.iter().all(|plan| solver.supports(job, plan).is_ok()) {
                 let opening = if position == 0 { "try" } else { "or" };
-                error = error.advise(ENGINE, format!("{opening} <setting> {engine}, which {prospect}"));
+                error = error.advise(
+                    ENGINE,
+                    format!("{opening} <setting> {engine}, which {prospect}"),
+                );
             } else if position == 0 {
                 return error.advise(
                     ENGINE,
-                    format!("<setting> {engine} needs fewer states, but answers only {}", solver.scope()),
+                    format!(
+                        "<setting> {engine} needs fewer states, but answers only {}",
+                        solver.scope()
+                    ),
                 );
             }
         }
@@ -282,9 +342,12 @@ impl PlanState {
                 false
             }
             Reply::Answered(found, method) => {
-                self.is_final = turn.solver.is_exhaustive() || found.iter().all(|own| own.cause.is_none());
-                let is_kept =
-                    self.best.as_ref().is_none_or(|(best, _)| widest_gap(&found) <= widest_gap(best));
+                self.is_final =
+                    turn.solver.is_exhaustive() || found.iter().all(|own| own.cause.is_none());
+                let is_kept = self
+                    .best
+                    .as_ref()
+                    .is_none_or(|(best, _)| widest_gap(&found) <= widest_gap(best));
                 if is_kept {
                     self.best = Some((found, method));
                 }
@@ -294,7 +357,9 @@ impl PlanState {
     }
 
     fn failure(&self) -> Error {
-        self.stop.clone().unwrap_or_else(|| Error::limit("no engine can answer this on a model of this size"))
+        self.stop
+            .clone()
+            .unwrap_or_else(|| Error::limit("no engine can answer this on a model of this size"))
     }
 
     fn into_outcomes(self, job: &Job<'_>, plan: &Plan) -> Vec<Outcome> {
@@ -305,15 +370,20 @@ impl PlanState {
                 job.content().noun(),
                 limit.words
             );
-            let mut enclosure =
-                Enclosure::new(plan.query().and_then(|query| query.optimum), plan.range(), None);
+            let mut enclosure = Enclosure::new(
+                plan.query().and_then(|query| query.optimum),
+                plan.range(),
+                None,
+            );
             enclosure.cause = Some(limit.kind.because(words));
             return vec![Outcome::new(plan.title(), enclosure, None)];
         };
         // Bounds from a trial were to be improved on, until time ran out.
         let out_of_time = Cause::of_budget(job.budget).filter(|_| self.stop.is_some());
         let outcome = |mut enclosure: Enclosure| {
-            enclosure.cause = enclosure.cause.map(|own| out_of_time.clone().unwrap_or(own));
+            enclosure.cause = enclosure
+                .cause
+                .map(|own| out_of_time.clone().unwrap_or(own));
             Outcome::new(plan.title(), enclosure, Some(method.into()))
         };
         enclosures.into_iter().map(outcome).collect()

@@ -29,11 +29,20 @@ impl Exploration {
 
     /// Whether nothing was left out that `plan` needs.
     pub(super) fn covers(&self, plan: &Plan) -> bool {
-        let Some(Ok(plan)) = self.view.shows(plan).then(|| self.view.restate(plan)) else { return false };
-        let stops_here = plan.stop().is_some_and(|own| self.stops.iter().any(|stop| stop.is_same(own)));
+        let Some(Ok(plan)) = self.view.shows(plan).then(|| self.view.restate(plan)) else {
+            return false;
+        };
+        let stops_here = plan
+            .stop()
+            .is_some_and(|own| self.stops.iter().any(|stop| stop.is_same(own)));
         let paying = &plan.observed().observables.rewards;
         (stops_here || !self.space.is_cut_off())
-            && self.kept_observables.as_ref().is_none_or(|kept| kept.includes(plan.observed()))
-            && paying.iter().all(|structure| self.request.rewards.contains(structure))
+            && self
+                .kept_observables
+                .as_ref()
+                .is_none_or(|kept| kept.includes(plan.observed()))
+            && paying
+                .iter()
+                .all(|structure| self.request.rewards.contains(structure))
     }
 }

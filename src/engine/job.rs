@@ -18,7 +18,8 @@ pub(crate) struct Workspace {
     pub model: Specification,
     /// Plans are resolved against this.
     pub system: Arc<System>,
-    /// Whether a state space that was made for some questions is kept for later ones. A whole one always is.
+    /// Whether a state space that was made for some questions is kept for later ones. A whole one
+    /// always is.
     pub keeps_all: bool,
     kept: Mutex<Option<Arc<Exploration>>>,
 }
@@ -29,7 +30,12 @@ impl Workspace {
     }
 
     pub fn with_system(model: &Specification, system: System) -> Self {
-        Self { model: model.clone(), system: Arc::new(system), keeps_all: false, kept: Mutex::default() }
+        Self {
+            model: model.clone(),
+            system: Arc::new(system),
+            keeps_all: false,
+            kept: Mutex::default(),
+        }
     }
 
     pub fn job<'a>(&'a self, settings: &'a Settings, budget: &'a Budget) -> Job<'a> {
@@ -40,14 +46,21 @@ impl Workspace {
             precision: settings.precision,
             max_states: settings.max_states,
             max_bytes: None,
-            tree_reductions: if settings.reduces { Reductions::ALL } else { Reductions::NONE },
+            tree_reductions: if settings.reduces {
+                Reductions::ALL
+            } else {
+                Reductions::NONE
+            },
             is_side_by_side: false,
             is_known_too_large: false,
         }
     }
 
     pub(super) fn kept(&self) -> Option<Arc<Exploration>> {
-        self.kept.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        self.kept
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .clone()
     }
 
     pub(super) fn keep(&self, exploration: Option<Arc<Exploration>>) {
@@ -67,7 +80,8 @@ pub(crate) struct Job<'a> {
     pub tree_reductions: Reductions,
     /// Whether the plans are solved on all cores at once. That multiplies the memory for solving.
     pub is_side_by_side: bool,
-    /// Whether the exhaustive solvers are passed over, as the states that these plans need do not fit.
+    /// Whether the exhaustive solvers are passed over, as the states that these plans need do not
+    /// fit.
     pub is_known_too_large: bool,
 }
 

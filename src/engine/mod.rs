@@ -1,5 +1,5 @@
-//! The ways to answer a [`Plan`]. Each is a [`Solver`] in a folder of its own, and has a line in the chooser's
-//! table.
+//! The ways to answer a [`Plan`]. Each is a [`Solver`] in a folder of its own, and has a line in
+//! the chooser's table.
 
 pub(crate) mod abstraction;
 mod chooser;
@@ -82,7 +82,10 @@ enum Reply {
 fn groups<T>(items: &[T], alike: impl Fn(&T, &T) -> bool) -> Vec<Vec<usize>> {
     let mut groups: Vec<Vec<usize>> = Vec::new();
     for (index, item) in items.iter().enumerate() {
-        match groups.iter_mut().find(|group| alike(&items[group[0]], item)) {
+        match groups
+            .iter_mut()
+            .find(|group| alike(&items[group[0]], item))
+        {
             Some(group) => group.push(index),
             None => groups.push(vec![index]),
         }

@@ -10,7 +10,8 @@ use crate::{
     query::Title,
 };
 
-/// The share of the allowed width that solving may use. The rest is kept for the rounding of printed bounds.
+/// The share of the allowed width that solving may use. The rest is kept for the rounding of
+/// printed bounds.
 pub(crate) const SOLVER_SHARE_OF_PRECISION: f64 = 0.89;
 
 /// The size of an automaton.
@@ -73,8 +74,8 @@ pub struct Outcome {
     pub property: String,
     /// `None` if the property names none and the model leaves no choice.
     pub optimum: Option<Optimum>,
-    /// Contains the true value. For a threshold, that is the value compared; for any other condition,
-    /// 1 if it holds and 0 if not.
+    /// Contains the true value. For a threshold, that is the value compared; for any other
+    /// condition, 1 if it holds and 0 if not.
     pub bounds: Bounds,
     /// Set if the property is a condition.
     pub verdict: Option<Verdict>,
@@ -86,8 +87,17 @@ pub struct Outcome {
 
 impl Outcome {
     /// `method` is `None` for a partial result of a release that did not save it.
-    pub(crate) fn new(title: &Title, enclosure: Enclosure, method: Option<Cow<'static, str>>) -> Self {
-        let Enclosure { optimum, bounds, verdict, cause } = enclosure;
+    pub(crate) fn new(
+        title: &Title,
+        enclosure: Enclosure,
+        method: Option<Cow<'static, str>>,
+    ) -> Self {
+        let Enclosure {
+            optimum,
+            bounds,
+            verdict,
+            cause,
+        } = enclosure;
         Self {
             name: title.name.clone(),
             property: title.text.clone(),
@@ -105,8 +115,8 @@ impl Outcome {
         self.shortfall
     }
 
-    /// What found the bounds: `explicit`, `modular`, `truncate` or `abstract`. Later releases may add others.
-    /// It is `None` if that is not known, or if no method got as far as any bounds.
+    /// What found the bounds: `explicit`, `modular`, `truncate` or `abstract`. Later releases may
+    /// add others. It is `None` if that is not known, or if no method got as far as any bounds.
     pub fn method(&self) -> Option<&str> {
         self.method.as_deref()
     }
@@ -133,12 +143,25 @@ pub(crate) struct Enclosure {
 
 impl Enclosure {
     pub fn new(optimum: Option<Optimum>, bounds: Bounds, verdict: Option<Verdict>) -> Self {
-        Self { optimum, bounds, verdict, cause: None }
+        Self {
+            optimum,
+            bounds,
+            verdict,
+            cause: None,
+        }
     }
 
     /// A value's enclosure, with the verdict of a `threshold` on it.
-    pub fn compared(optimum: Option<Optimum>, bounds: Bounds, threshold: Option<(Op, Bounds)>) -> Self {
-        Self::new(optimum, bounds, threshold.map(|(op, limit)| Verdict::of(op.compare(bounds, limit))))
+    pub fn compared(
+        optimum: Option<Optimum>,
+        bounds: Bounds,
+        threshold: Option<(Op, Bounds)>,
+    ) -> Self {
+        Self::new(
+            optimum,
+            bounds,
+            threshold.map(|(op, limit)| Verdict::of(op.compare(bounds, limit))),
+        )
     }
 
     /// Whether a condition is decided, or a value as precise as asked.
@@ -149,23 +172,38 @@ impl Enclosure {
         }
     }
 
-    /// Has `why` name the cause, unless it is closed. A tie with a threshold has none: it is an answer.
+    /// Has `why` name the cause, unless it is closed. A tie with a threshold has none: it is an
+    /// answer.
     pub fn explained(self, precision: f64, why: impl FnOnce(&Self) -> Option<Cause>) -> Self {
-        let cause = if self.is_closed(precision) { None } else { why(&self) };
+        let cause = if self.is_closed(precision) {
+            None
+        } else {
+            why(&self)
+        };
         Self { cause, ..self }
     }
 
     /// The width of the bounds relative to their size, from 0 to 1.
     pub fn gap(&self) -> f64 {
         let Bounds { lower, upper } = self.bounds;
-        if lower == upper { 0.0 } else { ((upper - lower) / upper.abs().max(lower.abs())).min(1.0) }
+        if lower == upper {
+            0.0
+        } else {
+            ((upper - lower) / upper.abs().max(lower.abs())).min(1.0)
+        }
     }
 }
 
-/// The optimum of each of a query's outcomes. It `is_free` if the model has choices or several initial states.
-pub(crate) fn optima(stated: Option<Optimum>, is_threshold: bool, is_free: bool) -> Vec<Option<Optimum>> {
+/// The optimum of each of a query's outcomes. It `is_free` if the model has choices or several
+/// initial states.
+pub(crate) fn optima(
+    stated: Option<Optimum>,
+    is_threshold: bool,
+    is_free: bool,
+) -> Vec<Option<Optimum>> {
     match stated {
-        // A threshold's optimum is implied by its sign, and is shown only where it makes a difference.
+        // A threshold's optimum is implied by its sign, and is shown only where it makes a
+        // difference.
         _ if is_threshold => vec![stated.filter(|_| is_free)],
         None if is_free => vec![Some(Optimum::Min), Some(Optimum::Max)],
         _ => vec![stated],

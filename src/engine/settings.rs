@@ -19,15 +19,15 @@ const STACK_BYTES: usize = 32 << 20;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Engine {
-    /// Stores every state, or solves a fault tree's independent modules apart. It answers every kind of
-    /// question.
+    /// Stores every state, or solves a fault tree's independent modules apart. It answers every
+    /// kind of question.
     Explicit,
     /// Lumps the states of a Markov chain into blocks, for questions with a time bound.
     Abstract,
     /// Stores the likely states only, and takes the rest at their best and their worst.
     Truncate,
-    /// Takes [`Engine::Explicit`], and where the states are too many, whichever other engine can answer the
-    /// question. With [`Settings::max_states`] set, it fails at that limit instead.
+    /// Takes [`Engine::Explicit`], and where the states are too many, whichever other engine can
+    /// answer the question. With [`Settings::max_states`] set, it fails at that limit instead.
     #[default]
     Auto,
 }
@@ -40,22 +40,23 @@ pub struct Settings {
     pub precision: f64,
     /// When this much time has passed, the bounds reached so far are returned.
     pub timeout: Option<Duration>,
-    /// The moment from which the timeout counts, so that several calls can share one. By default it is
-    /// the start of each call.
+    /// The moment from which the timeout counts, so that several calls can share one. By default it
+    /// is the start of each call.
     pub start: Option<Instant>,
-    /// Exploration fails beyond this many states. By default it fails at 100 million, or before memory
-    /// runs out.
+    /// Exploration fails beyond this many states. By default it fails at 100 million, or before
+    /// memory runs out.
     pub max_states: Option<usize>,
     /// The default is one thread for each core. Results do not depend on it.
     pub threads: Option<usize>,
-    /// Whether a model is shrunk before it is solved, which changes no value. The default is `true`.
+    /// Whether a model is shrunk before it is solved, which changes no value. The default is
+    /// `true`.
     pub reduces: bool,
     /// Setting this flag, from any thread or a signal handler, ends the work as the timeout would.
     pub interrupt: Option<Arc<AtomicBool>>,
     /// The default is [`Engine::Auto`].
     pub engine: Engine,
-    /// For [`Engine::Abstract`]: expressions whose values cut the states into blocks. If there is one,
-    /// the partition is fixed rather than refined until the precision is met.
+    /// For [`Engine::Abstract`]: expressions whose values cut the states into blocks. If there is
+    /// one, the partition is fixed rather than refined until the precision is met.
     pub partition: Vec<String>,
     /// For [`Engine::Abstract`]: fixes the partition after this many steps of bisimulation.
     pub bisimulation_steps: Option<usize>,
@@ -94,7 +95,9 @@ impl std::fmt::Debug for Settings {
             ..
         } = self;
         let mut fields = f.debug_struct("Settings");
-        fields.field("precision", precision).field("timeout", timeout);
+        fields
+            .field("precision", precision)
+            .field("timeout", timeout);
         fields
             .field("max_states", max_states)
             .field("threads", threads)
@@ -127,7 +130,15 @@ impl Settings {
             interrupt: _,
             observer: _,
         } = self;
-        (precision, timeout, max_states, reduces, engine, partition, bisimulation_steps)
+        (
+            precision,
+            timeout,
+            max_states,
+            reduces,
+            engine,
+            partition,
+            bisimulation_steps,
+        )
     }
 
     pub(crate) fn fixes_partition(&self) -> bool {
@@ -143,17 +154,22 @@ impl Settings {
     /// The budget of a job that begins now. Fails if the settings make no sense.
     pub(crate) fn budget(&self) -> Result<Budget> {
         if !(1e-14..1.0).contains(&self.precision) {
-            let error = Error::usage(format!("the precision {:e} is out of range", self.precision));
-            return Err(
-                error.hint("it must be below 1, and at least 1e-14 to be within reach of 64-bit arithmetic")
-            );
+            let error = Error::usage(format!(
+                "the precision {:e} is out of range",
+                self.precision
+            ));
+            return Err(error.hint(
+                "it must be below 1, and at least 1e-14 to be within reach of 64-bit arithmetic",
+            ));
         } else if self.fixes_partition() && self.engine != Engine::Abstract {
             return Err(Error::usage("only the abstract engine has a partition")
                 .advise(ENGINE, "add <setting> abstract"));
         }
         let passed = self.start.map_or(Duration::ZERO, |start| start.elapsed());
-        let mut budget =
-            Budget::new(self.timeout.map(|timeout| timeout.saturating_sub(passed)), self.observer.clone());
+        let mut budget = Budget::new(
+            self.timeout.map(|timeout| timeout.saturating_sub(passed)),
+            self.observer.clone(),
+        );
         budget.interrupt.clone_from(&self.interrupt);
         Ok(budget)
     }
@@ -169,10 +185,16 @@ impl Settings {
 
 /// Threads whose stacks have a known size.
 fn pool(threads: usize) -> Result<ThreadPool> {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES).build();
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(threads)
+        .stack_size(STACK_BYTES)
+        .build();
     pool.map_err(|error| Error::limit(format!("cannot start a thread: {error}")))
 }
 
-pub(crate) fn on_threads<T: Send>(threads: usize, job: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+pub(crate) fn on_threads<T: Send>(
+    threads: usize,
+    job: impl FnOnce() -> Result<T> + Send,
+) -> Result<T> {
     pool(threads)?.install(job)
 }

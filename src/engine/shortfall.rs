@@ -29,7 +29,8 @@ pub enum Shortfall {
     InnerUndecided,
     /// The engine knows no upper limit for the reward.
     NoCeiling,
-    /// The engine's abstraction, or the partition that it was given, is too coarse for this question.
+    /// The engine's abstraction, or the partition that it was given, is too coarse for this
+    /// question.
     Abstraction,
     /// A reason that a partial result gives only in words.
     #[serde(other)]
@@ -61,7 +62,10 @@ impl Shortfall {
 
     /// This kind of shortfall, in words that say more.
     pub(crate) fn because(self, words: impl Into<Cow<'static, str>>) -> Cause {
-        Cause { kind: self, words: words.into() }
+        Cause {
+            kind: self,
+            words: words.into(),
+        }
     }
 }
 
@@ -81,7 +85,11 @@ impl From<Shortfall> for Cause {
 impl Cause {
     /// `None` if there is still time.
     pub fn of_budget(budget: &Budget) -> Option<Self> {
-        let kind = if budget.is_interrupted() { Shortfall::Interrupted } else { Shortfall::Timeout };
+        let kind = if budget.is_interrupted() {
+            Shortfall::Interrupted
+        } else {
+            Shortfall::Timeout
+        };
         budget.is_spent().then(|| kind.into())
     }
 
@@ -98,6 +106,8 @@ impl Cause {
     }
 
     pub fn of_state_limit() -> Self {
-        Shortfall::Size.because(format!("the limit on states was reached; raise it with {MAX_STATES}"))
+        Shortfall::Size.because(format!(
+            "the limit on states was reached; raise it with {MAX_STATES}"
+        ))
     }
 }

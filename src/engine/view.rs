@@ -1,7 +1,7 @@
 //! The system that is explored for some plans.
 //!
-//! For most models that is the one against which the plans were resolved. A fault tree is first reduced to
-//! what they can see of it, and they are then restated for the reduced tree.
+//! For most models that is the one against which the plans were resolved. A fault tree is first
+//! reduced to what they can see of it, and they are then restated for the reduced tree.
 
 use std::{borrow::Cow, sync::Arc};
 
@@ -36,7 +36,11 @@ impl ObservedElements {
     /// A plan that names no element is given the `top`.
     fn of_plan(plan: &Plan, top: usize) -> Self {
         let own = Self::named_in(plan);
-        if own.elements.is_empty() { Self::of_top(top).with(own) } else { own }
+        if own.elements.is_empty() {
+            Self::of_top(top).with(own)
+        } else {
+            own
+        }
     }
 
     fn named_in(plan: &Plan) -> Self {
@@ -48,10 +52,16 @@ impl ObservedElements {
         elements.sort_unstable();
         elements.dedup();
 
-        let observations = plan.formula().outermost_queries().into_iter().map(|query| query.observation());
+        let observations = plan
+            .formula()
+            .outermost_queries()
+            .into_iter()
+            .map(|query| query.observation());
         Self {
             elements,
-            observation: observations.reduce(Observation::with).unwrap_or(Observation::AllStates),
+            observation: observations
+                .reduce(Observation::with)
+                .unwrap_or(Observation::AllStates),
             counts_steps: plan.observed().tells_states_apart
                 || observables.sees_steps
                 || !observables.counted.is_empty(),
@@ -59,7 +69,11 @@ impl ObservedElements {
     }
 
     fn of_top(top: usize) -> Self {
-        Self { elements: vec![top], observation: Observation::AllStates, counts_steps: false }
+        Self {
+            elements: vec![top],
+            observation: Observation::AllStates,
+            counts_steps: false,
+        }
     }
 
     fn with(mut self, other: Self) -> Self {
@@ -74,7 +88,11 @@ impl ObservedElements {
     fn includes(&self, other: &Self) -> bool {
         let sees_as_much = self.observation == Observation::AllStates
             && self.counts_steps >= other.counts_steps
-            && (self.counts_steps || other.elements.iter().all(|element| self.elements.contains(element)));
+            && (self.counts_steps
+                || other
+                    .elements
+                    .iter()
+                    .all(|element| self.elements.contains(element)));
         sees_as_much || self == other
     }
 }
@@ -107,14 +125,19 @@ impl Viewer<'_> {
     pub(super) fn view(&self, observed: Option<ObservedElements>) -> Result<View> {
         match self.model.content().tree().zip(observed) {
             Some((tree, observed)) => self.of_tree(tree, observed, |_| {}),
-            None => Ok(View { system: self.system.clone(), tree: None }),
+            None => Ok(View {
+                system: self.system.clone(),
+                tree: None,
+            }),
         }
     }
 
-    /// One system for all of `plans`, in any of its states. That of a fault tree shows the top event, and the
-    /// elements that they mention.
+    /// One system for all of `plans`, in any of its states. That of a fault tree shows the top
+    /// event, and the elements that they mention.
     pub fn whole(&self, plans: &[Plan]) -> Result<View> {
-        let Some(tree) = self.model.content().tree() else { return self.view(None) };
+        let Some(tree) = self.model.content().tree() else {
+            return self.view(None);
+        };
         let observed = plans
             .iter()
             .map(ObservedElements::named_in)
@@ -123,8 +146,11 @@ impl Viewer<'_> {
             // The top's own name would only repeat "failed" in an export, unless a goal needs it.
             let name = &tree.elements[tree.top].name;
             if plans.is_empty() && name != FAILED_LABEL {
-                let refusal = Error::input(format!("the top event is the label \"{FAILED_LABEL}\""));
-                system.scope.bind(Namespace::Label, name, Binding::Refused(refusal));
+                let refusal =
+                    Error::input(format!("the top event is the label \"{FAILED_LABEL}\""));
+                system
+                    .scope
+                    .bind(Namespace::Label, name, Binding::Refused(refusal));
             }
         })
     }
@@ -136,34 +162,60 @@ impl Viewer<'_> {
         adjust: impl FnOnce(&mut System),
     ) -> Result<View> {
         let (reductions, watched) = if observed.counts_steps {
-            let all = (0..tree.elements.len()).filter(|&index| tree.elements[index].role.has_output());
+            let all =
+                (0..tree.elements.len()).filter(|&index| tree.elements[index].role.has_output());
             (Reductions::NONE, all.collect())
         } else {
             (self.reductions, observed.elements.clone())
         };
-        let reduced =
-            tree.watching(&watched, observed.observation, &self.system.scope, reductions, self.budget)?;
-        let variables = watched.iter().copied().zip(reduced.watched_nodes().iter().copied()).collect();
-        let mut system =
-            self.model.completed(tree.system(reduced, &watched, &self.model.overrides, reductions)?)?;
+        let reduced = tree.watching(
+            &watched,
+            observed.observation,
+            &self.system.scope,
+            reductions,
+            self.budget,
+        )?;
+        let variables = watched
+            .iter()
+            .copied()
+            .zip(reduced.watched_nodes().iter().copied())
+            .collect();
+        let mut system = self.model.completed(tree.system(
+            reduced,
+            &watched,
+            &self.model.overrides,
+            reductions,
+        )?)?;
         adjust(&mut system);
-        let tree = ReducedTree { signature: self.system.clone(), top: tree.top, observed, variables };
-        Ok(View { system: Arc::new(system), tree: Some(tree) })
+        let tree = ReducedTree {
+            signature: self.system.clone(),
+            top: tree.top,
+            observed,
+            variables,
+        };
+        Ok(View {
+            system: Arc::new(system),
+            tree: Some(tree),
+        })
     }
 }
 
 impl View {
     /// Whether the system shows all that `plan` can see.
     pub(super) fn shows(&self, plan: &Plan) -> bool {
-        self.tree
-            .as_ref()
-            .is_none_or(|tree| tree.observed.includes(&ObservedElements::of_plan(plan, tree.top)))
+        self.tree.as_ref().is_none_or(|tree| {
+            tree.observed
+                .includes(&ObservedElements::of_plan(plan, tree.top))
+        })
     }
 
     /// `plan`, restated for this system.
     pub fn restate<'p>(&self, plan: &'p Plan) -> Result<Cow<'p, Plan>> {
         Ok(match self.tree {
-            Some(_) => Cow::Owned(Plan::new(plan.title().clone(), self.translated(plan.formula())?)),
+            Some(_) => Cow::Owned(Plan::new(
+                plan.title().clone(),
+                self.translated(plan.formula())?,
+            )),
             None => Cow::Borrowed(plan),
         })
     }
@@ -174,13 +226,23 @@ impl View {
         plans: impl IntoIterator<Item = &'p Plan>,
         work: impl FnOnce(&[&Plan]) -> Result<T>,
     ) -> Result<T> {
-        let restated = plans.into_iter().map(|plan| self.restate(plan)).collect::<Result<Vec<_>>>()?;
+        let restated = plans
+            .into_iter()
+            .map(|plan| self.restate(plan))
+            .collect::<Result<Vec<_>>>()?;
         work(&restated.iter().map(|plan| &**plan).collect::<Vec<_>>())
     }
 
     pub fn translated(&self, formula: &Formula) -> Result<Formula> {
         let mut formula = formula.clone();
-        let Some(ReducedTree { signature, variables, .. }) = &self.tree else { return Ok(formula) };
+        let Some(ReducedTree {
+            signature,
+            variables,
+            ..
+        }) = &self.tree
+        else {
+            return Ok(formula);
+        };
         let variable = |element: usize| {
             let position = variables.binary_search_by_key(&element, |own| own.0).ok()?;
             Some(Term::variable(variables[position].1, Type::Int))

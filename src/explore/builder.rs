@@ -51,8 +51,15 @@ impl Builder {
         self.choice_starts[state] as usize..self.choice_starts[state + 1] as usize
     }
 
-    /// Repacks the states so that the value fits, after `earlier` such changes, and returns their new layout.
-    pub fn widen(&mut self, system: &System, layout: &Layout, overflow: Overflow, earlier: usize) -> Layout {
+    /// Repacks the states so that the value fits, after `earlier` such changes, and returns their
+    /// new layout.
+    pub fn widen(
+        &mut self,
+        system: &System,
+        layout: &Layout,
+        overflow: Overflow,
+        earlier: usize,
+    ) -> Layout {
         /// After this many layouts, all growing fields are widened together.
         const PATIENCE: usize = 12;
         let wider = layout.widened(&system.variables, overflow, earlier >= PATIENCE);
@@ -61,10 +68,17 @@ impl Builder {
     }
 
     pub fn check_weights(&self) -> Result<()> {
-        if self.rows.weights.distinct().all(|weight| (1e-300..=1e300).contains(&weight)) {
+        if self
+            .rows
+            .weights
+            .distinct()
+            .all(|weight| (1e-300..=1e300).contains(&weight))
+        {
             return Ok(());
         }
-        Err(Error::input("a rate or probability is outside the range from 1e-300 to 1e300"))
+        Err(Error::input(
+            "a rate or probability is outside the range from 1e-300 to 1e300",
+        ))
     }
 
     pub fn bytes(&self) -> usize {
@@ -98,11 +112,14 @@ impl Builder {
             start = branches.end;
             let targets = self.numbers[branches.clone()].iter().copied();
             self.entries.clear();
-            self.entries.extend(targets.zip(batch.weights[branches].iter().copied()));
+            self.entries
+                .extend(targets.zip(batch.weights[branches].iter().copied()));
             rounded = rounded.max(Rows::merge(&mut self.entries));
             self.rows.push_row(self.entries.iter().copied());
         }
-        self.weight_error = self.weight_error.max(batch.weight_error + roundings(rounded));
+        self.weight_error = self
+            .weight_error
+            .max(batch.weight_error + roundings(rounded));
         self.payment_error = self.payment_error.max(batch.payment_error);
 
         if let Some(actions) = &mut self.actions {
@@ -110,7 +127,12 @@ impl Builder {
         }
         let slots = self.payments.len();
         for (slot, payments) in self.payments.iter_mut().enumerate() {
-            payments.extend(batch.payments[slot..].iter().step_by(slots).take(batch.choices.len()));
+            payments.extend(
+                batch.payments[slot..]
+                    .iter()
+                    .step_by(slots)
+                    .take(batch.choices.len()),
+            );
         }
     }
 }
@@ -120,7 +142,9 @@ fn repacked(table: &StateTable, layout: &Layout, wider: &Layout) -> StateTable {
     let mut batch = Vec::new();
     let mut numbers = Vec::new();
     for states in table.states.chunks(CHUNK * layout.words) {
-        states.chunks(layout.words).for_each(|state| layout.repack(state, wider, &mut batch));
+        states
+            .chunks(layout.words)
+            .for_each(|state| layout.repack(state, wider, &mut batch));
         repacked.intern_all(&batch, &mut numbers);
         batch.clear();
         numbers.clear();

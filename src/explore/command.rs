@@ -5,8 +5,8 @@ use crate::{
     expr::Term,
 };
 
-/// One outcome of one step. It is enabled where its guard holds, its weight is not 0, and no command
-/// of a higher priority is enabled.
+/// One outcome of one step. It is enabled where its guard holds, its weight is not 0, and no
+/// command of a higher priority is enabled.
 #[derive(Clone)]
 pub(crate) struct SymbolicCommand {
     pub guard: Term,

@@ -24,7 +24,8 @@ pub(crate) use replay::Replay;
 pub(crate) use space::StateSpace;
 pub(crate) use successors::Successors;
 pub(crate) use system::{
-    Dynamics, FrontierBounds, Generator, GeneratorError, RewardSource, RewardStructure, System, assignments,
+    Dynamics, FrontierBounds, Generator, GeneratorError, RewardSource, RewardStructure, System,
+    assignments,
 };
 pub(crate) use truncation::{Halt, Truncation};
 pub(crate) use weight::{TOLERANCE, Weight, WeightCode, check_distribution};
@@ -84,8 +85,13 @@ pub(crate) fn explore(system: &System, request: &Request, budget: &Budget) -> Re
             break;
         } else {
             is_opening = false;
-            // Behind a decided state there may be no end of states that are not, so the search starts afresh.
-            let mut opened = builder.table.states.chunks_exact(layout.words).take(builder.finished());
+            // Behind a decided state there may be no end of states that are not, so the search
+            // starts afresh.
+            let mut opened = builder
+                .table
+                .states
+                .chunks_exact(layout.words)
+                .take(builder.finished());
             if opened.any(|state| explorer.is_decided(state)) {
                 skipped_choice.fetch_or(builder.rows.len() > builder.finished(), Ordering::Relaxed);
                 builder = Builder::new(layout.words, request);
@@ -107,7 +113,14 @@ pub(crate) fn explore(system: &System, request: &Request, budget: &Budget) -> Re
         ..
     } = builder;
     let states = { table }.states;
-    let automaton = Automaton::new(system.time, initial, timed, choice_starts, rows, weight_error);
+    let automaton = Automaton::new(
+        system.time,
+        initial,
+        timed,
+        choice_starts,
+        rows,
+        weight_error,
+    );
     Ok(StateSpace {
         firings: Default::default(),
         automaton,
@@ -150,17 +163,40 @@ impl<'a> Explorer<'a> {
         skipped_choice: &'a AtomicBool,
     ) -> Self {
         let generator = system.dynamics.generator(layout, &request.rewards);
-        let stop = request.stop.as_ref().map(|term| BoolCode::new(term, layout));
-        let max_states = request.max_states.unwrap_or(DEFAULT_MAX_STATES).min(MAX_INDEX);
+        let stop = request
+            .stop
+            .as_ref()
+            .map(|term| BoolCode::new(term, layout));
+        let max_states = request
+            .max_states
+            .unwrap_or(DEFAULT_MAX_STATES)
+            .min(MAX_INDEX);
         let reducer = (!request.reductions.is_empty())
             .then(|| OnTheFlyReducer::new(request, system, layout, skipped_choice));
-        Self { system, request, budget, layout, generator, stop, reducer, max_states }
+        Self {
+            system,
+            request,
+            budget,
+            layout,
+            generator,
+            stop,
+            reducer,
+            max_states,
+        }
     }
 
-    /// Goes on from the first unfinished state. Returns the overflow that stopped it, if any. An opening
-    /// expands decided states too, and ends after [`ALWAYS_EXPLORED`] states.
-    fn run(&self, builder: &mut Builder, initial: &mut usize, is_opening: bool) -> Result<Option<Overflow>> {
-        match self.start(builder, initial).and_then(|()| self.search(builder, is_opening)) {
+    /// Goes on from the first unfinished state. Returns the overflow that stopped it, if any. An
+    /// opening expands decided states too, and ends after [`ALWAYS_EXPLORED`] states.
+    fn run(
+        &self,
+        builder: &mut Builder,
+        initial: &mut usize,
+        is_opening: bool,
+    ) -> Result<Option<Overflow>> {
+        match self
+            .start(builder, initial)
+            .and_then(|()| self.search(builder, is_opening))
+        {
             Ok(()) => Ok(None),
             Err(GeneratorError::Overflow(overflow)) => Ok(Some(overflow)),
             Err(GeneratorError::Error(error)) => Err(error),
@@ -179,13 +215,19 @@ impl<'a> Explorer<'a> {
             }
             *initial = builder.table.len();
         }
-        if *initial == 0 { Err(Error::input("the model has no initial state").into()) } else { Ok(()) }
+        if *initial == 0 {
+            Err(Error::input("the model has no initial state").into())
+        } else {
+            Ok(())
+        }
     }
 
     fn search(&self, builder: &mut Builder, is_opening: bool) -> Result<(), GeneratorError> {
         let words = self.layout.words;
         let buffers = || -> Vec<Successors> {
-            (0..16).map(|_| Successors::new(self.request.rewards.len(), &self.request.counted)).collect()
+            (0..16)
+                .map(|_| Successors::new(self.request.rewards.len(), &self.request.counted))
+                .collect()
         };
         let mut ready = buffers();
         let mut filling = buffers();
@@ -193,7 +235,11 @@ impl<'a> Explorer<'a> {
         let mut next = builder.finished();
         let mut input = Vec::new();
         let mut next_check = 0;
-        let end = if is_opening { ALWAYS_EXPLORED.min(self.max_states / 1_000) } else { usize::MAX };
+        let end = if is_opening {
+            ALWAYS_EXPLORED.min(self.max_states / 1_000)
+        } else {
+            usize::MAX
+        };
         while next < builder.table.len().min(end) || ready_count > 0 {
             let chunk = chunk_size(builder, words);
             if next >= next_check || builder.table.len() > self.max_states {
@@ -202,19 +248,30 @@ impl<'a> Explorer<'a> {
             }
             // Half of a narrow frontier is left for the next round, so that both stages have work.
             let waiting = builder.table.len().min(end) - next;
-            let share = if ready_count == 0 && waiting >= 2 * chunk { waiting / 2 } else { waiting };
+            let share = if ready_count == 0 && waiting >= 2 * chunk {
+                waiting / 2
+            } else {
+                waiting
+            };
             let count = share.min(filling.len() * chunk);
             input.clear();
             input.extend_from_slice(&builder.table.states[next * words..(next + count) * words]);
 
-            let mut absorb = || ready[..ready_count].iter().for_each(|batch| builder.absorb(batch));
+            let mut absorb = || {
+                ready[..ready_count]
+                    .iter()
+                    .for_each(|batch| builder.absorb(batch))
+            };
             let expand = |(states, out)| self.expand(states, is_opening, out);
             let outcome = if count > chunk / 4 && rayon::current_num_threads() > 1 {
                 let tasks = input.par_chunks(chunk * words).zip(&mut filling);
                 rayon::join(absorb, || tasks.map(expand).reduce(|| Ok(()), Result::and)).1
             } else {
                 absorb();
-                input.chunks(chunk * words).zip(&mut filling).try_for_each(expand)
+                input
+                    .chunks(chunk * words)
+                    .zip(&mut filling)
+                    .try_for_each(expand)
             };
             if outcome.is_err() && self.budget.is_spent() {
                 self.check_limits(builder)?;
@@ -229,10 +286,17 @@ impl<'a> Explorer<'a> {
 
     /// A condition that cannot be evaluated is reported later, with its property.
     fn is_decided(&self, state: &[u64]) -> bool {
-        self.stop.as_ref().is_some_and(|stop| stop.evaluate(state).unwrap_or(false))
+        self.stop
+            .as_ref()
+            .is_some_and(|stop| stop.evaluate(state).unwrap_or(false))
     }
 
-    fn expand(&self, states: &[u64], is_opening: bool, out: &mut Successors) -> Result<(), GeneratorError> {
+    fn expand(
+        &self,
+        states: &[u64],
+        is_opening: bool,
+        out: &mut Successors,
+    ) -> Result<(), GeneratorError> {
         out.clear();
         let mut next_check = WORDS_PER_CHUNK / 16;
         for state in states.chunks_exact(self.layout.words) {
@@ -243,8 +307,10 @@ impl<'a> Explorer<'a> {
             match self.generator.successors(state, out) {
                 Ok(is_timed) => out.end_state(if is_timed { Kind::Timed } else { Kind::Instant }),
                 Err(GeneratorError::Error(error)) => {
-                    let place =
-                        format!("this happens in the state {}", self.system.describe(self.layout, state));
+                    let place = format!(
+                        "this happens in the state {}",
+                        self.system.describe(self.layout, state)
+                    );
                     return Err(error.hint(place).into());
                 }
                 Err(overflow) => return Err(overflow),
@@ -254,19 +320,33 @@ impl<'a> Explorer<'a> {
                 next_check = out.targets.len() + WORDS_PER_CHUNK / 16;
             }
         }
-        self.reducer.as_ref().map_or(Ok(()), |reducer| reducer.apply(&mut out.targets, &*self.generator))
+        self.reducer.as_ref().map_or(Ok(()), |reducer| {
+            reducer.apply(&mut out.targets, &*self.generator)
+        })
     }
 
     fn check_limits(&self, builder: &Builder) -> Result<()> {
         let found = builder.table.len();
         self.budget.report("exploring states", found as u64, None);
         // The analyses need more memory again than the automaton takes.
-        let max_bytes = self.request.max_bytes.unwrap_or(usize::MAX).min(self.budget.memory / 3);
+        let max_bytes = self
+            .request
+            .max_bytes
+            .unwrap_or(usize::MAX)
+            .min(self.budget.memory / 3);
         let error = if found > self.max_states {
-            Error::limit(format!("the model has more than {} states", self.max_states))
-                .advise(MAX_STATES, "if it is finite, raise the limit with <setting>")
+            Error::limit(format!(
+                "the model has more than {} states",
+                self.max_states
+            ))
+            .advise(
+                MAX_STATES,
+                "if it is finite, raise the limit with <setting>",
+            )
         } else if builder.bytes() > max_bytes || builder.rows.columns.len() > MAX_INDEX {
-            Error::limit(format!("the model does not fit in memory; exploration stopped at {found} states"))
+            Error::limit(format!(
+                "the model does not fit in memory; exploration stopped at {found} states"
+            ))
         } else if let Err(error) = self.budget.check() {
             error.hint(format!("exploration stopped at {found} states"))
         } else {
@@ -282,7 +362,8 @@ impl<'a> Explorer<'a> {
         })
     }
 
-    /// The variables that may have no upper limit, and set a new record in the later part of the search.
+    /// The variables that may have no upper limit, and set a new record in the later part of the
+    /// search.
     fn growing(&self, table: &StateTable) -> Vec<String> {
         const NAMED: usize = 10;
         /// The user is waiting for the message, so a large table is only sampled.
@@ -293,13 +374,22 @@ impl<'a> Explorer<'a> {
         let (earlier, later) = table.states.split_at(table.len() / 2 * words);
         let growth = suspects.into_iter().filter_map(|variable| {
             let field = &self.layout.fields[variable];
-            let largest =
-                |states: &[u64]| states.rchunks(words).step_by(stride).map(|state| field.read(state)).max();
+            let largest = |states: &[u64]| {
+                states
+                    .rchunks(words)
+                    .step_by(stride)
+                    .map(|state| field.read(state))
+                    .max()
+            };
             let record = largest(later)?;
             (record > largest(earlier)?).then_some((record, &self.system.variables[variable].name))
         });
         let mut growth: Vec<_> = growth.collect();
         growth.sort_by_key(|entry| std::cmp::Reverse(entry.0));
-        growth.iter().take(NAMED).map(|(record, name)| format!("{name} (reached {record})")).collect()
+        growth
+            .iter()
+            .take(NAMED)
+            .map(|(record, name)| format!("{name} (reached {record})"))
+            .collect()
     }
 }

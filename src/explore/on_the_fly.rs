@@ -29,8 +29,15 @@ impl OnTheFlyReductions {
             Time::Continuous => reduce::confluent(&moves, sight, system.variables.len()),
             Time::Discrete => Vec::new(),
         };
-        let confluent = (0..).zip(moves).filter(|own| found.binary_search(&own.0).is_ok()).map(|own| own.1);
-        Self { confluent: confluent.collect(), resets, watches_choice: false }
+        let confluent = (0..)
+            .zip(moves)
+            .filter(|own| found.binary_search(&own.0).is_ok())
+            .map(|own| own.1);
+        Self {
+            confluent: confluent.collect(),
+            resets,
+            watches_choice: false,
+        }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -56,13 +63,20 @@ pub(super) struct OnTheFlyReducer<'a> {
 
 impl<'a> OnTheFlyReducer<'a> {
     pub fn new(
-        Request { reductions, rewards, .. }: &Request,
+        Request {
+            reductions,
+            rewards,
+            ..
+        }: &Request,
         system: &'a System,
         layout: &'a Layout,
         skipped_choice: &'a AtomicBool,
     ) -> Self {
         let effects = |step: &Move| {
-            step.outcomes[0].iter().map(|own| (own.variable, IntCode::new(&own.value, layout))).collect()
+            step.outcomes[0]
+                .iter()
+                .map(|own| (own.variable, IntCode::new(&own.value, layout)))
+                .collect()
         };
         let patches = |dead: &Vec<usize>| {
             let mut patches = Vec::<Patch>::new();
@@ -76,7 +90,12 @@ impl<'a> OnTheFlyReducer<'a> {
             }
             patches
         };
-        let reset = |own: &Reset| (layout.fields[own.control], own.dead.iter().map(patches).collect());
+        let reset = |own: &Reset| {
+            (
+                layout.fields[own.control],
+                own.dead.iter().map(patches).collect(),
+            )
+        };
         Self {
             system,
             layout,
@@ -88,30 +107,48 @@ impl<'a> OnTheFlyReducer<'a> {
         }
     }
 
-    pub fn apply(&self, targets: &mut [u64], generator: &dyn Generator) -> Result<(), GeneratorError> {
+    pub fn apply(
+        &self,
+        targets: &mut [u64],
+        generator: &dyn Generator,
+    ) -> Result<(), GeneratorError> {
         let mut enabled = Vec::new();
         let mut next = Vec::new();
         let mut probe = Successors::new(self.rewards, &[]);
         for target in targets.chunks_exact_mut(self.layout.words) {
-            for _ in 0..if self.steps.is_empty() { 0 } else { MOST_SKIPPED } {
+            for _ in 0..if self.steps.is_empty() {
+                0
+            } else {
+                MOST_SKIPPED
+            } {
                 enabled.clear();
                 // A state in which anything fails is kept, so that exploring it reports the error.
-                let first = self.guards.find(target, &mut enabled).ok().and(enabled.first());
+                let first = self
+                    .guards
+                    .find(target, &mut enabled)
+                    .ok()
+                    .and(enabled.first());
                 let Some(&step) = first else { break };
                 if !self.take(step as usize, target, &mut next)? {
                     break;
                 }
-                if let Some(flag) = self.skipped_choice.filter(|flag| !flag.load(Ordering::Relaxed)) {
+                if let Some(flag) = self
+                    .skipped_choice
+                    .filter(|flag| !flag.load(Ordering::Relaxed))
+                {
                     probe.clear();
                     // Only another choice can fail or overflow where the confluent step does not.
-                    if generator.successors(target, &mut probe).is_err() || probe.choices.len() > 1 {
+                    if generator.successors(target, &mut probe).is_err() || probe.choices.len() > 1
+                    {
                         flag.store(true, Ordering::Relaxed);
                     }
                 }
                 target.copy_from_slice(&next);
             }
             for (control, patches) in &self.resets {
-                for &(word, clear, set) in &patches[(control.read(target) - control.offset) as usize] {
+                for &(word, clear, set) in
+                    &patches[(control.read(target) - control.offset) as usize]
+                {
                     target[word] = target[word] & !clear | set;
                 }
             }
@@ -120,17 +157,29 @@ impl<'a> OnTheFlyReducer<'a> {
     }
 
     /// Puts the state after the step into `next`, unless the step fails.
-    fn take(&self, step: usize, state: &[u64], next: &mut Vec<u64>) -> Result<bool, GeneratorError> {
+    fn take(
+        &self,
+        step: usize,
+        state: &[u64],
+        next: &mut Vec<u64>,
+    ) -> Result<bool, GeneratorError> {
         next.clear();
         next.extend_from_slice(state);
         for (variable, code) in &self.steps[step] {
             let own = &self.system.variables[*variable];
             let allowed = own.lower.unwrap_or(i64::MIN)..=own.upper.unwrap_or(i64::MAX);
-            let Some(value) = code.evaluate(state).ok().filter(|value| allowed.contains(value)) else {
+            let Some(value) = code
+                .evaluate(state)
+                .ok()
+                .filter(|value| allowed.contains(value))
+            else {
                 return Ok(false);
             };
             if !self.layout.fields[*variable].write(next, value) {
-                return Err(GeneratorError::Overflow(Overflow { variable: *variable, value }));
+                return Err(GeneratorError::Overflow(Overflow {
+                    variable: *variable,
+                    value,
+                }));
             }
         }
         Ok(true)

@@ -1,11 +1,13 @@
 //! Ranks the unexplored states by an estimate of the chance that a run gets there in time.
 //!
-//! A unit of mass starts in each initial state and is pushed along the branches; what gathers in an unexplored
-//! state is its flux. Mass is lost to a clock of rate `s`. By Chernoff's bound, `exp(s t)` times the mass that
-//! arrives is at least the chance of arriving within `t`, so the least over several clocks is taken.
+//! A unit of mass starts in each initial state and is pushed along the branches; what gathers in an
+//! unexplored state is its flux. Mass is lost to a clock of rate `s`. By Chernoff's bound,
+//! `exp(s t)` times the mass that arrives is at least the chance of arriving within `t`, so the
+//! least over several clocks is taken.
 //!
-//! Choices share the mass equally. That underrates what a policy can reach on purpose, so a state ranks at
-//! least as high as its likeliest path with the best choices. No bound depends on any of this.
+//! Choices share the mass equally. That underrates what a policy can reach on purpose, so a state
+//! ranks at least as high as its likeliest path with the best choices. No bound depends on any of
+//! this.
 
 use std::collections::VecDeque;
 
@@ -59,23 +61,37 @@ impl Ranking {
     pub fn new(time: Time, horizon: Option<f64>) -> Self {
         let (start, clocks) = match (horizon, time) {
             (None, _) => ([1.0; CLOCKS.len()], NO_MASS),
-            (Some(horizon), Time::Continuous) => {
-                (CLOCKS.map(f64::exp), CLOCKS.map(|c| c / horizon.max(1e-290)))
-            }
-            (Some(steps), Time::Discrete) => {
-                (CLOCKS.map(f64::exp), CLOCKS.map(|c| (c / steps.max(1.0)).exp_m1()))
-            }
+            (Some(horizon), Time::Continuous) => (
+                CLOCKS.map(f64::exp),
+                CLOCKS.map(|c| c / horizon.max(1e-290)),
+            ),
+            (Some(steps), Time::Discrete) => (
+                CLOCKS.map(f64::exp),
+                CLOCKS.map(|c| (c / steps.max(1.0)).exp_m1()),
+            ),
         };
         let (explored, positions, masses, paths, levels, top) = Default::default();
         let queues = vec![VecDeque::new(); LEVELS];
-        Self { time, start, clocks, explored, positions, masses, paths, levels, queues, top }
+        Self {
+            time,
+            start,
+            clocks,
+            explored,
+            positions,
+            masses,
+            paths,
+            levels,
+            queues,
+            top,
+        }
     }
 
     pub fn bytes(&self) -> usize {
         size_of::<Mass>() * (self.masses.len() + self.paths.len()) + 16 * self.positions.len()
     }
 
-    /// The first `count` states are the initial ones. They are not queued, as they are explored first.
+    /// The first `count` states are the initial ones. They are not queued, as they are explored
+    /// first.
     pub fn start(&mut self, count: usize) {
         self.make_room(count);
         self.masses.fill(self.start);
@@ -95,7 +111,9 @@ impl Ranking {
         let mut taken = Vec::new();
         while taken.len() < most {
             match self.queues[self.top].pop_front() {
-                Some(state) if usize::from(self.levels[state as usize]) == self.top => taken.push(state),
+                Some(state) if usize::from(self.levels[state as usize]) == self.top => {
+                    taken.push(state)
+                }
                 Some(_) => {}
                 None if self.top == 0 || !taken.is_empty() => break,
                 None => self.top -= 1,
@@ -130,24 +148,38 @@ impl Ranking {
                 }
             }
             self.push(position, builder);
-            choices.flat_map(|choice| builder.rows.row(choice)).for_each(|(target, _)| self.queue(target));
+            choices
+                .flat_map(|choice| builder.rows.row(choice))
+                .for_each(|(target, _)| self.queue(target));
         }
     }
 
-    /// Pushes on the mass that has returned to explored states, which accounts for cycles, and ranks anew.
+    /// Pushes on the mass that has returned to explored states, which accounts for cycles, and
+    /// ranks anew.
     pub fn circulate(&mut self, sweeps: usize, builder: &Builder) {
         for _ in 0..sweeps / 2 {
             let positions = 0..self.explored.len();
-            positions.clone().rev().chain(positions).for_each(|position| self.push(position, builder));
+            positions
+                .clone()
+                .rev()
+                .chain(positions)
+                .for_each(|position| self.push(position, builder));
         }
         self.queues.fill(VecDeque::new());
         self.levels.fill(0);
         (0..self.levels.len()).for_each(|state| self.queue(state));
     }
 
-    /// The part of `mass` that each unit of a branch's weight carries. A loop only lets the clocks run.
+    /// The part of `mass` that each unit of a branch's weight carries. A loop only lets the clocks
+    /// run.
     #[inline]
-    fn for_each_weight(&self, mass: Mass, position: usize, choice: usize, builder: &Builder) -> Mass {
+    fn for_each_weight(
+        &self,
+        mass: Mass,
+        position: usize,
+        choice: usize,
+        builder: &Builder,
+    ) -> Mass {
         let state = self.explored[position] as usize;
         let mut leaving = 0.0;
         let mut total = 0.0;
@@ -159,9 +191,11 @@ impl Ranking {
             Time::Continuous => f64::from(u8::from(builder.timed.contains(position))),
             Time::Discrete => total,
         };
-        zip(mass, self.clocks, |mass, clock| match leaving > 0.0 && mass > LEAST_MASS {
-            true => (mass / (leaving * (1.0 + TOLL) + clock * duration)).min(f64::MAX),
-            false => 0.0,
+        zip(mass, self.clocks, |mass, clock| {
+            match leaving > 0.0 && mass > LEAST_MASS {
+                true => (mass / (leaving * (1.0 + TOLL) + clock * duration)).min(f64::MAX),
+                false => 0.0,
+            }
         })
     }
 
@@ -173,7 +207,8 @@ impl Ranking {
         for choice in choices.filter(|_| mass != NO_MASS) {
             let unit = self.for_each_weight(mass, position, choice, builder);
             for (target, weight) in builder.rows.row(choice) {
-                self.masses[target] = zip(self.masses[target], unit, |old, unit| old + unit * weight);
+                self.masses[target] =
+                    zip(self.masses[target], unit, |old, unit| old + unit * weight);
             }
         }
         self.masses[state] = NO_MASS;

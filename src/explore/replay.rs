@@ -34,12 +34,22 @@ impl<'a> Replay<'a> {
         self.out.branch_actions.get_or_insert_default().clear();
         self.generator.successors(state, &mut self.out).ok()?;
         let out = &self.out;
-        let branches = out.targets.chunks(self.words).zip(&out.weights).zip(out.branch_actions.as_ref()?);
-        Some(branches.enumerate().map(|(index, ((target, &weight), &action))| Step {
-            choice: out.choices.partition_point(|choice| choice.0 as usize <= index),
-            target,
-            weight,
-            action,
-        }))
+        let branches = out
+            .targets
+            .chunks(self.words)
+            .zip(&out.weights)
+            .zip(out.branch_actions.as_ref()?);
+        Some(
+            branches
+                .enumerate()
+                .map(|(index, ((target, &weight), &action))| Step {
+                    choice: out
+                        .choices
+                        .partition_point(|choice| choice.0 as usize <= index),
+                    target,
+                    weight,
+                    action,
+                }),
+        )
     }
 }

@@ -45,13 +45,20 @@ impl StateSpace {
             .map(|&action| &*system.actions[action as usize])
     }
 
-    /// The name of an action that leads from one state to another, found by generating the step again.
-    pub fn action_between<'s>(&self, system: &'s System, from: usize, to: usize) -> Option<&'s str> {
+    /// The name of an action that leads from one state to another, found by generating the step
+    /// again.
+    pub fn action_between<'s>(
+        &self,
+        system: &'s System,
+        from: usize,
+        to: usize,
+    ) -> Option<&'s str> {
         let mut replay = Replay::new(system, &self.layout);
         let mut steps = replay.steps(self.state(from))?;
         Some(
-            &system.actions
-                [steps.find(|step| step.target == self.state(to) && step.action != NONE)?.action as usize],
+            &system.actions[steps
+                .find(|step| step.target == self.state(to) && step.action != NONE)?
+                .action as usize],
         )
     }
 
@@ -59,7 +66,11 @@ impl StateSpace {
     pub fn restricted(&self, kept: &BitSet) -> Self {
         let automaton = &self.automaton;
         let graph = self.automaton.graph();
-        let choices = |state: u32| graph.choices(state as usize).filter(|&choice| kept.contains(choice));
+        let choices = |state: u32| {
+            graph
+                .choices(state as usize)
+                .filter(|&choice| kept.contains(choice))
+        };
         let mut order = (0..automaton.initial as u32).collect::<Vec<_>>();
         let mut next = 0;
         let mut seen = automaton.set_of(|state| state < automaton.initial);
@@ -75,9 +86,17 @@ impl StateSpace {
         Self {
             automaton: automaton.restricted(&order, kept),
             layout: self.layout.clone(),
-            states: order.iter().flat_map(|&state| self.state(state as usize)).copied().collect(),
-            stopped: set_of(order.len(), |state| self.stopped.contains(order[state] as usize)),
-            actions: all_choices().filter_map(|choice| self.actions.get(choice).copied()).collect(),
+            states: order
+                .iter()
+                .flat_map(|&state| self.state(state as usize))
+                .copied()
+                .collect(),
+            stopped: set_of(order.len(), |state| {
+                self.stopped.contains(order[state] as usize)
+            }),
+            actions: all_choices()
+                .filter_map(|choice| self.actions.get(choice).copied())
+                .collect(),
             payments: self
                 .payments
                 .iter()
@@ -106,17 +125,34 @@ impl StateSpace {
 
     /// The space of `quotient`, which keeps no names of actions.
     pub fn merged(&self, quotient: Quotient) -> Self {
-        let Quotient { mut automaton, states, choices, payment_error, largest_class } = quotient;
-        let of_choices = |paid: &Vec<f64>| choices.iter().map(|&choice| paid[choice as usize]).collect();
-        // The true weights of merged states may differ within their error. The effect of that grows with the
-        // number of states in the model, which the analyses would count in the quotient.
+        let Quotient {
+            mut automaton,
+            states,
+            choices,
+            payment_error,
+            largest_class,
+        } = quotient;
+        let of_choices = |paid: &Vec<f64>| {
+            choices
+                .iter()
+                .map(|&choice| paid[choice as usize])
+                .collect()
+        };
+        // The true weights of merged states may differ within their error. The effect of that grows
+        // with the number of states in the model, which the analyses would count in the quotient.
         let payment_error = self.payment_error + payment_error + 2.0 * automaton.error;
         automaton.error *= largest_class.min(self.automaton.states()) as f64;
         Self {
             automaton,
             layout: self.layout.clone(),
-            states: states.iter().flat_map(|&state| self.state(state as usize)).copied().collect(),
-            stopped: set_of(states.len(), |state| self.stopped.contains(states[state] as usize)),
+            states: states
+                .iter()
+                .flat_map(|&state| self.state(state as usize))
+                .copied()
+                .collect(),
+            stopped: set_of(states.len(), |state| {
+                self.stopped.contains(states[state] as usize)
+            }),
             actions: Vec::new(),
             payments: self.payments.iter().map(of_choices).collect(),
             payment_error,
@@ -126,18 +162,26 @@ impl StateSpace {
     }
 
     pub fn deadlocks(&self) -> BitSet {
-        self.automaton.set_of(|state| self.automaton.is_terminal(state) && !self.stopped.contains(state))
+        self.automaton
+            .set_of(|state| self.automaton.is_terminal(state) && !self.stopped.contains(state))
     }
 
     fn located(&self, system: &System, state: usize, error: Error) -> Error {
-        error.hint(format!("this happens in the state {}", self.describe(system, state)))
+        error.hint(format!(
+            "this happens in the state {}",
+            self.describe(system, state)
+        ))
     }
 
     pub fn satisfying(&self, system: &System, condition: &Term) -> Result<BitSet> {
         let code = BoolCode::new(condition, &self.layout);
         let mut set = BitSet::with_capacity(self.automaton.states());
         for (number, state) in self.states.chunks_exact(self.layout.words).enumerate() {
-            set.set(number, code.evaluate(state).map_err(|error| self.located(system, number, error))?);
+            set.set(
+                number,
+                code.evaluate(state)
+                    .map_err(|error| self.located(system, number, error))?,
+            );
         }
         Ok(set)
     }
@@ -163,13 +207,24 @@ impl StateSpace {
         !self.stopped.is_clear()
     }
 
-    /// One for each firing of an action that was not counted while exploring. The space must be unreduced.
+    /// One for each firing of an action that was not counted while exploring. The space must be
+    /// unreduced.
     pub fn firings_of(&self, system: &System, action: u32) -> Reward {
         let firings = &self.firings.get_or_init(|| self.replay_firings(system))[action as usize];
         let mut per_choice = vec![0.0; self.automaton.choice_count()];
-        firings.iter().for_each(|&(choice, weight)| per_choice[choice as usize] += weight);
-        let longest_sum = firings.chunk_by(|a, b| a.0 == b.0).map(<[_]>::len).max().unwrap_or(1);
-        Reward { per_time: Vec::new(), per_choice, error: self.automaton.error + roundings(longest_sum - 1) }
+        firings
+            .iter()
+            .for_each(|&(choice, weight)| per_choice[choice as usize] += weight);
+        let longest_sum = firings
+            .chunk_by(|a, b| a.0 == b.0)
+            .map(<[_]>::len)
+            .max()
+            .unwrap_or(1);
+        Reward {
+            per_time: Vec::new(),
+            per_choice,
+            error: self.automaton.error + roundings(longest_sum - 1),
+        }
     }
 
     fn replay_firings(&self, system: &System) -> Vec<Vec<(u32, f64)>> {
@@ -177,10 +232,14 @@ impl StateSpace {
         let mut replay = Replay::new(system, &self.layout);
         for state in self.stopped.zeroes() {
             let first_choice = self.automaton.choices(state).start;
-            for step in
-                replay.steps(self.state(state)).into_iter().flatten().filter(|step| step.action != NONE)
+            for step in replay
+                .steps(self.state(state))
+                .into_iter()
+                .flatten()
+                .filter(|step| step.action != NONE)
             {
-                firings[step.action as usize].push(((first_choice + step.choice) as u32, step.weight));
+                firings[step.action as usize]
+                    .push(((first_choice + step.choice) as u32, step.weight));
             }
         }
         firings
@@ -201,7 +260,9 @@ impl StateSpace {
         }
         if let Some(term) = per_time {
             reward.per_time = self.values(system, term, |number| {
-                let Some(weight) = Weight::new(number, "reward", span)? else { return Ok(0.0) };
+                let Some(weight) = Weight::new(number, "reward", span)? else {
+                    return Ok(0.0);
+                };
                 reward.error = reward.error.max(weight.error);
                 Ok(weight.value)
             })?;

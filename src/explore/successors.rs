@@ -49,7 +49,12 @@ impl Successors {
     pub(super) fn new(rewards: usize, counted: &[u32]) -> Self {
         let slots = rewards + counted.len();
         let counted = counted.iter().copied().zip(rewards..).collect();
-        Self { slots, counted, payments: vec![0.0; slots], ..Self::default() }
+        Self {
+            slots,
+            counted,
+            payments: vec![0.0; slots],
+            ..Self::default()
+        }
     }
 
     pub(super) fn clear(&mut self) {
@@ -71,7 +76,11 @@ impl Successors {
         if weight.error > self.weight_error {
             self.weight_error = weight.error;
         }
-        self.action = Some(if self.action.is_none_or(|shared| shared == action) { action } else { NONE });
+        self.action = Some(if self.action.is_none_or(|shared| shared == action) {
+            action
+        } else {
+            NONE
+        });
         if let Some(actions) = &mut self.branch_actions {
             actions.push(action);
         }
@@ -88,18 +97,26 @@ impl Successors {
         &mut self.targets[start..]
     }
 
-    /// Credits the open choice with a reward, already multiplied by the weight of the branches that pay it.
+    /// Credits the open choice with a reward, already multiplied by the weight of the branches that
+    /// pay it.
     #[inline]
     pub fn pay(&mut self, slot: usize, amount: Weight) {
         let position = self.payments.len() - self.slots + slot;
         // A product that underflowed must stay positive, and makes its error unknown.
         self.payments[position] += amount.value.max(f64::MIN_POSITIVE);
-        let error = if amount.value.is_normal() { amount.error } else { f64::INFINITY };
+        let error = if amount.value.is_normal() {
+            amount.error
+        } else {
+            f64::INFINITY
+        };
         self.payments_in_choice += 1;
-        self.payment_error = self.payment_error.max(error + roundings(self.payments_in_choice));
+        self.payment_error = self
+            .payment_error
+            .max(error + roundings(self.payments_in_choice));
     }
 
-    /// Fails if one batch has grown beyond any sensible size, as a product of synchronised commands can.
+    /// Fails if one batch has grown beyond any sensible size, as a product of synchronised commands
+    /// can.
     pub fn check_size(&self) -> Result<()> {
         const MOST_WORDS: usize = 20_000_000;
         if self.targets.len() > MOST_WORDS {
@@ -113,7 +130,9 @@ impl Successors {
     /// Closes the open choice, if it has a branch, and tells whether it had.
     #[inline]
     pub fn end_choice(&mut self) -> bool {
-        let Some(action) = self.action.take() else { return false };
+        let Some(action) = self.action.take() else {
+            return false;
+        };
         self.push_choice(action);
         true
     }

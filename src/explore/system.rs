@@ -43,7 +43,9 @@ pub(crate) trait Dynamics: Send + Sync {
 
     /// All the model's steps, exactly, for the abstract engine.
     fn commands(&self) -> Result<Vec<SymbolicCommand>, Error> {
-        let error = Error::input(format!("{ENGINE} abstract needs a net, or a PRISM, JANI or MAPA model"));
+        let error = Error::input(format!(
+            "{ENGINE} abstract needs a net, or a PRISM, JANI or MAPA model"
+        ));
         Err(error.advise(ENGINE, "use <setting> explicit or <setting> truncate"))
     }
 
@@ -54,7 +56,9 @@ pub(crate) trait Dynamics: Send + Sync {
 
     /// The variables that, as far as can be told without exploring, may grow without end.
     fn unlimited(&self, variables: &[Variable]) -> Vec<usize> {
-        (0..variables.len()).filter(|&index| variables[index].upper.is_none()).collect()
+        (0..variables.len())
+            .filter(|&index| variables[index].upper.is_none())
+            .collect()
     }
 
     /// What stops a variable from growing, in the model's own terms.
@@ -62,8 +66,8 @@ pub(crate) trait Dynamics: Send + Sync {
         "give the variable a range, and guard the commands that raise it"
     }
 
-    /// At least the mean of what is earned for a unit of time, at each moment of the `frontier` and under every
-    /// policy. It may be infinite.
+    /// At least the mean of what is earned for a unit of time, at each moment of the `frontier` and
+    /// under every policy. It may be infinite.
     fn income_ceiling(&self, source: RewardSource<'_>, frontier: &FrontierBounds<'_>) -> f64 {
         match source {
             RewardSource::Waiting(term) => term.ceiling(frontier.variables),
@@ -71,7 +75,8 @@ pub(crate) trait Dynamics: Send + Sync {
         }
     }
 
-    /// Whether, as far as can be told without exploring, a transition may pay less than 0 to a reward structure.
+    /// Whether, as far as can be told without exploring, a transition may pay less than 0 to a
+    /// reward structure.
     fn may_pay_negative(&self, _structure: usize) -> bool {
         false
     }
@@ -129,7 +134,11 @@ pub(crate) fn assignments<'a>(values: impl Iterator<Item = (&'a Variable, i64)>)
 impl System {
     /// A state in the model's own terms, in full.
     pub fn name(&self, layout: &Layout, state: &[u64]) -> String {
-        let values: Vec<i64> = layout.fields.iter().map(|field| field.read(state)).collect();
+        let values: Vec<i64> = layout
+            .fields
+            .iter()
+            .map(|field| field.read(state))
+            .collect();
         self.dynamics.describe(&self.variables, &values)
     }
 
@@ -137,6 +146,8 @@ impl System {
     pub fn describe(&self, layout: &Layout, state: &[u64]) -> String {
         const SHOWN: usize = 500;
         let name = self.name(layout, state);
-        name.char_indices().nth(SHOWN).map_or_else(|| name.clone(), |(end, _)| format!("{}...", &name[..end]))
+        name.char_indices()
+            .nth(SHOWN)
+            .map_or_else(|| name.clone(), |(end, _)| format!("{}...", &name[..end]))
     }
 }

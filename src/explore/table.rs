@@ -27,7 +27,12 @@ fn hash(state: &[u64]) -> u64 {
 
 impl StateTable {
     pub fn new(words: usize) -> Self {
-        Self { words, states: Vec::new(), slots: vec![0; 256], count: 0 }
+        Self {
+            words,
+            states: Vec::new(),
+            slots: vec![0; 256],
+            count: 0,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -70,8 +75,12 @@ impl StateTable {
                 self.grow();
             }
             let hashes = self.touch(group);
-            numbers
-                .extend(group.chunks_exact(words).zip(hashes).map(|(state, hash)| self.intern(state, hash)));
+            numbers.extend(
+                group
+                    .chunks_exact(words)
+                    .zip(hashes)
+                    .map(|(state, hash)| self.intern(state, hash)),
+            );
         }
     }
 
@@ -89,7 +98,11 @@ impl StateTable {
             }
             if (slot ^ hash as u32) & tag == 0 {
                 let number = (slot & !tag) - 1;
-                if state.iter().zip(&self.states[number as usize * self.words..]).all(|(a, b)| a == b) {
+                if state
+                    .iter()
+                    .zip(&self.states[number as usize * self.words..])
+                    .all(|(a, b)| a == b)
+                {
                     return number;
                 }
             }

@@ -3,8 +3,8 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::{
-    CHUNK, Explorer, GeneratorError, MAX_INDEX, Request, StateSpace, Successors, System, builder::Builder,
-    ranking::Ranking,
+    CHUNK, Explorer, GeneratorError, MAX_INDEX, Request, StateSpace, Successors, System,
+    builder::Builder, ranking::Ranking,
 };
 use crate::{
     automaton::{Automaton, NONE},
@@ -78,26 +78,39 @@ impl<'a> Truncation<'a> {
     pub fn grow(&mut self, size: usize) -> Result<Option<Halt>> {
         loop {
             let layout = self.layout.clone();
-            let explorer =
-                Explorer::new(self.system, self.request, self.budget, &layout, self.skipped_choice);
+            let explorer = Explorer::new(
+                self.system,
+                self.request,
+                self.budget,
+                &layout,
+                self.skipped_choice,
+            );
             match self.search(&explorer, size) {
                 Ok(halt) => return Ok(halt),
                 Err(GeneratorError::Error(error)) => return Err(error),
                 Err(GeneratorError::Overflow(overflow)) => {
-                    self.layout = self.builder.widen(self.system, &layout, overflow, self.layouts);
+                    self.layout = self
+                        .builder
+                        .widen(self.system, &layout, overflow, self.layouts);
                     self.layouts += 1;
                 }
             }
         }
     }
 
-    fn search(&mut self, explorer: &Explorer<'_>, size: usize) -> Result<Option<Halt>, GeneratorError> {
+    fn search(
+        &mut self,
+        explorer: &Explorer<'_>,
+        size: usize,
+    ) -> Result<Option<Halt>, GeneratorError> {
         let most = explorer.max_states;
         if self.initial == 0 {
             explorer.start(&mut self.builder, &mut self.initial)?;
             if self.initial > most {
                 let error = Error::limit(format!("the model has more than {most} initial states"));
-                return Err(error.advise(MAX_STATES, "raise the limit with <setting>").into());
+                return Err(error
+                    .advise(MAX_STATES, "raise the limit with <setting>")
+                    .into());
             }
             self.ranking.start(self.initial);
         }
@@ -128,20 +141,31 @@ impl<'a> Truncation<'a> {
                 self.batch = self.ranking.take(chunk.min(most.min(size) - explored));
             }
             input.clear();
-            input.extend(self.batch.iter().flat_map(|&state| self.state(state as usize)));
-            // Even a small model stops where it is decided: mass beyond that would draw the search away.
+            input.extend(
+                self.batch
+                    .iter()
+                    .flat_map(|&state| self.state(state as usize)),
+            );
+            // Even a small model stops where it is decided: mass beyond that would draw the search
+            // away.
             explorer.expand(&input, false, &mut out)?;
             self.builder.absorb(&out);
-            self.ranking.explore(&std::mem::take(&mut self.batch), &self.builder);
+            self.ranking
+                .explore(&std::mem::take(&mut self.batch), &self.builder);
         }
     }
 
     fn exhausted(&self) -> Option<Halt> {
-        self.budget.report("exploring the likely states", self.explored() as u64, None);
+        self.budget
+            .report("exploring the likely states", self.explored() as u64, None);
         // A copy of the automaton, and then two analyses at once, need more memory again.
         let is_full = self.builder.bytes() + self.ranking.bytes() > self.budget.memory / 5
             || self.builder.rows.columns.len() > MAX_INDEX;
-        if is_full { Some(Halt::Memory) } else { self.budget.is_spent().then_some(Halt::Time) }
+        if is_full {
+            Some(Halt::Memory)
+        } else {
+            self.budget.is_spent().then_some(Halt::Time)
+        }
     }
 
     fn state(&self, state: usize) -> &[u64] {
@@ -151,7 +175,9 @@ impl<'a> Truncation<'a> {
     /// Each variable's greatest value in the states that are found but not explored.
     pub fn peaks(&self) -> Vec<i64> {
         let mut peaks = vec![i64::MIN; self.layout.fields.len()];
-        for state in (0..self.builder.table.len()).filter(|&state| self.ranking.positions[state] == NONE) {
+        for state in
+            (0..self.builder.table.len()).filter(|&state| self.ranking.positions[state] == NONE)
+        {
             for (peak, field) in peaks.iter_mut().zip(&self.layout.fields) {
                 *peak = field.read(self.state(state)).max(*peak);
             }
@@ -159,24 +185,32 @@ impl<'a> Truncation<'a> {
         peaks
     }
 
-    /// The explored states. Unless they are all, one more comes last: the frontier, which stands for all others.
-    /// It lets time pass for ever, and its variables mean nothing.
+    /// The explored states. Unless they are all, one more comes last: the frontier, which stands
+    /// for all others. It lets time pass for ever, and its variables mean nothing.
     pub fn space(&self) -> Result<StateSpace> {
         let builder = &self.builder;
-        let Ranking { explored, positions, .. } = &self.ranking;
+        let Ranking {
+            explored,
+            positions,
+            ..
+        } = &self.ranking;
         builder.check_weights()?;
         let mut rows = PackedRows::default();
         let mut entries = Vec::new();
         let mut rounded = 0;
         for choice in 0..builder.rows.len() {
-            let renumbered =
-                |(target, weight): (usize, f64)| (positions[target].min(explored.len() as u32), weight);
+            let renumbered = |(target, weight): (usize, f64)| {
+                (positions[target].min(explored.len() as u32), weight)
+            };
             entries.extend(builder.rows.row(choice).map(renumbered));
             rounded = rounded.max(Rows::merge(&mut entries));
             rows.push_row(entries.drain(..));
         }
-        let mut states: Vec<u64> =
-            explored.iter().flat_map(|&state| self.state(state as usize)).copied().collect();
+        let mut states: Vec<u64> = explored
+            .iter()
+            .flat_map(|&state| self.state(state as usize))
+            .copied()
+            .collect();
         let mut timed = builder.timed.clone();
         let mut stopped = builder.stopped.clone();
         let mut choice_starts = builder.choice_starts.clone();
@@ -192,7 +226,14 @@ impl<'a> Truncation<'a> {
         let error = builder.weight_error + roundings(rounded);
         Ok(StateSpace {
             firings: Default::default(),
-            automaton: Automaton::new(self.system.time, self.initial, timed, choice_starts, rows, error),
+            automaton: Automaton::new(
+                self.system.time,
+                self.initial,
+                timed,
+                choice_starts,
+                rows,
+                error,
+            ),
             layout: self.layout.clone(),
             states,
             stopped,

@@ -14,13 +14,20 @@ pub(crate) struct Weight {
 }
 
 impl Weight {
-    pub const ONE: Self = Self { value: 1.0, error: 0.0 };
+    pub const ONE: Self = Self {
+        value: 1.0,
+        error: 0.0,
+    };
 
-    /// `None` for exactly 0. `what` names the quantity in the error for a negative or unusable number.
+    /// `None` for exactly 0. `what` names the quantity in the error for a negative or unusable
+    /// number.
     #[inline]
     pub fn new(number: Ball, what: &str, span: &Span) -> Result<Option<Self>> {
         if number.mid > 2.0 * number.radius && number.mid.is_normal() {
-            Ok(Some(Self { value: number.mid, error: number.relative_error() }))
+            Ok(Some(Self {
+                value: number.mid,
+                error: number.relative_error(),
+            }))
         } else if number == Ball::ZERO {
             Ok(None)
         } else {
@@ -31,7 +38,10 @@ impl Weight {
     #[cold]
     fn refusal(number: Ball, what: &str, span: &Span) -> Error {
         if number.mid < -number.radius {
-            let error = Error::at(span, format!("the {what} {} is negative", decimal::shortest(number.mid)));
+            let error = Error::at(
+                span,
+                format!("the {what} {} is negative", decimal::shortest(number.mid)),
+            );
             error.hint(match what {
                 "reward" => {
                     "negative rewards are not supported; split gains and costs into two reward structures"
@@ -39,8 +49,11 @@ impl Weight {
                 _ => "rates, weights and probabilities must be 0 or more",
             })
         } else {
-            Error::at(span, format!("this {what} is too large, or too close to 0, to compute with"))
-                .hint("keep it between 1e-300 and 1e300")
+            Error::at(
+                span,
+                format!("this {what} is too large, or too close to 0, to compute with"),
+            )
+            .hint("keep it between 1e-300 and 1e300")
         }
     }
 
@@ -48,12 +61,18 @@ impl Weight {
     pub fn times(self, other: Self) -> Self {
         let inherited = self.error + other.error + self.error * other.error;
         let is_exact = self.value == 1.0 || other.value == 1.0;
-        Self { value: self.value * other.value, error: inherited + if is_exact { 0.0 } else { UNIT } }
+        Self {
+            value: self.value * other.value,
+            error: inherited + if is_exact { 0.0 } else { UNIT },
+        }
     }
 
     #[inline]
     pub fn times_count(self, count: i64) -> Self {
-        self.times(Self { value: count as f64, error: if count > 1 << 53 { UNIT } else { 0.0 } })
+        self.times(Self {
+            value: count as f64,
+            error: if count > 1 << 53 { UNIT } else { 0.0 },
+        })
     }
 }
 
@@ -65,7 +84,10 @@ pub(crate) enum WeightCode {
 
 impl WeightCode {
     pub fn new(term: &Term, layout: &Layout, what: &'static str, span: &Span) -> Self {
-        match term.value().map(|value| Weight::new(value.ball(), what, span)) {
+        match term
+            .value()
+            .map(|value| Weight::new(value.ball(), what, span))
+        {
             Some(Ok(weight)) => Self::Fixed(weight),
             _ => Self::Varying(RealCode::new(term, layout), what, span.clone()),
         }
@@ -88,6 +110,9 @@ pub(crate) fn check_distribution(sum: f64, span: impl FnOnce() -> Span) -> Resul
         return Ok(());
     }
     let shown = decimal::shortest(decimal::round_nearest(sum, 12));
-    Err(Error::at(&span(), format!("these probabilities sum to {shown}, not 1"))
-        .hint("the sum must be within 1e-5 of 1"))
+    Err(Error::at(
+        &span(),
+        format!("these probabilities sum to {shown}, not 1"),
+    )
+    .hint("the sum must be within 1e-5 of 1"))
 }

@@ -26,13 +26,18 @@ impl Reference {
         term.for_each_variable(&mut |index| fields.push((index, layout.fields[index])));
         fields.sort_unstable_by_key(|entry| entry.0);
         fields.dedup_by_key(|entry| entry.0);
-        Self { term: term.clone(), fields }
+        Self {
+            term: term.clone(),
+            fields,
+        }
     }
 
     #[cold]
     fn evaluate(&self, state: &[u64]) -> Result<Value> {
         self.term.evaluate(&|index| {
-            self.fields[self.fields.partition_point(|entry| entry.0 < index)].1.read(state)
+            self.fields[self.fields.partition_point(|entry| entry.0 < index)]
+                .1
+                .read(state)
         })
     }
 }
@@ -45,7 +50,10 @@ pub(crate) struct IntCode {
 
 impl IntCode {
     pub fn new(term: &Term, layout: &Layout) -> Self {
-        Self { fast: integer(term, layout), exact: Reference::new(term, layout) }
+        Self {
+            fast: integer(term, layout),
+            exact: Reference::new(term, layout),
+        }
     }
 
     #[inline]
@@ -56,7 +64,9 @@ impl IntCode {
     #[cold]
     fn exactly(&self, state: &[u64]) -> Result<i64> {
         let value = self.exact.evaluate(state)?;
-        value.as_int().ok_or_else(|| Error::input(format!("{value} is not an integer")))
+        value
+            .as_int()
+            .ok_or_else(|| Error::input(format!("{value} is not an integer")))
     }
 }
 
@@ -76,7 +86,12 @@ struct WordTest {
 }
 
 impl WordTest {
-    const NEVER: Self = Self { word: 0, mask: 0, low: 1, span: 0 };
+    const NEVER: Self = Self {
+        word: 0,
+        mask: 0,
+        low: 1,
+        span: 0,
+    };
 
     #[inline]
     fn holds(self, state: &[u64]) -> bool {
@@ -89,16 +104,20 @@ impl WordTest {
         let lower = lower.max(field.offset);
         let upper = upper.min(field.largest());
         Some(match (field.encode(lower), field.encode(upper)) {
-            (Some(low), Some(high)) if low <= high => {
-                Self { word: field.word, mask: field.bits(), low, span: high - low }
-            }
+            (Some(low), Some(high)) if low <= high => Self {
+                word: field.word,
+                mask: field.bits(),
+                low,
+                span: high - low,
+            },
             _ => Self::NEVER,
         })
     }
 }
 
 impl Term {
-    /// The variable and the inclusive range that this condition confines it to, if that is all it says.
+    /// The variable and the inclusive range that this condition confines it to, if that is all it
+    /// says.
     pub fn as_range(&self) -> Option<(usize, i64, i64)> {
         let variable = |term: &Term| match term.node() {
             Node::Variable(index) => Some(*index),
@@ -130,7 +149,13 @@ impl BoolCode {
 
     pub fn all(conditions: &[Term], layout: &Layout) -> Self {
         let (tests, rest) = split(conditions, layout);
-        Self { tests, rest: rest.into_iter().map(|term| IntCode::new(term, layout)).collect() }
+        Self {
+            tests,
+            rest: rest
+                .into_iter()
+                .map(|term| IntCode::new(term, layout))
+                .collect(),
+        }
     }
 
     #[inline]
@@ -151,7 +176,10 @@ impl BoolCode {
 fn split<'t>(conditions: &'t [Term], layout: &Layout) -> (Vec<WordTest>, Vec<&'t Term>) {
     let mut tests = Vec::<WordTest>::new();
     let mut rest = Vec::new();
-    for condition in conditions.iter().filter(|term| !term.value().is_some_and(Value::is_true)) {
+    for condition in conditions
+        .iter()
+        .filter(|term| !term.value().is_some_and(Value::is_true))
+    {
         match WordTest::of(condition, layout) {
             Some(test) => tests.push(test),
             None => rest.push(condition),
@@ -160,8 +188,10 @@ fn split<'t>(conditions: &'t [Term], layout: &Layout) -> (Vec<WordTest>, Vec<&'t
     tests.sort_by_key(|test| (test.span != 0, test.word));
     tests.dedup_by(|next, kept| {
         let is_equality = |test: &WordTest| test.span == 0 && test.mask != 0;
-        let can_join =
-            is_equality(next) && is_equality(kept) && next.word == kept.word && next.mask & kept.mask == 0;
+        let can_join = is_equality(next)
+            && is_equality(kept)
+            && next.word == kept.word
+            && next.mask & kept.mask == 0;
         if can_join {
             (kept.mask, kept.low) = (kept.mask | next.mask, kept.low | next.low);
         }
@@ -178,7 +208,10 @@ pub(crate) struct RealCode {
 
 impl RealCode {
     pub fn new(term: &Term, layout: &Layout) -> Self {
-        Self { fast: real(term, layout), exact: Reference::new(term, layout) }
+        Self {
+            fast: real(term, layout),
+            exact: Reference::new(term, layout),
+        }
     }
 
     /// The value, accurate to a few roundings unless irrational numbers cancel in it.
@@ -248,7 +281,9 @@ fn integer(term: &Term, layout: &Layout) -> Integer {
         Node::Apply(..) if term.ty() == Type::Real => Box::new(|_| None),
         Node::Apply(Op::Floor, operands, _) if let Some(parts) = integer_quotient(&operands[0]) => {
             let parts = parts.iter().map(|part| integer(part, layout)).collect();
-            fold_integers(parts, |above, below| (below > 0).then(|| above.div_euclid(below)))
+            fold_integers(parts, |above, below| {
+                (below > 0).then(|| above.div_euclid(below))
+            })
         }
         Node::Apply(op, operands, _) => match WordTest::of(term, layout) {
             Some(test) => return Integer::Test(test),
@@ -261,7 +296,8 @@ fn integer(term: &Term, layout: &Layout) -> Integer {
     Integer::Other(closure)
 }
 
-/// The two sides of a quotient of integers. As a float, one that comes out whole would be too close to call.
+/// The two sides of a quotient of integers. As a float, one that comes out whole would be too close
+/// to call.
 fn integer_quotient(term: &Term) -> Option<&[Term]> {
     match term.node() {
         Node::Apply(Op::Div, parts, _)
@@ -274,10 +310,15 @@ fn integer_quotient(term: &Term) -> Option<&[Term]> {
 }
 
 fn from_integers(op: Op, operands: &[Term], layout: &Layout) -> Closure<i64> {
-    let (tests, rest) =
-        if op == Op::And { split(operands, layout) } else { (vec![], operands.iter().collect()) };
+    let (tests, rest) = if op == Op::And {
+        split(operands, layout)
+    } else {
+        (vec![], operands.iter().collect())
+    };
     let tests = tests.into_iter().map(Integer::Test);
-    let parts: Vec<Integer> = tests.chain(rest.into_iter().map(|term| integer(term, layout))).collect();
+    let parts: Vec<Integer> = tests
+        .chain(rest.into_iter().map(|term| integer(term, layout)))
+        .collect();
     match op {
         Op::And | Op::Or => Box::new(move |state| {
             let decisive = i64::from(op == Op::Or);
@@ -289,9 +330,19 @@ fn from_integers(op: Op, operands: &[Term], layout: &Layout) -> Closure<i64> {
             Some(1 - decisive)
         }),
         Op::Not => Box::new(move |state| Some(1 - parts[0].run(state)?)),
-        Op::Implies => Box::new(move |s| if parts[0].run(s)? == 0 { Some(1) } else { parts[1].run(s) }),
+        Op::Implies => Box::new(move |s| {
+            if parts[0].run(s)? == 0 {
+                Some(1)
+            } else {
+                parts[1].run(s)
+            }
+        }),
         Op::Ite => Box::new(move |state| parts[2 - parts[0].run(state)? as usize].run(state)),
-        Op::Select => Box::new(move |s| parts[1..].get(usize::try_from(parts[0].run(s)?).ok()?)?.run(s)),
+        Op::Select => Box::new(move |s| {
+            parts[1..]
+                .get(usize::try_from(parts[0].run(s)?).ok()?)?
+                .run(s)
+        }),
         Op::Neg => Box::new(move |state| parts[0].run(state)?.checked_neg()),
         Op::Abs => Box::new(move |state| parts[0].run(state)?.checked_abs()),
         Op::Sign => Box::new(move |state| Some(parts[0].run(state)?.signum())),
@@ -301,8 +352,12 @@ fn from_integers(op: Op, operands: &[Term], layout: &Layout) -> Closure<i64> {
         Op::Min => fold_integers(parts, |a, b| Some(a.min(b))),
         Op::Max => fold_integers(parts, |a, b| Some(a.max(b))),
         Op::Mod => fold_integers(parts, modulo),
-        Op::Pow => fold_integers(parts, |base, exponent| base.checked_pow(u32::try_from(exponent).ok()?)),
-        _ if op.is_comparison() => fold_integers(parts, move |a, b| Some(i64::from(op.holds(a.cmp(&b))))),
+        Op::Pow => fold_integers(parts, |base, exponent| {
+            base.checked_pow(u32::try_from(exponent).ok()?)
+        }),
+        _ if op.is_comparison() => {
+            fold_integers(parts, move |a, b| Some(i64::from(op.holds(a.cmp(&b)))))
+        }
         _ => Box::new(|_| None),
     }
 }
@@ -312,7 +367,11 @@ fn fold_integers(
     step: impl Fn(i64, i64) -> Option<i64> + Send + Sync + 'static,
 ) -> Closure<i64> {
     Box::new(move |state| {
-        parts[1..].iter().try_fold(parts[0].run(state)?, |so_far, part| step(so_far, part.run(state)?))
+        parts[1..]
+            .iter()
+            .try_fold(parts[0].run(state)?, |so_far, part| {
+                step(so_far, part.run(state)?)
+            })
     })
 }
 
@@ -324,7 +383,10 @@ fn from_reals(op: Op, operands: &[Term], layout: &Layout) -> Closure<i64> {
         Op::Trunc => f64::trunc,
         _ if op.is_comparison() => {
             return Box::new(move |state| {
-                let order = parts[0].run(state)?.plus(parts[1].run(state)?.negated()).sign()?;
+                let order = parts[0]
+                    .run(state)?
+                    .plus(parts[1].run(state)?.negated())
+                    .sign()?;
                 Some(i64::from(op.holds(order)))
             });
         }
@@ -343,31 +405,43 @@ fn real(term: &Term, layout: &Layout) -> Real {
         Node::Lookup(Column::Reals(values), index) => {
             let values = values.clone();
             let field = layout.fields[*index];
-            return Real::Other(Box::new(move |s| Some(Column::real(*values.get(field.read(s) as usize)?))));
+            return Real::Other(Box::new(move |s| {
+                Some(Column::real(*values.get(field.read(s) as usize)?))
+            }));
         }
         Node::Apply(op, operands, _) if term.ty() == Type::Real => (*op, operands),
         _ => return Real::Integer(integer(term, layout)),
     };
     let parts: Vec<Real> = operands.iter().map(|term| real(term, layout)).collect();
-    let small_exponent =
-        operands[operands.len() - 1].value().and_then(Value::as_int).filter(|n| (1..=8).contains(n));
+    let small_exponent = operands[operands.len() - 1]
+        .value()
+        .and_then(Value::as_int)
+        .filter(|n| (1..=8).contains(n));
     Real::Other(match (op, small_exponent) {
-        (Op::Ite, _) => Box::new(move |state| parts[2 - parts[0].run(state)?.mid as usize].run(state)),
+        (Op::Ite, _) => {
+            Box::new(move |state| parts[2 - parts[0].run(state)?.mid as usize].run(state))
+        }
         (Op::Neg, _) => Box::new(move |state| Some(parts[0].run(state)?.negated())),
         (Op::Add, _) => fold_reals(parts, Ball::plus),
         (Op::Mul, _) => fold_reals(parts, Ball::times),
         (Op::Div, _) => fold_reals(parts, Ball::over),
         (Op::Min | Op::Max, _) => fold_reals(parts, move |a, b| extreme_ball(op, a, b)),
-        (Op::Pow, Some(count)) => {
-            fold_reals(parts, move |base, _| (1..count).fold(base, |so_far, _| so_far.times(base)))
-        }
+        (Op::Pow, Some(count)) => fold_reals(parts, move |base, _| {
+            (1..count).fold(base, |so_far, _| so_far.times(base))
+        }),
         _ => Box::new(|_| None),
     })
 }
 
-fn fold_reals(parts: Vec<Real>, step: impl Fn(Ball, Ball) -> Ball + Send + Sync + 'static) -> Closure<Ball> {
+fn fold_reals(
+    parts: Vec<Real>,
+    step: impl Fn(Ball, Ball) -> Ball + Send + Sync + 'static,
+) -> Closure<Ball> {
     Box::new(move |state| {
         let fold = |so_far, part: &Real| Some(step(so_far, part.run(state)?));
-        parts[1..].iter().try_fold(parts[0].run(state)?, fold).filter(|ball| ball.is_finite())
+        parts[1..]
+            .iter()
+            .try_fold(parts[0].run(state)?, fold)
+            .filter(|ball| ball.is_finite())
     })
 }

@@ -21,13 +21,16 @@ impl Overrides {
         let mut overrides = Self::default();
         for (name, text) in pairs {
             if overrides.get(name).is_some() {
-                return Err(Error::usage(format!("the constant `{name}` is given twice")));
+                return Err(Error::usage(format!(
+                    "the constant `{name}` is given twice"
+                )));
             }
             let source = Source::new(format!("<constant {name}>"), text);
             let value = parse_all(&mut Plain, Cursor::new(&source)).map_err(|error| {
-                error
-                    .into_kind(ErrorKind::Usage)
-                    .advise(CONSTANTS, "write single values, separated by commas: <setting> N=4,rate=1e-3")
+                error.into_kind(ErrorKind::Usage).advise(
+                    CONSTANTS,
+                    "write single values, separated by commas: <setting> N=4,rate=1e-3",
+                )
             })?;
             overrides.0.push((name.clone(), value));
         }
@@ -35,7 +38,10 @@ impl Overrides {
     }
 
     pub fn get(&self, name: &str) -> Option<&Expr> {
-        self.0.iter().find(|entry| entry.0 == name).map(|entry| &entry.1)
+        self.0
+            .iter()
+            .find(|entry| entry.0 == name)
+            .map(|entry| &entry.1)
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (&str, &Expr)> {

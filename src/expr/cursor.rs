@@ -15,11 +15,19 @@ use crate::diagnostic::{Error, Result, Source, Span, abridged};
 type Token<'a> = IResult<&'a str, &'a str, ()>;
 
 /// Signs that begin with a shorter sign, longest first.
-const LONG_SIGNS: [&str; 12] = ["<=>", "|||", "<=", ">=", "=>", "->", "!=", "==", "&&", "||", "<>", ".."];
+const LONG_SIGNS: [&str; 12] = [
+    "<=>", "|||", "<=", ">=", "=>", "->", "!=", "==", "&&", "||", "<>", "..",
+];
 
 /// Signs as word processors and web pages show them, each with its plain form.
-const TYPOGRAPHIC_SIGNS: [(char, &str); 6] =
-    [('≤', "<="), ('≥', ">="), ('≠', "!="), ('−', "-"), ('–', "-"), ('×', "*")];
+const TYPOGRAPHIC_SIGNS: [(char, &str); 6] = [
+    ('≤', "<="),
+    ('≥', ">="),
+    ('≠', "!="),
+    ('−', "-"),
+    ('–', "-"),
+    ('×', "*"),
+];
 
 fn identifier(input: &str) -> Token<'_> {
     let first = satisfy(|c| c.is_alphabetic() || c == '_');
@@ -28,13 +36,20 @@ fn identifier(input: &str) -> Token<'_> {
 
 fn numeral(input: &str) -> Token<'_> {
     let fraction = (char('.'), not(char('.')), opt(digit1));
-    let mantissa = alt((recognize((digit1, opt(fraction))), recognize((char('.'), digit1))));
+    let mantissa = alt((
+        recognize((digit1, opt(fraction))),
+        recognize((char('.'), digit1)),
+    ));
     recognize((mantissa, opt((one_of("eE"), opt(one_of("+-−")), digit1)))).parse(input)
 }
 
 fn quoted(input: &str) -> Token<'_> {
     let plain = delimited(char('"'), take_till(|c| c == '"' || c == '\n'), char('"'));
-    let curly = delimited(one_of("“”„"), take_till(|c| "“”\"\n".contains(c)), one_of("“”\""));
+    let curly = delimited(
+        one_of("“”„"),
+        take_till(|c| "“”\"\n".contains(c)),
+        one_of("“”\""),
+    );
     alt((plain, curly)).parse(input)
 }
 
@@ -71,7 +86,12 @@ impl<'a> Cursor<'a> {
     }
 
     fn start(text: &'a str, origin: TextOrigin<'a>) -> Self {
-        let mut cursor = Self { rest: text, last: &text[..0], origin, depth: 0 };
+        let mut cursor = Self {
+            rest: text,
+            last: &text[..0],
+            origin,
+            depth: 0,
+        };
         cursor.advance(0);
         cursor
     }
@@ -100,10 +120,13 @@ impl<'a> Cursor<'a> {
         self.rest.is_empty()
     }
 
-    /// The next word, numeral or sign, without taking it. A typographic sign is given in its plain form.
+    /// The next word, numeral or sign, without taking it. A typographic sign is given in its plain
+    /// form.
     pub fn peek(&self) -> &'a str {
         let token = self.next_token();
-        let typographic = TYPOGRAPHIC_SIGNS.iter().find(|sign| token.starts_with(sign.0));
+        let typographic = TYPOGRAPHIC_SIGNS
+            .iter()
+            .find(|sign| token.starts_with(sign.0));
         typographic.map_or(token, |sign| sign.1)
     }
 
@@ -112,7 +135,10 @@ impl<'a> Cursor<'a> {
         if let Ok((_, token)) = alt((identifier, numeral)).parse(self.rest) {
             return token;
         }
-        let long = LONG_SIGNS.iter().find(|sign| self.rest.starts_with(**sign)).map(|sign| sign.len());
+        let long = LONG_SIGNS
+            .iter()
+            .find(|sign| self.rest.starts_with(**sign))
+            .map(|sign| sign.len());
         &self.rest[..long.unwrap_or_else(|| self.rest.chars().next().map_or(0, char::len_utf8))]
     }
 
@@ -125,7 +151,8 @@ impl<'a> Cursor<'a> {
 
     /// Takes the next token if it is `token`.
     pub fn eat(&mut self, token: &str) -> bool {
-        let could_be = self.rest.starts_with(token) || self.rest.starts_with(|c: char| !c.is_ascii());
+        let could_be =
+            self.rest.starts_with(token) || self.rest.starts_with(|c: char| !c.is_ascii());
         let is_next = could_be && self.peek() == token;
         if is_next {
             self.skip();
@@ -134,7 +161,11 @@ impl<'a> Cursor<'a> {
     }
 
     pub fn expect(&mut self, token: &str) -> Result<()> {
-        if self.eat(token) { Ok(()) } else { Err(self.expected(&format!("`{token}`"))) }
+        if self.eat(token) {
+            Ok(())
+        } else {
+            Err(self.expected(&format!("`{token}`")))
+        }
     }
 
     pub fn identifier(&mut self) -> Option<&'a str> {
@@ -176,12 +207,18 @@ impl<'a> Cursor<'a> {
     }
 
     pub fn expected(&self, what: &str) -> Error {
-        let found =
-            if self.is_at_end() { "the end".to_owned() } else { format!("`{}`", abridged(self.peek())) };
+        let found = if self.is_at_end() {
+            "the end".to_owned()
+        } else {
+            format!("`{}`", abridged(self.peek()))
+        };
         let error = Error::at(&self.here(), format!("expected {what}, but found {found}"));
         let digit = |c: char| c.is_ascii_digit();
         if self.last.ends_with(digit)
-            && self.rest.strip_prefix(',').is_some_and(|rest| rest.starts_with(digit))
+            && self
+                .rest
+                .strip_prefix(',')
+                .is_some_and(|rest| rest.starts_with(digit))
         {
             return error.hint("if this is a decimal comma, write a point instead");
         }
@@ -201,7 +238,10 @@ impl<'a> Cursor<'a> {
     pub fn deepen(&mut self) -> Result<()> {
         self.depth += 1;
         if self.depth > MAX_DEPTH {
-            return Err(Error::at(&self.here(), format!("this nests more than {MAX_DEPTH} levels deep")));
+            return Err(Error::at(
+                &self.here(),
+                format!("this nests more than {MAX_DEPTH} levels deep"),
+            ));
         }
         Ok(())
     }
@@ -212,8 +252,9 @@ pub(crate) fn free_names(text: &str) -> Vec<&str> {
     let mut names = Vec::new();
     let mut rest = text;
     while let Some(first) = rest.chars().next() {
-        let (after, token) =
-            alt((quoted, numeral, identifier)).parse(rest).unwrap_or((&rest[first.len_utf8()..], ""));
+        let (after, token) = alt((quoted, numeral, identifier))
+            .parse(rest)
+            .unwrap_or((&rest[first.len_utf8()..], ""));
         let begins_path = matches!(token, "F" | "G" | "X" | "C" | "I" | "S")
             && text[..text.len() - rest.len()].trim_end().ends_with('[');
         if identifier(rest).is_ok() && !begins_path && !after.trim_start().starts_with("=?") {

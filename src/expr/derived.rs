@@ -3,15 +3,19 @@
 use super::{Expr, Form, Op};
 
 impl Expr {
-    /// If this is one of the operators `lacking` and others can say the same, rewrites it. Its operands
-    /// are left alone. An associative operator with one operand is always dropped.
+    /// If this is one of the operators `lacking` and others can say the same, rewrites it. Its
+    /// operands are left alone. An associative operator with one operand is always dropped.
     pub fn expand_derived(&mut self, lacking: &[Op]) {
-        let Form::Apply(op, operands) = &self.form else { return };
+        let Form::Apply(op, operands) = &self.form else {
+            return;
+        };
         let first = || operands[0].clone();
         let apply = |op, operands: &[Expr]| Expr::apply(op, operands.to_vec());
         let half = || {
             Expr::new(
-                Form::Literal(super::Value::Ratio(dashu_ratio::RBig::ONE / dashu_ratio::RBig::from(2))),
+                Form::Literal(super::Value::Ratio(
+                    dashu_ratio::RBig::ONE / dashu_ratio::RBig::from(2),
+                )),
                 &self.span,
             )
         };
@@ -28,9 +32,14 @@ impl Expr {
                     apply(Op::Ite, &[compared(Op::Lt), Expr::int(-1), Expr::int(0)]),
                 ],
             ),
-            Op::Trunc => {
-                apply(Op::Ite, &[compared(Op::Ge), apply(Op::Floor, &[first()]), apply(Op::Ceil, &[first()])])
-            }
+            Op::Trunc => apply(
+                Op::Ite,
+                &[
+                    compared(Op::Ge),
+                    apply(Op::Floor, &[first()]),
+                    apply(Op::Ceil, &[first()]),
+                ],
+            ),
             Op::Round => apply(Op::Floor, &[apply(Op::Add, &[first(), half()])]),
             Op::Sqrt => apply(Op::Pow, &[first(), half()]),
             Op::Select => select(&operands[0], &operands[1..], 0),
@@ -45,7 +54,10 @@ fn select(index: &Expr, items: &[Expr], offset: usize) -> Expr {
     if middle == 0 {
         return items[0].clone();
     }
-    let is_low = Expr::apply(Op::Lt, vec![index.clone(), Expr::int((offset + middle) as i64)]);
+    let is_low = Expr::apply(
+        Op::Lt,
+        vec![index.clone(), Expr::int((offset + middle) as i64)],
+    );
     Expr::apply(
         Op::Ite,
         vec![

@@ -1,8 +1,8 @@
 //! Finds which of many conditions hold in a state, 64 at a time.
 //!
-//! A packed state is cut into slices of a few bits. For each slice, a table tells which conditions its
-//! value rules out. Only conjuncts that are not a range of one narrow variable are evaluated one by
-//! one, and those that several conditions share only once.
+//! A packed state is cut into slices of a few bits. For each slice, a table tells which conditions
+//! its value rules out. Only conjuncts that are not a range of one narrow variable are evaluated
+//! one by one, and those that several conditions share only once.
 
 use std::collections::BTreeMap;
 
@@ -52,9 +52,13 @@ fn slices(layout: &Layout) -> Vec<Option<Slice>> {
     let mut slices = Vec::new();
     let mut rest = &layout.fields[..];
     while let Some(first) = rest.first() {
-        let width_up_to = |field: &super::Field| field.shift + field.mask.count_ones() - first.shift;
-        let count =
-            rest.iter().take_while(|f| f.word == first.word && width_up_to(f) <= SLICE_BITS).count().max(1);
+        let width_up_to =
+            |field: &super::Field| field.shift + field.mask.count_ones() - first.shift;
+        let count = rest
+            .iter()
+            .take_while(|f| f.word == first.word && width_up_to(f) <= SLICE_BITS)
+            .count()
+            .max(1);
         let width = width_up_to(&rest[count - 1]);
         let slice = (width <= WIDEST_FIELD).then(|| Slice {
             word: first.word,
@@ -79,11 +83,14 @@ impl Guards {
             let mut lookups = BTreeMap::new();
             for (bit, condition) in block.iter().enumerate() {
                 let mut rest = Vec::new();
-                for conjunct in
-                    condition.conjuncts().iter().filter(|term| !term.value().is_some_and(|v| v.is_true()))
+                for conjunct in condition
+                    .conjuncts()
+                    .iter()
+                    .filter(|term| !term.value().is_some_and(|v| v.is_true()))
                 {
                     let range = conjunct.as_range().filter(|_| tables.len() < MOST_ENTRIES);
-                    let Some(((variable, lower, upper), slice)) = range.and_then(|r| Some((r, slices[r.0]?)))
+                    let Some(((variable, lower, upper), slice)) =
+                        range.and_then(|r| Some((r, slices[r.0]?)))
                     else {
                         let mut shape = Vec::new();
                         let fresh = shapes.len();
@@ -95,11 +102,14 @@ impl Guards {
                         tables.resize(tables.len() + slice.mask as usize + 1, u64::MAX);
                         tables.len() - slice.mask as usize - 1
                     });
-                    let field = super::Field { word: 0, ..layout.fields[variable] };
+                    let field = super::Field {
+                        word: 0,
+                        ..layout.fields[variable]
+                    };
                     for (bits, entry) in (0..=slice.mask).zip(&mut tables[start..]) {
-                        *entry &=
-                            !(u64::from(!(lower..=upper).contains(&field.read(&[bits << slice.shift])))
-                                << bit);
+                        *entry &= !(u64::from(
+                            !(lower..=upper).contains(&field.read(&[bits << slice.shift])),
+                        ) << bit);
                     }
                 }
                 rests.push(rest);
@@ -109,7 +119,11 @@ impl Guards {
                 lookups: lookups.into_iter().collect(),
             });
         }
-        Self { blocks, tables, rests: share(&rests, shapes.len(), layout) }
+        Self {
+            blocks,
+            tables,
+            rests: share(&rests, shapes.len(), layout),
+        }
     }
 
     /// Appends the positions of the conditions that hold, in order.
@@ -120,14 +134,23 @@ impl Guards {
         for (index, block) in self.blocks.iter().enumerate() {
             let mut candidates = block.all;
             for &(slice, start) in &block.lookups {
-                candidates &= self.tables[start + (state[slice.word] >> slice.shift & slice.mask) as usize];
+                candidates &=
+                    self.tables[start + (state[slice.word] >> slice.shift & slice.mask) as usize];
             }
             'candidates: while candidates != 0 {
                 let position = 64 * index + candidates.trailing_zeros() as usize;
                 candidates &= candidates - 1;
-                for Conjunct { code, memory, users } in &self.rests[position] {
-                    let holds =
-                        if known & memory == 0 { code.evaluate(state)? } else { holding & memory != 0 };
+                for Conjunct {
+                    code,
+                    memory,
+                    users,
+                } in &self.rests[position]
+                {
+                    let holds = if known & memory == 0 {
+                        code.evaluate(state)?
+                    } else {
+                        holding & memory != 0
+                    };
                     known |= memory;
                     if !holds {
                         candidates &= !users;
@@ -142,7 +165,8 @@ impl Guards {
     }
 }
 
-/// Compiles the conjuncts, which come with the number of their shape. The commonest shapes are remembered.
+/// Compiles the conjuncts, which come with the number of their shape. The commonest shapes are
+/// remembered.
 fn share(rests: &[Vec<(usize, &Term)>], shapes: usize, layout: &Layout) -> Vec<Vec<Conjunct>> {
     let mut uses = vec![0usize; shapes];
     let mut users = HashMap::<_, u64>::new();
@@ -155,7 +179,10 @@ fn share(rests: &[Vec<(usize, &Term)>], shapes: usize, layout: &Layout) -> Vec<V
     let mut ranked = (0..shapes).collect::<Vec<_>>();
     let mut memories = vec![0; shapes];
     ranked.sort_by_key(|&shape| std::cmp::Reverse(uses[shape]));
-    ranked.into_iter().zip(0..u64::BITS).for_each(|(shape, bit)| memories[shape] = 1 << bit);
+    ranked
+        .into_iter()
+        .zip(0..u64::BITS)
+        .for_each(|(shape, bit)| memories[shape] = 1 << bit);
     let compile = |(position, rest): (usize, &Vec<(usize, &Term)>)| {
         let conjunct = |&(shape, term): &(usize, &Term)| Conjunct {
             code: BoolCode::new(term, layout),

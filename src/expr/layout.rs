@@ -47,7 +47,9 @@ impl Field {
     #[inline]
     #[must_use]
     pub fn write(self, state: &mut [u64], value: i64) -> bool {
-        let Some(bits) = self.encode(value) else { return false };
+        let Some(bits) = self.encode(value) else {
+            return false;
+        };
         state[self.word] = state[self.word] & !self.bits() | bits;
         true
     }
@@ -73,7 +75,12 @@ impl Layout {
     pub fn new(variables: &[Variable]) -> Self {
         Self::pack(variables.iter().map(|variable| {
             let lower = variable.lower.unwrap_or(variable.start.min(0));
-            (lower, variable.upper.unwrap_or(variable.start.max(lower.saturating_add(1))))
+            (
+                lower,
+                variable
+                    .upper
+                    .unwrap_or(variable.start.max(lower.saturating_add(1))),
+            )
         }))
     }
 
@@ -87,34 +94,59 @@ impl Layout {
                 word += 1;
                 used = 0;
             }
-            fields.push(Field { word, shift: used, mask: u64::MAX >> (u64::BITS - width), offset: lower });
+            fields.push(Field {
+                word,
+                shift: used,
+                mask: u64::MAX >> (u64::BITS - width),
+                offset: lower,
+            });
             used += width;
         }
-        Self { fields, words: word + 1 }
+        Self {
+            fields,
+            words: word + 1,
+        }
     }
 
     /// A layout with room for the value that overflowed. With `all`, every growing field becomes
     /// as roomy, which bounds the number of layouts when many fields overflow one after another.
     pub fn widened(&self, variables: &[Variable], overflow: Overflow, all: bool) -> Self {
         let value = overflow.value;
-        Self::pack(self.fields.iter().zip(variables).enumerate().map(|(index, (field, variable))| {
-            let lower = field.offset;
-            let upper = field.largest();
-            if index != overflow.variable && !all {
-                return (lower, upper);
-            }
-            let roomy_lower = if value < lower { value.saturating_sub_unsigned(field.mask) } else { lower };
-            (variable.lower.unwrap_or(roomy_lower), variable.upper.unwrap_or(upper.max(value)))
-        }))
+        Self::pack(self.fields.iter().zip(variables).enumerate().map(
+            |(index, (field, variable))| {
+                let lower = field.offset;
+                let upper = field.largest();
+                if index != overflow.variable && !all {
+                    return (lower, upper);
+                }
+                let roomy_lower = if value < lower {
+                    value.saturating_sub_unsigned(field.mask)
+                } else {
+                    lower
+                };
+                (
+                    variable.lower.unwrap_or(roomy_lower),
+                    variable.upper.unwrap_or(upper.max(value)),
+                )
+            },
+        ))
     }
 
     /// Appends the state in which the variables have these values.
     pub fn push(&self, values: &[i64], out: &mut Vec<u64>) -> Result<(), Overflow> {
         let start = out.len();
         out.resize(start + self.words, 0);
-        let misfit =
-            self.fields.iter().zip(values).position(|(field, &value)| !field.write(&mut out[start..], value));
-        misfit.map_or(Ok(()), |variable| Err(Overflow { variable, value: values[variable] }))
+        let misfit = self
+            .fields
+            .iter()
+            .zip(values)
+            .position(|(field, &value)| !field.write(&mut out[start..], value));
+        misfit.map_or(Ok(()), |variable| {
+            Err(Overflow {
+                variable,
+                value: values[variable],
+            })
+        })
     }
 
     /// Appends `state` in the layout `wider`, whose fields hold all that this layout's do.

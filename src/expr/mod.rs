@@ -1,7 +1,8 @@
 //! One typed expression language for all front ends.
 //!
-//! Text is parsed to an [`Expr`], which still has names. A [`Scope`] resolves it to a [`Term`], typed
-//! and with constants folded exactly. A term is compiled against a [`Layout`] to run on packed states.
+//! Text is parsed to an [`Expr`], which still has names. A [`Scope`] resolves it to a [`Term`],
+//! typed and with constants folded exactly. A term is compiled against a [`Layout`] to run on
+//! packed states.
 
 mod compile;
 mod constants;
@@ -58,37 +59,63 @@ pub(crate) enum Form {
 
 impl Expr {
     pub fn new(form: Form, span: &Span) -> Self {
-        Self { form, span: span.clone() }
+        Self {
+            form,
+            span: span.clone(),
+        }
     }
 
     pub fn int(value: i64) -> Self {
-        Self { form: Form::Literal(Value::Int(value)), span: Span::default() }
+        Self {
+            form: Form::Literal(Value::Int(value)),
+            span: Span::default(),
+        }
     }
 
     pub fn bool(value: bool) -> Self {
-        Self { form: Form::Literal(Value::Bool(value)), span: Span::default() }
+        Self {
+            form: Form::Literal(Value::Bool(value)),
+            span: Span::default(),
+        }
     }
 
     pub fn name(name: impl Into<String>) -> Self {
-        Self { form: Form::Name(Namespace::Name, name.into()), span: Span::default() }
+        Self {
+            form: Form::Name(Namespace::Name, name.into()),
+            span: Span::default(),
+        }
     }
 
     pub fn apply(op: Op, operands: Vec<Expr>) -> Self {
-        let mut known = operands.iter().map(|operand| &operand.span).filter(|span| span.is_known());
-        let span = known.next().map(|first| first.to(known.next_back().unwrap_or(first)));
-        Self { span: span.unwrap_or_default(), form: Form::Apply(op, operands) }
+        let mut known = operands
+            .iter()
+            .map(|operand| &operand.span)
+            .filter(|span| span.is_known());
+        let span = known
+            .next()
+            .map(|first| first.to(known.next_back().unwrap_or(first)));
+        Self {
+            span: span.unwrap_or_default(),
+            form: Form::Apply(op, operands),
+        }
     }
 
     /// The conjunction of those that are not plainly `true`, if any is left.
     pub fn all(conditions: impl IntoIterator<Item = Expr>) -> Option<Self> {
-        let is_needed = |condition: &Expr| !matches!(condition.form, Form::Literal(Value::Bool(true)));
+        let is_needed =
+            |condition: &Expr| !matches!(condition.form, Form::Literal(Value::Bool(true)));
         let mut conditions: Vec<Expr> = conditions.into_iter().filter(is_needed).collect();
-        if conditions.len() > 1 { Some(Self::apply(Op::And, conditions)) } else { conditions.pop() }
+        if conditions.len() > 1 {
+            Some(Self::apply(Op::And, conditions))
+        } else {
+            conditions.pop()
+        }
     }
 
     /// Whether `test` holds for this expression or any part of it.
     pub fn any(&self, test: &mut impl FnMut(&Expr) -> bool) -> bool {
-        test(self) || matches!(&self.form, Form::Apply(_, parts) if parts.iter().any(|part| part.any(test)))
+        test(self)
+            || matches!(&self.form, Form::Apply(_, parts) if parts.iter().any(|part| part.any(test)))
     }
 
     /// The number of its parts, itself included.
@@ -102,7 +129,9 @@ impl Expr {
     /// Calls `change` on every part, operands before their operator.
     pub fn rewrite(&mut self, change: &mut impl FnMut(&mut Expr)) {
         if let Form::Apply(_, operands) = &mut self.form {
-            operands.iter_mut().for_each(|operand| operand.rewrite(change));
+            operands
+                .iter_mut()
+                .for_each(|operand| operand.rewrite(change));
         }
         change(self);
     }

@@ -26,7 +26,8 @@ impl fmt::Display for Type {
     }
 }
 
-/// `And`, `Or`, `Add`, `Mul`, `Min` and `Max` take any number of operands, so long chains stay flat.
+/// `And`, `Or`, `Add`, `Mul`, `Min` and `Max` take any number of operands, so long chains stay
+/// flat.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Op {
     Not,
@@ -102,7 +103,10 @@ const FUNCTIONS: [(&str, Op); 22] = [
 
 impl Op {
     pub fn function(name: &str) -> Option<Op> {
-        FUNCTIONS.iter().find(|entry| entry.0 == name).map(|entry| entry.1)
+        FUNCTIONS
+            .iter()
+            .find(|entry| entry.0 == name)
+            .map(|entry| entry.1)
     }
 
     pub fn function_names() -> impl Iterator<Item = &'static str> {
@@ -128,12 +132,18 @@ impl Op {
             Op::Add => "+",
             Op::Mul => "*",
             Op::Div => "/",
-            _ => FUNCTIONS.iter().find(|entry| entry.1 == self).map_or("", |entry| entry.0),
+            _ => FUNCTIONS
+                .iter()
+                .find(|entry| entry.1 == self)
+                .map_or("", |entry| entry.0),
         }
     }
 
     pub fn is_associative(self) -> bool {
-        matches!(self, Op::And | Op::Or | Op::Add | Op::Mul | Op::Min | Op::Max)
+        matches!(
+            self,
+            Op::And | Op::Or | Op::Add | Op::Mul | Op::Min | Op::Max
+        )
     }
 
     pub fn is_comparison(self) -> bool {
@@ -167,17 +177,37 @@ impl Op {
     /// The type of the result, or the position of the operand at fault and what is wrong.
     pub fn result(self, operands: &[Type]) -> Result<Type, (Option<usize>, String)> {
         if !self.takes(operands.len()) {
-            return Err((None, format!("`{}` cannot take {} arguments", self.symbol(), operands.len())));
+            return Err((
+                None,
+                format!(
+                    "`{}` cannot take {} arguments",
+                    self.symbol(),
+                    operands.len()
+                ),
+            ));
         }
-        let require =
-            |from: usize, to: usize, wanted: Type| match (from..to).find(|&i| !wanted.accepts(operands[i])) {
-                Some(i) => Err((Some(i), format!("expected {wanted}, but this is {}", operands[i]))),
-                None if operands[from..to].contains(&Type::Real) => Ok(Type::Real),
-                None => Ok(operands[from]),
-            };
+        let require = |from: usize, to: usize, wanted: Type| match (from..to)
+            .find(|&i| !wanted.accepts(operands[i]))
+        {
+            Some(i) => Err((
+                Some(i),
+                format!("expected {wanted}, but this is {}", operands[i]),
+            )),
+            None if operands[from..to].contains(&Type::Real) => Ok(Type::Real),
+            None => Ok(operands[from]),
+        };
         let count = operands.len();
-        let alike =
-            |from| require(from, count, if operands[from] == Type::Bool { Type::Bool } else { Type::Real });
+        let alike = |from| {
+            require(
+                from,
+                count,
+                if operands[from] == Type::Bool {
+                    Type::Bool
+                } else {
+                    Type::Real
+                },
+            )
+        };
         match self {
             Op::Not | Op::And | Op::Or | Op::Implies => require(0, count, Type::Bool),
             Op::Eq | Op::Ne => alike(0).and(Ok(Type::Bool)),

@@ -1,4 +1,5 @@
-//! How a language spells its operators, and how tightly they bind. Its parser and its writer share one table.
+//! How a language spells its operators, and how tightly they bind. Its parser and its writer share
+//! one table.
 
 use super::Op;
 
@@ -34,7 +35,12 @@ pub(crate) struct Infix {
 
 impl Infix {
     pub const fn new(signs: &'static [&'static str], op: Op, level: Level, right: Level) -> Self {
-        Self { signs, op, level, right }
+        Self {
+            signs,
+            op,
+            level,
+            right,
+        }
     }
 }
 
@@ -91,8 +97,13 @@ impl Operators {
         self.by_sign(token).is_some() || self.not.contains(&token)
     }
 
-    /// The level of a whole negation. Where the minus reaches over a sum, the negation is looser than one.
+    /// The level of a whole negation. Where the minus reaches over a sum, the negation is looser
+    /// than one.
     pub fn negation_level(&self) -> Level {
-        if self.negated > Level::Sum { self.negated } else { Level::Relation }
+        if self.negated > Level::Sum {
+            self.negated
+        } else {
+            Level::Relation
+        }
     }
 }

@@ -5,7 +5,8 @@ use crate::diagnostic::{Error, Result, abridged};
 
 /// A language of expressions. The provided methods parse the common core.
 pub(crate) trait Grammar: Sized {
-    /// Parses an operand that the core does not know, or leaves the cursor alone and returns `None`.
+    /// Parses an operand that the core does not know, or leaves the cursor alone and returns
+    /// `None`.
     fn operand(&mut self, _cursor: &mut Cursor<'_>) -> Result<Option<Expr>> {
         Ok(None)
     }
@@ -42,7 +43,11 @@ impl Grammar for Plain {}
 /// Parses one expression that fills the whole text.
 pub(crate) fn parse_all(grammar: &mut impl Grammar, mut cursor: Cursor<'_>) -> Result<Expr> {
     let expr = grammar.expression(&mut cursor)?;
-    if cursor.is_at_end() { Ok(expr) } else { Err(cursor.expected("an operator or the end")) }
+    if cursor.is_at_end() {
+        Ok(expr)
+    } else {
+        Err(cursor.expected("an operator or the end"))
+    }
 }
 
 fn climb(grammar: &mut impl Grammar, cursor: &mut Cursor<'_>, least: Level) -> Result<Expr> {
@@ -52,15 +57,27 @@ fn climb(grammar: &mut impl Grammar, cursor: &mut Cursor<'_>, least: Level) -> R
         let mut chain = None;
         loop {
             let sign = cursor.peek();
-            let infix = grammar.operators().by_sign(sign).filter(|infix| infix.level >= least);
-            let Some(&Infix { op, right: right_level, .. }) = infix else { break };
+            let infix = grammar
+                .operators()
+                .by_sign(sign)
+                .filter(|infix| infix.level >= least);
+            let Some(&Infix {
+                op,
+                right: right_level,
+                ..
+            }) = infix
+            else {
+                break;
+            };
             cursor.skip();
             let mut right = climb(grammar, cursor, right_level)?;
             if sign == "-" {
                 right = Expr::apply(Op::Neg, vec![right]);
             }
             match &mut left.form {
-                Form::Apply(_, operands) if chain == Some(op) && op.is_associative() => operands.push(right),
+                Form::Apply(_, operands) if chain == Some(op) && op.is_associative() => {
+                    operands.push(right)
+                }
                 _ => {
                     cursor.deepen()?;
                     left = Expr::apply(op, vec![left, right]);
@@ -89,7 +106,11 @@ fn prefixed(grammar: &mut impl Grammar, cursor: &mut Cursor<'_>) -> Result<Expr>
     let form = match token {
         _ if token == "-" || not.contains(&token) => {
             cursor.skip();
-            let (op, level) = if token == "-" { (Op::Neg, negated) } else { (Op::Not, Level::Not) };
+            let (op, level) = if token == "-" {
+                (Op::Neg, negated)
+            } else {
+                (Op::Not, Level::Not)
+            };
             Form::Apply(op, vec![climb(grammar, cursor, level)?])
         }
         "(" => {
@@ -101,7 +122,11 @@ fn prefixed(grammar: &mut impl Grammar, cursor: &mut Cursor<'_>) -> Result<Expr>
         "#" => {
             cursor.advance(1);
             let name = cursor.identifier().or_else(|| cursor.quoted());
-            Form::Name(Namespace::Place, name.ok_or_else(|| cursor.expected("the name of a place"))?.into())
+            Form::Name(
+                Namespace::Place,
+                name.ok_or_else(|| cursor.expected("the name of a place"))?
+                    .into(),
+            )
         }
         _ => atom(grammar, cursor)?,
     };
@@ -111,8 +136,15 @@ fn prefixed(grammar: &mut impl Grammar, cursor: &mut Cursor<'_>) -> Result<Expr>
 fn atom(grammar: &mut impl Grammar, cursor: &mut Cursor<'_>) -> Result<Form> {
     let start = cursor.here();
     if let Some(numeral) = cursor.numeral() {
-        let too_long = || Error::at(&start, format!("the number {} is out of range", abridged(numeral)));
-        return Value::parse(numeral).map(Form::Literal).ok_or_else(too_long);
+        let too_long = || {
+            Error::at(
+                &start,
+                format!("the number {} is out of range", abridged(numeral)),
+            )
+        };
+        return Value::parse(numeral)
+            .map(Form::Literal)
+            .ok_or_else(too_long);
     }
     if let Some(label) = cursor.quoted() {
         return Ok(Form::Name(Namespace::Label, label.into()));
@@ -131,7 +163,12 @@ fn atom(grammar: &mut impl Grammar, cursor: &mut Cursor<'_>) -> Result<Form> {
         name = cursor.expect_identifier("the name of a function")?;
         cursor.expect(",")?;
     }
-    let unknown =
-        || Error::at(&start, format!("no function is named `{name}`")).suggest(name, Op::function_names());
-    Ok(Form::Apply(Op::function(name).ok_or_else(unknown)?, grammar.list(cursor, ")")?))
+    let unknown = || {
+        Error::at(&start, format!("no function is named `{name}`"))
+            .suggest(name, Op::function_names())
+    };
+    Ok(Form::Apply(
+        Op::function(name).ok_or_else(unknown)?,
+        grammar.list(cursor, ")")?,
+    ))
 }

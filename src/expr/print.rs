@@ -20,12 +20,17 @@ pub(crate) struct Identifiers {
 
 impl Identifiers {
     pub fn avoiding<'a>(reserved: impl IntoIterator<Item = &'a str>) -> Self {
-        Self { taken: reserved.into_iter().map(str::to_owned).collect(), clashes: 0 }
+        Self {
+            taken: reserved.into_iter().map(str::to_owned).collect(),
+            clashes: 0,
+        }
     }
 
     pub fn fresh(&mut self, wanted: &str) -> String {
-        let mut stem: String =
-            wanted.chars().map(|c| if c.is_ascii_alphanumeric() { c } else { '_' }).collect();
+        let mut stem: String = wanted
+            .chars()
+            .map(|c| if c.is_ascii_alphanumeric() { c } else { '_' })
+            .collect();
         if !is_identifier(&stem) {
             stem.insert(0, '_');
         }
@@ -34,7 +39,9 @@ impl Identifiers {
 
     /// A name of letters and digits alone, in which each word of `wanted` begins with a capital.
     pub fn fresh_alphanumeric(&mut self, wanted: &str) -> String {
-        let mut words = wanted.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
+        let mut words = wanted
+            .split(|c: char| !c.is_ascii_alphanumeric())
+            .filter(|word| !word.is_empty());
         let mut stem = words.next().unwrap_or_default().to_owned();
         stem.extend(words.map(|word| word[..1].to_ascii_uppercase() + &word[1..]));
         if !is_identifier(&stem) {
@@ -63,11 +70,14 @@ fn level(expr: &Expr) -> Level {
             Op::Ite => Level::Choice,
             Op::Not => Level::Not,
             Op::Neg => Operators::PRISM.negation_level(),
-            // Tools disagree on how comparisons bind among themselves, so these always get brackets.
+            // Tools disagree on how comparisons bind among themselves, so these always get
+            // brackets.
             _ if op.is_comparison() => Level::Relation,
             // They disagree on `^` too, so a power is written as a function.
             Op::Pow => Level::Atom,
-            _ => Operators::PRISM.by_op(*op).map_or(Level::Atom, |infix| infix.level),
+            _ => Operators::PRISM
+                .by_op(*op)
+                .map_or(Level::Atom, |infix| infix.level),
         },
         Form::Literal(value) if value.ball().mid < 0.0 => Level::Minus,
         _ => Level::Atom,
@@ -76,7 +86,11 @@ fn level(expr: &Expr) -> Level {
 
 /// Writes `expr`, in brackets unless it binds more tightly than `outer`.
 fn write_operand(f: &mut fmt::Formatter<'_>, expr: &Expr, outer: Level) -> fmt::Result {
-    if level(expr) > outer { write!(f, "{expr}") } else { write!(f, "({expr})") }
+    if level(expr) > outer {
+        write!(f, "{expr}")
+    } else {
+        write!(f, "({expr})")
+    }
 }
 
 impl fmt::Display for Expr {
@@ -84,7 +98,9 @@ impl fmt::Display for Expr {
         let (op, operands) = match &self.form {
             Form::Literal(value) => return write!(f, "{value}"),
             Form::Name(Namespace::Name, name) => return f.write_str(name),
-            Form::Name(Namespace::Place, name) if is_identifier(name) => return write!(f, "#{name}"),
+            Form::Name(Namespace::Place, name) if is_identifier(name) => {
+                return write!(f, "#{name}");
+            }
             Form::Name(Namespace::Place, name) => return write!(f, "#\"{name}\""),
             Form::Name(Namespace::Label, name) => return write!(f, "\"{name}\""),
             Form::Foreign(_) => return f.write_str(self.span.text()),
@@ -107,9 +123,25 @@ impl fmt::Display for Expr {
                 (_, Op::Ite) if position == 2 => (":", operand),
                 _ => (op.symbol(), operand),
             };
-            if position > 0 && own < Level::Not { write!(f, " {sign} ") } else { f.write_str(sign) }?;
-            write_operand(f, operand, if own == Level::Atom { Level::Choice } else { own })?;
+            if position > 0 && own < Level::Not {
+                write!(f, " {sign} ")
+            } else {
+                f.write_str(sign)
+            }?;
+            write_operand(
+                f,
+                operand,
+                if own == Level::Atom {
+                    Level::Choice
+                } else {
+                    own
+                },
+            )?;
         }
-        if own == Level::Atom { f.write_str(")") } else { Ok(()) }
+        if own == Level::Atom {
+            f.write_str(")")
+        } else {
+            Ok(())
+        }
     }
 }

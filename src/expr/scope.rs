@@ -50,13 +50,26 @@ struct Trail<'a> {
 impl Scope {
     /// Binds `name`, replacing any earlier meaning.
     pub fn bind(&mut self, space: Namespace, name: &str, binding: Binding) {
-        self.tables[space as usize].insert(name.to_owned(), Entry { binding, resolved: OnceLock::new() });
+        self.tables[space as usize].insert(
+            name.to_owned(),
+            Entry {
+                binding,
+                resolved: OnceLock::new(),
+            },
+        );
     }
 
     /// Binds a name that must be new.
-    pub fn declare(&mut self, space: Namespace, name: &str, span: &Span, binding: Binding) -> Result<()> {
+    pub fn declare(
+        &mut self,
+        space: Namespace,
+        name: &str,
+        span: &Span,
+        binding: Binding,
+    ) -> Result<()> {
         if self.contains(space, name) {
-            return Err(Error::at(span, format!("`{name}` is declared twice")).hint("rename one of the two"));
+            return Err(Error::at(span, format!("`{name}` is declared twice"))
+                .hint("rename one of the two"));
         }
         self.bind(space, name, binding);
         Ok(())
@@ -69,9 +82,16 @@ impl Scope {
     /// The constants that may be set from outside, sorted.
     pub fn constants(&self) -> Vec<&str> {
         let table = &self.tables[Namespace::Name as usize];
-        let is_constant =
-            |name: &&str| matches!(table[*name].binding, Binding::Constant(..) | Binding::Unset(_));
-        self.names(Namespace::Name).into_iter().filter(is_constant).collect()
+        let is_constant = |name: &&str| {
+            matches!(
+                table[*name].binding,
+                Binding::Constant(..) | Binding::Unset(_)
+            )
+        };
+        self.names(Namespace::Name)
+            .into_iter()
+            .filter(is_constant)
+            .collect()
     }
 
     /// The usable names in a namespace, sorted.
@@ -103,14 +123,22 @@ impl Scope {
 
     fn resolve_within(&self, expr: &Expr, depth: usize, trail: Option<&Trail<'_>>) -> Result<Term> {
         if depth > MAX_DEPTH {
-            return Err(Error::at(&expr.span, format!("definitions nest more than {MAX_DEPTH} levels deep")));
+            return Err(Error::at(
+                &expr.span,
+                format!("definitions nest more than {MAX_DEPTH} levels deep"),
+            ));
         }
         match &expr.form {
             Form::Literal(value) => Ok(Term::constant(value.clone())),
             Form::Name(space, name) => self.look_up(*space, name, &expr.span, depth, trail),
-            Form::Foreign(_) => Err(Error::at(&expr.span, "a probabilistic operator cannot be used here")),
+            Form::Foreign(_) => Err(Error::at(
+                &expr.span,
+                "a probabilistic operator cannot be used here",
+            )),
             Form::Apply(op, operands) => {
-                let terms = operands.iter().map(|operand| self.resolve_within(operand, depth + 1, trail));
+                let terms = operands
+                    .iter()
+                    .map(|operand| self.resolve_within(operand, depth + 1, trail));
                 let terms = terms.collect::<Result<Vec<_>>>()?;
                 if let Err((Some(position), message)) =
                     op.result(&terms.iter().map(Term::ty).collect::<Vec<_>>())
@@ -130,19 +158,38 @@ impl Scope {
         depth: usize,
         trail: Option<&Trail<'_>>,
     ) -> Result<Term> {
-        let entry = self.tables[space as usize].get(name).ok_or_else(|| self.unknown(space, name, span))?;
+        let entry = self.tables[space as usize]
+            .get(name)
+            .ok_or_else(|| self.unknown(space, name, span))?;
         if let Some(term) = entry.resolved.get() {
             return Ok(term.clone());
         }
-        if std::iter::successors(trail, |step| step.outer).any(|step| std::ptr::eq(step.entry, entry)) {
-            return Err(Error::at(span, format!("`{name}` is defined in terms of itself")));
+        if std::iter::successors(trail, |step| step.outer)
+            .any(|step| std::ptr::eq(step.entry, entry))
+        {
+            return Err(Error::at(
+                span,
+                format!("`{name}` is defined in terms of itself"),
+            ));
         }
-        let inner = |expr: &Expr| self.resolve_within(expr, depth + 1, Some(&Trail { entry, outer: trail }));
+        let inner = |expr: &Expr| {
+            self.resolve_within(
+                expr,
+                depth + 1,
+                Some(&Trail {
+                    entry,
+                    outer: trail,
+                }),
+            )
+        };
         let term = match &entry.binding {
             Binding::Term(term) => return Ok(term.clone()),
             Binding::Unset(declared) => {
-                let error = Error::at(declared, format!("the constant `{name}` has no value")).or_at(span);
-                return Err(error.advise(CONSTANTS, format!("give it one with <setting> {name}=...")));
+                let error =
+                    Error::at(declared, format!("the constant `{name}` has no value")).or_at(span);
+                return Err(
+                    error.advise(CONSTANTS, format!("give it one with <setting> {name}=..."))
+                );
             }
             Binding::Refused(error) => return Err(error.clone().or_at(span)),
             Binding::Formula(expr) => inner(expr)?,
@@ -167,9 +214,9 @@ impl Scope {
             Namespace::Name if self.contains(Namespace::Label, name) => {
                 error.hint(format!("a label is written in quotes: \"{name}\""))
             }
-            Namespace::Label if self.contains(Namespace::Place, name) => {
-                error.hint(format!("the place is written #\"{name}\", as in #\"{name}\">0"))
-            }
+            Namespace::Label if self.contains(Namespace::Place, name) => error.hint(format!(
+                "the place is written #\"{name}\", as in #\"{name}\">0"
+            )),
             _ => error.suggest(name, self.names(space)),
         }
     }
@@ -179,10 +226,16 @@ impl Scope {
 fn convert(term: Term, ty: Type, span: &Span) -> Result<Term> {
     match term.value().and_then(Value::as_int) {
         _ if ty.accepts(term.ty()) => Ok(term.cast(ty)),
-        Some(whole) if (ty, term.ty()) == (Type::Int, Type::Real) => Ok(Term::constant(Value::Int(whole))),
+        Some(whole) if (ty, term.ty()) == (Type::Int, Type::Real) => {
+            Ok(Term::constant(Value::Int(whole)))
+        }
         _ => {
             let error = Error::at(span, format!("expected {ty}, but this is {}", term.ty()));
-            Err(if ty == Type::Bool { error.hint("compare it with something, as in `x>0`") } else { error })
+            Err(if ty == Type::Bool {
+                error.hint("compare it with something, as in `x>0`")
+            } else {
+                error
+            })
         }
     }
 }
@@ -191,7 +244,10 @@ fn constant_value(term: &Term, span: &Span) -> Result<Value> {
     let mut is_constant = true;
     term.for_each_variable(&mut |_| is_constant = false);
     if !is_constant {
-        return Err(Error::at(span, "this must be a constant, but it depends on the state"));
+        return Err(Error::at(
+            span,
+            "this must be a constant, but it depends on the state",
+        ));
     }
     term.evaluate(&|_| 0)
 }

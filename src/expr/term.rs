@@ -41,7 +41,10 @@ pub(crate) enum Column {
 impl Column {
     pub fn real(value: f64) -> Ball {
         // Half a rounding more, as the error is measured against the rounded value.
-        Ball { mid: value, radius: value.abs() * (NUMERAL_ERROR + UNIT / 2.0) }
+        Ball {
+            mid: value,
+            radius: value.abs() * (NUMERAL_ERROR + UNIT / 2.0),
+        }
     }
 }
 
@@ -50,7 +53,12 @@ impl Term {
     pub const NO_VALUE: i64 = i32::MIN as i64;
 
     fn leaf(node: Node, ty: Type) -> Self {
-        Self { node: Arc::new(node), ty, depth: 1, size: 1 }
+        Self {
+            node: Arc::new(node),
+            ty,
+            depth: 1,
+            size: 1,
+        }
     }
 
     pub fn constant(value: Value) -> Self {
@@ -94,7 +102,12 @@ impl Term {
             None => {
                 let depth = self.depth + 1;
                 let size = self.size + 1;
-                Self { node: Arc::new(Node::Apply(Op::Mul, vec![self], Span::default())), ty, depth, size }
+                Self {
+                    node: Arc::new(Node::Apply(Op::Mul, vec![self], Span::default())),
+                    ty,
+                    depth,
+                    size,
+                }
             }
         }
     }
@@ -103,8 +116,14 @@ impl Term {
     /// is kept, as it may lie on a branch that is never taken.
     pub fn apply(op: Op, operands: Vec<Term>, span: &Span) -> Result<Self> {
         let types: Vec<Type> = operands.iter().map(Term::ty).collect();
-        let ty = op.result(&types).map_err(|(_, message)| Error::at(span, message))?;
-        let mut operands = if op.is_associative() { flatten(op, ty, operands, span) } else { operands };
+        let ty = op
+            .result(&types)
+            .map_err(|(_, message)| Error::at(span, message))?;
+        let mut operands = if op.is_associative() {
+            flatten(op, ty, operands, span)
+        } else {
+            operands
+        };
         let picked = match (op, operands[0].value()) {
             _ if op.is_associative() && operands.len() == 1 => Some(0),
             (Op::Ite, Some(condition)) => Some(if condition.is_true() { 1 } else { 2 }),
@@ -116,15 +135,28 @@ impl Term {
         if let Some(position) = picked {
             return Ok(operands.swap_remove(position).cast(ty));
         }
-        let depth = 1 + operands.iter().map(|operand| operand.depth).max().unwrap_or(0);
+        let depth = 1 + operands
+            .iter()
+            .map(|operand| operand.depth)
+            .max()
+            .unwrap_or(0);
         let size = 1 + operands.iter().map(|operand| operand.size).sum::<usize>();
         if depth > MAX_DEPTH || size > MAX_SIZE {
-            let message = format!("this expression exceeds {MAX_DEPTH} levels or {MAX_SIZE} operations");
+            let message =
+                format!("this expression exceeds {MAX_DEPTH} levels or {MAX_SIZE} operations");
             return Err(Error::at(span, message).hint("formulas count at their expanded size"));
         }
         let is_constant = operands.iter().all(|operand| operand.value().is_some());
-        let term = Self { node: Arc::new(Node::Apply(op, operands, span.clone())), ty, depth, size };
-        Ok(is_constant.then(|| term.evaluate(&|_| 0).ok()).flatten().map_or(term, Self::constant))
+        let term = Self {
+            node: Arc::new(Node::Apply(op, operands, span.clone())),
+            ty,
+            depth,
+            size,
+        };
+        Ok(is_constant
+            .then(|| term.evaluate(&|_| 0).ok())
+            .flatten()
+            .map_or(term, Self::constant))
     }
 
     /// The conditions whose conjunction this is.
@@ -157,7 +189,9 @@ impl Term {
         match self.node() {
             Node::Constant(_) => {}
             Node::Variable(index) | Node::Lookup(_, index) => visit(*index),
-            Node::Apply(_, operands, _) => operands.iter().for_each(|term| term.for_each_variable(visit)),
+            Node::Apply(_, operands, _) => operands
+                .iter()
+                .for_each(|term| term.for_each_variable(visit)),
         }
     }
 
@@ -177,7 +211,9 @@ impl Term {
     pub fn evaluate(&self, read: &dyn Fn(usize) -> i64) -> Result<Value> {
         let (op, operands, span) = match self.node() {
             Node::Constant(value) => return Ok(value.clone()),
-            Node::Variable(index) if self.ty == Type::Bool => return Ok(Value::Bool(read(*index) != 0)),
+            Node::Variable(index) if self.ty == Type::Bool => {
+                return Ok(Value::Bool(read(*index) != 0));
+            }
             Node::Variable(index) => return Ok(Value::Int(read(*index))),
             Node::Lookup(column, index) => {
                 let row = read(*index) as usize;
@@ -215,7 +251,9 @@ impl Term {
                 operand(item_position(&index, operands.len()).ok_or_else(outside)?)?
             }
             _ => {
-                let mut values = (0..operands.len()).map(operand).collect::<Result<Vec<_>>>()?;
+                let mut values = (0..operands.len())
+                    .map(operand)
+                    .collect::<Result<Vec<_>>>()?;
                 if self.ty == Type::Real {
                     values[0] = values[0].clone().cast(Type::Real);
                 }
@@ -243,13 +281,20 @@ fn flatten(op: Op, ty: Type, operands: Vec<Term>, span: &Span) -> Vec<Term> {
             _ => flat.push(operand),
         }
     }
-    let (constants, mut rest): (Vec<_>, Vec<_>) = flat.into_iter().partition(|term| term.value().is_some());
+    let (constants, mut rest): (Vec<_>, Vec<_>) =
+        flat.into_iter().partition(|term| term.value().is_some());
     if constants.is_empty() {
         return rest;
     }
-    let all =
-        Term { node: Arc::new(Node::Apply(op, constants.clone(), span.clone())), ty, depth: 2, size: 1 };
-    let Ok(value) = all.evaluate(&|_| 0) else { return [rest, constants].concat() };
+    let all = Term {
+        node: Arc::new(Node::Apply(op, constants.clone(), span.clone())),
+        ty,
+        depth: 2,
+        size: 1,
+    };
+    let Ok(value) = all.evaluate(&|_| 0) else {
+        return [rest, constants].concat();
+    };
     let neutral = match op {
         Op::And | Op::Mul => Some(1),
         Op::Or | Op::Add => Some(0),

@@ -90,7 +90,11 @@ impl Value {
     pub fn compare(&self, other: &Value) -> Computed<Ordering> {
         match (self.as_ratio(), other.as_ratio()) {
             (Some(a), Some(b)) => Ok(a.cmp(&b)),
-            _ => self.ball().plus(other.ball().negated()).sign().ok_or(UNDECIDED),
+            _ => self
+                .ball()
+                .plus(other.ball().negated())
+                .sign()
+                .ok_or(UNDECIDED),
         }
     }
 
@@ -99,7 +103,9 @@ impl Value {
         let first = &operands[0];
         let last = &operands[operands.len() - 1];
         let fold = |step: &dyn Fn(&Value, &Value) -> Computed| {
-            operands[1..].iter().try_fold(first.clone(), |so_far, next| step(&so_far, next))
+            operands[1..]
+                .iter()
+                .try_fold(first.clone(), |so_far, next| step(&so_far, next))
         };
         let whole = |value: &Value| value.as_int().ok_or(OVERFLOW);
         match op {
@@ -111,7 +117,9 @@ impl Value {
             Op::Add => fold(&|a, b| combine(a, b, i64::checked_add, |a, b| a + b, Ball::plus)),
             Op::Mul => fold(&multiply),
             Op::Div => divide(first, last),
-            Op::Mod => modulo(whole(first)?, whole(last)?).map(Value::Int).ok_or("division by zero"),
+            Op::Mod => modulo(whole(first)?, whole(last)?)
+                .map(Value::Int)
+                .ok_or("division by zero"),
             Op::Min | Op::Max => fold(&|a, b| Ok(extreme(op, a, b))),
             Op::Abs => Ok(extreme(Op::Max, first, &multiply(first, &Value::Int(-1))?)),
             Op::Sign => Ok(Value::Int(first.compare(&Value::Int(0))? as i64)),
@@ -129,11 +137,19 @@ impl Value {
 #[inline]
 pub(super) fn modulo(value: i64, divisor: i64) -> Option<i64> {
     let rest = value.checked_rem_euclid(divisor)?;
-    Some(if divisor < 0 && rest != 0 { rest + divisor } else { rest })
+    Some(if divisor < 0 && rest != 0 {
+        rest + divisor
+    } else {
+        rest
+    })
 }
 
 fn near(ball: Ball) -> Computed {
-    if ball.is_finite() { Ok(Value::Near(ball)) } else { Err(NOT_FINITE) }
+    if ball.is_finite() {
+        Ok(Value::Near(ball))
+    } else {
+        Err(NOT_FINITE)
+    }
 }
 
 fn words(ratio: &RBig) -> usize {
@@ -141,7 +157,11 @@ fn words(ratio: &RBig) -> usize {
 }
 
 fn real(ratio: RBig) -> Computed {
-    if words(&ratio) > MAX_WORDS { near(Ball::from_ratio(&ratio)) } else { Ok(Value::Ratio(ratio)) }
+    if words(&ratio) > MAX_WORDS {
+        near(Ball::from_ratio(&ratio))
+    } else {
+        Ok(Value::Ratio(ratio))
+    }
 }
 
 fn to_int(value: IBig) -> Computed {
@@ -178,14 +198,26 @@ fn divide(a: &Value, b: &Value) -> Computed {
 
 fn extreme(op: Op, a: &Value, b: &Value) -> Value {
     match a.compare(b) {
-        Ok(order) => if order.is_le() == (op == Op::Min) { a } else { b }.clone(),
+        Ok(order) => if order.is_le() == (op == Op::Min) {
+            a
+        } else {
+            b
+        }
+        .clone(),
         Err(_) => Value::Near(extreme_ball(op, a.ball(), b.ball())),
     }
 }
 
 pub(super) fn extreme_ball(op: Op, a: Ball, b: Ball) -> Ball {
-    let mid = if op == Op::Min { a.mid.min(b.mid) } else { a.mid.max(b.mid) };
-    Ball { mid, radius: a.radius.max(b.radius) }
+    let mid = if op == Op::Min {
+        a.mid.min(b.mid)
+    } else {
+        a.mid.max(b.mid)
+    };
+    Ball {
+        mid,
+        radius: a.radius.max(b.radius),
+    }
 }
 
 fn to_integer(op: Op, value: &Value) -> Computed {
@@ -200,7 +232,10 @@ fn to_integer(op: Op, value: &Value) -> Computed {
     }
     let ends = Bounds::from(value.ball());
     let [lower, upper] = [ends.lower, ends.upper].map(|end| RBig::try_from(end).map(round).ok());
-    lower.filter(|lower| Some(lower) == upper.as_ref()).ok_or(UNDECIDED).and_then(to_int)
+    lower
+        .filter(|lower| Some(lower) == upper.as_ref())
+        .ok_or(UNDECIDED)
+        .and_then(to_int)
 }
 
 fn power(base: &Value, exponent: &Value) -> Computed {
@@ -222,38 +257,59 @@ fn power(base: &Value, exponent: &Value) -> Computed {
                 square = multiply(&square, &square)?;
             }
         }
-        return if count < 0 { divide(&Value::Int(1), &result) } else { Ok(result) };
+        return if count < 0 {
+            divide(&Value::Int(1), &result)
+        } else {
+            Ok(result)
+        };
     }
     if let (Some(base), Some(exponent)) = (base.as_ratio(), exponent.as_ratio())
         && let Some(root) = exact_root(&base, exponent.denominator())
     {
         let count = exponent.numerator();
-        // Past 63 bits, only 0, 1 and -1 have an exact power, and it follows from the sign and the parity.
+        // Past 63 bits, only 0, 1 and -1 have an exact power, and it follows from the sign and the
+        // parity.
         let is_fixed = root.is_int() && (IBig::NEG_ONE..=IBig::ONE).contains(root.numerator());
         let alike = is_fixed.then(|| count.signum() * 2 + count % IBig::from(2));
         if let Ok(count) = i64::try_from(alike.as_ref().unwrap_or(count)) {
             return power(&Value::Ratio(root), &Value::Int(count));
         }
     }
-    near(base.ball().map_monotone(f64::ln).times(exponent.ball()).map_monotone(f64::exp))
+    near(
+        base.ball()
+            .map_monotone(f64::ln)
+            .times(exponent.ball())
+            .map_monotone(f64::exp),
+    )
 }
 
 fn exact_root(base: &RBig, degree: &UBig) -> Option<RBig> {
     if base.is_zero() || base.is_one() || degree.is_one() {
         return Some(base.clone());
     }
-    let degree = usize::try_from(degree).ok().filter(|&degree| degree <= 64)?;
-    let root = |value: &UBig| Some(value.nth_root(degree)).filter(|root| root.pow(degree) == *value);
+    let degree = usize::try_from(degree)
+        .ok()
+        .filter(|&degree| degree <= 64)?;
+    let root =
+        |value: &UBig| Some(value.nth_root(degree)).filter(|root| root.pow(degree) == *value);
     let above = root(&UBig::try_from(base.numerator().clone()).ok()?)?;
     Some(RBig::from_parts(above.into(), root(base.denominator())?))
 }
 
 fn logarithm(value: &Value, base: &Value) -> Computed {
-    let quotient = value.ball().map_monotone(f64::ln).over(base.ball().map_monotone(f64::ln));
+    let quotient = value
+        .ball()
+        .map_monotone(f64::ln)
+        .over(base.ball().map_monotone(f64::ln));
     // `ceil(log(8, 2))` must be 3, so a whole result is recognised exactly.
     let whole = Value::Ratio(RBig::from(quotient.mid.round() as i32));
-    let is_whole = power(base, &whole).is_ok_and(|power| power.compare(value) == Ok(Ordering::Equal));
-    if is_whole && quotient.is_finite() { Ok(whole) } else { near(quotient) }
+    let is_whole =
+        power(base, &whole).is_ok_and(|power| power.compare(value) == Ok(Ordering::Equal));
+    if is_whole && quotient.is_finite() {
+        Ok(whole)
+    } else {
+        near(quotient)
+    }
 }
 
 fn falling(from: i64, count: i64) -> Computed<IBig> {
@@ -276,12 +332,17 @@ fn transcendental(op: Op, value: &Value) -> Computed {
     let ball = value.ball();
     match (op, value.as_int()) {
         (Op::Exp | Op::Cos, Some(0)) => real(RBig::ONE),
-        (Op::Sin | Op::Tan | Op::Asin | Op::Atan, Some(0)) | (Op::Ln | Op::Acos, Some(1)) => real(RBig::ZERO),
+        (Op::Sin | Op::Tan | Op::Asin | Op::Atan, Some(0)) | (Op::Ln | Op::Acos, Some(1)) => {
+            real(RBig::ZERO)
+        }
         (Op::Ln, _) => near(ball.map_monotone(f64::ln)),
         (Op::Exp, _) => near(ball.map_monotone(f64::exp)),
         (Op::Sin, _) => near(ball.map_contracting(f64::sin)),
         (Op::Cos, _) => near(ball.map_contracting(f64::cos)),
-        (Op::Tan, _) => near(ball.map_contracting(f64::sin).over(ball.map_contracting(f64::cos))),
+        (Op::Tan, _) => near(
+            ball.map_contracting(f64::sin)
+                .over(ball.map_contracting(f64::cos)),
+        ),
         (Op::Asin, _) => near(ball.map_monotone(f64::asin)),
         (Op::Acos, _) => near(ball.map_monotone(f64::acos)),
         (Op::Atan, _) => near(ball.map_monotone(f64::atan)),

@@ -45,11 +45,17 @@ pub struct Export {
 }
 
 /// Marks a property file as one that a later export may replace.
-pub(super) const PROPERTIES_HEADER: &str = "// Written by petrima convert, and replaced when it runs again.";
+pub(super) const PROPERTIES_HEADER: &str =
+    "// Written by petrima convert, and replaced when it runs again.";
 
 impl Export {
     pub(crate) fn new(text: String, notes: Vec<String>) -> Self {
-        Self { text, companions: Vec::new(), properties: None, notes }
+        Self {
+            text,
+            companions: Vec::new(),
+            properties: None,
+            notes,
+        }
     }
 
     /// The content of the main file.
@@ -72,7 +78,8 @@ impl Export {
         };
         let is_free = |path: &PathBuf| {
             !path.exists()
-                || std::fs::read(path).is_ok_and(|old| old.starts_with(PROPERTIES_HEADER.as_bytes()))
+                || std::fs::read(path)
+                    .is_ok_and(|old| old.starts_with(PROPERTIES_HEADER.as_bytes()))
         };
         let is_plain_file = path != Path::new("-") && (path.is_file() || !path.exists());
         let properties = self.properties.iter().filter(|_| is_plain_file).map(|_| {
@@ -80,34 +87,44 @@ impl Export {
             usual.unwrap_or_else(|| beside(".measures.props"))
         });
         let companions = self.companions.iter().map(|companion| beside(&companion.0));
-        std::iter::once(path.to_owned()).chain(companions).chain(properties).collect()
+        std::iter::once(path.to_owned())
+            .chain(companions)
+            .chain(properties)
+            .collect()
     }
 
     /// Saves the files. No old file is touched until all new ones are complete on disk.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         let companions = self.companions.iter().map(|companion| &companion.1);
-        let texts = std::iter::once(&self.text).chain(companions).chain(&self.properties);
+        let texts = std::iter::once(&self.text)
+            .chain(companions)
+            .chain(&self.properties);
         let mut staged = Vec::new();
         for (path, text) in self.paths(path).into_iter().zip(texts) {
             staged.extend(stage(&path, text).map_err(|error| Error::io("write", &path, &error))?);
         }
         for (file, path) in staged {
-            file.persist(&path).map_err(|failure| Error::io("write", &path, &failure.error))?;
+            file.persist(&path)
+                .map_err(|failure| Error::io("write", &path, &failure.error))?;
         }
         Ok(())
     }
 }
 
-/// Writes a temporary file beside the real one behind `path`, to be renamed over it. A device or a pipe
-/// cannot be replaced, and is written directly.
+/// Writes a temporary file beside the real one behind `path`, to be renamed over it. A device or a
+/// pipe cannot be replaced, and is written directly.
 fn stage(path: &Path, text: &str) -> std::io::Result<Option<(tempfile::NamedTempFile, PathBuf)>> {
     let old = path.metadata().ok();
     if old.as_ref().is_some_and(|old| !old.is_file()) {
         return std::fs::write(path, text).and(Ok(None));
     }
     let path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let mut file = tempfile::Builder::new().make_in(folder, |name| std::fs::File::create_new(name))?;
+    let folder = path
+        .parent()
+        .filter(|folder| !folder.as_os_str().is_empty())
+        .unwrap_or(Path::new("."));
+    let mut file =
+        tempfile::Builder::new().make_in(folder, |name| std::fs::File::create_new(name))?;
     if let Some(old) = old {
         file.as_file().set_permissions(old.permissions())?;
     }
@@ -124,15 +141,23 @@ macro_rules! emit {
 }
 pub(crate) use emit;
 
-/// A choice's targets and probabilities, the largest last and adjusted so that adding them up in order
-/// gives exactly 1, as Storm's readers demand.
-pub(super) fn distribution(automaton: &crate::automaton::Automaton, choice: usize) -> Vec<(usize, f64)> {
+/// A choice's targets and probabilities, the largest last and adjusted so that adding them up in
+/// order gives exactly 1, as Storm's readers demand.
+pub(super) fn distribution(
+    automaton: &crate::automaton::Automaton,
+    choice: usize,
+) -> Vec<(usize, f64)> {
     let total = automaton.total_weight(choice);
-    let mut shares: Vec<_> =
-        automaton.branches(choice).map(|(target, weight)| (target, weight / total)).collect();
+    let mut shares: Vec<_> = automaton
+        .branches(choice)
+        .map(|(target, weight)| (target, weight / total))
+        .collect();
     if let Some(largest) = (0..shares.len()).max_by(|&a, &b| shares[a].1.total_cmp(&shares[b].1)) {
         let (target, _) = shares.remove(largest);
-        shares.push((target, 1.0 - shares.iter().fold(0.0, |sum, share| sum + share.1)));
+        shares.push((
+            target,
+            1.0 - shares.iter().fold(0.0, |sum, share| sum + share.1),
+        ));
     }
     shares
 }

@@ -47,8 +47,9 @@ impl Input {
         if bytes.starts_with(&[0x1f, 0x8b]) {
             limit = limit.min(MAX_COMPRESSION * bytes.len() as u64 + (64 << 20));
             let mut unpacked = Vec::new();
-            let read =
-                flate2::read::MultiGzDecoder::new(&bytes[..]).take(limit + 1).read_to_end(&mut unpacked);
+            let read = flate2::read::MultiGzDecoder::new(&bytes[..])
+                .take(limit + 1)
+                .read_to_end(&mut unpacked);
             read.map_err(|error| Error::input(format!("{name} is a damaged gzip file: {error}")))?;
             bytes = unpacked;
         }
@@ -74,37 +75,66 @@ impl Input {
         }
         // DOS editors end a file with Ctrl-Z.
         text.truncate(text.trim_end_matches('\u{1a}').len());
-        Ok(Self { source: Source::new(name, text), path, is_binary: false, note, digest, companions })
+        Ok(Self {
+            source: Source::new(name, text),
+            path,
+            is_binary: false,
+            note,
+            digest,
+            companions,
+        })
     }
 
-    /// Opens the file whose name has `ending` in place of this one's extension, if there is one. The ending
-    /// may be in capitals, and either file may be compressed.
+    /// Opens the file whose name has `ending` in place of this one's extension, if there is one.
+    /// The ending may be in capitals, and either file may be compressed.
     pub fn open_beside(&self, ending: &str) -> Result<Option<Self>> {
-        let Some(path) = &self.path else { return Ok(None) };
-        let is_compressed = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
-        let plain = if is_compressed { path.with_extension("") } else { path.clone() };
+        let Some(path) = &self.path else {
+            return Ok(None);
+        };
+        let is_compressed = path
+            .extension()
+            .is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
+        let plain = if is_compressed {
+            path.with_extension("")
+        } else {
+            path.clone()
+        };
         let stem = plain.with_extension("").into_os_string();
 
         let (initial, rest) = ending.split_at(ending.find('.').map_or(0, |dot| dot + 2));
-        let spellings = [ending.to_owned(), ending.to_uppercase(), initial.to_uppercase() + rest];
-        let endings =
-            spellings.iter().flat_map(|own| ["", ".gz", ".GZ"].map(|suffix| format!("{own}{suffix}")));
+        let spellings = [
+            ending.to_owned(),
+            ending.to_uppercase(),
+            initial.to_uppercase() + rest,
+        ];
+        let endings = spellings
+            .iter()
+            .flat_map(|own| ["", ".gz", ".GZ"].map(|suffix| format!("{own}{suffix}")));
         let mut candidates = endings.map(|ending| {
             let mut name = stem.clone();
             name.push(ending);
             PathBuf::from(name)
         });
-        candidates.find(|path| path.is_file()).map(|path| self.open_companion(&path)).transpose()
+        candidates
+            .find(|path| path.is_file())
+            .map(|path| self.open_companion(&path))
+            .transpose()
     }
 
     /// Opens a file that belongs to this one.
     pub fn open_companion(&self, path: &Path) -> Result<Self> {
-        _ = self.companions.lock().map(|mut companions| companions.insert(path.to_owned()));
+        _ = self
+            .companions
+            .lock()
+            .map(|mut companions| companions.insert(path.to_owned()));
         Self::open(path)
     }
 
     pub fn companions(&self) -> Vec<PathBuf> {
-        self.companions.lock().map(|companions| companions.iter().cloned().collect()).unwrap_or_default()
+        self.companions
+            .lock()
+            .map(|companions| companions.iter().cloned().collect())
+            .unwrap_or_default()
     }
 
     pub fn text(&self) -> &str {
@@ -113,21 +143,28 @@ impl Input {
 
     pub fn has_extension(&self, extension: &str) -> bool {
         let name = self.source.name().to_lowercase();
-        name.strip_suffix(".gz").unwrap_or(&name).rsplit_once('.').is_some_and(|(_, own)| own == extension)
+        name.strip_suffix(".gz")
+            .unwrap_or(&name)
+            .rsplit_once('.')
+            .is_some_and(|(_, own)| own == extension)
     }
 
     pub fn unrecognised(&self) -> Error {
         let name = self.source.name();
         let text = self.text().trim_start();
         match text.lines().next() {
-            _ if self.is_binary => {
-                Error::input(format!("{name} is a binary file, not a model in a known format"))
-            }
+            _ if self.is_binary => Error::input(format!(
+                "{name} is a binary file, not a model in a known format"
+            )),
             None => Error::input(format!("{name} is empty")),
-            Some(line) => {
-                Error::at(&self.source.span_of(line), "this does not begin like a model in any known format")
-                    .advise(FROM, "if the file is complete, name its format with <setting>")
-            }
+            Some(line) => Error::at(
+                &self.source.span_of(line),
+                "this does not begin like a model in any known format",
+            )
+            .advise(
+                FROM,
+                "if the file is complete, name its format with <setting>",
+            ),
         }
     }
 }
@@ -158,16 +195,26 @@ fn text_of(name: &str, bytes: Vec<u8>) -> Result<Option<(String, Option<String>)
         },
     };
     let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes);
-    let damaged =
-        || Error::input(format!("{name} is not valid {}", encoding.name())).hint("save it again as UTF-8");
+    let damaged = || {
+        Error::input(format!("{name} is not valid {}", encoding.name()))
+            .hint("save it again as UTF-8")
+    };
     Ok(Some((text.ok_or_else(damaged)?.into_owned(), note)))
 }
 
 /// The legacy encoding that an XML declaration names.
 fn declared_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
     let head = String::from_utf8_lossy(&bytes[..bytes.len().min(200)]);
-    let declaration = head.trim_start().strip_prefix("<?xml")?.split("?>").next()?;
-    let label = declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)?;
+    let declaration = head
+        .trim_start()
+        .strip_prefix("<?xml")?
+        .split("?>")
+        .next()?;
+    let label = declaration
+        .split_once("encoding")?
+        .1
+        .split(['"', '\''])
+        .nth(1)?;
     Encoding::for_label(label.as_bytes())
         .filter(|&encoding| encoding != UTF_8 && encoding.is_ascii_compatible())
 }

@@ -54,7 +54,12 @@ pub(crate) struct Document {
 
 impl Document {
     pub fn new(content: Content, notes: Vec<String>) -> Self {
-        Self { content, properties: Vec::new(), notes, companions: Vec::new() }
+        Self {
+            content,
+            properties: Vec::new(),
+            notes,
+            companions: Vec::new(),
+        }
     }
 
     pub fn of_listing(listing: ExplicitModel, mut notes: Vec<String>) -> Self {
@@ -69,7 +74,10 @@ impl Document {
 }
 
 /// Recognises a format by its content, and reads it.
-type Reader = (fn(&Input) -> bool, fn(&Input, &ReadOptions) -> Result<Document>);
+type Reader = (
+    fn(&Input) -> bool,
+    fn(&Input, &ReadOptions) -> Result<Document>,
+);
 
 /// A file format that petrima reads, writes, or both.
 #[derive(Clone, Copy, Debug)]
@@ -130,25 +138,33 @@ impl Format {
 }
 
 fn names(able: fn(Format) -> bool) -> String {
-    Format::all().filter(|&format| able(format)).map(Format::name).collect::<Vec<_>>().join(", ")
+    Format::all()
+        .filter(|&format| able(format))
+        .map(Format::name)
+        .collect::<Vec<_>>()
+        .join(", ")
 }
 
 pub(crate) fn read(input: &Input, options: &ReadOptions) -> Result<(&'static str, Document)> {
     let mut readers = Format::all().filter_map(|format| Some((format.name, format.reader?)));
     let choices = || format!("the formats that can be read: {}", names(Format::can_read));
     let (name, (_, read)) = match &options.format {
-        Some(wanted) => readers
-            .find(|reader| reader.0 == wanted)
-            .ok_or_else(|| Error::usage(format!("cannot read the format `{wanted}`")).hint(choices()))?,
+        Some(wanted) => readers.find(|reader| reader.0 == wanted).ok_or_else(|| {
+            Error::usage(format!("cannot read the format `{wanted}`")).hint(choices())
+        })?,
         None => readers
             .find(|(_, (detect, _))| detect(input))
             .ok_or_else(|| input.unrecognised().hint(choices()))?,
     };
     if options.repair_action.is_some() && options.goal_action.is_none() {
-        let error = Error::usage(format!("{REPAIR_ACTION} needs the action whose effect it undoes"));
+        let error = Error::usage(format!(
+            "{REPAIR_ACTION} needs the action whose effect it undoes"
+        ));
         return Err(error.advise(GOAL_ACTION, "name that one too, as in <setting> FAIL"));
     } else if options.repair_action.is_some() && options.repair_action == options.goal_action {
-        return Err(Error::usage(format!("{REPAIR_ACTION} and {GOAL_ACTION} must name different gates")));
+        return Err(Error::usage(format!(
+            "{REPAIR_ACTION} and {GOAL_ACTION} must name different gates"
+        )));
     }
     let mut document = read(input, options)?;
     limits::refuse_long_names(&document, &input.source)?;
@@ -168,30 +184,50 @@ pub(crate) fn read(input: &Input, options: &ReadOptions) -> Result<(&'static str
             options.tree_semantics.is_some() && name != "galileo",
             format!("{TREE_SEMANTICS} applies only to fault trees"),
         ),
-        (options.weights != Weights::File && !is_net, format!("{WEIGHTS} applies only to nets")),
-        (options.page.is_some() && !is_net, format!("{PAGE} applies only to nets")),
+        (
+            options.weights != Weights::File && !is_net,
+            format!("{WEIGHTS} applies only to nets"),
+        ),
+        (
+            options.page.is_some() && !is_net,
+            format!("{PAGE} applies only to nets"),
+        ),
     ];
     document.notes.extend(
-        misplaced.iter().filter(|case| case.0).map(|case| format!("{}, so it has no effect here", case.1)),
+        misplaced
+            .iter()
+            .filter(|case| case.0)
+            .map(|case| format!("{}, so it has no effect here", case.1)),
     );
-    document.notes.extend(options.net.without_effect().filter(|_| !is_net));
+    document
+        .notes
+        .extend(options.net.without_effect().filter(|_| !is_net));
     Ok((name, document))
 }
 
 pub(crate) fn write(name: &str, subject: &Subject<'_>) -> Result<Export> {
-    let writer = Format::all().find(|format| format.name == name).and_then(|format| format.writer);
+    let writer = Format::all()
+        .find(|format| format.name == name)
+        .and_then(|format| format.writer);
     let unknown = || {
-        Error::usage(format!("cannot write the format `{name}`"))
-            .hint(format!("the formats that can be written: {}", names(Format::can_write)))
+        Error::usage(format!("cannot write the format `{name}`")).hint(format!(
+            "the formats that can be written: {}",
+            names(Format::can_write)
+        ))
     };
     let writer = writer.ok_or_else(unknown)?;
-    if subject.options.minimizes && (name == "mapa" || nets::FORMATS.iter().any(|format| format.name == name))
+    if subject.options.minimizes
+        && (name == "mapa" || nets::FORMATS.iter().any(|format| format.name == name))
     {
-        let error = Error::usage(format!("{MINIMIZE} gives a list of states, which `{name}` cannot hold"));
+        let error = Error::usage(format!(
+            "{MINIMIZE} gives a list of states, which `{name}` cannot hold"
+        ));
         return Err(error.hint("convert to IMCA, DRN, PRISM or JANI instead"));
     }
     let mut export = writer(subject)?;
     let note = "minimised: labels and rewards are kept, but not the names of actions or the number of steps";
-    export.notes.extend(subject.options.minimizes.then(|| note.to_owned()));
+    export
+        .notes
+        .extend(subject.options.minimizes.then(|| note.to_owned()));
     Ok(export)
 }

@@ -21,7 +21,8 @@ pub struct ReadOptions {
     pub page: Option<String>,
     /// In CADP's formats, states with an outgoing edge of this gate get the label `"goal"`.
     pub goal_action: Option<String>,
-    /// With `goal_action`: the label `"failed"` holds from an edge of that gate until one of this gate.
+    /// With `goal_action`: the label `"failed"` holds from an edge of that gate until one of this
+    /// gate.
     pub repair_action: Option<String>,
     /// Whose meaning a fault tree has. By default Storm's, or DFTCalc's if the tree uses repair.
     pub tree_semantics: Option<TreeSemantics>,

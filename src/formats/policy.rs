@@ -11,7 +11,8 @@ pub(crate) const VERSION: u32 = 1;
 
 const COLUMNS: [&str; 5] = ["state", "choice", "from", "until", "version"];
 
-/// How choices are made, in the model's own names. A state that it does not mention keeps its choices.
+/// How choices are made, in the model's own names. A state that it does not mention keeps its
+/// choices.
 ///
 /// ```
 /// use petrima::{Model, ReadOptions, Settings};
@@ -36,7 +37,8 @@ pub struct Policy {
     pub(crate) notes: Vec<String>,
 }
 
-/// In `state`, take `choice` while the time since the start is at least `from` and less than `until`.
+/// In `state`, take `choice` while the time since the start is at least `from` and less than
+/// `until`.
 #[derive(Clone, Debug, Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
@@ -81,7 +83,11 @@ impl Policy {
     }
 
     fn read(input: &Input) -> Result<Self> {
-        let policy = if input.text().trim_start().starts_with('{') { json(input)? } else { csv(input)? };
+        let policy = if input.text().trim_start().starts_with('{') {
+            json(input)?
+        } else {
+            csv(input)?
+        };
         let is_sound = |rule: &&PolicyRule| {
             let from = rule.from.unwrap_or(0.0);
             from >= 0.0 && from.is_finite() && rule.until.is_none_or(|until| until > from)
@@ -89,7 +95,10 @@ impl Policy {
         match policy.rules.iter().find(|rule| !is_sound(rule)) {
             Some(rule) => Err(Error::at(
                 &rule.span,
-                format!("the rule for {} ends before it begins", abridged(&rule.state)),
+                format!(
+                    "the rule for {} ends before it begins",
+                    abridged(&rule.state)
+                ),
             )
             .hint("`from` must be 0 or more, and `until` later or empty")),
             None => Ok(policy),
@@ -99,8 +108,11 @@ impl Policy {
 
 fn check_version(version: Option<f64>, span: &Span) -> Result<()> {
     match version.filter(|&version| version != f64::from(VERSION)) {
-        Some(version) => Err(Error::at(span, format!("this policy has version {version}, not {VERSION}"))
-            .hint("use a newer petrima")),
+        Some(version) => Err(Error::at(
+            span,
+            format!("this policy has version {version}, not {VERSION}"),
+        )
+        .hint("use a newer petrima")),
         None => Ok(()),
     }
 }
@@ -109,44 +121,78 @@ fn check_version(version: Option<f64>, span: &Span) -> Result<()> {
 fn line(input: &Input, number: usize) -> Span {
     let text = input.text();
     input.source.span_of(
-        text.split('\n').nth(number.saturating_sub(1)).map_or(&text[text.len()..], |line| &line[..0]),
+        text.split('\n')
+            .nth(number.saturating_sub(1))
+            .map_or(&text[text.len()..], |line| &line[..0]),
     )
 }
 
 fn json(input: &Input) -> Result<Policy> {
     let failure = |error: serde_json::Error| {
-        Error::at(&line(input, error.line()), format!("this is not a policy: {error}"))
+        Error::at(
+            &line(input, error.line()),
+            format!("this is not a policy: {error}"),
+        )
     };
     let head: serde_json::Value = serde_json::from_str(input.text()).map_err(failure)?;
     check_version(head["version"].as_f64(), &line(input, 1))?;
-    let File { property, mut rules } = serde_json::from_str(input.text()).map_err(failure)?;
-    let mut places = input.text().match_indices("\"state\"").map(|(_, key)| input.source.span_of(key));
-    rules.iter_mut().for_each(|rule| rule.span = places.next().unwrap_or_default());
-    Ok(Policy { property, deadline: None, rules, notes: Vec::new() })
+    let File {
+        property,
+        mut rules,
+    } = serde_json::from_str(input.text()).map_err(failure)?;
+    let mut places = input
+        .text()
+        .match_indices("\"state\"")
+        .map(|(_, key)| input.source.span_of(key));
+    rules
+        .iter_mut()
+        .for_each(|rule| rule.span = places.next().unwrap_or_default());
+    Ok(Policy {
+        property,
+        deadline: None,
+        rules,
+        notes: Vec::new(),
+    })
 }
 
 fn csv(input: &Input) -> Result<Policy> {
     let text = input.text();
     // Spreadsheets in much of the world save with semicolons.
     let header = text.trim_start().lines().next().unwrap_or_default();
-    let delimiter =
-        [b',', b';', b'\t'].into_iter().find(|&byte| header.as_bytes().contains(&byte)).unwrap_or(b',');
+    let delimiter = [b',', b';', b'\t']
+        .into_iter()
+        .find(|&byte| header.as_bytes().contains(&byte))
+        .unwrap_or(b',');
     let mut reader = csv::ReaderBuilder::new()
         .delimiter(delimiter)
         .trim(csv::Trim::All)
         .flexible(true)
         .from_reader(text.as_bytes());
     let failure = |error: csv::Error| {
-        let span = line(input, error.position().map_or(1, |position| position.line() as usize));
+        let span = line(
+            input,
+            error
+                .position()
+                .map_or(1, |position| position.line() as usize),
+        );
         let cause = match error.kind() {
             csv::ErrorKind::Deserialize { err, .. } => err.to_string(),
             _ => error.to_string(),
         };
-        Error::at(&span, format!("this is not a policy: {cause}"))
-            .hint("its columns are state,choice,from,until,version, and its numbers have decimal points")
+        Error::at(&span, format!("this is not a policy: {cause}")).hint(
+            "its columns are state,choice,from,until,version, and its numbers have decimal points",
+        )
     };
-    let header: Vec<String> = reader.headers().map_err(failure)?.iter().map(str::to_lowercase).collect();
-    if ["state", "choice"].iter().any(|name| !header.iter().any(|column| column == name)) {
+    let header: Vec<String> = reader
+        .headers()
+        .map_err(failure)?
+        .iter()
+        .map(str::to_lowercase)
+        .collect();
+    if ["state", "choice"]
+        .iter()
+        .any(|name| !header.iter().any(|column| column == name))
+    {
         return Err(Error::at(
             &line(input, 1),
             "a policy needs a header with the columns `state` and `choice`",
@@ -155,7 +201,10 @@ fn csv(input: &Input) -> Result<Policy> {
     let is_foreign = |column: &&String| !column.is_empty() && !COLUMNS.contains(&column.as_str());
     let note = |column: &String| format!("the policy's column `{}` is ignored", abridged(column));
     let notes = header.iter().filter(is_foreign).map(note).collect();
-    let misnamed: Vec<_> = header.iter().map(|column| stands_for(column, &header)).collect();
+    let misnamed: Vec<_> = header
+        .iter()
+        .map(|column| stands_for(column, &header))
+        .collect();
     let is_ours = |column: &usize| COLUMNS.contains(&&*header[*column]);
     let ours: Vec<usize> = (0..header.len()).filter(is_ours).collect();
     let names: csv::StringRecord = ours.iter().map(|&column| &header[column]).collect();
@@ -166,33 +215,52 @@ fn csv(input: &Input) -> Result<Policy> {
         if record.iter().all(str::is_empty) {
             continue;
         }
-        let start = record.position().map_or(0, |position| position.byte() as usize);
+        let start = record
+            .position()
+            .map_or(0, |position| position.byte() as usize);
         let span = input.source.span(start..start);
         let is_titled = |column: usize| header.get(column).is_some_and(|name| !name.is_empty());
-        let has_stray_cell =
-            record.iter().enumerate().any(|(column, cell)| !cell.is_empty() && !is_titled(column));
+        let has_stray_cell = record
+            .iter()
+            .enumerate()
+            .any(|(column, cell)| !cell.is_empty() && !is_titled(column));
         if has_stray_cell || ours.last() >= Some(&record.len()) {
-            let error =
-                Error::at(&span, "this is not a policy: the fields of this row do not match the header");
-            return Err(error.hint("put a state with commas in double quotes, and write decimal points"));
+            let error = Error::at(
+                &span,
+                "this is not a policy: the fields of this row do not match the header",
+            );
+            return Err(
+                error.hint("put a state with commas in double quotes, and write decimal points")
+            );
         }
         for ((cell, column), meant) in record.iter().zip(&header).zip(&misnamed) {
             if let Some(meant) = meant.filter(|_| !cell.is_empty()) {
-                let error = Error::at(&span, format!("a policy has no column `{}`", abridged(column)));
+                let error = Error::at(
+                    &span,
+                    format!("a policy has no column `{}`", abridged(column)),
+                );
                 return Err(error.hint(format!("did you mean `{meant}`?")));
             }
         }
         let mut cells: csv::StringRecord = ours.iter().map(|&column| &record[column]).collect();
         cells.set_position(record.position().cloned());
-        let rule = PolicyRule { span, ..cells.deserialize(Some(&names)).map_err(failure)? };
+        let rule = PolicyRule {
+            span,
+            ..cells.deserialize(Some(&names)).map_err(failure)?
+        };
         check_version(rule.version, &rule.span)?;
         rules.push(rule);
     }
-    Ok(Policy { property: None, deadline: None, rules, notes })
+    Ok(Policy {
+        property: None,
+        deadline: None,
+        rules,
+        notes,
+    })
 }
 
-/// The column of ours that the header lacks, and that one of the user's own may be meant for. Ignoring
-/// that one would change the policy.
+/// The column of ours that the header lacks, and that one of the user's own may be meant for.
+/// Ignoring that one would change the policy.
 fn stands_for(column: &str, header: &[String]) -> Option<&'static str> {
     let is_missing = |name: &&str| !header.iter().any(|own| own == name);
     let is_meant = |name: &&str| {
@@ -201,7 +269,9 @@ fn stands_for(column: &str, header: &[String]) -> Option<&'static str> {
             "until" => &["to", "end", "till"],
             _ => &[],
         };
-        column.contains(name) || synonyms.contains(&column) || strsim::damerau_levenshtein(column, name) <= 1
+        column.contains(name)
+            || synonyms.contains(&column)
+            || strsim::damerau_levenshtein(column, name) <= 1
     };
     COLUMNS.into_iter().filter(is_missing).find(is_meant)
 }

@@ -1,7 +1,7 @@
 //! XML as a tree of elements that know where they stand in the file.
 //!
-//! Namespaces are dropped, as real writers use them at random. Only the predefined entities are known:
-//! one that a document defines is refused, so nothing is ever expanded or fetched.
+//! Namespaces are dropped, as real writers use them at random. Only the predefined entities are
+//! known: one that a document defines is refused, so nothing is ever expanded or fetched.
 
 use quick_xml::{
     Reader, XmlVersion,
@@ -28,12 +28,18 @@ pub(super) struct Element {
 
 impl Element {
     pub fn attribute(&self, name: &str) -> Option<&str> {
-        self.attributes.iter().find(|entry| entry.0 == name).map(|entry| entry.1.as_str())
+        self.attributes
+            .iter()
+            .find(|entry| entry.0 == name)
+            .map(|entry| entry.1.as_str())
     }
 
     pub fn require(&self, name: &str) -> Result<&str> {
         self.attribute(name).ok_or_else(|| {
-            Error::at(&self.span, format!("this `{}` needs the attribute `{name}`", self.name))
+            Error::at(
+                &self.span,
+                format!("this `{}` needs the attribute `{name}`", self.name),
+            )
         })
     }
 
@@ -48,10 +54,13 @@ impl Element {
 
 /// The name of the first element, if the text begins like XML.
 pub(super) fn root_name(text: &str) -> Option<String> {
-    let mut reader = Reader::from_str(Some(text.trim_start()).filter(|text| text.starts_with('<'))?);
+    let mut reader =
+        Reader::from_str(Some(text.trim_start()).filter(|text| text.starts_with('<'))?);
     loop {
         match reader.read_event().ok()? {
-            Event::Start(tag) | Event::Empty(tag) => return Some(tag.local_name().as_ref().to_owned()),
+            Event::Start(tag) | Event::Empty(tag) => {
+                return Some(tag.local_name().as_ref().to_owned());
+            }
             Event::Eof => return None,
             _ => {}
         }
@@ -67,7 +76,10 @@ pub(super) fn parse(source: &Source) -> Result<Element> {
         let start = reader.buffer_position() as usize;
         let event = reader.read_event().map_err(|cause| {
             let at = reader.error_position() as usize;
-            let error = Error::at(&source.span(at..at + 1), format!("this is not well-formed XML: {cause}"));
+            let error = Error::at(
+                &source.span(at..at + 1),
+                format!("this is not well-formed XML: {cause}"),
+            );
             if source.text().trim_end().ends_with('>') {
                 error
             } else {
@@ -78,7 +90,10 @@ pub(super) fn parse(source: &Source) -> Result<Element> {
         let is_closing = matches!(event, Event::End(_) | Event::Empty(_));
         let text = match event {
             Event::Start(_) | Event::Empty(_) if open.len() == MAX_DEPTH => {
-                return Err(Error::at(&span(), format!("elements nest more than {MAX_DEPTH} levels deep")));
+                return Err(Error::at(
+                    &span(),
+                    format!("elements nest more than {MAX_DEPTH} levels deep"),
+                ));
             }
             Event::Start(_) | Event::Empty(_) if root.is_some() => {
                 return Err(Error::at(
@@ -95,10 +110,15 @@ pub(super) fn parse(source: &Source) -> Result<Element> {
             Event::GeneralRef(reference) => {
                 let name = reference.xml10_content();
                 let numbered = reference.resolve_char_ref().ok().flatten();
-                let text =
-                    numbered.map(String::from).or_else(|| resolve_predefined_entity(&name).map(String::from));
-                let refusal =
-                    || Error::at(&span(), format!("the entity `&{};` is not supported", abridged(&name)));
+                let text = numbered
+                    .map(String::from)
+                    .or_else(|| resolve_predefined_entity(&name).map(String::from));
+                let refusal = || {
+                    Error::at(
+                        &span(),
+                        format!("the entity `&{};` is not supported", abridged(&name)),
+                    )
+                };
                 Some(
                     text.ok_or_else(|| {
                         refusal().hint("write out its text; entities are never expanded or fetched")
@@ -117,7 +137,8 @@ pub(super) fn parse(source: &Source) -> Result<Element> {
             parent.text += &text;
         }
         if let Some(mut element) = open.pop_if(|_| is_closing) {
-            (element.whole, element.text) = (element.span.to(&span()), element.text.trim().to_owned());
+            (element.whole, element.text) =
+                (element.span.to(&span()), element.text.trim().to_owned());
             element.children.shrink_to_fit();
             match open.last_mut() {
                 Some(parent) => parent.children.push(element),
@@ -126,23 +147,35 @@ pub(super) fn parse(source: &Source) -> Result<Element> {
         }
     }
     root.ok_or_else(|| {
-        let inside = open.last().map_or("before its first element".to_owned(), |last| {
-            format!("inside `<{}>`", abridged(&last.name))
-        });
+        let inside = open
+            .last()
+            .map_or("before its first element".to_owned(), |last| {
+                format!("inside `<{}>`", abridged(&last.name))
+            });
         Error::at(&source.end(), format!("the file ends {inside}")).hint("it seems to be cut off")
     })
 }
 
 fn element(tag: &BytesStart<'_>, span: Span) -> Result<Element> {
-    let malformed =
-        |cause: &dyn std::fmt::Display| Error::at(&span, format!("an attribute here is malformed: {cause}"));
+    let malformed = |cause: &dyn std::fmt::Display| {
+        Error::at(&span, format!("an attribute here is malformed: {cause}"))
+    };
     let mut attributes = Vec::new();
     for attribute in tag.attributes() {
         let attribute = attribute.map_err(|cause| malformed(&cause))?;
-        let value = attribute.normalized_value(XmlVersion::Implicit1_0).map_err(|cause| malformed(&cause))?;
+        let value = attribute
+            .normalized_value(XmlVersion::Implicit1_0)
+            .map_err(|cause| malformed(&cause))?;
         attributes.push((attribute.key.as_ref().to_owned(), value.into_owned()));
     }
     attributes.shrink_to_fit();
     let name = tag.local_name().as_ref().to_owned();
-    Ok(Element { name, attributes, children: Vec::new(), text: String::new(), whole: span.clone(), span })
+    Ok(Element {
+        name,
+        attributes,
+        children: Vec::new(),
+        text: String::new(),
+        whole: span.clone(),
+        span,
+    })
 }

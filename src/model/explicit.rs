@@ -7,15 +7,20 @@ use crate::{
     budget::Budget,
     diagnostic::{Error, Result, Span, setting::Setting},
     explore::{
-        Dynamics, FrontierBounds, Generator, GeneratorError, RewardSource, RewardStructure, Successors,
-        System, Weight,
+        Dynamics, FrontierBounds, Generator, GeneratorError, RewardSource, RewardStructure,
+        Successors, System, Weight,
     },
-    expr::{Binding, Column, Field, Layout, Namespace, Scope, Term, Type, Variable, product_up, sum_up},
+    expr::{
+        Binding, Column, Field, Layout, Namespace, Scope, Term, Type, Variable, product_up, sum_up,
+    },
     numeric::{ANY_ROUNDING, Ball, NUMERAL_ERROR, Rows},
 };
 
 fn weight(value: f64) -> Weight {
-    Weight { value, error: NUMERAL_ERROR }
+    Weight {
+        value,
+        error: NUMERAL_ERROR,
+    }
 }
 
 /// One choice of a state, or some of its rates.
@@ -85,7 +90,11 @@ impl Names {
     #[inline]
     pub fn get(&self, index: usize) -> Option<&str> {
         let end = *self.ends.get(index)?;
-        Some(&self.text[index.checked_sub(1).map_or(0, |previous| self.ends[previous])..end])
+        Some(
+            &self.text[index
+                .checked_sub(1)
+                .map_or(0, |previous| self.ends[previous])..end],
+        )
     }
 }
 
@@ -99,7 +108,8 @@ pub(crate) fn put(list: &mut Vec<f64>, index: usize, value: f64) {
 
 impl ExplicitModel {
     pub fn new(time: Time) -> Self {
-        let (initial, blocks, branches, actions, names, labels, variables, rewards) = Default::default();
+        let (initial, blocks, branches, actions, names, labels, variables, rewards) =
+            Default::default();
         Self {
             time,
             states: 0,
@@ -118,21 +128,32 @@ impl ExplicitModel {
 
     pub fn push(&mut self, block: Block, branches: impl IntoIterator<Item = (u32, f64)>) {
         self.blocks.push(block);
-        self.branches.push_row(branches.into_iter().filter(|branch| branch.1 > 0.0));
+        self.branches
+            .push_row(branches.into_iter().filter(|branch| branch.1 > 0.0));
     }
 
-    /// Takes the initial states from the label `init`. A label `deadlock` stays, as tools that loop their
-    /// deadlocks leave no other trace of them.
+    /// Takes the initial states from the label `init`. A label `deadlock` stays, as tools that loop
+    /// their deadlocks leave no other trace of them.
     pub fn take_built_in_labels(&mut self) {
         let initial = self.labels.extract_if(.., |label| label.0 == "init");
-        self.initial.extend(initial.flat_map(|label| label.1.into_ones()).map(|state| state as u32));
-        self.labels.retain(|label| label.0 != "deadlock" || !label.1.is_clear());
+        self.initial.extend(
+            initial
+                .flat_map(|label| label.1.into_ones())
+                .map(|state| state as u32),
+        );
+        self.labels
+            .retain(|label| label.0 != "deadlock" || !label.1.is_clear());
     }
 
     /// The number of states that lose their rates to maximal progress.
     pub fn hybrid_states(&self) -> usize {
-        let mut kinds = [BitSet::with_capacity(self.states), BitSet::with_capacity(self.states)];
-        self.blocks.iter().for_each(|block| kinds[usize::from(block.is_rates)].insert(block.state as usize));
+        let mut kinds = [
+            BitSet::with_capacity(self.states),
+            BitSet::with_capacity(self.states),
+        ];
+        self.blocks
+            .iter()
+            .for_each(|block| kinds[usize::from(block.is_rates)].insert(block.state as usize));
         kinds[0].intersection_count(&kinds[1])
     }
 
@@ -146,12 +167,15 @@ impl ExplicitModel {
             start: 0,
         }];
         let mut scope = Scope::default();
-        let mut bind =
-            |space, name: &str, column| scope.bind(space, name, Binding::Term(Term::lookup(column, 0)));
-        self.labels
+        let mut bind = |space, name: &str, column| {
+            scope.bind(space, name, Binding::Term(Term::lookup(column, 0)))
+        };
+        self.labels.iter().for_each(|(name, set)| {
+            bind(Namespace::Label, name, Column::Flags(Arc::new(set.clone())))
+        });
+        self.variables
             .iter()
-            .for_each(|(name, set)| bind(Namespace::Label, name, Column::Flags(Arc::new(set.clone()))));
-        self.variables.iter().for_each(|(name, column)| bind(Namespace::Name, name, column.clone()));
+            .for_each(|(name, column)| bind(Namespace::Name, name, column.clone()));
         if let Some((setting, advice)) = self.missing_goal {
             scope.bind(
                 Namespace::Label,
@@ -160,11 +184,19 @@ impl ExplicitModel {
             );
         }
         let structure = |reward: &ListedReward| {
-            let padded =
-                || reward.per_state.iter().copied().chain(std::iter::repeat(0.0)).take(self.states).collect();
+            let padded = || {
+                reward
+                    .per_state
+                    .iter()
+                    .copied()
+                    .chain(std::iter::repeat(0.0))
+                    .take(self.states)
+                    .collect()
+            };
             RewardStructure {
                 name: reward.name.clone(),
-                per_time: (!reward.per_state.is_empty()).then(|| Term::lookup(Column::Reals(padded()), 0)),
+                per_time: (!reward.per_state.is_empty())
+                    .then(|| Term::lookup(Column::Reals(padded()), 0)),
                 has_impulses: !reward.per_block.is_empty() || !reward.per_branch.is_empty(),
                 refusal: reward.refusal.clone(),
             }
@@ -172,12 +204,30 @@ impl ExplicitModel {
         let rewards = self.rewards.iter().map(structure).collect();
 
         let mut order: Vec<u32> = (0..self.blocks.len() as u32).collect();
-        order.sort_by_key(|&block| (self.blocks[block as usize].state, self.blocks[block as usize].is_rates));
+        order.sort_by_key(|&block| {
+            (
+                self.blocks[block as usize].state,
+                self.blocks[block as usize].is_rates,
+            )
+        });
         let mut starts = vec![0; self.states + 1];
-        self.blocks.iter().for_each(|block| starts[block.state as usize + 1] += 1);
+        self.blocks
+            .iter()
+            .for_each(|block| starts[block.state as usize + 1] += 1);
         (0..self.states).for_each(|state| starts[state + 1] += starts[state]);
-        let dynamics = Box::new(Indexed { listing: self.clone(), order, starts });
-        System { time: self.time, variables, scope, actions: self.actions.clone(), rewards, dynamics }
+        let dynamics = Box::new(Indexed {
+            listing: self.clone(),
+            order,
+            starts,
+        });
+        System {
+            time: self.time,
+            variables,
+            scope,
+            actions: self.actions.clone(),
+            rewards,
+            dynamics,
+        }
     }
 }
 
@@ -190,8 +240,15 @@ struct Indexed {
 
 impl Dynamics for Indexed {
     fn generator<'a>(&'a self, layout: &Layout, rewards: &[usize]) -> Box<dyn Generator + 'a> {
-        let rewards = rewards.iter().map(|&index| &self.listing.rewards[index]).collect();
-        Box::new(Reader { indexed: self, field: layout.fields[0], rewards })
+        let rewards = rewards
+            .iter()
+            .map(|&index| &self.listing.rewards[index])
+            .collect();
+        Box::new(Reader {
+            indexed: self,
+            field: layout.fields[0],
+            rewards,
+        })
     }
 
     fn income_ceiling(&self, source: RewardSource<'_>, frontier: &FrontierBounds<'_>) -> f64 {
@@ -214,20 +271,29 @@ impl Dynamics for Indexed {
             }
             _ => 1.0,
         };
-        let of_block = |&index: &u32| {
-            let index = index as usize;
-            let pace = |weight: f64| match listing.time {
-                Time::Discrete => 1.0,
-                Time::Continuous if listing.blocks[index].is_rates => weight,
-                Time::Continuous => f64::INFINITY,
+        let of_block =
+            |&index: &u32| {
+                let index = index as usize;
+                let pace = |weight: f64| match listing.time {
+                    Time::Discrete => 1.0,
+                    Time::Continuous if listing.blocks[index].is_rates => weight,
+                    Time::Continuous => f64::INFINITY,
+                };
+                let branches = listing
+                    .branches
+                    .range(index)
+                    .zip(listing.branches.row(index));
+                sum_up(branches.map(|(position, (_, weight))| {
+                    product_up([pace(weight), amount(index, position)])
+                }))
             };
-            let branches = listing.branches.range(index).zip(listing.branches.row(index));
+        let of_state = |ends: &[u32]| {
             sum_up(
-                branches.map(|(position, (_, weight))| product_up([pace(weight), amount(index, position)])),
+                self.order[ends[0] as usize..ends[1] as usize]
+                    .iter()
+                    .map(of_block),
             )
         };
-        let of_state =
-            |ends: &[u32]| sum_up(self.order[ends[0] as usize..ends[1] as usize].iter().map(of_block));
         // The last factor covers the errors of reading a weight and an amount.
         product_up([
             self.starts.windows(2).map(of_state).fold(0.0, f64::max),
@@ -236,7 +302,10 @@ impl Dynamics for Indexed {
     }
 
     fn describe(&self, _variables: &[Variable], values: &[i64]) -> String {
-        self.listing.names.get(values[0] as usize).map_or_else(|| values[0].to_string(), str::to_owned)
+        self.listing
+            .names
+            .get(values[0] as usize)
+            .map_or_else(|| values[0].to_string(), str::to_owned)
     }
 }
 
@@ -249,24 +318,41 @@ struct Reader<'a> {
 
 impl Generator for Reader<'_> {
     fn initial_states(&self, out: &mut Vec<u64>, _: &Budget) -> Result<(), GeneratorError> {
-        out.extend(self.indexed.listing.initial.iter().map(|&state| u64::from(state)));
+        out.extend(
+            self.indexed
+                .listing
+                .initial
+                .iter()
+                .map(|&state| u64::from(state)),
+        );
         Ok(())
     }
 
     fn successors(&self, state: &[u64], out: &mut Successors) -> Result<bool, GeneratorError> {
-        let Indexed { listing, order, starts } = self.indexed;
+        let Indexed {
+            listing,
+            order,
+            starts,
+        } = self.indexed;
         let state = self.field.read(state) as usize;
         let mut has_choice = false;
-        for index in
-            order[starts[state] as usize..starts[state + 1] as usize].iter().map(|&index| index as usize)
+        for index in order[starts[state] as usize..starts[state + 1] as usize]
+            .iter()
+            .map(|&index| index as usize)
         {
             let block = listing.blocks[index];
             if block.is_rates && has_choice {
                 break;
             }
-            for (position, (target, value)) in listing.branches.range(index).zip(listing.branches.row(index))
+            for (position, (target, value)) in listing
+                .branches
+                .range(index)
+                .zip(listing.branches.row(index))
             {
-                let share = Weight { value, error: weight(value).error + listing.error };
+                let share = Weight {
+                    value,
+                    error: weight(value).error + listing.error,
+                };
                 out.branch(&[target as u64], share, block.action);
                 for (slot, reward) in self.rewards.iter().enumerate() {
                     let amounts = [reward.per_block.get(index), reward.per_branch.get(position)];
@@ -286,10 +372,18 @@ impl Generator for Reader<'_> {
 
 impl Block {
     pub fn rates(state: u32) -> Self {
-        Self { state, action: NONE, is_rates: true }
+        Self {
+            state,
+            action: NONE,
+            is_rates: true,
+        }
     }
 
     pub fn choice(state: u32, action: u32) -> Self {
-        Self { state, action, is_rates: false }
+        Self {
+            state,
+            action,
+            is_rates: false,
+        }
     }
 }

@@ -1,4 +1,5 @@
-//! The kinds of model. Each becomes a [`System`](crate::explore::System) once its constants are known.
+//! The kinds of model. Each becomes a [`System`](crate::explore::System) once its constants are
+//! known.
 
 pub(crate) mod explicit;
 pub(crate) mod net;
@@ -29,11 +30,19 @@ pub(crate) enum Content {
 
 impl Content {
     pub fn net(&self) -> Option<&Net> {
-        if let Self::Net(net) = self { Some(net) } else { None }
+        if let Self::Net(net) = self {
+            Some(net)
+        } else {
+            None
+        }
     }
 
     pub fn tree(&self) -> Option<&FaultTree> {
-        if let Self::Tree(tree) = self { Some(tree) } else { None }
+        if let Self::Tree(tree) = self {
+            Some(tree)
+        } else {
+            None
+        }
     }
 
     /// What messages call it.
@@ -54,19 +63,21 @@ impl Content {
         }
     }
 
-    /// Whether its form alone makes it a CTMC: a net without immediate transitions, or a `ctmc` program.
+    /// Whether its form alone makes it a CTMC: a net without immediate transitions, or a `ctmc`
+    /// program.
     pub fn is_written_as_ctmc(&self) -> bool {
         match self {
-            Self::Net(net) => {
-                net.transitions.iter().all(|own| matches!(own.timing, Timing::Exponential { .. }))
-            }
+            Self::Net(net) => net
+                .transitions
+                .iter()
+                .all(|own| matches!(own.timing, Timing::Exponential { .. })),
             Self::Program(program) => program.kind == Kind::Ctmc,
             Self::Explicit(_) | Self::Tree(_) => false,
         }
     }
 
-    /// The system that properties are resolved against. That of a fault tree has only names: what is
-    /// explored of a tree depends on the question.
+    /// The system that properties are resolved against. That of a fault tree has only names: what
+    /// is explored of a tree depends on the question.
     pub fn instantiate(&self, overrides: &Overrides, weights: Weights) -> Result<System> {
         match self {
             Self::Net(net) => net.instantiate(overrides, weights),

@@ -23,20 +23,31 @@ impl Ball {
 
     /// The result of one rounding, whose operands were off by enough to move it by `inherited`.
     fn rounded(mid: f64, inherited: f64) -> Self {
-        Self { mid, radius: (inherited + UNIT * mid.abs()) * INFLATE + TINY }
+        Self {
+            mid,
+            radius: (inherited + UNIT * mid.abs()) * INFLATE + TINY,
+        }
     }
 
     #[inline]
     pub fn from_int(value: i64) -> Self {
         let mid = value as f64;
-        if value.unsigned_abs() <= 1 << 53 { Self::exact(mid) } else { Self::rounded(mid, 0.0) }
+        if value.unsigned_abs() <= 1 << 53 {
+            Self::exact(mid)
+        } else {
+            Self::rounded(mid, 0.0)
+        }
     }
 
     pub fn from_ratio(value: &RBig) -> Self {
         let nearest = value.to_f64();
         let is_exact = nearest.error_ref().is_none();
         let mid = nearest.value();
-        if is_exact { Self::exact(mid) } else { Self::rounded(mid, 0.0) }
+        if is_exact {
+            Self::exact(mid)
+        } else {
+            Self::rounded(mid, 0.0)
+        }
     }
 
     pub fn is_finite(self) -> bool {
@@ -44,23 +55,35 @@ impl Ball {
     }
 
     pub fn relative_error(self) -> f64 {
-        if self.radius == 0.0 { 0.0 } else { self.radius / self.mid.abs() * INFLATE }
+        if self.radius == 0.0 {
+            0.0
+        } else {
+            self.radius / self.mid.abs() * INFLATE
+        }
     }
 
     /// The sign of the true number, if the ball decides it.
     #[inline]
     pub fn sign(self) -> Option<std::cmp::Ordering> {
-        (self.radius == 0.0 || self.mid.abs() > self.radius).then(|| self.mid.partial_cmp(&0.0)).flatten()
+        (self.radius == 0.0 || self.mid.abs() > self.radius)
+            .then(|| self.mid.partial_cmp(&0.0))
+            .flatten()
     }
 
     pub fn negated(self) -> Self {
-        Self { mid: 0.0 - self.mid, ..self }
+        Self {
+            mid: 0.0 - self.mid,
+            ..self
+        }
     }
 
     #[inline]
     pub fn plus(self, other: Self) -> Self {
         let (mid, lost) = super::bounds::two_sum(self.mid, other.mid);
-        Self { mid, radius: (self.radius + other.radius + lost.abs()) * INFLATE }
+        Self {
+            mid,
+            radius: (self.radius + other.radius + lost.abs()) * INFLATE,
+        }
     }
 
     #[inline]
@@ -68,7 +91,8 @@ impl Ball {
         if self == Self::ZERO && other.is_finite() || other == Self::ZERO && self.is_finite() {
             return Self::ZERO;
         }
-        let inherited = self.mid.abs() * other.radius + (other.mid.abs() + other.radius) * self.radius;
+        let inherited =
+            self.mid.abs() * other.radius + (other.mid.abs() + other.radius) * self.radius;
         Self::rounded(self.mid * other.mid, inherited)
     }
 
@@ -80,16 +104,28 @@ impl Ball {
         }
         let mid = self.mid / other.mid;
         let inherited = (self.radius + mid.abs() * other.radius) / clearance;
-        Self::rounded(mid, if clearance > 0.0 { inherited } else { f64::INFINITY })
+        Self::rounded(
+            mid,
+            if clearance > 0.0 {
+                inherited
+            } else {
+                f64::INFINITY
+            },
+        )
     }
 
-    /// Applies a library function that is monotone on the ball and correct to two units in the last place.
+    /// Applies a library function that is monotone on the ball and correct to two units in the last
+    /// place.
     pub fn map_monotone(self, function: impl Fn(f64) -> f64) -> Self {
         let ends = super::Bounds::from(self);
         let mid = function(self.mid);
         let below = (function(ends.lower) - mid).abs();
         let above = (function(ends.upper) - mid).abs();
-        let spread = if below.is_nan() || above.is_nan() { f64::INFINITY } else { below.max(above) };
+        let spread = if below.is_nan() || above.is_nan() {
+            f64::INFINITY
+        } else {
+            below.max(above)
+        };
         Self::rounded(mid, spread + LIBRARY_ERROR * (mid.abs() + spread))
     }
 

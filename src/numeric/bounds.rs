@@ -13,9 +13,18 @@ impl Bounds {
     pub(crate) const ZERO: Self = Self::exact(0.0);
     pub(crate) const ONE: Self = Self::exact(1.0);
     pub(crate) const INFINITE: Self = Self::exact(f64::INFINITY);
-    pub(crate) const PROBABILITY: Self = Self { lower: 0.0, upper: 1.0 };
-    pub(crate) const NON_NEGATIVE: Self = Self { lower: 0.0, upper: f64::INFINITY };
-    pub(crate) const ANY: Self = Self { lower: f64::NEG_INFINITY, upper: f64::INFINITY };
+    pub(crate) const PROBABILITY: Self = Self {
+        lower: 0.0,
+        upper: 1.0,
+    };
+    pub(crate) const NON_NEGATIVE: Self = Self {
+        lower: 0.0,
+        upper: f64::INFINITY,
+    };
+    pub(crate) const ANY: Self = Self {
+        lower: f64::NEG_INFINITY,
+        upper: f64::INFINITY,
+    };
 
     /// The true value is at least this.
     pub fn lower(self) -> f64 {
@@ -43,7 +52,10 @@ impl Bounds {
     }
 
     pub(crate) const fn exact(value: f64) -> Self {
-        Self { lower: value, upper: value }
+        Self {
+            lower: value,
+            upper: value,
+        }
     }
 
     /// A truth value, as 1 or 0.
@@ -68,7 +80,11 @@ impl Bounds {
         let error = error + OWN_ROUNDING;
         let upper = self.upper * (1.0 + error) + TINY;
         Self {
-            lower: if self.lower.is_finite() { (self.lower * (1.0 - error) - TINY).max(0.0) } else { 0.0 },
+            lower: if self.lower.is_finite() {
+                (self.lower * (1.0 - error) - TINY).max(0.0)
+            } else {
+                0.0
+            },
             upper: if upper.is_nan() { f64::INFINITY } else { upper },
         }
     }
@@ -83,32 +99,50 @@ impl Bounds {
         self.is_exact() || (least.is_finite() && self.upper - self.lower <= 2.0 * precision * least)
     }
 
-    /// Combines two enclosures of the same value. If they are disjoint, one is wrong, and neither counts.
+    /// Combines two enclosures of the same value. If they are disjoint, one is wrong, and neither
+    /// counts.
     pub(crate) fn meet(self, other: Self) -> Self {
         let both = Self::new(self.lower.max(other.lower), self.upper.min(other.upper));
-        if both.lower <= both.upper { both } else { Self::ANY }
+        if both.lower <= both.upper {
+            both
+        } else {
+            Self::ANY
+        }
     }
 
     pub(crate) fn hull(self, other: Self) -> Self {
-        Self { lower: self.lower.min(other.lower), upper: self.upper.max(other.upper) }
+        Self {
+            lower: self.lower.min(other.lower),
+            upper: self.upper.max(other.upper),
+        }
     }
 
     pub(crate) fn min(self, other: Self) -> Self {
-        Self { lower: self.lower.min(other.lower), upper: self.upper.min(other.upper) }
+        Self {
+            lower: self.lower.min(other.lower),
+            upper: self.upper.min(other.upper),
+        }
     }
 
     pub(crate) fn max(self, other: Self) -> Self {
-        Self { lower: self.lower.max(other.lower), upper: self.upper.max(other.upper) }
+        Self {
+            lower: self.lower.max(other.lower),
+            upper: self.upper.max(other.upper),
+        }
     }
 
     pub(crate) fn negated(self) -> Self {
-        Self { lower: 0.0 - self.upper, upper: 0.0 - self.lower }
+        Self {
+            lower: 0.0 - self.upper,
+            upper: 0.0 - self.lower,
+        }
     }
 
     pub(crate) fn plus(self, other: Self) -> Self {
         let (lower, below) = two_sum(self.lower, other.lower);
         let (upper, above) = two_sum(self.upper, other.upper);
-        let overflowed = |sum: f64, a: f64, b: f64| sum.is_infinite() && a.is_finite() && b.is_finite();
+        let overflowed =
+            |sum: f64, a: f64, b: f64| sum.is_infinite() && a.is_finite() && b.is_finite();
         let down = below < 0.0 || overflowed(lower, self.lower, other.lower);
         let up = above > 0.0 || overflowed(upper, self.upper, other.upper);
         if lower.is_nan() || upper.is_nan() {
@@ -151,16 +185,25 @@ impl Bounds {
         let lower = value.next_down();
         let upper = value.next_up();
         if value.is_sign_positive() {
-            Self { lower: lower.max(0.0), upper }
+            Self {
+                lower: lower.max(0.0),
+                upper,
+            }
         } else {
-            Self { lower, upper: upper.min(0.0) }
+            Self {
+                lower,
+                upper: upper.min(0.0),
+            }
         }
     }
 }
 
 impl From<Ball> for Bounds {
     fn from(ball: Ball) -> Self {
-        Self::exact(ball.mid).plus(Self { lower: -ball.radius, upper: ball.radius })
+        Self::exact(ball.mid).plus(Self {
+            lower: -ball.radius,
+            upper: ball.radius,
+        })
     }
 }
 

@@ -17,12 +17,18 @@ pub(crate) fn parse_exact(text: &str) -> Option<RBig> {
     let unsigned = mantissa.strip_prefix(['-', '+']).unwrap_or(mantissa);
     let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
     let digits = [whole, fraction].concat();
-    if digits.len().max(exponent.unsigned_abs()) > MAX_DIGITS || !digits.bytes().all(|b| b.is_ascii_digit()) {
+    if digits.len().max(exponent.unsigned_abs()) > MAX_DIGITS
+        || !digits.bytes().all(|b| b.is_ascii_digit())
+    {
         return None;
     }
     let magnitude =
         RBig::from(digits.parse::<UBig>().ok()?) * power_of_ten(exponent - fraction.len() as isize);
-    Some(if mantissa.starts_with('-') { -magnitude } else { magnitude })
+    Some(if mantissa.starts_with('-') {
+        -magnitude
+    } else {
+        magnitude
+    })
 }
 
 /// A numeral or a fraction `a/b`, within three roundings. A value that `f64` cannot hold to full
@@ -30,7 +36,13 @@ pub(crate) fn parse_exact(text: &str) -> Option<RBig> {
 pub(crate) fn parse_float(text: &str) -> Option<f64> {
     let numeral = |text: &str| {
         let value: f64 = text.parse().ok()?;
-        let is_zero = || !text.split(['e', 'E']).next().unwrap_or("").contains(|c| matches!(c, '1'..='9'));
+        let is_zero = || {
+            !text
+                .split(['e', 'E'])
+                .next()
+                .unwrap_or("")
+                .contains(|c| matches!(c, '1'..='9'))
+        };
         (value.is_normal() || value == 0.0 && is_zero()).then_some(value)
     };
     numeral(text).or_else(|| {
@@ -43,19 +55,30 @@ pub(crate) fn parse_float(text: &str) -> Option<f64> {
 
 fn power_of_ten(exponent: isize) -> RBig {
     let power = UBig::from(10u8).pow(exponent.unsigned_abs());
-    if exponent < 0 { RBig::from_parts(IBig::ONE, power) } else { RBig::from(power) }
+    if exponent < 0 {
+        RBig::from_parts(IBig::ONE, power)
+    } else {
+        RBig::from(power)
+    }
 }
 
 /// The shortest numeral that reads back as `value`.
 pub(crate) fn shortest(value: f64) -> String {
     let is_plain = value == 0.0 || !value.is_finite() || (1e-4..1e15).contains(&value.abs());
-    if is_plain { format!("{}", value + 0.0) } else { format!("{value:e}") }
+    if is_plain {
+        format!("{}", value + 0.0)
+    } else {
+        format!("{value:e}")
+    }
 }
 
 /// The bounds moved outwards to about `digits` significant digits. Both the resulting floats and
 /// their [`shortest`] numerals enclose the original.
 pub(crate) fn round_outwards(bounds: Bounds, digits: usize) -> Bounds {
-    Bounds::new(round_down(bounds.lower, digits), 0.0 - round_down(-bounds.upper, digits))
+    Bounds::new(
+        round_down(bounds.lower, digits),
+        0.0 - round_down(-bounds.upper, digits),
+    )
 }
 
 /// Writes `[lower, upper]`, rounded outwards to 8 digits.
@@ -71,14 +94,22 @@ pub(crate) fn round_nearest(value: f64, digits: usize) -> f64 {
 }
 
 fn round_down(value: f64, digits: usize) -> f64 {
-    let Ok(exact) = RBig::try_from(value) else { return value };
+    let Ok(exact) = RBig::try_from(value) else {
+        return value;
+    };
     if value == 0.0 {
         return 0.0;
     }
     let step = power_of_ten(value.abs().log10().floor() as isize + 1 - digits as isize);
-    let rounded = (RBig::from((&exact / &step).floor()) * step).to_f64().value();
+    let rounded = (RBig::from((&exact / &step).floor()) * step)
+        .to_f64()
+        .value();
     let prints_below = parse_exact(&shortest(rounded)).is_some_and(|printed| printed <= exact);
-    if prints_below { rounded } else { rounded.next_down() }
+    if prints_below {
+        rounded
+    } else {
+        rounded.next_down()
+    }
 }
 
 #[cfg(test)]
@@ -107,8 +138,14 @@ mod tests {
     #[test]
     fn printing_rounds_outwards() {
         assert_eq!(round_outwards(Bounds::exact(3.75), 5), Bounds::exact(3.75));
-        assert_eq!(round_outwards(Bounds::exact(1.0 / 3.0), 3), Bounds::new(0.333, 0.334));
+        assert_eq!(
+            round_outwards(Bounds::exact(1.0 / 3.0), 3),
+            Bounds::new(0.333, 0.334)
+        );
         // The float nearest to 0.1 lies above it.
-        assert_eq!(round_outwards(Bounds::exact(0.1), 3), Bounds::new(0.1, 0.101));
+        assert_eq!(
+            round_outwards(Bounds::exact(0.1), 3),
+            Bounds::new(0.1, 0.101)
+        );
     }
 }

@@ -27,6 +27,9 @@ impl DoubleDouble {
     /// `self + other`, with the same error bound as [`DoubleDouble::minus`].
     #[inline]
     pub fn plus(self, other: Self) -> (f64, f64) {
-        self.minus(Self { high: -other.high, low: -other.low })
+        self.minus(Self {
+            high: -other.high,
+            low: -other.low,
+        })
     }
 }

@@ -1,4 +1,5 @@
-//! The weights of a sparse matrix. Most models use only a few distinct ones, so two bytes name each.
+//! The weights of a sparse matrix. Most models use only a few distinct ones, so two bytes name
+//! each.
 
 use std::ops::Range;
 
@@ -6,7 +7,8 @@ use hashbrown::HashMap;
 
 use super::WeightStorage;
 
-/// The first weights are codes for `values`. Once the codes are used up, the others stand in `rest`.
+/// The first weights are codes for `values`. Once the codes are used up, the others stand in
+/// `rest`.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct InternedWeights {
     codes: Vec<u16>,
@@ -40,7 +42,10 @@ impl InternedWeights {
 
     #[inline(never)]
     fn push_new(&mut self, weight: f64) {
-        match u16::try_from(self.values.len()).ok().filter(|_| self.rest.is_empty()) {
+        match u16::try_from(self.values.len())
+            .ok()
+            .filter(|_| self.rest.is_empty())
+        {
             Some(code) => {
                 self.known.insert(weight.to_bits(), code);
                 self.values.push(weight);
@@ -70,11 +75,14 @@ impl WeightStorage for InternedWeights {
 
     #[inline(always)]
     fn dot(&self, range: Range<usize>, columns: &[u32], vector: &[f64]) -> f64 {
-        let term = |sum: f64, (weight, &column): (f64, &u32)| sum + weight * vector[column as usize];
+        let term =
+            |sum: f64, (weight, &column): (f64, &u32)| sum + weight * vector[column as usize];
         match self.codes.get(range.clone()) {
-            Some(codes) => {
-                codes.iter().map(|&code| self.values[usize::from(code)]).zip(columns).fold(0.0, term)
-            }
+            Some(codes) => codes
+                .iter()
+                .map(|&code| self.values[usize::from(code)])
+                .zip(columns)
+                .fold(0.0, term),
             None => self.slice(range).zip(columns).fold(0.0, term),
         }
     }
@@ -86,11 +94,16 @@ mod tests {
 
     #[test]
     fn weights_survive_the_end_of_the_codes() {
-        let weights: Vec<f64> = (0..200_000).map(|i| f64::from(if i % 2 == 0 { 7 } else { i })).collect();
+        let weights: Vec<f64> = (0..200_000)
+            .map(|i| f64::from(if i % 2 == 0 { 7 } else { i }))
+            .collect();
         let mut palette = InternedWeights::default();
         weights.iter().for_each(|&weight| palette.push(weight));
         assert!(palette.slice(0..weights.len()).eq(weights.iter().copied()));
         let columns = vec![0; weights.len()];
-        assert_eq!(palette.dot(0..weights.len(), &columns, &[1.0]), weights.iter().sum::<f64>());
+        assert_eq!(
+            palette.dot(0..weights.len(), &columns, &[1.0]),
+            weights.iter().sum::<f64>()
+        );
     }
 }

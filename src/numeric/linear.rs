@@ -19,15 +19,25 @@ pub(crate) type PackedRows = Sparse<InternedWeights>;
 
 impl<W: Default> Default for Sparse<W> {
     fn default() -> Self {
-        Self { starts: vec![0], columns: Vec::new(), weights: W::default() }
+        Self {
+            starts: vec![0],
+            columns: Vec::new(),
+            weights: W::default(),
+        }
     }
 }
 
 impl From<Rows> for PackedRows {
     fn from(rows: Rows) -> Self {
         let mut weights = InternedWeights::default();
-        rows.weights.into_iter().for_each(|weight| weights.push(weight));
-        Self { starts: rows.starts, columns: rows.columns, weights }
+        rows.weights
+            .into_iter()
+            .for_each(|weight| weights.push(weight));
+        Self {
+            starts: rows.starts,
+            columns: rows.columns,
+            weights,
+        }
     }
 }
 
@@ -43,7 +53,10 @@ impl<W: WeightStorage> Sparse<W> {
 
     #[inline(always)]
     pub fn entries(&self, range: Range<usize>) -> impl Iterator<Item = (usize, f64)> + Clone {
-        self.columns[range.clone()].iter().map(|&column| column as usize).zip(self.weights.slice(range))
+        self.columns[range.clone()]
+            .iter()
+            .map(|&column| column as usize)
+            .zip(self.weights.slice(range))
     }
 
     #[inline(always)]
@@ -58,7 +71,8 @@ impl<W: WeightStorage> Sparse<W> {
 
     #[inline(always)]
     pub fn dot_over(&self, range: Range<usize>, vector: &[f64]) -> f64 {
-        self.weights.dot(range.clone(), &self.columns[range], vector)
+        self.weights
+            .dot(range.clone(), &self.columns[range], vector)
     }
 
     #[inline]
@@ -127,7 +141,9 @@ impl LinearSystem<'_> {
             if visits[state] > visits[favourite] {
                 favourite = state;
             }
-            seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+            seed = seed
+                .wrapping_mul(6_364_136_223_846_793_005)
+                .wrapping_add(1_442_695_040_888_963_407);
             let mut point = (seed >> 11) as f64 / (1u64 << 53) as f64 * self.diagonal(state);
             let next = self.rows.row(state).find(|&(_, weight)| {
                 point -= weight;
@@ -136,7 +152,11 @@ impl LinearSystem<'_> {
             exits += u32::from(next.is_none());
             state = next.map_or(start, |(target, _)| target);
         }
-        let favourite = if visits[start] >= (visits[favourite] / 4).max(2) { start } else { favourite };
+        let favourite = if visits[start] >= (visits[favourite] / 4).max(2) {
+            start
+        } else {
+            favourite
+        };
         (favourite, exits == 0 && visits[favourite] >= OFTEN)
     }
 }

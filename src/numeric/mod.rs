@@ -18,7 +18,8 @@ pub(crate) use interned::InternedWeights;
 pub(crate) use linear::{LinearSystem, PackedRows, Rows, Sparse};
 pub(crate) use poisson::Poisson;
 pub(crate) use rounding::{
-    ANY_ROUNDING, LIBRARY_ERROR, NUMERAL_ERROR, OWN_ROUNDING, SECOND_ORDER, TINY, UNIT, compound, roundings,
+    ANY_ROUNDING, LIBRARY_ERROR, NUMERAL_ERROR, OWN_ROUNDING, SECOND_ORDER, TINY, UNIT, compound,
+    roundings,
 };
 pub(crate) use slices::{HEIGHT, Slices};
 pub(crate) use weights::WeightStorage;

@@ -18,17 +18,26 @@ pub(crate) struct Poisson {
 }
 
 impl Poisson {
-    /// Keeps enough counts that about `negligible` is left out. `mean` must be finite and not negative.
+    /// Keeps enough counts that about `negligible` is left out. `mean` must be finite and not
+    /// negative.
     pub fn new(mean: f64, negligible: f64) -> Self {
         // Weights are relative to that of the mode, so their sum is at least 1.
         let negligible = negligible.clamp(1e-305, UNIT) / 2.0;
         let mode = mean as usize;
         let mut weights = Vec::with_capacity(32 + 24 * mean.sqrt() as usize);
-        let left = descend(&mut weights, negligible, (1..=mode as i64).rev().map(|k| k as f64 / mean));
+        let left = descend(
+            &mut weights,
+            negligible,
+            (1..=mode as i64).rev().map(|k| k as f64 / mean),
+        );
         let first = mode - weights.len();
         weights.reverse();
         weights.push(1.0);
-        let right = descend(&mut weights, negligible, (mode as i64 + 1..).map(|k| mean / k as f64));
+        let right = descend(
+            &mut weights,
+            negligible,
+            (mode as i64 + 1..).map(|k| mean / k as f64),
+        );
 
         let total: f64 = weights.iter().sum();
         weights.iter_mut().for_each(|weight| *weight /= total);
@@ -54,12 +63,19 @@ impl Poisson {
 
     /// The probability of exactly `count` jumps, or 0 outside the range.
     pub fn at(&self, count: usize) -> f64 {
-        count.checked_sub(self.first).and_then(|i| self.weights.get(i)).copied().unwrap_or(0.0)
+        count
+            .checked_sub(self.first)
+            .and_then(|i| self.weights.get(i))
+            .copied()
+            .unwrap_or(0.0)
     }
 
     /// The weighted sum of `values`, which are those for the counts from the first on.
     pub fn mix<'v>(&self, values: impl Iterator<Item = &'v f64>) -> f64 {
-        self.weights.iter().zip(values).fold(0.0, |sum, (weight, value)| sum + weight * value)
+        self.weights
+            .iter()
+            .zip(values)
+            .fold(0.0, |sum, (weight, value)| sum + weight * value)
     }
 
     /// The probability of more than `count` jumps, within the range.
@@ -71,12 +87,15 @@ impl Poisson {
             }
             beyond
         });
-        count.checked_sub(self.first).map_or(1.0, |i| beyond.get(i).copied().unwrap_or(0.0))
+        count
+            .checked_sub(self.first)
+            .map_or(1.0, |i| beyond.get(i).copied().unwrap_or(0.0))
     }
 
     /// Bounds the sum of `k * P(k)` over the counts outside the range.
     pub fn omitted_jumps(&self) -> f64 {
-        // Past the last count the terms fall at least by the factor mean / (last + 1), which is below 1.
+        // Past the last count the terms fall at least by the factor mean / (last + 1), which is
+        // below 1.
         let next = self.last() as f64 + 1.0;
         self.omitted * (next + next / (next - self.mean))
     }

@@ -12,7 +12,9 @@ pub(crate) trait WeightStorage: Default {
     fn dot(&self, range: Range<usize>, columns: &[u32], vector: &[f64]) -> f64 {
         self.slice(range)
             .zip(columns)
-            .fold(0.0, |sum, (weight, &column)| sum + weight * vector[column as usize])
+            .fold(0.0, |sum, (weight, &column)| {
+                sum + weight * vector[column as usize]
+            })
     }
 }
 

@@ -46,10 +46,25 @@ fn stored(cursor: &mut Cursor<'_>) -> NamedProperty {
     let start = cursor.clone();
     let property = Property::read(cursor);
     if property.is_err() {
-        // The semicolon is optional, so a property that cannot be read is taken to end with its line.
+        // The semicolon is optional, so a property that cannot be read is taken to end with its
+        // line.
         *cursor = start.clone();
-        cursor.advance(cursor.rest().find([';', '\n']).unwrap_or(cursor.rest().len()));
+        cursor.advance(
+            cursor
+                .rest()
+                .find([';', '\n'])
+                .unwrap_or(cursor.rest().len()),
+        );
     }
-    let text = cursor.since(&start.here()).text().split_whitespace().collect::<Vec<_>>().join(" ");
-    NamedProperty { name, text, property }
+    let text = cursor
+        .since(&start.here())
+        .text()
+        .split_whitespace()
+        .collect::<Vec<_>>()
+        .join(" ");
+    NamedProperty {
+        name,
+        text,
+        property,
+    }
 }

@@ -28,7 +28,8 @@ impl Property {
                 Operator::Measure {
                     measure: Measure::Until { window, .. } | Measure::Next { window, .. },
                     ..
-                } => [&mut window.from, &mut window.to].map(|limit| limit.as_mut().map(|limit| &mut limit.0)),
+                } => [&mut window.from, &mut window.to]
+                    .map(|limit| limit.as_mut().map(|limit| &mut limit.0)),
                 Operator::Measure {
                     measure: Measure::Reward(_, Accrual::UpTo(time) | Accrual::At(time)),
                     ..
@@ -49,7 +50,10 @@ pub(crate) struct NamedProperty {
 }
 
 #[derive(Clone, Debug)]
-#[expect(clippy::large_enum_variant, reason = "a property has only a few operators")]
+#[expect(
+    clippy::large_enum_variant,
+    reason = "a property has only a few operators"
+)]
 pub(crate) enum Operator {
     Measure {
         measure: Measure,
@@ -66,7 +70,8 @@ pub(crate) enum Operator {
 
 #[derive(Clone, Debug)]
 pub(crate) enum Measure {
-    /// The probability of `left U right`, or of its negation. `F`, `G`, `W` and `R` are cases of it.
+    /// The probability of `left U right`, or of its negation. `F`, `G`, `W` and `R` are cases of
+    /// it.
     Until {
         left: Expr,
         right: Expr,
@@ -149,7 +154,12 @@ impl Measure {
             "W" => (unless_right(left.clone()), unless_right(not(left))),
             _ => (not(left), not(right)),
         };
-        Measure::Until { left, right, window, is_negated: !matches!(letter, "F" | "U") }
+        Measure::Until {
+            left,
+            right,
+            window,
+            is_negated: !matches!(letter, "F" | "U"),
+        }
     }
 }
 

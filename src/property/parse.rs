@@ -23,20 +23,36 @@ impl Property {
         let mut cursor = Cursor::new(&source);
         let property = Self::read(&mut cursor).and_then(|property| {
             cursor.eat(";");
-            if cursor.is_at_end() { Ok(property) } else { Err(cursor.expected("the end of the property")) }
+            if cursor.is_at_end() {
+                Ok(property)
+            } else {
+                Err(cursor.expected("the end of the property"))
+            }
         });
-        let is_file = [".props", ".csl", ".pctl"].iter().any(|extension| text.ends_with(extension));
+        let is_file = [".props", ".csl", ".pctl"]
+            .iter()
+            .any(|extension| text.ends_with(extension));
         property.map_err(|error| {
             error
-                .advise_if(is_file, PROPERTY_FILE, "name a property file with <setting>")
-                .hint_if(has_unit(text), "a time has no unit: it is in that of the model's rates")
+                .advise_if(
+                    is_file,
+                    PROPERTY_FILE,
+                    "name a property file with <setting>",
+                )
+                .hint_if(
+                    has_unit(text),
+                    "a time has no unit: it is in that of the model's rates",
+                )
         })
     }
 
     pub fn read(cursor: &mut Cursor<'_>) -> Result<Self> {
         let mut grammar = Properties::default();
         let expr = grammar.expression(cursor)?;
-        Ok(Self { expr, operators: grammar.operators })
+        Ok(Self {
+            expr,
+            operators: grammar.operators,
+        })
     }
 }
 
@@ -46,7 +62,8 @@ fn has_unit(text: &str) -> bool {
         let unit = word.trim_start_matches(|c: char| c.is_ascii_digit());
         unit != word && ["ms", "s", "min", "h", "d", "y"].contains(&unit)
     };
-    text.split(|c: char| !c.is_alphanumeric() && c != '_').any(is_timed)
+    text.split(|c: char| !c.is_alphanumeric() && c != '_')
+        .any(is_timed)
 }
 
 fn unsupported(cursor: &Cursor<'_>, feature: &str) -> Error {
@@ -54,7 +71,9 @@ fn unsupported(cursor: &Cursor<'_>, feature: &str) -> Error {
 }
 
 fn comparison(cursor: &mut Cursor<'_>) -> Option<Op> {
-    [Op::Le, Op::Lt, Op::Ge, Op::Gt].into_iter().find(|op| cursor.eat(op.symbol()))
+    [Op::Le, Op::Lt, Op::Ge, Op::Gt]
+        .into_iter()
+        .find(|op| cursor.eat(op.symbol()))
 }
 
 /// What stands between an operator's letter and its `[`.
@@ -67,7 +86,9 @@ struct Head {
 
 /// Reads an operator's head. `None` means that the word is a name after all.
 fn head(cursor: &mut Cursor<'_>) -> Result<Option<Head>> {
-    let Some(word) = cursor.identifier() else { return Ok(None) };
+    let Some(word) = cursor.identifier() else {
+        return Ok(None);
+    };
     let (stem, mut is_max) = match (word.strip_suffix("min"), word.strip_suffix("max")) {
         (Some(stem), _) => (stem, Some(false)),
         (_, Some(stem)) => (stem, Some(true)),
@@ -99,13 +120,23 @@ fn head(cursor: &mut Cursor<'_>) -> Result<Option<Head>> {
     }
     if let Some(op) = comparison(cursor) {
         let bound = Plain.arithmetic(cursor).ok().filter(|_| cursor.eat("["));
-        return Ok(bound.map(|bound| Head { letter, reward, is_max, threshold: Some((op, bound)) }));
+        return Ok(bound.map(|bound| Head {
+            letter,
+            reward,
+            is_max,
+            threshold: Some((op, bound)),
+        }));
     }
     if !(cursor.eat("=") && cursor.eat("?")) {
         return Ok(None);
     }
     cursor.expect("[")?;
-    Ok(Some(Head { letter, reward, is_max, threshold: None }))
+    Ok(Some(Head {
+        letter,
+        reward,
+        is_max,
+        threshold: None,
+    }))
 }
 
 fn reward_name(cursor: &mut Cursor<'_>) -> Result<RewardName> {
@@ -134,18 +165,32 @@ fn window(cursor: &mut Cursor<'_>) -> Result<Window> {
         cursor.expect(",")?;
         let to = Plain.expression(cursor)?;
         cursor.expect("]")?;
-        return Ok(Window { from: Some((from, false)), to: Some((to, false)) });
+        return Ok(Window {
+            from: Some((from, false)),
+            to: Some((to, false)),
+        });
     }
     if cursor.eat("=") {
         let time = Some((Plain.arithmetic(cursor)?, false));
-        return Ok(Window { from: time.clone(), to: time });
+        return Ok(Window {
+            from: time.clone(),
+            to: time,
+        });
     }
-    let Some(op) = comparison(cursor) else { return Ok(Window::default()) };
+    let Some(op) = comparison(cursor) else {
+        return Ok(Window::default());
+    };
     let limit = Some((Plain.arithmetic(cursor)?, matches!(op, Op::Lt | Op::Gt)));
     Ok(if matches!(op, Op::Le | Op::Lt) {
-        Window { from: None, to: limit }
+        Window {
+            from: None,
+            to: limit,
+        }
     } else {
-        Window { from: limit, to: None }
+        Window {
+            from: limit,
+            to: None,
+        }
     })
 }
 
@@ -154,33 +199,55 @@ impl Grammar for Properties {
         let start = cursor.here();
         let mut ahead = cursor.clone();
         match (ahead.identifier(), ahead.peek()) {
-            (None, _) if cursor.rest().starts_with("<<") => return Err(unsupported(cursor, "games are")),
+            (None, _) if cursor.rest().starts_with("<<") => {
+                return Err(unsupported(cursor, "games are"));
+            }
             (Some("multi"), "(") => return Err(unsupported(cursor, "multi-objective queries are")),
             (Some("quantile"), "(") => return Err(unsupported(cursor, "quantiles are")),
-            (Some("A" | "E"), "[") => return Err(unsupported(cursor, "the CTL operators A and E are")),
+            (Some("A" | "E"), "[") => {
+                return Err(unsupported(cursor, "the CTL operators A and E are"));
+            }
             (Some("filter"), "(") => {
                 *cursor = ahead;
                 let filter = self.filter(cursor)?;
-                return Ok(Some(Property::push(&mut self.operators, filter, &cursor.since(&start))));
+                return Ok(Some(Property::push(
+                    &mut self.operators,
+                    filter,
+                    &cursor.since(&start),
+                )));
             }
             _ => ahead = cursor.clone(),
         }
-        let Some(head) = head(&mut ahead)? else { return Ok(None) };
+        let Some(head) = head(&mut ahead)? else {
+            return Ok(None);
+        };
         *cursor = ahead;
         if self.nesting == MAX_NESTING {
-            return Err(Error::at(&start, format!("operators nest more than {MAX_NESTING} levels deep")));
+            return Err(Error::at(
+                &start,
+                format!("operators nest more than {MAX_NESTING} levels deep"),
+            ));
         }
         self.nesting += 1;
         let measure = self.measure(cursor, head.letter, head.reward);
         self.nesting -= 1;
-        let operator =
-            Operator::Measure { measure: measure?, is_max: head.is_max, threshold: head.threshold };
+        let operator = Operator::Measure {
+            measure: measure?,
+            is_max: head.is_max,
+            threshold: head.threshold,
+        };
         let span = cursor.since(&start);
         let values = Property::push(&mut self.operators, operator, &span);
         Ok(Some(match self.pending_filter.take() {
-            Some((summary, states)) => {
-                Property::push(&mut self.operators, Operator::Filter { summary, values, states }, &span)
-            }
+            Some((summary, states)) => Property::push(
+                &mut self.operators,
+                Operator::Filter {
+                    summary,
+                    values,
+                    states,
+                },
+                &span,
+            ),
             None => values,
         }))
     }
@@ -190,28 +257,49 @@ impl Properties {
     fn filter(&mut self, cursor: &mut Cursor<'_>) -> Result<Operator> {
         cursor.expect("(")?;
         let word = cursor.peek();
-        let summary =
-            Summary::WORDS.iter().find(|entry| entry.0 == word).map(|entry| entry.1).ok_or_else(|| {
+        let summary = Summary::WORDS
+            .iter()
+            .find(|entry| entry.0 == word)
+            .map(|entry| entry.1)
+            .ok_or_else(|| {
                 unsupported(cursor, &format!("the filter `{word}` is"))
                     .hint("use min, max, sum, avg, count, forall, exists or state")
             })?;
         cursor.skip();
         cursor.expect(",")?;
         let values = self.expression(cursor)?;
-        let states = if cursor.eat(",") { self.expression(cursor)? } else { Expr::bool(true) };
+        let states = if cursor.eat(",") {
+            self.expression(cursor)?
+        } else {
+            Expr::bool(true)
+        };
         cursor.expect(")")?;
-        Ok(Operator::Filter { summary, values, states })
+        Ok(Operator::Filter {
+            summary,
+            values,
+            states,
+        })
     }
 
     /// Reads what follows an operator's `[`, and the `]`.
-    fn measure(&mut self, cursor: &mut Cursor<'_>, letter: char, reward: RewardName) -> Result<Measure> {
+    fn measure(
+        &mut self,
+        cursor: &mut Cursor<'_>,
+        letter: char,
+        reward: RewardName,
+    ) -> Result<Measure> {
         let measure = match letter {
             'P' => return self.path(cursor),
             'S' => {
                 let is_path = matches!(cursor.peek(), "F" | "G");
-                let hint = "a long-run share takes a condition, without `F` or `G`, as in S=? [Down>0]";
-                let states = self.expression(cursor).and_then(|states| self.close(cursor).and(Ok(states)));
-                return states.map(Measure::Share).map_err(|error| error.hint_if(is_path, hint));
+                let hint =
+                    "a long-run share takes a condition, without `F` or `G`, as in S=? [Down>0]";
+                let states = self
+                    .expression(cursor)
+                    .and_then(|states| self.close(cursor).and(Ok(states)));
+                return states
+                    .map(Measure::Share)
+                    .map_err(|error| error.hint_if(is_path, hint));
             }
             'T' => {
                 cursor.expect("F")?;
@@ -228,8 +316,9 @@ impl Properties {
             cursor.expect("}")?;
             let mut summary = Summary::State;
             if cursor.eat("{") {
-                let extreme =
-                    [("min", Summary::Min), ("max", Summary::Max)].into_iter().find(|e| cursor.eat(e.0));
+                let extreme = [("min", Summary::Min), ("max", Summary::Max)]
+                    .into_iter()
+                    .find(|e| cursor.eat(e.0));
                 summary = extreme.ok_or_else(|| cursor.expected("`min` or `max`"))?.1;
                 cursor.expect("}")?;
             }
@@ -243,14 +332,20 @@ impl Properties {
     fn until_goal(&mut self, cursor: &mut Cursor<'_>) -> Result<Accrual> {
         let is_bounded = matches!(cursor.peek(), "<" | "<=" | ">" | ">=" | "[");
         let hint = "this `F` takes no time bound; a chance within a time is P=? [F<=t goal], and a reward R=? [C<=t]";
-        self.expression(cursor).map(Accrual::Until).map_err(|error| error.hint_if(is_bounded, hint))
+        self.expression(cursor)
+            .map(Accrual::Until)
+            .map_err(|error| error.hint_if(is_bounded, hint))
     }
 
     fn accrual(&mut self, cursor: &mut Cursor<'_>) -> Result<Accrual> {
         if cursor.eat("F") {
             self.until_goal(cursor)
         } else if cursor.eat("C") {
-            if cursor.eat("<=") { Plain.expression(cursor).map(Accrual::UpTo) } else { Ok(Accrual::ForEver) }
+            if cursor.eat("<=") {
+                Plain.expression(cursor).map(Accrual::UpTo)
+            } else {
+                Ok(Accrual::ForEver)
+            }
         } else if cursor.eat("I") {
             cursor.expect("=")?;
             Plain.expression(cursor).map(Accrual::At)
@@ -263,7 +358,8 @@ impl Properties {
 
     fn path(&mut self, cursor: &mut Cursor<'_>) -> Result<Measure> {
         let start = cursor.clone();
-        let error = match matches!(cursor.peek(), "F" | "G" | "X").then(|| self.unary_path(cursor)) {
+        let error = match matches!(cursor.peek(), "F" | "G" | "X").then(|| self.unary_path(cursor))
+        {
             Some(Ok(measure)) => return Ok(measure),
             first => {
                 *cursor = start.clone();
@@ -287,7 +383,10 @@ impl Properties {
         let operand = self.expression(cursor)?;
         self.close(cursor)?;
         Ok(match letter {
-            "X" => Measure::Next { goal: operand, window },
+            "X" => Measure::Next {
+                goal: operand,
+                window,
+            },
             _ => Measure::path(letter, Expr::bool(true), operand, window),
         })
     }
@@ -295,7 +394,9 @@ impl Properties {
     fn binary_path(&mut self, cursor: &mut Cursor<'_>) -> Result<Measure> {
         let left = self.expression(cursor)?;
         if !matches!(cursor.peek(), "U" | "W" | "R") {
-            return Err(cursor.expected("`U`").hint("a path is written F goal, a U b, G safe or X next"));
+            return Err(cursor
+                .expected("`U`")
+                .hint("a path is written F goal, a U b, G safe or X next"));
         }
         let letter = cursor.advance(1);
         let window = window(cursor)?;
@@ -318,7 +419,9 @@ fn is_ltl(mut cursor: Cursor<'_>) -> bool {
                 "]" => squares -= 1,
                 "(" => rounds += 1,
                 ")" => rounds -= 1,
-                "F" | "G" | "X" | "U" | "W" if squares == 0 => found += if rounds > 0 { 2 } else { 1 },
+                "F" | "G" | "X" | "U" | "W" if squares == 0 => {
+                    found += if rounds > 0 { 2 } else { 1 }
+                }
                 _ => {}
             }
         }

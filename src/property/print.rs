@@ -24,24 +24,54 @@ impl Property {
 
     fn operator(&self, operator: &Operator) -> String {
         let (measure, is_max, threshold) = match operator {
-            Operator::Measure { measure, is_max, threshold } => (measure, is_max, threshold),
-            Operator::Filter { summary, values, states } => {
-                let word =
-                    Summary::WORDS.iter().find(|entry| entry.1 == *summary).map_or("", |entry| entry.0);
-                return format!("filter({word}, {}, {})", self.show(values), self.show(states));
+            Operator::Measure {
+                measure,
+                is_max,
+                threshold,
+            } => (measure, is_max, threshold),
+            Operator::Filter {
+                summary,
+                values,
+                states,
+            } => {
+                let word = Summary::WORDS
+                    .iter()
+                    .find(|entry| entry.1 == *summary)
+                    .map_or("", |entry| entry.0);
+                return format!(
+                    "filter({word}, {}, {})",
+                    self.show(values),
+                    self.show(states)
+                );
             }
         };
         let (letter, body) = match measure {
             Measure::Share(states) => ("S".to_owned(), self.show(states)),
-            Measure::Next { goal, window } => ("P".to_owned(), format!("X{window} {}", self.show(goal))),
-            Measure::Until { left, right, window, is_negated: true } => {
-                ("P".to_owned(), format!("!({}) R{window} !({})", self.show(left), self.show(right)))
+            Measure::Next { goal, window } => {
+                ("P".to_owned(), format!("X{window} {}", self.show(goal)))
             }
-            Measure::Until { left, right, window, .. } => match left.form {
+            Measure::Until {
+                left,
+                right,
+                window,
+                is_negated: true,
+            } => (
+                "P".to_owned(),
+                format!("!({}) R{window} !({})", self.show(left), self.show(right)),
+            ),
+            Measure::Until {
+                left,
+                right,
+                window,
+                ..
+            } => match left.form {
                 Form::Literal(Value::Bool(true)) => {
                     ("P".to_owned(), format!("F{window} {}", self.show(right)))
                 }
-                _ => ("P".to_owned(), format!("{} U{window} {}", self.show(left), self.show(right))),
+                _ => (
+                    "P".to_owned(),
+                    format!("{} U{window} {}", self.show(left), self.show(right)),
+                ),
             },
             Measure::Reward(RewardName::Time, accrual @ Accrual::Until(_)) => {
                 ("T".to_owned(), self.accrual(accrual))
@@ -49,7 +79,9 @@ impl Property {
             Measure::Reward(name, accrual) => (name.to_string(), self.accrual(accrual)),
         };
         let optimum = is_max.map_or("", |is_max| if is_max { "max" } else { "min" });
-        let ask = threshold.as_ref().map_or("=?".to_owned(), |(op, bound)| format!("{}{bound}", op.symbol()));
+        let ask = threshold.as_ref().map_or("=?".to_owned(), |(op, bound)| {
+            format!("{}{bound}", op.symbol())
+        });
         format!("{letter}{optimum}{ask} [{body}]")
     }
 

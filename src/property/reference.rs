@@ -13,17 +13,33 @@ const MOST_NESTING: usize = 12;
 
 impl Property {
     /// `find` gives the property that a quoted name stands for, if any.
-    pub fn with_references<'s>(&self, find: &dyn Fn(&str) -> Option<&'s NamedProperty>) -> Result<Self> {
-        let mut inliner = Inliner { find, operators: Vec::new(), trail: Vec::new(), parts: 0 };
+    pub fn with_references<'s>(
+        &self,
+        find: &dyn Fn(&str) -> Option<&'s NamedProperty>,
+    ) -> Result<Self> {
+        let mut inliner = Inliner {
+            find,
+            operators: Vec::new(),
+            trail: Vec::new(),
+            parts: 0,
+        };
         let expr = inliner.copy(self)?;
-        Ok(Self { expr, operators: inliner.operators })
+        Ok(Self {
+            expr,
+            operators: inliner.operators,
+        })
     }
 
     /// The quoted names in it.
     pub fn labels(&self) -> Vec<String> {
         let mut labels = Vec::new();
         let mut copy = self.clone();
-        for expr in copy.operators.iter_mut().flat_map(Operator::conditions_mut).chain([&mut copy.expr]) {
+        for expr in copy
+            .operators
+            .iter_mut()
+            .flat_map(Operator::conditions_mut)
+            .chain([&mut copy.expr])
+        {
             expr.rewrite(&mut |part| {
                 if let Form::Name(Namespace::Label, name) = &part.form {
                     labels.push(name.clone());
@@ -65,7 +81,10 @@ impl Inliner<'_, '_> {
         self.operators.extend(property.operators.iter().cloned());
         for index in first..first + property.operators.len() {
             let mut operator = self.operators[index].clone();
-            operator.conditions_mut().into_iter().try_for_each(|condition| self.inline(condition, first))?;
+            operator
+                .conditions_mut()
+                .into_iter()
+                .try_for_each(|condition| self.inline(condition, first))?;
             self.operators[index] = operator;
         }
         let mut expr = property.expr.clone();
@@ -78,23 +97,33 @@ impl Inliner<'_, '_> {
         self.parts += 1;
         match &mut expr.form {
             Form::Foreign(index) => *index += first,
-            Form::Apply(_, operands) => {
-                operands.iter_mut().try_for_each(|operand| self.inline(operand, first))?
-            }
+            Form::Apply(_, operands) => operands
+                .iter_mut()
+                .try_for_each(|operand| self.inline(operand, first))?,
             Form::Name(Namespace::Label, name) => {
-                let Some(stored) = (self.find)(name) else { return Ok(()) };
-                let refusal =
-                    |why: &str| Error::at(&expr.span, format!("the property \"{}\" {why}", abridged(name)));
+                let Some(stored) = (self.find)(name) else {
+                    return Ok(());
+                };
+                let refusal = |why: &str| {
+                    Error::at(
+                        &expr.span,
+                        format!("the property \"{}\" {why}", abridged(name)),
+                    )
+                };
                 if self.trail.contains(name) {
                     return Err(refusal("is defined in terms of itself"));
                 } else if self.trail.len() == MOST_NESTING
                     || self.operators.len() > MOST_OPERATORS
                     || self.parts > MOST_PARTS
                 {
-                    return Err(refusal("lies too deep among properties that use each other"));
+                    return Err(refusal(
+                        "lies too deep among properties that use each other",
+                    ));
                 }
                 self.trail.push(name.clone());
-                expr.form = self.copy(stored.property.as_ref().map_err(Error::clone)?)?.form;
+                expr.form = self
+                    .copy(stored.property.as_ref().map_err(Error::clone)?)?
+                    .form;
                 self.trail.pop();
             }
             _ => {}

@@ -31,7 +31,9 @@ pub(crate) enum Moment {
 
 /// The element whose failure this condition is.
 fn failure_of(formula: &Formula) -> Option<usize> {
-    let Formula::State(term) = formula else { return None };
+    let Formula::State(term) = formula else {
+        return None;
+    };
     let mut elements = Vec::new();
     term.for_each_variable(&mut |element| elements.push(element));
     let first = *elements.first()?;
@@ -43,32 +45,51 @@ impl Query {
     pub fn as_failure(&self) -> Option<FailureQuery> {
         let is_constant = |term: &Term, value: Value| term.value() == Some(&value);
         let question = |goal: &Formula, measure, is_first_failure| {
-            Some(FailureQuery { element: failure_of(goal)?, measure, is_first_failure, is_window: false })
+            Some(FailureQuery {
+                element: failure_of(goal)?,
+                measure,
+                is_first_failure,
+                is_window: false,
+            })
         };
         match &self.objective {
-            Objective::Until { left: Formula::State(left), right, window, is_negated }
-                if is_constant(left, Value::Bool(true)) && !window.is_empty =>
-            {
+            Objective::Until {
+                left: Formula::State(left),
+                right,
+                window,
+                is_negated,
+            } if is_constant(left, Value::Bool(true)) && !window.is_empty => {
                 let end = match (window.from, window.length) {
                     (Some(from), Some(length)) if length != Ball::ZERO => Some(from.plus(length)),
                     (Some(from), Some(_)) => Some(from),
                     (_, length) => length,
                 };
                 let moment = end.map_or(Moment::Eventually, Moment::At);
-                let measure = FailureMeasure::Probability { moment, has_failed: !is_negated };
+                let measure = FailureMeasure::Probability {
+                    moment,
+                    has_failed: !is_negated,
+                };
                 let is_window = window.from.is_some() && window.length != Some(Ball::ZERO);
-                Some(FailureQuery { is_window, ..question(right, measure, window.from.is_none())? })
+                Some(FailureQuery {
+                    is_window,
+                    ..question(right, measure, window.from.is_none())?
+                })
             }
             Objective::SteadyState(goal) => question(
                 goal,
-                FailureMeasure::Probability { moment: Moment::Eventually, has_failed: true },
+                FailureMeasure::Probability {
+                    moment: Moment::Eventually,
+                    has_failed: true,
+                },
                 false,
             ),
-            Objective::RewardUntil(RewardSpec { per_time: Some(rate), impulses: None }, goal)
-                if is_constant(rate, Value::Int(1)) =>
-            {
-                question(goal, FailureMeasure::MeanTime, true)
-            }
+            Objective::RewardUntil(
+                RewardSpec {
+                    per_time: Some(rate),
+                    impulses: None,
+                },
+                goal,
+            ) if is_constant(rate, Value::Int(1)) => question(goal, FailureMeasure::MeanTime, true),
             _ => None,
         }
     }

@@ -1,4 +1,5 @@
-//! From a model's files and a property in CSL to a [`Plan`]: a question that is resolved and classified.
+//! From a model's files and a property in CSL to a [`Plan`]: a question that is resolved and
+//! classified.
 
 mod failure;
 mod formula;

@@ -41,7 +41,10 @@ fn insert_term(terms: &mut Vec<Term>, term: &Term) {
 
 impl Observed {
     pub(super) fn of(formula: &Formula) -> Self {
-        let mut observed = Self { asks_for_choice: asks_for_choice(formula), ..Self::default() };
+        let mut observed = Self {
+            asks_for_choice: asks_for_choice(formula),
+            ..Self::default()
+        };
         observed.visit(formula, Domain::Initial);
         observed
     }
@@ -51,11 +54,25 @@ impl Observed {
         let mut union = Self::default();
         for other in all {
             let own = &mut union.observables;
-            let Observables { always, waiting, rewards, counted, sees_steps } = &other.observables;
-            always.iter().for_each(|term| insert_term(&mut own.always, term));
-            waiting.iter().for_each(|term| insert_term(&mut own.waiting, term));
-            rewards.iter().for_each(|&structure| insert(&mut own.rewards, structure));
-            counted.iter().for_each(|&action| insert(&mut own.counted, action));
+            let Observables {
+                always,
+                waiting,
+                rewards,
+                counted,
+                sees_steps,
+            } = &other.observables;
+            always
+                .iter()
+                .for_each(|term| insert_term(&mut own.always, term));
+            waiting
+                .iter()
+                .for_each(|term| insert_term(&mut own.waiting, term));
+            rewards
+                .iter()
+                .for_each(|&structure| insert(&mut own.rewards, structure));
+            counted
+                .iter()
+                .for_each(|&action| insert(&mut own.counted, action));
             own.sees_steps |= sees_steps;
             union.tells_states_apart |= other.tells_states_apart;
             union.asks_for_choice |= other.asks_for_choice;
@@ -66,10 +83,20 @@ impl Observed {
     /// Whether a reduction that keeps what this sees also keeps what `other` does.
     pub fn includes(&self, other: &Self) -> bool {
         let own = &self.observables;
-        let Observables { always, waiting, rewards, counted, sees_steps } = &other.observables;
+        let Observables {
+            always,
+            waiting,
+            rewards,
+            counted,
+            sees_steps,
+        } = &other.observables;
         always.iter().all(|term| has_term(&own.always, term))
-            && waiting.iter().all(|term| has_term(&own.waiting, term) || has_term(&own.always, term))
-            && rewards.iter().all(|structure| own.rewards.contains(structure))
+            && waiting
+                .iter()
+                .all(|term| has_term(&own.waiting, term) || has_term(&own.always, term))
+            && rewards
+                .iter()
+                .all(|structure| own.rewards.contains(structure))
             && counted.iter().all(|action| own.counted.contains(action))
             && own.sees_steps >= *sees_steps
             && self.tells_states_apart >= other.tells_states_apart
@@ -78,7 +105,14 @@ impl Observed {
 
     fn see(&mut self, term: &Term, domain: Domain) {
         let own = &mut self.observables;
-        insert_term(if domain == Domain::Tangible { &mut own.waiting } else { &mut own.always }, term);
+        insert_term(
+            if domain == Domain::Tangible {
+                &mut own.waiting
+            } else {
+                &mut own.always
+            },
+            term,
+        );
     }
 
     fn visit(&mut self, formula: &Formula, domain: Domain) {
@@ -86,7 +120,9 @@ impl Observed {
             Formula::State(term) => self.see(term, domain),
             Formula::Deadlock => self.observables.sees_steps = true,
             Formula::Initial | Formula::Evaluated(_) => self.tells_states_apart = true,
-            Formula::Apply(_, operands, _) => operands.iter().for_each(|operand| self.visit(operand, domain)),
+            Formula::Apply(_, operands, _) => operands
+                .iter()
+                .for_each(|operand| self.visit(operand, domain)),
             // Exploring keeps the initial states as they are.
             Formula::Filter { values, states, .. }
                 if domain == Domain::Initial && matches!(**states, Formula::Initial) =>
@@ -110,18 +146,34 @@ impl Observed {
         let (conditions, rewards) = objective.parts();
         let is_share = matches!(objective, Objective::SteadyState(_));
         for condition in conditions {
-            self.visit(condition, if is_share { Domain::Tangible } else { Domain::All });
+            self.visit(
+                condition,
+                if is_share {
+                    Domain::Tangible
+                } else {
+                    Domain::All
+                },
+            );
         }
         self.observables.sees_steps |= matches!(objective, Objective::Next { .. });
 
         let Some(rewards) = rewards else { return };
         if let Some(term) = &rewards.per_time {
             let is_instantaneous = matches!(objective, Objective::InstantaneousReward(..));
-            self.see(term, if is_instantaneous { Domain::All } else { Domain::Tangible });
+            self.see(
+                term,
+                if is_instantaneous {
+                    Domain::All
+                } else {
+                    Domain::Tangible
+                },
+            );
         }
         match rewards.impulses {
             Some(Impulses::Steps) => self.observables.sees_steps = true,
-            Some(Impulses::Structure(structure)) => insert(&mut self.observables.rewards, structure),
+            Some(Impulses::Structure(structure)) => {
+                insert(&mut self.observables.rewards, structure)
+            }
             Some(Impulses::Firings(action)) => insert(&mut self.observables.counted, action),
             None => {}
         }

@@ -36,7 +36,11 @@ pub(crate) enum Outer {
 
 impl Outer {
     pub fn threshold(self) -> Option<(Op, Bounds)> {
-        if let Self::Threshold(op, limit) = self { Some((op, limit)) } else { None }
+        if let Self::Threshold(op, limit) = self {
+            Some((op, limit))
+        } else {
+            None
+        }
     }
 }
 
@@ -62,13 +66,22 @@ impl Plan {
             observed: Observed::of(&formula),
             stop: formula.stop(),
         };
-        Self { formula, class: Arc::new(class) }
+        Self {
+            formula,
+            class: Arc::new(class),
+        }
     }
 
     /// The plan for a property as the user wrote it.
     pub fn resolve(system: &System, asked: &NamedProperty) -> Result<Self> {
         let formula = resolve(system, asked.property.as_ref().map_err(Error::clone)?)?;
-        Ok(Self::new(Title { name: asked.name.clone(), text: asked.text.clone() }, formula))
+        Ok(Self::new(
+            Title {
+                name: asked.name.clone(),
+                text: asked.text.clone(),
+            },
+            formula,
+        ))
     }
 
     pub fn resolve_all(system: &System, asked: &[NamedProperty]) -> Result<Vec<Self>> {
@@ -77,8 +90,18 @@ impl Plan {
 
     /// The plan for a question of a study's own, which messages call `name`.
     pub fn of_objective(name: &str, objective: Objective, optimum: Option<Optimum>) -> Self {
-        let query = Query { objective, optimum, span: Span::default() };
-        Self::new(Title { name: None, text: name.to_owned() }, Formula::Query(Box::new(query)))
+        let query = Query {
+            objective,
+            optimum,
+            span: Span::default(),
+        };
+        Self::new(
+            Title {
+                name: None,
+                text: name.to_owned(),
+            },
+            Formula::Query(Box::new(query)),
+        )
     }
 
     /// A plan that sees `condition` in every state, for a study that will evaluate it itself.
@@ -95,8 +118,8 @@ impl Plan {
         plan
     }
 
-    /// The query and its first time, if the plan can be a point of a curve. An undecided inner formula would
-    /// need two passes, whose bounds must be joined.
+    /// The query and its first time, if the plan can be a point of a curve. An undecided inner
+    /// formula would need two passes, whose bounds must be joined.
     pub fn as_point(&self) -> Option<(&Query, Ball)> {
         match &self.formula {
             Formula::Query(query) if !query.objective.is_nested() => {
@@ -108,7 +131,9 @@ impl Plan {
 
     /// Whether one pass through time answers both.
     pub fn shares_curve_with(&self, other: &Self) -> bool {
-        let Some(((own, _), (other, _))) = self.as_point().zip(other.as_point()) else { return false };
+        let Some(((own, _), (other, _))) = self.as_point().zip(other.as_point()) else {
+            return false;
+        };
         own.optimum == other.optimum && own.objective.is_like(&other.objective)
     }
 
@@ -144,7 +169,8 @@ impl Plan {
     /// The query, if a policy can be optimal for the plan.
     pub fn policy_query(&self) -> Option<&Query> {
         let is_plain = matches!(self.outer(), Outer::Value | Outer::Filtered);
-        self.query().filter(|query| is_plain && !matches!(query.objective, Objective::Next { .. }))
+        self.query()
+            .filter(|query| is_plain && !matches!(query.objective, Objective::Next { .. }))
     }
 
     /// What is known of the value before any work.
@@ -172,14 +198,16 @@ fn outer(formula: &Formula) -> Outer {
             _ => Outer::General("a filter over other than the initial states"),
         },
         Formula::Apply(op, operands, _) => {
-            let is_constant =
-                |operand: &Formula| matches!(operand, Formula::State(term) if term.value().is_some());
-            let varying: Vec<usize> = (0..operands.len()).filter(|&at| !is_constant(&operands[at])).collect();
+            let is_constant = |operand: &Formula| matches!(operand, Formula::State(term) if term.value().is_some());
+            let varying: Vec<usize> = (0..operands.len())
+                .filter(|&at| !is_constant(&operands[at]))
+                .collect();
             match (op, &varying[..]) {
                 (Op::Div, [0]) => monotone_in(&operands[0]),
-                (Op::Not | Op::Neg | Op::Add | Op::Mul | Op::Lt | Op::Le | Op::Gt | Op::Ge, &[at]) => {
-                    monotone_in(&operands[at])
-                }
+                (
+                    Op::Not | Op::Neg | Op::Add | Op::Mul | Op::Lt | Op::Le | Op::Gt | Op::Ge,
+                    &[at],
+                ) => monotone_in(&operands[at]),
                 _ => Outer::General("this combination of values"),
             }
         }

@@ -11,12 +11,20 @@ use crate::{
 };
 
 pub(crate) fn resolve(system: &System, property: &Property) -> Result<Formula> {
-    Resolver { system, operators: &property.operators }.formula(&property.expr)
+    Resolver {
+        system,
+        operators: &property.operators,
+    }
+    .formula(&property.expr)
 }
 
 /// Resolves a condition on states, such as the goal of an export.
 pub(crate) fn resolve_condition(system: &System, property: &Property) -> Result<Formula> {
-    Resolver { system, operators: &property.operators }.condition(&property.expr)
+    Resolver {
+        system,
+        operators: &property.operators,
+    }
+    .condition(&property.expr)
 }
 
 struct Resolver<'a> {
@@ -28,7 +36,9 @@ impl Resolver<'_> {
     /// The built-in label that `expr` is, unless the model has one of that name.
     fn built_in(&self, expr: &Expr) -> Option<Formula> {
         match &expr.form {
-            Form::Name(Namespace::Label, name) if !self.system.scope.contains(Namespace::Label, name) => {
+            Form::Name(Namespace::Label, name)
+                if !self.system.scope.contains(Namespace::Label, name) =>
+            {
                 match &**name {
                     "init" => Some(Formula::Initial),
                     "deadlock" => Some(Formula::Deadlock),
@@ -43,13 +53,16 @@ impl Resolver<'_> {
         if let Some(label) = self.built_in(expr) {
             return Ok(label);
         }
-        let needs_automaton =
-            expr.any(&mut |part| matches!(part.form, Form::Foreign(_)) || self.built_in(part).is_some());
+        let needs_automaton = expr.any(&mut |part| {
+            matches!(part.form, Form::Foreign(_)) || self.built_in(part).is_some()
+        });
         match &expr.form {
             Form::Foreign(index) => self.operator(&self.operators[*index], &expr.span),
             Form::Apply(op, operands) if needs_automaton => {
-                let formulas =
-                    operands.iter().map(|operand| self.formula(operand)).collect::<Result<Vec<_>>>()?;
+                let formulas = operands
+                    .iter()
+                    .map(|operand| self.formula(operand))
+                    .collect::<Result<Vec<_>>>()?;
                 let ty = op.result(&formulas.iter().map(Formula::ty).collect::<Vec<_>>());
                 let ty = ty.map_err(|(at, message)| {
                     Error::at(at.map_or(&expr.span, |at| &operands[at].span), message)
@@ -63,21 +76,35 @@ impl Resolver<'_> {
     fn condition(&self, expr: &Expr) -> Result<Formula> {
         let formula = self.formula(expr)?;
         if formula.ty() != Type::Bool {
-            let error = Error::at(&expr.span, format!("expected a condition, but this is {}", formula.ty()));
-            return Err(error.hint(format!("compare it with something, as in `{}>0`", expr.span.text())));
+            let error = Error::at(
+                &expr.span,
+                format!("expected a condition, but this is {}", formula.ty()),
+            );
+            return Err(error.hint(format!(
+                "compare it with something, as in `{}>0`",
+                expr.span.text()
+            )));
         }
         Ok(formula)
     }
 
     fn operator(&self, operator: &Operator, span: &Span) -> Result<Formula> {
         match operator {
-            Operator::Filter { summary, values, states } => {
+            Operator::Filter {
+                summary,
+                values,
+                states,
+            } => {
                 let formula = match summary {
                     Summary::Count | Summary::ForAll | Summary::Exists => self.condition(values)?,
                     _ => self.formula(values)?,
                 };
-                if formula.ty() == Type::Bool && matches!(summary, Summary::Sum | Summary::Average) {
-                    return Err(Error::at(&values.span, "expected a number, but this is a condition"));
+                if formula.ty() == Type::Bool && matches!(summary, Summary::Sum | Summary::Average)
+                {
+                    return Err(Error::at(
+                        &values.span,
+                        "expected a number, but this is a condition",
+                    ));
                 }
                 let states = Box::new(self.condition(states)?);
                 Ok(Formula::Filter {
@@ -87,19 +114,30 @@ impl Resolver<'_> {
                     span: span.clone(),
                 })
             }
-            Operator::Measure { measure, is_max, threshold } => {
+            Operator::Measure {
+                measure,
+                is_max,
+                threshold,
+            } => {
                 // A threshold must hold under every policy, so the worst one counts.
-                let is_max = is_max.or(threshold.as_ref().map(|(op, _)| matches!(op, Op::Le | Op::Lt)));
+                let is_max = is_max.or(threshold
+                    .as_ref()
+                    .map(|(op, _)| matches!(op, Op::Le | Op::Lt)));
                 let optimum = is_max.map(|is_max| if is_max { Optimum::Max } else { Optimum::Min });
                 let query = Box::new(Query {
                     objective: self.objective(measure, span)?,
                     optimum,
                     span: span.clone(),
                 });
-                let Some((op, bound)) = threshold else { return Ok(Formula::Query(query)) };
+                let Some((op, bound)) = threshold else {
+                    return Ok(Formula::Query(query));
+                };
                 let limit = Bounds::from(self.system.scope.value(bound, Type::Real)?.ball());
                 if query.objective.is_probability() && (limit.upper < 0.0 || limit.lower > 1.0) {
-                    return Err(Error::at(&bound.span, "a bound on a probability must lie between 0 and 1"));
+                    return Err(Error::at(
+                        &bound.span,
+                        "a bound on a probability must lie between 0 and 1",
+                    ));
                 }
                 Ok(Formula::Threshold(query, *op, limit))
             }
@@ -108,20 +146,30 @@ impl Resolver<'_> {
 
     fn objective(&self, measure: &property::Measure, span: &Span) -> Result<Objective> {
         Ok(match measure {
-            property::Measure::Until { left, right, window, is_negated } => Objective::Until {
+            property::Measure::Until {
+                left,
+                right,
+                window,
+                is_negated,
+            } => Objective::Until {
                 left: self.condition(left)?,
                 right: self.condition(right)?,
                 window: self.window(window)?,
                 is_negated: *is_negated,
             },
             property::Measure::Next { goal, window } => {
-                if self.system.time == Time::Discrete && (window.from.is_some() || window.to.is_some()) {
+                if self.system.time == Time::Discrete
+                    && (window.from.is_some() || window.to.is_some())
+                {
                     return Err(Error::at(
                         span,
                         "`X` takes no bound in discrete time, where it always is one step",
                     ));
                 }
-                Objective::Next { goal: self.condition(goal)?, window: self.window(window)? }
+                Objective::Next {
+                    goal: self.condition(goal)?,
+                    window: self.window(window)?,
+                }
             }
             property::Measure::Share(states) => Objective::SteadyState(self.condition(states)?),
             property::Measure::Reward(name, accrual) => {
@@ -129,8 +177,12 @@ impl Resolver<'_> {
                 match accrual {
                     Accrual::Until(goal) => Objective::RewardUntil(rewards, self.condition(goal)?),
                     Accrual::ForEver => Objective::TotalReward(rewards),
-                    Accrual::UpTo(time) => Objective::CumulativeReward(rewards, self.time(time)?.ball()),
-                    Accrual::At(time) => Objective::InstantaneousReward(rewards, self.time(time)?.ball()),
+                    Accrual::UpTo(time) => {
+                        Objective::CumulativeReward(rewards, self.time(time)?.ball())
+                    }
+                    Accrual::At(time) => {
+                        Objective::InstantaneousReward(rewards, self.time(time)?.ball())
+                    }
                     Accrual::LongRun => Objective::LongRunReward(rewards),
                 }
             }
@@ -138,7 +190,11 @@ impl Resolver<'_> {
     }
 
     fn time(&self, expr: &Expr) -> Result<Value> {
-        let ty = if self.system.time == Time::Discrete { Type::Int } else { Type::Real };
+        let ty = if self.system.time == Time::Discrete {
+            Type::Int
+        } else {
+            Type::Real
+        };
         let scope = &self.system.scope;
         let mut is_unset = |part: &Expr| matches!(&part.form, Form::Name(Namespace::Name, name) if !scope.contains(Namespace::Name, name));
         let hint = "a new constant gets its value from <setting>, as in <setting> T=24";
@@ -149,14 +205,19 @@ impl Resolver<'_> {
             Ball::ZERO => Ok(time),
             ball if (1e-290..=1e305).contains(&ball.mid) && ball.radius < ball.mid => Ok(time),
             ball if ball.mid < 0.0 => Err(Error::at(&expr.span, "a time bound cannot be negative")),
-            _ => Err(Error::at(&expr.span, "a time bound must be 0 or lie between 1e-290 and 1e305")),
+            _ => Err(Error::at(
+                &expr.span,
+                "a time bound must be 0 or lie between 1e-290 and 1e305",
+            )),
         }
     }
 
     fn window(&self, window: &property::Window) -> Result<Window> {
         let is_discrete = self.system.time == Time::Discrete;
         let limit = |limit: &Option<(Expr, bool)>, inwards: i64| -> Result<Option<(Value, bool)>> {
-            let Some((expr, is_strict)) = limit else { return Ok(None) };
+            let Some((expr, is_strict)) = limit else {
+                return Ok(None);
+            };
             Ok(Some(match self.time(expr)? {
                 Value::Int(steps) if is_discrete && *is_strict => {
                     (Value::Int(steps.saturating_add(inwards)), false)
@@ -166,8 +227,13 @@ impl Resolver<'_> {
         };
         let (from, from_is_strict) = limit(&window.from, 1)?.unwrap_or((Value::Int(0), false));
         let start = (from_is_strict || from.ball() != Ball::ZERO).then(|| from.ball());
-        let (Some((to, to_is_strict)), Some((expr, _))) = (limit(&window.to, -1)?, &window.to) else {
-            return Ok(Window { from: start, length: None, is_empty: false });
+        let (Some((to, to_is_strict)), Some((expr, _))) = (limit(&window.to, -1)?, &window.to)
+        else {
+            return Ok(Window {
+                from: start,
+                length: None,
+                is_empty: false,
+            });
         };
         let length = Value::apply(Op::Neg, std::slice::from_ref(&from))
             .and_then(|from| Value::apply(Op::Add, &[to.clone(), from]));
@@ -180,7 +246,11 @@ impl Resolver<'_> {
             return Err(Error::at(&expr.span, "this interval ends before it begins"));
         }
         let is_empty = length.mid < 0.0 || length == Ball::ZERO && (from_is_strict || to_is_strict);
-        Ok(Window { from: start, length: Some(length), is_empty })
+        Ok(Window {
+            from: start,
+            length: Some(length),
+            is_empty,
+        })
     }
 
     fn rewards(&self, name: &RewardName, span: &Span) -> Result<RewardSpec> {
@@ -191,21 +261,35 @@ impl Resolver<'_> {
             RewardName::Time => return Ok(RewardSpec::time()),
             RewardName::First => 0,
             RewardName::Named(name) => {
-                match structures.iter().position(|structure| structure.name == *name) {
+                match structures
+                    .iter()
+                    .position(|structure| structure.name == *name)
+                {
                     Some(position) => position,
                     None if name == "steps" => return only(Impulses::Steps),
                     None => {
-                        let known = structures.iter().map(|structure| &*structure.name).chain(["steps"]);
-                        return Err(Error::at(span, format!("no reward structure is named \"{name}\""))
-                            .suggest(name, known));
+                        let known = structures
+                            .iter()
+                            .map(|structure| &*structure.name)
+                            .chain(["steps"]);
+                        return Err(Error::at(
+                            span,
+                            format!("no reward structure is named \"{name}\""),
+                        )
+                        .suggest(name, known));
                     }
                 }
             }
             RewardName::Expression(expr) => {
                 let term = self.system.scope.resolve(expr)?;
-                // A label that always holds folds to a constant too, but is not meant as a position.
-                let reads_state = expr
-                    .any(&mut |part| matches!(part.form, Form::Name(Namespace::Label | Namespace::Place, _)));
+                // A label that always holds folds to a constant too, but is not meant as a
+                // position.
+                let reads_state = expr.any(&mut |part| {
+                    matches!(
+                        part.form,
+                        Form::Name(Namespace::Label | Namespace::Place, _)
+                    )
+                });
                 match term.value() {
                     Some(&Value::Int(position)) if !reads_state => {
                         usize::try_from(position).unwrap_or(0).wrapping_sub(1)
@@ -218,11 +302,14 @@ impl Resolver<'_> {
                 let mut matching = (0..actions.len()).filter(|&action| actions[action] == *name);
                 return match (matching.next(), matching.next()) {
                     (Some(action), None) => only(Impulses::Firings(action as u32)),
-                    (Some(_), Some(_)) => {
-                        Err(Error::at(span, format!("several transitions are named `{name}`")))
-                    }
-                    _ => Err(Error::at(span, format!("no transition or action is named `{name}`"))
-                        .suggest(name, actions.iter().map(String::as_str))),
+                    (Some(_), Some(_)) => Err(Error::at(
+                        span,
+                        format!("several transitions are named `{name}`"),
+                    )),
+                    _ => Err(
+                        Error::at(span, format!("no transition or action is named `{name}`"))
+                            .suggest(name, actions.iter().map(String::as_str)),
+                    ),
                 };
             }
         };

@@ -1,4 +1,5 @@
-//! A model as it was read, with one value for each constant, and the properties that its files hold.
+//! A model as it was read, with one value for each constant, and the properties that its files
+//! hold.
 
 use std::sync::Arc;
 
@@ -40,7 +41,9 @@ impl Specification {
 
         let properties = options.properties.as_deref().map(Input::open).transpose()?;
         let property_digest = properties.as_ref().map(|input| input.digest);
-        let property_file = properties.map(|input| PropertyFile::parse(&input.source)).transpose()?;
+        let property_file = properties
+            .map(|input| PropertyFile::parse(&input.source))
+            .transpose()?;
 
         Ok(Self {
             format,
@@ -74,17 +77,29 @@ impl Specification {
             Some(input) => Arc::new(formats::read(input, &options)?.1),
             None => self.document.clone(),
         };
-        Ok(Self { document, overrides: Overrides::parse(&options.constants)?, options, ..self.clone() })
+        Ok(Self {
+            document,
+            overrides: Overrides::parse(&options.constants)?,
+            options,
+            ..self.clone()
+        })
     }
 
     /// The same file with other constants.
     pub fn with_constants(&self, constants: Vec<(String, String)>) -> Result<Self> {
-        self.with_options(ReadOptions { constants, ..self.options.clone() })
+        self.with_options(ReadOptions {
+            constants,
+            ..self.options.clone()
+        })
     }
 
     /// The same constants and properties with another model.
     pub fn with_content(&self, content: Content) -> Self {
-        Self { document: Arc::new(Document::new(content, Vec::new())), input: None, ..self.clone() }
+        Self {
+            document: Arc::new(Document::new(content, Vec::new())),
+            input: None,
+            ..self.clone()
+        }
     }
 
     pub fn content(&self) -> &Content {
@@ -93,21 +108,35 @@ impl Specification {
 
     /// Those of the model and of the property file.
     pub fn declared_constants(&self) -> impl Iterator<Item = &Constant> {
-        self.content().constants().iter().chain(&self.property_file.declarations.constants)
+        self.content()
+            .constants()
+            .iter()
+            .chain(&self.property_file.declarations.constants)
     }
 
     pub fn system(&self) -> Result<System> {
-        self.completed(self.content().instantiate(&self.overrides, self.options.weights)?)
+        self.completed(
+            self.content()
+                .instantiate(&self.overrides, self.options.weights)?,
+        )
     }
 
     /// Adds the names that the property file and the user define.
     pub fn completed(&self, mut system: System) -> Result<System> {
-        self.property_file.declarations.declare(&self.overrides, &mut system.scope)?;
+        self.property_file
+            .declarations
+            .declare(&self.overrides, &mut system.scope)?;
         for (name, value) in self.overrides.iter() {
             if !system.scope.contains(Namespace::Name, name) {
-                system.scope.bind(Namespace::Name, name, Binding::Constant(value.clone(), None));
+                system.scope.bind(
+                    Namespace::Name,
+                    name,
+                    Binding::Constant(value.clone(), None),
+                );
             } else if !system.scope.constants().contains(&name) {
-                return Err(Error::input(format!("`{name}` is not a constant, so it cannot be set")));
+                return Err(Error::input(format!(
+                    "`{name}` is not a constant, so it cannot be set"
+                )));
             }
             if !matches!(&value.form, Form::Name(_, own) if own == WITHHELD) {
                 system.scope.resolve(&Expr::name(name))?;
@@ -118,8 +147,13 @@ impl Specification {
 
     pub fn stored(&self) -> impl Iterator<Item = &NamedProperty> {
         // A tree's usual questions give way to the user's own.
-        let is_replaced = self.content().tree().is_some() && !self.property_file.properties.is_empty();
-        let own = self.document.properties.iter().filter(move |_| !is_replaced);
+        let is_replaced =
+            self.content().tree().is_some() && !self.property_file.properties.is_empty();
+        let own = self
+            .document
+            .properties
+            .iter()
+            .filter(move |_| !is_replaced);
         self.property_file.properties.iter().chain(own)
     }
 
@@ -129,44 +163,68 @@ impl Specification {
         if self.overrides.iter().next().is_some() {
             let is_mentioned = |name: &String| {
                 let quoted = format!("\"{name}\"");
-                asked.iter().chain(self.stored()).any(|user| user.text.contains(&quoted))
+                asked
+                    .iter()
+                    .chain(self.stored())
+                    .any(|user| user.text.contains(&quoted))
             };
-            let used = self.stored().filter(|stored| stored.name.as_ref().is_some_and(is_mentioned));
+            let used = self
+                .stored()
+                .filter(|stored| stored.name.as_ref().is_some_and(is_mentioned));
             self.refuse_unknown_constants(asked.iter().chain(used).map(|stored| &*stored.text))?;
         }
         Ok(asked)
     }
 
-    /// Each of `properties` is a formula or the name of a stored one. None means all that are stored.
+    /// Each of `properties` is a formula or the name of a stored one. None means all that are
+    /// stored.
     pub fn select(&self, properties: &[&str]) -> Result<Vec<NamedProperty>> {
         let mut asked = self.look_up(properties)?;
         let has_reference = |own: &NamedProperty| {
-            own.property.iter().flat_map(Property::labels).any(|label| self.named(&label).is_some())
+            own.property
+                .iter()
+                .flat_map(Property::labels)
+                .any(|label| self.named(&label).is_some())
         };
         if asked.iter().any(has_reference) {
             // A label goes before a property of the same name.
             let scope = self.system()?.scope;
-            let find = |name: &str| self.named(name).filter(|_| !scope.contains(Namespace::Label, name));
+            let find = |name: &str| {
+                self.named(name)
+                    .filter(|_| !scope.contains(Namespace::Label, name))
+            };
             for own in &mut asked {
-                own.property = own.property.clone().and_then(|property| property.with_references(&find));
+                own.property = own
+                    .property
+                    .clone()
+                    .and_then(|property| property.with_references(&find));
             }
         }
         Ok(asked)
     }
 
     fn named(&self, name: &str) -> Option<&NamedProperty> {
-        self.stored().find(|stored| stored.name.as_deref() == Some(name))
+        self.stored()
+            .find(|stored| stored.name.as_deref() == Some(name))
     }
 
     fn look_up(&self, properties: &[&str]) -> Result<Vec<NamedProperty>> {
         if !properties.is_empty() {
-            return properties.iter().map(|text| self.look_up_one(text.trim())).collect();
+            return properties
+                .iter()
+                .map(|text| self.look_up_one(text.trim()))
+                .collect();
         } else if self.stored().next().is_some() {
             return Ok(self.stored().cloned().collect());
         }
-        Err(Error::usage("there is nothing to check: the model holds no property")
-            .advise(PROPERTY, "ask one with <setting>, such as <setting> 'T=? [F CONDITION]'")
-            .advise(PROPERTY_FILE, "or name a file with <setting>"))
+        Err(
+            Error::usage("there is nothing to check: the model holds no property")
+                .advise(
+                    PROPERTY,
+                    "ask one with <setting>, such as <setting> 'T=? [F CONDITION]'",
+                )
+                .advise(PROPERTY_FILE, "or name a file with <setting>"),
+        )
     }
 
     fn look_up_one(&self, text: &str) -> Result<NamedProperty> {
@@ -174,16 +232,33 @@ impl Specification {
         if let Some(stored) = self.named(text.trim_matches(['"', '“', '”'])) {
             return Ok(stored.clone());
         } else if expr::is_identifier(text) && names().next().is_some() {
-            return Err(Error::input(format!("no property is named `{text}`")).suggest(text, names()));
+            return Err(
+                Error::input(format!("no property is named `{text}`")).suggest(text, names())
+            );
         }
-        Ok(NamedProperty { name: None, text: text.to_owned(), property: Ok(Property::parse(text)?) })
+        Ok(NamedProperty {
+            name: None,
+            text: text.to_owned(),
+            property: Ok(Property::parse(text)?),
+        })
     }
 
-    /// A constant from outside must be declared in a file, or appear in one of the formulas `texts`.
-    pub fn refuse_unknown_constants<'t>(&self, texts: impl IntoIterator<Item = &'t str>) -> Result<()> {
-        let declared: Vec<&str> = self.declared_constants().map(|constant| &*constant.name).collect();
+    /// A constant from outside must be declared in a file, or appear in one of the formulas
+    /// `texts`.
+    pub fn refuse_unknown_constants<'t>(
+        &self,
+        texts: impl IntoIterator<Item = &'t str>,
+    ) -> Result<()> {
+        let declared: Vec<&str> = self
+            .declared_constants()
+            .map(|constant| &*constant.name)
+            .collect();
         let words: Vec<&str> = texts.into_iter().flat_map(expr::free_names).collect();
-        match self.overrides.iter().find(|(name, _)| !declared.contains(name) && !words.contains(name)) {
+        match self
+            .overrides
+            .iter()
+            .find(|(name, _)| !declared.contains(name) && !words.contains(name))
+        {
             Some((name, _)) => {
                 Err(Error::input(format!("no constant is named `{name}`")).suggest(name, declared))
             }

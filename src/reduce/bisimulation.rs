@@ -1,7 +1,8 @@
 //! The coarsest strong bisimulation, by refining a partition on signatures.
 //!
-//! When a block splits, its largest part keeps its number, and only the predecessors of the other parts are
-//! looked at again. So a state moves at most `log n` times, and long chains cost no more than wide models.
+//! When a block splits, its largest part keeps its number, and only the predecessors of the other
+//! parts are looked at again. So a state moves at most `log n` times, and long chains cost no more
+//! than wide models.
 
 use std::ops::Range;
 
@@ -13,10 +14,12 @@ use crate::{
     numeric::Rows,
 };
 
-/// Numbers that are at most this many floating-point steps from a class's first one belong to that class.
+/// Numbers that are at most this many floating-point steps from a class's first one belong to that
+/// class.
 pub(super) const TOLERANCE: u64 = 16;
 
-/// Makes sums that differ only by their rounding equal. Cutting off digits would part close neighbours.
+/// Makes sums that differ only by their rounding equal. Cutting off digits would part close
+/// neighbours.
 #[derive(Default)]
 struct Classes {
     /// The first number of each class, by its bits divided by the tolerance.
@@ -29,14 +32,18 @@ impl Classes {
     fn of(&mut self, number: f64) -> u64 {
         let bits = number.to_bits();
         let bucket = number.to_bits() / TOLERANCE;
-        // Near and below the end of the normal range, one step is no longer a small relative change.
+        // Near and below the end of the normal range, one step is no longer a small relative
+        // change.
         if number < 1e-300 {
             return bits;
         }
         *self.known.entry(bits).or_insert_with(|| {
-            let mut nearby =
-                [bucket, bucket - 1, bucket + 1].into_iter().filter_map(|key| self.firsts.get(&key));
-            let first = nearby.find(|first| first.abs_diff(bits) <= TOLERANCE).copied();
+            let mut nearby = [bucket, bucket - 1, bucket + 1]
+                .into_iter()
+                .filter_map(|key| self.firsts.get(&key));
+            let first = nearby
+                .find(|first| first.abs_diff(bits) <= TOLERANCE)
+                .copied();
             first.unwrap_or_else(|| *self.firsts.entry(bucket).or_insert(bits))
         })
     }
@@ -55,21 +62,39 @@ pub(super) struct Signer<'a> {
 
 impl<'a> Signer<'a> {
     pub fn new(automaton: &'a Automaton, payments: &'a [Vec<f64>]) -> Self {
-        Self { automaton, payments, classes: Classes::default(), entries: Vec::new(), work: 0 }
+        Self {
+            automaton,
+            payments,
+            classes: Classes::default(),
+            entries: Vec::new(),
+            work: 0,
+        }
     }
 
     pub fn choice(&mut self, state: usize, choice: usize, blocks: &[u32], out: &mut Vec<u64>) {
         let automaton = self.automaton;
         self.entries.clear();
-        self.entries.extend(automaton.branches(choice).map(|(target, weight)| (blocks[target], weight)));
+        self.entries.extend(
+            automaton
+                .branches(choice)
+                .map(|(target, weight)| (blocks[target], weight)),
+        );
         self.work += 1 + self.entries.len();
         Rows::merge(&mut self.entries);
         let has_rates = automaton.time == Time::Continuous && automaton.timed.contains(state);
-        let total = if has_rates || self.entries.is_empty() { 1.0 } else { automaton.total_weight(choice) };
+        let total = if has_rates || self.entries.is_empty() {
+            1.0
+        } else {
+            automaton.total_weight(choice)
+        };
         out.push(self.entries.len() as u64);
-        let weights = self.entries.iter().map(|&(block, weight)| (u64::from(block), weight));
+        let weights = self
+            .entries
+            .iter()
+            .map(|&(block, weight)| (u64::from(block), weight));
         for (tag, amount) in weights.chain(self.payments.iter().map(|paid| (0, paid[choice]))) {
-            // A share that left the normal range says too little, so it matches only the very same numbers.
+            // A share that left the normal range says too little, so it matches only the very same
+            // numbers.
             if amount > 0.0 && !(amount / total).is_normal() {
                 out.extend([u64::MAX, total.to_bits(), tag, amount.to_bits()]);
             } else {
@@ -118,10 +143,16 @@ impl Partition {
             let extent = &mut extents[blocks[state as usize] as usize];
             *extent = if extent.end == 0 { place } else { extent.start }..place + 1;
         }
-        Self { blocks, members, places, extents }
+        Self {
+            blocks,
+            members,
+            places,
+            extents,
+        }
     }
 
-    /// Parts each group from the others and from the rest of `block`. Notes the states that get a new block.
+    /// Parts each group from the others and from the rest of `block`. Notes the states that get a
+    /// new block.
     fn divide(
         &mut self,
         block: usize,
@@ -143,7 +174,9 @@ impl Partition {
             parts.push(start..rest.start);
         }
         parts.push(rest);
-        let largest = (0..parts.len()).max_by_key(|&part| parts[part].len()).unwrap_or(0);
+        let largest = (0..parts.len())
+            .max_by_key(|&part| parts[part].len())
+            .unwrap_or(0);
         self.extents[block] = parts.swap_remove(largest);
         for part in parts.into_iter().filter(|part| !part.is_empty()) {
             for &state in &self.members[part.clone()] {
@@ -160,7 +193,10 @@ fn predecessors(automaton: &Automaton) -> (Vec<u32>, Vec<u32>) {
     let graph = automaton.graph();
     let mut starts = vec![0u32; graph.states() + 1];
     let mut sources = vec![0; graph.columns.len()];
-    graph.columns.iter().for_each(|&target| starts[target as usize] += 1);
+    graph
+        .columns
+        .iter()
+        .for_each(|&target| starts[target as usize] += 1);
     (1..starts.len()).for_each(|state| starts[state] += starts[state - 1]);
     for state in 0..graph.states() {
         for &target in graph.successors(state) {
@@ -171,8 +207,8 @@ fn predecessors(automaton: &Automaton) -> (Vec<u32>, Vec<u32>) {
     (starts, sources)
 }
 
-/// Refines `blocks` until the states of each do the same. `None` if that takes more than `most_work`
-/// branches, or too long.
+/// Refines `blocks` until the states of each do the same. `None` if that takes more than
+/// `most_work` branches, or too long.
 pub(super) fn refine(
     signer: &mut Signer<'_>,
     blocks: Vec<u32>,

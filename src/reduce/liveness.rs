@@ -1,7 +1,8 @@
 //! Finds where a variable is dead: sure to be overwritten before anything reads it.
 //!
-//! A control variable is one that is only ever set to constants, so its values form a control-flow graph.
-//! Two states that differ only in a variable that is dead at their value of it are strongly bisimilar.
+//! A control variable is one that is only ever set to constants, so its values form a control-flow
+//! graph. Two states that differ only in a variable that is dead at their value of it are strongly
+//! bisimilar.
 
 use super::{
     Move, Observables,
@@ -33,14 +34,17 @@ pub(crate) fn resets(moves: &[Move], sight: &Observables, variables: &[Variable]
     if moves.is_empty() || moves.len() * (1 + count / 64) > MOST_WORK {
         return Vec::new();
     }
-    let steps: Vec<Footprint> =
-        moves.iter().map(|step| Footprint::new(step, &sight.rewards, count)).collect();
+    let steps: Vec<Footprint> = moves
+        .iter()
+        .map(|step| Footprint::new(step, &sight.rewards, count))
+        .collect();
     let seen = variables_of(sight.always.iter().chain(&sight.waiting), count);
     let mut is_control = vec![true; count];
     let mut can_die = vec![false; count];
     for (variable, change) in steps.iter().flat_map(Footprint::changes) {
         is_control[variable] &= matches!(change, Change::Set(_));
-        can_die[variable] |= matches!(change, Change::Set(_) | Change::Computed) && !seen.contains(variable);
+        can_die[variable] |=
+            matches!(change, Change::Set(_) | Change::Computed) && !seen.contains(variable);
     }
     let mortal = Vec::from_iter((0..count).filter(|&variable| can_die[variable]));
     let mut work = 0;
@@ -59,24 +63,33 @@ pub(crate) fn resets(moves: &[Move], sight: &Observables, variables: &[Variable]
             if work > MOST_WORK {
                 break;
             }
-            // Most models reset their variables themselves, and then a second reset only costs time.
+            // Most models reset their variables themselves, and then a second reset only costs
+            // time.
             let start = variables[variable].start;
             let leaves_junk = |edge: &Edge<'_>| {
                 !live[edge.to].contains(variable)
                     && match edge.changes.iter().find(|change| change.0 == variable) {
                         Some(change) => change.1 != Change::Set(start),
                         None => {
-                            live[edge.from].contains(variable) && edge.step.range(variable) != (start, start)
+                            live[edge.from].contains(variable)
+                                && edge.step.range(variable) != (start, start)
                         }
                     }
             };
             if edges.iter().any(leaves_junk) {
-                (0..values).filter(|&at| !live[at].contains(variable)).for_each(|at| dead[at].push(variable));
+                (0..values)
+                    .filter(|&at| !live[at].contains(variable))
+                    .for_each(|at| dead[at].push(variable));
             }
         }
-        dead.iter().any(|own| !own.is_empty()).then_some(Reset { control, dead })
+        dead.iter()
+            .any(|own| !own.is_empty())
+            .then_some(Reset { control, dead })
     };
-    (0..count).filter(|&variable| is_control[variable] && !mortal.is_empty()).filter_map(analyse).collect()
+    (0..count)
+        .filter(|&variable| is_control[variable] && !mortal.is_empty())
+        .filter_map(analyse)
+        .collect()
 }
 
 fn edges<'a>(
@@ -96,7 +109,12 @@ fn edges<'a>(
                 Some(&(_, Change::Set(target))) => target.clamp(lower, upper),
                 _ => value,
             };
-            edges.push(Edge { from: (value - lower) as usize, to: (target - lower) as usize, step, changes });
+            edges.push(Edge {
+                from: (value - lower) as usize,
+                to: (target - lower) as usize,
+                step,
+                changes,
+            });
             *work += 1 + changes.len();
         }
         *work += 1;
@@ -108,7 +126,12 @@ fn edges<'a>(
 }
 
 /// For each value, the variables that may be read before they are overwritten.
-fn liveness(edges: &[Edge<'_>], values: usize, count: usize, work: &mut usize) -> Option<Vec<BitSet>> {
+fn liveness(
+    edges: &[Edge<'_>],
+    values: usize,
+    count: usize,
+    work: &mut usize,
+) -> Option<Vec<BitSet>> {
     let mut live = vec![BitSet::with_capacity(count); values];
     let mut needed = BitSet::with_capacity(count);
     let mut has_grown = true;

@@ -1,6 +1,7 @@
 //! Reductions that change no value. See `docs/reductions.md`.
 //!
-//! Confluence and liveness read a model's [`Move`]s before it is explored. Bisimulation works on an automaton.
+//! Confluence and liveness read a model's [`Move`]s before it is explored. Bisimulation works on an
+//! automaton.
 
 mod bisimulation;
 mod confluence;

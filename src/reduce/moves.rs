@@ -50,22 +50,31 @@ pub(super) struct Footprint {
     pub outcomes: Vec<Vec<(usize, Change)>>,
 }
 
-pub(super) fn variables_of<'t>(terms: impl IntoIterator<Item = &'t Term>, variables: usize) -> BitSet {
+pub(super) fn variables_of<'t>(
+    terms: impl IntoIterator<Item = &'t Term>,
+    variables: usize,
+) -> BitSet {
     let mut set = BitSet::with_capacity(variables);
-    terms.into_iter().for_each(|term| term.for_each_variable(&mut |index| set.insert(index)));
+    terms
+        .into_iter()
+        .for_each(|term| term.for_each_variable(&mut |index| set.insert(index)));
     set
 }
 
 impl Effect {
     /// `None` if it changes nothing.
     fn change(&self) -> Option<Change> {
-        let is_own = |term: &Term| matches!(term.node(), Node::Variable(own) if *own == self.variable);
+        let is_own =
+            |term: &Term| matches!(term.node(), Node::Variable(own) if *own == self.variable);
         Some(match self.value.node() {
             _ if self.condition.is_some() => Change::Uncertain,
             _ if is_own(&self.value) => return None,
             Node::Constant(value) => value.as_int().map_or(Change::Computed, Change::Set),
             Node::Apply(Op::Add, operands, _) if operands.len() == 2 && is_own(&operands[0]) => {
-                operands[1].value().and_then(Value::as_int).map_or(Change::Computed, Change::Shift)
+                operands[1]
+                    .value()
+                    .and_then(Value::as_int)
+                    .map_or(Change::Computed, Change::Shift)
             }
             _ => Change::Computed,
         })
@@ -85,11 +94,19 @@ impl Footprint {
             let range = ranges.entry(variable).or_insert((lower, upper));
             *range = (lower.max(range.0), upper.min(range.1));
         }
-        read.extend(step.payments.iter().filter(|own| rewards.contains(&own.0)).map(|own| &own.1));
+        read.extend(
+            step.payments
+                .iter()
+                .filter(|own| rewards.contains(&own.0))
+                .map(|own| &own.1),
+        );
         let mut outcomes = Vec::new();
         for effects in &step.outcomes {
             let mut changes = Vec::new();
-            for (effect, change) in effects.iter().filter_map(|effect| Some((effect, effect.change()?))) {
+            for (effect, change) in effects
+                .iter()
+                .filter_map(|effect| Some((effect, effect.change()?)))
+            {
                 if matches!(change, Change::Computed | Change::Uncertain) {
                     read.extend(effect.condition.iter().chain([&effect.value]));
                 }
@@ -97,7 +114,11 @@ impl Footprint {
             }
             outcomes.push(changes);
         }
-        Self { ranges, reads: variables_of(read, variables), outcomes }
+        Self {
+            ranges,
+            reads: variables_of(read, variables),
+            outcomes,
+        }
     }
 
     pub fn changes(&self) -> impl Iterator<Item = (usize, Change)> {
@@ -105,6 +126,9 @@ impl Footprint {
     }
 
     pub fn range(&self, variable: usize) -> (i64, i64) {
-        self.ranges.get(&variable).copied().unwrap_or((i64::MIN, i64::MAX))
+        self.ranges
+            .get(&variable)
+            .copied()
+            .unwrap_or((i64::MIN, i64::MAX))
     }
 }

@@ -1,4 +1,5 @@
-//! Merges bisimilar states and bypasses inert immediate steps, in turn, until neither finds anything.
+//! Merges bisimilar states and bypasses inert immediate steps, in turn, until neither finds
+//! anything.
 
 use std::hash::Hash;
 
@@ -31,8 +32,8 @@ pub(crate) struct Quotient {
     pub choices: Vec<u32>,
     /// How far the payments of merged states may differ, relatively.
     pub payment_error: f64,
-    /// A bound on the number of states that were merged into one. Terminal ones have no weight that could be
-    /// in error, and do not count.
+    /// A bound on the number of states that were merged into one. Terminal ones have no weight that
+    /// could be in error, and do not count.
     pub largest_class: usize,
 }
 
@@ -46,19 +47,31 @@ pub(crate) fn split<K: Hash + Eq>(classes: &mut [u32], key: impl Fn(usize) -> K)
 }
 
 fn picked<T: Copy>(items: &[T], positions: &[u32]) -> Vec<T> {
-    positions.iter().map(|&position| items[position as usize]).collect()
+    positions
+        .iter()
+        .map(|&position| items[position as usize])
+        .collect()
 }
 
 impl InitialPartition {
     pub fn new(states: usize) -> Self {
-        Self { always: vec![0; states], waiting: vec![0; states], payments: Vec::new(), sees_steps: false }
+        Self {
+            always: vec![0; states],
+            waiting: vec![0; states],
+            payments: Vec::new(),
+            sees_steps: false,
+        }
     }
 
     fn of(&self, quotient: &Quotient) -> Self {
         Self {
             always: picked(&self.always, &quotient.states),
             waiting: picked(&self.waiting, &quotient.states),
-            payments: self.payments.iter().map(|paid| picked(paid, &quotient.choices)).collect(),
+            payments: self
+                .payments
+                .iter()
+                .map(|paid| picked(paid, &quotient.choices))
+                .collect(),
             sees_steps: self.sees_steps,
         }
     }
@@ -87,7 +100,12 @@ fn lump(
     budget: &Budget,
 ) -> Option<Quotient> {
     let mut blocks = marks.always.clone();
-    split(&mut blocks, |state| automaton.timed.contains(state).then(|| marks.waiting[state]));
+    split(&mut blocks, |state| {
+        automaton
+            .timed
+            .contains(state)
+            .then(|| marks.waiting[state])
+    });
     let mut signer = Signer::new(automaton, &marks.payments);
     let blocks = refine(&mut signer, blocks, most_work, budget)?;
     let mut leaders = vec![NONE; blocks.len()];
@@ -97,30 +115,48 @@ fn lump(
         sizes[block as usize] += usize::from(!automaton.is_terminal(state as usize));
     }
     let largest_class = sizes.into_iter().fold(1, usize::max);
-    Some(Quotient { largest_class, ..Quotient::new(automaton, &mut signer, &picked(&leaders, &blocks)) })
+    Some(Quotient {
+        largest_class,
+        ..Quotient::new(automaton, &mut signer, &picked(&leaders, &blocks))
+    })
 }
 
-/// Leaves out each state that takes no time, and whose choices all lead to one state that looks the same
-/// and pay nothing. States on a cycle stay, as a policy might stay there too. `None` if there is none.
+/// Leaves out each state that takes no time, and whose choices all lead to one state that looks the
+/// same and pay nothing. States on a cycle stay, as a policy might stay there too. `None` if there
+/// is none.
 fn bypass(automaton: &Automaton, marks: &InitialPartition) -> Option<Quotient> {
     let graph = automaton.graph();
     let mut ends: Vec<u32> = (0..graph.states() as u32).collect();
     let order = SccFinder::new(graph.states())
         .decompose(automaton.timed.zeroes(), |state| graph.successors_of(state));
     let mut has_inert = false;
-    for members in order.iter().filter(|members| members.len() == 1 && !marks.sees_steps) {
+    for members in order
+        .iter()
+        .filter(|members| members.len() == 1 && !marks.sees_steps)
+    {
         let state = members[0] as usize;
         let end = ends[*graph.successors(state).first()? as usize];
         if end != members[0]
-            && graph.successors_of(state).all(|&target| ends[target as usize] == end)
+            && graph
+                .successors_of(state)
+                .all(|&target| ends[target as usize] == end)
             && marks.always[state] == marks.always[end as usize]
-            && marks.payments.iter().all(|paid| graph.choices(state).all(|choice| paid[choice] == 0.0))
+            && marks
+                .payments
+                .iter()
+                .all(|paid| graph.choices(state).all(|choice| paid[choice] == 0.0))
         {
             ends[state] = end;
             has_inert = true;
         }
     }
-    has_inert.then(|| Quotient::new(automaton, &mut Signer::new(automaton, &marks.payments), &ends))
+    has_inert.then(|| {
+        Quotient::new(
+            automaton,
+            &mut Signer::new(automaton, &marks.payments),
+            &ends,
+        )
+    })
 }
 
 impl Quotient {
@@ -148,7 +184,10 @@ impl Quotient {
                 let mut signature = Vec::new();
                 signer.choice(state, choice, leaders, &mut signature);
                 if automaton.choices(state).len() == 1 || known.insert(signature) {
-                    signer.entries.iter_mut().for_each(|entry| entry.0 = admit(&mut states, entry.0));
+                    signer
+                        .entries
+                        .iter_mut()
+                        .for_each(|entry| entry.0 = admit(&mut states, entry.0));
                     signer.entries.sort_unstable_by_key(|entry| entry.0);
                     rows.push_row(signer.entries.iter().copied());
                     choices.push(choice as u32);
@@ -156,13 +195,22 @@ impl Quotient {
             }
             starts.push(choices.len() as u32);
         }
-        // Two numbers of one class are within twice the tolerance, of two units a step. Each is a rounded
-        // sum over a rounded total, and the leader's sum is rounded once more where it is stored.
+        // Two numbers of one class are within twice the tolerance, of two units a step. Each is a
+        // rounded sum over a rounded total, and the leader's sum is rounded once more where it is
+        // stored.
         let slack = (4 * TOLERANCE + 5 * automaton.graph().longest_row() as u64 + 8) as f64 * UNIT;
-        let timed = set_of(states.len(), |state| automaton.timed.contains(states[state] as usize));
+        let timed = set_of(states.len(), |state| {
+            automaton.timed.contains(states[state] as usize)
+        });
         let error = (automaton.error + slack) * (1.0 + 2.0 * slack);
         let automaton = Automaton::new(automaton.time, initial, timed, starts, rows, error);
-        Self { automaton, states, choices, payment_error: 2.0 * slack, largest_class: 1 }
+        Self {
+            automaton,
+            states,
+            choices,
+            payment_error: 2.0 * slack,
+            largest_class: 1,
+        }
     }
 
     /// This reduction, followed by `next`.

@@ -19,7 +19,8 @@ pub(super) fn csv_header(has_limits: bool) -> Vec<String> {
 pub(super) const VERSION: u32 = 1;
 
 impl Report {
-    /// The report as CSV or JSON; in the style for people, as one page of HTML that needs no other file.
+    /// The report as CSV or JSON; in the style for people, as one page of HTML that needs no other
+    /// file.
     pub fn render(&self, style: Style) -> Export {
         match style {
             Style::Table => page::of_report(self),
@@ -35,18 +36,31 @@ impl Report {
         self.figures.iter().any(|figure| figure.limit.is_some())
     }
 
-    /// A figure's value and bounds as they are printed. Rounding does not lift them past their ceiling.
+    /// A figure's value and bounds as they are printed. Rounding does not lift them past their
+    /// ceiling.
     pub(super) fn numbers(&self, figure: &Figure) -> [f64; 3] {
-        numbers(figure.bounds, self.provenance.precision).map(|number| number.min(self.ceiling(figure)))
+        numbers(figure.bounds, self.provenance.precision)
+            .map(|number| number.min(self.ceiling(figure)))
     }
 
     /// A measure's name begins with a word of ours, so no cell can be taken for a formula.
     pub(super) fn csv_rows(&self, has_limits: bool) -> Vec<Vec<String>> {
         let row = |figure: &Figure| {
-            let optimum = figure.optimum.map(|optimum| optimum.to_string()).unwrap_or_default();
-            let words = [figure.measure.clone(), figure.time.map(shortest).unwrap_or_default(), optimum];
+            let optimum = figure
+                .optimum
+                .map(|optimum| optimum.to_string())
+                .unwrap_or_default();
+            let words = [
+                figure.measure.clone(),
+                figure.time.map(shortest).unwrap_or_default(),
+                optimum,
+            ];
             let limit = has_limits.then(|| figure.limit.clone().unwrap_or_default());
-            words.into_iter().chain(self.numbers(figure).map(shortest)).chain(limit).collect()
+            words
+                .into_iter()
+                .chain(self.numbers(figure).map(shortest))
+                .chain(limit)
+                .collect()
         };
         self.figures.iter().map(row).collect()
     }
@@ -70,7 +84,10 @@ impl Report {
     }
 
     pub(super) fn json(&self) -> Json {
-        let remarks = self.remarks.iter().map(|(measure, text)| json!({"measure": measure, "text": text}));
+        let remarks = self
+            .remarks
+            .iter()
+            .map(|(measure, text)| json!({"measure": measure, "text": text}));
         let confusion = self.confused.as_ref().map(|confused| {
             json!({"cases": confused.cases, "flag": confused.flag, "measures": self.json_rows(&confused.figures)})
         });

@@ -29,14 +29,21 @@ impl ImcaResults {
         }
         for (number, names) in (1..).zip(&self.end_components) {
             // Without blanks, no name can look like a result.
-            let names: Vec<String> = names.iter().map(|name| printable(name).replace(' ', "")).collect();
+            let names: Vec<String> = names
+                .iter()
+                .map(|name| printable(name).replace(' ', ""))
+                .collect();
             lines.extend([
                 format!("MEC #{number}: {} States", names.len()),
                 format!("{{{}}}", names.join(",")),
             ]);
         }
         for (objective, optimum, series) in &self.answers {
-            let optimum = if *optimum == Optimum::Max { "Maximal" } else { "Minimal" };
+            let optimum = if *optimum == Optimum::Max {
+                "Maximal"
+            } else {
+                "Minimal"
+            };
             let is_series = objective.is_timed()
                 && query.from == 0.0
                 && query.step.is_some_and(|step| Some(step) != query.to);
@@ -61,7 +68,9 @@ impl ImcaResults {
 fn wording(objective: ImcaObjective, query: &ImcaQuery, is_last: bool) -> &'static str {
     match objective {
         ImcaObjective::Reach => "unbounded reachability",
-        ImcaObjective::ExpectedTime if query.says_value_iteration => "expected time value iteration",
+        ImcaObjective::ExpectedTime if query.says_value_iteration => {
+            "expected time value iteration"
+        }
         ImcaObjective::ExpectedTime => "expected time",
         ImcaObjective::ExpectedReward => "expected reward",
         ImcaObjective::LongRunShare => "LRA",
@@ -76,7 +85,11 @@ fn wording(objective: ImcaObjective, query: &ImcaQuery, is_last: bool) -> &'stat
 fn value(bounds: Bounds, error: f64) -> String {
     match bounds.value() {
         f64::INFINITY => "1e+100".to_owned(),
-        value => at_least(10, value, (0.09 * error).max((bounds.upper - bounds.lower - error) / 20.0)),
+        value => at_least(
+            10,
+            value,
+            (0.09 * error).max((bounds.upper - bounds.lower - error) / 20.0),
+        ),
     }
 }
 
@@ -86,8 +99,14 @@ fn time(time: f64) -> String {
 }
 
 fn at_least(digits: usize, number: f64, tolerance: f64) -> String {
-    let is_close = |text: &String| text.parse::<f64>().is_ok_and(|read| (read - number).abs() <= tolerance);
-    (digits..17).map(|digits| general(number, digits)).find(is_close).unwrap_or_else(|| general(number, 17))
+    let is_close = |text: &String| {
+        text.parse::<f64>()
+            .is_ok_and(|read| (read - number).abs() <= tolerance)
+    };
+    (digits..17)
+        .map(|digits| general(number, digits))
+        .find(is_close)
+        .unwrap_or_else(|| general(number, 17))
 }
 
 /// C's `%.*g`.
@@ -96,10 +115,18 @@ fn general(number: f64, digits: usize) -> String {
     let (mantissa, exponent) = scientific.split_once('e').unwrap_or((&scientific, "0"));
     let exponent: i32 = exponent.parse().unwrap_or(0);
     let trimmed = |text: &str| {
-        if text.contains('.') { text.trim_end_matches('0').trim_end_matches('.') } else { text }.to_owned()
+        if text.contains('.') {
+            text.trim_end_matches('0').trim_end_matches('.')
+        } else {
+            text
+        }
+        .to_owned()
     };
     if (-4..digits as i32).contains(&exponent) {
-        trimmed(&format!("{number:.*}", (digits as i32 - 1 - exponent) as usize))
+        trimmed(&format!(
+            "{number:.*}",
+            (digits as i32 - 1 - exponent) as usize
+        ))
     } else {
         format!("{}e{exponent:+03}", trimmed(mantissa))
     }
@@ -111,8 +138,17 @@ mod tests {
 
     #[test]
     fn numbers_are_spelled_as_in_c() {
-        let cases = [(0.0, "0"), (100.0, "100"), (1e-4, "0.0001"), (2.5e-5, "2.5e-05"), (1e10, "1e+10")];
-        for (number, text) in cases.into_iter().chain([(2.0 / 3.0, "0.6666666667"), (0.99999999999, "1")]) {
+        let cases = [
+            (0.0, "0"),
+            (100.0, "100"),
+            (1e-4, "0.0001"),
+            (2.5e-5, "2.5e-05"),
+            (1e10, "1e+10"),
+        ];
+        for (number, text) in cases
+            .into_iter()
+            .chain([(2.0 / 3.0, "0.6666666667"), (0.99999999999, "1")])
+        {
             assert_eq!(general(number, 10), text);
         }
     }

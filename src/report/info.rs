@@ -10,13 +10,20 @@ impl Info {
     /// The facts as text, ready to print or to save.
     pub fn render(&self, style: Style) -> Export {
         let rows = |cell: fn(&str) -> String| -> Vec<Vec<String>> {
-            self.facts().iter().map(|(fact, value)| vec![(*fact).to_owned(), cell(value)]).collect()
+            self.facts()
+                .iter()
+                .map(|(fact, value)| vec![(*fact).to_owned(), cell(value)])
+                .collect()
         };
         match style {
             Style::Table => Export::of_table(&rows(str::to_owned)),
-            Style::Csv => {
-                Export::of_csv(&[vec![vec!["fact".to_owned(), "value".to_owned()]], rows(inert)].concat())
-            }
+            Style::Csv => Export::of_csv(
+                &[
+                    vec![vec!["fact".to_owned(), "value".to_owned()]],
+                    rows(inert),
+                ]
+                .concat(),
+            ),
             Style::Json => Export::of_json(self),
         }
     }
@@ -41,19 +48,26 @@ impl Info {
             ("Zeno components", self.zeno_components.to_string()),
         ];
         if let Some(zeno) = &self.zeno {
-            facts
-                .extend([("  a Zeno cycle", zeno.cycle.join(" ")), ("  the way there", zeno.path.join(" "))]);
+            facts.extend([
+                ("  a Zeno cycle", zeno.cycle.join(" ")),
+                ("  the way there", zeno.path.join(" ")),
+            ]);
         }
-        for (fact, names) in
-            [("labels", &self.labels), ("rewards", &self.rewards), ("properties", &self.properties)]
-        {
+        for (fact, names) in [
+            ("labels", &self.labels),
+            ("rewards", &self.rewards),
+            ("properties", &self.properties),
+        ] {
             let quoted: Vec<String> = names.iter().map(|name| format!("\"{name}\"")).collect();
             facts.extend((!quoted.is_empty()).then(|| (fact, quoted.join(", "))));
         }
         let mut before = self.size.states;
         for Reduction { name, size } in &self.reductions {
             let saved = std::mem::replace(&mut before, size.states).saturating_sub(size.states);
-            facts.push(("reduction", format!("{name}: saves {saved}, leaves {}", size.states)));
+            facts.push((
+                "reduction",
+                format!("{name}: saves {saved}, leaves {}", size.states),
+            ));
         }
         facts.extend(self.net.iter().flat_map(NetInfo::facts));
         facts
@@ -65,14 +79,25 @@ fn first_of(items: Vec<String>, most: usize, separator: &str) -> String {
     match items.len() {
         0 => "none".to_owned(),
         count if count <= most => items.join(separator),
-        count => format!("{}{separator}... ({count} in all)", items[..most].join(separator)),
+        count => format!(
+            "{}{separator}... ({count} in all)",
+            items[..most].join(separator)
+        ),
     }
 }
 
 impl Witness {
     fn facts(&self, title: &'static str) -> [(&'static str, String); 2] {
-        let tokens = self.marking.iter().map(|(place, count)| format!("{place}={count}")).collect::<Vec<_>>();
-        let marking = if tokens.is_empty() { "no tokens".to_owned() } else { first_of(tokens, 40, ", ") };
+        let tokens = self
+            .marking
+            .iter()
+            .map(|(place, count)| format!("{place}={count}"))
+            .collect::<Vec<_>>();
+        let marking = if tokens.is_empty() {
+            "no tokens".to_owned()
+        } else {
+            first_of(tokens, 40, ", ")
+        };
         let way = match self.sequence.clone() {
             sequence if sequence.is_empty() => "no firing: it is the initial marking".to_owned(),
             sequence => first_of(sequence, 40, ", "),
@@ -87,32 +112,65 @@ impl NetInfo {
         const ROWS: usize = 20;
         let mut by_range = std::collections::BTreeMap::<_, Vec<String>>::new();
         for place in &self.places {
-            by_range.entry((place.bound, place.least)).or_default().push(place.name.clone());
+            by_range
+                .entry((place.bound, place.least))
+                .or_default()
+                .push(place.name.clone());
         }
         let highest = by_range.keys().next_back().map_or(0, |range| range.0);
-        let mut facts = vec![("places", format!("{}, {highest}-bounded", self.places.len()))];
+        let mut facts = vec![(
+            "places",
+            format!("{}, {highest}-bounded", self.places.len()),
+        )];
         let ranges = by_range.into_iter().rev().take(ROWS);
         facts.extend(ranges.map(|((most, least), names)| {
-            ("  tokens", format!("{least}..{most}: {}", first_of(names, 12, ", ")))
+            (
+                "  tokens",
+                format!("{least}..{most}: {}", first_of(names, 12, ", ")),
+            )
         }));
 
-        let caveat = if self.has_all_invariants { "" } else { ", and there may be more" };
-        facts.push(("place invariants", format!("{}{caveat}", self.invariants.len())));
+        let caveat = if self.has_all_invariants {
+            ""
+        } else {
+            ", and there may be more"
+        };
+        facts.push((
+            "place invariants",
+            format!("{}{caveat}", self.invariants.len()),
+        ));
         facts.extend(self.invariants.iter().take(ROWS).map(|invariant| {
             let term = |(place, weight): (&String, &i64)| {
-                if *weight == 1 { place.clone() } else { format!("{weight}*{place}") }
+                if *weight == 1 {
+                    place.clone()
+                } else {
+                    format!("{weight}*{place}")
+                }
             };
             let terms = first_of(invariant.weights.iter().map(term).collect(), 20, " + ");
             ("  invariant", format!("{terms} = {}", invariant.tokens))
         }));
-        facts.push(("dead transitions", first_of(self.dead_transitions.clone(), 40, ", ")));
-        for (title, witnesses) in
-            [("dead marking", &self.dead_markings), ("timeless trap", &self.timeless_traps)]
-        {
+        facts.push((
+            "dead transitions",
+            first_of(self.dead_transitions.clone(), 40, ", "),
+        ));
+        for (title, witnesses) in [
+            ("dead marking", &self.dead_markings),
+            ("timeless trap", &self.timeless_traps),
+        ] {
             facts.extend(witnesses.is_empty().then(|| (title, "none".to_owned())));
-            facts.extend(witnesses.iter().take(SHOWN).flat_map(|witness| witness.facts(title)));
+            facts.extend(
+                witnesses
+                    .iter()
+                    .take(SHOWN)
+                    .flat_map(|witness| witness.facts(title)),
+            );
         }
-        facts.extend(self.confusion.is_empty().then(|| ("confusion", "none".to_owned())));
+        facts.extend(
+            self.confusion
+                .is_empty()
+                .then(|| ("confusion", "none".to_owned())),
+        );
         for confusion in self.confusion.iter().take(SHOWN) {
             facts.push(("confusion", confusion.explanation.clone()));
             facts.extend(confusion.witness.facts("  in the marking"));

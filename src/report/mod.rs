@@ -36,7 +36,10 @@ pub enum Style {
 
 impl Export {
     fn of_json(value: &impl serde::Serialize) -> Self {
-        Self::new(serde_json::to_string_pretty(value).unwrap_or_default() + "\n", Vec::new())
+        Self::new(
+            serde_json::to_string_pretty(value).unwrap_or_default() + "\n",
+            Vec::new(),
+        )
     }
 
     fn of_csv(rows: &[Vec<String>]) -> Self {
@@ -46,42 +49,67 @@ impl Export {
             .try_for_each(|row| writer.write_record(row))
             .ok()
             .and_then(|()| writer.into_inner().ok());
-        Self::new(String::from_utf8_lossy(&written.unwrap_or_default()).into_owned(), Vec::new())
+        Self::new(
+            String::from_utf8_lossy(&written.unwrap_or_default()).into_owned(),
+            Vec::new(),
+        )
     }
 
     fn of_table(rows: &[Vec<String>]) -> Self {
         let columns = rows.first().map_or(0, Vec::len);
-        let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+        let width = |column: usize| {
+            rows.iter()
+                .map(|row| row[column].chars().count())
+                .max()
+                .unwrap_or(0)
+        };
         let widths: Vec<usize> = (0..columns).map(width).collect();
         let line = |row: &Vec<String>| {
             let pad = |(cell, width): (&String, &usize)| {
                 printable(cell) + &" ".repeat(width - cell.chars().count())
             };
-            row.iter().zip(&widths).map(pad).collect::<Vec<_>>().join("  ").trim_end().to_owned() + "\n"
+            row.iter()
+                .zip(&widths)
+                .map(pad)
+                .collect::<Vec<_>>()
+                .join("  ")
+                .trim_end()
+                .to_owned()
+                + "\n"
         };
         Self::new(rows.iter().map(line).collect(), Vec::new())
     }
 }
 
-/// The value and the bounds, with two digits beyond those that the precision makes certain. The rounding
-/// takes at most a tenth of the allowed width.
+/// The value and the bounds, with two digits beyond those that the precision makes certain. The
+/// rounding takes at most a tenth of the allowed width.
 fn numbers(bounds: Bounds, precision: f64) -> [f64; 3] {
     let digits = (-precision.log10() - 1e-9).ceil() as usize + 2;
     let value = round_nearest(bounds.value(), digits);
     let bounds = round_outwards(bounds, digits);
-    [value.clamp(bounds.lower, bounds.upper), bounds.lower, bounds.upper]
+    [
+        value.clamp(bounds.lower, bounds.upper),
+        bounds.lower,
+        bounds.upper,
+    ]
 }
 
-/// Whether a reader may be shown one number for the bounds. The middle of bounds that fell short of the
-/// precision, and differ by more than a tenth, would pass for an estimate, and is none.
+/// Whether a reader may be shown one number for the bounds. The middle of bounds that fell short of
+/// the precision, and differ by more than a tenth, would pass for an estimate, and is none.
 fn has_single_value(bounds: Bounds, limit: &Option<String>) -> bool {
     let size = bounds.lower.abs().max(bounds.upper.abs());
-    limit.is_none() || bounds.is_exact() || size.is_finite() && bounds.upper - bounds.lower <= 0.1 * size
+    limit.is_none()
+        || bounds.is_exact()
+        || size.is_finite() && bounds.upper - bounds.lower <= 0.1 * size
 }
 
 /// JSON has no infinity, so that is the string `"inf"`.
 fn json_number(number: f64) -> Json {
-    if number.is_finite() { json!(number) } else { json!(shortest(number)) }
+    if number.is_finite() {
+        json!(number)
+    } else {
+        json!(shortest(number))
+    }
 }
 
 fn strings<const N: usize>(cells: [&str; N]) -> Vec<String> {
@@ -90,5 +118,9 @@ fn strings<const N: usize>(cells: [&str; N]) -> Vec<String> {
 
 /// Users' text as a CSV cell that no spreadsheet takes for a formula.
 fn inert(text: &str) -> String {
-    if text.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{text}") } else { text.to_owned() }
+    if text.trim_start().starts_with(['=', '+', '-', '@']) {
+        format!("'{text}")
+    } else {
+        text.to_owned()
+    }
 }

@@ -13,7 +13,9 @@ use crate::{
 };
 
 /// Okabe and Ito's colours, which stay apart for colour-blind readers.
-const COLOURS: [&str; 7] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555"];
+const COLOURS: [&str; 7] = [
+    "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555",
+];
 const DASHES: [&str; 4] = ["none", "7 4", "2 3", "9 3 2 3"];
 const FONT: f64 = 13.0;
 const LINE: f64 = 19.0;
@@ -42,7 +44,14 @@ pub(super) struct PlottedRange {
 impl PlottedRange {
     pub fn of(bounds: Bounds, limit: &Option<String>) -> Self {
         let is_open = !has_single_value(bounds, limit);
-        Self { ends: if is_open { [bounds.lower, bounds.upper] } else { [bounds.value(); 2] }, is_open }
+        Self {
+            ends: if is_open {
+                [bounds.lower, bounds.upper]
+            } else {
+                [bounds.value(); 2]
+            },
+            is_open,
+        }
     }
 }
 
@@ -59,13 +68,23 @@ impl Axis {
     fn new(values: impl Iterator<Item = f64>, pixels: [f64; 2], may_be_log: bool) -> Self {
         let (least, most) = values
             .filter(|value| value.is_finite())
-            .fold((f64::MAX, f64::MIN), |ends, value| (ends.0.min(value), ends.1.max(value)));
+            .fold((f64::MAX, f64::MIN), |ends, value| {
+                (ends.0.min(value), ends.1.max(value))
+            });
         if may_be_log && least > 0.0 && most > 1e3 * least {
             let first = least.log10().floor().max(most.log10().ceil() - 60.0);
             let last = most.log10().ceil().min(308.0);
             let stride = ((last - first) / 6.0).ceil() as usize;
-            let ticks = (first as i32..=last as i32).rev().step_by(stride).map(|power| 10f64.powi(power));
-            return Self { ticks: ticks.collect(), range: [first, last], pixels, is_log: true };
+            let ticks = (first as i32..=last as i32)
+                .rev()
+                .step_by(stride)
+                .map(|power| 10f64.powi(power));
+            return Self {
+                ticks: ticks.collect(),
+                range: [first, last],
+                pixels,
+                is_log: true,
+            };
         }
         let (least, most) = match (least, most) {
             _ if least > most || most.abs().max(least.abs()) < 1e-290 => (0.0, 1.0),
@@ -75,14 +94,27 @@ impl Axis {
         };
         let rough = (most - least) / 5.0;
         let unit = 10f64.powf(rough.log10().floor());
-        let step =
-            unit * [1.0, 2.0, 5.0].into_iter().find(|factor| factor * unit >= 0.999 * rough).unwrap_or(10.0);
+        let step = unit
+            * [1.0, 2.0, 5.0]
+                .into_iter()
+                .find(|factor| factor * unit >= 0.999 * rough)
+                .unwrap_or(10.0);
         let first = (least / step + 1e-9).floor();
         let last = (most / step - 1e-9).ceil();
-        let range = if may_be_log { [first * step, last * step] } else { [least, most] };
+        let range = if may_be_log {
+            [first * step, last * step]
+        } else {
+            [least, most]
+        };
         let ticks = (0..=(last - first) as i32).map(|index| (first + f64::from(index)) * step);
-        let ticks = ticks.filter(|&tick| range[0] - 1e-9 * step <= tick && tick <= range[1] + 1e-9 * step);
-        Self { ticks: ticks.collect(), range, pixels, is_log: false }
+        let ticks =
+            ticks.filter(|&tick| range[0] - 1e-9 * step <= tick && tick <= range[1] + 1e-9 * step);
+        Self {
+            ticks: ticks.collect(),
+            range,
+            pixels,
+            is_log: false,
+        }
     }
 
     fn pixel(&self, value: f64) -> f64 {
@@ -94,7 +126,11 @@ impl Axis {
 
 fn label(tick: f64) -> String {
     let tick = round_nearest(tick, 8);
-    if tick != 0.0 && !(1e-3..1e6).contains(&tick.abs()) { format!("{tick:e}") } else { shortest(tick) }
+    if tick != 0.0 && !(1e-3..1e6).contains(&tick.abs()) {
+        format!("{tick:e}")
+    } else {
+        shortest(tick)
+    }
 }
 
 /// Users' text, on one line and no wider than `width`.
@@ -104,7 +140,10 @@ fn fitted(text: &str, width: f64) -> String {
     if text.chars().count() <= room {
         text
     } else {
-        text.chars().take(room.saturating_sub(1)).chain(['…']).collect()
+        text.chars()
+            .take(room.saturating_sub(1))
+            .chain(['…'])
+            .collect()
     }
 }
 
@@ -141,13 +180,27 @@ impl Plot {
         let bottom = (0.55 * self.width).round();
         // A 0 at the start should not keep the rest off a logarithmic axis.
         let values = || points().flat_map(|point| point.1.ends);
-        let logarithmic = Some(Axis::new(values().filter(|&value| value > 0.0), [bottom, top], true))
-            .filter(|axis| axis.is_log);
+        let logarithmic = Some(Axis::new(
+            values().filter(|&value| value > 0.0),
+            [bottom, top],
+            true,
+        ))
+        .filter(|axis| axis.is_log);
         let y = logarithmic.unwrap_or_else(|| Axis::new(values(), [bottom, top], true));
         let left = (14.0
-            + 0.6 * FONT * y.ticks.iter().map(|&tick| label(tick).len()).max().unwrap_or(0) as f64)
+            + 0.6
+                * FONT
+                * y.ticks
+                    .iter()
+                    .map(|&tick| label(tick).len())
+                    .max()
+                    .unwrap_or(0) as f64)
             .round();
-        let x = Axis::new(points().map(|point| point.0), [left, self.width - 28.0], false);
+        let x = Axis::new(
+            points().map(|point| point.0),
+            [left, self.width - 28.0],
+            false,
+        );
 
         let mut keys: Vec<_> = series
             .iter()
@@ -155,17 +208,26 @@ impl Plot {
             .filter(|entry| !entry.1.name.is_empty())
             .map(|(index, series)| (Some(index), series.name.clone()))
             .collect();
-        keys.extend(
-            (self.series.len() > series.len())
-                .then(|| (None, format!("{} more are not drawn", self.series.len() - series.len()))),
-        );
-        if points().any(|(_, extent)| !extent.is_open && extent.ends.iter().any(|end| end.is_infinite())) {
+        keys.extend((self.series.len() > series.len()).then(|| {
+            (
+                None,
+                format!("{} more are not drawn", self.series.len() - series.len()),
+            )
+        }));
+        if points()
+            .any(|(_, extent)| !extent.is_open && extent.ends.iter().any(|end| end.is_infinite()))
+        {
             keys.push((None, "infinite values are not drawn".to_owned()));
         }
         if points().any(|(_, extent)| extent.is_open) {
             keys.push((None, "a bar spans bounds that did not close".to_owned()));
         }
-        let style = |index: usize| (COLOURS[index % COLOURS.len()], DASHES[index / COLOURS.len()]);
+        let style = |index: usize| {
+            (
+                COLOURS[index % COLOURS.len()],
+                DASHES[index / COLOURS.len()],
+            )
+        };
         let content = html! {
             @for &tick in &y.ticks {
                 line x1=(left) x2=(x.pixels[1]) y1=(y.pixel(tick)) y2=(y.pixel(tick)) stroke="#e3e3e3" {}
@@ -181,7 +243,11 @@ impl Plot {
                 text x="38" y=(base) { (fitted(name, self.width - 42.0)) }
             }
         };
-        canvas(&self.title, [self.width, bottom + 46.0 + LINE * keys.len() as f64], content)
+        canvas(
+            &self.title,
+            [self.width, bottom + 46.0 + LINE * keys.len() as f64],
+            content,
+        )
     }
 }
 
@@ -189,7 +255,13 @@ impl Series {
     /// Adds a point after the others. At the place of the last one, it widens that.
     pub fn add(&mut self, x: f64, extent: PlottedRange) {
         match self.points.last_mut().filter(|last| last.0 == x) {
-            Some((_, PlottedRange { ends: [low, high], is_open })) => {
+            Some((
+                _,
+                PlottedRange {
+                    ends: [low, high],
+                    is_open,
+                },
+            )) => {
                 *low = low.min(extent.ends[0]);
                 *high = high.max(extent.ends[1]);
                 *is_open |= extent.is_open;
@@ -225,12 +297,19 @@ impl Series {
     ) -> Markup {
         const MOST_DOTS: usize = 30;
         let edge = |side: usize| -> Vec<[f64; 2]> {
-            let ends = points.iter().map(|(place, extent)| (*place, extent.ends[side]));
+            let ends = points
+                .iter()
+                .map(|(place, extent)| (*place, extent.ends[side]));
             let shown = ends.filter(|&(_, end)| end.is_finite() && (!y.is_log || end > 0.0));
-            shown.map(|(place, end)| [x.pixel(place), y.pixel(end)]).collect()
+            shown
+                .map(|(place, end)| [x.pixel(place), y.pixel(end)])
+                .collect()
         };
         let spell = |points: &mut dyn Iterator<Item = &[f64; 2]>| {
-            points.map(|[x, y]| format!("{x},{y}")).collect::<Vec<_>>().join(" ")
+            points
+                .map(|[x, y]| format!("{x},{y}"))
+                .collect::<Vec<_>>()
+                .join(" ")
         };
         let mut edges = vec![edge(0), edge(1)];
         edges.dedup();
@@ -251,7 +330,9 @@ pub(super) fn timeline(title: &str, spells: &[(&str, [f64; 2])], end: f64) -> Ma
     const WIDTH: f64 = 720.0;
     const ROW: f64 = 46.0;
     let mut names: Vec<&str> = Vec::new();
-    spells.iter().for_each(|spell| names.extend((!names.contains(&spell.0)).then_some(spell.0)));
+    spells
+        .iter()
+        .for_each(|spell| names.extend((!names.contains(&spell.0)).then_some(spell.0)));
     let x = Axis::new([0.0, end].into_iter(), [24.0, WIDTH - 28.0], false);
     let top = 30.0;
     let bottom = top + ROW * names.len() as f64 + 6.0;

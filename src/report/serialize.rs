@@ -57,7 +57,10 @@ serialize_as!(Figure, |own| json!({
 }));
 
 serialize_as!(MostProbablePath, |path| {
-    let steps: Vec<_> =
-        path.steps.iter().map(|(fires, state)| json!({"fires": fires, "state": state})).collect();
+    let steps: Vec<_> = path
+        .steps
+        .iter()
+        .map(|(fires, state)| json!({"fires": fires, "state": state}))
+        .collect();
     json!({"probability": path.probability, "steps": steps, "omitted_steps": path.omitted})
 });

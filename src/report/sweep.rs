@@ -16,10 +16,15 @@ use crate::{
 impl<T> Point<T> {
     /// The swept constants, as in `N=4, rate=0.001`.
     pub fn label(&self) -> String {
-        self.constants.iter().map(|(name, value)| format!("{name}={value}")).collect::<Vec<_>>().join(", ")
+        self.constants
+            .iter()
+            .map(|(name, value)| format!("{name}={value}"))
+            .collect::<Vec<_>>()
+            .join(", ")
     }
 
-    /// The header if `is_first`, and the rows; each with the swept constants after its first `own` cells.
+    /// The header if `is_first`, and the rows; each with the swept constants after its first `own`
+    /// cells.
     fn csv(
         &self,
         header: Vec<String>,
@@ -28,26 +33,52 @@ impl<T> Point<T> {
         is_first: bool,
     ) -> Export {
         // A constant may have the name of one of our columns.
-        let column =
-            |name: &String| if header.contains(name) { format!("constant {name}") } else { inert(name) };
-        let names: Vec<String> = self.constants.iter().map(|constant| column(&constant.0)).collect();
-        let values: Vec<String> = self.constants.iter().map(|constant| constant.1.clone()).collect();
-        let spliced = |row: &[String], constants: &[String]| [&row[..own], constants, &row[own..]].concat();
-        let rows = self.result.iter().flat_map(rows).map(|row| spliced(&row, &values));
+        let column = |name: &String| {
+            if header.contains(name) {
+                format!("constant {name}")
+            } else {
+                inert(name)
+            }
+        };
+        let names: Vec<String> = self
+            .constants
+            .iter()
+            .map(|constant| column(&constant.0))
+            .collect();
+        let values: Vec<String> = self
+            .constants
+            .iter()
+            .map(|constant| constant.1.clone())
+            .collect();
+        let spliced =
+            |row: &[String], constants: &[String]| [&row[..own], constants, &row[own..]].concat();
+        let rows = self
+            .result
+            .iter()
+            .flat_map(rows)
+            .map(|row| spliced(&row, &values));
         Export::of_csv(
-            &is_first.then(|| spliced(&header, &names)).into_iter().chain(rows).collect::<Vec<_>>(),
+            &is_first
+                .then(|| spliced(&header, &names))
+                .into_iter()
+                .chain(rows)
+                .collect::<Vec<_>>(),
         )
     }
 }
 
 impl Point<Results> {
-    /// This point's rows, after the header if it `is_first`. JSON does not come in parts, so it gives none.
+    /// This point's rows, after the header if it `is_first`. JSON does not come in parts, so it
+    /// gives none.
     pub fn render(&self, style: Style, is_first: bool) -> Export {
         match style {
             Style::Table => self.table(is_first),
-            Style::Csv => {
-                self.csv(strings(results::CSV_HEADER), results::CSV_HEADER.len(), Results::csv_rows, is_first)
-            }
+            Style::Csv => self.csv(
+                strings(results::CSV_HEADER),
+                results::CSV_HEADER.len(),
+                Results::csv_rows,
+                is_first,
+            ),
             Style::Json => Export::new(String::new(), Vec::new()),
         }
     }
@@ -57,7 +88,10 @@ impl Point<Results> {
         let results = self.result.as_ref().ok();
         let rows = results.map(Results::table_rows).unwrap_or_default();
         let header = results.map_or_else(|| strings(results::TABLE_HEADER), Results::table_header);
-        let property = rows.iter().map(|row| row[0].chars().count()).fold(header[0].len(), usize::max);
+        let property = rows
+            .iter()
+            .map(|row| row[0].chars().count())
+            .fold(header[0].len(), usize::max);
         let widths: Vec<usize> = self
             .constants
             .iter()
@@ -72,17 +106,25 @@ impl Point<Results> {
                 .map(|(cell, &width)| format!("{:width$}", printable(cell)));
             cells.collect::<Vec<_>>().join("  ").trim_end().to_owned() + "\n"
         };
-        let head =
-            is_first.then(|| line(self.constants.iter().map(|constant| &constant.0).collect(), &header));
-        let body =
-            rows.iter().map(|row| line(self.constants.iter().map(|constant| &constant.1).collect(), row));
+        let head = is_first.then(|| {
+            line(
+                self.constants.iter().map(|constant| &constant.0).collect(),
+                &header,
+            )
+        });
+        let body = rows.iter().map(|row| {
+            line(
+                self.constants.iter().map(|constant| &constant.1).collect(),
+                row,
+            )
+        });
         Export::new(head.into_iter().chain(body).collect(), Vec::new())
     }
 }
 
 impl Point<Report> {
-    /// This point's rows of CSV, after the header if it `is_first`. Other styles do not come in parts.
-    /// Later points are not known yet, so there is never a column `limit`.
+    /// This point's rows of CSV, after the header if it `is_first`. Other styles do not come in
+    /// parts. Later points are not known yet, so there is never a column `limit`.
     pub fn render(&self, style: Style, is_first: bool) -> Export {
         match style {
             Style::Csv => self.figures(false, is_first),
@@ -92,56 +134,93 @@ impl Point<Report> {
 
     fn figures(&self, has_limits: bool, is_first: bool) -> Export {
         let own = figures::csv_header(false).len();
-        self.csv(figures::csv_header(has_limits), own, |report| report.csv_rows(has_limits), is_first)
+        self.csv(
+            figures::csv_header(has_limits),
+            own,
+            |report| report.csv_rows(has_limits),
+            is_first,
+        )
     }
 }
 
 impl<T> Sweep<T> {
     fn joined(&self, render: impl Fn(&Point<T>, bool) -> Export) -> Export {
         Export::new(
-            self.points.iter().enumerate().map(|(index, point)| render(point, index == 0).text).collect(),
+            self.points
+                .iter()
+                .enumerate()
+                .map(|(index, point)| render(point, index == 0).text)
+                .collect(),
             Vec::new(),
         )
     }
 
     pub(super) fn answered(&self) -> impl Iterator<Item = (&Point<T>, &T)> {
-        self.points.iter().filter_map(|point| Some((point, point.result.as_ref().ok()?)))
+        self.points
+            .iter()
+            .filter_map(|point| Some((point, point.result.as_ref().ok()?)))
     }
 
     fn json_errors(&self) -> Vec<Json> {
         let error = |point: &Point<T>| {
             let number = |text: &String| serde_json::from_str(text).unwrap_or_else(|_| json!(text));
-            let constants: serde_json::Map<_, _> =
-                point.constants.iter().map(|(name, value)| (name.clone(), number(value))).collect();
+            let constants: serde_json::Map<_, _> = point
+                .constants
+                .iter()
+                .map(|(name, value)| (name.clone(), number(value)))
+                .collect();
             Some(json!({"constants": constants, "error": point.result.as_ref().err()?.to_string()}))
         };
         self.points.iter().filter_map(error).collect()
     }
 
-    /// Plots what `values` names against the constant with the most values. The other constants make
-    /// further series, and values of one name in one point make a band.
+    /// Plots what `values` names against the constant with the most values. The other constants
+    /// make further series, and values of one name in one point make a band.
     pub(super) fn plot_of(
         &self,
         title: &str,
         width: f64,
         values: impl Fn(&T) -> Vec<(&str, PlottedRange)>,
     ) -> Plot {
-        let constants = self.points.first().map_or(&[][..], |point| &point.constants);
+        let constants = self
+            .points
+            .first()
+            .map_or(&[][..], |point| &point.constants);
         let count = |axis: &usize| {
-            self.points.iter().map(|point| &point.constants[*axis].1).collect::<hashbrown::HashSet<_>>().len()
+            self.points
+                .iter()
+                .map(|point| &point.constants[*axis].1)
+                .collect::<hashbrown::HashSet<_>>()
+                .len()
         };
         let axis = (0..constants.len()).max_by_key(count);
         let mut series = Vec::<Series>::new();
         let mut positions = hashbrown::HashMap::new();
         for (point, result) in self.answered() {
-            let x = axis.and_then(|axis| point.constants[axis].1.parse().ok()).unwrap_or(0.0);
-            let others = point.constants.iter().enumerate().filter(|entry| Some(entry.0) != axis);
-            let others: Vec<String> = others.map(|(_, (name, value))| format!("{name}={value}")).collect();
+            let x = axis
+                .and_then(|axis| point.constants[axis].1.parse().ok())
+                .unwrap_or(0.0);
+            let others = point
+                .constants
+                .iter()
+                .enumerate()
+                .filter(|entry| Some(entry.0) != axis);
+            let others: Vec<String> = others
+                .map(|(_, (name, value))| format!("{name}={value}"))
+                .collect();
             for (name, extent) in values(result) {
-                let parts = others.iter().map(String::as_str).chain([name]).filter(|part| !part.is_empty());
-                let position =
-                    *positions.entry(parts.collect::<Vec<_>>().join(", ")).or_insert_with_key(|name| {
-                        series.push(Series { name: name.clone(), points: Vec::new() });
+                let parts = others
+                    .iter()
+                    .map(String::as_str)
+                    .chain([name])
+                    .filter(|part| !part.is_empty());
+                let position = *positions
+                    .entry(parts.collect::<Vec<_>>().join(", "))
+                    .or_insert_with_key(|name| {
+                        series.push(Series {
+                            name: name.clone(),
+                            points: Vec::new(),
+                        });
                         series.len() - 1
                     });
                 series[position].add(x, extent);
@@ -149,7 +228,9 @@ impl<T> Sweep<T> {
         }
         Plot {
             title: title.to_owned(),
-            x_label: axis.map(|axis| constants[axis].0.clone()).unwrap_or_default(),
+            x_label: axis
+                .map(|axis| constants[axis].0.clone())
+                .unwrap_or_default(),
             series,
             width,
         }
@@ -157,8 +238,8 @@ impl<T> Sweep<T> {
 }
 
 impl Sweep<Results> {
-    /// All the rows. JSON has the shape of [`Results::render`], with the largest model's size and a list
-    /// of `"errors"`.
+    /// All the rows. JSON has the shape of [`Results::render`], with the largest model's size and a
+    /// list of `"errors"`.
     pub fn render(&self, style: Style) -> Export {
         match style {
             Style::Json => Export::of_json(&self.json()),
@@ -167,8 +248,14 @@ impl Sweep<Results> {
     }
 
     pub(super) fn json(&self) -> Json {
-        let size = self.answered().map(|point| point.1.size).max_by_key(|size| size.states);
-        let results: Vec<Json> = self.answered().flat_map(|point| point.1.json_rows()).collect();
+        let size = self
+            .answered()
+            .map(|point| point.1.size)
+            .max_by_key(|size| size.states);
+        let results: Vec<Json> = self
+            .answered()
+            .flat_map(|point| point.1.json_rows())
+            .collect();
         let mut errors = self.json_errors();
         errors.extend(self.answered().flat_map(|point| point.1.json_errors()));
         json!({"model": size, "results": results, "errors": errors})
@@ -180,7 +267,12 @@ impl Sweep<Results> {
             results
                 .outcomes
                 .iter()
-                .map(|own| (results::title(own), PlottedRange::of(own.bounds, &own.limit)))
+                .map(|own| {
+                    (
+                        results::title(own),
+                        PlottedRange::of(own.bounds, &own.limit),
+                    )
+                })
                 .collect()
         }
         let mut plot = self.plot_of("", 720.0, values);
@@ -210,7 +302,12 @@ impl Sweep<Report> {
     /// Draws the unreliability at the end of the mission as SVG.
     pub fn plot(&self) -> Export {
         Export::of_markup(
-            self.plot_measure("unreliability", "Unreliability at the end of the mission", 720.0).draw(),
+            self.plot_measure(
+                "unreliability",
+                "Unreliability at the end of the mission",
+                720.0,
+            )
+            .draw(),
         )
     }
 

@@ -11,8 +11,8 @@ use crate::{
 /// The properties of one call.
 pub(crate) struct Asked {
     pub properties: Vec<NamedProperty>,
-    /// The user named none, and so gets all that the files hold. One that is at fault is then set aside rather
-    /// than spoil the others.
+    /// The user named none, and so gets all that the files hold. One that is at fault is then set
+    /// aside rather than spoil the others.
     is_lenient: bool,
 }
 
@@ -24,13 +24,19 @@ fn is_fault(error: &Error) -> bool {
 
 pub(crate) fn check(job: &Job<'_>, asked: &Asked) -> Result<Results> {
     let (answers, unanswered) = asked.answer_by(job, |plans| engine::answer(job, plans))?;
-    Ok(Results { unanswered, ..Results::new(job, answers) })
+    Ok(Results {
+        unanswered,
+        ..Results::new(job, answers)
+    })
 }
 
 impl Asked {
     /// Each of `properties` is a formula or the name of a stored one.
     pub fn new(model: &Specification, properties: &[&str]) -> Result<Self> {
-        Ok(Self { properties: model.ask(properties)?, is_lenient: properties.is_empty() })
+        Ok(Self {
+            properties: model.ask(properties)?,
+            is_lenient: properties.is_empty(),
+        })
     }
 
     /// Runs `answer` on the plans of all properties, or of those that are not at fault.
@@ -53,7 +59,10 @@ impl Asked {
         let mut faults: Vec<Option<Error>> = vec![None; asked.len()];
         for test in tests {
             find_faults(asked, &mut faults, test)?;
-            let sound = asked.iter().zip(&faults).filter(|(_, fault)| fault.is_none());
+            let sound = asked
+                .iter()
+                .zip(&faults)
+                .filter(|(_, fault)| fault.is_none());
             let sound: Vec<NamedProperty> = sound.map(|(stored, _)| stored.clone()).collect();
             if sound.is_empty() {
                 break;
@@ -69,12 +78,22 @@ impl Asked {
     }
 }
 
-/// Tests each property that has no fault yet. Fails with an error that the model itself is to blame for.
-fn find_faults(asked: &[NamedProperty], faults: &mut [Option<Error>], test: Test<'_>) -> Result<()> {
-    /// If this many properties fail with the very same words, and none passes, the others would too.
+/// Tests each property that has no fault yet. Fails with an error that the model itself is to blame
+/// for.
+fn find_faults(
+    asked: &[NamedProperty],
+    faults: &mut [Option<Error>],
+    test: Test<'_>,
+) -> Result<()> {
+    /// If this many properties fail with the very same words, and none passes, the others would
+    /// too.
     const ALIKE: usize = 4;
     let mut outcomes: Vec<Option<String>> = Vec::new();
-    for (stored, fault) in asked.iter().zip(faults).filter(|(_, fault)| fault.is_none()) {
+    for (stored, fault) in asked
+        .iter()
+        .zip(faults)
+        .filter(|(_, fault)| fault.is_none())
+    {
         *fault = test(std::slice::from_ref(stored)).err().filter(is_fault);
         outcomes.push(fault.as_ref().map(Error::to_string));
         if let Some(error) = fault
@@ -89,7 +108,11 @@ fn find_faults(asked: &[NamedProperty], faults: &mut [Option<Error>], test: Test
 
 fn unanswered(asked: &[NamedProperty], faults: Vec<Option<Error>>) -> Vec<Unanswered> {
     let entry = |(stored, fault): (&NamedProperty, Option<Error>)| {
-        Some(Unanswered { name: stored.name.clone(), property: stored.text.clone(), error: fault? })
+        Some(Unanswered {
+            name: stored.name.clone(),
+            property: stored.text.clone(),
+            error: fault?,
+        })
     };
     asked.iter().zip(faults).filter_map(entry).collect()
 }

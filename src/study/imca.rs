@@ -8,7 +8,9 @@ use crate::{
         Error, ErrorKind, Result,
         setting::{IMCA_ERROR, IMCA_FIRST, IMCA_FROM, IMCA_STEP, IMCA_TO},
     },
-    engine::{self, Exploration, Job, SOLVER_SHARE_OF_PRECISION, Settings, Workspace, require_every_state},
+    engine::{
+        self, Exploration, Job, SOLVER_SHARE_OF_PRECISION, Settings, Workspace, require_every_state,
+    },
     explore::{StateSpace, System},
     expr::Namespace,
     model::{Content, tree::FAILED_LABEL},
@@ -38,7 +40,8 @@ pub enum ImcaObjective {
     TimedReward,
 }
 
-/// One call of IMCA, for [`Model::imca`](crate::Model::imca). Start from `ImcaQuery::default()` and change the fields.
+/// One call of IMCA, for [`Model::imca`](crate::Model::imca). Start from `ImcaQuery::default()` and
+/// change the fields.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct ImcaQuery {
@@ -90,7 +93,10 @@ impl ImcaObjective {
     }
 
     fn needs_reward(self) -> bool {
-        matches!(self, Self::ExpectedReward | Self::LongRunReward | Self::TimedReward)
+        matches!(
+            self,
+            Self::ExpectedReward | Self::LongRunReward | Self::TimedReward
+        )
     }
 }
 
@@ -125,14 +131,26 @@ impl ImcaQuery {
     fn times(&self, notes: &mut Vec<String>) -> Result<Vec<f64>> {
         let is_time = |time: f64| time == 0.0 || (1e-290..=1e290).contains(&time);
         let positive = [(IMCA_ERROR, self.error), (IMCA_STEP, self.step)];
-        if let Some((flag, _)) =
-            positive.into_iter().find(|(_, value)| value.is_some_and(|own| own == 0.0 || !is_time(own)))
+        if let Some((flag, _)) = positive
+            .into_iter()
+            .find(|(_, value)| value.is_some_and(|own| own == 0.0 || !is_time(own)))
         {
-            return Err(Error::usage(format!("the value of {flag} must be positive, and at most 1e290")));
+            return Err(Error::usage(format!(
+                "the value of {flag} must be positive, and at most 1e290"
+            )));
         }
-        let times = [(IMCA_FROM, Some(self.from)), (IMCA_TO, self.to), (IMCA_FIRST, Some(self.first))];
-        if let Some((flag, _)) = times.into_iter().find(|(_, value)| value.is_some_and(|own| !is_time(own))) {
-            return Err(Error::usage(format!("the value of {flag} must be 0 or more, and at most 1e290")));
+        let times = [
+            (IMCA_FROM, Some(self.from)),
+            (IMCA_TO, self.to),
+            (IMCA_FIRST, Some(self.first)),
+        ];
+        if let Some((flag, _)) = times
+            .into_iter()
+            .find(|(_, value)| value.is_some_and(|own| !is_time(own)))
+        {
+            return Err(Error::usage(format!(
+                "the value of {flag} must be 0 or more, and at most 1e290"
+            )));
         }
 
         if !self.objectives.iter().any(|objective| objective.is_timed()) {
@@ -143,7 +161,9 @@ impl ImcaQuery {
                 .advise(IMCA_TO, "give one with <setting>")
         })?;
         if self.from > end {
-            notes.push(format!("{IMCA_FROM} lies after {IMCA_TO}, so the window is empty"));
+            notes.push(format!(
+                "{IMCA_FROM} lies after {IMCA_TO}, so the window is empty"
+            ));
         }
         match self.step.filter(|&step| step != end) {
             Some(_) if self.from > 0.0 => {
@@ -157,7 +177,10 @@ impl ImcaQuery {
             }
             Some(step) => {
                 let series = (0..).map(|count| self.first + f64::from(count) * step);
-                return Ok(series.take_while(|&time| time < end * (1.0 - 1e-12)).chain([end]).collect());
+                return Ok(series
+                    .take_while(|&time| time < end * (1.0 - 1e-12))
+                    .chain([end])
+                    .collect());
             }
             None => {}
         }
@@ -165,16 +188,24 @@ impl ImcaQuery {
     }
 }
 
-/// The share of the allowed error that the bounds may take. With the rounding in print, that stays below half.
+/// The share of the allowed error that the bounds may take. With the rounding in print, that stays
+/// below half.
 const HALF_WIDTH: f64 = 0.4;
 
-/// A time that went through up to four roundings on its way from the user's decimals: those of the first time
-/// and the step, of their product and of the sum.
+/// A time that went through up to four roundings on its way from the user's decimals: those of the
+/// first time and the step, of their product and of the sum.
 fn inexact(time: f64) -> Ball {
-    Ball { mid: time, radius: roundings(4) * time }
+    Ball {
+        mid: time,
+        radius: roundings(4) * time,
+    }
 }
 
-pub(crate) fn answer(model: &Specification, query: &ImcaQuery, settings: &Settings) -> Result<ImcaResults> {
+pub(crate) fn answer(
+    model: &Specification,
+    query: &ImcaQuery,
+    settings: &Settings,
+) -> Result<ImcaResults> {
     let mut notes = Vec::new();
     let times = query.times(&mut notes)?;
     settings.run(|budget| {
@@ -184,20 +215,37 @@ pub(crate) fn answer(model: &Specification, query: &ImcaQuery, settings: &Settin
 
         let mut answers = Vec::new();
         for objective in query.objectives.iter().copied().collect::<BTreeSet<_>>() {
-            for optimum in [Optimum::Max, Optimum::Min].into_iter().filter(|own| query.optima.contains(own)) {
-                let series =
-                    call.series(objective, optimum, if objective.is_timed() { &times } else { &[0.0] })?;
-                series.iter().try_for_each(|&bounds| query.check_width(bounds, &mut notes))?;
+            for optimum in [Optimum::Max, Optimum::Min]
+                .into_iter()
+                .filter(|own| query.optima.contains(own))
+            {
+                let series = call.series(
+                    objective,
+                    optimum,
+                    if objective.is_timed() { &times } else { &[0.0] },
+                )?;
+                series
+                    .iter()
+                    .try_for_each(|&bounds| query.check_width(bounds, &mut notes))?;
                 answers.push((objective, optimum, series));
             }
         }
         notes.dedup();
 
-        let census = whole.as_ref().map(|(whole, goals)| Census::new(&whole.space.automaton, *goals));
+        let census = whole
+            .as_ref()
+            .map(|(whole, goals)| Census::new(&whole.space.automaton, *goals));
         let listed = whole.filter(|_| query.lists_end_components);
-        let end_components =
-            listed.map(|(whole, _)| end_components(whole.system(), &whole.space)).unwrap_or_default();
-        Ok(ImcaResults { census, end_components, times, answers, notes })
+        let end_components = listed
+            .map(|(whole, _)| end_components(whole.system(), &whole.space))
+            .unwrap_or_default();
+        Ok(ImcaResults {
+            census,
+            end_components,
+            times,
+            answers,
+            notes,
+        })
     })
 }
 
@@ -220,24 +268,41 @@ impl<'a> ResolvedCall<'a> {
     fn new(job: Job<'a>, query: &'a ImcaQuery) -> Result<(Self, Option<CountedSpace>)> {
         let system = job.system();
         if system.time == Time::Discrete {
-            return Err(Error::input("IMCA's questions need a model in continuous time"));
+            return Err(Error::input(
+                "IMCA's questions need a model in continuous time",
+            ));
         }
-        let needs_reward = query.objectives.iter().any(|objective| objective.needs_reward());
+        let needs_reward = query
+            .objectives
+            .iter()
+            .any(|objective| objective.needs_reward());
         let rewards = match system.rewards.first().filter(|_| needs_reward) {
             Some(structure) => RewardSpec::of_structure(structure, 0)?,
             None => RewardSpec::default(),
         };
-        let label = if system.scope.contains(Namespace::Label, FAILED_LABEL) { FAILED_LABEL } else { "goal" };
+        let label = if system.scope.contains(Namespace::Label, FAILED_LABEL) {
+            FAILED_LABEL
+        } else {
+            "goal"
+        };
         let goal = Formula::label(system, label)?;
 
-        let mut call = Self { job, query, goal, rewards, has_goal: true, has_choice: true };
+        let mut call = Self {
+            job,
+            query,
+            goal,
+            rewards,
+            has_goal: true,
+            has_choice: true,
+        };
         let whole = call.explore()?;
         if let Some((whole, goals)) = &whole {
             call.has_choice = whole.space.automaton.has_choice();
             call.has_goal = match job.content() {
-                Content::Explicit(listing) => {
-                    listing.labels.iter().any(|(name, states)| name == "goal" && !states.is_clear())
-                }
+                Content::Explicit(listing) => listing
+                    .labels
+                    .iter()
+                    .any(|(name, states)| name == "goal" && !states.is_clear()),
                 _ => *goals > 0,
             };
         }
@@ -252,16 +317,25 @@ impl<'a> ResolvedCall<'a> {
             .and_then(|()| Exploration::whole(job, &[Plan::of_objective("", watched, None)]));
         match whole {
             Ok(whole) => {
-                let goals = whole.satisfying(job, &self.goal)?.map_or(0, |goals| goals.count_ones(..));
+                let goals = whole
+                    .satisfying(job, &self.goal)?
+                    .map_or(0, |goals| goals.count_ones(..));
                 Ok(Some((whole, goals)))
             }
-            Err(error) if self.query.lists_end_components || error.kind() == ErrorKind::Input => Err(error),
+            Err(error) if self.query.lists_end_components || error.kind() == ErrorKind::Input => {
+                Err(error)
+            }
             Err(_) => Ok(None),
         }
     }
 
     /// Bounds for each of `times`, which rise.
-    fn series(&self, objective: ImcaObjective, optimum: Optimum, times: &[f64]) -> Result<Vec<Bounds>> {
+    fn series(
+        &self,
+        objective: ImcaObjective,
+        optimum: Optimum,
+        times: &[f64],
+    ) -> Result<Vec<Bounds>> {
         let plan = |own: Objective| Plan::of_objective(own.description(), own, Some(optimum));
         let mut plans: Vec<Plan> = Vec::new();
         for &time in times {
@@ -278,17 +352,30 @@ impl<'a> ResolvedCall<'a> {
         }
 
         let error = HALF_WIDTH * self.query.allowed_error();
-        // The precision is relative, so a small value may well need less of it than a small error suggests.
+        // The precision is relative, so a small value may well need less of it than a small error
+        // suggests.
         let is_costly = objective.is_timed() && self.has_choice;
-        let mut series = self.solve(&plans, if is_costly { error.clamp(4e-7, 1e-3) } else { 1e-9 })?;
+        let mut series = self.solve(
+            &plans,
+            if is_costly {
+                error.clamp(4e-7, 1e-3)
+            } else {
+                1e-9
+            },
+        )?;
 
-        let loose: Vec<usize> =
-            (0..series.len()).filter(|&index| !self.query.is_tight(series[index])).collect();
+        let loose: Vec<usize> = (0..series.len())
+            .filter(|&index| !self.query.is_tight(series[index]))
+            .collect();
         if !loose.is_empty() {
-            let largest = loose.iter().map(|&index| series[index].upper).fold(0.0, f64::max);
+            let largest = loose
+                .iter()
+                .map(|&index| series[index].upper)
+                .fold(0.0, f64::max);
             let plans: Vec<Plan> = loose.iter().map(|&index| plans[index].clone()).collect();
-            for (index, finer) in
-                loose.into_iter().zip(self.solve(&plans, (0.9 * error / largest).max(1e-14))?)
+            for (index, finer) in loose
+                .into_iter()
+                .zip(self.solve(&plans, (0.9 * error / largest).max(1e-14))?)
             {
                 series[index] = series[index].meet(finer);
             }
@@ -298,12 +385,23 @@ impl<'a> ResolvedCall<'a> {
 
     /// No bounds are printed, so solving may use all of `precision`.
     fn solve(&self, plans: &[Plan], precision: f64) -> Result<Vec<Bounds>> {
-        let answers =
-            engine::answer(&Job { precision: precision / SOLVER_SHARE_OF_PRECISION, ..self.job }, plans)?;
-        Ok(answers.outcomes.into_iter().flatten().map(|outcome| outcome.bounds).collect())
+        let answers = engine::answer(
+            &Job {
+                precision: precision / SOLVER_SHARE_OF_PRECISION,
+                ..self.job
+            },
+            plans,
+        )?;
+        Ok(answers
+            .outcomes
+            .into_iter()
+            .flatten()
+            .map(|outcome| outcome.bounds)
+            .collect())
     }
 
-    /// Breaks with the bounds where the window alone tells all that can be told. There is then no series.
+    /// Breaks with the bounds where the window alone tells all that can be told. There is then no
+    /// series.
     fn objective(&self, objective: ImcaObjective, time: f64) -> ControlFlow<Bounds, Objective> {
         let from = Some(inexact(self.query.from)).filter(|_| self.query.from > 0.0);
         let length = match from {
@@ -318,13 +416,27 @@ impl<'a> ResolvedCall<'a> {
             ImcaObjective::ExpectedTime => Objective::RewardUntil(RewardSpec::time(), goal),
             ImcaObjective::ExpectedReward => Objective::RewardUntil(rewards, goal),
             ImcaObjective::LongRunShare => Objective::SteadyState(goal),
-            ImcaObjective::LongRunReward if self.has_goal => Objective::LongRunRewardIn(rewards, goal),
+            ImcaObjective::LongRunReward if self.has_goal => {
+                Objective::LongRunRewardIn(rewards, goal)
+            }
             ImcaObjective::LongRunReward => Objective::LongRunReward(rewards),
             _ if length.mid < 0.0 => return ControlFlow::Break(Bounds::ZERO),
-            _ if length.radius > length.mid / 4.0 => return ControlFlow::Break(Bounds::NON_NEGATIVE),
-            ImcaObjective::TimedReach => Objective::reach(goal, Window { from, ..Window::until(length) }),
+            _ if length.radius > length.mid / 4.0 => {
+                return ControlFlow::Break(Bounds::NON_NEGATIVE);
+            }
+            ImcaObjective::TimedReach => Objective::reach(
+                goal,
+                Window {
+                    from,
+                    ..Window::until(length)
+                },
+            ),
             ImcaObjective::TimedReward => match from {
-                Some(from) => Objective::RewardInWindow { rewards, from, length },
+                Some(from) => Objective::RewardInWindow {
+                    rewards,
+                    from,
+                    length,
+                },
                 None => Objective::CumulativeReward(rewards, length),
             },
         })
@@ -337,7 +449,9 @@ impl Census {
         Self {
             states,
             markovian_states: automaton.timed.count_ones(..),
-            states_with_choice: (0..states).filter(|&state| automaton.choices(state).len() > 1).count(),
+            states_with_choice: (0..states)
+                .filter(|&state| automaton.choices(state).len() > 1)
+                .count(),
             initial_states: automaton.initial,
             goals,
             transitions: automaton.transitions(),
@@ -347,13 +461,20 @@ impl Census {
 
 fn end_components(system: &System, space: &StateSpace) -> Vec<Vec<String>> {
     let automaton = &space.automaton;
-    let ends =
-        EndComponents::new(&Predecessors::new(automaton.graph()), automaton.choices_where(|_, _| true));
+    let ends = EndComponents::new(
+        &Predecessors::new(automaton.graph()),
+        automaton.choices_where(|_, _| true),
+    );
     let mut members: Vec<Vec<u32>> = ends.members.iter().map(<[u32]>::to_vec).collect();
     members.iter_mut().for_each(|states| states.sort_unstable());
     members.sort_unstable();
     members
         .iter()
-        .map(|states| states.iter().map(|&state| space.describe(system, state as usize)).collect())
+        .map(|states| {
+            states
+                .iter()
+                .map(|&state| space.describe(system, state as usize))
+                .collect()
+        })
         .collect()
 }

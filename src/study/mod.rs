@@ -1,4 +1,5 @@
-//! What is done with the engines. A study builds plans, has them answered, and puts the answers together.
+//! What is done with the engines. A study builds plans, has them answered, and puts the answers
+//! together.
 
 pub(crate) mod check;
 pub(crate) mod convert;

@@ -32,11 +32,15 @@ pub(crate) fn optimise(job: &Job<'_>, plan: &Plan) -> Result<(Results, Policy)> 
     let plan = &*whole.view.restate(plan)?;
     let query = plan.policy_query().ok_or_else(not_plain)?;
     if query.optimum.is_none() && whole.space.automaton.has_choice() {
-        return Err(Error::at(&query.span, "a policy needs `min` or `max`").hint("write, say, Pmax=? [...]"));
+        return Err(Error::at(&query.span, "a policy needs `min` or `max`")
+            .hint("write, say, Pmax=? [...]"));
     }
 
     let evaluator = whole.evaluator(job);
-    let enclosures = evaluator.optima(plan).into_iter().map(|optimum| evaluator.answer(plan, optimum));
+    let enclosures = evaluator
+        .optima(plan)
+        .into_iter()
+        .map(|optimum| evaluator.answer(plan, optimum));
     let enclosures = enclosures.collect::<Result<Vec<_>>>()?;
     let (schedule, note) = evaluator.good_schedule(query, enclosures[0].bounds)?;
     let policy = Policy {
@@ -55,38 +59,66 @@ pub(crate) fn optimise(job: &Job<'_>, plan: &Plan) -> Result<(Results, Policy)> 
 
 pub(crate) fn check_under(job: &Job<'_>, policy: &Policy, asked: &Asked) -> Result<Results> {
     let (answers, unanswered) = asked.answer_by(job, |plans| answer_under(job, policy, plans))?;
-    Ok(Results { unanswered, ..Results::new(job, answers) })
+    Ok(Results {
+        unanswered,
+        ..Results::new(job, answers)
+    })
 }
 
 fn answer_under(job: &Job<'_>, policy: &Policy, plans: &[Plan]) -> Result<Answers> {
     let whole = Exploration::whole(job, plans)?;
-    let plans =
-        plans.iter().map(|plan| whole.view.restate(plan).map(Cow::into_owned)).collect::<Result<Vec<_>>>()?;
+    let plans = plans
+        .iter()
+        .map(|plan| whole.view.restate(plan).map(Cow::into_owned))
+        .collect::<Result<Vec<_>>>()?;
     let schedule = interpret(policy, whole.system(), &whole.space)?;
     let at_first = schedule.allowed(&whole.space.automaton, 0.0);
 
     let (found, size, is_open) = if schedule.switches.is_empty() {
         let space = &whole.space.restricted(&at_first);
-        let evaluator = Evaluator { space, ..whole.evaluator(job) };
+        let evaluator = Evaluator {
+            space,
+            ..whole.evaluator(job)
+        };
         let found = evaluator.answer_all(&plans.iter().collect::<Vec<_>>())?;
-        (found, Size::of(&space.automaton), space.automaton.has_choice())
+        (
+            found,
+            Size::of(&space.automaton),
+            space.automaton.has_choice(),
+        )
     } else {
         let is_open = schedule.switches.iter().any(|switch| switch.choice == NONE)
             || at_first.count_ones(..) > whole.space.automaton.states();
-        let found = plans.iter().map(|plan| whole.evaluator(job).answer_under(plan, &schedule, is_open));
-        (found.collect::<Result<_>>()?, Size::of(&whole.space.automaton), is_open)
+        let found = plans
+            .iter()
+            .map(|plan| whole.evaluator(job).answer_under(plan, &schedule, is_open));
+        (
+            found.collect::<Result<_>>()?,
+            Size::of(&whole.space.automaton),
+            is_open,
+        )
     };
 
     let mut notes = policy.notes.clone();
-    notes.extend(
-        is_open.then(|| "the policy leaves some choices open, and min and max range over those".to_owned()),
-    );
-    let outcomes = plans.iter().zip(found).map(|(plan, enclosures)| outcomes(plan, enclosures)).collect();
-    Ok(Answers { outcomes, size, notes })
+    notes.extend(is_open.then(|| {
+        "the policy leaves some choices open, and min and max range over those".to_owned()
+    }));
+    let outcomes = plans
+        .iter()
+        .zip(found)
+        .map(|(plan, enclosures)| outcomes(plan, enclosures))
+        .collect();
+    Ok(Answers {
+        outcomes,
+        size,
+        notes,
+    })
 }
 
 fn deciding_states(space: &StateSpace) -> Vec<usize> {
-    (0..space.automaton.states()).filter(|&state| space.automaton.choices(state).len() > 1).collect()
+    (0..space.automaton.states())
+        .filter(|&state| space.automaton.choices(state).len() > 1)
+        .collect()
 }
 
 fn rules(system: &System, space: &StateSpace, schedule: &Schedule) -> Vec<PolicyRule> {
@@ -95,9 +127,13 @@ fn rules(system: &System, space: &StateSpace, schedule: &Schedule) -> Vec<Policy
     let mut switches = schedule.switches.clone();
     switches.sort_by_key(|switch| switch.state);
     let mut rules = Vec::new();
-    for (&state, name) in states.iter().zip(state_names(system, space, states.iter().copied())) {
+    for (&state, name) in states
+        .iter()
+        .zip(state_names(system, space, states.iter().copied()))
+    {
         let mut spells = vec![(0.0, schedule.first[state])];
-        let own = switches[switches.partition_point(|switch| (switch.state as usize) < state)..].iter();
+        let own =
+            switches[switches.partition_point(|switch| (switch.state as usize) < state)..].iter();
         for switch in own.take_while(|switch| switch.state as usize == state) {
             spells.pop_if(|last| last.0 == switch.time);
             if spells.last().is_none_or(|last| last.1 != switch.choice) {
@@ -106,14 +142,19 @@ fn rules(system: &System, space: &StateSpace, schedule: &Schedule) -> Vec<Policy
         }
         let choices = choice_names(system, space, &mut replay, state);
         let first = space.automaton.choices(state).start;
-        rules.extend(spells.iter().enumerate().map(|(index, &(from, choice))| PolicyRule {
-            version: None,
-            state: name.clone(),
-            choice: choices[choice as usize - first].clone(),
-            from: Some(from),
-            until: spells.get(index + 1).map(|next| next.0),
-            span: Default::default(),
-        }));
+        rules.extend(
+            spells
+                .iter()
+                .enumerate()
+                .map(|(index, &(from, choice))| PolicyRule {
+                    version: None,
+                    state: name.clone(),
+                    choice: choices[choice as usize - first].clone(),
+                    from: Some(from),
+                    until: spells.get(index + 1).map(|next| next.0),
+                    span: Default::default(),
+                }),
+        );
     }
     rules
 }
@@ -128,7 +169,10 @@ fn interpret(policy: &Policy, system: &System, space: &StateSpace) -> Result<Sch
         let state = *numbers.get(&key(&rule.state)).ok_or_else(|| {
             let error = Error::at(
                 &rule.span,
-                format!("the model has no state {} with a choice", abridged(&rule.state)),
+                format!(
+                    "the model has no state {} with a choice",
+                    abridged(&rule.state)
+                ),
             );
             let example = names
                 .first()
@@ -140,13 +184,20 @@ fn interpret(policy: &Policy, system: &System, space: &StateSpace) -> Result<Sch
             )
         })?;
         let choices = choice_names(system, space, &mut replay, state);
-        let position = choices.iter().position(|name| key(name) == key(&rule.choice)).ok_or_else(|| {
-            Error::at(
-                &rule.span,
-                format!("{} has no choice `{}`", abridged(&rule.state), abridged(&rule.choice)),
-            )
-            .suggest(&rule.choice, choices.iter().map(String::as_str))
-        })?;
+        let position = choices
+            .iter()
+            .position(|name| key(name) == key(&rule.choice))
+            .ok_or_else(|| {
+                Error::at(
+                    &rule.span,
+                    format!(
+                        "{} has no choice `{}`",
+                        abridged(&rule.state),
+                        abridged(&rule.choice)
+                    ),
+                )
+                .suggest(&rule.choice, choices.iter().map(String::as_str))
+            })?;
         spells.push((
             state,
             rule.from.unwrap_or(0.0),
@@ -156,21 +207,37 @@ fn interpret(policy: &Policy, system: &System, space: &StateSpace) -> Result<Sch
     }
     spells.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
 
-    let mut schedule = Schedule { first: vec![NONE; space.automaton.states()], switches: Vec::new() };
+    let mut schedule = Schedule {
+        first: vec![NONE; space.automaton.states()],
+        switches: Vec::new(),
+    };
     for (index, &(state, from, choice, rule)) in spells.iter().enumerate() {
-        let mut switch = |time, choice| schedule.switches.push(Switch { time, state: state as u32, choice });
+        let mut switch = |time, choice| {
+            schedule.switches.push(Switch {
+                time,
+                state: state as u32,
+                choice,
+            })
+        };
         let next = spells.get(index + 1).filter(|next| next.0 == state);
         match (rule.until, next) {
             (until, Some(next)) if until.is_none_or(|until| until > next.1) => {
                 return Err(Error::at(
                     &next.3.span,
-                    format!("two rules for {} apply at the same time", abridged(&rule.state)),
+                    format!(
+                        "two rules for {} apply at the same time",
+                        abridged(&rule.state)
+                    ),
                 ));
             }
             (Some(until), next) if next.is_none_or(|next| next.1 > until) => switch(until, NONE),
             _ => {}
         }
-        if from > 0.0 { switch(from, choice) } else { schedule.first[state] = choice }
+        if from > 0.0 {
+            switch(from, choice)
+        } else {
+            schedule.first[state] = choice
+        }
     }
     schedule.switches.sort_by(|a, b| a.time.total_cmp(&b.time));
     Ok(schedule)

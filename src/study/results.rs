@@ -12,8 +12,9 @@ use crate::{
 #[non_exhaustive]
 pub struct Results {
     /// The part of the automaton that was built. Beyond a few thousand states, exploration stops
-    /// where all the properties are decided. For a fault tree that is solved in modules, the sum over them.
-    /// With [`Engine::Truncate`](crate::Engine::Truncate), the largest part that a question needed.
+    /// where all the properties are decided. For a fault tree that is solved in modules, the sum
+    /// over them. With [`Engine::Truncate`](crate::Engine::Truncate), the largest part that a
+    /// question needed.
     pub size: Size,
     /// In the order asked. A property without `min` or `max` gives two if the model has choices.
     pub outcomes: Vec<Outcome>,
@@ -39,11 +40,26 @@ pub struct Unanswered {
 
 /// A constant's name with its value, if it has one.
 pub(super) fn constant(system: &System, name: &str) -> Option<(String, serde_json::Value)> {
-    Some((name.to_owned(), system.scope.resolve(&Expr::name(name)).ok()?.value()?.to_json()))
+    Some((
+        name.to_owned(),
+        system
+            .scope
+            .resolve(&Expr::name(name))
+            .ok()?
+            .value()?
+            .to_json(),
+    ))
 }
 
 impl Results {
-    pub(super) fn new(job: &Job<'_>, Answers { outcomes, size, notes }: Answers) -> Self {
+    pub(super) fn new(
+        job: &Job<'_>,
+        Answers {
+            outcomes,
+            size,
+            notes,
+        }: Answers,
+    ) -> Self {
         Self {
             size,
             outcomes: outcomes.into_iter().flatten().collect(),

@@ -29,7 +29,10 @@ pub(crate) fn check_states(job: &Job<'_>, asked: &Asked) -> Result<StateResults>
 fn answer(job: &Job<'_>, plans: &[Plan]) -> Result<StateResults> {
     let whole = Exploration::whole(job, plans)?;
     let evaluator = whole.evaluator(job);
-    let mut answers = Answers { size: Size::of(&whole.space.automaton), ..Answers::default() };
+    let mut answers = Answers {
+        size: Size::of(&whole.space.automaton),
+        ..Answers::default()
+    };
     let mut bounds = Vec::new();
     for plan in plans {
         let plan = &*whole.view.restate(plan)?;
@@ -39,6 +42,14 @@ fn answer(job: &Job<'_>, plans: &[Plan]) -> Result<StateResults> {
             bounds.push(in_each_state);
         }
     }
-    let states = state_names(whole.system(), &whole.space, 0..whole.space.automaton.states());
-    Ok(StateResults { results: Results::new(job, answers), states, bounds })
+    let states = state_names(
+        whole.system(),
+        &whole.space,
+        0..whole.space.automaton.states(),
+    );
+    Ok(StateResults {
+        results: Results::new(job, answers),
+        states,
+        bounds,
+    })
 }

@@ -30,7 +30,8 @@ pub(super) struct Block {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Abstraction {
     pub(super) blocks: Vec<Block>,
-    /// The least and the greatest value for each role of each class, in order. A share may have met none.
+    /// The least and the greatest value for each role of each class, in order. A share may have met
+    /// none.
     pub(super) ranges: Vec<Option<[f64; 2]>>,
     /// The blocks that hold an initial state, once for each.
     pub initial: Vec<u32>,
@@ -64,10 +65,14 @@ impl Abstraction {
             == (&other.blocks, &other.initial, other.ranges.len())
     }
 
-    /// The model, and the range of the reward in each block. `None` if a share is missing or damaged.
+    /// The model, and the range of the reward in each block. `None` if a share is missing or
+    /// damaged.
     pub fn model(&self) -> Option<(IntervalModel, Vec<Bounds>)> {
         let is_range = |range: &Bounds| 0.0 <= range.lower && range.lower <= range.upper;
-        let mut ranges = self.ranges.iter().map(|range| range.map(bounds).filter(is_range));
+        let mut ranges = self
+            .ranges
+            .iter()
+            .map(|range| range.map(bounds).filter(is_range));
         let is_block = |block: &u32| (*block as usize) < self.blocks.len();
         let mut model = IntervalModel::default();
         let mut rewards = Vec::new();
@@ -82,11 +87,15 @@ impl Abstraction {
                     match *role {
                         Role::To(target) => {
                             let target = Some(target).filter(is_block)?;
-                            branches.push(IntervalBranch { target, weight: range, impulse: Bounds::ZERO })
+                            branches.push(IntervalBranch {
+                                target,
+                                weight: range,
+                                impulse: Bounds::ZERO,
+                            })
                         }
-                        Role::Impulse => {
-                            branches.last_mut().map(|last| last.impulse = last.impulse.plus(range))?
-                        }
+                        Role::Impulse => branches
+                            .last_mut()
+                            .map(|last| last.impulse = last.impulse.plus(range))?,
                         Role::Reward => earned = earned.plus(range),
                     }
                 }

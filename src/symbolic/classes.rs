@@ -8,7 +8,8 @@ use oxidd::{Function, HasLevel, InnerNode, Manager, Node};
 use super::sets::{Encoding, Set, Tense, too_large};
 use crate::{automaton::NONE, diagnostic::Result};
 
-/// The stored values `from..=to` of a variable lead to `child`: a node of the next layer, or a class.
+/// The stored values `from..=to` of a variable lead to `child`: a node of the next layer, or a
+/// class.
 #[derive(Clone, Copy)]
 pub(super) struct Edge {
     pub from: u64,
@@ -48,7 +49,12 @@ pub(super) struct Rows {
 
 impl Rows {
     pub fn new(width: usize) -> Self {
-        Self { width, cells: Vec::new(), numbers: HashTable::new(), hasher: DefaultHashBuilder::default() }
+        Self {
+            width,
+            cells: Vec::new(),
+            numbers: HashTable::new(),
+            hasher: DefaultHashBuilder::default(),
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -64,10 +70,19 @@ impl Rows {
     }
 
     pub fn intern(&mut self, row: &[u32]) -> u32 {
-        let Self { width, cells, numbers, hasher } = self;
+        let Self {
+            width,
+            cells,
+            numbers,
+            hasher,
+        } = self;
         let known = |number: &u32| &cells[*number as usize * *width..][..*width];
         let next = numbers.len() as u32;
-        let entry = numbers.entry(hasher.hash_one(row), |n| known(n) == row, |n| hasher.hash_one(known(n)));
+        let entry = numbers.entry(
+            hasher.hash_one(row),
+            |n| known(n) == row,
+            |n| hasher.hash_one(known(n)),
+        );
         let number = *entry.or_insert(next).get();
         if number == next {
             cells.extend_from_slice(row);
@@ -76,18 +91,28 @@ impl Rows {
     }
 }
 
-/// A diagram with one layer for each variable, whose paths are the states and whose leaves are classes.
+/// A diagram with one layer for each variable, whose paths are the states and whose leaves are
+/// classes.
 pub(super) struct Classes {
     pub layers: Vec<Layer>,
-    /// For each class and set: the number that the set attaches (0 if it attaches none), or `NONE` outside it.
+    /// For each class and set: the number that the set attaches (0 if it attaches none), or `NONE`
+    /// outside it.
     pub signatures: Rows,
 }
 
 impl Classes {
     /// Sorts the states of the first set, which is not empty.
-    pub fn new(encoding: &Encoding<'_>, sets: impl IntoIterator<Item = Result<Set>>) -> Result<Self> {
-        let mut copy = Copied { nodes: Vec::new(), number_level: encoding.number_level };
-        let roots = sets.into_iter().map(|set| encoding.pause().and(set).map(|set| copy.add(&set)));
+    pub fn new(
+        encoding: &Encoding<'_>,
+        sets: impl IntoIterator<Item = Result<Set>>,
+    ) -> Result<Self> {
+        let mut copy = Copied {
+            nodes: Vec::new(),
+            number_level: encoding.number_level,
+        };
+        let roots = sets
+            .into_iter()
+            .map(|set| encoding.pause().and(set).map(|set| copy.add(&set)));
         let roots = roots.collect::<Result<Vec<u32>>>()?;
         let mut layers = Vec::new();
         let mut rows = Rows::new(roots.len());
@@ -97,7 +122,11 @@ impl Classes {
             let mut reader = BitReader {
                 copy: &copy,
                 levels: encoding.levels(variable, Tense::Now).collect(),
-                layer: Layer { variable, edges: Vec::new(), starts: vec![0] },
+                layer: Layer {
+                    variable,
+                    edges: Vec::new(),
+                    starts: vec![0],
+                },
                 below: Rows::new(roots.len()),
                 stack: Vec::new(),
                 steps: 0,
@@ -113,22 +142,37 @@ impl Classes {
             layers.push(reader.layer);
             rows = reader.below;
         }
-        rows.cells.iter_mut().filter(|cell| **cell != NONE).for_each(|cell| *cell &= !LEAF);
-        Ok(Self { layers, signatures: rows })
+        rows.cells
+            .iter_mut()
+            .filter(|cell| **cell != NONE)
+            .for_each(|cell| *cell &= !LEAF);
+        Ok(Self {
+            layers,
+            signatures: rows,
+        })
     }
 
     /// The number of nodes in a layer, or of classes below the last.
     pub fn width(&self, layer: usize) -> usize {
-        self.layers.get(layer).map_or(self.signatures.len(), Layer::len)
+        self.layers
+            .get(layer)
+            .map_or(self.signatures.len(), Layer::len)
     }
 
     /// Exact below 2^53.
     pub fn count_states(&self) -> f64 {
         let above = |below: Vec<f64>, layer: &Layer| {
-            let paths = |edge: &Edge| ((edge.to - edge.from) as f64 + 1.0) * below[edge.child as usize];
-            layer.nodes().map(|edges| edges.iter().map(paths).sum()).collect()
+            let paths =
+                |edge: &Edge| ((edge.to - edge.from) as f64 + 1.0) * below[edge.child as usize];
+            layer
+                .nodes()
+                .map(|edges| edges.iter().map(paths).sum())
+                .collect()
         };
-        self.layers.iter().rev().fold(vec![1.0; self.signatures.len()], above)[0]
+        self.layers
+            .iter()
+            .rev()
+            .fold(vec![1.0; self.signatures.len()], above)[0]
     }
 
     /// The signature of one of the sorted states.
@@ -144,11 +188,17 @@ impl Classes {
 
     /// The set that attaches `numbers[class]`, one of `count`, to each state.
     pub fn numbered(&self, encoding: &Encoding<'_>, numbers: &[u32], count: usize) -> Result<Set> {
-        let leaves = numbers.iter().map(|&number| encoding.number(number as usize, count));
+        let leaves = numbers
+            .iter()
+            .map(|&number| encoding.number(number as usize, count));
         let mut below: Vec<Set> = leaves.collect::<Result<_>>()?;
         for layer in self.layers.iter().rev() {
             let levels: Vec<(u32, u64)> = encoding.levels(layer.variable, Tense::Now).collect();
-            let node = |edges| encoding.pause().and_then(|()| assemble(encoding, &levels, 0, edges, &below));
+            let node = |edges| {
+                encoding
+                    .pause()
+                    .and_then(|()| assemble(encoding, &levels, 0, edges, &below))
+            };
             below = layer.nodes().map(node).collect::<Result<_>>()?;
         }
         Ok(below.swap_remove(0))
@@ -165,14 +215,18 @@ fn assemble(
 ) -> Result<Set> {
     let last = base + levels.first().map_or(0, |bit| bit.1 - 1 + bit.1);
     match (edges, levels) {
-        ([only], _) if only.from <= base && last <= only.to => Ok(below[only.child as usize].clone()),
+        ([only], _) if only.from <= base && last <= only.to => {
+            Ok(below[only.child as usize].clone())
+        }
         ([], _) | (_, []) => Ok(encoding.none.clone()),
         (_, [(level, worth), rest @ ..]) => {
             let middle = base + worth;
             let low = &edges[..edges.partition_point(|edge| edge.from < middle)];
             let high = &edges[edges.partition_point(|edge| edge.to < middle)..];
             let half = |base, edges| assemble(encoding, rest, base, edges, below);
-            encoding.bit(*level).pick(&half(middle, high)?, &half(base, low)?)
+            encoding
+                .bit(*level)
+                .pick(&half(middle, high)?, &half(base, low)?)
         }
     }
 }
@@ -206,7 +260,9 @@ impl Copied {
         if let Some(&reference) = known.get(&edge.node_id()) {
             return reference;
         }
-        let Node::Inner(node) = manager.get_node(edge) else { return LEAF };
+        let Node::Inner(node) = manager.get_node(edge) else {
+            return LEAF;
+        };
         let [set, unset] = [0, 1].map(|child| self.copy(manager, node.child(child), known));
         let reference = match node.level().checked_sub(self.number_level) {
             Some(bit) if unset == NONE => set | 1 << bit,
@@ -221,7 +277,9 @@ impl Copied {
     }
 
     fn level(&self, reference: u32) -> u32 {
-        self.nodes.get(reference as usize).map_or(u32::MAX, |node| node.0)
+        self.nodes
+            .get(reference as usize)
+            .map_or(u32::MAX, |node| node.0)
     }
 }
 
@@ -239,7 +297,8 @@ struct BitReader<'r> {
 }
 
 impl BitReader<'_> {
-    /// The top row of the stack holds for the values `from..=to`, which agree in their first `depth` bits.
+    /// The top row of the stack holds for the values `from..=to`, which agree in their first
+    /// `depth` bits.
     fn descend(&mut self, depth: usize, from: u64, to: u64) -> Result<()> {
         let start = depth * self.below.width;
         let last_level = self.levels[self.levels.len() - 1].0;
@@ -247,13 +306,18 @@ impl BitReader<'_> {
         self.steps += 1;
         if self.steps.is_multiple_of(1 << 12) {
             self.encoding.budget.check()?;
-            if 2 * (size_of_val(&self.layer.edges[..]) + size_of_val(&self.below.cells[..])) > self.room {
+            if 2 * (size_of_val(&self.layer.edges[..]) + size_of_val(&self.below.cells[..]))
+                > self.room
+            {
                 return Err(too_large());
             }
         }
         if self.stack[start] == NONE {
             return Ok(());
-        } else if self.stack[row.clone()].iter().all(|&reference| self.copy.level(reference) > last_level) {
+        } else if self.stack[row.clone()]
+            .iter()
+            .all(|&reference| self.copy.level(reference) > last_level)
+        {
             let child = self.below.intern(&self.stack[row]);
             let first = self.layer.starts[self.layer.len()];
             match self.layer.edges[first..].last_mut() {
@@ -263,10 +327,16 @@ impl BitReader<'_> {
             return Ok(());
         }
         let (level, worth) = self.levels[depth];
-        for (bit, (from, to)) in [(from, to - worth), (from + worth, to)].into_iter().enumerate() {
+        for (bit, (from, to)) in [(from, to - worth), (from + worth, to)]
+            .into_iter()
+            .enumerate()
+        {
             self.stack.truncate(row.end);
             self.stack.extend_from_within(row.clone());
-            for reference in self.stack[row.end..].iter_mut().filter(|at| self.copy.level(**at) == level) {
+            for reference in self.stack[row.end..]
+                .iter_mut()
+                .filter(|at| self.copy.level(**at) == level)
+            {
                 *reference = self.copy.nodes[*reference as usize].1[bit];
             }
             self.descend(depth + 1, from, to)?;

@@ -55,29 +55,45 @@ impl<'a> SymbolicGraph<'a> {
         let variables = &system.variables;
         let mut layout = Layout::new(&system.variables);
         let order = variable_order(variables.len(), &commands);
-        let largest_start = variables.iter().map(|variable| variable.start.unsigned_abs()).max().unwrap_or(0);
+        let largest_start = variables
+            .iter()
+            .map(|variable| variable.start.unsigned_abs())
+            .max()
+            .unwrap_or(0);
         loop {
             let mut initial = Vec::new();
-            let (overflows, states) =
-                match system.dynamics.generator(&layout, &[]).initial_states(&mut initial, budget) {
-                    Err(GeneratorError::Error(error)) => return Err(error),
-                    Err(GeneratorError::Overflow(overflow)) => (vec![overflow], 0.0),
-                    Ok(()) => {
-                        let encoding = Encoding::new(layout.clone(), order.clone(), budget)?;
-                        let reached = encoding.none.clone();
-                        let instant = encoding.none.clone();
-                        let steps = Vec::new();
-                        let idle = Vec::new();
-                        let mut graph = Self { system, initial, reached, instant, steps, idle, encoding };
-                        match graph.build(&commands, stop)? {
-                            overflows if overflows.is_empty() => return graph.checked(),
-                            overflows => (
-                                overflows,
-                                Classes::new(&graph.encoding, [Ok(graph.reached.clone())])?.count_states(),
-                            ),
-                        }
+            let (overflows, states) = match system
+                .dynamics
+                .generator(&layout, &[])
+                .initial_states(&mut initial, budget)
+            {
+                Err(GeneratorError::Error(error)) => return Err(error),
+                Err(GeneratorError::Overflow(overflow)) => (vec![overflow], 0.0),
+                Ok(()) => {
+                    let encoding = Encoding::new(layout.clone(), order.clone(), budget)?;
+                    let reached = encoding.none.clone();
+                    let instant = encoding.none.clone();
+                    let steps = Vec::new();
+                    let idle = Vec::new();
+                    let mut graph = Self {
+                        system,
+                        initial,
+                        reached,
+                        instant,
+                        steps,
+                        idle,
+                        encoding,
+                    };
+                    match graph.build(&commands, stop)? {
+                        overflows if overflows.is_empty() => return graph.checked(),
+                        overflows => (
+                            overflows,
+                            Classes::new(&graph.encoding, [Ok(graph.reached.clone())])?
+                                .count_states(),
+                        ),
                     }
-                };
+                }
+            };
             for overflow in overflows {
                 let mask = layout.fields[overflow.variable].mask;
                 let is_large = mask >= MOST_GROWTH.max(largest_start.saturating_mul(64));
@@ -92,9 +108,14 @@ impl<'a> SymbolicGraph<'a> {
     }
 
     pub fn initial_states(&self) -> Result<Set> {
-        let add =
-            |all: Set, state| self.encoding.pause().and_then(|()| all.or(&self.encoding.single(state)?));
-        self.initial.chunks(self.encoding.layout.words).try_fold(self.encoding.none.clone(), add)
+        let add = |all: Set, state| {
+            self.encoding
+                .pause()
+                .and_then(|()| all.or(&self.encoding.single(state)?))
+        };
+        self.initial
+            .chunks(self.encoding.layout.words)
+            .try_fold(self.encoding.none.clone(), add)
     }
 
     fn translator(&self) -> Translator<'_> {
@@ -105,7 +126,10 @@ impl<'a> SymbolicGraph<'a> {
     pub fn translate<T>(&self, job: impl FnOnce(&mut Translator<'_>) -> Result<T>) -> Result<T> {
         let mut translator = self.translator();
         let made = job(&mut translator)?;
-        translator.faults.into_iter().try_for_each(|(states, error)| self.refuse(&states, || error))?;
+        translator
+            .faults
+            .into_iter()
+            .try_for_each(|(states, error)| self.refuse(&states, || error))?;
         Ok(made)
     }
 
@@ -114,7 +138,9 @@ impl<'a> SymbolicGraph<'a> {
         if culprits.is_empty() {
             return Ok(());
         }
-        let state = self.system.describe(&self.encoding.layout, &self.encoding.member(&culprits));
+        let state = self
+            .system
+            .describe(&self.encoding.layout, &self.encoding.member(&culprits));
         Err(error().hint(format!("this happens in the state {state}")))
     }
 
@@ -130,16 +156,27 @@ impl<'a> SymbolicGraph<'a> {
             for command in level {
                 self.steps.push(self.step(command, &free, &mut hazards)?);
             }
-            for step in self.steps[first..].iter().filter(|step| step.command.priority.is_some()) {
-                (free, self.instant) = (free.without(&step.enabled)?, self.instant.or(&step.enabled)?);
+            for step in self.steps[first..]
+                .iter()
+                .filter(|step| step.command.priority.is_some())
+            {
+                (free, self.instant) = (
+                    free.without(&step.enabled)?,
+                    self.instant.or(&step.enabled)?,
+                );
             }
         }
-        self.reached =
-            self.closure(&self.initial_states()?, |step, frontier| step.relation.image(frontier))?;
-        hazards.faults.into_iter().try_for_each(|(states, error)| self.refuse(&states, || error))?;
+        self.reached = self.closure(&self.initial_states()?, |step, frontier| {
+            step.relation.image(frontier)
+        })?;
+        hazards
+            .faults
+            .into_iter()
+            .try_for_each(|(states, error)| self.refuse(&states, || error))?;
         for (states, command) in hazards.idle {
             let states = states.and(&self.reached)?;
-            self.idle.extend((!states.is_empty()).then_some((states, command)));
+            self.idle
+                .extend((!states.is_empty()).then_some((states, command)));
         }
         let mut overflows = Vec::new();
         for (states, overflow) in hazards.overflows {
@@ -161,7 +198,9 @@ impl<'a> SymbolicGraph<'a> {
         }
         let possible = guard.without(&translator.is_zero(&command.weight, &guard)?)?;
         let enabled = possible.and(free)?;
-        hazards.idle.push((guard.without(&possible)?.and(free)?, command.clone()));
+        hazards
+            .idle
+            .push((guard.without(&possible)?.and(free)?, command.clone()));
         let mut pairs = enabled.clone();
         for update in &command.updates {
             let assignment = self.assignment(&mut translator, update, &possible, &mut overflows)?;
@@ -174,7 +213,11 @@ impl<'a> SymbolicGraph<'a> {
             hazards.overflows.push((states.and(free)?, overflow));
         }
         let written: Vec<usize> = command.updates.iter().map(|update| update.0).collect();
-        Ok(Step { command: command.clone(), enabled, relation: self.encoding.relation(pairs, &written)? })
+        Ok(Step {
+            command: command.clone(),
+            enabled,
+            relation: self.encoding.relation(pairs, &written)?,
+        })
     }
 
     /// Pairs the states in `care` with the variable's new value, where that is in range.
@@ -193,24 +236,48 @@ impl<'a> SymbolicGraph<'a> {
             let is_set = next.compared(Op::Eq, &Linear::constant(1), encoding)?;
             return translator.holds(value, care)?.equals(&is_set);
         }
-        let room = i64::try_from(field.mask).unwrap_or(i64::MAX).saturating_mul(3);
+        let room = i64::try_from(field.mask)
+            .unwrap_or(i64::MAX)
+            .saturating_mul(3);
         let limits = [
-            (Op::Lt, variable.lower, field.offset, field.offset.saturating_sub(room)),
-            (Op::Gt, variable.upper, field.largest(), field.largest().saturating_add(room)),
+            (
+                Op::Lt,
+                variable.lower,
+                field.offset,
+                field.offset.saturating_sub(room),
+            ),
+            (
+                Op::Gt,
+                variable.upper,
+                field.largest(),
+                field.largest().saturating_add(room),
+            ),
         ];
         let mut pairs = encoding.none.clone();
         for (mut states, piece) in translator.number(value, care)? {
             let Some(form) = piece.linear() else { continue };
             for (op, declared, stored, value) in limits {
-                let beyond = form.compared(op, &Linear::constant(declared.unwrap_or(stored)), encoding)?;
+                let beyond =
+                    form.compared(op, &Linear::constant(declared.unwrap_or(stored)), encoding)?;
                 let beyond = beyond.and(&states)?;
                 states = states.without(&beyond)?;
                 if declared.is_some() {
-                    let error =
-                        Error::at(span, format!("this gives `{}` a value outside its range", variable.name));
-                    translator.fault(beyond, error.hint("strengthen the guard, or widen the range"))?;
+                    let error = Error::at(
+                        span,
+                        format!("this gives `{}` a value outside its range", variable.name),
+                    );
+                    translator.fault(
+                        beyond,
+                        error.hint("strengthen the guard, or widen the range"),
+                    )?;
                 } else if !beyond.is_empty() {
-                    overflows.push((beyond, Overflow { variable: *index, value }));
+                    overflows.push((
+                        beyond,
+                        Overflow {
+                            variable: *index,
+                            value,
+                        },
+                    ));
                 }
             }
             pairs = pairs.or(&states.and(&form.compared(Op::Eq, &next, encoding)?)?)?;
@@ -218,8 +285,9 @@ impl<'a> SymbolicGraph<'a> {
         Ok(pairs)
     }
 
-    /// All that `follow` leads to from `start`. Each step is followed to its end before the next: that
-    /// grows boxes of states, whose diagrams are small, where a breadth-first search grows diagonals.
+    /// All that `follow` leads to from `start`. Each step is followed to its end before the next:
+    /// that grows boxes of states, whose diagrams are small, where a breadth-first search grows
+    /// diagonals.
     fn closure(&self, start: &Set, follow: impl Fn(&Step, &Set) -> Result<Set>) -> Result<Set> {
         let mut all = start.clone();
         let mut images = 0;
@@ -230,7 +298,9 @@ impl<'a> SymbolicGraph<'a> {
                 while !frontier.is_empty() {
                     self.encoding.pause()?;
                     images += 1;
-                    self.encoding.budget.report("following steps on sets of states", images, None);
+                    self.encoding
+                        .budget
+                        .report("following steps on sets of states", images, None);
                     frontier = follow(step, &frontier)?.without(&all)?;
                     all = all.or(&frontier)?;
                 }
@@ -244,19 +314,32 @@ impl<'a> SymbolicGraph<'a> {
         self.instant = self.instant.and(&self.reached)?;
         for mut step in std::mem::take(&mut self.steps) {
             step.enabled = step.enabled.and(&self.reached)?;
-            self.steps.extend((!step.enabled.is_empty()).then_some(step));
+            self.steps
+                .extend((!step.enabled.is_empty()).then_some(step));
         }
         let refusal = |span: &Span, what: &str| {
-            Error::at(span, format!("{what}, but the abstract engine needs a Markov chain"))
-                .advise(ENGINE, "use <setting> explicit or <setting> truncate")
+            Error::at(
+                span,
+                format!("{what}, but the abstract engine needs a Markov chain"),
+            )
+            .advise(ENGINE, "use <setting> explicit or <setting> truncate")
         };
-        let immediates = self.steps.partition_point(|step| step.command.priority.is_some());
+        let immediates = self
+            .steps
+            .partition_point(|step| step.command.priority.is_some());
         let mut taken = self.encoding.none.clone();
-        for choice in self.steps[..immediates].chunk_by(|a, b| a.command.choice == b.command.choice) {
-            let enabled =
-                choice.iter().try_fold(self.encoding.none.clone(), |all, step| all.or(&step.enabled))?;
+        for choice in self.steps[..immediates].chunk_by(|a, b| a.command.choice == b.command.choice)
+        {
+            let enabled = choice
+                .iter()
+                .try_fold(self.encoding.none.clone(), |all, step| {
+                    all.or(&step.enabled)
+                })?;
             self.refuse(&enabled.and(&taken)?, || {
-                refusal(&choice[0].command.span, "this step is one of several choices")
+                refusal(
+                    &choice[0].command.span,
+                    "this step is one of several choices",
+                )
             })?;
             taken = taken.or(&enabled)?;
         }
@@ -264,8 +347,12 @@ impl<'a> SymbolicGraph<'a> {
             Some(_) => step.relation.preimage(frontier)?.and(&self.instant),
             None => Ok(self.encoding.none.clone()),
         };
-        let endless = self.instant.without(&self.closure(&self.reached.without(&self.instant)?, back)?)?;
-        self.refuse(&endless, || refusal(&Span::default(), "immediate steps can go on for ever"))?;
+        let endless = self
+            .instant
+            .without(&self.closure(&self.reached.without(&self.instant)?, back)?)?;
+        self.refuse(&endless, || {
+            refusal(&Span::default(), "immediate steps can go on for ever")
+        })?;
         Ok(self)
     }
 }

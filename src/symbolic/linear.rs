@@ -20,11 +20,17 @@ pub(super) struct Linear {
 
 impl Linear {
     pub fn constant(constant: impl Into<RBig>) -> Self {
-        Self { coefficients: BTreeMap::new(), constant: constant.into() }
+        Self {
+            coefficients: BTreeMap::new(),
+            constant: constant.into(),
+        }
     }
 
     pub fn variable(variable: usize, tense: Tense) -> Self {
-        Self { coefficients: [((variable, tense), RBig::ONE)].into(), constant: RBig::ZERO }
+        Self {
+            coefficients: [((variable, tense), RBig::ONE)].into(),
+            constant: RBig::ZERO,
+        }
     }
 
     pub fn value(&self) -> Option<&RBig> {
@@ -40,7 +46,8 @@ impl Linear {
         for (key, coefficient) in &other.coefficients {
             *self.coefficients.entry(*key).or_default() += factor * coefficient;
         }
-        self.coefficients.retain(|_, coefficient| !coefficient.is_zero());
+        self.coefficients
+            .retain(|_, coefficient| !coefficient.is_zero());
         self.constant += factor * &other.constant;
         self
     }
@@ -66,7 +73,11 @@ impl Linear {
         if let Some(first) = form.coefficients.values().next() {
             form = form.times(&(RBig::from(first.sign() * IBig::ONE) / first));
         }
-        while let Some(fraction) = form.coefficients.values().find(|coefficient| !coefficient.is_int()) {
+        while let Some(fraction) = form
+            .coefficients
+            .values()
+            .find(|coefficient| !coefficient.is_int())
+        {
             form = form.times(&RBig::from(fraction.denominator().clone()));
         }
         let mut bits = Vec::new();
@@ -75,14 +86,19 @@ impl Linear {
             bound -= &coefficient * RBig::from(encoding.layout.fields[variable].offset);
             for (level, worth) in encoding.levels(variable, tense) {
                 let worth = i128::try_from(coefficient.numerator() * worth).ok();
-                let worth = worth.filter(|worth| (-LARGEST..LARGEST).contains(worth)).ok_or_else(|| {
-                    Error::limit("a condition weighs its variables too unevenly for this engine")
-                })?;
+                let worth = worth
+                    .filter(|worth| (-LARGEST..LARGEST).contains(worth))
+                    .ok_or_else(|| {
+                        Error::limit(
+                            "a condition weighs its variables too unevenly for this engine",
+                        )
+                    })?;
                 bits.push((level, worth));
             }
         }
         let far = i128::MAX / 2;
-        let near = |whole: IBig| i128::try_from(whole.clamp((-far).into(), far.into())).unwrap_or(0);
+        let near =
+            |whole: IBig| i128::try_from(whole.clamp((-far).into(), far.into())).unwrap_or(0);
         let floor = near(bound.floor());
         let ceiling = near(bound.ceil());
         match op {
@@ -91,7 +107,9 @@ impl Linear {
             Op::Ge => encoding.sum_within(bits, ceiling, far),
             Op::Gt => encoding.sum_within(bits, floor + 1, far),
             Op::Eq => encoding.sum_within(bits, ceiling, floor),
-            _ => encoding.all.without(&encoding.sum_within(bits, ceiling, floor)?),
+            _ => encoding
+                .all
+                .without(&encoding.sum_within(bits, ceiling, floor)?),
         }
     }
 }

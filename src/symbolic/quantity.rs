@@ -54,11 +54,21 @@ impl Quantity {
     pub fn new(term: &Term, what: &'static str, span: &Span, layout: &Layout) -> Self {
         let code = RealCode::new(term, layout);
         let shape = Separable::new(term, layout);
-        Self { variables: variables_of(term), code, what, span: span.clone(), shape }
+        Self {
+            variables: variables_of(term),
+            code,
+            what,
+            span: span.clone(),
+            shape,
+        }
     }
 
     pub fn weight_of(command: &SymbolicCommand, layout: &Layout) -> Self {
-        let what = if command.priority.is_some() { "weight" } else { "rate" };
+        let what = if command.priority.is_some() {
+            "weight"
+        } else {
+            "rate"
+        };
         Self::new(&command.weight, what, &command.span, layout)
     }
 
@@ -68,17 +78,29 @@ impl Quantity {
         Weight::new(number, self.what, &self.span).map(|_| number.into())
     }
 
-    /// The exact range over each class; `None` where only a visit can tell it, or tell what is wrong.
+    /// The exact range over each class; `None` where only a visit can tell it, or tell what is
+    /// wrong.
     pub fn ranges(&self, classes: &Classes, encoding: &Encoding<'_>) -> Result<Ranges> {
         let unknown = Ok(vec![None; classes.signatures.len()]);
-        let Some(Separable { scale, base, op, parts }) = &self.shape else { return unknown };
+        let Some(Separable {
+            scale,
+            base,
+            op,
+            parts,
+        }) = &self.shape
+        else {
+            return unknown;
+        };
         let mut ranges = vec![Some(*base)];
         for (index, layer) in classes.layers.iter().enumerate() {
-            let table =
-                match parts.get(&layer.variable).map(|code| Table::new(code, layer, encoding)).transpose()? {
-                    Some(None) => return unknown,
-                    table => table.flatten(),
-                };
+            let table = match parts
+                .get(&layer.variable)
+                .map(|code| Table::new(code, layer, encoding))
+                .transpose()?
+            {
+                Some(None) => return unknown,
+                table => table.flatten(),
+            };
             ranges = pass_down(classes, index, ranges, |from, to, above| {
                 match table.as_ref().map(|table| table.range(from, to)) {
                     None => above,
@@ -88,10 +110,17 @@ impl Quantity {
                 }
             });
         }
-        let is_usable = |range: &Bounds| *range == Bounds::ZERO || range.lower >= 0.0 && range.upper < 1e300;
-        let scaled =
-            |range: Bounds| Some(range.times(*scale)).filter(|_| range != Bounds::ANY).filter(is_usable);
-        Ok(ranges.into_iter().map(|range| range.and_then(scaled)).collect())
+        let is_usable =
+            |range: &Bounds| *range == Bounds::ZERO || range.lower >= 0.0 && range.upper < 1e300;
+        let scaled = |range: Bounds| {
+            Some(range.times(*scale))
+                .filter(|_| range != Bounds::ANY)
+                .filter(is_usable)
+        };
+        Ok(ranges
+            .into_iter()
+            .map(|range| range.and_then(scaled))
+            .collect())
     }
 }
 
@@ -103,11 +132,16 @@ pub(super) fn pass_down(
     along: impl Fn(u64, u64, Bounds) -> Bounds,
 ) -> Ranges {
     let mut below = vec![None; classes.width(layer + 1)];
-    for (edges, above) in
-        classes.layers[layer].nodes().zip(ranges).filter_map(|(edges, range)| Some((edges, range?)))
+    for (edges, above) in classes.layers[layer]
+        .nodes()
+        .zip(ranges)
+        .filter_map(|(edges, range)| Some((edges, range?)))
     {
         for edge in edges {
-            widen(&mut below[edge.child as usize], along(edge.from, edge.to, above));
+            widen(
+                &mut below[edge.child as usize],
+                along(edge.from, edge.to, above),
+            );
         }
     }
     below
@@ -121,11 +155,16 @@ impl Separable {
             _ => (Op::Add, std::slice::from_ref(term)),
         };
         let scaled = |inner, factor: Bounds| {
-            Self::new(inner, layout).map(|inner| Self { scale: inner.scale.times(factor), ..inner })
+            Self::new(inner, layout).map(|inner| Self {
+                scale: inner.scale.times(factor),
+                ..inner
+            })
         };
         let (base, combine): (_, fn(_, _) -> _) = match (op, operands) {
             (Op::Mul, [inner]) => return Self::new(inner, layout),
-            (Op::Mul, [inner, last]) if let Some(factor) = constant(last) => return scaled(inner, factor),
+            (Op::Mul, [inner, last]) if let Some(factor) = constant(last) => {
+                return scaled(inner, factor);
+            }
             (Op::Div, [inner, last]) => return scaled(inner, Bounds::ONE.over(constant(last)?)),
             (Op::Add, _) => (Bounds::ZERO, Bounds::plus),
             (Op::Mul, _) => (Bounds::ONE, Bounds::times),
@@ -133,7 +172,12 @@ impl Separable {
             (Op::Max, _) => (Bounds::INFINITE.negated(), Bounds::max),
             _ => return None,
         };
-        let mut this = Self { scale: Bounds::ONE, base, op: combine, parts: BTreeMap::new() };
+        let mut this = Self {
+            scale: Bounds::ONE,
+            base,
+            op: combine,
+            parts: BTreeMap::new(),
+        };
         let mut groups = BTreeMap::<usize, Vec<Term>>::new();
         for operand in operands {
             match variables_of(operand)[..] {
@@ -161,9 +205,13 @@ impl Table {
     /// Holds the values that the layer's variable takes; `None` if they lie too far apart.
     fn new(code: &RealCode, layer: &Layer, encoding: &Encoding<'_>) -> Result<Option<Self>> {
         let edges = || layer.nodes().flatten();
-        let (first, last) =
-            edges().fold((u64::MAX, 0), |ends, edge| (edge.from.min(ends.0), edge.to.max(ends.1)));
-        let Some(distance) = last.checked_sub(first).filter(|&distance| distance < MOST_TABULATED) else {
+        let (first, last) = edges().fold((u64::MAX, 0), |ends, edge| {
+            (edge.from.min(ends.0), edge.to.max(ends.1))
+        });
+        let Some(distance) = last
+            .checked_sub(first)
+            .filter(|&distance| distance < MOST_TABULATED)
+        else {
             return Ok(None);
         };
         let field = encoding.layout.fields[layer.variable];
@@ -187,7 +235,9 @@ impl Table {
                 encoding.budget.check()?;
             }
         }
-        (1..size).rev().for_each(|entry| tree[entry] = tree[2 * entry].hull(tree[2 * entry + 1]));
+        (1..size)
+            .rev()
+            .for_each(|entry| tree[entry] = tree[2 * entry].hull(tree[2 * entry + 1]));
         Ok(Some(Self { first, tree }))
     }
 
@@ -195,10 +245,19 @@ impl Table {
         let [mut left, mut right] =
             [from, to].map(|stored| self.tree.len() / 2 + (stored - self.first) as usize);
         let mut range = self.tree[left].hull(self.tree[right]);
-        // Both ends are covered, and so is all that lies between an end and its side of its subtree.
+        // Both ends are covered, and so is all that lies between an end and its side of its
+        // subtree.
         while left / 2 != right / 2 {
-            range = if left % 2 == 0 { range.hull(self.tree[left + 1]) } else { range };
-            range = if right % 2 == 1 { range.hull(self.tree[right - 1]) } else { range };
+            range = if left % 2 == 0 {
+                range.hull(self.tree[left + 1])
+            } else {
+                range
+            };
+            range = if right % 2 == 1 {
+                range.hull(self.tree[right - 1])
+            } else {
+                range
+            };
             left /= 2;
             right /= 2;
         }

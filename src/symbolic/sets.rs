@@ -7,8 +7,8 @@ use std::cell::Cell;
 
 use hashbrown::HashMap;
 use oxidd::{
-    BooleanFunction, BooleanFunctionQuant, BooleanOperator, Function, FunctionSubst, Manager, ManagerRef,
-    Subst,
+    BooleanFunction, BooleanFunctionQuant, BooleanOperator, Function, FunctionSubst, Manager,
+    ManagerRef, Subst,
     bdd::{BDDFunction, BDDManagerRef},
     error::OutOfMemory,
 };
@@ -27,7 +27,8 @@ const NUMBER_BITS: u32 = 31;
 pub(super) struct Set(pub BDDFunction);
 
 pub(super) fn too_large() -> Error {
-    Error::limit("the decision diagrams do not fit in memory").advise(ENGINE, "try <setting> truncate")
+    Error::limit("the decision diagrams do not fit in memory")
+        .advise(ENGINE, "try <setting> truncate")
 }
 
 fn stored(diagram: Result<BDDFunction, OutOfMemory>) -> Result<Set> {
@@ -67,7 +68,8 @@ pub(super) enum Tense {
     Next,
 }
 
-/// Pairs each state with at most one successor, and mentions only the variables that it writes twice.
+/// Pairs each state with at most one successor, and mentions only the variables that it writes
+/// twice.
 pub(super) struct Relation {
     pairs: Set,
     /// The written bits in each tense, and the renaming from that tense to the other.
@@ -77,7 +79,11 @@ pub(super) struct Relation {
 impl Relation {
     pub fn image(&self, sources: &Set) -> Result<Set> {
         let [(now, _), (_, to_now)] = &self.written;
-        let targets = stored(sources.0.apply_exists(BooleanOperator::And, &self.pairs.0, &now.0))?;
+        let targets = stored(
+            sources
+                .0
+                .apply_exists(BooleanOperator::And, &self.pairs.0, &now.0),
+        )?;
         stored(targets.0.substitute(to_now))
     }
 
@@ -85,7 +91,11 @@ impl Relation {
     pub fn preimage(&self, targets: &Set) -> Result<Set> {
         let [(_, to_next), (next, _)] = &self.written;
         let targets = stored(targets.0.substitute(to_next))?;
-        stored(targets.0.apply_exists(BooleanOperator::And, &self.pairs.0, &next.0))
+        stored(
+            targets
+                .0
+                .apply_exists(BooleanOperator::And, &self.pairs.0, &next.0),
+        )
     }
 }
 
@@ -114,7 +124,8 @@ impl<'b> Encoding<'b> {
             tops[variable] = number_level;
             number_level += 2 * layout.fields[variable].mask.count_ones();
             if number_level > 2 * MOST_BITS {
-                let message = format!("a state has more than {MOST_BITS} bits, too many for this engine");
+                let message =
+                    format!("a state has more than {MOST_BITS} bits, too many for this engine");
                 return Err(Error::limit(message).advise(ENGINE, "try <setting> truncate"));
             }
         }
@@ -123,11 +134,28 @@ impl<'b> Encoding<'b> {
         let manager = oxidd::bdd::new_manager(nodes, 1 << (number_level / 4 + 8).min(20), 1);
         let (bits, none, all) = manager.with_manager_exclusive(|manager| {
             let levels = manager.add_vars(number_level + NUMBER_BITS);
-            let bits = levels.map(|level| stored(BDDFunction::var(manager, level))).collect::<Result<_>>();
-            (bits, Set(BDDFunction::f(manager)), Set(BDDFunction::t(manager)))
+            let bits = levels
+                .map(|level| stored(BDDFunction::var(manager, level)))
+                .collect::<Result<_>>();
+            (
+                bits,
+                Set(BDDFunction::f(manager)),
+                Set(BDDFunction::t(manager)),
+            )
         });
         let live_nodes = Cell::new(0);
-        Ok(Self { manager, bits: bits?, tops, live_nodes, none, all, layout, order, number_level, budget })
+        Ok(Self {
+            manager,
+            bits: bits?,
+            tops,
+            live_nodes,
+            none,
+            all,
+            layout,
+            order,
+            number_level,
+            budget,
+        })
     }
 
     /// Fails if the budget is spent, and frees unused nodes once they are the majority.
@@ -142,13 +170,17 @@ impl<'b> Encoding<'b> {
         self.budget.check()
     }
 
-    /// The same as [`Set::and`], and slower, but the budget can end it. Joining assignments can take
-    /// exponential time, as where they swap wide variables.
+    /// The same as [`Set::and`], and slower, but the budget can end it. Joining assignments can
+    /// take exponential time, as where they swap wide variables.
     pub fn and_with_pauses(&self, a: &Set, b: &Set) -> Result<Set> {
         self.and_below([a.0.clone(), b.0.clone()], &mut HashMap::new())
     }
 
-    fn and_below(&self, both: [BDDFunction; 2], known: &mut HashMap<[BDDFunction; 2], Set>) -> Result<Set> {
+    fn and_below(
+        &self,
+        both: [BDDFunction; 2],
+        known: &mut HashMap<[BDDFunction; 2], Set>,
+    ) -> Result<Set> {
         let levels = both
             .each_ref()
             .map(|own| own.with_manager_shared(|manager, root| manager.get_node(root).level()));
@@ -167,8 +199,10 @@ impl<'b> Encoding<'b> {
         };
         let a = halves(0);
         let b = halves(1);
-        let set =
-            self.bit(top).pick(&self.and_below([a.0, b.0], known)?, &self.and_below([a.1, b.1], known)?)?;
+        let set = self.bit(top).pick(
+            &self.and_below([a.0, b.0], known)?,
+            &self.and_below([a.1, b.1], known)?,
+        )?;
         known.insert(both, set.clone());
         Ok(set)
     }
@@ -188,14 +222,22 @@ impl<'b> Encoding<'b> {
     }
 
     /// The levels of a variable's bits with their worth, the highest first.
-    pub fn levels(&self, variable: usize, tense: Tense) -> impl DoubleEndedIterator<Item = (u32, u64)> {
+    pub fn levels(
+        &self,
+        variable: usize,
+        tense: Tense,
+    ) -> impl DoubleEndedIterator<Item = (u32, u64)> {
         let top = self.tops[variable];
         let width = self.layout.fields[variable].mask.count_ones();
         (0..width).map(move |bit| (top + 2 * bit + tense as u32, 1 << (width - 1 - bit)))
     }
 
     fn with_bit(&self, level: u32, is_set: bool, below: &Set) -> Result<Set> {
-        let (inside, outside) = if is_set { (below, &self.none) } else { (&self.none, below) };
+        let (inside, outside) = if is_set {
+            (below, &self.none)
+        } else {
+            (&self.none, below)
+        };
         self.bit(level).pick(inside, outside)
     }
 
@@ -203,7 +245,10 @@ impl<'b> Encoding<'b> {
     pub fn with_value(&self, states: &Set, variable: usize, value: i64) -> Result<Set> {
         let stored = value.wrapping_sub(self.layout.fields[variable].offset) as u64;
         let step = |below: Set, (level, worth)| self.with_bit(level, stored & worth != 0, &below);
-        self.levels(variable, Tense::Now).rev().try_fold(self.all.clone(), step)?.and(states)
+        self.levels(variable, Tense::Now)
+            .rev()
+            .try_fold(self.all.clone(), step)?
+            .and(states)
     }
 
     pub fn single(&self, state: &[u64]) -> Result<Set> {
@@ -219,7 +264,9 @@ impl<'b> Encoding<'b> {
         let is_set = |level: u32| cube.get(level as usize) == Some(&oxidd::util::OptBool::True);
         let mut state = vec![0; self.layout.words];
         for (variable, field) in self.layout.fields.iter().enumerate() {
-            let bits = self.levels(variable, Tense::Now).filter(|bit| is_set(bit.0));
+            let bits = self
+                .levels(variable, Tense::Now)
+                .filter(|bit| is_set(bit.0));
             state[field.word] |= bits.map(|bit| bit.1).sum::<u64>() << field.shift;
         }
         state
@@ -227,20 +274,33 @@ impl<'b> Encoding<'b> {
 
     /// Attaches `number`, one of `count`, to every state.
     pub fn number(&self, number: usize, count: usize) -> Result<Set> {
-        let step =
-            |below: Set, bit: u32| self.with_bit(self.number_level + bit, number >> bit & 1 != 0, &below);
-        (0..count.next_power_of_two().ilog2()).rev().try_fold(self.all.clone(), step)
+        let step = |below: Set, bit: u32| {
+            self.with_bit(self.number_level + bit, number >> bit & 1 != 0, &below)
+        };
+        (0..count.next_power_of_two().ilog2())
+            .rev()
+            .try_fold(self.all.clone(), step)
     }
 
     pub fn relation(&self, pairs: Set, written: &[usize]) -> Result<Relation> {
         let side = |tense: Tense| -> Result<_> {
-            let levels = written.iter().flat_map(|&variable| self.levels(variable, tense));
+            let levels = written
+                .iter()
+                .flat_map(|&variable| self.levels(variable, tense));
             let levels: Vec<u32> = levels.map(|bit| bit.0).collect();
-            let bits = levels.iter().try_fold(self.all.clone(), |bits, &level| bits.and(self.bit(level)))?;
-            let twins = levels.iter().map(|level| self.bit(level ^ 1).0.clone()).collect();
+            let bits = levels
+                .iter()
+                .try_fold(self.all.clone(), |bits, &level| bits.and(self.bit(level)))?;
+            let twins = levels
+                .iter()
+                .map(|level| self.bit(level ^ 1).0.clone())
+                .collect();
             Ok((bits, Subst::new(levels, twins)))
         };
-        Ok(Relation { pairs, written: [side(Tense::Now)?, side(Tense::Next)?] })
+        Ok(Relation {
+            pairs,
+            written: [side(Tense::Now)?, side(Tense::Next)?],
+        })
     }
 
     /// Where the summed worth of the set bits lies in `from..=to`. No sum may overflow.
@@ -248,9 +308,20 @@ impl<'b> Encoding<'b> {
         bits.sort_unstable();
         let mut rest = vec![(0, 0); bits.len() + 1];
         for (position, &(_, worth)) in bits.iter().enumerate().rev() {
-            rest[position] = (rest[position + 1].0 + worth.min(0), rest[position + 1].1 + worth.max(0));
+            rest[position] = (
+                rest[position + 1].0 + worth.min(0),
+                rest[position + 1].1 + worth.max(0),
+            );
         }
-        Sum { encoding: self, bits, rest, from, to, known: HashMap::new() }.below(0, 0)
+        Sum {
+            encoding: self,
+            bits,
+            rest,
+            from,
+            to,
+            known: HashMap::new(),
+        }
+        .below(0, 0)
     }
 }
 
@@ -289,7 +360,8 @@ impl Sum<'_> {
 fn refuse_tight_address_space() -> Result<()> {
     let is_tight = crate::budget::address_space().is_some_and(|half| half < 2 << 30);
     if is_tight && std::env::var_os("OXIDD_STACK_SIZE").is_none() {
-        let error = Error::limit("the limit on address space leaves no room for the decision diagrams");
+        let error =
+            Error::limit("the limit on address space leaves no room for the decision diagrams");
         return Err(error.hint("set the environment variable OXIDD_STACK_SIZE to 1000000"));
     }
     Ok(())

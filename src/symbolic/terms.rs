@@ -1,7 +1,7 @@
 //! From expressions to sets of states, with the exact meaning of [`Term::evaluate`].
 //!
-//! A number becomes a list of pieces, on each of which it is linear. An operation that is not linear
-//! is split by the values of one variable after another.
+//! A number becomes a list of pieces, on each of which it is linear. An operation that is not
+//! linear is split by the values of one variable after another.
 
 use std::collections::BTreeMap;
 
@@ -30,9 +30,10 @@ pub(super) type Pieces = Vec<(Set, Piece)>;
 
 impl Piece {
     fn of(value: &Value) -> Self {
-        value
-            .as_ratio()
-            .map_or_else(|| Piece::Near(value.ball()), |ratio| Piece::Exact(Linear::constant(ratio)))
+        value.as_ratio().map_or_else(
+            || Piece::Near(value.ball()),
+            |ratio| Piece::Exact(Linear::constant(ratio)),
+        )
     }
 
     pub fn linear(&self) -> Option<&Linear> {
@@ -67,7 +68,11 @@ pub(super) struct Translator<'e> {
 
 impl<'e> Translator<'e> {
     pub fn new(encoding: &'e Encoding<'e>, variables: &'e [Variable]) -> Self {
-        Self { encoding, variables, faults: Vec::new() }
+        Self {
+            encoding,
+            variables,
+            faults: Vec::new(),
+        }
     }
 
     pub fn fault(&mut self, states: Set, error: Error) -> Result<()> {
@@ -94,31 +99,43 @@ impl<'e> Translator<'e> {
         };
         match op {
             Op::Not => care.without(&self.holds(&operands[0], care)?),
-            Op::And => operands.iter().try_fold(care.clone(), |care, operand| self.holds(operand, &care)),
+            Op::And => operands
+                .iter()
+                .try_fold(care.clone(), |care, operand| self.holds(operand, &care)),
             Op::Or => self.any(operands, care, Self::holds),
             Op::Implies => {
                 let premise = self.holds(&operands[0], care)?;
-                care.without(&premise)?.or(&self.holds(&operands[1], &premise)?)
+                care.without(&premise)?
+                    .or(&self.holds(&operands[1], &premise)?)
             }
             Op::Ite | Op::Select => self.by_branch(operands, span, care, Self::holds),
             Op::Eq | Op::Ne if operands[0].ty() == Type::Bool => {
-                let same = self.holds(&operands[0], care)?.equals(&self.holds(&operands[1], care)?)?;
-                if op == Op::Eq { care.and(&same) } else { care.without(&same) }
+                let same = self
+                    .holds(&operands[0], care)?
+                    .equals(&self.holds(&operands[1], care)?)?;
+                if op == Op::Eq {
+                    care.and(&same)
+                } else {
+                    care.without(&same)
+                }
             }
             _ => {
                 let truths = self.number(term, care)?;
-                let mut true_parts = truths.iter().filter(|part| part.1.value() == Some(Value::Int(1)));
+                let mut true_parts = truths
+                    .iter()
+                    .filter(|part| part.1.value() == Some(Value::Int(1)));
                 true_parts.try_fold(none, |all, part| all.or(&part.0))
             }
         }
     }
 
-    /// Reads the shape first, so that a rate such as `exp(-x/y)` is not computed for every state. A term
-    /// that has no value may pass for 0.
+    /// Reads the shape first, so that a rate such as `exp(-x/y)` is not computed for every state. A
+    /// term that has no value may pass for 0.
     pub fn is_zero(&mut self, term: &Term, care: &Set) -> Result<Set> {
         let zero = Term::constant(Value::Int(0));
         let variables = self.variables;
-        let are_never_negative = |terms: &[Term]| terms.iter().all(|term| term.is_never_negative(variables));
+        let are_never_negative =
+            |terms: &[Term]| terms.iter().all(|term| term.is_never_negative(variables));
         match term.node() {
             Node::Apply(Op::Exp | Op::Factorial, ..) => Ok(self.encoding.none.clone()),
             Node::Apply(Op::Mul, factors, _) => self.any(factors, care, Self::is_zero),
@@ -139,13 +156,19 @@ impl<'e> Translator<'e> {
                 let mut constants_first = operands.iter().rev();
                 constants_first.try_fold(care.clone(), |care, operand| self.is_zero(operand, &care))
             }
-            _ => self.holds(&Term::apply(Op::Eq, vec![term.clone(), zero], &Span::default())?, care),
+            _ => self.holds(
+                &Term::apply(Op::Eq, vec![term.clone(), zero], &Span::default())?,
+                care,
+            ),
         }
     }
 
     pub fn can_be_negative(&mut self, term: &Term, care: &Set) -> Result<bool> {
-        let is_negative =
-            Term::apply(Op::Lt, vec![term.clone(), Term::constant(Value::Int(0))], &Span::default())?;
+        let is_negative = Term::apply(
+            Op::Lt,
+            vec![term.clone(), Term::constant(Value::Int(0))],
+            &Span::default(),
+        )?;
         Ok(!term.is_never_negative(self.variables) && !self.holds(&is_negative, care)?.is_empty())
     }
 
@@ -155,8 +178,9 @@ impl<'e> Translator<'e> {
         care: &Set,
         test: fn(&mut Self, &Term, &Set) -> Result<Set>,
     ) -> Result<Set> {
-        let rest =
-            terms.iter().try_fold(care.clone(), |rest, term| rest.without(&test(self, term, &rest)?))?;
+        let rest = terms.iter().try_fold(care.clone(), |rest, term| {
+            rest.without(&test(self, term, &rest)?)
+        })?;
         care.without(&rest)
     }
 
@@ -169,7 +193,9 @@ impl<'e> Translator<'e> {
     ) -> Result<Set> {
         let branches = self.branches(operands, span, care)?;
         let none = self.encoding.none.clone();
-        branches.iter().try_fold(none, |all, (care, term)| all.or(&test(self, term, care)?))
+        branches
+            .iter()
+            .try_fold(none, |all, (care, term)| all.or(&test(self, term, care)?))
     }
 
     /// The items of `Ite` or `Select`, each with the states that pick it.
@@ -181,14 +207,22 @@ impl<'e> Translator<'e> {
     ) -> Result<Vec<(Set, &'t Term)>> {
         if operands[0].ty() == Type::Bool {
             let inside = self.holds(&operands[0], care)?;
-            return Ok(vec![(care.without(&inside)?, &operands[2]), (inside, &operands[1])]);
+            return Ok(vec![
+                (care.without(&inside)?, &operands[2]),
+                (inside, &operands[1]),
+            ]);
         }
         let mut branches = Vec::new();
         for (states, index) in self.values(&operands[0], care)? {
-            let position = index.value().and_then(|index| usize::try_from(index.as_int()?).ok());
+            let position = index
+                .value()
+                .and_then(|index| usize::try_from(index.as_int()?).ok());
             match position.and_then(|position| operands[1..].get(position)) {
                 Some(item) => branches.push((states, item)),
-                None => self.fault(states, Error::at(span, "this has no value: an index is out of range"))?,
+                None => self.fault(
+                    states,
+                    Error::at(span, "this has no value: an index is out of range"),
+                )?,
             }
         }
         Ok(branches)
@@ -198,7 +232,12 @@ impl<'e> Translator<'e> {
     pub fn values(&mut self, term: &Term, care: &Set) -> Result<Pieces> {
         let mut values = Vec::new();
         for (states, piece) in self.number(term, care)? {
-            self.by_value(Operation(Op::Max, term.ty(), &Span::default()), states, &[piece], &mut values)?;
+            self.by_value(
+                Operation(Op::Max, term.ty(), &Span::default()),
+                states,
+                &[piece],
+                &mut values,
+            )?;
         }
         merged(values)
     }
@@ -209,7 +248,9 @@ impl<'e> Translator<'e> {
         let (op, operands, span) = match term.node() {
             _ if care.is_empty() => return Ok(Vec::new()),
             Node::Constant(value) => return whole(Piece::of(value)),
-            Node::Variable(variable) => return whole(Piece::Exact(Linear::variable(*variable, Tense::Now))),
+            Node::Variable(variable) => {
+                return whole(Piece::Exact(Linear::variable(*variable, Tense::Now)));
+            }
             Node::Lookup(..) => return Err(listed()),
             Node::Apply(op, operands, span) => (*op, operands, span),
         };
@@ -249,21 +290,36 @@ impl<'e> Translator<'e> {
         self.encoding.pause()?;
         let forms: Option<Vec<&Linear>> = operands.iter().map(Piece::linear).collect();
         let forms = forms.filter(|forms| forms.iter().any(|form| form.value().is_none()));
-        let compared = |op, a: &Linear, b: &Linear| states.and(&a.compared(op, b, self.encoding)?);
+        let compared =
+            |op, a: &Linear, b: &Linear| states.and(&a.compared(op, b, self.encoding)?);
         let zero = Linear::default();
         let (inside, then, otherwise) = match (operation.0, forms.as_deref()) {
             (Op::Neg, Some([a])) => (None, a.times(&RBig::NEG_ONE), None),
             (Op::Add, Some([a, b])) => (None, (*a).clone().plus(&RBig::ONE, b), None),
-            (Op::Mul, Some([a, b])) if let Some(factor) = b.value() => (None, a.times(factor), None),
-            (Op::Mul, Some([a, b])) if let Some(factor) = a.value() => (None, b.times(factor), None),
+            (Op::Mul, Some([a, b])) if let Some(factor) = b.value() => {
+                (None, a.times(factor), None)
+            }
+            (Op::Mul, Some([a, b])) if let Some(factor) = a.value() => {
+                (None, b.times(factor), None)
+            }
             (Op::Div, Some([a, b])) if let Some(divisor) = b.value().filter(|b| !b.is_zero()) => {
                 (None, a.times(&(RBig::ONE / divisor)), None)
             }
-            (Op::Min, Some([a, b])) => (Some(compared(Op::Le, a, b)?), (*a).clone(), Some((*b).clone())),
-            (Op::Max, Some([a, b])) => (Some(compared(Op::Ge, a, b)?), (*a).clone(), Some((*b).clone())),
-            (Op::Abs, Some([a])) => {
-                (Some(compared(Op::Le, a, &zero)?), a.times(&RBig::NEG_ONE), Some((*a).clone()))
-            }
+            (Op::Min, Some([a, b])) => (
+                Some(compared(Op::Le, a, b)?),
+                (*a).clone(),
+                Some((*b).clone()),
+            ),
+            (Op::Max, Some([a, b])) => (
+                Some(compared(Op::Ge, a, b)?),
+                (*a).clone(),
+                Some((*b).clone()),
+            ),
+            (Op::Abs, Some([a])) => (
+                Some(compared(Op::Le, a, &zero)?),
+                a.times(&RBig::NEG_ONE),
+                Some((*a).clone()),
+            ),
             (op, Some([a, b])) if op.is_comparison() => {
                 (Some(compared(op, a, b)?), Linear::constant(1), Some(zero))
             }
@@ -276,7 +332,8 @@ impl<'e> Translator<'e> {
         Ok(())
     }
 
-    /// Applies the operation to constants, or else to each value of the variable that has the fewest.
+    /// Applies the operation to constants, or else to each value of the variable that has the
+    /// fewest.
     fn by_value(
         &mut self,
         operation: Operation<'_>,
@@ -286,7 +343,10 @@ impl<'e> Translator<'e> {
     ) -> Result<()> {
         let Operation(op, ty, span) = operation;
         let fields = &self.encoding.layout.fields;
-        let read = operands.iter().filter_map(Piece::linear).flat_map(Linear::variables);
+        let read = operands
+            .iter()
+            .filter_map(Piece::linear)
+            .flat_map(Linear::variables);
         let Some(variable) = read.min_by_key(|&variable| fields[variable].mask) else {
             let mut values: Vec<Value> = operands.iter().filter_map(Piece::value).collect();
             values[0] = values[0].clone().cast(ty);
@@ -300,16 +360,24 @@ impl<'e> Translator<'e> {
         let upper = self.variables[variable].upper;
         for value in field.offset..=upper.unwrap_or(field.largest()) {
             if out.len() > MOST_PIECES || field.mask > MOST_PIECES as u64 {
-                let error =
-                    Error::limit("this expression is not linear, and has too many cases for this engine");
+                let error = Error::limit(
+                    "this expression is not linear, and has too many cases for this engine",
+                );
                 return Err(error.or_at(span).advise(ENGINE, "try <setting> truncate"));
             }
             let part = self.encoding.with_value(&states, variable, value)?;
             let given = |piece: &Piece| {
-                piece.linear().map_or(piece.clone(), |form| Piece::Exact(form.given(variable, value)))
+                piece.linear().map_or(piece.clone(), |form| {
+                    Piece::Exact(form.given(variable, value))
+                })
             };
             if !part.is_empty() {
-                self.apply(operation, part, &operands.iter().map(given).collect::<Vec<_>>(), out)?;
+                self.apply(
+                    operation,
+                    part,
+                    &operands.iter().map(given).collect::<Vec<_>>(),
+                    out,
+                )?;
             }
         }
         Ok(())

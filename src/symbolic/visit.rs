@@ -52,13 +52,18 @@ impl Visit<'_> {
     /// The ranges over this share of the wanted classes, and the number of evaluations.
     pub fn ranges(&self, quantity: &Quantity, wanted: Vec<bool>) -> Result<(Ranges, u64)> {
         let projection = self.project(quantity, wanted)?;
-        // The work is dealt out at the first variable that leaves every worker of every share many turns.
+        // The work is dealt out at the first variable that leaves every worker of every share many
+        // turns.
         let mut ways = 1u64;
         let is_enough = |stage: &(usize, _)| {
             ways = ways.saturating_mul(self.layout.fields[stage.0].mask.saturating_add(1));
             ways >= 256 * self.share.count
         };
-        let dealt_at = projection.stages.iter().position(is_enough).unwrap_or(usize::MAX);
+        let dealt_at = projection
+            .stages
+            .iter()
+            .position(is_enough)
+            .unwrap_or(usize::MAX);
         let dealt_at = dealt_at.min(projection.stages.len().saturating_sub(1));
         let threads = rayon::current_num_threads() as u64;
         let work = |thread: u64| {
@@ -82,8 +87,10 @@ impl Visit<'_> {
                 .map_err(|error| (walker.turn, error))
         };
         let results: Vec<_> = (0..threads).into_par_iter().map(work).collect();
-        if let Some((_, error)) =
-            results.iter().filter_map(|result| result.as_ref().err()).min_by_key(|failure| failure.0)
+        if let Some((_, error)) = results
+            .iter()
+            .filter_map(|result| result.as_ref().err())
+            .min_by_key(|failure| failure.0)
         {
             return Err(error.clone());
         }
@@ -93,12 +100,17 @@ impl Visit<'_> {
             evaluations += count;
             for (nodes, range) in projection.leaves.iter().zip(found) {
                 range.into_iter().for_each(|range| {
-                    nodes.iter().for_each(|&node| widen(&mut ranges[node as usize], range))
+                    nodes
+                        .iter()
+                        .for_each(|&node| widen(&mut ranges[node as usize], range))
                 });
             }
         }
         let down = |ranges, layer| pass_down(self.classes, layer, ranges, |_, _, above| above);
-        Ok(((projection.end..self.classes.layers.len()).fold(ranges, down), evaluations))
+        Ok((
+            (projection.end..self.classes.layers.len()).fold(ranges, down),
+            evaluations,
+        ))
     }
 
     /// The subset construction. Every path of the result belongs to a state of a wanted class.
@@ -108,12 +120,18 @@ impl Visit<'_> {
         for layer in layers.iter().rev() {
             let below = &useful[useful.len() - 1];
             useful.push(
-                layer.nodes().map(|edges| edges.iter().any(|edge| below[edge.child as usize])).collect(),
+                layer
+                    .nodes()
+                    .map(|edges| edges.iter().any(|edge| below[edge.child as usize]))
+                    .collect(),
             );
         }
         useful.reverse();
         let is_read = |variable| quantity.variables.binary_search(&variable).is_ok();
-        let end = layers.iter().rposition(|layer| is_read(layer.variable)).map_or(0, |last| last + 1);
+        let end = layers
+            .iter()
+            .rposition(|layer| is_read(layer.variable))
+            .map_or(0, |last| last + 1);
         let mut stages = Vec::new();
         let mut subsets = vec![vec![0]];
         let mut stored = 0;
@@ -135,11 +153,14 @@ impl Visit<'_> {
                 let mut own = Vec::new();
                 overlay(edges, |from, to, children| {
                     stored += size_of::<Edge>();
-                    let child = *numbers.entry(children).or_insert_with_key(|children: &Vec<u32>| {
-                        stored += 2 * (size_of_val(&children[..]) + size_of_val(children));
-                        below.push(children.clone());
-                        below.len() as u32 - 1
-                    });
+                    let child =
+                        *numbers
+                            .entry(children)
+                            .or_insert_with_key(|children: &Vec<u32>| {
+                                stored += 2 * (size_of_val(&children[..]) + size_of_val(children));
+                                below.push(children.clone());
+                                below.len() as u32 - 1
+                            });
                     own.push(Edge { from, to, child });
                 });
                 nodes.push(own);
@@ -150,23 +171,37 @@ impl Visit<'_> {
             stages.extend(is_read(layer.variable).then_some((layer.variable, nodes)));
             subsets = below;
         }
-        Ok(Projection { stages, leaves: subsets, end })
+        Ok(Projection {
+            stages,
+            leaves: subsets,
+            end,
+        })
     }
 }
 
 /// Calls `run` on each longest run of values that the same edges cover, with their sorted children.
 fn overlay<'e>(edges: impl Iterator<Item = &'e Edge>, mut run: impl FnMut(u64, u64, Vec<u32>)) {
-    let ends = edges
-        .flat_map(|edge| [(u128::from(edge.from), edge.child, 1), (u128::from(edge.to) + 1, edge.child, -1)]);
+    let ends = edges.flat_map(|edge| {
+        [
+            (u128::from(edge.from), edge.child, 1),
+            (u128::from(edge.to) + 1, edge.child, -1),
+        ]
+    });
     let mut ends: Vec<(u128, u32, i32)> = ends.collect();
     ends.sort_unstable();
     let mut open = BTreeMap::<u32, i32>::new();
     let mut from = 0;
     for changes in ends.chunk_by(|a, b| a.0 == b.0) {
         if !open.is_empty() {
-            run(from as u64, (changes[0].0 - 1) as u64, open.keys().copied().collect());
+            run(
+                from as u64,
+                (changes[0].0 - 1) as u64,
+                open.keys().copied().collect(),
+            );
         }
-        changes.iter().for_each(|&(_, child, change)| *open.entry(child).or_default() += change);
+        changes
+            .iter()
+            .for_each(|&(_, child, change)| *open.entry(child).or_default() += change);
         open.retain(|_, count| *count > 0);
         from = changes[0].0;
     }
@@ -226,7 +261,9 @@ impl Walker<'_> {
                 self.visit.budget.report("visiting states", all, None);
             }
         }
-        self.quantity.at(&self.state).map_err(|error| self.placed(error))
+        self.quantity
+            .at(&self.state)
+            .map_err(|error| self.placed(error))
     }
 
     #[cold]
@@ -235,8 +272,15 @@ impl Walker<'_> {
             return error;
         }
         let Visit { system, layout, .. } = self.visit;
-        let value =
-            |&variable: &usize| (&system.variables[variable], layout.fields[variable].read(&self.state));
-        error.hint(format!("this happens where {}", assignments(self.quantity.variables.iter().map(value))))
+        let value = |&variable: &usize| {
+            (
+                &system.variables[variable],
+                layout.fields[variable].read(&self.state),
+            )
+        };
+        error.hint(format!(
+            "this happens where {}",
+            assignments(self.quantity.variables.iter().map(value))
+        ))
     }
 }

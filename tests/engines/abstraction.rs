@@ -1,4 +1,5 @@
-//! `--engine abstract`, against the paper's figures, closed forms, and the explicit engine on random models.
+//! `--engine abstract`, against the paper's figures, closed forms, and the explicit engine on
+//! random models.
 
 use petrima::{Bounds, Engine, ErrorKind, Merged, Model, Outcome, Part, Settings, Shard, Verdict};
 
@@ -19,7 +20,11 @@ fn lumping(partition: &[&str], steps: Option<usize>) -> Settings {
 }
 
 fn ask(model: &Model, property: &str, settings: &Settings) -> Outcome {
-    model.check(&[property], settings).unwrap().outcomes.remove(0)
+    model
+        .check(&[property], settings)
+        .unwrap()
+        .outcomes
+        .remove(0)
 }
 
 fn meet(a: Bounds, b: Bounds) -> bool {
@@ -29,11 +34,15 @@ fn meet(a: Bounds, b: Bounds) -> bool {
 #[test]
 fn the_papers_example_gives_the_papers_intervals() {
     let tank = open("formats/tank.prism");
-    for (partition, lower, upper) in
-        [(&["stage"][..], 1.82699, 4.30277), (&["stage", "depth<=2"], 2.32375, 3.21667)]
-    {
+    for (partition, lower, upper) in [
+        (&["stage"][..], 1.82699, 4.30277),
+        (&["stage", "depth<=2"], 2.32375, 3.21667),
+    ] {
         let Outcome { bounds, limit, .. } = ask(&tank, "R=? [C<=5]", &lumping(partition, None));
-        assert!((bounds.lower() - lower).abs() < 5e-6 && (bounds.upper() - upper).abs() < 5e-6, "{bounds:?}");
+        assert!(
+            (bounds.lower() - lower).abs() < 5e-6 && (bounds.upper() - upper).abs() < 5e-6,
+            "{bounds:?}"
+        );
         assert!(limit.unwrap().contains("partition"));
     }
 }
@@ -57,7 +66,12 @@ fn every_partition_holds_the_explicit_value() {
     for (text, model) in programs(&["ctmc"], 8) {
         for question in QUESTIONS {
             let exact = ask(&model, question, &Settings::default()).bounds;
-            for (partition, steps) in [(&[][..], 0), (&[], 2), (&["x"], 0), (&["x+y>6", "mod(y,3)"], 1)] {
+            for (partition, steps) in [
+                (&[][..], 0),
+                (&[], 2),
+                (&["x"], 0),
+                (&["x+y>6", "mod(y,3)"], 1),
+            ] {
                 let found = ask(&model, question, &lumping(partition, Some(steps))).bounds;
                 assert!(
                     meet(found, exact),
@@ -68,7 +82,10 @@ fn every_partition_holds_the_explicit_value() {
             }
         }
     }
-    assert!(informative > 30, "only {informative} bounds were open and yet narrow");
+    assert!(
+        informative > 30,
+        "only {informative} bounds were open and yet narrow"
+    );
 }
 
 #[test]
@@ -79,8 +96,14 @@ fn refining_never_widens_the_bounds_and_closes_them() {
             let exact = ask(&model, question, &Settings::default()).bounds;
             let (outcomes, rounds) = with_rounds(&model, question, lumping(&[], None));
             let case = format!("{text}\n{question}: {rounds:?}\n{outcomes:?}\n{exact:?}");
-            assert!(rounds.is_sorted_by(|a, b| a.lower() <= b.lower() && b.upper() <= a.upper()), "{case}");
-            assert!(rounds.last() == Some(&outcomes[0].bounds) && meet(outcomes[0].bounds, exact), "{case}");
+            assert!(
+                rounds.is_sorted_by(|a, b| a.lower() <= b.lower() && b.upper() <= a.upper()),
+                "{case}"
+            );
+            assert!(
+                rounds.last() == Some(&outcomes[0].bounds) && meet(outcomes[0].bounds, exact),
+                "{case}"
+            );
             assert_eq!(outcomes[0].limit, None, "{case}");
             most_rounds = most_rounds.max(rounds.len());
         }
@@ -96,12 +119,23 @@ fn a_chain_that_cannot_be_stored_matches_its_closed_form() {
             "d{i} : [0..1000]; [] d{i}<1000 -> (1000-d{i})/1000 : (d{i}'=d{i}+1); [] d{i}>0 -> d{i} : (d{i}'=d{i}-1);"
         )
     };
-    let pools = model(&format!("ctmc module pools {} endmodule", (0..6).map(pool).collect::<String>()));
+    let pools = model(&format!(
+        "ctmc module pools {} endmodule",
+        (0..6).map(pool).collect::<String>()
+    ));
     let down = 0.001 / 1.001 * -(-1.001f64 * 0.1).exp_m1();
-    let results = pools.check(&["P=? [F[0.1,0.1] d1=0 & d4=0]"], &lumping(&[], None)).unwrap();
+    let results = pools
+        .check(&["P=? [F[0.1,0.1] d1=0 & d4=0]"], &lumping(&[], None))
+        .unwrap();
     let Outcome { bounds, limit, .. } = &results.outcomes[0];
-    assert!(holds(*bounds, (2000.0 * (-down).ln_1p()).exp()) && limit.is_none(), "{results:?}");
-    assert!(results.notes[0].contains("1.01e18 states") && results.size.states < 1_000, "{results:?}");
+    assert!(
+        holds(*bounds, (2000.0 * (-down).ln_1p()).exp()) && limit.is_none(),
+        "{results:?}"
+    );
+    assert!(
+        results.notes[0].contains("1.01e18 states") && results.size.states < 1_000,
+        "{results:?}"
+    );
 }
 
 #[test]
@@ -114,7 +148,11 @@ fn awkward_models_match_their_closed_forms() {
             "P=? [F<=1 x=1]",
             1.0 - e,
         ),
-        ("ctmc module m x : int; [] x=0 -> (x'=2000000); endmodule", "P=? [F<=1 x>0]", 1.0 - e),
+        (
+            "ctmc module m x : int; [] x=0 -> (x'=2000000); endmodule",
+            "P=? [F<=1 x>0]",
+            1.0 - e,
+        ),
         // One term of the reward is negative, but the sum is not.
         (
             "ctmc module m x : bool; [] !x -> (x'=true); endmodule rewards true : 5; x : -2; endrewards",
@@ -128,27 +166,45 @@ fn awkward_models_match_their_closed_forms() {
             "P=? [F<=1 x=3]",
             (1.0 - e) / 1.999,
         ),
-        ("ctmc module m x : [0..3]; [] x<2 -> (x'=x+1); endmodule", "P=? [x=0 U[1,2] x=2]", 0.0),
+        (
+            "ctmc module m x : [0..3]; [] x<2 -> (x'=x+1); endmodule",
+            "P=? [x=0 U[1,2] x=2]",
+            0.0,
+        ),
     ] {
         let Outcome { bounds, limit, .. } = ask(&model(text), property, &lumping(&[], None));
-        assert!(holds(bounds, expected) && limit.is_none(), "{text}: {bounds:?}, {limit:?}");
+        assert!(
+            holds(bounds, expected) && limit.is_none(),
+            "{text}: {bounds:?}, {limit:?}"
+        );
     }
 }
 
 #[test]
 fn thresholds_and_several_initial_states() {
-    let chain = model("ctmc module m x : [0..2]; [] x>0 -> 1 : (x'=x-1); endmodule init x>0 endinit");
+    let chain =
+        model("ctmc module m x : [0..2]; [] x>0 -> 1 : (x'=x-1); endmodule init x>0 endinit");
     let one = 1.0 - (-1f64).exp();
     let two = 1.0 - 2.0 * (-1f64).exp();
-    let found = chain.check(&["P=? [F<=1 x=0]"], &lumping(&[], None)).unwrap().outcomes;
-    assert!(holds(found[0].bounds, two) && holds(found[1].bounds, one), "{found:?}");
+    let found = chain
+        .check(&["P=? [F<=1 x=0]"], &lumping(&[], None))
+        .unwrap()
+        .outcomes;
+    assert!(
+        holds(found[0].bounds, two) && holds(found[1].bounds, one),
+        "{found:?}"
+    );
     for (property, verdict) in [
         ("P>0.26 [F<=1 x=0]", Verdict::True),
         ("P>0.27 [F<=1 x=0]", Verdict::False),
         ("P<0.63 [F<=1 x=0]", Verdict::False),
         ("P<0.64 [F<=1 x=0]", Verdict::True),
     ] {
-        assert_eq!(ask(&chain, property, &lumping(&[], None)).verdict, Some(verdict), "{property}");
+        assert_eq!(
+            ask(&chain, property, &lumping(&[], None)).verdict,
+            Some(verdict),
+            "{property}"
+        );
     }
 }
 
@@ -160,7 +216,11 @@ const TANGLED: &str = "ctmc module m x : [0..40]; y : [0..40];
 fn shards_and_threads_change_no_bit() {
     let chain = model(TANGLED);
     let properties = ["P=? [F<=9 x=30]", "R{x}=? [I=2]"];
-    for mut settings in [lumping(&["x", "y>9"], None), lumping(&[], Some(3)), lumping(&[], None)] {
+    for mut settings in [
+        lumping(&["x", "y>9"], None),
+        lumping(&[], Some(3)),
+        lumping(&[], None),
+    ] {
         settings.precision = 1e-2;
         let single = chain.check(&properties, &settings).unwrap();
         assert!(single.notes[0].contains("the visit took"), "{single:?}");
@@ -168,10 +228,13 @@ fn shards_and_threads_change_no_bit() {
             let part = |index| {
                 let mut settings = settings.clone();
                 settings.threads = Some(index + 1);
-                let part = chain.check_shard(&properties, Shard::new(index, count).unwrap(), &settings);
+                let part =
+                    chain.check_shard(&properties, Shard::new(index, count).unwrap(), &settings);
                 Part::from_bytes("part", part.unwrap().render().text()).unwrap()
             };
-            let Merged::Results(merged) = Part::merge(&Vec::from_iter((1..=count).map(part))).unwrap() else {
+            let Merged::Results(merged) =
+                Part::merge(&Vec::from_iter((1..=count).map(part))).unwrap()
+            else {
                 panic!("not results")
             };
             assert_eq!(format!("{merged:?}"), format!("{single:?}"));
@@ -190,15 +253,38 @@ fn a_limit_leaves_the_last_bounds() {
         "{bounds:?}"
     );
 
-    let done =
-        run(&["check", "-", "-p", "P=? [F<=9 x=30]", "--engine", "abstract", "--timeout", "0"], TANGLED);
-    assert!(done.status == 3 && done.stdout.contains("[0, 1]"), "{}{}", done.stdout, done.stderr);
+    let done = run(
+        &[
+            "check",
+            "-",
+            "-p",
+            "P=? [F<=9 x=30]",
+            "--engine",
+            "abstract",
+            "--timeout",
+            "0",
+        ],
+        TANGLED,
+    );
+    assert!(
+        done.status == 3 && done.stdout.contains("[0, 1]"),
+        "{}{}",
+        done.stdout,
+        done.stderr
+    );
 }
 
 #[cfg(target_os = "linux")]
 #[test]
 fn it_runs_under_a_cap_on_memory() {
-    let arguments = ["check", "formats/tank.prism", "-p", "R=? [C<=5]", "--engine", "abstract"];
+    let arguments = [
+        "check",
+        "formats/tank.prism",
+        "-p",
+        "R=? [C<=5]",
+        "--engine",
+        "abstract",
+    ];
     let done = crate::common::finish(crate::common::limited("ulimit -v 1000000", &arguments), "");
     assert_eq!(done.status, 0, "{}", done.stderr);
 }
@@ -208,36 +294,91 @@ fn it_runs_under_a_cap_on_memory() {
 fn a_timeout_ends_a_diagram_that_explodes() {
     let swap = "ctmc module m x : [0..8191]; y : [0..8191]; u : [0..8191]; v : [0..8191];
         [] true -> (x'=u) & (y'=v) & (u'=x) & (v'=y); endmodule";
-    let arguments = ["check", "-", "-p", "P=? [F<=1 x=2]", "--engine", "abstract", "--timeout", "0.5"];
-    assert_eq!(crate::common::finish(crate::common::limited("ulimit -t 10", &arguments), swap).status, 3);
+    let arguments = [
+        "check",
+        "-",
+        "-p",
+        "P=? [F<=1 x=2]",
+        "--engine",
+        "abstract",
+        "--timeout",
+        "0.5",
+    ];
+    assert_eq!(
+        crate::common::finish(crate::common::limited("ulimit -t 10", &arguments), swap).status,
+        3
+    );
 }
 
 #[test]
 fn what_it_cannot_do_is_refused() {
-    let program =
-        |kind: &str, commands: &str| model(&format!("{kind} module m x : [0..3]; {commands} endmodule"));
+    let program = |kind: &str, commands: &str| {
+        model(&format!("{kind} module m x : [0..3]; {commands} endmodule"))
+    };
     let soon = "P=? [F<=1 x=3]";
     for (model, property, cause) in [
         (model(TANGLED), "P=? [F x=3]", "cannot answer"),
         (model(TANGLED), "LRA=? [x=3]", "cannot answer"),
-        (model(TANGLED), "P=? [F<=1 P>0.5 [F<=1 x=3]]", "cannot answer"),
-        (program("dtmc", "[] x<3 -> (x'=x+1);"), soon, "continuous time"),
-        (program("ma", "[] x=0 -> (x'=1); [] x=0 -> (x'=2);"), soon, "several choices"),
-        (program("ma", "[] x<2 -> (x'=1-x);"), soon, "for ever"),
-        (program("ctmc", "[] x<3 -> 1 : (x'=x+2);"), soon, "outside its range"),
-        (program("ctmc", "[] x<3 -> 1.5-x : (x'=x+1);"), soon, "negative"),
-        (program("ctmc", "[] x<3 -> x/(2*x) : (x'=x+1);"), soon, "division by zero"),
-        (program("ctmc", "[] x<3 -> pow(x, -1.0) : (x'=x+1);"), soon, "division by zero"),
-        (model(TANGLED), "R{x*(1/y)}=? [C<=1]", "division by zero"),
         (
-            program("ctmc", "[a] x<3 -> x-3 : (x'=x+1); endmodule module n [a] true -> x-4 : true;"),
+            model(TANGLED),
+            "P=? [F<=1 P>0.5 [F<=1 x=3]]",
+            "cannot answer",
+        ),
+        (
+            program("dtmc", "[] x<3 -> (x'=x+1);"),
+            soon,
+            "continuous time",
+        ),
+        (
+            program("ma", "[] x=0 -> (x'=1); [] x=0 -> (x'=2);"),
+            soon,
+            "several choices",
+        ),
+        (program("ma", "[] x<2 -> (x'=1-x);"), soon, "for ever"),
+        (
+            program("ctmc", "[] x<3 -> 1 : (x'=x+2);"),
+            soon,
+            "outside its range",
+        ),
+        (
+            program("ctmc", "[] x<3 -> 1.5-x : (x'=x+1);"),
             soon,
             "negative",
         ),
-        (open("nets/failover.pnml"), "P=? [F<=1 Down>0]", "several choices"),
-        (open("formats/machine.ma"), "P=? [F<=1 \"goal\"]", "--engine explicit"),
+        (
+            program("ctmc", "[] x<3 -> x/(2*x) : (x'=x+1);"),
+            soon,
+            "division by zero",
+        ),
+        (
+            program("ctmc", "[] x<3 -> pow(x, -1.0) : (x'=x+1);"),
+            soon,
+            "division by zero",
+        ),
+        (model(TANGLED), "R{x*(1/y)}=? [C<=1]", "division by zero"),
+        (
+            program(
+                "ctmc",
+                "[a] x<3 -> x-3 : (x'=x+1); endmodule module n [a] true -> x-4 : true;",
+            ),
+            soon,
+            "negative",
+        ),
+        (
+            open("nets/failover.pnml"),
+            "P=? [F<=1 Down>0]",
+            "several choices",
+        ),
+        (
+            open("formats/machine.ma"),
+            "P=? [F<=1 \"goal\"]",
+            "--engine explicit",
+        ),
     ] {
         let error = model.check(&[property], &lumping(&[], None)).unwrap_err();
-        assert!(error.kind() == ErrorKind::Input && error.to_string().contains(cause), "{cause}: {error}");
+        assert!(
+            error.kind() == ErrorKind::Input && error.to_string().contains(cause),
+            "{cause}: {error}"
+        );
     }
 }

@@ -13,7 +13,11 @@ use std::sync::{Arc, Mutex};
 use petrima::{Bounds, Model, Outcome, Settings};
 
 /// The outcomes, and the bounds of each round.
-fn with_rounds(model: &Model, property: &str, mut settings: Settings) -> (Vec<Outcome>, Vec<Bounds>) {
+fn with_rounds(
+    model: &Model,
+    property: &str,
+    mut settings: Settings,
+) -> (Vec<Outcome>, Vec<Bounds>) {
     let rounds = Arc::new(Mutex::new(Vec::new()));
     let seen = rounds.clone();
     settings.on_progress(move |progress| seen.lock().unwrap().extend(progress.bounds));

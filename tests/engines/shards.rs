@@ -1,4 +1,5 @@
-//! A job in shards gives the bytes of a single run, and `merge` takes only the parts of one whole job.
+//! A job in shards gives the bytes of a single run, and `merge` takes only the parts of one whole
+//! job.
 
 use std::{
     fs,
@@ -33,8 +34,10 @@ fn petrima(folder: impl AsRef<Path>, line: &str) -> Run {
 /// Writes `PREFIX1`, `PREFIX2` and so on, and returns their names, the last first.
 fn run_shards(folder: &TempDir, job: &str, count: usize, prefix: &str) -> String {
     let shard = |index| {
-        let run =
-            petrima(folder, &format!("{job} --shard {index}/{count} --threads {index} -o {prefix}{index}"));
+        let run = petrima(
+            folder,
+            &format!("{job} --shard {index}/{count} --threads {index} -o {prefix}{index}"),
+        );
         assert_eq!((run.status, &*run.stdout), (0, ""), "{}", run.stderr);
         format!("{prefix}{index} ")
     };
@@ -47,14 +50,32 @@ fn merging_gives_the_output_and_status_of_a_single_run() {
     let only_limits = JOB.replace("rate=-1:", "rate=0:");
     let only_times = "check counter.prism -c N=3,rate=0.1,on=true,T=1:5 -p P=?[F<=T(x=N)]";
     let time_in_model = "check counter.prism -c N=1:3,rate=1:2,on=true -p P=?[F<=N(x=N)]";
-    for (job, count, status) in [(JOB, 4, 1), (&only_limits, 2, 3), (only_times, 7, 0), (time_in_model, 3, 0)]
-    {
+    for (job, count, status) in [
+        (JOB, 4, 1),
+        (&only_limits, 2, 3),
+        (only_times, 7, 0),
+        (time_in_model, 3, 0),
+    ] {
         let parts = run_shards(&folder, job, count, "part");
         for format in ["table", "csv", "json"] {
-            let single = petrima(&folder, &format!("{job} --format {format} --plot single.svg"));
-            let merged = petrima(&folder, &format!("merge {parts} --format {format} --plot merged.svg"));
-            assert_eq!((single.status, merged.status), (status, status), "{}", merged.stderr);
-            assert_eq!((merged.stdout, merged.stderr), (single.stdout, single.stderr));
+            let single = petrima(
+                &folder,
+                &format!("{job} --format {format} --plot single.svg"),
+            );
+            let merged = petrima(
+                &folder,
+                &format!("merge {parts} --format {format} --plot merged.svg"),
+            );
+            assert_eq!(
+                (single.status, merged.status),
+                (status, status),
+                "{}",
+                merged.stderr
+            );
+            assert_eq!(
+                (merged.stdout, merged.stderr),
+                (single.stdout, single.stderr)
+            );
             let [single, merged] =
                 ["single.svg", "merged.svg"].map(|name| fs::read(folder.path().join(name)));
             assert_eq!(single.unwrap(), merged.unwrap());
@@ -65,19 +86,29 @@ fn merging_gives_the_output_and_status_of_a_single_run() {
 #[test]
 fn bounds_survive_a_part_bit_for_bit() {
     let mut options = ReadOptions::default();
-    options.constants =
-        [("N", "1:3:40"), ("rate", "0:0.3:1"), ("on", "true")].map(|(a, b)| (a.into(), b.into())).into();
+    options.constants = [("N", "1:3:40"), ("rate", "0:0.3:1"), ("on", "true")]
+        .map(|(a, b)| (a.into(), b.into()))
+        .into();
     let model = Model::from_bytes("counter", COUNTER, &options).unwrap();
     let settings = Settings::default();
     let properties = ["T=? [F x=N]", "P=? [F<=1e-7 x=N]"];
     let part = |index| {
-        let part = model.check_shard(&properties, Shard::new(index, 3).unwrap(), &settings).unwrap();
+        let part = model
+            .check_shard(&properties, Shard::new(index, 3).unwrap(), &settings)
+            .unwrap();
         Part::from_bytes("part", part.render().text()).unwrap()
     };
-    let Merged::Sweep(merged) = Part::merge(&[2, 3, 1].map(part)).unwrap() else { panic!("not a sweep") };
+    let Merged::Sweep(merged) = Part::merge(&[2, 3, 1].map(part)).unwrap() else {
+        panic!("not a sweep")
+    };
     let single = model.sweep(&properties, &settings, |_| {}).unwrap();
     assert_eq!(format!("{merged:?}"), format!("{single:?}"));
-    assert_eq!(merged.points[0].result.as_ref().unwrap().outcomes[0].bounds.lower(), f64::INFINITY);
+    assert_eq!(
+        merged.points[0].result.as_ref().unwrap().outcomes[0]
+            .bounds
+            .lower(),
+        f64::INFINITY
+    );
 
     let mut settings = settings.clone();
     settings.interrupt = Some(Arc::new(AtomicBool::new(true)));
@@ -89,17 +120,28 @@ fn bounds_survive_a_part_bit_for_bit() {
 #[test]
 fn parts_of_version_1_still_merge() {
     let merged = |kind: &str| {
-        let part = |index| Part::open(path(&format!("tests/engines/parts/{kind}-{index}.json"))).unwrap();
+        let part =
+            |index| Part::open(path(&format!("tests/engines/parts/{kind}-{index}.json"))).unwrap();
         Part::merge(&[1, 2].map(part)).unwrap()
     };
     // One unit that fails at the rates -1, 0, 1 and 2.
-    let Merged::Sweep(sweep) = merged("sweep") else { panic!("not a sweep") };
-    let mean_time = |point: usize| sweep.points[point].result.clone().map(|own| own.outcomes[0].bounds);
+    let Merged::Sweep(sweep) = merged("sweep") else {
+        panic!("not a sweep")
+    };
+    let mean_time = |point: usize| {
+        sweep.points[point]
+            .result
+            .clone()
+            .map(|own| own.outcomes[0].bounds)
+    };
     assert!(mean_time(0).is_err() && mean_time(3).unwrap().contains(0.5));
     // Three events at the rate 2, within one unit of time.
-    let Merged::Results(results) = merged("visit") else { panic!("not results") };
+    let Merged::Results(results) = merged("visit") else {
+        panic!("not results")
+    };
     assert!(
-        holds(results.outcomes[0].bounds, 1.0 - 5.0 * (-2f64).exp()) && results.outcomes[0].limit.is_none()
+        holds(results.outcomes[0].bounds, 1.0 - 5.0 * (-2f64).exp())
+            && results.outcomes[0].limit.is_none()
     );
 }
 
@@ -130,11 +172,18 @@ fn merge_names_the_part_that_is_wrong() {
         ("p1 edited p3", "edited is damaged: its checksum"),
         ("p1 later p3", "later has version 2"),
         ("p1 list p3", "list is not a partial result"),
-        ("p1 counter.prism p3", "counter.prism is not a partial result"),
+        (
+            "p1 counter.prism p3",
+            "counter.prism is not a partial result",
+        ),
     ] {
         let run = petrima(&folder, &format!("merge {parts}"));
         assert_eq!((run.status, &*run.stdout), (1, ""), "{parts}");
-        assert!(run.stderr.contains(cause) && run.stderr.contains("help: "), "{parts}: {}", run.stderr);
+        assert!(
+            run.stderr.contains(cause) && run.stderr.contains("help: "),
+            "{parts}: {}",
+            run.stderr
+        );
     }
     assert_eq!(petrima(&folder, "merge p1 p2 p3 -o p2").status, 2);
     assert_eq!(fs::read_to_string(folder.path().join("p2")).unwrap(), text);
@@ -143,16 +192,40 @@ fn merge_names_the_part_that_is_wrong() {
 #[test]
 fn a_shard_needs_something_to_split() {
     let folder = folder();
-    let run = petrima(&folder, "check counter.prism -c N=1,rate=1,on=true -p T=?[F(x=N)] --shard 1/2");
-    assert!(run.status == 2 && run.stderr.contains("nothing to split"), "{}", run.stderr);
-    for wrong in ["0/2", "3/2", "1", "1/x", "1/2 --format csv", "1/2 --plot x.svg", "1/2 --states x.csv"] {
-        assert_eq!(petrima(&folder, &format!("{JOB} --shard {wrong}")).status, 2, "{wrong}");
+    let run = petrima(
+        &folder,
+        "check counter.prism -c N=1,rate=1,on=true -p T=?[F(x=N)] --shard 1/2",
+    );
+    assert!(
+        run.status == 2 && run.stderr.contains("nothing to split"),
+        "{}",
+        run.stderr
+    );
+    for wrong in [
+        "0/2",
+        "3/2",
+        "1",
+        "1/x",
+        "1/2 --format csv",
+        "1/2 --plot x.svg",
+        "1/2 --states x.csv",
+    ] {
+        assert_eq!(
+            petrima(&folder, &format!("{JOB} --shard {wrong}")).status,
+            2,
+            "{wrong}"
+        );
     }
 }
 
 fn fingerprint(folder: impl AsRef<Path>, job: &str) -> String {
     let run = petrima(folder, &format!("{job} --fingerprint"));
-    assert_eq!((run.status, run.stdout.len()), (0, 65), "{job}: {}", run.stderr);
+    assert_eq!(
+        (run.status, run.stdout.len()),
+        (0, 65),
+        "{job}: {}",
+        run.stderr
+    );
     run.stdout
 }
 
@@ -161,21 +234,51 @@ fn the_fingerprint_covers_the_question_and_the_settings() {
     let folder = folder();
     fs::write(folder.path().join("one.props"), "const int K = 1;").unwrap();
     fs::write(folder.path().join("two.props"), "const int K = 2;").unwrap();
-    fs::write(folder.path().join("other.prism"), COUNTER.replace("x+1", "N")).unwrap();
-    let flags = ["", "--precision 1e-5", "--no-reduce", "--engine truncate", "--timeout 9", "--weights none"];
-    let flags = flags.into_iter().chain(["--props one.props", "--props two.props", "-p x=0"]);
-    let edits = [("counter", "other"), (":41", ":61"), ("true", "false"), ("30", "31"), ("0.5[", "0.6[")];
-    let jobs = flags.map(|flag| format!("{JOB} {flag}")).chain(edits.map(|(old, new)| JOB.replace(old, new)));
+    fs::write(
+        folder.path().join("other.prism"),
+        COUNTER.replace("x+1", "N"),
+    )
+    .unwrap();
+    let flags = [
+        "",
+        "--precision 1e-5",
+        "--no-reduce",
+        "--engine truncate",
+        "--timeout 9",
+        "--weights none",
+    ];
+    let flags = flags
+        .into_iter()
+        .chain(["--props one.props", "--props two.props", "-p x=0"]);
+    let edits = [
+        ("counter", "other"),
+        (":41", ":61"),
+        ("true", "false"),
+        ("30", "31"),
+        ("0.5[", "0.6["),
+    ];
+    let jobs = flags
+        .map(|flag| format!("{JOB} {flag}"))
+        .chain(edits.map(|(old, new)| JOB.replace(old, new)));
     let prints: Vec<String> = jobs.map(|job| fingerprint(&folder, &job)).collect();
-    assert!((1..prints.len()).all(|index| !prints[..index].contains(&prints[index])), "{prints:?}");
-    assert_eq!(fingerprint(&folder, &format!("{JOB} --threads 3 -q")), prints[0]);
+    assert!(
+        (1..prints.len()).all(|index| !prints[..index].contains(&prints[index])),
+        "{prints:?}"
+    );
+    assert_eq!(
+        fingerprint(&folder, &format!("{JOB} --threads 3 -q")),
+        prints[0]
+    );
 }
 
 #[test]
 fn the_fingerprint_covers_companion_files_and_no_path() {
     let folder = tempdir().unwrap();
     for samples in ["formats", "formats/network"] {
-        for file in fs::read_dir(path(samples)).unwrap().map(|entry| entry.unwrap().path()) {
+        for file in fs::read_dir(path(samples))
+            .unwrap()
+            .map(|entry| entry.unwrap().path())
+        {
             if file.is_file() {
                 fs::copy(&file, folder.path().join(file.file_name().unwrap())).unwrap();
             }
@@ -192,7 +295,10 @@ fn the_fingerprint_covers_companion_files_and_no_path() {
         "pumps.pnml",
     ] {
         let copy = job(model.trim_start_matches("network/"));
-        assert_eq!(fingerprint(&folder, &copy), fingerprint(path(""), &job(&format!("formats/{model}"))));
+        assert_eq!(
+            fingerprint(&folder, &copy),
+            fingerprint(path(""), &job(&format!("formats/{model}")))
+        );
     }
     for (model, companion, old, new) in [
         ("pair.tra", "pair.lab", "2: 2", "1: 2"),
@@ -204,7 +310,18 @@ fn the_fingerprint_covers_companion_files_and_no_path() {
     ] {
         let before = fingerprint(&folder, &job(model));
         let companion = folder.path().join(companion);
-        fs::write(&companion, fs::read_to_string(&companion).unwrap().replacen(old, new, 1)).unwrap();
-        assert_ne!(fingerprint(&folder, &job(model)), before, "{}", companion.display());
+        fs::write(
+            &companion,
+            fs::read_to_string(&companion)
+                .unwrap()
+                .replacen(old, new, 1),
+        )
+        .unwrap();
+        assert_ne!(
+            fingerprint(&folder, &job(model)),
+            before,
+            "{}",
+            companion.display()
+        );
     }
 }

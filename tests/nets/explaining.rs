@@ -11,7 +11,11 @@ fn facts(text: &str) -> NetInfo {
 }
 
 fn confusion(places: &str, transitions: &[(&str, &str, &str)]) -> Vec<String> {
-    facts(&net(places, transitions)).confusion.iter().map(|found| found.transitions.join(" ")).collect()
+    facts(&net(places, transitions))
+        .confusion
+        .iter()
+        .map(|found| found.transitions.join(" "))
+        .collect()
 }
 
 /// After `start`, `arm` may bring `fire` into conflict with `cancel`, or come too late.
@@ -31,9 +35,14 @@ fn race() -> String {
 fn confusion_has_a_witness() {
     let json: serde_json::Value =
         serde_json::from_str(info(&read(&race())).render(Style::Json).text()).unwrap();
-    let [found] = &json["confusion"].as_array().unwrap()[..] else { panic!("{json}") };
+    let [found] = &json["confusion"].as_array().unwrap()[..] else {
+        panic!("{json}")
+    };
     assert_eq!(found["marking"], serde_json::json!({"Safe": 1, "Order": 1}));
-    assert_eq!(found["transitions"], serde_json::json!(["arm", "cancel", "fire"]));
+    assert_eq!(
+        found["transitions"],
+        serde_json::json!(["arm", "cancel", "fire"])
+    );
     assert_eq!(found["sequence"], serde_json::json!(["start"]));
 }
 
@@ -41,11 +50,23 @@ fn confusion_has_a_witness() {
 fn check_tells_only_of_a_confusion_that_weights_hide() {
     let notes = |text: &str, weights| {
         let model = read_with(text, &options(|options| options.weights = weights));
-        model.check(&["Pmax=? [F Armed=0 & Off=0 & Safe=0]"], &settings()).unwrap().notes
+        model
+            .check(&["Pmax=? [F Armed=0 & Off=0 & Safe=0]"], &settings())
+            .unwrap()
+            .notes
     };
-    assert!(has_note(&notes(&race(), Weights::File), "--weights conflict shows"));
+    assert!(has_note(
+        &notes(&race(), Weights::File),
+        "--weights conflict shows"
+    ));
     assert!(!has_note(&notes(&race(), Weights::Conflict), "confused"));
-    assert!(!has_note(&notes(&edited(&race(), r#"weight="1""#, r#"weight="0""#), Weights::File), "confused"));
+    assert!(!has_note(
+        &notes(
+            &edited(&race(), r#"weight="1""#, r#"weight="0""#),
+            Weights::File
+        ),
+        "confused"
+    ));
 }
 
 #[test]
@@ -54,10 +75,20 @@ fn concurrency_and_free_choice_are_no_confusion() {
     let b = ("b", IMMEDIATE, "-Q +R");
     let choice = [("c", IMMEDIATE, "-R"), ("d", IMMEDIATE, "-R")];
     assert_eq!(confusion("P=1 Q=1 R=0", &[a, b]), [""; 0]);
-    assert_eq!(confusion("P=2 Q=1 R=2", &[a, b, choice[0], choice[1]]), [""; 0]);
+    assert_eq!(
+        confusion("P=2 Q=1 R=2", &[a, b, choice[0], choice[1]]),
+        [""; 0]
+    );
     // A rival of lower priority never gets its turn.
     assert_eq!(
-        confusion("P=1 Q=1 R=0", &[("a", URGENT, "-P +R"), ("b", URGENT, "-Q"), ("c", IMMEDIATE, "-Q -R")]),
+        confusion(
+            "P=1 Q=1 R=0",
+            &[
+                ("a", URGENT, "-P +R"),
+                ("b", URGENT, "-Q"),
+                ("c", IMMEDIATE, "-Q -R")
+            ]
+        ),
         [""; 0]
     );
 }
@@ -66,21 +97,43 @@ fn concurrency_and_free_choice_are_no_confusion() {
 fn confusion_is_found_in_all_its_forms() {
     let a = ("a", IMMEDIATE, "-P +R");
     let b = ("b", IMMEDIATE, "-Q");
-    assert_eq!(confusion("P=1 Q=1 R=0", &[a, b, ("c", IMMEDIATE, "-P -Q")]), ["a b c"]);
-    assert_eq!(confusion("P=1 Q=1 R=0", &[a, b, ("c", IMMEDIATE, "-Q !P")]), ["a b c"]);
+    assert_eq!(
+        confusion("P=1 Q=1 R=0", &[a, b, ("c", IMMEDIATE, "-P -Q")]),
+        ["a b c"]
+    );
+    assert_eq!(
+        confusion("P=1 Q=1 R=0", &[a, b, ("c", IMMEDIATE, "-Q !P")]),
+        ["a b c"]
+    );
     let chain = [a, b, ("relay", URGENT, "-R +S"), ("c", URGENT, "-S -Q")];
     assert_eq!(confusion("P=1 Q=1 R=0 S=0", &chain), ["a b c"]);
 }
 
 #[test]
 fn bounds_invariants_and_dead_transitions() {
-    let transitions =
-        [("pair", TIMED, "-P:2 +Q"), ("split", TIMED, "-Q +P:2"), ("never", TIMED, "-Q:3 +P:6")];
+    let transitions = [
+        ("pair", TIMED, "-P:2 +Q"),
+        ("split", TIMED, "-Q +P:2"),
+        ("never", TIMED, "-Q:3 +P:6"),
+    ];
     let facts = facts(&net("P=5 Q=0", &transitions));
-    let ranges: Vec<_> = facts.places.iter().map(|place| (&*place.name, place.least, place.bound)).collect();
+    let ranges: Vec<_> = facts
+        .places
+        .iter()
+        .map(|place| (&*place.name, place.least, place.bound))
+        .collect();
     assert_eq!(ranges, [("P", 1, 5), ("Q", 0, 2)]);
-    let [invariant] = &facts.invariants[..] else { panic!("{facts:?}") };
-    assert_eq!((invariant.weights["P"], invariant.weights["Q"], invariant.tokens), (1, 2, 5));
+    let [invariant] = &facts.invariants[..] else {
+        panic!("{facts:?}")
+    };
+    assert_eq!(
+        (
+            invariant.weights["P"],
+            invariant.weights["Q"],
+            invariant.tokens
+        ),
+        (1, 2, 5)
+    );
     assert!(facts.has_all_invariants && facts.dead_markings.is_empty());
     assert_eq!(facts.dead_transitions, ["never"]);
 }
@@ -89,13 +142,29 @@ fn bounds_invariants_and_dead_transitions() {
 #[test]
 fn exponentially_many_invariants_are_cut_short() {
     let ring = |stages: usize| {
-        let places: String = (0..stages).map(|i| format!("L{i}={0} R{i}={0} ", u8::from(i == 0))).collect();
-        let steps: Vec<_> = (0..stages)
-            .map(|i| (format!("t{i}"), format!("-L{i} -R{i} +L{0} +R{0}", (i + 1) % stages)))
+        let places: String = (0..stages)
+            .map(|i| format!("L{i}={0} R{i}={0} ", u8::from(i == 0)))
             .collect();
-        facts(&net(&places, &steps.iter().map(|step| (&*step.0, TIMED, &*step.1)).collect::<Vec<_>>()))
+        let steps: Vec<_> = (0..stages)
+            .map(|i| {
+                (
+                    format!("t{i}"),
+                    format!("-L{i} -R{i} +L{0} +R{0}", (i + 1) % stages),
+                )
+            })
+            .collect();
+        facts(&net(
+            &places,
+            &steps
+                .iter()
+                .map(|step| (&*step.0, TIMED, &*step.1))
+                .collect::<Vec<_>>(),
+        ))
     };
-    assert_eq!((ring(5).invariants.len(), ring(5).has_all_invariants), (32, true));
+    assert_eq!(
+        (ring(5).invariants.len(), ring(5).has_all_invariants),
+        (32, true)
+    );
     assert!(!ring(40).has_all_invariants);
 }
 
@@ -110,7 +179,15 @@ fn deadlocks_and_traps_come_with_a_shortest_sequence() {
         ("pong", IMMEDIATE, "-Y +X"),
     ];
     let facts = facts(&net("A=1 B=0 End=0 X=0 Y=0", &transitions));
-    let ([dead], [trap]) = (&facts.dead_markings[..], &facts.timeless_traps[..]) else { panic!("{facts:?}") };
-    assert_eq!((dead.sequence.join(" "), dead.marking["End"]), ("direct".to_owned(), 1));
-    assert_eq!((trap.sequence.join(" "), trap.marking["X"]), ("detour slip".to_owned(), 1));
+    let ([dead], [trap]) = (&facts.dead_markings[..], &facts.timeless_traps[..]) else {
+        panic!("{facts:?}")
+    };
+    assert_eq!(
+        (dead.sequence.join(" "), dead.marking["End"]),
+        ("direct".to_owned(), 1)
+    );
+    assert_eq!(
+        (trap.sequence.join(" "), trap.marking["X"]),
+        ("detour slip".to_owned(), 1)
+    );
 }

@@ -25,13 +25,24 @@ fn the_samples_match_their_birth_and_death_chain() {
     assert_value(&model, "Unavailability", 1.0 / 545.0);
     assert_value(&model, "Cost", (10.0 * 2.0 * 33.0 + 34.0) / 545.0);
     assert!(has_note(model.notes(), "the template `N` is 2"));
-    assert_value(&read_with(&sample("pumps.pnpro"), &with_constant("N", "1")), "Unavailability", 1.0 / 33.0);
-    let legacy =
-        Model::open(concat!(env!("CARGO_MANIFEST_DIR"), "/formats/pumps.net"), &ReadOptions::default());
+    assert_value(
+        &read_with(&sample("pumps.pnpro"), &with_constant("N", "1")),
+        "Unavailability",
+        1.0 / 33.0,
+    );
+    let legacy = Model::open(
+        concat!(env!("CARGO_MANIFEST_DIR"), "/formats/pumps.net"),
+        &ReadOptions::default(),
+    );
     assert_value(&legacy.unwrap(), "Unavailability", 1.0 / 545.0);
     assert_refused(sample("pumps.net"), ".def file");
     let alone = Model::from_bytes("pumps.def", sample("pumps.def"), &ReadOptions::default());
-    assert!(alone.unwrap_err().to_string().contains("name the .net file"));
+    assert!(
+        alone
+            .unwrap_err()
+            .to_string()
+            .contains("name the .net file")
+    );
 }
 
 #[test]
@@ -41,7 +52,11 @@ fn servers_follow_the_form_of_the_rate() {
         (r#"delay="mu""#, None, harmonic / 4.0),
         (r#"delay="mu" nservers="2""#, None, 2.0 / 4.0),
         (r##"delay="#P*mu""##, None, harmonic / 4.0),
-        (r##"delay="#P*mu""##, Some(ServerRule::Stated), (1.0 + 1.0 / 4.0 + 1.0 / 9.0) / 4.0),
+        (
+            r##"delay="#P*mu""##,
+            Some(ServerRule::Stated),
+            (1.0 + 1.0 / 4.0 + 1.0 / 9.0) / 4.0,
+        ),
         (r#"delay="mu/2""#, None, harmonic / 2.0),
         (r#"delay="mu/2""#, Some(ServerRule::One), 3.0 / 2.0),
     ] {
@@ -50,7 +65,10 @@ fn servers_follow_the_form_of_the_rate() {
             &options(|options| options.net.servers = rule),
         );
         assert_value(&model, "T=? [F P=0]", exact);
-        assert_eq!(has_note(model.notes(), "--servers"), rule.is_none() && attributes.contains(['*', '/']));
+        assert_eq!(
+            has_note(model.notes(), "--servers"),
+            rule.is_none() && attributes.contains(['*', '/'])
+        );
     }
 }
 
@@ -65,7 +83,10 @@ fn expressions_mean_what_they_do_in_greatspn() {
         ("If[!1 > 2 &amp;&amp; True, 1, 2]", 1.0),
     ] {
         assert_value(
-            &read(&project(&format!(r#"<place name="P" marking="{marking}"/>"#), "")),
+            &read(&project(
+                &format!(r#"<place name="P" marking="{marking}"/>"#),
+                "",
+            )),
             "R{P}=? [LRA]",
             exact,
         );
@@ -83,9 +104,16 @@ fn old_spellings_guards_and_pages_are_read() {
     let other = r#"</gspn><gspn name="h"><nodes><place name="P" marking="9"/></nodes></gspn>"#;
     let text = edited(&text, "</gspn>", other);
     assert!(has_note(read(&text).notes(), "--page picks `h`"));
-    assert_value(&read_with(&text, &options(|options| options.page = Some("h".into()))), "R{P}=? [LRA]", 9.0);
-    let old_storm =
-        edited(&drain(r#"type="EXP" nservers="1" nservers-x="6""#), r#"name="p""#, r#"name="storm-export""#);
+    assert_value(
+        &read_with(&text, &options(|options| options.page = Some("h".into()))),
+        "R{P}=? [LRA]",
+        9.0,
+    );
+    let old_storm = edited(
+        &drain(r#"type="EXP" nservers="1" nservers-x="6""#),
+        r#"name="p""#,
+        r#"name="storm-export""#,
+    );
     assert_value(&read(&old_storm), "T=? [F P=0]", 0.5);
 }
 
@@ -100,7 +128,11 @@ fn an_erlang_delay_has_its_distribution() {
     let model = read(&drain(r#"type="GEN" delay="Erlang[mu, 2]""#));
     assert_value(&model, "T=? [F P=0]", 3.0 * 2.0 / 4.0);
     assert_value(&model, "P=? [F<=1 P=2]", 1.0 - 5.0 * (-4.0f64).exp());
-    assert_value(&read(&drain(r#"type="GEN" delay="Erlang[mu, 1]""#)), "T=? [F P=0]", 3.0 / 4.0);
+    assert_value(
+        &read(&drain(r#"type="GEN" delay="Erlang[mu, 1]""#)),
+        "T=? [F P=0]",
+        3.0 / 4.0,
+    );
 }
 
 /// An attempt succeeds with probability 1/4, and a restarted job takes (4 - 1) / 1 on average.
@@ -117,7 +149,11 @@ fn an_erlang_delay_starts_afresh_after_a_disabling_of_no_duration() {
     let model = read(&project(nodes, &arcs.concat()));
     assert_value(&model, "T=? [F Done=1]", 3.0);
     for target in TARGETS {
-        assert_value(&read(convert(&model, target).unwrap().text()), "T=? [F Done=1]", 3.0);
+        assert_value(
+            &read(convert(&model, target).unwrap().text()),
+            "T=? [F Done=1]",
+            3.0,
+        );
     }
 }
 
@@ -132,14 +168,29 @@ fn legacy_files_have_load_dependent_rates_and_parameters_on_arcs() {
 
 #[test]
 fn what_cannot_be_analysed_is_named() {
-    assert_refused(drain(r#"type="GEN" delay="I[2]""#), "not exponential: deterministic");
-    assert_refused(drain(r#"type="GEN" delay="Uniform[1,2]""#), "not exponential: Uniform");
-    assert_refused(drain(r#"type="EXP" delay="FromTable[1]""#), "outside the net");
+    assert_refused(
+        drain(r#"type="GEN" delay="I[2]""#),
+        "not exponential: deterministic",
+    );
+    assert_refused(
+        drain(r#"type="GEN" delay="Uniform[1,2]""#),
+        "not exponential: Uniform",
+    );
+    assert_refused(
+        drain(r#"type="EXP" delay="FromTable[1]""#),
+        "outside the net",
+    );
     assert_refused(drain(r#"type="EXP" delay="Max[1,5, mu]""#), "decimal comma");
     assert_refused(project(r#"<place name="P" domain="C"/>"#, ""), "coloured");
     assert_refused(
-        project(r#"<template name="N" type="INTEGER"/><place name="P" marking="N"/>"#, ""),
+        project(
+            r#"<template name="N" type="INTEGER"/><place name="P" marking="N"/>"#,
+            "",
+        ),
         "-c N=",
     );
-    assert_refused(drain(&format!(r#"type="EXP" delay="{}""#, "(Abs[".repeat(50_000))), "levels deep");
+    assert_refused(
+        drain(&format!(r#"type="EXP" delay="{}""#, "(Abs[".repeat(50_000))),
+        "levels deep",
+    );
 }

@@ -2,19 +2,34 @@
 
 use super::*;
 
-/// Each net format and text format, with the question how often both pumps run: 512/545 of the time.
+/// Each net format and text format, with the question how often both pumps run: 512/545 of the
+/// time.
 fn files() -> Vec<(String, &'static str)> {
-    let names = ["pumps.pnml", "pumps.pipe.xml", "pumps.pnpro", "pumps.timenet.xml"];
+    let names = [
+        "pumps.pnml",
+        "pumps.pipe.xml",
+        "pumps.pnpro",
+        "pumps.timenet.xml",
+    ];
     let mut texts = names.map(sample).to_vec();
     texts.push(edited(&sample("pumps.net"), "trip -510 1", "trip 0.25 0"));
-    let mut files: Vec<_> = texts.into_iter().map(|text| (text, "LRA=? [Up=2]")).collect();
+    let mut files: Vec<_> = texts
+        .into_iter()
+        .map(|text| (text, "LRA=? [Up=2]"))
+        .collect();
     let mut options = WriteOptions::default();
     options.goal = Some("Up=2".into());
     for format in ["imca", "drn", "prism", "jani"] {
-        let export = read(&sample("pumps.pnml")).convert(format, &options, &settings()).unwrap();
+        let export = read(&sample("pumps.pnml"))
+            .convert(format, &options, &settings())
+            .unwrap();
         files.push((
             export.text().to_owned(),
-            if format == "jani" { "LRAmax=? [goal]" } else { "LRAmax=? [\"goal\"]" },
+            if format == "jani" {
+                "LRAmax=? [goal]"
+            } else {
+                "LRAmax=? [\"goal\"]"
+            },
         ));
     }
     files
@@ -27,7 +42,9 @@ fn utf16(text: &str, bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
 /// Only JANI has signs beyond Latin-1, and JSON has an escape for them.
 fn latin1(text: &str) -> Vec<u8> {
     let escaped = |c: char| format!("\\u{:04x}", u32::from(c)).into_bytes();
-    text.chars().flat_map(|c| u8::try_from(c).map_or_else(|_| escaped(c), |byte| vec![byte])).collect()
+    text.chars()
+        .flat_map(|c| u8::try_from(c).map_or_else(|_| escaped(c), |byte| vec![byte]))
+        .collect()
 }
 
 #[test]
@@ -45,7 +62,10 @@ fn encodings_line_ends_and_blanks_change_nothing() {
             accented.into_bytes(),
             clean.replace('\n', "\r\n").into_bytes(),
             clean.replace('\n', "\r").into_bytes(),
-            clean.replace(' ', "\t").replace("Markov\tAutomaton", "Markov Automaton").into_bytes(),
+            clean
+                .replace(' ', "\t")
+                .replace("Markov\tAutomaton", "Markov Automaton")
+                .into_bytes(),
             format!("\n\n{}", clean.replace('\n', "  \n\n")).into_bytes(),
             clean.trim_end().as_bytes().to_vec(),
         ];
@@ -75,7 +95,11 @@ fn names_may_hold_blanks() {
 fn a_decimal_comma_is_named() {
     for (clean, _) in files().into_iter().take(5) {
         assert_refused(
-            edited(&clean.replace("delay=\"0.5\"", "delay=\"0.25\""), "0.25", "0,25"),
+            edited(
+                &clean.replace("delay=\"0.5\"", "delay=\"0.25\""),
+                "0.25",
+                "0,25",
+            ),
             "decimal comma",
         );
     }

@@ -1,4 +1,5 @@
-//! The engines for large models on random nets, beside the explicit one, which the other tests here vouch for.
+//! The engines for large models on random nets, beside the explicit one, which the other tests here
+//! vouch for.
 
 use petrima::{Engine, Model, Settings};
 
@@ -55,7 +56,8 @@ pub fn compare(net: &Model, automaton: &Automaton) {
                 let wide = found.bounds;
                 let narrow = exact.bounds;
                 let meets = wide.lower() <= narrow.upper() && narrow.lower() <= wide.upper();
-                let may_stay_open = limit.is_some() || exact.limit.is_some() || wide.upper().is_infinite();
+                let may_stay_open =
+                    limit.is_some() || exact.limit.is_some() || wide.upper().is_infinite();
                 assert!(
                     meets && (may_stay_open || found.limit.is_none()),
                     "{engine:?}, {limit:?}: {found:?}, {exact:?}"

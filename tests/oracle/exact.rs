@@ -44,14 +44,20 @@ pub struct Chain {
 
 impl Automaton {
     pub fn policy_count(&self) -> usize {
-        self.states.iter().fold(1, |count, state| state.choices.len().saturating_mul(count))
+        self.states
+            .iter()
+            .fold(1, |count, state| state.choices.len().saturating_mul(count))
     }
 
     fn reachable(&self) -> Vec<usize> {
         let mut found: Vec<usize> = (0..self.initial).collect();
         let mut done = 0;
         while let Some(&state) = found.get(done) {
-            for (target, _) in self.states[state].choices.iter().flat_map(|choice| &choice.branches) {
+            for (target, _) in self.states[state]
+                .choices
+                .iter()
+                .flat_map(|choice| &choice.branches)
+            {
                 found.extend((!found.contains(target)).then_some(*target));
             }
             done += 1;
@@ -61,7 +67,9 @@ impl Automaton {
 
     /// Whether some run meets a state that passes `test`.
     pub fn meets(&self, test: impl Fn(&State) -> bool) -> bool {
-        self.reachable().into_iter().any(|state| test(&self.states[state]))
+        self.reachable()
+            .into_iter()
+            .any(|state| test(&self.states[state]))
     }
 
     /// Whether some policy can take immediate steps for ever.
@@ -70,7 +78,12 @@ impl Automaton {
         stalling.retain(|&state| !self.states[state].is_timed);
         loop {
             let before = stalling.clone();
-            let stays = |choice: &Choice| choice.branches.iter().all(|branch| before.contains(&branch.0));
+            let stays = |choice: &Choice| {
+                choice
+                    .branches
+                    .iter()
+                    .all(|branch| before.contains(&branch.0))
+            };
             stalling.retain(|&state| self.states[state].choices.iter().any(stays));
             if stalling == before {
                 return !stalling.is_empty();
@@ -81,11 +94,16 @@ impl Automaton {
     /// Fails unless `error` is the refusal of a Zeno cycle, and there is one.
     #[track_caller]
     pub fn excuse(&self, error: &petrima::Error) {
-        assert!(error.message().contains("has no meaning here") && self.can_stall(), "{error}");
+        assert!(
+            error.message().contains("has no meaning here") && self.can_stall(),
+            "{error}"
+        );
     }
 
     pub fn chains(&self) -> Vec<Chain> {
-        (0..self.policy_count()).map(|policy| self.chain(policy)).collect()
+        (0..self.policy_count())
+            .map(|policy| self.chain(policy))
+            .collect()
     }
 
     fn chain(&self, mut policy: usize) -> Chain {
@@ -96,12 +114,27 @@ impl Automaton {
         for (index, state) in self.states.iter().enumerate() {
             let choice = &state.choices[policy % state.choices.len()];
             policy /= state.choices.len();
-            let branches =
-                if choice.branches.is_empty() { &vec![(index, RBig::ONE)] } else { &choice.branches };
-            let total = branches.iter().fold(RBig::ZERO, |sum, branch| sum + &branch.1);
-            branches.iter().for_each(|(target, weight)| steps[index][*target] += weight / &total);
-            times.push(if state.is_timed { RBig::ONE / &total } else { RBig::ZERO });
-            rewards.push(if state.is_timed { &choice.reward / &total } else { choice.reward.clone() });
+            let branches = if choice.branches.is_empty() {
+                &vec![(index, RBig::ONE)]
+            } else {
+                &choice.branches
+            };
+            let total = branches
+                .iter()
+                .fold(RBig::ZERO, |sum, branch| sum + &branch.1);
+            branches
+                .iter()
+                .for_each(|(target, weight)| steps[index][*target] += weight / &total);
+            times.push(if state.is_timed {
+                RBig::ONE / &total
+            } else {
+                RBig::ZERO
+            });
+            rewards.push(if state.is_timed {
+                &choice.reward / &total
+            } else {
+                choice.reward.clone()
+            });
         }
         Chain::new(steps, times, rewards)
     }
@@ -111,15 +144,26 @@ impl Chain {
     fn new(steps: Matrix, times: Vec<RBig>, rewards: Vec<RBig>) -> Self {
         let size = steps.len();
         let mut reaches: Vec<Vec<bool>> = (0..size)
-            .map(|from| (0..size).map(|to| from == to || !steps[from][to].is_zero()).collect())
+            .map(|from| {
+                (0..size)
+                    .map(|to| from == to || !steps[from][to].is_zero())
+                    .collect()
+            })
             .collect();
         for via in 0..size {
             let onward = reaches[via].clone();
             for row in reaches.iter_mut().filter(|row| row[via]) {
-                row.iter_mut().zip(&onward).for_each(|(known, new)| *known |= new);
+                row.iter_mut()
+                    .zip(&onward)
+                    .for_each(|(known, new)| *known |= new);
             }
         }
-        Self { steps, times, rewards, reaches }
+        Self {
+            steps,
+            times,
+            rewards,
+            reaches,
+        }
     }
 
     fn states(&self) -> std::ops::Range<usize> {
@@ -130,7 +174,11 @@ impl Chain {
     fn solve(&self, open: &[bool], costs: Vec<RBig>) -> Vec<RBig> {
         let entry = |row: usize, column: usize| {
             RBig::from(u8::from(row == column))
-                - if open[row] { self.steps[row][column].clone() } else { RBig::ZERO }
+                - if open[row] {
+                    self.steps[row][column].clone()
+                } else {
+                    RBig::ZERO
+                }
         };
         let mut rows: Matrix = costs
             .into_iter()
@@ -138,10 +186,15 @@ impl Chain {
             .map(|(row, cost)| self.states().map(|c| entry(row, c)).chain([cost]).collect())
             .collect();
         for pivot in self.states() {
-            let normal: Vec<RBig> = rows[pivot].iter().map(|value| value / &rows[pivot][pivot]).collect();
+            let normal: Vec<RBig> = rows[pivot]
+                .iter()
+                .map(|value| value / &rows[pivot][pivot])
+                .collect();
             for row in rows.iter_mut().filter(|row| !row[pivot].is_zero()) {
                 let factor = row[pivot].clone();
-                row.iter_mut().zip(&normal).for_each(|(value, part)| *value -= &factor * part);
+                row.iter_mut()
+                    .zip(&normal)
+                    .for_each(|(value, part)| *value -= &factor * part);
             }
             rows[pivot] = normal;
         }
@@ -150,9 +203,16 @@ impl Chain {
 
     /// The mean of `worth` at the first state in `ends`, or 0 if there is none.
     pub fn at_first(&self, ends: &[bool], worth: impl Fn(usize) -> RBig) -> Vec<RBig> {
-        let open: Vec<bool> =
-            self.states().map(|s| !ends[s] && self.states().any(|t| ends[t] && self.reaches[s][t])).collect();
-        self.solve(&open, self.states().map(|s| if ends[s] { worth(s) } else { RBig::ZERO }).collect())
+        let open: Vec<bool> = self
+            .states()
+            .map(|s| !ends[s] && self.states().any(|t| ends[t] && self.reaches[s][t]))
+            .collect();
+        self.solve(
+            &open,
+            self.states()
+                .map(|s| if ends[s] { worth(s) } else { RBig::ZERO })
+                .collect(),
+        )
     }
 
     pub fn reach(&self, goal: &[bool]) -> Vec<RBig> {
@@ -164,25 +224,44 @@ impl Chain {
         let open: Vec<bool> = self.states().map(|s| sure[s] && !goal[s]).collect();
         let sums = self.solve(
             &open,
-            self.states().map(|s| if open[s] { costs[s].clone() } else { RBig::ZERO }).collect(),
+            self.states()
+                .map(|s| {
+                    if open[s] {
+                        costs[s].clone()
+                    } else {
+                        RBig::ZERO
+                    }
+                })
+                .collect(),
         );
         sums.into_iter()
             .zip(sure)
-            .map(|(sum, sure)| if sure { Value::Finite(sum) } else { Value::Infinite })
+            .map(|(sum, sure)| {
+                if sure {
+                    Value::Finite(sum)
+                } else {
+                    Value::Infinite
+                }
+            })
             .collect()
     }
 
     pub fn sum_for_ever(&self, costs: &[RBig]) -> Vec<Value> {
-        let is_spent = |s: usize| self.states().all(|t| !self.reaches[s][t] || costs[t].is_zero());
+        let is_spent = |s: usize| {
+            self.states()
+                .all(|t| !self.reaches[s][t] || costs[t].is_zero())
+        };
         self.sum_until(costs, &self.states().map(is_spent).collect::<Vec<_>>())
     }
 
     fn is_recurrent(&self, state: usize) -> bool {
-        self.states().all(|other| !self.reaches[state][other] || self.reaches[other][state])
+        self.states()
+            .all(|other| !self.reaches[state][other] || self.reaches[other][state])
     }
 
     pub fn is_zeno(&self, state: usize) -> bool {
-        self.states().all(|other| !self.reaches[state][other] || self.times[other].is_zero())
+        self.states()
+            .all(|other| !self.reaches[state][other] || self.times[other].is_zero())
     }
 
     pub fn reaches(&self, from: usize, to: usize) -> bool {
@@ -192,14 +271,26 @@ impl Chain {
     /// In a recurrent class, the average is the cost of a round trip over its time.
     pub fn average(&self, costs: &[RBig]) -> Vec<RBig> {
         let round_trip = |state: usize, costs: &[RBig]| {
-            let back = self.sum_until(costs, &self.states().map(|other| other == state).collect::<Vec<_>>());
-            back.iter().zip(&self.steps[state]).fold(costs[state].clone(), |sum, (rest, share)| match rest {
-                Value::Finite(rest) => sum + rest * share,
-                Value::Infinite => sum,
-            })
+            let back = self.sum_until(
+                costs,
+                &self
+                    .states()
+                    .map(|other| other == state)
+                    .collect::<Vec<_>>(),
+            );
+            back.iter()
+                .zip(&self.steps[state])
+                .fold(costs[state].clone(), |sum, (rest, share)| match rest {
+                    Value::Finite(rest) => sum + rest * share,
+                    Value::Infinite => sum,
+                })
         };
-        let recurrent: Vec<bool> =
-            self.states().map(|state| self.is_recurrent(state) && !self.is_zeno(state)).collect();
-        self.at_first(&recurrent, |state| round_trip(state, costs) / round_trip(state, &self.times))
+        let recurrent: Vec<bool> = self
+            .states()
+            .map(|state| self.is_recurrent(state) && !self.is_zeno(state))
+            .collect();
+        self.at_first(&recurrent, |state| {
+            round_trip(state, costs) / round_trip(state, &self.times)
+        })
     }
 }

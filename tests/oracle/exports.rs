@@ -26,8 +26,12 @@ fn overlap(property: &str, format: &str, ours: &[Outcome], theirs: &[Outcome]) {
     let hull = |outcomes: &[Outcome]| [outcomes[0].bounds, outcomes[outcomes.len() - 1].bounds];
     for (a, b) in hull(ours).into_iter().zip(hull(theirs)) {
         // An export holds rounded numbers, so its exact value may lie a little outside.
-        let is_close = a.lower() <= b.upper() * (1.0 + 1e-12) && b.lower() <= a.upper() * (1.0 + 1e-12);
-        assert!(is_close, "{property} is {a:?}, but {b:?} after going through {format}");
+        let is_close =
+            a.lower() <= b.upper() * (1.0 + 1e-12) && b.lower() <= a.upper() * (1.0 + 1e-12);
+        assert!(
+            is_close,
+            "{property} is {a:?}, but {b:?} after going through {format}"
+        );
     }
 }
 
@@ -38,10 +42,24 @@ pub fn compare(model: &Model, goal: &str, has_reward: bool, traits: Traits) {
     let mut settings = Settings::default();
     options.goal = Some(goal.to_owned());
     settings.threads = Some(1);
-    for format in ["imca", "prism", "prism-ma", "prism-mdp", "jani", "drn", "aut", "tra"] {
+    for format in [
+        "imca",
+        "prism",
+        "prism-ma",
+        "prism-mdp",
+        "jani",
+        "drn",
+        "aut",
+        "tra",
+    ] {
         let export = match model.convert(format, &options, &settings) {
             Err(error) if format == "tra" && traits.has_instants => {
-                assert!(error.message().contains("cannot hold this Markov automaton"), "{error}");
+                assert!(
+                    error
+                        .message()
+                        .contains("cannot hold this Markov automaton"),
+                    "{error}"
+                );
                 continue;
             }
             export => export.unwrap(),
@@ -64,7 +82,8 @@ pub fn compare(model: &Model, goal: &str, has_reward: bool, traits: Traits) {
             pairs.push(("T=? [F @]", "R{\"time\"}=? [F @]"));
         } else {
             pairs.extend(
-                ["T=? [F @]", "P=? [F[1e-4,2e-4] @]", "LRA=? [@]"].map(|property| (property, property)),
+                ["T=? [F @]", "P=? [F[1e-4,2e-4] @]", "LRA=? [@]"]
+                    .map(|property| (property, property)),
             );
             pairs.extend((has_reward && format != "aut").then_some(("R=? [F @]", "R=? [F @]")));
         }
@@ -76,12 +95,17 @@ pub fn compare(model: &Model, goal: &str, has_reward: bool, traits: Traits) {
                 (Ok(a), Ok(b)) => overlap(ours, format, &a, &b),
                 (Err(a), Err(b)) if traits.can_stall && ours.starts_with("LRA") => {
                     assert!(
-                        [&a, &b].iter().all(|error| error.message().contains("has no meaning here")),
+                        [&a, &b]
+                            .iter()
+                            .all(|error| error.message().contains("has no meaning here")),
                         "{a}, {b}"
                     );
                 }
                 (a, b) => {
-                    panic!("{ours} gives {a:?}, but {b:?} after going through {format}:\n{}", export.text())
+                    panic!(
+                        "{ours} gives {a:?}, but {b:?} after going through {format}:\n{}",
+                        export.text()
+                    )
                 }
             }
         }

@@ -35,7 +35,9 @@ fn config(cases: u32) -> ProptestConfig {
 fn check(model: &Model, properties: &[&str]) -> petrima::Result<Vec<Outcome>> {
     let mut settings = Settings::default();
     settings.threads = Some(1);
-    model.check(properties, &settings).map(|results| results.outcomes)
+    model
+        .check(properties, &settings)
+        .map(|results| results.outcomes)
 }
 
 fn as_value(end: f64) -> Value {
@@ -51,42 +53,71 @@ fn compare_untimed(automaton: &Automaton, model: &Model, goal: &str, reward: &st
     let chains = automaton.chains();
     let goals: Vec<bool> = automaton.states.iter().map(|state| state.is_goal).collect();
     let in_goal = |chain: &Chain| -> Vec<RBig> {
-        chain.times.iter().zip(&goals).map(|(time, &is_goal)| time * RBig::from(u8::from(is_goal))).collect()
+        chain
+            .times
+            .iter()
+            .zip(&goals)
+            .map(|(time, &is_goal)| time * RBig::from(u8::from(is_goal)))
+            .collect()
     };
     let compare = |property: String, solve: &dyn Fn(&Chain) -> Vec<Value>| {
-        let values: Vec<Value> =
-            chains.iter().flat_map(|chain| solve(chain).into_iter().take(automaton.initial)).collect();
+        let values: Vec<Value> = chains
+            .iter()
+            .flat_map(|chain| solve(chain).into_iter().take(automaton.initial))
+            .collect();
         for outcome in check(model, &[&property]).unwrap() {
-            let exact =
-                if outcome.optimum == Some(Optimum::Min) { values.iter().min() } else { values.iter().max() }
-                    .unwrap();
+            let exact = if outcome.optimum == Some(Optimum::Min) {
+                values.iter().min()
+            } else {
+                values.iter().max()
+            }
+            .unwrap();
             let lower = as_value(outcome.bounds.lower());
             let upper = as_value(outcome.bounds.upper());
-            assert!(lower <= *exact && *exact <= upper, "{outcome:?} misses {exact:?}");
+            assert!(
+                lower <= *exact && *exact <= upper,
+                "{outcome:?} misses {exact:?}"
+            );
             assert_eq!(outcome.limit, None, "{outcome:?} is too wide");
             let is_share = !property.starts_with(['T', 'R']);
-            let is_qualitative =
-                [as_value(0.0), Value::Infinite].contains(exact) || is_share && *exact == as_value(1.0);
-            assert!(!is_qualitative || lower == upper, "{outcome:?} should be exactly {exact:?}");
+            let is_qualitative = [as_value(0.0), Value::Infinite].contains(exact)
+                || is_share && *exact == as_value(1.0);
+            assert!(
+                !is_qualitative || lower == upper,
+                "{outcome:?} should be exactly {exact:?}"
+            );
         }
     };
-    compare(format!("P=? [F {goal}]"), &|chain| finite(chain.reach(&goals)));
+    compare(format!("P=? [F {goal}]"), &|chain| {
+        finite(chain.reach(&goals))
+    });
     compare(format!("P=? [G !({goal})]"), &|chain| {
         finite(chain.reach(&goals).iter().map(|p| RBig::ONE - p).collect())
     });
-    compare(format!("T=? [F {goal}]"), &|chain| chain.sum_until(&chain.times, &goals));
-    compare(format!("{reward}=? [F {goal}]"), &|chain| chain.sum_until(&chain.rewards, &goals));
-    compare(format!("{reward}=? [C]"), &|chain| chain.sum_for_ever(&chain.rewards));
+    compare(format!("T=? [F {goal}]"), &|chain| {
+        chain.sum_until(&chain.times, &goals)
+    });
+    compare(format!("{reward}=? [F {goal}]"), &|chain| {
+        chain.sum_until(&chain.rewards, &goals)
+    });
+    compare(format!("{reward}=? [C]"), &|chain| {
+        chain.sum_for_ever(&chain.rewards)
+    });
 
     let can_stall = |chain: &Chain| {
-        (0..goals.len()).any(|s| chain.is_zeno(s) && (0..automaton.initial).any(|i| chain.reaches(i, s)))
+        (0..goals.len())
+            .any(|s| chain.is_zeno(s) && (0..automaton.initial).any(|i| chain.reaches(i, s)))
     };
     if chains.iter().any(can_stall) {
         let refusal = check(model, &[&format!("LRA=? [{goal}]")]).unwrap_err();
         assert!(refusal.to_string().contains("the cycle: "), "{refusal}");
     } else {
-        compare(format!("LRA=? [{goal}]"), &|chain| finite(chain.average(&in_goal(chain))));
-        compare(format!("{reward}=? [S]"), &|chain| finite(chain.average(&chain.rewards)));
+        compare(format!("LRA=? [{goal}]"), &|chain| {
+            finite(chain.average(&in_goal(chain)))
+        });
+        compare(format!("{reward}=? [S]"), &|chain| {
+            finite(chain.average(&chain.rewards))
+        });
     }
 }
 
@@ -203,14 +234,20 @@ proptest! {
 
 #[test]
 fn exports_of_programs_give_the_same_answers() {
-    for (name, goal, has_instants) in [("pumps.prism", "\"dry\"", false), ("courier.jani", "\"done\"", true)]
-    {
+    for (name, goal, has_instants) in [
+        ("pumps.prism", "\"dry\"", false),
+        ("courier.jani", "\"done\"", true),
+    ] {
         let path = format!("{}/formats/{name}", env!("CARGO_MANIFEST_DIR"));
         exports::compare(
             &Model::open(path, &ReadOptions::default()).unwrap(),
             goal,
             true,
-            Traits { has_instants, can_stall: false, has_goal: true },
+            Traits {
+                has_instants,
+                can_stall: false,
+                has_goal: true,
+            },
         );
     }
 }

@@ -16,12 +16,18 @@ fn matrix(entry: impl Fn(usize, usize) -> UBig) -> Matrix {
 }
 
 fn product(a: &Matrix, b: &Matrix) -> Matrix {
-    matrix(|row, column| (0..STATES + 2).map(|k| &a[row][k] * &b[k][column]).sum::<UBig>() >> BITS)
+    matrix(|row, column| {
+        (0..STATES + 2)
+            .map(|k| &a[row][k] * &b[k][column])
+            .sum::<UBig>()
+            >> BITS
+    })
 }
 
 /// Where the first state is after `2^doublings`. A rate is `2^(4 - its exponent)`; state 1 earns 1.
 fn exact(edges: &[(usize, usize, usize)], doublings: usize) -> [RBig; STATES + 2] {
-    // One Euler step of 2^-250 is off by about 2^-490, and squaring multiplies that by 2^290 at most.
+    // One Euler step of 2^-250 is off by about 2^-490, and squaring multiplies that by 2^290 at
+    // most.
     const FINENESS: usize = 250;
     let mut step = matrix(|row, column| UBig::from(u8::from(row == column)) << BITS);
     step[1][STATES + 1] = UBig::ONE << (BITS - FINENESS);

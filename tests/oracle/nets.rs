@@ -35,14 +35,32 @@ pub struct Net {
 }
 
 pub fn nets() -> impl Strategy<Value = Net> {
-    let timing = (select(&[0, 0, 0, 1, 1, 2][..]), select(STIFF), prop::bool::weighted(0.3), any::<bool>());
-    let arcs = (0..PLACES, 0..PLACES, select(&[1, 1, 1, 2][..]), option::weighted(0.2, (0..PLACES, 1..3u32)));
-    let transition =
-        (timing, arcs).prop_map(
-            |((priority, number, is_unweighted, is_infinite_server), (from, to, count, inhibitor))| {
-                Transition { priority, number, is_unweighted, is_infinite_server, from, to, count, inhibitor }
-            },
-        );
+    let timing = (
+        select(&[0, 0, 0, 1, 1, 2][..]),
+        select(STIFF),
+        prop::bool::weighted(0.3),
+        any::<bool>(),
+    );
+    let arcs = (
+        0..PLACES,
+        0..PLACES,
+        select(&[1, 1, 1, 2][..]),
+        option::weighted(0.2, (0..PLACES, 1..3u32)),
+    );
+    let transition = (timing, arcs).prop_map(
+        |((priority, number, is_unweighted, is_infinite_server), (from, to, count, inhibitor))| {
+            Transition {
+                priority,
+                number,
+                is_unweighted,
+                is_infinite_server,
+                from,
+                to,
+                count,
+                inhibitor,
+            }
+        },
+    );
     let initial = select(vec![vec![2, 0, 0, 0], vec![1, 1, 0, 0], vec![2, 1, 0, 0]]);
     (
         initial,
@@ -62,8 +80,9 @@ impl Net {
     pub const GOAL: &str = "P3>0";
 
     pub fn pnml(&self) -> String {
-        let label =
-            |name: &str, value: &dyn std::fmt::Display| format!("<{name}><value>{value}</value></{name}>");
+        let label = |name: &str, value: &dyn std::fmt::Display| {
+            format!("<{name}><value>{value}</value></{name}>")
+        };
         let mut text = String::from("<pnml><net id='random'>");
         for (place, tokens) in self.initial.iter().enumerate() {
             let capacity = self.capacity.filter(|_| place == PLACES - 1).unwrap_or(0);
@@ -74,8 +93,11 @@ impl Net {
             );
         }
         for (index, t) in self.transitions.iter().enumerate() {
-            let rate =
-                if t.priority > 0 && t.is_unweighted { String::new() } else { label("rate", &t.number) };
+            let rate = if t.priority > 0 && t.is_unweighted {
+                String::new()
+            } else {
+                label("rate", &t.number)
+            };
             let timing = label("timed", &(t.priority == 0))
                 + &label("priority", &t.priority)
                 + &label("infiniteServer", &t.is_infinite_server);
@@ -99,8 +121,14 @@ impl Net {
         let mut next = marking.to_vec();
         next[t.from] = next[t.from].checked_sub(t.count)?;
         next[t.to] += t.count;
-        let is_free = t.inhibitor.is_none_or(|(place, limit)| marking[place] < limit);
-        (is_free && self.capacity.is_none_or(|capacity| next[PLACES - 1] <= capacity)).then_some(next)
+        let is_free = t
+            .inhibitor
+            .is_none_or(|(place, limit)| marking[place] < limit);
+        (is_free
+            && self
+                .capacity
+                .is_none_or(|capacity| next[PLACES - 1] <= capacity))
+        .then_some(next)
     }
 
     /// The lowest-numbered immediate that each one shares a distribution with.
@@ -115,11 +143,20 @@ impl Net {
             }
             _ => false,
         };
-        let immediates = || self.transitions.iter().enumerate().filter(|(_, t)| t.priority > 0);
+        let immediates = || {
+            self.transitions
+                .iter()
+                .enumerate()
+                .filter(|(_, t)| t.priority > 0)
+        };
         let mut groups: Vec<usize> = (0..self.transitions.len()).collect();
         for _ in 0..groups.len() {
             for ((i, a), (j, b)) in immediates().flat_map(|a| immediates().map(move |b| (a, b))) {
-                groups[i] = if are_linked(a, b) { groups[i].min(groups[j]) } else { groups[i] };
+                groups[i] = if are_linked(a, b) {
+                    groups[i].min(groups[j])
+                } else {
+                    groups[i]
+                };
             }
         }
         groups
@@ -131,7 +168,10 @@ impl Net {
         let groups = self.groups();
         while let Some(marking) = markings.get(states.len()).cloned() {
             let enabled = || {
-                self.transitions.iter().enumerate().filter_map(|(i, t)| Some((i, t, self.fire(t, &marking)?)))
+                self.transitions
+                    .iter()
+                    .enumerate()
+                    .filter_map(|(i, t)| Some((i, t, self.fire(t, &marking)?)))
             };
             let top = enabled().map(|(_, t, _)| t.priority).max().unwrap_or(0);
             let mut choices = std::collections::BTreeMap::<usize, Vec<_>>::new();
@@ -139,22 +179,38 @@ impl Net {
                 if !markings.contains(&next) {
                     markings.push(next.clone());
                 }
-                let servers = if top == 0 && t.is_infinite_server { marking[t.from] / t.count } else { 1 };
+                let servers = if top == 0 && t.is_infinite_server {
+                    marking[t.from] / t.count
+                } else {
+                    1
+                };
                 let key = match top {
                     0 => 0,
                     _ if t.is_unweighted => groups.len() + index,
                     _ => groups[index],
                 };
                 let target = markings.iter().position(|other| *other == next).unwrap();
-                choices.entry(key).or_default().push((target, exact(t.number) * RBig::from(servers)));
+                choices
+                    .entry(key)
+                    .or_default()
+                    .push((target, exact(t.number) * RBig::from(servers)));
             }
             if choices.is_empty() {
                 choices.insert(0, Vec::new());
             }
             let reward = RBig::from(if top == 0 { marking[0] } else { 0 });
-            let choices =
-                choices.into_values().map(|branches| Choice { branches, reward: reward.clone() }).collect();
-            states.push(State { is_timed: top == 0, is_goal: marking[PLACES - 1] > 0, choices });
+            let choices = choices
+                .into_values()
+                .map(|branches| Choice {
+                    branches,
+                    reward: reward.clone(),
+                })
+                .collect();
+            states.push(State {
+                is_timed: top == 0,
+                is_goal: marking[PLACES - 1] > 0,
+                choices,
+            });
         }
         Automaton { states, initial: 1 }
     }

@@ -39,8 +39,14 @@ fn achieves(
 ) {
     let mut settings = Settings::default();
     settings.threads = Some(1);
-    for (template, optimum) in templates.iter().flat_map(|template| [(template, "min"), (template, "max")]) {
-        let property = template.replace('%', optimum).replace('@', goal).replace('$', reward);
+    for (template, optimum) in templates
+        .iter()
+        .flat_map(|template| [(template, "min"), (template, "max")])
+    {
+        let property = template
+            .replace('%', optimum)
+            .replace('@', goal)
+            .replace('$', reward);
         let (results, policy) = match model.optimise(&property, &settings) {
             Err(error) => {
                 automaton.excuse(&error);
@@ -54,9 +60,13 @@ fn achieves(
         assert_eq!(under.notes, [""; 0], "{property}");
         let best = results.outcomes[0].bounds;
         let achieved = under.outcomes[0].bounds;
-        let is_close =
-            best.value() == achieved.value() || (best.value() / achieved.value() - 1.0).abs() <= 2e-6;
-        assert!(is_close, "{property} is {best:?}, but {achieved:?} under\n{}", text.text());
+        let is_close = best.value() == achieved.value()
+            || (best.value() / achieved.value() - 1.0).abs() <= 2e-6;
+        assert!(
+            is_close,
+            "{property} is {best:?}, but {achieved:?} under\n{}",
+            text.text()
+        );
     }
 }
 

@@ -10,22 +10,44 @@ const RACE: &str =
     <> s=2 -> 1 : (s'=5); <> s=3 -> 3 : (s'=4); <> s=4 -> 3 : (s'=5); endmodule";
 
 fn under(policy: &str, property: &str) -> petrima::Result<petrima::Results> {
-    model(RACE).check_under(&Policy::from_bytes("policy.csv", policy)?, &[property], &Settings::default())
+    model(RACE).check_under(
+        &Policy::from_bytes("policy.csv", policy)?,
+        &[property],
+        &Settings::default(),
+    )
 }
 
 #[test]
 fn the_switch_lies_where_the_routes_are_equally_good() {
-    let (_, policy) = model(RACE).optimise("Pmax=? [F<=2 s=5]", &Settings::default()).unwrap();
+    let (_, policy) = model(RACE)
+        .optimise("Pmax=? [F<=2 s=5]", &Settings::default())
+        .unwrap();
     let text = policy.render(Style::Csv);
-    let rows: Vec<Vec<&str>> = text.text().lines().skip(1).map(|line| line.split(',').collect()).collect();
+    let rows: Vec<Vec<&str>> = text
+        .text()
+        .lines()
+        .skip(1)
+        .map(|line| line.split(',').collect())
+        .collect();
     assert_eq!(
         rows.iter().map(|row| (row[0], row[1])).collect::<Vec<_>>(),
         [("(s=1)", "double"), ("(s=1)", "single")]
     );
     // With `left` to go, e^(2 left) = 1 + 3 left.
     let left = (0..200).fold(0.4f64, |t, _| (1.0 + 3.0 * t).ln() / 2.0);
-    assert!((rows[1][2].parse::<f64>().unwrap() - (2.0 - left)).abs() < 1e-3, "{rows:?}");
-    assert_eq!(policy.plot(Some("s = 1")).unwrap().text().matches("<title>from").count(), 2);
+    assert!(
+        (rows[1][2].parse::<f64>().unwrap() - (2.0 - left)).abs() < 1e-3,
+        "{rows:?}"
+    );
+    assert_eq!(
+        policy
+            .plot(Some("s = 1"))
+            .unwrap()
+            .text()
+            .matches("<title>from")
+            .count(),
+        2
+    );
 }
 
 #[test]
@@ -36,8 +58,17 @@ fn steps_are_counted_in_discrete_time() {
     let model = model(text);
     let property = "Pmax=? [F<=4 s=3]";
     let (_, policy) = model.optimise(property, &Settings::default()).unwrap();
-    assert!(policy.render(Style::Csv).text().contains("(s=1),safe,0,3,1\n(s=1),gamble,3,,1"));
-    let achieved = model.check_under(&policy, &[property], &Settings::default()).unwrap().outcomes[0].bounds;
+    assert!(
+        policy
+            .render(Style::Csv)
+            .text()
+            .contains("(s=1),safe,0,3,1\n(s=1),gamble,3,,1")
+    );
+    let achieved = model
+        .check_under(&policy, &[property], &Settings::default())
+        .unwrap()
+        .outcomes[0]
+        .bounds;
     assert!(holds(achieved, 0.75 + 0.125 * 0.25));
 }
 
@@ -49,11 +80,17 @@ fn policies_written_by_hand() {
         r#"{"version":1,"rules":[{"state":"(s=1)","choice":"double"}]}"#,
     ] {
         let outcomes = under(policy, "T=? [F s=5]").unwrap().outcomes;
-        assert!(outcomes.len() == 1 && holds(outcomes[0].bounds, 1.0 + 2.0 / 3.0), "{outcomes:?}");
+        assert!(
+            outcomes.len() == 1 && holds(outcomes[0].bounds, 1.0 + 2.0 / 3.0),
+            "{outcomes:?}"
+        );
     }
     // The single route is taken if the first delay ends before 1.
     let timed = "state,choice,from,until\ns=1,single,0,1\ns=1,double,1,\n";
-    assert!(holds(under(timed, "P=? [F<=3 s=2]").unwrap().outcomes[0].bounds, -(-1.0f64).exp_m1()));
+    assert!(holds(
+        under(timed, "P=? [F<=3 s=2]").unwrap().outcomes[0].bounds,
+        -(-1.0f64).exp_m1()
+    ));
     let open = under("state,choice\n", "T=? [F s=5]").unwrap();
     assert!(open.outcomes.len() == 2 && open.notes[0].contains("open"));
 }
@@ -63,17 +100,33 @@ fn faulty_policies_are_refused_at_the_spot() {
     for (policy, cause, line) in [
         ("state,choice\ns=1,single\ns=9,single\n", "no state s=9", 3),
         ("state,choice\ns=1,singel\n", "single", 2),
-        ("state,choice\ns=1,single\ns=1,double\n", "at the same time", 3),
-        ("state,choice,from,until\ns=1,single,2,1\n", "ends before", 2),
+        (
+            "state,choice\ns=1,single\ns=1,double\n",
+            "at the same time",
+            3,
+        ),
+        (
+            "state,choice,from,until\ns=1,single,2,1\n",
+            "ends before",
+            2,
+        ),
         ("state,choice,version\ns=1,single,2\n", "version 2", 2),
         ("state,choice,when\ns=1,single,2\n", "when", 2),
         ("{\"rules\": [\n3]}", "not a policy", 2),
     ] {
         let error = under(policy, "T=? [F s=5]").unwrap_err();
-        assert!(error.to_string().contains(cause) && error.location().unwrap().line == line, "{error}");
+        assert!(
+            error.to_string().contains(cause) && error.location().unwrap().line == line,
+            "{error}"
+        );
     }
     let timed = "state,choice,from,until\ns=1,single,0,1\ns=1,double,1,\n";
-    assert!(under(timed, "T=? [F s=5]").unwrap_err().message().contains("depends on the time"));
+    assert!(
+        under(timed, "T=? [F s=5]")
+            .unwrap_err()
+            .message()
+            .contains("depends on the time")
+    );
 }
 
 #[test]
@@ -81,19 +134,62 @@ fn the_command_writes_policies_and_states() {
     let folder = tempfile::tempdir().unwrap();
     let [policy, states] =
         ["policy.json", "states.csv"].map(|name| folder.path().join(name).display().to_string());
-    assert_eq!(run(&["check", "-", "-p", "Tmin=? [F s=5]", "--policy", &policy], RACE).status, 0);
-    assert!(
-        run(&["check", "-", "-p", "P=? [F s=3]", "--under-policy", &policy], RACE).stdout.contains(" 1 ")
-    );
-    assert_eq!(run(&["check", "-", "-p", "T=? [F s=5]", "--policy", &policy], RACE).status, 1);
     assert_eq!(
-        run(&["check", "-", "-p", "T=? [F s=5]", "--under-policy", &policy, "-o", &policy], RACE).status,
+        run(
+            &["check", "-", "-p", "Tmin=? [F s=5]", "--policy", &policy],
+            RACE
+        )
+        .status,
+        0
+    );
+    assert!(
+        run(
+            &["check", "-", "-p", "P=? [F s=3]", "--under-policy", &policy],
+            RACE
+        )
+        .stdout
+        .contains(" 1 ")
+    );
+    assert_eq!(
+        run(
+            &["check", "-", "-p", "T=? [F s=5]", "--policy", &policy],
+            RACE
+        )
+        .status,
+        1
+    );
+    assert_eq!(
+        run(
+            &[
+                "check",
+                "-",
+                "-p",
+                "T=? [F s=5]",
+                "--under-policy",
+                &policy,
+                "-o",
+                &policy
+            ],
+            RACE
+        )
+        .status,
         2
     );
 
-    assert_eq!(run(&["check", "-", "-p", "Tmax=? [F s=5]", "--states", &states], RACE).status, 0);
+    assert_eq!(
+        run(
+            &["check", "-", "-p", "Tmax=? [F s=5]", "--states", &states],
+            RACE
+        )
+        .status,
+        0
+    );
     let text = std::fs::read_to_string(states).unwrap();
-    let mut rows: Vec<Vec<&str>> = text.lines().skip(1).map(|line| line.split(',').collect()).collect();
+    let mut rows: Vec<Vec<&str>> = text
+        .lines()
+        .skip(1)
+        .map(|line| line.split(',').collect())
+        .collect();
     rows.sort();
     assert_eq!(
         rows.iter().map(|row| row[4]).collect::<Vec<_>>(),
@@ -104,11 +200,15 @@ fn the_command_writes_policies_and_states() {
 #[test]
 fn names_cannot_become_formulas_in_a_spreadsheet() {
     let text = "#INITIALS\n=a\n#GOALS\nb\n#TRANSITIONS\n=a @go\n* b 1\n=a +stay\n* c 1\n";
-    let (_, policy) = model(text).optimise("Pmax=? [F \"goal\"]", &Settings::default()).unwrap();
+    let (_, policy) = model(text)
+        .optimise("Pmax=? [F \"goal\"]", &Settings::default())
+        .unwrap();
     let csv = policy.render(Style::Csv);
     assert!(csv.text().contains("\n'=a,'@go,"), "{}", csv.text());
     let copy = Policy::from_bytes("copy", csv.text()).unwrap();
-    let results = model(text).check_under(&copy, &["P=? [F \"goal\"]"], &Settings::default()).unwrap();
+    let results = model(text)
+        .check_under(&copy, &["P=? [F \"goal\"]"], &Settings::default())
+        .unwrap();
     assert_eq!(results.outcomes[0].bounds.lower(), 1.0);
 }
 
@@ -122,7 +222,13 @@ fn a_policy_may_have_been_through_a_spreadsheet() {
     ];
     for policy in policies {
         let results = under(policy, "T=? [F s=5]").unwrap();
-        assert!(holds(results.outcomes[0].bounds, 1.0 + 2.0 / 3.0), "{policy}");
-        assert_eq!(results.notes.iter().any(|note| note.contains("`who`")), policy.contains("Who"));
+        assert!(
+            holds(results.outcomes[0].bounds, 1.0 + 2.0 / 3.0),
+            "{policy}"
+        );
+        assert_eq!(
+            results.notes.iter().any(|note| note.contains("`who`")),
+            policy.contains("Who")
+        );
     }
 }

@@ -17,15 +17,27 @@ fn cut_short() -> Settings {
     let mut settings = Settings::default();
     settings.interrupt = Some(flag.clone());
     settings.on_progress(move |progress| {
-        flag.fetch_or(progress.task != "exploring states", std::sync::atomic::Ordering::Relaxed);
+        flag.fetch_or(
+            progress.task != "exploring states",
+            std::sync::atomic::Ordering::Relaxed,
+        );
     });
     settings
 }
 
-/// Truncated to one state, the chance of reaching the end of this chain is known to lie in [0, 1 - e^-T].
+/// Truncated to one state, the chance of reaching the end of this chain is known to lie in [0, 1 -
+/// e^-T].
 const CHAIN: &str = "ctmc const double T; module m x : [0..9]; [] x<9 -> 1 : (x'=x+1); endmodule";
-const TRUNCATED: [&str; 8] =
-    ["check", "-", "-p", "P=? [F<=T x=9]", "--engine", "truncate", "--max-states", "2"];
+const TRUNCATED: [&str; 8] = [
+    "check",
+    "-",
+    "-p",
+    "P=? [F<=T x=9]",
+    "--engine",
+    "truncate",
+    "--max-states",
+    "2",
+];
 
 #[test]
 fn a_table_shows_no_value_between_wide_bounds_but_csv_keeps_its_cells() {
@@ -41,15 +53,26 @@ fn a_table_shows_no_value_between_wide_bounds_but_csv_keeps_its_cells() {
         .collect();
     assert_eq!((table.status, cells[2]), (3, "-"), "{}", table.stdout);
 
-    let csv = run(&[&TRUNCATED[..], &["-c", "T=5", "--format", "csv"]].concat(), CHAIN);
+    let csv = run(
+        &[&TRUNCATED[..], &["-c", "T=5", "--format", "csv"]].concat(),
+        CHAIN,
+    );
     let row: Vec<&str> = csv.stdout.lines().nth(1).unwrap().split(',').collect();
-    assert!(row.len() == 7 && row[3].parse::<f64>().is_ok(), "{}", csv.stdout);
+    assert!(
+        row.len() == 7 && row[3].parse::<f64>().is_ok(),
+        "{}",
+        csv.stdout
+    );
 }
 
 #[test]
 fn a_plot_draws_wide_bounds_as_bars_and_no_line() {
     let plot = |most: &str| {
-        let arguments = [&TRUNCATED[..7], &[most, "-c", "T=4:6", "-o", "/dev/null", "--plot", "-"]].concat();
+        let arguments = [
+            &TRUNCATED[..7],
+            &[most, "-c", "T=4:6", "-o", "/dev/null", "--plot", "-"],
+        ]
+        .concat();
         run(&arguments, CHAIN).stdout
     };
     let open = plot("2");
@@ -58,7 +81,10 @@ fn a_plot_draws_wide_bounds_as_bars_and_no_line() {
         open.contains("did not close") && !open.contains("<polyline") && !open.contains("<circle"),
         "{open}"
     );
-    assert!(!closed.contains("did not close") && closed.contains("<polyline"), "{closed}");
+    assert!(
+        !closed.contains("did not close") && closed.contains("<polyline"),
+        "{closed}"
+    );
 }
 
 #[test]
@@ -73,12 +99,27 @@ fn a_report_that_falls_short_marks_its_rows_and_keeps_downtime_within_the_missio
     let report = unit.report(&options, &cut_short()).unwrap();
 
     let csv = report.render(Style::Csv);
-    assert!(csv.text().starts_with("measure,time,optimum,value,lower,upper,limit\n"), "{}", csv.text());
-    let downtimes: Vec<&str> = csv.text().lines().filter(|line| line.starts_with("downtime,")).collect();
+    assert!(
+        csv.text()
+            .starts_with("measure,time,optimum,value,lower,upper,limit\n"),
+        "{}",
+        csv.text()
+    );
+    let downtimes: Vec<&str> = csv
+        .text()
+        .lines()
+        .filter(|line| line.starts_with("downtime,"))
+        .collect();
     assert_eq!(downtimes.len(), 6);
-    for row in downtimes.iter().map(|line| line.split(',').collect::<Vec<_>>()) {
+    for row in downtimes
+        .iter()
+        .map(|line| line.split(',').collect::<Vec<_>>())
+    {
         let [time, upper] = [1, 5].map(|cell| row[cell].parse::<f64>().unwrap());
-        assert!(upper <= time && row[6] == "the work was interrupted", "{row:?}");
+        assert!(
+            upper <= time && row[6] == "the work was interrupted",
+            "{row:?}"
+        );
     }
     let page = report.render(Style::Table);
     assert!(page.text().contains("Only bounds are known") && page.text().contains("did not close"));
@@ -90,5 +131,10 @@ fn a_complete_report_has_no_column_for_limits() {
     options.down = Some("x=1".into());
     let unit = model("ctmc module m x : [0..1]; [] true -> 1 : (x'=1-x); endmodule");
     let report = unit.report(&options, &Settings::default()).unwrap();
-    assert!(report.render(Style::Csv).text().starts_with("measure,time,optimum,value,lower,upper\n"));
+    assert!(
+        report
+            .render(Style::Csv)
+            .text()
+            .starts_with("measure,time,optimum,value,lower,upper\n")
+    );
 }

@@ -23,7 +23,9 @@ fn transcripts(page: &str) -> Vec<(&str, Vec<&str>)> {
 
 #[test]
 fn the_manual_shows_what_petrima_prints() {
-    let docs = fs::read_dir(path("docs")).unwrap().map(|entry| entry.unwrap().path());
+    let docs = fs::read_dir(path("docs"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
     let pages = docs.filter(|file| file.extension().is_some_and(|extension| extension == "md"));
     let binaries = Path::new(env!("CARGO_BIN_EXE_petrima")).parent().unwrap();
     let search_path = format!("{}:{}", binaries.display(), std::env::var("PATH").unwrap());
@@ -40,10 +42,17 @@ fn the_manual_shows_what_petrima_prints() {
                 .env("PATH", &search_path)
                 .output()
                 .unwrap();
-            assert!(done.status.success(), "{command}: {}", String::from_utf8_lossy(&done.stderr));
+            assert!(
+                done.status.success(),
+                "{command}: {}",
+                String::from_utf8_lossy(&done.stderr)
+            );
             let printed = String::from_utf8(done.stdout).unwrap();
-            let shown =
-                if expected.pop_if(|last| *last == "...").is_some() { expected.len() } else { usize::MAX };
+            let shown = if expected.pop_if(|last| *last == "...").is_some() {
+                expected.len()
+            } else {
+                usize::MAX
+            };
             assert_eq!(
                 printed.lines().take(shown).collect::<Vec<_>>(),
                 expected,

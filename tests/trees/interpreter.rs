@@ -1,7 +1,8 @@
-//! Runs a repairable tree as `formats/galileo.md` describes it, one small step at a time and in every order.
+//! Runs a repairable tree as `formats/galileo.md` describes it, one small step at a time and in
+//! every order.
 //!
-//! It shares no code with petrima. The automaton that it lists is solved by the numerical core, for which
-//! the tests in `oracle/` vouch.
+//! It shares no code with petrima. The automaton that it lists is solved by the numerical core, for
+//! which the tests in `oracle/` vouch.
 
 use std::collections::HashMap;
 
@@ -13,8 +14,8 @@ use crate::random::{Element, Event, Gate, Kind, Tree};
 struct Status {
     /// What the element's parents see. For a dependency: it has had its turn.
     is_failed: bool,
-    /// Completed phases; a PAND's children in order; 1 if a POR's first child came first; the position,
-    /// from 1, of the child that a spare gate has claimed.
+    /// Completed phases; a PAND's children in order; 1 if a POR's first child came first; the
+    /// position, from 1, of the child that a spare gate has claimed.
     count: usize,
     is_repair_ordered: bool,
 }
@@ -43,10 +44,15 @@ struct Interpreter {
 impl Interpreter {
     /// Leaves each dependency with one dependent, which is an event that nothing repairs.
     fn new(tree: &Tree) -> Self {
-        let mut this = Self { elements: tree.elements.clone(), top: tree.top };
+        let mut this = Self {
+            elements: tree.elements.clone(),
+            top: tree.top,
+        };
         let mut switches = HashMap::new();
         for (index, element) in tree.elements.iter().enumerate() {
-            let Kind::Dependency(mut chance) = element.kind else { continue };
+            let Kind::Dependency(mut chance) = element.kind else {
+                continue;
+            };
             this.elements[index].children.clear();
             let mut trigger = element.children[0];
             if chance < 1.0 && element.children.len() > 2 {
@@ -56,13 +62,17 @@ impl Interpreter {
                 chance = 1.0;
             }
             for &dependent in &element.children[1..] {
-                let is_repaired =
-                    matches!(&tree.elements[dependent].kind, Kind::Event(event) if event.repair > 0.0);
+                let is_repaired = matches!(&tree.elements[dependent].kind, Kind::Event(event) if event.repair > 0.0);
                 let is_gate = matches!(tree.elements[dependent].kind, Kind::Gate(_));
                 let mut target = dependent;
-                if switches.contains_key(&dependent) || is_gate || is_repaired || this.is_inspected(dependent)
+                if switches.contains_key(&dependent)
+                    || is_gate
+                    || is_repaired
+                    || this.is_inspected(dependent)
                 {
-                    target = *switches.entry(dependent).or_insert_with(|| this.put_behind_or(dependent));
+                    target = *switches
+                        .entry(dependent)
+                        .or_insert_with(|| this.put_behind_or(dependent));
                 }
                 this.add(Kind::Dependency(chance), vec![trigger, target]);
             }
@@ -77,7 +87,13 @@ impl Interpreter {
 
     /// An event that only a dependency fails.
     fn add_switch(&mut self) -> usize {
-        self.add(Kind::Event(Event { phases: 1, ..Event::default() }), Vec::new())
+        self.add(
+            Kind::Event(Event {
+                phases: 1,
+                ..Event::default()
+            }),
+            Vec::new(),
+        )
     }
 
     /// Shows `dependent` to its readers through an OR with a new switch, which it returns.
@@ -85,7 +101,10 @@ impl Interpreter {
         let Element { kind, children } = self.elements[dependent].clone();
         let itself = self.add(kind, children);
         for element in &mut self.elements {
-            if matches!(element.kind, Kind::Inspection { .. } | Kind::Sequence | Kind::Mutex) {
+            if matches!(
+                element.kind,
+                Kind::Inspection { .. } | Kind::Sequence | Kind::Mutex
+            ) {
                 element
                     .children
                     .iter_mut()
@@ -94,20 +113,30 @@ impl Interpreter {
             }
         }
         let switch = self.add_switch();
-        self.elements[dependent] =
-            Element { kind: Kind::Gate(Gate::Vote(1)), children: vec![itself, switch] };
+        self.elements[dependent] = Element {
+            kind: Kind::Gate(Gate::Vote(1)),
+            children: vec![itself, switch],
+        };
         switch
     }
 
     /// The elements that list `child`, each with the child's position.
     fn parents(&self, child: usize) -> impl Iterator<Item = (usize, &Kind, usize)> {
-        self.elements.iter().enumerate().filter_map(move |(index, element)| {
-            Some((index, &element.kind, element.children.iter().position(|&own| own == child)?))
-        })
+        self.elements
+            .iter()
+            .enumerate()
+            .filter_map(move |(index, element)| {
+                Some((
+                    index,
+                    &element.kind,
+                    element.children.iter().position(|&own| own == child)?,
+                ))
+            })
     }
 
     fn is_inspected(&self, event: usize) -> bool {
-        self.parents(event).any(|parent| matches!(parent.1, Kind::Inspection { .. }))
+        self.parents(event)
+            .any(|parent| matches!(parent.1, Kind::Inspection { .. }))
     }
 
     /// The other spare gates that list `child`, each with the child's position.
@@ -115,17 +144,27 @@ impl Interpreter {
         let is_rival = move |parent: &(usize, &Kind, usize)| {
             parent.0 != gate && matches!(parent.1, Kind::Gate(Gate::Spare))
         };
-        self.parents(child).filter(is_rival).map(|(rival, _, position)| (rival, position))
+        self.parents(child)
+            .filter(is_rival)
+            .map(|(rival, _, position)| (rival, position))
     }
 
     fn shares(&self, gate: usize) -> bool {
-        self.elements[gate].children.iter().any(|&child| self.rivals(gate, child).next().is_some())
+        self.elements[gate]
+            .children
+            .iter()
+            .any(|&child| self.rivals(gate, child).next().is_some())
     }
 
     fn leftmost_available(&self, state: &State, gate: usize) -> Option<usize> {
-        let is_taken =
-            |child| self.rivals(gate, child).any(|(rival, position)| state[rival].count == position + 1);
-        self.elements[gate].children.iter().position(|&child| !state[child].is_failed && !is_taken(child))
+        let is_taken = |child| {
+            self.rivals(gate, child)
+                .any(|(rival, position)| state[rival].count == position + 1)
+        };
+        self.elements[gate]
+            .children
+            .iter()
+            .position(|&child| !state[child].is_failed && !is_taken(child))
     }
 
     fn is_active(&self, state: &State, element: usize) -> bool {
@@ -134,7 +173,9 @@ impl Interpreter {
             let earlier = &self.elements[parent].children[..position];
             let is_used = match kind {
                 Kind::Dependency(_) if position == 0 => return true,
-                Kind::Gate(Gate::Spare) if self.shares(parent) => state[parent].count == position + 1,
+                Kind::Gate(Gate::Spare) if self.shares(parent) => {
+                    state[parent].count == position + 1
+                }
                 Kind::Gate(Gate::Spare) => self.leftmost_available(state, parent) == Some(position),
                 Kind::Gate(Gate::Sand) => earlier.iter().all(|&child| state[child].is_failed),
                 Kind::Gate(_) => true,
@@ -150,7 +191,10 @@ impl Interpreter {
 
     fn should_be_failed(&self, state: &State, index: usize, gate: Gate) -> bool {
         let children = &self.elements[index].children;
-        let failed = children.iter().filter(|&&child| state[child].is_failed).count();
+        let failed = children
+            .iter()
+            .filter(|&&child| state[child].is_failed)
+            .count();
         match gate {
             Gate::Vote(needed) => failed >= needed,
             Gate::Sand => failed == children.len(),
@@ -164,7 +208,9 @@ impl Interpreter {
         self.parents(event).all(|(parent, kind, position)| {
             let children = &self.elements[parent].children;
             match kind {
-                Kind::Sequence => children[..position].iter().all(|&child| state[child].is_failed),
+                Kind::Sequence => children[..position]
+                    .iter()
+                    .all(|&child| state[child].is_failed),
                 Kind::Mutex => children.iter().all(|&child| !state[child].is_failed),
                 _ => true,
             }
@@ -216,14 +262,21 @@ impl Interpreter {
             (&Kind::Gate(gate), _) => {
                 let verdict = self.should_be_failed(state, index, gate);
                 if verdict != state[index].is_failed {
-                    steps.push(vec![(1.0, changed(state, |next| self.show(next, index, verdict)))]);
+                    steps.push(vec![(
+                        1.0,
+                        changed(state, |next| self.show(next, index, verdict)),
+                    )]);
                 }
                 if gate == Gate::Spare && self.shares(index) {
-                    let wanted =
-                        self.leftmost_available(state, index).filter(|_| self.is_active(state, index));
+                    let wanted = self
+                        .leftmost_available(state, index)
+                        .filter(|_| self.is_active(state, index));
                     let claim = wanted.map_or(0, |position| position + 1);
                     if claim != state[index].count {
-                        steps.push(vec![(1.0, changed(state, |next| next[index].count = claim))]);
+                        steps.push(vec![(
+                            1.0,
+                            changed(state, |next| next[index].count = claim),
+                        )]);
                     }
                 }
             }
@@ -239,7 +292,11 @@ impl Interpreter {
         match &self.elements[index].kind {
             Kind::Event(event) => {
                 if !own.is_failed && self.may_fail(state, index) {
-                    let factor = if self.is_active(state, index) { 1.0 } else { event.dormancy };
+                    let factor = if self.is_active(state, index) {
+                        1.0
+                    } else {
+                        event.dormancy
+                    };
                     let worn = changed(state, |next| match own.count + 1 {
                         done if done == event.phases => self.fail(next, index),
                         done => next[index].count = done,
@@ -268,7 +325,8 @@ impl Interpreter {
             _ => None,
         };
         let is_noticed = |&child: &usize| {
-            state[child].is_failed || event(child).is_some_and(|event| state[child].count >= event.interval)
+            state[child].is_failed
+                || event(child).is_some_and(|event| state[child].count >= event.interval)
         };
         if !children.iter().any(is_noticed) {
             return;
@@ -303,20 +361,30 @@ impl Automaton {
                 return None;
             }
             let mut branches = |element: usize, outcomes: Vec<(f64, State)>| -> Vec<Branch> {
-                let possible = outcomes.into_iter().filter(|(weight, next)| *weight > 0.0 && *next != state);
+                let possible = outcomes
+                    .into_iter()
+                    .filter(|(weight, next)| *weight > 0.0 && *next != state);
                 let branch = |(weight, next): (f64, State)| {
                     let target = *numbers.entry(next.clone()).or_insert_with(|| {
                         states.push(next);
                         states.len() - 1
                     });
-                    Branch { element, weight, target }
+                    Branch {
+                        element,
+                        weight,
+                        target,
+                    }
                 };
                 possible.map(branch).collect()
             };
             let mut choices = Vec::new();
             for element in elements.clone() {
                 let steps = interpreter.immediate_steps(&state, element);
-                choices.extend(steps.into_iter().map(|outcomes| branches(element, outcomes)));
+                choices.extend(
+                    steps
+                        .into_iter()
+                        .map(|outcomes| branches(element, outcomes)),
+                );
             }
             let is_timed = choices.is_empty();
             if is_timed {
@@ -325,7 +393,11 @@ impl Automaton {
             }
             rows.push((is_timed, choices));
         }
-        Some(Self { states, rows, top: tree.top })
+        Some(Self {
+            states,
+            rows,
+            top: tree.top,
+        })
     }
 
     /// The model with the tree's labels. The reward `Ni` earns the rate of that element's delays.
@@ -335,8 +407,10 @@ impl Automaton {
         for (&id, (is_timed, choices)) in ids.iter().zip(&self.rows) {
             for choice in choices {
                 if !is_timed {
-                    builder
-                        .choice(id, &Vec::from_iter(choice.iter().map(|own| (ids[own.target], own.weight))));
+                    builder.choice(
+                        id,
+                        &Vec::from_iter(choice.iter().map(|own| (ids[own.target], own.weight))),
+                    );
                     continue;
                 }
                 for branch in choice {
@@ -344,13 +418,19 @@ impl Automaton {
                 }
                 for element in 0..elements {
                     let own = choice.iter().filter(|branch| branch.element == element);
-                    builder.reward(&format!("N{element}"), id, own.map(|branch| branch.weight).sum());
+                    builder.reward(
+                        &format!("N{element}"),
+                        id,
+                        own.map(|branch| branch.weight).sum(),
+                    );
                 }
             }
         }
         let failed = |element: usize| {
             let states = ids.iter().zip(&self.states);
-            states.filter(move |(_, state)| state[element].is_failed).map(|(&id, _)| id)
+            states
+                .filter(move |(_, state)| state[element].is_failed)
+                .map(|(&id, _)| id)
         };
         for element in 0..elements {
             builder.label(&format!("N{element}"), failed(element));
@@ -364,14 +444,25 @@ impl Automaton {
         let mut text = "#INITIALS\nready0\n#GOALS\n#TRANSITIONS\n".to_owned();
         for (index, (is_timed, choices)) in self.rows.iter().enumerate() {
             let is_down = self.states[index][self.top].is_failed;
-            let sources: &[&str] = if is_down { &["spent"] } else { &["ready", "spent"] };
+            let sources: &[&str] = if is_down {
+                &["spent"]
+            } else {
+                &["ready", "spent"]
+            };
             if is_down {
                 text += &format!("ready{index} count 1\n* spent{index} 1\n");
             }
             for source in sources {
-                let after = if *is_timed && !is_down { "ready" } else { source };
+                let after = if *is_timed && !is_down {
+                    "ready"
+                } else {
+                    source
+                };
                 for choice in choices.iter().filter(|choice| !choice.is_empty()) {
-                    text += &format!("{source}{index} {} 0\n", if *is_timed { "!" } else { "step" });
+                    text += &format!(
+                        "{source}{index} {} 0\n",
+                        if *is_timed { "!" } else { "step" }
+                    );
                     for Branch { weight, target, .. } in choice {
                         text += &format!("* {after}{target} {weight}\n");
                     }

@@ -25,16 +25,26 @@ fn decay(rate: f64) -> f64 {
     (-rate).exp()
 }
 
-/// A tree whose top is `T`. The events `A`, `B`, `C` and `X` have rate 1 and are cold, unless `text`
-/// defines them.
+/// A tree whose top is `T`. The events `A`, `B`, `C` and `X` have rate 1 and are cold, unless
+/// `text` defines them.
 fn try_tree(text: &str, semantics: TreeSemantics) -> petrima::Result<Model> {
-    let defines =
-        |name: &&str| text.split(';').any(|statement| statement.split_whitespace().next() == Some(name));
-    let usual = ["A", "B", "C", "X"].into_iter().filter(|name| !defines(name));
-    let usual: String = usual.map(|name| format!("{name} lambda=1 dorm=0;\n")).collect();
+    let defines = |name: &&str| {
+        text.split(';')
+            .any(|statement| statement.split_whitespace().next() == Some(name))
+    };
+    let usual = ["A", "B", "C", "X"]
+        .into_iter()
+        .filter(|name| !defines(name));
+    let usual: String = usual
+        .map(|name| format!("{name} lambda=1 dorm=0;\n"))
+        .collect();
     let mut options = ReadOptions::default();
     options.tree_semantics = Some(semantics);
-    Model::from_bytes("tree.dft", format!("toplevel T;\n{text};\n{usual}"), &options)
+    Model::from_bytes(
+        "tree.dft",
+        format!("toplevel T;\n{text};\n{usual}"),
+        &options,
+    )
 }
 
 fn storm(text: &str) -> Model {

@@ -50,10 +50,16 @@ pub struct Tree {
 
 impl Tree {
     pub fn random(dice: &mut Dice) -> Self {
-        let mut tree = Self { elements: Vec::new(), top: 0 };
+        let mut tree = Self {
+            elements: Vec::new(),
+            top: 0,
+        };
         let events = 3 + dice.below(3);
         for index in 0..events {
-            tree.add(Kind::Event(random_event(dice, index == events - 1)), Vec::new());
+            tree.add(
+                Kind::Event(random_event(dice, index == events - 1)),
+                Vec::new(),
+            );
         }
         match dice.below(4) {
             0 => {}
@@ -68,7 +74,10 @@ impl Tree {
         if dice.below(3) == 0 {
             // An event of its own beside the rest, so that the tree falls into parts.
             let beside = tree.add(Kind::Event(random_event(dice, false)), Vec::new());
-            tree.top = tree.add(Kind::Gate(Gate::Vote(1 + dice.below(3) / 2)), vec![tree.top, beside]);
+            tree.top = tree.add(
+                Kind::Gate(Gate::Vote(1 + dice.below(3) / 2)),
+                vec![tree.top, beside],
+            );
         }
         let outputs = tree.elements.len();
         for _ in 0..dice.below(3) {
@@ -96,10 +105,20 @@ impl Tree {
         let mut module = events;
         if dice.below(3) > 0 {
             let other = [events + 1, dice.below(events)][dice.below(2)];
-            module = self.add(Kind::Gate(Gate::Vote(1 + dice.below(4) / 3)), vec![events, other]);
+            module = self.add(
+                Kind::Gate(Gate::Vote(1 + dice.below(4) / 3)),
+                vec![events, other],
+            );
         }
-        let other = (0..).map(|_| dice.below(pool)).find(|&other| other != module).unwrap();
-        let children = if dice.below(3) == 0 { vec![other, module] } else { vec![module, other] };
+        let other = (0..)
+            .map(|_| dice.below(pool))
+            .find(|&other| other != module)
+            .unwrap();
+        let children = if dice.below(3) == 0 {
+            vec![other, module]
+        } else {
+            vec![module, other]
+        };
         self.add(Kind::Gate(Gate::Spare), children);
     }
 
@@ -115,7 +134,13 @@ impl Tree {
             }
             4 => self.add(Kind::Sequence, several(dice, events, 2)),
             5 => self.add(Kind::Mutex, several(dice, events, 2)),
-            _ => self.add(Kind::Inspection { phases: 1 + dice.below(2), rate: 2.0 }, targets),
+            _ => self.add(
+                Kind::Inspection {
+                    phases: 1 + dice.below(2),
+                    rate: 2.0,
+                },
+                targets,
+            ),
         };
     }
 
@@ -123,7 +148,13 @@ impl Tree {
         let mut text = format!("toplevel N{};\n", self.top);
         for (index, Element { kind, children }) in self.elements.iter().enumerate() {
             let head = match kind {
-                Kind::Event(Event { rate, dormancy, repair, phases, interval }) => {
+                Kind::Event(Event {
+                    rate,
+                    dormancy,
+                    repair,
+                    phases,
+                    interval,
+                }) => {
                     format!(
                         "lambda={rate} dorm={dormancy} repair={repair} phases={phases} interval={interval}"
                     )
@@ -151,14 +182,25 @@ fn random_event(dice: &mut Dice, is_surely_repaired: bool) -> Event {
     Event {
         rate: [1.0, 1.0, 1.0, 2.0, 0.5, 0.0][dice.below(6)],
         dormancy: [0.0, 0.5, 1.0][dice.below(3)],
-        repair: if is_surely_repaired { 1.0 } else { [0.0, 1.0, 3.0][dice.below(3)] },
+        repair: if is_surely_repaired {
+            1.0
+        } else {
+            [0.0, 1.0, 3.0][dice.below(3)]
+        },
         phases,
         interval: 1 + dice.below(phases),
     }
 }
 
 fn random_gate(dice: &mut Dice, inputs: usize) -> Gate {
-    let gates = [Gate::Vote(1), Gate::Vote(1), Gate::Vote(inputs), Gate::Vote(2), Gate::Spare, Gate::Sand];
+    let gates = [
+        Gate::Vote(1),
+        Gate::Vote(1),
+        Gate::Vote(inputs),
+        Gate::Vote(2),
+        Gate::Spare,
+        Gate::Sand,
+    ];
     [&gates[..], &[Gate::Pand, Gate::Por]].concat()[dice.below(8)]
 }
 

@@ -17,9 +17,19 @@ fn the_sample_survives_every_conversion() {
     let tree = open("formats/cooling.dft");
     assert_eq!(tree.notes(), [""; 0]);
     expect(&tree, &[(BY_1, cooling_unreliability())]);
-    for (format, label) in [("imca", "goal"), ("prism", "failed"), ("drn", "failed"), ("jani", "failed")] {
-        let export = tree.convert(format, &WriteOptions::default(), &Settings::default()).unwrap();
-        expect(&model(export.text()), &[(&BY_1.replace("failed", label), cooling_unreliability())]);
+    for (format, label) in [
+        ("imca", "goal"),
+        ("prism", "failed"),
+        ("drn", "failed"),
+        ("jani", "failed"),
+    ] {
+        let export = tree
+            .convert(format, &WriteOptions::default(), &Settings::default())
+            .unwrap();
+        expect(
+            &model(export.text()),
+            &[(&BY_1.replace("failed", label), cooling_unreliability())],
+        );
     }
 }
 
@@ -28,12 +38,25 @@ fn an_export_keeps_repair_choices_and_another_goal() {
     let export = |tree: Model, goal: Option<&str>| {
         let mut options = WriteOptions::default();
         options.goal = goal.map(str::to_owned);
-        model(tree.convert("imca", &options, &Settings::default()).unwrap().text())
+        model(
+            tree.convert("imca", &options, &Settings::default())
+                .unwrap()
+                .text(),
+        )
     };
-    expect(&export(dftcalc("T lambda=1 repair=3"), None), &[("LRA=? [\"goal\"]", 0.25)]);
+    expect(
+        &export(dftcalc("T lambda=1 repair=3"), None),
+        &[("LRA=? [\"goal\"]", 0.25)],
+    );
     let race = export(dftcalc("T pand G H; G or A; H or A"), None);
-    expect(&race, &[("Pmin=? [F \"goal\"]", 0.0), ("Pmax=? [F \"goal\"]", 1.0)]);
-    expect(&export(storm("T or A B"), Some("\"A\" & \"B\"")), &[("T=? [F \"goal\"]", 1.5)]);
+    expect(
+        &race,
+        &[("Pmin=? [F \"goal\"]", 0.0), ("Pmax=? [F \"goal\"]", 1.0)],
+    );
+    expect(
+        &export(storm("T or A B"), Some("\"A\" & \"B\"")),
+        &[("T=? [F \"goal\"]", 1.5)],
+    );
 }
 
 #[test]
@@ -44,7 +67,9 @@ fn spellings_of_one_tree() {
         "\u{feff}toplevel \"T\";\r\n\"T\" 2of2 \"A\"\"B\";\r\nA dorm=0 lambda= 0.5 res=0.0 repl=1;B lambda =2*0.25 phases=1;",
         "toplevel or; or AND lambda vot1; lambda lambda=0.5; vot1 lambda=0.5 repair=0;",
     ];
-    spellings.into_iter().for_each(|text| expect(&model(text), &[(MEAN, 3.0)]));
+    spellings
+        .into_iter()
+        .for_each(|text| expect(&model(text), &[(MEAN, 3.0)]));
 }
 
 #[test]
@@ -83,21 +108,42 @@ fn mistakes_are_refused_at_their_line() {
         ("param x; T lambda=x;", "-c x="),
     ];
     for (line, cause) in cases {
-        let error = refusal(&format!("toplevel T; A lambda=1; B lambda=1;\n{line}\n"), MEAN, cause);
-        assert_eq!(error.location().map(|location| location.line), Some(2), "{error}");
+        let error = refusal(
+            &format!("toplevel T; A lambda=1; B lambda=1;\n{line}\n"),
+            MEAN,
+            cause,
+        );
+        assert_eq!(
+            error.location().map(|location| location.line),
+            Some(2),
+            "{error}"
+        );
     }
     refusal("toplevel T; T lambda=1", MEAN, "expected `;`");
-    refusal("toplevel F; F fdep A B; A lambda=1; B lambda=1;", MEAN, "no output");
+    refusal(
+        "toplevel F; F fdep A B; A lambda=1; B lambda=1;",
+        MEAN,
+        "no output",
+    );
     assert!(
-        try_tree("T lambda=1 repair=1", TreeSemantics::Storm).unwrap_err().message().contains("no repair")
+        try_tree("T lambda=1 repair=1", TreeSemantics::Storm)
+            .unwrap_err()
+            .message()
+            .contains("no repair")
     );
 }
 
 #[test]
 fn notes_tell_of_all_that_is_assumed_or_has_no_effect() {
     let cases = [
-        (storm("T wsp A B; B lambda=1"), "`B` has no `dorm`: it is taken as 1"),
-        (dftcalc("T wsp A B; B lambda=1"), "`B` has no `dorm`: it is taken as 0"),
+        (
+            storm("T wsp A B; B lambda=1"),
+            "`B` has no `dorm`: it is taken as 1",
+        ),
+        (
+            dftcalc("T wsp A B; B lambda=1"),
+            "`B` has no `dorm`: it is taken as 0",
+        ),
         (storm("T hsp A B"), "only `dorm` counts"),
         (storm("T lambda=1 cov=0.5"), "`cov`"),
         (storm("T lambda=1 res=0.5"), "`res`"),
@@ -107,10 +153,17 @@ fn notes_tell_of_all_that_is_assumed_or_has_no_effect() {
         (storm("T pand G A; G or A B"), "a race in DFTCalc's"),
         (dftcalc("T prob=0.5"), "acts at time 0"),
         (dftcalc("T 2of5 A B C"), "another number of inputs"),
-        (model("toplevel T; T lambda=1 repair=1;"), "DFTCalc's semantics"),
+        (
+            model("toplevel T; T lambda=1 repair=1;"),
+            "DFTCalc's semantics",
+        ),
     ];
     for (model, note) in cases {
-        assert!(model.notes().iter().any(|line| line.contains(note)), "{note}: {:?}", model.notes());
+        assert!(
+            model.notes().iter().any(|line| line.contains(note)),
+            "{note}: {:?}",
+            model.notes()
+        );
     }
 }
 
@@ -124,13 +177,22 @@ fn the_command_line_asks_the_usual_questions() {
         assert_eq!(results.len(), expected.len());
         for (result, &expected) in results.iter().zip(expected) {
             assert!(
-                (result["lower"].as_f64().unwrap()..=result["upper"].as_f64().unwrap()).contains(&expected),
+                (result["lower"].as_f64().unwrap()..=result["upper"].as_f64().unwrap())
+                    .contains(&expected),
                 "{result}"
             );
         }
     };
     let spare = "param x; toplevel T; T wsp A B; A lambda=2*x; B lambda=2*x;";
     answers(&["-c", "x=0.5"], spare, &[1.5, (1.0 - decay(1.0)).powi(2)]);
-    answers(&["-c", "x=0.5", "--dft-semantics", "dftcalc"], spare, &[2.0, 1.0 - 2.0 * decay(1.0)]);
-    answers(&[], "toplevel T; T lambda=1 repair=3;", &[1.0, 1.0 - decay(1.0), 0.25]);
+    answers(
+        &["-c", "x=0.5", "--dft-semantics", "dftcalc"],
+        spare,
+        &[2.0, 1.0 - 2.0 * decay(1.0)],
+    );
+    answers(
+        &[],
+        "toplevel T; T lambda=1 repair=3;",
+        &[1.0, 1.0 - decay(1.0), 0.25],
+    );
 }

@@ -1,10 +1,11 @@
-//! Every route through petrima must give the values of the plain interpreter, on random repairable trees.
+//! Every route through petrima must give the values of the plain interpreter, on random repairable
+//! trees.
 //!
 //! `TREE_SEED` draws other trees, and `TREE_MODELS` more of them.
 
 use petrima::{
-    Bounds, Engine, Model, Outcome, ReadOptions, Report, ReportOptions, Result, Settings, TreeSemantics,
-    WriteOptions,
+    Bounds, Engine, Model, Outcome, ReadOptions, Report, ReportOptions, Result, Settings,
+    TreeSemantics, WriteOptions,
 };
 
 use crate::{
@@ -43,7 +44,8 @@ const ON_ELEMENTS: [&str; 5] = [
 /// These count petrima's own steps, which the manual does not fix. So only its routes are compared.
 const ON_STEPS: [&str; 2] = ["R{\"steps\"}@=? [F \"failed\"]", "P@=? [X \"failed\"]"];
 
-/// The answers for `min` and for `max`, or `None` if time can stand still and that leaves them no meaning.
+/// The answers for `min` and for `max`, or `None` if time can stand still and that leaves them no
+/// meaning.
 type Answer = Option<[Bounds; 2]>;
 
 fn settings(change: impl FnOnce(&mut Settings)) -> Settings {
@@ -62,7 +64,10 @@ fn answer(question: &str, route: &dyn Fn(&str) -> Result<Vec<Outcome>>) -> Answe
             Some(outcomes[0].bounds)
         }
         Err(error) => {
-            assert!(error.message().contains("no time passes"), "{question}: {error}");
+            assert!(
+                error.message().contains("no time passes"),
+                "{question}: {error}"
+            );
             None
         }
     });
@@ -71,7 +76,9 @@ fn answer(question: &str, route: &dyn Fn(&str) -> Result<Vec<Outcome>>) -> Answe
 }
 
 fn check(model: &Model, question: &str, settings: &Settings) -> Answer {
-    answer(question, &|property| Ok(model.check(&[property], settings)?.outcomes))
+    answer(question, &|property| {
+        Ok(model.check(&[property], settings)?.outcomes)
+    })
 }
 
 #[track_caller]
@@ -84,7 +91,10 @@ fn assert_same(route: &str, question: &str, found: Answer, expected: Answer) {
         }
         (found, expected) => found == expected,
     };
-    assert!(agree, "{route}, {question}: {found:?}, but should be {expected:?}");
+    assert!(
+        agree,
+        "{route}, {question}: {found:?}, but should be {expected:?}"
+    );
 }
 
 /// Names the tree if a comparison fails.
@@ -113,17 +123,25 @@ impl Trial {
         assert_same("reduced", question, check(model, question, usual), expected);
         let unreduced = check(model, question, &settings(|own| own.reduces = false));
         assert_same("unreduced", question, unreduced, expected);
-        let everywhere =
-            answer(question, &|property| Ok(model.check_states(&[property], usual)?.results.outcomes));
+        let everywhere = answer(question, &|property| {
+            Ok(model.check_states(&[property], usual)?.results.outcomes)
+        });
         assert_same("in all states", question, everywhere, expected);
         if !question.contains("[X") {
-            let with_policy = answer(question, &|property| Ok(model.optimise(property, usual)?.0.outcomes));
+            let with_policy = answer(question, &|property| {
+                Ok(model.optimise(property, usual)?.0.outcomes)
+            });
             assert_same("with a policy", question, with_policy, expected);
         }
         let has_horizon = question.contains("[C<=") || question.contains("[I=");
-        let is_path = question.starts_with('P') && !question.contains("[X") && !question.contains("Pmax");
+        let is_path =
+            question.starts_with('P') && !question.contains("[X") && !question.contains("Pmax");
         if has_horizon || is_path {
-            let truncated = check(model, question, &settings(|own| own.engine = Engine::Truncate));
+            let truncated = check(
+                model,
+                question,
+                &settings(|own| own.engine = Engine::Truncate),
+            );
             assert_same("truncated", question, truncated, expected);
         }
     }
@@ -131,13 +149,17 @@ impl Trial {
     /// A run that never fails is one that stays clear of failure, also if it stops time.
     fn compare_complements(&self) {
         for window in ["", "<=1", "[0.5,1]"] {
-            let ask =
-                |path: String| check(&self.model, &format!("P@=? [{path}]"), &settings(|_| {})).unwrap();
+            let ask = |path: String| {
+                check(&self.model, &format!("P@=? [{path}]"), &settings(|_| {})).unwrap()
+            };
             let reach = ask(format!("F{window} \"failed\""));
             let avoid = ask(format!("G{window} !\"failed\""));
             for (a, b) in reach.into_iter().zip(avoid.into_iter().rev()) {
                 let sum = a.lower() + b.lower()..=a.upper() + b.upper();
-                assert!(sum.contains(&1.0), "F{window} is {reach:?}, and G{window} is {avoid:?}");
+                assert!(
+                    sum.contains(&1.0),
+                    "F{window} is {reach:?}, and G{window} is {avoid:?}"
+                );
             }
         }
     }
@@ -145,10 +167,17 @@ impl Trial {
     fn compare_export(&self, format: &str, expected: &[Answer]) {
         let mut options = WriteOptions::default();
         options.goal = Some("\"failed\"".to_owned());
-        let export = self.model.convert(format, &options, &settings(|_| {})).unwrap();
+        let export = self
+            .model
+            .convert(format, &options, &settings(|_| {}))
+            .unwrap();
         let copy = Model::from_bytes(format, export.text(), &ReadOptions::default()).unwrap();
         for (question, &expected) in ON_THE_TOP.iter().zip(expected) {
-            let found = check(&copy, &question.replace("failed", "goal"), &settings(|_| {}));
+            let found = check(
+                &copy,
+                &question.replace("failed", "goal"),
+                &settings(|_| {}),
+            );
             assert_same(format, question, found, expected);
         }
     }
@@ -156,29 +185,52 @@ impl Trial {
     fn compare_report(&self, automaton: &Automaton) {
         let mut options = ReportOptions::new(1.0);
         options.points = 2;
-        let frequency = check(&automaton.counting_failures(), "R@=? [S]", &settings(|_| {}));
+        let frequency = check(
+            &automaton.counting_failures(),
+            "R@=? [S]",
+            &settings(|_| {}),
+        );
         let expected = [
             ("mttf", self.expected("T@=? [F \"failed\"]")),
             ("unavailability", self.expected("LRA@=? [\"failed\"]")),
             ("unreliability", self.expected("P@=? [F<=1 \"failed\"]")),
-            ("point_unavailability", self.expected("P@=? [F[1,1] \"failed\"]")),
+            (
+                "point_unavailability",
+                self.expected("P@=? [F[1,1] \"failed\"]"),
+            ),
             ("downtime", self.expected("R{\"failed\" ? 1 : 0}@=? [C<=1]")),
             // A frequency of 0 is left out and explained.
-            ("failure_frequency", frequency.filter(|[_, max]| max.upper() > 0.0)),
+            (
+                "failure_frequency",
+                frequency.filter(|[_, max]| max.upper() > 0.0),
+            ),
         ];
         for reduces in [true, false] {
-            let report = self.model.report(&options, &settings(|own| own.reduces = reduces)).unwrap();
+            let report = self
+                .model
+                .report(&options, &settings(|own| own.reduces = reduces))
+                .unwrap();
             for (measure, expected) in expected {
-                assert_same("the report", measure, at_the_end(&report, measure), expected);
+                assert_same(
+                    "the report",
+                    measure,
+                    at_the_end(&report, measure),
+                    expected,
+                );
             }
         }
     }
 }
 
 fn at_the_end(report: &Report, measure: &str) -> Answer {
-    let figures = report.figures.iter().filter(|figure| figure.measure == measure);
-    let bounds: Vec<Bounds> =
-        figures.filter(|own| own.time.is_none_or(|time| time == 1.0)).map(|own| own.bounds).collect();
+    let figures = report
+        .figures
+        .iter()
+        .filter(|figure| figure.measure == measure);
+    let bounds: Vec<Bounds> = figures
+        .filter(|own| own.time.is_none_or(|time| time == 1.0))
+        .map(|own| own.bounds)
+        .collect();
     Some([*bounds.first()?, *bounds.last()?])
 }
 
@@ -194,7 +246,11 @@ fn run_trial(tree: &Tree, automaton: &Automaton, dice: &mut Dice, coverage: &mut
     let mut options = ReadOptions::default();
     options.tree_semantics = Some(TreeSemantics::DftCalc);
     let model = Model::from_bytes("random.dft", &*text, &options).unwrap();
-    let trial = Trial { text, model, reference: automaton.model(tree.elements.len()) };
+    let trial = Trial {
+        text,
+        model,
+        reference: automaton.model(tree.elements.len()),
+    };
 
     let expected = ON_THE_TOP.map(|question| trial.expected(question));
     for (question, expected) in ON_THE_TOP.into_iter().zip(expected) {
@@ -205,26 +261,40 @@ fn run_trial(tree: &Tree, automaton: &Automaton, dice: &mut Dice, coverage: &mut
         trial.compare_routes(&question, trial.expected(&question));
     }
     for question in ON_STEPS {
-        trial.compare_routes(question, check(&trial.model, question, &settings(|own| own.reduces = false)));
+        trial.compare_routes(
+            question,
+            check(&trial.model, question, &settings(|own| own.reduces = false)),
+        );
     }
     let is_dependent = |element: &crate::random::Element| {
         matches!(element.kind, Kind::Dependency(_)) && element.children[1..].contains(&0)
     };
     if !tree.elements.iter().any(is_dependent) {
-        trial.compare_routes("R{throughput(N0)}@=? [C<=1]", trial.expected("R{\"N0\"}@=? [C<=1]"));
+        trial.compare_routes(
+            "R{throughput(N0)}@=? [C<=1]",
+            trial.expected("R{\"N0\"}@=? [C<=1]"),
+        );
     }
     trial.compare_complements();
     trial.compare_export(dice.pick(&["imca", "jani", "prism-ma"]), &expected);
     trial.compare_report(automaton);
 
-    coverage.with_choice +=
-        usize::from(expected.iter().flatten().any(|[min, max]| min.upper() < max.lower()));
+    coverage.with_choice += usize::from(
+        expected
+            .iter()
+            .flatten()
+            .any(|[min, max]| min.upper() < max.lower()),
+    );
     coverage.stopping_time += usize::from(expected.contains(&None));
 }
 
 #[test]
 fn every_route_agrees_with_the_interpreter() {
-    let variable = |name: &str| std::env::var(name).ok().map(|value| value.parse::<usize>().unwrap());
+    let variable = |name: &str| {
+        std::env::var(name)
+            .ok()
+            .map(|value| value.parse::<usize>().unwrap())
+    };
     let mut dice = Dice(variable("TREE_SEED").unwrap_or(14) as u64);
     let mut coverage = Coverage::default();
     for _ in 0..variable("TREE_MODELS").unwrap_or(60) {
@@ -235,5 +305,8 @@ fn every_route_agrees_with_the_interpreter() {
         let (tree, automaton) = (0..).find_map(small).unwrap();
         run_trial(&tree, &automaton, &mut dice, &mut coverage);
     }
-    assert!(coverage.with_choice >= 10 && coverage.stopping_time >= 2, "{coverage:?}");
+    assert!(
+        coverage.with_choice >= 10 && coverage.stopping_time >= 2,
+        "{coverage:?}"
+    );
 }

@@ -17,8 +17,8 @@ pub(in crate::analysis) enum Criterion {
 ///
 /// `cost - outflow * level + sum over t of weight[t] * (offset[t] - offset[s])`
 ///
-/// is 0. For a total, the level is the state's value `base + offset[s]`; for an average it is the gain
-/// `base`, and the offsets are the bias.
+/// is 0. For a total, the level is the state's value `base + offset[s]`; for an average it is the
+/// gain `base`, and the offsets are the bias.
 pub(in crate::analysis) struct Equations {
     pub criterion: Criterion,
     pub choice_starts: Vec<u32>,
@@ -41,13 +41,23 @@ pub(in crate::analysis) struct Candidate {
 
 impl Candidate {
     pub fn zero(states: usize) -> Self {
-        Self { base: DoubleDouble::default(), offsets: vec![DoubleDouble::default(); states] }
+        Self {
+            base: DoubleDouble::default(),
+            offsets: vec![DoubleDouble::default(); states],
+        }
     }
 
     /// Lowers the total or the gain by a small share of itself.
     pub fn shrink(&mut self, criterion: Criterion, share: f64) {
-        let offsets = if criterion == Criterion::Total { &mut self.offsets[..] } else { &mut [] };
-        offsets.iter_mut().chain([&mut self.base]).for_each(|value| value.add(-share * value.high));
+        let offsets = if criterion == Criterion::Total {
+            &mut self.offsets[..]
+        } else {
+            &mut []
+        };
+        offsets
+            .iter_mut()
+            .chain([&mut self.base])
+            .for_each(|value| value.add(-share * value.high));
     }
 }
 
@@ -55,8 +65,14 @@ impl Equations {
     /// Empty equations, with room for the choices of `members`.
     pub fn new(criterion: Criterion, automaton: &Automaton, members: &[u32]) -> Self {
         let graph = automaton.graph();
-        let choices: usize = members.iter().map(|&state| graph.choices(state as usize).len()).sum();
-        let entries: usize = members.iter().map(|&state| graph.successors(state as usize).len()).sum();
+        let choices: usize = members
+            .iter()
+            .map(|&state| graph.choices(state as usize).len())
+            .sum();
+        let entries: usize = members
+            .iter()
+            .map(|&state| graph.successors(state as usize).len())
+            .sum();
         let mut rows = PackedRows::default();
         rows.columns.reserve(entries);
         let outflows = Vec::with_capacity(choices);
@@ -98,7 +114,11 @@ impl Equations {
 
     /// The number of values asked for: one for each state of a total, or the one average.
     pub fn results(&self) -> usize {
-        if self.criterion == Criterion::Total { self.states() } else { 1 }
+        if self.criterion == Criterion::Total {
+            self.states()
+        } else {
+            1
+        }
     }
 
     pub fn has_choice(&self) -> bool {
@@ -114,17 +134,19 @@ impl Equations {
         }
     }
 
-    /// Bounds, relative to the size of its terms, how far a computed residual is from the model's own:
-    /// the weights' error, one rounding for each branch merged or summed, and a few for the differences.
+    /// Bounds, relative to the size of its terms, how far a computed residual is from the model's
+    /// own: the weights' error, one rounding for each branch merged or summed, and a few for the
+    /// differences.
     #[inline]
     pub fn error(&self) -> f64 {
-        /// Two for a difference of offsets, one for its product with a weight, and up to three to bring the
-        /// cost and the level into the sum.
+        /// Two for a difference of offsets, one for its product with a weight, and up to three to
+        /// bring the cost and the level into the sum.
         const IN_A_TERM: usize = 6;
         (self.inherited + roundings(self.longest + IN_A_TERM)) * SECOND_ORDER
     }
 
-    /// Whether there is no choice, and every step costs (for a total) or takes time (for an average).
+    /// Whether there is no choice, and every step costs (for a total) or takes time (for an
+    /// average).
     pub fn is_strict(&self) -> bool {
         !self.has_choice()
             && match self.criterion {
@@ -148,16 +170,28 @@ impl Equations {
         bad_choices: &'s BitSet,
     ) -> impl Iterator<Item = usize> + 's {
         let graph = self.graph();
-        let stays =
-            move |choice: usize| graph.targets(choice).iter().all(|&target| states.contains(target as usize));
+        let stays = move |choice: usize| {
+            graph
+                .targets(choice)
+                .iter()
+                .all(|&target| states.contains(target as usize))
+        };
         states.ones().filter_map(move |state| {
-            graph.choices(state).find(|&choice| !bad_choices.contains(choice) && stays(choice))
+            graph
+                .choices(state)
+                .find(|&choice| !bad_choices.contains(choice) && stays(choice))
         })
     }
 
     /// The states from which some policy never takes one of `choices`.
     pub fn avoiding(&self, predecessors: &Predecessors<'_>, choices: BitSet) -> BitSet {
         let none = BitSet::with_capacity(self.states());
-        predecessors.avoid(Policies::Some, &self.all_states(), none.clone(), choices, &none)
+        predecessors.avoid(
+            Policies::Some,
+            &self.all_states(),
+            none.clone(),
+            choices,
+            &none,
+        )
     }
 }

@@ -1,7 +1,8 @@
-//! The checks that turn a guess into a bound. They must be right; what finds the guesses need not be.
+//! The checks that turn a guess into a bound. They must be right; what finds the guesses need not
+//! be.
 //!
-//! A bound leaves this module only inside [`Certified`] or `ErrorBound`, whose fields are private. It imports
-//! nothing but `automaton` and `numeric`.
+//! A bound leaves this module only inside [`Certified`] or `ErrorBound`, whose fields are private.
+//! It imports nothing but `automaton` and `numeric`.
 
 mod equations;
 mod residual;

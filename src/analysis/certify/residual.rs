@@ -1,9 +1,9 @@
 //! Checks a candidate solution of Bellman equations by the signs of its residuals.
 //!
 //! Suppose that a policy's residuals are all at most 0. Summing them along its runs shows that its
-//! total is at most the candidate's value, or its average at most the candidate's gain; and the same
-//! the other way round. So one suitable choice in each state bounds the optimum from the side that a
-//! single policy can witness, and all choices together bound it from the other.
+//! total is at most the candidate's value, or its average at most the candidate's gain; and the
+//! same the other way round. So one suitable choice in each state bounds the optimum from the side
+//! that a single policy can witness, and all choices together bound it from the other.
 
 use rayon::prelude::*;
 
@@ -25,7 +25,11 @@ impl Side {
     }
 
     pub fn of(self, bounds: Bounds) -> f64 {
-        if self == Side::Upper { bounds.upper } else { bounds.lower }
+        if self == Side::Upper {
+            bounds.upper
+        } else {
+            bounds.lower
+        }
     }
 
     /// Whether a bound on this side has to hold against every choice.
@@ -34,8 +38,8 @@ impl Side {
     }
 }
 
-/// A choice's residual, and a bound on its distance from the residual in the true model. `visit` sees each
-/// branch on the way.
+/// A choice's residual, and a bound on its distance from the residual in the true model. `visit`
+/// sees each branch on the way.
 #[inline(always)]
 pub(in crate::analysis) fn residual(
     equations: &Equations,
@@ -60,7 +64,11 @@ pub(in crate::analysis) fn residual(
 }
 
 #[inline]
-pub(in crate::analysis) fn level(equations: &Equations, candidate: &Candidate, state: usize) -> (f64, f64) {
+pub(in crate::analysis) fn level(
+    equations: &Equations,
+    candidate: &Candidate,
+    state: usize,
+) -> (f64, f64) {
     match equations.criterion {
         Criterion::Total => candidate.base.plus(candidate.offsets[state]),
         Criterion::Average => candidate.base.plus(Default::default()),
@@ -69,26 +77,44 @@ pub(in crate::analysis) fn level(equations: &Equations, candidate: &Candidate, s
 
 /// Whether the choice's residual provably has the sign that puts the candidate on `side`.
 #[inline]
-fn holds(equations: &Equations, candidate: &Candidate, side: Side, state: usize, choice: usize) -> bool {
-    let (value, error) =
-        residual(equations, candidate, state, choice, side.of(equations.costs[choice]), |_, _| {});
+fn holds(
+    equations: &Equations,
+    candidate: &Candidate,
+    side: Side,
+    state: usize,
+    choice: usize,
+) -> bool {
+    let (value, error) = residual(
+        equations,
+        candidate,
+        state,
+        choice,
+        side.of(equations.costs[choice]),
+        |_, _| {},
+    );
     // False for NaN, so an overflow proves nothing.
     error.is_finite() && side.sign() * value <= -error
 }
 
-/// Bounds on the solution of some equations. Only a candidate that passes the check can narrow them.
+/// Bounds on the solution of some equations. Only a candidate that passes the check can narrow
+/// them.
 pub(in crate::analysis) struct Certified<'e> {
     equations: &'e Equations,
     optimum: Optimum,
-    /// One for each state of a total, or one for an average. Empty until a candidate has passed, which keeps
-    /// the search's peak of memory lower.
+    /// One for each state of a total, or one for an average. Empty until a candidate has passed,
+    /// which keeps the search's peak of memory lower.
     bounds: Vec<Bounds>,
     witness: Option<Vec<u32>>,
 }
 
 impl<'e> Certified<'e> {
     pub fn new(equations: &'e Equations, optimum: Optimum, wants_witness: bool) -> Self {
-        Self { equations, optimum, bounds: Vec::new(), witness: wants_witness.then(Vec::new) }
+        Self {
+            equations,
+            optimum,
+            bounds: Vec::new(),
+            witness: wants_witness.then(Vec::new),
+        }
     }
 
     pub fn equations(&self) -> &'e Equations {
@@ -99,15 +125,16 @@ impl<'e> Certified<'e> {
         self.optimum
     }
 
-    /// Narrows the bounds to the candidate if it provably lies on `side` of the solution, and tells whether it
-    /// does.
+    /// Narrows the bounds to the candidate if it provably lies on `side` of the solution, and tells
+    /// whether it does.
     pub fn submit(&mut self, candidate: &Candidate, side: Side) -> bool {
         let equations = self.equations;
         if candidate.offsets.len() != equations.states() || !self.passes(candidate, side) {
             return false;
         }
 
-        self.bounds.resize(equations.results(), Bounds::NON_NEGATIVE);
+        self.bounds
+            .resize(equations.results(), Bounds::NON_NEGATIVE);
         for (state, bounds) in self.bounds.iter_mut().enumerate() {
             let (value, size) = level(equations, candidate, state);
             // The level has two roundings, and applying the margin takes another two.
@@ -118,14 +145,21 @@ impl<'e> Certified<'e> {
             }
         }
 
-        if let Some(witness) = self.witness.as_mut().filter(|_| !side.binds_all(self.optimum)) {
+        if let Some(witness) = self
+            .witness
+            .as_mut()
+            .filter(|_| !side.binds_all(self.optimum))
+        {
             let pick = |state| {
                 equations
                     .graph()
                     .choices(state)
                     .find(|&choice| holds(equations, candidate, side, state, choice))
             };
-            *witness = (0..equations.states()).filter_map(pick).map(|choice| choice as u32).collect();
+            *witness = (0..equations.states())
+                .filter_map(pick)
+                .map(|choice| choice as u32)
+                .collect();
         }
         true
     }
@@ -135,11 +169,18 @@ impl<'e> Certified<'e> {
         const PIECE: usize = 4_096;
         let equations = self.equations;
         let binds_all = side.binds_all(self.optimum);
-        (0..equations.states()).into_par_iter().with_min_len(PIECE).all(|state| {
-            let holds = |choice: usize| holds(equations, candidate, side, state, choice);
-            let mut choices = equations.graph().choices(state);
-            if binds_all { choices.all(holds) } else { choices.any(holds) }
-        })
+        (0..equations.states())
+            .into_par_iter()
+            .with_min_len(PIECE)
+            .all(|state| {
+                let holds = |choice: usize| holds(equations, candidate, side, state, choice);
+                let mut choices = equations.graph().choices(state);
+                if binds_all {
+                    choices.all(holds)
+                } else {
+                    choices.any(holds)
+                }
+            })
     }
 
     /// Empty until a candidate has passed.
@@ -147,14 +188,15 @@ impl<'e> Certified<'e> {
         &self.bounds
     }
 
-    /// A choice of the equations for each state, which together are proved to be as good as the bounds. Empty
-    /// if none was wanted or found.
+    /// A choice of the equations for each state, which together are proved to be as good as the
+    /// bounds. Empty if none was wanted or found.
     pub fn witness(&self) -> &[u32] {
         self.witness.as_deref().unwrap_or_default()
     }
 
     pub fn into_bounds(mut self) -> Vec<Bounds> {
-        self.bounds.resize(self.equations.results(), Bounds::NON_NEGATIVE);
+        self.bounds
+            .resize(self.equations.results(), Bounds::NON_NEGATIVE);
         self.bounds
     }
 }

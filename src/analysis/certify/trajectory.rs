@@ -1,9 +1,9 @@
 //! Checks polynomials in time that are to follow `v' = Q v + b`, and bounds their error.
 //!
-//! On each segment the guess is `p = values + sum of terms[k - 1] (L_k - 1)`, where `L_k` is the Laguerre
-//! polynomial on `[0, SPAN]`. What is proved is a bound `r` on `|p' - Q p - b|` at all times, and then that some
-//! `z` has `z / T - Q z >= r`. So `exp(t / T) z` grows faster than the error can, and after a stretch of length `T`
-//! the error is at most `e z`.
+//! On each segment the guess is `p = values + sum of terms[k - 1] (L_k - 1)`, where `L_k` is the
+//! Laguerre polynomial on `[0, SPAN]`. What is proved is a bound `r` on `|p' - Q p - b|` at all
+//! times, and then that some `z` has `z / T - Q z >= r`. So `exp(t / T) z` grows faster than the
+//! error can, and after a stretch of length `T` the error is at most `e z`.
 
 use dashu_ratio::RBig;
 
@@ -53,7 +53,8 @@ pub(in crate::analysis) struct Trajectory<'m, M> {
     now: f64,
 }
 
-/// At least `|L_k|` on a segment: `e^(SPAN / 2)` in general (Szegő, Orthogonal Polynomials, inequality 7.21.3).
+/// At least `|L_k|` on a segment: `e^(SPAN / 2)` in general (Szegő, Orthogonal Polynomials,
+/// inequality 7.21.3).
 fn envelope(degree: usize) -> f64 {
     [1.0, 7.0].get(degree).copied().unwrap_or(55.0)
 }
@@ -63,16 +64,29 @@ fn laguerre_rises() -> Vec<f64> {
     let mut values = vec![RBig::ONE, RBig::from(1 - SPAN)];
     for k in 1..MOST_TERMS as i32 {
         let [before, last] = [&values[k as usize - 1], &values[k as usize]];
-        values.push((RBig::from(2 * k + 1 - SPAN) * last - RBig::from(k) * before) / RBig::from(k + 1));
+        values.push(
+            (RBig::from(2 * k + 1 - SPAN) * last - RBig::from(k) * before) / RBig::from(k + 1),
+        );
     }
-    values.into_iter().map(|value| Ball::from_ratio(&(value - RBig::ONE)).mid).collect()
+    values
+        .into_iter()
+        .map(|value| Ball::from_ratio(&(value - RBig::ONE)).mid)
+        .collect()
 }
 
 impl<'m, M: RateMatrix> Trajectory<'m, M> {
     /// Begins at the time `start` with `values`, which count as exact.
     pub fn new(matrix: &'m M, values: Vec<f64>, start: f64, time_error: f64) -> Self {
         let residuals = vec![0.0; values.len()];
-        Self { matrix, time_error, rises: laguerre_rises(), values, residuals, start, now: start }
+        Self {
+            matrix,
+            time_error,
+            rises: laguerre_rises(),
+            values,
+            residuals,
+            start,
+            now: start,
+        }
     }
 
     pub fn values(&self) -> &[f64] {
@@ -92,27 +106,36 @@ impl<'m, M: RateMatrix> Trajectory<'m, M> {
         self.start
     }
 
-    /// Bounds the relative error of a sum of `terms` vectors, multiplied by the true model's generator.
+    /// Bounds the relative error of a sum of `terms` vectors, multiplied by the true model's
+    /// generator.
     fn error(&self, terms: usize) -> f64 {
-        /// The segment's length and its shift, the products with the shift and the rises, and the differences.
+        /// The segment's length and its shift, the products with the shift and the rises, and the
+        /// differences.
         const BESIDE_THE_SUMS: usize = 16;
-        // The entries count twice, as the diagonal is their sum. Each term is added to two running sums.
-        SECOND_ORDER * (2.0 * self.matrix.error() + self.time_error + roundings(2 * terms + BESIDE_THE_SUMS))
+        // The entries count twice, as the diagonal is their sum. Each term is added to two running
+        // sums.
+        SECOND_ORDER
+            * (2.0 * self.matrix.error() + self.time_error + roundings(2 * terms + BESIDE_THE_SUMS))
     }
 
-    /// Moves on to the time `end` along the polynomial of `terms`, and raises the residuals to bound its own. The
-    /// rounding of the end point counts as a term that grows linearly. Tells whether all stayed finite; if not,
-    /// nothing more can be proved.
+    /// Moves on to the time `end` along the polynomial of `terms`, and raises the residuals to
+    /// bound its own. The rounding of the end point counts as a term that grows linearly. Tells
+    /// whether all stayed finite; if not, nothing more can be proved.
     pub fn cross(&mut self, terms: &[Vec<f64>], end: f64) -> bool {
         let states = self.values.len();
-        if end <= self.now || terms.len() > MOST_TERMS || terms.iter().any(|term| term.len() != states) {
+        if end <= self.now
+            || terms.len() > MOST_TERMS
+            || terms.iter().any(|term| term.len() != states)
+        {
             return false;
         }
         let shift = f64::from(SPAN) / (end - self.now);
-        let [mut tails, mut bounds, mut rises, mut tail_sizes] = [(); 4].map(|()| vec![0.0; states]);
+        let [mut tails, mut bounds, mut rises, mut tail_sizes] =
+            [(); 4].map(|()| vec![0.0; states]);
         let mut sizes: Vec<f64> = self.values.iter().map(|value| value.abs()).collect();
 
-        // As `L_k' = -(L_0 + ... + L_(k-1))`, the residual's coefficient of `L_k` is `-shift * tail - Q term`.
+        // As `L_k' = -(L_0 + ... + L_(k-1))`, the residual's coefficient of `L_k` is
+        // `-shift * tail - Q term`.
         for (index, term) in terms.iter().enumerate().rev() {
             let largest = envelope(index + 1);
             let rise = self.rises[index + 1];
@@ -125,24 +148,37 @@ impl<'m, M: RateMatrix> Trajectory<'m, M> {
             }
         }
 
-        let constant_term = self.values.iter().zip(&tails).map(|(value, tail)| value - tail);
-        let changes: Vec<f64> = self.matrix.apply(1.0, constant_term).map(|[change, _]| change).collect();
+        let constant_term = self
+            .values
+            .iter()
+            .zip(&tails)
+            .map(|(value, tail)| value - tail);
+        let changes: Vec<f64> = self
+            .matrix
+            .apply(1.0, constant_term)
+            .map(|[change, _]| change)
+            .collect();
         let error = self.error(terms.len());
         let mut is_finite = true;
         for (s, [_, size]) in self.matrix.apply(1.0, sizes.iter().copied()).enumerate() {
             let rounding = error * (size + shift * (sizes[s] + tail_sizes[s]));
-            let bound = SECOND_ORDER * (bounds[s] + (shift * tails[s] + changes[s]).abs() + rounding)
+            let bound = SECOND_ORDER
+                * (bounds[s] + (shift * tails[s] + changes[s]).abs() + rounding)
                 + UNDERFLOW * (1.0 + shift + self.matrix.exit_rate(s));
             is_finite &= bound.is_finite();
             self.values[s] += rises[s];
-            self.residuals[s] = if bound.is_finite() { self.residuals[s].max(bound) } else { f64::INFINITY };
+            self.residuals[s] = if bound.is_finite() {
+                self.residuals[s].max(bound)
+            } else {
+                f64::INFINITY
+            };
         }
         self.now = end;
         is_finite
     }
 
-    /// Checks the vector `z` for the stretch since the last proof. If it passes, a new stretch begins from the
-    /// present values, and the caller must carry their error on.
+    /// Checks the vector `z` for the stretch since the last proof. If it passes, a new stretch
+    /// begins from the present values, and the caller must carry their error on.
     pub fn prove(&mut self, z: Vec<f64>) -> Option<ErrorBound> {
         // Rounded down, so that `exp(growth * T)` is below `e` although `T` has an error.
         let growth = (2.0 - SECOND_ORDER) / (self.now - self.start);
@@ -150,13 +186,23 @@ impl<'m, M: RateMatrix> Trajectory<'m, M> {
             size.is_finite()
                 && growth * z[s] - change - self.error(0) * size >= SECOND_ORDER * self.residuals[s]
         };
-        if z.len() != self.values.len() || !self.matrix.apply(0.0, z.iter().copied()).enumerate().all(holds) {
+        if z.len() != self.values.len()
+            || !self
+                .matrix
+                .apply(0.0, z.iter().copied())
+                .enumerate()
+                .all(holds)
+        {
             return None;
         }
         // No true value is negative, so this only moves a value closer.
-        self.values.iter_mut().for_each(|value| *value = value.max(0.0));
+        self.values
+            .iter_mut()
+            .for_each(|value| *value = value.max(0.0));
         self.residuals.fill(0.0);
         self.start = self.now;
-        Some(ErrorBound(z.into_iter().map(|own| E_ROUNDED_UP * own).collect()))
+        Some(ErrorBound(
+            z.into_iter().map(|own| E_ROUNDED_UP * own).collect(),
+        ))
     }
 }

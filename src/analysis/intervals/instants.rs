@@ -25,29 +25,49 @@ impl<'m> Instants<'m> {
     pub fn new(model: &'m IntervalModel, open: &BitSet) -> Result<Self> {
         let members = || open.ones().filter(|&state| model.states[state].0);
         let branches = |state: usize| model.states[state].1.iter().flatten();
-        let components = SccFinder::new(model.len())
-            .decompose(members(), |state| branches(state).map(|branch| &branch.target));
+        let components = SccFinder::new(model.len()).decompose(members(), |state| {
+            branches(state).map(|branch| &branch.target)
+        });
         let mut paid = Bounds::ZERO;
         let mut cycle_pays = model.loop_pays;
         for component in components.iter() {
             for branch in component.iter().flat_map(|&state| branches(state as usize)) {
                 paid = paid.plus(branch.impulse);
-                cycle_pays |= branch.impulse.upper > 0.0 && component.binary_search(&branch.target).is_ok();
+                cycle_pays |=
+                    branch.impulse.upper > 0.0 && component.binary_search(&branch.target).is_ok();
                 if !(branch.weight.lower >= 1e-140 && branch.weight.upper <= 1e140) {
                     return Err(out_of_range());
                 }
             }
         }
-        let most_paid = if cycle_pays { Bounds::NON_NEGATIVE } else { paid };
-        Ok(Self { model, components, all_impulses: paid.upper, most_paid })
+        let most_paid = if cycle_pays {
+            Bounds::NON_NEGATIVE
+        } else {
+            paid
+        };
+        Ok(Self {
+            model,
+            components,
+            all_impulses: paid.upper,
+            most_paid,
+        })
     }
 
     /// Impulses count `share` times.
     pub fn settle(&self, aim: Aim, values: &mut [f64], share: f64, budget: &Budget) -> Result<()> {
-        let best = |a: f64, b: f64| if aim.optimum == Optimum::Max { a.max(b) } else { a.min(b) };
+        let best = |a: f64, b: f64| {
+            if aim.optimum == Optimum::Max {
+                a.max(b)
+            } else {
+                a.min(b)
+            }
+        };
         let actions = |state: u32| self.model.states[state as usize].1.iter();
         let value = |state: u32, values: &[f64]| {
-            actions(state).map(|action| mean(aim, action, values, share)).reduce(best).unwrap_or(0.0)
+            actions(state)
+                .map(|action| mean(aim, action, values, share))
+                .reduce(best)
+                .unwrap_or(0.0)
         };
         for component in self.components.iter() {
             if let [only] = *component {
@@ -57,8 +77,12 @@ impl<'m> Instants<'m> {
             // The cycle is left in the end, so its values lie between those of its exits.
             let branches = component.iter().flat_map(|&state| actions(state).flatten());
             let exits = branches.filter(|branch| component.binary_search(&branch.target).is_err());
-            let extreme = exits.map(|exit| mean(aim, std::slice::from_ref(exit), values, share)).reduce(best);
-            component.iter().for_each(|&state| values[state as usize] = extreme.unwrap_or(0.0));
+            let extreme = exits
+                .map(|exit| mean(aim, std::slice::from_ref(exit), values, share))
+                .reduce(best);
+            component
+                .iter()
+                .for_each(|&state| values[state as usize] = extreme.unwrap_or(0.0));
             for sweep in 1..=MOST_SWEEPS {
                 if sweep % 64 == 0 {
                     budget.check()?;
@@ -84,7 +108,8 @@ impl<'m> Instants<'m> {
 /// The optimal weighted mean. It gives all branches on the better side of some threshold their
 /// greatest weight and the others their least, so trying each branch as the threshold finds it.
 fn mean(aim: Aim, action: &[IntervalBranch], values: &[f64], share: f64) -> f64 {
-    let worth = |branch: &IntervalBranch| values[branch.target as usize] + share * aim.best(branch.impulse);
+    let worth =
+        |branch: &IntervalBranch| values[branch.target as usize] + share * aim.best(branch.impulse);
     let sign = aim.optimum.sign();
     let with_threshold = |threshold: &IntervalBranch| {
         let weight = |branch: &IntervalBranch| {
@@ -95,9 +120,17 @@ fn mean(aim: Aim, action: &[IntervalBranch], values: &[f64], share: f64) -> f64 
             }
         };
         let total: f64 = action.iter().map(weight).sum();
-        sign * action.iter().map(|branch| weight(branch) / total * worth(branch)).sum::<f64>()
+        sign * action
+            .iter()
+            .map(|branch| weight(branch) / total * worth(branch))
+            .sum::<f64>()
     };
-    let optimum = sign * action.iter().map(with_threshold).fold(f64::NEG_INFINITY, f64::max);
-    // Two sums over the branches; and in a term, two roundings for its worth, a quotient and a product.
+    let optimum = sign
+        * action
+            .iter()
+            .map(with_threshold)
+            .fold(f64::NEG_INFINITY, f64::max);
+    // Two sums over the branches; and in a term, two roundings for its worth, a quotient and a
+    // product.
     aim.outer(Bounds::around(optimum, roundings(2 * action.len() + 4)))
 }

@@ -40,7 +40,9 @@ impl Jump {
                 for branch in action {
                     let rates = [branch.weight.lower, branch.weight.upper];
                     if sojourn.upper > 0.0
-                        && rates.iter().any(|&rate| rate > 0.0 && rate * sojourn.upper < 1e-300)
+                        && rates
+                            .iter()
+                            .any(|&rate| rate > 0.0 && rate * sojourn.upper < 1e-300)
                     {
                         return Err(out_of_range());
                     }
@@ -50,20 +52,27 @@ impl Jump {
             }
         }
         // With chances p that sum to at most 1 and differences d, the sum of p|d| is at most twice
-        // the old value plus the new one. A term has the error of its chance and two roundings, each
-        // sum adds one, and the rewards and the correction itself add a few.
+        // the old value plus the new one. A term has the error of its chance and two roundings,
+        // each sum adds one, and the rewards and the correction itself add a few.
         let longest = groups.keys().map(|key| key.1).max().unwrap_or(0);
-        let blur = if sojourn.upper > 0.0 { (sojourn.upper - sojourn.lower) / sojourn.lower } else { 0.0 };
+        let blur = if sojourn.upper > 0.0 {
+            (sojourn.upper - sojourn.lower) / sojourn.lower
+        } else {
+            0.0
+        };
         let error = SECOND_ORDER * (blur + roundings(longest + 12));
         if error < 1e-3 {
-            Ok(Self { groups: groups.into_values().collect(), error })
+            Ok(Self {
+                groups: groups.into_values().collect(),
+                error,
+            })
         } else {
             Err(out_of_range())
         }
     }
 
-    /// Sets `next` to the optimal mean of `values` after one jump, plus two weighted rewards, rounded
-    /// to the aim's side.
+    /// Sets `next` to the optimal mean of `values` after one jump, plus two weighted rewards,
+    /// rounded to the aim's side.
     pub fn apply(
         &self,
         aim: Aim,
@@ -78,14 +87,19 @@ impl Jump {
         }
         let error = aim.side.sign() * self.error;
         let underflow = aim.side.sign() * TINY;
-        for ((next, &old), (a, b)) in next.iter_mut().zip(values).zip(first.1.iter().zip(second.1)) {
+        for ((next, &old), (a, b)) in next
+            .iter_mut()
+            .zip(values)
+            .zip(first.1.iter().zip(second.1))
+        {
             let new = (old + *next) + (first.0 * a + second.0 * b);
             let outer = new + (error * (2.0 * old + new) + underflow);
             *next = if outer > 0.0 { outer } else { 0.0 };
         }
     }
 
-    /// The optimal change of each value. The branches are independent, so each goes to its own extreme.
+    /// The optimal change of each value. The branches are independent, so each goes to its own
+    /// extreme.
     #[inline(always)]
     fn gains(&self, values: &[f64], gains: &mut [f64], best: impl Fn(f64, f64) -> f64 + Copy) {
         for group in &self.groups {
@@ -106,7 +120,13 @@ impl Jump {
 impl Group {
     /// Unrolled where `length`, the group's own, is a constant.
     #[inline(always)]
-    fn gains(&self, length: usize, values: &[f64], gains: &mut [f64], best: impl Fn(f64, f64) -> f64) {
+    fn gains(
+        &self,
+        length: usize,
+        values: &[f64],
+        gains: &mut [f64],
+        best: impl Fn(f64, f64) -> f64,
+    ) {
         for (action, &source) in self.sources.iter().enumerate() {
             let own = values[source as usize];
             let mut gain = 0.0;
@@ -117,7 +137,11 @@ impl Group {
                 gain += best(least * difference, most * difference);
             }
             let slot = &mut gains[source as usize];
-            *slot = if self.is_first { gain } else { best(gain, *slot) };
+            *slot = if self.is_first {
+                gain
+            } else {
+                best(gain, *slot)
+            };
         }
     }
 }

@@ -1,9 +1,9 @@
 //! Accumulated and final rewards of a decision process whose rates are intervals: Algorithm 1 of
 //! Hahn, Hermanns, Wimmer and Becker (2015), with every error accounted for.
 //!
-//! The process is uniformised, and a policy sees the number of jumps but no clock. Going back from the
-//! last jump that matters, `q(s) = best mean of q over the successors + P(i jumps) * final(s)
-//! + P(more than i jumps) * reward(s) / rate`.
+//! The process is uniformised, and a policy sees the number of jumps but no clock. Going back from
+//! the last jump that matters, `q(s) = best mean of q over the successors + P(i jumps) * final(s) +
+//! P(more than i jumps) * reward(s) / rate`.
 
 mod instants;
 mod jump;
@@ -19,7 +19,8 @@ use crate::{
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct IntervalBranch {
     pub target: u32,
-    /// A rate; in an instantaneous state, a share of the action's total. Any value in it may be chosen.
+    /// A rate; in an instantaneous state, a share of the action's total. Any value in it may be
+    /// chosen.
     pub weight: Bounds,
     /// What an instantaneous branch pays.
     pub impulse: Bounds,
@@ -41,10 +42,17 @@ impl IntervalModel {
         let state = self.states.len() as u32;
         let mut actions = Vec::<Vec<IntervalBranch>>::new();
         for mut action in given {
-            let total = action.iter().fold(Bounds::ZERO, |total, branch| total.plus(branch.weight));
-            self.rate = if is_instant { self.rate } else { self.rate.max(total.upper) };
-            self.loop_pays |=
-                action.iter().any(|branch| branch.target == state && branch.impulse.upper > 0.0);
+            let total = action
+                .iter()
+                .fold(Bounds::ZERO, |total, branch| total.plus(branch.weight));
+            self.rate = if is_instant {
+                self.rate
+            } else {
+                self.rate.max(total.upper)
+            };
+            self.loop_pays |= action
+                .iter()
+                .any(|branch| branch.target == state && branch.impulse.upper > 0.0);
             action.retain(|branch| branch.target != state);
             action.sort_by_key(|branch| branch.target);
             let is_known = actions.iter().rev().take(16).any(|known| *known == action);
@@ -89,20 +97,31 @@ struct Aim {
 
 impl Aim {
     fn best(self, range: Bounds) -> f64 {
-        if self.optimum == Optimum::Max { range.upper } else { range.lower }
+        if self.optimum == Optimum::Max {
+            range.upper
+        } else {
+            range.lower
+        }
     }
 
     fn outer(self, range: Bounds) -> f64 {
-        if self.side == Optimum::Max { range.upper } else { range.lower }
+        if self.side == Optimum::Max {
+            range.upper
+        } else {
+            range.lower
+        }
     }
 }
 
 fn out_of_range() -> Error {
-    Error::limit("the rates, the rewards and the time differ too much in size for 64-bit arithmetic")
+    Error::limit(
+        "the rates, the rewards and the time differ too much in size for 64-bit arithmetic",
+    )
 }
 
 impl Transient<'_> {
-    /// For each state: a lower bound on the optimum `below`, and an upper bound on the optimum `above`.
+    /// For each state: a lower bound on the optimum `below`, and an upper bound on the optimum
+    /// `above`.
     pub fn bounds(&self, below: Optimum, above: Optimum) -> Result<Vec<Bounds>> {
         let poisson = Poisson::new(self.mean_jumps()?, self.negligible);
         let instants = Instants::new(self.model, self.open)?;
@@ -112,17 +131,22 @@ impl Transient<'_> {
         };
         let jump = Jump::new(self.model, self.open, sojourn)?;
 
-        let largest = |values: &[Bounds]| values.iter().fold(Bounds::ZERO, |most, value| most.max(*value));
+        let largest = |values: &[Bounds]| {
+            values
+                .iter()
+                .fold(Bounds::ZERO, |most, value| most.max(*value))
+        };
         let at_the_end = largest(self.terminal_values);
         let per_sojourn = largest(self.per_time).times(sojourn);
         let per_jump = per_sojourn.plus(instants.most_paid);
-        let most =
-            at_the_end.upper + (per_sojourn.upper + instants.all_impulses) * (poisson.last() + 2) as f64;
+        let most = at_the_end.upper
+            + (per_sojourn.upper + instants.all_impulses) * (poisson.last() + 2) as f64;
         if most >= 1e290 || most.is_nan() {
             return Err(out_of_range());
         }
 
-        let pays_without_end = per_jump.upper == f64::INFINITY && largest(self.per_time).upper.is_finite();
+        let pays_without_end =
+            per_jump.upper == f64::INFINITY && largest(self.per_time).upper.is_finite();
         let run = |optimum, side| match side {
             Optimum::Max if pays_without_end => Ok(vec![f64::INFINITY; self.model.len()]),
             _ => self.run(Aim { optimum, side }, &poisson, &jump, &instants, sojourn),
@@ -133,28 +157,53 @@ impl Transient<'_> {
             .times(Bounds::exact(poisson.omitted))
             .plus(per_jump.times(Bounds::exact(poisson.omitted_jumps())));
         let enclose = |(lower, upper)| {
-            let summed = Bounds { lower, upper }.widened(poisson.error + poisson.omitted + OWN_ROUNDING);
+            let summed =
+                Bounds { lower, upper }.widened(poisson.error + poisson.omitted + OWN_ROUNDING);
             summed.plus(Bounds::new(0.0, omitted.upper))
         };
-        Ok(self.sharpened_by_graph(lower?.into_iter().zip(upper?).map(enclose), per_jump == Bounds::ZERO))
+        Ok(self.sharpened_by_graph(
+            lower?.into_iter().zip(upper?).map(enclose),
+            per_jump == Bounds::ZERO,
+        ))
     }
 
-    /// The mean is taken as exact. That defines the rate of uniformisation, a little above the model's.
+    /// The mean is taken as exact. That defines the rate of uniformisation, a little above the
+    /// model's.
     fn mean_jumps(&self) -> Result<f64> {
         const MOST_JUMPS: f64 = 1e11;
-        let mean = Bounds::from(self.duration).times(Bounds::exact(self.model.rate)).upper;
+        let mean = Bounds::from(self.duration)
+            .times(Bounds::exact(self.model.rate))
+            .upper;
         if mean > MOST_JUMPS {
-            let error = Error::limit(format!("this takes more than {MOST_JUMPS:e} steps of uniformisation"));
+            let error = Error::limit(format!(
+                "this takes more than {MOST_JUMPS:e} steps of uniformisation"
+            ));
             return Err(error.hint("the explicit and the truncating engine cope with stiff models"));
         }
-        Ok(if self.duration == Ball::ZERO { 0.0 } else { mean.max(1e-200) })
+        Ok(if self.duration == Ball::ZERO {
+            0.0
+        } else {
+            mean.max(1e-200)
+        })
     }
 
-    /// Makes exact what the graph decides. If the model `earns_nothing` on the way, a value is a mean of terminal ones.
-    fn sharpened_by_graph(&self, values: impl Iterator<Item = Bounds>, earns_nothing: bool) -> Vec<Bounds> {
+    /// Makes exact what the graph decides. If the model `earns_nothing` on the way, a value is a
+    /// mean of terminal ones.
+    fn sharpened_by_graph(
+        &self,
+        values: impl Iterator<Item = Bounds>,
+        earns_nothing: bool,
+    ) -> Vec<Bounds> {
         let terminal = self.terminal_values;
-        let ends = terminal.iter().copied().reduce(Bounds::hull).filter(|_| earns_nothing);
-        let pays = |state: usize| self.branches(state).any(|branch| branch.impulse.upper > 0.0);
+        let ends = terminal
+            .iter()
+            .copied()
+            .reduce(Bounds::hull)
+            .filter(|_| earns_nothing);
+        let pays = |state: usize| {
+            self.branches(state)
+                .any(|branch| branch.impulse.upper > 0.0)
+        };
         let may_earn = self.reaching(|state| {
             let ends_well = terminal[state].upper > 0.0 && !self.is_instant(state);
             ends_well || self.per_time[state].upper > 0.0 || pays(state) || self.model.loop_pays
@@ -164,8 +213,8 @@ impl Transient<'_> {
         });
 
         let sharpened = |(state, found): (usize, Bounds)| {
-            let is_final =
-                !self.open.contains(state) || self.duration == Ball::ZERO && !self.model.states[state].0;
+            let is_final = !self.open.contains(state)
+                || self.duration == Ball::ZERO && !self.model.states[state].0;
             match ends {
                 _ if !may_earn.contains(state) => Bounds::ZERO,
                 Some(ends) if !may_fall_short.contains(state) => Bounds::exact(ends.upper),
@@ -182,16 +231,21 @@ impl Transient<'_> {
     }
 
     fn branches(&self, state: usize) -> impl Iterator<Item = &IntervalBranch> {
-        self.model.states[state].1.iter().filter(move |_| self.open.contains(state)).flatten()
+        self.model.states[state]
+            .1
+            .iter()
+            .filter(move |_| self.open.contains(state))
+            .flatten()
     }
 
     /// The states from which one that passes `test` can be reached in time.
     fn reaching(&self, test: impl Fn(usize) -> bool) -> BitSet {
         let mut sources = vec![Vec::new(); self.model.len()];
-        for state in
-            (0..self.model.len()).filter(|&state| self.duration != Ball::ZERO || self.is_instant(state))
+        for state in (0..self.model.len())
+            .filter(|&state| self.duration != Ball::ZERO || self.is_instant(state))
         {
-            self.branches(state).for_each(|branch| sources[branch.target as usize].push(state));
+            self.branches(state)
+                .for_each(|branch| sources[branch.target as usize].push(state));
         }
         let mut found = BitSet::with_capacity(self.model.len());
         let mut waiting = Vec::from_iter((0..self.model.len()).filter(|&state| test(state)));
@@ -212,7 +266,11 @@ impl Transient<'_> {
         sojourn: Bounds,
     ) -> Result<Vec<f64>> {
         const PAUSE: usize = 64;
-        let terminal_values: Vec<f64> = self.terminal_values.iter().map(|&range| aim.best(range)).collect();
+        let terminal_values: Vec<f64> = self
+            .terminal_values
+            .iter()
+            .map(|&range| aim.best(range))
+            .collect();
         let per_jump = |&range: &Bounds| aim.outer(Bounds::exact(aim.best(range)).times(sojourn));
         let per_jump: Vec<f64> = self.per_time.iter().map(per_jump).collect();
         let mut values = vec![0.0; terminal_values.len()];
@@ -234,7 +292,8 @@ impl Transient<'_> {
             self.budget.check()?;
             if aim.side == Optimum::Max {
                 let done = (poisson.last() - count) as u64;
-                self.budget.report("stepping back in time", done, Some(poisson.last() as u64));
+                self.budget
+                    .report("stepping back in time", done, Some(poisson.last() as u64));
             }
             if count < poisson.first() && self.skip(aim, &mut values, &next, count) {
                 break;
@@ -250,12 +309,21 @@ impl Transient<'_> {
     /// `T(q) <= q + g` gives `T^n(T(q)) <= T(q) + n g`, and likewise from below (Odoni).
     fn skip(&self, aim: Aim, values: &mut [f64], before: &[f64], remaining: usize) -> bool {
         let is_timed = |state: &usize| !self.is_instant(*state);
-        let change = |state: usize| Bounds::exact(values[state]).plus(Bounds::exact(-before[state]));
-        let Some(changes) = (0..values.len()).filter(is_timed).map(change).reduce(Bounds::hull) else {
+        let change =
+            |state: usize| Bounds::exact(values[state]).plus(Bounds::exact(-before[state]));
+        let Some(changes) = (0..values.len())
+            .filter(is_timed)
+            .map(change)
+            .reduce(Bounds::hull)
+        else {
             return false;
         };
         let to_come = changes.times(Bounds::exact(remaining as f64));
-        let least = self.wanted.iter().map(|&state| before[state as usize]).fold(f64::INFINITY, f64::min);
+        let least = self
+            .wanted
+            .iter()
+            .map(|&state| before[state as usize])
+            .fold(f64::INFINITY, f64::min);
         let is_settled = to_come.upper - to_come.lower <= self.tolerance * (least + to_come.lower);
         if is_settled {
             values

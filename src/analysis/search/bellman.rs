@@ -1,7 +1,8 @@
 //! Finds candidates on both sides of the solution of one component's equations.
 //!
-//! Policy iteration finds the solution. Solving again with every cost lowered, then raised, by a small
-//! slack gives two candidates whose residuals have a definite sign, which is what [`Certified`] checks.
+//! Policy iteration finds the solution. Solving again with every cost lowered, then raised, by a
+//! small slack gives two candidates whose residuals have a definite sign, which is what
+//! [`Certified`] checks.
 
 use super::{
     evaluation::Method,
@@ -17,15 +18,16 @@ use crate::{
 /// Values below this are too close to underflow for a relative precision.
 const NEGLIGIBLE: f64 = 1e-285;
 
-/// Submits candidates until the component adds about `precision` to the relative half-width that its costs
-/// already have, or no method is left.
+/// Submits candidates until the component adds about `precision` to the relative half-width that
+/// its costs already have, or no method is left.
 pub(in crate::analysis) fn narrow(certified: &mut Certified<'_>, precision: f64, budget: &Budget) {
     let equations = certified.equations();
     let optimum = certified.optimum();
     let allowed = widest(&equations.costs) * (1.0 + precision) + 2.0 * precision;
     let mut policy = policy::initial(equations, optimum);
     for method in Method::plan(equations, budget) {
-        let mut search = PolicyIteration::new(equations, optimum, method, policy, precision, budget);
+        let mut search =
+            PolicyIteration::new(equations, optimum, method, policy, precision, budget);
         if attempt(&mut search, certified, allowed).is_some() || budget.is_spent() {
             break;
         }
@@ -34,8 +36,13 @@ pub(in crate::analysis) fn narrow(certified: &mut Certified<'_>, precision: f64,
 }
 
 /// Succeeds once the bounds are within `allowed`, or as close as rounding lets them come.
-fn attempt(search: &mut PolicyIteration<'_>, certified: &mut Certified<'_>, allowed: f64) -> Option<()> {
-    /// A gap that is this small is due to the weights' own error, which no other method would reduce.
+fn attempt(
+    search: &mut PolicyIteration<'_>,
+    certified: &mut Certified<'_>,
+    allowed: f64,
+) -> Option<()> {
+    /// A gap that is this small is due to the weights' own error, which no other method would
+    /// reduce.
     const ROUNDING: f64 = 1e4;
     let equations = certified.equations();
     let mut centre = Candidate::zero(equations.states());
@@ -46,7 +53,13 @@ fn attempt(search: &mut PolicyIteration<'_>, certified: &mut Certified<'_>, allo
         if search.is_proportional {
             candidate.shrink(equations.criterion, search.slack);
         }
-        search.converge(&mut candidate, Some(Shift { side: Side::Lower, centre: &centre }))?;
+        search.converge(
+            &mut candidate,
+            Some(Shift {
+                side: Side::Lower,
+                centre: &centre,
+            }),
+        )?;
         if !certified.submit(&candidate, Side::Lower) {
             return None;
         }
@@ -55,7 +68,13 @@ fn attempt(search: &mut PolicyIteration<'_>, certified: &mut Certified<'_>, allo
         let is_last = search.slack <= LEAST_SLACK;
         if gap <= allowed || is_last {
             mirror(&mut candidate, &centre);
-            search.converge(&mut candidate, Some(Shift { side: Side::Upper, centre: &centre }))?;
+            search.converge(
+                &mut candidate,
+                Some(Shift {
+                    side: Side::Upper,
+                    centre: &centre,
+                }),
+            )?;
             if !certified.submit(&candidate, Side::Upper) {
                 return None;
             }
@@ -69,22 +88,30 @@ fn attempt(search: &mut PolicyIteration<'_>, certified: &mut Certified<'_>, allo
     }
 }
 
-/// The relative width to expect, if the upper bounds come out as far from `centre` as the lower ones.
+/// The relative width to expect, if the upper bounds come out as far from `centre` as the lower
+/// ones.
 fn predicted_gap(certified: &Certified<'_>, centre: &Candidate) -> f64 {
     let of_state = |(state, bounds): (usize, &Bounds)| {
         let (middle, _) = level(certified.equations(), centre, state);
         2.0 * (middle - bounds.lower) / (middle.abs() + NEGLIGIBLE)
     };
-    certified.bounds().iter().enumerate().map(of_state).fold(0.0, f64::max)
+    certified
+        .bounds()
+        .iter()
+        .enumerate()
+        .map(of_state)
+        .fold(0.0, f64::max)
 }
 
 /// The largest width relative to the upper end.
 fn widest(bounds: &[Bounds]) -> f64 {
-    let width = |bounds: &Bounds| ((bounds.upper - bounds.lower) / (bounds.upper + NEGLIGIBLE)).min(1.0);
+    let width =
+        |bounds: &Bounds| ((bounds.upper - bounds.lower) / (bounds.upper + NEGLIGIBLE)).min(1.0);
     bounds.iter().map(width).fold(0.0, f64::max)
 }
 
-/// Reflects the lower candidate in the centre, which mostly gives the upper one without another solve.
+/// Reflects the lower candidate in the centre, which mostly gives the upper one without another
+/// solve.
 fn mirror(candidate: &mut Candidate, centre: &Candidate) {
     let values = candidate.offsets.iter_mut().chain([&mut candidate.base]);
     for (value, middle) in values.zip(centre.offsets.iter().chain([&centre.base])) {

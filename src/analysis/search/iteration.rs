@@ -12,7 +12,8 @@ use crate::{
     budget::Budget,
 };
 
-/// Double-double offsets resolve about 1e-32 of their size, and the slack must stay well above that.
+/// Double-double offsets resolve about 1e-32 of their size, and the slack must stay well above
+/// that.
 pub(super) const LEAST_SLACK: f64 = 1e-29;
 
 /// Fewer states than this are not worth handing to another thread.
@@ -25,12 +26,12 @@ pub(super) struct PolicyIteration<'a> {
     policy: Vec<u32>,
     /// The slack of a choice, relative to the size of the offsets in its equation.
     pub slack: f64,
-    /// Sizes the slack after the cost of a total, or the duration of an average. Shifting by it then only
-    /// scales the solution or its gain, which takes no solve.
+    /// Sizes the slack after the cost of a total, or the duration of an average. Shifting by it
+    /// then only scales the solution or its gain, which takes no solve.
     pub is_proportional: bool,
     evaluation: Option<Evaluation<'a>>,
-    /// The largest drains of the policies tried under a shift. If the slack could shrink with each new
-    /// policy, two tied ones would each look better from the other.
+    /// The largest drains of the policies tried under a shift. If the slack could shrink with each
+    /// new policy, two tied ones would each look better from the other.
     drains: Vec<f64>,
     predecessors: Option<Predecessors<'a>>,
     anchor: Option<usize>,
@@ -60,7 +61,8 @@ impl<'a> PolicyIteration<'a> {
         precision: f64,
         budget: &'a Budget,
     ) -> Self {
-        // The gap grows with the slack times the number of steps that a run takes, which is not yet known.
+        // The gap grows with the slack times the number of steps that a run takes, which is not yet
+        // known.
         let is_proportional =
             matches!(method, Method::Krylov { .. }) && equations.is_strict() && precision > 1e-10;
         let slack = match method {
@@ -100,14 +102,25 @@ impl<'a> PolicyIteration<'a> {
         let outflow = equations.outflows[choice];
         let cost = shift.map_or_else(|| costs.value(), |shift| shift.side.of(costs));
         let Candidate { base, offsets } = shift.map_or(candidate, |shift| shift.centre);
-        let mut weight = if equations.criterion == Criterion::Total { outflow } else { 0.0 };
+        let mut weight = if equations.criterion == Criterion::Total {
+            outflow
+        } else {
+            0.0
+        };
         let mut size = costs.value() + outflow * base.high.abs();
-        let (residual, error) =
-            certify::residual(equations, candidate, state, choice, cost, |target, share| {
+        let (residual, error) = certify::residual(
+            equations,
+            candidate,
+            state,
+            choice,
+            cost,
+            |target, share| {
                 weight += share;
                 size += share * offsets[target].high.abs();
-            });
-        // An offset is a difference of two sums over an excursion, and is only as exact as they are.
+            },
+        );
+        // An offset is a difference of two sums over an excursion, and is only as exact as they
+        // are.
         let cancelled = self.drain(state);
         let own = offsets[state].high.abs() + cancelled * base.high.abs();
         let scale = match equations.criterion {
@@ -117,35 +130,55 @@ impl<'a> PolicyIteration<'a> {
         };
         // The last term keeps the slack clear of underflow in the offsets.
         let slack = self.slack * scale + 5.0 * error + 1e-305 * weight;
-        Balance { residual: residual + shift.map_or(0.0, |shift| shift.side.sign() * slack), slack, weight }
+        Balance {
+            residual: residual + shift.map_or(0.0, |shift| shift.side.sign() * slack),
+            slack,
+            weight,
+        }
     }
 
     #[inline]
     fn drain(&self, state: usize) -> f64 {
-        let current = self.evaluation.as_ref().map_or(0.0, |evaluation| evaluation.drain_around(state));
-        self.drains.get(state).map_or(current, |earlier| earlier.max(current))
+        let current = self
+            .evaluation
+            .as_ref()
+            .map_or(0.0, |evaluation| evaluation.drain_around(state));
+        self.drains
+            .get(state)
+            .map_or(current, |earlier| earlier.max(current))
     }
 
-    /// Brings the shifted residuals of the policy's choices well within their slack, and those of all
-    /// other choices on the right side where that is needed. Returns `None` if the method stalls.
+    /// Brings the shifted residuals of the policy's choices well within their slack, and those of
+    /// all other choices on the right side where that is needed. Returns `None` if the method
+    /// stalls.
     pub fn converge(&mut self, candidate: &mut Candidate, shift: Option<Shift<'_>>) -> Option<()> {
         const MOST_POLICIES: usize = 2_000;
-        let may_switch =
-            self.equations.has_choice() && shift.is_none_or(|shift| shift.side.binds_all(self.optimum));
+        let may_switch = self.equations.has_choice()
+            && shift.is_none_or(|shift| shift.side.binds_all(self.optimum));
         let is_direct = matches!(self.method, Method::Elimination { .. });
         // Early policies are soon replaced, so an iterative method evaluates them only roughly.
-        let mut roughness = if may_switch && !is_direct && self.evaluation.is_none() { 1e-4 } else { 0.0 };
-        // Between tied choices only rounding decides, and a fresh start would round differently each time.
+        let mut roughness = if may_switch && !is_direct && self.evaluation.is_none() {
+            1e-4
+        } else {
+            0.0
+        };
+        // Between tied choices only rounding decides, and a fresh start would round differently
+        // each time.
         let mut starts_afresh = is_direct;
         for round in 0..MOST_POLICIES {
             if self.evaluation.is_none() {
                 self.prepare(candidate, shift.is_none(), starts_afresh)?;
             }
             self.evaluate(candidate, shift, roughness)?;
-            match may_switch.then(|| self.improve(candidate, shift, round % 2 == 0)).flatten() {
+            match may_switch
+                .then(|| self.improve(candidate, shift, round % 2 == 0))
+                .flatten()
+            {
                 Some(gain) => {
                     if shift.is_some() {
-                        self.drains = (0..self.policy.len()).map(|state| self.drain(state)).collect();
+                        self.drains = (0..self.policy.len())
+                            .map(|state| self.drain(state))
+                            .collect();
                     }
                     self.evaluation = None;
                     starts_afresh = is_direct && gain > 1e-12;
@@ -158,19 +191,27 @@ impl<'a> PolicyIteration<'a> {
         None
     }
 
-    fn prepare(&mut self, candidate: &mut Candidate, is_centre: bool, starts_afresh: bool) -> Option<()> {
+    fn prepare(
+        &mut self,
+        candidate: &mut Candidate,
+        is_centre: bool,
+        starts_afresh: bool,
+    ) -> Option<()> {
         let equations = self.equations;
         let mut start = self.anchor.unwrap_or(0);
         // A maximiser has no end component left to get stuck in.
         if equations.has_choice()
             && (equations.criterion == Criterion::Average || self.optimum == Optimum::Min)
         {
-            let predecessors = self.predecessors.get_or_insert_with(|| Predecessors::new(equations.graph()));
+            let predecessors = self
+                .predecessors
+                .get_or_insert_with(|| Predecessors::new(equations.graph()));
             start = policy::repair(predecessors, equations, &mut self.policy, self.anchor);
         }
         let evaluation = Evaluation::new(equations, &self.policy, start, self.method, self.budget)?;
         if is_centre && starts_afresh {
-            // From 0, elimination is accurate in every digit; from the last policy's values it need not be.
+            // From 0, elimination is accurate in every digit; from the last policy's values it need
+            // not be.
             *candidate = Candidate::zero(equations.states());
         } else if is_centre {
             evaluation.rebase(candidate);
@@ -180,8 +221,8 @@ impl<'a> PolicyIteration<'a> {
         Some(())
     }
 
-    /// Refines the candidate until it solves the policy's equations, to within `roughness` if that is
-    /// larger than the slack.
+    /// Refines the candidate until it solves the policy's equations, to within `roughness` if that
+    /// is larger than the slack.
     fn evaluate(
         &mut self,
         candidate: &mut Candidate,
@@ -203,9 +244,17 @@ impl<'a> PolicyIteration<'a> {
                 *residual = balance.residual;
                 *size = scale / balance.weight;
                 let relative = balance.residual.abs() / scale;
-                if relative.is_nan() { f64::INFINITY } else { relative }
+                if relative.is_nan() {
+                    f64::INFINITY
+                } else {
+                    relative
+                }
             };
-            let rows = residuals.par_iter_mut().zip(&mut sizes).enumerate().with_min_len(PIECE);
+            let rows = residuals
+                .par_iter_mut()
+                .zip(&mut sizes)
+                .enumerate()
+                .with_min_len(PIECE);
             let defect = rows.map(measure).reduce(|| 0.0, f64::max);
             if defect <= goal {
                 return Some(());
@@ -219,7 +268,9 @@ impl<'a> PolicyIteration<'a> {
                 return None;
             }
             let tolerance = (aim * (0.2 * self.slack).max(roughness)).max(1e-12 * defect);
-            self.evaluation.as_ref()?.correct(candidate, &mut residuals, &mut sizes, tolerance)?;
+            self.evaluation
+                .as_ref()?
+                .correct(candidate, &mut residuals, &mut sizes, tolerance)?;
             if roughness > 0.0 && matches!(self.method, Method::Krylov { is_hasty: true, .. }) {
                 // The policy is about to change anyway.
                 return Some(());
@@ -227,8 +278,9 @@ impl<'a> PolicyIteration<'a> {
         }
     }
 
-    /// Switches to clearly better choices. Each gain is passed on at once, as in a Gauss-Seidel sweep,
-    /// so that one round can carry it along a path. Returns the largest relative gain, if there is any.
+    /// Switches to clearly better choices. Each gain is passed on at once, as in a Gauss-Seidel
+    /// sweep, so that one round can carry it along a path. Returns the largest relative gain, if
+    /// there is any.
     fn improve(
         &mut self,
         candidate: &mut Candidate,
@@ -245,13 +297,19 @@ impl<'a> PolicyIteration<'a> {
                 continue;
             }
             let own = self.balance(candidate, shift, state, current);
-            let is_clear =
-                |balance: &Balance| sign * balance.residual > 0.7 * balance.slack && balance.weight > 0.0;
-            let mut best = if is_clear(&own) { sign * own.residual / own.weight } else { 0.0 };
+            let is_clear = |balance: &Balance| {
+                sign * balance.residual > 0.7 * balance.slack && balance.weight > 0.0
+            };
+            let mut best = if is_clear(&own) {
+                sign * own.residual / own.weight
+            } else {
+                0.0
+            };
             for choice in choices.filter(|&choice| choice != current) {
                 let other = self.balance(candidate, shift, state, choice);
                 let gain = sign * other.residual / other.weight;
-                // A choice that stays put for ever has no weight, and is better if it is better at all.
+                // A choice that stays put for ever has no weight, and is better if it is better at
+                // all.
                 let stays = other.weight == 0.0 && sign * other.residual > 0.7 * other.slack;
                 if stays || is_clear(&other) && gain > best + 0.5 * other.slack / other.weight {
                     self.policy[state] = choice as u32;

@@ -17,7 +17,11 @@ pub(super) fn initial(equations: &Equations, optimum: Optimum) -> Vec<u32> {
     };
     let mut settled = BitSet::with_capacity(equations.states());
     for (state, chosen) in policy.iter_mut().enumerate() {
-        if let Some(choice) = equations.graph().choices(state).find(|&choice| is_attractive(choice)) {
+        if let Some(choice) = equations
+            .graph()
+            .choices(state)
+            .find(|&choice| is_attractive(choice))
+        {
             *chosen = choice as u32;
             settled.insert(state);
         }
@@ -51,11 +55,18 @@ pub(super) fn repair(
     let graph = equations.graph();
     let size = equations.states();
     if equations.criterion == Criterion::Total {
-        let mut leaving = set_of(size, |state| equations.outflows[policy[state] as usize] > 0.0);
-        predecessors.grow(&mut leaving, |state, choice| policy[state] as usize == choice);
+        let mut leaving = set_of(size, |state| {
+            equations.outflows[policy[state] as usize] > 0.0
+        });
+        predecessors.grow(&mut leaving, |state, choice| {
+            policy[state] as usize == choice
+        });
         if !leaving.is_full() {
             for state in leaving.zeroes().collect::<Vec<_>>() {
-                if let Some(choice) = graph.choices(state).find(|&choice| equations.outflows[choice] > 0.0) {
+                if let Some(choice) = graph
+                    .choices(state)
+                    .find(|&choice| equations.outflows[choice] > 0.0)
+                {
                     policy[state] = choice as u32;
                     leaving.insert(state);
                 }
@@ -67,13 +78,23 @@ pub(super) fn repair(
     let targets = |state: usize| graph.targets(policy[state] as usize).iter();
     let components = SccFinder::new(size).decompose(0..size, targets);
     let holds = |members: &[u32], state: &u32| members.binary_search(state).is_ok();
-    let is_closed =
-        |members: &&[u32]| members.iter().all(|&s| targets(s as usize).all(|t| holds(members, t)));
+    let is_closed = |members: &&[u32]| {
+        members
+            .iter()
+            .all(|&s| targets(s as usize).all(|t| holds(members, t)))
+    };
     let classes: Vec<&[u32]> = components.iter().filter(is_closed).collect();
-    let is_new = |members: &&&[u32]| old_anchor.is_none_or(|anchor| !holds(members, &(anchor as u32)));
+    let is_new =
+        |members: &&&[u32]| old_anchor.is_none_or(|anchor| !holds(members, &(anchor as u32)));
     let class = *classes.iter().find(is_new).unwrap_or(&classes[0]);
     if classes.len() > 1 {
-        steer(predecessors, policy, set_of(size, |state| holds(class, &(state as u32))));
+        steer(
+            predecessors,
+            policy,
+            set_of(size, |state| holds(class, &(state as u32))),
+        );
     }
-    old_anchor.filter(|&anchor| holds(class, &(anchor as u32))).unwrap_or(class[0] as usize)
+    old_anchor
+        .filter(|&anchor| holds(class, &(anchor as u32)))
+        .unwrap_or(class[0] as usize)
 }

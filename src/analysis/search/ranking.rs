@@ -14,15 +14,25 @@ pub(in crate::analysis) struct PathRanking<'a> {
 }
 
 impl<'a> PathRanking<'a> {
-    /// Paths begin in `starts` and go through `open`. No state that `is_left_out` is ranked, unless it is a start.
+    /// Paths begin in `starts` and go through `open`. No state that `is_left_out` is ranked, unless
+    /// it is a start.
     pub fn new(
         automaton: &'a Automaton,
         starts: &BitSet,
         open: &'a BitSet,
         is_left_out: impl Fn(usize) -> bool,
     ) -> Self {
-        let cost = |state| if starts.contains(state) || is_left_out(state) { 0.0 } else { f32::INFINITY };
-        let queue = starts.ones().map(|state| Reverse((0, state as u32))).collect();
+        let cost = |state| {
+            if starts.contains(state) || is_left_out(state) {
+                0.0
+            } else {
+                f32::INFINITY
+            }
+        };
+        let queue = starts
+            .ones()
+            .map(|state| Reverse((0, state as u32)))
+            .collect();
         Self {
             automaton,
             open,
@@ -49,7 +59,11 @@ impl<'a> PathRanking<'a> {
     fn expand(&mut self, state: usize, cost: f32) {
         /// Every delay costs a little, as time is limited.
         const TOLL: f32 = 0.01;
-        for choice in self.automaton.choices(state).filter(|_| self.open.contains(state)) {
+        for choice in self
+            .automaton
+            .choices(state)
+            .filter(|_| self.open.contains(state))
+        {
             let total = self.automaton.total_weight(choice);
             for (target, weight) in self.automaton.branches(choice) {
                 let next = cost + ((total / weight) as f32).ln().clamp(0.0, 700.0) + TOLL;

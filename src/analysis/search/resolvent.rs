@@ -1,4 +1,5 @@
-//! Solves `(shift - Q) x = b` for a model without choices, one strongly connected component at a time.
+//! Solves `(shift - Q) x = b` for a model without choices, one strongly connected component at a
+//! time.
 
 use super::linear::{Factors, Ordering};
 use crate::{
@@ -50,18 +51,24 @@ impl Resolvent {
             Rows::merge(&mut entries);
             rows.push_row(entries.drain(..));
         }
-        let blocks = SccFinder::new(size).decompose(0..size, |index| rows.columns[rows.range(index)].iter());
+        let blocks =
+            SccFinder::new(size).decompose(0..size, |index| rows.columns[rows.range(index)].iter());
         let mut block_of = vec![0; size];
         for (block, members) in (0..).zip(blocks.iter()) {
-            members.iter().for_each(|&index| block_of[index as usize] = block);
+            members
+                .iter()
+                .for_each(|&index| block_of[index as usize] = block);
         }
         let mut inner = PackedRows::default();
         let mut outer = Rows::default();
         for index in 0..size {
             let part = |is_inner: bool| {
                 let block_of = &block_of;
-                let belongs = move |entry: &(usize, f64)| (block_of[entry.0] == block_of[index]) == is_inner;
-                rows.row(index).filter(belongs).map(|(target, weight)| (target as u32, weight))
+                let belongs =
+                    move |entry: &(usize, f64)| (block_of[entry.0] == block_of[index]) == is_inner;
+                rows.row(index)
+                    .filter(belongs)
+                    .map(|(target, weight)| (target as u32, weight))
             };
             inner.push_row(part(true));
             outer.push_row(part(false));
@@ -69,21 +76,39 @@ impl Resolvent {
         }
         let mut ordering = Ordering::within(&inner, operations, budget)?;
         ordering.group(|index| block_of[index]);
-        Some(Self { timed, blocks, inner, outer, exits, income, ordering })
+        Some(Self {
+            timed,
+            blocks,
+            inner,
+            outer,
+            exits,
+            income,
+            ordering,
+        })
     }
 
-    /// The operations that one factorisation is predicted to take, and the entries that one solve reads.
+    /// The operations that one factorisation is predicted to take, and the entries that one solve
+    /// reads.
     pub fn cost(&self) -> (f64, f64) {
         let entries = self.ordering.entries + self.outer.columns.len() + 4 * self.exits.len();
-        (self.ordering.operations + 20.0 * entries as f64, entries as f64)
+        (
+            self.ordering.operations + 20.0 * entries as f64,
+            entries as f64,
+        )
     }
 
     /// The shift applies to the timed nodes alone. Returns `None` if the budget runs out.
     pub fn factorise(&self, shift: f64, budget: &Budget) -> Option<Factors> {
         let mut exits = self.exits.clone();
-        exits[..self.timed].iter_mut().for_each(|exit| *exit += shift);
+        exits[..self.timed]
+            .iter_mut()
+            .for_each(|exit| *exit += shift);
         Factors::new(
-            LinearSystem { rows: &self.inner, exits: Some(&exits), anchor: None },
+            LinearSystem {
+                rows: &self.inner,
+                exits: Some(&exits),
+                anchor: None,
+            },
             self.ordering.clone(),
             budget,
         )

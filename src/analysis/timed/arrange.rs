@@ -1,8 +1,8 @@
 //! Renumbers a model's nodes for fast sweeps.
 //!
 //! Nodes that nothing wanted depends on are dropped. Vanishing nodes are grouped in levels that can
-//! be computed in parallel. Within a window small enough to stay in the cache, nodes of one shape come
-//! together, so that the processor predicts where each row ends.
+//! be computed in parallel. Within a window small enough to stay in the cache, nodes of one shape
+//! come together, so that the processor predicts where each row ends.
 
 use super::{
     model::{UniformisedModel, Wanted},
@@ -28,23 +28,42 @@ fn renumbered(mut model: UniformisedModel) -> UniformisedModel {
     let needed = needed(&model);
     let mut depths = vec![0u32; vanishing];
     for instant in 0..vanishing {
-        let below =
-            inputs(&model, first + instant).iter().filter_map(|&node| (node as usize).checked_sub(first));
+        let below = inputs(&model, first + instant)
+            .iter()
+            .filter_map(|&node| (node as usize).checked_sub(first));
         depths[instant] = below.map(|other| depths[other] + 1).max().unwrap_or(0);
     }
-    let mut timed: Vec<usize> = model.timed().filter(|&node| needed.contains(node)).collect();
-    timed.chunks_mut(WINDOW).for_each(|window| window.sort_by_key(|&node| inputs(&model, node).len()));
-    let mut others: Vec<usize> = (first..model.nodes()).filter(|&node| needed.contains(node)).collect();
+    let mut timed: Vec<usize> = model
+        .timed()
+        .filter(|&node| needed.contains(node))
+        .collect();
+    timed
+        .chunks_mut(WINDOW)
+        .for_each(|window| window.sort_by_key(|&node| inputs(&model, node).len()));
+    let mut others: Vec<usize> = (first..model.nodes())
+        .filter(|&node| needed.contains(node))
+        .collect();
     others.sort_by_key(|&node| depths[node - first]);
     let mut levels = Vec::new();
     for level in others.chunk_by_mut(|a, b| depths[a - first] == depths[b - first]) {
-        let shape = |&node: &usize| (model.choices_of(node - first).len(), inputs(&model, node).len());
-        level.chunks_mut(WINDOW).for_each(|window| window.sort_by_key(shape));
+        let shape = |&node: &usize| {
+            (
+                model.choices_of(node - first).len(),
+                inputs(&model, node).len(),
+            )
+        };
+        level
+            .chunks_mut(WINDOW)
+            .for_each(|window| window.sort_by_key(shape));
         levels.push(levels.last().unwrap_or(&0) + level.len());
     }
 
     let mut numbers: Vec<u32> = (0..model.nodes() as u32).collect();
-    timed.iter().chain(&others).zip(FIRST_TIMED as u32..).for_each(|(&node, number)| numbers[node] = number);
+    timed
+        .iter()
+        .chain(&others)
+        .zip(FIRST_TIMED as u32..)
+        .for_each(|(&node, number)| numbers[node] = number);
     let renumber = |(node, weight): (usize, f64)| (numbers[node], weight);
     let mut new = UniformisedModel {
         choice_starts: vec![0],
@@ -58,22 +77,32 @@ fn renumbered(mut model: UniformisedModel) -> UniformisedModel {
         new.exits.push(model.exits[index]);
     }
     for node in others {
-        model
-            .choices_of(node - first)
-            .for_each(|choice| new.choices.push_row(model.choices.row(choice).map(renumber)));
+        model.choices_of(node - first).for_each(|choice| {
+            new.choices
+                .push_row(model.choices.row(choice).map(renumber))
+        });
         new.choice_starts.push(new.choices.len() as u32);
     }
-    new.wanted =
-        model.wanted.iter().map(|own| Wanted { node: Node(numbers[own.node.index()]), ..*own }).collect();
+    new.wanted = model
+        .wanted
+        .iter()
+        .map(|own| Wanted {
+            node: Node(numbers[own.node.index()]),
+            ..*own
+        })
+        .collect();
     new
 }
 
 /// The nodes that a node's rows mention.
 fn inputs(model: &UniformisedModel, node: usize) -> &[u32] {
-    match node.checked_sub(model.first_vanishing()).map(|instant| model.choices_of(instant)) {
+    match node
+        .checked_sub(model.first_vanishing())
+        .map(|instant| model.choices_of(instant))
+    {
         Some(choices) => {
-            &model.choices.columns
-                [model.choices.starts[choices.start] as usize..model.choices.starts[choices.end] as usize]
+            &model.choices.columns[model.choices.starts[choices.start] as usize
+                ..model.choices.starts[choices.end] as usize]
         }
         None if node >= FIRST_TIMED => &model.rates.columns[model.rates.range(node - FIRST_TIMED)],
         None => &[],
@@ -82,10 +111,18 @@ fn inputs(model: &UniformisedModel, node: usize) -> &[u32] {
 
 fn needed(model: &UniformisedModel) -> BitSet {
     let mut needed = BitSet::with_capacity(model.nodes());
-    let mut pending: Vec<u32> =
-        model.wanted.iter().map(|own| own.node.0).filter(|&node| !needed.put(node as usize)).collect();
+    let mut pending: Vec<u32> = model
+        .wanted
+        .iter()
+        .map(|own| own.node.0)
+        .filter(|&node| !needed.put(node as usize))
+        .collect();
     while let Some(node) = pending.pop() {
-        pending.extend(inputs(model, node as usize).iter().filter(|&&input| !needed.put(input as usize)));
+        pending.extend(
+            inputs(model, node as usize)
+                .iter()
+                .filter(|&&input| !needed.put(input as usize)),
+        );
     }
     needed
 }

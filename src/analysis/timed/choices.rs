@@ -1,8 +1,9 @@
 //! Time-bounded values where there are choices.
 //!
 //! Each segment is uniformised and swept in two lanes. One mixes the optimal iterates by Poisson
-//! weights, as if the policy knew how many jumps remain, which no real policy can beat. The other is
-//! the best policy that only counts the jumps so far, which is a real policy. They enclose the optimum.
+//! weights, as if the policy knew how many jumps remain, which no real policy can beat. The other
+//! is the best policy that only counts the jumps so far, which is a real policy. They enclose the
+//! optimum.
 
 use super::{
     Timeline, Tolerances,
@@ -40,8 +41,9 @@ struct SegmentSweeper<'a> {
 /// Is shown the time left and the timed nodes' values, at the end of each segment.
 pub(super) type Watcher<'w> = &'w mut dyn FnMut(f64, &mut dyn Iterator<Item = f64>);
 
-/// Bounds for the model's wanted states with each of `times` left, given those of the timed nodes at the
-/// end. Each time has a grid for the stretch that leads to it, and `duration` has the error of all.
+/// Bounds for the model's wanted states with each of `times` left, given those of the timed nodes
+/// at the end. Each time has a grid for the stretch that leads to it, and `duration` has the error
+/// of all.
 pub(super) fn solve(
     task: Task<'_>,
     model: &UniformisedModel,
@@ -67,21 +69,38 @@ pub(super) fn solve(
         let mut left = start;
         for segment in grid.segments.iter_mut().filter(|_| time > start) {
             let length = segment.share() * (time - start);
-            let poisson =
-                Poisson::new((rate * length * (1.0 + 2.0 * time_error)).max(LEAST_JUMPS), negligible);
-            let error = model.error_after(poisson.last() + 1, poisson.mean, time_error) + poisson.error;
+            let poisson = Poisson::new(
+                (rate * length * (1.0 + 2.0 * time_error)).max(LEAST_JUMPS),
+                negligible,
+            );
+            let error =
+                model.error_after(poisson.last() + 1, poisson.mean, time_error) + poisson.error;
             let chosen = sweeper.best_choices();
             let progress = (left / duration.mid, length / duration.mid);
-            if sweeper.cross(&poisson, length / poisson.mean, error, progress).is_none() {
+            if sweeper
+                .cross(&poisson, length / poisson.mean, error, progress)
+                .is_none()
+            {
                 break 'times;
             }
             segment.regret = sweeper.regret(&chosen, tolerances.least);
             left += length;
             rounding += error;
-            watcher(left, &mut sweeper.ends[model.timed()].iter().map(|lanes| lanes[STEP_COUNTING]));
+            watcher(
+                left,
+                &mut sweeper.ends[model.timed()]
+                    .iter()
+                    .map(|lanes| lanes[STEP_COUNTING]),
+            );
         }
         grid.is_exhausted = rounding > tolerances.precision;
-        timeline.push(model.wanted.iter().map(|own| sweeper.enclose(own.node)).collect());
+        timeline.push(
+            model
+                .wanted
+                .iter()
+                .map(|own| sweeper.enclose(own.node))
+                .collect(),
+        );
         start = time;
     }
     let onwards = |own: &Wanted| monotonicity.onwards(sweeper.enclose(own.node));
@@ -91,7 +110,11 @@ pub(super) fn solve(
 
 impl<'a> SegmentSweeper<'a> {
     fn new(task: Task<'a>, model: &'a UniformisedModel, last: &[Bounds]) -> Self {
-        let upper = if task.optimum == Optimum::Max { PROPHETIC } else { STEP_COUNTING };
+        let upper = if task.optimum == Optimum::Max {
+            PROPHETIC
+        } else {
+            STEP_COUNTING
+        };
         let blank = || vec![[0.0; 2]; model.nodes()];
         let mixture = vec![0.0; last.len()];
         let mut this = Self {
@@ -108,8 +131,10 @@ impl<'a> SegmentSweeper<'a> {
         let mut probe = blank();
         probe[EARNED as usize] = [1.0; 2];
         this.resolve_vanishing_for(Optimum::Max, &mut probe);
-        this.earning =
-            2.0 * (0..last.len()).map(|timed| model.rate_product(timed, &probe)[upper]).fold(0.0, f64::max);
+        this.earning = 2.0
+            * (0..last.len())
+                .map(|timed| model.rate_product(timed, &probe)[upper])
+                .fold(0.0, f64::max);
 
         let mut ends = blank();
         ends[WON as usize] = [1.0; 2];
@@ -133,10 +158,19 @@ impl<'a> SegmentSweeper<'a> {
         for scc in &model.vanishing_sccs {
             settle(next..scc.vanishing.start, values);
             for lane in [PROPHETIC, STEP_COUNTING] {
-                let solved = scc.solve(Task { optimum, ..self.task }, |node| values[node as usize][lane]);
+                let solved = scc.solve(
+                    Task {
+                        optimum,
+                        ..self.task
+                    },
+                    |node| values[node as usize][lane],
+                );
                 for (instant, bounds) in scc.vanishing.clone().zip(solved) {
-                    values[model.first_vanishing() + instant][lane] =
-                        if lane == self.upper { bounds.upper } else { bounds.lower };
+                    values[model.first_vanishing() + instant][lane] = if lane == self.upper {
+                        bounds.upper
+                    } else {
+                        bounds.lower
+                    };
                 }
             }
             next = scc.vanishing.end;
@@ -145,19 +179,30 @@ impl<'a> SegmentSweeper<'a> {
     }
 
     /// Moves `ends` back over one segment. `progress` is the share done and this segment's share.
-    fn cross(&mut self, poisson: &Poisson, interval: f64, error: f64, progress: (f64, f64)) -> Option<()> {
+    fn cross(
+        &mut self,
+        poisson: &Poisson,
+        interval: f64,
+        error: f64,
+        progress: (f64, f64),
+    ) -> Option<()> {
         let model = self.model;
         let last = poisson.last();
         let mut values = std::mem::take(&mut self.values);
         let mut earlier = std::mem::take(&mut self.earlier);
         let ends = &self.ends[model.timed()];
-        for ((value, mixed), end) in values[model.timed()].iter_mut().zip(&mut self.mixture).zip(ends) {
+        for ((value, mixed), end) in values[model.timed()]
+            .iter_mut()
+            .zip(&mut self.mixture)
+            .zip(ends)
+        {
             *value = [end[PROPHETIC], poisson.at(last) * end[STEP_COUNTING]];
             *mixed = poisson.at(0) * end[PROPHETIC];
         }
         let between_checks = 1 + 1_000_000 / model.entries();
         for sweep in 1..=last {
-            // The counting lane runs through the counts downwards, weighted by the chance of getting so far.
+            // The counting lane runs through the counts downwards, weighted by the chance of
+            // getting so far.
             let constant = [1.0, poisson.above(last - sweep)];
             values[WON as usize] = constant;
             values[EARNED as usize] = constant;
@@ -165,7 +210,10 @@ impl<'a> SegmentSweeper<'a> {
             let mixing = poisson.at(sweep);
             let stopping = poisson.at(last - sweep);
             model.uniformised_step(interval, &values, &mut earlier, |timed, lanes| {
-                [lanes[PROPHETIC], lanes[STEP_COUNTING] + stopping * ends[timed][STEP_COUNTING]]
+                [
+                    lanes[PROPHETIC],
+                    lanes[STEP_COUNTING] + stopping * ends[timed][STEP_COUNTING],
+                ]
             });
             if mixing > 0.0 {
                 self.mixture
@@ -176,7 +224,9 @@ impl<'a> SegmentSweeper<'a> {
             std::mem::swap(&mut values, &mut earlier);
             if sweep % between_checks == 0 || sweep == last || !model.vanishing_sccs.is_empty() {
                 let done = progress.0 + progress.1 * sweep as f64 / last as f64;
-                self.task.budget.report("sweeping", (done * 1e3) as u64, Some(1_000));
+                self.task
+                    .budget
+                    .report("sweeping", (done * 1e3) as u64, Some(1_000));
                 self.task.budget.check().ok()?;
             }
         }
@@ -188,8 +238,10 @@ impl<'a> SegmentSweeper<'a> {
         // Mixing takes an addition for each sweep.
         let error = error + roundings(last) + OWN_ROUNDING;
         let mut ends = std::mem::take(&mut self.ends);
-        for ((end, value), mixed) in
-            ends[model.timed()].iter_mut().zip(&values[FIRST_TIMED..]).zip(&self.mixture)
+        for ((end, value), mixed) in ends[model.timed()]
+            .iter_mut()
+            .zip(&values[FIRST_TIMED..])
+            .zip(&self.mixture)
         {
             *end = [*mixed, value[STEP_COUNTING]];
             end[self.upper] = (end[self.upper] + tail) * (1.0 + error);
@@ -206,13 +258,19 @@ impl<'a> SegmentSweeper<'a> {
     fn enclose(&self, node: Node) -> Bounds {
         let ends = self.ends[node.index()];
         match (ends[1 - self.upper], ends[self.upper]) {
-            (lower, upper) if lower.is_finite() && upper.is_finite() => Bounds::new(lower.min(upper), upper),
+            (lower, upper) if lower.is_finite() && upper.is_finite() => {
+                Bounds::new(lower.min(upper), upper)
+            }
             _ => Bounds::NON_NEGATIVE,
         }
     }
 
     fn worth(&self, choice: usize) -> f64 {
-        self.model.choices.row(choice).map(|(node, share)| share * self.ends[node][STEP_COUNTING]).sum()
+        self.model
+            .choices
+            .row(choice)
+            .map(|(node, share)| share * self.ends[node][STEP_COUNTING])
+            .sum()
     }
 
     /// Each node that has a choice, with the best one now.
@@ -230,10 +288,13 @@ impl<'a> SegmentSweeper<'a> {
                 worths.max_by(|a, b| a.0.total_cmp(&b.0))?.1 as u32,
             ))
         };
-        (0..model.choice_starts.len() - 1).filter_map(best).collect()
+        (0..model.choice_starts.len() - 1)
+            .filter_map(best)
+            .collect()
     }
 
-    /// A state worth far more than the wanted ones is seldom visited, so its loss counts relative to its value.
+    /// A state worth far more than the wanted ones is seldom visited, so its loss counts relative
+    /// to its value.
     fn regret(&self, chosen: &[(u32, u32)], least: f64) -> f64 {
         let loss = |&(node, choice): &(u32, u32)| {
             let best = self.ends[node as usize][STEP_COUNTING];

@@ -6,8 +6,9 @@ use crate::{
     numeric::{Bounds, roundings},
 };
 
-/// Takes `values` back through `steps` steps of the phase. Unless the budget is spent, the values that are 0,
-/// and the probabilities that are 1, come out exactly so, and no others. `None` if even that is too much work.
+/// Takes `values` back through `steps` steps of the phase. Unless the budget is spent, the values
+/// that are 0, and the probabilities that are 1, come out exactly so, and no others. `None` if even
+/// that is too much work.
 pub(super) fn step_back(
     task: Task<'_>,
     phase: &Phase<'_>,
@@ -47,10 +48,19 @@ pub(super) fn step_back(
             let work = step as f64 * automaton.transitions() as f64;
             if is_hopeless && work > 1e8 {
                 // Which values are at an end depends only on which were one step before.
-                let end =
-                    |value: &Bounds| [0.0, ceiling].map(Bounds::exact).into_iter().find(|end| end == value);
+                let end = |value: &Bounds| {
+                    [0.0, ceiling]
+                        .map(Bounds::exact)
+                        .into_iter()
+                        .find(|end| end == value)
+                };
                 if values.iter().map(end).eq(earlier.iter().map(end)) {
-                    return Some(values.iter().map(|value| end(value).unwrap_or(onwards(*value))).collect());
+                    return Some(
+                        values
+                            .iter()
+                            .map(|value| end(value).unwrap_or(onwards(*value)))
+                            .collect(),
+                    );
                 } else if step > 2 * values.len() as u64 || work > MOST_WORK / 100.0 {
                     return None;
                 }
@@ -60,13 +70,21 @@ pub(super) fn step_back(
     Some(values)
 }
 
-fn of_choice(task: Task<'_>, phase: &Phase<'_>, state: usize, choice: usize, values: &[Bounds]) -> Bounds {
+fn of_choice(
+    task: Task<'_>,
+    phase: &Phase<'_>,
+    state: usize,
+    choice: usize,
+    values: &[Bounds],
+) -> Bounds {
     let automaton = task.automaton;
     let branches = automaton.branches(choice);
-    let earned = phase.reward.map_or(0.0, |reward| reward.of(automaton, state, choice));
+    let earned = phase
+        .reward
+        .map_or(0.0, |reward| reward.of(automaton, state, choice));
     // The weights enter both the sum and the total. Each addition rounds, and so does a product.
-    let error =
-        2.0 * (automaton.error + roundings(branches.len() + 1)) + phase.reward.map_or(0.0, |r| r.error);
+    let error = 2.0 * (automaton.error + roundings(branches.len() + 1))
+        + phase.reward.map_or(0.0, |r| r.error);
     let staying = (branches.len() == 0).then_some((state, 1.0));
     let mut total = 0.0;
     let mut lower = earned;
@@ -83,5 +101,9 @@ fn of_choice(task: Task<'_>, phase: &Phase<'_>, state: usize, choice: usize, val
     }
     let sum = Bounds::new(lower, upper).widened(error);
     let mean = Bounds::new(sum.lower / total, sum.upper / total).widened(error);
-    if earned == 0.0 { mean.meet(Bounds::new(least, most)) } else { mean }
+    if earned == 0.0 {
+        mean.meet(Bounds::new(least, most))
+    } else {
+        mean
+    }
 }

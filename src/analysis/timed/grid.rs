@@ -30,8 +30,8 @@ pub(super) struct TimeGrid {
 }
 
 impl TimeGrid {
-    /// The grid of a stretch with `jumps`, which ends `later` jumps before the deadline. Choices change
-    /// most when that is near, so the segments there are short.
+    /// The grid of a stretch with `jumps`, which ends `later` jumps before the deadline. Choices
+    /// change most when that is near, so the segments there are short.
     pub fn new(jumps: f64, later: f64) -> Self {
         let longest = if later > 0.0 { TICKS } else { TICKS / 4 };
         let mut ticks = ((TICKS as f64 * later.max(LEAST_JUMPS) / jumps) as u64).clamp(1, longest);
@@ -39,15 +39,23 @@ impl TimeGrid {
         let mut left = TICKS;
         while left > 0 {
             let taken = if 2 * left < 3 * ticks { left } else { ticks };
-            segments.push(Segment { ticks: taken, regret: 0.0 });
+            segments.push(Segment {
+                ticks: taken,
+                regret: 0.0,
+            });
             left -= taken;
             ticks = (2 * ticks).min(longest);
         }
-        Self { segments, jumps, is_exhausted: false }
+        Self {
+            segments,
+            jumps,
+            is_exhausted: false,
+        }
     }
 
-    /// The gap that a segment is expected to cause if it is cut in `parts`, up to a common factor: how
-    /// fast its choices change, times the variance of the time that a count of jumps stands for.
+    /// The gap that a segment is expected to cause if it is cut in `parts`, up to a common factor:
+    /// how fast its choices change, times the variance of the time that a count of jumps stands
+    /// for.
     fn gap(&self, index: usize, parts: u64) -> f64 {
         let slope = |segment: &Segment| segment.regret / segment.share();
         // A change just beyond the end of a segment is felt within it.
@@ -63,20 +71,28 @@ impl TimeGrid {
     }
 }
 
-/// Cuts segments so that the gap should shrink by the factor `wanted`. `achieved` is the factor of the
-/// last refinement; if it was poor, the regrets have missed something, and every segment is cut.
+/// Cuts segments so that the gap should shrink by the factor `wanted`. `achieved` is the factor of
+/// the last refinement; if it was poor, the regrets have missed something, and every segment is
+/// cut.
 /// Returns false if nothing can be refined.
 pub(super) fn refine(grids: Vec<&mut TimeGrid>, wanted: f64, achieved: f64) -> bool {
     const MOST_SEGMENTS: usize = 4_000_000;
     let predicted = |threshold: f64| -> f64 {
         let of_mesh = |grid: &TimeGrid| {
-            (0..grid.segments.len()).map(|i| grid.gap(i, grid.parts(i, threshold))).sum::<f64>()
+            (0..grid.segments.len())
+                .map(|i| grid.gap(i, grid.parts(i, threshold)))
+                .sum::<f64>()
         };
         grids.iter().map(|grid| of_mesh(grid)).sum()
     };
     let now = predicted(f64::INFINITY);
     // A far goal is approached in steps, as each pass tells better where the changes lie.
-    let goal = now * if wanted < 2e-3 { wanted.sqrt().max(5e-3) } else { 0.6 * wanted };
+    let goal = now
+        * if wanted < 2e-3 {
+            wanted.sqrt().max(5e-3)
+        } else {
+            0.6 * wanted
+        };
     let mut threshold = now;
     for _ in 0..400 {
         if predicted(threshold) <= goal {
@@ -90,9 +106,10 @@ pub(super) fn refine(grids: Vec<&mut TimeGrid>, wanted: f64, achieved: f64) -> b
         let mut segments = Vec::new();
         for (index, segment) in grid.segments.iter().enumerate() {
             let parts = grid.parts(index, threshold).max(least).min(segment.ticks);
-            segments.extend(
-                (0..parts).map(|part| Segment { ticks: (segment.ticks + part) / parts, regret: 0.0 }),
-            );
+            segments.extend((0..parts).map(|part| Segment {
+                ticks: (segment.ticks + part) / parts,
+                regret: 0.0,
+            }));
         }
         total += segments.len();
         grid.segments = segments;

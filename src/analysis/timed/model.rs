@@ -9,7 +9,8 @@ use super::{
     vanishing::VanishingScc,
 };
 use crate::numeric::{
-    HEIGHT, PackedRows, Rows, SECOND_ORDER, Slices, Sparse, TINY, WeightStorage, compound, roundings,
+    HEIGHT, PackedRows, Rows, SECOND_ORDER, Slices, Sparse, TINY, WeightStorage, compound,
+    roundings,
 };
 
 /// Values for several vectors at once, which share one pass over the rows.
@@ -43,8 +44,8 @@ pub(in crate::analysis) struct Wanted {
     pub node: Node,
 }
 
-/// Covers what underflow can lose in any number of jumps: a sum of rates times values is multiplied by
-/// the interval only after it has been rounded.
+/// Covers what underflow can lose in any number of jumps: a sum of rates times values is multiplied
+/// by the interval only after it has been rounded.
 pub(in crate::analysis) fn underflow(interval: f64) -> f64 {
     TINY * interval.max(1.0)
 }
@@ -59,7 +60,10 @@ fn in_pieces<T: Send>(items: &mut [T], entries_each: usize, work: impl Fn(usize,
         return work(0, items);
     }
     let length = items.len().div_ceil(pieces).next_multiple_of(HEIGHT);
-    items.par_chunks_mut(length).enumerate().for_each(|(index, piece)| work(index * length, piece));
+    items
+        .par_chunks_mut(length)
+        .enumerate()
+        .for_each(|(index, piece)| work(index * length, piece));
 }
 
 #[inline(always)]
@@ -91,8 +95,10 @@ impl UniformisedModel {
 
     /// At least every true exit rate.
     pub fn rate(&self) -> f64 {
-        // The spare roundings keep the computed chance of staying, `1 - exit * interval`, from going negative.
-        self.exits.iter().fold(0.0, |most, &exit| exit.max(most)) * (1.0 + 2.0 * self.error + roundings(16))
+        // The spare roundings keep the computed chance of staying, `1 - exit * interval`, from
+        // going negative.
+        self.exits.iter().fold(0.0, |most, &exit| exit.max(most))
+            * (1.0 + 2.0 * self.error + roundings(16))
     }
 
     pub fn has_choice(&self) -> bool {
@@ -107,18 +113,23 @@ impl UniformisedModel {
         self.choice_starts[instant] as usize..self.choice_starts[instant + 1] as usize
     }
 
-    /// The relative error of `sweeps` sweeps that stand for `mean` jumps, over a duration that is itself
-    /// off by `time_error`.
+    /// The relative error of `sweeps` sweeps that stand for `mean` jumps, over a duration that is
+    /// itself off by `time_error`.
     ///
-    /// Each sweep sums non-negative terms. The exception is the probability of staying, whose absolute
-    /// error acts like a small rate of losing or gaining mass, and so counts once for each expected jump.
+    /// Each sweep sums non-negative terms. The exception is the probability of staying, whose
+    /// absolute error acts like a small rate of losing or gaining mass, and so counts once for each
+    /// expected jump.
     pub fn error_after(&self, sweeps: usize, mean: f64, time_error: f64) -> f64 {
         /// Beside its row, a step has the chance of staying, two products and a sum.
         const IN_A_STEP: f64 = roundings(4);
-        compound(self.error + time_error + IN_A_STEP, sweeps as f64 + 1.0 + SECOND_ORDER * mean)
+        compound(
+            self.error + time_error + IN_A_STEP,
+            sweeps as f64 + 1.0 + SECOND_ORDER * mean,
+        )
     }
 
-    /// Gives the vanishing nodes `vanishing`, which are whole levels, the best of their choices in each lane.
+    /// Gives the vanishing nodes `vanishing`, which are whole levels, the best of their choices in
+    /// each lane.
     pub fn resolve_vanishing<const N: usize>(
         &self,
         vanishing: Range<usize>,
@@ -130,19 +141,27 @@ impl UniformisedModel {
         let levels = &self.levels[self.levels.partition_point(|&end| end <= start)..];
         for &end in levels.iter().take_while(|&&end| end <= vanishing.end) {
             let (known, level) = values[..first + end].split_at_mut(first + start);
-            in_pieces(level, 2 * self.choices.columns.len() / self.choice_starts.len(), |offset, piece| {
-                for (instant, value) in (start + offset..).zip(piece) {
-                    let choices = self.choices_of(instant);
-                    let mut best = weighted_sum(&self.choices, choices.start, known);
-                    for choice in choices.start + 1..choices.end {
-                        let sum = weighted_sum(&self.choices, choice, known);
-                        best = std::array::from_fn(|lane| {
-                            if is_better(sum[lane], best[lane]) { sum[lane] } else { best[lane] }
-                        });
+            in_pieces(
+                level,
+                2 * self.choices.columns.len() / self.choice_starts.len(),
+                |offset, piece| {
+                    for (instant, value) in (start + offset..).zip(piece) {
+                        let choices = self.choices_of(instant);
+                        let mut best = weighted_sum(&self.choices, choices.start, known);
+                        for choice in choices.start + 1..choices.end {
+                            let sum = weighted_sum(&self.choices, choice, known);
+                            best = std::array::from_fn(|lane| {
+                                if is_better(sum[lane], best[lane]) {
+                                    sum[lane]
+                                } else {
+                                    best[lane]
+                                }
+                            });
+                        }
+                        *value = best;
                     }
-                    *value = best;
-                }
-            });
+                },
+            );
             start = end;
         }
     }
@@ -152,8 +171,8 @@ impl UniformisedModel {
         self.resolve_vanishing(0..self.choice_starts.len() - 1, values, |_, _| false);
     }
 
-    /// Sets each timed node in `targets` to what `finish` makes of its index and its value one jump earlier.
-    /// Jumps come every `interval` on average.
+    /// Sets each timed node in `targets` to what `finish` makes of its index and its value one jump
+    /// earlier. Jumps come every `interval` on average.
     pub fn uniformised_step<const N: usize>(
         &self,
         interval: f64,
@@ -165,7 +184,10 @@ impl UniformisedModel {
         in_pieces(&mut targets[self.timed()], entries_each, |offset, piece| {
             let step = |timed: usize, exit: f64, own: Lanes<N>, moved: Lanes<N>| {
                 let staying = 1.0 - exit * interval;
-                finish(timed, std::array::from_fn(|lane| own[lane] * staying + moved[lane] * interval))
+                finish(
+                    timed,
+                    std::array::from_fn(|lane| own[lane] * staying + moved[lane] * interval),
+                )
             };
             let (whole, rest) = piece.as_chunks_mut::<HEIGHT>();
             let done = offset + HEIGHT * whole.len();
@@ -175,8 +197,9 @@ impl UniformisedModel {
                 (offset / HEIGHT..).zip(whole).zip(exits.iter().zip(owns))
             {
                 let moved = self.slices.product(slice, values);
-                *targets =
-                    std::array::from_fn(|row| step(HEIGHT * slice + row, exits[row], owns[row], moved[row]));
+                *targets = std::array::from_fn(|row| {
+                    step(HEIGHT * slice + row, exits[row], owns[row], moved[row])
+                });
             }
             for (timed, target) in (done..).zip(rest) {
                 *target = step(

@@ -1,7 +1,8 @@
 //! What a value reached early says about the value at the deadline, for work that is cut short.
 //!
-//! Going back in time is a monotone map `F`, and the value with `s + r` left is `F(s)` of that with `r` left.
-//! So values that start at their least can only rise, and those that start at their greatest can only fall.
+//! Going back in time is a monotone map `F`, and the value with `s + r` left is `F(s)` of that with
+//! `r` left. So values that start at their least can only rise, and those that start at their
+//! greatest can only fall.
 
 use crate::numeric::Bounds;
 
@@ -24,7 +25,8 @@ impl Monotonicity {
         }
     }
 
-    /// From all values before and after the first step: what one step does, every later one does too.
+    /// From all values before and after the first step: what one step does, every later one does
+    /// too.
     pub fn from_step(before: &[Bounds], after: &[Bounds]) -> Self {
         let is_below =
             |low: &[Bounds], high: &[Bounds]| low.iter().zip(high).all(|(a, b)| a.upper <= b.lower);
@@ -38,8 +40,14 @@ impl Monotonicity {
     /// Encloses the value with any more time left than `reached` had.
     pub fn onwards(self, reached: Bounds) -> Bounds {
         match self {
-            Self::Rising => Bounds { upper: f64::INFINITY, ..reached },
-            Self::Falling => Bounds { lower: 0.0, ..reached },
+            Self::Rising => Bounds {
+                upper: f64::INFINITY,
+                ..reached
+            },
+            Self::Falling => Bounds {
+                lower: 0.0,
+                ..reached
+            },
             Self::Unknown => Bounds::NON_NEGATIVE,
         }
     }

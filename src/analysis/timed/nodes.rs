@@ -1,4 +1,5 @@
-//! The numbering of the nodes that a sweep visits: three constants, the timed nodes, then the vanishing ones.
+//! The numbering of the nodes that a sweep visits: three constants, the timed nodes, then the
+//! vanishing ones.
 
 /// A run that has ended worth 0.
 pub(in crate::analysis) const LOST: u32 = 0;

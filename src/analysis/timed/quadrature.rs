@@ -1,10 +1,11 @@
 //! The mean time to failure as the integral of a reliability `R` that can be had at any time.
 //!
-//! Without cycles and choices, a run has at most `n` delays. Each path's share of `R(z)` is a constant
-//! times `z^k` times an average of decaying exponentials, with `k <= n`. So for complex times within an
-//! angle `a` of the real axis, `|R(z)| <= R(Re z) / cos(a)^n`. Hence `e^u R(e^u)` is analytic in a strip,
-//! and the trapezoidal rule with step `h` has a relative error of at most
-//! `2 / (cos(a)^(n + 1) (e^(2 pi a / h) - 1))` (Trefethen and Weideman, SIAM Review 56, 2014, Theorem 5.1).
+//! Without cycles and choices, a run has at most `n` delays. Each path's share of `R(z)` is a
+//! constant times `z^k` times an average of decaying exponentials, with `k <= n`. So for complex
+//! times within an angle `a` of the real axis, `|R(z)| <= R(Re z) / cos(a)^n`. Hence `e^u R(e^u)`
+//! is analytic in a strip, and the trapezoidal rule with step `h` has a relative error of at most
+//! `2 / (cos(a)^(n + 1) (e^(2 pi a / h) - 1))` (Trefethen and Weideman, SIAM Review 56, 2014,
+//! Theorem 5.1).
 
 use std::f64::consts::{LN_2, TAU};
 
@@ -35,7 +36,9 @@ fn rule(delays: f64, tolerance: f64) -> (i64, f64) {
         let growth = TAU * angle / step;
         4.0 * (-(delays + 1.0) * angle.cos().ln() - growth).exp() / -(-growth).exp_m1()
     };
-    let points = (1..).find(|&points| error(points) <= tolerance).unwrap_or(1);
+    let points = (1..)
+        .find(|&points| error(points) <= tolerance)
+        .unwrap_or(1);
     (points, error(points))
 }
 
@@ -44,11 +47,14 @@ fn time_of(index: i64, points: i64) -> Ball {
     let within_doubling = (index.rem_euclid(points) as f64 / points as f64).exp2();
     let time = within_doubling * 2f64.powi(index.div_euclid(points) as i32);
     // The exponent is below 1, so its rounding adds less than one more. The power of two is exact.
-    Ball { mid: time, radius: (LIBRARY_ERROR + roundings(4)) * time }
+    Ball {
+        mid: time,
+        radius: (LIBRARY_ERROR + roundings(4)) * time,
+    }
 }
 
-/// The integral of `reliability`, which starts from `at_start` and falls to 0. `None` if it is not given at a time
-/// that is needed, or the times leave the range of `f64`.
+/// The integral of `reliability`, which starts from `at_start` and falls to 0. `None` if it is not
+/// given at a time that is needed, or the times leave the range of `f64`.
 pub(crate) fn integrate(
     reliability: impl Fn(Ball) -> Option<Bounds> + Sync,
     at_start: Bounds,
@@ -60,13 +66,17 @@ pub(crate) fn integrate(
     // One rounding is in the constant, and one in the quotient.
     let step = Bounds::around(LN_2 / points as f64, roundings(2));
     let sample = |index: i64| {
-        let time = Some(time_of(index, points)).filter(|time| (1e-280..1e280).contains(&time.mid))?;
+        let time =
+            Some(time_of(index, points)).filter(|time| (1e-280..1e280).contains(&time.mid))?;
         Some((Bounds::from(time), reliability(time)?))
     };
 
     // Up to this time `R` has hardly fallen, so the earlier points form a geometric series.
-    let mut index =
-        ((precision.sqrt() / 4.0 / delays.fastest).log2().floor().clamp(-1e3, 1e3) as i64) * points;
+    let mut index = ((precision.sqrt() / 4.0 / delays.fastest)
+        .log2()
+        .floor()
+        .clamp(-1e3, 1e3) as i64)
+        * points;
     let has_hardly_fallen =
         |(_, later): (Bounds, Bounds)| at_start.lower - later.upper < precision / 8.0 * later.lower;
     while sample(index + points).is_some_and(has_hardly_fallen) && !budget.is_spent() {
@@ -74,11 +84,13 @@ pub(crate) fn integrate(
     }
     let (time, first) = sample(index)?;
     let growth = Bounds::new(step.lower.exp_m1(), step.upper.exp_m1()).widened(LIBRARY_ERROR);
-    let mut sum =
-        Bounds::new(first.lower.min(at_start.upper), at_start.upper).times(time).times(step).over(growth);
+    let mut sum = Bounds::new(first.lower.min(at_start.upper), at_start.upper)
+        .times(time)
+        .times(step)
+        .over(growth);
 
-    // From any state, the time left is at most `count / slowest` on average, and each later point is less than 1.5
-    // times the integral since the point before.
+    // From any state, the time left is at most `count / slowest` on average, and each later point
+    // is less than 1.5 times the integral since the point before.
     let time_left = 1.5 * delays.count / delays.slowest;
     let batch = points.min(8);
     for done in 0.. {

@@ -1,4 +1,5 @@
-//! Builds a [`UniformisedModel`], folding away the instantaneous states that need no node of their own.
+//! Builds a [`UniformisedModel`], folding away the instantaneous states that need no node of their
+//! own.
 
 use std::hash::BuildHasher;
 
@@ -50,7 +51,10 @@ pub(super) fn reduce(
 ) -> UniformisedModel {
     let graph = automaton.graph();
     let mut meanings = vec![LOST, WON, EARNED];
-    let mut model = UniformisedModel { choice_starts: vec![0], ..UniformisedModel::default() };
+    let mut model = UniformisedModel {
+        choice_starts: vec![0],
+        ..UniformisedModel::default()
+    };
     meanings.extend((0..automaton.states()).map(|state| match state {
         _ if zero.contains(state) => LOST,
         _ if one.contains(state) => WON,
@@ -60,12 +64,23 @@ pub(super) fn reduce(
             model.first_vanishing() as u32 - 1
         }
     }));
-    let vanishing = (0..automaton.states()).filter(|&state| meanings[symbol(state) as usize] == NONE);
+    let vanishing =
+        (0..automaton.states()).filter(|&state| meanings[symbol(state) as usize] == NONE);
     let components =
         SccFinder::new(automaton.states()).decompose(vanishing, |state| graph.successors_of(state));
     let errors = vec![0.0; meanings.len()];
     let (inlined, known, hasher, scratch) = Default::default();
-    let mut reducer = Reducer { automaton, reward, model, meanings, errors, inlined, known, hasher, scratch };
+    let mut reducer = Reducer {
+        automaton,
+        reward,
+        model,
+        meanings,
+        errors,
+        inlined,
+        known,
+        hasher,
+        scratch,
+    };
 
     let mut rows = Vec::new();
     for members in components.iter() {
@@ -77,12 +92,18 @@ pub(super) fn reduce(
         }
     }
     reducer.add_timed();
-    for state in wanted.ones().filter(|&state| !zero.contains(state) && !one.contains(state)) {
+    for state in wanted
+        .ones()
+        .filter(|&state| !zero.contains(state) && !one.contains(state))
+    {
         let mut row = vec![(symbol(state), 1.0)];
         let error = reducer.expand(&mut row);
         reducer.model.error = reducer.model.error.max(error);
         let node = reducer.node_for(&[row]);
-        reducer.model.wanted.push(Wanted { state, node: Node(node) });
+        reducer.model.wanted.push(Wanted {
+            state,
+            node: Node(node),
+        });
     }
     let mut model = reducer.model;
     model.error *= SECOND_ORDER;
@@ -93,14 +114,22 @@ impl Reducer<'_> {
     /// A choice's weights over symbols, with its reward.
     fn read(&self, state: usize, choice: usize, row: &mut Row) {
         row.clear();
-        let earned = self.reward.map_or(0.0, |reward| reward.of(self.automaton, state, choice));
+        let earned = self
+            .reward
+            .map_or(0.0, |reward| reward.of(self.automaton, state, choice));
         row.extend((earned > 0.0).then_some((EARNED, earned)));
-        row.extend(self.automaton.branches(choice).map(|(target, weight)| (symbol(target), weight)));
+        row.extend(
+            self.automaton
+                .branches(choice)
+                .map(|(target, weight)| (symbol(target), weight)),
+        );
     }
 
     /// The relative error of the entries that [`Reducer::read`] gives.
     fn input_error(&self) -> f64 {
-        self.automaton.error.max(self.reward.map_or(0.0, |reward| reward.error + UNIT))
+        self.automaton
+            .error
+            .max(self.reward.map_or(0.0, |reward| reward.error + UNIT))
     }
 
     /// Turns a row over symbols into one over nodes. Returns the relative error of evaluating it.
@@ -114,7 +143,8 @@ impl Reducer<'_> {
                 node if node & INLINED == 0 => self.scratch.push((node, weight)),
                 index => {
                     let parts = self.inlined.row((index & !INLINED) as usize);
-                    self.scratch.extend(parts.map(|(node, share)| (node as u32, weight * share)));
+                    self.scratch
+                        .extend(parts.map(|(node, share)| (node as u32, weight * share)));
                 }
             }
         }
@@ -144,7 +174,10 @@ impl Reducer<'_> {
 
     /// Gives a symbol the best of `rows`, which use only defined symbols and are off by `error`.
     fn define(&mut self, symbol: u32, rows: &mut [Row], error: f64) {
-        let inherited = rows.iter_mut().map(|row| self.expand(row)).fold(0.0, f64::max);
+        let inherited = rows
+            .iter_mut()
+            .map(|row| self.expand(row))
+            .fold(0.0, f64::max);
         self.errors[symbol as usize] = rounded_up(inherited + error);
         rows.sort_unstable_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
         let mut distinct = 1;
@@ -170,22 +203,33 @@ impl Reducer<'_> {
             return node;
         }
         let model = &mut self.model;
-        let mix = |hash, &(node, weight): &(u32, f64)| self.hasher.hash_one((hash, node, weight.to_bits()));
+        let mix = |hash, &(node, weight): &(u32, f64)| {
+            self.hasher.hash_one((hash, node, weight.to_bits()))
+        };
         let hash = rows.iter().flatten().fold(0u64, mix);
         let is_same = |&(_, instant): &(u64, u32)| {
             let choices = model.choices_of(instant as usize);
             let matches = |(choice, row): (usize, &Row)| {
-                model.choices.row(choice).eq(row.iter().map(|e| (e.0 as usize, e.1)))
+                model
+                    .choices
+                    .row(choice)
+                    .eq(row.iter().map(|e| (e.0 as usize, e.1)))
             };
             choices.len() == rows.len() && choices.zip(rows).all(matches)
         };
-        let instant = self.known.find(hash, is_same).map(|entry| entry.1).unwrap_or_else(|| {
-            let instant = model.choice_starts.len() as u32 - 1;
-            rows.iter().for_each(|row| model.choices.push_row(row.iter().copied()));
-            model.choice_starts.push(model.choices.len() as u32);
-            self.known.insert_unique(hash, (hash, instant), |entry| entry.0);
-            instant
-        });
+        let instant = self
+            .known
+            .find(hash, is_same)
+            .map(|entry| entry.1)
+            .unwrap_or_else(|| {
+                let instant = model.choice_starts.len() as u32 - 1;
+                rows.iter()
+                    .for_each(|row| model.choices.push_row(row.iter().copied()));
+                model.choice_starts.push(model.choices.len() as u32);
+                self.known
+                    .insert_unique(hash, (hash, instant), |entry| entry.0);
+                instant
+            });
         model.first_vanishing() as u32 + instant
     }
 
@@ -195,10 +239,17 @@ impl Reducer<'_> {
             self.read(state, choice, &mut row);
             row
         };
-        let of_state =
-            |&state: &u32| self.automaton.choices(state as usize).map(|c| read(state as usize, c)).collect();
+        let of_state = |&state: &u32| {
+            self.automaton
+                .choices(state as usize)
+                .map(|c| read(state as usize, c))
+                .collect()
+        };
         let rows: Vec<Vec<Row>> = members.iter().map(of_state).collect();
-        let symbols: Vec<u32> = members.iter().map(|&state| symbol(state as usize)).collect();
+        let symbols: Vec<u32> = members
+            .iter()
+            .map(|&state| symbol(state as usize))
+            .collect();
         let Some((definitions, rounded)) = elimination::eliminate_vanishing_states(
             &symbols,
             rows.clone(),
@@ -212,12 +263,18 @@ impl Reducer<'_> {
         // Changing the weights of one state by a relative `e` moves every value by at most `2e`.
         let error = 2.0 * (members.len() as f64 * self.input_error() + roundings(rounded));
         for &symbol in &symbols {
-            self.errors[symbol as usize] = rounded_up(f64::from(self.errors[symbol as usize]) + error);
+            self.errors[symbol as usize] =
+                rounded_up(f64::from(self.errors[symbol as usize]) + error);
         }
     }
 
     fn add_scc(&mut self, symbols: &[u32], rows: &[Vec<Row>], is_zeno_target: bool) {
-        let mut outside: Vec<u32> = rows.iter().flatten().flatten().map(|entry| entry.0).collect();
+        let mut outside: Vec<u32> = rows
+            .iter()
+            .flatten()
+            .flatten()
+            .map(|entry| entry.0)
+            .collect();
         outside.retain(|symbol| *symbol != EARNED && symbols.binary_search(symbol).is_err());
         outside.sort_unstable();
         outside.dedup();
@@ -232,7 +289,9 @@ impl Reducer<'_> {
         for (offset, &symbol) in symbols.iter().enumerate() {
             self.meanings[symbol as usize] = (self.model.first_vanishing() + first + offset) as u32;
             self.errors[symbol as usize] = rounded_up(inherited);
-            self.model.choice_starts.push(self.model.choices.len() as u32);
+            self.model
+                .choice_starts
+                .push(self.model.choices.len() as u32);
         }
         self.model.vanishing_sccs.push(VanishingScc::new(
             first,
@@ -253,9 +312,11 @@ impl Reducer<'_> {
             let error = self.expand(&mut row) + self.input_error();
             row.retain(|entry| entry.0 as usize != FIRST_TIMED + timed);
             let model = &mut self.model;
-            model
-                .exits
-                .push(row.iter().filter(|entry| entry.0 != EARNED).fold(0.0, |sum, entry| sum + entry.1));
+            model.exits.push(
+                row.iter()
+                    .filter(|entry| entry.0 != EARNED)
+                    .fold(0.0, |sum, entry| sum + entry.1),
+            );
             model.rates.push_row(row.iter().copied());
             model.error = model.error.max(error);
         }
@@ -263,5 +324,9 @@ impl Reducer<'_> {
 }
 
 fn rounded_up(error: f64) -> f32 {
-    if error == 0.0 { 0.0 } else { (error as f32).next_up() }
+    if error == 0.0 {
+        0.0
+    } else {
+        (error as f32).next_up()
+    }
 }

@@ -1,7 +1,7 @@
 //! Policies that depend on the time: finding the optimal one, and evaluating a given one.
 //!
-//! The grid that makes the bounds meet is fine wherever a choice switches. So the best choices are taken
-//! at the ends of its segments, and a switch is placed where the two choices' values cross.
+//! The grid that makes the bounds meet is fine wherever a choice switches. So the best choices are
+//! taken at the ends of its segments, and a switch is placed where the two choices' values cross.
 
 use super::{Horizon, Phase, Stage, bounded, discrete, pass, prepare, refine};
 use crate::{
@@ -36,13 +36,36 @@ pub(crate) struct Switch {
 /// Stands for the moment just after 0, for a question that treats the two differently.
 const AT_ONCE: f64 = 1e-200;
 
-/// A policy that is about as good as the task's precision. `afterwards` applies once the time is up.
-pub(crate) fn schedule(task: Task<'_>, horizon: &Horizon<'_>, afterwards: Option<Vec<u32>>) -> Schedule {
-    let task = Task { policy: None, ..task };
+/// A policy that is about as good as the task's precision. `afterwards` applies once the time is
+/// up.
+pub(crate) fn schedule(
+    task: Task<'_>,
+    horizon: &Horizon<'_>,
+    afterwards: Option<Vec<u32>>,
+) -> Schedule {
+    let task = Task {
+        policy: None,
+        ..task
+    };
     // The time from the start to the end of each phase.
-    let deadline = |index: usize| horizon.phases[index..].iter().map(|phase| phase.duration.mid).sum::<f64>();
-    let end = if afterwards.is_some() { f64::INFINITY } else { deadline(0) };
-    let mut tracker = Tracker { task, current: afterwards, switches: Vec::new(), earlier: None, end };
+    let deadline = |index: usize| {
+        horizon.phases[index..]
+            .iter()
+            .map(|phase| phase.duration.mid)
+            .sum::<f64>()
+    };
+    let end = if afterwards.is_some() {
+        f64::INFINITY
+    } else {
+        deadline(0)
+    };
+    let mut tracker = Tracker {
+        task,
+        current: afterwards,
+        switches: Vec::new(),
+        earlier: None,
+        end,
+    };
     if task.automaton.time == Time::Discrete {
         let mut values = horizon.terminal_values.clone();
         for (index, phase) in horizon.phases.iter().enumerate() {
@@ -56,8 +79,14 @@ pub(crate) fn schedule(task: Task<'_>, horizon: &Horizon<'_>, afterwards: Option
         return tracker.finish();
     };
     let (_, tolerances) = refine(task, horizon, &mut stages, 0.0);
-    let timed_states: Vec<Vec<u32>> = stages.iter().map(|stage| stage.model.timed_states.clone()).collect();
-    let settled: Vec<Vec<Bounds>> = stages.iter().map(|stage: &Stage| indicator(&stage.one)).collect();
+    let timed_states: Vec<Vec<u32>> = stages
+        .iter()
+        .map(|stage| stage.model.timed_states.clone())
+        .collect();
+    let settled: Vec<Vec<Bounds>> = stages
+        .iter()
+        .map(|stage: &Stage| indicator(&stage.one))
+        .collect();
     let mut values = horizon.terminal_values.clone();
     for (index, phase) in horizon.phases.iter().enumerate() {
         let vanishing = VanishingChoices::new(task, phase, horizon.is_zeno_target);
@@ -79,14 +108,31 @@ pub(crate) fn schedule(task: Task<'_>, horizon: &Horizon<'_>, afterwards: Option
                 .for_each(|(&state, value)| values[state as usize] = Bounds::exact(value));
             tracker.observe(&vanishing, (deadline(index) - left).max(0.0), values);
         };
-        let part = Horizon { phases: Vec::new(), terminal_values: values, ..*horizon };
-        let timed = Task { wanted: &task.automaton.timed, ..task };
-        let row = pass(timed, &part, &mut stages[index..=index], tolerances, &mut watcher)
-            .pop()
-            .unwrap_or_default();
+        let part = Horizon {
+            phases: Vec::new(),
+            terminal_values: values,
+            ..*horizon
+        };
+        let timed = Task {
+            wanted: &task.automaton.timed,
+            ..task
+        };
+        let row = pass(
+            timed,
+            &part,
+            &mut stages[index..=index],
+            tolerances,
+            &mut watcher,
+        )
+        .pop()
+        .unwrap_or_default();
         values = super::spread(row, timed.wanted, Bounds::ZERO);
         if !stages[index].model.has_choice() {
-            tracker.observe(&vanishing, deadline(index) - phase.duration.mid, values.clone());
+            tracker.observe(
+                &vanishing,
+                deadline(index) - phase.duration.mid,
+                values.clone(),
+            );
         }
     }
     tracker.finish()
@@ -102,23 +148,42 @@ struct VanishingChoices<'a> {
 
 impl<'a> VanishingChoices<'a> {
     fn new(task: Task<'_>, phase: &'a Phase<'a>, is_zeno_target: bool) -> Self {
-        let region = Region::new(task.automaton, phase.open & &complement(&task.automaton.timed));
-        Self { phase, mecs: region.mecs(task.automaton, |_, _| true), region, is_zeno_target }
+        let region = Region::new(
+            task.automaton,
+            phase.open & &complement(&task.automaton.timed),
+        );
+        Self {
+            phase,
+            mecs: region.mecs(task.automaton, |_, _| true),
+            region,
+            is_zeno_target,
+        }
     }
 
     /// Every state's value and best choice, given the values of the timed states.
     fn solve(&self, task: Task<'_>, mut values: Vec<Bounds>) -> (Vec<Bounds>, Vec<u32>) {
         let record = PositionalPolicy::new(task.automaton);
         let phase = self.phase;
-        values.iter_mut().for_each(|value| *value = Bounds::exact(value.value()));
+        values
+            .iter_mut()
+            .for_each(|value| *value = Bounds::exact(value.value()));
         phase.open.zeroes().for_each(|state| {
             values[state] = Bounds::exact(f64::from(u8::from(phase.target_states.contains(state))))
         });
-        let problem =
-            Problem { region: &self.region, reward: phase.reward, mecs: &self.mecs, ceiling: f64::INFINITY };
-        let task = Task { precision: 1e-12, policy: Some(&record), ..task };
-        let values =
-            total::solve(task, problem, values, &|_| Bounds::exact(f64::from(u8::from(self.is_zeno_target))));
+        let problem = Problem {
+            region: &self.region,
+            reward: phase.reward,
+            mecs: &self.mecs,
+            ceiling: f64::INFINITY,
+        };
+        let task = Task {
+            precision: 1e-12,
+            policy: Some(&record),
+            ..task
+        };
+        let values = total::solve(task, problem, values, &|_| {
+            Bounds::exact(f64::from(u8::from(self.is_zeno_target)))
+        });
         (values, record.choices())
     }
 }
@@ -148,7 +213,9 @@ impl Tracker<'_> {
             let earned = reward.map_or(0.0, |reward| reward.of(automaton, state, choice as usize));
             let sum = automaton
                 .branches(choice as usize)
-                .fold(earned, |sum, (target, weight)| sum + weight * values[target].value());
+                .fold(earned, |sum, (target, weight)| {
+                    sum + weight * values[target].value()
+                });
             sum / automaton.total_weight(choice as usize)
         });
         (self.task.optimum.sign() * (new - old), new.max(old))
@@ -165,9 +232,15 @@ impl Tracker<'_> {
         /// Smaller advantages are rounding, on which a policy should not flicker.
         const NOISE: f64 = 1e-12;
         let (gain, size) = self.advantage(vanishing.phase.reward, now.1, state, choices);
-        let Some((before, values)) = &self.earlier else { return Some((gain, now.0)) };
+        let Some((before, values)) = &self.earlier else {
+            return Some((gain, now.0));
+        };
         let (loss, earlier_size) = self.advantage(vanishing.phase.reward, values, state, choices);
-        let share = if -loss <= NOISE * earlier_size { 0.0 } else { loss / (loss - gain) };
+        let share = if -loss <= NOISE * earlier_size {
+            0.0
+        } else {
+            loss / (loss - gain)
+        };
         (gain > NOISE * size).then_some((gain, before + (now.0 - before) * share))
     }
 
@@ -175,27 +248,43 @@ impl Tracker<'_> {
         let (values, best) = vanishing.solve(self.task, values);
         let mut current = self.current.take().unwrap_or_else(|| best.clone());
         for members in vanishing.region.components.iter() {
-            let changed =
-                members.iter().map(|&state| state as usize).filter(|&state| best[state] != current[state]);
+            let changed = members
+                .iter()
+                .map(|&state| state as usize)
+                .filter(|&state| best[state] != current[state]);
             let crossings = changed.filter_map(|state| {
-                self.crossing(vanishing, (time, &values), state, [best[state], current[state]])
+                self.crossing(
+                    vanishing,
+                    (time, &values),
+                    state,
+                    [best[state], current[state]],
+                )
             });
-            // Old and new choices could close a loop, so a cycle switches all at once, even for no gain.
+            // Old and new choices could close a loop, so a cycle switches all at once, even for no
+            // gain.
             let is_cycle = members.len() > 1
-                || self.task.automaton.graph().successors(members[0] as usize).contains(&members[0]);
+                || self
+                    .task
+                    .automaton
+                    .graph()
+                    .successors(members[0] as usize)
+                    .contains(&members[0]);
             let at_once = is_cycle.then(|| self.earlier.as_ref().map_or(time, |earlier| earlier.0));
-            let Some(time) =
-                crossings.max_by(|a, b| a.0.total_cmp(&b.0)).map(|crossing| crossing.1).or(at_once)
+            let Some(time) = crossings
+                .max_by(|a, b| a.0.total_cmp(&b.0))
+                .map(|crossing| crossing.1)
+                .or(at_once)
             else {
                 continue;
             };
             for &state in members {
                 let choice = std::mem::replace(&mut current[state as usize], best[state as usize]);
-                self.switches.extend((choice != best[state as usize]).then_some(Switch {
-                    time,
-                    state,
-                    choice,
-                }));
+                self.switches
+                    .extend((choice != best[state as usize]).then_some(Switch {
+                        time,
+                        state,
+                        choice,
+                    }));
             }
         }
         self.current = Some(current);
@@ -211,17 +300,37 @@ impl Tracker<'_> {
         ceiling: f64,
     ) -> Vec<Bounds> {
         let automaton = self.task.automaton;
-        let mut current = self.current.take().unwrap_or_else(|| PositionalPolicy::new(automaton).choices());
+        let mut current = self
+            .current
+            .take()
+            .unwrap_or_else(|| PositionalPolicy::new(automaton).choices());
         for step in (0..phase.duration.mid as u64).take_while(|_| !self.task.budget.is_spent()) {
-            for state in phase.open.ones().filter(|&state| automaton.choices(state).len() > 1) {
+            for state in phase
+                .open
+                .ones()
+                .filter(|&state| automaton.choices(state).len() > 1)
+            {
                 let old = current[state];
                 for choice in automaton.choices(state) {
-                    let (gain, size) =
-                        self.advantage(phase.reward, &values, state, [choice as u32, current[state]]);
-                    current[state] = if gain > 1e-14 * size { choice as u32 } else { current[state] };
+                    let (gain, size) = self.advantage(
+                        phase.reward,
+                        &values,
+                        state,
+                        [choice as u32, current[state]],
+                    );
+                    current[state] = if gain > 1e-14 * size {
+                        choice as u32
+                    } else {
+                        current[state]
+                    };
                 }
-                let switch = Switch { time: deadline - step as f64, state: state as u32, choice: old };
-                self.switches.extend((current[state] != old).then_some(switch));
+                let switch = Switch {
+                    time: deadline - step as f64,
+                    state: state as u32,
+                    choice: old,
+                };
+                self.switches
+                    .extend((current[state] != old).then_some(switch));
             }
             let earlier = discrete::step_back(self.task, phase, 1, values.clone(), ceiling);
             let earlier = earlier.unwrap_or_else(|| vec![Bounds::new(0.0, ceiling); values.len()]);
@@ -239,7 +348,9 @@ impl Tracker<'_> {
         self.switches.reverse();
         self.switches.sort_by(|a, b| a.time.total_cmp(&b.time));
         Schedule {
-            first: self.current.unwrap_or_else(|| PositionalPolicy::new(self.task.automaton).choices()),
+            first: self
+                .current
+                .unwrap_or_else(|| PositionalPolicy::new(self.task.automaton).choices()),
             switches: self.switches,
         }
     }
@@ -249,22 +360,37 @@ impl Schedule {
     /// The choices that the policy allows from `time` on.
     pub fn allowed(&self, automaton: &crate::automaton::Automaton, time: f64) -> BitSet {
         let mut choices = self.first.clone();
-        let due = self.switches.iter().take_while(|switch| switch.time <= time);
+        let due = self
+            .switches
+            .iter()
+            .take_while(|switch| switch.time <= time);
         due.for_each(|switch| choices[switch.state as usize] = switch.choice);
-        automaton
-            .choices_where(|state, choice| [crate::automaton::NONE, choice as u32].contains(&choices[state]))
+        automaton.choices_where(|state, choice| {
+            [crate::automaton::NONE, choice as u32].contains(&choices[state])
+        })
     }
 }
 
-/// The values under a policy, whose times count as exact. Choices that it leaves open are optimised.
-pub(crate) fn under_schedule(task: Task<'_>, horizon: &Horizon<'_>, schedule: &Schedule) -> Vec<Bounds> {
+/// The values under a policy, whose times count as exact. Choices that it leaves open are
+/// optimised.
+pub(crate) fn under_schedule(
+    task: Task<'_>,
+    horizon: &Horizon<'_>,
+    schedule: &Schedule,
+) -> Vec<Bounds> {
     let automaton = task.automaton;
     let states: Vec<u32> = (0..automaton.states() as u32).collect();
     let is_discrete = automaton.time == Time::Discrete;
     let mut times: Vec<f64> = schedule
         .switches
         .iter()
-        .map(|switch| if is_discrete { switch.time.ceil() } else { switch.time })
+        .map(|switch| {
+            if is_discrete {
+                switch.time.ceil()
+            } else {
+                switch.time
+            }
+        })
         .collect();
     times.dedup();
     let mut pieces = Vec::new();
@@ -276,7 +402,14 @@ pub(crate) fn under_schedule(task: Task<'_>, horizon: &Horizon<'_>, schedule: &S
         let inside = times.iter().filter(|&&time| {
             (time > start.mid + blur || start == Ball::ZERO && time > 0.0) && time < end.mid - blur
         });
-        let mut from = (start, if start == Ball::ZERO { 0.0 } else { start.mid + blur });
+        let mut from = (
+            start,
+            if start == Ball::ZERO {
+                0.0
+            } else {
+                start.mid + blur
+            },
+        );
         for &time in inside {
             pieces.push((phase, from.1, Ball::exact(time).plus(from.0.negated())));
             from = (Ball::exact(time), time);
@@ -284,7 +417,11 @@ pub(crate) fn under_schedule(task: Task<'_>, horizon: &Horizon<'_>, schedule: &S
         pieces.push((
             phase,
             from.1,
-            if from.0 == start { phase.duration } else { end.plus(from.0.negated()) },
+            if from.0 == start {
+                phase.duration
+            } else {
+                end.plus(from.0.negated())
+            },
         ));
         start = end;
     }
@@ -292,18 +429,39 @@ pub(crate) fn under_schedule(task: Task<'_>, horizon: &Horizon<'_>, schedule: &S
     let mut values = horizon.terminal_values.clone();
     let precision = (task.precision / pieces.len() as f64).max(1e-13);
     for (index, &(phase, time, duration)) in pieces.iter().enumerate().rev() {
-        task.budget.report("following the policy", (pieces.len() - index) as u64, Some(pieces.len() as u64));
+        task.budget.report(
+            "following the policy",
+            (pieces.len() - index) as u64,
+            Some(pieces.len() as u64),
+        );
         if task.budget.is_spent() {
             return vec![Bounds::new(0.0, horizon.ceiling); values.len()];
         }
         let allowed = schedule.allowed(automaton, time);
         let part = automaton.restricted(&states, &allowed);
         let reward = phase.reward.map(|reward| reward.restricted(&allowed));
-        let phases = vec![Phase { duration, reward: reward.as_ref(), ..*phase }];
-        let wanted = if index == 0 { task.wanted } else { &automaton.timed };
+        let phases = vec![Phase {
+            duration,
+            reward: reward.as_ref(),
+            ..*phase
+        }];
+        let wanted = if index == 0 {
+            task.wanted
+        } else {
+            &automaton.timed
+        };
         values = bounded(
-            Task { automaton: &part, precision, wanted, ..task },
-            &Horizon { phases, terminal_values: values, ..*horizon },
+            Task {
+                automaton: &part,
+                precision,
+                wanted,
+                ..task
+            },
+            &Horizon {
+                phases,
+                terminal_values: values,
+                ..*horizon
+            },
         );
     }
     values

@@ -12,8 +12,14 @@ use crate::{
 /// The chain and the state behind each of its states, or why there is no such chain.
 pub(crate) fn tangible_chain(automaton: &Automaton) -> Result<(Automaton, Vec<u32>), &'static str> {
     let none = BitSet::with_capacity(automaton.states());
-    let model =
-        reduce(automaton, &none, &none, None, false, &automaton.set_of(|state| state < automaton.initial));
+    let model = reduce(
+        automaton,
+        &none,
+        &none,
+        None,
+        false,
+        &automaton.set_of(|state| state < automaton.initial),
+    );
     if model.has_choice() {
         return Err("the model has choices");
     }
@@ -22,9 +28,11 @@ pub(crate) fn tangible_chain(automaton: &Automaton) -> Result<(Automaton, Vec<u3
         let mut sum = Row::new();
         for (node, weight) in row {
             match node.checked_sub(model.first_vanishing()) {
-                Some(instant) => {
-                    sum.extend(spreads.row(instant).map(|(end, share)| (end as u32, weight * share)))
-                }
+                Some(instant) => sum.extend(
+                    spreads
+                        .row(instant)
+                        .map(|(end, share)| (end as u32, weight * share)),
+                ),
                 None => sum.push((node as u32, weight)),
             }
         }
@@ -49,28 +57,40 @@ pub(crate) fn tangible_chain(automaton: &Automaton) -> Result<(Automaton, Vec<u3
             }
             Some(_) => return Err("the model starts with a random immediate step"),
         };
-        order.push(node.checked_sub(FIRST_TIMED).ok_or("immediate steps can go on for ever")?);
+        order.push(
+            node.checked_sub(FIRST_TIMED)
+                .ok_or("immediate steps can go on for ever")?,
+        );
     }
     order.sort_unstable();
     order.dedup();
     let initial = order.len();
     let size = model.timed_states.len();
-    let others: Vec<usize> = (0..size).filter(|timed| order.binary_search(timed).is_err()).collect();
+    let others: Vec<usize> = (0..size)
+        .filter(|timed| order.binary_search(timed).is_err())
+        .collect();
     order.extend(others);
     let mut numbers = vec![0; size];
-    order.iter().zip(0..).for_each(|(&timed, number)| numbers[timed] = number);
+    order
+        .iter()
+        .zip(0..)
+        .for_each(|(&timed, number)| numbers[timed] = number);
 
     let mut rows = Rows::default();
     for &timed in &order {
         let mut row = spread(&mut model.rates.row(timed), &spreads);
         for entry in &mut row {
-            entry.0 = numbers
-                [(entry.0 as usize).checked_sub(FIRST_TIMED).ok_or("immediate steps can go on for ever")?];
+            entry.0 = numbers[(entry.0 as usize)
+                .checked_sub(FIRST_TIMED)
+                .ok_or("immediate steps can go on for ever")?];
         }
         // The reduction dropped self-loops, but a state that only loops is no deadlock.
         let state = model.timed_states[timed] as usize;
         if row.is_empty() && !automaton.is_terminal(state) {
-            row.push((numbers[timed], automaton.total_weight(automaton.choices(state).start)));
+            row.push((
+                numbers[timed],
+                automaton.total_weight(automaton.choices(state).start),
+            ));
         }
         Rows::merge(&mut row);
         rows.push_row(row);
@@ -83,5 +103,11 @@ pub(crate) fn tangible_chain(automaton: &Automaton) -> Result<(Automaton, Vec<u3
         rows,
         model.error,
     );
-    Ok((chain, order.into_iter().map(|timed| model.timed_states[timed]).collect()))
+    Ok((
+        chain,
+        order
+            .into_iter()
+            .map(|timed| model.timed_states[timed])
+            .collect(),
+    ))
 }

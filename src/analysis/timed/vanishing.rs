@@ -1,4 +1,5 @@
-//! A strongly connected set of vanishing states that could not be eliminated. It is solved anew in every sweep.
+//! A strongly connected set of vanishing states that could not be eliminated. It is solved anew in
+//! every sweep.
 
 use super::nodes::{EARNED, Row, WON};
 use crate::{
@@ -13,7 +14,8 @@ use crate::{
     numeric::{Bounds, Rows},
 };
 
-/// A cycle as a small automaton: its members, then one terminal state for each node that it leads to.
+/// A cycle as a small automaton: its members, then one terminal state for each node that it leads
+/// to.
 pub(in crate::analysis) struct VanishingScc {
     /// The members' positions among the vanishing nodes.
     pub vanishing: std::ops::Range<usize>,
@@ -45,33 +47,71 @@ impl VanishingScc {
         let terminal = vec![Row::new()];
         for choices in rows.iter().chain(outside.iter().map(|_| &terminal)) {
             for row in choices {
-                let mut entries: Row =
-                    row.iter().filter_map(|e| Some((local(e.0).ok()? as u32, e.1))).collect();
+                let mut entries: Row = row
+                    .iter()
+                    .filter_map(|e| Some((local(e.0).ok()? as u32, e.1)))
+                    .collect();
                 Rows::merge(&mut entries);
                 matrix.push_row(entries);
-                earned.push(row.iter().find(|entry| entry.0 == EARNED).map_or(0.0, |entry| entry.1));
+                earned.push(
+                    row.iter()
+                        .find(|entry| entry.0 == EARNED)
+                        .map_or(0.0, |entry| entry.1),
+                );
             }
             choice_starts.push(matrix.len() as u32);
         }
         let timed = set_of(choice_starts.len() - 1, |state| state >= symbols.len());
         let automaton = Automaton::new(Time::Continuous, 1, timed, choice_starts, matrix, error);
-        Self { vanishing: first..first + symbols.len(), inputs, automaton, earned, is_zeno_target }
+        Self {
+            vanishing: first..first + symbols.len(),
+            inputs,
+            automaton,
+            earned,
+            is_zeno_target,
+        }
     }
 
     /// Bounds for the members, given the value of each earlier node.
     pub fn solve(&self, task: Task<'_>, value_of: impl Fn(u32) -> f64) -> Vec<Bounds> {
         let size = self.vanishing.len();
         let open: BitSet = set_of(self.automaton.states(), |state| state < size);
-        let task = Task { automaton: &self.automaton, precision: 1e-13, wanted: &open, policy: None, ..task };
-        let per_choice = self.earned.iter().map(|earned| earned * value_of(EARNED)).collect();
-        let reward =
-            Reward { per_time: Vec::new(), per_choice, error: 2.0 * self.automaton.error + f64::EPSILON };
+        let task = Task {
+            automaton: &self.automaton,
+            precision: 1e-13,
+            wanted: &open,
+            policy: None,
+            ..task
+        };
+        let per_choice = self
+            .earned
+            .iter()
+            .map(|earned| earned * value_of(EARNED))
+            .collect();
+        let reward = Reward {
+            per_time: Vec::new(),
+            per_choice,
+            error: 2.0 * self.automaton.error + f64::EPSILON,
+        };
         let mut values = vec![Bounds::ZERO; size];
-        values.extend(self.inputs.iter().map(|&node| Bounds::exact(value_of(node))));
+        values.extend(
+            self.inputs
+                .iter()
+                .map(|&node| Bounds::exact(value_of(node))),
+        );
         let region = Region::new(&self.automaton, open.clone());
         let mecs = region.mecs(&self.automaton, |_, _| true);
-        let stay = Bounds::exact(if self.is_zeno_target { value_of(WON) } else { 0.0 });
-        let problem = Problem { region: &region, reward: Some(&reward), mecs: &mecs, ceiling: f64::INFINITY };
+        let stay = Bounds::exact(if self.is_zeno_target {
+            value_of(WON)
+        } else {
+            0.0
+        });
+        let problem = Problem {
+            region: &region,
+            reward: Some(&reward),
+            mecs: &mecs,
+            ceiling: f64::INFINITY,
+        };
         let mut values = total::solve(task, problem, values, &|_| stay);
         values.truncate(size);
         values

@@ -1,5 +1,5 @@
-//! Questions without a time bound. The graph is decomposed, and what it does not settle becomes the Bellman
-//! equations of one component.
+//! Questions without a time bound. The graph is decomposed, and what it does not settle becomes the
+//! Bellman equations of one component.
 
 mod bypass;
 mod long_run;

@@ -1,7 +1,8 @@
 //! Numbers the unknowns of a component's equations.
 //!
-//! A state that only hands a run on shares the unknown of its target. The others are numbered so that
-//! heavy branches mostly lead to earlier ones: one sweep then carries a value along a whole likely path.
+//! A state that only hands a run on shares the unknown of its target. The others are numbered so
+//! that heavy branches mostly lead to earlier ones: one sweep then carries a value along a whole
+//! likely path.
 
 use crate::automaton::{Automaton, NONE};
 
@@ -9,16 +10,18 @@ use crate::automaton::{Automaton, NONE};
 const UNSEEN: u32 = NONE - 1;
 const ENTERED: u32 = NONE - 2;
 
-/// Gives each member its node in `local`, where all other states have `NONE`, and returns the state that
-/// stands for each node. A member shares the node of its `proxy`, which must be another member. A cycle
-/// of proxies becomes one node.
+/// Gives each member its node in `local`, where all other states have `NONE`, and returns the state
+/// that stands for each node. A member shares the node of its `proxy`, which must be another
+/// member. A cycle of proxies becomes one node.
 pub(super) fn number_nodes(
     automaton: &Automaton,
     members: &[u32],
     proxy: impl Fn(usize) -> Option<usize>,
     local: &mut [u32],
 ) -> Vec<u32> {
-    members.iter().for_each(|&state| local[state as usize] = UNSEEN);
+    members
+        .iter()
+        .for_each(|&state| local[state as usize] = UNSEEN);
     let mut nodes = Vec::with_capacity(members.len());
     let mut number = |state: usize, local: &mut [u32]| {
         local[state] = nodes.len() as u32;
@@ -33,10 +36,13 @@ pub(super) fn number_nodes(
             } else if local[state as usize] == UNSEEN {
                 local[state as usize] = ENTERED;
                 stack.extend(proxy(state as usize).is_none().then_some((state, true)));
-                for branches in automaton.choices(state as usize).map(|choice| automaton.branches(choice)) {
+                for branches in automaton
+                    .choices(state as usize)
+                    .map(|choice| automaton.branches(choice))
+                {
                     let least = least_heavy(branches.clone().map(|branch| branch.1));
-                    let next =
-                        branches.filter(|&(target, weight)| weight >= least && local[target] == UNSEEN);
+                    let next = branches
+                        .filter(|&(target, weight)| weight >= least && local[target] == UNSEEN);
                     stack.extend(next.map(|(target, _)| (target as u32, false)));
                 }
             }
@@ -66,7 +72,10 @@ fn least_heavy(weights: impl ExactSizeIterator<Item = f64>) -> f64 {
         return 0.0;
     }
     let (least, most) = weights.fold((f64::INFINITY, 0.0), |(least, most), weight| {
-        (if weight < least { weight } else { least }, if weight > most { weight } else { most })
+        (
+            if weight < least { weight } else { least },
+            if weight > most { weight } else { most },
+        )
     });
     f64::max(0.3 * most, 8.0 * least)
 }
@@ -76,7 +85,9 @@ fn least_heavy(weights: impl ExactSizeIterator<Item = f64>) -> f64 {
 pub(super) fn only_step(automaton: &Automaton, state: usize) -> Option<(usize, usize)> {
     let choices = automaton.choices(state);
     match *automaton.graph().successors(state) {
-        [target] if choices.len() == 1 && target as usize != state => Some((target as usize, choices.start)),
+        [target] if choices.len() == 1 && target as usize != state => {
+            Some((target as usize, choices.start))
+        }
         _ => None,
     }
 }

@@ -10,12 +10,19 @@ pub(in crate::analysis) struct Region {
 
 impl Region {
     pub fn new(automaton: &Automaton, open: BitSet) -> Self {
-        Self { components: automaton.graph().components(&open), open }
+        Self {
+            components: automaton.graph().components(&open),
+            open,
+        }
     }
 
     /// The end components that use only choices passing `is_usable`. A chain needs none: the solver
     /// recognises its closed components by itself.
-    pub fn mecs(&self, automaton: &Automaton, is_usable: impl Fn(usize, usize) -> bool) -> EndComponents {
+    pub fn mecs(
+        &self,
+        automaton: &Automaton,
+        is_usable: impl Fn(usize, usize) -> bool,
+    ) -> EndComponents {
         let graph = automaton.graph();
         if !automaton.has_choice() {
             return EndComponents::default();
@@ -23,7 +30,12 @@ impl Region {
             return EndComponents::of_loops(graph, &self.open, is_usable);
         }
         let allowed = automaton.choices_where(|state, choice| {
-            let stays = || graph.targets(choice).iter().all(|&target| self.open.contains(target as usize));
+            let stays = || {
+                graph
+                    .targets(choice)
+                    .iter()
+                    .all(|&target| self.open.contains(target as usize))
+            };
             self.open.contains(state) && is_usable(state, choice) && stays()
         });
         if allowed.is_clear() {

@@ -6,7 +6,9 @@ mod refine;
 use serde::{Deserialize, Serialize};
 
 use self::question::Question;
-use super::{Answers, Cause, Enclosure, Job, Outcome, Reply, Shortfall, Size, Solution, Solver, Unsupported};
+use super::{
+    Answers, Cause, Enclosure, Job, Outcome, Reply, Shortfall, Size, Solution, Solver, Unsupported,
+};
 use crate::{
     automaton::Time,
     budget::Budget,
@@ -31,7 +33,11 @@ impl Solver for Abstract {
     }
 
     fn prospect(&self, job: &Job<'_>) -> Option<&'static str> {
-        let is_finite = job.system().variables.iter().all(|own| own.lower.is_some() && own.upper.is_some());
+        let is_finite = job
+            .system()
+            .variables
+            .iter()
+            .all(|own| own.lower.is_some() && own.upper.is_some());
         (job.content().is_written_as_ctmc() && is_finite)
             .then_some("lumps the states of a Markov chain into blocks")
     }
@@ -45,11 +51,20 @@ impl Solver for Abstract {
 
     /// The size is that of the largest abstraction.
     fn solve(&self, job: &Job<'_>, plans: &[&Plan]) -> Result<Solution> {
-        let findings =
-            job.budget.in_turn(plans.len(), |index, budget| find(&Job { budget, ..*job }, plans[index]))?;
+        let findings = job.budget.in_turn(plans.len(), |index, budget| {
+            find(&Job { budget, ..*job }, plans[index])
+        })?;
         let mut solution = Solution::default();
-        for Finding { enclosures, size, note, .. } in findings {
-            solution.replies.push(Reply::Answered(enclosures, self.method()));
+        for Finding {
+            enclosures,
+            size,
+            note,
+            ..
+        } in findings
+        {
+            solution
+                .replies
+                .push(Reply::Answered(enclosures, self.method()));
             solution.notes.extend(note);
             if size.states > solution.size.states {
                 solution.size = size;
@@ -68,8 +83,16 @@ pub(crate) struct Finding {
 }
 
 impl From<Finding> for Answers {
-    fn from(Finding { question, enclosures, size, note }: Finding) -> Self {
-        let outcome = |enclosure| Outcome::new(&question.title(), enclosure, Some(Abstract.method().into()));
+    fn from(
+        Finding {
+            question,
+            enclosures,
+            size,
+            note,
+        }: Finding,
+    ) -> Self {
+        let outcome =
+            |enclosure| Outcome::new(&question.title(), enclosure, Some(Abstract.method().into()));
         Self {
             outcomes: vec![enclosures.into_iter().map(outcome).collect()],
             size,
@@ -86,12 +109,25 @@ pub(crate) struct Measured {
 }
 
 fn note(question: &Question, abstraction: &Abstraction) -> String {
-    let Abstraction { states, visited, .. } = abstraction;
-    let states = if *states < 1e15 { format!("{states}") } else { format!("{states:.2e}") };
-    let visit = if *visited > 0 { format!("; the visit took {visited} evaluations") } else { String::new() };
+    let Abstraction {
+        states, visited, ..
+    } = abstraction;
+    let states = if *states < 1e15 {
+        format!("{states}")
+    } else {
+        format!("{states:.2e}")
+    };
+    let visit = if *visited > 0 {
+        format!("; the visit took {visited} evaluations")
+    } else {
+        String::new()
+    };
     let blocks = abstraction.blocks();
     let plural = if abstraction.blocks() == 1 { "" } else { "s" };
-    format!("`{}`: {states} states in {blocks} block{plural}{visit}", abridged(&question.property))
+    format!(
+        "`{}`: {states} states in {blocks} block{plural}{visit}",
+        abridged(&question.property)
+    )
 }
 
 impl Measured {
@@ -101,7 +137,10 @@ impl Measured {
     }
 
     pub fn solve(&self, precision: f64, budget: &Budget) -> Result<Finding> {
-        let Self { question, abstraction } = self;
+        let Self {
+            question,
+            abstraction,
+        } = self;
         if !question.is_sane() {
             return Err(Error::input("a time bound is out of range"));
         }
@@ -123,7 +162,10 @@ fn with_lumping<T>(
 ) -> Result<T> {
     let (question, focus) =
         Question::new(plan).map_err(|_| Error::input("the abstract engine cannot answer this"))?;
-    work(question, Lumping::new(job.system(), &focus, &job.partition()?, job.budget)?)
+    work(
+        question,
+        Lumping::new(job.system(), &focus, &job.partition()?, job.budget)?,
+    )
 }
 
 /// Does a share of the visit on the fixed partition.
@@ -138,21 +180,33 @@ pub(crate) fn measure(job: &Job<'_>, plan: &Plan, share: Share) -> Result<Measur
             let error = Error::limit(format!("the partition has more than {most} blocks"));
             return Err(error.advise(MAX_STATES, "raise the limit with <setting>"));
         }
-        Ok(Measured { question, abstraction: lumping.measure(share)? })
+        Ok(Measured {
+            question,
+            abstraction: lumping.measure(share)?,
+        })
     })
 }
 
-/// Answers one plan. If time runs out before there is an abstraction, the bounds are the whole range.
+/// Answers one plan. If time runs out before there is an abstraction, the bounds are the whole
+/// range.
 pub(crate) fn find(job: &Job<'_>, plan: &Plan) -> Result<Finding> {
     let finding = if job.settings.fixes_partition() {
-        measure(job, plan, Share::ALL).and_then(|measured| measured.solve(job.precision, job.budget))
+        measure(job, plan, Share::ALL)
+            .and_then(|measured| measured.solve(job.precision, job.budget))
     } else {
-        with_lumping(job, plan, |question, lumping| refine::refine(question, lumping, job))
+        with_lumping(job, plan, |question, lumping| {
+            refine::refine(question, lumping, job)
+        })
     };
     match (finding, Cause::of_budget(job.budget), Question::new(plan)) {
         (Err(error), Some(cause), Ok((question, _))) if error.kind() == ErrorKind::Limit => {
             let enclosures = question.enclosures(&[question.range()], job.precision, &cause);
-            Ok(Finding { question, enclosures, size: Size::default(), note: None })
+            Ok(Finding {
+                question,
+                enclosures,
+                size: Size::default(),
+                note: None,
+            })
         }
         (finding, ..) => finding,
     }

@@ -46,7 +46,9 @@ fn condition(formula: &Formula) -> Option<Condition> {
         Formula::State(term) => Some(Condition::Holds(term.clone())),
         Formula::Initial => Some(Condition::Initial),
         Formula::Deadlock => Some(Condition::Deadlock),
-        Formula::Apply(op, operands, _) if operands.iter().all(|operand| operand.ty() == Type::Bool) => {
+        Formula::Apply(op, operands, _)
+            if operands.iter().all(|operand| operand.ty() == Type::Bool) =>
+        {
             operands
                 .iter()
                 .map(condition)
@@ -68,20 +70,42 @@ impl Question {
             Outer::General(kind) => return Err(Unsupported::Question(kind)),
             _ => return Err(Unsupported::Question("more than one query or threshold")),
         };
-        let Query { objective, optimum, span } =
-            plan.query().ok_or(Unsupported::Question("a formula without a query"))?;
-        let stop = plan.stop().cloned().unwrap_or(Term::constant(Value::Bool(false)));
-        let mut focus =
-            Focus { stop, conditions: Vec::new(), per_time: None, payments: Box::new(|_| Vec::new()), span };
+        let Query {
+            objective,
+            optimum,
+            span,
+        } = plan
+            .query()
+            .ok_or(Unsupported::Question("a formula without a query"))?;
+        let stop = plan
+            .stop()
+            .cloned()
+            .unwrap_or(Term::constant(Value::Bool(false)));
+        let mut focus = Focus {
+            stop,
+            conditions: Vec::new(),
+            per_time: None,
+            payments: Box::new(|_| Vec::new()),
+            span,
+        };
         let kind = match objective {
-            Objective::Until { left, right, window, is_negated } if window.length.is_some() => {
+            Objective::Until {
+                left,
+                right,
+                window,
+                is_negated,
+            } if window.length.is_some() => {
                 focus.conditions = [left, right]
                     .into_iter()
                     .map(condition)
                     .collect::<Option<_>>()
                     .ok_or(Unsupported::Question("a query inside another"))?;
                 let length = window.length.filter(|_| !window.is_empty);
-                TransientKind::Until { from: window.from, length, is_negated: *is_negated }
+                TransientKind::Until {
+                    from: window.from,
+                    length,
+                    is_negated: *is_negated,
+                }
             }
             Objective::CumulativeReward(RewardSpec { per_time, impulses }, time) => {
                 focus.per_time = per_time.as_ref();
@@ -113,7 +137,10 @@ impl Question {
             TransientKind::Until { from, length, .. } => [from, length],
             TransientKind::UpTo(time) | TransientKind::At(time) => [Some(time), None],
         };
-        times.iter().flatten().all(|time| *time == Ball::ZERO || 0.0 <= time.radius && time.radius < time.mid)
+        times
+            .iter()
+            .flatten()
+            .all(|time| *time == Ball::ZERO || 0.0 <= time.radius && time.radius < time.mid)
     }
 
     /// What is known before any work.
@@ -125,8 +152,8 @@ impl Question {
         }
     }
 
-    /// Bounds for each initial state, and the size of the model that was solved. `floor` is known to
-    /// lie below every value.
+    /// Bounds for each initial state, and the size of the model that was solved. `floor` is known
+    /// to lie below every value.
     pub fn solve(
         &self,
         abstraction: &Abstraction,
@@ -134,71 +161,122 @@ impl Question {
         floor: f64,
         budget: &Budget,
     ) -> Result<(Vec<Bounds>, Size)> {
-        let (model, rewards) =
-            abstraction.model().ok_or_else(|| Error::input("the abstraction is incomplete"))?;
-        let blocks_where = |test: &dyn Fn(bool, bool) -> bool| {
-            let mut set = BitSet::with_capacity(model.len());
-            set.extend(
-                (0..model.len())
-                    .filter(|&block| test(abstraction.label(block, 0), abstraction.label(block, 1))),
-            );
-            set
-        };
+        let (model, rewards) = abstraction
+            .model()
+            .ok_or_else(|| Error::input("the abstraction is incomplete"))?;
+        let blocks_where =
+            |test: &dyn Fn(bool, bool) -> bool| {
+                let mut set = BitSet::with_capacity(model.len());
+                set.extend((0..model.len()).filter(|&block| {
+                    test(abstraction.label(block, 0), abstraction.label(block, 1))
+                }));
+                set
+            };
         let all = blocks_where(&|_, _| true);
         let zeros = vec![Bounds::ZERO; model.len()];
-        let most = rewards.iter().fold(1.0f64, |most, reward| most.max(reward.upper));
-        let during =
-            |duration: Ball, open: &BitSet, per_time: &[Bounds], terminal_values: &[Bounds], tolerance| {
-                let negligible = 1e-6 * precision * floor / (most * duration.mid.max(1.0));
-                let wanted = &abstraction.initial;
-                Transient {
-                    model: &model,
-                    open,
-                    duration,
-                    per_time,
-                    terminal_values,
-                    wanted,
-                    tolerance,
-                    negligible,
-                    budget,
-                }
-                .bounds(Optimum::Min, Optimum::Max)
-            };
+        let most = rewards
+            .iter()
+            .fold(1.0f64, |most, reward| most.max(reward.upper));
+        let during = |duration: Ball,
+                      open: &BitSet,
+                      per_time: &[Bounds],
+                      terminal_values: &[Bounds],
+                      tolerance| {
+            let negligible = 1e-6 * precision * floor / (most * duration.mid.max(1.0));
+            let wanted = &abstraction.initial;
+            Transient {
+                model: &model,
+                open,
+                duration,
+                per_time,
+                terminal_values,
+                wanted,
+                tolerance,
+                negligible,
+                budget,
+            }
+            .bounds(Optimum::Min, Optimum::Max)
+        };
         let tolerance = precision / 8.0;
         let values = match self.kind {
             TransientKind::UpTo(time) => during(time, &all, &rewards, &zeros, tolerance)?,
             TransientKind::At(time) => during(time, &all, &zeros, &rewards, tolerance)?,
-            TransientKind::Until { from, length, is_negated } => {
-                let truth = |holds: bool| if holds != is_negated { Bounds::ONE } else { Bounds::ZERO };
+            TransientKind::Until {
+                from,
+                length,
+                is_negated,
+            } => {
+                let truth = |holds: bool| {
+                    if holds != is_negated {
+                        Bounds::ONE
+                    } else {
+                        Bounds::ZERO
+                    }
+                };
                 let mut values = vec![truth(false); model.len()];
                 if let Some(length) = length {
-                    blocks_where(&|_, right| right).ones().for_each(|block| values[block] = truth(true));
-                    values =
-                        during(length, &blocks_where(&|left, right| left && !right), &zeros, &values, 0.0)?;
+                    blocks_where(&|_, right| right)
+                        .ones()
+                        .for_each(|block| values[block] = truth(true));
+                    values = during(
+                        length,
+                        &blocks_where(&|left, right| left && !right),
+                        &zeros,
+                        &values,
+                        0.0,
+                    )?;
                 }
                 if let Some(from) = from {
-                    blocks_where(&|left, _| !left).ones().for_each(|block| values[block] = truth(false));
-                    values = during(from, &blocks_where(&|left, _| left), &zeros, &values, tolerance)?;
+                    blocks_where(&|left, _| !left)
+                        .ones()
+                        .for_each(|block| values[block] = truth(false));
+                    values = during(
+                        from,
+                        &blocks_where(&|left, _| left),
+                        &zeros,
+                        &values,
+                        tolerance,
+                    )?;
                 }
                 values
             }
         };
         let (choices, transitions) = model.size();
-        let initial = abstraction.initial.iter().map(|&block| values[block as usize]).collect();
-        Ok((initial, Size { states: model.len(), choices, transitions }))
+        let initial = abstraction
+            .initial
+            .iter()
+            .map(|&block| values[block as usize])
+            .collect();
+        Ok((
+            initial,
+            Size {
+                states: model.len(),
+                choices,
+                transitions,
+            },
+        ))
     }
 
     pub fn title(&self) -> Title {
-        Title { name: self.name.clone(), text: self.property.clone() }
+        Title {
+            name: self.name.clone(),
+            text: self.property.clone(),
+        }
     }
 
-    /// The enclosures, from bounds for each initial state. `cause` is the reason for any that fall short.
+    /// The enclosures, from bounds for each initial state. `cause` is the reason for any that fall
+    /// short.
     pub fn enclosures(&self, values: &[Bounds], precision: f64, cause: &Cause) -> Vec<Enclosure> {
-        let stated = self.is_max.map(|is_max| if is_max { Optimum::Max } else { Optimum::Min });
+        let stated = self
+            .is_max
+            .map(|is_max| if is_max { Optimum::Max } else { Optimum::Min });
         let threshold = self.threshold.as_ref().and_then(|(sign, [lower, upper])| {
             Some((
                 COMPARISONS.into_iter().find(|op| op.symbol() == sign)?,
-                Bounds { lower: *lower, upper: *upper },
+                Bounds {
+                    lower: *lower,
+                    upper: *upper,
+                },
             ))
         });
         let outcome = |optimum: Option<Optimum>| {
@@ -207,14 +285,20 @@ impl Question {
                 Some(_) => Optimum::Min,
                 None => optimum.unwrap_or(Optimum::Min),
             };
-            let bounds =
-                values.iter().copied().reduce(|a, b| over_initial.pick(a, b)).unwrap_or(self.range());
+            let bounds = values
+                .iter()
+                .copied()
+                .reduce(|a, b| over_initial.pick(a, b))
+                .unwrap_or(self.range());
             // A tie within the precision is an answer.
             let is_tie = bounds.is_within(SOLVER_SHARE_OF_PRECISION * precision);
             Enclosure::compared(optimum, bounds, threshold)
                 .explained(precision, |_| (!is_tie).then(|| cause.clone()))
         };
-        optima(stated, threshold.is_some(), values.len() > 1).into_iter().map(outcome).collect()
+        optima(stated, threshold.is_some(), values.len() > 1)
+            .into_iter()
+            .map(outcome)
+            .collect()
     }
 }
 

@@ -23,25 +23,35 @@ impl Evaluator<'_> {
             Formula::Threshold(query, ..) => {
                 optima(query.optimum, true, self.space.has_choice() || has_starts)
             }
-            Formula::Query(query) => optima(query.optimum, false, self.space.has_choice() || has_starts),
+            Formula::Query(query) => {
+                optima(query.optimum, false, self.space.has_choice() || has_starts)
+            }
             // A filter has already summed up the initial states.
-            other => other
-                .filtered_query()
-                .map_or(vec![None], |query| optima(query.optimum, false, self.space.has_choice())),
+            other => other.filtered_query().map_or(vec![None], |query| {
+                optima(query.optimum, false, self.space.has_choice())
+            }),
         }
     }
 
     pub fn answer(&self, plan: &Plan, optimum: Option<Optimum>) -> Result<Enclosure> {
         let had_undecided = AtomicBool::new(false);
-        let evaluator = Evaluator { optimum, had_undecided: Some(&had_undecided), ..*self };
+        let evaluator = Evaluator {
+            optimum,
+            had_undecided: Some(&had_undecided),
+            ..*self
+        };
         let (bounds, verdict) = evaluator.solve(plan.formula())?;
 
         let mut enclosure = evaluator.explain(Enclosure::new(optimum, bounds, verdict));
         // A tie is an answer, but a threshold within rough bounds is not.
-        let is_open = matches!(plan.outer(), Outer::Threshold(..)) && verdict == Some(Verdict::Undecided);
+        let is_open =
+            matches!(plan.outer(), Outer::Threshold(..)) && verdict == Some(Verdict::Undecided);
         if is_open && !had_undecided.load(Ordering::Relaxed) && !bounds.is_within(ROUGH) {
-            enclosure.cause =
-                enclosure.cause.or_else(|| evaluator.explain(Enclosure::new(optimum, bounds, None)).cause);
+            enclosure.cause = enclosure.cause.or_else(|| {
+                evaluator
+                    .explain(Enclosure::new(optimum, bounds, None))
+                    .cause
+            });
         }
         Ok(enclosure)
     }
@@ -54,50 +64,83 @@ impl Evaluator<'_> {
     ) -> Result<(Enclosure, Vec<Bounds>)> {
         let mut enclosure = self.answer(plan, optimum)?;
         let had_undecided = AtomicBool::new(false);
-        let evaluator = Evaluator { had_undecided: Some(&had_undecided), ..*self };
+        let evaluator = Evaluator {
+            had_undecided: Some(&had_undecided),
+            ..*self
+        };
         let all = self.space.automaton.all_states();
         let values = match plan.formula() {
             Formula::Threshold(query, op, limit) => {
-                evaluator.aiming_at(optimum).threshold(query, *op, *limit, &all)?.1
+                evaluator
+                    .aiming_at(optimum)
+                    .threshold(query, *op, *limit, &all)?
+                    .1
             }
             formula => evaluator.aiming_at(optimum).values(formula, &all)?,
         };
-        let in_state =
-            |&bounds: &Bounds| evaluator.explain(Enclosure::new(optimum, bounds, enclosure.verdict)).cause;
-        enclosure.cause = enclosure.cause.clone().or_else(|| values.iter().find_map(in_state));
+        let in_state = |&bounds: &Bounds| {
+            evaluator
+                .explain(Enclosure::new(optimum, bounds, enclosure.verdict))
+                .cause
+        };
+        enclosure.cause = enclosure
+            .cause
+            .clone()
+            .or_else(|| values.iter().find_map(in_state));
         Ok((enclosure, values))
     }
 
     /// The evaluator for one outcome, whose bounds leave room for the rounding of print.
     pub fn aiming_at(&self, optimum: Option<Optimum>) -> Self {
-        Self { optimum, precision: SOLVER_SHARE_OF_PRECISION * self.precision, ..*self }
+        Self {
+            optimum,
+            precision: SOLVER_SHARE_OF_PRECISION * self.precision,
+            ..*self
+        }
     }
 
     /// The optimum of values whose first are those of the initial states.
     pub fn over_initial(&self, values: &[Bounds], optimum: Option<Optimum>) -> Bounds {
         let optimum = optimum.unwrap_or(Optimum::Min);
         let initial = self.space.automaton.initial;
-        values[1..initial].iter().fold(values[0], |a, b| optimum.pick(a, *b))
+        values[1..initial]
+            .iter()
+            .fold(values[0], |a, b| optimum.pick(a, *b))
     }
 
     fn solve(&self, formula: &Formula) -> Result<(Bounds, Option<Verdict>)> {
         let wanted = self.initial();
         let initial = self.space.automaton.initial;
-        let over_initial = |values: &[Bounds], optimum: Optimum| self.over_initial(values, Some(optimum));
-        let mut evaluator = Evaluator { precision: SOLVER_SHARE_OF_PRECISION * self.precision, ..*self };
+        let over_initial =
+            |values: &[Bounds], optimum: Optimum| self.over_initial(values, Some(optimum));
+        let mut evaluator = Evaluator {
+            precision: SOLVER_SHARE_OF_PRECISION * self.precision,
+            ..*self
+        };
         if let Formula::Threshold(query, op, limit) = formula {
             let (truths, values) = evaluator.threshold(query, *op, *limit, &wanted)?;
-            let worst = if op.holds(std::cmp::Ordering::Less) { Optimum::Max } else { Optimum::Min };
+            let worst = if op.holds(std::cmp::Ordering::Less) {
+                Optimum::Max
+            } else {
+                Optimum::Min
+            };
             return Ok((
                 over_initial(&values, worst),
                 Some(Verdict::of(over_initial(&truths, Optimum::Min))),
             ));
         }
         let is_condition = formula.ty() == Type::Bool;
-        let optimum = if is_condition { Some(Optimum::Min) } else { self.optimum };
+        let optimum = if is_condition {
+            Some(Optimum::Min)
+        } else {
+            self.optimum
+        };
         if initial > 1 && optimum.is_none() && !matches!(formula, Formula::Filter { .. }) {
-            let error = Error::input("the model has several initial states, so this has no single value");
-            return Err(error.hint("wrap it in filter(min, ..., \"init\") or filter(max, ..., \"init\")"));
+            let error =
+                Error::input("the model has several initial states, so this has no single value");
+            return Err(
+                error.hint("wrap it in filter(min, ..., \"init\") or filter(max, ..., \"init\")")
+            );
         }
         let mut value = |precision: f64| {
             evaluator.precision = precision;
@@ -123,13 +166,19 @@ impl Evaluator<'_> {
     /// Adds why the enclosure is not closed, if it is not.
     pub fn explain(&self, enclosure: Enclosure) -> Enclosure {
         enclosure.explained(self.precision, |own| {
-            Cause::of_budget(self.budget)
-                .or_else(|| own.verdict.is_none().then(|| self.arithmetic_cause(own.bounds)))
+            Cause::of_budget(self.budget).or_else(|| {
+                own.verdict
+                    .is_none()
+                    .then(|| self.arithmetic_cause(own.bounds))
+            })
         })
     }
 
     fn arithmetic_cause(&self, bounds: Bounds) -> Cause {
-        if self.had_undecided.is_some_and(|flag| flag.load(Ordering::Relaxed)) {
+        if self
+            .had_undecided
+            .is_some_and(|flag| flag.load(Ordering::Relaxed))
+        {
             Shortfall::InnerUndecided.into()
         } else if let Some(underflow) = Cause::of_underflow(bounds) {
             underflow

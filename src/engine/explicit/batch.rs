@@ -27,7 +27,10 @@ impl Evaluator<'_> {
     /// For each plan, an enclosure for each optimum.
     pub fn answer_all(&self, plans: &[&Plan]) -> Result<Vec<Vec<Enclosure>>> {
         let passes = self.passes(plans);
-        let found = passes.iter().map(|pass| self.run(pass, plans)).collect::<Result<_>>()?;
+        let found = passes
+            .iter()
+            .map(|pass| self.run(pass, plans))
+            .collect::<Result<_>>()?;
         Ok(by_plan(plans.len(), &passes, found))
     }
 
@@ -46,7 +49,11 @@ impl Evaluator<'_> {
             found
         };
         let found: Vec<_> = passes.par_iter().with_max_len(1).map(run).collect();
-        Ok(by_plan(plans.len(), &passes, found.into_iter().collect::<Result<_>>()?))
+        Ok(by_plan(
+            plans.len(),
+            &passes,
+            found.into_iter().collect::<Result<_>>()?,
+        ))
     }
 
     /// The curves come first.
@@ -54,9 +61,11 @@ impl Evaluator<'_> {
         let time = |index: usize| plans[index].as_point().map(|(_, time)| time.mid);
         let (points, others): (Vec<usize>, Vec<usize>) =
             (0..plans.len()).partition(|&index| time(index).is_some());
-        let curves =
-            groups(&points, |&a, &b| plans[a].shares_curve_with(plans[b])).into_iter().map(|group| {
-                let mut members: Vec<usize> = group.into_iter().map(|position| points[position]).collect();
+        let curves = groups(&points, |&a, &b| plans[a].shares_curve_with(plans[b]))
+            .into_iter()
+            .map(|group| {
+                let mut members: Vec<usize> =
+                    group.into_iter().map(|position| points[position]).collect();
                 members.sort_by(|&a, &b| time(a).unwrap_or(0.0).total_cmp(&time(b).unwrap_or(0.0)));
                 members
             });
@@ -64,7 +73,10 @@ impl Evaluator<'_> {
         let mut passes = Vec::new();
         for members in curves.chain(others.into_iter().map(|index| vec![index])) {
             for optimum in self.optima(plans[members[0]]) {
-                passes.push(Pass { members: members.clone(), optimum });
+                passes.push(Pass {
+                    members: members.clone(),
+                    optimum,
+                });
             }
         }
         passes
@@ -72,8 +84,10 @@ impl Evaluator<'_> {
 
     /// An enclosure for each member.
     fn run(&self, Pass { members, optimum }: &Pass, plans: &[&Plan]) -> Result<Vec<Enclosure>> {
-        let points: Vec<(&Query, Ball)> =
-            members.iter().filter_map(|&index| plans[index].as_point()).collect();
+        let points: Vec<(&Query, Ball)> = members
+            .iter()
+            .filter_map(|&index| plans[index].as_point())
+            .collect();
         if let Some(&(last, _)) = points.last() {
             let times: Vec<Ball> = points.iter().map(|point| point.1).collect();
             let curve = self.aiming_at(*optimum).curve(last, &times)?;
@@ -84,11 +98,14 @@ impl Evaluator<'_> {
                     .collect());
             }
         }
-        members.iter().map(|&index| self.answer(plans[index], *optimum)).collect()
+        members
+            .iter()
+            .map(|&index| self.answer(plans[index], *optimum))
+            .collect()
     }
 
-    /// The query's value if its first time were each of `times`, of which the last is its own. It is empty
-    /// if the query needs no pass through time.
+    /// The query's value if its first time were each of `times`, of which the last is its own. It
+    /// is empty if the query needs no pass through time.
     fn curve(&self, query: &Query, times: &[Ball]) -> Result<Vec<Bounds>> {
         let timeline = RefCell::new(Vec::new());
         let all_at_once = |task: Task<'_>, horizon: &Horizon<'_>| {
@@ -96,7 +113,11 @@ impl Evaluator<'_> {
             Vec::new()
         };
         self.estimate_by(query, &self.initial(), None, &all_at_once)?;
-        Ok(timeline.take().iter().map(|row| self.over_initial(row, self.optimum)).collect())
+        Ok(timeline
+            .take()
+            .iter()
+            .map(|row| self.over_initial(row, self.optimum))
+            .collect())
     }
 }
 

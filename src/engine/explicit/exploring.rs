@@ -15,7 +15,11 @@ use crate::{
 impl Exploration {
     /// Every reachable state of the view, unreduced.
     pub fn new(job: &Job<'_>, view: View, request: Request) -> Result<Self> {
-        let request = Request { max_states: job.max_states, max_bytes: job.max_bytes, ..request };
+        let request = Request {
+            max_states: job.max_states,
+            max_bytes: job.max_bytes,
+            ..request
+        };
         let space = explore(&view.system, &request, job.budget)?;
         Ok(Self {
             view,
@@ -28,40 +32,67 @@ impl Exploration {
         })
     }
 
-    /// Every reachable state, with all that `plans` need of it. It is kept in the workspace, where later plans
-    /// find it.
+    /// Every reachable state, with all that `plans` need of it. It is kept in the workspace, where
+    /// later plans find it.
     pub fn whole(job: &Job<'_>, plans: &[Plan]) -> Result<Arc<Self>> {
-        let suffices = |kept: &Arc<Self>| kept.is_whole && plans.iter().all(|plan| kept.covers(plan));
+        let suffices =
+            |kept: &Arc<Self>| kept.is_whole && plans.iter().all(|plan| kept.covers(plan));
         if let Some(kept) = job.workspace.kept().filter(suffices) {
             return Ok(kept);
         }
         job.workspace.keep(None);
         let view = job.viewer().whole(plans)?;
-        let observed =
-            view.with_restated(plans, |plans| Ok(Observed::union(plans.iter().map(|plan| plan.observed()))))?;
-        let Observables { mut rewards, counted, .. } = observed.observables;
+        let observed = view.with_restated(plans, |plans| {
+            Ok(Observed::union(plans.iter().map(|plan| plan.observed())))
+        })?;
+        let Observables {
+            mut rewards,
+            counted,
+            ..
+        } = observed.observables;
         if job.workspace.keeps_all {
             let structures = &job.system().rewards;
-            let is_usable =
-                |&index: &usize| structures[index].has_impulses && structures[index].refusal.is_none();
+            let is_usable = |&index: &usize| {
+                structures[index].has_impulses && structures[index].refusal.is_none()
+            };
             rewards = (0..structures.len()).filter(is_usable).collect();
         }
-        let whole = Arc::new(Self::new(job, view, Request { rewards, counted, ..Request::default() })?);
+        let whole = Arc::new(Self::new(
+            job,
+            view,
+            Request {
+                rewards,
+                counted,
+                ..Request::default()
+            },
+        )?);
         job.workspace.keep(Some(whole.clone()));
         Ok(whole)
     }
 
     /// As little as `plans` need. They are stated for the view, and `request` is theirs.
-    pub(super) fn for_plans(job: &Job<'_>, view: View, request: Request, plans: &[&Plan]) -> Result<Self> {
+    pub(super) fn for_plans(
+        job: &Job<'_>,
+        view: View,
+        request: Request,
+        plans: &[&Plan],
+    ) -> Result<Self> {
         let is_reduced = !request.reductions.is_empty();
         let stops = reductions::distinct_stops(plans).unwrap_or_default();
-        let kept_observables = is_reduced.then(|| Observed::union(plans.iter().map(|plan| plan.observed())));
-        Ok(Self { kept_observables, stops, is_whole: false, ..Self::new(job, view, request)? })
+        let kept_observables =
+            is_reduced.then(|| Observed::union(plans.iter().map(|plan| plan.observed())));
+        Ok(Self {
+            kept_observables,
+            stops,
+            is_whole: false,
+            ..Self::new(job, view, request)?
+        })
     }
 
     /// What the user should know about the model, having seen its states.
     pub fn notes(&self, job: &Job<'_>) -> &[String] {
-        self.notes.get_or_init(|| net_notes(job, self.system(), &self.space))
+        self.notes
+            .get_or_init(|| net_notes(job, self.system(), &self.space))
     }
 
     pub fn evaluator<'a>(&'a self, job: &Job<'a>) -> Evaluator<'a> {
@@ -70,7 +101,9 @@ impl Exploration {
 
     /// The states in which a condition holds; `None` if a threshold in it cannot be decided in all.
     pub fn satisfying(&self, job: &Job<'_>, condition: &Formula) -> Result<Option<BitSet>> {
-        let truth = self.evaluator(job).truth(&self.view.translated(condition)?)?;
+        let truth = self
+            .evaluator(job)
+            .truth(&self.view.translated(condition)?)?;
         Ok((truth.surely == truth.maybe).then_some(truth.surely))
     }
 
@@ -89,7 +122,10 @@ impl Exploration {
             job.budget.is_spent() || found.iter().flatten().all(|own| own.cause.is_none())
         };
         let quotient = reductions::minimised(job, self, plans);
-        match quotient.and_then(|quotient| solve(&quotient).ok()).filter(is_final) {
+        match quotient
+            .and_then(|quotient| solve(&quotient).ok())
+            .filter(is_final)
+        {
             Some(found) => Ok(found),
             None => solve(&self.space),
         }

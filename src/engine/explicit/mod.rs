@@ -21,8 +21,8 @@ pub(super) use reductions::{request_for, with_own_errors};
 pub use zeno::Zeno;
 
 use super::{
-    Enclosure, Exploration, Job, Outcome, Reply, Size, Solution, Solver, Unsupported, groups, picked,
-    view::ObservedElements,
+    Enclosure, Exploration, Job, Outcome, Reply, Size, Solution, Solver, Unsupported, groups,
+    picked, view::ObservedElements,
 };
 use crate::{
     diagnostic::{ErrorKind, Result},
@@ -63,7 +63,10 @@ impl Solver for Explicit {
         let mut groups = groups(&sources, SpaceSource::eq);
         groups.sort_by_key(|group| sources[group[0]] != SpaceSource::Kept);
 
-        let mut solution = Solution { replies: vec![Reply::Declined; plans.len()], ..Solution::default() };
+        let mut solution = Solution {
+            replies: vec![Reply::Declined; plans.len()],
+            ..Solution::default()
+        };
         for group in groups {
             let members = picked(plans, &group);
             let solved = match (&sources[group[0]], kept.take()) {
@@ -80,7 +83,9 @@ impl Solver for Explicit {
             match solved {
                 Ok((exploration, found)) => {
                     solution.size.add(Size::of(&exploration.space.automaton));
-                    solution.notes.extend(exploration.notes(job).iter().cloned());
+                    solution
+                        .notes
+                        .extend(exploration.notes(job).iter().cloned());
                     for (index, enclosures) in group.into_iter().zip(found) {
                         solution.replies[index] = Reply::Answered(enclosures, Self::METHOD);
                     }
@@ -99,7 +104,10 @@ impl Solver for Explicit {
 
 /// The outcomes for what a study has found with an [`Evaluator`] of its own.
 pub(crate) fn outcomes(plan: &Plan, enclosures: Vec<Enclosure>) -> Vec<Outcome> {
-    enclosures.into_iter().map(|own| Outcome::new(plan.title(), own, Some(Explicit::METHOD.into()))).collect()
+    enclosures
+        .into_iter()
+        .map(|own| Outcome::new(plan.title(), own, Some(Explicit::METHOD.into())))
+        .collect()
 }
 
 /// Where a plan's state space comes from.
@@ -114,14 +122,20 @@ fn explore_and_solve(
     observed: Option<ObservedElements>,
     plans: &[&Plan],
 ) -> Result<(Arc<Exploration>, Vec<Vec<Enclosure>>)> {
-    let replaces_kept = job.workspace.keeps_all && !job.workspace.kept().is_some_and(|kept| kept.is_whole);
+    let replaces_kept =
+        job.workspace.keeps_all && !job.workspace.kept().is_some_and(|kept| kept.is_whole);
     if replaces_kept {
         job.workspace.keep(None);
     }
     let view = job.viewer().view(observed)?;
     view.with_restated(plans.iter().copied(), |restated| {
         with_own_errors(request_for(job, &view.system, restated), |request| {
-            let exploration = Arc::new(Exploration::for_plans(job, view.clone(), request, restated)?);
+            let exploration = Arc::new(Exploration::for_plans(
+                job,
+                view.clone(),
+                request,
+                restated,
+            )?);
             let found = exploration.solve(job, restated)?;
             if replaces_kept {
                 job.workspace.keep(Some(exploration.clone()));

@@ -7,7 +7,8 @@ use crate::{
     model::net::{Net, Weights, conflict_sets, confusion::Detector},
 };
 
-/// Bounds the search to some milliseconds: firings tried, times the size of the net. `info` has no bound.
+/// Bounds the search to some milliseconds: firings tried, times the size of the net. `info` has no
+/// bound.
 const MOST_WORK: usize = 2_000_000;
 
 pub(crate) fn net_notes(job: &Job<'_>, system: &System, space: &StateSpace) -> Vec<String> {
@@ -31,7 +32,10 @@ fn hidden_confusion(net: &Net, system: &System, space: &StateSpace) -> Option<St
     // The search of one marking may run over the bound, but not without end.
     let is_enough = |work: usize| work.saturating_mul(size) > 10 * MOST_WORK;
     for state in vanishing {
-        for case in detector.cases(space.state(state), is_enough).into_iter().filter(|case| case.is_weighted)
+        for case in detector
+            .cases(space.state(state), is_enough)
+            .into_iter()
+            .filter(|case| case.is_weighted)
         {
             if sets[case.firing] != sets[case.affected] {
                 let case = case.explain(&system.actions);

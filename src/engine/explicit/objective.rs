@@ -24,7 +24,8 @@ impl Evaluator<'_> {
         self.estimate_by(query, wanted, None, &analysis::bounded)
     }
 
-    /// The part without a time bound notes its choices in `policy`, and the part with one goes to `timed`.
+    /// The part without a time bound notes its choices in `policy`, and the part with one goes to
+    /// `timed`.
     pub fn estimate_by(
         &self,
         query: &Query,
@@ -46,19 +47,29 @@ impl Evaluator<'_> {
         let refuse_zeno = || self.refuse_zeno("a long-run average", None, span);
 
         let low = match &query.objective {
-            Objective::Until { left, right, window, is_negated } => {
+            Objective::Until {
+                left,
+                right,
+                window,
+                is_negated,
+            } => {
                 return self.monotone([left, right], !is_negated, |sets| {
                     until(task, sets, *window, *is_negated, timed)
                 });
             }
-            Objective::Next { window, .. } if window.is_empty => vec![Bounds::ZERO; automaton.states()],
+            Objective::Next { window, .. } if window.is_empty => {
+                vec![Bounds::ZERO; automaton.states()]
+            }
             Objective::Next { goal, window } => {
-                return self
-                    .monotone([goal], true, |[goal]| analysis::next(task, goal, window.from, window.length));
+                return self.monotone([goal], true, |[goal]| {
+                    analysis::next(task, goal, window.from, window.length)
+                });
             }
             Objective::RewardUntil(rewards, goal) => {
                 let reward = reward(rewards)?;
-                return self.monotone([goal], false, |[goal]| analysis::reward_until(task, &reward, goal));
+                return self.monotone([goal], false, |[goal]| {
+                    analysis::reward_until(task, &reward, goal)
+                });
             }
             Objective::TotalReward(rewards) => analysis::total_reward(task, &reward(rewards)?),
 
@@ -79,20 +90,36 @@ impl Evaluator<'_> {
                     analysis::long_run(task, &reward.only_in(states, automaton), f64::INFINITY)
                 });
             }
-            Objective::FailureFrequency(down) => outages::frequency(task, &self.down_states(down, span)?),
-            Objective::MeanDownTime(down) => outages::mean_down_time(task, &self.down_states(down, span)?)?,
+            Objective::FailureFrequency(down) => {
+                outages::frequency(task, &self.down_states(down, span)?)
+            }
+            Objective::MeanDownTime(down) => {
+                outages::mean_down_time(task, &self.down_states(down, span)?)?
+            }
 
             Objective::CumulativeReward(..) | Objective::InstantaneousReward(..)
                 if self.frontier == Some(f64::INFINITY) =>
             {
                 vec![Bounds::INFINITE; automaton.states()]
             }
-            Objective::CumulativeReward(rewards, time) => {
-                accumulated(task, &self.finite_reward(rewards, span)?, None, *time, timed)
-            }
-            Objective::RewardInWindow { rewards, from, length } => {
-                accumulated(task, &self.finite_reward(rewards, span)?, Some(*from), *length, timed)
-            }
+            Objective::CumulativeReward(rewards, time) => accumulated(
+                task,
+                &self.finite_reward(rewards, span)?,
+                None,
+                *time,
+                timed,
+            ),
+            Objective::RewardInWindow {
+                rewards,
+                from,
+                length,
+            } => accumulated(
+                task,
+                &self.finite_reward(rewards, span)?,
+                Some(*from),
+                *length,
+                timed,
+            ),
             Objective::CumulativeTime(states, time) => {
                 return self.monotone([states], true, |[states]| {
                     accumulated(task, &Reward::time_in(states), None, *time, timed)
@@ -107,10 +134,16 @@ impl Evaluator<'_> {
 
     /// Without choices, either optimum will do.
     fn optimum_of(&self, query: &Query) -> Result<Optimum> {
-        let optimum = query.optimum.or(self.optimum).or((!self.space.has_choice()).then_some(Optimum::Max));
+        let optimum = query
+            .optimum
+            .or(self.optimum)
+            .or((!self.space.has_choice()).then_some(Optimum::Max));
         optimum.ok_or_else(|| {
-            Error::at(&query.span, "the model has choices, so this needs `min` or `max`")
-                .hint("write, say, Pmax=? [...]")
+            Error::at(
+                &query.span,
+                "the model has choices, so this needs `min` or `max`",
+            )
+            .hint("write, say, Pmax=? [...]")
         })
     }
 
@@ -121,12 +154,15 @@ impl Evaluator<'_> {
         Ok(reward)
     }
 
-    /// The number of failures neither rises nor falls with the set of states that are down, so it must be known.
+    /// The number of failures neither rises nor falls with the set of states that are down, so it
+    /// must be known.
     fn down_states(&self, down: &Formula, span: &Span) -> Result<BitSet> {
         self.refuse_zeno("a long-run average", None, span)?;
         let truth = self.truth(down)?;
         if truth.surely != truth.maybe {
-            return Err(Error::limit("the condition has a threshold that cannot be decided in every state"));
+            return Err(Error::limit(
+                "the condition has a threshold that cannot be decided in every state",
+            ));
         }
         Ok(truth.surely)
     }
@@ -138,40 +174,69 @@ impl Evaluator<'_> {
         is_rising: bool,
         solve: impl Fn([&BitSet; N]) -> Vec<Bounds>,
     ) -> Result<Estimate> {
-        let mut truths = operands.iter().map(|operand| self.truth(operand)).collect::<Result<Vec<_>>>()?;
+        let mut truths = operands
+            .iter()
+            .map(|operand| self.truth(operand))
+            .collect::<Result<Vec<_>>>()?;
         if let Some(worth) = self.frontier {
-            let sets = truths.iter_mut().flat_map(|truth| [&mut truth.surely, &mut truth.maybe]);
-            sets.for_each(|set| set.set(self.space.automaton.states() - 1, (worth > 0.0) == is_rising));
+            let sets = truths
+                .iter_mut()
+                .flat_map(|truth| [&mut truth.surely, &mut truth.maybe]);
+            sets.for_each(|set| {
+                set.set(
+                    self.space.automaton.states() - 1,
+                    (worth > 0.0) == is_rising,
+                )
+            });
         }
         let sets = |is_large: bool| {
-            std::array::from_fn(|i| if is_large { &truths[i].maybe } else { &truths[i].surely })
+            std::array::from_fn(|i| {
+                if is_large {
+                    &truths[i].maybe
+                } else {
+                    &truths[i].surely
+                }
+            })
         };
         let is_decided = truths.iter().all(|truth| truth.surely == truth.maybe);
-        self.had_undecided.inspect(|flag| _ = flag.fetch_or(!is_decided, Ordering::Relaxed));
-        Ok(Estimate { low: solve(sets(!is_rising)), high: (!is_decided).then(|| solve(sets(is_rising))) })
+        self.had_undecided
+            .inspect(|flag| _ = flag.fetch_or(!is_decided, Ordering::Relaxed));
+        Ok(Estimate {
+            low: solve(sets(!is_rising)),
+            high: (!is_decided).then(|| solve(sets(is_rising))),
+        })
     }
 
     fn reward(&self, rewards: &RewardSpec, span: &Span) -> Result<Reward> {
         let mut reward = self.explored_reward(rewards, span)?;
         if let Some(worth) = self.frontier {
-            reward.per_time.resize(self.space.automaton.states() - 1, 0.0);
+            reward
+                .per_time
+                .resize(self.space.automaton.states() - 1, 0.0);
             reward.per_time.push(worth);
         }
         Ok(reward)
     }
 
     fn explored_reward(&self, rewards: &RewardSpec, span: &Span) -> Result<Reward> {
-        let Request { rewards: paying, counted, .. } = self.request;
+        let Request {
+            rewards: paying,
+            counted,
+            ..
+        } = self.request;
         let slot = match rewards.impulses {
             Some(Impulses::Steps) => return Ok(Reward::steps(&self.space.automaton)),
             Some(Impulses::Structure(structure)) => paying.iter().position(|&own| own == structure),
-            Some(Impulses::Firings(action)) => match counted.iter().position(|&own| own == action) {
-                Some(position) => Some(paying.len() + position),
-                None => return Ok(self.space.firings_of(self.system, action)),
-            },
+            Some(Impulses::Firings(action)) => {
+                match counted.iter().position(|&own| own == action) {
+                    Some(position) => Some(paying.len() + position),
+                    None => return Ok(self.space.firings_of(self.system, action)),
+                }
+            }
             None => None,
         };
-        self.space.reward(self.system, rewards.per_time.as_ref(), slot, span)
+        self.space
+            .reward(self.system, rewards.per_time.as_ref(), slot, span)
     }
 
     /// Fails if time can stand still; given a `reward`, only if it is earned meanwhile.
@@ -207,8 +272,15 @@ fn accumulated(
     length: Ball,
     timed: Timed<'_>,
 ) -> Vec<Bounds> {
-    let spans = [(length, Some(reward))].into_iter().chain(from.map(|from| (from, None)));
-    never_ending(task, spans, vec![Bounds::ZERO; task.automaton.states()], timed)
+    let spans = [(length, Some(reward))]
+        .into_iter()
+        .chain(from.map(|from| (from, None)));
+    never_ending(
+        task,
+        spans,
+        vec![Bounds::ZERO; task.automaton.states()],
+        timed,
+    )
 }
 
 /// The rate of earning at `time`.
@@ -217,10 +289,16 @@ fn instantaneous(task: Task<'_>, reward: &Reward, time: Ball, timed: Timed<'_>) 
         Some(&rate) if rate > 0.0 => Bounds::around(rate, reward.error),
         _ => Bounds::ZERO,
     };
-    never_ending(task, [(time, None)], (0..task.automaton.states()).map(rate).collect(), timed)
+    never_ending(
+        task,
+        [(time, None)],
+        (0..task.automaton.states()).map(rate).collect(),
+        timed,
+    )
 }
 
-/// Solves phases in which no state ends a run. Each has a duration and a reward, and the last comes first.
+/// Solves phases in which no state ends a run. Each has a duration and a reward, and the last comes
+/// first.
 fn never_ending<'r>(
     task: Task<'_>,
     spans: impl IntoIterator<Item = (Ball, Option<&'r Reward>)>,
@@ -229,9 +307,24 @@ fn never_ending<'r>(
 ) -> Vec<Bounds> {
     let open = &task.automaton.all_states();
     let target_states = &BitSet::with_capacity(task.automaton.states());
-    let phases =
-        spans.into_iter().map(|(duration, reward)| Phase { duration, open, target_states, reward }).collect();
-    timed(task, &Horizon { phases, terminal_values, is_zeno_target: false, ceiling: f64::INFINITY })
+    let phases = spans
+        .into_iter()
+        .map(|(duration, reward)| Phase {
+            duration,
+            open,
+            target_states,
+            reward,
+        })
+        .collect();
+    timed(
+        task,
+        &Horizon {
+            phases,
+            terminal_values,
+            is_zeno_target: false,
+            ceiling: f64::INFINITY,
+        },
+    )
 }
 
 fn until(
@@ -245,22 +338,44 @@ fn until(
     let fails_early = complement(left);
     let none = BitSet::with_capacity(left.len());
     if window.is_empty {
-        return vec![if is_negated { Bounds::ONE } else { Bounds::ZERO }; left.len()];
+        return vec![
+            if is_negated {
+                Bounds::ONE
+            } else {
+                Bounds::ZERO
+            };
+            left.len()
+        ];
     }
-    let (target_states, early_targets) =
-        if is_negated { (complement(&(left | right)), &fails_early) } else { (right.clone(), &none) };
+    let (target_states, early_targets) = if is_negated {
+        (complement(&(left | right)), &fails_early)
+    } else {
+        (right.clone(), &none)
+    };
     let mut phases = Vec::new();
     let terminal_values = match (window.length, window.from) {
         (None, None) => return analysis::reach(task, &open, &target_states, is_negated),
         (None, Some(_)) => analysis::reach(
-            Task { precision: task.precision / 8.0, ..task },
+            Task {
+                precision: task.precision / 8.0,
+                ..task
+            },
             &open,
             &target_states,
             is_negated,
         ),
         (Some(duration), _) => {
-            phases.push(Phase { duration, open: &open, target_states: &target_states, reward: None });
-            indicator(&if is_negated { complement(right) } else { right.clone() })
+            phases.push(Phase {
+                duration,
+                open: &open,
+                target_states: &target_states,
+                reward: None,
+            });
+            indicator(&if is_negated {
+                complement(right)
+            } else {
+                right.clone()
+            })
         }
     };
     phases.extend(window.from.map(|duration| Phase {
@@ -269,5 +384,13 @@ fn until(
         target_states: early_targets,
         reward: None,
     }));
-    timed(task, &Horizon { phases, terminal_values, is_zeno_target: is_negated, ceiling: 1.0 })
+    timed(
+        task,
+        &Horizon {
+            phases,
+            terminal_values,
+            is_zeno_target: is_negated,
+            ceiling: 1.0,
+        },
+    )
 }

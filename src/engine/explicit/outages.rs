@@ -1,8 +1,8 @@
 //! Counts the failures of a system. A failure is the first moment down after some time up.
 //!
-//! Being up for no time, between two immediate steps, does not end an outage. To tell, a run needs one bit
-//! of memory, and only in instantaneous states that are up: those that a run can enter during an outage get a
-//! second copy.
+//! Being up for no time, between two immediate steps, does not end an outage. To tell, a run needs
+//! one bit of memory, and only in instantaneous states that are up: those that a run can enter
+//! during an outage get a second copy.
 
 use crate::{
     analysis::{self, Task},
@@ -14,7 +14,9 @@ use crate::{
 /// The long-run number of failures for each unit of time.
 pub(super) fn frequency(task: Task<'_>, down: &BitSet) -> Vec<Bounds> {
     let outages = Outages::new(task.automaton, down);
-    outages.solve(task, |task| analysis::long_run(task, &outages.failures, f64::INFINITY))
+    outages.solve(task, |task| {
+        analysis::long_run(task, &outages.failures, f64::INFINITY)
+    })
 }
 
 /// The long-run time down for each failure. Fails unless failures recur under every policy.
@@ -22,8 +24,14 @@ pub(super) fn mean_down_time(task: Task<'_>, down: &BitSet) -> Result<Vec<Bounds
     let outages = Outages::new(task.automaton, down);
     let automaton = outages.automaton(task.automaton);
     let all = automaton.all_states();
-    let rarest =
-        Task { automaton, optimum: Optimum::Min, precision: 0.1, wanted: &all, policy: None, ..task };
+    let rarest = Task {
+        automaton,
+        optimum: Optimum::Min,
+        precision: 0.1,
+        wanted: &all,
+        policy: None,
+        ..task
+    };
     if analysis::long_run(rarest, &outages.failures, f64::INFINITY)
         .iter()
         .any(|frequency| frequency.lower == 0.0)
@@ -34,7 +42,9 @@ pub(super) fn mean_down_time(task: Task<'_>, down: &BitSet) -> Result<Vec<Bounds
         ));
     }
     let downtime = Reward::time_in(&outages.ongoing);
-    Ok(outages.solve(task, |task| analysis::long_run_ratio(task, &downtime, &outages.failures.per_choice)))
+    Ok(outages.solve(task, |task| {
+        analysis::long_run_ratio(task, &downtime, &outages.failures.per_choice)
+    }))
 }
 
 struct Outages {
@@ -56,34 +66,53 @@ impl Outages {
         let mut failures = Reward::steps(counted);
         for state in 0..counted.states() {
             for choice in counted.choices(state) {
-                let fails =
-                    |&(target, _): &(usize, f64)| !ongoing.contains(state) && ongoing.contains(target);
-                failures.per_choice[choice] =
-                    counted.branches(choice).filter(fails).fold(0.0, |sum, branch| sum + branch.1);
+                let fails = |&(target, _): &(usize, f64)| {
+                    !ongoing.contains(state) && ongoing.contains(target)
+                };
+                failures.per_choice[choice] = counted
+                    .branches(choice)
+                    .filter(fails)
+                    .fold(0.0, |sum, branch| sum + branch.1);
             }
         }
-        Self { extended, ongoing, failures }
+        Self {
+            extended,
+            ongoing,
+            failures,
+        }
     }
 
-    /// Runs an analysis on the automaton with its copies, and returns the values of the states themselves.
+    /// Runs an analysis on the automaton with its copies, and returns the values of the states
+    /// themselves.
     fn solve(&self, task: Task<'_>, analysis: impl FnOnce(Task<'_>) -> Vec<Bounds>) -> Vec<Bounds> {
         let automaton = self.automaton(task.automaton);
         let wanted = &automaton.set_of(|state| task.wanted.contains(state));
-        let mut values = analysis(Task { automaton, wanted, policy: None, ..task });
+        let mut values = analysis(Task {
+            automaton,
+            wanted,
+            policy: None,
+            ..task
+        });
         values.truncate(task.automaton.states());
         values
     }
 
-    /// The automaton that the sets and rewards refer to. It has the initial states of the `original`.
+    /// The automaton that the sets and rewards refer to. It has the initial states of the
+    /// `original`.
     fn automaton<'a>(&'a self, original: &'a Automaton) -> &'a Automaton {
         self.extended.as_ref().unwrap_or(original)
     }
 }
 
-/// The instantaneous states that are up, and that a run can reach from being down without a delay in between.
+/// The instantaneous states that are up, and that a run can reach from being down without a delay
+/// in between.
 fn briefly_up(automaton: &Automaton, down: &BitSet) -> Vec<u32> {
     let mut is_seen = down | &automaton.timed;
-    let mut open: Vec<usize> = if is_seen.is_full() { Vec::new() } else { down.ones().collect() };
+    let mut open: Vec<usize> = if is_seen.is_full() {
+        Vec::new()
+    } else {
+        down.ones().collect()
+    };
     let mut found = Vec::new();
     while let Some(state) = open.pop() {
         for &target in automaton.graph().successors(state) {
@@ -120,6 +149,15 @@ fn with_copies(automaton: &Automaton, down: &BitSet, copied: &[u32]) -> Automato
         }
         choice_starts.push(rows.len() as u32);
     }
-    let timed = set_of(states + copied.len(), |state| automaton.timed.contains(state));
-    Automaton::new(automaton.time, automaton.initial, timed, choice_starts, rows, automaton.error)
+    let timed = set_of(states + copied.len(), |state| {
+        automaton.timed.contains(state)
+    });
+    Automaton::new(
+        automaton.time,
+        automaton.initial,
+        timed,
+        choice_starts,
+        rows,
+        automaton.error,
+    )
 }

@@ -31,7 +31,11 @@ pub(super) fn distinct_stops(plans: &[&Plan]) -> Option<Vec<Term>> {
     let mut distinct: Vec<Term> = Vec::new();
     for plan in plans {
         let stop = plan.stop()?;
-        if !distinct.iter().take(COMPARED).any(|other| other.is_same(stop)) {
+        if !distinct
+            .iter()
+            .take(COMPARED)
+            .any(|other| other.is_same(stop))
+        {
             distinct.push(stop.clone());
         }
     }
@@ -40,8 +44,11 @@ pub(super) fn distinct_stops(plans: &[&Plan]) -> Option<Vec<Term>> {
 
 /// What exploring must record for `plans`, where it may stop, and what it may leave out.
 pub(in crate::engine) fn request_for(job: &Job<'_>, system: &System, plans: &[&Plan]) -> Request {
-    let Observed { observables, tells_states_apart, asks_for_choice } =
-        Observed::union(plans.iter().map(|plan| plan.observed()));
+    let Observed {
+        observables,
+        tells_states_apart,
+        asks_for_choice,
+    } = Observed::union(plans.iter().map(|plan| plan.observed()));
     let reductions = if job.settings.reduces && !tells_states_apart {
         OnTheFlyReductions {
             watches_choice: asks_for_choice,
@@ -51,7 +58,8 @@ pub(in crate::engine) fn request_for(job: &Job<'_>, system: &System, plans: &[&P
         OnTheFlyReductions::default()
     };
     Request {
-        stop: distinct_stops(plans).and_then(|stops| Term::apply(Op::And, stops, &Span::default()).ok()),
+        stop: distinct_stops(plans)
+            .and_then(|stops| Term::apply(Op::And, stops, &Span::default()).ok()),
         rewards: observables.rewards,
         counted: observables.counted,
         keeps_actions: false,
@@ -61,8 +69,8 @@ pub(in crate::engine) fn request_for(job: &Job<'_>, system: &System, plans: &[&P
     }
 }
 
-/// Does `work`. A message must speak of the model's own states and steps, so a fault that shows in a reduced
-/// model is looked for again without the reductions.
+/// Does `work`. A message must speak of the model's own states and steps, so a fault that shows in
+/// a reduced model is looked for again without the reductions.
 pub(in crate::engine) fn with_own_errors<T>(
     request: Request,
     work: impl Fn(Request) -> Result<T>,
@@ -76,29 +84,50 @@ pub(in crate::engine) fn with_own_errors<T>(
     });
     match (work(request), plain) {
         (Err(error), Some(plain)) if error.kind() == ErrorKind::Input => {
-            work(plain).map_err(|own| if own.kind() == ErrorKind::Input { own } else { error })
+            work(plain).map_err(|own| {
+                if own.kind() == ErrorKind::Input {
+                    own
+                } else {
+                    error
+                }
+            })
         }
         (result, _) => result,
     }
 }
 
-fn marks(system: &System, space: &StateSpace, observables: &Observables) -> Result<InitialPartition> {
-    let mut marks = InitialPartition { sees_steps: observables.sees_steps, ..space.marks() };
-    for (terms, classes) in
-        [(&observables.always, &mut marks.always), (&observables.waiting, &mut marks.waiting)]
-    {
+fn marks(
+    system: &System,
+    space: &StateSpace,
+    observables: &Observables,
+) -> Result<InitialPartition> {
+    let mut marks = InitialPartition {
+        sees_steps: observables.sees_steps,
+        ..space.marks()
+    };
+    for (terms, classes) in [
+        (&observables.always, &mut marks.always),
+        (&observables.waiting, &mut marks.waiting),
+    ] {
         for term in terms {
-            let values =
-                space.values(system, term, |ball| Ok((ball.mid.to_bits(), ball.radius.to_bits())))?;
+            let values = space.values(system, term, |ball| {
+                Ok((ball.mid.to_bits(), ball.radius.to_bits()))
+            })?;
             reduce::split(classes, |state| values[state]);
         }
     }
     Ok(marks)
 }
 
-/// The bisimulation quotient, if the questions need enough sweeps to pay for it, and it is much smaller.
-pub(super) fn minimised(job: &Job<'_>, exploration: &Exploration, plans: &[&Plan]) -> Option<StateSpace> {
-    /// Refinement may visit each branch this often, and one visit costs as much as some tens of sweeps do.
+/// The bisimulation quotient, if the questions need enough sweeps to pay for it, and it is much
+/// smaller.
+pub(super) fn minimised(
+    job: &Job<'_>,
+    exploration: &Exploration,
+    plans: &[&Plan],
+) -> Option<StateSpace> {
+    /// Refinement may visit each branch this often, and one visit costs as much as some tens of
+    /// sweeps do.
     const VISITS: usize = 24;
     const FEWEST_SWEEPS: f64 = 20_000.0;
     /// With choices, each expected jump takes many sweeps.
@@ -107,21 +136,37 @@ pub(super) fn minimised(job: &Job<'_>, exploration: &Exploration, plans: &[&Plan
     let space = &exploration.space;
     let automaton = &space.automaton;
     let deadline = |plan: &&Plan| plan.formula().filtered_query()?.objective.deadline();
-    let longest = plans.iter().map(deadline).try_fold(0.0, |longest, own| Some(own?.max(longest)))?;
+    let longest = plans
+        .iter()
+        .map(deadline)
+        .try_fold(0.0, |longest, own| Some(own?.max(longest)))?;
     let observed = Observed::union(plans.iter().map(|plan| plan.observed()));
     // Firings that were not counted while exploring can be found only in the model's own states.
-    let has_all_counts =
-        observed.observables.counted.iter().all(|action| exploration.request.counted.contains(action));
+    let has_all_counts = observed
+        .observables
+        .counted
+        .iter()
+        .all(|action| exploration.request.counted.contains(action));
     if !job.settings.reduces || observed.tells_states_apart || !has_all_counts {
         return None;
     }
-    if automaton.initial > 1 || automaton.time == Time::Discrete || !SIZES.contains(&automaton.transitions())
+    if automaton.initial > 1
+        || automaton.time == Time::Discrete
+        || !SIZES.contains(&automaton.transitions())
     {
         return None;
     }
-    let exits = automaton.timed.ones().map(|state| automaton.total_weight(automaton.choices(state).start));
-    let sweeps =
-        exits.fold(0.0, f64::max) * longest * if automaton.has_choice() { SWEEPS_PER_JUMP } else { 1.0 };
+    let exits = automaton
+        .timed
+        .ones()
+        .map(|state| automaton.total_weight(automaton.choices(state).start));
+    let sweeps = exits.fold(0.0, f64::max)
+        * longest
+        * if automaton.has_choice() {
+            SWEEPS_PER_JUMP
+        } else {
+            1.0
+        };
     if sweeps < FEWEST_SWEEPS {
         return None;
     }
@@ -132,11 +177,12 @@ pub(super) fn minimised(job: &Job<'_>, exploration: &Exploration, plans: &[&Plan
         most_work,
         job.budget,
     )?;
-    (4 * quotient.automaton.transitions() <= 3 * automaton.transitions()).then(|| space.merged(quotient))
+    (4 * quotient.automaton.transitions() <= 3 * automaton.transitions())
+        .then(|| space.merged(quotient))
 }
 
-/// What each reduction saves if all labels and rewards are to be kept. `whole` is the unreduced space, with
-/// no payments. The list ends early where a limit or an error is met.
+/// What each reduction saves if all labels and rewards are to be kept. `whole` is the unreduced
+/// space, with no payments. The list ends early where a limit or an error is met.
 pub(crate) fn savings(
     system: &System,
     whole: &StateSpace,
@@ -146,20 +192,47 @@ pub(crate) fn savings(
     /// Larger models are not minimised just to be described.
     const MOST_TRANSITIONS: usize = 2_000_000;
     const MOST_WORK: usize = 20 * MOST_TRANSITIONS;
-    let label = |name: &str| Expr::new(Form::Name(Namespace::Label, name.to_owned()), &Span::default());
+    let label = |name: &str| {
+        Expr::new(
+            Form::Name(Namespace::Label, name.to_owned()),
+            &Span::default(),
+        )
+    };
     let labels = system.scope.names(Namespace::Label).into_iter().map(label);
-    let usable = || system.rewards.iter().enumerate().filter(|own| own.1.refusal.is_none());
+    let usable = || {
+        system
+            .rewards
+            .iter()
+            .enumerate()
+            .filter(|own| own.1.refusal.is_none())
+    };
     let observables = Observables {
-        always: labels.filter_map(|label| system.scope.resolve(&label).ok()).collect(),
+        always: labels
+            .filter_map(|label| system.scope.resolve(&label).ok())
+            .collect(),
         waiting: usable().filter_map(|own| own.1.per_time.clone()).collect(),
-        rewards: usable().filter(|own| own.1.has_impulses).map(|own| own.0).collect(),
+        rewards: usable()
+            .filter(|own| own.1.has_impulses)
+            .map(|own| own.0)
+            .collect(),
         ..Observables::default()
     };
-    let OnTheFlyReductions { confluent, resets, .. } = OnTheFlyReductions::new(system, &observables);
-    let mut request = Request { rewards: observables.rewards.clone(), max_states, ..Request::default() };
+    let OnTheFlyReductions {
+        confluent, resets, ..
+    } = OnTheFlyReductions::new(system, &observables);
+    let mut request = Request {
+        rewards: observables.rewards.clone(),
+        max_states,
+        ..Request::default()
+    };
     let mut found = Vec::new();
     let mut space = None;
-    let mut note = |name: &str, size: Size| found.push(Reduction { name: name.to_owned(), size });
+    let mut note = |name: &str, size: Size| {
+        found.push(Reduction {
+            name: name.to_owned(),
+            size,
+        })
+    };
     let stages = || {
         let mut stage = |name: &str, request: &Request, is_new: bool| {
             if is_new {
@@ -171,15 +244,23 @@ pub(crate) fn savings(
         request.reductions.resets = resets;
         stage("dead variables", &request, !request.reductions.is_empty())?;
         request.reductions.confluent = confluent;
-        stage("confluence", &request, !request.reductions.confluent.is_empty())?;
+        stage(
+            "confluence",
+            &request,
+            !request.reductions.confluent.is_empty(),
+        )?;
         if space.as_ref().unwrap_or(whole).automaton.transitions() > MOST_TRANSITIONS {
             return None;
         } else if space.is_none() && !observables.rewards.is_empty() {
             space = Some(explore(system, &request, budget).ok()?);
         }
         let space = space.as_ref().unwrap_or(whole);
-        let quotient =
-            reduce::minimise(&space.automaton, &marks(system, space, &observables).ok()?, MOST_WORK, budget)?;
+        let quotient = reduce::minimise(
+            &space.automaton,
+            &marks(system, space, &observables).ok()?,
+            MOST_WORK,
+            budget,
+        )?;
         note("bisimulation", Size::of(&quotient.automaton));
         Some(())
     };

@@ -19,12 +19,22 @@ pub struct Zeno {
 
 impl Zeno {
     /// `state` lies in one of the Zeno components `ends`.
-    pub(crate) fn new(system: &System, space: &StateSpace, ends: &EndComponents, state: usize) -> Self {
+    pub(crate) fn new(
+        system: &System,
+        space: &StateSpace,
+        ends: &EndComponents,
+        state: usize,
+    ) -> Self {
         let graph = space.automaton.graph();
         let path = graph.path(0..space.automaton.initial, state, 0, |_| true);
-        let cycle = graph.path(state..state + 1, state, 1, |choice| ends.internal.contains(choice));
+        let cycle = graph.path(state..state + 1, state, 1, |choice| {
+            ends.internal.contains(choice)
+        });
         let tell = |steps: Option<Vec<_>>| tell(system, space, &steps.unwrap_or_default(), state);
-        Self { path: tell(path), cycle: tell(cycle) }
+        Self {
+            path: tell(path),
+            cycle: tell(cycle),
+        }
     }
 }
 

@@ -5,8 +5,8 @@ use crate::{
     numeric::Rows,
 };
 
-/// The automaton with only the first choice of each state, if the others lead to the same place. That keeps
-/// the distribution over the timed states at every moment, whatever the policy.
+/// The automaton with only the first choice of each state, if the others lead to the same place.
+/// That keeps the distribution over the timed states at every moment, whatever the policy.
 pub(super) fn without_choices(automaton: &Automaton) -> Option<Automaton> {
     let graph = automaton.graph();
     // For each state, the first delay or toss that it surely comes to.

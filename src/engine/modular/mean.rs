@@ -18,15 +18,24 @@ impl Modules<'_> {
     /// A product automaton of this many states costs about as much as the integral.
     pub fn states_worth_trying(&self) -> usize {
         const WORK_FOR_ANY_TREE: usize = 500_000;
-        let work = if self.delay_bounds.is_some() { WORK_FOR_ANY_TREE } else { 20 * WORK_FOR_ANY_TREE };
+        let work = if self.delay_bounds.is_some() {
+            WORK_FOR_ANY_TREE
+        } else {
+            20 * WORK_FOR_ANY_TREE
+        };
         (work + 2_000 * self.size.transitions.min(1 << 20)) / self.nodes.pow(2).max(500)
     }
 
-    /// `None` if one point would take more than `most_sweeping` multiplications, or the times leave the
-    /// range of `f64`.
+    /// `None` if one point would take more than `most_sweeping` multiplications, or the times leave
+    /// the range of `f64`.
     pub fn mean_time(&self, precision: f64, most_sweeping: f64) -> Option<Bounds> {
-        let reliability = |moment: Moment| self.refined(moment, false, Optimum::Max, precision / 4.0);
-        if self.probability(Moment::Eventually, false, Optimum::Max, 0.1).upper > 0.0 {
+        let reliability =
+            |moment: Moment| self.refined(moment, false, Optimum::Max, precision / 4.0);
+        if self
+            .probability(Moment::Eventually, false, Optimum::Max, 0.1)
+            .upper
+            > 0.0
+        {
             return (!self.budget.is_spent()).then_some(Bounds::INFINITE);
         }
         let at_start = reliability(Moment::At(Ball::ZERO));
@@ -35,7 +44,10 @@ impl Modules<'_> {
         }
         let Some(delays) = self.delay_bounds else {
             // This has limits of its own, so a second attempt would only repeat the first.
-            return most_sweeping.is_finite().then(|| self.mean_time_in_series(precision)).flatten();
+            return most_sweeping
+                .is_finite()
+                .then(|| self.mean_time_in_series(precision))
+                .flatten();
         };
         let if_feasible = |time: Ball| {
             (time.mid * self.sweeping_cost <= most_sweeping).then(|| reliability(Moment::At(time)))

@@ -9,8 +9,8 @@ mod tests;
 
 use self::modules::Modules;
 use super::{
-    Cause, Enclosure, Job, Reply, SOLVER_SHARE_OF_PRECISION, Shortfall, Size, Solution, Solver, Unsupported,
-    Verdict, explicit::Explicit, optima,
+    Cause, Enclosure, Job, Reply, SOLVER_SHARE_OF_PRECISION, Shortfall, Size, Solution, Solver,
+    Unsupported, Verdict, explicit::Explicit, optima,
 };
 use crate::{
     automaton::Optimum,
@@ -36,7 +36,9 @@ impl Modular {
 }
 
 fn failure_query(plan: &Plan) -> Option<FailureQuery> {
-    plan.query().filter(|_| matches!(plan.outer(), Outer::Value | Outer::Threshold(..)))?.as_failure()
+    plan.query()
+        .filter(|_| matches!(plan.outer(), Outer::Value | Outer::Threshold(..)))?
+        .as_failure()
 }
 
 impl Solver for Modular {
@@ -56,7 +58,9 @@ impl Solver for Modular {
         if job.content().tree().is_none() || !job.settings.reduces {
             Err(Unsupported::Model("a fault tree that may be reduced"))
         } else if failure_query(plan).is_none() {
-            Err(Unsupported::Question("not about the failure of one element"))
+            Err(Unsupported::Question(
+                "not about the failure of one element",
+            ))
         } else if job.workspace.kept().is_some_and(|kept| kept.covers(plan)) {
             Err(Unsupported::Question("answered by the state space at hand"))
         } else {
@@ -78,12 +82,17 @@ impl Solver for Modular {
                 Some(known) if known.0 == key => known,
                 slot => {
                     let modules = modularise(job, tree, &failure);
-                    modules.iter().flatten().for_each(|modules| solution.size.add(modules.size));
+                    modules
+                        .iter()
+                        .flatten()
+                        .for_each(|modules| solution.size.add(modules.size));
                     slot.insert((key, modules))
                 }
             };
             let reply = match modules {
-                Ok(Some(modules)) => self.reply(job, plan, &failure, modules, &mut solution.size)?,
+                Ok(Some(modules)) => {
+                    self.reply(job, plan, &failure, modules, &mut solution.size)?
+                }
                 Ok(None) => Reply::Declined,
                 Err(error) if error.kind() == ErrorKind::Limit => Reply::Stopped(error.clone()),
                 Err(error) => return Err(error.clone()),
@@ -95,13 +104,33 @@ impl Solver for Modular {
 }
 
 /// `None` if the tree does not fall apart.
-fn modularise<'a>(job: &Job<'a>, tree: &FaultTree, failure: &FailureQuery) -> Result<Option<Modules<'a>>> {
+fn modularise<'a>(
+    job: &Job<'a>,
+    tree: &FaultTree,
+    failure: &FailureQuery,
+) -> Result<Option<Modules<'a>>> {
     // A window is answered only without repair, and then its end tells all.
-    let observation =
-        if failure.is_first_failure { Observation::FirstFailure } else { Observation::TimedStates };
-    let reduced =
-        tree.watching(&[failure.element], observation, &job.system().scope, job.tree_reductions, job.budget)?;
-    Modules::new(&reduced, Reductions { stops: true, ..job.tree_reductions }, job.max_states, job.budget)
+    let observation = if failure.is_first_failure {
+        Observation::FirstFailure
+    } else {
+        Observation::TimedStates
+    };
+    let reduced = tree.watching(
+        &[failure.element],
+        observation,
+        &job.system().scope,
+        job.tree_reductions,
+        job.budget,
+    )?;
+    Modules::new(
+        &reduced,
+        Reductions {
+            stops: true,
+            ..job.tree_reductions
+        },
+        job.max_states,
+        job.budget,
+    )
 }
 
 impl Modular {
@@ -122,9 +151,10 @@ impl Modular {
                 Ok(self.enclose(job, plan, modules, chance))
             }
             FailureMeasure::MeanTime if modules.can_integrate() => {
-                for (states, sweeping) in
-                    [(modules.states_worth_trying(), STIFF), (STATES_IF_STIFF, f64::INFINITY)]
-                {
+                for (states, sweeping) in [
+                    (modules.states_worth_trying(), STIFF),
+                    (STATES_IF_STIFF, f64::INFINITY),
+                ] {
                     if let Some(whole) = self.if_small(job, plan, states, size)? {
                         return Ok(whole);
                     } else if let Some(mean) = modules.mean_time(precision, sweeping) {
@@ -148,8 +178,7 @@ impl Modular {
         let threshold = plan.outer().threshold();
         let stated = plan.query().and_then(|query| query.optimum);
         let why = |own: &Enclosure| {
-            let words =
-                "the rounding of 64-bit arithmetic allows no tighter bounds for so large or stiff a tree";
+            let words = "the rounding of 64-bit arithmetic allows no tighter bounds for so large or stiff a tree";
             Cause::of_budget(job.budget)
                 .or_else(|| Cause::of_underflow(own.bounds))
                 .or(Some(Shortfall::Rounding.because(words)))
@@ -158,22 +187,43 @@ impl Modular {
             Enclosure::compared(optimum, value(optimum.unwrap_or(Optimum::Max)), threshold)
                 .explained(job.precision, why)
         };
-        let enclosures: Vec<Enclosure> =
-            optima(stated, threshold.is_some(), modules.had_choice()).into_iter().map(enclosure).collect();
-        if enclosures.iter().any(|own| own.verdict == Some(Verdict::Undecided)) {
+        let enclosures: Vec<Enclosure> = optima(stated, threshold.is_some(), modules.had_choice())
+            .into_iter()
+            .map(enclosure)
+            .collect();
+        if enclosures
+            .iter()
+            .any(|own| own.verdict == Some(Verdict::Undecided))
+        {
             return Reply::Declined;
         }
         Reply::Answered(enclosures, self.method())
     }
 
-    /// A mean time takes hundreds of analyses of each module, so a small product is cheaper to solve whole.
-    fn if_small(&self, job: &Job<'_>, plan: &Plan, states: usize, size: &mut Size) -> Result<Option<Reply>> {
+    /// A mean time takes hundreds of analyses of each module, so a small product is cheaper to
+    /// solve whole.
+    fn if_small(
+        &self,
+        job: &Job<'_>,
+        plan: &Plan,
+        states: usize,
+        size: &mut Size,
+    ) -> Result<Option<Reply>> {
         let worthwhile = states.min(job.max_states.unwrap_or(usize::MAX));
         if !self.tries_whole || worthwhile == 0 {
             return Ok(None);
         }
-        let mut whole = Explicit.solve(&Job { max_states: Some(worthwhile), ..*job }, &[plan])?;
+        let mut whole = Explicit.solve(
+            &Job {
+                max_states: Some(worthwhile),
+                ..*job
+            },
+            &[plan],
+        )?;
         size.add(whole.size);
-        Ok(whole.replies.pop().filter(|reply| matches!(reply, Reply::Answered(..))))
+        Ok(whole
+            .replies
+            .pop()
+            .filter(|reply| matches!(reply, Reply::Answered(..))))
     }
 }

@@ -1,7 +1,7 @@
 //! Analyses the independent modules of a tree, and combines their bounds.
 //!
-//! The top is monotone, so it is likeliest to fail when each module is, whatever the others do: the optimum
-//! over all policies is the combination of the modules' optima.
+//! The top is monotone, so it is likeliest to fail when each module is, whatever the others do: the
+//! optimum over all policies is the combination of the modules' optima.
 
 use std::collections::BTreeMap;
 
@@ -62,15 +62,22 @@ impl<'a> Modules<'a> {
         max_states: Option<usize>,
         budget: &'a Budget,
     ) -> Result<Option<Self>> {
-        // Choices can trade one output of a module against another, so such a module must have only one.
+        // Choices can trade one output of a module against another, so such a module must have only
+        // one.
         'attempts: for most_outputs in [MOST_OUTPUTS, 1] {
-            let Some(modularisation) = Modularisation::new(tree, most_outputs, budget) else { break };
+            let Some(modularisation) = Modularisation::new(tree, most_outputs, budget) else {
+                break;
+            };
             let mut modules = Vec::new();
             let mut size = Size::default();
             let mut sweeping_cost = 0.0;
             for module in &modularisation.modules {
                 if let Some(lifetime) = module.lifetime() {
-                    size.add(Size { states: 2, choices: 2, transitions: 1 });
+                    size.add(Size {
+                        states: 2,
+                        choices: 2,
+                        transitions: 1,
+                    });
                     modules.push(Module::Event(lifetime));
                     continue;
                 }
@@ -103,7 +110,11 @@ impl<'a> Modules<'a> {
 
     fn explored(&self) -> impl Iterator<Item = &ExploredModule> {
         self.modules.iter().filter_map(|module| {
-            if let Module::Automaton(explored) = module { Some(&**explored) } else { None }
+            if let Module::Automaton(explored) = module {
+                Some(&**explored)
+            } else {
+                None
+            }
         })
     }
 
@@ -117,17 +128,26 @@ impl<'a> Modules<'a> {
 
     /// In the long run, a policy could make modules that are repaired fail at the same times.
     pub fn can_answer(&self, moment: Moment) -> bool {
-        let is_free = |module: &ExploredModule| !module.is_absorbing && module.automaton.has_choice();
+        let is_free =
+            |module: &ExploredModule| !module.is_absorbing && module.automaton.has_choice();
         matches!(moment, Moment::At(_)) || !self.explored().any(is_free)
     }
 
-    /// The probability that the top has failed, or has not, to the given precision if that can be had.
-    pub fn refined(&self, moment: Moment, has_failed: bool, optimum: Optimum, precision: f64) -> Bounds {
+    /// The probability that the top has failed, or has not, to the given precision if that can be
+    /// had.
+    pub fn refined(
+        &self,
+        moment: Moment,
+        has_failed: bool,
+        optimum: Optimum,
+        precision: f64,
+    ) -> Bounds {
         let mut inner = precision / 4.0;
         let mut bounds = Bounds::PROBABILITY;
         loop {
             bounds = bounds.meet(self.probability(moment, has_failed, optimum, inner));
-            let can_improve = inner > FINEST && self.explored().next().is_some() && bounds.upper > 1e-290;
+            let can_improve =
+                inner > FINEST && self.explored().next().is_some() && bounds.upper > 1e-290;
             if bounds.is_within(precision) || !can_improve || self.budget.is_spent() {
                 break;
             }
@@ -137,40 +157,67 @@ impl<'a> Modules<'a> {
         }
         // Only the opposite event's being impossible shows that a probability is exactly 1.
         if bounds.upper == 1.0 {
-            let opposite = if optimum == Optimum::Max { Optimum::Min } else { Optimum::Max };
-            bounds = bounds.meet(rest(self.probability(moment, !has_failed, opposite, precision)));
+            let opposite = if optimum == Optimum::Max {
+                Optimum::Min
+            } else {
+                Optimum::Max
+            };
+            bounds = bounds.meet(rest(self.probability(
+                moment,
+                !has_failed,
+                opposite,
+                precision,
+            )));
         }
         bounds
     }
 
     /// One pass, with each module solved to `precision`.
-    pub fn probability(&self, moment: Moment, has_failed: bool, optimum: Optimum, precision: f64) -> Bounds {
+    pub fn probability(
+        &self,
+        moment: Moment,
+        has_failed: bool,
+        optimum: Optimum,
+        precision: f64,
+    ) -> Bounds {
         let distribution = |module: &Module| match module {
             Module::Event(lifetime) => event_distribution(lifetime, moment),
-            Module::Automaton(module) => {
-                module.distribution(moment, has_failed, optimum, precision.max(FINEST), self.budget)
-            }
+            Module::Automaton(module) => module.distribution(
+                moment,
+                has_failed,
+                optimum,
+                precision.max(FINEST),
+                self.budget,
+            ),
         };
-        self.modularisation
-            .probability(has_failed, &self.modules.iter().map(distribution).collect::<Vec<_>>())
+        self.modularisation.probability(
+            has_failed,
+            &self.modules.iter().map(distribution).collect::<Vec<_>>(),
+        )
     }
 }
 
 fn rest(probability: Bounds) -> Bounds {
-    Bounds::ONE.plus(probability.negated()).meet(Bounds::PROBABILITY)
+    Bounds::ONE
+        .plus(probability.negated())
+        .meet(Bounds::PROBABILITY)
 }
 
 /// A basic event's chances of being sound (valuation 0) and failed (1), in this order.
 pub(super) fn event_distribution(lifetime: &Lifetime, moment: Moment) -> JointDistribution {
     let [failed, sound] = match (lifetime, moment) {
         (Lifetime::Constant(chances), _) => chances.map(Bounds::from),
-        (Lifetime::Exponential(Ball::ZERO), _) | (_, Moment::At(Ball::ZERO)) => [Bounds::ZERO, Bounds::ONE],
-        (_, Moment::Eventually) => [Bounds::ONE, Bounds::ZERO],
-        (Lifetime::Exponential(rate), Moment::At(time)) => {
-            [hazard::failure, hazard::survival].map(|chance| chance(Bounds::from(*rate), time.into()))
+        (Lifetime::Exponential(Ball::ZERO), _) | (_, Moment::At(Ball::ZERO)) => {
+            [Bounds::ZERO, Bounds::ONE]
         }
+        (_, Moment::Eventually) => [Bounds::ONE, Bounds::ZERO],
+        (Lifetime::Exponential(rate), Moment::At(time)) => [hazard::failure, hazard::survival]
+            .map(|chance| chance(Bounds::from(*rate), time.into())),
     };
-    vec![(0, sound.meet(Bounds::PROBABILITY)), (1, failed.meet(Bounds::PROBABILITY))]
+    vec![
+        (0, sound.meet(Bounds::PROBABILITY)),
+        (1, failed.meet(Bounds::PROBABILITY)),
+    ]
 }
 
 impl ExploredModule {
@@ -185,19 +232,34 @@ impl ExploredModule {
         let ends_at_failure = reductions.stops && module.observation() == Observation::FirstFailure;
         let is_absorbing = has_one_output && (ends_at_failure || !module.is_repairable());
         let system = module.clone().instantiate(Scope::default(), reductions)?;
-        let space = explore(&system, &Request { max_states, ..Request::default() }, budget)?;
-        let failed =
-            failures.iter().map(|failure| space.satisfying(&system, failure)).collect::<Result<Vec<_>>>()?;
+        let space = explore(
+            &system,
+            &Request {
+                max_states,
+                ..Request::default()
+            },
+            budget,
+        )?;
+        let failed = failures
+            .iter()
+            .map(|failure| space.satisfying(&system, failure))
+            .collect::<Result<Vec<_>>>()?;
         let states = space.automaton.states();
         let mut valuations = BTreeMap::new();
         for state in 0..states {
-            let valuation =
-                failed.iter().rev().fold(0, |bits, set| bits << 1 | u32::from(set.contains(state)));
-            valuations.entry(valuation).or_insert_with(|| BitSet::with_capacity(states)).insert(state);
+            let valuation = failed
+                .iter()
+                .rev()
+                .fold(0, |bits, set| bits << 1 | u32::from(set.contains(state)));
+            valuations
+                .entry(valuation)
+                .or_insert_with(|| BitSet::with_capacity(states))
+                .insert(state);
         }
         let had_choice = space.automaton.has_choice();
-        let plain =
-            (had_choice && reductions.fixes_order).then(|| without_choices(&space.automaton)).flatten();
+        let plain = (had_choice && reductions.fixes_order)
+            .then(|| without_choices(&space.automaton))
+            .flatten();
         Ok(Self {
             automaton: plain.unwrap_or(space.automaton),
             valuations,
@@ -209,11 +271,14 @@ impl ExploredModule {
 
     /// The states in which no output has failed.
     pub fn unfailed(&self) -> BitSet {
-        self.valuations.get(&0).cloned().unwrap_or_else(|| BitSet::with_capacity(self.automaton.states()))
+        self.valuations
+            .get(&0)
+            .cloned()
+            .unwrap_or_else(|| BitSet::with_capacity(self.automaton.states()))
     }
 
-    /// `optimum` is meant for the valuation `has_failed` of a single output. That one is precise, and it
-    /// is the one that the top's relative error depends on.
+    /// `optimum` is meant for the valuation `has_failed` of a single output. That one is precise,
+    /// and it is the one that the top's relative error depends on.
     fn distribution(
         &self,
         moment: Moment,
@@ -233,8 +298,16 @@ impl ExploredModule {
             budget,
             policy: None,
         };
-        let failed = self.valuations.get(&1).filter(|_| self.is_absorbing).unwrap_or(&none);
-        let open = if self.is_absorbing { complement(failed) } else { all };
+        let failed = self
+            .valuations
+            .get(&1)
+            .filter(|_| self.is_absorbing)
+            .unwrap_or(&none);
+        let open = if self.is_absorbing {
+            complement(failed)
+        } else {
+            all
+        };
         let chance = |states: &BitSet| {
             let target_states = states & failed;
             match moment {
@@ -243,8 +316,12 @@ impl ExploredModule {
                 }
                 Moment::Eventually => analysis::long_run(task, &Reward::time_in(states), 1.0)[0],
                 Moment::At(duration) => {
-                    let phases =
-                        vec![Phase { duration, open: &open, target_states: &target_states, reward: None }];
+                    let phases = vec![Phase {
+                        duration,
+                        open: &open,
+                        target_states: &target_states,
+                        reward: None,
+                    }];
                     analysis::bounded(
                         task,
                         &Horizon {
@@ -258,9 +335,19 @@ impl ExploredModule {
             }
         };
         if !self.has_one_output {
-            return self.valuations.iter().map(|(&valuation, states)| (valuation, chance(states))).collect();
+            return self
+                .valuations
+                .iter()
+                .map(|(&valuation, states)| (valuation, chance(states)))
+                .collect();
         }
-        let precise = self.valuations.get(&u32::from(has_failed)).map_or(Bounds::ZERO, chance);
-        vec![(u32::from(has_failed), precise), (u32::from(!has_failed), rest(precise))]
+        let precise = self
+            .valuations
+            .get(&u32::from(has_failed))
+            .map_or(Bounds::ZERO, chance);
+        vec![
+            (u32::from(has_failed), precise),
+            (u32::from(!has_failed), rest(precise)),
+        ]
     }
 }

@@ -1,8 +1,8 @@
 //! The mean time to failure of repairable modules in series.
 //!
-//! A module that is repaired soon forgets where it started, and [`hazard`] then bounds its hazard rate for all
-//! time to come. The hazard rates of modules in series add up, so the rest of the integral of the reliability has
-//! a closed form. Until then the integral is enclosed step by step.
+//! A module that is repaired soon forgets where it started, and [`hazard`] then bounds its hazard
+//! rate for all time to come. The hazard rates of modules in series add up, so the rest of the
+//! integral of the reliability has a closed form. Until then the integral is enclosed step by step.
 
 use super::modules::{Module, Modules, event_distribution};
 use crate::{
@@ -34,13 +34,22 @@ impl<'a> SurvivingModule<'a> {
     fn new(automaton: &'a Automaton, open: BitSet, budget: &'a Budget) -> Self {
         let failed = complement(&open);
         let all = indicator(&open);
-        let mut chain = Self { automaton, open, survival: Vec::new(), density: Vec::new(), budget };
+        let mut chain = Self {
+            automaton,
+            open,
+            survival: Vec::new(),
+            density: Vec::new(),
+            budget,
+        };
         let fails_at_once = chain.wait(0.0, &failed, indicator(&failed));
         let density = |state: usize| {
             let term = |(target, rate): (usize, f64)| {
                 Bounds::around(rate, automaton.error).times(fails_at_once[target])
             };
-            automaton.branches(automaton.choices(state).start).map(term).fold(Bounds::ZERO, Bounds::plus)
+            automaton
+                .branches(automaton.choices(state).start)
+                .map(term)
+                .fold(Bounds::ZERO, Bounds::plus)
         };
         chain.density = (0..automaton.states()).map(density).collect();
         chain.survival = all;
@@ -48,7 +57,8 @@ impl<'a> SurvivingModule<'a> {
         chain
     }
 
-    /// The mean of `terminal_values` after `time`, where a failure before that is worth 1 in `target_states` and else 0.
+    /// The mean of `terminal_values` after `time`, where a failure before that is worth 1 in
+    /// `target_states` and else 0.
     fn wait(&self, time: f64, target_states: &BitSet, terminal_values: Vec<Bounds>) -> Vec<Bounds> {
         let automaton = self.automaton;
         let budget = self.budget;
@@ -60,15 +70,34 @@ impl<'a> SurvivingModule<'a> {
             wanted: &automaton.all_states(),
             budget,
         };
-        let ceiling = if target_states.is_clear() { f64::INFINITY } else { 1.0 };
-        let phases =
-            vec![Phase { duration: Ball::exact(time), open: &self.open, target_states, reward: None }];
-        analysis::bounded(task, &Horizon { phases, terminal_values, is_zeno_target: false, ceiling })
+        let ceiling = if target_states.is_clear() {
+            f64::INFINITY
+        } else {
+            1.0
+        };
+        let phases = vec![Phase {
+            duration: Ball::exact(time),
+            open: &self.open,
+            target_states,
+            reward: None,
+        }];
+        analysis::bounded(
+            task,
+            &Horizon {
+                phases,
+                terminal_values,
+                is_zeno_target: false,
+                ceiling,
+            },
+        )
     }
 
     fn advance(&mut self, time: f64) {
         let none = BitSet::with_capacity(self.open.len());
-        let both = [std::mem::take(&mut self.survival), std::mem::take(&mut self.density)];
+        let both = [
+            std::mem::take(&mut self.survival),
+            std::mem::take(&mut self.density),
+        ];
         [self.survival, self.density] = both.map(|values| self.wait(time, &none, values));
     }
 
@@ -78,16 +107,21 @@ impl<'a> SurvivingModule<'a> {
         hazard::ratio_range(running.map(|state| (self.density[state], self.survival[state])))
     }
 
-    /// The hazard rate from the initial state during the next `time`. It is a mean of the states' present
-    /// ones, in which the initial state has at least the weight of its chance to stay put.
+    /// The hazard rate from the initial state during the next `time`. It is a mean of the states'
+    /// present ones, in which the initial state has at least the weight of its chance to stay put.
     fn hazard_within(&self, time: f64) -> Bounds {
         let automaton = self.automaton;
         let any = self.hazard();
         if !automaton.timed.contains(0) || !self.open.contains(0) {
             return any;
         }
-        let rates = automaton.branches(0).map(|branch| Bounds::around(branch.1, automaton.error));
-        let leaves = rates.fold(Bounds::ZERO, Bounds::plus).times(Bounds::new(0.0, time)).min(Bounds::ONE);
+        let rates = automaton
+            .branches(0)
+            .map(|branch| Bounds::around(branch.1, automaton.error));
+        let leaves = rates
+            .fold(Bounds::ZERO, Bounds::plus)
+            .times(Bounds::new(0.0, time))
+            .min(Bounds::ONE);
         let own = self.density[0].over(self.survival[0]).meet(any);
         own.plus(leaves.times(any.plus(own.negated()))).meet(any)
     }
@@ -104,7 +138,8 @@ impl Modules<'_> {
             if mean.is_within(precision) || self.budget.is_spent() {
                 return Some(mean);
             }
-            // Steps of half the length have an eighth of the width each, and a quarter of it in all.
+            // Steps of half the length have an eighth of the width each, and a quarter of it in
+            // all.
             let gain = (mean.upper - mean.lower) / (precision * mean.lower);
             let is_affordable = steps * gain.sqrt() <= 2.0 * most_steps;
             if !is_affordable {
@@ -116,8 +151,8 @@ impl Modules<'_> {
         None
     }
 
-    /// One pass, in which each step adds about `allowance` to the width. Returns the mean time, the number
-    /// of steps and the mean width that one added.
+    /// One pass, in which each step adds about `allowance` to the width. Returns the mean time, the
+    /// number of steps and the mean width that one added.
     fn integrate(
         &self,
         allowance: Option<f64>,
@@ -126,12 +161,15 @@ impl Modules<'_> {
     ) -> Option<(Bounds, f64, f64)> {
         let copies = self.modularisation.copies_in_series()?;
         let chain = |index: usize| match &self.modules[index] {
-            Module::Automaton(module) => {
-                Some(SurvivingModule::new(&module.automaton, module.unfailed(), self.budget))
-            }
+            Module::Automaton(module) => Some(SurvivingModule::new(
+                &module.automaton,
+                module.unfailed(),
+                self.budget,
+            )),
             Module::Event(_) => None,
         };
-        let mut chains: Vec<Option<SurvivingModule<'_>>> = (0..self.modules.len()).map(chain).collect();
+        let mut chains: Vec<Option<SurvivingModule<'_>>> =
+            (0..self.modules.len()).map(chain).collect();
         // The reliability, and the hazard rate during the next step or for ever.
         let present = |chains: &[Option<SurvivingModule<'_>>], time: Ball, step: Option<f64>| {
             let mut reliability = Bounds::ONE;
@@ -139,9 +177,15 @@ impl Modules<'_> {
             for ((module, chain), &copies) in self.modules.iter().zip(chains).zip(&copies) {
                 let (survival, own) = match (module, chain) {
                     (Module::Event(lifetime), _) => {
-                        let rate =
-                            if let Lifetime::Exponential(rate) = lifetime { *rate } else { Ball::ZERO };
-                        (event_distribution(lifetime, Moment::At(time))[0].1, rate.into())
+                        let rate = if let Lifetime::Exponential(rate) = lifetime {
+                            *rate
+                        } else {
+                            Ball::ZERO
+                        };
+                        (
+                            event_distribution(lifetime, Moment::At(time))[0].1,
+                            rate.into(),
+                        )
                     }
                     (_, chain) => chain.as_ref().map(|chain| {
                         (
@@ -150,8 +194,9 @@ impl Modules<'_> {
                         )
                     })?,
                 };
-                (0..copies)
-                    .for_each(|_| (reliability, hazard) = (reliability.times(survival), hazard.plus(own)));
+                (0..copies).for_each(|_| {
+                    (reliability, hazard) = (reliability.times(survival), hazard.plus(own))
+                });
             }
             Some((reliability, hazard))
         };
@@ -170,7 +215,10 @@ impl Modules<'_> {
                 return None;
             }
             let (_, near) = present(&chains, time, Some(step))?;
-            chains.iter_mut().flatten().for_each(|chain| chain.advance(step));
+            chains
+                .iter_mut()
+                .flatten()
+                .for_each(|chain| chain.advance(step));
             time = time.plus(Ball::exact(step));
             let later = present(&chains, time, None)?;
             let by_hazard = hazard::mean_lifetime(near, Bounds::exact(step));

@@ -29,12 +29,19 @@ impl Dice {
             let back = self.below(left.len()).min(self.below(left.len()));
             left.remove(left.len() - 1 - back)
         };
-        (0..count.min(names.len())).map(|_| take()).collect::<Vec<_>>().join(" ")
+        (0..count.min(names.len()))
+            .map(|_| take())
+            .collect::<Vec<_>>()
+            .join(" ")
     }
 }
 
 fn event(dice: &mut Dice, is_dftcalc: bool, repairs: bool) -> String {
-    let rate = format!("lambda={} dorm={}", dice.pick(&[1, 1, 1, 2, 0]), dice.pick(&[0.0, 0.5, 1.0]));
+    let rate = format!(
+        "lambda={} dorm={}",
+        dice.pick(&[1, 1, 1, 2, 0]),
+        dice.pick(&[0.0, 0.5, 1.0])
+    );
     match dice.below(12) {
         1 => "prob=0.25".to_owned(),
         2 => rate + " phases=2 interval=1",
@@ -47,40 +54,67 @@ fn event(dice: &mut Dice, is_dftcalc: bool, repairs: bool) -> String {
 
 /// Names that end in `#` exist once in each copy of a unit, so that the trees have symmetries.
 fn random_tree(dice: &mut Dice, is_dftcalc: bool) -> String {
-    const GATES: [&str; 12] =
-        ["or", "and", "or", "and", "vot2", "wsp", "wsp", "pand", "por", "sand", "pand<", "por<"];
+    const GATES: [&str; 12] = [
+        "or", "and", "or", "and", "vot2", "wsp", "wsp", "pand", "por", "sand", "pand<", "por<",
+    ];
     let copies = 1 + dice.below(2);
     let repairs = is_dftcalc && dice.below(2) == 1;
     let own = if copies == 1 { 3 + dice.below(2) } else { 2 };
-    let mut names: Vec<String> = (0..dice.below(3)).map(|index| format!("S{index}")).collect();
+    let mut names: Vec<String> = (0..dice.below(3))
+        .map(|index| format!("S{index}"))
+        .collect();
     names.extend((0..own).map(|index| format!("E{index}#")));
-    let mut lines: Vec<String> =
-        names.iter().map(|name| format!("{name} {};", event(dice, is_dftcalc, repairs))).collect();
+    let mut lines: Vec<String> = names
+        .iter()
+        .map(|name| format!("{name} {};", event(dice, is_dftcalc, repairs)))
+        .collect();
     let events = names.clone();
     for index in 0..1 + dice.below(4 - copies) {
         let count = 2 + dice.below(2);
-        lines.push(format!("G{index}# {} {};", dice.pick(&GATES), dice.several(&names, count)));
+        lines.push(format!(
+            "G{index}# {} {};",
+            dice.pick(&GATES),
+            dice.several(&names, count)
+        ));
         names.push(format!("G{index}#"));
     }
     for index in 0..dice.below(3) {
         let targets = if dice.below(4) == 3 { &names } else { &events };
         let count = 1 + dice.below(2);
-        lines.push(match dice.pick(&["fdep", "fdep", "pdep=0.5", "seq", "mutex", "2insp2"]) {
-            "2insp2" if repairs => format!("D{index}# 2insp2 {};", dice.several(targets, count)),
-            kind @ ("seq" | "mutex") => format!("D{index}# {kind} {};", dice.several(targets, 2)),
-            "2insp2" => continue,
-            kind => format!("D{index}# {kind} {} {};", dice.pick(&names), dice.several(targets, count)),
-        });
+        lines.push(
+            match dice.pick(&["fdep", "fdep", "pdep=0.5", "seq", "mutex", "2insp2"]) {
+                "2insp2" if repairs => {
+                    format!("D{index}# 2insp2 {};", dice.several(targets, count))
+                }
+                kind @ ("seq" | "mutex") => {
+                    format!("D{index}# {kind} {};", dice.several(targets, 2))
+                }
+                "2insp2" => continue,
+                kind => format!(
+                    "D{index}# {kind} {} {};",
+                    dice.pick(&names),
+                    dice.several(targets, count)
+                ),
+            },
+        );
     }
     let count = 3 - copies + dice.below(2);
     let inputs = dice.several(&names, count);
     let copied = |text: &str, separator: &str| {
         let count = if text.contains('#') { copies } else { 1 };
-        (0..count).map(|copy| text.replace('#', &format!("_{copy}"))).collect::<Vec<_>>().join(separator)
+        (0..count)
+            .map(|copy| text.replace('#', &format!("_{copy}")))
+            .collect::<Vec<_>>()
+            .join(separator)
     };
     let inputs: Vec<String> = inputs.split(' ').map(|name| copied(name, " ")).collect();
     let body: Vec<String> = lines.iter().map(|line| copied(line, "\n")).collect();
-    format!("toplevel T;\nT {} {};\n{}\n", dice.pick(&GATES[..9]), inputs.join(" "), body.join("\n"))
+    format!(
+        "toplevel T;\nT {} {};\n{}\n",
+        dice.pick(&GATES[..9]),
+        inputs.join(" "),
+        body.join("\n")
+    )
 }
 
 const PRECISION: f64 = 1e-4;
@@ -97,7 +131,8 @@ const QUESTIONS: [&str; 9] = [
     "P=? [!\"G0_0\" U \"E0_0\" & !\"failed\"]",
 ];
 
-/// The minimum and the maximum for each question. Bit `k` of `switches` turns on the `k`th reduction.
+/// The minimum and the maximum for each question. Bit `k` of `switches` turns on the `k`th
+/// reduction.
 fn solve(model: &Specification, switches: u32) -> Result<Vec<Bounds>> {
     let [rewrites, forgets, sorts, fixes_order, stops, splits] =
         std::array::from_fn(|bit| switches >> bit & 1 == 1);
@@ -112,17 +147,33 @@ fn solve(model: &Specification, switches: u32) -> Result<Vec<Bounds>> {
     let asked = model.select(&questions.iter().map(String::as_str).collect::<Vec<_>>())?;
     settings.run(|budget| {
         let workspace = Workspace::new(model)?;
-        let tree_reductions = Reductions { rewrites, forgets, sorts, fixes_order, stops };
-        let job = &Job { tree_reductions, ..workspace.job(&settings, budget) };
+        let tree_reductions = Reductions {
+            rewrites,
+            forgets,
+            sorts,
+            fixes_order,
+            stops,
+        };
+        let job = &Job {
+            tree_reductions,
+            ..workspace.job(&settings, budget)
+        };
         let plans = Plan::resolve_all(job.system(), &asked)?;
         let plans: Vec<&Plan> = plans.iter().collect();
 
         let modular = Modular { tries_whole: false };
-        let mut replies =
-            if splits { modular.solve(job, &plans)?.replies } else { vec![Reply::Declined; plans.len()] };
-        let left: Vec<usize> =
-            (0..plans.len()).filter(|&index| matches!(replies[index], Reply::Declined)).collect();
-        for (&index, reply) in left.iter().zip(Explicit.solve(job, &picked(&plans, &left))?.replies) {
+        let mut replies = if splits {
+            modular.solve(job, &plans)?.replies
+        } else {
+            vec![Reply::Declined; plans.len()]
+        };
+        let left: Vec<usize> = (0..plans.len())
+            .filter(|&index| matches!(replies[index], Reply::Declined))
+            .collect();
+        for (&index, reply) in left
+            .iter()
+            .zip(Explicit.solve(job, &picked(&plans, &left))?.replies)
+        {
             replies[index] = reply;
         }
         let bounds = |reply| match reply {

@@ -40,7 +40,9 @@ impl Solver for Truncate {
             return Err(Unsupported::Question(kind));
         }
         plan.query().map_or(Ok(()), |query| match &query.objective {
-            objective if objective.is_nested() => Err(Unsupported::Question("a query inside another")),
+            objective if objective.is_nested() => {
+                Err(Unsupported::Question("a query inside another"))
+            }
             Objective::Until { .. }
             | Objective::CumulativeReward(..)
             | Objective::InstantaneousReward(..) => Ok(()),
@@ -55,7 +57,10 @@ impl Solver for Truncate {
             solve_alike(&Job { budget, ..*job }, &picked(plans, &groups[index]))
         })?;
 
-        let mut solution = Solution { replies: vec![Reply::Declined; plans.len()], ..Solution::default() };
+        let mut solution = Solution {
+            replies: vec![Reply::Declined; plans.len()],
+            ..Solution::default()
+        };
         for (group, SolvedPart { size, notes, found }) in groups.into_iter().zip(solved) {
             for (index, enclosures) in group.into_iter().zip(found) {
                 solution.replies[index] = Reply::Answered(enclosures, self.method());
@@ -71,7 +76,9 @@ impl Solver for Truncate {
 
 /// Whether one ranking of the states serves both, and the frontier is worth the same to them.
 fn share_a_ranking(one: &Plan, other: &Plan) -> bool {
-    let Some((one, other)) = one.query().zip(other.query()) else { return false };
+    let Some((one, other)) = one.query().zip(other.query()) else {
+        return false;
+    };
     let one = &one.objective;
     let other = &other.objective;
     one.is_like(other) && one.deadline().is_some() == other.deadline().is_some()
@@ -85,12 +92,24 @@ struct SolvedPart {
 }
 
 fn solve_alike(job: &Job<'_>, plans: &[&Plan]) -> Result<SolvedPart> {
-    let view = job.viewer().view(ObservedElements::of(job.content(), plans[0]))?;
+    let view = job
+        .viewer()
+        .view(ObservedElements::of(job.content(), plans[0]))?;
     let system = &*view.system;
     view.with_restated(plans.iter().copied(), |plans| {
         with_own_errors(request_for(job, system, plans), |request| {
-            let (space, size, found) = Rounds { job, system, request: &request, plans }.run()?;
-            Ok(SolvedPart { size, notes: net_notes(job, system, &space), found })
+            let (space, size, found) = Rounds {
+                job,
+                system,
+                request: &request,
+                plans,
+            }
+            .run()?;
+            Ok(SolvedPart {
+                size,
+                notes: net_notes(job, system, &space),
+                found,
+            })
         })
     })
 }

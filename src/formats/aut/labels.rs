@@ -14,20 +14,32 @@ pub(in crate::formats) enum Kind {
 
 /// The text before the first blank, `!` or `(`.
 pub(in crate::formats) fn gate(label: &str) -> &str {
-    label.split(|c: char| c.is_whitespace() || matches!(c, '!' | '(' | ';')).next().unwrap_or(label)
+    label
+        .split(|c: char| c.is_whitespace() || matches!(c, '!' | '(' | ';'))
+        .next()
+        .unwrap_or(label)
 }
 
 /// The label's kind, and its name without the rate or the probability.
 pub(in crate::formats) fn classify<'a>(label: &'a str, span: &Span) -> Result<(Kind, &'a str)> {
-    let (name, last) = label.rsplit_once(';').map_or(("", label), |(name, last)| (name.trim(), last.trim()));
+    let (name, last) = label
+        .rsplit_once(';')
+        .map_or(("", label), |(name, last)| (name.trim(), last.trim()));
     let keyword = gate(last);
     let rest = last[keyword.len()..].trim();
-    let numeral = rest.strip_prefix('(').and_then(|rest| rest.strip_suffix(')')).unwrap_or(rest).trim();
+    let numeral = rest
+        .strip_prefix('(')
+        .and_then(|rest| rest.strip_suffix(')'))
+        .unwrap_or(rest)
+        .trim();
     let what = match keyword.to_ascii_lowercase().as_str() {
         "rate" if !rest.is_empty() && !rest.starts_with('!') => "rate",
         "prob" if !rest.is_empty() && !rest.starts_with('!') => "probability",
         "time" if decimal::parse_float(rest).is_some() => {
-            let error = Error::at(span, "a fixed delay is not Markovian, so it is not supported");
+            let error = Error::at(
+                span,
+                "a fixed delay is not Markovian, so it is not supported",
+            );
             return Err(error.hint(
                 "a chain of exponential phases approximates it, but the bounds will not cover that error",
             ));
@@ -35,10 +47,22 @@ pub(in crate::formats) fn classify<'a>(label: &'a str, span: &Span) -> Result<(K
         _ => return Ok((Kind::Action, label)),
     };
     match decimal::parse_float(numeral) {
-        Some(value) if value < 0.0 => Err(Error::at(span, format!("the {what} {numeral} is negative"))),
-        Some(value) => Ok((if what == "rate" { Kind::Rate(value) } else { Kind::Probability(value) }, name)),
-        None => Err(Error::at(span, format!("expected a {what}, but found `{}`", abridged(numeral)))
-            .hint("write a decimal with a point, not a decimal comma, or a fraction")),
+        Some(value) if value < 0.0 => {
+            Err(Error::at(span, format!("the {what} {numeral} is negative")))
+        }
+        Some(value) => Ok((
+            if what == "rate" {
+                Kind::Rate(value)
+            } else {
+                Kind::Probability(value)
+            },
+            name,
+        )),
+        None => Err(Error::at(
+            span,
+            format!("expected a {what}, but found `{}`", abridged(numeral)),
+        )
+        .hint("write a decimal with a point, not a decimal comma, or a fraction")),
     }
 }
 

@@ -17,7 +17,11 @@ use super::{Document, Input, ReadOptions};
 use crate::diagnostic::Result;
 
 pub(super) fn detect(input: &Input) -> bool {
-    input.text().trim_start().strip_prefix("des").is_some_and(|rest| rest.trim_start().starts_with('('))
+    input
+        .text()
+        .trim_start()
+        .strip_prefix("des")
+        .is_some_and(|rest| rest.trim_start().starts_with('('))
 }
 
 pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {

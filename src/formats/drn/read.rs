@@ -19,7 +19,9 @@ use crate::{
 };
 
 pub fn detect(input: &Input) -> bool {
-    content_lines(input.text(), "//").next().is_some_and(|line| line.starts_with("@type"))
+    content_lines(input.text(), "//")
+        .next()
+        .is_some_and(|line| line.starts_with("@type"))
 }
 
 struct Reader<'a> {
@@ -71,7 +73,10 @@ pub fn read(input: &Input, _: &ReadOptions) -> Result<Document> {
     listing.actions = reader.actions.to_strings();
     listing.take_built_in_labels();
     if listing.initial.is_empty() {
-        return Err(Error::input(format!("{} labels no state `init`", source.name())));
+        return Err(Error::input(format!(
+            "{} labels no state `init`",
+            source.name()
+        )));
     }
     Ok(Document::of_listing(listing, Vec::new()))
 }
@@ -82,32 +87,49 @@ impl<'a> Reader<'a> {
         let source = self.source;
         let mut choices = None;
         while let Some(line) = lines.next() {
-            let (key, inline) =
-                line.split_once(':').map_or((line, ""), |(key, value)| (key.trim(), value.trim()));
-            let values: Vec<&str> =
-                std::iter::from_fn(|| lines.next_if(|next| key != "@model" && !next.starts_with('@')))
-                    .collect();
-            let refuse = |what: &str| Err(Error::at(&source.span_of(line), format!("{what} not supported")));
+            let (key, inline) = line
+                .split_once(':')
+                .map_or((line, ""), |(key, value)| (key.trim(), value.trim()));
+            let values: Vec<&str> = std::iter::from_fn(|| {
+                lines.next_if(|next| key != "@model" && !next.starts_with('@'))
+            })
+            .collect();
+            let refuse = |what: &str| {
+                Err(Error::at(
+                    &source.span_of(line),
+                    format!("{what} not supported"),
+                ))
+            };
             match (key, inline, &values[..]) {
                 ("@model", ..) => return Ok(choices),
                 ("@type", "Markov Automaton" | "MA", []) => self.kind = Kind::Ma,
                 ("@type", "CTMC", []) => self.kind = Kind::Ctmc,
-                ("@type", "DTMC", []) => (self.kind, self.listing.time) = (Kind::Dtmc, Time::Discrete),
-                ("@type", "MDP", []) => (self.kind, self.listing.time) = (Kind::Mdp, Time::Discrete),
+                ("@type", "DTMC", []) => {
+                    (self.kind, self.listing.time) = (Kind::Dtmc, Time::Discrete)
+                }
+                ("@type", "MDP", []) => {
+                    (self.kind, self.listing.time) = (Kind::Mdp, Time::Discrete)
+                }
                 ("@type", ..) => return refuse(&format!("the model type `{inline}` is")),
                 ("@value_type", "double" | "rational", []) | ("@parameters", _, []) => {}
-                ("@value_type" | "@parameters", ..) => return refuse("parametric and interval models are"),
+                ("@value_type" | "@parameters", ..) => {
+                    return refuse("parametric and interval models are");
+                }
                 ("@placeholders", ..) => {
                     let pairs = values.iter().filter_map(|value| value.split_once(':'));
-                    self.placeholders.extend(pairs.map(|(name, value)| (name.trim(), value.trim())));
+                    self.placeholders
+                        .extend(pairs.map(|(name, value)| (name.trim(), value.trim())));
                 }
                 ("@reward_models", ..) => {
                     let names = values.iter().flat_map(|value| value.split_whitespace());
-                    self.listing.rewards.extend(
-                        names.map(|name| ListedReward { name: name.to_owned(), ..ListedReward::default() }),
-                    );
+                    self.listing.rewards.extend(names.map(|name| ListedReward {
+                        name: name.to_owned(),
+                        ..ListedReward::default()
+                    }));
                 }
-                ("@nr_states", _, [count]) => self.listing.states = lines::declared_states(source, count)?,
+                ("@nr_states", _, [count]) => {
+                    self.listing.states = lines::declared_states(source, count)?
+                }
                 ("@nr_choices", _, [count]) => choices = Some(*count),
                 _ => {
                     return Err(Error::at(
@@ -117,11 +139,16 @@ impl<'a> Reader<'a> {
                 }
             }
         }
-        Err(Error::at(&source.end(), "the file ends before `@model`").hint("it seems to be cut off"))
+        Err(Error::at(&source.end(), "the file ends before `@model`")
+            .hint("it seems to be cut off"))
     }
 
     fn weight(&self, word: &'a str, what: &str) -> Result<f64> {
-        lines::weight(self.source, self.placeholders.get(word).unwrap_or(&word), what)
+        lines::weight(
+            self.source,
+            self.placeholders.get(word).unwrap_or(&word),
+            what,
+        )
     }
 
     /// Reads a leading `[r1, r2]` into the list that `list` picks, and returns what follows.
@@ -131,19 +158,34 @@ impl<'a> Reader<'a> {
         list: fn(&mut ListedReward) -> &mut Vec<f64>,
         index: usize,
     ) -> Result<&'a str> {
-        let Some(inner) = text.trim_start().strip_prefix('[') else { return Ok(text) };
-        let (inner, rest) = inner.split_once(']').ok_or_else(|| lines::missing(self.source, text, "`]`"))?;
+        let Some(inner) = text.trim_start().strip_prefix('[') else {
+            return Ok(text);
+        };
+        let (inner, rest) = inner
+            .split_once(']')
+            .ok_or_else(|| lines::missing(self.source, text, "`]`"))?;
         // A reward model without a name leaves no trace in the header.
         if self.listing.rewards.is_empty() {
             self.listing.rewards.push(ListedReward::default());
         }
         if inner.split(',').count() != self.listing.rewards.len() {
-            let message =
-                format!("expected {} rewards, one for each reward model", self.listing.rewards.len());
+            let message = format!(
+                "expected {} rewards, one for each reward model",
+                self.listing.rewards.len()
+            );
             return Err(Error::at(&self.source.span_of(inner), message));
         }
-        for (reward, word) in self.listing.rewards.iter_mut().zip(inner.split(',').map(str::trim)) {
-            let amount = lines::number(self.source, self.placeholders.get(word).unwrap_or(&word), "reward")?;
+        for (reward, word) in self
+            .listing
+            .rewards
+            .iter_mut()
+            .zip(inner.split(',').map(str::trim))
+        {
+            let amount = lines::number(
+                self.source,
+                self.placeholders.get(word).unwrap_or(&word),
+                "reward",
+            )?;
             let amount = reward.admit(amount, || self.source.span_of(word));
             put(list(reward), index, amount);
         }
@@ -154,7 +196,10 @@ impl<'a> Reader<'a> {
         let (keyword, rest) = first_word(line);
         let (number, mut rest) = first_word(rest);
         if keyword != "state" || number.parse() != Ok(state) {
-            return Err(Error::at(&self.source.span_of(line), format!("expected `state {state}`")));
+            return Err(Error::at(
+                &self.source.span_of(line),
+                format!("expected `state {state}`"),
+            ));
         }
         let mut exit = None;
         if let Some((word, after)) = rest.strip_prefix('!').map(first_word) {
@@ -210,14 +255,28 @@ impl<'a> Reader<'a> {
         let mut branches = Vec::new();
         let header = lines.next_if(|next| next.starts_with("action"));
         if let Some((name, rest)) = header.map(|header| first_word(first_word(header).1)) {
-            self.rewards(rest, |reward| &mut reward.per_block, self.listing.blocks.len())?;
-            action = if name == "__NOLABEL__" { NONE } else { self.actions.number(name) };
+            self.rewards(
+                rest,
+                |reward| &mut reward.per_block,
+                self.listing.blocks.len(),
+            )?;
+            action = if name == "__NOLABEL__" {
+                NONE
+            } else {
+                self.actions.number(name)
+            };
         }
-        while let Some(line) = lines.next_if(|next| !next.starts_with("state") && !next.starts_with("action"))
+        while let Some(line) =
+            lines.next_if(|next| !next.starts_with("state") && !next.starts_with("action"))
         {
-            let (target, value) =
-                line.split_once(':').ok_or_else(|| lines::missing(self.source, line, "`target : value`"))?;
-            let what = if self.kind == Kind::Ctmc { "rate" } else { "probability" };
+            let (target, value) = line
+                .split_once(':')
+                .ok_or_else(|| lines::missing(self.source, line, "`target : value`"))?;
+            let what = if self.kind == Kind::Ctmc {
+                "rate"
+            } else {
+                "probability"
+            };
             branches.push((
                 lines::state(self.source, target.trim(), 0, self.listing.states)?,
                 self.weight(value.trim(), what)?,
@@ -235,13 +294,23 @@ impl<'a> Reader<'a> {
             ));
         }
         if let Some(rate) = rate.filter(|_| self.kind == Kind::Ma) {
-            branches.iter_mut().for_each(|branch| branch.1 *= rate / sum);
-            // The sum and the rate are numerals too. Adding up, dividing and scaling round them further.
+            branches
+                .iter_mut()
+                .for_each(|branch| branch.1 *= rate / sum);
+            // The sum and the rate are numerals too. Adding up, dividing and scaling round them
+            // further.
             let error = 2.0 * NUMERAL_ERROR + roundings(branches.len() + 2);
             self.listing.error = self.listing.error.max(error);
         }
         let is_rates = self.kind == Kind::Ctmc || self.kind == Kind::Ma && rate.is_some();
-        self.listing.push(Block { state, action, is_rates }, branches);
+        self.listing.push(
+            Block {
+                state,
+                action,
+                is_rates,
+            },
+            branches,
+        );
         Ok(())
     }
 }
@@ -249,8 +318,11 @@ impl<'a> Reader<'a> {
 /// The first word, which may be quoted, and what follows it.
 fn first_word(text: &str) -> (&str, &str) {
     let text = text.trim_start();
-    let quoted = text.strip_prefix('"').and_then(|inner| inner.split_once('"'));
-    let (word, rest) =
-        quoted.or_else(|| text.split_once(char::is_whitespace)).unwrap_or((text, &text[text.len()..]));
+    let quoted = text
+        .strip_prefix('"')
+        .and_then(|inner| inner.split_once('"'));
+    let (word, rest) = quoted
+        .or_else(|| text.split_once(char::is_whitespace))
+        .unwrap_or((text, &text[text.len()..]));
     (word, rest.trim_start())
 }

@@ -12,7 +12,12 @@ use crate::{
 };
 
 pub fn write(subject: &Subject<'_>) -> Result<Export> {
-    let Explored { system, space, labels, rewards } = (subject.explore)()?;
+    let Explored {
+        system,
+        space,
+        labels,
+        rewards,
+    } = (subject.explore)()?;
     let automaton = &space.automaton;
     let kind = match automaton.time {
         Time::Discrete if automaton.has_choice() => "MDP",
@@ -25,21 +30,43 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
         .iter()
         .map(|(name, _)| identifiers.fresh(if name.is_empty() { "reward" } else { name }))
         .collect();
-    let mut text =
-        format!("@type: {kind}\n@value_type: double\n@parameters\n\n@reward_models\n{}\n", names.join(" "));
-    emit!(text, "@nr_states\n{}\n@nr_choices\n{}\n@model\n", automaton.states(), automaton.choice_count());
+    let mut text = format!(
+        "@type: {kind}\n@value_type: double\n@parameters\n\n@reward_models\n{}\n",
+        names.join(" ")
+    );
+    emit!(
+        text,
+        "@nr_states\n{}\n@nr_choices\n{}\n@model\n",
+        automaton.states(),
+        automaton.choice_count()
+    );
 
     let amounts = |amount: &dyn Fn(&crate::automaton::Reward) -> Option<f64>| {
-        let all: Vec<String> =
-            rewards.iter().map(|reward| shortest(amount(&reward.1).unwrap_or(0.0))).collect();
-        if all.is_empty() { String::new() } else { format!(" [{}]", all.join(", ")) }
+        let all: Vec<String> = rewards
+            .iter()
+            .map(|reward| shortest(amount(&reward.1).unwrap_or(0.0)))
+            .collect();
+        if all.is_empty() {
+            String::new()
+        } else {
+            format!(" [{}]", all.join(", "))
+        }
     };
     let mut identifiers = Identifiers::avoiding(["init", "deadlock"]);
-    let labels: Vec<_> = labels.iter().map(|(name, set)| (identifiers.fresh(name), set)).collect();
+    let labels: Vec<_> = labels
+        .iter()
+        .map(|(name, set)| (identifiers.fresh(name), set))
+        .collect();
     for state in 0..automaton.states() {
         // DRN has no empty rows, so a deadlock loops.
         let is_deadlock = automaton.is_terminal(state);
-        let total = |choice| if is_deadlock { 1.0 } else { automaton.total_weight(choice) };
+        let total = |choice| {
+            if is_deadlock {
+                1.0
+            } else {
+                automaton.total_weight(choice)
+            }
+        };
         emit!(text, "state {state}");
         if automaton.time == Time::Continuous {
             emit!(
@@ -53,13 +80,24 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
             );
         }
         text += &amounts(&|reward| reward.per_time.get(state).copied());
-        let built_in = [("init", state < automaton.initial), ("deadlock", is_deadlock)];
-        let own = labels.iter().map(|(name, set)| (name.as_str(), set.contains(state)));
-        built_in.into_iter().chain(own).filter(|label| label.1).for_each(|(name, _)| emit!(text, " {name}"));
+        let built_in = [
+            ("init", state < automaton.initial),
+            ("deadlock", is_deadlock),
+        ];
+        let own = labels
+            .iter()
+            .map(|(name, set)| (name.as_str(), set.contains(state)));
+        built_in
+            .into_iter()
+            .chain(own)
+            .filter(|label| label.1)
+            .for_each(|(name, _)| emit!(text, " {name}"));
         for choice in automaton.choices(state) {
             let action = space
                 .action(&system, choice)
-                .map_or("__NOLABEL__".to_owned(), |name| Identifiers::default().fresh(name));
+                .map_or("__NOLABEL__".to_owned(), |name| {
+                    Identifiers::default().fresh(name)
+                });
             emit!(
                 text,
                 "\n\taction {action}{}",
@@ -82,7 +120,9 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
     Ok(Export::new(
         text,
         unused
-            .map(|(name, _)| format!("the label \"{name}\" holds nowhere, so DRN cannot mention it"))
+            .map(|(name, _)| {
+                format!("the label \"{name}\" holds nowhere, so DRN cannot mention it")
+            })
             .collect(),
     ))
 }

@@ -25,19 +25,29 @@ fn without_comments(text: &str) -> String {
     let mut clean = String::new();
     let mut rest = text;
     while let Some(start) = rest.find("(*") {
-        let end = rest[start + 2..].find("*)").map_or(rest.len(), |length| start + length + 4);
+        let end = rest[start + 2..]
+            .find("*)")
+            .map_or(rest.len(), |length| start + length + 4);
         clean += &rest[..start];
-        clean.extend(rest[start..end].chars().map(|c| if c == '\n' { c } else { ' ' }));
+        clean.extend(
+            rest[start..end]
+                .chars()
+                .map(|c| if c == '\n' { c } else { ' ' }),
+        );
         rest = &rest[end..];
     }
     clean + rest
 }
 
 pub(super) fn detect(input: &Input) -> bool {
-    let source =
-        Source::new("", without_comments(&input.text()[..input.text().floor_char_boundary(1 << 16)]));
+    let source = Source::new(
+        "",
+        without_comments(&input.text()[..input.text().floor_char_boundary(1 << 16)]),
+    );
     let mut cursor = Cursor::new(&source);
-    _ = ["total", "label", "gate"].iter().any(|mode| cursor.eat(mode));
+    _ = ["total", "label", "gate"]
+        .iter()
+        .any(|mode| cursor.eat(mode));
     matches!(cursor.peek(), "par" | "hide" | "cut" | "rename")
 }
 
@@ -45,7 +55,11 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
     let source = Source::new(input.source.name(), without_comments(input.text()));
     let mut cursor = Cursor::new(&source);
     let load = |file: &str, span: &Span| load_component(input, file, span);
-    let mut network = Network { components: Vec::new(), edges: 0, load: &load };
+    let mut network = Network {
+        components: Vec::new(),
+        edges: 0,
+        load: &load,
+    };
     let moves = network.behaviour(&mut cursor)?;
     if !cursor.is_at_end() {
         return Err(cursor.expected("the end of the network"));
@@ -55,8 +69,9 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
     let mut program = without_commands(components)?;
     let edges: Vec<Edges<'_>> = components.iter().map(edges_by_label).collect();
     let parts = moves.iter().flat_map(|one| &one.parts);
-    let commands =
-        parts.map(|(component, label)| edges[*component][&**label].len()).fold(0, usize::saturating_add);
+    let commands = parts
+        .map(|(component, label)| edges[*component][&**label].len())
+        .fold(0, usize::saturating_add);
     ensure_room(
         commands.saturating_mul(Command::LEAST_BYTES),
         "the steps of this network",
@@ -85,10 +100,21 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
         add_label(&mut program, "goal", Expr::apply(Op::Or, goal_conditions));
     }
 
-    let mut notes: Vec<String> = components.iter().flat_map(|graph| graph.notes.clone()).collect();
+    let mut notes: Vec<String> = components
+        .iter()
+        .flat_map(|graph| graph.notes.clone())
+        .collect();
     if let Some((_, repair)) = gates {
-        program.variables.push(Variable::counter(FLAG.to_owned(), Some(Expr::int(1)), Some(Expr::int(0))));
-        add_label(&mut program, "failed", Expr::apply(Op::Eq, vec![Expr::name(FLAG), Expr::int(1)]));
+        program.variables.push(Variable::counter(
+            FLAG.to_owned(),
+            Some(Expr::int(1)),
+            Some(Expr::int(0)),
+        ));
+        add_label(
+            &mut program,
+            "failed",
+            Expr::apply(Op::Eq, vec![Expr::name(FLAG), Expr::int(1)]),
+        );
         notes.extend((!is_repaired).then(|| aut::missing_repair_note(repair)));
     }
     Ok(Document::new(Content::Program(program), notes))
@@ -98,15 +124,26 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
 fn load_component(network: &Input, file: &str, span: &Span) -> Result<Lts> {
     let folder = network.path.as_ref().and_then(|path| path.parent());
     let mut path = folder.map_or(file.into(), |folder| folder.join(file));
-    if path.extension().is_some_and(|extension| extension == "bcg") && path.with_extension("aut").is_file() {
+    if path.extension().is_some_and(|extension| extension == "bcg")
+        && path.with_extension("aut").is_file()
+    {
         path.set_extension("aut");
     }
     // A device or a pipe could be read for ever.
     if path.exists() && !path.is_file() {
         return Err(Error::at(span, "this is not a file").hint("name an .aut or .bcg file"));
     }
-    let component = network.open_companion(&path).map_err(|error| error.or_at(span))?;
-    aut::parse(&if component.is_binary { super::bcg::to_aut(&component)? } else { component }.source)
+    let component = network
+        .open_companion(&path)
+        .map_err(|error| error.or_at(span))?;
+    aut::parse(
+        &if component.is_binary {
+            super::bcg::to_aut(&component)?
+        } else {
+            component
+        }
+        .source,
+    )
 }
 
 /// A module and a variable for each component.
@@ -114,7 +151,9 @@ fn without_commands(components: &[Lts]) -> Result<Program> {
     let mut program = Program::new(program::Kind::Ma);
     for (index, graph) in components.iter().enumerate() {
         let [(initial, _)] = graph.initial[..] else {
-            return Err(Error::input("a component of a network needs one initial state"));
+            return Err(Error::input(
+                "a component of a network needs one initial state",
+            ));
         };
         let last = Expr::int(graph.states as i64 - 1);
         program.variables.push(Variable::counter(
@@ -122,13 +161,20 @@ fn without_commands(components: &[Lts]) -> Result<Program> {
             Some(last),
             Some(Expr::int(initial.into())),
         ));
-        program.modules.push(Module { name: format!("component{index}"), commands: Vec::new() });
+        program.modules.push(Module {
+            name: format!("component{index}"),
+            commands: Vec::new(),
+        });
     }
     Ok(program)
 }
 
 fn add_label(program: &mut Program, name: &str, value: Expr) {
-    program.declarations.labels.push(Definition { name: name.to_owned(), value, span: Span::default() });
+    program.declarations.labels.push(Definition {
+        name: name.to_owned(),
+        value,
+        span: Span::default(),
+    });
 }
 
 fn variable(component: usize) -> String {
@@ -139,9 +185,16 @@ fn variable(component: usize) -> String {
 type Edges<'a> = hashbrown::HashMap<&'a str, Vec<usize>>;
 
 fn edges_by_label(graph: &Lts) -> Edges<'_> {
-    let mut edges: Edges<'_> = graph.labels.iter().map(|label| (&*label.0, Vec::new())).collect();
+    let mut edges: Edges<'_> = graph
+        .labels
+        .iter()
+        .map(|label| (&*label.0, Vec::new()))
+        .collect();
     for (edge, &(_, label)) in graph.edges.iter().enumerate() {
-        edges.entry(&graph.labels[label as usize].0).or_default().push(edge);
+        edges
+            .entry(&graph.labels[label as usize].0)
+            .or_default()
+            .push(edge);
     }
     edges
 }
@@ -170,22 +223,35 @@ fn add_move(
         let graph = &components[*component];
         let name = variable(*component);
         let mut sources = Vec::new();
-        let weight_kind = if rate.is_some() { WeightKind::Rates } else { WeightKind::Probabilities };
+        let weight_kind = if rate.is_some() {
+            WeightKind::Rates
+        } else {
+            WeightKind::Probabilities
+        };
         // The rate belongs to the move, so only its first part carries it.
         let weight = Expr::new(
-            Form::Literal(rate.as_mut().map_or(Value::Int(1), |rate| std::mem::replace(rate, Value::Int(1)))),
+            Form::Literal(
+                rate.as_mut()
+                    .map_or(Value::Int(1), |rate| std::mem::replace(rate, Value::Int(1))),
+            ),
             &Span::default(),
         );
-        let flagging = flag.take().map(|is_set| Assignment::new(FLAG, Expr::int(is_set.into())));
+        let flagging = flag
+            .take()
+            .map(|is_set| Assignment::new(FLAG, Expr::int(is_set.into())));
         for &edge in &edges[*component][&**label] {
             let (from, own) = graph.edges[edge];
             let span = graph.labels[own as usize].1.clone();
             let [target] = graph.targets.columns[graph.targets.range(edge)] else {
-                return Err(Error::at(&span, "random targets in a network are not supported"));
+                return Err(Error::at(
+                    &span,
+                    "random targets in a network are not supported",
+                ));
             };
             let guard = Expr::apply(Op::Eq, vec![Expr::name(&name), Expr::int(from.into())]);
-            let assignments =
-                [Assignment::new(&name, Expr::int(target.into()))].into_iter().chain(flagging.clone());
+            let assignments = [Assignment::new(&name, Expr::int(target.into()))]
+                .into_iter()
+                .chain(flagging.clone());
             let branches = vec![Branch::new(weight.clone(), assignments.collect())];
             sources.push(guard.clone());
             program.modules[*component].commands.push(Command {
@@ -200,7 +266,11 @@ fn add_move(
     }
     let is_named = one.label != "i" && rate.is_none();
     program.syncs.push(Sync {
-        parts: one.parts.iter().map(|part| (part.0, action.clone())).collect(),
+        parts: one
+            .parts
+            .iter()
+            .map(|part| (part.0, action.clone()))
+            .collect(),
         action: is_named.then(|| one.label.clone()),
     });
     Ok(Expr::apply(Op::And, conditions))

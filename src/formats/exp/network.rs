@@ -46,7 +46,8 @@ impl Matching {
 
 /// Internal steps and delays never wait for a partner.
 fn is_autonomous(label: &str) -> bool {
-    label == "i" || classify(label, &Span::default()).is_ok_and(|(kind, _)| !matches!(kind, Kind::Action))
+    label == "i"
+        || classify(label, &Span::default()).is_ok_and(|(kind, _)| !matches!(kind, Kind::Action))
 }
 
 fn pattern<'t>(cursor: &mut Cursor<'t>) -> Result<&'t str> {
@@ -56,9 +57,10 @@ fn pattern<'t>(cursor: &mut Cursor<'t>) -> Result<&'t str> {
         .or_else(|| cursor.identifier())
         .ok_or_else(|| cursor.expected("a gate or a label"))?
     {
-        text if text.contains(['*', '\\', '[']) => {
-            Err(Error::at(&span, "regular expressions in patterns are not supported"))
-        }
+        text if text.contains(['*', '\\', '[']) => Err(Error::at(
+            &span,
+            "regular expressions in patterns are not supported",
+        )),
         text => Ok(text),
     }
 }
@@ -103,7 +105,10 @@ impl Network<'_> {
             let moves = graph
                 .labels
                 .iter()
-                .map(|(label, _)| NetworkMove { label: label.clone(), parts: vec![(index, label.clone())] })
+                .map(|(label, _)| NetworkMove {
+                    label: label.clone(),
+                    parts: vec![(index, label.clone())],
+                })
                 .collect();
             self.components.push(graph);
             return Ok(moves);
@@ -111,10 +116,15 @@ impl Network<'_> {
             let moves = self.behaviour(cursor)?;
             return cursor.expect(")").and(Ok(moves));
         }
-        let matching =
-            if cursor.eat("total") || cursor.eat("label") { Matching::Label } else { Matching::Gate };
+        let matching = if cursor.eat("total") || cursor.eat("label") {
+            Matching::Label
+        } else {
+            Matching::Gate
+        };
         cursor.eat("gate");
-        let keyword = ["par", "hide", "cut", "rename"].into_iter().find(|keyword| cursor.eat(keyword));
+        let keyword = ["par", "hide", "cut", "rename"]
+            .into_iter()
+            .find(|keyword| cursor.eat(keyword));
         let keyword = keyword.ok_or_else(|| {
             cursor
                 .expected("a file name in quotes, `par`, `hide`, `cut` or `rename`")
@@ -124,10 +134,15 @@ impl Network<'_> {
             "par" => self.parallel(cursor, matching)?,
             "rename" => {
                 let rules = list(cursor, |cursor| {
-                    Ok((pattern(cursor)?, cursor.expect("->").and_then(|()| pattern(cursor))?))
+                    Ok((
+                        pattern(cursor)?,
+                        cursor.expect("->").and_then(|()| pattern(cursor))?,
+                    ))
                 })?;
                 let renamed = |label: &str| {
-                    rules.iter().find_map(|(old, new)| Some(format!("{new}{}", matching.rest(old, label)?)))
+                    rules
+                        .iter()
+                        .find_map(|(old, new)| Some(format!("{new}{}", matching.rest(old, label)?)))
                 };
                 self.behaviour(cursor)?
                     .into_iter()
@@ -149,19 +164,32 @@ impl Network<'_> {
                 };
                 let treat = |old: NetworkMove| {
                     if is_hit(&old.label) {
-                        (keyword == "hide").then(|| NetworkMove { label: "i".to_owned(), ..old })
+                        (keyword == "hide").then(|| NetworkMove {
+                            label: "i".to_owned(),
+                            ..old
+                        })
                     } else {
                         Some(old)
                     }
                 };
-                self.behaviour(cursor)?.into_iter().filter_map(treat).collect()
+                self.behaviour(cursor)?
+                    .into_iter()
+                    .filter_map(treat)
+                    .collect()
             }
         };
-        cursor.expect("end").and_then(|()| cursor.expect(keyword)).and(Ok(moves))
+        cursor
+            .expect("end")
+            .and_then(|()| cursor.expect(keyword))
+            .and(Ok(moves))
     }
 
     /// Either synchronisation vectors, or a list of gates on which all operands synchronise.
-    fn parallel(&mut self, cursor: &mut Cursor<'_>, matching: Matching) -> Result<Vec<NetworkMove>> {
+    fn parallel(
+        &mut self,
+        cursor: &mut Cursor<'_>,
+        matching: Matching,
+    ) -> Result<Vec<NetworkMove>> {
         let has_vectors = cursor.eat("using");
         let vector = |cursor: &mut Cursor<'_>| {
             let span = cursor.here();
@@ -170,7 +198,10 @@ impl Network<'_> {
                 entries.push(Some(pattern(cursor)?.to_owned()).filter(|entry| entry != "_"));
             }
             let result = if has_vectors {
-                cursor.expect("->").and_then(|()| pattern(cursor))?.to_owned()
+                cursor
+                    .expect("->")
+                    .and_then(|()| pattern(cursor))?
+                    .to_owned()
             } else {
                 entries[0].clone().unwrap_or_default()
             };
@@ -181,10 +212,20 @@ impl Network<'_> {
         while cursor.eat("||") {
             operands.push(self.behaviour(cursor)?);
         }
-        let is_listed = |label: &str| vectors.iter().any(|vector| matching.rest(&vector.1, label).is_some());
-        let is_alone =
-            |one: &&NetworkMove| is_autonomous(&one.label) || !has_vectors && !is_listed(&one.label);
-        let mut moves: Vec<NetworkMove> = operands.iter().flatten().filter(is_alone).cloned().collect();
+        let is_listed = |label: &str| {
+            vectors
+                .iter()
+                .any(|vector| matching.rest(&vector.1, label).is_some())
+        };
+        let is_alone = |one: &&NetworkMove| {
+            is_autonomous(&one.label) || !has_vectors && !is_listed(&one.label)
+        };
+        let mut moves: Vec<NetworkMove> = operands
+            .iter()
+            .flatten()
+            .filter(is_alone)
+            .cloned()
+            .collect();
         for (entries, result, span) in &vectors {
             if has_vectors && entries.len() != operands.len() {
                 return Err(Error::at(
@@ -206,16 +247,20 @@ impl Network<'_> {
                     .filter(|one| !is_autonomous(&one.label))
                     .filter_map(|one| Some((matching.rest(entry, &one.label)?, one)))
                 {
-                    let earlier = joint
-                        .as_ref()
-                        .map_or(vec![Vec::new()], |joint| joint.get(offers).cloned().unwrap_or_default());
-                    next.entry(offers)
-                        .or_default()
-                        .extend(earlier.into_iter().map(|parts| [parts, one.parts.clone()].concat()));
+                    let earlier = joint.as_ref().map_or(vec![Vec::new()], |joint| {
+                        joint.get(offers).cloned().unwrap_or_default()
+                    });
+                    next.entry(offers).or_default().extend(
+                        earlier
+                            .into_iter()
+                            .map(|parts| [parts, one.parts.clone()].concat()),
+                    );
                     if next[offers].len() + moves.len() > MOST_MOVES {
                         return Err(Error::at(
                             span,
-                            format!("the components can synchronise in more than {MOST_MOVES} ways"),
+                            format!(
+                                "the components can synchronise in more than {MOST_MOVES} ways"
+                            ),
                         ));
                     }
                 }
@@ -226,7 +271,10 @@ impl Network<'_> {
                     ways.into_iter()
                         .collect::<BTreeSet<_>>()
                         .into_iter()
-                        .map(|parts| NetworkMove { label: format!("{result}{offers}"), parts }),
+                        .map(|parts| NetworkMove {
+                            label: format!("{result}{offers}"),
+                            parts,
+                        }),
                 );
             }
         }

@@ -46,6 +46,12 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
         text: text.to_owned(),
         property: Property::parse(text),
     };
-    let properties = usual[..2 + usize::from(is_repairable)].iter().map(stored).collect();
-    Ok(Document { properties, ..Document::new(Content::Tree(tree), notes.into_lines()) })
+    let properties = usual[..2 + usize::from(is_repairable)]
+        .iter()
+        .map(stored)
+        .collect();
+    Ok(Document {
+        properties,
+        ..Document::new(Content::Tree(tree), notes.into_lines())
+    })
 }

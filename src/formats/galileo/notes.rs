@@ -33,7 +33,10 @@ impl Notes {
             0 => format!("`{name}` {remark}"),
             _ => format!("`{name}`, like {others} more, {remark}"),
         };
-        self.lines.into_iter().chain(self.remarks.into_iter().map(line)).collect()
+        self.lines
+            .into_iter()
+            .chain(self.remarks.into_iter().map(line))
+            .collect()
     }
 
     pub fn compare_tools(&mut self, tree: &FaultTree) {
@@ -60,7 +63,12 @@ impl Notes {
         let mut finder = vec![(usize::MAX, 0); elements.len()];
         let mut work = 0;
         for (index, (element, place)) in elements.iter().zip(&places).enumerate() {
-            let shares = || element.children.iter().any(|&child| places[child].claimants > 1);
+            let shares = || {
+                element
+                    .children
+                    .iter()
+                    .any(|&child| places[child].claimants > 1)
+            };
             let remark = match element.role {
                 Role::Event(_) => {
                     self.compare_event(element, *place, is_storm);
@@ -83,13 +91,19 @@ impl Notes {
             remark
                 .into_iter()
                 .chain(is_loose.then_some("is neither the top nor a child of anything"))
-                .chain(hides_top.then_some("is not the top event, which is what the label \"failed\" means"))
+                .chain(
+                    hides_top.then_some(
+                        "is not the top event, which is what the label \"failed\" means",
+                    ),
+                )
                 .for_each(|remark| self.add(&element.name, remark));
         }
     }
 
     fn compare_event(&mut self, element: &Element, place: Position, is_storm: bool) {
-        let Role::Event(event) = &element.role else { return };
+        let Role::Event(event) = &element.role else {
+            return;
+        };
         let lacks_dorm = event.dormancy.is_none()
             && event.rate.is_some()
             && (place.is_spare || element.wake != Wake::Always);
@@ -124,7 +138,10 @@ impl Notes {
                 "can be repaired, but no repair undoes a failure that a dependency has caused",
             ),
         ];
-        remarks.into_iter().filter(|case| case.0).for_each(|case| self.add(&element.name, case.1));
+        remarks
+            .into_iter()
+            .filter(|case| case.0)
+            .for_each(|case| self.add(&element.name, case.1));
     }
 }
 
@@ -139,16 +156,26 @@ struct Position {
     claimants: usize,
 }
 
-/// Whether two inputs of a gate share an element. `finder` holds, for each element, the last gate and
-/// input that reached it.
-fn can_tie(elements: &[Element], gate: usize, finder: &mut [(usize, usize)], work: &mut usize) -> bool {
+/// Whether two inputs of a gate share an element. `finder` holds, for each element, the last gate
+/// and input that reached it.
+fn can_tie(
+    elements: &[Element],
+    gate: usize,
+    finder: &mut [(usize, usize)],
+    work: &mut usize,
+) -> bool {
     let mut open: Vec<_> = elements[gate].children.iter().copied().zip(0..).collect();
     while let Some((element, input)) = open.pop().filter(|_| *work < MOST_WORK) {
         *work += 1;
         match std::mem::replace(&mut finder[element], (gate, input)) {
             (last, other) if last == gate && other != input => return true,
             (last, _) if last == gate => {}
-            _ => open.extend(elements[element].children.iter().map(|&child| (child, input))),
+            _ => open.extend(
+                elements[element]
+                    .children
+                    .iter()
+                    .map(|&child| (child, input)),
+            ),
         }
     }
     false

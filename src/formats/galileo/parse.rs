@@ -50,7 +50,9 @@ const GATES: [&str; 16] = [
     "2insp4",
 ];
 
-const ATTRIBUTES: [&str; 7] = ["lambda", "dorm", "prob", "phases", "repair", "interval", "res"];
+const ATTRIBUTES: [&str; 7] = [
+    "lambda", "dorm", "prob", "phases", "repair", "interval", "res",
+];
 
 pub(super) fn parse(source: &Source, notes: &mut Notes) -> Result<File> {
     let mut top = None;
@@ -79,7 +81,12 @@ pub(super) fn parse(source: &Source, notes: &mut Notes) -> Result<File> {
                         "a parameter's name must be an identifier, such as `rate_1`",
                     ));
                 }
-                constants.push(Constant { name: text, ty: Some(Type::Real), value: None, span });
+                constants.push(Constant {
+                    name: text,
+                    ty: Some(Type::Real),
+                    value: None,
+                    span,
+                });
             }
             [keyword, ..] if keyword.is_keyword("toplevel") || keyword.is_keyword("param") => {
                 return Err(parser.error(keyword, "expected one name after this, and then `;`"));
@@ -89,12 +96,22 @@ pub(super) fn parse(source: &Source, notes: &mut Notes) -> Result<File> {
         tokens.clear();
     }
     if !tokens.is_empty() {
-        let error = Error::at(&source.span_of(tokens[tokens.len() - 1].text()), "expected `;` after this");
-        return Err(error.hint("if nothing else is missing, add it; the file may have been cut off"));
+        let error = Error::at(
+            &source.span_of(tokens[tokens.len() - 1].text()),
+            "expected `;` after this",
+        );
+        return Err(
+            error.hint("if nothing else is missing, add it; the file may have been cut off")
+        );
     }
-    let missing =
-        || Error::at(&source.end(), "the tree has no top event").hint("name it: toplevel \"System\";");
-    Ok(File { top: top.ok_or_else(missing)?, constants, statements })
+    let missing = || {
+        Error::at(&source.end(), "the tree has no top event").hint("name it: toplevel \"System\";")
+    };
+    Ok(File {
+        top: top.ok_or_else(missing)?,
+        constants,
+        statements,
+    })
 }
 
 struct Parser<'a> {
@@ -116,48 +133,72 @@ impl Parser<'_> {
     }
 
     fn name(&self, token: Token<'_>) -> Result<Name> {
-        let text = token
-            .name()
-            .ok_or_else(|| self.error(token, "expected a name").hint("is a `;` missing before it?"))?;
-        Ok(Name { text, span: self.span(token) })
+        let text = token.name().ok_or_else(|| {
+            self.error(token, "expected a name")
+                .hint("is a `;` missing before it?")
+        })?;
+        Ok(Name {
+            text,
+            span: self.span(token),
+        })
     }
 
     fn statement(&mut self, name: Token<'_>, rest: &[Token<'_>]) -> Result<Statement> {
         let (name, keyword) = (self.name(name)?, rest.first().copied().unwrap_or(name));
         let (role, children) = match rest {
-            [word, Token::Equals(_), chance, children @ ..] if word.is_keyword("pdep") => {
-                (Role::Dependency(Some(self.expression(&[*chance])?)), children)
-            }
+            [word, Token::Equals(_), chance, children @ ..] if word.is_keyword("pdep") => (
+                Role::Dependency(Some(self.expression(&[*chance])?)),
+                children,
+            ),
             [Token::Word(_), Token::Equals(_), ..] => {
                 (Role::Event(Box::new(self.event(&name, rest)?)), &[][..])
             }
             [Token::Word(_), children @ ..] => (self.gate(keyword)?, children),
             _ => {
-                let error = self
-                    .error(keyword, "expected a gate, such as `or`, or an attribute, such as `lambda=0.1`");
+                let error = self.error(
+                    keyword,
+                    "expected a gate, such as `or`, or an attribute, such as `lambda=0.1`",
+                );
                 return Err(error.hint("a name with blanks needs quotes"));
             }
         };
-        let children = children.iter().map(|&child| self.name(child)).collect::<Result<_>>()?;
-        let keyword = Name { text: keyword.text().to_ascii_lowercase(), span: self.span(keyword) };
-        Ok(Statement { name, role, keyword, children })
+        let children = children
+            .iter()
+            .map(|&child| self.name(child))
+            .collect::<Result<_>>()?;
+        let keyword = Name {
+            text: keyword.text().to_ascii_lowercase(),
+            span: self.span(keyword),
+        };
+        Ok(Statement {
+            name,
+            role,
+            keyword,
+            children,
+        })
     }
 
     fn gate(&self, token: Token<'_>) -> Result<Role> {
         let word = token.text().to_ascii_lowercase();
-        let count =
-            |digits: &str| digits.parse::<u32>().ok().filter(|_| digits.bytes().all(|b| b.is_ascii_digit()));
+        let count = |digits: &str| {
+            digits
+                .parse::<u32>()
+                .ok()
+                .filter(|_| digits.bytes().all(|b| b.is_ascii_digit()))
+        };
         let threshold = match word.split_once("of") {
             Some((needed, total)) => count(total).and(count(needed)),
             None => word.strip_prefix("vot").and_then(count),
         };
         let periodic = |keyword: &str| {
             word.split_once(keyword).filter(|(phases, rest)| {
-                (phases.is_empty() || count(phases).is_some()) && decimal::parse_exact(rest).is_some()
+                (phases.is_empty() || count(phases).is_some())
+                    && decimal::parse_exact(rest).is_some()
             })
         };
         if let Some((phases, rate)) = periodic("insp") {
-            let Some(phases) = count(phases).filter(|phases| (1..=1_000_000).contains(phases)) else {
+            let Some(phases) = count(phases).filter(|phases| (1..=1_000_000).contains(phases))
+            else {
                 let error = self.error(
                     token,
                     "an inspection needs from 1 to 1000000 phases: a fixed period is not Markovian",
@@ -167,7 +208,10 @@ impl Parser<'_> {
                     .hint("the bounds will not cover the error of that approximation, which can be large"));
             };
             let rate = &token.text()[word.len() - rate.len()..];
-            return Ok(Role::Inspection { phases, rate: self.expression(&[Token::Word(rate)])? });
+            return Ok(Role::Inspection {
+                phases,
+                rate: self.expression(&[Token::Word(rate)])?,
+            });
         }
         Ok(Role::Gate(match word.as_str() {
             "and" => Gate::Vote(0),
@@ -181,9 +225,16 @@ impl Parser<'_> {
             "fdep" => return Ok(Role::Dependency(None)),
             "seq" => return Ok(Role::Restriction(Restriction::Sequence)),
             "mutex" => return Ok(Role::Restriction(Restriction::Mutex)),
-            "pdep" => return Err(self.error(token, "a PDEP needs its probability, as in `pdep=0.3`")),
-            _ if matches!(&*word, "ru" | "ru_f" | "ru_p" | "ru_nd") || periodic("rep").is_some() => {
-                let error = self.error(token, "repair units and periodic replacement are not supported");
+            "pdep" => {
+                return Err(self.error(token, "a PDEP needs its probability, as in `pdep=0.3`"));
+            }
+            _ if matches!(&*word, "ru" | "ru_f" | "ru_p" | "ru_nd")
+                || periodic("rep").is_some() =>
+            {
+                let error = self.error(
+                    token,
+                    "repair units and periodic replacement are not supported",
+                );
                 return Err(error.hint(
                     "use `repair=` or an inspection, or let DFTCalc build the automaton and check that",
                 ));
@@ -192,25 +243,36 @@ impl Parser<'_> {
                 return Err(self.error(token, "phased missions and transfers are not supported"));
             }
             _ => Gate::Vote(threshold.ok_or_else(|| {
-                self.error(token, format!("no gate is called `{}`", abridged(token.text())))
-                    .suggest(&word, GATES)
+                self.error(
+                    token,
+                    format!("no gate is called `{}`", abridged(token.text())),
+                )
+                .suggest(&word, GATES)
             })? as usize),
         }))
     }
 
     /// `tokens` is not empty.
     fn expression(&self, tokens: &[Token<'_>]) -> Result<Expr> {
-        let span = self.span(tokens[0]).to(&self.span(tokens[tokens.len() - 1]));
-        let text = tokens.iter().map(|token| token.text().trim_matches('"')).collect::<Vec<_>>().join(" ");
+        let span = self
+            .span(tokens[0])
+            .to(&self.span(tokens[tokens.len() - 1]));
+        let text = tokens
+            .iter()
+            .map(|token| token.text().trim_matches('"'))
+            .collect::<Vec<_>>()
+            .join(" ");
         if let Some(number) = decimal::parse_exact(&text) {
             return Ok(Expr::new(Form::Literal(Value::Ratio(number)), &span));
         }
-        parse_all(&mut Plain, Cursor::within(&text, &span)).map_err(|error| match text.contains(',') {
-            true => {
-                error.hint("write a point, not a decimal comma, and nothing but blanks between attributes")
+        parse_all(&mut Plain, Cursor::within(&text, &span)).map_err(|error| {
+            match text.contains(',') {
+                true => error.hint(
+                    "write a point, not a decimal comma, and nothing but blanks between attributes",
+                ),
+                false if tokens.len() > 1 => error.hint("is a `;` missing?"),
+                false => error,
             }
-            false if tokens.len() > 1 => error.hint("is a `;` missing?"),
-            false => error,
         })
     }
 
@@ -219,8 +281,10 @@ impl Parser<'_> {
         let mut attributes = Attributes::default();
         let mut seen = Vec::new();
         while let [key, _, rest @ ..] = tokens {
-            let length =
-                rest.windows(2).position(|pair| matches!(pair[1], Token::Equals(_))).unwrap_or(rest.len());
+            let length = rest
+                .windows(2)
+                .position(|pair| matches!(pair[1], Token::Equals(_)))
+                .unwrap_or(rest.len());
             let word = key.text().to_ascii_lowercase();
             if length == 0 {
                 return Err(self.error(*key, "this attribute has no value"));
@@ -235,18 +299,26 @@ impl Parser<'_> {
                 "lambda" => attributes.rate = Some(value()?),
                 "dorm" => attributes.dormancy = Some(value()?),
                 "prob" => attributes.probability = Some(value()?),
-                "phases" => attributes.phases = Some(value()?).filter(|expr| !is_literally(expr, 1.0)),
+                "phases" => {
+                    attributes.phases = Some(value()?).filter(|expr| !is_literally(expr, 1.0))
+                }
                 "interval" => attributes.interval = Some(value()?),
                 "res" => attributes.restoration = unless_zero(value()?),
                 "repair" => attributes.repair = unless_zero(value()?),
                 "cov" => {
                     value()?;
-                    self.notes.add(&name.text, "has `cov`, which is ignored, as in Storm and DFTCalc");
+                    self.notes.add(
+                        &name.text,
+                        "has `cov`, which is ignored, as in Storm and DFTCalc",
+                    );
                 }
                 "repl" if is_literally(&value()?, 1.0) => {}
                 "prio" => {
                     value()?;
-                    self.notes.add(&name.text, "has `prio`, which has no effect without a repair unit");
+                    self.notes.add(
+                        &name.text,
+                        "has `prio`, which has no effect without a repair unit",
+                    );
                 }
                 _ => return Err(self.unsupported(*key, &word)),
             }
@@ -257,7 +329,10 @@ impl Parser<'_> {
             if let Some(expr) = &attributes.phases {
                 return Err(Error::at(&expr.span, "this attribute needs a `lambda`"));
             } else if attributes.probability.is_none() {
-                return Err(Error::at(&name.span, "a basic event needs `lambda` or `prob`"));
+                return Err(Error::at(
+                    &name.span,
+                    "a basic event needs `lambda` or `prob`",
+                ));
             }
         }
         Ok(attributes)
@@ -273,12 +348,19 @@ impl Parser<'_> {
                 "phase-type distributions from a file are not supported",
                 "Erlang phases (lambda=... phases=...) approximate it, but the bounds will not cover that error",
             ),
-            "maintain" => ("`maintain` is not supported", "use an inspection, such as `\"I\" 2insp4 \"A\";`"),
-            "repl" => {
-                ("replication is not supported, so `repl` must be 1", "list each copy as an event of its own")
-            }
+            "maintain" => (
+                "`maintain` is not supported",
+                "use an inspection, such as `\"I\" 2insp4 \"A\";`",
+            ),
+            "repl" => (
+                "replication is not supported, so `repl` must be 1",
+                "list each copy as an event of its own",
+            ),
             _ => {
-                let error = self.error(key, format!("no attribute is called `{}`", abridged(key.text())));
+                let error = self.error(
+                    key,
+                    format!("no attribute is called `{}`", abridged(key.text())),
+                );
                 return error.suggest(word, ATTRIBUTES);
             }
         };

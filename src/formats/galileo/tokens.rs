@@ -23,7 +23,8 @@ pub(super) enum Token<'a> {
 
 impl<'a> Token<'a> {
     pub fn text(self) -> &'a str {
-        let (Token::Word(text) | Token::Quoted(text) | Token::Equals(text) | Token::End(text)) = self;
+        let (Token::Word(text) | Token::Quoted(text) | Token::Equals(text) | Token::End(text)) =
+            self;
         text
     }
 
@@ -36,7 +37,9 @@ impl<'a> Token<'a> {
         match self {
             Token::Word(word) => Some(word.to_owned()),
             Token::Quoted(text) if text.len() > 2 => {
-                let parts = text[1..text.len() - 1].split("\\\\").map(|part| part.replace("\\\"", "\""));
+                let parts = text[1..text.len() - 1]
+                    .split("\\\\")
+                    .map(|part| part.replace("\\\"", "\""));
                 Some(parts.collect::<Vec<_>>().join("\\"))
             }
             _ => None,
@@ -47,12 +50,20 @@ impl<'a> Token<'a> {
 fn blanks(text: &str) -> IResult<&str, usize> {
     let line_comment = recognize((tag("//"), take_till(|c| c == '\n')));
     let block_comment = recognize((tag("/*"), take_until("*/"), tag("*/")));
-    many0_count(alt((take_while1(char::is_whitespace), line_comment, block_comment))).parse(text)
+    many0_count(alt((
+        take_while1(char::is_whitespace),
+        line_comment,
+        block_comment,
+    )))
+    .parse(text)
 }
 
 fn token(text: &str) -> IResult<&str, Token<'_>> {
     let inside = many0_count(alt((is_not("\"\\\n"), recognize((tag("\\"), anychar)))));
-    let letter = (not(alt((tag("//"), tag("/*")))), satisfy(|c| !c.is_whitespace() && !"\";=".contains(c)));
+    let letter = (
+        not(alt((tag("//"), tag("/*")))),
+        satisfy(|c| !c.is_whitespace() && !"\";=".contains(c)),
+    );
     alt((
         tag(";").map(Token::End),
         tag("=").map(Token::Equals),
@@ -69,7 +80,10 @@ pub(super) struct Tokens<'a> {
 
 impl<'a> Tokens<'a> {
     pub fn new(source: &'a Source) -> Self {
-        Self { source, rest: source.text() }
+        Self {
+            source,
+            rest: source.text(),
+        }
     }
 }
 

@@ -16,21 +16,31 @@ use crate::{
 pub fn write(subject: &Subject<'_>) -> Result<Export> {
     /// IMCA reads at most 1,023 characters of a line.
     const LONGEST_ACTION: usize = 200;
-    let Explored { system, space, labels, rewards } = (subject.explore)()?;
+    let Explored {
+        system,
+        space,
+        labels,
+        rewards,
+    } = (subject.explore)()?;
     let automaton = &space.automaton;
     if automaton.time == Time::Discrete {
-        return Err(Error::input("IMCA's format cannot hold a model in discrete time")
-            .hint("convert to PRISM or DRN instead"));
+        return Err(
+            Error::input("IMCA's format cannot hold a model in discrete time")
+                .hint("convert to PRISM or DRN instead"),
+        );
     }
     let goal = labels
         .iter()
         .find(|label| label.0 == "goal")
         .or_else(|| labels.iter().find(|label| label.0 == "failed"));
     let mut notes = Vec::from_iter(
-        goal.is_none().then(|| format!("the list of goals is empty; choose them with {GOAL}")),
+        goal.is_none()
+            .then(|| format!("the list of goals is empty; choose them with {GOAL}")),
     );
-    let lost_labels =
-        labels.iter().map(|label| &label.0).filter(|&name| Some(name) != goal.map(|goal| &goal.0));
+    let lost_labels = labels
+        .iter()
+        .map(|label| &label.0)
+        .filter(|&name| Some(name) != goal.map(|goal| &goal.0));
     let lost: Vec<String> = lost_labels
         .chain(rewards.iter().skip(1).map(|reward| &reward.0))
         .map(|name| format!("\"{name}\""))
@@ -46,7 +56,9 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
     let mut text = String::from("#INITIALS\n");
     (0..automaton.initial).for_each(|state| emit!(text, "s{state}\n"));
     text += "#GOALS\n";
-    goal.iter().flat_map(|goal| goal.1.ones()).for_each(|state| emit!(text, "s{state}\n"));
+    goal.iter()
+        .flat_map(|goal| goal.1.ones())
+        .for_each(|state| emit!(text, "s{state}\n"));
     text += "#TRANSITIONS\n";
     let mut identifiers = Identifiers::avoiding(["R"]);
     let mut actions = HashMap::new();
@@ -55,8 +67,12 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
         for choice in automaton.choices(state) {
             let mut earned = reward.map(|reward| reward.of(automaton, state, choice));
             let branches = if automaton.timed.contains(state) {
-                has_folded |= reward
-                    .is_some_and(|reward| reward.per_choice.get(choice).is_some_and(|&paid| paid > 0.0));
+                has_folded |= reward.is_some_and(|reward| {
+                    reward
+                        .per_choice
+                        .get(choice)
+                        .is_some_and(|&paid| paid > 0.0)
+                });
                 emit!(text, "s{state} !");
                 automaton
                     .branches(choice)
@@ -68,14 +84,18 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
                 emit!(
                     text,
                     "s{state} {}",
-                    actions.entry(name).or_insert_with(|| identifiers.fresh(&short()))
+                    actions
+                        .entry(name)
+                        .or_insert_with(|| identifiers.fresh(&short()))
                 );
                 earned = earned.map(|earned| earned / automaton.total_weight(choice));
                 distribution(automaton, choice)
             };
             earned.inspect(|&earned| emit!(text, " {}", shortest(earned)));
             text.push('\n');
-            branches.into_iter().for_each(|(target, value)| emit!(text, "* s{target} {}\n", shortest(value)));
+            branches
+                .into_iter()
+                .for_each(|(target, value)| emit!(text, "* s{target} {}\n", shortest(value)));
         }
     }
     if has_folded {

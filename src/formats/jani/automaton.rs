@@ -22,8 +22,8 @@ struct Reader<'a> {
     counter: Option<String>,
 }
 
-/// Adds the automaton to the program. Returns the values that its locations give transient variables,
-/// as assignments on the condition of being there.
+/// Adds the automaton to the program. Returns the values that its locations give transient
+/// variables, as assignments on the condition of being there.
 pub(super) fn lower<'a>(
     converter: &'a Converter,
     json: Json<'a>,
@@ -45,7 +45,13 @@ pub(super) fn lower<'a>(
         names.functions.insert(function.text_of("name")?, function);
     }
     for variable in json.items("variables")? {
-        variables::declare(converter, variable, &format!("{name}."), &mut names, &mut program.variables)?;
+        variables::declare(
+            converter,
+            variable,
+            &format!("{name}."),
+            &mut names,
+            &mut program.variables,
+        )?;
     }
     let listed = json.items("locations")?;
     let locations = listed
@@ -54,14 +60,25 @@ pub(super) fn lower<'a>(
         .map(|(location, index)| Ok((location.text_of("name")?, index)))
         .collect::<Result<HashMap<_, _>>>()?;
     if locations.len() < listed.len() {
-        return Err(json.field("locations")?.error("two of these locations have the same name"));
+        return Err(json
+            .field("locations")?
+            .error("two of these locations have the same name"));
     }
     let counter = (listed.len() > 1).then(|| format!("{name}.@location"));
-    let reader = Reader { converter, names, kind: program.kind, locations, counter };
+    let reader = Reader {
+        converter,
+        names,
+        kind: program.kind,
+        locations,
+        counter,
+    };
 
     let starts = json.items("initial-locations")?;
-    let first = reader
-        .location(*starts.first().ok_or_else(|| json.error("this automaton has no initial location"))?)?;
+    let first = reader.location(
+        *starts
+            .first()
+            .ok_or_else(|| json.error("this automaton has no initial location"))?,
+    )?;
     if let Some(counter) = &reader.counter {
         let initial = (starts.len() == 1).then(|| Expr::int(first));
         program.variables.push(Variable::counter(
@@ -74,7 +91,10 @@ pub(super) fn lower<'a>(
     if starts.len() > 1 {
         restrictions.push(Expr::apply(
             Op::Or,
-            starts.into_iter().map(|start| reader.is_at(start)).collect::<Result<_>>()?,
+            starts
+                .into_iter()
+                .map(|start| reader.is_at(start))
+                .collect::<Result<_>>()?,
         ));
     }
     program.initial = Expr::all(program.initial.take().into_iter().chain(restrictions));
@@ -106,27 +126,32 @@ impl Reader<'_> {
     fn location(&self, json: Json<'_>) -> Result<i64> {
         let name = json.text()?;
         let unknown = || {
-            json.error(format!("no location is named `{name}`")).suggest(name, self.locations.keys().copied())
+            json.error(format!("no location is named `{name}`"))
+                .suggest(name, self.locations.keys().copied())
         };
         self.locations.get(name).copied().ok_or_else(unknown)
     }
 
     fn is_at(&self, json: Json<'_>) -> Result<Expr> {
         let index = Expr::int(self.location(json)?);
-        Ok(self
-            .counter
-            .as_ref()
-            .map_or(Expr::bool(true), |counter| Expr::apply(Op::Eq, vec![Expr::name(counter), index])))
+        Ok(self.counter.as_ref().map_or(Expr::bool(true), |counter| {
+            Expr::apply(Op::Eq, vec![Expr::name(counter), index])
+        }))
     }
 
     /// The expression in `{"key": {"exp": ...}}`.
     fn wrapped(&self, json: Json<'_>, key: &str) -> Result<Option<Expr>> {
-        json.get(key).map(|wrapper| self.converter.scalar(wrapper.field("exp")?, &self.names)).transpose()
+        json.get(key)
+            .map(|wrapper| self.converter.scalar(wrapper.field("exp")?, &self.names))
+            .transpose()
     }
 
     fn command(&self, edge: Json<'_>) -> Result<Command> {
         edge.allow_only(&["location", "action", "rate", "guard", "destinations"])?;
-        let action = edge.get("action").map(|action| action.text().map(str::to_owned)).transpose()?;
+        let action = edge
+            .get("action")
+            .map(|action| action.text().map(str::to_owned))
+            .transpose()?;
         let weight_kind = match (self.wrapped(edge, "rate")?, self.kind) {
             (Some(_), Kind::Dtmc | Kind::Mdp) => {
                 return Err(edge.error("an edge cannot have a rate in discrete time"));
@@ -135,34 +160,47 @@ impl Reader<'_> {
             (None, Kind::Ctmc) => return Err(edge.error("every edge of a CTMC needs a rate")),
             (None, _) => WeightKind::Probabilities,
         };
-        let conditions =
-            [self.is_at(edge.field("location")?)?].into_iter().chain(self.wrapped(edge, "guard")?);
+        let conditions = [self.is_at(edge.field("location")?)?]
+            .into_iter()
+            .chain(self.wrapped(edge, "guard")?);
         let guard = Expr::all(conditions).unwrap_or(Expr::bool(true));
         let mut branches = Vec::new();
         for destination in edge.items("destinations")? {
             destination.allow_only(&["location", "probability", "assignments"])?;
             let target = Expr::int(self.location(destination.field("location")?)?);
-            let mut assignments =
-                Vec::from_iter(self.counter.as_ref().map(|counter| Assignment::new(counter, target)));
+            let mut assignments = Vec::from_iter(
+                self.counter
+                    .as_ref()
+                    .map(|counter| Assignment::new(counter, target)),
+            );
             for assignment in destination.items("assignments")? {
                 assignments.extend(self.assignments(assignment)?);
             }
             branches.push(Branch::new(
-                self.wrapped(destination, "probability")?.unwrap_or(Expr::int(1)),
+                self.wrapped(destination, "probability")?
+                    .unwrap_or(Expr::int(1)),
                 assignments,
             ));
         }
         if branches.is_empty() {
             return Err(edge.error("this edge has no destination"));
         }
-        Ok(Command { action, guard, weight_kind, branches, span: edge.span() })
+        Ok(Command {
+            action,
+            guard,
+            weight_kind,
+            branches,
+            span: edge.span(),
+        })
     }
 
     fn assignments(&self, json: Json<'_>) -> Result<Vec<Assignment>> {
         json.allow_only(&["ref", "value", "index"])?;
-        let level = json
-            .get("index")
-            .map(|level| self.converter.constants.integer(&self.converter.scalar(level, &self.names)?));
+        let level = json.get("index").map(|level| {
+            self.converter
+                .constants
+                .integer(&self.converter.scalar(level, &self.names)?)
+        });
         let level = level.transpose()?.unwrap_or(0);
         let span = json.span();
         let targets = self.converter.item(json.field("ref")?, &self.names)?;
@@ -187,12 +225,14 @@ impl Reader<'_> {
                     span: span.clone(),
                 }),
                 Form::Apply(Op::Select, operands) => {
-                    // The first element tests the index through a selection, which fails if it is out of range.
+                    // The first element tests the index through a selection, which fails if it is
+                    // out of range.
                     let checked = operands[..1]
                         .iter()
                         .cloned()
                         .chain((1..operands.len()).map(|position| Expr::bool(position == 1)));
-                    let checked = Expr::new(Form::Apply(Op::Select, checked.collect()), &target.span);
+                    let checked =
+                        Expr::new(Form::Apply(Op::Select, checked.collect()), &target.span);
                     let is_picked = |index| {
                         if index == 0 {
                             checked.clone()
@@ -201,11 +241,19 @@ impl Reader<'_> {
                         }
                     };
                     let element = |(element, index)| {
-                        (element, value, Expr::all(condition.clone().into_iter().chain([is_picked(index)])))
+                        (
+                            element,
+                            value,
+                            Expr::all(condition.clone().into_iter().chain([is_picked(index)])),
+                        )
                     };
                     pending.extend(operands[1..].iter().zip(0..).map(element));
                 }
-                _ => return Err(json.error("only a variable or an element of an array can be assigned")),
+                _ => {
+                    return Err(
+                        json.error("only a variable or an element of an array can be assigned")
+                    );
+                }
             }
         }
         Ok(assignments)
@@ -216,19 +264,28 @@ impl Reader<'_> {
         let mut commands = vec![command];
         for (placeholder, constraint) in self.converter.selections.take() {
             if commands[0].is_timed() || self.kind == Kind::Dtmc {
-                return Err(
-                    edge.unsupported("a nondeterministic selection on an edge with a rate, or in a DTMC, is")
-                );
+                return Err(edge.unsupported(
+                    "a nondeterministic selection on an edge with a rate, or in a DTMC, is",
+                ));
             }
             let values = self.candidates(&placeholder, &constraint)?;
-            self.converter.spend(edge, values.clone().size_hint().0.saturating_mul(20 * commands.len()))?;
+            self.converter.spend(
+                edge,
+                values
+                    .clone()
+                    .size_hint()
+                    .0
+                    .saturating_mul(20 * commands.len()),
+            )?;
             let resolved = |command: &Command, value: i64| {
                 let mut command = Command {
                     guard: Expr::apply(Op::And, vec![command.guard.clone(), constraint.clone()]),
                     ..command.clone()
                 };
                 command.for_each_expr(&mut |expr| {
-                    substitute(expr, &|name| (name == placeholder).then(|| Expr::int(value)))
+                    substitute(expr, &|name| {
+                        (name == placeholder).then(|| Expr::int(value))
+                    })
                 });
                 command
             };
@@ -237,24 +294,37 @@ impl Reader<'_> {
                 .flat_map(|command| values.clone().map(|value| resolved(command, value)))
                 .collect();
             if commands.is_empty() {
-                return Err(Error::at(&constraint.span, "no value satisfies this selection"));
+                return Err(Error::at(
+                    &constraint.span,
+                    "no value satisfies this selection",
+                ));
             }
         }
         Ok(commands)
     }
 
     /// The integers between the constant limits that a selection's constraint sets.
-    fn candidates(&self, placeholder: &str, constraint: &Expr) -> Result<std::ops::RangeInclusive<i64>> {
+    fn candidates(
+        &self,
+        placeholder: &str,
+        constraint: &Expr,
+    ) -> Result<std::ops::RangeInclusive<i64>> {
         let mut scope = self.converter.constants.clone();
-        scope.bind(Namespace::Name, placeholder, Binding::Term(Term::variable(0, Type::Int)));
+        scope.bind(
+            Namespace::Name,
+            placeholder,
+            Binding::Term(Term::variable(0, Type::Int)),
+        );
         let mut lower = i64::MIN;
         let mut upper = i64::MAX;
         let mut pending = vec![constraint];
         while let Some(conjunct) = pending.pop() {
             if let Form::Apply(Op::And, parts) = &conjunct.form {
                 pending.extend(parts);
-            } else if let Some((_, least, most)) =
-                scope.resolve(conjunct).ok().and_then(|term| term.as_range())
+            } else if let Some((_, least, most)) = scope
+                .resolve(conjunct)
+                .ok()
+                .and_then(|term| term.as_range())
             {
                 lower = lower.max(least);
                 upper = upper.min(most);

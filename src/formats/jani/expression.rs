@@ -82,18 +82,35 @@ impl Item {
     /// Combines items of one shape, element by element.
     fn zip(items: Vec<Item>, combine: &dyn Fn(Vec<Expr>) -> Expr) -> Option<Item> {
         let Item::Array(first) = items.first()? else {
-            let scalar = |item| if let Item::Scalar(expr) = item { Some(expr) } else { None };
-            return Some(Item::Scalar(combine(items.into_iter().map(scalar).collect::<Option<_>>()?)));
+            let scalar = |item| {
+                if let Item::Scalar(expr) = item {
+                    Some(expr)
+                } else {
+                    None
+                }
+            };
+            return Some(Item::Scalar(combine(
+                items.into_iter().map(scalar).collect::<Option<_>>()?,
+            )));
         };
         let mut columns = vec![Vec::new(); first.len()];
         for item in items {
-            let Item::Array(elements) = item else { return None };
+            let Item::Array(elements) = item else {
+                return None;
+            };
             if elements.len() != columns.len() {
                 return None;
             }
-            columns.iter_mut().zip(elements).for_each(|(column, element)| column.push(element));
+            columns
+                .iter_mut()
+                .zip(elements)
+                .for_each(|(column, element)| column.push(element));
         }
-        columns.into_iter().map(|column| Item::zip(column, combine)).collect::<Option<_>>().map(Item::Array)
+        columns
+            .into_iter()
+            .map(|column| Item::zip(column, combine))
+            .collect::<Option<_>>()
+            .map(Item::Array)
     }
 }
 
@@ -107,7 +124,10 @@ pub(super) struct Names<'a> {
 
 impl<'a> Names<'a> {
     pub fn within(outer: &'a Names<'a>) -> Self {
-        Self { outer: Some(outer), ..Self::default() }
+        Self {
+            outer: Some(outer),
+            ..Self::default()
+        }
     }
 
     fn levels(&'a self) -> impl Iterator<Item = &'a Names<'a>> {
@@ -137,7 +157,12 @@ impl Converter {
         self.item_with(json, names, &|_, _| Ok(None))
     }
 
-    pub fn scalar_with(&self, json: Json<'_>, names: &Names<'_>, extension: Extension<'_>) -> Result<Expr> {
+    pub fn scalar_with(
+        &self,
+        json: Json<'_>,
+        names: &Names<'_>,
+        extension: Extension<'_>,
+    ) -> Result<Expr> {
         match self.item_with(json, names, extension)? {
             Item::Scalar(expr) => Ok(expr),
             Item::Array(_) => Err(json.error("expected a single value, but this is an array")),
@@ -145,21 +170,31 @@ impl Converter {
     }
 
     pub fn spend(&self, json: Json<'_>, operations: usize) -> Result<()> {
-        self.operations.set(self.operations.get().saturating_add(operations));
+        self.operations
+            .set(self.operations.get().saturating_add(operations));
         if self.operations.get() > MOST_OPERATIONS {
             return Err(json.error(format!("with calls, arrays and selections written out, the model exceeds {MOST_OPERATIONS} operations")));
         }
         Ok(())
     }
 
-    fn item_with(&self, json: Json<'_>, names: &Names<'_>, extension: Extension<'_>) -> Result<Item> {
+    fn item_with(
+        &self,
+        json: Json<'_>,
+        names: &Names<'_>,
+        extension: Extension<'_>,
+    ) -> Result<Item> {
         let leaf = |form| Ok(Item::Scalar(Expr::new(form, &json.span())));
         match json.value {
             Syntax::BooleanLit(truth) => leaf(Form::Literal(Value::Bool(truth.value))),
             Syntax::NumberLit(number) => leaf(Form::Literal(
-                Value::parse(number.value).ok_or_else(|| json.error("this number is out of range"))?,
+                Value::parse(number.value)
+                    .ok_or_else(|| json.error("this number is out of range"))?,
             )),
-            Syntax::StringLit(name) => match names.levels().find_map(|level| level.items.get(&*name.value)) {
+            Syntax::StringLit(name) => match names
+                .levels()
+                .find_map(|level| level.items.get(&*name.value))
+            {
                 Some(item) => self.spend(json, item.size() - 1).map(|()| item.clone()),
                 None => leaf(Form::Name(Namespace::Name, name.value.to_string())),
             },
@@ -169,7 +204,10 @@ impl Converter {
             _ => {
                 self.depth.update(|depth| depth + 1);
                 let item = extension(json, names).and_then(|own| {
-                    own.map_or_else(|| self.operation(json, names, extension), |expr| Ok(Item::Scalar(expr)))
+                    own.map_or_else(
+                        || self.operation(json, names, extension),
+                        |expr| Ok(Item::Scalar(expr)),
+                    )
                 });
                 self.depth.update(|depth| depth - 1);
                 item
@@ -177,7 +215,12 @@ impl Converter {
         }
     }
 
-    fn operation(&self, json: Json<'_>, names: &Names<'_>, extension: Extension<'_>) -> Result<Item> {
+    fn operation(
+        &self,
+        json: Json<'_>,
+        names: &Names<'_>,
+        extension: Extension<'_>,
+    ) -> Result<Item> {
         let apply = |op, operands| Expr::new(Form::Apply(op, operands), &json.span());
         if let Some(constant) = json.get("constant") {
             return match constant.text()? {
@@ -208,10 +251,17 @@ impl Converter {
                 let (Item::Array(mut items), index) = (item("exp")?, scalar("index")?) else {
                     return Err(json.error("only an array can be indexed"));
                 };
-                match self.constants.integer(&index).ok().and_then(|index| usize::try_from(index).ok()) {
+                match self
+                    .constants
+                    .integer(&index)
+                    .ok()
+                    .and_then(|index| usize::try_from(index).ok())
+                {
                     Some(index) if index < items.len() => Ok(items.swap_remove(index)),
-                    _ => Item::zip(items, &|items| apply(Op::Select, [vec![index.clone()], items].concat()))
-                        .ok_or_else(misshapen),
+                    _ => Item::zip(items, &|items| {
+                        apply(Op::Select, [vec![index.clone()], items].concat())
+                    })
+                    .ok_or_else(misshapen),
                 }
             }
             "ite" => {
@@ -224,18 +274,27 @@ impl Converter {
             "call" => self.call(json, names),
             "nondet" => {
                 let placeholder = format!("selection {}", self.selections.borrow().len());
-                let Item::Scalar(constraint) = self.bound(json, names, Expr::name(&placeholder))? else {
+                let Item::Scalar(constraint) = self.bound(json, names, Expr::name(&placeholder))?
+                else {
                     return Err(misshapen());
                 };
-                self.selections.borrow_mut().push((placeholder.clone(), constraint));
-                Ok(Item::Scalar(Expr::new(Form::Name(Namespace::Name, placeholder), &json.span())))
+                self.selections
+                    .borrow_mut()
+                    .push((placeholder.clone(), constraint));
+                Ok(Item::Scalar(Expr::new(
+                    Form::Name(Namespace::Name, placeholder),
+                    &json.span(),
+                )))
             }
             name => {
                 let &(_, op, keys) = OPERATORS
                     .iter()
                     .find(|entry| entry.0 == name)
                     .ok_or_else(|| json.unsupported(&format!("the operator `{name}` is")))?;
-                let mut operands = keys.iter().map(|key| scalar(key)).collect::<Result<Vec<_>>>()?;
+                let mut operands = keys
+                    .iter()
+                    .map(|key| scalar(key))
+                    .collect::<Result<Vec<_>>>()?;
                 if name == "-" {
                     let subtrahend = operands.split_off(1);
                     operands.push(apply(Op::Neg, subtrahend));
@@ -255,15 +314,20 @@ impl Converter {
     /// The operator's `exp`, with its `var` standing for `value`.
     fn bound(&self, json: Json<'_>, names: &Names<'_>, value: Expr) -> Result<Item> {
         let mut inner = Names::within(names);
-        inner.items.insert(json.text_of("var")?, Item::Scalar(value));
+        inner
+            .items
+            .insert(json.text_of("var")?, Item::Scalar(value));
         let item = self.item(json.field("exp")?, &inner)?;
         self.spend(json, item.size()).and(Ok(item))
     }
 
     fn call(&self, json: Json<'_>, names: &Names<'_>) -> Result<Item> {
         let name = json.text_of("function")?;
-        let found = names.levels().find_map(|level| Some((level, *level.functions.get(name)?)));
-        let (home, function) = found.ok_or_else(|| json.error(format!("no function is named `{name}`")))?;
+        let found = names
+            .levels()
+            .find_map(|level| Some((level, *level.functions.get(name)?)));
+        let (home, function) =
+            found.ok_or_else(|| json.error(format!("no function is named `{name}`")))?;
         let parameters = function.items("parameters")?;
         let arguments = json.items("args")?;
         if parameters.len() != arguments.len() {
@@ -271,7 +335,9 @@ impl Converter {
         }
         let mut inner = Names::within(home);
         for (parameter, argument) in parameters.into_iter().zip(arguments) {
-            inner.items.insert(parameter.text_of("name")?, self.item(argument, names)?);
+            inner
+                .items
+                .insert(parameter.text_of("name")?, self.item(argument, names)?);
         }
         let item = self.item(function.field("body")?, &inner)?;
         self.spend(json, item.size()).and(Ok(item))

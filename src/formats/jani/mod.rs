@@ -49,7 +49,9 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
     let mut globals = Names::default();
     let overrides = Overrides::parse(&options.constants)?;
     for function in root.items("functions")? {
-        globals.functions.insert(function.text_of("name")?, function);
+        globals
+            .functions
+            .insert(function.text_of("name")?, function);
     }
     for constant in root.items("constants")? {
         let constant = variables::constant(&converter, constant, &mut globals)?;
@@ -57,7 +59,13 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
         program.declarations.constants.extend(constant);
     }
     for variable in root.items("variables")? {
-        variables::declare(&converter, variable, "", &mut globals, &mut program.variables)?;
+        variables::declare(
+            &converter,
+            variable,
+            "",
+            &mut globals,
+            &mut program.variables,
+        )?;
     }
     program.initial = root
         .get("restrict-initial")
@@ -97,13 +105,19 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
         .into_iter()
         .map(|json| reader.stored(json, &globals))
         .collect::<Result<_>>()?;
-    Ok(Document { properties, ..Document::new(Content::Program(program), notes) })
+    Ok(Document {
+        properties,
+        ..Document::new(Content::Program(program), notes)
+    })
 }
 
 /// The name and the automaton of each element of the system. One automaton may stand in many.
 fn elements<'a>(system: Json<'a>, automata: &[Json<'a>]) -> Result<Vec<(&'a str, Json<'a>)>> {
-    let named: HashMap<_, _> =
-        automata.iter().rev().filter_map(|&json| Some((json.text_of("name").ok()?, json))).collect();
+    let named: HashMap<_, _> = automata
+        .iter()
+        .rev()
+        .filter_map(|&json| Some((json.text_of("name").ok()?, json)))
+        .collect();
     let mut elements = Vec::new();
     let mut edges = 0usize;
     for element in system.items("elements")? {
@@ -111,19 +125,28 @@ fn elements<'a>(system: Json<'a>, automata: &[Json<'a>]) -> Result<Vec<(&'a str,
             return Err(element.unsupported("`input-enable` is"));
         }
         let name = element.text_of("automaton")?;
-        let automaton =
-            *named.get(name).ok_or_else(|| element.error(format!("no automaton is named `{name}`")))?;
-        let own = automaton.get("edges").and_then(|edges| edges.value.as_array());
+        let automaton = *named
+            .get(name)
+            .ok_or_else(|| element.error(format!("no automaton is named `{name}`")))?;
+        let own = automaton
+            .get("edges")
+            .and_then(|edges| edges.value.as_array());
         edges = edges.saturating_add(own.map_or(0, |array| array.elements.len()));
         elements.push((name, automaton));
     }
-    ensure_room(edges.saturating_mul(Command::LEAST_BYTES), "the edges of these automata", &system.span())?;
+    ensure_room(
+        edges.saturating_mul(Command::LEAST_BYTES),
+        "the edges of these automata",
+        &system.span(),
+    )?;
     Ok(elements)
 }
 
 fn kind(root: Json<'_>) -> Result<Kind> {
     if root.get("format").and_then(Json::as_text) == Some("petrima-part") {
-        return Err(root.error("this is a partial result, not a model").hint("give it to `petrima merge`"));
+        return Err(root
+            .error("this is a partial result, not a model")
+            .hint("give it to `petrima merge`"));
     }
     let version = root.field("jani-version")?;
     if version.span().text() != "1" {
@@ -131,13 +154,19 @@ fn kind(root: Json<'_>) -> Result<Kind> {
     }
     let stated = root.field("type")?;
     let kind = Kind::from_keyword(stated.text()?).ok_or_else(|| {
-        let clocks = if stated.text().is_ok_and(|text| text.ends_with("ta") || text.ends_with("ha")) {
+        let clocks = if stated
+            .text()
+            .is_ok_and(|text| text.ends_with("ta") || text.ends_with("ha"))
+        {
             ", which has clocks,"
         } else {
             ""
         };
         stated
-            .unsupported(&format!("the model type {}{clocks} is", stated.span().text()))
+            .unsupported(&format!(
+                "the model type {}{clocks} is",
+                stated.span().text()
+            ))
             .hint("the types are ctmc, dtmc, mdp and ma")
     })?;
     for feature in root.items("features")? {
@@ -168,7 +197,10 @@ fn syncs(system: Json<'_>, program: &Program, notes: &mut Vec<String>) -> Result
     for vector in system.items("syncs")? {
         vector.allow_only(&["synchronise", "result"])?;
         let entries = vector.items("synchronise")?;
-        let named = entries.iter().enumerate().filter(|(_, entry)| !entry.is_null());
+        let named = entries
+            .iter()
+            .enumerate()
+            .filter(|(_, entry)| !entry.is_null());
         let parts = named
             .map(|(module, entry)| Ok((module, entry.text()?.to_owned())))
             .collect::<Result<Vec<_>>>()?;
@@ -180,20 +212,32 @@ fn syncs(system: Json<'_>, program: &Program, notes: &mut Vec<String>) -> Result
         }
         syncs.push(Sync {
             parts,
-            action: vector.get("result").map(Json::text).transpose()?.map(str::to_owned),
+            action: vector
+                .get("result")
+                .map(Json::text)
+                .transpose()?
+                .map(str::to_owned),
         });
     }
-    let used: HashSet<(usize, &str)> =
-        syncs.iter().flat_map(|sync| &sync.parts).map(|part| (part.0, &*part.1)).collect();
+    let used: HashSet<(usize, &str)> = syncs
+        .iter()
+        .flat_map(|sync| &sync.parts)
+        .map(|part| (part.0, &*part.1))
+        .collect();
     let modules = program.modules.iter().enumerate();
     let offered = modules.flat_map(|(index, module)| {
-        module.commands.iter().filter_map(move |c| Some((index, c.action.as_deref()?)))
+        module
+            .commands
+            .iter()
+            .filter_map(move |c| Some((index, c.action.as_deref()?)))
     });
-    let blocked: std::collections::BTreeSet<_> = offered.filter(|port| !used.contains(port)).collect();
+    let blocked: std::collections::BTreeSet<_> =
+        offered.filter(|port| !used.contains(port)).collect();
     drop(used);
     if system.get("syncs").is_none() && !blocked.is_empty() {
         notes.push(
-            "the system has no `syncs`, so edges with actions run on their own, as in Storm".to_owned(),
+            "the system has no `syncs`, so edges with actions run on their own, as in Storm"
+                .to_owned(),
         );
         return Ok(blocked
             .into_iter()

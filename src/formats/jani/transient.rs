@@ -1,5 +1,5 @@
-//! Transient variables. In states they are formulas and labels; on edges they are rewards, or carry a
-//! value from one level of assignments to the next.
+//! Transient variables. In states they are formulas and labels; on edges they are rewards, or carry
+//! a value from one level of assignments to the next.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -28,11 +28,16 @@ pub(super) struct Accumulation {
 }
 
 impl Transients {
-    /// Takes the transient variables out of the program. `in_states` are the values that locations give them.
+    /// Takes the transient variables out of the program. `in_states` are the values that locations
+    /// give them.
     pub fn extract(program: &mut Program, in_states: Vec<Assignment>) -> Result<Self> {
-        let taken = program.variables.extract_if(.., |variable| variable.is_transient);
+        let taken = program
+            .variables
+            .extract_if(.., |variable| variable.is_transient);
         let mut this = Self {
-            variables: taken.map(|variable| (variable.name.clone(), variable)).collect(),
+            variables: taken
+                .map(|variable| (variable.name.clone(), variable))
+                .collect(),
             on_edges: BTreeMap::new(),
         };
         let mut cases = BTreeMap::<&str, Vec<&Assignment>>::new();
@@ -43,18 +48,28 @@ impl Transients {
                     "a location can only give a value to a transient variable",
                 ));
             }
-            cases.entry(&assignment.variable).or_default().push(assignment);
+            cases
+                .entry(&assignment.variable)
+                .or_default()
+                .push(assignment);
         }
         for (name, variable) in &this.variables {
             let value = first_match(
                 cases.get(&**name).map_or(&[], Vec::as_slice),
                 this.initial(name).unwrap_or(Expr::int(0)),
             );
-            let definition = Definition { name: name.clone(), value, span: variable.span.clone() };
-            program.declarations.labels.extend(
-                (variable.ty == Type::Bool)
-                    .then(|| Definition { value: Expr::name(name), ..definition.clone() }),
-            );
+            let definition = Definition {
+                name: name.clone(),
+                value,
+                span: variable.span.clone(),
+            };
+            program
+                .declarations
+                .labels
+                .extend((variable.ty == Type::Bool).then(|| Definition {
+                    value: Expr::name(name),
+                    ..definition.clone()
+                }));
             program.declarations.formulas.push(definition);
         }
         this.separate(program)?;
@@ -69,8 +84,8 @@ impl Transients {
         self.variables.get(name)?.initial.clone()
     }
 
-    /// Moves their assignments out of the branches. One that another assignment reads stays behind, under
-    /// a name of its own, as a variable that is reset after each step.
+    /// Moves their assignments out of the branches. One that another assignment reads stays behind,
+    /// under a name of its own, as a variable that is reset after each step.
     fn separate(&mut self, program: &mut Program) -> Result<()> {
         let all = || {
             program
@@ -90,8 +105,11 @@ impl Transients {
                 .chain([&assignment.value])
                 .any(|expr| mentions(expr, |other| other == name))
         };
-        let passed: BTreeSet<String> =
-            assigned.into_iter().filter(|name| all().any(|a| reads(name, a))).map(str::to_owned).collect();
+        let passed: BTreeSet<String> = assigned
+            .into_iter()
+            .filter(|name| all().any(|a| reads(name, a)))
+            .map(str::to_owned)
+            .collect();
         let carrier = |name: &str| format!("{name}.@passed");
         for variable in passed.iter().map(|name| &self.variables[name]) {
             if variable.ty == Type::Real {
@@ -100,19 +118,34 @@ impl Transients {
                     "passing a real value through a transient variable is not supported",
                 ));
             }
-            program.variables.push(Variable { name: carrier(&variable.name), ..variable.clone() });
+            program.variables.push(Variable {
+                name: carrier(&variable.name),
+                ..variable.clone()
+            });
         }
-        for (module, commands) in program.modules.iter_mut().map(|module| &mut module.commands).enumerate() {
-            for (command, branches) in commands.iter_mut().map(|command| &mut command.branches).enumerate() {
-                for (branch, assignments) in
-                    branches.iter_mut().map(|branch| &mut branch.assignments).enumerate()
+        for (module, commands) in program
+            .modules
+            .iter_mut()
+            .map(|module| &mut module.commands)
+            .enumerate()
+        {
+            for (command, branches) in commands
+                .iter_mut()
+                .map(|command| &mut command.branches)
+                .enumerate()
+            {
+                for (branch, assignments) in branches
+                    .iter_mut()
+                    .map(|branch| &mut branch.assignments)
+                    .enumerate()
                 {
                     let own: Vec<_> = assignments
                         .iter()
                         .filter(|a| self.variables.contains_key(&a.variable))
                         .cloned()
                         .collect();
-                    self.on_edges.extend((!own.is_empty()).then_some(((module, command, branch), own)));
+                    self.on_edges
+                        .extend((!own.is_empty()).then_some(((module, command, branch), own)));
                     assignments.retain(|a| {
                         passed.contains(&a.variable) || !self.variables.contains_key(&a.variable)
                     });
@@ -120,7 +153,11 @@ impl Transients {
                         if passed.contains(&assignment.variable) {
                             assignment.variable = carrier(&assignment.variable);
                         }
-                        for expr in assignment.condition.iter_mut().chain([&mut assignment.value]) {
+                        for expr in assignment
+                            .condition
+                            .iter_mut()
+                            .chain([&mut assignment.value])
+                        {
                             substitute(expr, &|name| {
                                 passed.contains(name).then(|| Expr::name(carrier(name)))
                             });
@@ -134,8 +171,11 @@ impl Transients {
 
     /// Makes a reward structure of each numeric one, gathered in states and on steps.
     pub fn add_named_rewards(&self, program: &mut Program, constants: &Scope) {
-        let usual =
-            Accumulation { time: !program.kind.is_discrete(), steps: true, exit: program.kind.is_discrete() };
+        let usual = Accumulation {
+            time: !program.kind.is_discrete(),
+            steps: true,
+            exit: program.kind.is_discrete(),
+        };
         for name in self
             .variables
             .values()
@@ -154,45 +194,70 @@ impl Transients {
         amount: &Expr,
         when: Accumulation,
     ) {
-        let item =
-            |occasion, value: &Expr| RewardItem { occasion, guard: Expr::bool(true), value: value.clone() };
-        let mut rewards = Rewards { name: name.to_owned(), ..Rewards::default() };
+        let item = |occasion, value: &Expr| RewardItem {
+            occasion,
+            guard: Expr::bool(true),
+            value: value.clone(),
+        };
+        let mut rewards = Rewards {
+            name: name.to_owned(),
+            ..Rewards::default()
+        };
         let is_discrete = program.kind.is_discrete();
+        rewards.items.extend(
+            (when.time || when.exit && is_discrete).then(|| item(Occasion::Waiting, amount)),
+        );
         rewards
             .items
-            .extend((when.time || when.exit && is_discrete).then(|| item(Occasion::Waiting, amount)));
-        rewards.items.extend((when.exit && !is_discrete).then(|| item(Occasion::AnyStep, amount)));
+            .extend((when.exit && !is_discrete).then(|| item(Occasion::AnyStep, amount)));
         if when.steps {
             let mut idle = amount.clone();
             substitute(&mut idle, &|name| self.initial(name));
-            let is_idle_free =
-                constants.value(&idle, Type::Real).is_ok_and(|value| value.as_int() == Some(0));
+            let is_idle_free = constants
+                .value(&idle, Type::Real)
+                .is_ok_and(|value| value.as_int() == Some(0));
             let is_constant = constants.value(&idle, Type::Real).is_ok();
-            let occasion = if is_constant { Occasion::AnyStep } else { Occasion::Arrival };
-            rewards.items.extend((!is_idle_free).then(|| item(occasion, &idle)));
+            let occasion = if is_constant {
+                Occasion::AnyStep
+            } else {
+                Occasion::Arrival
+            };
+            rewards
+                .items
+                .extend((!is_idle_free).then(|| item(occasion, &idle)));
             rewards.refusal = self.add_payments(program, amount, is_idle_free).err();
         }
         program.rewards.push(rewards);
     }
 
-    /// Has each branch that assigns to a variable of `amount` pay it, for the next reward structure.
+    /// Has each branch that assigns to a variable of `amount` pay it, for the next reward
+    /// structure.
     fn add_payments(&self, program: &mut Program, amount: &Expr, is_idle_free: bool) -> Result<()> {
         let mut modules = BTreeSet::new();
         for (&(module, command, branch), assignments) in &self.on_edges {
-            let relevant: Vec<&Assignment> =
-                assignments.iter().filter(|a| mentions(amount, |name| name == a.variable)).collect();
-            let Some(first) = relevant.first() else { continue };
+            let relevant: Vec<&Assignment> = assignments
+                .iter()
+                .filter(|a| mentions(amount, |name| name == a.variable))
+                .collect();
+            let Some(first) = relevant.first() else {
+                continue;
+            };
             modules.insert(module);
             let target = &mut program.modules[module].commands[command].branches[branch];
             // Payments are evaluated in the state before the step.
             let reads_later_state = |a: &&Assignment| {
                 let is_changed = |name: &str| {
                     self.variables.contains_key(name)
-                        || target.assignments.iter().any(|b| b.variable == name && b.level < a.level)
+                        || target
+                            .assignments
+                            .iter()
+                            .any(|b| b.variable == name && b.level < a.level)
                 };
                 mentions(&a.value, is_changed)
                     || a.level > 0
-                        && mentions(&a.value, |name| program.variables.iter().any(|v| v.name == name))
+                        && mentions(&a.value, |name| {
+                            program.variables.iter().any(|v| v.name == name)
+                        })
             };
             let is_one_variable = matches!(amount.form, crate::expr::Form::Name(..));
             if !is_idle_free
@@ -206,8 +271,11 @@ impl Transients {
             }
             let mut paid = amount.clone();
             let value = |name: &str| {
-                let mut own: Vec<&Assignment> =
-                    relevant.iter().copied().filter(|a| a.variable == name).collect();
+                let mut own: Vec<&Assignment> = relevant
+                    .iter()
+                    .copied()
+                    .filter(|a| a.variable == name)
+                    .collect();
                 own.sort_by_key(|assignment| std::cmp::Reverse(assignment.level));
                 Some(first_match(&own, self.initial(name)?))
             };
@@ -224,13 +292,20 @@ fn first_match(cases: &[&Assignment], otherwise: Expr) -> Expr {
     match cases {
         [] => otherwise,
         [only] if only.condition.is_none() => only.value.clone(),
-        [only] => Expr::apply(Op::Ite, vec![condition(only), only.value.clone(), otherwise]),
+        [only] => Expr::apply(
+            Op::Ite,
+            vec![condition(only), only.value.clone(), otherwise],
+        ),
         _ => {
             let (first, second) = cases.split_at(cases.len() / 2);
             let is_in_first = Expr::apply(Op::Or, first.iter().map(condition).collect());
             Expr::apply(
                 Op::Ite,
-                vec![is_in_first, first_match(first, otherwise.clone()), first_match(second, otherwise)],
+                vec![
+                    is_in_first,
+                    first_match(first, otherwise.clone()),
+                    first_match(second, otherwise),
+                ],
             )
         }
     }

@@ -24,15 +24,26 @@ fn element(converter: &Converter, mut json: Json<'_>, names: &Names<'_>) -> Resu
         json = json.field("base")?;
         is_array = true;
     }
-    let limit = |key: &str| json.get(key).map(|limit| converter.scalar(limit, names)).transpose();
+    let limit = |key: &str| {
+        json.get(key)
+            .map(|limit| converter.scalar(limit, names))
+            .transpose()
+    };
     let ty = match json.get("base").unwrap_or(json).as_text() {
         Some("bool") => Type::Bool,
         Some("int") => Type::Int,
         Some("real") => Type::Real,
-        Some("clock" | "continuous") => return Err(json.unsupported("clocks and continuous variables are")),
+        Some("clock" | "continuous") => {
+            return Err(json.unsupported("clocks and continuous variables are"));
+        }
         _ => return Err(json.unsupported("this type is")),
     };
-    Ok(ScalarType { ty, lower: limit("lower-bound")?, upper: limit("upper-bound")?, is_array })
+    Ok(ScalarType {
+        ty,
+        lower: limit("lower-bound")?,
+        upper: limit("upper-bound")?,
+        is_array,
+    })
 }
 
 /// Declares a constant, or names an array of constants.
@@ -49,7 +60,10 @@ pub(super) fn constant<'a>(
         names.items.insert(name, value);
         return Ok(None);
     }
-    let value = json.get("value").map(|value| converter.scalar(value, names)).transpose()?;
+    let value = json
+        .get("value")
+        .map(|value| converter.scalar(value, names))
+        .transpose()?;
     Ok(Some(Constant {
         name: name.to_owned(),
         ty: Some(element.ty),
@@ -69,14 +83,19 @@ pub(super) fn declare<'a>(
     json.allow_only(&["name", "type", "transient", "initial-value"])?;
     let name = json.text_of("name")?;
     let element = element(converter, json.field("type")?, names)?;
-    let initial = json.get("initial-value").map(|value| converter.item(value, names)).transpose()?;
+    let initial = json
+        .get("initial-value")
+        .map(|value| converter.item(value, names))
+        .transpose()?;
     let is_transient = json.flag("transient");
     if element.ty == Type::Real && !is_transient {
         return Err(json.unsupported("real variables that are not transient are"));
     } else if initial.is_none() && (element.is_array || is_transient) {
         return Err(json.error("an array or a transient variable needs an initial value"));
     }
-    let ScalarType { ty, lower, upper, .. } = element;
+    let ScalarType {
+        ty, lower, upper, ..
+    } = element;
     let template = Variable {
         name: format!("{prefix}{name}"),
         ty,
@@ -95,7 +114,10 @@ fn scalars(template: Variable, initial: Option<Item>, out: &mut Vec<Variable>) -
         Some(Item::Array(items)) => {
             let of_index = |(index, item)| {
                 scalars(
-                    Variable { name: format!("{}[{index}]", template.name), ..template.clone() },
+                    Variable {
+                        name: format!("{}[{index}]", template.name),
+                        ..template.clone()
+                    },
                     Some(item),
                     out,
                 )
@@ -103,8 +125,14 @@ fn scalars(template: Variable, initial: Option<Item>, out: &mut Vec<Variable>) -
             Item::Array(items.into_iter().enumerate().map(of_index).collect())
         }
         scalar => {
-            let reference = Expr { span: Span::default(), ..Expr::name(&template.name) };
-            out.push(Variable { initial: scalar.map(|item| item.scalars()[0].clone()), ..template });
+            let reference = Expr {
+                span: Span::default(),
+                ..Expr::name(&template.name)
+            };
+            out.push(Variable {
+                initial: scalar.map(|item| item.scalars()[0].clone()),
+                ..template
+            });
             Item::Scalar(reference)
         }
     }

@@ -24,11 +24,29 @@ pub(in crate::formats) fn write(subject: &Subject<'_>) -> Result<Export> {
         expr.rewrite(&mut |part| part.expand_derived(&[Op::Select, Op::Sqrt, Op::Round]))
     });
     let scope = program.scope(&Overrides::default())?;
-    let formulas = program.declarations.formulas.iter().map(|formula| &*formula.name).collect();
-    let leaders = program.syncs.iter().map(|sync| (sync.parts[0].0, sync.action.as_deref())).collect();
-    let mut writer = Writer { program: &program, scope, formulas, leaders, rewards: Vec::new() };
+    let formulas = program
+        .declarations
+        .formulas
+        .iter()
+        .map(|formula| &*formula.name)
+        .collect();
+    let leaders = program
+        .syncs
+        .iter()
+        .map(|sync| (sync.parts[0].0, sync.action.as_deref()))
+        .collect();
+    let mut writer = Writer {
+        program: &program,
+        scope,
+        formulas,
+        leaders,
+        rewards: Vec::new(),
+    };
     let model = writer.model(&mut notes)?;
-    Ok(Export::new(serde_json::to_string_pretty(&model).unwrap_or_default() + "\n", notes))
+    Ok(Export::new(
+        serde_json::to_string_pretty(&model).unwrap_or_default() + "\n",
+        notes,
+    ))
 }
 
 struct Writer<'a> {
@@ -80,29 +98,39 @@ impl Writer<'_> {
             );
             new
         };
-        let mut variables =
-            program.variables.iter().map(|variable| self.variable(variable)).collect::<Result<Vec<_>>>()?;
+        let mut variables = program
+            .variables
+            .iter()
+            .map(|variable| self.variable(variable))
+            .collect::<Result<Vec<_>>>()?;
         let mut in_states = Vec::new();
         for label in &declarations.labels {
             let name = fresh(&label.name);
             in_states.push(json!({"ref": name, "value": self.expr(&label.value)?}));
-            variables.push(json!({"name": name, "type": "bool", "transient": true, "initial-value": false}));
+            variables.push(
+                json!({"name": name, "type": "bool", "transient": true, "initial-value": false}),
+            );
         }
         for rewards in &program.rewards {
             let name = fresh(&rewards.name);
-            let parts = total(rewards.items.iter().filter(|item| item.occasion == Occasion::Waiting));
+            let parts = total(
+                rewards
+                    .items
+                    .iter()
+                    .filter(|item| item.occasion == Occasion::Waiting),
+            );
             if !parts.is_empty() {
                 in_states.push(json!({"ref": name, "value": self.chain("+", &parts)?}));
             }
-            variables.push(json!({"name": name, "type": "real", "transient": true, "initial-value": 0}));
+            variables
+                .push(json!({"name": name, "type": "real", "transient": true, "initial-value": 0}));
             self.rewards.push(name);
         }
         let mut constants = Vec::new();
         let mut functions = Vec::new();
         let mut automata = Vec::new();
         for constant in &declarations.constants {
-            let mut json =
-                json!({"name": constant.name, "type": type_name(constant.ty.unwrap_or(Type::Real))});
+            let mut json = json!({"name": constant.name, "type": type_name(constant.ty.unwrap_or(Type::Real))});
             self.put(&mut json, "value", constant.value.as_ref())?;
             constants.push(json);
         }
@@ -122,7 +150,9 @@ impl Writer<'_> {
         }
         let vector = |sync: &crate::model::program::Sync| {
             let mut entries = vec![None; program.modules.len()];
-            sync.parts.iter().for_each(|(module, action)| entries[*module] = Some(action));
+            sync.parts
+                .iter()
+                .for_each(|(module, action)| entries[*module] = Some(action));
             json!({"synchronise": entries, "result": sync.action})
         };
         Ok(json!({
@@ -140,7 +170,9 @@ impl Writer<'_> {
     }
 
     fn put(&self, object: &mut Json, key: &str, expr: Option<&Expr>) -> Result<()> {
-        expr.map_or(Ok(()), |expr| self.expr(expr).map(|json| object[key] = json))
+        expr.map_or(Ok(()), |expr| {
+            self.expr(expr).map(|json| object[key] = json)
+        })
     }
 
     fn variable(&self, variable: &Variable) -> Result<Json> {
@@ -150,7 +182,8 @@ impl Writer<'_> {
             self.put(&mut json["type"], "lower-bound", variable.lower.as_ref())?;
             self.put(&mut json["type"], "upper-bound", variable.upper.as_ref())?;
         }
-        self.put(&mut json, "initial-value", variable.initial.as_ref()).and(Ok(json))
+        self.put(&mut json, "initial-value", variable.initial.as_ref())
+            .and(Ok(json))
     }
 
     /// An edge has one rate, so a command with several becomes several edges.
@@ -161,13 +194,21 @@ impl Writer<'_> {
                 .map(|branch| self.destination(module, command, branch))
                 .collect::<Result<Json>>()?;
             let mut json = json!({"location": "l", "guard": {"exp": self.expr(&command.guard)?}, "destinations": destinations});
-            command.action.iter().for_each(|action| json["action"] = json!(action));
-            rate.map_or(Ok(()), |rate| self.put(&mut json["rate"], "exp", Some(rate))).and(Ok(json))
+            command
+                .action
+                .iter()
+                .for_each(|action| json["action"] = json!(action));
+            rate.map_or(Ok(()), |rate| {
+                self.put(&mut json["rate"], "exp", Some(rate))
+            })
+            .and(Ok(json))
         };
         match &command.weight_kind {
-            WeightKind::Rates => {
-                command.branches.chunks(1).map(|branch| edge(Some(&branch[0].weight), branch)).collect()
-            }
+            WeightKind::Rates => command
+                .branches
+                .chunks(1)
+                .map(|branch| edge(Some(&branch[0].weight), branch))
+                .collect(),
             WeightKind::After(rate) => Ok(vec![edge(Some(rate), &command.branches)?]),
             WeightKind::Probabilities => Ok(vec![edge(None, &command.branches)?]),
         }
@@ -185,13 +226,20 @@ impl Writer<'_> {
             let guarded = |condition| {
                 Expr::apply(
                     Op::Ite,
-                    vec![condition, assignment.value.clone(), earlier.unwrap_or(Expr::name(name))],
+                    vec![
+                        condition,
+                        assignment.value.clone(),
+                        earlier.unwrap_or(Expr::name(name)),
+                    ],
                 )
             };
             assignments.push((
                 name,
                 level,
-                assignment.condition.clone().map_or(assignment.value.clone(), guarded),
+                assignment
+                    .condition
+                    .clone()
+                    .map_or(assignment.value.clone(), guarded),
             ));
         }
         // The first part of a synchronisation pays its rewards. They see the state before the step.
@@ -206,17 +254,21 @@ impl Writer<'_> {
                     .filter(|item| is_first && item.occasion.includes(command.action.as_deref())),
             );
             parts.extend(
-                branch.payments.iter().filter(|payment| payment.0 == index).map(|payment| payment.1.clone()),
+                branch
+                    .payments
+                    .iter()
+                    .filter(|payment| payment.0 == index)
+                    .map(|payment| payment.1.clone()),
             );
             assignments.extend(
-                (!parts.is_empty()).then(|| (&*self.rewards[index], lowest, Expr::apply(Op::Add, parts))),
+                (!parts.is_empty())
+                    .then(|| (&*self.rewards[index], lowest, Expr::apply(Op::Add, parts))),
             );
         }
         let write = |(name, level, value): &(&str, i64, Expr)| {
             Ok(json!({"ref": name, "value": self.expr(value)?, "index": level}))
         };
-        let mut json =
-            json!({"location": "l", "assignments": assignments.iter().map(write).collect::<Result<Json>>()?});
+        let mut json = json!({"location": "l", "assignments": assignments.iter().map(write).collect::<Result<Json>>()?});
         if !matches!(command.weight_kind, WeightKind::Rates) {
             json["probability"] = json!({"exp": self.expr(&branch.weight)?});
         }
@@ -227,9 +279,9 @@ impl Writer<'_> {
     fn chain(&self, sign: &str, operands: &[Expr]) -> Result<Json> {
         match operands.split_at(operands.len() / 2) {
             ([], [only]) => self.expr(only),
-            (left, right) => {
-                Ok(json!({"op": sign, "left": self.chain(sign, left)?, "right": self.chain(sign, right)?}))
-            }
+            (left, right) => Ok(
+                json!({"op": sign, "left": self.chain(sign, left)?, "right": self.chain(sign, right)?}),
+            ),
         }
     }
 

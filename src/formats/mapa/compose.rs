@@ -29,15 +29,21 @@ impl MapaFile {
         if text == SILENT || self.actions.contains(text) {
             return Ok(());
         }
-        Err(Error::at(span, format!("no process has an action named `{text}`"))
-            .suggest(text, self.actions.iter().map(String::as_str))
-            .hint("correct the name, or remove it here"))
+        Err(
+            Error::at(span, format!("no process has an action named `{text}`"))
+                .suggest(text, self.actions.iter().map(String::as_str))
+                .hint("correct the name, or remove it here"),
+        )
     }
 }
 
 impl Summand {
     pub fn action(&self) -> Option<&str> {
-        if let Label::Action(name, _) = &self.label { Some(name) } else { None }
+        if let Label::Action(name, _) = &self.label {
+            Some(name)
+        } else {
+            None
+        }
     }
 }
 
@@ -45,20 +51,36 @@ impl<'a> Lineariser<'a> {
     /// The summands of the finished system.
     pub fn whole(&mut self, system: &'a SystemTerm) -> Result<Vec<Summand>> {
         let all = self.evaluator.specification;
-        all.communications.iter().flatten().try_for_each(|name| all.require_action(name))?;
+        all.communications
+            .iter()
+            .flatten()
+            .try_for_each(|name| all.require_action(name))?;
         let mut summands = self.system(system, &mut (system.components() > 1).then_some(0))?;
-        self.change(&Change::Encapsulate(all.encapsulated.clone()), &mut summands)?;
+        self.change(
+            &Change::Encapsulate(all.encapsulated.clone()),
+            &mut summands,
+        )?;
         self.change(&Change::Hide(all.hidden.clone()), &mut summands)?;
         self.change(&Change::Rename(all.renamed.clone()), &mut summands)?;
         Ok(summands)
     }
 
     /// `numbered` counts the components so far, if there are several.
-    fn system(&mut self, system: &'a SystemTerm, numbered: &mut Option<usize>) -> Result<Vec<Summand>> {
+    fn system(
+        &mut self,
+        system: &'a SystemTerm,
+        numbered: &mut Option<usize>,
+    ) -> Result<Vec<Summand>> {
         match system {
             SystemTerm::Instance(call, constants) => {
                 *numbered = numbered.map(|count| count + 1);
-                self.instance(call, constants, &numbered.map(|count| format!("_{count}")).unwrap_or_default())
+                self.instance(
+                    call,
+                    constants,
+                    &numbered
+                        .map(|count| format!("_{count}"))
+                        .unwrap_or_default(),
+                )
             }
             SystemTerm::Changed(change, inner) => {
                 let mut summands = self.system(inner, numbered)?;
@@ -80,14 +102,23 @@ impl<'a> Lineariser<'a> {
         let (old, new): (Vec<&Name>, Vec<Option<&str>>) = match change {
             Change::Encapsulate(names) => names.iter().map(|name| (name, None)).unzip(),
             Change::Hide(names) => names.iter().map(|name| (name, Some(SILENT))).unzip(),
-            Change::Rename(pairs) => pairs.iter().map(|[old, new]| (old, Some(&*new.text))).unzip(),
+            Change::Rename(pairs) => pairs
+                .iter()
+                .map(|[old, new]| (old, Some(&*new.text)))
+                .unzip(),
         };
-        old.iter().try_for_each(|name| self.evaluator.specification.require_action(name))?;
+        old.iter()
+            .try_for_each(|name| self.evaluator.specification.require_action(name))?;
         summands.retain_mut(|summand| {
-            let Some(position) = old.iter().position(|name| summand.action() == Some(&name.text)) else {
+            let Some(position) = old
+                .iter()
+                .position(|name| summand.action() == Some(&name.text))
+            else {
                 return true;
             };
-            new[position].map(|name| summand.label = Label::Action(name.to_owned(), Vec::new())).is_some()
+            new[position]
+                .map(|name| summand.label = Label::Action(name.to_owned(), Vec::new()))
+                .is_some()
         });
         Ok(())
     }
@@ -95,8 +126,14 @@ impl<'a> Lineariser<'a> {
     fn communicate(&mut self, left: &[Summand], right: &[Summand]) -> Result<Vec<Summand>> {
         let mut joint = Vec::new();
         for [a, b, result] in &self.evaluator.specification.communications {
-            for (a, b) in [(a, b), (b, a)].into_iter().take(if a.text == b.text { 1 } else { 2 }) {
-                let partners: Vec<_> = right.iter().filter(|own| own.action() == Some(&b.text)).collect();
+            for (a, b) in [(a, b), (b, a)]
+                .into_iter()
+                .take(if a.text == b.text { 1 } else { 2 })
+            {
+                let partners: Vec<_> = right
+                    .iter()
+                    .filter(|own| own.action() == Some(&b.text))
+                    .collect();
                 for first in left.iter().filter(|own| own.action() == Some(&a.text)) {
                     for second in &partners {
                         joint.extend(self.joined(first, second, result)?);
@@ -108,7 +145,9 @@ impl<'a> Lineariser<'a> {
     }
 
     fn joined(&mut self, a: &Summand, b: &Summand, result: &Name) -> Result<Option<Summand>> {
-        let (Label::Action(_, own), Label::Action(_, others)) = (&a.label, &b.label) else { return Ok(None) };
+        let (Label::Action(_, own), Label::Action(_, others)) = (&a.label, &b.label) else {
+            return Ok(None);
+        };
         self.spend(2, &result.span)?;
         let at = self.evaluator.at(&a.span);
         let agree = at.all_equal(own, others)?;
@@ -116,15 +155,24 @@ impl<'a> Lineariser<'a> {
             return Ok(None);
         }
         let mut branches = Vec::new();
-        for (first, second) in
-            a.branches.iter().flat_map(|own| b.branches.iter().map(move |other| (own, other)))
+        for (first, second) in a
+            .branches
+            .iter()
+            .flat_map(|own| b.branches.iter().map(move |other| (own, other)))
         {
             self.spend(30 + 10 * (first.1.len() + second.1.len()), &result.span)?;
-            branches.push((at.apply(Op::Mul, &[&first.0, &second.0])?, [&first.1[..], &second.1].concat()));
+            branches.push((
+                at.apply(Op::Mul, &[&first.0, &second.0])?,
+                [&first.1[..], &second.1].concat(),
+            ));
         }
         // The product of two wrong distributions could pass for a right one.
         for part in [a, b] {
-            let weights = part.branches.iter().map(|branch| branch.0.clone()).collect();
+            let weights = part
+                .branches
+                .iter()
+                .map(|branch| branch.0.clone())
+                .collect();
             if let Some(sum) = Term::apply(Op::Add, weights, &part.span)?.value() {
                 check_distribution(sum.ball().mid, || part.span.clone())?;
             }

@@ -34,7 +34,13 @@ pub fn parse(source: &Source) -> Result<MapaFile> {
     while !tokens.peek().is_empty() {
         tokens.item(&mut specification)?;
     }
-    let MapaFile { actions, equations, communications, renamed, .. } = &mut specification;
+    let MapaFile {
+        actions,
+        equations,
+        communications,
+        renamed,
+        ..
+    } = &mut specification;
     actions.extend(communications.iter().map(|names| names[2].text.clone()));
     actions.extend(renamed.iter().map(|names| names[1].text.clone()));
     for (_, equation) in equations {
@@ -51,8 +57,10 @@ fn declare<T>(table: &mut Vec<(Name, T)>, name: Name, value: T) -> Result<()> {
     // The tables are searched from end to end.
     const MOST_OF_A_KIND: usize = 10_000;
     if table.len() == MOST_OF_A_KIND {
-        let error =
-            Error::at(&name.span, format!("there are more than {MOST_OF_A_KIND} declarations of this kind"));
+        let error = Error::at(
+            &name.span,
+            format!("there are more than {MOST_OF_A_KIND} declarations of this kind"),
+        );
         return Err(error.hint("merge those that are alike, with a parameter"));
     } else if find(table, &name.text).is_some() {
         let error = Error::at(&name.span, format!("`{}` is declared twice", name.text));
@@ -74,20 +82,30 @@ impl Tokens<'_> {
             "type" => {
                 let name = self.name("the name of the type")?;
                 if matches!(&*name.text, "Bool" | "Nat" | "Queue") {
-                    return Err(Error::at(&name.span, "this type is built in").hint("choose another name"));
+                    return Err(
+                        Error::at(&name.span, "this type is built in").hint("choose another name")
+                    );
                 }
                 self.expect("=")?;
                 let ty = match self.peek() {
                     "(" => TypeName::Listed(self.enclosed(PARENTHESES, Self::operand)?),
                     "{" => self.type_name()?,
-                    _ => return Err(self.expected("a range such as {1..3}, or a list such as (red, green)")),
+                    _ => {
+                        return Err(
+                            self.expected("a range such as {1..3}, or a list such as (red, green)")
+                        );
+                    }
                 };
                 declare(&mut all.types, name, ty)?;
             }
             "function" => {
                 let name = self.name("the name of the function")?;
                 self.expect("=")?;
-                declare(&mut all.functions, name, self.enclosed(PARENTHESES, Self::entry)?)?;
+                declare(
+                    &mut all.functions,
+                    name,
+                    self.enclosed(PARENTHESES, Self::entry)?,
+                )?;
             }
             "global" => {
                 let binder = self.binder()?;
@@ -95,7 +113,9 @@ impl Tokens<'_> {
                 all.globals.push((binder, self.formula()?));
             }
             "init" if all.system.is_some() => {
-                return Err(Error::at(&word.span, "this is a second `init`").hint("join the two with `||`"));
+                return Err(
+                    Error::at(&word.span, "this is a second `init`").hint("join the two with `||`")
+                );
             }
             "init" => all.system = Some(self.system(&mut all.actions)?),
             "comm" => all.communications.extend(self.list(",", Self::tuple)?),
@@ -118,13 +138,22 @@ impl Tokens<'_> {
                 all.unused.push(word.text);
             }
             _ if !matches!(self.peek(), "=" | "(") => {
-                return Err(Error::at(&word.span, format!("no item starts with `{}`", word.text))
-                    .suggest(&word.text, KEYWORDS));
+                return Err(
+                    Error::at(&word.span, format!("no item starts with `{}`", word.text))
+                        .suggest(&word.text, KEYWORDS),
+                );
             }
             _ => {
                 let parameters = self.enclosed(PARENTHESES, Self::binder)?;
                 self.expect("=")?;
-                declare(&mut all.equations, word, Equation { parameters, body: self.process()? })?;
+                declare(
+                    &mut all.equations,
+                    word,
+                    Equation {
+                        parameters,
+                        body: self.process()?,
+                    },
+                )?;
             }
         }
         Ok(())
@@ -138,13 +167,19 @@ impl Tokens<'_> {
 
     fn actions(&mut self) -> Result<Vec<Name>> {
         let action = |tokens: &mut Self| tokens.name("an action");
-        if self.peek() == "(" { self.enclosed(PARENTHESES, action) } else { self.list(",", action) }
+        if self.peek() == "(" {
+            self.enclosed(PARENTHESES, action)
+        } else {
+            self.list(",", action)
+        }
     }
 
     fn tuple<const N: usize>(&mut self) -> Result<[Name; N]> {
         let start = self.here();
         let names = self.enclosed(PARENTHESES, |tokens| tokens.name("an action"))?;
-        names.try_into().map_err(|_| Error::at(&start, format!("expected {N} actions in parentheses")))
+        names
+            .try_into()
+            .map_err(|_| Error::at(&start, format!("expected {N} actions in parentheses")))
     }
 
     fn goal(&mut self) -> Result<Goal> {
@@ -160,7 +195,11 @@ impl Tokens<'_> {
         self.descend()?;
         let mut parts = self.list("||", |tokens| tokens.component(made))?;
         self.depth -= 1;
-        Ok(if parts.len() == 1 { parts.remove(0) } else { SystemTerm::Parallel(parts) })
+        Ok(if parts.len() == 1 {
+            parts.remove(0)
+        } else {
+            SystemTerm::Parallel(parts)
+        })
     }
 
     fn component(&mut self, made: &mut Vec<String>) -> Result<SystemTerm> {

@@ -1,7 +1,7 @@
 //! Rewrites one component into summands over a program counter.
 //!
-//! A location is a term together with the values of the `sum` variables that it still uses. So sums are
-//! eliminated by expansion, and a value that is no longer needed is never part of a state.
+//! A location is a term together with the values of the `sum` variables that it still uses. So sums
+//! are eliminated by expansion, and a value that is no longer needed is never part of a state.
 
 use hashbrown::HashMap;
 
@@ -48,7 +48,8 @@ pub struct Lineariser<'a> {
     pub work: usize,
 }
 
-/// The names in scope: the instance's constants, the parameters of `equation`, then the bound variables.
+/// The names in scope: the instance's constants, the parameters of `equation`, then the bound
+/// variables.
 #[derive(Clone)]
 struct Context<'a> {
     equation: &'a Equation,
@@ -73,14 +74,21 @@ impl<'a> Lineariser<'a> {
         const MOST_WORK: usize = 20_000_000;
         self.work += amount;
         if self.work > MOST_WORK {
-            let error =
-                Error::limit("expanding the sums and communications gives too many steps").or_at(span);
+            let error = Error::limit("expanding the sums and communications gives too many steps")
+                .or_at(span);
             return Err(error.hint("narrow the ranges of the sums, or keep a value in a parameter"));
         }
         Ok(())
     }
 
-    fn callee(&self, Call { name, positional, named }: &Call) -> Result<&'a Equation> {
+    fn callee(
+        &self,
+        Call {
+            name,
+            positional,
+            named,
+        }: &Call,
+    ) -> Result<&'a Equation> {
         let equations = &self.evaluator.specification.equations;
         let equation = find(equations, &name.text).ok_or_else(|| {
             Error::at(&name.span, format!("no process is named `{}`", name.text))
@@ -89,7 +97,11 @@ impl<'a> Lineariser<'a> {
         let parameters = || equation.parameters.iter().map(|own| &*own.name.text);
         let count = positional.len();
         if count > 0 && count != parameters().len() {
-            let message = format!("`{}` takes {} arguments, not {count}", name.text, parameters().len());
+            let message = format!(
+                "`{}` takes {} arguments, not {count}",
+                name.text,
+                parameters().len()
+            );
             return Err(Error::at(&name.span, message));
         }
         for (position, (Name { text, span }, _)) in named.iter().enumerate() {
@@ -109,12 +121,24 @@ impl<'a> Lineariser<'a> {
             argument(call, position, &name.text),
             look_up(frame, &name.text),
         ) {
-            (Some(formula), _) => Ok((&*name.text, self.evaluator.data(formula, frame)?, &formula.span)),
+            (Some(formula), _) => Ok((
+                &*name.text,
+                self.evaluator.data(formula, frame)?,
+                &formula.span,
+            )),
             (None, Some(current)) => Ok((&*name.text, current.clone(), &call.name.span)),
-            _ => Err(Error::at(&call.name.span, format!("this call gives `{}` no value", name.text))
-                .hint("list it in the square brackets: no variable of that name is in scope")),
+            _ => Err(Error::at(
+                &call.name.span,
+                format!("this call gives `{}` no value", name.text),
+            )
+            .hint("list it in the square brackets: no variable of that name is in scope")),
         };
-        self.callee(call)?.parameters.iter().enumerate().map(argument).collect()
+        self.callee(call)?
+            .parameters
+            .iter()
+            .enumerate()
+            .map(argument)
+            .collect()
     }
 
     /// The summands of the instance that `call` starts. Its variables get `suffix`.
@@ -141,8 +165,9 @@ impl<'a> Lineariser<'a> {
                 let callee = self.callee(call)?;
                 for (position, Binder { name, .. }) in callee.parameters.iter().enumerate() {
                     let given = argument(call, position, &name.text);
-                    let changes =
-                        given.is_some_and(|given| given.head != name.text || !given.arguments.is_empty());
+                    let changes = given.is_some_and(|given| {
+                        given.head != name.text || !given.arguments.is_empty()
+                    });
                     changing.extend(changes.then_some(&*name.text));
                 }
                 if !equations.iter().any(|known| std::ptr::eq(*known, callee)) {
@@ -153,7 +178,11 @@ impl<'a> Lineariser<'a> {
         }
 
         let counter = self.variables.len();
-        self.variables.push(Variable::counter(format!("pc{suffix}"), None, Some(Expr::int(0))));
+        self.variables.push(Variable::counter(
+            format!("pc{suffix}"),
+            None,
+            Some(Expr::int(0)),
+        ));
         let starts = self.arguments(call, &constants)?;
         let mut slots = HashMap::<&str, Slot>::new();
         for binder in equations.iter().flat_map(|equation| &equation.parameters) {
@@ -161,8 +190,13 @@ impl<'a> Lineariser<'a> {
             let domain = evaluator.domain(&binder.ty, &constants, &constants)?;
             if let Some(slot) = slots.get(name) {
                 if slot.domain != domain {
-                    let error = Error::at(&binder.name.span, format!("`{name}` has another type elsewhere"));
-                    return Err(error.hint("parameters of one name are one variable; rename one of them"));
+                    let error = Error::at(
+                        &binder.name.span,
+                        format!("`{name}` has another type elsewhere"),
+                    );
+                    return Err(
+                        error.hint("parameters of one name are one variable; rename one of them")
+                    );
                 }
                 continue;
             }
@@ -170,27 +204,43 @@ impl<'a> Lineariser<'a> {
             let given = starts.iter().find(|start| start.0 == name);
             let start = given.map_or((&least, &binder.name.span), |start| (&start.1, start.2));
             let mut slot = evaluator.allot((binder, suffix), domain, start, &mut self.variables)?;
-            let has_it = |equation: &&Equation| equation.parameters.iter().any(|own| own.name.text == name);
+            let has_it =
+                |equation: &&Equation| equation.parameters.iter().any(|own| own.name.text == name);
             if !equations.iter().all(has_it) {
                 self.partial.push(format!("{name}{suffix}"));
-            } else if let (Data::One(term, sort), Data::One(current, own)) = (start.0, &slot.current)
+            } else if let (Data::One(term, sort), Data::One(current, own)) =
+                (start.0, &slot.current)
                 && (term.ty(), sort) == (current.ty(), own)
                 && !changing.contains(&name)
             {
                 // Constant elimination: every call hands it on as it is.
                 slot.current = start.0.clone();
             }
-            self.visible.push((format!("{name}{suffix}"), slot.current.clone()));
+            self.visible
+                .push((format!("{name}{suffix}"), slot.current.clone()));
             slots.insert(name, slot);
         }
 
         let (locations, numbers, summands) = Default::default();
-        let mut component = Component { shop: self, constants, slots, counter, locations, numbers, summands };
+        let mut component = Component {
+            shop: self,
+            constants,
+            slots,
+            counter,
+            locations,
+            numbers,
+            summands,
+        };
         component.locate(&equations[0].body, component.at_rest(equations[0]));
         let mut location = 0;
         while let Some((term, context)) = component.locations.get(location).cloned() {
             let here = [&Term::variable(counter, Type::Int), &int(location as i64)];
-            component.expand(term, &context, &evaluator.at(&call.name.span).apply(Op::Eq, &here)?, 0)?;
+            component.expand(
+                term,
+                &context,
+                &evaluator.at(&call.name.span).apply(Op::Eq, &here)?,
+                0,
+            )?;
             location += 1;
         }
         let summands = component.summands;
@@ -200,22 +250,38 @@ impl<'a> Lineariser<'a> {
 }
 
 fn argument<'c>(call: &'c Call, position: usize, name: &str) -> Option<&'c MapaFormula> {
-    call.positional.get(position).or_else(|| find(&call.named, name))
+    call.positional
+        .get(position)
+        .or_else(|| find(&call.named, name))
 }
 
 impl<'a> Component<'_, 'a> {
     /// The context in which the parameters are what the state holds.
     fn at_rest(&self, equation: &'a Equation) -> Context<'a> {
-        let current =
-            |Binder { name, .. }: &Binder| (name.text.clone(), self.slots[&*name.text].current.clone());
-        let frame = self.constants.iter().cloned().chain(equation.parameters.iter().map(current)).collect();
-        Context { equation, frame, codes: Vec::new() }
+        let current = |Binder { name, .. }: &Binder| {
+            (name.text.clone(), self.slots[&*name.text].current.clone())
+        };
+        let frame = self
+            .constants
+            .iter()
+            .cloned()
+            .chain(equation.parameters.iter().map(current))
+            .collect();
+        Context {
+            equation,
+            frame,
+            codes: Vec::new(),
+        }
     }
 
     fn locate(&mut self, term: &'a Process, context: Context<'a>) -> usize {
-        let bound = context.frame[context.frame.len() - context.codes.len()..].iter().zip(&context.codes);
-        let key =
-            (std::ptr::from_ref(term).addr(), bound.map(|(own, &code)| (own.0.clone(), code)).collect());
+        let bound = context.frame[context.frame.len() - context.codes.len()..]
+            .iter()
+            .zip(&context.codes);
+        let key = (
+            std::ptr::from_ref(term).addr(),
+            bound.map(|(own, &code)| (own.0.clone(), code)).collect(),
+        );
         *self.numbers.entry(key).or_insert_with(|| {
             self.locations.push((term, context));
             self.locations.len() - 1
@@ -226,10 +292,15 @@ impl<'a> Component<'_, 'a> {
     fn uses(&self, term: &Process, name: &str) -> bool {
         let in_type = |binder: &&Binder| matches!(&binder.ty, TypeName::Range(lower, upper) if lower.mentions(name) || upper.mentions(name));
         let hands_on = |call: &Call| {
-            let mut parameters =
-                self.shop.callee(call).into_iter().flat_map(|own| &own.parameters).enumerate();
-            parameters
-                .any(|(position, own)| own.name.text == name && argument(call, position, name).is_none())
+            let mut parameters = self
+                .shop
+                .callee(call)
+                .into_iter()
+                .flat_map(|own| &own.parameters)
+                .enumerate();
+            parameters.any(|(position, own)| {
+                own.name.text == name && argument(call, position, name).is_none()
+            })
         };
         let mut is_used = false;
         term.walk(&mut |part| {
@@ -242,36 +313,57 @@ impl<'a> Component<'_, 'a> {
     }
 
     /// The assignments that make the component behave as `next` after a step.
-    fn enter(&mut self, next: &'a Process, context: &Context<'a>, span: &'a Span) -> Result<Vec<Write>> {
+    fn enter(
+        &mut self,
+        next: &'a Process,
+        context: &Context<'a>,
+        span: &'a Span,
+    ) -> Result<Vec<Write>> {
         let (location, values) = if let Process::Call(call) = next {
             let callee = self.shop.callee(call)?;
-            (self.locate(&callee.body, self.at_rest(callee)), self.shop.arguments(call, &context.frame)?)
+            (
+                self.locate(&callee.body, self.at_rest(callee)),
+                self.shop.arguments(call, &context.frame)?,
+            )
         } else {
             let mut rest = self.at_rest(context.equation);
             let (parameters, bound) =
                 context.frame[self.constants.len()..].split_at(context.equation.parameters.len());
-            for (variable, &code) in bound.iter().zip(&context.codes).filter(|own| self.uses(next, &own.0.0))
+            for (variable, &code) in bound
+                .iter()
+                .zip(&context.codes)
+                .filter(|own| self.uses(next, &own.0.0))
             {
                 rest.frame.push(variable.clone());
                 rest.codes.push(code);
             }
             let values = context.equation.parameters.iter().zip(parameters);
-            let values = values.map(|(binder, own)| (&*binder.name.text, own.1.clone(), span)).collect();
+            let values = values
+                .map(|(binder, own)| (&*binder.name.text, own.1.clone(), span))
+                .collect();
             (self.locate(next, rest), values)
         };
-        let mut writes =
-            vec![Write { variable: self.counter, value: int(location as i64), span: span.clone() }];
+        let mut writes = vec![Write {
+            variable: self.counter,
+            value: int(location as i64),
+            span: span.clone(),
+        }];
         for (name, value, span) in values {
             let slot = &self.slots[name];
             let evaluator = self.shop.evaluator;
-            let pairs = evaluator.writes(slot, &value, span)?.into_iter().zip(evaluator.writes(
-                slot,
-                &slot.current,
-                span,
-            )?);
-            writes.extend(pairs.filter(|(new, old)| !new.value.is_same(&old.value)).map(|pair| pair.0));
+            let pairs = evaluator
+                .writes(slot, &value, span)?
+                .into_iter()
+                .zip(evaluator.writes(slot, &slot.current, span)?);
+            writes.extend(
+                pairs
+                    .filter(|(new, old)| !new.value.is_same(&old.value))
+                    .map(|pair| pair.0),
+            );
         }
-        self.shop.spend(30 + 10 * writes.len(), span).and(Ok(writes))
+        self.shop
+            .spend(30 + 10 * writes.len(), span)
+            .and(Ok(writes))
     }
 
     /// Calls `visit` with each combination of values of the binders.
@@ -282,11 +374,19 @@ impl<'a> Component<'_, 'a> {
         visit: &mut dyn FnMut(&mut Self, &Context<'a>) -> Result<()>,
     ) -> Result<()> {
         const MOST_BINDERS: usize = 200;
-        let Some((Binder { name, ty }, rest)) = binders.split_first() else { return visit(self, context) };
+        let Some((Binder { name, ty }, rest)) = binders.split_first() else {
+            return visit(self, context);
+        };
         if context.codes.len() > MOST_BINDERS {
-            return Err(Error::at(&name.span, format!("more than {MOST_BINDERS} variables are bound here")));
+            return Err(Error::at(
+                &name.span,
+                format!("more than {MOST_BINDERS} variables are bound here"),
+            ));
         }
-        let domain = self.shop.evaluator.domain(ty, &context.frame, &self.constants)?;
+        let domain = self
+            .shop
+            .evaluator
+            .domain(ty, &context.frame, &self.constants)?;
         let members = domain.members().ok_or_else(|| {
             Error::at(&name.span, "a sum cannot range over `Nat` or `Queue`")
                 .hint("give a range, as in {0..9}")
@@ -304,18 +404,30 @@ impl<'a> Component<'_, 'a> {
     }
 
     /// Adds the first steps of `term`.
-    fn expand(&mut self, term: &'a Process, context: &Context<'a>, guard: &Term, depth: usize) -> Result<()> {
+    fn expand(
+        &mut self,
+        term: &'a Process,
+        context: &Context<'a>,
+        guard: &Term,
+        depth: usize,
+    ) -> Result<()> {
         let evaluator = self.shop.evaluator;
         let frame = &context.frame;
         let depth = depth + 1;
         match term {
-            Process::Choice(parts) => {
-                parts.iter().try_for_each(|part| self.expand(part, context, guard, depth))
-            }
+            Process::Choice(parts) => parts
+                .iter()
+                .try_for_each(|part| self.expand(part, context, guard, depth)),
             Process::Guard(condition, next) => {
                 let own = evaluator.single(condition, Sort::Truth, frame)?;
-                let guard = evaluator.at(&condition.span).apply(Op::And, &[guard, &own])?;
-                if is_false(&guard) { Ok(()) } else { self.expand(next, context, &guard, depth) }
+                let guard = evaluator
+                    .at(&condition.span)
+                    .apply(Op::And, &[guard, &own])?;
+                if is_false(&guard) {
+                    Ok(())
+                } else {
+                    self.expand(next, context, &guard, depth)
+                }
             }
             Process::Sum(binder, body) => {
                 self.bind(std::slice::from_ref(binder), context, &mut |this, inner| {
@@ -323,7 +435,10 @@ impl<'a> Component<'_, 'a> {
                 })
             }
             Process::Call(Call { name, .. }) if depth > DEEPEST => {
-                let error = Error::at(&name.span, format!("`{}` can call itself before any step", name.text));
+                let error = Error::at(
+                    &name.span,
+                    format!("`{}` can call itself before any step", name.text),
+                );
                 Err(error.hint("let the recursion pass an action or a rate"))
             }
             Process::Call(call) => {
@@ -331,17 +446,27 @@ impl<'a> Component<'_, 'a> {
                 let equation = self.shop.callee(call)?;
                 let mut inner = self.constants.clone();
                 let arguments = self.shop.arguments(call, frame)?;
-                inner.extend(arguments.into_iter().map(|(name, value, _)| (name.to_owned(), value)));
+                inner.extend(
+                    arguments
+                        .into_iter()
+                        .map(|(name, value, _)| (name.to_owned(), value)),
+                );
                 self.expand(
                     &equation.body,
-                    &Context { equation, frame: inner, codes: Vec::new() },
+                    &Context {
+                        equation,
+                        frame: inner,
+                        codes: Vec::new(),
+                    },
                     guard,
                     depth,
                 )
             }
             Process::Delay(rate, next) => {
-                let branch =
-                    (evaluator.single(rate, Sort::Number, frame)?, self.enter(next, context, &rate.span)?);
+                let branch = (
+                    evaluator.single(rate, Sort::Number, frame)?,
+                    self.enter(next, context, &rate.span)?,
+                );
                 let guard = guard.clone();
                 let span = rate.span.clone();
                 self.summands.push(Summand {
@@ -364,25 +489,40 @@ impl<'a> Component<'_, 'a> {
         let shared = self.updates(&act.updates, &context.frame)?;
         for draw in &act.draws {
             self.bind(&draw.binders, context, &mut |this, inner| {
-                let factors =
-                    draw.factors.iter().map(|factor| evaluator.single(factor, Sort::Number, &inner.frame));
-                let weight = Term::apply(Op::Mul, factors.chain([Ok(int(1))]).collect::<Result<_>>()?, span)?;
+                let factors = draw
+                    .factors
+                    .iter()
+                    .map(|factor| evaluator.single(factor, Sort::Number, &inner.frame));
+                let weight = Term::apply(
+                    Op::Mul,
+                    factors.chain([Ok(int(1))]).collect::<Result<_>>()?,
+                    span,
+                )?;
                 if weight.value().and_then(Value::as_int) != Some(0) {
                     let own = this.updates(&draw.updates, &inner.frame)?;
-                    branches
-                        .push((weight, [this.enter(&draw.next, inner, span)?, shared.clone(), own].concat()));
+                    branches.push((
+                        weight,
+                        [this.enter(&draw.next, inner, span)?, shared.clone(), own].concat(),
+                    ));
                 }
                 Ok(())
             })?;
         }
         if branches.is_empty() {
-            // Left for the check of distributions, which reports it only if the step is ever enabled.
+            // Left for the check of distributions, which reports it only if the step is ever
+            // enabled.
             branches.push((int(0), Vec::new()));
         }
-        let rewards = act.reward.iter().map(|reward| evaluator.single(reward, Sort::Number, &context.frame));
+        let rewards = act
+            .reward
+            .iter()
+            .map(|reward| evaluator.single(reward, Sort::Number, &context.frame));
         self.summands.push(Summand {
             guard: guard.clone(),
-            label: Label::Action(act.name.text.clone(), evaluator.all(&act.arguments, &context.frame)?),
+            label: Label::Action(
+                act.name.text.clone(),
+                evaluator.all(&act.arguments, &context.frame)?,
+            ),
             rewards: rewards.collect::<Result<_>>()?,
             branches,
             span: span.clone(),
@@ -396,10 +536,16 @@ impl<'a> Component<'_, 'a> {
         let mut writes = Vec::new();
         for (target, value) in updates {
             let name = evaluator.spelling(target, frame)?;
-            let (_, slot) = globals.iter().find(|global| global.0 == name).ok_or_else(|| {
-                Error::at(&target.span, format!("no global variable is named `{name}`"))
+            let (_, slot) = globals
+                .iter()
+                .find(|global| global.0 == name)
+                .ok_or_else(|| {
+                    Error::at(
+                        &target.span,
+                        format!("no global variable is named `{name}`"),
+                    )
                     .suggest(&name, globals.iter().map(|global| global.0))
-            })?;
+                })?;
             writes.extend(evaluator.writes(slot, &evaluator.data(value, frame)?, &value.span)?);
         }
         Ok(writes)

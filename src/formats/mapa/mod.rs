@@ -45,6 +45,10 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
         Error::at(&input.source.end(), "the specification has no `init`")
             .hint("name its first process: init P[]")
     })?;
-    let (program, notes) = lower::lower(&specification, system, &Overrides::parse(&options.constants)?)?;
+    let (program, notes) = lower::lower(
+        &specification,
+        system,
+        &Overrides::parse(&options.constants)?,
+    )?;
     Ok(Document::new(Content::Program(program), notes))
 }

@@ -108,12 +108,16 @@ pub struct MapaFile {
 }
 
 pub fn find<'a, T>(table: &'a [(Name, T)], name: &str) -> Option<&'a T> {
-    table.iter().find(|entry| entry.0.text == name).map(|entry| &entry.1)
+    table
+        .iter()
+        .find(|entry| entry.0.text == name)
+        .map(|entry| &entry.1)
 }
 
 impl MapaFormula {
     pub fn mentions(&self, name: &str) -> bool {
-        self.head.split(';').any(|word| word == name) || self.arguments.iter().any(|part| part.mentions(name))
+        self.head.split(';').any(|word| word == name)
+            || self.arguments.iter().any(|part| part.mentions(name))
     }
 }
 
@@ -123,7 +127,9 @@ impl Process {
         visit(self);
         match self {
             Process::Choice(parts) => parts.iter().for_each(|part| part.walk(visit)),
-            Process::Guard(_, next) | Process::Sum(_, next) | Process::Delay(_, next) => next.walk(visit),
+            Process::Guard(_, next) | Process::Sum(_, next) | Process::Delay(_, next) => {
+                next.walk(visit)
+            }
             Process::Act(act) => act.draws.iter().for_each(|draw| draw.next.walk(visit)),
             Process::Call(_) => {}
         }
@@ -143,14 +149,24 @@ impl Process {
         match self {
             Process::Choice(_) | Process::Sum(..) => Vec::new(),
             Process::Guard(formula, _) | Process::Delay(formula, _) => vec![formula],
-            Process::Call(call) => {
-                call.positional.iter().chain(call.named.iter().map(|own| &own.1)).collect()
-            }
+            Process::Call(call) => call
+                .positional
+                .iter()
+                .chain(call.named.iter().map(|own| &own.1))
+                .collect(),
             Process::Act(act) => {
-                let updates = act.updates.iter().chain(act.draws.iter().flat_map(|draw| &draw.updates));
+                let updates = act
+                    .updates
+                    .iter()
+                    .chain(act.draws.iter().flat_map(|draw| &draw.updates));
                 let factors = act.draws.iter().flat_map(|draw| &draw.factors);
                 let sides = updates.flat_map(|update| [&update.0, &update.1]);
-                act.arguments.iter().chain(&act.reward).chain(factors).chain(sides).collect()
+                act.arguments
+                    .iter()
+                    .chain(&act.reward)
+                    .chain(factors)
+                    .chain(sides)
+                    .collect()
             }
         }
     }

@@ -26,7 +26,12 @@ fn level(operator: &str) -> Option<u8> {
 }
 
 fn surely(next: Process) -> Vec<Draw> {
-    vec![Draw { binders: Vec::new(), factors: Vec::new(), updates: Vec::new(), next }]
+    vec![Draw {
+        binders: Vec::new(),
+        factors: Vec::new(),
+        updates: Vec::new(),
+        next,
+    }]
 }
 
 fn silent(
@@ -35,8 +40,17 @@ fn silent(
     reward: Option<MapaFormula>,
     draws: Vec<Draw>,
 ) -> Process {
-    let name = Name { text: "tau".to_owned(), ..name };
-    Process::Act(Box::new(Act { name, arguments: Vec::new(), updates, reward, draws }))
+    let name = Name {
+        text: "tau".to_owned(),
+        ..name
+    };
+    Process::Act(Box::new(Act {
+        name,
+        arguments: Vec::new(),
+        updates,
+        reward,
+        draws,
+    }))
 }
 
 impl Tokens<'_> {
@@ -52,7 +66,9 @@ impl Tokens<'_> {
         let mut last = "";
         while let Some(own) = level(self.peek()).filter(|&own| own >= lowest) {
             if matches!(own, 4 | 5) && level(last) == Some(own) {
-                return Err(Error::at(&self.here(), "comparisons do not chain").hint("join them with `&`"));
+                return Err(
+                    Error::at(&self.here(), "comparisons do not chain").hint("join them with `&`")
+                );
             }
             let operator = self.advance();
             let right = self.formula_from(own + 1)?;
@@ -92,7 +108,11 @@ impl Tokens<'_> {
             _ => self.enclosed(PARENTHESES, Self::formula)?,
         };
         self.depth -= 1;
-        Ok(MapaFormula { head: head.to_owned(), arguments, span: self.since(&start) })
+        Ok(MapaFormula {
+            head: head.to_owned(),
+            arguments,
+            span: self.since(&start),
+        })
     }
 
     pub fn type_name(&mut self) -> Result<TypeName> {
@@ -102,14 +122,18 @@ impl Tokens<'_> {
             let upper = self.formula()?;
             self.expect("}").and(Ok(TypeName::Range(lower, upper)))
         } else {
-            self.name("a type, or a range such as {1..3}").map(TypeName::Named)
+            self.name("a type, or a range such as {1..3}")
+                .map(TypeName::Named)
         }
     }
 
     pub fn binder(&mut self) -> Result<Binder> {
         let name = self.name("the name of a variable")?;
         self.expect(":")?;
-        Ok(Binder { name, ty: self.type_name()? })
+        Ok(Binder {
+            name,
+            ty: self.type_name()?,
+        })
     }
 
     /// `name sign formula`
@@ -121,7 +145,11 @@ impl Tokens<'_> {
 
     /// The arguments in square brackets, if there are any.
     pub fn call(&mut self, name: Name) -> Result<Call> {
-        let mut call = Call { name, positional: Vec::new(), named: Vec::new() };
+        let mut call = Call {
+            name,
+            positional: Vec::new(),
+            named: Vec::new(),
+        };
         if self.ahead(2) == ":=" {
             call.named = self.enclosed(["[", "]"], |tokens| tokens.binding(":="))?;
         } else {
@@ -137,7 +165,11 @@ impl Tokens<'_> {
             self.advance();
             parts.push(self.summand()?);
         }
-        Ok(if parts.len() == 1 { parts.remove(0) } else { Process::Choice(parts) })
+        Ok(if parts.len() == 1 {
+            parts.remove(0)
+        } else {
+            Process::Choice(parts)
+        })
     }
 
     fn summand(&mut self) -> Result<Process> {
@@ -162,7 +194,11 @@ impl Tokens<'_> {
             return Err(error.hint("write `tau . psum(...)`"));
         } else {
             let name = self.name("an action, a rate, a guard or a process")?;
-            if self.peek() == "[" { Process::Call(self.call(name)?) } else { self.action(name)? }
+            if self.peek() == "[" {
+                Process::Call(self.call(name)?)
+            } else {
+                self.action(name)?
+            }
         };
         self.depth -= 1;
         Ok(process)
@@ -177,7 +213,10 @@ impl Tokens<'_> {
         let mut next = self.summand()?;
         if reward.is_some() {
             next = silent(
-                Name { text: String::new(), span: rate.span.clone() },
+                Name {
+                    text: String::new(),
+                    span: rate.span.clone(),
+                },
                 Vec::new(),
                 reward,
                 surely(next),
@@ -203,16 +242,31 @@ impl Tokens<'_> {
         let mut updates = self.updates()?;
         let reward = self.reward()?;
         if !self.eat(".") {
-            let hint =
-                format!("an action is followed by `.`, and a process is called as `{}[...]`", name.text);
+            let hint = format!(
+                "an action is followed by `.`, and a process is called as `{}[...]`",
+                name.text
+            );
             return Err(self.expected("`.`").hint(hint));
         }
-        let draws = if self.eat("psum") { self.draws()? } else { surely(self.summand()?) };
+        let draws = if self.eat("psum") {
+            self.draws()?
+        } else {
+            surely(self.summand()?)
+        };
         if name.text != "setGlobal" {
-            return Ok(Process::Act(Box::new(Act { name, arguments, updates, reward, draws })));
+            return Ok(Process::Act(Box::new(Act {
+                name,
+                arguments,
+                updates,
+                reward,
+                draws,
+            })));
         }
         let Ok([global, value]) = <[MapaFormula; 2]>::try_from(arguments) else {
-            return Err(Error::at(&name.span, "`setGlobal` takes a global variable and its new value"));
+            return Err(Error::at(
+                &name.span,
+                "`setGlobal` takes a global variable and its new value",
+            ));
         };
         updates.push((global, value));
         Ok(silent(name, updates, reward, draws))
@@ -228,12 +282,22 @@ impl Tokens<'_> {
             })?;
             self.expect(":")?;
             let (binders, factors) = independent.into_iter().unzip();
-            vec![Draw { binders, factors, updates: self.updates()?, next: self.process()? }]
+            vec![Draw {
+                binders,
+                factors,
+                updates: self.updates()?,
+                next: self.process()?,
+            }]
         } else {
             self.list("++", |tokens| {
                 let factors = vec![tokens.formula()?];
                 tokens.expect("->")?;
-                Ok(Draw { binders: Vec::new(), factors, updates: tokens.updates()?, next: tokens.process()? })
+                Ok(Draw {
+                    binders: Vec::new(),
+                    factors,
+                    updates: tokens.updates()?,
+                    next: tokens.process()?,
+                })
             })?
         };
         self.expect(")").and(Ok(draws))

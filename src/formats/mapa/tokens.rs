@@ -18,16 +18,25 @@ pub fn split(mut text: &str) -> impl Iterator<Item = &str> {
     std::iter::from_fn(move || {
         text = text.trim_start();
         while text.starts_with("--") {
-            text = text.split_once('\n').map_or("", |parts| parts.1).trim_start();
+            text = text
+                .split_once('\n')
+                .map_or("", |parts| parts.1)
+                .trim_start();
         }
         let first = text.chars().next()?;
         let ends_word = |&(at, c): &(usize, char)| match c {
-            '.' => !(first.is_ascii_digit() && text[at + 1..].starts_with(|c: char| c.is_ascii_digit())),
+            '.' => {
+                !(first.is_ascii_digit()
+                    && text[at + 1..].starts_with(|c: char| c.is_ascii_digit()))
+            }
             '!' => text[at..].starts_with("!="),
             _ => c.is_whitespace() || SIGNS.contains(c),
         };
         let length = match first {
-            _ if is_word(text) => text.char_indices().find(ends_word).map_or(text.len(), |end| end.0),
+            _ if is_word(text) => text
+                .char_indices()
+                .find(ends_word)
+                .map_or(text.len(), |end| end.0),
             _ if PAIRS.iter().any(|pair| text.starts_with(pair)) => 2,
             _ => first.len_utf8(),
         };
@@ -54,16 +63,28 @@ impl<'a> Tokens<'a> {
         for (position, &token) in tokens.iter().enumerate() {
             match token {
                 "(" => open.push(position),
-                ")" => open.pop().into_iter().for_each(|start| partners[start] = position),
+                ")" => open
+                    .pop()
+                    .into_iter()
+                    .for_each(|start| partners[start] = position),
                 _ => {}
             }
         }
-        Self { source, tokens, partners, position: 0, depth: 0 }
+        Self {
+            source,
+            tokens,
+            partners,
+            position: 0,
+            depth: 0,
+        }
     }
 
     /// Empty at the end.
     pub fn ahead(&self, count: usize) -> &'a str {
-        self.tokens.get(self.position + count).copied().unwrap_or("")
+        self.tokens
+            .get(self.position + count)
+            .copied()
+            .unwrap_or("")
     }
 
     pub fn peek(&self) -> &'a str {
@@ -77,13 +98,18 @@ impl<'a> Tokens<'a> {
     }
 
     pub fn here(&self) -> Span {
-        self.tokens.get(self.position).map_or_else(|| self.source.end(), |token| self.source.span_of(token))
+        self.tokens
+            .get(self.position)
+            .map_or_else(|| self.source.end(), |token| self.source.span_of(token))
     }
 
     /// From `start` to the end of the last token read.
     pub fn since(&self, start: &Span) -> Span {
         let last = self.tokens.get(self.position.wrapping_sub(1));
-        last.map_or_else(|| start.clone(), |last| start.to(&self.source.span_of(last)))
+        last.map_or_else(
+            || start.clone(),
+            |last| start.to(&self.source.span_of(last)),
+        )
     }
 
     pub fn eat(&mut self, token: &str) -> bool {
@@ -101,31 +127,42 @@ impl<'a> Tokens<'a> {
     }
 
     pub fn expect(&mut self, token: &str) -> Result<()> {
-        if self.eat(token) { Ok(()) } else { Err(self.expected(&format!("`{token}`"))) }
+        if self.eat(token) {
+            Ok(())
+        } else {
+            Err(self.expected(&format!("`{token}`")))
+        }
     }
 
     pub fn name(&mut self, what: &str) -> Result<Name> {
         if !self.peek().starts_with(char::is_alphabetic) {
             return Err(self.expected(what));
         }
-        Ok(Name { span: self.here(), text: self.advance().to_owned() })
+        Ok(Name {
+            span: self.here(),
+            text: self.advance().to_owned(),
+        })
     }
 
     /// Goes one level deeper. The caller restores `depth`.
     pub fn descend(&mut self) -> Result<()> {
         self.depth += 1;
         if self.depth > DEEPEST {
-            let error = Error::at(&self.here(), format!("this nests more than {DEEPEST} levels deep"));
+            let error = Error::at(
+                &self.here(),
+                format!("this nests more than {DEEPEST} levels deep"),
+            );
             return Err(error.hint("move a part of it into a process or a constant of its own"));
         }
         Ok(())
     }
 
-    /// The first token from `skipped` tokens ahead that cannot continue a formula. A guard and a term may
-    /// both start with `(` or `name(`, and only this token tells them apart.
+    /// The first token from `skipped` tokens ahead that cannot continue a formula. A guard and a
+    /// term may both start with `(` or `name(`, and only this token tells them apart.
     pub fn after_formula(&self, skipped: usize) -> &'a str {
-        const OPERATORS: [&str; 14] =
-            ["|", "&", "!", "=", "!=", "<", "<=", ">", ">=", "+", "-", "*", "/", "^"];
+        const OPERATORS: [&str; 14] = [
+            "|", "&", "!", "=", "!=", "<", "<=", ">", ">=", "+", "-", "*", "/", "^",
+        ];
         let mut position = self.position + skipped;
         let mut follows_operand = false;
         while let Some(&token) = self.tokens.get(position) {

@@ -1,4 +1,5 @@
-//! The precedences and the arithmetic of each tool's expressions. Readers and writers both follow these tables.
+//! The precedences and the arithmetic of each tool's expressions. Readers and writers both follow
+//! these tables.
 
 use crate::expr::{Infix, Level, Op, Operators};
 
@@ -15,7 +16,8 @@ pub(super) struct Dialect {
     pub remainder_follows_dividend: bool,
     /// Whether an inhibitor arc of weight 0 blocks always, rather than never.
     pub empty_inhibitor_blocks: bool,
-    /// Whether a measure's arithmetic applies to the means of its terms, rather than to each marking.
+    /// Whether a measure's arithmetic applies to the means of its terms, rather than to each
+    /// marking.
     pub computes_on_means: bool,
 }
 
@@ -55,7 +57,12 @@ impl Dialect {
                 Infix::new(&["OR", "||", "|"], Op::Or, Level::Or, Level::And),
                 Infix::new(&["AND", "&&", "&"], Op::And, Level::And, Level::Not),
                 Infix::new(&["=", "=="], Op::Eq, Level::Equality, Level::Relation),
-                Infix::new(&["/=", "!=", "<>"], Op::Ne, Level::Equality, Level::Relation),
+                Infix::new(
+                    &["/=", "!=", "<>"],
+                    Op::Ne,
+                    Level::Equality,
+                    Level::Relation,
+                ),
                 Infix::new(&[IFF, "<=>"], Op::Eq, Level::LooseIff, Level::Implies),
             ],
             not: &["NOT", "!"],
@@ -70,10 +77,20 @@ impl Dialect {
     };
 
     /// PIPE has only the four operations. Whatever else its files hold is read as in a property.
-    pub const PIPE: Self = Self { operators: Operators::PRISM, computes_on_means: false, ..Self::TIMENET };
+    pub const PIPE: Self = Self {
+        operators: Operators::PRISM,
+        computes_on_means: false,
+        ..Self::TIMENET
+    };
 
     pub const fn with_tight_minus(self) -> Self {
-        Self { operators: Operators { negated: Level::Minus, ..self.operators }, ..self }
+        Self {
+            operators: Operators {
+                negated: Level::Minus,
+                ..self.operators
+            },
+            ..self
+        }
     }
 
     /// The dialect as the first release of petrima wrote it. See [`super::first_release`].
@@ -87,7 +104,8 @@ impl Dialect {
     }
 }
 
-/// GreatSPN's functions, with their numbers of arguments. For an operator, the first name is written.
+/// GreatSPN's functions, with their numbers of arguments. For an operator, the first name is
+/// written.
 pub(super) const FUNCTIONS: [(&str, Op, usize); 21] = [
     ("Abs", Op::Abs, 1),
     ("Factorial", Op::Factorial, 1),

@@ -18,7 +18,8 @@ impl Doubts {
 
     pub fn if_different(&mut self, one: &Expr, other: &Expr, note: &'static str) {
         let differ = binary(one.clone(), Op::Ne, other.clone());
-        self.entries.push((note, choice(differ, Expr::int(-1), Expr::int(0))));
+        self.entries
+            .push((note, choice(differ, Expr::int(-1), Expr::int(0))));
     }
 
     pub fn is_empty(&self) -> bool {
@@ -43,10 +44,21 @@ impl Doubts {
 
 /// Variables that stand for any numbers of tokens.
 pub(super) fn any_marking(places: usize) -> Vec<Variable> {
-    vec![Variable { name: String::new(), ty: Type::Int, lower: Some(0), upper: None, start: 0 }; places]
+    vec![
+        Variable {
+            name: String::new(),
+            ty: Type::Int,
+            lower: Some(0),
+            upper: None,
+            start: 0
+        };
+        places
+    ]
 }
 
 /// Whether that can be seen without exploring.
 pub(super) fn is_never_negative(number: &Expr, scope: &Scope, markings: &[Variable]) -> bool {
-    scope.resolve(number).is_ok_and(|term| term.is_never_negative(markings))
+    scope
+        .resolve(number)
+        .is_ok_and(|term| term.is_never_negative(markings))
 }

@@ -50,7 +50,11 @@ impl Notes {
 pub(super) fn listed<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
     const SHOWN: usize = 8;
     let mut names = names.into_iter();
-    let shown: Vec<String> = names.by_ref().take(SHOWN).map(|name| format!("`{}`", abridged(name))).collect();
+    let shown: Vec<String> = names
+        .by_ref()
+        .take(SHOWN)
+        .map(|name| format!("`{}`", abridged(name)))
+        .collect();
     match names.count() {
         0 => shown.join(", "),
         more => format!("{} and {more} more", shown.join(", ")),
@@ -59,11 +63,18 @@ pub(super) fn listed<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
 
 /// A coordinate or an angle. Layout has no bearing on results, so what cannot be read is left out.
 pub(super) fn coordinate(text: &str) -> Option<f64> {
-    text.trim().replace(',', ".").parse().ok().filter(|value: &f64| value.abs() < 1e7)
+    text.trim()
+        .replace(',', ".")
+        .parse()
+        .ok()
+        .filter(|value: &f64| value.abs() < 1e7)
 }
 
 pub(super) fn point(element: &Element) -> Option<Point> {
-    Some([coordinate(element.attribute("x")?)?, coordinate(element.attribute("y")?)?])
+    Some([
+        coordinate(element.attribute("x")?)?,
+        coordinate(element.attribute("y")?)?,
+    ])
 }
 
 pub(super) fn coloured(span: &Span) -> Error {
@@ -92,7 +103,10 @@ pub(super) struct Draft<'a> {
 impl<'a> Draft<'a> {
     pub fn new(name: &str, options: &'a ReadOptions) -> Self {
         Self {
-            net: Net { name: name.to_owned(), ..Net::default() },
+            net: Net {
+                name: name.to_owned(),
+                ..Net::default()
+            },
             notes: Notes::default(),
             options,
             erlangs: Vec::new(),
@@ -113,7 +127,8 @@ impl<'a> Draft<'a> {
 
     /// Adds a long-run measure, of which `text` is the file's spelling.
     pub fn add_measure(&mut self, name: &str, text: &str, measure: Result<Property>) {
-        self.measures.push((name.to_owned(), text.to_owned(), measure));
+        self.measures
+            .push((name.to_owned(), text.to_owned(), measure));
     }
 
     /// The rate that `number` stands for, where the file's tool takes it as `native`.
@@ -129,10 +144,13 @@ impl<'a> Draft<'a> {
     pub fn server_rule(&mut self) -> Option<ServerRule> {
         self.unused.servers = None;
         // Mass action replaces all servers in the end.
-        self.options
-            .net
-            .servers
-            .map(|rule| if rule == ServerRule::MassAction { ServerRule::Stated } else { rule })
+        self.options.net.servers.map(|rule| {
+            if rule == ServerRule::MassAction {
+                ServerRule::Stated
+            } else {
+                rule
+            }
+        })
     }
 
     /// The user's rule, for an arc where it matters.
@@ -142,7 +160,10 @@ impl<'a> Draft<'a> {
     }
 
     pub fn is_overridden(&self, constant: &str) -> bool {
-        self.options.constants.iter().any(|(name, _)| name == constant)
+        self.options
+            .constants
+            .iter()
+            .any(|(name, _)| name == constant)
     }
 
     /// Finishes a net whose expressions were read by `expressions`.
@@ -155,37 +176,51 @@ impl<'a> Draft<'a> {
     pub fn finish(mut self) -> Result<Document> {
         if self.net.places.is_empty() && self.net.transitions.is_empty() {
             let error = Error::input("the net is empty: it has no place and no transition");
-            return Err(error.advise(PAGE, "if the file holds several nets, pick another with <setting>"));
+            return Err(error.advise(
+                PAGE,
+                "if the file holds several nets, pick another with <setting>",
+            ));
         }
         let mut inliner = self.take_formulas();
         let phases = self.erlangs.iter_mut().map(|erlang| &mut erlang.1);
-        self.net.expressions_mut().into_iter().chain(phases).try_for_each(|expr| inliner.apply(expr))?;
+        self.net
+            .expressions_mut()
+            .into_iter()
+            .chain(phases)
+            .try_for_each(|expr| inliner.apply(expr))?;
 
         if self.dialect.empty_inhibitor_blocks || !self.doubts.is_empty() {
             // Whatever is wrong with the constants is told when they are needed.
-            let scope =
-                Overrides::parse(&self.options.constants).and_then(|overrides| self.net.scope(&overrides));
+            let scope = Overrides::parse(&self.options.constants)
+                .and_then(|overrides| self.net.scope(&overrides));
             self.settle_doubts(&scope.unwrap_or_default());
         }
         self.settle_servers();
         self.net.refusal = self.refusal();
         if !self.erlangs.is_empty() {
-            self.notes.add("an Erlang delay is expanded into phases, which start afresh after a disabling");
+            self.notes.add(
+                "an Erlang delay is expanded into phases, which start afresh after a disabling",
+            );
             self.net.expand_erlangs(std::mem::take(&mut self.erlangs));
         }
         self.store_measures(&mut inliner)?;
-        self.unused.without_effect().for_each(|note| self.notes.add(note));
+        self.unused
+            .without_effect()
+            .for_each(|note| self.notes.add(note));
         let mut document = Document::new(Content::Net(self.net), self.notes.into_lines());
         document.properties = self.properties;
         Ok(document)
     }
 
-    /// Removes the definitions that read the marking, at first or second hand: they are no constants.
+    /// Removes the definitions that read the marking, at first or second hand: they are no
+    /// constants.
     fn take_formulas(&mut self) -> ConstantInliner {
         let mut users = HashMap::<String, Vec<usize>>::new();
         let mut pending = Vec::new();
         for (index, constant) in self.net.constants.iter().enumerate() {
-            let Some(value) = &constant.value else { continue };
+            let Some(value) = &constant.value else {
+                continue;
+            };
             pending.extend(reads_marking(value).then_some(index));
             value.any(&mut |part| {
                 if let Form::Name(Namespace::Name, name) = &part.form {
@@ -199,25 +234,40 @@ impl<'a> Draft<'a> {
             let constant = &self.net.constants[index];
             pending.extend(users.remove(&constant.name).unwrap_or_default());
             if let Some(value) = &constant.value {
-                formulas.entry(constant.name.clone()).or_insert_with(|| value.clone());
+                formulas
+                    .entry(constant.name.clone())
+                    .or_insert_with(|| value.clone());
             }
         }
-        self.net.constants.retain(|constant| !formulas.contains_key(&constant.name));
+        self.net
+            .constants
+            .retain(|constant| !formulas.contains_key(&constant.name));
         ConstantInliner::new(formulas)
     }
 
-    /// Gives arcs that can have the weight 0 their tool's meaning, and tells of all that may surprise.
+    /// Gives arcs that can have the weight 0 their tool's meaning, and tells of all that may
+    /// surprise.
     fn settle_doubts(&mut self, scope: &Scope) {
         let markings = any_marking(self.net.places.len());
-        for arc in self.net.arcs.iter().filter(|_| self.dialect.empty_inhibitor_blocks) {
-            if is_never_negative(&minus(arc.multiplicity.clone(), Expr::int(1)), scope, &markings) {
+        for arc in self
+            .net
+            .arcs
+            .iter()
+            .filter(|_| self.dialect.empty_inhibitor_blocks)
+        {
+            if is_never_negative(
+                &minus(arc.multiplicity.clone(), Expr::int(1)),
+                scope,
+                &markings,
+            ) {
                 continue;
             }
             if arc.kind == ArcKind::Inhibitor {
                 let guard = &mut self.net.transitions[arc.transition].guard;
                 let has_weight = binary(arc.multiplicity.clone(), Op::Ne, Expr::int(0));
                 *guard = Some(all(guard.take().into_iter().chain([has_weight])));
-                self.notes.add("an inhibitor arc whose weight is 0 always blocks, as in GreatSPN");
+                self.notes
+                    .add("an inhibitor arc whose weight is 0 always blocks, as in GreatSPN");
             } else if arc.kind == ArcKind::Input {
                 self.notes.add(
                     "an input arc whose weight is 0 needs no token, so it does not disable its transition",
@@ -232,14 +282,19 @@ impl<'a> Draft<'a> {
     fn settle_servers(&mut self) {
         if self.options.net.servers == Some(ServerRule::MassAction) {
             let erlangs: HashSet<usize> = self.erlangs.iter().map(|erlang| erlang.0).collect();
-            if self.net.apply_mass_action(|transition| !erlangs.contains(&transition)) {
+            if self
+                .net
+                .apply_mass_action(|transition| !erlangs.contains(&transition))
+            {
                 self.unused.servers = None;
                 self.notes.add("by mass action, each rate is multiplied by the ways to pick its input tokens, whatever servers the file states");
             }
         }
         for index in std::mem::take(&mut self.single_if_marking_dependent) {
             let timing = &self.net.transitions[index].timing;
-            let Timing::Exponential { rate, .. } = timing else { continue };
+            let Timing::Exponential { rate, .. } = timing else {
+                continue;
+            };
             if !timing.has_many_servers() || !reads_marking(rate) {
                 continue;
             }
@@ -259,7 +314,9 @@ impl<'a> Draft<'a> {
     fn store_measures(&mut self, inliner: &mut ConstantInliner) -> Result<()> {
         for (name, text, mut property) in std::mem::take(&mut self.measures) {
             if let Ok(measure) = &mut property {
-                measures::expressions_mut(measure).into_iter().try_for_each(|expr| inliner.apply(expr))?;
+                measures::expressions_mut(measure)
+                    .into_iter()
+                    .try_for_each(|expr| inliner.apply(expr))?;
                 if measures::average_markings(measure, self.dialect.computes_on_means) {
                     self.notes.add(format!(
                         "the measure `{}` does its arithmetic on the means of its terms, as Little's law needs; \
@@ -268,19 +325,42 @@ impl<'a> Draft<'a> {
                     ));
                 }
             }
-            let text = property.as_ref().ok().and_then(measures::as_formula).unwrap_or(text);
-            self.properties.push(NamedProperty { name: Some(name), text, property });
+            let text = property
+                .as_ref()
+                .ok()
+                .and_then(measures::as_formula)
+                .unwrap_or(text);
+            self.properties.push(NamedProperty {
+                name: Some(name),
+                text,
+                property,
+            });
         }
         Ok(())
     }
 
     fn limit_sources(&mut self) {
         let mut has_input = vec![false; self.net.transitions.len()];
-        self.net.arcs.iter().for_each(|arc| has_input[arc.transition] |= arc.kind == ArcKind::Input);
-        for (transition, _) in self.net.transitions.iter_mut().zip(has_input).filter(|entry| !entry.1) {
-            if let Timing::Exponential { servers: servers @ Servers::Infinite, .. } = &mut transition.timing {
+        self.net
+            .arcs
+            .iter()
+            .for_each(|arc| has_input[arc.transition] |= arc.kind == ArcKind::Input);
+        for (transition, _) in self
+            .net
+            .transitions
+            .iter_mut()
+            .zip(has_input)
+            .filter(|entry| !entry.1)
+        {
+            if let Timing::Exponential {
+                servers: servers @ Servers::Infinite,
+                ..
+            } = &mut transition.timing
+            {
                 *servers = Servers::Finite(Expr::int(1));
-                self.notes.add("an infinite-server transition without input arcs fires at its plain rate");
+                self.notes.add(
+                    "an infinite-server transition without input arcs fires at its plain rate",
+                );
             }
         }
     }
@@ -288,29 +368,44 @@ impl<'a> Draft<'a> {
     fn refusal(&self) -> Option<Error> {
         const STILL: &str = "`petrima info` and `petrima convert` work on this net as it is";
         let transitions = self.net.transitions.iter().zip(&self.spans);
-        let laws =
-            transitions.filter_map(|(transition, span)| Some((transition.law.as_ref()?, transition, span)));
+        let laws = transitions
+            .filter_map(|(transition, span)| Some((transition.law.as_ref()?, transition, span)));
         // A flag settles an undecided delay, so any graver obstacle is told first.
-        let (law, transition, span) = laws.min_by_key(|entry| matches!(entry.0, Distribution::Undecided))?;
+        let (law, transition, span) =
+            laws.min_by_key(|entry| matches!(entry.0, Distribution::Undecided))?;
         let name = abridged(&transition.name);
         let not_exponential = |law: &str| {
-            Error::at(span, format!("the delay of `{name}` is not exponential: {}", abridged(law))).hint(
+            Error::at(
+                span,
+                format!(
+                    "the delay of `{name}` is not exponential: {}",
+                    abridged(law)
+                ),
+            )
+            .hint(
                 "make it exponential, or approximate it in GreatSPN by Erlang[k/mean, k]; \
                  the bounds will not cover the error of that approximation, which can be large",
             )
         };
         Some(match law {
-            Distribution::Untimed => {
-                Error::at(span, format!("this net is untimed: `{name}` has no rate or weight"))
-                    .hint("if GreatSPN exported it, use the .PNPRO file, as the export drops all timing")
-                    .hint("otherwise convert it to .pnpro or to PIPE's .xml, and fill in the rates there")
-                    .hint(STILL)
+            Distribution::Untimed => Error::at(
+                span,
+                format!("this net is untimed: `{name}` has no rate or weight"),
+            )
+            .hint("if GreatSPN exported it, use the .PNPRO file, as the export drops all timing")
+            .hint("otherwise convert it to .pnpro or to PIPE's .xml, and fill in the rates there")
+            .hint(STILL),
+            Distribution::Undecided => Error::at(
+                span,
+                format!("the file does not tell whether `{name}` has a rate or a mean delay"),
+            )
+            .advise(
+                DELAYS,
+                "pass <setting> mean if ProM wrote it, or <setting> rate if pm4py did",
+            ),
+            Distribution::Deterministic(delay) => {
+                not_exponential(&format!("deterministic, {delay}"))
             }
-            Distribution::Undecided => {
-                Error::at(span, format!("the file does not tell whether `{name}` has a rate or a mean delay"))
-                    .advise(DELAYS, "pass <setting> mean if ProM wrote it, or <setting> rate if pm4py did")
-            }
-            Distribution::Deterministic(delay) => not_exponential(&format!("deterministic, {delay}")),
             Distribution::General(law) => not_exponential(law),
         })
     }

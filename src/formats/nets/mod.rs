@@ -53,5 +53,10 @@ pub(super) const FORMATS: &[Format] = &[
         reader: Some((legacy::detect, legacy::read)),
         writer: None,
     },
-    Format { name: "svg", extensions: &["svg"], reader: None, writer: Some(write::svg::write) },
+    Format {
+        name: "svg",
+        extensions: &["svg"],
+        reader: None,
+        writer: Some(write::svg::write),
+    },
 ];

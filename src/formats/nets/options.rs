@@ -9,9 +9,9 @@ use crate::diagnostic::setting::{DELAYS, INHIBITORS, SERVERS};
 pub struct NetOptions {
     /// What the number on an exponential transition is. A file of ProM or pm4py cannot tell.
     pub delays: Option<Delays>,
-    /// How many servers a transition has where its tool's solver takes one, whatever the file states: in
-    /// PIPE, in GreatSPN if the rate is a formula, and in TimeNET if it reads the marking. By default only a
-    /// rate of GreatSPN or TimeNET that reads the marking has one.
+    /// How many servers a transition has where its tool's solver takes one, whatever the file
+    /// states: in PIPE, in GreatSPN if the rate is a formula, and in TimeNET if it reads the
+    /// marking. By default only a rate of GreatSPN or TimeNET that reads the marking has one.
     pub servers: Option<ServerRule>,
     /// When an inhibitor arc in a PIPE file blocks. By default its weight counts.
     pub inhibitors: Option<Inhibitors>,
@@ -23,7 +23,9 @@ impl NetOptions {
         let uses = [
             (
                 self.delays.is_some(),
-                format!("{DELAYS} applies only to a net's delays that its file does not call rates"),
+                format!(
+                    "{DELAYS} applies only to a net's delays that its file does not call rates"
+                ),
             ),
             (
                 self.servers.is_some(),
@@ -31,9 +33,14 @@ impl NetOptions {
                     "{SERVERS} applies only to PIPE's infinite servers, and to GreatSPN's and TimeNET's under a formula"
                 ),
             ),
-            (self.inhibitors.is_some(), format!("{INHIBITORS} applies only to PIPE's inhibitor arcs")),
+            (
+                self.inhibitors.is_some(),
+                format!("{INHIBITORS} applies only to PIPE's inhibitor arcs"),
+            ),
         ];
-        uses.into_iter().filter(|case| case.0).map(|case| format!("{}, so it has no effect here", case.1))
+        uses.into_iter()
+            .filter(|case| case.0)
+            .map(|case| format!("{}, so it has no effect here", case.1))
     }
 }
 
@@ -55,7 +62,8 @@ pub enum ServerRule {
     One,
     /// The file gives the rate of each server.
     Stated,
-    /// In any net: each rate is multiplied by the number of ways to pick the transition's input tokens.
+    /// In any net: each rate is multiplied by the number of ways to pick the transition's input
+    /// tokens.
     MassAction,
 }
 

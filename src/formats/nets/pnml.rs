@@ -20,7 +20,8 @@ use crate::{
 
 /// Also claims the files of some other editors, to refuse them by name.
 pub(super) fn detect(input: &Input) -> bool {
-    xml::root_name(input.text()).is_some_and(|name| matches!(&*name, "pnml" | "Snoopy" | "tpn-editor"))
+    xml::root_name(input.text())
+        .is_some_and(|name| matches!(&*name, "pnml" | "Snoopy" | "tpn-editor"))
 }
 
 #[derive(Clone, Copy)]
@@ -36,31 +37,55 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
     let element = choose_net(&root, options.page.as_deref())?;
     let objects = flatten(element, &["page"]);
     annotations::refuse_time_nets(element, &objects)?;
-    let of_kind =
-        |name: &str| objects.iter().copied().filter(|object| object.name == name).collect::<Vec<_>>();
+    let of_kind = |name: &str| {
+        objects
+            .iter()
+            .copied()
+            .filter(|object| object.name == name)
+            .collect::<Vec<_>>()
+    };
     let places = of_kind("place");
     let transitions = of_kind("transition");
     let place_names = unique_names(&places)?;
     let transition_names = unique_names(&transitions)?;
     let mut nodes = nodes(&objects)?;
-    let mut draft = Draft::new(caption(element).or(element.attribute("id")).unwrap_or_default(), options);
+    let mut draft = Draft::new(
+        caption(element)
+            .or(element.attribute("id"))
+            .unwrap_or_default(),
+        options,
+    );
     let mut labels = Labels::new(element, &objects, &places, &place_names, &mut draft)?;
     toolspecific::read_net(&objects, &mut draft)?;
     let offset = if labels.is_pipe { pipe::CENTRE } else { 0.0 };
-    let centre = |node: &Element| positions(node).next().map(|corner| corner.map(|pixels| pixels + offset));
+    let centre = |node: &Element| {
+        positions(node)
+            .next()
+            .map(|corner| corner.map(|pixels| pixels + offset))
+    };
 
     for (index, &node) in places.iter().enumerate() {
         if node.child("hlinitialMarking").is_some() {
             return Err(coloured(&node.span));
         }
         let name = place_names[index];
-        let aliases =
-            [node.attribute("id"), caption(node)].into_iter().flatten().filter(|&alias| alias != name);
+        let aliases = [node.attribute("id"), caption(node)]
+            .into_iter()
+            .flatten()
+            .filter(|&alias| alias != name);
         let aliases = aliases.map(str::to_owned).collect();
-        let mut place = Place { aliases, position: centre(node), ..Place::new(name, Expr::int(0)) };
+        let mut place = Place {
+            aliases,
+            position: centre(node),
+            ..Place::new(name, Expr::int(0))
+        };
         place.capacity = toolspecific::capacity(node)?.or(labels.capacity(node)?);
         let counts = labels.marking(node)?;
-        labels.colours.add_place(place, toolspecific::counts(node, "initialMarking", counts)?, &mut draft)?;
+        labels.colours.add_place(
+            place,
+            toolspecific::counts(node, "initialMarking", counts)?,
+            &mut draft,
+        )?;
     }
     let is_preselected = annotations::is_preselected(&objects);
     for (&node, name) in transitions.iter().zip(transition_names) {
@@ -73,7 +98,8 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
             },
         };
         transition.position = centre(node);
-        if let Some(degrees) = label(node, "orientation").and_then(|label| coordinate(&label.text)) {
+        if let Some(degrees) = label(node, "orientation").and_then(|label| coordinate(&label.text))
+        {
             transition.rotation = degrees;
         }
         draft.add_transition(transition, &node.span);
@@ -89,14 +115,21 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
             bends: bends(node),
             ..Arc::new(place, transition, kind, Expr::int(1))
         };
-        labels.colours.add_arc(arc, toolspecific::counts(node, "inscription", counts)?, &mut draft.net);
+        labels.colours.add_arc(
+            arc,
+            toolspecific::counts(node, "inscription", counts)?,
+            &mut draft.net,
+        );
     }
     labels.colours.share_capacities(&mut draft.net)?;
     draft.finish()
 }
 
 fn positions(object: &Element) -> impl Iterator<Item = Point> {
-    object.all("graphics").flat_map(|graphics| graphics.all("position")).filter_map(point)
+    object
+        .all("graphics")
+        .flat_map(|graphics| graphics.all("position"))
+        .filter_map(point)
 }
 
 /// PIPE lists the two ends of an arc with its bends; the standard does not.
@@ -107,16 +140,29 @@ fn bends(arc: &Element) -> Vec<Point> {
     }
 }
 
-fn ends<'a>(nodes: &mut HashMap<&'a str, Node<'a>>, arc: &'a Element) -> Result<(usize, usize, ArcKind)> {
-    match (resolve(nodes, arc, "source")?, resolve(nodes, arc, "target")?, special_kind(arc)?) {
+fn ends<'a>(
+    nodes: &mut HashMap<&'a str, Node<'a>>,
+    arc: &'a Element,
+) -> Result<(usize, usize, ArcKind)> {
+    match (
+        resolve(nodes, arc, "source")?,
+        resolve(nodes, arc, "target")?,
+        special_kind(arc)?,
+    ) {
         (Node::Place(place), Node::Transition(transition), kind) => {
             Ok((place, transition, kind.unwrap_or(ArcKind::Input)))
         }
-        (Node::Transition(transition), Node::Place(place), None) => Ok((place, transition, ArcKind::Output)),
-        (Node::Transition(_), Node::Place(_), _) => {
-            Err(Error::at(&arc.span, "an arc of this type must start at a place"))
+        (Node::Transition(transition), Node::Place(place), None) => {
+            Ok((place, transition, ArcKind::Output))
         }
-        _ => Err(Error::at(&arc.span, "an arc must join a place and a transition")),
+        (Node::Transition(_), Node::Place(_), _) => Err(Error::at(
+            &arc.span,
+            "an arc of this type must start at a place",
+        )),
+        _ => Err(Error::at(
+            &arc.span,
+            "an arc must join a place and a transition",
+        )),
     }
 }
 
@@ -135,8 +181,10 @@ fn flatten<'a>(parent: &'a Element, containers: &[&str]) -> Vec<&'a Element> {
 }
 
 fn choose_net<'a>(root: &'a Element, wanted: Option<&str>) -> Result<&'a Element> {
-    let nets: Vec<&Element> =
-        flatten(root, &["module"]).into_iter().filter(|child| child.name == "net").collect();
+    let nets: Vec<&Element> = flatten(root, &["module"])
+        .into_iter()
+        .filter(|child| child.name == "net")
+        .collect();
     let names = |net: &'a Element| [net.attribute("id"), caption(net)].into_iter().flatten();
     let known = || nets.iter().flat_map(|&net| names(net));
     let net = match (wanted, &nets[..]) {
@@ -146,17 +194,25 @@ fn choose_net<'a>(root: &'a Element, wanted: Option<&str>) -> Result<&'a Element
             let error = Error::at(&second.span, "this file holds several nets");
             return Err(error.advise(
                 PAGE,
-                format!("pick one with <setting>: {}", known().collect::<Vec<_>>().join(", ")),
+                format!(
+                    "pick one with <setting>: {}",
+                    known().collect::<Vec<_>>().join(", ")
+                ),
             ));
         }
-        (Some(wanted), _) => {
-            nets.iter().find(|&&net| names(net).any(|name| name == wanted)).ok_or_else(|| {
-                Error::at(&root.span, format!("no net is named `{wanted}`")).suggest(wanted, known())
-            })?
-        }
+        (Some(wanted), _) => nets
+            .iter()
+            .find(|&&net| names(net).any(|name| name == wanted))
+            .ok_or_else(|| {
+                Error::at(&root.span, format!("no net is named `{wanted}`"))
+                    .suggest(wanted, known())
+            })?,
     };
     let kind = net.attribute("type").unwrap_or_default();
-    if ["symmetricnet", "highlevelnet", "pt-hlpng"].iter().any(|ending| kind.ends_with(ending)) {
+    if ["symmetricnet", "highlevelnet", "pt-hlpng"]
+        .iter()
+        .any(|ending| kind.ends_with(ending))
+    {
         return Err(coloured(&net.span));
     }
     Ok(net)
@@ -168,18 +224,34 @@ fn caption(node: &Element) -> Option<&str> {
 
 /// Each node's caption, or its id where the caption is missing or not unique.
 fn unique_names<'a>(nodes: &[&'a Element]) -> Result<Vec<&'a str>> {
-    let ids = nodes.iter().map(|node| node.require("id")).collect::<Result<Vec<_>>>()?;
+    let ids = nodes
+        .iter()
+        .map(|node| node.require("id"))
+        .collect::<Result<Vec<_>>>()?;
     let tally = |names: &[&'a str]| {
         let mut uses = HashMap::<&str, usize>::new();
-        names.iter().for_each(|name| *uses.entry(name).or_default() += 1);
+        names
+            .iter()
+            .for_each(|name| *uses.entry(name).or_default() += 1);
         uses
     };
-    let captions: Vec<&str> = nodes.iter().zip(&ids).map(|(node, id)| caption(node).unwrap_or(id)).collect();
+    let captions: Vec<&str> = nodes
+        .iter()
+        .zip(&ids)
+        .map(|(node, id)| caption(node).unwrap_or(id))
+        .collect();
     let uses = tally(&captions);
-    let names: Vec<&str> =
-        captions.iter().zip(&ids).map(|(name, id)| if uses[name] == 1 { *name } else { *id }).collect();
+    let names: Vec<&str> = captions
+        .iter()
+        .zip(&ids)
+        .map(|(name, id)| if uses[name] == 1 { *name } else { *id })
+        .collect();
     // An id that stands in for a caption may be another node's caption; only the ids are safe then.
-    Ok(if tally(&names).len() == names.len() { names } else { ids })
+    Ok(if tally(&names).len() == names.len() {
+        names
+    } else {
+        ids
+    })
 }
 
 fn nodes<'a>(objects: &[&'a Element]) -> Result<HashMap<&'a str, Node<'a>>> {
@@ -202,17 +274,23 @@ fn nodes<'a>(objects: &[&'a Element]) -> Result<HashMap<&'a str, Node<'a>>> {
     Ok(nodes)
 }
 
-/// The place or transition at one end of an arc. References on the way are replaced by it, so that a
-/// long chain of them is followed only once.
-fn resolve<'a>(nodes: &mut HashMap<&'a str, Node<'a>>, arc: &'a Element, end: &str) -> Result<Node<'a>> {
+/// The place or transition at one end of an arc. References on the way are replaced by it, so that
+/// a long chain of them is followed only once.
+fn resolve<'a>(
+    nodes: &mut HashMap<&'a str, Node<'a>>,
+    arc: &'a Element,
+    end: &str,
+) -> Result<Node<'a>> {
     let mut holder = arc;
     let mut id = arc.require(end)?;
     let mut passed = Vec::new();
     loop {
         match nodes.get(id).copied() {
             None => {
-                return Err(Error::at(&holder.span, format!("no node has the id `{id}`"))
-                    .suggest(id, nodes.keys().copied()));
+                return Err(
+                    Error::at(&holder.span, format!("no node has the id `{id}`"))
+                        .suggest(id, nodes.keys().copied()),
+                );
             }
             Some(Node::Reference(_)) if passed.len() > nodes.len() => {
                 return Err(Error::at(
@@ -233,14 +311,22 @@ fn resolve<'a>(nodes: &mut HashMap<&'a str, Node<'a>>, arc: &'a Element, end: &s
 }
 
 fn special_kind(arc: &Element) -> Result<Option<ArcKind>> {
-    let labelled = label(arc, "arctype").or_else(|| label(arc, "type")).map(|label| &*label.text);
-    let stated =
-        arc.child("type").and_then(|child| child.attribute("value")).or(labelled).or(arc.attribute("type"));
+    let labelled = label(arc, "arctype")
+        .or_else(|| label(arc, "type"))
+        .map(|label| &*label.text);
+    let stated = arc
+        .child("type")
+        .and_then(|child| child.attribute("value"))
+        .or(labelled)
+        .or(arc.attribute("type"));
     match stated.unwrap_or("normal").to_lowercase().as_str() {
         "normal" | "regular" => Ok(None),
         "inhibitor" | "inhibition" => Ok(Some(ArcKind::Inhibitor)),
         "reset" => Ok(Some(ArcKind::Reset)),
-        other => Err(Error::at(&arc.span, format!("arcs of the type `{other}` are not supported"))
-            .hint("the known types are normal, inhibitor and reset")),
+        other => Err(Error::at(
+            &arc.span,
+            format!("arcs of the type `{other}` are not supported"),
+        )
+        .hint("the known types are normal, inhibitor and reset")),
     }
 }

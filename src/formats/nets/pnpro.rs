@@ -20,7 +20,8 @@ use crate::{
         xml::{self, Element},
     },
     model::net::{
-        Arc, ArcKind, Distribution, Place, Point, Servers, Timing, Transition, algebra::reads_marking,
+        Arc, ArcKind, Distribution, Place, Point, Servers, Timing, Transition,
+        algebra::reads_marking,
     },
 };
 
@@ -45,8 +46,10 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
     let mut draft = Draft::new("", options);
     let page = choose_page(&root, &mut draft)?;
     draft.net.name = name_of(page).to_owned();
-    let sheets: Vec<&Element> =
-        root.all("measures").filter(|sheet| stated(sheet, "gspn-name") == Some(name_of(page))).collect();
+    let sheets: Vec<&Element> = root
+        .all("measures")
+        .filter(|sheet| stated(sheet, "gspn-name") == Some(name_of(page)))
+        .collect();
     let nodes = || page.all("nodes").flat_map(|nodes| &nodes.children);
     let is_old_storm =
         name_of(&root) == "storm-export" && nodes().all(|node| stated(node, "delay").is_none());
@@ -55,28 +58,50 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
         expressions.dialect = Dialect::GREATSPN.as_first_written();
         draft.notes.add(first_release::NOTE);
     }
-    let is_real = |node: &&Element| stated(node, "consttype").or(stated(node, "type")) == Some("REAL");
-    expressions.reals.extend(nodes().filter(is_real).map(|node| name_of(node).to_owned()));
-    let mut reader = Reader { draft, expressions, nodes: HashMap::new(), is_old_storm };
+    let is_real =
+        |node: &&Element| stated(node, "consttype").or(stated(node, "type")) == Some("REAL");
+    expressions
+        .reals
+        .extend(nodes().filter(is_real).map(|node| name_of(node).to_owned()));
+    let mut reader = Reader {
+        draft,
+        expressions,
+        nodes: HashMap::new(),
+        is_old_storm,
+    };
 
     let mut assignments = HashMap::<&str, Vec<&Element>>::new();
     for assignment in grandchildren(&sheets, "assignments") {
-        assignments.entry(stated(assignment, "varname").unwrap_or_default()).or_default().push(assignment);
+        assignments
+            .entry(stated(assignment, "varname").unwrap_or_default())
+            .or_default()
+            .push(assignment);
     }
     for node in nodes().filter(|node| matches!(&*node.name, "constant" | "template")) {
-        reader.parameter(node, assignments.get(name_of(node)).map_or(&[], Vec::as_slice))?;
+        reader.parameter(
+            node,
+            assignments.get(name_of(node)).map_or(&[], Vec::as_slice),
+        )?;
     }
     for node in nodes() {
         match &*node.name {
             "place" => reader.place(node)?,
             "transition" => reader.transition(node)?,
             "constant" | "template" | "text-box" | "color-class" | "color-var" => {}
-            other => return Err(Error::at(&node.span, format!("`{}` is no known node", abridged(other)))),
+            other => {
+                return Err(Error::at(
+                    &node.span,
+                    format!("`{}` is no known node", abridged(other)),
+                ));
+            }
         }
     }
-    page.all("edges").flat_map(|edges| &edges.children).try_for_each(|arc| reader.arc(arc))?;
+    page.all("edges")
+        .flat_map(|edges| &edges.children)
+        .try_for_each(|arc| reader.arc(arc))?;
     let formulas = grandchildren(&sheets, "formulas");
-    let formulas = formulas.filter(|formula| stated(formula, "language") == Some("PERFORMANCE_INDEX"));
+    let formulas =
+        formulas.filter(|formula| stated(formula, "language") == Some("PERFORMANCE_INDEX"));
     let mut names = hashbrown::HashSet::new();
     for (number, formula) in (1..).zip(formulas) {
         let name = stated(formula, "comment").filter(|&comment| names.insert(comment));
@@ -91,12 +116,21 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
     reader.draft.finish_with(reader.expressions)
 }
 
-fn grandchildren<'a>(parents: &'a [&'a Element], child: &'a str) -> impl Iterator<Item = &'a Element> {
-    parents.iter().flat_map(move |parent| parent.all(child)).flat_map(|child| &child.children)
+fn grandchildren<'a>(
+    parents: &'a [&'a Element],
+    child: &'a str,
+) -> impl Iterator<Item = &'a Element> {
+    parents
+        .iter()
+        .flat_map(move |parent| parent.all(child))
+        .flat_map(|child| &child.children)
 }
 
 fn stated<'a>(element: &'a Element, attribute: &str) -> Option<&'a str> {
-    element.attribute(attribute).map(str::trim).filter(|text| !text.is_empty())
+    element
+        .attribute(attribute)
+        .map(str::trim)
+        .filter(|text| !text.is_empty())
 }
 
 fn name_of(element: &Element) -> &str {
@@ -106,23 +140,40 @@ fn name_of(element: &Element) -> &str {
 fn choose_page<'a>(root: &'a Element, draft: &mut Draft<'_>) -> Result<&'a Element> {
     if let Some(wanted) = draft.options.page.as_deref() {
         let mut named = root.children.iter().filter(|page| name_of(page) == wanted);
-        return root.all("gspn").find(|page| name_of(page) == wanted).ok_or_else(|| match named.next() {
-            Some(page) => Error::at(&page.span, format!("the `{}` page `{wanted}` holds no net", page.name))
+        return root
+            .all("gspn")
+            .find(|page| name_of(page) == wanted)
+            .ok_or_else(|| match named.next() {
+                Some(page) => Error::at(
+                    &page.span,
+                    format!("the `{}` page `{wanted}` holds no net", page.name),
+                )
                 .hint("if GreatSPN derives a net from it, save that net as a page of its own"),
-            None => Error::at(&root.span, format!("no net is named `{wanted}`"))
-                .suggest(wanted, root.all("gspn").map(name_of)),
-        });
+                None => Error::at(&root.span, format!("no net is named `{wanted}`"))
+                    .suggest(wanted, root.all("gspn").map(name_of)),
+            });
     }
-    let is_drawn = |page: &&Element| page.all("nodes").any(|nodes| nodes.child("place").is_some());
+    let is_drawn = |page: &&Element| {
+        page.all("nodes")
+            .any(|nodes| nodes.child("place").is_some())
+    };
     let pages: Vec<&Element> = root.all("gspn").filter(is_drawn).collect();
     if let [first, others @ ..] = &pages[..]
         && !others.is_empty()
     {
         let others = listed(others.iter().map(|page| name_of(page)));
-        draft.notes.add(format!("this is the file's first net, `{}`; {PAGE} picks {others}", name_of(first)));
+        draft.notes.add(format!(
+            "this is the file's first net, `{}`; {PAGE} picks {others}",
+            name_of(first)
+        ));
     }
     let page = pages.first().copied().or(root.child("gspn"));
-    page.ok_or_else(|| Error::at(&root.span, "this project holds no `gspn` page, so it has no net"))
+    page.ok_or_else(|| {
+        Error::at(
+            &root.span,
+            "this project holds no `gspn` page, so it has no net",
+        )
+    })
 }
 
 fn centre(node: &Element, kind: &str) -> Option<Point> {
@@ -141,8 +192,15 @@ struct Reader<'a> {
 }
 
 impl<'a> Reader<'a> {
-    fn expression(&mut self, element: &Element, attribute: &str, wanted: Type) -> Result<Option<Expr>> {
-        stated(element, attribute).map(|text| self.expressions.read(text, &element.span, wanted)).transpose()
+    fn expression(
+        &mut self,
+        element: &Element,
+        attribute: &str,
+        wanted: Type,
+    ) -> Result<Option<Expr>> {
+        stated(element, attribute)
+            .map(|text| self.expressions.read(text, &element.span, wanted))
+            .transpose()
     }
 
     fn count(&mut self, element: &Element, attribute: &str) -> Result<Option<Expr>> {
@@ -153,27 +211,45 @@ impl<'a> Reader<'a> {
         let name = node.require("name")?.trim();
         match self.nodes.insert(name, (is_place, index)) {
             None => Ok(name),
-            Some(_) => Err(Error::at(&node.span, "another node already has this name").hint("rename one")),
+            Some(_) => {
+                Err(Error::at(&node.span, "another node already has this name").hint("rename one"))
+            }
         }
     }
 
     fn parameter(&mut self, node: &'a Element, assignments: &[&Element]) -> Result<()> {
         let name = node.require("name")?.trim();
         let is_template = node.name == "template";
-        let ty = match node.require(if is_template { "type" } else { "consttype" })?.trim() {
+        let ty = match node
+            .require(if is_template { "type" } else { "consttype" })?
+            .trim()
+        {
             "INTEGER" => Type::Int,
             "REAL" => Type::Real,
             other => {
-                return Err(Error::at(&node.span, format!("a net has no parameters of the type `{other}`")));
+                return Err(Error::at(
+                    &node.span,
+                    format!("a net has no parameters of the type `{other}`"),
+                ));
             }
         };
         if stated(node, "domain").is_some() {
             return Err(coloured(&node.span));
         }
-        let source = if is_template { self.binding(node, assignments) } else { Some((node, "value")) };
-        let value =
-            source.map(|(element, attribute)| self.expression(element, attribute, ty)).transpose()?.flatten();
-        if !is_template && value.as_ref().is_some_and(|value| !matches!(value.form, Form::Literal(_))) {
+        let source = if is_template {
+            self.binding(node, assignments)
+        } else {
+            Some((node, "value"))
+        };
+        let value = source
+            .map(|(element, attribute)| self.expression(element, attribute, ty))
+            .transpose()?
+            .flatten();
+        if !is_template
+            && value
+                .as_ref()
+                .is_some_and(|value| !matches!(value.form, Form::Literal(_)))
+        {
             self.draft
                 .notes
                 .add("a constant that is a formula is evaluated; GreatSPN's solvers would take 1");
@@ -187,15 +263,17 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    /// Where a template's saved value stands: on the measures pages if they agree on one, else on itself.
+    /// Where a template's saved value stands: on the measures pages if they agree on one, else on
+    /// itself.
     fn binding<'e>(
         &mut self,
         node: &'e Element,
         assignments: &[&'e Element],
     ) -> Option<(&'e Element, &'static str)> {
         let single = |assignment: &'e Element| {
-            stated(assignment, "single-val")
-                .filter(|_| stated(assignment, "bind-model").is_none_or(|model| model == "SINGLE_VALUE"))
+            stated(assignment, "single-val").filter(|_| {
+                stated(assignment, "bind-model").is_none_or(|model| model == "SINGLE_VALUE")
+            })
         };
         let name = name_of(node);
         let (element, attribute, origin) = match assignments {
@@ -208,12 +286,16 @@ impl<'a> Reader<'a> {
                 (*first, "single-val", "as its measures page says")
             }
             [] => (node, "last-binding", "its last binding"),
-            _ => (node, "last-binding", "its last binding, as the measures pages give no single value"),
+            _ => (
+                node,
+                "last-binding",
+                "its last binding, as the measures pages give no single value",
+            ),
         };
         let value = abridged(stated(element, attribute)?);
-        self.draft
-            .notes
-            .add(format!("the template `{name}` is {value}, {origin}; {CONSTANTS} {name}=... sets another"));
+        self.draft.notes.add(format!(
+            "the template `{name}` is {value}, {origin}; {CONSTANTS} {name}=... sets another"
+        ));
         Some((element, attribute))
     }
 
@@ -221,16 +303,20 @@ impl<'a> Reader<'a> {
         if stated(node, "domain").is_some() {
             return Err(coloured(&node.span));
         } else if stated(node, "type").is_some_and(|kind| kind != "DISCRETE") {
-            return Err(
-                Error::at(&node.span, "fluid places are not supported").hint("count the fluid in tokens")
-            );
+            return Err(Error::at(&node.span, "fluid places are not supported")
+                .hint("count the fluid in tokens"));
         }
         let name = self.declare(node, true, self.draft.net.places.len())?;
         let place = Place::new(name, self.count(node, "marking")?.unwrap_or(Expr::int(0)));
         if matches!(place.initial.form, Form::Apply(..)) {
-            self.draft.notes.add("a marking that is a formula is evaluated; GreatSPN's solvers would take 1");
+            self.draft
+                .notes
+                .add("a marking that is a formula is evaluated; GreatSPN's solvers would take 1");
         }
-        self.draft.net.places.push(Place { position: centre(node, ""), ..place });
+        self.draft.net.places.push(Place {
+            position: centre(node, ""),
+            ..place
+        });
         Ok(())
     }
 
@@ -246,16 +332,23 @@ impl<'a> Reader<'a> {
             }
             "GEN" => self.general(name, stated(node, "delay").unwrap_or("1.0"), &node.span)?,
             other => {
-                let error =
-                    Error::at(&node.span, format!("transitions of the type `{other}` are not supported"));
-                return Err(error.hint("the known types are EXP, IMM and GEN; CONT belongs to fluid nets"));
+                let error = Error::at(
+                    &node.span,
+                    format!("transitions of the type `{other}` are not supported"),
+                );
+                return Err(
+                    error.hint("the known types are EXP, IMM and GEN; CONT belongs to fluid nets")
+                );
             }
         };
         if stated(node, "guard") != Some("True") {
             transition.guard = self.expression(node, "guard", Type::Bool)?;
         }
         transition.position = centre(node, kind);
-        transition.rotation = stated(node, "rotation").and_then(coordinate).unwrap_or(0.0).to_degrees();
+        transition.rotation = stated(node, "rotation")
+            .and_then(coordinate)
+            .unwrap_or(0.0)
+            .to_degrees();
         self.draft.add_transition(transition, &node.span);
         Ok(())
     }
@@ -264,8 +357,14 @@ impl<'a> Reader<'a> {
     fn real(&mut self, node: &Element, attribute: &str) -> Result<Option<Expr>> {
         let expr = self.expression(node, attribute, Type::Real)?;
         let has_slash = stated(node, attribute).is_some_and(|text| text.contains('/'));
-        if has_slash && expr.as_ref().is_some_and(|expr| self.expressions.divides_tokens(expr)) {
-            self.draft.notes.add("in a rate or a weight, `#P/2` is not truncated; Floor[#P/2.0] would be");
+        if has_slash
+            && expr
+                .as_ref()
+                .is_some_and(|expr| self.expressions.divides_tokens(expr))
+        {
+            self.draft
+                .notes
+                .add("in a rate or a weight, `#P/2` is not truncated; Floor[#P/2.0] would be");
         }
         Ok(expr)
     }
@@ -273,12 +372,13 @@ impl<'a> Reader<'a> {
     fn exponential(&mut self, node: &Element) -> Result<Timing> {
         let is_misplaced = self.is_old_storm && stated(node, "nservers-x").is_some();
         if is_misplaced {
-            self.draft
-                .notes
-                .add("the rates are read from `nservers-x`, where old versions of Storm wrote them");
+            self.draft.notes.add(
+                "the rates are read from `nservers-x`, where old versions of Storm wrote them",
+            );
         }
-        let number =
-            self.real(node, if is_misplaced { "nservers-x" } else { "delay" })?.unwrap_or(Expr::int(1));
+        let number = self
+            .real(node, if is_misplaced { "nservers-x" } else { "delay" })?
+            .unwrap_or(Expr::int(1));
         let is_compound = match &number.form {
             Form::Name(Namespace::Name, name) => !self.expressions.reals.contains(name),
             form => !matches!(form, Form::Literal(_)),
@@ -289,7 +389,10 @@ impl<'a> Reader<'a> {
             Some(text) if !text.eq_ignore_ascii_case("Infinite") => self.count(node, "nservers")?,
             _ => None,
         };
-        if servers.as_ref().is_some_and(|count| !matches!(count.form, Form::Literal(_))) {
+        if servers
+            .as_ref()
+            .is_some_and(|count| !matches!(count.form, Form::Literal(_)))
+        {
             self.draft
                 .notes
                 .add("a number of servers that is no numeral is evaluated; GreatSPN's solvers would take 1");
@@ -327,20 +430,33 @@ impl<'a> Reader<'a> {
                     .suggest(name, self.nodes.keys().copied())
             })
         };
-        let kind = stated(arc, "kind").or(stated(arc, "type")).map_or_else(|| arc.require("kind"), Ok)?;
+        let kind = stated(arc, "kind")
+            .or(stated(arc, "type"))
+            .map_or_else(|| arc.require("kind"), Ok)?;
         let (place, transition, kind) = match (kind, end("tail")?, end("head")?) {
             ("INPUT", (true, place), (false, transition)) => (place, transition, ArcKind::Input),
-            ("INHIBITOR", (true, place), (false, transition)) => (place, transition, ArcKind::Inhibitor),
+            ("INHIBITOR", (true, place), (false, transition)) => {
+                (place, transition, ArcKind::Inhibitor)
+            }
             ("OUTPUT", (false, transition), (true, place)) => (place, transition, ArcKind::Output),
             _ => {
-                let error =
-                    Error::at(&arc.span, format!("an arc of the kind `{kind}` cannot join these nodes"));
-                return Err(error.hint("INPUT and INHIBITOR lead from a place to a transition, OUTPUT back"));
+                let error = Error::at(
+                    &arc.span,
+                    format!("an arc of the kind `{kind}` cannot join these nodes"),
+                );
+                return Err(error
+                    .hint("INPUT and INHIBITOR lead from a place to a transition, OUTPUT back"));
             }
         };
-        let multiplicity =
-            self.count(arc, "mult")?.or(self.count(arc, "multiplicity")?).unwrap_or(Expr::int(1));
-        let bends = arc.all("point").filter_map(point).map(|bend| bend.map(|units| units * UNIT)).collect();
+        let multiplicity = self
+            .count(arc, "mult")?
+            .or(self.count(arc, "multiplicity")?)
+            .unwrap_or(Expr::int(1));
+        let bends = arc
+            .all("point")
+            .filter_map(point)
+            .map(|bend| bend.map(|units| units * UNIT))
+            .collect();
         self.draft.net.arcs.push(Arc {
             place,
             transition,
@@ -367,15 +483,25 @@ impl<'a> Reader<'a> {
             }
             self.expressions.apply_arithmetic(&mut rate, Type::Real)?;
             self.expressions.apply_arithmetic(&mut phases, Type::Int)?;
-            self.draft.erlangs.push((self.draft.net.transitions.len(), phases));
+            self.draft
+                .erlangs
+                .push((self.draft.net.transitions.len(), phases));
             return Ok(Transition::new(name, Timing::single_server(rate)));
         }
-        let fixed =
-            self.expressions.call("I", law, span)?.and_then(|delay| <[Expr; 1]>::try_from(delay).ok());
+        let fixed = self
+            .expressions
+            .call("I", law, span)?
+            .and_then(|delay| <[Expr; 1]>::try_from(delay).ok());
         let Some([mut delay]) = fixed else {
-            return Ok(Transition::with_law(name, Distribution::General(law.to_owned())));
+            return Ok(Transition::with_law(
+                name,
+                Distribution::General(law.to_owned()),
+            ));
         };
         self.expressions.apply_arithmetic(&mut delay, Type::Real)?;
-        Ok(Transition::with_law(name, Distribution::Deterministic(delay)))
+        Ok(Transition::with_law(
+            name,
+            Distribution::Deterministic(delay),
+        ))
     }
 }

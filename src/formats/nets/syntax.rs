@@ -28,8 +28,17 @@ pub(super) fn expression(dialect: &Dialect, text: &str, span: &Span) -> Result<E
 }
 
 /// The arguments of `text`, if that is one call of the function `name`.
-pub(super) fn call(dialect: &Dialect, name: &str, text: &str, span: &Span) -> Result<Option<Vec<Expr>>> {
-    let [opening, closing] = if dialect.has_functions { ["[", "]"] } else { ["(", ")"] };
+pub(super) fn call(
+    dialect: &Dialect,
+    name: &str,
+    text: &str,
+    span: &Span,
+) -> Result<Option<Vec<Expr>>> {
+    let [opening, closing] = if dialect.has_functions {
+        ["[", "]"]
+    } else {
+        ["(", ")"]
+    };
     let mut cursor = Cursor::within(text, span);
     if !(cursor.eat(name) && cursor.eat(opening)) {
         return Ok(None);
@@ -42,14 +51,25 @@ pub(super) fn call(dialect: &Dialect, name: &str, text: &str, span: &Span) -> Re
 pub(super) fn measure(dialect: &Dialect, text: &str, span: &Span) -> Result<Parsed> {
     // No tool has a minus before a term, so that one takes the usual precedence.
     let operators = dialect.with_tight_minus().operators;
-    let mut parser = Parser { dialect, operators, terms: Some(Vec::new()) };
+    let mut parser = Parser {
+        dialect,
+        operators,
+        terms: Some(Vec::new()),
+    };
     let expr = parser.whole(text, span)?;
-    Ok(Parsed { expr, terms: parser.terms.unwrap_or_default() })
+    Ok(Parsed {
+        expr,
+        terms: parser.terms.unwrap_or_default(),
+    })
 }
 
 impl<'a> Parser<'a> {
     fn new(dialect: &'a Dialect) -> Self {
-        Self { dialect, operators: dialect.operators, terms: None }
+        Self {
+            dialect,
+            operators: dialect.operators,
+            terms: None,
+        }
     }
 
     fn whole(&mut self, text: &str, span: &Span) -> Result<Expr> {
@@ -57,7 +77,11 @@ impl<'a> Parser<'a> {
         let mut cursor = Cursor::within(&text, span);
         let expr = self.expression(&mut cursor)?;
         cursor.eat(";");
-        if cursor.is_at_end() { Ok(expr) } else { Err(cursor.expected("an operator or the end")) }
+        if cursor.is_at_end() {
+            Ok(expr)
+        } else {
+            Err(cursor.expected("an operator or the end"))
+        }
     }
 
     fn function(&mut self, name: &str, cursor: &mut Cursor<'_>) -> Result<Expr> {
@@ -69,19 +93,24 @@ impl<'a> Parser<'a> {
                 "FromList" | "FromTable" | "FromTimeTable" | "Call" | "FBA" => {
                     error("needs data or code outside the net").hint("write its value into the net")
                 }
-                _ => error("is not known").suggest(name, FUNCTIONS.iter().map(|function| function.0)),
+                _ => {
+                    error("is not known").suggest(name, FUNCTIONS.iter().map(|function| function.0))
+                }
             });
         };
         let arguments = self.list(cursor, "]")?;
         if arguments.len() != count {
-            let error =
-                Error::at(&span, format!("`{name}` takes {count} arguments, not {}", arguments.len()));
+            let error = Error::at(
+                &span,
+                format!("`{name}` takes {count} arguments, not {}", arguments.len()),
+            );
             return Err(error.hint("if one has a decimal comma, write a point instead"));
         }
         Ok(Expr::new(Form::Apply(op, arguments), &span))
     }
 
-    /// What follows the first `when` in `when c : a; ever b`, or the first `IF` in `IF c : a ELSE b`.
+    /// What follows the first `when` in `when c : a; ever b`, or the first `IF` in
+    /// `IF c : a ELSE b`.
     fn cases(&mut self, cursor: &mut Cursor<'_>) -> Result<Expr> {
         let [next, last] = self.dialect.cases;
         cursor.nested(|cursor| {
@@ -117,7 +146,10 @@ impl<'a> Parser<'a> {
         terms.push(match letter {
             "P" | "p" => Average::Probability(expression(self.dialect, body, &span)?),
             "X" if body.contains('/') => {
-                return Err(Error::at(&span, "a throughput under a condition is not supported"));
+                return Err(Error::at(
+                    &span,
+                    "a throughput under a condition is not supported",
+                ));
             }
             "X" => Average::Throughput(body.trim().to_owned()),
             _ => Average::Mean(conditional_mean(self.dialect, body, &span)?),
@@ -126,18 +158,32 @@ impl<'a> Parser<'a> {
     }
 }
 
-/// Reads `value / condition`, which counts the value only where the condition holds, or a plain value.
+/// Reads `value / condition`, which counts the value only where the condition holds, or a plain
+/// value.
 fn conditional_mean(dialect: &Dialect, body: &str, span: &Span) -> Result<Expr> {
     const MOST_SLASHES: usize = 32;
-    let readings = body.match_indices('/').take(MOST_SLASHES).filter_map(|(at, _)| {
-        let condition = expression(dialect, &body[at + 1..], span).ok().filter(is_condition)?;
-        Some(choice(condition, expression(dialect, &body[..at], span).ok()?, Expr::int(0)))
-    });
+    let readings = body
+        .match_indices('/')
+        .take(MOST_SLASHES)
+        .filter_map(|(at, _)| {
+            let condition = expression(dialect, &body[at + 1..], span)
+                .ok()
+                .filter(is_condition)?;
+            Some(choice(
+                condition,
+                expression(dialect, &body[..at], span).ok()?,
+                Expr::int(0),
+            ))
+        });
     let mut readings: Vec<Expr> = readings.collect();
     if readings.len() > 1 {
-        return Err(Error::at(span, "it is unclear which `/` begins the condition").hint("add brackets"));
+        return Err(
+            Error::at(span, "it is unclear which `/` begins the condition").hint("add brackets"),
+        );
     }
-    readings.pop().map_or_else(|| expression(dialect, body, span), Ok)
+    readings
+        .pop()
+        .map_or_else(|| expression(dialect, body, span), Ok)
 }
 
 impl Grammar for Parser<'_> {
@@ -162,8 +208,13 @@ impl Grammar for Parser<'_> {
             _ if !self.operators.has(token)
                 && token.starts_with(|c: char| c.is_alphanumeric() || c == '.') =>
             {
-                let Some(term) = self.term(&mut ahead)? else { return Ok(None) };
-                Expr::apply(Op::Mul, vec![expression(self.dialect, token, &cursor.here())?, term])
+                let Some(term) = self.term(&mut ahead)? else {
+                    return Ok(None);
+                };
+                Expr::apply(
+                    Op::Mul,
+                    vec![expression(self.dialect, token, &cursor.here())?, term],
+                )
             }
             _ => return Ok(None),
         };

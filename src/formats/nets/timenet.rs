@@ -20,9 +20,14 @@ use crate::{
 };
 
 fn is_text_form(input: &Input) -> bool {
-    let mut lines =
-        input.text().lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with("--"));
-    lines.next().is_some_and(|line| line.starts_with("NET_TYPE:"))
+    let mut lines = input
+        .text()
+        .lines()
+        .map(str::trim)
+        .filter(|line| !line.is_empty() && !line.starts_with("--"));
+    lines
+        .next()
+        .is_some_and(|line| line.starts_with("NET_TYPE:"))
 }
 
 pub(super) fn detect(input: &Input) -> bool {
@@ -31,7 +36,10 @@ pub(super) fn detect(input: &Input) -> bool {
 
 pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
     if is_text_form(input) {
-        let error = Error::at(&input.source.span(0..0), "TimeNET's text form, .TN, is not supported");
+        let error = Error::at(
+            &input.source.span(0..0),
+            "TimeNET's text form, .TN, is not supported",
+        );
         return Err(error.hint("use the .xml file that TimeNET's editor saves"));
     }
     let root = xml::parse(&input.source)?;
@@ -39,8 +47,10 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
         "eDSPN" => {}
         "SCPN" => return Err(coloured(&root.span)),
         other => {
-            let error =
-                Error::at(&root.span, format!("TimeNET's net class `{}` is not supported", abridged(other)));
+            let error = Error::at(
+                &root.span,
+                format!("TimeNET's net class `{}` is not supported", abridged(other)),
+            );
             return Err(error.hint("model the net as an eDSPN"));
         }
     }
@@ -61,24 +71,44 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
             | "deterministicTransition"
             | "generalTransition" => false,
             "definition" => {
-                draft.net.constants.push(definition(node, &mut expressions)?);
+                draft
+                    .net
+                    .constants
+                    .push(definition(node, &mut expressions)?);
                 continue;
             }
             "measure" => {
                 let text = node.require("expression")?;
-                draft.add_measure(node.require("name")?.trim(), text, expressions.measure(text, &node.span));
+                draft.add_measure(
+                    node.require("name")?.trim(),
+                    text,
+                    expressions.measure(text, &node.span),
+                );
                 continue;
             }
             "arc" | "inhibit" | "comment" => continue,
             other => {
-                return Err(Error::at(&node.span, format!("`{}` is no part of an eDSPN", abridged(other))));
+                return Err(Error::at(
+                    &node.span,
+                    format!("`{}` is no part of an eDSPN", abridged(other)),
+                ));
             }
         };
         let id = node.require("id")?.trim();
-        let name = node.child("label").and_then(|label| stated(label, "text")).unwrap_or(id);
-        let index = if is_place { draft.net.places.len() } else { draft.net.transitions.len() };
+        let name = node
+            .child("label")
+            .and_then(|label| stated(label, "text"))
+            .unwrap_or(id);
+        let index = if is_place {
+            draft.net.places.len()
+        } else {
+            draft.net.transitions.len()
+        };
         if nodes.insert(id, (is_place, index)).is_some() || !names.insert((is_place, name)) {
-            return Err(Error::at(&node.span, "another node already has this id or name").hint("rename one"));
+            return Err(
+                Error::at(&node.span, "another node already has this id or name")
+                    .hint("rename one"),
+            );
         }
         let position = node.child("graphics").and_then(point);
         if is_place {
@@ -86,23 +116,40 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
             draft.net.places.push(Place { position, ..place });
         } else {
             let transition = transition(node, name, &mut draft, &mut expressions)?;
-            draft.single_if_marking_dependent.extend((!is_own_first_export).then_some(index));
-            draft.add_transition(Transition { position, ..transition }, &node.span);
+            draft
+                .single_if_marking_dependent
+                .extend((!is_own_first_export).then_some(index));
+            draft.add_transition(
+                Transition {
+                    position,
+                    ..transition
+                },
+                &node.span,
+            );
         }
     }
-    for node in root.children.iter().filter(|node| matches!(&*node.name, "arc" | "inhibit")) {
+    for node in root
+        .children
+        .iter()
+        .filter(|node| matches!(&*node.name, "arc" | "inhibit"))
+    {
         draft.net.arcs.push(arc(node, &nodes, &mut expressions)?);
     }
     draft.finish_with(expressions)
 }
 
 fn stated<'a>(element: &'a Element, attribute: &str) -> Option<&'a str> {
-    element.attribute(attribute).map(str::trim).filter(|text| !text.is_empty())
+    element
+        .attribute(attribute)
+        .map(str::trim)
+        .filter(|text| !text.is_empty())
 }
 
 impl Expressions {
     fn attribute(&mut self, element: &Element, name: &str) -> Result<Option<Expr>> {
-        stated(element, name).map(|text| self.read(text, &element.span, Type::Real)).transpose()
+        stated(element, name)
+            .map(|text| self.read(text, &element.span, Type::Real))
+            .transpose()
     }
 
     fn number(&mut self, element: &Element, name: &str, default: i64) -> Result<Expr> {
@@ -146,7 +193,12 @@ fn transition(
             let servers = match stated(node, "serverType").unwrap_or("ExclusiveServer") {
                 "ExclusiveServer" => Servers::Finite(Expr::int(1)),
                 "InfiniteServer" => Servers::Infinite,
-                _ => return Err(Error::at(&node.span, "`serverType` is ExclusiveServer or InfiniteServer")),
+                _ => {
+                    return Err(Error::at(
+                        &node.span,
+                        "`serverType` is ExclusiveServer or InfiniteServer",
+                    ));
+                }
             };
             if draft.options.net.delays.is_none() {
                 draft.notes.add(format!(
@@ -161,9 +213,10 @@ fn transition(
             let priority = expressions.number(node, "priority", 1)?;
             Transition::new(name, Timing::Immediate { weight, priority })
         }
-        "deterministicTransition" => {
-            Transition::with_law(name, Distribution::Deterministic(expressions.number(node, "delay", 1)?))
-        }
+        "deterministicTransition" => Transition::with_law(
+            name,
+            Distribution::Deterministic(expressions.number(node, "delay", 1)?),
+        ),
         _ => Transition::with_law(
             name,
             Distribution::General(stated(node, "delay").unwrap_or("general").to_owned()),
@@ -173,7 +226,11 @@ fn transition(
     Ok(transition)
 }
 
-fn arc(node: &Element, nodes: &HashMap<&str, (bool, usize)>, expressions: &mut Expressions) -> Result<Arc> {
+fn arc(
+    node: &Element,
+    nodes: &HashMap<&str, (bool, usize)>,
+    expressions: &mut Expressions,
+) -> Result<Arc> {
     let end = |attribute: &str| {
         let id = node.require(attribute)?.trim();
         nodes
@@ -184,14 +241,37 @@ fn arc(node: &Element, nodes: &HashMap<&str, (bool, usize)>, expressions: &mut E
     let (place, transition, kind) = match (&*node.name, end("fromNode")?, end("toNode")?) {
         ("arc", (true, place), (false, transition)) => (place, transition, ArcKind::Input),
         ("arc", (false, transition), (true, place)) => (place, transition, ArcKind::Output),
-        ("arc", ..) => return Err(Error::at(&node.span, "an arc must join a place and a transition")),
+        ("arc", ..) => {
+            return Err(Error::at(
+                &node.span,
+                "an arc must join a place and a transition",
+            ));
+        }
         (_, (true, place), (false, transition)) => (place, transition, ArcKind::Inhibitor),
-        _ => return Err(Error::at(&node.span, "an inhibitor arc must lead from a place to a transition")),
+        _ => {
+            return Err(Error::at(
+                &node.span,
+                "an inhibitor arc must lead from a place to a transition",
+            ));
+        }
     };
-    let multiplicity =
-        node.child("inscription").map_or(Ok(Expr::int(1)), |text| expressions.number(text, "text", 1))?;
+    let multiplicity = node
+        .child("inscription")
+        .map_or(Ok(Expr::int(1)), |text| expressions.number(text, "text", 1))?;
     // The first release wrote bends without their handles.
-    let handles = node.all("handle").filter_map(|handle| handle.child("graphics"));
-    let bends = handles.chain(node.all("graphics")).filter_map(point).collect();
-    Ok(Arc { place, transition, kind, multiplicity, span: node.span.clone(), bends })
+    let handles = node
+        .all("handle")
+        .filter_map(|handle| handle.child("graphics"));
+    let bends = handles
+        .chain(node.all("graphics"))
+        .filter_map(point)
+        .collect();
+    Ok(Arc {
+        place,
+        transition,
+        kind,
+        multiplicity,
+        span: node.span.clone(),
+        bends,
+    })
 }

@@ -42,7 +42,10 @@ pub(super) fn detect(input: &Input) -> bool {
 pub(super) fn read(input: &Input, _: &ReadOptions) -> Result<Document> {
     super::limits::ensure_room_to_parse(&input.source, u8::is_ascii_punctuation, 200)?;
     let mut notes = Vec::new();
-    Ok(Document::new(Content::Program(parse::parse(&input.source, &mut notes)?), notes))
+    Ok(Document::new(
+        Content::Program(parse::parse(&input.source, &mut notes)?),
+        notes,
+    ))
 }
 
 /// Writes a `ctmc` wherever that loses nothing, and keeps the structure wherever the language can.
@@ -58,18 +61,25 @@ pub(super) fn write_ma(subject: &Subject<'_>) -> Result<Export> {
 fn write_preferring(subject: &Subject<'_>, wants_chain: bool) -> Result<Export> {
     let mut program = structure::program_counting(subject, &properties::counted(subject))?;
     let is_net = matches!(subject.document.content, Content::Net(_));
-    let is_plain =
-        program.as_ref().is_ok_and(|program| !is_net && (program.kind != Kind::Ma || !wants_chain));
+    let is_plain = program
+        .as_ref()
+        .is_ok_and(|program| !is_net && (program.kind != Kind::Ma || !wants_chain));
     let explored = (!is_plain).then(subject.explore).transpose()?;
 
     let mut why_ma = "that was asked for".to_owned();
     let mut notes = Vec::new();
-    if let Some(explored) = explored.as_ref().filter(|own| own.space.automaton.time == Time::Continuous) {
-        let is_ctmc = program.as_ref().is_ok_and(|program| program.kind == Kind::Ctmc);
+    if let Some(explored) = explored
+        .as_ref()
+        .filter(|own| own.space.automaton.time == Time::Continuous)
+    {
+        let is_ctmc = program
+            .as_ref()
+            .is_ok_and(|program| program.kind == Kind::Ctmc);
         match (wants_chain && !is_ctmc).then(|| as_chain(explored)) {
             Some(Ok(chain)) => {
-                let eliminated =
-                    format!("the immediate steps had to be eliminated ({TO} prism-ma keeps the structure)");
+                let eliminated = format!(
+                    "the immediate steps had to be eliminated ({TO} prism-ma keeps the structure)"
+                );
                 return Ok(write_states(
                     subject,
                     explored,
@@ -86,11 +96,19 @@ fn write_preferring(subject: &Subject<'_>, wants_chain: bool) -> Result<Export> 
         }
     }
 
-    match program.and_then(|program| write_structure(subject, program, explored.as_ref(), &why_ma, notes)) {
+    match program
+        .and_then(|program| write_structure(subject, program, explored.as_ref(), &why_ma, notes))
+    {
         Ok(export) => Ok(export),
         Err(reason) => {
             let explored = explored.map_or_else(subject.explore, Ok)?;
-            Ok(write_states(subject, &explored, &Chain::whole(&explored), &why_ma, &reason))
+            Ok(write_states(
+                subject,
+                &explored,
+                &Chain::whole(&explored),
+                &why_ma,
+                &reason,
+            ))
         }
     }
 }
@@ -103,10 +121,15 @@ fn write_structure(
     why_ma: &str,
     mut notes: Vec<String>,
 ) -> Result<Export, String> {
-    let constants: Vec<String> = program.declarations.constants.iter().map(|own| own.name.clone()).collect();
+    let constants: Vec<String> = program
+        .declarations
+        .constants
+        .iter()
+        .map(|own| own.name.clone())
+        .collect();
     let renamed = program.use_identifiers(KEYWORDS);
-    let properties =
-        explored.and_then(|explored| NetProperties::in_program(subject, explored, &mut program, constants));
+    let properties = explored
+        .and_then(|explored| NetProperties::in_program(subject, explored, &mut program, constants));
 
     notes.insert(0, dialect(program.kind, why_ma));
     notes.extend(structure::renaming_note(&renamed));
@@ -123,13 +146,20 @@ fn write_states(
     why_listed: &str,
 ) -> Export {
     let kind = kind_of(&chain.automaton);
-    let mut notes = vec![dialect(kind, why_ma), format!("wrote a list of the states, because {why_listed}")];
+    let mut notes = vec![
+        dialect(kind, why_ma),
+        format!("wrote a list of the states, because {why_listed}"),
+    ];
     let mut list = StateList::new(&chain.automaton, &chain.labels, &chain.rewards);
-    let has_places = matches!(subject.document.content, Content::Net(_)) && !subject.options.minimizes;
+    let has_places =
+        matches!(subject.document.content, Content::Net(_)) && !subject.options.minimizes;
     if has_places {
-        notes.extend(structure::renaming_note(&list.keep_places(explored, &chain.origins)));
+        notes.extend(structure::renaming_note(
+            &list.keep_places(explored, &chain.origins),
+        ));
     }
-    let properties = has_places.then(|| NetProperties::in_list(subject, explored, chain, &mut list));
+    let properties =
+        has_places.then(|| NetProperties::in_list(subject, explored, chain, &mut list));
 
     let mut export = Export::new(list.write(kind), notes);
     properties::attach(properties, subject, &mut export);
@@ -142,9 +172,13 @@ fn dialect(kind: Kind, why_ma: &str) -> String {
             "wrote Storm's `ma` dialect, because {why_ma}; stock PRISM does not read it, but takes {TO} prism-mdp for expected times"
         ),
         Kind::Ctmc => {
-            "wrote a `ctmc`, which stock PRISM reads: no choice remains and no label is lost".to_owned()
+            "wrote a `ctmc`, which stock PRISM reads: no choice remains and no label is lost"
+                .to_owned()
         }
-        _ => format!("wrote the type `{}`, which stock PRISM reads", kind.keyword()),
+        _ => format!(
+            "wrote the type `{}`, which stock PRISM reads",
+            kind.keyword()
+        ),
     }
 }
 
@@ -157,7 +191,8 @@ fn kind_of(automaton: &Automaton) -> Kind {
     }
 }
 
-/// PRISM's symbolic engines need a range for each variable, so each place gets the largest count found.
+/// PRISM's symbolic engines need a range for each variable, so each place gets the largest count
+/// found.
 fn bound_places(program: &mut Program, explored: &Explored, notes: &mut Vec<String>) {
     let space = &explored.space;
     let unbounded = program
@@ -167,7 +202,9 @@ fn bound_places(program: &mut Program, explored: &Explored, notes: &mut Vec<Stri
         .filter(|(variable, _)| variable.upper.is_none());
     for (variable, field) in unbounded {
         variable.upper = Some(Expr::int(
-            (0..space.automaton.states()).map(|state| field.read(space.state(state))).fold(1, i64::max),
+            (0..space.automaton.states())
+                .map(|state| field.read(space.state(state)))
+                .fold(1, i64::max),
         ));
     }
     if !program.declarations.constants.is_empty() {
@@ -180,8 +217,12 @@ fn bound_places(program: &mut Program, explored: &Explored, notes: &mut Vec<Stri
 
 /// The automaton as a program with one variable.
 pub(super) fn listed(explored: &Explored) -> Result<Program> {
-    let text = StateList::new(&explored.space.automaton, &explored.labels, &explored.rewards)
-        .write(kind_of(&explored.space.automaton));
+    let text = StateList::new(
+        &explored.space.automaton,
+        &explored.labels,
+        &explored.rewards,
+    )
+    .write(kind_of(&explored.space.automaton));
     parse::parse(&Source::new("<states>", text), &mut Vec::new())
 }
 
@@ -190,21 +231,36 @@ pub(super) fn write_mdp(subject: &Subject<'_>) -> Result<Export> {
     let explored = (subject.explore)()?;
     let automaton = &explored.space.automaton;
     if explored.rewards.iter().any(|reward| reward.0 == "time") {
-        return Err(Error::input("the model already has a reward structure named \"time\"").hint("rename it"));
+        return Err(
+            Error::input("the model already has a reward structure named \"time\"")
+                .hint("rename it"),
+        );
     }
     let time = Reward::time_in(&automaton.all_states());
     let embedded = |(name, reward): (&str, &Reward)| {
-        let mut per_step = Reward { per_time: vec![0.0; automaton.states()], ..reward.clone() };
+        let mut per_step = Reward {
+            per_time: vec![0.0; automaton.states()],
+            ..reward.clone()
+        };
         for (state, rate) in reward.per_time.iter().enumerate() {
-            // A deadlock becomes a loop, and any positive reward on that gives the right infinite sum.
+            // A deadlock becomes a loop, and any positive reward on that gives the right infinite
+            // sum.
             let choice = automaton.choices(state).start;
-            let weight = if automaton.is_terminal(state) { 1.0 } else { automaton.total_weight(choice) };
+            let weight = if automaton.is_terminal(state) {
+                1.0
+            } else {
+                automaton.total_weight(choice)
+            };
             per_step.per_time[state] = rate * automaton.duration(state, choice) / weight;
         }
         (name.to_owned(), per_step)
     };
-    let all =
-        [("time", &time)].into_iter().chain(explored.rewards.iter().map(|(name, reward)| (&**name, reward)));
+    let all = [("time", &time)].into_iter().chain(
+        explored
+            .rewards
+            .iter()
+            .map(|(name, reward)| (&**name, reward)),
+    );
     let rewards: Vec<_> = all.map(embedded).collect();
     let text = StateList::new(automaton, &explored.labels, &rewards).write(Kind::Mdp);
     let note = "wrote the embedded `mdp`: it keeps unbounded probabilities and, as R{\"time\"}, expected times; \

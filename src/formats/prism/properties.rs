@@ -1,4 +1,5 @@
-//! A net's stored measures as a property file for its PRISM export, with the reward structures that they need.
+//! A net's stored measures as a property file for its PRISM export, with the reward structures that
+//! they need.
 
 use hashbrown::HashMap;
 
@@ -29,19 +30,34 @@ pub(super) struct NetProperties {
 
 /// The transitions whose throughput a stored measure asks for.
 pub(super) fn counted<'a>(subject: &Subject<'a>) -> Vec<&'a str> {
-    let properties = subject.document.properties.iter().filter_map(|stored| stored.property.as_ref().ok());
-    let counted = properties.flat_map(|property| &property.operators).filter_map(|operator| match operator {
-        Operator::Measure { measure: Measure::Reward(RewardName::Throughput(name), _), .. } => Some(&**name),
-        _ => None,
-    });
+    let properties = subject
+        .document
+        .properties
+        .iter()
+        .filter_map(|stored| stored.property.as_ref().ok());
+    let counted = properties
+        .flat_map(|property| &property.operators)
+        .filter_map(|operator| match operator {
+            Operator::Measure {
+                measure: Measure::Reward(RewardName::Throughput(name), _),
+                ..
+            } => Some(&**name),
+            _ => None,
+        });
     counted.collect()
 }
 
 /// Puts the properties beside the export, and tells of those that are missing.
-pub(super) fn attach(properties: Option<NetProperties>, subject: &Subject<'_>, export: &mut Export) {
+pub(super) fn attach(
+    properties: Option<NetProperties>,
+    subject: &Subject<'_>,
+    export: &mut Export,
+) {
     let Some(NetProperties { text, left_out }) = properties else {
         let is_tree = matches!(subject.document.content, Content::Tree(_));
-        return export.notes.extend(structure::properties_note(subject).filter(|_| !is_tree));
+        return export
+            .notes
+            .extend(structure::properties_note(subject).filter(|_| !is_tree));
     };
     if !text.is_empty() {
         export.properties = Some(format!("{PROPERTIES_HEADER}\n{text}"));
@@ -51,9 +67,9 @@ pub(super) fn attach(properties: Option<NetProperties>, subject: &Subject<'_>, e
         );
     }
     export.notes.extend(
-        left_out
-            .iter()
-            .map(|name| format!("the export cannot answer the measure `{name}`, so it is left out")),
+        left_out.iter().map(|name| {
+            format!("the export cannot answer the measure `{name}`, so it is left out")
+        }),
     );
 }
 
@@ -86,14 +102,29 @@ impl NetProperties {
         if !matches!(subject.document.content, Content::Net(_)) {
             return None;
         }
-        let places = program.variables.iter().map(|variable| variable.name.clone()).collect();
-        let new_names = program.declarations.constants.iter().map(|constant| constant.name.clone());
+        let places = program
+            .variables
+            .iter()
+            .map(|variable| variable.name.clone())
+            .collect();
+        let new_names = program
+            .declarations
+            .constants
+            .iter()
+            .map(|constant| constant.name.clone());
         let constants = constants.into_iter().zip(new_names).collect();
         let has_choice = program.kind == Kind::Ma;
         let model = Exported::Program(program);
         Some(
-            MeasureTranslator { explored, model, places, constants, open: Vec::new(), has_choice }
-                .all(&subject.document.properties),
+            MeasureTranslator {
+                explored,
+                model,
+                places,
+                constants,
+                open: Vec::new(),
+                has_choice,
+            }
+            .all(&subject.document.properties),
         )
     }
 
@@ -106,8 +137,15 @@ impl NetProperties {
         let places = list.places.iter().map(|place| place.0.clone()).collect();
         let has_choice = !chain.automaton.timed.is_full();
         let model = Exported::List(list, chain);
-        MeasureTranslator { explored, model, places, constants: HashMap::new(), open: Vec::new(), has_choice }
-            .all(&subject.document.properties)
+        MeasureTranslator {
+            explored,
+            model,
+            places,
+            constants: HashMap::new(),
+            open: Vec::new(),
+            has_choice,
+        }
+        .all(&subject.document.properties)
     }
 }
 
@@ -116,25 +154,60 @@ impl MeasureTranslator<'_, '_> {
         let mut names = super::identifiers();
         let mut lines = String::new();
         let mut left_out = Vec::new();
-        for NamedProperty { name, text, property } in stored {
-            match (property.as_ref().ok().and_then(|property| self.property(property.clone())), name) {
-                (Some(property), Some(name)) => emit!(lines, "\"{}\": {property};\n", names.fresh(name)),
+        for NamedProperty {
+            name,
+            text,
+            property,
+        } in stored
+        {
+            match (
+                property
+                    .as_ref()
+                    .ok()
+                    .and_then(|property| self.property(property.clone())),
+                name,
+            ) {
+                (Some(property), Some(name)) => {
+                    emit!(lines, "\"{}\": {property};\n", names.fresh(name))
+                }
                 (Some(property), None) => emit!(lines, "{property};\n"),
                 (None, _) => left_out.push(abridged(name.as_ref().unwrap_or(text))),
             }
         }
-        let declarations: String = self.open.iter().map(|name| format!("const double {name};\n")).collect();
-        NetProperties { text: if lines.is_empty() { lines } else { declarations + &lines }, left_out }
+        let declarations: String = self
+            .open
+            .iter()
+            .map(|name| format!("const double {name};\n"))
+            .collect();
+        NetProperties {
+            text: if lines.is_empty() {
+                lines
+            } else {
+                declarations + &lines
+            },
+            left_out,
+        }
     }
 
     fn property(&mut self, mut property: Property) -> Option<Property> {
         self.translate(&mut property.expr)?;
-        property.times_mut().try_for_each(|time| self.translate(time))?;
+        property
+            .times_mut()
+            .try_for_each(|time| self.translate(time))?;
         for operator in &mut property.operators {
-            let Operator::Measure { measure, is_max, threshold } = operator else { return None };
+            let Operator::Measure {
+                measure,
+                is_max,
+                threshold,
+            } = operator
+            else {
+                return None;
+            };
             // PRISM has no `min` or `max` for a long-run share, and a chain needs none.
             *is_max = is_max.filter(|_| self.has_choice);
-            threshold.iter_mut().try_for_each(|(_, bound)| self.translate(bound))?;
+            threshold
+                .iter_mut()
+                .try_for_each(|(_, bound)| self.translate(bound))?;
             self.measure(measure)?;
         }
         Some(property)
@@ -162,7 +235,9 @@ impl MeasureTranslator<'_, '_> {
                         self.add_state_reward(&format!("mean_{}", self.reward_count() + 1), rate)?
                     }
                     RewardName::Throughput(_) if matches!(accrual, Accrual::At(_)) => return None,
-                    RewardName::Throughput(transition) => self.add_firings(transition, is_long_run)?,
+                    RewardName::Throughput(transition) => {
+                        self.add_firings(transition, is_long_run)?
+                    }
                     RewardName::First | RewardName::Named(_) => return None,
                 });
                 Some(())
@@ -180,7 +255,12 @@ impl MeasureTranslator<'_, '_> {
             return Some(());
         }
         let Explored { system, space, .. } = self.explored;
-        let states = space.satisfying(system, &system.scope.resolve_as(condition, Type::Bool).ok()?).ok()?;
+        let states = space
+            .satisfying(
+                system,
+                &system.scope.resolve_as(condition, Type::Bool).ok()?,
+            )
+            .ok()?;
         (!is_fleeting(&space.automaton, &decisive(&states))).then_some(())
     }
 
@@ -206,7 +286,10 @@ impl MeasureTranslator<'_, '_> {
                 let term = scope.resolve(part).ok()?;
                 let mut counts = Vec::new();
                 term.for_each_variable(&mut |place| counts.push(Expr::name(&self.places[place])));
-                part.form = term.value().cloned().map_or_else(|| sum(counts).form, Form::Literal);
+                part.form = term
+                    .value()
+                    .cloned()
+                    .map_or_else(|| sum(counts).form, Form::Literal);
             }
             _ => {}
         }
@@ -215,7 +298,11 @@ impl MeasureTranslator<'_, '_> {
 
     fn reward_names(&self) -> Vec<&str> {
         match &self.model {
-            Exported::Program(program) => program.rewards.iter().map(|rewards| &*rewards.name).collect(),
+            Exported::Program(program) => program
+                .rewards
+                .iter()
+                .map(|rewards| &*rewards.name)
+                .collect(),
             Exported::List(list, _) => list.rewards.iter().map(|reward| &*reward.0).collect(),
         }
     }
@@ -234,13 +321,34 @@ impl MeasureTranslator<'_, '_> {
         self.translate(&mut value)?;
         match &mut self.model {
             Exported::Program(program) => {
-                let item = RewardItem { occasion: Occasion::Waiting, guard: Expr::bool(true), value };
-                program.rewards.push(Rewards { name: name.to_owned(), items: vec![item], refusal: None });
+                let item = RewardItem {
+                    occasion: Occasion::Waiting,
+                    guard: Expr::bool(true),
+                    value,
+                };
+                program.rewards.push(Rewards {
+                    name: name.to_owned(),
+                    items: vec![item],
+                    refusal: None,
+                });
             }
             Exported::List(list, chain) => {
-                let everywhere = space.reward(system, Some(&term), None, &Span::default()).ok()?.per_time;
-                let per_time = chain.origins.iter().map(|&origin| everywhere[origin as usize]).collect();
-                list.rewards.push((name.to_owned(), Reward { per_time, ..Reward::default() }));
+                let everywhere = space
+                    .reward(system, Some(&term), None, &Span::default())
+                    .ok()?
+                    .per_time;
+                let per_time = chain
+                    .origins
+                    .iter()
+                    .map(|&origin| everywhere[origin as usize])
+                    .collect();
+                list.rewards.push((
+                    name.to_owned(),
+                    Reward {
+                        per_time,
+                        ..Reward::default()
+                    },
+                ));
             }
         }
         Some(name.to_owned())
@@ -250,21 +358,36 @@ impl MeasureTranslator<'_, '_> {
         let name = firings_of(transition);
         let actions = &self.explored.system.actions;
         // Two transitions must not share a structure.
-        let mut namesakes = (0..actions.len()).filter(|&action| firings_of(&actions[action]) == name);
-        let action =
-            namesakes.next().filter(|&action| actions[action] == transition && namesakes.next().is_none())?;
+        let mut namesakes =
+            (0..actions.len()).filter(|&action| firings_of(&actions[action]) == name);
+        let action = namesakes
+            .next()
+            .filter(|&action| actions[action] == transition && namesakes.next().is_none())?;
         if !self.reward_names().contains(&&*name) {
-            let Exported::List(list, chain) = &mut self.model else { return None };
+            let Exported::List(list, chain) = &mut self.model else {
+                return None;
+            };
             let rates = firing_rates(self.explored, action as u32, is_long_run)?;
-            let per_time = chain.origins.iter().map(|&origin| rates[origin as usize]).collect();
-            list.rewards.push((name.clone(), Reward { per_time, ..Reward::default() }));
+            let per_time = chain
+                .origins
+                .iter()
+                .map(|&origin| rates[origin as usize])
+                .collect();
+            list.rewards.push((
+                name.clone(),
+                Reward {
+                    per_time,
+                    ..Reward::default()
+                },
+            ));
         }
         Some(name)
     }
 }
 
-/// For each timed state, the mean firings of `action` for each unit of time there, with those in the instants
-/// that follow. That misplaces some firings in time, so an immediate transition is counted only `in_long_run`.
+/// For each timed state, the mean firings of `action` for each unit of time there, with those in
+/// the instants that follow. That misplaces some firings in time, so an immediate transition is
+/// counted only `in_long_run`.
 fn firing_rates(
     Explored { system, space, .. }: &Explored,
     action: u32,
@@ -274,7 +397,9 @@ fn firing_rates(
     let mut replay = Replay::new(system, &space.layout);
     let mut firings = Vec::with_capacity(automaton.states());
     for state in 0..automaton.states() {
-        let own = replay.steps(space.state(state))?.filter(|step| step.action == action);
+        let own = replay
+            .steps(space.state(state))?
+            .filter(|step| step.action == action);
         firings.push(own.map(|step| step.weight).sum::<f64>());
     }
     if automaton.timed.zeroes().all(|state| firings[state] == 0.0) {
@@ -284,14 +409,26 @@ fn firing_rates(
     let graph = automaton.graph();
     let order = SccFinder::new(graph.states())
         .decompose(automaton.timed.zeroes(), |state| graph.successors_of(state));
-    let has_loop = automaton.timed.zeroes().any(|state| graph.successors(state).contains(&(state as u32)));
+    let has_loop = automaton
+        .timed
+        .zeroes()
+        .any(|state| graph.successors(state).contains(&(state as u32)));
     if !in_long_run || automaton.has_choice() || !order.are_single() || has_loop {
         return None;
     }
-    for state in order.iter().flatten().map(|&state| state as usize).chain(automaton.timed.ones()) {
+    for state in order
+        .iter()
+        .flatten()
+        .map(|&state| state as usize)
+        .chain(automaton.timed.ones())
+    {
         let choice = automaton.choices(state).start;
-        let instants = automaton.branches(choice).filter(|&(target, _)| !automaton.timed.contains(target));
-        firings[state] += instants.map(|(target, weight)| weight * firings[target]).sum::<f64>();
+        let instants = automaton
+            .branches(choice)
+            .filter(|&(target, _)| !automaton.timed.contains(target));
+        firings[state] += instants
+            .map(|(target, weight)| weight * firings[target])
+            .sum::<f64>();
         if !automaton.timed.contains(state) {
             firings[state] /= automaton.total_weight(choice);
         }

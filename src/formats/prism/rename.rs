@@ -32,7 +32,13 @@ impl Renaming {
             let span = cursor.here();
             let old = cursor.expect_identifier("a name to replace")?;
             cursor.expect("=")?;
-            if names.insert(old.to_owned(), cursor.expect_identifier("the new name")?.to_owned()).is_some() {
+            if names
+                .insert(
+                    old.to_owned(),
+                    cursor.expect_identifier("the new name")?.to_owned(),
+                )
+                .is_some()
+            {
                 return Err(Error::at(&span, format!("`{old}` is renamed twice")));
             }
         }
@@ -42,7 +48,10 @@ impl Renaming {
 
 /// Fills in the renamed modules. PRISM expands formulas before it renames, so a copy gets its own
 /// renamed copies of the formulas that it uses.
-pub(super) fn apply_renamings(drafts: &mut [RawProgram], declarations: &mut Declarations) -> Result<()> {
+pub(super) fn apply_renamings(
+    drafts: &mut [RawProgram],
+    declarations: &mut Declarations,
+) -> Result<()> {
     let mut positions = HashMap::new();
     for (index, draft) in drafts.iter().enumerate() {
         if positions.insert(draft.module.name.clone(), index).is_some() {
@@ -53,10 +62,15 @@ pub(super) fn apply_renamings(drafts: &mut [RawProgram], declarations: &mut Decl
         }
     }
     ensure_room_for_copies(drafts, &positions)?;
-    let mut formulas: HashMap<String, Definition> =
-        declarations.formulas.iter().map(|f| (f.name.clone(), f.clone())).collect();
+    let mut formulas: HashMap<String, Definition> = declarations
+        .formulas
+        .iter()
+        .map(|f| (f.name.clone(), f.clone()))
+        .collect();
     for index in 0..drafts.len() {
-        let Some(Renaming { base, names }) = drafts[index].renaming.take() else { continue };
+        let Some(Renaming { base, names }) = drafts[index].renaming.take() else {
+            continue;
+        };
         let span = &drafts[index].span.clone();
         let suffix = drafts[index].module.name.clone();
         let unknown = || {
@@ -72,12 +86,20 @@ pub(super) fn apply_renamings(drafts: &mut [RawProgram], declarations: &mut Decl
         }
         let mut variables = drafts[position].variables.clone();
         let mut commands = drafts[position].module.commands.clone();
-        let renamed = |name: &mut String| names.get(name).inspect(|new| name.clone_from(new)).is_some();
+        let renamed = |name: &mut String| {
+            names
+                .get(name)
+                .inspect(|new| name.clone_from(new))
+                .is_some()
+        };
         for variable in &mut variables {
             if !renamed(&mut variable.name) {
                 return Err(Error::at(
                     span,
-                    format!("the variable `{}` of `{base}` must be renamed", variable.name),
+                    format!(
+                        "the variable `{}` of `{base}` must be renamed",
+                        variable.name
+                    ),
                 ));
             }
         }
@@ -88,7 +110,9 @@ pub(super) fn apply_renamings(drafts: &mut [RawProgram], declarations: &mut Decl
             seen: HashSet::new(),
             pending: Vec::new(),
         };
-        variables.iter_mut().for_each(|variable| variable.for_each_expr(&mut |expr| copier.rename(expr)));
+        variables
+            .iter_mut()
+            .for_each(|variable| variable.for_each_expr(&mut |expr| copier.rename(expr)));
         for command in &mut commands {
             command.for_each_expr(&mut |expr| copier.rename(expr));
             let targets = command
@@ -96,7 +120,9 @@ pub(super) fn apply_renamings(drafts: &mut [RawProgram], declarations: &mut Decl
                 .iter_mut()
                 .flat_map(|branch| &mut branch.assignments)
                 .map(|a| &mut a.variable);
-            targets.chain(&mut command.action).for_each(|name| _ = renamed(name));
+            targets
+                .chain(&mut command.action)
+                .for_each(|name| _ = renamed(name));
         }
         let known = declarations.formulas.len();
         while let Some(mut formula) = copier.pending.pop() {
@@ -104,7 +130,9 @@ pub(super) fn apply_renamings(drafts: &mut [RawProgram], declarations: &mut Decl
             declarations.formulas.push(formula);
         }
         formulas.extend(
-            declarations.formulas[known..].iter().map(|formula| (formula.name.clone(), formula.clone())),
+            declarations.formulas[known..]
+                .iter()
+                .map(|formula| (formula.name.clone(), formula.clone())),
         );
         drafts[index].variables = variables;
         drafts[index].module.commands = commands;
@@ -112,7 +140,10 @@ pub(super) fn apply_renamings(drafts: &mut [RawProgram], declarations: &mut Decl
     Ok(())
 }
 
-fn ensure_room_for_copies(drafts: &mut [RawProgram], positions: &HashMap<String, usize>) -> Result<()> {
+fn ensure_room_for_copies(
+    drafts: &mut [RawProgram],
+    positions: &HashMap<String, usize>,
+) -> Result<()> {
     let own_size = |draft: &mut RawProgram| {
         let variables = draft.variables.len();
         let commands = draft.module.commands.len();
@@ -132,9 +163,16 @@ fn ensure_room_for_copies(drafts: &mut [RawProgram], positions: &HashMap<String,
     let mut total = 0usize;
     let mut last = Span::default();
     for (index, draft) in drafts.iter().enumerate() {
-        if let Some(&base) = draft.renaming.as_ref().and_then(|renaming| positions.get(&renaming.base)) {
-            (sizes[index], total, last) =
-                (sizes[base], total.saturating_add(sizes[base]), draft.span.clone());
+        if let Some(&base) = draft
+            .renaming
+            .as_ref()
+            .and_then(|renaming| positions.get(&renaming.base))
+        {
+            (sizes[index], total, last) = (
+                sizes[base],
+                total.saturating_add(sizes[base]),
+                draft.span.clone(),
+            );
         }
     }
     ensure_room(total, "the renamed modules", &last)
@@ -152,14 +190,23 @@ struct Copier<'a> {
 impl Copier<'_> {
     fn rename(&mut self, expr: &mut Expr) {
         expr.rewrite(&mut |part| {
-            let Form::Name(Namespace::Name, name) = &mut part.form else { return };
+            let Form::Name(Namespace::Name, name) = &mut part.form else {
+                return;
+            };
             let new = self.names.get(name);
-            match self.formulas.get(name).filter(|_| new.is_none_or(|new| !self.formulas.contains_key(new))) {
+            match self
+                .formulas
+                .get(name)
+                .filter(|_| new.is_none_or(|new| !self.formulas.contains_key(new)))
+            {
                 Some(formula) => {
                     // No name in a file holds a point, so this one is free.
                     *name = format!("{}.{name}", self.suffix);
                     if self.seen.insert(name.clone()) {
-                        self.pending.push(Definition { name: name.clone(), ..formula.clone() });
+                        self.pending.push(Definition {
+                            name: name.clone(),
+                            ..formula.clone()
+                        });
                     }
                 }
                 None => new.into_iter().for_each(|new| name.clone_from(new)),

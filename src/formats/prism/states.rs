@@ -24,7 +24,11 @@ pub(super) struct StateList<'a> {
 /// PRISM's integers have 32 bits, so a large whole number needs a point.
 fn numeral(value: f64) -> String {
     let text = shortest(value);
-    if value >= 1e9 && !text.contains(['.', 'e']) { text + ".0" } else { text }
+    if value >= 1e9 && !text.contains(['.', 'e']) {
+        text + ".0"
+    } else {
+        text
+    }
 }
 
 impl<'a> StateList<'a> {
@@ -33,19 +37,32 @@ impl<'a> StateList<'a> {
         labels: &'a [(String, BitSet)],
         rewards: &[(String, Reward)],
     ) -> Self {
-        Self { automaton, labels, rewards: rewards.to_vec(), places: Vec::new(), counter: "s".to_owned() }
+        Self {
+            automaton,
+            labels,
+            rewards: rewards.to_vec(),
+            places: Vec::new(),
+            counter: "s".to_owned(),
+        }
     }
 
-    /// Makes a variable of each place, and returns the names that had to change. `origins` are the listed
-    /// states' numbers in `explored`.
+    /// Makes a variable of each place, and returns the names that had to change. `origins` are the
+    /// listed states' numbers in `explored`.
     pub fn keep_places(&mut self, explored: &Explored, origins: &[u32]) -> Vec<(String, String)> {
         let mut names = identifiers();
         names.reserve("states");
         let mut renamed = Vec::new();
-        for (place, field) in explored.system.variables.iter().zip(&explored.space.layout.fields) {
+        for (place, field) in explored
+            .system
+            .variables
+            .iter()
+            .zip(&explored.space.layout.fields)
+        {
             let name = names.fresh(&place.name);
             renamed.extend((name != place.name).then(|| (place.name.clone(), name.clone())));
-            let tokens = origins.iter().map(|&origin| field.read(explored.space.state(origin as usize)));
+            let tokens = origins
+                .iter()
+                .map(|&origin| field.read(explored.space.state(origin as usize)));
             self.places.push((name, tokens.collect()));
         }
         self.counter = names.fresh("s");
@@ -54,7 +71,11 @@ impl<'a> StateList<'a> {
 
     fn update(&self, state: usize, target: usize) -> String {
         let mut text = format!("({}'={target})", self.counter);
-        for (name, tokens) in self.places.iter().filter(|(_, tokens)| tokens[state] != tokens[target]) {
+        for (name, tokens) in self
+            .places
+            .iter()
+            .filter(|(_, tokens)| tokens[state] != tokens[target])
+        {
             emit!(text, "&({name}'={})", tokens[target]);
         }
         text
@@ -63,15 +84,28 @@ impl<'a> StateList<'a> {
     pub fn write(&self, dialect: Kind) -> String {
         let automaton = self.automaton;
         let s = &self.counter;
-        let start = if automaton.initial == 1 { " init 0" } else { "" };
+        let start = if automaton.initial == 1 {
+            " init 0"
+        } else {
+            ""
+        };
         let last = (automaton.states() - 1).max(1);
-        let mut text = format!("{}\n\nmodule states\n  {s} : [0..{last}]{start};\n", dialect.keyword());
+        let mut text = format!(
+            "{}\n\nmodule states\n  {s} : [0..{last}]{start};\n",
+            dialect.keyword()
+        );
         for (name, tokens) in &self.places {
-            emit!(text, "  {name} : [0..{}] init {};\n", tokens.iter().copied().fold(1, i64::max), tokens[0]);
+            emit!(
+                text,
+                "  {name} : [0..{}] init {};\n",
+                tokens.iter().copied().fold(1, i64::max),
+                tokens[0]
+            );
         }
         text += "\n";
         for state in (0..automaton.states()).filter(|&state| !automaton.is_terminal(state)) {
-            let has_rates = automaton.timed.contains(state) && matches!(dialect, Kind::Ctmc | Kind::Ma);
+            let has_rates =
+                automaton.timed.contains(state) && matches!(dialect, Kind::Ctmc | Kind::Ma);
             for choice in automaton.choices(state) {
                 let branches = if has_rates {
                     automaton.branches(choice).collect()
@@ -80,7 +114,9 @@ impl<'a> StateList<'a> {
                 };
                 let updates: Vec<_> = branches
                     .iter()
-                    .map(|(target, value)| format!("{}:{}", numeral(*value), self.update(state, *target)))
+                    .map(|(target, value)| {
+                        format!("{}:{}", numeral(*value), self.update(state, *target))
+                    })
                     .collect();
                 let action = if has_rates && dialect == Kind::Ma {
                     "<>".to_owned()
@@ -91,7 +127,12 @@ impl<'a> StateList<'a> {
             }
         }
         // Storm takes an `ma` without any rate for an MDP.
-        if dialect == Kind::Ma && automaton.timed.ones().all(|state| automaton.is_terminal(state)) {
+        if dialect == Kind::Ma
+            && automaton
+                .timed
+                .ones()
+                .all(|state| automaton.is_terminal(state))
+        {
             text += "  <> false -> 1:true;\n";
         }
         text += "endmodule\n";
@@ -100,13 +141,22 @@ impl<'a> StateList<'a> {
         }
         let mut names = identifiers();
         for (name, set) in self.labels {
-            emit!(text, "\nlabel \"{}\" = {};\n", names.fresh(name), condition(s, &ranges(set)));
+            emit!(
+                text,
+                "\nlabel \"{}\" = {};\n",
+                names.fresh(name),
+                condition(s, &ranges(set))
+            );
         }
         let mut names = identifiers();
         for (name, reward) in &self.rewards {
             self.write_reward(
                 &mut text,
-                &if name.is_empty() { String::new() } else { format!(" \"{}\"", names.fresh(name)) },
+                &if name.is_empty() {
+                    String::new()
+                } else {
+                    format!(" \"{}\"", names.fresh(name))
+                },
                 reward,
             );
         }
@@ -116,8 +166,16 @@ impl<'a> StateList<'a> {
     /// Choices need names only so that transition rewards can tell them apart.
     fn action(&self, state: usize, choice: usize) -> String {
         let choices = self.automaton.choices(state);
-        let is_named = choices.len() > 1 && self.rewards.iter().any(|reward| !reward.1.per_choice.is_empty());
-        if is_named { format!("[c{}]", choice - choices.start) } else { "[]".to_owned() }
+        let is_named = choices.len() > 1
+            && self
+                .rewards
+                .iter()
+                .any(|reward| !reward.1.per_choice.is_empty());
+        if is_named {
+            format!("[c{}]", choice - choices.start)
+        } else {
+            "[]".to_owned()
+        }
     }
 
     fn write_reward(&self, text: &mut String, name: &str, reward: &Reward) {
@@ -131,11 +189,19 @@ impl<'a> StateList<'a> {
             for choice in self.automaton.choices(state) {
                 if let Some(paid) = reward.per_choice.get(choice).filter(|&&paid| paid > 0.0) {
                     let amount = numeral(paid / self.automaton.total_weight(choice));
-                    emit!(*text, "  {} {s}={state} : {amount};\n", self.action(state, choice));
+                    emit!(
+                        *text,
+                        "  {} {s}={state} : {amount};\n",
+                        self.action(state, choice)
+                    );
                 }
             }
         }
-        *text += if text.len() == empty { "  true : 0;\nendrewards\n" } else { "endrewards\n" };
+        *text += if text.len() == empty {
+            "  true : 0;\nendrewards\n"
+        } else {
+            "endrewards\n"
+        };
     }
 }
 
@@ -151,19 +217,32 @@ fn ranges(set: &BitSet) -> Vec<(usize, usize)> {
     ranges
 }
 
-/// A long list is searched by halving, as a flat disjunction would overflow the stack of other tools.
+/// A long list is searched by halving, as a flat disjunction would overflow the stack of other
+/// tools.
 fn condition(s: &str, ranges: &[(usize, usize)]) -> String {
     const LONGEST_FLAT: usize = 8;
     if ranges.len() > LONGEST_FLAT {
         let (low, high) = ranges.split_at(ranges.len() / 2);
-        return format!("({s}<{} ? {} :\n  {})", high[0].0, condition(s, low), condition(s, high));
+        return format!(
+            "({s}<{} ? {} :\n  {})",
+            high[0].0,
+            condition(s, low),
+            condition(s, high)
+        );
     }
     let test = |&(first, last): &(usize, usize)| {
-        if first == last { format!("{s}={first}") } else { format!("({s}>={first} & {s}<={last})") }
+        if first == last {
+            format!("{s}={first}")
+        } else {
+            format!("({s}>={first} & {s}<={last})")
+        }
     };
     if ranges.is_empty() {
         "false".to_owned()
     } else {
-        format!("({})", ranges.iter().map(test).collect::<Vec<_>>().join(" | "))
+        format!(
+            "({})",
+            ranges.iter().map(test).collect::<Vec<_>>().join(" | ")
+        )
     }
 }

@@ -21,7 +21,11 @@ pub(super) enum Composition {
 fn names(cursor: &mut Cursor<'_>, closing: &str) -> Result<BTreeSet<String>> {
     let mut names = BTreeSet::new();
     while names.is_empty() || cursor.eat(",") {
-        names.insert(cursor.expect_identifier("the name of an action")?.to_owned());
+        names.insert(
+            cursor
+                .expect_identifier("the name of an action")?
+                .to_owned(),
+        );
     }
     cursor.expect(closing).and(Ok(names))
 }
@@ -39,7 +43,11 @@ impl Composition {
         let mut parts = Vec::new();
         while parts.is_empty() || cursor.eat(sign) {
             parts.push(cursor.nested(|cursor| {
-                if sign == "||" { Self::chain(cursor, "|||") } else { Self::restricted(cursor) }
+                if sign == "||" {
+                    Self::chain(cursor, "|||")
+                } else {
+                    Self::restricted(cursor)
+                }
             })?);
         }
         Ok(Self::Parallel(parts, (sign == "|||").then(BTreeSet::new)))
@@ -63,7 +71,10 @@ impl Composition {
             let inner = Self::chain(cursor, "||")?;
             cursor.expect(")").and(Ok(inner))?
         } else {
-            Self::Module(cursor.expect_identifier("the name of a module")?.to_owned(), span)
+            Self::Module(
+                cursor.expect_identifier("the name of a module")?.to_owned(),
+                span,
+            )
         };
         loop {
             let mut labels = BTreeMap::new();
@@ -72,9 +83,18 @@ impl Composition {
                 labels.extend(names(cursor, "}")?.into_iter().map(|name| (name, None)));
             } else if cursor.eat("{") {
                 while labels.is_empty() || cursor.eat(",") {
-                    let old = cursor.expect_identifier("the name of an action")?.to_owned();
+                    let old = cursor
+                        .expect_identifier("the name of an action")?
+                        .to_owned();
                     cursor.expect("<").and_then(|()| cursor.expect("-"))?;
-                    labels.insert(old, Some(cursor.expect_identifier("the name of an action")?.to_owned()));
+                    labels.insert(
+                        old,
+                        Some(
+                            cursor
+                                .expect_identifier("the name of an action")?
+                                .to_owned(),
+                        ),
+                    );
                 }
                 cursor.expect("}")?;
             } else {
@@ -92,19 +112,30 @@ type Offers = BTreeMap<Option<String>, Vec<Vec<(usize, String)>>>;
 pub(super) fn syncs(modules: &[Module], composition: Option<&Composition>) -> Result<Vec<Sync>> {
     let all = || {
         Composition::Parallel(
-            modules.iter().map(|m| Composition::Module(m.name.clone(), Span::default())).collect(),
+            modules
+                .iter()
+                .map(|m| Composition::Module(m.name.clone(), Span::default()))
+                .collect(),
             None,
         )
     };
-    let mut unused: BTreeMap<&str, usize> =
-        modules.iter().enumerate().map(|(index, module)| (&*module.name, index)).collect();
+    let mut unused: BTreeMap<&str, usize> = modules
+        .iter()
+        .enumerate()
+        .map(|(index, module)| (&*module.name, index))
+        .collect();
     let offers = offers(composition.unwrap_or(&all()), modules, &mut unused)?;
     if let Some(name) = unused.keys().next() {
-        return Err(Error::input(format!("the `system` block leaves out the module `{name}`"))
-            .hint("use each module once"));
+        return Err(
+            Error::input(format!("the `system` block leaves out the module `{name}`"))
+                .hint("use each module once"),
+        );
     }
     let of_action = |(action, ways): (Option<String>, Vec<_>)| {
-        ways.into_iter().map(move |parts| Sync { parts, action: action.clone() })
+        ways.into_iter().map(move |parts| Sync {
+            parts,
+            action: action.clone(),
+        })
     };
     Ok(offers.into_iter().flat_map(of_action).collect())
 }
@@ -119,12 +150,17 @@ fn offers(
         Composition::Module(name, span) => {
             let missing = || Error::at(span, format!("`{name}` is no module, or is used twice"));
             let index = unused.remove(&**name).ok_or_else(missing)?;
-            let actions = modules[index].commands.iter().filter_map(|command| command.action.clone());
+            let actions = modules[index]
+                .commands
+                .iter()
+                .filter_map(|command| command.action.clone());
             all.extend(actions.map(|action| (Some(action.clone()), vec![vec![(index, action)]])));
         }
         Composition::Relabel(inner, labels) => {
             for (action, ways) in offers(inner, modules, unused)? {
-                let new = action.as_ref().and_then(|action| labels.get(action).cloned());
+                let new = action
+                    .as_ref()
+                    .and_then(|action| labels.get(action).cloned());
                 all.entry(new.unwrap_or(action)).or_default().extend(ways);
             }
         }
@@ -132,14 +168,20 @@ fn offers(
             for (position, part) in parts.iter().enumerate() {
                 let mut right = offers(part, modules, unused)?;
                 // A listed action that only one side knows is blocked.
-                for action in shared.iter().flatten().filter(|_| position > 0).cloned().map(Some) {
+                for action in shared
+                    .iter()
+                    .flatten()
+                    .filter(|_| position > 0)
+                    .cloned()
+                    .map(Some)
+                {
                     all.entry(action.clone()).or_default();
                     right.entry(action).or_default();
                 }
                 for (action, ways) in right {
-                    let is_shared = action
-                        .as_ref()
-                        .is_some_and(|action| shared.as_ref().is_none_or(|listed| listed.contains(action)));
+                    let is_shared = action.as_ref().is_some_and(|action| {
+                        shared.as_ref().is_none_or(|listed| listed.contains(action))
+                    });
                     match all.get_mut(&action).filter(|_| is_shared) {
                         Some(left) if left.len().saturating_mul(ways.len()) > MOST_SYNCS => {
                             return Err(Error::input(format!(
@@ -147,9 +189,9 @@ fn offers(
                             )));
                         }
                         // Copying would be quadratic in the number of modules.
-                        Some(left) if ways.len() == 1 => {
-                            left.iter_mut().for_each(|parts| parts.extend_from_slice(&ways[0]))
-                        }
+                        Some(left) if ways.len() == 1 => left
+                            .iter_mut()
+                            .for_each(|parts| parts.extend_from_slice(&ways[0])),
                         Some(left) => {
                             *left = left
                                 .iter()

@@ -17,12 +17,15 @@ use crate::{
 
 pub fn detect(input: &Input) -> bool {
     let mut lines = content_lines(input.text(), "#");
-    let is_numbers = |line: &str| line.split_whitespace().all(|word| word.parse::<u64>().is_ok());
+    let is_numbers = |line: &str| {
+        line.split_whitespace()
+            .all(|word| word.parse::<u64>().is_ok())
+    };
     match lines.next() {
         Some(line) if line.starts_with("STATES") => true,
-        Some(line) if Kind::from_keyword(&line.to_lowercase()).is_some() => {
-            lines.next().is_some_and(|next| next.starts_with(|c: char| c.is_ascii_digit()))
-        }
+        Some(line) if Kind::from_keyword(&line.to_lowercase()).is_some() => lines
+            .next()
+            .is_some_and(|next| next.starts_with(|c: char| c.is_ascii_digit())),
         Some(line) => is_numbers(line) && (2..=4).contains(&line.split_whitespace().count()),
         None => false,
     }
@@ -49,7 +52,9 @@ struct Header<'a> {
 }
 
 fn header<'a>(source: &'a Source, lines: &mut impl Iterator<Item = &'a str>) -> Result<Header<'a>> {
-    let line = lines.next().ok_or_else(|| Error::at(&source.end(), "the file holds no transitions"))?;
+    let line = lines
+        .next()
+        .ok_or_else(|| Error::at(&source.end(), "the file holds no transitions"))?;
     let comments = &source.text()[..source.text().find(line).unwrap_or(0)];
     let stated = [("(CTMC)", Kind::Ctmc), ("(DTMC)", Kind::Dtmc)]
         .into_iter()
@@ -63,27 +68,49 @@ fn header<'a>(source: &'a Source, lines: &mut impl Iterator<Item = &'a str>) -> 
             ));
         }
         ["STATES", states] => {
-            let edges = lines.next().and_then(|line| line.strip_prefix("TRANSITIONS"));
+            let edges = lines
+                .next()
+                .and_then(|line| line.strip_prefix("TRANSITIONS"));
             let refusal = || {
                 Error::at(&source.span_of(line), "expected `TRANSITIONS` next")
                     .hint("MRMC's CTMDP files are not supported")
             };
-            (None, 1, Some(states), Some(edges.ok_or_else(refusal)?.trim()))
+            (
+                None,
+                1,
+                Some(states),
+                Some(edges.ok_or_else(refusal)?.trim()),
+            )
         }
         [states, edges] => (stated, 0, Some(states), Some(edges)),
         [states, _, edges] => (Some(Kind::Mdp), 0, Some(states), Some(edges)),
         [_, _, _, _] => {
-            return Err(Error::at(&source.span_of(line), "partially observable models are not supported"));
+            return Err(Error::at(
+                &source.span_of(line),
+                "partially observable models are not supported",
+            ));
         }
         _ => {
-            let unknown = || Error::at(&source.span_of(line), "expected the sizes of the model, or its type");
-            (Some(Kind::from_keyword(&line.to_lowercase()).ok_or_else(unknown)?), 0, None, None)
+            let unknown = || {
+                Error::at(
+                    &source.span_of(line),
+                    "expected the sizes of the model, or its type",
+                )
+            };
+            (
+                Some(Kind::from_keyword(&line.to_lowercase()).ok_or_else(unknown)?),
+                0,
+                None,
+                None,
+            )
         }
     };
     Ok(Header {
         kind,
         first,
-        states: states.map(|states| lines::declared_states(source, states)).transpose()?,
+        states: states
+            .map(|states| lines::declared_states(source, states))
+            .transpose()?,
         edges,
     })
 }
@@ -106,18 +133,26 @@ fn read_as(input: &Input, forced: Option<Kind>) -> Result<Document> {
     if let Some(word) = header.edges.filter(|word| word.parse() != Ok(edges.len())) {
         let error = Error::at(
             &source.span_of(word),
-            format!("the header promises {word} transitions, but the file has {}", edges.len()),
+            format!(
+                "the header promises {word} transitions, but the file has {}",
+                edges.len()
+            ),
         );
         return Err(error.hint("the file may be cut off"));
     }
     edges.sort_by_key(|edge| edge.place);
     let choices = || edges.chunk_by(|a, b| a.place == b.place);
     let check = |choice: &[Edge<'_>]| {
-        check_distribution(choice.iter().map(|edge| edge.value).sum(), || source.span_of(choice[0].line))
+        check_distribution(choice.iter().map(|edge| edge.value).sum(), || {
+            source.span_of(choice[0].line)
+        })
     };
 
     let mut notes = Vec::new();
-    let kind = match forced.filter(|_| !matches!(header.kind, Some(Kind::Mdp | Kind::Ma))).or(header.kind) {
+    let kind = match forced
+        .filter(|_| !matches!(header.kind, Some(Kind::Mdp | Kind::Ma)))
+        .or(header.kind)
+    {
         Some(kind) => kind,
         None if choices().all(|choice| check(choice).is_ok()) => {
             let error = Error::input(format!(
@@ -127,12 +162,24 @@ fn read_as(input: &Input, forced: Option<Kind>) -> Result<Document> {
             return Err(error.advise(FROM, "choose with <setting> tra-dtmc or <setting> tra-ctmc"));
         }
         None => {
-            notes.push("the file states no type; its rows do not sum to 1, so it is a CTMC".to_owned());
+            notes.push(
+                "the file states no type; its rows do not sum to 1, so it is a CTMC".to_owned(),
+            );
             Kind::Ctmc
         }
     };
-    let mut listing = ExplicitModel::new(if kind.is_discrete() { Time::Discrete } else { Time::Continuous });
-    let highest = || edges.iter().map(|edge| edge.place.0.max(edge.target) as usize + 1).max().unwrap_or(1);
+    let mut listing = ExplicitModel::new(if kind.is_discrete() {
+        Time::Discrete
+    } else {
+        Time::Continuous
+    });
+    let highest = || {
+        edges
+            .iter()
+            .map(|edge| edge.place.0.max(edge.target) as usize + 1)
+            .max()
+            .unwrap_or(1)
+    };
     listing.states = header.states.unwrap_or_else(highest);
     listing.actions = actions.to_strings();
     for choice in choices() {
@@ -143,14 +190,28 @@ fn read_as(input: &Input, forced: Option<Kind>) -> Result<Document> {
             if !is_rates {
                 check(part)?;
             }
-            let action =
-                if part.iter().all(|edge| edge.action == part[0].action) { part[0].action } else { NONE };
-            listing
-                .push(Block { state, action, is_rates }, part.iter().map(|edge| (edge.target, edge.value)));
+            let action = if part.iter().all(|edge| edge.action == part[0].action) {
+                part[0].action
+            } else {
+                NONE
+            };
+            listing.push(
+                Block {
+                    state,
+                    action,
+                    is_rates,
+                },
+                part.iter().map(|edge| (edge.target, edge.value)),
+            );
         }
     }
-    Companions { input, first: header.first, has_choices: kind == Kind::Mdp, notes: &mut notes }
-        .read(&mut listing)?;
+    Companions {
+        input,
+        first: header.first,
+        has_choices: kind == Kind::Mdp,
+        notes: &mut notes,
+    }
+    .read(&mut listing)?;
     Ok(Document::of_listing(listing, notes))
 }
 
@@ -173,8 +234,8 @@ fn edges<'a>(
         words.extend(line.split_whitespace());
         let (place, rest, action) = match (header.kind, &words[..]) {
             (Some(Kind::Ma), ["*", rest @ ..]) => {
-                let (place, action) =
-                    block.ok_or_else(|| Error::at(&source.span_of(line), "expected a state first"))?;
+                let (place, action) = block
+                    .ok_or_else(|| Error::at(&source.span_of(line), "expected a state first"))?;
                 (place, rest, action)
             }
             (Some(Kind::Ma), [from, name]) => {
@@ -186,7 +247,8 @@ fn edges<'a>(
                 continue;
             }
             (Some(Kind::Mdp), [from, choice, rest @ ..]) => {
-                let choice = lines::count(source, choice, "the number of a choice")?.min(RATES as usize - 1);
+                let choice =
+                    lines::count(source, choice, "the number of a choice")?.min(RATES as usize - 1);
                 ((state(from)?, choice as u32), rest, NONE)
             }
             (Some(Kind::Ma), _) | (_, []) => {
@@ -202,10 +264,20 @@ fn edges<'a>(
         let paired = rest.iter().take_while(|word| word.contains(':')).count();
         let (pairs, name): (Vec<_>, _) = match rest {
             [target, value, name @ ..] if paired == 0 => (vec![(*value, *target)], name),
-            _ => (rest[..paired].iter().filter_map(|word| word.split_once(':')).collect(), &rest[paired..]),
+            _ => (
+                rest[..paired]
+                    .iter()
+                    .filter_map(|word| word.split_once(':'))
+                    .collect(),
+                &rest[paired..],
+            ),
         };
         if pairs.is_empty() || name.len() > 1 {
-            return Err(lines::missing(source, line, "a target, a value and at most an action"));
+            return Err(lines::missing(
+                source,
+                line,
+                "a target, a value and at most an action",
+            ));
         }
         let action = name.first().map_or(action, |name| actions.number(name));
         for (value, target) in pairs {

@@ -8,7 +8,10 @@ use crate::{
 };
 
 pub(crate) fn tokens(place: &str) -> Expr {
-    Expr::new(Form::Name(Namespace::Place, place.to_owned()), &Span::default())
+    Expr::new(
+        Form::Name(Namespace::Place, place.to_owned()),
+        &Span::default(),
+    )
 }
 
 /// The value of a literal, if it is whole.
@@ -27,15 +30,25 @@ pub(crate) fn reads_marking(expr: &Expr) -> bool {
 pub(crate) fn is_condition(expr: &Expr) -> bool {
     match &expr.form {
         Form::Apply(Op::Ite, operands) => operands.last().is_some_and(is_condition),
-        Form::Apply(op, _) => op.is_comparison() || matches!(op, Op::Not | Op::And | Op::Or | Op::Implies),
+        Form::Apply(op, _) => {
+            op.is_comparison() || matches!(op, Op::Not | Op::And | Op::Or | Op::Implies)
+        }
         form => matches!(form, Form::Literal(Value::Bool(_))),
     }
 }
 
 /// Whether an expression is an integer by its form. `is_real` tells that of a constant, and
 /// `division_truncates` whether a quotient of integers is one.
-pub(crate) fn is_integer(expr: &Expr, is_real: &dyn Fn(&str) -> bool, division_truncates: bool) -> bool {
-    let all = |operands: &[Expr]| operands.iter().all(|own| is_integer(own, is_real, division_truncates));
+pub(crate) fn is_integer(
+    expr: &Expr,
+    is_real: &dyn Fn(&str) -> bool,
+    division_truncates: bool,
+) -> bool {
+    let all = |operands: &[Expr]| {
+        operands
+            .iter()
+            .all(|own| is_integer(own, is_real, division_truncates))
+    };
     match &expr.form {
         Form::Literal(value) => value.ty() == Type::Int,
         Form::Name(Namespace::Name, name) => !is_real(name),
@@ -45,7 +58,9 @@ pub(crate) fn is_integer(expr: &Expr, is_real: &dyn Fn(&str) -> bool, division_t
             Op::Floor | Op::Ceil | Op::Round | Op::Trunc | Op::Sign => true,
             Op::Ite => all(&operands[1..]),
             Op::Div => division_truncates && all(operands),
-            Op::Neg | Op::Add | Op::Mul | Op::Mod | Op::Min | Op::Max | Op::Abs | Op::Pow => all(operands),
+            Op::Neg | Op::Add | Op::Mul | Op::Mod | Op::Min | Op::Max | Op::Abs | Op::Pow => {
+                all(operands)
+            }
             Op::Factorial | Op::Binomial => all(operands),
             _ => false,
         },
@@ -67,7 +82,9 @@ pub(crate) fn lower_limit(expr: &Expr) -> Option<f64> {
 }
 
 fn least_limit(operands: &[Expr]) -> Option<f64> {
-    operands.iter().try_fold(f64::INFINITY, |least, operand| Some(least.min(lower_limit(operand)?)))
+    operands.iter().try_fold(f64::INFINITY, |least, operand| {
+        Some(least.min(lower_limit(operand)?))
+    })
 }
 
 /// The literal that an expression without names equals exactly, else the expression itself.
@@ -75,7 +92,12 @@ pub(crate) fn folded(expr: Expr) -> Expr {
     if expr.any(&mut |part| matches!(part.form, Form::Name(..) | Form::Foreign(_))) {
         return expr;
     }
-    match Scope::default().resolve(&expr).ok().as_ref().and_then(|term| term.value()) {
+    match Scope::default()
+        .resolve(&expr)
+        .ok()
+        .as_ref()
+        .and_then(|term| term.value())
+    {
         None | Some(Value::Near(_)) => expr,
         Some(value) => Expr::new(Form::Literal(value.clone()), &expr.span),
     }
@@ -87,15 +109,30 @@ pub(crate) fn binary(left: Expr, op: Op, right: Expr) -> Expr {
 
 /// Applies an associative operator; `empty` stands for no operands at all.
 pub(crate) fn joined(op: Op, mut operands: Vec<Expr>, empty: Expr) -> Expr {
-    if operands.len() > 1 { folded(Expr::apply(op, operands)) } else { operands.pop().unwrap_or(empty) }
+    if operands.len() > 1 {
+        folded(Expr::apply(op, operands))
+    } else {
+        operands.pop().unwrap_or(empty)
+    }
 }
 
 pub(crate) fn sum(terms: impl IntoIterator<Item = Expr>) -> Expr {
-    joined(Op::Add, terms.into_iter().filter(|term| integer(term) != Some(0)).collect(), Expr::int(0))
+    joined(
+        Op::Add,
+        terms
+            .into_iter()
+            .filter(|term| integer(term) != Some(0))
+            .collect(),
+        Expr::int(0),
+    )
 }
 
 pub(crate) fn minus(left: Expr, right: Expr) -> Expr {
-    if integer(&right) == Some(0) { left } else { sum([left, Expr::apply(Op::Neg, vec![right])]) }
+    if integer(&right) == Some(0) {
+        left
+    } else {
+        sum([left, Expr::apply(Op::Neg, vec![right])])
+    }
 }
 
 pub(crate) fn all(conditions: impl IntoIterator<Item = Expr>) -> Expr {
@@ -112,7 +149,10 @@ pub(crate) fn reciprocal(expr: Expr) -> Expr {
         Form::Apply(Op::Div, parts) if integer(&parts[0]) == Some(1) => return parts[1].clone(),
         Form::Apply(Op::Ite, parts) if parts.len() == 3 => {
             let branches = parts[1..].iter().cloned().map(reciprocal);
-            Form::Apply(Op::Ite, std::iter::once(parts[0].clone()).chain(branches).collect())
+            Form::Apply(
+                Op::Ite,
+                std::iter::once(parts[0].clone()).chain(branches).collect(),
+            )
         }
         _ => Form::Apply(Op::Div, vec![Expr::int(1), expr.clone()]),
     };
@@ -124,7 +164,11 @@ pub(crate) fn is_uninhibited(place: &str, weight: &Expr) -> Expr {
     let is_below = binary(tokens(place), Op::Lt, weight.clone());
     match integer(weight) {
         Some(1..) => is_below,
-        _ => binary(binary(weight.clone(), Op::Eq, Expr::int(0)), Op::Or, is_below),
+        _ => binary(
+            binary(weight.clone(), Op::Eq, Expr::int(0)),
+            Op::Or,
+            is_below,
+        ),
     }
 }
 
@@ -137,18 +181,27 @@ pub(crate) struct ConstantInliner {
 
 impl ConstantInliner {
     pub fn new(definitions: HashMap<String, Expr>) -> Self {
-        Self { definitions, fuel: 2_000_000 }
+        Self {
+            definitions,
+            fuel: 2_000_000,
+        }
     }
 
     pub fn apply(&mut self, expr: &mut Expr) -> Result<()> {
-        if self.definitions.is_empty() { Ok(()) } else { self.expand(expr, 0, false) }
+        if self.definitions.is_empty() {
+            Ok(())
+        } else {
+            self.expand(expr, 0, false)
+        }
     }
 
     fn expand(&mut self, expr: &mut Expr, depth: usize, is_copy: bool) -> Result<()> {
         self.fuel = self.fuel.saturating_sub(usize::from(is_copy));
         if is_copy && (depth > MAX_DEPTH || self.fuel == 0) {
-            let error =
-                Error::at(&expr.span, "this definition uses itself, or grows too large when written out");
+            let error = Error::at(
+                &expr.span,
+                "this definition uses itself, or grows too large when written out",
+            );
             return Err(error.hint("simplify the definitions that use each other"));
         }
         match &mut expr.form {
@@ -159,9 +212,9 @@ impl ConstantInliner {
                 }
                 None => Ok(()),
             },
-            Form::Apply(_, parts) => {
-                parts.iter_mut().try_for_each(|part| self.expand(part, depth + 1, is_copy))
-            }
+            Form::Apply(_, parts) => parts
+                .iter_mut()
+                .try_for_each(|part| self.expand(part, depth + 1, is_copy)),
             _ => Ok(()),
         }
     }

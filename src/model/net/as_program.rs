@@ -10,8 +10,8 @@ use crate::{
     model::{
         net::{Arc, Net, Servers, Timing, Weights},
         program::{
-            Assignment, Branch, Command, Kind, Module, Occasion, Program, RewardItem, Rewards, Sync,
-            Variable, WeightKind,
+            Assignment, Branch, Command, Kind, Module, Occasion, Program, RewardItem, Rewards,
+            Sync, Variable, WeightKind,
         },
     },
 };
@@ -30,12 +30,19 @@ fn apply<const N: usize>(op: Op, operands: [Expr; N]) -> Expr {
 }
 
 fn join(op: Op, mut operands: Vec<Expr>) -> Option<Expr> {
-    if operands.len() > 1 { Some(Expr::apply(op, operands)) } else { operands.pop() }
+    if operands.len() > 1 {
+        Some(Expr::apply(op, operands))
+    } else {
+        operands.pop()
+    }
 }
 
 /// The name of the reward structure that counts a transition's firings.
 pub(crate) fn firings_of(transition: &str) -> String {
-    format!("firings_of_{}", transition.replace(|c: char| !c.is_ascii_alphanumeric(), "_"))
+    format!(
+        "firings_of_{}",
+        transition.replace(|c: char| !c.is_ascii_alphanumeric(), "_")
+    )
 }
 
 /// `system` is the net's own instance. Names in `goal` are changed as those in the net are.
@@ -46,27 +53,56 @@ pub(crate) fn lower(
     goal: Option<&mut Expr>,
     counted: &[&str],
 ) -> Result<Program> {
-    let constants: hashbrown::HashSet<&str> = net.constants.iter().map(|constant| &*constant.name).collect();
+    let constants: hashbrown::HashSet<&str> = net
+        .constants
+        .iter()
+        .map(|constant| &*constant.name)
+        .collect();
     let names: Vec<String> = net
         .places
         .iter()
-        .map(|p| if constants.contains(&*p.name) { format!("#{}", p.name) } else { p.name.clone() })
+        .map(|p| {
+            if constants.contains(&*p.name) {
+                format!("#{}", p.name)
+            } else {
+                p.name.clone()
+            }
+        })
         .collect();
     let mut program = Program::new(Kind::Ctmc);
     program.declarations.constants.clone_from(&net.constants);
-    let mut lowering = Lowering { net, system, names: &names, counted, program, commands: Vec::new() };
+    let mut lowering = Lowering {
+        net,
+        system,
+        names: &names,
+        counted,
+        program,
+        commands: Vec::new(),
+    };
     for (place, name) in net.places.iter().zip(&names) {
-        let capacity = place.capacity.as_ref().map(|capacity| lowering.whole(capacity));
+        let capacity = place
+            .capacity
+            .as_ref()
+            .map(|capacity| lowering.whole(capacity));
         let initial = lowering.whole(&place.initial);
-        lowering.program.variables.push(Variable::counter(name.clone(), capacity, Some(initial)));
+        lowering
+            .program
+            .variables
+            .push(Variable::counter(name.clone(), capacity, Some(initial)));
     }
     let arcs = net.arcs_by_transition();
-    let firing =
-        |(index, own): (usize, &Vec<usize>)| lowering.firing(index, own.iter().map(|&arc| &net.arcs[arc]));
-    let firings = arcs.iter().enumerate().map(firing).collect::<Result<Vec<_>>>()?;
+    let firing = |(index, own): (usize, &Vec<usize>)| {
+        lowering.firing(index, own.iter().map(|&arc| &net.arcs[arc]))
+    };
+    let firings = arcs
+        .iter()
+        .enumerate()
+        .map(firing)
+        .collect::<Result<Vec<_>>>()?;
 
     let mut levels = BTreeMap::<i64, BTreeMap<usize, Vec<(usize, &Expr)>>>::new();
-    for (index, (transition, group)) in net.transitions.iter().zip(weights.groups(net)).enumerate() {
+    for (index, (transition, group)) in net.transitions.iter().zip(weights.groups(net)).enumerate()
+    {
         if let Timing::Immediate { weight, priority } = &transition.timing {
             let level = levels.entry(system.scope.integer(priority)?).or_default();
             level.entry(group).or_default().push((index, weight));
@@ -75,8 +111,14 @@ pub(crate) fn lower(
 
     let mut is_free = Vec::new();
     for (priority, groups) in levels.iter().rev() {
-        groups.values().try_for_each(|group| lowering.add_immediates(group, &firings, &is_free))?;
-        let any = groups.values().flatten().map(|&(index, _)| firings[index].enabled.clone()).collect();
+        groups
+            .values()
+            .try_for_each(|group| lowering.add_immediates(group, &firings, &is_free))?;
+        let any = groups
+            .values()
+            .flatten()
+            .map(|&(index, _)| firings[index].enabled.clone())
+            .collect();
         is_free.push(apply(
             Op::Not,
             [lowering.formula(format!("priority.{priority}"), Expr::apply(Op::Or, any))],
@@ -109,7 +151,10 @@ impl Arithmetic for Lowering<'_> {
     }
 
     fn tokens(&self, place: usize) -> Expr {
-        Expr::new(Form::Name(Namespace::Place, self.net.places[place].name.clone()), &Span::default())
+        Expr::new(
+            Form::Name(Namespace::Place, self.net.places[place].name.clone()),
+            &Span::default(),
+        )
     }
 
     fn capacity(&self, place: usize) -> Option<Expr> {
@@ -121,7 +166,11 @@ impl Arithmetic for Lowering<'_> {
     }
 
     fn literal(&self, value: &Expr) -> Option<i64> {
-        if let Form::Literal(number) = &value.form { number.as_int() } else { None }
+        if let Form::Literal(number) = &value.form {
+            number.as_int()
+        } else {
+            None
+        }
     }
 
     fn apply(&self, op: Op, operands: Vec<Expr>, _span: &Span) -> Result<Expr> {
@@ -141,20 +190,40 @@ impl Lowering<'_> {
 
     /// A fraction that happens to be whole counts as an integer here, but not in other tools.
     fn whole(&self, expr: &Expr) -> Expr {
-        let is_real = self.system.scope.resolve(expr).is_ok_and(|term| term.ty() == Type::Real);
+        let is_real = self
+            .system
+            .scope
+            .resolve(expr)
+            .is_ok_and(|term| term.ty() == Type::Real);
         if is_real {
-            apply(Op::Floor, [apply(Op::Add, [expr.clone(), apply(Op::Div, [Expr::int(1), Expr::int(2)])])])
+            apply(
+                Op::Floor,
+                [apply(
+                    Op::Add,
+                    [expr.clone(), apply(Op::Div, [Expr::int(1), Expr::int(2)])],
+                )],
+            )
         } else {
             expr.clone()
         }
     }
 
-    fn firing<'n>(&mut self, index: usize, arcs: impl Iterator<Item = &'n Arc>) -> Result<LoweredTransition> {
+    fn firing<'n>(
+        &mut self,
+        index: usize,
+        arcs: impl Iterator<Item = &'n Arc>,
+    ) -> Result<LoweredTransition> {
         let transition = &self.net.transitions[index];
         let effect = TokenFlow::new(self, arcs)?;
         let servers = match &transition.timing {
-            Timing::Exponential { servers: Servers::Finite(count), .. } => Some(self.whole(count)),
-            Timing::Exponential { servers: Servers::Infinite, .. } => None,
+            Timing::Exponential {
+                servers: Servers::Finite(count),
+                ..
+            } => Some(self.whole(count)),
+            Timing::Exponential {
+                servers: Servers::Infinite,
+                ..
+            } => None,
             Timing::Immediate { .. } => Some(Expr::int(1)),
         };
         let busy_servers = effect.busy_servers(self, servers, &Span::default())?;
@@ -169,7 +238,11 @@ impl Lowering<'_> {
             .into_iter()
             .map(|own| Assignment::new(&self.names[own.place], own.after))
             .collect();
-        Ok(LoweredTransition { enabled, busy_servers, assignments })
+        Ok(LoweredTransition {
+            enabled,
+            busy_servers,
+            assignments,
+        })
     }
 
     fn add(
@@ -181,17 +254,28 @@ impl Lowering<'_> {
     ) {
         let action = action.map(|index| self.net.transitions[index].name.clone());
         let guard = Expr::all(conditions).unwrap_or(Expr::bool(true));
-        self.commands.push(Command { action, guard, weight_kind, branches, span: Span::default() });
+        self.commands.push(Command {
+            action,
+            guard,
+            weight_kind,
+            branches,
+            span: Span::default(),
+        });
     }
 
     fn count_firings(&mut self, transition: usize, item: RewardItem) {
         let name = &self.net.transitions[transition].name;
         if self.counted.contains(&&**name) {
-            self.program.rewards.push(Rewards { name: firings_of(name), items: vec![item], refusal: None });
+            self.program.rewards.push(Rewards {
+                name: firings_of(name),
+                items: vec![item],
+                refusal: None,
+            });
         }
     }
 
-    /// One command for the weighted members of a group, and one for each that is or may be unweighted.
+    /// One command for the weighted members of a group, and one for each that is or may be
+    /// unweighted.
     fn add_immediates(
         &mut self,
         group: &[(usize, &Expr)],
@@ -215,23 +299,36 @@ impl Lowering<'_> {
                     Some(index),
                     conditions,
                     WeightKind::Probabilities,
-                    vec![Branch::new(Expr::int(1), firings[index].assignments.clone())],
+                    vec![Branch::new(
+                        Expr::int(1),
+                        firings[index].assignments.clone(),
+                    )],
                 );
             }
             if is_zero == Some(true) || group.len() == 1 {
                 let occasion = Occasion::Action(Some(self.net.transitions[index].name.clone()));
                 self.count_firings(
                     index,
-                    RewardItem { occasion, guard: Expr::bool(true), value: Expr::int(1) },
+                    RewardItem {
+                        occasion,
+                        guard: Expr::bool(true),
+                        value: Expr::int(1),
+                    },
                 );
             } else {
                 weighted.push((
                     index,
-                    apply(Op::Ite, [firings[index].enabled.clone(), weight.clone(), Expr::int(0)]),
+                    apply(
+                        Op::Ite,
+                        [firings[index].enabled.clone(), weight.clone(), Expr::int(0)],
+                    ),
                 ));
             }
         }
-        let Some(sum) = join(Op::Add, weighted.iter().map(|entry| entry.1.clone()).collect()) else {
+        let Some(sum) = join(
+            Op::Add,
+            weighted.iter().map(|entry| entry.1.clone()).collect(),
+        ) else {
             return Ok(());
         };
         let total = self.formula(format!("weight.{}", self.commands.len()), sum);
@@ -239,28 +336,57 @@ impl Lowering<'_> {
             let share = apply(
                 Op::Mul,
                 [
-                    Expr::new(Form::Literal(crate::expr::Value::Int(1).cast(Type::Real)), &Span::default()),
+                    Expr::new(
+                        Form::Literal(crate::expr::Value::Int(1).cast(Type::Real)),
+                        &Span::default(),
+                    ),
                     share,
                 ],
             );
-            Branch::new(apply(Op::Div, [share, total.clone()]), firings[index].assignments.clone())
+            Branch::new(
+                apply(Op::Div, [share, total.clone()]),
+                firings[index].assignments.clone(),
+            )
         };
-        let conditions =
-            is_free.iter().cloned().chain([apply(Op::Gt, [total.clone(), Expr::int(0)])]).collect();
-        self.add(None, conditions, WeightKind::Probabilities, weighted.into_iter().map(branch).collect());
+        let conditions = is_free
+            .iter()
+            .cloned()
+            .chain([apply(Op::Gt, [total.clone(), Expr::int(0)])])
+            .collect();
+        self.add(
+            None,
+            conditions,
+            WeightKind::Probabilities,
+            weighted.into_iter().map(branch).collect(),
+        );
         Ok(())
     }
 
     fn add_timed(&mut self, firings: &[LoweredTransition], is_free: &[Expr]) {
         for (index, (transition, firing)) in self.net.transitions.iter().zip(firings).enumerate() {
-            let Timing::Exponential { rate, .. } = &transition.timing else { continue };
-            let rate =
-                firing.busy_servers.clone().map_or(rate.clone(), |busy| apply(Op::Mul, [rate.clone(), busy]));
+            let Timing::Exponential { rate, .. } = &transition.timing else {
+                continue;
+            };
+            let rate = firing
+                .busy_servers
+                .clone()
+                .map_or(rate.clone(), |busy| apply(Op::Mul, [rate.clone(), busy]));
             // Storm's dialect has no names for the commands with rates in an `ma`.
             let action = (self.program.kind == Kind::Ctmc).then_some(index);
-            let conditions: Vec<Expr> = is_free.iter().cloned().chain([firing.enabled.clone()]).collect();
+            let conditions: Vec<Expr> = is_free
+                .iter()
+                .cloned()
+                .chain([firing.enabled.clone()])
+                .collect();
             let guard = Expr::all(conditions.clone()).unwrap_or(Expr::bool(true));
-            self.count_firings(index, RewardItem { occasion: Occasion::Waiting, guard, value: rate.clone() });
+            self.count_firings(
+                index,
+                RewardItem {
+                    occasion: Occasion::Waiting,
+                    guard,
+                    value: rate.clone(),
+                },
+            );
             self.add(
                 action,
                 conditions,
@@ -271,15 +397,22 @@ impl Lowering<'_> {
     }
 
     fn finish(mut self, goal: Option<&mut Expr>) -> Program {
-        let actions: std::collections::BTreeSet<String> =
-            self.commands.iter().filter_map(|command| command.action.clone()).collect();
+        let actions: std::collections::BTreeSet<String> = self
+            .commands
+            .iter()
+            .filter_map(|command| command.action.clone())
+            .collect();
         self.program.syncs = actions
             .into_iter()
-            .map(|action| Sync { parts: vec![(0, action.clone())], action: Some(action) })
+            .map(|action| Sync {
+                parts: vec![(0, action.clone())],
+                action: Some(action),
+            })
             .collect();
-        self.program
-            .modules
-            .push(Module { name: "net".to_owned(), commands: std::mem::take(&mut self.commands) });
+        self.program.modules.push(Module {
+            name: "net".to_owned(),
+            commands: std::mem::take(&mut self.commands),
+        });
         // However a place is spelt, it becomes its variable.
         let mut respell = |expr: &mut Expr| {
             expr.rewrite(&mut |part| {
@@ -302,9 +435,13 @@ impl Lowering<'_> {
 fn tokens(term: &Term, names: &[String]) -> Option<Expr> {
     match term.node() {
         Node::Variable(place) => Some(Expr::name(&names[*place])),
-        Node::Apply(Op::Add, parts, _) => {
-            Some(Expr::apply(Op::Add, parts.iter().map(|part| tokens(part, names)).collect::<Option<_>>()?))
-        }
+        Node::Apply(Op::Add, parts, _) => Some(Expr::apply(
+            Op::Add,
+            parts
+                .iter()
+                .map(|part| tokens(part, names))
+                .collect::<Option<_>>()?,
+        )),
         _ => None,
     }
 }

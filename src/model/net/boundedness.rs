@@ -15,21 +15,30 @@ impl Rule {
     fn filled(&self) -> impl Iterator<Item = (usize, bool)> {
         let conjuncts = self.enabled.conjuncts().iter();
         let ranges = conjuncts.filter_map(|conjunct| conjunct.as_range());
-        let capped: Vec<usize> = ranges.filter(|range| range.2 < i64::MAX).map(|range| range.0).collect();
-        let rising =
-            self.changes.iter().filter(|(_, change)| constant(change).is_none_or(|change| change > 0));
-        rising.map(move |(place, change)| (*place, constant(change).is_some() && capped.contains(place)))
+        let capped: Vec<usize> = ranges
+            .filter(|range| range.2 < i64::MAX)
+            .map(|range| range.0)
+            .collect();
+        let rising = self
+            .changes
+            .iter()
+            .filter(|(_, change)| constant(change).is_none_or(|change| change > 0));
+        rising.map(move |(place, change)| {
+            (*place, constant(change).is_some() && capped.contains(place))
+        })
     }
 
     fn drains(&self, is_source: impl Fn(usize) -> bool) -> bool {
         let falls = |change| constant(change).is_some_and(|change| change < 0);
-        self.changes.iter().any(|(place, change)| falls(change) && is_source(*place))
+        self.changes
+            .iter()
+            .any(|(place, change)| falls(change) && is_source(*place))
     }
 }
 
 impl ResolvedNet {
-    /// The places that have no capacity, lie in no invariant, and are filled by a transition that nothing
-    /// inhibits and that may fire for ever.
+    /// The places that have no capacity, lie in no invariant, and are filled by a transition that
+    /// nothing inhibits and that may fire for ever.
     pub(super) fn maybe_unbounded(&self, variables: &[Variable]) -> Vec<usize> {
         let mut is_suspect = vec![false; variables.len()];
         for rule in self.endless_rules() {
@@ -38,9 +47,15 @@ impl ResolvedNet {
             }
         }
         if is_suspect.contains(&true) {
-            self.invariants().0.into_iter().flatten().for_each(|(place, _)| is_suspect[place] = false);
+            self.invariants()
+                .0
+                .into_iter()
+                .flatten()
+                .for_each(|(place, _)| is_suspect[place] = false);
         }
-        (0..variables.len()).filter(|&place| is_suspect[place]).collect()
+        (0..variables.len())
+            .filter(|&place| is_suspect[place])
+            .collect()
     }
 
     /// All but the transitions that drain a place which gets only so many tokens in a whole run.
@@ -48,7 +63,10 @@ impl ResolvedNet {
         let mut endless: Vec<&Rule> = self.rules.iter().collect();
         for _ in 0..MOST_ROUNDS {
             let mut is_refilled = vec![false; self.initial.len()];
-            endless.iter().flat_map(|rule| rule.filled()).for_each(|(place, _)| is_refilled[place] = true);
+            endless
+                .iter()
+                .flat_map(|rule| rule.filled())
+                .for_each(|(place, _)| is_refilled[place] = true);
             let before = endless.len();
             endless.retain(|rule| !rule.drains(|place| !is_refilled[place]));
             if endless.len() == before {

@@ -10,18 +10,29 @@ use crate::{
 impl ResolvedNet {
     pub(super) fn as_commands(&self) -> Result<Vec<SymbolicCommand>> {
         let mut commands = Vec::new();
-        for group in self.rules.chunk_by(|a, b| (a.priority, a.group) == (b.priority, b.group)) {
+        for group in self
+            .rules
+            .chunk_by(|a, b| (a.priority, a.group) == (b.priority, b.group))
+        {
             let choice = commands.len();
             for rule in group {
                 commands.push(rule.as_command(choice)?);
             }
             // Where an immediate has no weight, it is a choice of its own.
-            for (position, rule) in (choice..).zip(group).filter(|(_, rule)| rule.priority.is_some()) {
+            for (position, rule) in (choice..)
+                .zip(group)
+                .filter(|(_, rule)| rule.priority.is_some())
+            {
                 let is_unweighted = rule.apply(Op::Eq, vec![rule.weight.clone(), int(0)])?;
                 let guard = rule.apply(Op::And, vec![rule.enabled.clone(), is_unweighted])?;
                 let weight = int(1);
                 let choice = commands.len();
-                commands.push(SymbolicCommand { guard, weight, choice, ..commands[position].clone() });
+                commands.push(SymbolicCommand {
+                    guard,
+                    weight,
+                    choice,
+                    ..commands[position].clone()
+                });
             }
         }
         Ok(commands)
@@ -41,7 +52,10 @@ impl Rule {
         let busy = self.busy_servers.clone().unwrap_or(int(1));
         let mut mistakes = Vec::new();
         if self.inputs.iter().all(|input| input.1.value().is_none()) {
-            mistakes.push((self.apply(Op::Eq, vec![busy.clone(), int(UNLIMITED)])?, self.takes_no_token()));
+            mistakes.push((
+                self.apply(Op::Eq, vec![busy.clone(), int(UNLIMITED)])?,
+                self.takes_no_token(),
+            ));
         }
         for (amount, span) in &self.varying {
             let is_negative = self.apply(Op::Lt, vec![amount.clone(), int(0)])?;

@@ -2,16 +2,18 @@
 
 use super::{ArcKind, Net, Timing};
 
-/// For each transition, the first member of its set. Two immediates are linked if they take from the
-/// same place, if one fills the other's inhibitor place, or if both fill a place that has a capacity.
+/// For each transition, the first member of its set. Two immediates are linked if they take from
+/// the same place, if one fills the other's inhibitor place, or if both fill a place that has a
+/// capacity.
 pub(crate) fn conflict_sets(net: &Net) -> Vec<usize> {
     let mut leaders: Vec<usize> = (0..net.transitions.len()).collect();
     let mut by_place = vec![[const { Vec::new() }; 3]; net.places.len()];
-    for arc in net
-        .arcs
-        .iter()
-        .filter(|arc| matches!(net.transitions[arc.transition].timing, Timing::Immediate { .. }))
-    {
+    for arc in net.arcs.iter().filter(|arc| {
+        matches!(
+            net.transitions[arc.transition].timing,
+            Timing::Immediate { .. }
+        )
+    }) {
         let role = match arc.kind {
             ArcKind::Input | ArcKind::Reset => 0,
             ArcKind::Output => 1,
@@ -27,7 +29,9 @@ pub(crate) fn conflict_sets(net: &Net) -> Vec<usize> {
             join(&mut leaders, &fillers);
         }
     }
-    (0..leaders.len()).map(|transition| leader(&mut leaders, transition)).collect()
+    (0..leaders.len())
+        .map(|transition| leader(&mut leaders, transition))
+        .collect()
 }
 
 fn join(leaders: &mut [usize], transitions: &[usize]) {

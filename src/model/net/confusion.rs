@@ -1,8 +1,9 @@
 //! Confusion: the order of two concurrent immediates decides which conflict one of them is in.
 //!
-//! Two enabled transitions are in conflict if firing one disables the other. A marking is confused if
-//! `firing` and `affected` may both fire and are not in conflict, and firing the first enables or
-//! disables a `rival` that is in conflict with the second. Whatever outranks them fires in between.
+//! Two enabled transitions are in conflict if firing one disables the other. A marking is confused
+//! if `firing` and `affected` may both fire and are not in conflict, and firing the first enables
+//! or disables a `rival` that is in conflict with the second. Whatever outranks them fires in
+//! between.
 
 use hashbrown::HashSet;
 
@@ -29,9 +30,13 @@ pub(crate) struct Case {
 
 impl Case {
     pub fn explain(&self, names: &[String]) -> String {
-        let [firing, affected, rival] = [self.firing, self.affected, self.rival].map(|index| &names[index]);
-        let (change, tense) =
-            if self.is_gained { ("enables", "then competes") } else { ("disables", "competed") };
+        let [firing, affected, rival] =
+            [self.firing, self.affected, self.rival].map(|index| &names[index]);
+        let (change, tense) = if self.is_gained {
+            ("enables", "then competes")
+        } else {
+            ("disables", "competed")
+        };
         format!(
             "`{firing}` and `{affected}` can fire in either order, but `{firing}` {change} `{rival}`, which {tense} with `{affected}`"
         )
@@ -63,17 +68,29 @@ impl Position {
 
 impl<'a> Detector<'a> {
     pub fn new(instance: &'a ResolvedNet, variables: &[Variable], layout: &'a Layout) -> Self {
-        let unlimited = |variable: &Variable| Variable { upper: Some(i64::MAX), ..variable.clone() };
+        let unlimited = |variable: &Variable| Variable {
+            upper: Some(i64::MAX),
+            ..variable.clone()
+        };
         let roomy = Layout::new(&variables.iter().map(unlimited).collect::<Vec<_>>());
         let narrow = Stepper::new(instance, layout);
         let stepper = Stepper::new(instance, &roomy);
-        Self { layout, narrow, roomy, stepper, work: 0 }
+        Self {
+            layout,
+            narrow,
+            roomy,
+            stepper,
+            work: 0,
+        }
     }
 
     fn after(&mut self, rule: RuleId, marking: &[u64]) -> Option<Position> {
         self.work += 1;
         let marking = self.stepper.fire(rule, marking)?;
-        Some(Position { enabled: self.stepper.enabled(&marking).ok()?, marking })
+        Some(Position {
+            enabled: self.stepper.enabled(&marking).ok()?,
+            marking,
+        })
     }
 
     /// The cases in a reachable marking, or some of them once `is_enough` holds of the work so far.
@@ -88,26 +105,36 @@ impl<'a> Detector<'a> {
         }
         self.layout.repack(state, &self.roomy, &mut marking);
         let outcome = |&rule: &RuleId| {
-            if is_enough(self.work) { None } else { Some((rule, self.after(rule, &marking)?)) }
+            if is_enough(self.work) {
+                None
+            } else {
+                Some((rule, self.after(rule, &marking)?))
+            }
         };
         let outcomes: Vec<(RuleId, Position)> = contenders.iter().filter_map(outcome).collect();
-        let clash = |a: &(RuleId, Position), b: &(RuleId, Position)| !a.1.enables(b.0) || !b.1.enables(a.0);
+        let clash =
+            |a: &(RuleId, Position), b: &(RuleId, Position)| !a.1.enables(b.0) || !b.1.enables(a.0);
         for first in &outcomes {
             if is_enough(self.work) {
                 break;
             }
             let others = outcomes.iter().filter(|other| other.0 != first.0);
-            let (opposed, concurrent): (Vec<_>, Vec<_>) = others.partition(|other| clash(first, other));
+            let (opposed, concurrent): (Vec<_>, Vec<_>) =
+                others.partition(|other| clash(first, other));
             self.work += opposed.len() * concurrent.len() / PAIRS_FOR_A_FIRING;
             let mut found = Vec::new();
             for lost in opposed.iter().filter(|other| !first.1.enables(other.0)) {
                 found.extend(
-                    concurrent.iter().find(|other| clash(lost, other)).map(|other| (other.0, lost.0, false)),
+                    concurrent
+                        .iter()
+                        .find(|other| clash(lost, other))
+                        .map(|other| (other.0, lost.0, false)),
                 );
             }
             let concurrent: Vec<RuleId> = concurrent.iter().map(|other| other.0).collect();
             found.extend(
-                self.new_rival(&first.1, contenders, &concurrent).map(|(rule, rival)| (rule, rival, true)),
+                self.new_rival(&first.1, contenders, &concurrent)
+                    .map(|(rule, rival)| (rule, rival, true)),
             );
             let is_weighted = |rule| self.stepper.has_weight(rule, &marking).unwrap_or(false);
             cases.extend(found.into_iter().map(|(affected, rival, is_gained)| Case {
@@ -121,7 +148,8 @@ impl<'a> Detector<'a> {
         cases
     }
 
-    /// One of the `concurrent` rules, and a rule in conflict with it that was no contender before `start`.
+    /// One of the `concurrent` rules, and a rule in conflict with it that was no contender before
+    /// `start`.
     fn new_rival(
         &mut self,
         start: &Position,
@@ -133,20 +161,33 @@ impl<'a> Detector<'a> {
         let mut seen = HashSet::new();
         while let Some(position) = pending.pop() {
             let fireable = self.stepper.highest(&position.enabled);
-            if fireable.first().is_none_or(|&rule| self.stepper.priority(rule) < level) {
+            if fireable
+                .first()
+                .is_none_or(|&rule| self.stepper.priority(rule) < level)
+            {
                 continue;
             }
-            for &rival in fireable.iter().filter(|rival| contenders.binary_search(rival).is_err()) {
-                let Some(next) = self.after(rival, &position.marking) else { continue };
+            for &rival in fireable
+                .iter()
+                .filter(|rival| contenders.binary_search(rival).is_err())
+            {
+                let Some(next) = self.after(rival, &position.marking) else {
+                    continue;
+                };
                 for &rule in concurrent.iter().filter(|&&rule| position.enables(rule)) {
                     if !next.enables(rule)
-                        || self.after(rule, &position.marking).is_some_and(|other| !other.enables(rival))
+                        || self
+                            .after(rule, &position.marking)
+                            .is_some_and(|other| !other.enables(rival))
                     {
                         return Some((rule, rival));
                     }
                 }
                 let outranks = self.stepper.priority(rival) > level;
-                if outranks && seen.len() < LONGEST_INTERRUPTION && seen.insert(next.marking.clone()) {
+                if outranks
+                    && seen.len() < LONGEST_INTERRUPTION
+                    && seen.insert(next.marking.clone())
+                {
                     pending.push(next);
                 }
             }

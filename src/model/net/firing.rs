@@ -4,8 +4,8 @@ use crate::{
     budget::Budget,
     diagnostic::{Error, Result, Span},
     explore::{
-        Dynamics, FrontierBounds, Generator, GeneratorError, RewardSource, Successors, SymbolicCommand,
-        Weight, WeightCode, assignments,
+        Dynamics, FrontierBounds, Generator, GeneratorError, RewardSource, Successors,
+        SymbolicCommand, Weight, WeightCode, assignments,
     },
     expr::{Field, Guards, IntCode, Layout, Op, Overflow, Term, Type, Value, Variable},
     reduce::Move,
@@ -49,15 +49,22 @@ impl Rule {
         let after = |(place, change): &(usize, Term)| {
             Ok((
                 *place,
-                Term::apply(Op::Add, vec![Term::variable(*place, Type::Int), change.clone()], &self.span)?,
+                Term::apply(
+                    Op::Add,
+                    vec![Term::variable(*place, Type::Int), change.clone()],
+                    &self.span,
+                )?,
             ))
         };
         self.changes.iter().map(after).collect()
     }
 
     pub(super) fn takes_no_token(&self) -> Error {
-        Error::at(&self.span, "this infinite-server transition takes no token, so its rate is infinite")
-            .hint("give it a single server, or an input arc")
+        Error::at(
+            &self.span,
+            "this infinite-server transition takes no token, so its rate is infinite",
+        )
+        .hint("give it a single server, or an input arc")
     }
 }
 
@@ -87,7 +94,12 @@ impl Dynamics for ResolvedNet {
     }
 
     fn describe(&self, variables: &[Variable], values: &[i64]) -> String {
-        assignments(variables.iter().zip(values.iter().copied()).filter(|entry| entry.1 != 0))
+        assignments(
+            variables
+                .iter()
+                .zip(values.iter().copied())
+                .filter(|entry| entry.1 != 0),
+        )
     }
 }
 
@@ -124,13 +136,21 @@ impl<'a> Compiled<'a> {
             weight: WeightCode::new(
                 &rule.weight,
                 layout,
-                if rule.priority.is_some() { "weight" } else { "rate" },
+                if rule.priority.is_some() {
+                    "weight"
+                } else {
+                    "rate"
+                },
                 &rule.span,
             ),
             busy_servers: rule.busy_servers.as_ref().map(code),
             fixed_changes,
             other_changes,
-            varying: rule.varying.iter().map(|(amount, span)| (code(amount), span)).collect(),
+            varying: rule
+                .varying
+                .iter()
+                .map(|(amount, span)| (code(amount), span))
+                .collect(),
         }
     }
 
@@ -138,23 +158,36 @@ impl<'a> Compiled<'a> {
     #[inline]
     pub fn rate(&self, marking: &[u64]) -> Result<Option<Weight>> {
         let rate = self.weight.evaluate(marking)?;
-        let Some(busy) = &self.busy_servers else { return Ok(rate) };
+        let Some(busy) = &self.busy_servers else {
+            return Ok(rate);
+        };
         match busy.evaluate(marking)? {
             0 => Ok(None),
-            ..0 => Err(Error::at(&self.rule.span, "this transition has a negative number of servers")),
+            ..0 => Err(Error::at(
+                &self.rule.span,
+                "this transition has a negative number of servers",
+            )),
             UNLIMITED => Err(self.rule.takes_no_token()),
             busy => Ok(rate.map(|rate| rate.times_count(busy))),
         }
     }
 
     #[inline]
-    fn fire(&self, marking: &[u64], weight: Weight, out: &mut Successors) -> Result<(), GeneratorError> {
+    fn fire(
+        &self,
+        marking: &[u64],
+        weight: Weight,
+        out: &mut Successors,
+    ) -> Result<(), GeneratorError> {
         for (amount, span) in &self.varying {
             if amount.evaluate(marking)? < 0 {
                 return Err(Error::at(span, "this arc weight is negative").into());
             }
         }
-        self.change(marking, out.branch(marking, weight, self.rule.transition as u32))
+        self.change(
+            marking,
+            out.branch(marking, weight, self.rule.transition as u32),
+        )
     }
 
     /// Turns `target`, a copy of `marking`, into the marking after firing.
@@ -179,18 +212,24 @@ impl<'a> Compiled<'a> {
     ) -> Result<(), GeneratorError> {
         match field.read(marking).checked_add(change) {
             Some(value) if field.write(marking, value) => Ok(()),
-            Some(value) => Err(GeneratorError::Overflow(Overflow { variable: place, value })),
-            None => {
-                Err(Error::at(&self.rule.span, "firing this transition makes a token count exceed 63 bits")
-                    .into())
-            }
+            Some(value) => Err(GeneratorError::Overflow(Overflow {
+                variable: place,
+                value,
+            })),
+            None => Err(Error::at(
+                &self.rule.span,
+                "firing this transition makes a token count exceed 63 bits",
+            )
+            .into()),
         }
     }
 }
 
 impl Generator for Firing<'_> {
     fn initial_states(&self, out: &mut Vec<u64>, _: &Budget) -> Result<(), GeneratorError> {
-        self.layout.push(self.initial, out).map_err(GeneratorError::Overflow)
+        self.layout
+            .push(self.initial, out)
+            .map_err(GeneratorError::Overflow)
     }
 
     fn successors(&self, marking: &[u64], out: &mut Successors) -> Result<bool, GeneratorError> {
@@ -201,7 +240,9 @@ impl Generator for Firing<'_> {
         let priority = enabled.first().and_then(|first| rule(first).rule.priority);
         if priority.is_none() {
             for rule in enabled.iter().map(rule) {
-                rule.rate(marking)?.map(|rate| rule.fire(marking, rate, out)).transpose()?;
+                rule.rate(marking)?
+                    .map(|rate| rule.fire(marking, rate, out))
+                    .transpose()?;
             }
             out.end_choice();
         } else {
@@ -223,12 +264,26 @@ pub(super) fn highest<R: Copy>(rules: &[R], priority: impl Fn(R) -> Option<i64>)
 impl<'a> Firing<'a> {
     pub fn new(instance: &'a ResolvedNet, layout: &Layout) -> Self {
         let guards = Guards::new(instance.rules.iter().map(|rule| &rule.enabled), layout);
-        let rules = instance.rules.iter().map(|rule| Compiled::new(rule, layout)).collect();
-        Self { initial: &instance.initial, layout: layout.clone(), guards, rules }
+        let rules = instance
+            .rules
+            .iter()
+            .map(|rule| Compiled::new(rule, layout))
+            .collect();
+        Self {
+            initial: &instance.initial,
+            layout: layout.clone(),
+            guards,
+            rules,
+        }
     }
 
     /// One choice for the weighted transitions together, and one for each of the others.
-    fn fire_group(&self, group: &[u32], marking: &[u64], out: &mut Successors) -> Result<(), GeneratorError> {
+    fn fire_group(
+        &self,
+        group: &[u32],
+        marking: &[u64],
+        out: &mut Successors,
+    ) -> Result<(), GeneratorError> {
         let rules = || group.iter().map(|&index| &self.rules[index as usize]);
         let mut has_unweighted = false;
         for rule in rules() {

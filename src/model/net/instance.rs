@@ -16,16 +16,29 @@ use crate::{
 
 impl Net {
     pub fn instantiate(&self, overrides: &Overrides, weights: Weights) -> Result<System> {
-        self.refusal.clone().map_or_else(|| self.instantiate_anyway(overrides, weights), Err)
+        self.refusal
+            .clone()
+            .map_or_else(|| self.instantiate_anyway(overrides, weights), Err)
     }
 
     /// The system whose markings are this net's, though its rates may be stand-ins.
     pub fn instantiate_anyway(&self, overrides: &Overrides, weights: Weights) -> Result<System> {
         let scope = self.scope(overrides)?;
         let (variables, instance) = self.resolve(&scope, weights)?;
-        let actions = self.transitions.iter().map(|transition| transition.name.clone()).collect();
+        let actions = self
+            .transitions
+            .iter()
+            .map(|transition| transition.name.clone())
+            .collect();
         let dynamics = Box::new(instance);
-        Ok(System { time: Time::Continuous, variables, scope, actions, rewards: Vec::new(), dynamics })
+        Ok(System {
+            time: Time::Continuous,
+            variables,
+            scope,
+            actions,
+            rewards: Vec::new(),
+            dynamics,
+        })
     }
 
     pub fn resolve(&self, scope: &Scope, weights: Weights) -> Result<(Vec<Variable>, ResolvedNet)> {
@@ -33,8 +46,11 @@ impl Net {
         let mut capacities = Vec::new();
         for place in &self.places {
             let start = count(scope, &place.initial, "number of tokens")?;
-            let capacity =
-                place.capacity.as_ref().map(|capacity| count(scope, capacity, "capacity")).transpose()?;
+            let capacity = place
+                .capacity
+                .as_ref()
+                .map(|capacity| count(scope, capacity, "capacity"))
+                .transpose()?;
             if capacity.is_some_and(|capacity| start > capacity) {
                 return Err(Error::at(
                     &place.initial.span,
@@ -52,11 +68,24 @@ impl Net {
         }
 
         let mut arcs = vec![Vec::new(); self.transitions.len()];
-        self.arcs.iter().for_each(|arc| arcs[arc.transition].push(arc));
-        let resolver = Resolver { scope, capacities: &capacities };
+        self.arcs
+            .iter()
+            .for_each(|arc| arcs[arc.transition].push(arc));
+        let resolver = Resolver {
+            scope,
+            capacities: &capacities,
+        };
         let mut rules = Vec::new();
-        for (index, (transition, group)) in self.transitions.iter().zip(weights.groups(self)).enumerate() {
-            rules.push(Rule { group, ..resolver.rule(index, transition, &arcs[index])? });
+        for (index, (transition, group)) in self
+            .transitions
+            .iter()
+            .zip(weights.groups(self))
+            .enumerate()
+        {
+            rules.push(Rule {
+                group,
+                ..resolver.rule(index, transition, &arcs[index])?
+            });
         }
         rules.sort_by_key(|rule| (std::cmp::Reverse(rule.priority), rule.group));
         let initial = variables.iter().map(|variable| variable.start).collect();
@@ -69,19 +98,31 @@ impl Net {
         overrides.declare(&self.constants, &mut scope)?;
         let mut meanings: BTreeMap<&str, Vec<usize>> = BTreeMap::new();
         for (index, place) in self.places.iter().enumerate() {
-            place.aliases.iter().for_each(|alias| meanings.entry(alias).or_default().push(index));
+            place
+                .aliases
+                .iter()
+                .for_each(|alias| meanings.entry(alias).or_default().push(index));
         }
-        meanings.extend(self.places.iter().enumerate().map(|(index, place)| (&*place.name, vec![index])));
+        meanings.extend(
+            self.places
+                .iter()
+                .enumerate()
+                .map(|(index, place)| (&*place.name, vec![index])),
+        );
         for (name, places) in meanings {
             let binding = match places[..] {
                 [place] => Binding::Term(Term::variable(place, Type::Int)),
                 _ => {
-                    let names: Vec<&str> =
-                        places.iter().take(10).map(|&place| &*self.places[place].name).collect();
+                    let names: Vec<&str> = places
+                        .iter()
+                        .take(10)
+                        .map(|&place| &*self.places[place].name)
+                        .collect();
                     let error = Error::input(format!("several places are called `{name}`"));
-                    Binding::Refused(
-                        error.hint(format!("use one of these names instead: {}", names.join(", "))),
-                    )
+                    Binding::Refused(error.hint(format!(
+                        "use one of these names instead: {}",
+                        names.join(", ")
+                    )))
                 }
             };
             if !scope.contains(Namespace::Name, name) {
@@ -90,7 +131,10 @@ impl Net {
             scope.bind(Namespace::Place, name, binding);
         }
         for (name, places) in &self.totals {
-            let counts = places.iter().map(|&place| Term::variable(place, Type::Int)).collect();
+            let counts = places
+                .iter()
+                .map(|&place| Term::variable(place, Type::Int))
+                .collect();
             let binding = Binding::Term(Term::apply(Op::Add, counts, &Span::default())?);
             if !scope.contains(Namespace::Name, name) {
                 scope.bind(Namespace::Name, name, binding.clone());
@@ -104,7 +148,10 @@ impl Net {
 fn count(scope: &Scope, expr: &Expr, what: &str) -> Result<i64> {
     match scope.integer(expr)? {
         count @ 0.. => Ok(count),
-        count => Err(Error::at(&expr.span, format!("the {what} {count} is negative"))),
+        count => Err(Error::at(
+            &expr.span,
+            format!("the {what} {count} is negative"),
+        )),
     }
 }
 
@@ -148,9 +195,21 @@ impl Arithmetic for Resolver<'_> {
     }
 
     /// Solved for the place, so that it compiles to a test on one field.
-    fn fits(&self, Exchange { place, change, span, .. }: &Exchange<Term>, capacity: Term) -> Result<Term> {
-        let room =
-            Term::apply(Op::Add, vec![capacity, Term::apply(Op::Neg, vec![change.clone()], span)?], span)?;
+    fn fits(
+        &self,
+        Exchange {
+            place,
+            change,
+            span,
+            ..
+        }: &Exchange<Term>,
+        capacity: Term,
+    ) -> Result<Term> {
+        let room = Term::apply(
+            Op::Add,
+            vec![capacity, Term::apply(Op::Neg, vec![change.clone()], span)?],
+            span,
+        )?;
         Term::apply(Op::Le, vec![self.tokens(*place), room], span)
     }
 }
@@ -159,10 +218,14 @@ impl Resolver<'_> {
     fn rule(&self, index: usize, transition: &Transition, arcs: &[&Arc]) -> Result<Rule> {
         let scope = self.scope;
         let (weight, priority, servers) = match &transition.timing {
-            Timing::Exponential { rate, servers: Servers::Infinite } => (rate, None, None),
-            Timing::Exponential { rate, servers: Servers::Finite(count) } => {
-                (rate, None, Some(scope.resolve_as(count, Type::Int)?))
-            }
+            Timing::Exponential {
+                rate,
+                servers: Servers::Infinite,
+            } => (rate, None, None),
+            Timing::Exponential {
+                rate,
+                servers: Servers::Finite(count),
+            } => (rate, None, Some(scope.resolve_as(count, Type::Int)?)),
             Timing::Immediate { weight, priority } => {
                 (weight, Some(scope.integer(priority)?), Some(self.int(1)))
             }
@@ -170,16 +233,30 @@ impl Resolver<'_> {
         let span = weight.span.clone();
         let weight = scope.resolve_as(weight, Type::Real)?;
         if let Some(value) = weight.value() {
-            Weight::new(value.ball(), if priority.is_some() { "weight" } else { "rate" }, &span)?;
+            Weight::new(
+                value.ball(),
+                if priority.is_some() { "weight" } else { "rate" },
+                &span,
+            )?;
         }
 
         let mut conditions = vec![Term::constant(Value::Bool(true))];
-        conditions
-            .extend(transition.guard.as_ref().map(|guard| scope.resolve_as(guard, Type::Bool)).transpose()?);
+        conditions.extend(
+            transition
+                .guard
+                .as_ref()
+                .map(|guard| scope.resolve_as(guard, Type::Bool))
+                .transpose()?,
+        );
         let mut varying = Vec::new();
         for arc in arcs {
             let amount = self.multiplicity(arc)?;
-            varying.extend(amount.value().is_none().then(|| (amount, arc.multiplicity.span.clone())));
+            varying.extend(
+                amount
+                    .value()
+                    .is_none()
+                    .then(|| (amount, arc.multiplicity.span.clone())),
+            );
         }
 
         let effect = TokenFlow::new(self, arcs.iter().copied())?;

@@ -18,7 +18,9 @@ struct FarkasRow {
 }
 
 fn entry(vector: &SparseVector, position: usize) -> i64 {
-    vector.binary_search_by_key(&position, |entry| entry.0).map_or(0, |found| vector[found].1)
+    vector
+        .binary_search_by_key(&position, |entry| entry.0)
+        .map_or(0, |found| vector[found].1)
 }
 
 fn gcd(a: i64, b: i64) -> i64 {
@@ -26,26 +28,41 @@ fn gcd(a: i64, b: i64) -> i64 {
 }
 
 impl FarkasRow {
-    /// The positive combination that `transition` leaves unchanged; `None` if the numbers get too big.
+    /// The positive combination that `transition` leaves unchanged; `None` if the numbers get too
+    /// big.
     fn cancelling(gaining: &FarkasRow, losing: &FarkasRow, transition: usize) -> Option<FarkasRow> {
-        let factors =
-            [entry(&losing.changes, transition).checked_neg()?, entry(&gaining.changes, transition)];
+        let factors = [
+            entry(&losing.changes, transition).checked_neg()?,
+            entry(&gaining.changes, transition),
+        ];
         let combine = |vectors: [&SparseVector; 2]| {
             let mut sums = BTreeMap::<usize, i64>::new();
             for (vector, factor) in vectors.into_iter().zip(factors) {
                 for &(position, value) in vector {
                     let sum = sums.entry(position).or_default();
-                    *sum = sum.checked_add(value.checked_mul(factor)?).filter(|&sum| sum > i64::MIN)?;
+                    *sum = sum
+                        .checked_add(value.checked_mul(factor)?)
+                        .filter(|&sum| sum > i64::MIN)?;
                 }
             }
-            Some(sums.into_iter().filter(|entry| entry.1 != 0).collect::<SparseVector>())
+            Some(
+                sums.into_iter()
+                    .filter(|entry| entry.1 != 0)
+                    .collect::<SparseVector>(),
+            )
         };
         let mut row = FarkasRow {
             weights: combine([&gaining.weights, &losing.weights])?,
             changes: combine([&gaining.changes, &losing.changes])?,
         };
-        let divisor = row.weights.iter().fold(0, |divisor, entry| gcd(divisor, entry.1));
-        row.weights.iter_mut().chain(&mut row.changes).for_each(|entry| entry.1 /= divisor);
+        let divisor = row
+            .weights
+            .iter()
+            .fold(0, |divisor, entry| gcd(divisor, entry.1));
+        row.weights
+            .iter_mut()
+            .chain(&mut row.changes)
+            .for_each(|entry| entry.1 /= divisor);
         Some(row)
     }
 }
@@ -58,19 +75,27 @@ impl ResolvedNet {
         for (index, rule) in self.rules.iter().enumerate() {
             for (place, change) in &rule.changes {
                 match change.value().and_then(Value::as_int) {
-                    Some(change) => changes[*place].iter_mut().for_each(|row| row.push((index, change))),
+                    Some(change) => changes[*place]
+                        .iter_mut()
+                        .for_each(|row| row.push((index, change))),
                     None => changes[*place] = None,
                 }
             }
         }
         let row = |(place, changes): (usize, Option<SparseVector>)| {
-            Some(FarkasRow { weights: vec![(place, 1)], changes: changes? })
+            Some(FarkasRow {
+                weights: vec![(place, 1)],
+                changes: changes?,
+            })
         };
         let mut rows: Vec<FarkasRow> = changes.into_iter().enumerate().filter_map(row).collect();
         let is_complete =
             (rows.len() == self.initial.len()) & eliminate(&mut rows, self.rules.len()).is_some();
-        let mut found: Vec<SparseVector> =
-            rows.into_iter().filter(|row| row.changes.is_empty()).map(|row| row.weights).collect();
+        let mut found: Vec<SparseVector> = rows
+            .into_iter()
+            .filter(|row| row.changes.is_empty())
+            .map(|row| row.weights)
+            .collect();
         found.sort();
         (found, is_complete)
     }
@@ -85,7 +110,8 @@ fn eliminate(rows: &mut Vec<FarkasRow>, transitions: usize) -> Option<()> {
         changes().for_each(|&(transition, change)| signs[transition][usize::from(change > 0)] += 1);
         fuel = fuel.checked_sub(transitions + rows.len() + changes().count())?;
         let open = (0..transitions).filter(|&transition| signs[transition] != [0, 0]);
-        let Some(transition) = open.min_by_key(|&transition| signs[transition][0] * signs[transition][1])
+        let Some(transition) =
+            open.min_by_key(|&transition| signs[transition][0] * signs[transition][1])
         else {
             return Some(());
         };
@@ -101,7 +127,8 @@ fn eliminate(rows: &mut Vec<FarkasRow>, transitions: usize) -> Option<()> {
                 let row = FarkasRow::cancelling(&rows[gaining], &rows[losing], transition)?;
                 let mut cost = 20 * (row.weights.len() + row.changes.len());
                 // The sum is minimal exactly if no third row lies within its places.
-                let mut others = (0..rows.len()).filter(|&other| other != gaining && other != losing);
+                let mut others =
+                    (0..rows.len()).filter(|&other| other != gaining && other != losing);
                 let is_minimal = !others.any(|other| {
                     rows[other]
                         .weights

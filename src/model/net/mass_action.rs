@@ -9,19 +9,28 @@ use super::{
 use crate::expr::{Expr, Op};
 
 impl Net {
-    /// Multiplies the rate of each exponential transition that `applies` by the number of ways to pick its
-    /// input tokens, in place of its servers. Tells whether there was any.
+    /// Multiplies the rate of each exponential transition that `applies` by the number of ways to
+    /// pick its input tokens, in place of its servers. Tells whether there was any.
     pub fn apply_mass_action(&mut self, applies: impl Fn(usize) -> bool) -> bool {
         let mut has_applied = false;
         for (index, arcs) in self.arcs_by_transition().into_iter().enumerate() {
             let transition = &mut self.transitions[index];
-            let Timing::Exponential { rate, .. } = &transition.timing else { continue };
+            let Timing::Exponential { rate, .. } = &transition.timing else {
+                continue;
+            };
             if transition.law.is_some() || !applies(index) {
                 continue;
             }
             let mut taken = BTreeMap::<usize, Vec<Expr>>::new();
-            for arc in arcs.iter().map(|&arc| &self.arcs[arc]).filter(|arc| arc.kind == ArcKind::Input) {
-                taken.entry(arc.place).or_default().push(arc.multiplicity.clone());
+            for arc in arcs
+                .iter()
+                .map(|&arc| &self.arcs[arc])
+                .filter(|arc| arc.kind == ArcKind::Input)
+            {
+                taken
+                    .entry(arc.place)
+                    .or_default()
+                    .push(arc.multiplicity.clone());
             }
             let ways = taken
                 .into_iter()
@@ -39,8 +48,13 @@ fn ways(tokens: Expr, taken: Expr) -> Expr {
     match integer(&taken) {
         Some(1) => tokens,
         Some(taken @ 2..=8) => {
-            let factor =
-                |index| binary(minus(tokens.clone(), Expr::int(index)), Op::Div, Expr::int(index + 1));
+            let factor = |index| {
+                binary(
+                    minus(tokens.clone(), Expr::int(index)),
+                    Op::Div,
+                    Expr::int(index + 1),
+                )
+            };
             Expr::apply(Op::Mul, (0..taken).map(factor).collect())
         }
         _ => Expr::apply(Op::Binomial, vec![tokens, taken]),

@@ -51,7 +51,8 @@ pub(crate) struct Net {
     pub arcs: Vec<Arc>,
     /// Names for the sum of several places, such as the colours of an unfolded one.
     pub totals: Vec<(String, Vec<usize>)>,
-    /// Why no number may be computed from this net. Set whenever a transition has a [`Distribution`].
+    /// Why no number may be computed from this net. Set whenever a transition has a
+    /// [`Distribution`].
     pub refusal: Option<Error>,
 }
 
@@ -62,7 +63,8 @@ pub(crate) type Point = [f64; 2];
 pub(crate) struct Place {
     /// Unique among the places.
     pub name: String,
-    /// Other names that properties may use where no place has them as its own, such as the file's id.
+    /// Other names that properties may use where no place has them as its own, such as the file's
+    /// id.
     pub aliases: Vec<String>,
     pub initial: Expr,
     /// A transition that would put more tokens here is not enabled.
@@ -137,30 +139,55 @@ pub(crate) enum ArcKind {
 
 impl Place {
     pub fn new(name: impl Into<String>, initial: Expr) -> Self {
-        Self { name: name.into(), aliases: Vec::new(), initial, capacity: None, position: None }
+        Self {
+            name: name.into(),
+            aliases: Vec::new(),
+            initial,
+            capacity: None,
+            position: None,
+        }
     }
 }
 
 impl Transition {
     pub fn new(name: impl Into<String>, timing: Timing) -> Self {
-        Self { name: name.into(), timing, guard: None, law: None, position: None, rotation: 0.0 }
+        Self {
+            name: name.into(),
+            timing,
+            guard: None,
+            law: None,
+            position: None,
+            rotation: 0.0,
+        }
     }
 
     pub fn with_law(name: impl Into<String>, law: Distribution) -> Self {
-        Self { law: Some(law), ..Self::new(name, Timing::single_server(Expr::int(1))) }
+        Self {
+            law: Some(law),
+            ..Self::new(name, Timing::single_server(Expr::int(1)))
+        }
     }
 }
 
 impl Timing {
     pub fn single_server(rate: Expr) -> Self {
-        Self::Exponential { rate, servers: Servers::Finite(Expr::int(1)) }
+        Self::Exponential {
+            rate,
+            servers: Servers::Finite(Expr::int(1)),
+        }
     }
 
     /// Whether the rate may grow with the enabling degree.
     pub fn has_many_servers(&self) -> bool {
         match self {
-            Self::Exponential { servers: Servers::Finite(count), .. } => algebra::integer(count) != Some(1),
-            Self::Exponential { servers: Servers::Infinite, .. } => true,
+            Self::Exponential {
+                servers: Servers::Finite(count),
+                ..
+            } => algebra::integer(count) != Some(1),
+            Self::Exponential {
+                servers: Servers::Infinite,
+                ..
+            } => true,
             Self::Immediate { .. } => false,
         }
     }
@@ -168,7 +195,14 @@ impl Timing {
 
 impl Arc {
     pub fn new(place: usize, transition: usize, kind: ArcKind, multiplicity: Expr) -> Self {
-        Self { place, transition, kind, span: multiplicity.span.clone(), multiplicity, bends: Vec::new() }
+        Self {
+            place,
+            transition,
+            kind,
+            span: multiplicity.span.clone(),
+            multiplicity,
+            bends: Vec::new(),
+        }
     }
 }
 
@@ -182,8 +216,14 @@ impl Net {
         }
         for transition in &mut self.transitions {
             match &mut transition.timing {
-                Timing::Exponential { rate, servers: Servers::Infinite } => all.push(rate),
-                Timing::Exponential { rate, servers: Servers::Finite(count) } => all.extend([rate, count]),
+                Timing::Exponential {
+                    rate,
+                    servers: Servers::Infinite,
+                } => all.push(rate),
+                Timing::Exponential {
+                    rate,
+                    servers: Servers::Finite(count),
+                } => all.extend([rate, count]),
                 Timing::Immediate { weight, priority } => all.extend([weight, priority]),
             }
             all.extend(&mut transition.guard);
@@ -198,7 +238,10 @@ impl Net {
     /// For each transition, the positions of its arcs.
     pub fn arcs_by_transition(&self) -> Vec<Vec<usize>> {
         let mut lists = vec![Vec::new(); self.transitions.len()];
-        self.arcs.iter().enumerate().for_each(|(index, arc)| lists[arc.transition].push(index));
+        self.arcs
+            .iter()
+            .enumerate()
+            .for_each(|(index, arc)| lists[arc.transition].push(index));
         lists
     }
 
@@ -206,6 +249,8 @@ impl Net {
     pub fn names(&self) -> impl Iterator<Item = &str> {
         let places = self.places.iter().map(|place| &*place.name);
         let transitions = self.transitions.iter().map(|transition| &*transition.name);
-        places.chain(transitions).chain(self.constants.iter().map(|constant| &*constant.name))
+        places
+            .chain(transitions)
+            .chain(self.constants.iter().map(|constant| &*constant.name))
     }
 }

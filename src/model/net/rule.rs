@@ -1,10 +1,11 @@
-//! The firing rule of a GSPN, stated once for resolved terms and for expressions that keep their names.
+//! The firing rule of a GSPN, stated once for resolved terms and for expressions that keep their
+//! names.
 //!
-//! A transition has concession if its guard holds, each input place has enough tokens, each inhibiting place has
-//! too few, and no capacity would be exceeded. It is enabled if no transition of a higher priority has concession;
-//! timed ones rank lowest. Enabled timed transitions race, each at its rate times its busy servers. Enabled
-//! immediates with a weight form one distribution for each [group](Weights::groups), and each without one is a
-//! choice of its own.
+//! A transition has concession if its guard holds, each input place has enough tokens, each
+//! inhibiting place has too few, and no capacity would be exceeded. It is enabled if no transition
+//! of a higher priority has concession; timed ones rank lowest. Enabled timed transitions race,
+//! each at its rate times its busy servers. Enabled immediates with a weight form one distribution
+//! for each [group](Weights::groups), and each without one is a choice of its own.
 
 use std::collections::BTreeMap;
 
@@ -36,7 +37,11 @@ pub(super) trait Arithmetic {
 
     /// That a place's new count is at most `capacity`.
     fn fits(&self, exchange: &Exchange<Self::Value>, capacity: Self::Value) -> Result<Self::Value> {
-        self.apply(Op::Le, vec![exchange.after.clone(), capacity], &exchange.span)
+        self.apply(
+            Op::Le,
+            vec![exchange.after.clone(), capacity],
+            &exchange.span,
+        )
     }
 }
 
@@ -66,7 +71,11 @@ fn fold<A: Arithmetic>(
     mut operands: Vec<A::Value>,
     span: &Span,
 ) -> Result<Option<A::Value>> {
-    if operands.len() > 1 { arithmetic.apply(op, operands, span).map(Some) } else { Ok(operands.pop()) }
+    if operands.len() > 1 {
+        arithmetic.apply(op, operands, span).map(Some)
+    } else {
+        Ok(operands.pop())
+    }
 }
 
 fn is_positive<A: Arithmetic>(arithmetic: &A, value: &A::Value) -> bool {
@@ -79,12 +88,17 @@ impl<V: Clone> TokenFlow<V> {
         arcs: impl IntoIterator<Item = &'n Arc>,
     ) -> Result<Self> {
         let mut by_place = BTreeMap::<usize, Vec<&Arc>>::new();
-        arcs.into_iter().for_each(|arc| by_place.entry(arc.place).or_default().push(arc));
+        arcs.into_iter()
+            .for_each(|arc| by_place.entry(arc.place).or_default().push(arc));
 
-        let mut effect = Self { conditions: Vec::new(), exchanges: Vec::new() };
+        let mut effect = Self {
+            conditions: Vec::new(),
+            exchanges: Vec::new(),
+        };
         for (place, arcs) in by_place {
-            let (inhibitors, others): (Vec<&Arc>, _) =
-                arcs.into_iter().partition(|arc| arc.kind == ArcKind::Inhibitor);
+            let (inhibitors, others): (Vec<&Arc>, _) = arcs
+                .into_iter()
+                .partition(|arc| arc.kind == ArcKind::Inhibitor);
             for arc in inhibitors {
                 effect.conditions.push(is_not_inhibited(arithmetic, arc)?);
             }
@@ -105,19 +119,32 @@ impl<V: Clone> TokenFlow<V> {
         let span = &arcs[arcs.len() - 1].span;
         let amounts = |kind| {
             let own = arcs.iter().filter(move |arc| arc.kind == kind);
-            own.map(|arc| arithmetic.multiplicity(arc)).collect::<Result<Vec<_>>>()
+            own.map(|arc| arithmetic.multiplicity(arc))
+                .collect::<Result<Vec<_>>>()
         };
-        let sum =
-            |terms: Vec<V>| Ok(fold(arithmetic, Op::Add, terms, span)?.unwrap_or_else(|| arithmetic.int(0)));
+        let sum = |terms: Vec<V>| {
+            Ok(fold(arithmetic, Op::Add, terms, span)?.unwrap_or_else(|| arithmetic.int(0)))
+        };
         let negated = |value: &V| arithmetic.apply(Op::Neg, vec![value.clone()], span);
 
         let tokens = arithmetic.tokens(place);
         let taken = fold(arithmetic, Op::Add, amounts(ArcKind::Input)?, span)?;
         let given = amounts(ArcKind::Output)?;
         let is_reset = arcs.iter().any(|arc| arc.kind == ArcKind::Reset);
-        let lost =
-            Vec::from_iter(if is_reset { Some(&tokens) } else { taken.as_ref() }.map(negated).transpose()?);
-        let kept = if is_reset { Vec::new() } else { [vec![tokens.clone()], lost.clone()].concat() };
+        let lost = Vec::from_iter(
+            if is_reset {
+                Some(&tokens)
+            } else {
+                taken.as_ref()
+            }
+            .map(negated)
+            .transpose()?,
+        );
+        let kept = if is_reset {
+            Vec::new()
+        } else {
+            [vec![tokens.clone()], lost.clone()].concat()
+        };
         let after: Result<V> = sum([kept, given.clone()].concat());
         let exchange = Exchange {
             place,
@@ -127,8 +154,13 @@ impl<V: Clone> TokenFlow<V> {
             span: span.clone(),
         };
 
-        if let Some(taken) = exchange.taken.as_ref().filter(|taken| arithmetic.literal(taken) != Some(0)) {
-            self.conditions.push(arithmetic.apply(Op::Ge, vec![tokens, taken.clone()], span)?);
+        if let Some(taken) = exchange
+            .taken
+            .as_ref()
+            .filter(|taken| arithmetic.literal(taken) != Some(0))
+        {
+            self.conditions
+                .push(arithmetic.apply(Op::Ge, vec![tokens, taken.clone()], span)?);
         }
         if let Some(capacity) = arithmetic.capacity(place).filter(|_| !given.is_empty()) {
             self.conditions.push(arithmetic.fits(&exchange, capacity)?);
@@ -137,30 +169,45 @@ impl<V: Clone> TokenFlow<V> {
         Ok(())
     }
 
-    /// The number of `servers`, or the enabling degree if that is less. `None` stands for a factor of 1, and as
-    /// `servers` for no limit.
+    /// The number of `servers`, or the enabling degree if that is less. `None` stands for a factor
+    /// of 1, and as `servers` for no limit.
     pub fn busy_servers<A: Arithmetic<Value = V>>(
         &self,
         arithmetic: &A,
         servers: Option<V>,
         span: &Span,
     ) -> Result<Option<V>> {
-        if servers.as_ref().is_some_and(|count| arithmetic.literal(count) == Some(1)) {
+        if servers
+            .as_ref()
+            .is_some_and(|count| arithmetic.literal(count) == Some(1))
+        {
             return Ok(None);
         }
         let mut limits = Vec::new();
         for Exchange { place, taken, .. } in &self.exchanges {
-            limits.extend(taken.as_ref().map(|taken| degree(arithmetic, *place, taken, span)).transpose()?);
+            limits.extend(
+                taken
+                    .as_ref()
+                    .map(|taken| degree(arithmetic, *place, taken, span))
+                    .transpose()?,
+            );
         }
         limits.extend(servers);
-        Ok(Some(fold(arithmetic, Op::Min, limits, span)?.unwrap_or_else(|| arithmetic.int(A::UNLIMITED))))
+        Ok(Some(
+            fold(arithmetic, Op::Min, limits, span)?
+                .unwrap_or_else(|| arithmetic.int(A::UNLIMITED)),
+        ))
     }
 }
 
 /// A weight of 0 makes any arc vanish, and an inhibitor too.
 fn is_not_inhibited<A: Arithmetic>(arithmetic: &A, arc: &Arc) -> Result<A::Value> {
     let limit = arithmetic.multiplicity(arc)?;
-    let is_below = arithmetic.apply(Op::Lt, vec![arithmetic.tokens(arc.place), limit.clone()], &arc.span)?;
+    let is_below = arithmetic.apply(
+        Op::Lt,
+        vec![arithmetic.tokens(arc.place), limit.clone()],
+        &arc.span,
+    )?;
     if is_positive(arithmetic, &limit) {
         return Ok(is_below);
     }
@@ -169,7 +216,12 @@ fn is_not_inhibited<A: Arithmetic>(arithmetic: &A, arc: &Arc) -> Result<A::Value
 }
 
 /// How often `taken` fits in the place's tokens. An arc of weight 0 sets no limit.
-fn degree<A: Arithmetic>(arithmetic: &A, place: usize, taken: &A::Value, span: &Span) -> Result<A::Value> {
+fn degree<A: Arithmetic>(
+    arithmetic: &A,
+    place: usize,
+    taken: &A::Value,
+    span: &Span,
+) -> Result<A::Value> {
     let tokens = arithmetic.tokens(place);
     match arithmetic.literal(taken) {
         Some(0) => return Ok(arithmetic.int(A::UNLIMITED)),
@@ -185,7 +237,11 @@ fn degree<A: Arithmetic>(arithmetic: &A, place: usize, taken: &A::Value, span: &
         return Ok(fits);
     }
     let takes_some = arithmetic.apply(Op::Gt, vec![taken.clone(), arithmetic.int(0)], span)?;
-    arithmetic.apply(Op::Ite, vec![takes_some, fits, arithmetic.int(A::UNLIMITED)], span)
+    arithmetic.apply(
+        Op::Ite,
+        vec![takes_some, fits, arithmetic.int(A::UNLIMITED)],
+        span,
+    )
 }
 
 impl Weights {

@@ -6,7 +6,8 @@ use super::{
 };
 use crate::{diagnostic::Result, expr::Layout};
 
-/// A transition's position among the rules, which are sorted by falling priority. It is not its position in the net.
+/// A transition's position among the rules, which are sorted by falling priority. It is not its
+/// position in the net.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct RuleId(u32);
 
@@ -62,6 +63,9 @@ impl<'a> Stepper<'a> {
     /// `None` if the new marking cannot be computed, or does not fit the layout.
     pub fn fire(&self, rule: RuleId, marking: &[u64]) -> Option<Vec<u64>> {
         let mut target = marking.to_vec();
-        self.compiled(rule).change(marking, &mut target).ok().and(Some(target))
+        self.compiled(rule)
+            .change(marking, &mut target)
+            .ok()
+            .and(Some(target))
     }
 }

@@ -1,4 +1,5 @@
-//! A normal form that other languages can spell: plain names, and one action for each synchronisation.
+//! A normal form that other languages can spell: plain names, and one action for each
+//! synchronisation.
 
 use hashbrown::HashMap;
 
@@ -12,8 +13,9 @@ impl Program {
         let mut rename = |names: Vec<&mut String>| {
             let mut identifiers = Identifiers::avoiding(reserved.split_whitespace());
             // Names that are fine already get first pick.
-            let (fine, odd): (Vec<_>, Vec<_>) =
-                names.into_iter().partition(|name| crate::expr::is_identifier(name));
+            let (fine, odd): (Vec<_>, Vec<_>) = names
+                .into_iter()
+                .partition(|name| crate::expr::is_identifier(name));
             let mut new_names = HashMap::new();
             for name in fine.into_iter().chain(odd) {
                 let new = new_names
@@ -21,14 +23,28 @@ impl Program {
                     .or_insert_with(|| identifiers.fresh(&name.replace('@', "")))
                     .clone();
                 let old = std::mem::replace(name, new);
-                changed.extend((old != *name && !old.contains(['.', '['])).then(|| (old, name.clone())));
+                changed.extend(
+                    (old != *name && !old.contains(['.', '['])).then(|| (old, name.clone())),
+                );
             }
             new_names
         };
         let declarations = &mut self.declarations;
-        let labels = rename(declarations.labels.iter_mut().map(|label| &mut label.name).collect());
-        let constants = declarations.constants.iter_mut().map(|constant| &mut constant.name);
-        let formulas = declarations.formulas.iter_mut().map(|formula| &mut formula.name);
+        let labels = rename(
+            declarations
+                .labels
+                .iter_mut()
+                .map(|label| &mut label.name)
+                .collect(),
+        );
+        let constants = declarations
+            .constants
+            .iter_mut()
+            .map(|constant| &mut constant.name);
+        let formulas = declarations
+            .formulas
+            .iter_mut()
+            .map(|formula| &mut formula.name);
         let names = rename(
             constants
                 .chain(formulas)
@@ -44,12 +60,22 @@ impl Program {
         );
 
         let update = |name: &mut String, table: &HashMap<String, String>| {
-            table.get(name).into_iter().for_each(|new| name.clone_from(new))
+            table
+                .get(name)
+                .into_iter()
+                .for_each(|new| name.clone_from(new))
         };
         self.for_each_expr(&mut |expr| {
             expr.rewrite(&mut |part| {
                 if let Form::Name(space, name) = &mut part.form {
-                    update(name, if *space == Namespace::Label { &labels } else { &names });
+                    update(
+                        name,
+                        if *space == Namespace::Label {
+                            &labels
+                        } else {
+                            &names
+                        },
+                    );
                 }
             });
         });
@@ -62,20 +88,32 @@ impl Program {
             .flat_map(|branch| &mut branch.assignments)
             .for_each(|assignment| update(&mut assignment.variable, &names));
 
-        let mut identifiers =
-            Identifiers::avoiding(reserved.split_whitespace().chain(names.values().map(String::as_str)));
-        self.modules.iter_mut().for_each(|module| module.name = identifiers.fresh(&module.name));
+        let mut identifiers = Identifiers::avoiding(
+            reserved
+                .split_whitespace()
+                .chain(names.values().map(String::as_str)),
+        );
+        self.modules
+            .iter_mut()
+            .for_each(|module| module.name = identifiers.fresh(&module.name));
         self.separate_syncs(&mut Identifiers::avoiding(reserved.split_whitespace()));
         changed
     }
 
-    /// Gives each synchronisation an action of its own, shared by its parts, so that running all modules
-    /// in parallel on their common actions means the same. Commands and rewards are copied as needed.
+    /// Gives each synchronisation an action of its own, shared by its parts, so that running all
+    /// modules in parallel on their common actions means the same. Commands and rewards are copied
+    /// as needed.
     fn separate_syncs(&mut self, identifiers: &mut Identifiers) {
         let mut ports = HashMap::<(usize, String), Vec<_>>::new();
         for (index, module) in self.modules.iter_mut().enumerate() {
-            for command in module.commands.extract_if(.., |command| command.action.is_some()) {
-                ports.entry((index, command.action.clone().unwrap_or_default())).or_default().push(command);
+            for command in module
+                .commands
+                .extract_if(.., |command| command.action.is_some())
+            {
+                ports
+                    .entry((index, command.action.clone().unwrap_or_default()))
+                    .or_default()
+                    .push(command);
             }
         }
         let mut renamed = vec![(None, None)];
@@ -85,9 +123,10 @@ impl Program {
             }
             let new = identifiers.fresh(action.as_deref().unwrap_or("hidden"));
             for part in &parts {
-                let copies = ports[part]
-                    .iter()
-                    .map(|command| super::Command { action: Some(new.clone()), ..command.clone() });
+                let copies = ports[part].iter().map(|command| super::Command {
+                    action: Some(new.clone()),
+                    ..command.clone()
+                });
                 self.modules[part.0].commands.extend(copies);
             }
             self.syncs.push(Sync {
@@ -98,11 +137,18 @@ impl Program {
         }
         for rewards in &mut self.rewards {
             let copies = |item: &RewardItem| {
-                let actions = renamed.iter().filter(|(old, _)| item.occasion.includes(old.as_deref()));
+                let actions = renamed
+                    .iter()
+                    .filter(|(old, _)| item.occasion.includes(old.as_deref()));
                 let occasions = actions
                     .map(|(_, new)| Occasion::Action(new.clone()))
                     .chain((item.occasion == Occasion::Waiting).then_some(Occasion::Waiting));
-                occasions.map(|occasion| RewardItem { occasion, ..item.clone() }).collect::<Vec<_>>()
+                occasions
+                    .map(|occasion| RewardItem {
+                        occasion,
+                        ..item.clone()
+                    })
+                    .collect::<Vec<_>>()
             };
             rewards.items = rewards.items.iter().flat_map(copies).collect();
         }

@@ -10,8 +10,8 @@ use crate::{
     budget::Budget,
     diagnostic::{Result, Span},
     explore::{
-        Dynamics, FrontierBounds, Generator, GeneratorError, RewardSource, Successors, SymbolicCommand,
-        Weight, WeightCode, check_distribution,
+        Dynamics, FrontierBounds, Generator, GeneratorError, RewardSource, Successors,
+        SymbolicCommand, Weight, WeightCode, check_distribution,
     },
     expr::{Guards, Layout, RealCode},
     reduce::Move,
@@ -56,14 +56,27 @@ impl Dynamics for ResolvedProgram {
         let mut rules = Vec::new();
         let mut guards = Vec::new();
         for (position, step) in self.steps.iter().enumerate() {
-            for (group, ResolvedCommand { guard, outcomes, sums }) in
-                step.groups.iter().enumerate().flat_map(|(i, group)| group.iter().map(move |rule| (i, rule)))
+            for (
+                group,
+                ResolvedCommand {
+                    guard,
+                    outcomes,
+                    sums,
+                },
+            ) in step
+                .groups
+                .iter()
+                .enumerate()
+                .flat_map(|(i, group)| group.iter().map(move |rule| (i, rule)))
             {
                 guards.push(guard);
                 rules.push(CompiledRule {
                     step,
                     place: (position, group),
-                    sums: sums.iter().map(|(sum, span)| (RealCode::new(sum, layout), span)).collect(),
+                    sums: sums
+                        .iter()
+                        .map(|(sum, span)| (RealCode::new(sum, layout), span))
+                        .collect(),
                     outcomes: outcomes
                         .iter()
                         .map(|outcome| CompiledOutcome::new(self, step, outcome, layout, rewards))
@@ -105,12 +118,21 @@ impl<'a> CompiledOutcome<'a> {
         };
         for factor in &outcome.factors {
             match WeightCode::new(&factor.value, layout, factor.what, &factor.span) {
-                WeightCode::Fixed(weight) => this.weight = this.weight.zip(weight).map(|(a, b)| a.times(b)),
+                WeightCode::Fixed(weight) => {
+                    this.weight = this.weight.zip(weight).map(|(a, b)| a.times(b))
+                }
                 varying => this.factors.push(varying),
             }
         }
-        for write in outcome.updates.iter().map(|update| Store::new(update, &instance.variables, layout)) {
-            match (write.as_bits().filter(|_| !step.needs_care), this.patches.last_mut()) {
+        for write in outcome
+            .updates
+            .iter()
+            .map(|update| Store::new(update, &instance.variables, layout))
+        {
+            match (
+                write.as_bits().filter(|_| !step.needs_care),
+                this.patches.last_mut(),
+            ) {
                 (Some((word, clear, set)), Some(last)) if last.0 == word => {
                     *last = (word, last.1 | clear, last.2 | set)
                 }
@@ -120,7 +142,8 @@ impl<'a> CompiledOutcome<'a> {
         }
         for (structure, amount, span) in &outcome.payments {
             let slot = rewards.iter().position(|wanted| wanted == structure);
-            this.payments.extend(slot.map(|slot| (slot, WeightCode::new(amount, layout, "reward", span))));
+            this.payments
+                .extend(slot.map(|slot| (slot, WeightCode::new(amount, layout, "reward", span))));
         }
         this
     }
@@ -138,9 +161,9 @@ impl<'a> CompiledOutcome<'a> {
 impl CompiledRule<'_> {
     #[inline]
     fn check(&self, state: &[u64]) -> Result<()> {
-        self.sums
-            .iter()
-            .try_for_each(|(sum, span)| check_distribution(sum.evaluate(state)?.mid, || (*span).clone()))
+        self.sums.iter().try_for_each(|(sum, span)| {
+            check_distribution(sum.evaluate(state)?.mid, || (*span).clone())
+        })
     }
 }
 
@@ -164,7 +187,11 @@ impl Generator for ProgramGenerator<'_> {
         let rule = |index: &u32| &self.rules[*index as usize];
         let mut has_choice = false;
         let mut rest = &enabled[..];
-        while let Some(first) = rest.first().map(rule).filter(|first| !(has_choice && first.step.is_timed)) {
+        while let Some(first) = rest
+            .first()
+            .map(rule)
+            .filter(|first| !(has_choice && first.step.is_timed))
+        {
             let mut taken = 1;
             if first.step.groups.len() == 1 {
                 first.check(state)?;
@@ -177,7 +204,8 @@ impl Generator for ProgramGenerator<'_> {
                 taken = rest.partition_point(|index| rule(index).place.0 == first.place.0);
                 let groups = rest[..taken].chunk_by(|a, b| rule(a).place == rule(b).place);
                 if groups.clone().count() == first.step.groups.len() {
-                    has_choice |= self.combine(first.step, &groups.collect::<Vec<_>>(), state, out)?;
+                    has_choice |=
+                        self.combine(first.step, &groups.collect::<Vec<_>>(), state, out)?;
                 }
             }
             rest = &rest[taken..];
@@ -195,7 +223,8 @@ impl ProgramGenerator<'_> {
         !step.is_timed && self.instance.kind != Kind::Dtmc && out.end_choice()
     }
 
-    /// Takes every combination of one enabled rule from each group. Tells whether that made a choice.
+    /// Takes every combination of one enabled rule from each group. Tells whether that made a
+    /// choice.
     fn combine(
         &self,
         step: &SynchronisedStep,
@@ -203,7 +232,11 @@ impl ProgramGenerator<'_> {
         state: &[u64],
         out: &mut Successors,
     ) -> Result<bool, GeneratorError> {
-        groups.iter().copied().flatten().try_for_each(|&index| self.rules[index as usize].check(state))?;
+        groups
+            .iter()
+            .copied()
+            .flatten()
+            .try_for_each(|&index| self.rules[index as usize].check(state))?;
         let mut picks = vec![0; groups.len()];
         let mut branches = vec![0; groups.len()];
         let mut outcomes = Vec::new();
@@ -213,7 +246,10 @@ impl ProgramGenerator<'_> {
             loop {
                 outcomes.clear();
                 outcomes.extend(
-                    branches.iter().enumerate().map(|(group, &branch)| &rule(group).outcomes[branch]),
+                    branches
+                        .iter()
+                        .enumerate()
+                        .map(|(group, &branch)| &rule(group).outcomes[branch]),
                 );
                 self.take(step, &outcomes, state, out)?;
                 out.check_size()?;
@@ -237,15 +273,23 @@ impl ProgramGenerator<'_> {
         state: &[u64],
         out: &mut Successors,
     ) -> Result<(), GeneratorError> {
-        let Some(mut weight) = outcomes[0].weight(state)? else { return Ok(()) };
+        let Some(mut weight) = outcomes[0].weight(state)? else {
+            return Ok(());
+        };
         for outcome in &outcomes[1..] {
-            let Some(factor) = outcome.weight(state)? else { return Ok(()) };
+            let Some(factor) = outcome.weight(state)? else {
+                return Ok(());
+            };
             weight = weight.times(factor);
         }
         for (slot, amount) in outcomes.iter().flat_map(|outcome| &outcome.payments) {
-            amount.evaluate(state)?.inspect(|&amount| out.pay(*slot, weight.times(amount)));
+            amount
+                .evaluate(state)?
+                .inspect(|&amount| out.pay(*slot, weight.times(amount)));
         }
-        let mut spare = step.needs_care.then(|| std::mem::take(&mut out.scratch.words));
+        let mut spare = step
+            .needs_care
+            .then(|| std::mem::take(&mut out.scratch.words));
         let target = out.branch(state, weight, step.action);
         if let Some(spare) = &mut spare {
             write_by_level(outcomes, target, spare)?;
@@ -255,11 +299,20 @@ impl ProgramGenerator<'_> {
                     .patches
                     .iter()
                     .for_each(|&(word, clear, set)| target[word] = target[word] & !clear | set);
-                outcome.writes.iter().try_for_each(|write| write.apply(state, target).map(drop))?;
+                outcome
+                    .writes
+                    .iter()
+                    .try_for_each(|write| write.apply(state, target).map(drop))?;
             }
         }
-        for field in self.instance.transient.iter().map(|&variable| self.layout.fields[variable]) {
-            target[field.word] = target[field.word] & !field.bits() | state[field.word] & field.bits();
+        for field in self
+            .instance
+            .transient
+            .iter()
+            .map(|&variable| self.layout.fields[variable])
+        {
+            target[field.word] =
+                target[field.word] & !field.bits() | state[field.word] & field.bits();
         }
         if let Some(spare) = spare {
             out.scratch.words = spare;
@@ -283,7 +336,10 @@ fn write_by_level(
         writes()
             .filter(|write| write.level() == current)
             .try_for_each(|write| write.apply_once(before, target, written))?;
-        level = writes().map(Store::level).filter(|&level| level > current).min();
+        level = writes()
+            .map(Store::level)
+            .filter(|&level| level > current)
+            .min();
     }
     Ok(())
 }

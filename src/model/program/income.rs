@@ -17,16 +17,19 @@ impl ResolvedProgram {
     pub(super) fn most_earned(&self, source: RewardSource<'_>) -> f64 {
         match source {
             RewardSource::Waiting(term) => term.ceiling(&self.variables),
-            RewardSource::Firings(action) => {
-                self.most_paid(|step| f64::from(u8::from(action.is_none_or(|own| own == step.action))))
-            }
+            RewardSource::Firings(action) => self
+                .most_paid(|step| f64::from(u8::from(action.is_none_or(|own| own == step.action)))),
             RewardSource::Structure(structure) => {
                 let of_outcome = |outcome: &ResolvedBranch| {
-                    let own = outcome.payments.iter().filter(|payment| payment.0 == structure);
+                    let own = outcome
+                        .payments
+                        .iter()
+                        .filter(|payment| payment.0 == structure);
                     sum_up(own.map(|payment| payment.1.ceiling(&self.variables)))
                 };
-                let of_group =
-                    |group: &Vec<ResolvedCommand>| outcomes(group).map(of_outcome).fold(0.0, f64::max);
+                let of_group = |group: &Vec<ResolvedCommand>| {
+                    outcomes(group).map(of_outcome).fold(0.0, f64::max)
+                };
                 self.most_paid(|step| sum_up(step.groups.iter().map(of_group)))
             }
         }
@@ -37,7 +40,11 @@ impl ResolvedProgram {
         rules.any(|rule| {
             let mut payments = rule.outcomes.iter().flat_map(|outcome| &outcome.payments);
             payments.any(|(own, amount, span)| {
-                let guarded = vec![rule.guard.clone(), amount.clone(), Term::constant(Value::Int(0))];
+                let guarded = vec![
+                    rule.guard.clone(),
+                    amount.clone(),
+                    Term::constant(Value::Int(0)),
+                ];
                 let is_safe = |term: Term| term.is_never_negative(&self.variables);
                 *own == structure && !Term::apply(Op::Ite, guarded, span).is_ok_and(is_safe)
             })
@@ -50,12 +57,25 @@ impl ResolvedProgram {
             return self.steps.iter().map(amount).fold(0.0, f64::max);
         }
         let weight = |outcome: &ResolvedBranch| {
-            product_up(outcome.factors.iter().map(|factor| factor.value.ceiling(&self.variables)))
+            product_up(
+                outcome
+                    .factors
+                    .iter()
+                    .map(|factor| factor.value.ceiling(&self.variables)),
+            )
         };
         let rate = |step: &SynchronisedStep| match step.is_timed {
-            true => product_up(step.groups.iter().map(|group| sum_up(outcomes(group).map(weight)))),
+            true => product_up(
+                step.groups
+                    .iter()
+                    .map(|group| sum_up(outcomes(group).map(weight))),
+            ),
             false => f64::INFINITY,
         };
-        sum_up(self.steps.iter().map(|step| product_up([rate(step), amount(step)])))
+        sum_up(
+            self.steps
+                .iter()
+                .map(|step| product_up([rate(step), amount(step)])),
+        )
     }
 }

@@ -40,29 +40,44 @@ impl Program {
 
     pub fn instantiate(&self, overrides: &Overrides) -> Result<System> {
         let scope = self.scope(overrides)?;
-        let variables =
-            self.variables.iter().map(|variable| variable.resolve(&scope)).collect::<Result<Vec<_>>>()?;
+        let variables = self
+            .variables
+            .iter()
+            .map(|variable| variable.resolve(&scope))
+            .collect::<Result<Vec<_>>>()?;
         let mut rewards = Vec::new();
-        let branches =
-            self.modules.iter().flat_map(|module| &module.commands).flat_map(|command| &command.branches);
-        let paid: hashbrown::HashSet<usize> =
-            branches.flat_map(|branch| &branch.payments).map(|own| own.0).collect();
+        let branches = self
+            .modules
+            .iter()
+            .flat_map(|module| &module.commands)
+            .flat_map(|command| &command.branches);
+        let paid: hashbrown::HashSet<usize> = branches
+            .flat_map(|branch| &branch.payments)
+            .map(|own| own.0)
+            .collect();
         for (index, structure) in self.rewards.iter().enumerate() {
-            let (waiting, stepping): (Vec<_>, Vec<_>) =
-                structure.items.iter().partition(|item| item.occasion == Occasion::Waiting);
+            let (waiting, stepping): (Vec<_>, Vec<_>) = structure
+                .items
+                .iter()
+                .partition(|item| item.occasion == Occasion::Waiting);
             // A constant that only a reward needs may stay unset until that reward is asked for.
             let resolved = total(&scope, &stepping).and_then(|_| total(&scope, &waiting));
             rewards.push(RewardStructure {
                 name: structure.name.clone(),
                 has_impulses: paid.contains(&index) || !stepping.is_empty(),
-                refusal: structure.refusal.clone().or(resolved.as_ref().err().cloned()),
+                refusal: structure
+                    .refusal
+                    .clone()
+                    .or(resolved.as_ref().err().cloned()),
                 per_time: resolved.ok().flatten(),
             });
         }
         let (steps, actions) = steps(self, &scope, &mut rewards)?;
         let initial = self.initial.clone().unwrap_or(Expr::bool(true));
         let indices = |test: fn(&super::Variable) -> bool| {
-            (0..variables.len()).filter(|&i| test(&self.variables[i])).collect()
+            (0..variables.len())
+                .filter(|&i| test(&self.variables[i]))
+                .collect()
         };
         let dynamics = Box::new(ResolvedProgram {
             kind: self.kind,
@@ -73,35 +88,65 @@ impl Program {
             initial_span: initial.span,
             steps,
         });
-        let time = if self.kind.is_discrete() { Time::Discrete } else { Time::Continuous };
-        Ok(System { time, variables, scope, actions, rewards, dynamics })
+        let time = if self.kind.is_discrete() {
+            Time::Discrete
+        } else {
+            Time::Continuous
+        };
+        Ok(System {
+            time,
+            variables,
+            scope,
+            actions,
+            rewards,
+            dynamics,
+        })
     }
 }
 
 impl super::Variable {
     fn resolve(&self, scope: &Scope) -> Result<Variable> {
-        let limit = |limit: &Option<Expr>| limit.as_ref().map(|limit| scope.integer(limit)).transpose();
+        let limit =
+            |limit: &Option<Expr>| limit.as_ref().map(|limit| scope.integer(limit)).transpose();
         let (lower, upper) = if self.ty == Type::Bool {
             (Some(0), Some(1))
         } else {
             (limit(&self.lower)?, limit(&self.upper)?)
         };
-        let initial = self.initial.as_ref().map(|initial| scope.value(initial, self.ty)).transpose()?;
-        let start = initial.and_then(|value| value.as_int()).or(lower).or(upper).unwrap_or(0);
-        let variable = Variable { name: self.name.clone(), ty: self.ty, lower, upper, start };
+        let initial = self
+            .initial
+            .as_ref()
+            .map(|initial| scope.value(initial, self.ty))
+            .transpose()?;
+        let start = initial
+            .and_then(|value| value.as_int())
+            .or(lower)
+            .or(upper)
+            .unwrap_or(0);
+        let variable = Variable {
+            name: self.name.clone(),
+            ty: self.ty,
+            lower,
+            upper,
+            start,
+        };
         if lower.zip(upper).is_some_and(|(lower, upper)| lower > upper) {
             return Err(Error::at(
                 &self.span,
                 format!("the range {} of `{}` is empty", range(&variable), self.name),
             ));
-        } else if lower.is_some_and(|lower| start < lower) || upper.is_some_and(|upper| start > upper) {
+        } else if lower.is_some_and(|lower| start < lower)
+            || upper.is_some_and(|upper| start > upper)
+        {
             let message = format!(
                 "the initial value {start} of `{}` is outside its range {}",
                 self.name,
                 range(&variable)
             );
             return Err(Error::at(
-                self.initial.as_ref().map_or(&self.span, |initial| &initial.span),
+                self.initial
+                    .as_ref()
+                    .map_or(&self.span, |initial| &initial.span),
                 message,
             ));
         }

@@ -1,4 +1,5 @@
-//! Guarded commands over integer variables. PRISM, JANI, MAPA and CADP networks are lowered to these.
+//! Guarded commands over integer variables. PRISM, JANI, MAPA and CADP networks are lowered to
+//! these.
 
 mod commands;
 mod effects;
@@ -36,7 +37,9 @@ impl Kind {
     }
 
     pub fn from_keyword(word: &str) -> Option<Self> {
-        [Kind::Ctmc, Kind::Dtmc, Kind::Mdp, Kind::Ma].into_iter().find(|kind| kind.keyword() == word)
+        [Kind::Ctmc, Kind::Dtmc, Kind::Mdp, Kind::Ma]
+            .into_iter()
+            .find(|kind| kind.keyword() == word)
     }
 
     pub fn is_discrete(self) -> bool {
@@ -52,7 +55,8 @@ pub(crate) struct Program {
     /// Restricts the initial states. A variable without an initial value may start with any.
     pub initial: Option<Expr>,
     pub modules: Vec<Module>,
-    /// A command with an action runs only as part of one of these; a command without one runs alone.
+    /// A command with an action runs only as part of one of these; a command without one runs
+    /// alone.
     pub syncs: Vec<Sync>,
     pub rewards: Vec<Rewards>,
 }
@@ -160,25 +164,52 @@ impl Occasion {
 impl Program {
     pub fn new(kind: Kind) -> Self {
         let (declarations, variables, modules, syncs, rewards) = Default::default();
-        Self { kind, declarations, variables, initial: None, modules, syncs, rewards }
+        Self {
+            kind,
+            declarations,
+            variables,
+            initial: None,
+            modules,
+            syncs,
+            rewards,
+        }
     }
 
     pub fn pays_on_arrival(&self) -> bool {
-        self.rewards.iter().flat_map(|rewards| &rewards.items).any(|item| item.occasion == Occasion::Arrival)
+        self.rewards
+            .iter()
+            .flat_map(|rewards| &rewards.items)
+            .any(|item| item.occasion == Occasion::Arrival)
     }
 
     /// Calls `change` on every expression.
     pub fn for_each_expr(&mut self, change: &mut impl FnMut(&mut Expr)) {
-        let Declarations { constants, formulas, labels } = &mut self.declarations;
-        constants.iter_mut().flat_map(|constant| &mut constant.value).for_each(&mut *change);
-        formulas.iter_mut().chain(labels).for_each(|definition| change(&mut definition.value));
-        self.variables.iter_mut().for_each(|variable| variable.for_each_expr(change));
+        let Declarations {
+            constants,
+            formulas,
+            labels,
+        } = &mut self.declarations;
+        constants
+            .iter_mut()
+            .flat_map(|constant| &mut constant.value)
+            .for_each(&mut *change);
+        formulas
+            .iter_mut()
+            .chain(labels)
+            .for_each(|definition| change(&mut definition.value));
+        self.variables
+            .iter_mut()
+            .for_each(|variable| variable.for_each_expr(change));
         self.initial.iter_mut().for_each(&mut *change);
         self.modules
             .iter_mut()
             .flat_map(|module| &mut module.commands)
             .for_each(|command| command.for_each_expr(change));
-        for item in self.rewards.iter_mut().flat_map(|rewards| &mut rewards.items) {
+        for item in self
+            .rewards
+            .iter_mut()
+            .flat_map(|rewards| &mut rewards.items)
+        {
             change(&mut item.guard);
             change(&mut item.value);
         }
@@ -200,7 +231,10 @@ impl Variable {
     }
 
     pub fn for_each_expr(&mut self, change: &mut impl FnMut(&mut Expr)) {
-        [&mut self.lower, &mut self.upper, &mut self.initial].into_iter().flatten().for_each(change);
+        [&mut self.lower, &mut self.upper, &mut self.initial]
+            .into_iter()
+            .flatten()
+            .for_each(change);
     }
 }
 
@@ -219,9 +253,16 @@ impl Command {
         }
         for branch in &mut self.branches {
             change(&mut branch.weight);
-            branch.payments.iter_mut().for_each(|payment| change(&mut payment.1));
+            branch
+                .payments
+                .iter_mut()
+                .for_each(|payment| change(&mut payment.1));
             for assignment in &mut branch.assignments {
-                assignment.condition.iter_mut().chain([&mut assignment.value]).for_each(&mut *change);
+                assignment
+                    .condition
+                    .iter_mut()
+                    .chain([&mut assignment.value])
+                    .for_each(&mut *change);
             }
         }
     }
@@ -233,12 +274,22 @@ impl Command {
 
 impl Branch {
     pub fn new(weight: Expr, assignments: Vec<Assignment>) -> Self {
-        Self { weight, assignments, payments: Vec::new() }
+        Self {
+            weight,
+            assignments,
+            payments: Vec::new(),
+        }
     }
 }
 
 impl Assignment {
     pub fn new(variable: impl Into<String>, value: Expr) -> Self {
-        Self { variable: variable.into(), span: value.span.clone(), value, condition: None, level: 0 }
+        Self {
+            variable: variable.into(),
+            span: value.span.clone(),
+            value,
+            condition: None,
+            level: 0,
+        }
     }
 }

@@ -13,11 +13,25 @@ impl ResolvedProgram {
     pub(super) fn as_moves(&self) -> Vec<Move> {
         // A transient variable returns to its start by itself, which no move would tell.
         let steps = self.steps.iter().filter(|_| self.transient.is_empty());
-        steps.flat_map(|step| step.groups.iter().flatten().map(move |rule| describe(step, rule))).collect()
+        steps
+            .flat_map(|step| {
+                step.groups
+                    .iter()
+                    .flatten()
+                    .map(move |rule| describe(step, rule))
+            })
+            .collect()
     }
 }
 
-fn describe(step: &SynchronisedStep, ResolvedCommand { guard, outcomes, sums }: &ResolvedCommand) -> Move {
+fn describe(
+    step: &SynchronisedStep,
+    ResolvedCommand {
+        guard,
+        outcomes,
+        sums,
+    }: &ResolvedCommand,
+) -> Move {
     let effects = |outcome: &ResolvedBranch| {
         let overridable = || step.needs_care.then(|| Term::constant(Value::Bool(true)));
         let updates = outcome.updates.iter();
@@ -29,7 +43,12 @@ fn describe(step: &SynchronisedStep, ResolvedCommand { guard, outcomes, sums }: 
             })
             .collect()
     };
-    let factors = || outcomes.iter().flat_map(|outcome| &outcome.factors).map(|factor| &factor.value);
+    let factors = || {
+        outcomes
+            .iter()
+            .flat_map(|outcome| &outcome.factors)
+            .map(|factor| &factor.value)
+    };
     let payments = outcomes.iter().flat_map(|outcome| &outcome.payments);
     Move {
         guard: guard.clone(),
@@ -41,8 +60,13 @@ fn describe(step: &SynchronisedStep, ResolvedCommand { guard, outcomes, sums }: 
             && factors().all(|factor| factor.value().and_then(Value::as_int) == Some(1)),
         is_safe: false,
         action: step.action,
-        weights: factors().chain(sums.iter().map(|sum| &sum.0)).cloned().collect(),
-        payments: payments.map(|(structure, amount, _)| (*structure, amount.clone())).collect(),
+        weights: factors()
+            .chain(sums.iter().map(|sum| &sum.0))
+            .cloned()
+            .collect(),
+        payments: payments
+            .map(|(structure, amount, _)| (*structure, amount.clone()))
+            .collect(),
         outcomes: outcomes.iter().map(effects).collect(),
     }
 }

@@ -58,8 +58,8 @@ pub(super) struct Update {
     pub span: Span,
 }
 
-/// The program's steps, instantaneous ones first, and the names of their actions. A reward structure that
-/// cannot be paid gets its refusal.
+/// The program's steps, instantaneous ones first, and the names of their actions. A reward
+/// structure that cannot be paid gets its refusal.
 pub(super) fn steps(
     program: &Program,
     scope: &Scope,
@@ -77,7 +77,10 @@ pub(super) fn steps(
     let alone = (0..program.modules.len()).map(|module| (vec![(module, None)], None));
     let together = program.syncs.iter().map(|sync| {
         (
-            sync.parts.iter().map(|(module, action)| (*module, Some(action.as_str()))).collect(),
+            sync.parts
+                .iter()
+                .map(|(module, action)| (*module, Some(action.as_str())))
+                .collect(),
             sync.action.as_deref(),
         )
     });
@@ -92,34 +95,54 @@ pub(super) fn steps(
             })
         });
         let kinds = |timed: usize| {
-            parts.iter().map(|part| ports.get(part).map_or(&[][..], |port| &port[timed])).collect::<Vec<_>>()
+            parts
+                .iter()
+                .map(|part| ports.get(part).map_or(&[][..], |port| &port[timed]))
+                .collect::<Vec<_>>()
         };
         let by_kind = [kinds(0), kinds(1)];
-        if parts.len() > 1 && by_kind.iter().all(|groups| groups.iter().any(|group| !group.is_empty())) {
+        if parts.len() > 1
+            && by_kind
+                .iter()
+                .all(|groups| groups.iter().any(|group| !group.is_empty()))
+        {
             let message = format!(
                 "the action `{}` synchronises a rate with an instantaneous step",
                 name.or(parts[0].1).unwrap_or_default()
             );
             return Err(Error::input(message).hint("put the delay on a step of its own"));
         }
-        for (timed, groups) in
-            by_kind.into_iter().enumerate().filter(|(_, groups)| groups.iter().all(|group| !group.is_empty()))
+        for (timed, groups) in by_kind
+            .into_iter()
+            .enumerate()
+            .filter(|(_, groups)| groups.iter().all(|group| !group.is_empty()))
         {
             let mut step = SynchronisedStep::new(action, timed == 1, &groups)?;
             for (index, rewards) in program.rewards.iter().enumerate() {
-                let items: Vec<_> =
-                    rewards.items.iter().filter(|item| item.occasion.includes(name)).collect();
+                let items: Vec<_> = rewards
+                    .items
+                    .iter()
+                    .filter(|item| item.occasion.includes(name))
+                    .collect();
                 // A structure that cannot be resolved is refused when it is asked for.
                 if let Ok(Some(amount)) = total(scope, &items) {
-                    let outcomes = step.groups[0].iter_mut().flat_map(|rule| &mut rule.outcomes);
+                    let outcomes = step.groups[0]
+                        .iter_mut()
+                        .flat_map(|rule| &mut rule.outcomes);
                     outcomes.for_each(|outcome| {
-                        outcome.payments.push((index, amount.clone(), items[0].value.span.clone()))
+                        outcome
+                            .payments
+                            .push((index, amount.clone(), items[0].value.span.clone()))
                     });
                 }
-                let on_arrival: Vec<_> =
-                    rewards.items.iter().filter(|item| item.occasion == Occasion::Arrival).collect();
+                let on_arrival: Vec<_> = rewards
+                    .items
+                    .iter()
+                    .filter(|item| item.occasion == Occasion::Arrival)
+                    .collect();
                 if let Ok(Some(amount)) = total(scope, &on_arrival)
-                    && let Err(refusal) = step.pay_on_arrival(index, &amount, &on_arrival[0].value.span)
+                    && let Err(refusal) =
+                        step.pay_on_arrival(index, &amount, &on_arrival[0].value.span)
                 {
                     structures[index].refusal.get_or_insert(refusal);
                 }
@@ -136,12 +159,16 @@ impl SynchronisedStep {
         let mut groups = Vec::<Vec<ResolvedCommand>>::new();
         let mut written = BTreeSet::new();
         let mut needs_care = false;
-        let size = |rules: &[ResolvedCommand]| rules.iter().map(|rule| rule.outcomes.len()).sum::<usize>();
+        let size =
+            |rules: &[ResolvedCommand]| rules.iter().map(|rule| rule.outcomes.len()).sum::<usize>();
         for (position, &part) in parts.iter().enumerate() {
             let mut own = BTreeSet::new();
             for outcome in part.iter().flat_map(|rule| &rule.outcomes) {
-                let variables: BTreeSet<usize> =
-                    outcome.updates.iter().map(|update| update.variable).collect();
+                let variables: BTreeSet<usize> = outcome
+                    .updates
+                    .iter()
+                    .map(|update| update.variable)
+                    .collect();
                 needs_care |= variables.len() < outcome.updates.len()
                     || outcome.updates.iter().any(|update| update.level != 0);
                 own.extend(variables);
@@ -161,21 +188,33 @@ impl SynchronisedStep {
                 None => groups.push(part.to_vec()),
             }
         }
-        Ok(Self { action, is_timed, groups, needs_care })
+        Ok(Self {
+            action,
+            is_timed,
+            groups,
+            needs_care,
+        })
     }
 
     /// The combinations of one outcome from each group.
     pub fn outcome_count(&self) -> usize {
-        let size = |rules: &Vec<ResolvedCommand>| rules.iter().map(|rule| rule.outcomes.len()).sum::<usize>();
+        let size = |rules: &Vec<ResolvedCommand>| {
+            rules.iter().map(|rule| rule.outcomes.len()).sum::<usize>()
+        };
         self.groups.iter().map(size).fold(1, usize::saturating_mul)
     }
 
     /// One rule for each combination of one rule from each group.
     pub fn joined_rules(&self) -> Result<Vec<ResolvedCommand>> {
         let join = |rules: Vec<ResolvedCommand>, group: &Vec<ResolvedCommand>| {
-            rules.iter().flat_map(|a| group.iter().map(move |b| a.joined(b))).collect::<Result<_>>()
+            rules
+                .iter()
+                .flat_map(|a| group.iter().map(move |b| a.joined(b)))
+                .collect::<Result<_>>()
         };
-        self.groups[1..].iter().try_fold(self.groups[0].clone(), join)
+        self.groups[1..]
+            .iter()
+            .try_fold(self.groups[0].clone(), join)
     }
 }
 
@@ -187,7 +226,11 @@ impl ResolvedCommand {
             payments: [&a.payments[..], &b.payments].concat(),
         };
         Ok(ResolvedCommand {
-            guard: Term::apply(Op::And, vec![self.guard.clone(), other.guard.clone()], &Span::default())?,
+            guard: Term::apply(
+                Op::And,
+                vec![self.guard.clone(), other.guard.clone()],
+                &Span::default(),
+            )?,
             outcomes: self
                 .outcomes
                 .iter()
@@ -201,12 +244,27 @@ impl ResolvedCommand {
 /// `None` if the guard never holds.
 fn rule(scope: &Scope, kind: Kind, command: &Command) -> Result<Option<ResolvedCommand>> {
     let factor = |expr: &Expr, what| {
-        let span = if expr.span.is_known() { &expr.span } else { &command.span };
-        scope.resolve_as(expr, Type::Real).map(|value| Factor { value, what, span: span.clone() })
+        let span = if expr.span.is_known() {
+            &expr.span
+        } else {
+            &command.span
+        };
+        scope.resolve_as(expr, Type::Real).map(|value| Factor {
+            value,
+            what,
+            span: span.clone(),
+        })
     };
-    let what = if matches!(command.weight_kind, WeightKind::Rates) { "rate" } else { "probability" };
-    let weights =
-        command.branches.iter().map(|branch| factor(&branch.weight, what)).collect::<Result<Vec<_>>>()?;
+    let what = if matches!(command.weight_kind, WeightKind::Rates) {
+        "rate"
+    } else {
+        "probability"
+    };
+    let weights = command
+        .branches
+        .iter()
+        .map(|branch| factor(&branch.weight, what))
+        .collect::<Result<Vec<_>>>()?;
     let mut shared = Vec::new();
     let mut sums = Vec::new();
     if let WeightKind::After(rate) = &command.weight_kind {
@@ -214,13 +272,21 @@ fn rule(scope: &Scope, kind: Kind, command: &Command) -> Result<Option<ResolvedC
     }
     if !matches!(command.weight_kind, WeightKind::Rates) {
         let one = Term::constant(Value::Int(1));
-        let sum =
-            Term::apply(Op::Add, weights.iter().map(|weight| weight.value.clone()).collect(), &command.span)?;
-        if sum.value().is_none_or(|sum| check_distribution(sum.ball().mid, Span::default).is_err()) {
+        let sum = Term::apply(
+            Op::Add,
+            weights.iter().map(|weight| weight.value.clone()).collect(),
+            &command.span,
+        )?;
+        if sum
+            .value()
+            .is_none_or(|sum| check_distribution(sum.ball().mid, Span::default).is_err())
+        {
             sums.push((sum.clone(), command.span.clone()));
         }
         // A choice of its own is normalised by the automaton; a part of a larger one is not.
-        if (kind == Kind::Dtmc || command.is_timed()) && sum.value().and_then(Value::as_int) != Some(1) {
+        if (kind == Kind::Dtmc || command.is_timed())
+            && sum.value().and_then(Value::as_int) != Some(1)
+        {
             shared.push(Factor {
                 value: Term::apply(Op::Div, vec![one, sum], &command.span)?,
                 what,
@@ -230,10 +296,16 @@ fn rule(scope: &Scope, kind: Kind, command: &Command) -> Result<Option<ResolvedC
     }
     let outcome = |(branch, weight): (&Branch, Factor)| {
         let payment = |(index, amount): &(usize, Expr)| {
-            Ok((*index, scope.resolve_as(amount, Type::Real)?, amount.span.clone()))
+            Ok((
+                *index,
+                scope.resolve_as(amount, Type::Real)?,
+                amount.span.clone(),
+            ))
         };
         Ok(ResolvedBranch {
-            factors: std::iter::once(weight).chain(shared.iter().cloned()).collect(),
+            factors: std::iter::once(weight)
+                .chain(shared.iter().cloned())
+                .collect(),
             updates: branch
                 .assignments
                 .iter()
@@ -242,35 +314,77 @@ fn rule(scope: &Scope, kind: Kind, command: &Command) -> Result<Option<ResolvedC
             payments: branch.payments.iter().map(payment).collect::<Result<_>>()?,
         })
     };
-    let outcomes = command.branches.iter().zip(weights).map(outcome).collect::<Result<_>>()?;
+    let outcomes = command
+        .branches
+        .iter()
+        .zip(weights)
+        .map(outcome)
+        .collect::<Result<_>>()?;
     let guard = scope.resolve_as(&command.guard, Type::Bool)?;
-    Ok((guard.value() != Some(&Value::Bool(false))).then_some(ResolvedCommand { guard, outcomes, sums }))
+    Ok(
+        (guard.value() != Some(&Value::Bool(false))).then_some(ResolvedCommand {
+            guard,
+            outcomes,
+            sums,
+        }),
+    )
 }
 
 /// `None` if the condition never holds.
 fn update(scope: &Scope, assignment: &Assignment) -> Result<Option<Update>> {
-    let Assignment { variable, value, condition, level, span } = assignment;
-    let target = scope.resolve(&Expr::new(Form::Name(Namespace::Name, variable.clone()), span))?;
+    let Assignment {
+        variable,
+        value,
+        condition,
+        level,
+        span,
+    } = assignment;
+    let target = scope.resolve(&Expr::new(
+        Form::Name(Namespace::Name, variable.clone()),
+        span,
+    ))?;
     let Node::Variable(index) = *target.node() else {
-        return Err(Error::at(span, format!("`{variable}` is not a variable, so it cannot be assigned")));
+        return Err(Error::at(
+            span,
+            format!("`{variable}` is not a variable, so it cannot be assigned"),
+        ));
     };
-    let condition =
-        condition.as_ref().map(|condition| scope.resolve_as(condition, Type::Bool)).transpose()?;
+    let condition = condition
+        .as_ref()
+        .map(|condition| scope.resolve_as(condition, Type::Bool))
+        .transpose()?;
     if condition.as_ref().and_then(Term::value) == Some(&Value::Bool(false)) {
         return Ok(None);
     }
     let value = scope.resolve_as(value, target.ty())?;
     let condition = condition.filter(|condition| condition.value().is_none());
-    Ok(Some(Update { variable: index, value, condition, level: *level, span: span.clone() }))
+    Ok(Some(Update {
+        variable: index,
+        value,
+        condition,
+        level: *level,
+        span: span.clone(),
+    }))
 }
 
 /// The sum of the items whose guard holds, if there is an item.
 pub(super) fn total(scope: &Scope, items: &[&RewardItem]) -> Result<Option<Term>> {
-    let Some(first) = items.first() else { return Ok(None) };
+    let Some(first) = items.first() else {
+        return Ok(None);
+    };
     let guarded = |item: &&RewardItem| {
         let guard = scope.resolve_as(&item.guard, Type::Bool)?;
         let value = scope.resolve_as(&item.value, Type::Real)?;
-        Term::apply(Op::Ite, vec![guard, value, Term::constant(Value::Int(0))], &item.value.span)
+        Term::apply(
+            Op::Ite,
+            vec![guard, value, Term::constant(Value::Int(0))],
+            &item.value.span,
+        )
     };
-    Term::apply(Op::Add, items.iter().map(guarded).collect::<Result<_>>()?, &first.value.span).map(Some)
+    Term::apply(
+        Op::Add,
+        items.iter().map(guarded).collect::<Result<_>>()?,
+        &first.value.span,
+    )
+    .map(Some)
 }

@@ -29,9 +29,10 @@ impl<'a> Store<'a> {
         let source = match update.value.node() {
             Node::Constant(value) => value.as_int().map(ValueSource::Constant),
             Node::Apply(Op::Add, operands, _) => match (operands[0].node(), &operands[1..]) {
-                (&Node::Variable(own), [shift]) if own == update.variable => {
-                    shift.value().and_then(Value::as_int).map(ValueSource::Shifted)
-                }
+                (&Node::Variable(own), [shift]) if own == update.variable => shift
+                    .value()
+                    .and_then(Value::as_int)
+                    .map(ValueSource::Shifted),
                 _ => None,
             },
             _ => None,
@@ -41,8 +42,12 @@ impl<'a> Store<'a> {
             variable,
             field: layout.fields[update.variable],
             allowed: variable.lower.unwrap_or(i64::MIN)..=variable.upper.unwrap_or(i64::MAX),
-            source: source.unwrap_or_else(|| ValueSource::Code(IntCode::new(&update.value, layout))),
-            condition: update.condition.as_ref().map(|condition| BoolCode::new(condition, layout)),
+            source: source
+                .unwrap_or_else(|| ValueSource::Code(IntCode::new(&update.value, layout))),
+            condition: update
+                .condition
+                .as_ref()
+                .map(|condition| BoolCode::new(condition, layout)),
         }
     }
 
@@ -52,9 +57,13 @@ impl<'a> Store<'a> {
 
     /// The word, the bits to clear and the bits to set, if this always stores one valid value.
     pub fn as_bits(&self) -> Option<(usize, u64, u64)> {
-        let ValueSource::Constant(value) = self.source else { return None };
-        let bits =
-            self.field.encode(value).filter(|_| self.allowed.contains(&value) && self.condition.is_none())?;
+        let ValueSource::Constant(value) = self.source else {
+            return None;
+        };
+        let bits = self
+            .field
+            .encode(value)
+            .filter(|_| self.allowed.contains(&value) && self.condition.is_none())?;
         Some((self.field.word, self.field.bits(), bits))
     }
 
@@ -80,11 +89,15 @@ impl<'a> Store<'a> {
         } else if self.field.write(after, value) {
             Ok(true)
         } else {
-            Err(GeneratorError::Overflow(Overflow { variable: self.update.variable, value }))
+            Err(GeneratorError::Overflow(Overflow {
+                variable: self.update.variable,
+                value,
+            }))
         }
     }
 
-    /// Like [`Store::apply`], but fails if the bits in `written` show that the variable already got another value.
+    /// Like [`Store::apply`], but fails if the bits in `written` show that the variable already got
+    /// another value.
     pub fn apply_once(
         &self,
         before: &[u64],
@@ -114,6 +127,8 @@ impl<'a> Store<'a> {
             self.variable.name,
             range(self.variable)
         );
-        Error::at(&self.update.span, message).hint("strengthen the guard, or widen the range").into()
+        Error::at(&self.update.span, message)
+            .hint("strengthen the guard, or widen the range")
+            .into()
     }
 }

@@ -20,8 +20,13 @@ impl FaultTree {
         let mut inputs = Vec::new();
         for (index, element) in self.elements.iter().enumerate().rev() {
             if let Role::Gate(gate) = element.role {
-                inputs
-                    .extend(element.children.iter().enumerate().map(|(at, &child)| (index, gate, at, child)));
+                inputs.extend(
+                    element
+                        .children
+                        .iter()
+                        .enumerate()
+                        .map(|(at, &child)| (index, gate, at, child)),
+                );
             }
         }
         inputs
@@ -32,21 +37,29 @@ impl FaultTree {
         let mut is_active = vec![true; self.elements.len()];
         inputs.iter().for_each(|input| is_active[input.3] = false);
         is_active[self.top] = true;
-        let dependencies = self.elements.iter().filter(|element| matches!(element.role, Role::Dependency(_)));
+        let dependencies = self
+            .elements
+            .iter()
+            .filter(|element| matches!(element.role, Role::Dependency(_)));
         dependencies.for_each(|dependency| is_active[dependency.children[0]] = true);
         for (parent, gate, position, child) in inputs {
             is_active[child] |= is_active[parent] && !gate.controls(position);
         }
         for (element, is_active) in self.elements.iter_mut().zip(is_active) {
-            element.wake = if is_active { Wake::Always } else { Wake::Parents };
+            element.wake = if is_active {
+                Wake::Always
+            } else {
+                Wake::Parents
+            };
         }
     }
 
     fn wake_by_modules(&mut self) -> Result<Vec<String>> {
         let inputs = self.inputs();
         let count = self.elements.len();
-        let (calls, links): (Vec<_>, Vec<_>) =
-            inputs.into_iter().partition(|input| input.1.controls(input.2));
+        let (calls, links): (Vec<_>, Vec<_>) = inputs
+            .into_iter()
+            .partition(|input| input.1.controls(input.2));
         let mut modules = Sets::new(count);
         links.iter().for_each(|link| modules.join(link.0, link.3));
 
@@ -65,7 +78,11 @@ impl FaultTree {
         }
         let overlap = calls.iter().find(|call| is_active[modules.find(call.3)]);
         let notes = Vec::from_iter(overlap.map(|call| {
-            format!("`{}` is also in use outside `{}`, so it is never dormant", name(call.3), name(call.0))
+            format!(
+                "`{}` is also in use outside `{}`, so it is never dormant",
+                name(call.3),
+                name(call.0)
+            )
         }));
 
         let mut heads = vec![None; count];
@@ -80,7 +97,11 @@ impl FaultTree {
             let module = modules.find(child);
             let head = *heads[module].get_or_insert(child);
             if head != child && !is_active[module] {
-                let message = format!("the spare modules `{}` and `{}` overlap", name(head), name(child));
+                let message = format!(
+                    "the spare modules `{}` and `{}` overlap",
+                    name(head),
+                    name(child)
+                );
                 return Err(refusal(parent, message));
             }
         }
@@ -90,7 +111,9 @@ impl FaultTree {
         }
         for (index, element) in self.elements.iter_mut().enumerate() {
             let module = modules.find(index);
-            element.wake = heads[module].filter(|_| !is_active[module]).map_or(Wake::Always, Wake::Module);
+            element.wake = heads[module]
+                .filter(|_| !is_active[module])
+                .map_or(Wake::Always, Wake::Module);
         }
         Ok(notes)
     }

@@ -1,7 +1,7 @@
 //! Binary decision diagrams for the static top of a tree.
 //!
-//! They are our own because a tree may have 100,000 variables: the work keeps its own stack, and gives up
-//! at a limit rather than exhaust memory.
+//! They are our own because a tree may have 100,000 variables: the work keeps its own stack, and
+//! gives up at a limit rather than exhaust memory.
 
 use hashbrown::HashMap;
 
@@ -27,8 +27,8 @@ struct Decision {
 /// Every decision comes after those that it leads to.
 pub(super) struct Diagram(Vec<Decision>);
 
-/// For a group of neighbouring variables, each valuation that they can take (bit 0 is the first), with
-/// its probability.
+/// For a group of neighbouring variables, each valuation that they can take (bit 0 is the first),
+/// with its probability.
 pub(crate) type JointDistribution = Vec<(u32, Bounds)>;
 
 pub(super) struct BddBuilder<'a> {
@@ -40,8 +40,18 @@ pub(super) struct BddBuilder<'a> {
 
 impl<'a> BddBuilder<'a> {
     pub fn new(budget: &'a Budget) -> Self {
-        let decisions = [FALSE, TRUE].map(|end| Decision { variable: u32::MAX, next: [end; 2] }).to_vec();
-        Self { decisions, known: HashMap::new(), results: HashMap::new(), budget }
+        let decisions = [FALSE, TRUE]
+            .map(|end| Decision {
+                variable: u32::MAX,
+                next: [end; 2],
+            })
+            .to_vec();
+        Self {
+            decisions,
+            known: HashMap::new(),
+            results: HashMap::new(),
+            budget,
+        }
     }
 
     pub fn variable(&mut self, variable: usize) -> Ref {
@@ -52,10 +62,13 @@ impl<'a> BddBuilder<'a> {
         if next[0] == next[1] {
             return next[0];
         }
-        *self.known.entry(Decision { variable, next }).or_insert_with(|| {
-            self.decisions.push(Decision { variable, next });
-            self.decisions.len() as Ref - 1
-        })
+        *self
+            .known
+            .entry(Decision { variable, next })
+            .or_insert_with(|| {
+                self.decisions.push(Decision { variable, next });
+                self.decisions.len() as Ref - 1
+            })
     }
 
     /// The conjunction or the disjunction, if it is plain or was computed before.
@@ -77,7 +90,11 @@ impl<'a> BddBuilder<'a> {
             let [first, second] = [a, b].map(|at| self.decisions[at as usize]);
             let variable = first.variable.min(second.variable);
             let side = |at: Ref, decision: Decision, side: usize| {
-                if decision.variable == variable { decision.next[side] } else { at }
+                if decision.variable == variable {
+                    decision.next[side]
+                } else {
+                    at
+                }
             };
             let pairs = [0, 1].map(|value| (side(a, first, value), side(b, second, value)));
             if let [Some(low), Some(high)] = pairs.map(|(a, b)| self.look_up(is_and, a, b)) {
@@ -101,7 +118,8 @@ impl<'a> BddBuilder<'a> {
         if needed.saturating_mul(inputs.len() + 1 - needed) > MOST_STEPS {
             return None;
         }
-        // Putting a function above another costs only its own size, so the last variables come first.
+        // Putting a function above another costs only its own size, so the last variables come
+        // first.
         inputs.sort_by_key(|&input| std::cmp::Reverse(self.decisions[input as usize].variable));
         let mut counts = vec![FALSE; needed + 1];
         counts[0] = TRUE;
@@ -121,32 +139,39 @@ impl<'a> BddBuilder<'a> {
         is_reached[root as usize] = true;
         for at in (2..=root as usize).rev() {
             if is_reached[at] {
-                self.decisions[at].next.iter().for_each(|&next| is_reached[next as usize] = true);
+                self.decisions[at]
+                    .next
+                    .iter()
+                    .for_each(|&next| is_reached[next as usize] = true);
             }
         }
         let mut numbers = vec![FALSE, TRUE];
         let mut kept = self.decisions[..2].to_vec();
-        for (&Decision { variable, next }, is_reached) in self.decisions.iter().zip(is_reached).skip(2) {
+        for (&Decision { variable, next }, is_reached) in
+            self.decisions.iter().zip(is_reached).skip(2)
+        {
             numbers.push(kept.len() as Ref);
-            kept.extend(
-                is_reached.then(|| Decision { variable, next: next.map(|next| numbers[next as usize]) }),
-            );
+            kept.extend(is_reached.then(|| Decision {
+                variable,
+                next: next.map(|next| numbers[next as usize]),
+            }));
         }
         Diagram(kept)
     }
 }
 
 impl Diagram {
-    /// The probability that the function has this `value`. `group` gives, for a variable, the range of its
-    /// group and the group's odds. Groups are independent. No term is negative, so small results keep
-    /// their relative accuracy.
+    /// The probability that the function has this `value`. `group` gives, for a variable, the range
+    /// of its group and the group's odds. Groups are independent. No term is negative, so small
+    /// results keep their relative accuracy.
     pub fn probability<'o>(
         &self,
         value: bool,
         group: impl Fn(usize) -> (std::ops::Range<usize>, &'o JointDistribution),
     ) -> Bounds {
         let mut chances = Vec::with_capacity(self.0.len());
-        chances.extend([!value, value].map(|is_hit| if is_hit { Bounds::ONE } else { Bounds::ZERO }));
+        chances
+            .extend([!value, value].map(|is_hit| if is_hit { Bounds::ONE } else { Bounds::ZERO }));
         for start in 2..self.0.len() {
             let (variables, distribution) = group(self.0[start].variable as usize);
             let mut sum = Bounds::ZERO;
@@ -164,7 +189,11 @@ impl Diagram {
             }
             // One for each addition, and one for a product.
             let error = roundings(distribution.len() + 1);
-            chances.push(if is_possible { sum.widened(error).min(Bounds::ONE) } else { Bounds::ZERO });
+            chances.push(if is_possible {
+                sum.widened(error).min(Bounds::ONE)
+            } else {
+                Bounds::ZERO
+            });
         }
         chances[chances.len() - 1]
     }

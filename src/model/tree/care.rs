@@ -65,15 +65,22 @@ impl RelevanceSearch<'_> {
         let ties = &self.ties[index];
         let cell = self.cells[index];
         if !is_failed(cell) {
-            ties.claimants.iter().for_each(|claimant| self.need(claimant.0, STATUS));
+            ties.claimants
+                .iter()
+                .for_each(|claimant| self.need(claimant.0, STATUS));
         }
         if !is_up(cell) {
             return;
         }
-        node.children.iter().for_each(|&child| self.need(child, STATUS));
+        node.children
+            .iter()
+            .for_each(|&child| self.need(child, STATUS));
         match node.kind {
             Kind::Event(_) => {
-                ties.causes.iter().chain(&ties.inspections).for_each(|&other| self.need(other, STATUS));
+                ties.causes
+                    .iter()
+                    .chain(&ties.inspections)
+                    .for_each(|&other| self.need(other, STATUS));
                 self.need_activity(index);
                 if ties.is_guarded {
                     self.need(index, LEAVE);
@@ -94,7 +101,10 @@ impl RelevanceSearch<'_> {
             return;
         }
         for &(parent, position) in &self.ties[node].parents {
-            if self.tree.nodes[parent].gate().is_some_and(|gate| gate.controls(position)) {
+            if self.tree.nodes[parent]
+                .gate()
+                .is_some_and(|gate| gate.controls(position))
+            {
                 self.need(parent, STATUS);
                 self.need_activity(parent);
             } else if self.tree.semantics == TreeSemantics::DftCalc {
@@ -105,7 +115,10 @@ impl RelevanceSearch<'_> {
 
     fn leave(&mut self, node: usize) {
         let ties = self.ties;
-        ties[node].restrictions.iter().for_each(|restriction| self.need(restriction.0, STATUS));
+        ties[node]
+            .restrictions
+            .iter()
+            .for_each(|restriction| self.need(restriction.0, STATUS));
         for &(parent, _) in &ties[node].parents {
             if ties[parent].is_guarded && is_up(self.cells[parent]) {
                 self.need(parent, LEAVE);
@@ -116,8 +129,22 @@ impl RelevanceSearch<'_> {
 
 impl Tree {
     /// Forgets all in `cells` that cannot matter any more. Nothing may be repairable.
-    pub(super) fn forget(&self, ties: &[Ties], cells: &mut [Cell], marks: &mut [u32], stack: &mut [u32]) {
-        RelevanceSearch { tree: self, ties, cells, marks, stack, height: 0 }.run(&self.watched);
+    pub(super) fn forget(
+        &self,
+        ties: &[Ties],
+        cells: &mut [Cell],
+        marks: &mut [u32],
+        stack: &mut [u32],
+    ) {
+        RelevanceSearch {
+            tree: self,
+            ties,
+            cells,
+            marks,
+            stack,
+            height: 0,
+        }
+        .run(&self.watched);
         for ((cell, &mark), ties) in cells.iter_mut().zip(&*marks).zip(ties) {
             if mark & STATUS == 0 {
                 *cell = *cell & AWAKE | FORGOTTEN;
@@ -141,8 +168,15 @@ impl Tree {
         let cells = &vec![0; self.len()];
         let mut marks = vec![0; self.len()];
         let mut stack = vec![0; STACK_PER_NODE * self.len()];
-        RelevanceSearch { tree: self, ties, cells, marks: &mut marks, stack: &mut stack, height: 0 }
-            .run(needed);
+        RelevanceSearch {
+            tree: self,
+            ties,
+            cells,
+            marks: &mut marks,
+            stack: &mut stack,
+            height: 0,
+        }
+        .run(needed);
         self.extract(watched, (0..self.len()).filter(|&node| marks[node] != 0))
     }
 }

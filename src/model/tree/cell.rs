@@ -36,8 +36,9 @@ pub(super) fn is_failed(cell: Cell) -> bool {
     cell & STATUS == FAILED
 }
 
-/// For a PAND, the children that have failed in order; for a POR, 1 if the first came first; for a spare
-/// gate that shares children, the position of the one in use plus 1; for an inspection, its phase.
+/// For a PAND, the children that have failed in order; for a POR, 1 if the first came first; for a
+/// spare gate that shares children, the position of the one in use plus 1; for an inspection, its
+/// phase.
 #[inline]
 pub(super) fn memory(cell: Cell) -> usize {
     (cell >> MEMORY_SHIFT) as usize

@@ -19,28 +19,58 @@ impl Tree {
     /// The system, which has a variable and an action for each node.
     pub fn instantiate(self, scope: Scope, reductions: Reductions) -> Result<System> {
         let machine = Machine::new(self, reductions)?;
-        let actions: Vec<String> = machine.tree.nodes.iter().map(|node| node.name.to_string()).collect();
+        let actions: Vec<String> = machine
+            .tree
+            .nodes
+            .iter()
+            .map(|node| node.name.to_string())
+            .collect();
         let variable = |(node, name): (usize, &String)| {
             let upper = Some(machine.largest_cell(node).into());
-            Variable { name: name.clone(), ty: Type::Int, lower: Some(0), upper, start: 0 }
+            Variable {
+                name: name.clone(),
+                ty: Type::Int,
+                lower: Some(0),
+                upper,
+                start: 0,
+            }
         };
         let variables = actions.iter().enumerate().map(variable).collect();
         let dynamics = Box::new(machine);
-        Ok(System { time: Time::Continuous, variables, scope, actions, rewards: Vec::new(), dynamics })
+        Ok(System {
+            time: Time::Continuous,
+            variables,
+            scope,
+            actions,
+            rewards: Vec::new(),
+            dynamics,
+        })
     }
 }
 
 impl Dynamics for Machine {
     fn generator<'a>(&'a self, layout: &Layout, _rewards: &[usize]) -> Box<dyn Generator + 'a> {
-        Box::new(Packed { machine: self, fields: layout.fields.clone(), blank: vec![0; layout.words] })
+        Box::new(Packed {
+            machine: self,
+            fields: layout.fields.clone(),
+            blank: vec![0; layout.words],
+        })
     }
 
     fn describe(&self, variables: &[Variable], values: &[i64]) -> String {
         const SHOWN: usize = 40;
-        let failed = variables.iter().zip(values).filter(|(_, cell)| is_failed(**cell as Cell));
-        let mut names: Vec<String> =
-            failed.take(SHOWN + 1).map(|(variable, _)| abridged(&variable.name)).collect();
-        names.iter_mut().skip(SHOWN).for_each(|name| "...".clone_into(name));
+        let failed = variables
+            .iter()
+            .zip(values)
+            .filter(|(_, cell)| is_failed(**cell as Cell));
+        let mut names: Vec<String> = failed
+            .take(SHOWN + 1)
+            .map(|(variable, _)| abridged(&variable.name))
+            .collect();
+        names
+            .iter_mut()
+            .skip(SHOWN)
+            .for_each(|name| "...".clone_into(name));
         format!("{{{}}}", names.join(", "))
     }
 }
@@ -66,8 +96,12 @@ impl Generator for Packed<'_> {
         let mut space = vec![0; WORDS_PER_NODE * nodes.len()];
         let mut stepper = Propagator::new(self.machine, &mut space);
         stepper.start();
-        // A question can see that an event which fails at time 0 has not failed in the initial state.
-        if !nodes.iter().any(|node| matches!(node.kind, Kind::Dependency(_)) && node.children.len() == 1) {
+        // A question can see that an event which fails at time 0 has not failed in the initial
+        // state.
+        if !nodes
+            .iter()
+            .any(|node| matches!(node.kind, Kind::Dependency(_)) && node.children.len() == 1)
+        {
             stepper.hurry(&vec![UP; nodes.len()]);
         }
         stepper.reduce();
@@ -85,13 +119,27 @@ impl Generator for Packed<'_> {
         let (source, rest) = space.split_at_mut(count);
         let (active, rest) = rest.split_at_mut(count);
         let (copies, rest) = rest.split_at_mut(count);
-        source.iter_mut().zip(&self.fields).for_each(|(cell, field)| *cell = field.read(state) as Cell);
+        source
+            .iter_mut()
+            .zip(&self.fields)
+            .for_each(|(cell, field)| *cell = field.read(state) as Cell);
         machine.find_active(source, active);
         copies.fill(1);
-        machine.symmetries.iter().for_each(|class| class.gather(source, copies));
+        machine
+            .symmetries
+            .iter()
+            .for_each(|class| class.gather(source, copies));
 
         let stepper = Propagator::new(machine, rest);
-        let mut expansion = Expansion { packed: self, machine, source, active, copies, stepper, out };
+        let mut expansion = Expansion {
+            packed: self,
+            machine,
+            source,
+            active,
+            copies,
+            stepper,
+            out,
+        };
         let is_timed = !expansion.immediate_steps()?;
         if is_timed {
             expansion.delays()?;
@@ -101,7 +149,9 @@ impl Generator for Packed<'_> {
             let error = Error::input(format!(
                 "`{name}` races for a spare, and a SEQ or MUTEX depends on the outcome"
             ));
-            return Err(error.hint("let the common cause act through an FDEP").into());
+            return Err(error
+                .hint("let the common cause act through an FDEP")
+                .into());
         }
         out.scratch.indices = space;
         Ok(is_timed)
@@ -140,7 +190,10 @@ impl Expansion<'_> {
     fn store(&mut self, node: usize, weight: Weight) {
         self.stepper.hurry(self.source);
         self.stepper.reduce();
-        self.packed.pack(self.stepper.cells, self.out.branch(&self.packed.blank, weight, node as u32));
+        self.packed.pack(
+            self.stepper.cells,
+            self.out.branch(&self.packed.blank, weight, node as u32),
+        );
     }
 
     /// Adds a choice for each step that takes no time, and tells whether there is one.
@@ -152,7 +205,9 @@ impl Expansion<'_> {
         if let Some(event) = self.stepper.failing() {
             for number in 0.. {
                 self.stepper.cells.copy_from_slice(source);
-                let Some(gate) = self.stepper.win_race(event, number) else { break };
+                let Some(gate) = self.stepper.win_race(event, number) else {
+                    break;
+                };
                 self.store(gate, Weight::ONE);
                 self.out.end_choice();
             }
@@ -161,8 +216,15 @@ impl Expansion<'_> {
         if machine.reductions.stops && is_failed(source[machine.tree.watched[0]]) {
             return Ok(false);
         }
-        let due = machine.moves.iter().copied().filter(|&step| machine.is_due(source, active, step));
-        if let Some(step) = due.clone().find(|&step| machine.is_harmless(source, active, step)) {
+        let due = machine
+            .moves
+            .iter()
+            .copied()
+            .filter(|&step| machine.is_due(source, active, step));
+        if let Some(step) = due
+            .clone()
+            .find(|&step| machine.is_harmless(source, active, step))
+        {
             return Ok(self.choice(step));
         }
         let copies = self.copies;
@@ -178,7 +240,9 @@ impl Expansion<'_> {
         let node = step.node();
         let [fires, misses] = self.machine.odds[node].chance;
         let is_active = self.active[node] == 1;
-        if self.branch(node, fires.or(Some(Weight::ONE)), |stepper| stepper.take(step, is_active)) {
+        if self.branch(node, fires.or(Some(Weight::ONE)), |stepper| {
+            stepper.take(step, is_active)
+        }) {
             self.branch(node, misses, |stepper| {
                 stepper.miss(node);
                 true
@@ -194,14 +258,18 @@ impl Expansion<'_> {
         }
         for (index, node) in machine.tree.nodes.iter().enumerate() {
             match &node.kind {
-                _ if self.copies[index] == 0 || machine.is_permanent && !is_up(self.source[index]) => {
+                _ if self.copies[index] == 0
+                    || machine.is_permanent && !is_up(self.source[index]) =>
+                {
                     continue;
                 }
                 Kind::Event(event) => {
                     self.wear(index, event);
                     self.repair(index);
                 }
-                Kind::Inspection { phases, .. } => self.inspect(index, *phases as usize, &node.children),
+                Kind::Inspection { phases, .. } => {
+                    self.inspect(index, *phases as usize, &node.children)
+                }
                 _ => continue,
             }
             self.out.check_size()?;
@@ -219,7 +287,10 @@ impl Expansion<'_> {
         let cell = self.source[index];
         let numbers = &self.machine.odds[index];
         let mut rate = self.rate(index, numbers.rates[self.active[index] as usize]);
-        if rate.is_none() || !is_up(cell) || cell & IMMUNE != 0 || self.machine.must_wait(self.source, index)
+        if rate.is_none()
+            || !is_up(cell)
+            || cell & IMMUNE != 0
+            || self.machine.must_wait(self.source, index)
         {
             return;
         }
@@ -239,7 +310,11 @@ impl Expansion<'_> {
         };
         let mut next = cell;
         if cell & FALLIBLE == 0 && numbers.chance[1].is_some() {
-            self.branch(index, share(rate, numbers.chance[1]), turn_into(cell | IMMUNE));
+            self.branch(
+                index,
+                share(rate, numbers.chance[1]),
+                turn_into(cell | IMMUNE),
+            );
             rate = share(rate, numbers.chance[0]);
             next = cell | FALLIBLE;
         }
@@ -247,7 +322,11 @@ impl Expansion<'_> {
             self.branch(index, rate, turn_into(next + PHASE));
             return;
         }
-        self.branch(index, share(rate, numbers.restored[0]), turn_into(next & FALLIBLE));
+        self.branch(
+            index,
+            share(rate, numbers.restored[0]),
+            turn_into(next & FALLIBLE),
+        );
         self.branch(index, share(rate, numbers.restored[1]), |stepper| {
             stepper.cells[index] = next;
             stepper.fail(index)
@@ -257,11 +336,17 @@ impl Expansion<'_> {
     fn repair(&mut self, event: usize) {
         let cell = self.source[event];
         // An inspected event never starts a repair by itself.
-        if cell & IN_REPAIR != 0 || is_failed(cell) && self.machine.ties[event].inspections.is_empty() {
-            self.branch(event, self.rate(event, self.machine.odds[event].repair), |stepper| {
-                stepper.renew([event].into_iter());
-                true
-            });
+        if cell & IN_REPAIR != 0
+            || is_failed(cell) && self.machine.ties[event].inspections.is_empty()
+        {
+            self.branch(
+                event,
+                self.rate(event, self.machine.odds[event].repair),
+                |stepper| {
+                    stepper.renew([event].into_iter());
+                    true
+                },
+            );
         }
     }
 
@@ -271,19 +356,31 @@ impl Expansion<'_> {
         let event = |child: usize| machine.tree.nodes[child].event();
         let is_worn_to =
             |child: usize, phases: u32| is_failed(source[child]) || source[child] / PHASE >= phases;
-        let is_noticed =
-            |&child: &usize| is_worn_to(child, event(child).map_or(u32::MAX, |event| event.threshold));
-        self.branch(index, self.rate(index, machine.odds[index].rates[1]), |stepper| {
-            let phase = (memory(source[index]) + 1) % phases;
-            stepper.cells[index] = with_memory(UP, phase);
-            if phase == 0 && children.iter().any(is_noticed) {
-                let worn =
-                    children.iter().copied().filter(|&child| event(child).is_some() && is_worn_to(child, 1));
-                let takes_time = |child: &usize| machine.odds[*child].repair.is_some();
-                worn.clone().filter(takes_time).for_each(|child| stepper.cells[child] |= IN_REPAIR);
-                stepper.renew(worn.filter(|child| !takes_time(child)));
-            }
-            true
-        });
+        let is_noticed = |&child: &usize| {
+            is_worn_to(
+                child,
+                event(child).map_or(u32::MAX, |event| event.threshold),
+            )
+        };
+        self.branch(
+            index,
+            self.rate(index, machine.odds[index].rates[1]),
+            |stepper| {
+                let phase = (memory(source[index]) + 1) % phases;
+                stepper.cells[index] = with_memory(UP, phase);
+                if phase == 0 && children.iter().any(is_noticed) {
+                    let worn = children
+                        .iter()
+                        .copied()
+                        .filter(|&child| event(child).is_some() && is_worn_to(child, 1));
+                    let takes_time = |child: &usize| machine.odds[*child].repair.is_some();
+                    worn.clone()
+                        .filter(takes_time)
+                        .for_each(|child| stepper.cells[child] |= IN_REPAIR);
+                    stepper.renew(worn.filter(|child| !takes_time(child)));
+                }
+                true
+            },
+        );
     }
 }

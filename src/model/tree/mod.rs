@@ -1,7 +1,8 @@
 //! Dynamic fault trees. See `formats/galileo.md` for their meaning.
 //!
-//! A [`FaultTree`] is what a file says. Given its constants it becomes a [`Tree`], which is cut down to
-//! what one question watches, and then either run as a whole or [`Modularisation`] into independent parts.
+//! A [`FaultTree`] is what a file says. Given its constants it becomes a [`Tree`], which is cut
+//! down to what one question watches, and then either run as a whole or [`Modularisation`] into
+//! independent parts.
 
 mod activation;
 mod bdd;
@@ -93,7 +94,8 @@ pub(crate) enum Gate {
     Por {
         allows_ties: bool,
     },
-    /// If it `releases`, it gives up a shared child on going dormant, so that a rival may work again.
+    /// If it `releases`, it gives up a shared child on going dormant, so that a rival may work
+    /// again.
     Spare {
         releases: bool,
     },
@@ -149,9 +151,20 @@ pub(crate) struct Reductions {
 }
 
 impl Reductions {
-    pub const ALL: Self = Self { rewrites: true, forgets: true, sorts: true, fixes_order: true, stops: true };
-    pub const NONE: Self =
-        Self { rewrites: false, forgets: false, sorts: false, fixes_order: false, stops: false };
+    pub const ALL: Self = Self {
+        rewrites: true,
+        forgets: true,
+        sorts: true,
+        fixes_order: true,
+        stops: true,
+    };
+    pub const NONE: Self = Self {
+        rewrites: false,
+        forgets: false,
+        sorts: false,
+        fixes_order: false,
+        stops: false,
+    };
 }
 
 impl Gate {

@@ -1,6 +1,7 @@
 //! Cuts a tree into independent modules below a top of AND, OR and voting gates.
 //!
-//! Parts share no node, but the top may read a module any number of times, and at several of its nodes.
+//! Parts share no node, but the top may read a module any number of times, and at several of its
+//! nodes.
 
 use std::ops::Range;
 
@@ -27,11 +28,11 @@ pub(crate) struct Modularisation {
 }
 
 impl Modularisation {
-    /// Splits a tree that watches one node. `None` if it is one piece, or its top is too intricate. A module
-    /// that can stop time does so for all others, so such a tree is one piece too.
+    /// Splits a tree that watches one node. `None` if it is one piece, or its top is too intricate.
+    /// A module that can stop time does so for all others, so such a tree is one piece too.
     ///
-    /// For a first failure, a repairable module is an input of an OR at the very top: below any other gate it
-    /// would matter when the module works again.
+    /// For a first failure, a repairable module is an input of an OR at the very top: below any
+    /// other gate it would matter when the module works again.
     pub fn new(tree: &Tree, most_outputs: usize, budget: &Budget) -> Option<Self> {
         if tree.can_stop_time() {
             return None;
@@ -51,11 +52,14 @@ impl Modularisation {
     /// How often each module occurs, if any one's failure is the top's.
     pub fn copies_in_series(&self) -> Option<Vec<usize>> {
         let mut copies = vec![0; self.modules.len()];
-        self.variables.iter().for_each(|variable| copies[variable.1] += 1);
+        self.variables
+            .iter()
+            .for_each(|variable| copies[variable.1] += 1);
         self.is_series.then_some(copies)
     }
 
-    /// The probability that the top has failed, or that it has not, from the odds of each module's outputs.
+    /// The probability that the top has failed, or that it has not, from the odds of each module's
+    /// outputs.
     pub fn probability(&self, has_failed: bool, distribution: &[JointDistribution]) -> Bounds {
         self.diagram.probability(has_failed, |variable| {
             let (range, module) = &self.variables[variable];
@@ -81,7 +85,11 @@ impl Cut {
         let mut sets = Sets::new(count);
         for (index, node) in tree.nodes.iter().enumerate().rev() {
             is_below[index] |= !matches!(node.gate(), Some(Gate::Vote(_)));
-            for &child in if is_below[index] { &node.children[..] } else { &[] } {
+            for &child in if is_below[index] {
+                &node.children[..]
+            } else {
+                &[]
+            } {
                 is_below[child] = true;
                 sets.join(index, child);
             }
@@ -94,7 +102,9 @@ impl Cut {
                 sets.join(index, head);
             }
         }
-        let mut owners: Vec<_> = (0..count).map(|node| is_below[node].then(|| sets.find(node))).collect();
+        let mut owners: Vec<_> = (0..count)
+            .map(|node| is_below[node].then(|| sets.find(node)))
+            .collect();
         if tree.observation == Observation::FirstFailure {
             shield_glitches(&mut tree, &mut owners, root);
         }
@@ -108,19 +118,40 @@ impl Cut {
         // Small inputs first: that keeps the diagram of a long chain of gates linear.
         let mut sizes = vec![1.0f64; tree.len()];
         for gate in (0..count).filter(|&node| owners[node].is_none()) {
-            tree.nodes[gate].children.sort_by(|a, b| sizes[*a].total_cmp(&sizes[*b]));
-            sizes[gate] += tree.nodes[gate].children.iter().map(|&child| sizes[child]).sum::<f64>();
+            tree.nodes[gate]
+                .children
+                .sort_by(|a, b| sizes[*a].total_cmp(&sizes[*b]));
+            sizes[gate] += tree.nodes[gate]
+                .children
+                .iter()
+                .map(|&child| sizes[child])
+                .sum::<f64>();
         }
-        let inputs = |node: usize| if owners[node].is_none() { &tree.nodes[node].children[..] } else { &[] };
+        let inputs = |node: usize| {
+            if owners[node].is_none() {
+                &tree.nodes[node].children[..]
+            } else {
+                &[]
+            }
+        };
         let order = post_order([root], inputs).ok()?;
-        Some(Self { tree, root, owners, order })
+        Some(Self {
+            tree,
+            root,
+            owners,
+            order,
+        })
     }
 
     /// The modules in the order in which the top first reads them, each with its outputs.
     fn outputs(&self) -> Vec<(usize, Vec<usize>)> {
         let mut modules = Vec::new();
         let mut positions = HashMap::new();
-        for (owner, node) in self.order.iter().filter_map(|&node| Some((self.owners[node]?, node))) {
+        for (owner, node) in self
+            .order
+            .iter()
+            .filter_map(|&node| Some((self.owners[node]?, node)))
+        {
             let position = *positions.entry(owner).or_insert_with(|| {
                 modules.push((owner, Vec::new()));
                 modules.len() - 1
@@ -135,13 +166,20 @@ impl Cut {
         let is_first_failure = self.tree.observation == Observation::FirstFailure;
         let mut outputs = vec![0; self.tree.len()];
         let mut is_repairable = vec![false; self.tree.len()];
-        self.outputs().iter().for_each(|(owner, nodes)| outputs[*owner] = nodes.len());
+        self.outputs()
+            .iter()
+            .for_each(|(owner, nodes)| outputs[*owner] = nodes.len());
         for (node, owner) in self.tree.nodes.iter().zip(&self.owners) {
-            owner.iter().for_each(|&owner| is_repairable[owner] |= node.repairs() && is_first_failure);
+            owner
+                .iter()
+                .for_each(|&owner| is_repairable[owner] |= node.repairs() && is_first_failure);
         }
         let is_unusable = |owner: usize| outputs[owner] > most_outputs || is_repairable[owner];
         let reads_unusable = |&gate: &usize| {
-            let mut owners = self.tree.nodes[gate].children.iter().filter_map(|&child| self.owners[child]);
+            let mut owners = self.tree.nodes[gate]
+                .children
+                .iter()
+                .filter_map(|&child| self.owners[child]);
             self.owners[gate].is_none() && owners.any(is_unusable)
         };
         let mut gates: Vec<usize> = self.order.iter().copied().filter(reads_unusable).collect();
@@ -155,7 +193,9 @@ impl Cut {
     fn finish(self, budget: &Budget) -> Option<Modularisation> {
         let mut members = HashMap::<usize, Vec<usize>>::new();
         for (node, owner) in self.owners.iter().enumerate() {
-            owner.iter().for_each(|&owner| members.entry(owner).or_default().push(node));
+            owner
+                .iter()
+                .for_each(|&owner| members.entry(owner).or_default().push(node));
         }
         let mut builder = BddBuilder::new(budget);
         let mut functions = vec![FALSE; self.tree.len()];
@@ -163,36 +203,60 @@ impl Cut {
         let mut variables = Vec::new();
         for (owner, outputs) in self.outputs() {
             let fresh = numbers.len();
-            let module =
-                *numbers.entry(self.tree.extract(&outputs, members.remove(&owner)?)).or_insert(fresh);
+            let module = *numbers
+                .entry(self.tree.extract(&outputs, members.remove(&owner)?))
+                .or_insert(fresh);
             let range = variables.len()..variables.len() + outputs.len();
             for output in outputs {
                 functions[output] = builder.variable(variables.len());
                 variables.push((range.clone(), module));
             }
         }
-        for &gate in self.order.iter().filter(|&&node| self.owners[node].is_none()) {
+        for &gate in self
+            .order
+            .iter()
+            .filter(|&&node| self.owners[node].is_none())
+        {
             let node = &self.tree.nodes[gate];
-            let Some(Gate::Vote(needed)) = node.gate() else { return None };
-            let mut inputs: Vec<_> = node.children.iter().map(|&child| functions[child]).collect();
+            let Some(Gate::Vote(needed)) = node.gate() else {
+                return None;
+            };
+            let mut inputs: Vec<_> = node
+                .children
+                .iter()
+                .map(|&child| functions[child])
+                .collect();
             functions[gate] = builder.at_least(needed, &mut inputs)?;
         }
         let mut modules: Vec<(Tree, usize)> = numbers.into_iter().collect();
         modules.sort_by_key(|module| module.1);
         let modules = modules.into_iter().map(|module| module.0).collect();
         let root = &self.tree.nodes[self.root];
-        let is_series =
-            root.is_or_and()[0] && root.children.iter().all(|&child| self.owners[child].is_some());
-        Some(Modularisation { is_series, modules, variables, diagram: builder.finish(functions[self.root]) })
+        let is_series = root.is_or_and()[0]
+            && root
+                .children
+                .iter()
+                .all(|&child| self.owners[child].is_some());
+        Some(Modularisation {
+            is_series,
+            modules,
+            variables,
+            diagram: builder.finish(functions[self.root]),
+        })
     }
 }
 
-/// The top can miss a failure that lasts no time. A module's output must be able to as well, so one that can
-/// glitch goes through a gate of its own.
+/// The top can miss a failure that lasts no time. A module's output must be able to as well, so one
+/// that can glitch goes through a gate of its own.
 fn shield_glitches(tree: &mut Tree, owners: &mut Vec<Option<usize>>, root: usize) {
     let ties = tree.ties();
     for position in 0..tree.nodes[root].children.len() {
-        let Node { name, children, wake, .. } = &tree.nodes[root];
+        let Node {
+            name,
+            children,
+            wake,
+            ..
+        } = &tree.nodes[root];
         let child = children[position];
         if owners[child].is_some() && ties[child].can_glitch {
             let shield = Node::new(name.clone(), Kind::Gate(Gate::Vote(1)), vec![child], *wake);
@@ -202,7 +266,8 @@ fn shield_glitches(tree: &mut Tree, owners: &mut Vec<Option<usize>>, root: usize
     }
 }
 
-/// Moves into a module what a gate of the top computes from that module alone, so that it has fewer outputs.
+/// Moves into a module what a gate of the top computes from that module alone, so that it has fewer
+/// outputs.
 fn gather(tree: &mut Tree, owners: &mut Vec<Option<usize>>, gate: usize) {
     let node = &tree.nodes[gate];
     let [is_or, is_and] = node.is_or_and();
@@ -217,17 +282,25 @@ fn gather(tree: &mut Tree, owners: &mut Vec<Option<usize>>, gate: usize) {
     let wake = node.wake;
     let mut children = node.children.clone();
     let mut first_seen = HashMap::new();
-    children.iter().for_each(|&child| _ = first_seen.entry(owners[child]).or_insert(child));
+    children
+        .iter()
+        .for_each(|&child| _ = first_seen.entry(owners[child]).or_insert(child));
     children.sort_by_key(|&child| owners[child].map_or(child, |_| first_seen[&owners[child]]));
     let vote = |count: usize| Kind::Gate(Gate::Vote(if is_or { 1 } else { count }));
-    let groups: Vec<&[usize]> =
-        children.chunk_by(|&a, &b| owners[a].is_some() && owners[a] == owners[b]).collect();
+    let groups: Vec<&[usize]> = children
+        .chunk_by(|&a, &b| owners[a].is_some() && owners[a] == owners[b])
+        .collect();
     let input = |group: &[usize]| {
         if let [only] = *group {
             return only;
         }
         owners.push(owners[group[0]]);
-        tree.push(Node::new(name.clone(), vote(group.len()), group.to_vec(), wake))
+        tree.push(Node::new(
+            name.clone(),
+            vote(group.len()),
+            group.to_vec(),
+            wake,
+        ))
     };
     let inputs: Vec<usize> = groups.into_iter().map(input).collect();
     tree.nodes[gate].kind = vote(inputs.len());

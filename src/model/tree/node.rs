@@ -41,8 +41,8 @@ pub(super) struct Node {
 pub(super) enum Kind {
     Event(Box<Event>),
     Gate(Gate),
-    /// Fails its first child, an event, with this probability: once the second has failed, or at the
-    /// start if there is no second.
+    /// Fails its first child, an event, with this probability: once the second has failed, or at
+    /// the start if there is no second.
     Dependency(Value),
     Restriction(Restriction),
     Inspection {
@@ -83,7 +83,9 @@ pub(super) fn is_zero(value: &Value) -> bool {
 pub(super) fn complement(probability: &Value) -> Value {
     let difference = Value::apply(Op::Neg, std::slice::from_ref(probability))
         .and_then(|negated| Value::apply(Op::Add, &[real(1), negated]));
-    difference.unwrap_or(Value::Near(Ball::exact(1.0).plus(probability.ball().negated())))
+    difference.unwrap_or(Value::Near(
+        Ball::exact(1.0).plus(probability.ball().negated()),
+    ))
 }
 
 impl Event {
@@ -92,33 +94,60 @@ impl Event {
         let fallible = real(1);
         let restored = real(0);
         let repair = real(0);
-        Self { rates: [real(0), real(0)], phases: 1, threshold: 1, fallible, restored, repair }
+        Self {
+            rates: [real(0), real(0)],
+            phases: 1,
+            threshold: 1,
+            fallible,
+            restored,
+            repair,
+        }
     }
 
     /// Whether its rates are all there is to say.
     pub fn is_exponential(&self) -> bool {
-        self.phases == 1 && self.fallible == real(1) && is_zero(&self.restored) && is_zero(&self.repair)
+        self.phases == 1
+            && self.fallible == real(1)
+            && is_zero(&self.restored)
+            && is_zero(&self.repair)
     }
 }
 
 impl Node {
     pub fn new(name: Arc<str>, kind: Kind, children: Vec<usize>, wake: Wake) -> Self {
-        Self { name, kind, children, wake, can_stop_time: false }
+        Self {
+            name,
+            kind,
+            children,
+            wake,
+            can_stop_time: false,
+        }
     }
 
     pub fn gate(&self) -> Option<Gate> {
-        if let Kind::Gate(gate) = self.kind { Some(gate) } else { None }
+        if let Kind::Gate(gate) = self.kind {
+            Some(gate)
+        } else {
+            None
+        }
     }
 
     pub fn event(&self) -> Option<&Event> {
-        if let Kind::Event(event) = &self.kind { Some(event) } else { None }
+        if let Kind::Event(event) = &self.kind {
+            Some(event)
+        } else {
+            None
+        }
     }
 
     /// Whether it can make something work again.
     pub fn repairs(&self) -> bool {
         match &self.kind {
             Kind::Event(event) => !is_zero(&event.repair),
-            kind => matches!(kind, Kind::Inspection { .. } | Kind::Gate(Gate::Spare { releases: true })),
+            kind => matches!(
+                kind,
+                Kind::Inspection { .. } | Kind::Gate(Gate::Spare { releases: true })
+            ),
         }
     }
 
@@ -134,8 +163,18 @@ impl Hash for Kind {
         std::mem::discriminant(self).hash(state);
         match self {
             Kind::Event(event) => {
-                let Event { rates: [dormant, active], fallible, restored, repair, .. } = &**event;
-                ([dormant, active, fallible, restored, repair].map(bits), event.phases).hash(state);
+                let Event {
+                    rates: [dormant, active],
+                    fallible,
+                    restored,
+                    repair,
+                    ..
+                } = &**event;
+                (
+                    [dormant, active, fallible, restored, repair].map(bits),
+                    event.phases,
+                )
+                    .hash(state);
             }
             Kind::Gate(gate) => gate.hash(state),
             Kind::Dependency(chance) => bits(chance).hash(state),
@@ -148,8 +187,9 @@ impl Hash for Kind {
 /// Trees are equal if they differ at most in their names.
 impl PartialEq for Tree {
     fn eq(&self, other: &Self) -> bool {
-        let is_same =
-            |(a, b): (&Node, &Node)| a.kind == b.kind && a.children == b.children && a.wake == b.wake;
+        let is_same = |(a, b): (&Node, &Node)| {
+            a.kind == b.kind && a.children == b.children && a.wake == b.wake
+        };
         (self.semantics, &self.watched, self.nodes.len())
             == (other.semantics, &other.watched, other.nodes.len())
             && self.nodes.iter().zip(&other.nodes).all(is_same)
@@ -160,7 +200,9 @@ impl Eq for Tree {}
 
 impl Hash for Tree {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        self.nodes.iter().for_each(|node| (&node.kind, &node.children).hash(state));
+        self.nodes
+            .iter()
+            .for_each(|node| (&node.kind, &node.children).hash(state));
     }
 }
 
@@ -183,14 +225,21 @@ impl Tree {
     }
 
     pub fn lifetime(&self) -> Option<Lifetime> {
-        let event = self.nodes[0].event().filter(|event| event.is_exponential())?;
+        let event = self.nodes[0]
+            .event()
+            .filter(|event| event.is_exponential())?;
         match &self.nodes[1..] {
             [] => Some(Lifetime::Exponential(event.rates[1].ball())),
-            [Node { kind: Kind::Dependency(chance), children, .. }]
-                if children.len() == 1 && is_zero(&event.rates[1]) =>
-            {
-                Some(Lifetime::Constant([chance.ball(), complement(chance).ball()]))
-            }
+            [
+                Node {
+                    kind: Kind::Dependency(chance),
+                    children,
+                    ..
+                },
+            ] if children.len() == 1 && is_zero(&event.rates[1]) => Some(Lifetime::Constant([
+                chance.ball(),
+                complement(chance).ball(),
+            ])),
             _ => None,
         }
     }
@@ -205,31 +254,65 @@ impl Tree {
                 return None;
             }
             let kept = complement(&event.restored).ball();
-            let rates = event.rates.iter().map(Value::ball).filter(|&rate| rate != Ball::ZERO);
-            let least = rates.clone().map(|rate| if kept == Ball::ZERO { rate } else { rate.times(kept) });
-            slowest = least.map(|rate| rate.mid - 2.0 * rate.radius).fold(slowest, f64::min);
+            let rates = event
+                .rates
+                .iter()
+                .map(Value::ball)
+                .filter(|&rate| rate != Ball::ZERO);
+            let least = rates.clone().map(|rate| {
+                if kept == Ball::ZERO {
+                    rate
+                } else {
+                    rate.times(kept)
+                }
+            });
+            slowest = least
+                .map(|rate| rate.mid - 2.0 * rate.radius)
+                .fold(slowest, f64::min);
             if let Some(rate) = rates.map(|rate| rate.mid).reduce(f64::max) {
                 fastest += rate;
                 delays += f64::from(event.phases + u32::from(!is_zero(&event.restored)));
             }
         }
-        (!self.is_repairable()).then_some(DelayBounds { count: delays, slowest, fastest })
+        (!self.is_repairable()).then_some(DelayBounds {
+            count: delays,
+            slowest,
+            fastest,
+        })
     }
 
     /// The nodes `watched` and `others` with all that lies below them, children first.
-    pub(super) fn extract(&self, watched: &[usize], others: impl IntoIterator<Item = usize>) -> Self {
+    pub(super) fn extract(
+        &self,
+        watched: &[usize],
+        others: impl IntoIterator<Item = usize>,
+    ) -> Self {
         let roots = watched.iter().copied().chain(others);
         let order = post_order(roots, |node| &self.nodes[node].children).unwrap_or_default();
         let numbers: HashMap<usize, usize> = order.iter().copied().zip(0..).collect();
         let renumbered = |&old: &usize| {
-            let Node { name, kind, children, wake, can_stop_time } = &self.nodes[old];
+            let Node {
+                name,
+                kind,
+                children,
+                wake,
+                can_stop_time,
+            } = &self.nodes[old];
             let wake = match *wake {
                 // A head is left out only if nothing that remains depends on being active.
-                Wake::Module(head) => numbers.get(&head).map_or(Wake::Always, |&head| Wake::Module(head)),
+                Wake::Module(head) => numbers
+                    .get(&head)
+                    .map_or(Wake::Always, |&head| Wake::Module(head)),
                 wake => wake,
             };
             let children = children.iter().map(|child| numbers[child]).collect();
-            Node { name: name.clone(), kind: kind.clone(), children, wake, can_stop_time: *can_stop_time }
+            Node {
+                name: name.clone(),
+                kind: kind.clone(),
+                children,
+                wake,
+                can_stop_time: *can_stop_time,
+            }
         };
         Self {
             nodes: order.iter().map(renumbered).collect(),
@@ -273,7 +356,9 @@ pub(crate) fn post_order<'a>(
                     }
                 }
             }
-            let Some((node, position)) = path.last_mut() else { break };
+            let Some((node, position)) = path.last_mut() else {
+                break;
+            };
             next = children(*node).get(*position).copied();
             *position += 1;
             if next.is_none() {

@@ -17,7 +17,11 @@ pub(crate) const FAILED_LABEL: &str = "failed";
 fn failed_term(variable: usize) -> Result<Term> {
     let number = |cell: Cell| Term::constant(Value::Int(cell.into()));
     let span = Span::default();
-    let status = Term::apply(Op::Mod, vec![Term::variable(variable, Type::Int), number(STATUS + 1)], &span)?;
+    let status = Term::apply(
+        Op::Mod,
+        vec![Term::variable(variable, Type::Int), number(STATUS + 1)],
+        &span,
+    )?;
     Term::apply(Op::Eq, vec![status, number(FAILED)], &span)
 }
 
@@ -40,8 +44,8 @@ impl Tree {
 }
 
 impl FaultTree {
-    /// A system that is only good for resolving properties: each label reads the variable that has its
-    /// element's number. What the properties use then tells which elements to watch.
+    /// A system that is only good for resolving properties: each label reads the variable that has
+    /// its element's number. What the properties use then tells which elements to watch.
     pub fn signature(&self, overrides: &Overrides) -> Result<System> {
         let mut scope = self.constants_in_scope(overrides)?;
         for (index, element) in self.elements.iter().enumerate() {
@@ -54,7 +58,11 @@ impl FaultTree {
             };
             scope.bind(Namespace::Label, &element.name, binding);
         }
-        scope.bind(Namespace::Label, FAILED_LABEL, Binding::Term(failed_term(self.top)?));
+        scope.bind(
+            Namespace::Label,
+            FAILED_LABEL,
+            Binding::Term(failed_term(self.top)?),
+        );
         let empty = Tree {
             nodes: Vec::new(),
             semantics: self.semantics,
@@ -62,8 +70,15 @@ impl FaultTree {
             sees_order: false,
             observation: Observation::AllStates,
         };
-        let actions = self.elements.iter().map(|element| element.name.clone()).collect();
-        Ok(System { actions, ..empty.instantiate(scope, Reductions::NONE)? })
+        let actions = self
+            .elements
+            .iter()
+            .map(|element| element.name.clone())
+            .collect();
+        Ok(System {
+            actions,
+            ..empty.instantiate(scope, Reductions::NONE)?
+        })
     }
 
     /// The system of `tree`, which watches the elements `watched`. Only those are labels.
@@ -77,7 +92,10 @@ impl FaultTree {
         let mut scope = self.constants_in_scope(overrides)?;
         for (&element, failure) in watched.iter().zip(tree.failures()?) {
             let own = Some(&*self.elements[element].name).filter(|&name| name != FAILED_LABEL);
-            for name in own.into_iter().chain((element == self.top).then_some(FAILED_LABEL)) {
+            for name in own
+                .into_iter()
+                .chain((element == self.top).then_some(FAILED_LABEL))
+            {
                 scope.bind(Namespace::Label, name, Binding::Term(failure.clone()));
             }
         }

@@ -1,4 +1,5 @@
-//! Carries one step through a tree: from the event that changes, up the gates, to the state that is stored.
+//! Carries one step through a tree: from the event that changes, up the gates, to the state that is
+//! stored.
 
 use super::{
     Gate, Restriction, Wake,
@@ -37,7 +38,16 @@ impl<'a> Propagator<'a> {
         let (before, rest) = rest.split_at_mut(count);
         let (marks, rest) = rest.split_at_mut(count);
         let (active, stack) = rest.split_at_mut(count);
-        Self { machine, cells, before, marks, active, stack, wanting: 0, guarded_race: None }
+        Self {
+            machine,
+            cells,
+            before,
+            marks,
+            active,
+            stack,
+            wanting: 0,
+            guarded_race: None,
+        }
     }
 
     pub fn start(&mut self) {
@@ -50,12 +60,22 @@ impl<'a> Propagator<'a> {
 
     fn set_status(&mut self, node: usize, status: Cell) {
         let cell = &mut self.cells[node];
-        *cell = *cell & if self.machine.is_permanent { AWAKE } else { !STATUS } | status;
+        *cell = *cell
+            & if self.machine.is_permanent {
+                AWAKE
+            } else {
+                !STATUS
+            }
+            | status;
         self.marks[node] |= if status == FAILED { FRESH } else { 0 };
-        self.machine.ties[node].parents.iter().for_each(|parent| self.marks[parent.0] |= DIRTY);
+        self.machine.ties[node]
+            .parents
+            .iter()
+            .for_each(|parent| self.marks[parent.0] |= DIRTY);
     }
 
-    /// Updates the gates that are marked, children first. All that fail here fail at the same moment.
+    /// Updates the gates that are marked, children first. All that fail here fail at the same
+    /// moment.
     fn spread(&mut self) {
         let machine = self.machine;
         self.wanting = 0;
@@ -94,9 +114,12 @@ impl<'a> Propagator<'a> {
                     .take_while(is_fresh)
                     .count()
             }
-            Gate::Por { allows_ties } if is_fresh(&&children[0]) => {
-                usize::from(children[1..].iter().filter(is_down).all(|other| allows_ties && is_fresh(&other)))
-            }
+            Gate::Por { allows_ties } if is_fresh(&&children[0]) => usize::from(
+                children[1..]
+                    .iter()
+                    .filter(is_down)
+                    .all(|other| allows_ties && is_fresh(&other)),
+            ),
             Gate::Por { .. } if !is_down(&&children[0]) => 0,
             _ => return,
         };
@@ -111,23 +134,33 @@ impl<'a> Propagator<'a> {
             let children = &machine.tree.nodes[restriction].children;
             is_up(self.cells[restriction])
                 && match machine.tree.nodes[restriction].kind {
-                    Kind::Restriction(Restriction::Mutex) => {
-                        children.iter().any(|other| *other != node && is_down(other))
-                    }
-                    // Gates may fail together, but an event cannot be what fails its own predecessor.
-                    _ => !children.iter().take_while(|&&other| other != node).all(|earlier| {
-                        is_down(earlier)
-                            && (self.marks[*earlier] & FRESH == 0
-                                || machine.tree.nodes[node].gate().is_some())
-                    }),
+                    Kind::Restriction(Restriction::Mutex) => children
+                        .iter()
+                        .any(|other| *other != node && is_down(other)),
+                    // Gates may fail together, but an event cannot be what fails its own
+                    // predecessor.
+                    _ => !children
+                        .iter()
+                        .take_while(|&&other| other != node)
+                        .all(|earlier| {
+                            is_down(earlier)
+                                && (self.marks[*earlier] & FRESH == 0
+                                    || machine.tree.nodes[node].gate().is_some())
+                        }),
                 }
         };
         (0..self.cells.len())
             .filter(|&node| self.marks[node] & FRESH != 0)
-            .any(|node| machine.ties[node].restrictions.iter().any(|restriction| breaks(node, restriction.0)))
+            .any(|node| {
+                machine.ties[node]
+                    .restrictions
+                    .iter()
+                    .any(|restriction| breaks(node, restriction.0))
+            })
     }
 
-    /// Spreads the failure of `event` from the state `before`, as far as the claims made so far decide it.
+    /// Spreads the failure of `event` from the state `before`, as far as the claims made so far
+    /// decide it.
     fn attempt(&mut self, event: usize) {
         self.marks.fill(0);
         self.cells[event] &= (PHASE - 1) & !FAILING;
@@ -142,8 +175,8 @@ impl<'a> Propagator<'a> {
         self.spread();
     }
 
-    /// Fails an event, unless a restriction forbids that. If spare gates race for a child, it stops short
-    /// and leaves the event `FAILING`, so that the next step can choose the winner.
+    /// Fails an event, unless a restriction forbids that. If spare gates race for a child, it stops
+    /// short and leaves the event `FAILING`, so that the next step can choose the winner.
     pub fn fail(&mut self, event: usize) -> bool {
         let machine = self.machine;
         self.before.copy_from_slice(self.cells);
@@ -151,8 +184,8 @@ impl<'a> Propagator<'a> {
             self.attempt(event);
             let wanting = &self.stack[..self.wanting];
             let is_unopposed = |&gate: &usize| {
-                let child =
-                    machine.tree.nodes[gate].children[machine.wanted_claim(self.cells, gate, true) - 1];
+                let child = machine.tree.nodes[gate].children
+                    [machine.wanted_claim(self.cells, gate, true) - 1];
                 machine.ties[child]
                     .claimants
                     .iter()
@@ -160,14 +193,18 @@ impl<'a> Propagator<'a> {
             };
             let gates = || wanting.iter().map(|&gate| gate as usize);
             if let Some(gate) = gates().find(is_unopposed) {
-                self.before[gate] =
-                    with_memory(self.before[gate], machine.wanted_claim(self.cells, gate, true));
+                self.before[gate] = with_memory(
+                    self.before[gate],
+                    machine.wanted_claim(self.cells, gate, true),
+                );
                 self.cells.copy_from_slice(self.before);
                 continue;
             }
             let is_race = !wanting.is_empty();
             let is_allowed = is_race || !(machine.ties[event].is_guarded && self.is_forbidden());
-            self.guarded_race = self.guarded_race.or(gates().find(|&gate| machine.ties[gate].is_guarded));
+            self.guarded_race = self
+                .guarded_race
+                .or(gates().find(|&gate| machine.ties[gate].is_guarded));
             if is_race || !is_allowed {
                 self.cells.copy_from_slice(self.before);
                 self.cells[event] |= if is_race { FAILING } else { 0 };
@@ -183,7 +220,10 @@ impl<'a> Propagator<'a> {
         self.before.copy_from_slice(self.cells);
         self.attempt(event);
         let gate = *self.stack[..self.wanting].get(number)? as usize;
-        self.before[gate] = with_memory(self.before[gate], self.machine.wanted_claim(self.cells, gate, true));
+        self.before[gate] = with_memory(
+            self.before[gate],
+            self.machine.wanted_claim(self.cells, gate, true),
+        );
         self.cells.copy_from_slice(self.before);
         self.fail(event);
         Some(gate)
@@ -206,7 +246,8 @@ impl<'a> Propagator<'a> {
         while std::mem::take(&mut has_changed) {
             for &gate in &machine.callers {
                 let node = &machine.tree.nodes[gate];
-                let is_dormant = matches!(node.wake, Wake::Module(head) if self.cells[head] & AWAKE == 0);
+                let is_dormant =
+                    matches!(node.wake, Wake::Module(head) if self.cells[head] & AWAKE == 0);
                 if is_dormant || self.cells[gate] & STATUS == FORGOTTEN {
                     continue;
                 }
@@ -221,7 +262,8 @@ impl<'a> Propagator<'a> {
         }
     }
 
-    /// Takes a move that is due, unless a restriction forbids it. A dependency's toss comes up "fire".
+    /// Takes a move that is due, unless a restriction forbids it. A dependency's toss comes up
+    /// "fire".
     pub fn take(&mut self, step: TreeStep, is_active: bool) -> bool {
         let machine = self.machine;
         let index = step.node();
@@ -232,9 +274,14 @@ impl<'a> Propagator<'a> {
                 self.set_status(index, machine.verdict(self.cells, index, gate))
             }
             (TreeStep::Claim(_), _) => {
-                self.cells[index] =
-                    with_memory(self.cells[index], machine.wanted_claim(self.cells, index, is_active));
-                let rivals = node.children.iter().flat_map(|&child| &machine.ties[child].claimants);
+                self.cells[index] = with_memory(
+                    self.cells[index],
+                    machine.wanted_claim(self.cells, index, is_active),
+                );
+                let rivals = node
+                    .children
+                    .iter()
+                    .flat_map(|&child| &machine.ties[child].claimants);
                 rivals.for_each(|rival| self.marks[rival.0] |= DIRTY);
             }
             _ => {
@@ -252,7 +299,8 @@ impl<'a> Propagator<'a> {
         let machine = self.machine;
         let event = machine.tree.nodes[dependency].children[0];
         self.cells[dependency] = SAFE;
-        let is_inert = machine.odds[event].rates[1].is_none() && machine.ties[event].causes.len() == 1;
+        let is_inert =
+            machine.odds[event].rates[1].is_none() && machine.ties[event].causes.len() == 1;
         if is_inert && machine.reductions.forgets {
             self.marks.fill(0);
             self.set_status(event, SAFE);
@@ -260,7 +308,8 @@ impl<'a> Propagator<'a> {
         }
     }
 
-    /// Takes the moves that leave nothing to choose, toss or see. `source` is the state that was left.
+    /// Takes the moves that leave nothing to choose, toss or see. `source` is the state that was
+    /// left.
     pub fn hurry(&mut self, source: &[Cell]) {
         let machine = self.machine;
         if machine.moves.is_empty() || !machine.reductions.fixes_order {
@@ -268,18 +317,29 @@ impl<'a> Propagator<'a> {
         }
         // The bound only keeps one step short: what is left becomes a state of its own.
         for _ in 0..machine.moves.len().min(1_000) {
-            let has_changed = |&node: &usize| is_failed(source[node]) != is_failed(self.cells[node]);
+            let has_changed =
+                |&node: &usize| is_failed(source[node]) != is_failed(self.cells[node]);
             let could_hide = machine.tree.sees_order || !machine.is_permanent;
-            if could_hide && machine.tree.watched.iter().any(has_changed) || self.failing().is_some() {
+            if could_hide && machine.tree.watched.iter().any(has_changed)
+                || self.failing().is_some()
+            {
                 return;
             }
             if !machine.is_storm {
                 machine.find_active(self.cells, self.active);
             }
-            let mut due =
-                machine.moves.iter().copied().filter(|&step| machine.is_due(self.cells, self.active, step));
-            let harmless = due.clone().find(|&step| machine.is_harmless(self.cells, self.active, step));
-            let Some(step) = harmless.or_else(|| due.next().filter(|_| due.next().is_none())) else { return };
+            let mut due = machine
+                .moves
+                .iter()
+                .copied()
+                .filter(|&step| machine.is_due(self.cells, self.active, step));
+            let harmless = due
+                .clone()
+                .find(|&step| machine.is_harmless(self.cells, self.active, step));
+            let Some(step) = harmless.or_else(|| due.next().filter(|_| due.next().is_none()))
+            else {
+                return;
+            };
             if machine.odds[step.node()].chance[1].is_some()
                 || !self.take(step, self.active[step.node()] == 1)
             {
@@ -299,7 +359,11 @@ impl<'a> Propagator<'a> {
     /// Replaces the state by the one that stands for all that the question cannot tell from it.
     pub fn reduce(&mut self) {
         let machine = self.machine;
-        if let Some(&top) = machine.tree.watched.first().filter(|_| machine.reductions.stops)
+        if let Some(&top) = machine
+            .tree
+            .watched
+            .first()
+            .filter(|_| machine.reductions.stops)
             && is_failed(self.cells[top])
         {
             self.cells.fill(FORGOTTEN);
@@ -307,8 +371,13 @@ impl<'a> Propagator<'a> {
             return;
         }
         if machine.reductions.forgets {
-            machine.tree.forget(&machine.ties, self.cells, self.marks, self.stack);
+            machine
+                .tree
+                .forget(&machine.ties, self.cells, self.marks, self.stack);
         }
-        machine.symmetries.iter().for_each(|class| class.sort(self.cells));
+        machine
+            .symmetries
+            .iter()
+            .for_each(|class| class.sort(self.cells));
     }
 }

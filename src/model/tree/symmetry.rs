@@ -1,4 +1,5 @@
-//! Finds parts of a tree that can trade places, so that states which differ only by that become one.
+//! Finds parts of a tree that can trade places, so that states which differ only by that become
+//! one.
 //!
 //! The search is greedy and may miss a symmetry. Each one that it reports has been checked.
 
@@ -32,15 +33,18 @@ impl Class {
                 if self.compare(cells, block - 1, block).is_le() {
                     break;
                 }
-                self.block(block - 1).iter().zip(self.block(block)).for_each(|(&a, &b)| cells.swap(a, b));
+                self.block(block - 1)
+                    .iter()
+                    .zip(self.block(block))
+                    .for_each(|(&a, &b)| cells.swap(a, b));
             }
         }
     }
 
     /// Blocks in the same state take equivalent steps, so the last of them can stand for all.
     pub fn gather(&self, cells: &[Cell], copies: &mut [u32]) {
-        for block in
-            (1..self.nodes.len() / self.width).filter(|&block| self.compare(cells, block - 1, block).is_eq())
+        for block in (1..self.nodes.len() / self.width)
+            .filter(|&block| self.compare(cells, block - 1, block).is_eq())
         {
             for (&from, &to) in self.block(block - 1).iter().zip(self.block(block)) {
                 copies[to] += std::mem::take(&mut copies[from]);
@@ -81,7 +85,10 @@ impl Tree {
     pub(super) fn symmetries(&self) -> Vec<Class> {
         let (mut finder, colours) = Finder::new(self);
         let mut alike = HashMap::<u64, Vec<usize>>::new();
-        colours.iter().enumerate().for_each(|(node, &colour)| alike.entry(colour).or_default().push(node));
+        colours
+            .iter()
+            .enumerate()
+            .for_each(|(node, &colour)| alike.entry(colour).or_default().push(node));
         let mut open: Vec<Vec<usize>> = alike.into_values().collect();
         open.sort_unstable();
         let mut classes = Vec::new();
@@ -94,10 +101,16 @@ impl Tree {
                 open.push(candidates[1..].to_vec());
                 continue;
             };
-            let blocks: HashMap<usize, usize> =
-                class.nodes.iter().enumerate().map(|(at, &node)| (node, 1 + at / class.width)).collect();
+            let blocks: HashMap<usize, usize> = class
+                .nodes
+                .iter()
+                .enumerate()
+                .map(|(at, &node)| (node, 1 + at / class.width))
+                .collect();
             let mut groups = vec![Vec::new(); 1 + class.nodes.len() / class.width];
-            candidates.iter().for_each(|node| groups[blocks.get(node).copied().unwrap_or(0)].push(*node));
+            candidates
+                .iter()
+                .for_each(|node| groups[blocks.get(node).copied().unwrap_or(0)].push(*node));
             open.extend(groups);
             let mut key = class.nodes.clone();
             key.sort_unstable();
@@ -118,7 +131,9 @@ impl<'a> Finder<'a> {
         for (index, node) in tree.nodes.iter().enumerate() {
             let is_unordered = matches!(
                 node.kind,
-                Kind::Gate(Gate::Vote(_)) | Kind::Restriction(Restriction::Mutex) | Kind::Inspection { .. }
+                Kind::Gate(Gate::Vote(_))
+                    | Kind::Restriction(Restriction::Mutex)
+                    | Kind::Inspection { .. }
             );
             for (position, &child) in node.children.iter().enumerate() {
                 let sort = if is_unordered { 0 } else { SORTS * position };
@@ -131,14 +146,24 @@ impl<'a> Finder<'a> {
             }
         }
         let mut is_watched = vec![false; count];
-        tree.watched.iter().for_each(|&node| is_watched[node] = true);
+        tree.watched
+            .iter()
+            .for_each(|&node| is_watched[node] = true);
         let first = |node: usize| hash((&tree.nodes[node].kind, is_watched[node].then_some(node)));
         let mut colours: Vec<u64> = (0..count).map(first).collect();
         for direction in [DOWN, UP, DOWN, UP] {
             for step in 0..count {
-                let node = if direction == DOWN { step } else { count - 1 - step };
-                let around = links[node].iter().filter(|link| link.0 % SORTS == direction);
-                let sum = around.fold(0u64, |sum, link| sum.wrapping_add(hash((link.0, colours[link.2]))));
+                let node = if direction == DOWN {
+                    step
+                } else {
+                    count - 1 - step
+                };
+                let around = links[node]
+                    .iter()
+                    .filter(|link| link.0 % SORTS == direction);
+                let sum = around.fold(0u64, |sum, link| {
+                    sum.wrapping_add(hash((link.0, colours[link.2])))
+                });
                 colours[node] = hash((colours[node], sum));
             }
         }
@@ -147,7 +172,16 @@ impl<'a> Finder<'a> {
             own.sort_unstable();
         }
         let allowance = 1_000_000 + 20 * links.iter().map(Vec::len).sum::<usize>();
-        (Self { tree, links, is_watched, image: (0..count).collect(), allowance }, colours)
+        (
+            Self {
+                tree,
+                links,
+                is_watched,
+                image: (0..count).collect(),
+                allowance,
+            },
+            colours,
+        )
     }
 
     /// The class with the largest blocks that moves the first candidate onto others.
@@ -159,11 +193,16 @@ impl<'a> Finder<'a> {
             if taken.contains(&other) || self.allowance == 0 {
                 continue;
             }
-            let Some(pairs) = self.exchange(candidates[0], other) else { continue };
+            let Some(pairs) = self.exchange(candidates[0], other) else {
+                continue;
+            };
             let (own, block): (Vec<usize>, Vec<usize>) = pairs.into_iter().unzip();
             if class.as_ref().is_none_or(|class| own.len() > class.width) {
                 taken.clear();
-                class = Some(Class { width: own.len(), nodes: own.clone() });
+                class = Some(Class {
+                    width: own.len(),
+                    nodes: own.clone(),
+                });
             }
             let class = class.as_mut()?;
             if class.block(0) == own && block.iter().all(|node| !taken.contains(node)) {
@@ -206,10 +245,14 @@ impl<'a> Finder<'a> {
         is_symmetry.then_some(pairs)
     }
 
-    /// The proof: `image` is its own inverse, so it is a symmetry if this holds for each pair that it moves.
+    /// The proof: `image` is its own inverse, so it is a symmetry if this holds for each pair that
+    /// it moves.
     fn is_mapped_onto(&self, x: usize, y: usize) -> bool {
         let edges = |node: usize, map: &dyn Fn(usize) -> usize| {
-            let mut edges: Vec<_> = self.links[node].iter().map(|link| (link.0, map(link.2))).collect();
+            let mut edges: Vec<_> = self.links[node]
+                .iter()
+                .map(|link| (link.0, map(link.2)))
+                .collect();
             edges.sort_unstable();
             edges
         };

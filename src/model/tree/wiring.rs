@@ -20,8 +20,8 @@ pub(super) struct Ties {
     pub is_contested: bool,
     /// A restriction lies on it or above it.
     pub is_guarded: bool,
-    /// Within one instant it can change and change back, or change against the others: fail while they are
-    /// repaired, say. Its parents may then show a change that lasts no time, or miss it.
+    /// Within one instant it can change and change back, or change against the others: fail while
+    /// they are repaired, say. Its parents may then show a change that lasts no time, or miss it.
     pub can_glitch: bool,
     /// It can matter in which order it and others fail within one instant.
     pub is_sensitive: bool,
@@ -43,7 +43,9 @@ impl Tree {
                 match node.kind {
                     Kind::Gate(gate) => {
                         child.parents.push((index, position));
-                        child.claimants.extend(gate.is_spare().then_some((index, position)));
+                        child
+                            .claimants
+                            .extend(gate.is_spare().then_some((index, position)));
                         child.is_guarded |= is_guarded;
                     }
                     Kind::Dependency(_) => child.causes.extend((position == 0).then_some(index)),
@@ -60,23 +62,28 @@ impl Tree {
                 ties[index].claimants.clear();
             }
             ties[index].is_contested = self.nodes[index].gate().is_some_and(Gate::is_spare)
-                && self.nodes[index].children.iter().any(|&child| !ties[child].claimants.is_empty());
+                && self.nodes[index]
+                    .children
+                    .iter()
+                    .any(|&child| !ties[child].claimants.is_empty());
         }
         self.mark_glitches(&mut ties);
         self.mark_sensitive(&mut ties);
         ties
     }
 
-    /// An instant begins with a failure or with repairs, and most nodes can only follow that lead. Two kinds
-    /// can oppose it: a spare gate gains or loses what a rival does not use, and a repair lifts a restriction
-    /// that kept a dependent from failing.
+    /// An instant begins with a failure or with repairs, and most nodes can only follow that lead.
+    /// Two kinds can oppose it: a spare gate gains or loses what a rival does not use, and a repair
+    /// lifts a restriction that kept a dependent from failing.
     fn mark_glitches(&self, ties: &mut [Ties]) {
         if !self.is_repairable() {
             return;
         }
         let can_oppose =
             |own: &Ties| own.is_contested || !own.restrictions.is_empty() && !own.causes.is_empty();
-        let mut open: Vec<usize> = (0..self.len()).filter(|&node| can_oppose(&ties[node])).collect();
+        let mut open: Vec<usize> = (0..self.len())
+            .filter(|&node| can_oppose(&ties[node]))
+            .collect();
         let mut dependents = vec![Vec::new(); self.len()];
         for node in &self.nodes {
             if let (Kind::Dependency(_), &[dependent, trigger]) = (&node.kind, &node.children[..]) {
@@ -101,13 +108,17 @@ impl Tree {
         };
         let mut open: Vec<usize> = self.watched.iter().copied().filter(shows_order).collect();
         // A dependency may or may not act on a trigger that is failed for no time.
-        let follows_glitch = |&index: &usize| match (&self.nodes[index].kind, &self.nodes[index].children[..])
-        {
-            (Kind::Dependency(_), &[_, trigger]) => ties[trigger].can_glitch,
-            _ => false,
-        };
+        let follows_glitch =
+            |&index: &usize| match (&self.nodes[index].kind, &self.nodes[index].children[..]) {
+                (Kind::Dependency(_), &[_, trigger]) => ties[trigger].can_glitch,
+                _ => false,
+            };
         open.extend((0..self.len()).filter(follows_glitch));
-        let mut is_module: Vec<bool> = self.nodes.iter().map(|node| node.event().is_none()).collect();
+        let mut is_module: Vec<bool> = self
+            .nodes
+            .iter()
+            .map(|node| node.event().is_none())
+            .collect();
         for (index, node) in self.nodes.iter().enumerate() {
             if let Wake::Module(head) = node.wake {
                 is_module[head] |= head != index;
@@ -116,7 +127,8 @@ impl Tree {
         for (node, own) in self.nodes.iter().zip(&*ties) {
             let sees_order = match node.kind {
                 Kind::Gate(Gate::Pand { .. } | Gate::Por { .. }) | Kind::Restriction(_) => true,
-                // The order decides which modules wake, and when the gates in them make their claims.
+                // The order decides which modules wake, and when the gates in them make their
+                // claims.
                 Kind::Gate(Gate::Spare { .. } | Gate::Sand) => {
                     own.is_contested || node.children.iter().any(|&child| is_module[child])
                 }

@@ -1,7 +1,7 @@
 //! Finds the spare gates that can pass a spare to and fro for ever, so that time stands still.
 //!
-//! A run that does so reaches no goal anywhere in the tree. Such gates therefore matter to every question,
-//! even to one that shares no element with them.
+//! A run that does so reaches no goal anywhere in the tree. Such gates therefore matter to every
+//! question, even to one that shares no element with them.
 
 use super::{Gate, Observation, Reductions, Tree, Wake, node::Sets, wiring::Ties};
 use crate::{
@@ -24,8 +24,11 @@ const ASPECTS: usize = 3;
 impl Tree {
     /// Sets `can_stop_time` at the competing spare gates of each feedback loop that really can.
     pub(super) fn mark_zeno_gates(&mut self, budget: &Budget) {
-        let zeno_loops: Vec<Vec<usize>> =
-            self.feedback_loops().into_iter().filter(|gates| self.has_zeno_run(gates, budget)).collect();
+        let zeno_loops: Vec<Vec<usize>> = self
+            .feedback_loops()
+            .into_iter()
+            .filter(|gates| self.has_zeno_run(gates, budget))
+            .collect();
         for gate in zeno_loops.concat() {
             self.nodes[gate].can_stop_time = true;
         }
@@ -35,14 +38,17 @@ impl Tree {
         self.nodes.iter().any(|node| node.can_stop_time)
     }
 
-    /// The competing spare gates on each cycle of causes. Without a cycle every instant ends: a dependency
-    /// acts once, and while their inputs rest, competing gates only ever move to the left.
+    /// The competing spare gates on each cycle of causes. Without a cycle every instant ends: a
+    /// dependency acts once, and while their inputs rest, competing gates only ever move to the
+    /// left.
     fn feedback_loops(&self) -> Vec<Vec<usize>> {
         if !self.is_repairable() {
             return Vec::new();
         }
         let ties = self.ties();
-        let competitors: Vec<usize> = (0..self.len()).filter(|&gate| ties[gate].is_contested).collect();
+        let competitors: Vec<usize> = (0..self.len())
+            .filter(|&gate| ties[gate].is_contested)
+            .collect();
         if competitors.is_empty() {
             return Vec::new();
         }
@@ -52,11 +58,17 @@ impl Tree {
         }
 
         let effects = self.effects(&ties, &mut rivals);
-        let cycles =
-            SccFinder::new(effects.len()).decompose(0..effects.len(), |vertex| effects[vertex].iter());
+        let cycles = SccFinder::new(effects.len())
+            .decompose(0..effects.len(), |vertex| effects[vertex].iter());
         let mut cycle_of = vec![None; effects.len()];
-        for (number, vertices) in cycles.iter().filter(|vertices| vertices.len() > 1).enumerate() {
-            vertices.iter().for_each(|&vertex| cycle_of[vertex as usize] = Some(number));
+        for (number, vertices) in cycles
+            .iter()
+            .filter(|vertices| vertices.len() > 1)
+            .enumerate()
+        {
+            vertices
+                .iter()
+                .for_each(|&vertex| cycle_of[vertex as usize] = Some(number));
         }
 
         let mut on_cycles: Vec<(usize, usize)> = competitors
@@ -64,7 +76,10 @@ impl Tree {
             .filter_map(|gate| Some((cycle_of[ASPECTS * rivals.find(gate) + USE]?, gate)))
             .collect();
         on_cycles.sort_unstable();
-        on_cycles.chunk_by(|a, b| a.0 == b.0).map(|own| own.iter().map(|entry| entry.1).collect()).collect()
+        on_cycles
+            .chunk_by(|a, b| a.0 == b.0)
+            .map(|own| own.iter().map(|entry| entry.1).collect())
+            .collect()
     }
 
     /// For each vertex, those that its change can make change.
@@ -101,11 +116,19 @@ impl Tree {
     fn has_zeno_run(&self, gates: &[usize], budget: &Budget) -> bool {
         let mut part = self.cone_of_influence(gates, gates);
         part.observation = Observation::TimedStates;
-        let reductions = Reductions { sorts: true, ..Reductions::NONE };
-        let request = Request { max_states: Some(MOST_STATES), ..Request::default() };
+        let reductions = Reductions {
+            sorts: true,
+            ..Reductions::NONE
+        };
+        let request = Request {
+            max_states: Some(MOST_STATES),
+            ..Request::default()
+        };
         let space = part
             .instantiate(Scope::default(), reductions)
             .and_then(|system| explore(&system, &request, budget));
-        space.map_or(true, |space| space.automaton.zeno_components().members.len() > 0)
+        space.map_or(true, |space| {
+            space.automaton.zeno_components().members.len() > 0
+        })
     }
 }

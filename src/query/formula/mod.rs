@@ -40,7 +40,10 @@ impl Formula {
     }
 
     pub fn label(system: &System, name: &str) -> Result<Self> {
-        let label = Expr::new(Form::Name(Namespace::Label, name.to_owned()), &Span::default());
+        let label = Expr::new(
+            Form::Name(Namespace::Label, name.to_owned()),
+            &Span::default(),
+        );
         system.scope.resolve_as(&label, Type::Bool).map(Self::State)
     }
 
@@ -49,8 +52,15 @@ impl Formula {
             Self::State(term) => term.ty(),
             Self::Apply(_, _, ty) => *ty,
             Self::Initial | Self::Deadlock | Self::Evaluated(_) | Self::Threshold(..) => Type::Bool,
-            Self::Query(_) | Self::Filter { summary: Summary::Average, .. } => Type::Real,
-            Self::Filter { summary: Summary::Count, .. } => Type::Int,
+            Self::Query(_)
+            | Self::Filter {
+                summary: Summary::Average,
+                ..
+            } => Type::Real,
+            Self::Filter {
+                summary: Summary::Count,
+                ..
+            } => Type::Int,
             Self::Filter { values, .. } => values.ty(),
         }
     }
@@ -68,7 +78,9 @@ impl Formula {
     pub fn outermost_queries(&self) -> Vec<&Query> {
         match self {
             Self::Query(query) | Self::Threshold(query, ..) => vec![query],
-            Self::Apply(_, operands, _) => operands.iter().flat_map(Self::outermost_queries).collect(),
+            Self::Apply(_, operands, _) => {
+                operands.iter().flat_map(Self::outermost_queries).collect()
+            }
             Self::Filter { values, .. } => values.outermost_queries(),
             Self::State(_) | Self::Initial | Self::Deadlock | Self::Evaluated(_) => Vec::new(),
         }
@@ -92,7 +104,10 @@ impl Formula {
             (Self::Apply(op, own, _), Self::Apply(other_op, others, _)) => {
                 op == other_op
                     && own.len() == others.len()
-                    && own.iter().zip(others).all(|(a, b)| a.is_same_proposition(b))
+                    && own
+                        .iter()
+                        .zip(others)
+                        .all(|(a, b)| a.is_same_proposition(b))
             }
             _ => false,
         }
@@ -106,11 +121,19 @@ impl Formula {
                 let stops = operands.iter().map(Self::stop).collect::<Option<_>>()?;
                 Term::apply(Op::And, stops, &Span::default()).ok()
             }
-            Self::Filter { values, states, .. } if matches!(**states, Self::Initial) => values.stop(),
+            Self::Filter { values, states, .. } if matches!(**states, Self::Initial) => {
+                values.stop()
+            }
             Self::Query(query) | Self::Threshold(query, ..) => match &query.objective {
                 Objective::RewardUntil(_, Self::State(goal)) => Some(goal.clone()),
-                Objective::Until { left: Self::State(left), right: Self::State(right), window, .. } => {
-                    let mut ends = vec![Term::apply(Op::Not, vec![left.clone()], &query.span).ok()?];
+                Objective::Until {
+                    left: Self::State(left),
+                    right: Self::State(right),
+                    window,
+                    ..
+                } => {
+                    let mut ends =
+                        vec![Term::apply(Op::Not, vec![left.clone()], &query.span).ok()?];
                     ends.extend(window.from.is_none().then(|| right.clone()));
                     Term::apply(Op::Or, ends, &query.span).ok()
                 }
@@ -145,6 +168,8 @@ impl Formula {
                 conditions
             }
         };
-        parts.into_iter().try_for_each(|part| part.translate(term, action))
+        parts
+            .into_iter()
+            .try_for_each(|part| part.translate(term, action))
     }
 }

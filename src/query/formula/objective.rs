@@ -61,14 +61,25 @@ pub(crate) struct Window {
 }
 
 impl Window {
-    pub const ALWAYS: Self = Self { from: None, length: None, is_empty: false };
+    pub const ALWAYS: Self = Self {
+        from: None,
+        length: None,
+        is_empty: false,
+    };
 
     pub fn until(time: Ball) -> Self {
-        Self { length: Some(time), ..Self::ALWAYS }
+        Self {
+            length: Some(time),
+            ..Self::ALWAYS
+        }
     }
 
     pub fn at(time: Ball) -> Self {
-        Self { from: Some(time), length: Some(Ball::ZERO), is_empty: false }
+        Self {
+            from: Some(time),
+            length: Some(Ball::ZERO),
+            is_empty: false,
+        }
     }
 }
 
@@ -92,18 +103,29 @@ pub(crate) enum Impulses {
 
 impl RewardSpec {
     pub fn per_time(rate: Term) -> Self {
-        Self { per_time: Some(rate), impulses: None }
+        Self {
+            per_time: Some(rate),
+            impulses: None,
+        }
     }
 
     pub fn impulses(impulses: Impulses) -> Self {
-        Self { per_time: None, impulses: Some(impulses) }
+        Self {
+            per_time: None,
+            impulses: Some(impulses),
+        }
     }
 
     /// `structure` is the system's reward structure at `position`. Fails if it may not be used.
     pub fn of_structure(structure: &RewardStructure, position: usize) -> Result<Self> {
         structure.refusal.clone().map_or(Ok(()), Err)?;
-        let impulses = structure.has_impulses.then_some(Impulses::Structure(position));
-        Ok(Self { per_time: structure.per_time.clone(), impulses })
+        let impulses = structure
+            .has_impulses
+            .then_some(Impulses::Structure(position));
+        Ok(Self {
+            per_time: structure.per_time.clone(),
+            impulses,
+        })
     }
 
     pub fn time() -> Self {
@@ -124,14 +146,15 @@ macro_rules! parts {
     ($objective:expr) => {
         match $objective {
             Objective::Until { left, right, .. } => (vec![left, right], None),
-            Objective::Next { goal: condition, .. }
+            Objective::Next {
+                goal: condition, ..
+            }
             | Objective::SteadyState(condition)
             | Objective::CumulativeTime(condition, _)
             | Objective::FailureFrequency(condition)
             | Objective::MeanDownTime(condition) => (vec![condition], None),
-            Objective::RewardUntil(rewards, condition) | Objective::LongRunRewardIn(rewards, condition) => {
-                (vec![condition], Some(rewards))
-            }
+            Objective::RewardUntil(rewards, condition)
+            | Objective::LongRunRewardIn(rewards, condition) => (vec![condition], Some(rewards)),
             Objective::TotalReward(rewards)
             | Objective::CumulativeReward(rewards, _)
             | Objective::InstantaneousReward(rewards, _)
@@ -144,7 +167,12 @@ macro_rules! parts {
 impl Objective {
     /// The probability of `F goal`.
     pub fn reach(goal: Formula, window: Window) -> Self {
-        Self::Until { left: Formula::truth(true), right: goal, window, is_negated: false }
+        Self::Until {
+            left: Formula::truth(true),
+            right: goal,
+            window,
+            is_negated: false,
+        }
     }
 
     /// Its conditions, and its reward.
@@ -159,7 +187,9 @@ impl Objective {
     /// What messages call it.
     pub fn description(&self) -> &'static str {
         match self {
-            Self::Until { window, .. } if window.length.is_some() => "a probability with a time bound",
+            Self::Until { window, .. } if window.length.is_some() => {
+                "a probability with a time bound"
+            }
             Self::Until { .. } => "a probability without an upper time bound",
             Self::Next { .. } => "a question on the next step",
             Self::RewardUntil(..) => "an expected time or reward until a goal",
@@ -177,7 +207,10 @@ impl Objective {
     }
 
     pub fn is_probability(&self) -> bool {
-        matches!(self, Self::Until { .. } | Self::Next { .. } | Self::SteadyState(_))
+        matches!(
+            self,
+            Self::Until { .. } | Self::Next { .. } | Self::SteadyState(_)
+        )
     }
 
     /// Whether a condition in it holds a query of its own.
@@ -199,7 +232,9 @@ impl Objective {
     /// The last time that matters.
     pub fn deadline(&self) -> Option<f64> {
         match self {
-            Self::Until { window, .. } => Some(window.length?.mid + window.from.map_or(0.0, |from| from.mid)),
+            Self::Until { window, .. } => {
+                Some(window.length?.mid + window.from.map_or(0.0, |from| from.mid))
+            }
             Self::RewardInWindow { from, length, .. } => Some(from.mid + length.mid),
             _ => self.first_time().map(|time| time.mid),
         }
@@ -220,7 +255,14 @@ impl Objective {
     pub(in crate::query) fn set_first_time(&mut self, time: Ball) {
         match self {
             Self::Until {
-                window: Window { from: Some(own), .. } | Window { length: Some(own), .. }, ..
+                window:
+                    Window {
+                        from: Some(own), ..
+                    }
+                    | Window {
+                        length: Some(own), ..
+                    },
+                ..
             }
             | Self::CumulativeReward(_, own)
             | Self::InstantaneousReward(_, own)
@@ -233,7 +275,12 @@ impl Objective {
     pub fn is_like(&self, other: &Self) -> bool {
         match (self, other) {
             (
-                Self::Until { left, right, window, is_negated },
+                Self::Until {
+                    left,
+                    right,
+                    window,
+                    is_negated,
+                },
                 Self::Until {
                     left: other_left,
                     right: other_right,

@@ -8,7 +8,11 @@ use crate::{diagnostic::printable, study::Report};
 const MOST_ROWS: usize = 25;
 
 fn bar(value: f64, largest: f64) -> Markup {
-    let share = if largest > 0.0 { value.abs() / largest } else { 0.0 };
+    let share = if largest > 0.0 {
+        value.abs() / largest
+    } else {
+        0.0
+    };
     html! { (rounded(value, 3)) span.bar style={"width:" ((100.0 * share).round()) "%"} {} }
 }
 
@@ -25,9 +29,9 @@ pub(super) fn weak_points(report: &Report) -> Markup {
         .flatten()
         .map(f64::abs)
         .fold(0.0, f64::max);
-    let [birnbaum, criticality] = events
-        .iter()
-        .fold([0.0, 0.0], |[a, b], event| [event.birnbaum.abs().max(a), event.criticality.abs().max(b)]);
+    let [birnbaum, criticality] = events.iter().fold([0.0, 0.0], |[a, b], event| {
+        [event.birnbaum.abs().max(a), event.criticality.abs().max(b)]
+    });
     html! {
         h2 { "Weak points" }
         @if let Some(first) = points.first() {

@@ -13,13 +13,33 @@ use crate::{
 /// A measure's name in files, its title, whether more is better, and whether it is a time.
 const MEASURES: [(&str, &str, bool, bool); 10] = [
     ("mttf", "Mean time to failure", true, true),
-    ("unreliability", "Unreliability over the mission", false, false),
+    (
+        "unreliability",
+        "Unreliability over the mission",
+        false,
+        false,
+    ),
     ("downtime", "Expected downtime in the mission", false, true),
-    ("point_unavailability", "Unavailability at the end of the mission", false, false),
-    ("unavailability", "Steady-state unavailability", false, false),
+    (
+        "point_unavailability",
+        "Unavailability at the end of the mission",
+        false,
+        false,
+    ),
+    (
+        "unavailability",
+        "Steady-state unavailability",
+        false,
+        false,
+    ),
     ("nines", "Nines of availability", true, false),
     ("downtime_per_year", "Downtime a year", false, true),
-    ("failure_frequency", "Failures per unit of time", false, false),
+    (
+        "failure_frequency",
+        "Failures per unit of time",
+        false,
+        false,
+    ),
     ("mtbf", "Mean time between failures", true, true),
     ("mean_down_time", "Mean down time", false, true),
 ];
@@ -34,7 +54,10 @@ const UNITS: [(TimeUnit, &str); 5] = [
 
 /// The name of the unit of time after `amount`.
 pub(super) fn unit(report: &Report, amount: f64) -> &'static str {
-    match UNITS.iter().find(|unit| Some(unit.0) == report.options.time_unit) {
+    match UNITS
+        .iter()
+        .find(|unit| Some(unit.0) == report.options.time_unit)
+    {
         Some((_, name)) if amount == 1.0 => name.trim_end_matches('s'),
         Some((_, name)) => name,
         None if amount == 1.0 => "unit of time",
@@ -54,11 +77,18 @@ pub(super) fn rounded(value: f64, digits: usize) -> String {
 fn cell(report: &Report, figure: &Figure, is_time: bool) -> Markup {
     let [value, lower, upper] = report.numbers(figure);
     // A time is also given in the unit that suits its size.
-    let restated = report.options.time_unit.filter(|_| is_time && value.is_normal()).and_then(|own| {
-        let amount = |unit: TimeUnit| value / own.per_year() * unit.per_year();
-        let (unit, name) = UNITS.into_iter().find(|unit| amount(unit.0) >= 2.0).unwrap_or(UNITS[4]);
-        (unit != own).then(|| format!(" ({} {name})", rounded(amount(unit), 3)))
-    });
+    let restated = report
+        .options
+        .time_unit
+        .filter(|_| is_time && value.is_normal())
+        .and_then(|own| {
+            let amount = |unit: TimeUnit| value / own.per_year() * unit.per_year();
+            let (unit, name) = UNITS
+                .into_iter()
+                .find(|unit| amount(unit.0) >= 2.0)
+                .unwrap_or(UNITS[4]);
+            (unit != own).then(|| format!(" ({} {name})", rounded(amount(unit), 3)))
+        });
     html! {
         @if has_single_value(figure.bounds, &figure.limit) {
             strong { (rounded(value, 5)) }
@@ -76,11 +106,17 @@ fn cell(report: &Report, figure: &Figure, is_time: bool) -> Markup {
 pub(super) fn table(report: &Report, figures: &[&Figure], with_remarks: bool) -> Markup {
     let has_cases = figures.iter().any(|figure| figure.optimum.is_some());
     let row = |(measure, title, is_good, is_time): (&str, &str, bool, bool)| {
-        let mut own: Vec<&Figure> =
-            figures.iter().copied().filter(|figure| figure.measure == measure).collect();
+        let mut own: Vec<&Figure> = figures
+            .iter()
+            .copied()
+            .filter(|figure| figure.measure == measure)
+            .collect();
         own.sort_by_key(|figure| (figure.optimum == Some(Optimum::Max)) != is_good);
-        let remark =
-            report.remarks.iter().find(|remark| with_remarks && remark.0 == measure).map(|remark| &remark.1);
+        let remark = report
+            .remarks
+            .iter()
+            .find(|remark| with_remarks && remark.0 == measure)
+            .map(|remark| &remark.1);
         // A system that stays down has a share of downtime, but no steady state to speak of.
         let is_shown = !own.is_empty() && (remark.is_none() || measure != "unavailability");
         html! {
@@ -103,7 +139,10 @@ pub(super) fn table(report: &Report, figures: &[&Figure], with_remarks: bool) ->
 }
 
 pub(super) fn summary(report: &Report) -> Markup {
-    let figures: Vec<&Figure> = MEASURES.iter().flat_map(|measure| report.headline(measure.0)).collect();
+    let figures: Vec<&Figure> = MEASURES
+        .iter()
+        .flat_map(|measure| report.headline(measure.0))
+        .collect();
     html! {
         h2 { "Summary" }
         p.aside {
@@ -125,16 +164,31 @@ pub(super) fn range(report: &Report, measure: &str) -> String {
         let [_, lower, upper] = report.numbers(figure).map(shortest);
         format!("[{lower}, {upper}]")
     };
-    let mut ends: Vec<String> = report.headline(measure).into_iter().map(at_a_glance).collect();
+    let mut ends: Vec<String> = report
+        .headline(measure)
+        .into_iter()
+        .map(at_a_glance)
+        .collect();
     ends.dedup();
-    if ends.is_empty() { "not defined".to_owned() } else { ends.join(" to ") }
+    if ends.is_empty() {
+        "not defined".to_owned()
+    } else {
+        ends.join(" to ")
+    }
 }
 
 /// The figures whose names begin with `prefix`.
 pub(super) fn averages(report: &Report, prefix: &str, [subject, title]: [&str; 2]) -> Markup {
-    let figures: Vec<&Figure> =
-        report.figures.iter().filter(|figure| figure.measure.starts_with(prefix)).collect();
-    let cases = if figures.iter().any(|figure| figure.optimum.is_some()) { 2 } else { 1 };
+    let figures: Vec<&Figure> = report
+        .figures
+        .iter()
+        .filter(|figure| figure.measure.starts_with(prefix))
+        .collect();
+    let cases = if figures.iter().any(|figure| figure.optimum.is_some()) {
+        2
+    } else {
+        1
+    };
     html! {
         table {
             thead { tr { th { (subject) } @if cases == 2 { th { (title) ", least" } th { "Most" } } @else { th { (title) } } } }

@@ -57,8 +57,13 @@ pub(super) fn of_sweep(sweep: &Sweep<Report>) -> Export {
 }
 
 fn page(report: Option<&Report>, content: Markup) -> Export {
-    let file = report.and_then(|report| report.provenance.file.as_deref()).unwrap_or("a model");
-    let title = format!("Dependability of {}", printable(file.rsplit(['/', '\\']).next().unwrap_or(file)));
+    let file = report
+        .and_then(|report| report.provenance.file.as_deref())
+        .unwrap_or("a model");
+    let title = format!(
+        "Dependability of {}",
+        printable(file.rsplit(['/', '\\']).next().unwrap_or(file))
+    );
     Export::of_markup(html! {
         (DOCTYPE)
         html lang="en" {
@@ -102,20 +107,36 @@ fn remarks(report: &Report, topic: &str) -> Markup {
 
 fn curves(report: &Report) -> Markup {
     let plot = |measure: &str, title: &str| {
-        let own = report.figures.iter().filter(|figure| figure.measure == measure);
+        let own = report
+            .figures
+            .iter()
+            .filter(|figure| figure.measure == measure);
         let mut points: Vec<_> = own
-            .filter_map(|figure| Some((figure.time?, PlottedRange::of(figure.bounds, &figure.limit))))
+            .filter_map(|figure| {
+                Some((figure.time?, PlottedRange::of(figure.bounds, &figure.limit)))
+            })
             .collect();
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let mut series = Series { name: String::new(), points: Vec::new() };
-        points.into_iter().for_each(|(time, extent)| series.add(time, extent));
+        let mut series = Series {
+            name: String::new(),
+            points: Vec::new(),
+        };
+        points
+            .into_iter()
+            .for_each(|(time, extent)| series.add(time, extent));
         let title = title.to_owned();
-        let x_label = report
-            .options
-            .time_unit
-            .map_or("time".to_owned(), |_| format!("time in {}", measures::unit(report, 2.0)));
-        (!series.points.is_empty())
-            .then(|| Plot { title, x_label, series: vec![series], width: PLOT_WIDTH }.draw())
+        let x_label = report.options.time_unit.map_or("time".to_owned(), |_| {
+            format!("time in {}", measures::unit(report, 2.0))
+        });
+        (!series.points.is_empty()).then(|| {
+            Plot {
+                title,
+                x_label,
+                series: vec![series],
+                width: PLOT_WIDTH,
+            }
+            .draw()
+        })
     };
     let plots = [
         ("unreliability", "Unreliability"),
@@ -133,7 +154,10 @@ fn curves(report: &Report) -> Markup {
 }
 
 fn net(report: &Report) -> Markup {
-    let has_averages = report.figures.iter().any(|figure| figure.measure.starts_with("tokens("));
+    let has_averages = report
+        .figures
+        .iter()
+        .any(|figure| figure.measure.starts_with("tokens("));
     let has_remarks = report.remarks.iter().any(|remark| remark.0 == "tokens");
     html! {
         @if has_averages || has_remarks {
@@ -163,8 +187,11 @@ fn net(report: &Report) -> Markup {
 
 fn provenance(report: &Report) -> Markup {
     let facts = &report.provenance;
-    let constants: Vec<String> =
-        facts.constants.iter().map(|(name, value)| format!("{name} = {value}")).collect();
+    let constants: Vec<String> = facts
+        .constants
+        .iter()
+        .map(|(name, value)| format!("{name} = {value}"))
+        .collect();
     html! {
         h2 { "What was analysed" }
         table.facts {

@@ -25,11 +25,17 @@ pub(super) struct ReportMeasure {
 
 impl ReportMeasure {
     pub fn single(name: &str, objective: Objective) -> Self {
-        Self { plan: Plan::of_objective(name, objective, None), is_curve: false }
+        Self {
+            plan: Plan::of_objective(name, objective, None),
+            is_curve: false,
+        }
     }
 
     fn curve(name: &str, objective: Objective) -> Self {
-        Self { is_curve: true, ..Self::single(name, objective) }
+        Self {
+            is_curve: true,
+            ..Self::single(name, objective)
+        }
     }
 
     fn name(&self) -> &str {
@@ -40,7 +46,10 @@ impl ReportMeasure {
 /// Encloses both `time` and the decimal numeral that the report prints for it.
 pub(super) fn numeral(time: f64) -> Ball {
     let is_exact = time.fract() == 0.0 && time < 1e15;
-    Ball { mid: time, radius: if is_exact { 0.0 } else { time * UNIT } }
+    Ball {
+        mid: time,
+        radius: if is_exact { 0.0 } else { time * UNIT },
+    }
 }
 
 pub(super) struct Measures<'a> {
@@ -52,7 +61,14 @@ pub(super) struct Measures<'a> {
 
 impl<'a> Measures<'a> {
     pub fn new(job: &Job<'a>, down: Formula, times: &'a [f64]) -> Self {
-        Self { job: Job { is_side_by_side: true, ..*job }, down, times }
+        Self {
+            job: Job {
+                is_side_by_side: true,
+                ..*job
+            },
+            down,
+            times,
+        }
     }
 
     fn mission(&self) -> Ball {
@@ -60,7 +76,10 @@ impl<'a> Measures<'a> {
     }
 
     fn mttf(&self) -> ReportMeasure {
-        ReportMeasure::single("mttf", Objective::RewardUntil(RewardSpec::time(), self.down.clone()))
+        ReportMeasure::single(
+            "mttf",
+            Objective::RewardUntil(RewardSpec::time(), self.down.clone()),
+        )
     }
 
     fn unavailability(&self) -> ReportMeasure {
@@ -96,14 +115,18 @@ impl<'a> Measures<'a> {
 
     /// The mean time to failure, and the unavailability unless time can stand still.
     pub fn main(&self, is_zeno: bool) -> Vec<ReportMeasure> {
-        [self.mttf()].into_iter().chain((!is_zeno).then(|| self.unavailability())).collect()
+        [self.mttf()]
+            .into_iter()
+            .chain((!is_zeno).then(|| self.unavailability()))
+            .collect()
     }
 
     pub fn figures(&self, measures: &[ReportMeasure]) -> Result<Vec<Figure>> {
         Ok(self.figures_by(&self.job, measures)?.0)
     }
 
-    /// The figures by measure, then by optimum, then by time; and the size of what was built for them.
+    /// The figures by measure, then by optimum, then by time; and the size of what was built for
+    /// them.
     fn figures_by(&self, job: &Job<'_>, measures: &[ReportMeasure]) -> Result<(Vec<Figure>, Size)> {
         let mut plans = Vec::new();
         for ReportMeasure { plan, is_curve } in measures {
@@ -118,11 +141,17 @@ impl<'a> Measures<'a> {
         let mut figures = Vec::new();
         for measure in measures {
             let first = figures.len();
-            let times =
-                if measure.is_curve { self.times.iter().copied().map(Some).collect() } else { vec![None] };
+            let times = if measure.is_curve {
+                self.times.iter().copied().map(Some).collect()
+            } else {
+                vec![None]
+            };
             for (time, outcomes) in times.into_iter().zip(&mut outcomes) {
-                figures
-                    .extend(outcomes.into_iter().map(|outcome| Figure::new(measure.name(), time, outcome)));
+                figures.extend(
+                    outcomes
+                        .into_iter()
+                        .map(|outcome| Figure::new(measure.name(), time, outcome)),
+                );
             }
             figures[first..].sort_by_key(|figure| figure.optimum == Some(Optimum::Max));
         }
@@ -134,8 +163,7 @@ impl<'a> Measures<'a> {
         report.figures = self.figures(&self.main(is_zeno))?;
         report.explain_mttf();
         if is_zeno {
-            let reason =
-                "Immediate steps can go on for ever, so that no time passes. `petrima info` shows the cycle.";
+            let reason = "Immediate steps can go on for ever, so that no time passes. `petrima info` shows the cycle.";
             report.remark(&[&["unavailability"], &RECURRING[..]].concat(), reason);
         } else {
             self.add_recurring(report)?;
@@ -160,8 +188,15 @@ impl<'a> Measures<'a> {
             RECURRING[0],
             Objective::FailureFrequency(self.down.clone()),
         )])?;
-        if frequencies.iter().all(|figure| figure.bounds == Bounds::ZERO) {
-            if report.headline("unavailability").iter().all(|figure| figure.bounds == Bounds::ZERO) {
+        if frequencies
+            .iter()
+            .all(|figure| figure.bounds == Bounds::ZERO)
+        {
+            if report
+                .headline("unavailability")
+                .iter()
+                .all(|figure| figure.bounds == Bounds::ZERO)
+            {
                 report.remark(&RECURRING, "In the long run the system no longer fails.");
             } else {
                 report.remark(&[&RECURRING[..], &["unavailability"]].concat(), NO_REPAIR);
@@ -169,14 +204,18 @@ impl<'a> Measures<'a> {
             return Ok(());
         }
         report.derive_from_unavailability();
-        report.figures.extend(frequencies.iter().cloned().chain(falling_with(
-            &frequencies,
-            RECURRING[1],
-            reciprocal,
-        )));
+        report
+            .figures
+            .extend(frequencies.iter().cloned().chain(falling_with(
+                &frequencies,
+                RECURRING[1],
+                reciprocal,
+            )));
 
-        match self.figures(&[ReportMeasure::single(RECURRING[2], Objective::MeanDownTime(self.down.clone()))])
-        {
+        match self.figures(&[ReportMeasure::single(
+            RECURRING[2],
+            Objective::MeanDownTime(self.down.clone()),
+        )]) {
             Ok(figures) => report.figures.extend(figures),
             Err(_) if budget.is_spent() => report.remark(&RECURRING[2..], &out_of_time()),
             Err(error) if error.kind() == ErrorKind::Input => {
@@ -190,13 +229,19 @@ impl<'a> Measures<'a> {
         Ok(())
     }
 
-    /// The measures that need less than the whole state space, which the `obstacle` has kept from being built.
+    /// The measures that need less than the whole state space, which the `obstacle` has kept from
+    /// being built.
     pub fn without_whole(&self, obstacle: Error, report: &mut Report) -> Result<()> {
-        let tree = self.job.content().tree().filter(|_| obstacle.kind() == ErrorKind::Limit);
+        let tree = self
+            .job
+            .content()
+            .tree()
+            .filter(|_| obstacle.kind() == ErrorKind::Limit);
         match tree {
-            Some(tree) => {
-                self.in_modules(tree.elements.iter().any(|element| element.role.is_repair()), report)?
-            }
+            Some(tree) => self.in_modules(
+                tree.elements.iter().any(|element| element.role.is_repair()),
+                report,
+            )?,
             None => self.in_part(obstacle, report)?,
         }
         report.explain_mttf();
@@ -208,8 +253,13 @@ impl<'a> Measures<'a> {
         let mut measures = vec![self.mttf()];
         measures.extend(is_repaired.then(|| self.unavailability()));
         measures.extend([self.unreliability(), self.point_unavailability()]);
-        (report.figures, report.provenance.size) =
-            self.figures_by(&Job { is_side_by_side: false, ..self.job }, &measures)?;
+        (report.figures, report.provenance.size) = self.figures_by(
+            &Job {
+                is_side_by_side: false,
+                ..self.job
+            },
+            &measures,
+        )?;
 
         let too_large = &format!(
             "The tree was solved in independent parts, which do not give this. A larger {MAX_STATES} solves it whole."
@@ -223,22 +273,37 @@ impl<'a> Measures<'a> {
         Ok(())
     }
 
-    /// Until the first failure, few states may be reached. After it, only an engine that leaves some out can help.
+    /// Until the first failure, few states may be reached. After it, only an engine that leaves
+    /// some out can help.
     fn in_part(&self, obstacle: Error, report: &mut Report) -> Result<()> {
         if obstacle.kind() == ErrorKind::Limit
             && (self.job.budget.is_spent() || self.job.max_states.is_some())
         {
             return Err(obstacle);
         }
-        let until_failure = Job { is_side_by_side: false, ..self.job };
-        let beyond_failure = Job { is_known_too_large: true, ..until_failure };
+        let until_failure = Job {
+            is_side_by_side: false,
+            ..self.job
+        };
+        let beyond_failure = Job {
+            is_known_too_large: true,
+            ..until_failure
+        };
         let mut missing = Vec::new();
         for (job, measures) in [
             (&until_failure, vec![self.mttf(), self.unreliability()]),
-            (&beyond_failure, vec![self.unavailability(), self.point_unavailability(), self.downtime()?]),
+            (
+                &beyond_failure,
+                vec![
+                    self.unavailability(),
+                    self.point_unavailability(),
+                    self.downtime()?,
+                ],
+            ),
         ] {
-            let (measures, others): (Vec<_>, Vec<_>) =
-                measures.into_iter().partition(|own| engine::supports(job, &own.plan));
+            let (measures, others): (Vec<_>, Vec<_>) = measures
+                .into_iter()
+                .partition(|own| engine::supports(job, &own.plan));
             missing.extend(others);
             match self.figures_by(job, &measures) {
                 Ok((figures, size)) => {
@@ -259,13 +324,24 @@ impl<'a> Measures<'a> {
             _ => "this engine does not store every state",
         };
         let reason = format!("It is missing, because {reason}.");
-        report.remark(&missing.iter().map(ReportMeasure::name).chain(RECURRING).collect::<Vec<_>>(), &reason);
+        report.remark(
+            &missing
+                .iter()
+                .map(ReportMeasure::name)
+                .chain(RECURRING)
+                .collect::<Vec<_>>(),
+            &reason,
+        );
         Ok(())
     }
 }
 
 fn reciprocal(Bounds { lower, upper }: Bounds) -> Bounds {
-    if upper == 0.0 { Bounds::INFINITE } else { Bounds::new(1.0 / upper, 1.0 / lower).widened(0.0) }
+    if upper == 0.0 {
+        Bounds::INFINITE
+    } else {
+        Bounds::new(1.0 / upper, 1.0 / lower).widened(0.0)
+    }
 }
 
 fn nines(Bounds { lower, upper }: Bounds) -> Bounds {
@@ -276,7 +352,8 @@ fn nines(Bounds { lower, upper }: Bounds) -> Bounds {
     }
 }
 
-/// The figures of a measure that is a falling `function` of another: its minimum comes from that one's maximum.
+/// The figures of a measure that is a falling `function` of another: its minimum comes from that
+/// one's maximum.
 fn falling_with(figures: &[Figure], measure: &str, function: fn(Bounds) -> Bounds) -> Vec<Figure> {
     let derived = |(source, own): (&Figure, &Figure)| Figure {
         measure: measure.to_owned(),
@@ -289,9 +366,16 @@ fn falling_with(figures: &[Figure], measure: &str, function: fn(Bounds) -> Bound
 
 impl Report {
     fn explain_mttf(&mut self) {
-        let figures: Vec<Bounds> = self.headline("mttf").iter().map(|figure| figure.bounds).collect();
+        let figures: Vec<Bounds> = self
+            .headline("mttf")
+            .iter()
+            .map(|figure| figure.bounds)
+            .collect();
         if figures.contains(&Bounds::INFINITE) {
-            self.remark(&["mttf"], "It is infinite where the system has a chance of never failing.");
+            self.remark(
+                &["mttf"],
+                "It is infinite where the system has a chance of never failing.",
+            );
         } else if figures.contains(&Bounds::ZERO) {
             self.remark(&["mttf"], "The system is down from the start.");
         }
@@ -299,12 +383,20 @@ impl Report {
 
     /// Adds the nines, and the downtime a year if the unit of time is known.
     fn derive_from_unavailability(&mut self) {
-        let shares: Vec<Figure> = self.headline("unavailability").into_iter().cloned().collect();
+        let shares: Vec<Figure> = self
+            .headline("unavailability")
+            .into_iter()
+            .cloned()
+            .collect();
         self.figures.extend(falling_with(&shares, "nines", nines));
         if let Some(unit) = self.options.time_unit {
             for share in shares {
                 let bounds = share.bounds.times(Bounds::exact(unit.per_year()));
-                self.figures.push(Figure { measure: "downtime_per_year".into(), bounds, ..share });
+                self.figures.push(Figure {
+                    measure: "downtime_per_year".into(),
+                    bounds,
+                    ..share
+                });
             }
         }
     }

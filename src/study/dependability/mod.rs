@@ -1,4 +1,5 @@
-//! What a reliability engineer wants to know about a model, given when it is down and for how long it runs.
+//! What a reliability engineer wants to know about a model, given when it is down and for how long
+//! it runs.
 
 mod importance;
 mod measures;
@@ -9,7 +10,9 @@ mod sensitivities;
 
 use std::sync::Arc;
 
-pub use report::{Figure, Importance, MostProbablePath, Report, ReportOptions, Sensitivity, TimeUnit};
+pub use report::{
+    Figure, Importance, MostProbablePath, Report, ReportOptions, Sensitivity, TimeUnit,
+};
 
 use self::{measures::Measures, report::Provenance};
 use super::results::constant;
@@ -26,15 +29,23 @@ use crate::{
 const WORK: &str = "making a report";
 
 /// Fails on what is wrong with the options, whatever the constants are.
-pub(crate) fn vet_options(model: &Specification, options: &ReportOptions, settings: &Settings) -> Result<()> {
+pub(crate) fn vet_options(
+    model: &Specification,
+    options: &ReportOptions,
+    settings: &Settings,
+) -> Result<()> {
     const MOST_POINTS: usize = 10_000;
     if !options.accepts_fewer_measures {
         require_every_state(settings, WORK)?;
     }
     if !(1e-200..=1e300).contains(&options.mission) {
-        return Err(Error::usage("the mission time must be positive, and at most 1e300"));
+        return Err(Error::usage(
+            "the mission time must be positive, and at most 1e300",
+        ));
     } else if !(1..=MOST_POINTS).contains(&options.points) {
-        return Err(Error::usage(format!("a curve must have from 1 to {MOST_POINTS} points")));
+        return Err(Error::usage(format!(
+            "a curve must have from 1 to {MOST_POINTS} points"
+        )));
     }
     model.refuse_unknown_constants(options.down.as_deref())
 }
@@ -43,12 +54,20 @@ pub(crate) fn vet_options(model: &Specification, options: &ReportOptions, settin
 pub(super) fn down(job: &Job<'_>, options: &ReportOptions) -> Result<(String, Formula)> {
     let system = job.system();
     if let Some(text) = &options.down {
-        return Ok((text.clone(), resolve_condition(system, &Property::parse(text)?)?));
+        return Ok((
+            text.clone(),
+            resolve_condition(system, &Property::parse(text)?)?,
+        ));
     }
-    match ["failed", "goal"].into_iter().find(|name| system.scope.contains(Namespace::Label, name)) {
+    match ["failed", "goal"]
+        .into_iter()
+        .find(|name| system.scope.contains(Namespace::Label, name))
+    {
         Some(name) => Ok((format!("\"{name}\""), Formula::label(system, name)?)),
-        None => Err(Error::usage("the model has no label \"failed\" or \"goal\"")
-            .advise(DOWN, "say when it is down, as in <setting> 'Failed>2'")),
+        None => Err(
+            Error::usage("the model has no label \"failed\" or \"goal\"")
+                .advise(DOWN, "say when it is down, as in <setting> 'Failed>2'"),
+        ),
     }
 }
 
@@ -70,7 +89,11 @@ impl Whole {
 
     /// `down`, without the need to solve a query in it again for each measure.
     fn condition(&self, down: &Formula) -> Formula {
-        if down.is_propositional() { down.clone() } else { Formula::Evaluated(self.down.clone()) }
+        if down.is_propositional() {
+            down.clone()
+        } else {
+            Formula::Evaluated(self.down.clone())
+        }
     }
 
     fn is_zeno(&self) -> bool {
@@ -85,7 +108,13 @@ pub(crate) fn report(job: &Job<'_>, options: &ReportOptions) -> Result<Report> {
     const WHOLE_TREE: usize = 100_000;
     let (text, down) = down(job, options)?;
     let times = &times(options, job.system().time)?;
-    let mut report = blank(job, ReportOptions { down: Some(text), ..options.clone() });
+    let mut report = blank(
+        job,
+        ReportOptions {
+            down: Some(text),
+            ..options.clone()
+        },
+    );
 
     let tree = job.content().tree();
     let max_states = job.max_states.or(tree.map(|_| WHOLE_TREE));
@@ -104,7 +133,10 @@ pub(crate) fn report(job: &Job<'_>, options: &ReportOptions) -> Result<Report> {
     report.apply_ceilings();
     if job.budget.is_spent() {
         let reason = job.budget.reason();
-        report.remark(&["weak_points"], &format!("Some may be missing, because {reason}."));
+        report.remark(
+            &["weak_points"],
+            &format!("Some may be missing, because {reason}."),
+        );
         report.limit = Some(reason.to_owned());
     }
     Ok(report)
@@ -118,7 +150,10 @@ fn describe_whole(
     report: &mut Report,
 ) -> Result<()> {
     report.provenance.size = Size::of(&whole.exploration.space.automaton);
-    report.provenance.assumptions.extend_from_slice(whole.exploration.notes(job));
+    report
+        .provenance
+        .assumptions
+        .extend_from_slice(whole.exploration.notes(job));
     let is_zeno = whole.is_zeno();
     let measures = Measures::new(job, whole.condition(down), times);
     measures.on_whole(is_zeno, report)?;
@@ -145,7 +180,12 @@ fn blank(job: &Job<'_>, options: ReportOptions) -> Report {
             .as_ref()
             .map(|origin| origin.1.iter().map(|byte| format!("{byte:02x}")).collect()),
         format: model.format,
-        constants: system.scope.constants().into_iter().filter_map(|name| constant(system, name)).collect(),
+        constants: system
+            .scope
+            .constants()
+            .into_iter()
+            .filter_map(|name| constant(system, name))
+            .collect(),
         size: Size::default(),
         precision: job.precision,
         petrima: env!("CARGO_PKG_VERSION"),
@@ -172,9 +212,16 @@ fn times(options: &ReportOptions, time: Time) -> Result<Vec<f64>> {
             "this model counts steps, so the mission must be a whole number, up to 1e15",
         ));
     }
-    let inner = (1..options.points)
-        .map(|index| decimal::round_nearest(options.mission * (index as f64 / options.points as f64), 14));
-    let rounded = inner.map(|point| if time == Time::Discrete { point.ceil() } else { point });
+    let inner = (1..options.points).map(|index| {
+        decimal::round_nearest(options.mission * (index as f64 / options.points as f64), 14)
+    });
+    let rounded = inner.map(|point| {
+        if time == Time::Discrete {
+            point.ceil()
+        } else {
+            point
+        }
+    });
     let mut times: Vec<f64> = rounded.chain([options.mission]).collect();
     times.dedup();
     Ok(times)

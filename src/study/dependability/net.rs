@@ -28,7 +28,10 @@ pub(super) fn add_averages(
     let automaton = &whole.exploration.space.automaton;
     let solves = (system.variables.len() + system.actions.len()) * report.headline("mttf").len();
     if is_zeno {
-        report.remark(&["tokens"], "Immediate transitions can fire for ever, so there is no long run.");
+        report.remark(
+            &["tokens"],
+            "Immediate transitions can fire for ever, so there is no long run.",
+        );
         return Ok(());
     } else if solves * automaton.transitions() > MOST_WORK {
         let reason = "The net is too large to solve for every place and transition. Ask `check` for R{#Place}=? [S] or R{throughput(Transition)}=? [S].";
@@ -36,21 +39,36 @@ pub(super) fn add_averages(
         return Ok(());
     }
 
-    let average = |name: String, rewards| ReportMeasure::single(&name, Objective::LongRunReward(rewards));
+    let average =
+        |name: String, rewards| ReportMeasure::single(&name, Objective::LongRunReward(rewards));
     let tokens = system.variables.iter().enumerate().map(|(index, place)| {
-        average(format!("tokens({})", place.name), RewardSpec::per_time(Term::variable(index, Type::Int)))
+        average(
+            format!("tokens({})", place.name),
+            RewardSpec::per_time(Term::variable(index, Type::Int)),
+        )
     });
     let throughputs = system.actions.iter().zip(0..).map(|(name, action)| {
-        average(format!("throughput({name})"), RewardSpec::impulses(Impulses::Firings(action)))
+        average(
+            format!("throughput({name})"),
+            RewardSpec::impulses(Impulses::Firings(action)),
+        )
     });
-    report.figures.extend(measures.figures(&tokens.chain(throughputs).collect::<Vec<_>>())?);
+    report
+        .figures
+        .extend(measures.figures(&tokens.chain(throughputs).collect::<Vec<_>>())?);
     Ok(())
 }
 
 pub(super) fn add_drawing(job: &Job<'_>, net: &Net, report: &mut Report) {
     const LARGEST_DRAWN: usize = 500;
     if net.places.len() + net.transitions.len() <= LARGEST_DRAWN {
-        let export = convert::write(job.model(), "svg", &WriteOptions::default(), job.settings, job.budget);
+        let export = convert::write(
+            job.model(),
+            "svg",
+            &WriteOptions::default(),
+            job.settings,
+            job.budget,
+        );
         report.drawing = export.ok().map(|export| export.text);
     }
 }
@@ -63,25 +81,38 @@ pub(super) fn add_confusion(
     report: &mut Report,
 ) -> Result<()> {
     let space = &whole.exploration.space;
-    let confusion =
-        NetInfo::new(net, job.system(), space, job.budget).map(|info| info.confusion).unwrap_or_default();
+    let confusion = NetInfo::new(net, job.system(), space, job.budget)
+        .map(|info| info.confusion)
+        .unwrap_or_default();
     if confusion.is_empty() {
         return Ok(());
     }
     let mut cases: Vec<String> = confusion.into_iter().map(|case| case.explanation).collect();
     cases.dedup();
-    let figures =
-        ["mttf", "unavailability", "unreliability"].iter().flat_map(|measure| report.headline(measure));
-    let mut confused = Confused { cases, flag: None, figures: figures.cloned().collect() };
+    let figures = ["mttf", "unavailability", "unreliability"]
+        .iter()
+        .flat_map(|measure| report.headline(measure));
+    let mut confused = Confused {
+        cases,
+        flag: None,
+        figures: figures.cloned().collect(),
+    };
 
     // The mildest reading that turns the order into a choice.
     let options = &job.model().options;
     let readings = [(Weights::Conflict, "conflict"), (Weights::None, "none")];
-    for (weights, name) in readings.into_iter().filter(|_| options.weights == Weights::File) {
-        let workspace =
-            Workspace::new(&job.model().with_options(ReadOptions { weights, ..options.clone() })?)?;
+    for (weights, name) in readings
+        .into_iter()
+        .filter(|_| options.weights == Weights::File)
+    {
+        let workspace = Workspace::new(&job.model().with_options(ReadOptions {
+            weights,
+            ..options.clone()
+        })?)?;
         let job = &workspace.job(job.settings, job.budget);
-        let Ok(open) = Whole::new(job, down) else { break };
+        let Ok(open) = Whole::new(job, down) else {
+            break;
+        };
         if open.exploration.space.automaton.choice_count() > space.automaton.choice_count() {
             let mission = [report.options.mission];
             let measures = Measures::new(job, open.condition(down), &mission);

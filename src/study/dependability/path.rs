@@ -16,17 +16,30 @@ use crate::{
     query::{Formula, Plan},
 };
 
-/// Symmetry and rewriting would rename the events along the path, so the tree is built without them.
+/// Symmetry and rewriting would rename the events along the path, so the tree is built without
+/// them.
 pub(super) fn in_tree(job: &Job<'_>, down: &Formula) -> Result<Option<MostProbablePath>> {
-    let tree_reductions = Reductions { forgets: true, fixes_order: true, ..Reductions::NONE };
-    let job = &Job { tree_reductions, ..*job };
+    let tree_reductions = Reductions {
+        forgets: true,
+        fixes_order: true,
+        ..Reductions::NONE
+    };
+    let job = &Job {
+        tree_reductions,
+        ..*job
+    };
     let view = job.viewer().whole(&[Plan::watching(down.clone())])?;
     let Formula::State(down) = view.translated(down)? else {
         return Err(Error::input("the condition needs the whole state space"));
     };
     let layout = Layout::new(&view.system.variables);
     let condition = BoolCode::new(&down, &layout);
-    search(&view.system, &layout, &|state| condition.evaluate(state).unwrap_or(false), job.budget)
+    search(
+        &view.system,
+        &layout,
+        &|state| condition.evaluate(state).unwrap_or(false),
+        job.budget,
+    )
 }
 
 pub(super) fn in_space(
@@ -39,14 +52,22 @@ pub(super) fn in_space(
     }
     budget.check()?;
     let down: HashSet<&[u64]> = down.ones().map(|state| whole.space.state(state)).collect();
-    search(whole.system(), &whole.space.layout, &|state| down.contains(state), budget)
+    search(
+        whole.system(),
+        &whole.space.layout,
+        &|state| down.contains(state),
+        budget,
+    )
 }
 
 impl Report {
     pub(super) fn set_path(&mut self, found: Result<Option<MostProbablePath>>) {
         match found {
             Ok(path) => self.path = path,
-            Err(error) => self.remark(&["way"], &format!("The search failed: {}.", error.message())),
+            Err(error) => self.remark(
+                &["way"],
+                &format!("The search failed: {}.", error.message()),
+            ),
         }
     }
 }
@@ -60,8 +81,9 @@ struct Arrival {
     action: u32,
 }
 
-/// The run to a failure whose steps have the greatest product of probabilities, by Dijkstra's method. It
-/// generates only the states that are likelier than that run, so it serves models too large to explore.
+/// The run to a failure whose steps have the greatest product of probabilities, by Dijkstra's
+/// method. It generates only the states that are likelier than that run, so it serves models too
+/// large to explore.
 fn search(
     system: &System,
     layout: &Layout,
@@ -72,13 +94,27 @@ fn search(
     let failure = || Error::limit("a state could not be generated");
     let mut initial = Vec::new();
     let mut replay = Replay::new(system, layout);
-    system.dynamics.generator(layout, &[]).initial_states(&mut initial, budget).map_err(|_| failure())?;
-    let start = |state: &[u64]| Arrival { state: state.into(), cost: 0.0, before: NONE, action: NONE };
+    system
+        .dynamics
+        .generator(layout, &[])
+        .initial_states(&mut initial, budget)
+        .map_err(|_| failure())?;
+    let start = |state: &[u64]| Arrival {
+        state: state.into(),
+        cost: 0.0,
+        before: NONE,
+        action: NONE,
+    };
     let mut arrivals: Vec<Arrival> = initial.chunks(layout.words).map(start).collect();
-    let mut numbers: HashMap<Box<[u64]>, usize> =
-        arrivals.iter().map(|arrival| arrival.state.clone()).zip(0..).collect();
+    let mut numbers: HashMap<Box<[u64]>, usize> = arrivals
+        .iter()
+        .map(|arrival| arrival.state.clone())
+        .zip(0..)
+        .collect();
     // The bits of a cost that is not negative order like the number.
-    let mut queue: BinaryHeap<_> = (0..arrivals.len()).map(|number| Reverse((0, number))).collect();
+    let mut queue: BinaryHeap<_> = (0..arrivals.len())
+        .map(|number| Reverse((0, number)))
+        .collect();
     while let Some(Reverse((bits, number))) = queue.pop() {
         let cost = f64::from_bits(bits);
         let state = arrivals[number].state.clone();
@@ -87,7 +123,9 @@ fn search(
         } else if is_down(&state) {
             return Ok(Some(tell(system, layout, &arrivals, number)));
         } else if arrivals.len() * (layout.words + 8) > MOST_WORDS {
-            return Err(Error::limit("too many other runs are likelier than any that fails"));
+            return Err(Error::limit(
+                "too many other runs are likelier than any that fails",
+            ));
         }
         budget.check()?;
         let steps: Vec<_> = replay.steps(&state).ok_or_else(failure)?.collect();
@@ -96,7 +134,10 @@ fn search(
             for step in choice {
                 let cost = cost + (total.ln() - step.weight.ln()).max(0.0);
                 let target = *numbers.entry(step.target.into()).or_insert_with(|| {
-                    arrivals.push(Arrival { cost: f64::INFINITY, ..start(step.target) });
+                    arrivals.push(Arrival {
+                        cost: f64::INFINITY,
+                        ..start(step.target)
+                    });
                     arrivals.len() - 1
                 });
                 let arrival = &mut arrivals[target];
@@ -114,14 +155,18 @@ fn search(
 
 fn tell(system: &System, layout: &Layout, arrivals: &[Arrival], last: usize) -> MostProbablePath {
     const SHOWN_AT_EACH_END: usize = 25;
-    let mut run: Vec<&Arrival> =
-        std::iter::successors(Some(&arrivals[last]), |arrival| arrivals.get(arrival.before as usize))
-            .collect();
+    let mut run: Vec<&Arrival> = std::iter::successors(Some(&arrivals[last]), |arrival| {
+        arrivals.get(arrival.before as usize)
+    })
+    .collect();
     run.reverse();
     let omitted = run.len().saturating_sub(2 * SHOWN_AT_EACH_END);
     run.drain(SHOWN_AT_EACH_END.min(run.len())..(SHOWN_AT_EACH_END + omitted).min(run.len()));
     let step = |arrival: &&Arrival| {
-        (system.actions.get(arrival.action as usize).cloned(), system.describe(layout, &arrival.state))
+        (
+            system.actions.get(arrival.action as usize).cloned(),
+            system.describe(layout, &arrival.state),
+        )
     };
     MostProbablePath {
         steps: run.iter().map(step).collect(),

@@ -10,7 +10,8 @@ use crate::{
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct ReportOptions {
-    /// The condition under which the system is down. The default is the label `"failed"`, else `"goal"`.
+    /// The condition under which the system is down. The default is the label `"failed"`, else
+    /// `"goal"`.
     pub down: Option<String>,
     /// How long the system is to run, in the model's unit of time.
     pub mission: f64,
@@ -18,14 +19,21 @@ pub struct ReportOptions {
     pub points: usize,
     /// The model's unit of time, which the downtime a year needs.
     pub time_unit: Option<TimeUnit>,
-    /// Whether an engine that cannot give every measure may give the others. By default it is refused.
+    /// Whether an engine that cannot give every measure may give the others. By default it is
+    /// refused.
     pub accepts_fewer_measures: bool,
 }
 
 impl ReportOptions {
     /// The defaults, for a mission of this length.
     pub fn new(mission: f64) -> Self {
-        Self { down: None, mission, points: 200, time_unit: None, accepts_fewer_measures: false }
+        Self {
+            down: None,
+            mission,
+            points: 200,
+            time_unit: None,
+            accepts_fewer_measures: false,
+        }
     }
 }
 
@@ -74,8 +82,20 @@ pub struct Figure {
 impl Figure {
     pub(super) fn new(measure: &str, time: Option<f64>, outcome: Outcome) -> Self {
         let method = outcome.method().map(str::to_owned);
-        let Outcome { optimum, bounds, limit, .. } = outcome;
-        Self { measure: measure.to_owned(), time, optimum, bounds, limit, method }
+        let Outcome {
+            optimum,
+            bounds,
+            limit,
+            ..
+        } = outcome;
+        Self {
+            measure: measure.to_owned(),
+            time,
+            optimum,
+            bounds,
+            limit,
+            method,
+        }
     }
 
     /// What found the bounds, as [`Outcome::method`] names it.
@@ -134,8 +154,8 @@ pub struct Sensitivity {
     pub unavailability: Option<f64>,
 }
 
-/// What a basic event does to the chance that the top event holds at the end of the mission. These are
-/// estimates, without bounds.
+/// What a basic event does to the chance that the top event holds at the end of the mission. These
+/// are estimates, without bounds.
 #[derive(Clone, Debug, serde::Serialize)]
 #[non_exhaustive]
 pub struct Importance {
@@ -161,7 +181,8 @@ pub struct MostProbablePath {
     pub probability: f64,
 }
 
-/// A net's confusion, and the main measures once the order of its immediate transitions is left open.
+/// A net's confusion, and the main measures once the order of its immediate transitions is left
+/// open.
 #[derive(Clone, Debug)]
 pub(crate) struct Confused {
     pub cases: Vec<String>,
@@ -188,8 +209,13 @@ impl Report {
 
     /// The figures of one measure that stand at no time, or at the end of the mission.
     pub(crate) fn headline(&self, measure: &str) -> Vec<&Figure> {
-        let is_final = |figure: &&Figure| figure.time.is_none_or(|time| time == self.options.mission);
-        self.figures.iter().filter(|figure| figure.measure == measure).filter(is_final).collect()
+        let is_final =
+            |figure: &&Figure| figure.time.is_none_or(|time| time == self.options.mission);
+        self.figures
+            .iter()
+            .filter(|figure| figure.measure == measure)
+            .filter(is_final)
+            .collect()
     }
 
     /// What a figure cannot exceed: no system is down for longer than it has run.
@@ -210,6 +236,10 @@ impl Report {
     }
 
     pub(super) fn remark(&mut self, measures: &[&str], text: &str) {
-        self.remarks.extend(measures.iter().map(|&measure| (measure.to_owned(), text.to_owned())));
+        self.remarks.extend(
+            measures
+                .iter()
+                .map(|&measure| (measure.to_owned(), text.to_owned())),
+        );
     }
 }

@@ -19,8 +19,8 @@ use crate::{
 pub struct Info {
     /// The name of the file's format.
     pub format: String,
-    /// `CTMC`, `Markov automaton`, `DTMC` or `MDP`; or `reachability graph` for a net that is untimed or
-    /// not exponential, whose timed transitions may then fire in any order.
+    /// `CTMC`, `Markov automaton`, `DTMC` or `MDP`; or `reachability graph` for a net that is
+    /// untimed or not exponential, whose timed transitions may then fire in any order.
     pub kind: String,
     /// The size of the whole automaton.
     #[serde(flatten)]
@@ -48,21 +48,27 @@ pub struct Info {
     /// The names of the properties that the files hold.
     pub properties: Vec<String>,
     /// What is left after each reduction in turn, if all labels and rewards are kept. Empty if
-    /// [`Settings::reduces`] is off; bisimulation is left out for more than two million transitions.
+    /// [`Settings::reduces`] is off; bisimulation is left out for more than two million
+    /// transitions.
     pub reductions: Vec<Reduction>,
     /// More facts, if the model is a Petri net.
     #[serde(flatten)]
     pub net: Option<NetInfo>,
 }
 
-pub(crate) fn describe(model: &Specification, settings: &Settings, budget: &Budget) -> Result<Info> {
+pub(crate) fn describe(
+    model: &Specification,
+    settings: &Settings,
+    budget: &Budget,
+) -> Result<Info> {
     let net = model.content().net();
     // Such a net has no Markov automaton, but its markings can still be described.
     let refused_net = net.filter(|net| net.refusal.is_some());
     let workspace = match refused_net {
-        Some(net) => {
-            Workspace::with_system(model, net.instantiate_anyway(&model.overrides, model.options.weights)?)
-        }
+        Some(net) => Workspace::with_system(
+            model,
+            net.instantiate_anyway(&model.overrides, model.options.weights)?,
+        ),
         None => Workspace::new(model)?,
     };
     let job = &workspace.job(settings, budget);
@@ -70,10 +76,15 @@ pub(crate) fn describe(model: &Specification, settings: &Settings, budget: &Budg
     let system = whole.system();
     let space = &whole.space;
 
-    let properties = model.stored().filter_map(|stored| stored.name.clone()).collect();
+    let properties = model
+        .stored()
+        .filter_map(|stored| stored.name.clone())
+        .collect();
     let mut info = Info::new(model.format, system, space, properties);
     info.labels = labels(job.system());
-    info.net = net.map(|net| NetInfo::new(net, system, space, budget)).transpose()?;
+    info.net = net
+        .map(|net| NetInfo::new(net, system, space, budget))
+        .transpose()?;
     if refused_net.is_some() {
         "reachability graph".clone_into(&mut info.kind);
     } else if settings.reduces {
@@ -109,7 +120,11 @@ impl Info {
             zeno_components: zeno.members.len(),
             zeno: nearest.map(|state| Zeno::new(system, space, &zeno, state)),
             labels: Vec::new(),
-            rewards: system.rewards.iter().map(|structure| structure.name.clone()).collect(),
+            rewards: system
+                .rewards
+                .iter()
+                .map(|structure| structure.name.clone())
+                .collect(),
             properties,
             reductions: Vec::new(),
             net: None,
@@ -118,18 +133,29 @@ impl Info {
 }
 
 fn labels(system: &System) -> Vec<String> {
-    system.scope.names(crate::expr::Namespace::Label).into_iter().map(str::to_owned).collect()
+    system
+        .scope
+        .names(crate::expr::Namespace::Label)
+        .into_iter()
+        .map(str::to_owned)
+        .collect()
 }
 
 fn count_end_components(space: &StateSpace) -> usize {
     let automaton = &space.automaton;
     let graph = space.automaton.graph();
     if automaton.has_choice() {
-        return EndComponents::new(&Predecessors::new(graph), automaton.choices_where(|_, _| true))
-            .members
-            .len();
+        return EndComponents::new(
+            &Predecessors::new(graph),
+            automaton.choices_where(|_, _| true),
+        )
+        .members
+        .len();
     }
-    let components =
-        SccFinder::new(graph.states()).decompose(0..graph.states(), |state| graph.successors_of(state));
-    components.iter().filter(|members| graph.is_closed(members)).count()
+    let components = SccFinder::new(graph.states())
+        .decompose(0..graph.states(), |state| graph.successors_of(state));
+    components
+        .iter()
+        .filter(|members| graph.is_closed(members))
+        .count()
 }

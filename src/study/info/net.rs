@@ -78,8 +78,8 @@ pub struct Confusion {
     /// The marking, and how to reach it.
     #[serde(flatten)]
     pub witness: Witness,
-    /// The transition that fires, the one whose conflict it changes, and the rival of the latter that it
-    /// enables or disables.
+    /// The transition that fires, the one whose conflict it changes, and the rival of the latter
+    /// that it enables or disables.
     pub transitions: Vec<String>,
     /// The same in a sentence.
     pub explanation: String,
@@ -106,10 +106,19 @@ impl NetInfo {
         let graph = space.automaton.graph();
         let mut parents = vec![NONE; graph.states()];
         for state in (0..graph.states()).rev() {
-            graph.successors_of(state).for_each(|&target| parents[target as usize] = state as u32);
+            graph
+                .successors_of(state)
+                .for_each(|&target| parents[target as usize] = state as u32);
         }
         let stepper = Stepper::new(instance, &space.layout);
-        let inspection = Inspection { system, space, budget, instance, stepper, parents };
+        let inspection = Inspection {
+            system,
+            space,
+            budget,
+            instance,
+            stepper,
+            parents,
+        };
         let (invariants, has_all_invariants) = inspection.invariants();
         Ok(Self {
             places: inspection.bounds(),
@@ -133,7 +142,13 @@ impl Inspection<'_> {
             }
         }
         let places = self.system.variables.iter().zip(ranges);
-        places.map(|(place, (least, bound))| PlaceBounds { name: place.name.clone(), least, bound }).collect()
+        places
+            .map(|(place, (least, bound))| PlaceBounds {
+                name: place.name.clone(),
+                least,
+                bound,
+            })
+            .collect()
     }
 
     fn invariants(&self) -> (Vec<Invariant>, bool) {
@@ -161,7 +176,8 @@ impl Inspection<'_> {
         if !state.is_multiple_of(BATCH) {
             return Ok(());
         }
-        self.budget.report(task, state as u64, Some(self.parents.len() as u64));
+        self.budget
+            .report(task, state as u64, Some(self.parents.len() as u64));
         self.budget.check()
     }
 
@@ -170,12 +186,19 @@ impl Inspection<'_> {
         for state in 0..self.parents.len() {
             self.look_at_clock("looking for dead transitions", state)?;
             let fireable = self.stepper.fireable(self.space.state(state))?;
-            fired.extend(fireable.into_iter().map(|rule| self.stepper.transition(rule)));
+            fired.extend(
+                fireable
+                    .into_iter()
+                    .map(|rule| self.stepper.transition(rule)),
+            );
             if fired.is_full() {
                 break;
             }
         }
-        Ok(fired.zeroes().map(|transition| self.system.actions[transition].clone()).collect())
+        Ok(fired
+            .zeroes()
+            .map(|transition| self.system.actions[transition].clone())
+            .collect())
     }
 
     /// The first state of each set of vanishing markings that no firing leaves.
@@ -200,12 +223,16 @@ impl Inspection<'_> {
             let cases = detector.cases(self.space.state(state), |_| self.budget.is_spent());
             self.budget.check()?;
             for case in cases {
-                if !seen.insert((case.firing.min(case.affected), case.firing.max(case.affected), case.rival))
-                {
+                if !seen.insert((
+                    case.firing.min(case.affected),
+                    case.firing.max(case.affected),
+                    case.rival,
+                )) {
                     continue;
                 }
-                let transitions =
-                    [case.firing, case.affected, case.rival].map(|index| names[index].clone()).into();
+                let transitions = [case.firing, case.affected, case.rival]
+                    .map(|index| names[index].clone())
+                    .into();
                 found.push(Confusion {
                     witness: self.witness(state)?,
                     transitions,
@@ -220,7 +247,11 @@ impl Inspection<'_> {
     }
 
     fn witnesses(&self, states: impl IntoIterator<Item = usize>) -> Result<Vec<Witness>> {
-        states.into_iter().take(MOST_WITNESSES).map(|state| self.witness(state)).collect()
+        states
+            .into_iter()
+            .take(MOST_WITNESSES)
+            .map(|state| self.witness(state))
+            .collect()
     }
 
     fn witness(&self, last: usize) -> Result<Witness> {
@@ -230,15 +261,35 @@ impl Inspection<'_> {
             let parent = self.parents[state] as usize;
             let before = self.space.state(parent);
             let after = self.space.state(state);
-            let leads_there =
-                |&rule: &RuleId| self.stepper.fire(rule, before).is_some_and(|marking| marking == after);
+            let leads_there = |&rule: &RuleId| {
+                self.stepper
+                    .fire(rule, before)
+                    .is_some_and(|marking| marking == after)
+            };
             let rule = self.stepper.fireable(before)?.into_iter().find(leads_there);
-            sequence.extend(rule.map(|rule| self.system.actions[self.stepper.transition(rule)].clone()));
+            sequence.extend(
+                rule.map(|rule| self.system.actions[self.stepper.transition(rule)].clone()),
+            );
             state = parent;
         }
         sequence.reverse();
-        let counts = self.space.layout.fields.iter().map(|field| field.read(self.space.state(last)));
-        let marking = self.system.variables.iter().zip(counts).filter(|entry| entry.1 != 0);
-        Ok(Witness { marking: marking.map(|(place, count)| (place.name.clone(), count)).collect(), sequence })
+        let counts = self
+            .space
+            .layout
+            .fields
+            .iter()
+            .map(|field| field.read(self.space.state(last)));
+        let marking = self
+            .system
+            .variables
+            .iter()
+            .zip(counts)
+            .filter(|entry| entry.1 != 0);
+        Ok(Witness {
+            marking: marking
+                .map(|(place, count)| (place.name.clone(), count))
+                .collect(),
+            sequence,
+        })
     }
 }

@@ -21,8 +21,8 @@ pub(super) fn hex(bytes: &[u8]) -> String {
     bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
-/// Takes in values by their `Debug` form, which is exact for floats and quotes every string. An error's
-/// form holds a path, so only its message may go in.
+/// Takes in values by their `Debug` form, which is exact for floats and quotes every string. An
+/// error's form holds a path, so only its message may go in.
 struct Fingerprint(Sha256);
 
 impl Write for Fingerprint {
@@ -40,7 +40,15 @@ impl Fingerprint {
     /// The model as it was read, which covers the files that its reader opened beside the main one.
     fn add_document(&mut self, document: &Document) {
         match &document.content {
-            Content::Net(Net { name: _, constants, places, transitions, arcs, totals, refusal }) => {
+            Content::Net(Net {
+                name: _,
+                constants,
+                places,
+                transitions,
+                arcs,
+                totals,
+                refusal,
+            }) => {
                 self.add((
                     constants,
                     places,
@@ -64,10 +72,19 @@ impl Fingerprint {
     }
 
     fn add_listing(&mut self, listing: &ExplicitModel) {
-        self.add((listing.time, listing.states, &listing.initial, &listing.actions, listing.error));
+        self.add((
+            listing.time,
+            listing.states,
+            &listing.initial,
+            &listing.actions,
+            listing.error,
+        ));
         for (index, block) in listing.blocks.iter().enumerate() {
             self.add((block.state, block.action, block.is_rates));
-            listing.branches.row(index).for_each(|branch| self.add(branch));
+            listing
+                .branches
+                .row(index)
+                .for_each(|branch| self.add(branch));
         }
         for (name, states) in &listing.labels {
             self.add((name, states.ones().collect::<Vec<_>>()));
@@ -78,19 +95,33 @@ impl Fingerprint {
                 numbers => self.add((name, numbers)),
             }
         }
-        for ListedReward { name, per_state, per_block, per_branch, refusal } in &listing.rewards {
+        for ListedReward {
+            name,
+            per_state,
+            per_block,
+            per_branch,
+            refusal,
+        } in &listing.rewards
+        {
             self.add((name, per_state, per_block, per_branch, refusal.is_some()));
         }
     }
 }
 
 pub(crate) fn fingerprint(
-    Sweeper { model, grid, settings }: &Sweeper<'_>,
+    Sweeper {
+        model,
+        grid,
+        settings,
+    }: &Sweeper<'_>,
     properties: &[&str],
 ) -> Result<String> {
     let mut print = Fingerprint(Sha256::new());
     print.add((env!("CARGO_PKG_VERSION"), model.format));
-    print.add((model.origin.as_ref().map(|origin| origin.1), model.property_digest));
+    print.add((
+        model.origin.as_ref().map(|origin| origin.1),
+        model.property_digest,
+    ));
     print.add_document(&model.document);
 
     // Listed in full, so that a new option cannot be forgotten here.
@@ -105,8 +136,22 @@ pub(crate) fn fingerprint(
         tree_semantics,
         net,
     } = &model.options;
-    print.add((constants, grid, weights, page, goal_action, repair_action, tree_semantics, net));
-    for NamedProperty { name, text, property } in &model.select(properties)? {
+    print.add((
+        constants,
+        grid,
+        weights,
+        page,
+        goal_action,
+        repair_action,
+        tree_semantics,
+        net,
+    ));
+    for NamedProperty {
+        name,
+        text,
+        property,
+    } in &model.select(properties)?
+    {
         print.add((name, text, property.as_ref().map_err(Error::message)));
     }
     print.add(settings.decisive());

@@ -48,8 +48,8 @@ impl Shard {
         self.count
     }
 
-    /// Whether the piece of work at `position`, from 0, is this shard's. Pieces are dealt in turn, as
-    /// their cost tends to grow with their position.
+    /// Whether the piece of work at `position`, from 0, is this shard's. Pieces are dealt in turn,
+    /// as their cost tends to grow with their position.
     pub(super) fn owns(self, position: usize) -> bool {
         position % self.count == self.index - 1
     }
@@ -59,10 +59,12 @@ impl FromStr for Shard {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let numbers =
-            text.split_once('/').and_then(|(index, count)| index.parse().ok().zip(count.parse().ok()));
+        let numbers = text
+            .split_once('/')
+            .and_then(|(index, count)| index.parse().ok().zip(count.parse().ok()));
         let (index, count) = numbers.ok_or_else(|| {
-            Error::usage(format!("`{}` is not a shard", abridged(text))).hint("write I/N, as in 2/8")
+            Error::usage(format!("`{}` is not a shard", abridged(text)))
+                .hint("write I/N, as in 2/8")
         })?;
         Self::new(index, count)
     }
@@ -91,7 +93,11 @@ pub(crate) fn check(
     shard: Shard,
     budget: &Budget,
 ) -> Result<Part> {
-    let Sweeper { model, grid, settings } = *sweeper;
+    let Sweeper {
+        model,
+        grid,
+        settings,
+    } = *sweeper;
     if grid.is_empty() && settings.engine != Engine::Abstract {
         let advice = format!(
             "give a constant a range, as in {CONSTANTS} N=2:2:10, use {ENGINE} abstract, or leave out <setting>"
@@ -107,13 +113,20 @@ pub(crate) fn check(
         Part::new(visits::KIND, shard, fingerprint, notes, &share)
     } else {
         let points = sweeper.check(properties, |pass| shard.owns(pass), budget, |_| {})?;
-        Part::new(points::KIND, shard, fingerprint, notes, &points::SweepShare::new(grid.len(), &points))
+        Part::new(
+            points::KIND,
+            shard,
+            fingerprint,
+            notes,
+            &points::SweepShare::new(grid.len(), &points),
+        )
     };
     // A part stands for a finished share, so that a job can resume from all the parts that exist.
     if budget.is_interrupted() {
-        return Err(
-            Error::limit(format!("shard {shard} was interrupted, so it has no result")).hint("run it again")
-        );
+        return Err(Error::limit(format!(
+            "shard {shard} was interrupted, so it has no result"
+        ))
+        .hint("run it again"));
     }
     Ok(part)
 }
@@ -124,9 +137,9 @@ impl Part {
         let parts = part::complete_set(parts)?;
         match parts[0].kind() {
             points::KIND => points::merge(&parts).map(Merged::Sweep),
-            visits::KIND => {
-                Settings::default().run(|budget| visits::merge(&parts, budget)).map(Merged::Results)
-            }
+            visits::KIND => Settings::default()
+                .run(|budget| visits::merge(&parts, budget))
+                .map(Merged::Results),
             kind => Err(Error::input(format!(
                 "{} is a part of the unknown kind `{}`",
                 parts[0].name(),

@@ -15,8 +15,11 @@ use crate::{
 
 pub(super) const KIND: &str = "sweep";
 
-const VERDICTS: [(Verdict, &str); 3] =
-    [(Verdict::True, "true"), (Verdict::False, "false"), (Verdict::Undecided, "undecided")];
+const VERDICTS: [(Verdict, &str); 3] = [
+    (Verdict::True, "true"),
+    (Verdict::False, "false"),
+    (Verdict::Undecided, "undecided"),
+];
 const OPTIMA: [(Optimum, &str); 2] = [(Optimum::Min, "min"), (Optimum::Max, "max")];
 const KINDS: [(ErrorKind, &str); 4] = [
     (ErrorKind::Input, "input"),
@@ -89,11 +92,18 @@ fn spell(number: f64) -> String {
 }
 
 fn word<T: PartialEq>(words: &[(T, &str)], value: T) -> String {
-    words.iter().find(|entry| entry.0 == value).map_or("", |entry| entry.1).to_owned()
+    words
+        .iter()
+        .find(|entry| entry.0 == value)
+        .map_or("", |entry| entry.1)
+        .to_owned()
 }
 
 fn meaning<T: Copy>(words: &[(T, &str)], word: &str) -> Option<T> {
-    words.iter().find(|entry| entry.1 == word).map(|entry| entry.0)
+    words
+        .iter()
+        .find(|entry| entry.1 == word)
+        .map(|entry| entry.0)
 }
 
 impl SweepShare {
@@ -103,14 +113,24 @@ impl SweepShare {
             swept: point.constants.clone(),
             result: SavedResult::new(&point.result),
         };
-        Self { total, points: positions.iter().zip(points).map(saved).collect() }
+        Self {
+            total,
+            points: positions.iter().zip(points).map(saved).collect(),
+        }
     }
 }
 
 impl SavedResult {
     pub fn new(result: &Result<Results>) -> Self {
         match result {
-            Ok(Results { size, outcomes, unanswered, notes, constants, precision }) => Self::Answer {
+            Ok(Results {
+                size,
+                outcomes,
+                unanswered,
+                notes,
+                constants,
+                precision,
+            }) => Self::Answer {
                 size: [size.states, size.choices, size.transitions],
                 constants: constants.clone(),
                 precision: spell(*precision),
@@ -133,12 +153,25 @@ impl SavedResult {
                 notes,
                 unanswered,
             } => Ok(Results {
-                size: Size { states, choices, transitions },
-                outcomes: outcomes.into_iter().map(SavedOutcome::restore).collect::<Option<_>>()?,
+                size: Size {
+                    states,
+                    choices,
+                    transitions,
+                },
+                outcomes: outcomes
+                    .into_iter()
+                    .map(SavedOutcome::restore)
+                    .collect::<Option<_>>()?,
                 notes,
-                unanswered: unanswered.into_iter().map(SavedUnanswered::restore).collect::<Option<_>>()?,
+                unanswered: unanswered
+                    .into_iter()
+                    .map(SavedUnanswered::restore)
+                    .collect::<Option<_>>()?,
                 constants,
-                precision: precision.parse().ok().filter(|precision| (1e-14..1.0).contains(precision))?,
+                precision: precision
+                    .parse()
+                    .ok()
+                    .filter(|precision| (1e-14..1.0).contains(precision))?,
             }),
             Self::Error(error) => Err(error.restore()?),
         })
@@ -155,23 +188,49 @@ impl SavedError {
     }
 
     fn restore(self) -> Option<Error> {
-        Some(Error::retold(meaning(&KINDS, &self.kind)?, self.message, self.details))
+        Some(Error::retold(
+            meaning(&KINDS, &self.kind)?,
+            self.message,
+            self.details,
+        ))
     }
 }
 
 impl SavedUnanswered {
-    fn new(Unanswered { name, property, error }: &Unanswered) -> Self {
-        Self { name: name.clone(), property: property.clone(), error: SavedError::new(error) }
+    fn new(
+        Unanswered {
+            name,
+            property,
+            error,
+        }: &Unanswered,
+    ) -> Self {
+        Self {
+            name: name.clone(),
+            property: property.clone(),
+            error: SavedError::new(error),
+        }
     }
 
     fn restore(self) -> Option<Unanswered> {
-        Some(Unanswered { name: self.name, property: self.property, error: self.error.restore()? })
+        Some(Unanswered {
+            name: self.name,
+            property: self.property,
+            error: self.error.restore()?,
+        })
     }
 }
 
 impl SavedOutcome {
     fn new(outcome: &Outcome) -> Self {
-        let Outcome { name, property, optimum, bounds, verdict, limit, .. } = outcome;
+        let Outcome {
+            name,
+            property,
+            optimum,
+            bounds,
+            verdict,
+            limit,
+            ..
+        } = outcome;
         Self {
             name: name.clone(),
             property: property.clone(),
@@ -185,7 +244,16 @@ impl SavedOutcome {
     }
 
     fn restore(self) -> Option<Outcome> {
-        let Self { name, property, optimum, bounds, verdict, limit, shortfall, method } = self;
+        let Self {
+            name,
+            property,
+            optimum,
+            bounds,
+            verdict,
+            limit,
+            shortfall,
+            method,
+        } = self;
         let lower: f64 = bounds[0].parse().ok()?;
         let upper: f64 = bounds[1].parse().ok()?;
         let enclosure = Enclosure {
@@ -194,7 +262,14 @@ impl SavedOutcome {
             verdict: verdict.map_or(Some(None), |word| meaning(&VERDICTS, &word).map(Some))?,
             cause: limit.map(|words| shortfall.unwrap_or(Shortfall::Other).because(words)),
         };
-        Some(Outcome::new(&Title { name, text: property }, enclosure, method.map(Into::into)))
+        Some(Outcome::new(
+            &Title {
+                name,
+                text: property,
+            },
+            enclosure,
+            method.map(Into::into),
+        ))
     }
 }
 
@@ -204,11 +279,24 @@ pub(super) fn merge(parts: &[&Part]) -> Result<Sweep<Results>> {
     let mut shape = None;
     for part in parts {
         let share: SweepShare = part.payload()?;
-        for SavedPoint { index, swept, result } in share.points {
-            let fits = *shape.get_or_insert((share.total, swept.len())) == (share.total, swept.len());
+        for SavedPoint {
+            index,
+            swept,
+            result,
+        } in share.points
+        {
+            let fits =
+                *shape.get_or_insert((share.total, swept.len())) == (share.total, swept.len());
             let result = result.restore().filter(|_| fits);
-            let result = result.ok_or_else(|| part.damaged(format!("point {index} is malformed")))?;
-            points.push((index, Point { constants: swept, result }));
+            let result =
+                result.ok_or_else(|| part.damaged(format!("point {index} is malformed")))?;
+            points.push((
+                index,
+                Point {
+                    constants: swept,
+                    result,
+                },
+            ));
         }
     }
     points.sort_by_key(|point| point.0);
@@ -216,5 +304,7 @@ pub(super) fn merge(parts: &[&Part]) -> Result<Sweep<Results>> {
         let error = Error::input("these parts do not hold each point of the sweep once");
         return Err(error.hint("run all the shards again"));
     }
-    Ok(Sweep { points: points.into_iter().map(|point| point.1).collect() })
+    Ok(Sweep {
+        points: points.into_iter().map(|point| point.1).collect(),
+    })
 }

@@ -55,8 +55,8 @@ pub(crate) struct Sweeper<'a> {
 }
 
 impl Sweeper<'_> {
-    /// Answers `properties` at the points of the passes that `is_own` picks by their position. The points of
-    /// one pass stay together, as a pass over other times would round otherwise.
+    /// Answers `properties` at the points of the passes that `is_own` picks by their position. The
+    /// points of one pass stay together, as a pass over other times would round otherwise.
     pub fn check(
         &self,
         properties: &[&str],
@@ -66,13 +66,17 @@ impl Sweeper<'_> {
     ) -> Result<Numbered<Results>> {
         let asked = &Asked::new(self.model, properties)?;
         self.refuse_common_fault(budget, |job| {
-            asked.answer_by(job, |plans| engine::vet(job, plans)).map(drop)
+            asked
+                .answer_by(job, |plans| engine::vet(job, plans))
+                .map(drop)
         })?;
 
         let times = SweptTimes::new(self, &asked.properties);
         let passes = self.passes(&times.names).into_iter().enumerate();
-        let passes: Vec<Vec<usize>> =
-            passes.filter(|(position, _)| is_own(*position)).map(|own| own.1).collect();
+        let passes: Vec<Vec<usize>> = passes
+            .filter(|(position, _)| is_own(*position))
+            .map(|own| own.1)
+            .collect();
         let together = |points: &[usize], budget: &Budget| match times.answer(points, budget) {
             Ok(all) => Some(all.into_iter().map(Ok).collect()),
             Err(error) if error.kind() == ErrorKind::Limit => Some(vec![Err(error); points.len()]),
@@ -101,28 +105,48 @@ impl Sweeper<'_> {
     }
 
     fn model_at(&self, point: usize) -> Result<Specification> {
-        self.model.with_constants(self.grid.constants(&self.model.options.constants, point))
+        self.model
+            .with_constants(self.grid.constants(&self.model.options.constants, point))
     }
 
-    /// What `vet` finds wrong with every point alike, such as a misspelt name, is a fault of the whole job.
-    fn refuse_common_fault(&self, budget: &Budget, vet: impl Fn(&Job<'_>) -> Result<()>) -> Result<()> {
+    /// What `vet` finds wrong with every point alike, such as a misspelt name, is a fault of the
+    /// whole job.
+    fn refuse_common_fault(
+        &self,
+        budget: &Budget,
+        vet: impl Fn(&Job<'_>) -> Result<()>,
+    ) -> Result<()> {
         let fault = |point| {
             let vetted = Workspace::new(&self.model_at(point).ok()?)
                 .and_then(|own| vet(&own.job(self.settings, budget)));
-            vetted.err().filter(|error| error.kind() != ErrorKind::Limit)
+            vetted
+                .err()
+                .filter(|error| error.kind() != ErrorKind::Limit)
         };
         let Some(first) = fault(0) else { return Ok(()) };
-        let is_alike =
-            |point| !budget.is_spent() && fault(point).is_some_and(|own| own.message() == first.message());
-        if (1..self.grid.len()).all(is_alike) { Err(first) } else { Ok(()) }
+        let is_alike = |point| {
+            !budget.is_spent() && fault(point).is_some_and(|own| own.message() == first.message())
+        };
+        if (1..self.grid.len()).all(is_alike) {
+            Err(first)
+        } else {
+            Ok(())
+        }
     }
 
     /// Groups the points that differ only in the constants `times`.
     fn passes(&self, times: &[String]) -> Vec<Vec<usize>> {
         let mut passes = BTreeMap::<Vec<String>, Vec<usize>>::new();
         for point in 0..self.grid.len() {
-            let others = self.grid.point(point).into_iter().filter(|(name, _)| !times.contains(name));
-            passes.entry(others.map(|(_, value)| value).collect()).or_default().push(point);
+            let others = self
+                .grid
+                .point(point)
+                .into_iter()
+                .filter(|(name, _)| !times.contains(name));
+            passes
+                .entry(others.map(|(_, value)| value).collect())
+                .or_default()
+                .push(point);
         }
         let mut passes: Vec<Vec<usize>> = passes.into_values().collect();
         passes.sort();
@@ -140,11 +164,21 @@ impl Sweeper<'_> {
     ) -> Numbered<T> {
         let mut order = passes.concat();
         order.sort_unstable();
-        let output =
-            Mutex::new(InOrder { done: Vec::with_capacity(order.len()), waiting: BTreeMap::new(), on_point });
+        let output = Mutex::new(InOrder {
+            done: Vec::with_capacity(order.len()),
+            waiting: BTreeMap::new(),
+            on_point,
+        });
         let finish = |point: usize, result: Result<T>| {
             let mut output = output.lock().unwrap_or_else(PoisonError::into_inner);
-            output.add(&order, point, Point { constants: self.grid.point(point), result });
+            output.add(
+                &order,
+                point,
+                Point {
+                    constants: self.grid.point(point),
+                    result,
+                },
+            );
             budget.report(
                 "sweeping the constants",
                 (output.done.len() + output.waiting.len()) as u64,
@@ -153,24 +187,36 @@ impl Sweeper<'_> {
         };
         let do_alone = |&point: &usize, budget: &Budget| {
             let workspace = budget.check().and_then(|()| self.workspace(point));
-            finish(point, workspace.and_then(|own| alone(&own.job(self.settings, budget))));
+            finish(
+                point,
+                workspace.and_then(|own| alone(&own.job(self.settings, budget))),
+            );
         };
 
         let leftovers = Mutex::new(Vec::new());
         side_by_side(passes, budget, |points, budget| match &points[..] {
             [point] => do_alone(point, budget),
             _ => match together(points, budget) {
-                Some(results) => {
-                    points.iter().zip(results).for_each(|(&point, result)| finish(point, result))
-                }
-                None => leftovers.lock().unwrap_or_else(PoisonError::into_inner).extend(points),
+                Some(results) => points
+                    .iter()
+                    .zip(results)
+                    .for_each(|(&point, result)| finish(point, result)),
+                None => leftovers
+                    .lock()
+                    .unwrap_or_else(PoisonError::into_inner)
+                    .extend(points),
             },
         });
-        let mut leftovers: Vec<usize> = leftovers.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let mut leftovers: Vec<usize> = leftovers
+            .into_inner()
+            .unwrap_or_else(PoisonError::into_inner);
         leftovers.sort_unstable();
         side_by_side(&leftovers, budget, do_alone);
 
-        let points = output.into_inner().unwrap_or_else(PoisonError::into_inner).done;
+        let points = output
+            .into_inner()
+            .unwrap_or_else(PoisonError::into_inner)
+            .done;
         (order, points)
     }
 }
@@ -185,7 +231,10 @@ struct InOrder<T, F> {
 impl<T, F: FnMut(&Point<T>)> InOrder<T, F> {
     fn add(&mut self, order: &[usize], position: usize, point: Point<T>) {
         self.waiting.insert(position, point);
-        while let Some(point) = order.get(self.done.len()).and_then(|next| self.waiting.remove(next)) {
+        while let Some(point) = order
+            .get(self.done.len())
+            .and_then(|next| self.waiting.remove(next))
+        {
             (self.on_point)(&point);
             self.done.push(point);
         }

@@ -1,9 +1,10 @@
 //! BiCGSTAB for systems whose elimination would fill too much.
 //!
-//! Inner products are weighted by each state's expected magnitude, so that tiny values are resolved as
-//! well as large ones. A system with an anchor has one more unknown, the level, which takes the anchor's
-//! place in every vector and adds `level * outflow[s]` to each equation, the anchor's included. Solving
-//! for it along with the others removes the slow mode that a seldom visited anchor would leave.
+//! Inner products are weighted by each state's expected magnitude, so that tiny values are resolved
+//! as well as large ones. A system with an anchor has one more unknown, the level, which takes the
+//! anchor's place in every vector and adds `level * outflow[s]` to each equation, the anchor's
+//! included. Solving for it along with the others removes the slow mode that a seldom visited
+//! anchor would leave.
 
 use super::preconditioner::Preconditioner;
 use crate::{budget::Budget, numeric::LinearSystem};
@@ -36,30 +37,47 @@ struct PreconditionedSystem<'a> {
 
 impl Krylov {
     pub fn new(system: LinearSystem<'_>, outflows: &[f64], budget: &Budget) -> Self {
-        let mut this = Self { preconditioner: Preconditioner::new(system), border: None };
+        let mut this = Self {
+            preconditioner: Preconditioner::new(system),
+            border: None,
+        };
         if let Some(anchor) = system.anchor {
             let [mut rhs, mut drain, mut image, mut work, mut sizes] =
                 [(); 5].map(|()| vec![0.0; outflows.len()]);
             rhs.copy_from_slice(outflows);
             this.preconditioner.forward(system, &mut rhs);
-            this.estimate_sizes(system, &rhs, &mut sizes, [&mut drain, &mut image, &mut work], budget);
-            this.preconditioner.backward(system, |state| drain[state], &mut work);
+            this.estimate_sizes(
+                system,
+                &rhs,
+                &mut sizes,
+                [&mut drain, &mut image, &mut work],
+                budget,
+            );
+            this.preconditioner
+                .backward(system, |state| drain[state], &mut work);
             let scale = 1.0 / (outflows[anchor] + system.rows.dot(anchor, &work));
-            this.border = Some(Border { anchor, drain, scale });
+            this.border = Some(Border {
+                anchor,
+                drain,
+                scale,
+            });
         }
         this
     }
 
-    /// Roughly the outflow summed up from a state to the anchor, and the sum over an excursion from there.
+    /// Roughly the outflow summed up from a state to the anchor, and the sum over an excursion from
+    /// there.
     #[inline]
     pub fn drain(&self, state: usize) -> (f64, f64) {
-        self.border.as_ref().map_or((0.0, 0.0), |border| (border.drain[state], 1.0 / border.scale))
+        self.border.as_ref().map_or((0.0, 0.0), |border| {
+            (border.drain[state], 1.0 / border.scale)
+        })
     }
 
     /// Replaces the right-hand side by an approximate solution, in at most `limit` iterations.
     ///
-    /// On success each residual, divided by its diagonal entry, is about `tolerance` times the larger
-    /// of `sizes[s]` and the solution, or less. `sizes` is used up as working space.
+    /// On success each residual, divided by its diagonal entry, is about `tolerance` times the
+    /// larger of `sizes[s]` and the solution, or less. `sizes` is used up as working space.
     pub fn solve(
         &self,
         (system, outflows): (LinearSystem<'_>, &[f64]),
@@ -68,19 +86,40 @@ impl Krylov {
         (tolerance, limit): (f64, usize),
         budget: &Budget,
     ) -> bool {
-        let operator = PreconditionedSystem { krylov: self, system, outflows };
+        let operator = PreconditionedSystem {
+            krylov: self,
+            system,
+            outflows,
+        };
         let mut residual = vector.to_vec();
         self.preconditioner.forward(system, &mut residual);
-        let [mut direction, mut image, second, mut work] = [(); 4].map(|()| vec![0.0; vector.len()]);
-        self.estimate_sizes(system, &residual, sizes, [&mut direction, &mut image, &mut work], budget);
-        if let Some(Border { anchor, drain, scale }) = &self.border {
+        let [mut direction, mut image, second, mut work] =
+            [(); 4].map(|()| vec![0.0; vector.len()]);
+        self.estimate_sizes(
+            system,
+            &residual,
+            sizes,
+            [&mut direction, &mut image, &mut work],
+            budget,
+        );
+        if let Some(Border {
+            anchor,
+            drain,
+            scale,
+        }) = &self.border
+        {
             let level = (vector[*anchor].abs() + system.rows.dot(*anchor, &work)) * scale;
             residual[*anchor] = vector[*anchor] * scale;
-            sizes.iter_mut().zip(drain).for_each(|(size, drain)| *size = size.max(level * drain));
+            sizes
+                .iter_mut()
+                .zip(drain)
+                .for_each(|(size, drain)| *size = size.max(level * drain));
             sizes[*anchor] = level.max(sizes[*anchor] * system.diagonal(*anchor) * scale);
         }
         vector.fill(0.0);
-        sizes.iter_mut().for_each(|size| *size = 1.0 / size.max(FLOOR));
+        sizes
+            .iter_mut()
+            .for_each(|size| *size = 1.0 / size.max(FLOOR));
 
         let shadow = vec![0.0; vector.len()];
         let mut iteration = Iteration {
@@ -106,15 +145,17 @@ impl Krylov {
             status = iteration.step();
         }
 
-        let Iteration { solution, mut work, .. } = iteration;
+        let Iteration {
+            solution, mut work, ..
+        } = iteration;
         operator.unknowns(solution, &mut work);
         solution.copy_from_slice(&work);
         status == Status::Solved
     }
 
-    /// Raises `sizes` to what stationary iteration on the absolute right-hand side reaches, going on
-    /// until no further state is touched. Leaves the last iterate in the first of `space`, and the one
-    /// before it, in the original unknowns, in the third.
+    /// Raises `sizes` to what stationary iteration on the absolute right-hand side reaches, going
+    /// on until no further state is touched. Leaves the last iterate in the first of `space`, and
+    /// the one before it, in the original unknowns, in the third.
     fn estimate_sizes(
         &self,
         system: LinearSystem<'_>,
@@ -126,7 +167,8 @@ impl Krylov {
         let [iterate, image, work] = space;
         iterate.iter_mut().zip(rhs).for_each(|(x, b)| *x = b.abs());
         for _ in 0..100 {
-            self.preconditioner.apply(system, |state| iterate[state], |_| 0.0, image, work);
+            self.preconditioner
+                .apply(system, |state| iterate[state], |_| 0.0, image, work);
             let mut is_growing = false;
             for s in 0..rhs.len() {
                 is_growing |= work[s] > 4.0 * sizes[s].max(FLOOR);
@@ -216,8 +258,13 @@ impl Iteration<'_> {
             image[s] += work[s];
             slope += f64::from(shadow[s]) * (image[s] * weights[s]);
         }
-        let alpha = Some(self.rho / slope).filter(|alpha| alpha.is_finite()).unwrap_or(1.0);
-        residual.iter_mut().zip(&*image).for_each(|(r, v)| *r -= alpha * v);
+        let alpha = Some(self.rho / slope)
+            .filter(|alpha| alpha.is_finite())
+            .unwrap_or(1.0);
+        residual
+            .iter_mut()
+            .zip(&*image)
+            .for_each(|(r, v)| *r -= alpha * v);
 
         self.operator.apply(residual, second, work);
         let omega = stabiliser(residual, second, work, weights);
@@ -258,8 +305,15 @@ impl PreconditionedSystem<'_> {
         };
         let anchor = border.anchor;
         let level = input[border.anchor];
-        preconditioner.apply(self.system, border.offsets(input), |s| level * self.outflows[s], output, work);
-        output[anchor] = (level * self.outflows[anchor] - self.system.rows.dot(anchor, work)) * border.scale;
+        preconditioner.apply(
+            self.system,
+            border.offsets(input),
+            |s| level * self.outflows[s],
+            output,
+            work,
+        );
+        output[anchor] =
+            (level * self.outflows[anchor] - self.system.rows.dot(anchor, work)) * border.scale;
     }
 
     fn unknowns(self, input: &[f64], output: &mut [f64]) {
@@ -279,12 +333,18 @@ impl Border {
         let anchor = self.anchor;
         let level = input[self.anchor];
         let drain = &self.drain[..];
-        move |state| if state == anchor { 0.0 } else { input[state] - level * drain[state] }
+        move |state| {
+            if state == anchor {
+                0.0
+            } else {
+                input[state] - level * drain[state]
+            }
+        }
     }
 }
 
-/// Completes `image` by `work`, and returns the step along it that minimises the residual, kept away from
-/// 0 as Sleijpen and van der Vorst advise.
+/// Completes `image` by `work`, and returns the step along it that minimises the residual, kept
+/// away from 0 as Sleijpen and van der Vorst advise.
 fn stabiliser(residual: &[f64], image: &mut [f64], work: &[f64], weights: &[f64]) -> f64 {
     const LEAST_COSINE: f64 = 0.7;
     let mut rr = 0.0;

@@ -24,12 +24,17 @@ impl Ordering {
         /// Up to this size, even a full matrix is cheaper than looking for an order.
         const SMALL: usize = 24;
         let size = rows.len();
-        // With many independent components, looking for an order takes minutes and finds no good one. A level
-        // of the search then fills in completely. A graph with few edges may be a tree, whose levels do not.
+        // With many independent components, looking for an order takes minutes and finds no good
+        // one. A level of the search then fills in completely. A graph with few edges may be a
+        // tree, whose levels do not.
         if rows.columns.len() >= 8 * size && dense_cost(widest_level(rows)) > 4.0 * operations {
             return None;
         }
-        let found = if size > SMALL { Self::by_degree(rows, budget)? } else { Self::natural(size) };
+        let found = if size > SMALL {
+            Self::by_degree(rows, budget)?
+        } else {
+            Self::natural(size)
+        };
         (found.operations <= operations).then_some(found)
     }
 
@@ -50,8 +55,15 @@ impl Ordering {
         let mut columns = Vec::with_capacity(rows.columns.len() + size);
         for row in 0..size {
             let all = &rows.columns[rows.range(row)];
-            let (before, after) = all.split_at(all.partition_point(|&column| (column as usize) < row));
-            columns.extend(before.iter().chain([&(row as u32)]).chain(after).map(|&column| column as usize));
+            let (before, after) =
+                all.split_at(all.partition_point(|&column| (column as usize) < row));
+            columns.extend(
+                before
+                    .iter()
+                    .chain([&(row as u32)])
+                    .chain(after)
+                    .map(|&column| column as usize),
+            );
             starts.push(columns.len());
         }
         let search = move || match amd::order(size, &starts, &columns, &amd::Control::default()) {
@@ -62,7 +74,11 @@ impl Ordering {
             },
             Err(_) => Self::natural(size),
         };
-        if rows.columns.len() < QUICK { Some(search()) } else { unless_spent(search, budget) }
+        if rows.columns.len() < QUICK {
+            Some(search())
+        } else {
+            unless_spent(search, budget)
+        }
     }
 
     /// Brings the states of each block together. That adds no fill if no entry links two blocks.
@@ -83,15 +99,20 @@ fn widest_level(rows: &PackedRows) -> usize {
         let mut level = Vec::from_iter((!seen.put(start)).then_some(start));
         while !level.is_empty() {
             widest = widest.max(level.len());
-            let targets = level.iter().flat_map(|&state| &rows.columns[rows.range(state)]);
-            level = targets.map(|&target| target as usize).filter(|&target| !seen.put(target)).collect();
+            let targets = level
+                .iter()
+                .flat_map(|&state| &rows.columns[rows.range(state)]);
+            level = targets
+                .map(|&target| target as usize)
+                .filter(|&target| !seen.put(target))
+                .collect();
         }
     }
     widest
 }
 
-/// Waits for a job that cannot be interrupted. If the budget runs out first, the job ends unheeded on a
-/// thread of its own.
+/// Waits for a job that cannot be interrupted. If the budget runs out first, the job ends unheeded
+/// on a thread of its own.
 fn unless_spent<T: Send + 'static>(
     job: impl Fn() -> T + Send + Sync + 'static,
     budget: &Budget,
@@ -100,7 +121,10 @@ fn unless_spent<T: Send + 'static>(
     let job = Arc::new(job);
     let (sender, receiver) = mpsc::channel();
     let own = Arc::clone(&job);
-    if thread::Builder::new().spawn(move || _ = sender.send(own())).is_err() {
+    if thread::Builder::new()
+        .spawn(move || _ = sender.send(own()))
+        .is_err()
+    {
         return Some(job());
     }
     loop {
@@ -123,7 +147,8 @@ mod tests {
     #[test]
     fn the_middle_of_a_cube_is_its_widest_level() {
         let mut cube = PackedRows::default();
-        (0..1u32 << 10).for_each(|state| cube.push_row((0..10).map(|bit| (state ^ (1 << bit), 1.0))));
+        (0..1u32 << 10)
+            .for_each(|state| cube.push_row((0..10).map(|bit| (state ^ (1 << bit), 1.0))));
         assert_eq!(widest_level(&cube), 252);
     }
 

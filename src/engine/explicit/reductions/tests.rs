@@ -65,8 +65,9 @@ fn program(dice: &mut Dice) -> Case {
     for own in 0..2 + dice.below(2) {
         text += &format!("module M{own}\np# : [0..2];\nx# : [0..1];\n");
         for index in 0..3 + dice.below(2) {
-            let guard =
-                dice.pick(&["", "", "", "", "", " & x#=1", " & g<2", " & g>0", " & p0=1", " & x#!=g"]);
+            let guard = dice.pick(&[
+                "", "", "", "", "", " & x#=1", " & g<2", " & g>0", " & p0=1", " & x#!=g",
+            ]);
             let action = dice.pick(&["", "", "", "paid#", "both"]);
             let update = |dice: &mut Dice| {
                 let more = match dice.below(9) {
@@ -75,10 +76,15 @@ fn program(dice: &mut Dice) -> Case {
                     3 => " & (x#'=1-x#)",
                     4 if action.is_empty() && guard == " & g<2" => " & (g'=g+1)",
                     4 if action.is_empty() && guard == " & g>0" => " & (g'=g-1)",
-                    4 | 5 if action.is_empty() => dice.pick(&[" & (g'=x#)", " & (g'=2)", " & (g'=0)"]),
+                    4 | 5 if action.is_empty() => {
+                        dice.pick(&[" & (g'=x#)", " & (g'=2)", " & (g'=0)"])
+                    }
                     _ => "",
                 };
-                format!("(p#'={}){more}", (index + dice.pick(&[1, 1, 1, 1, 1, 2, 0])) % 3)
+                format!(
+                    "(p#'={}){more}",
+                    (index + dice.pick(&[1, 1, 1, 1, 1, 2, 0])) % 3
+                )
             };
             let first = update(dice);
             let second = update(dice);
@@ -93,19 +99,30 @@ fn program(dice: &mut Dice) -> Case {
         }
         text = text.replace('#', &own.to_string()) + "endmodule\n";
     }
-    let items = [("[paid0]", " true : 1 + x1;\n"), ("[both]", " true : 0.3;\n")];
-    let items: String =
-        items.iter().filter(|item| text.contains(item.0)).flat_map(|item| [item.0, item.1]).collect();
+    let items = [
+        ("[paid0]", " true : 1 + x1;\n"),
+        ("[both]", " true : 0.3;\n"),
+    ];
+    let items: String = items
+        .iter()
+        .filter(|item| text.contains(item.0))
+        .flat_map(|item| [item.0, item.1])
+        .collect();
     text += &format!("rewards\n{items}p1=0 : 2;\nendrewards\n");
     let goal = dice.pick(&["p0=2", "g=2", "p0=1 & p1=1", "x0=1"]);
-    Case { text, weights: Weights::File, words: [goal, dice.pick(&["g!=1", "p1<2"]), "R"] }
+    Case {
+        text,
+        weights: Weights::File,
+        words: [goal, dice.pick(&["g!=1", "p1<2"]), "R"],
+    }
 }
 
 /// Rings with a token each, and some arcs across. Every firing keeps the number of tokens.
 fn net(dice: &mut Dice) -> Case {
     const PLACES: usize = 9;
-    let label =
-        |name: &str, value: &dyn std::fmt::Display| format!("<{name}><value>{value}</value></{name}>");
+    let label = |name: &str, value: &dyn std::fmt::Display| {
+        format!("<{name}><value>{value}</value></{name}>")
+    };
     let mut text = String::from("<pnml><net id='random'>");
     for place in 0..PLACES {
         let tokens = usize::from(place % 3 == 0);
@@ -118,17 +135,32 @@ fn net(dice: &mut Dice) -> Case {
     }
     let priorities = dice.pick(&[[1, 1], [1, 1], [1, 2]]);
     for index in 0..PLACES + dice.below(4) {
-        let from = if index < PLACES { index } else { dice.below(PLACES) };
-        let to = if index < PLACES { from / 3 * 3 + (from + 1) % 3 } else { dice.below(PLACES) };
+        let from = if index < PLACES {
+            index
+        } else {
+            dice.below(PLACES)
+        };
+        let to = if index < PLACES {
+            from / 3 * 3 + (from + 1) % 3
+        } else {
+            dice.below(PLACES)
+        };
         let is_timed = index % 3 == 2 && index < PLACES || dice.below(4) == 0;
-        let rate =
-            if is_timed || dice.below(3) > 0 { label("rate", &dice.pick(&RATES)) } else { String::new() };
+        let rate = if is_timed || dice.below(3) > 0 {
+            label("rate", &dice.pick(&RATES))
+        } else {
+            String::new()
+        };
         let timing = label("timed", &is_timed) + &label("priority", &dice.pick(&priorities));
         text += &format!("<transition id='t{index}'>{rate}{timing}</transition>");
-        text += &format!("<arc source='P{from}' target='t{index}'/><arc source='t{index}' target='P{to}'/>");
+        text += &format!(
+            "<arc source='P{from}' target='t{index}'/><arc source='t{index}' target='P{to}'/>"
+        );
         let other = dice.below(PLACES);
         text += &match dice.below(10) {
-            0 => format!("<arc source='P{other}' target='t{index}'><type value='inhibitor'/></arc>"),
+            0 => {
+                format!("<arc source='P{other}' target='t{index}'><type value='inhibitor'/></arc>")
+            }
             1 if other != from && other != to => {
                 format!(
                     "<arc source='P{other}' target='t{index}'/><arc source='t{index}' target='P{other}'/>"
@@ -158,7 +190,14 @@ fn automaton(dice: &mut Dice) -> Case {
         let is_timed = dice.below(2) == 0;
         let is_goal = dice.below(4) == 0;
         let choices: Vec<_> = (0..if is_timed { 1 } else { 1 + dice.below(2) })
-            .map(|_| (dice.below(size), dice.below(size), dice.pick(&[0, 0, 0, 2]), dice.pick(&[0, 0, 3])))
+            .map(|_| {
+                (
+                    dice.below(size),
+                    dice.below(size),
+                    dice.pick(&[0, 0, 0, 2]),
+                    dice.pick(&[0, 0, 3]),
+                )
+            })
             .collect();
         for copy in ["a", "b"] {
             if is_goal != (dice.below(20) == 0) {
@@ -166,20 +205,32 @@ fn automaton(dice: &mut Dice) -> Case {
             }
             for &(first, second, reward, share) in &choices {
                 let reward = reward + usize::from(dice.below(20) == 0);
-                rows += &format!("{copy}{state} {} {reward}\n", if is_timed { "!" } else { "go" });
+                rows += &format!(
+                    "{copy}{state} {} {reward}\n",
+                    if is_timed { "!" } else { "go" }
+                );
                 let rest = if is_timed { 7 } else { 10 - share };
                 let part = dice.below(4);
-                for (copy, target, tenths) in
-                    [("a", first, part), ("b", first, rest - part), ("a", second, share)]
-                {
-                    rows +=
-                        &if tenths > 0 { format!("* {copy}{target} {tenths}/10\n") } else { String::new() };
+                for (copy, target, tenths) in [
+                    ("a", first, part),
+                    ("b", first, rest - part),
+                    ("a", second, share),
+                ] {
+                    rows += &if tenths > 0 {
+                        format!("* {copy}{target} {tenths}/10\n")
+                    } else {
+                        String::new()
+                    };
                 }
             }
         }
     }
     let text = format!("#INITIALS\na0\n#GOALS\n{goals}#TRANSITIONS\n{rows}");
-    Case { text, weights: Weights::File, words: ["\"goal\"", "true", "R"] }
+    Case {
+        text,
+        weights: Weights::File,
+        words: ["\"goal\"", "true", "R"],
+    }
 }
 
 fn settings() -> Settings {
@@ -191,8 +242,17 @@ fn settings() -> Settings {
 
 fn read(text: &str, weights: Weights) -> Workspace {
     let input = Input::decode("random", None, text.into()).unwrap();
-    Workspace::new(&Specification::read(input, ReadOptions { weights, ..ReadOptions::default() }).unwrap())
-        .unwrap()
+    Workspace::new(
+        &Specification::read(
+            input,
+            ReadOptions {
+                weights,
+                ..ReadOptions::default()
+            },
+        )
+        .unwrap(),
+    )
+    .unwrap()
 }
 
 fn plan(job: &Job<'_>, question: &str) -> Result<Plan> {
@@ -204,10 +264,14 @@ fn quotient(job: &Job<'_>, space: &StateSpace, plan: &Plan) -> Result<StateSpace
     Ok(space.merged(reduce::minimise(&space.automaton, &marks, usize::MAX, job.budget).unwrap()))
 }
 
-/// The enclosures and the number of states. Bits 0 to 2 turn on resets, confluence and bisimulation.
+/// The enclosures and the number of states. Bits 0 to 2 turn on resets, confluence and
+/// bisimulation.
 fn solve(job: &Job<'_>, question: &str, switches: usize) -> Result<(Vec<Enclosure>, usize)> {
     let plan = &plan(job, question)?;
-    let mut request = Request { stop: None, ..request_for(job, job.system(), &[plan]) };
+    let mut request = Request {
+        stop: None,
+        ..request_for(job, job.system(), &[plan])
+    };
     request.reductions.resets.retain(|_| switches & 1 != 0);
     request.reductions.confluent.retain(|_| switches & 2 != 0);
     let mut space = explore(job.system(), &request, job.budget)?;
@@ -218,35 +282,52 @@ fn solve(job: &Job<'_>, question: &str, switches: usize) -> Result<(Vec<Enclosur
     Ok((found.concat(), space.automaton.states()))
 }
 
-/// Returns how often each reduction alone saved a state. `REDUCE_SEED` runs other cases than the usual ones.
+/// Returns how often each reduction alone saved a state. `REDUCE_SEED` runs other cases than the
+/// usual ones.
 fn compare(make: fn(&mut Dice) -> Case, cases: usize) -> [usize; 3] {
     let seed = std::env::var("REDUCE_SEED").map_or(8, |seed| seed.parse().unwrap());
     let mut dice = Dice(TestRng::from_seed(RngAlgorithm::ChaCha, &[seed; 32]));
     let mut savings = [0; 3];
     for _ in 0..cases {
-        let Case { text, weights, words } = make(&mut dice);
-        let model =
-            Model::from_bytes("random", &*text, &ReadOptions { weights, ..ReadOptions::default() }).unwrap();
+        let Case {
+            text,
+            weights,
+            words,
+        } = make(&mut dice);
+        let model = Model::from_bytes(
+            "random",
+            &*text,
+            &ReadOptions {
+                weights,
+                ..ReadOptions::default()
+            },
+        )
+        .unwrap();
         let all_questions = |budget: &Budget| {
             let workspace = read(&text, weights);
             let settings = settings();
             let job = &workspace.job(&settings, budget);
             for question in QUESTIONS {
-                let question = question.replace('@', words[0]).replace('$', words[1]).replace('%', words[2]);
+                let question = question
+                    .replace('@', words[0])
+                    .replace('$', words[1])
+                    .replace('%', words[2]);
                 let plain = solve(job, &question, 0);
                 for switches in [1usize, 2, 4, 7] {
-                    let context = format!("{question} with {switches:03b}, under {weights:?}, in\n{text}");
+                    let context =
+                        format!("{question} with {switches:03b}, under {weights:?}, in\n{text}");
                     match (&plain, solve(job, &question, switches)) {
                         (Ok((plain, all)), Ok((reduced, left))) => {
                             assert_eq!(plain.len(), reduced.len(), "{context}");
                             for (a, b) in plain.iter().zip(&reduced) {
-                                let meet =
-                                    a.bounds.lower <= b.bounds.upper && b.bounds.lower <= a.bounds.upper;
-                                let is_alike =
-                                    a.optimum == b.optimum && (a.cause.is_some() || b.cause.is_none());
+                                let meet = a.bounds.lower <= b.bounds.upper
+                                    && b.bounds.lower <= a.bounds.upper;
+                                let is_alike = a.optimum == b.optimum
+                                    && (a.cause.is_some() || b.cause.is_none());
                                 assert!(meet && is_alike, "{a:?} against {b:?} for {context}");
                             }
-                            savings[switches.ilog2() as usize] += usize::from(switches < 7 && left < *all);
+                            savings[switches.ilog2() as usize] +=
+                                usize::from(switches < 7 && left < *all);
                         }
                         (Err(a), Err(b)) => assert_eq!(a.message(), b.message(), "{context}"),
                         (a, b) => panic!("{a:?} against {b:?} for {context}"),
@@ -263,8 +344,11 @@ fn compare(make: fn(&mut Dice) -> Case, cases: usize) -> [usize; 3] {
 
 fn minimises_once(model: &Model, goal: &str) {
     let minimised = |model: &Model, goal: Option<&str>| {
-        let options =
-            WriteOptions { goal: goal.map(str::to_owned), minimizes: true, ..WriteOptions::default() };
+        let options = WriteOptions {
+            goal: goal.map(str::to_owned),
+            minimizes: true,
+            ..WriteOptions::default()
+        };
         let export = model.convert("prism-ma", &options, &settings()).unwrap();
         Model::from_bytes("minimal", export.text(), &ReadOptions::default()).unwrap()
     };
@@ -273,26 +357,39 @@ fn minimises_once(model: &Model, goal: &str) {
     assert_eq!(size(&once), size(&minimised(&once, None)));
     for question in ["Pmin=? [F<=1 @]", "Tmax=? [F @]", "Tmin=? [F @]"] {
         let ask = |model: &Model, goal| {
-            model.check(&[&question.replace('@', goal)], &settings()).unwrap().outcomes[0].bounds
+            model
+                .check(&[&question.replace('@', goal)], &settings())
+                .unwrap()
+                .outcomes[0]
+                .bounds
         };
         // An export holds rounded numbers, so its exact value may lie a little outside.
         let a = ask(model, goal);
         let b = ask(&once, "\"goal\"");
         let slack = 1.0 + 1e-12;
-        assert!(a.lower <= b.upper * slack && b.lower <= a.upper * slack, "{question}: {a:?} against {b:?}");
+        assert!(
+            a.lower <= b.upper * slack && b.lower <= a.upper * slack,
+            "{question}: {a:?} against {b:?}"
+        );
     }
 }
 
 #[test]
 fn programs_keep_their_values() {
     let savings = compare(program, 120);
-    assert!(savings.iter().all(|&count| count > 100), "too few were reduced: {savings:?}");
+    assert!(
+        savings.iter().all(|&count| count > 100),
+        "too few were reduced: {savings:?}"
+    );
 }
 
 #[test]
 fn nets_keep_their_values() {
     let savings = compare(net, 60);
-    assert!(savings[1..].iter().all(|&count| count > 50), "too few were reduced: {savings:?}");
+    assert!(
+        savings[1..].iter().all(|&count| count > 50),
+        "too few were reduced: {savings:?}"
+    );
 }
 
 #[test]
@@ -310,8 +407,16 @@ fn merging_many_goal_states_costs_no_precision() {
     let budget = Budget::new(None, None);
     let job = &workspace.job(&settings, &budget);
     let plan = plan(job, "P=? [F<=100 down]").unwrap();
-    let request = Request { stop: plan.stop().cloned(), ..Request::default() };
-    let merged = quotient(job, &explore(job.system(), &request, &budget).unwrap(), &plan).unwrap();
+    let request = Request {
+        stop: plan.stop().cloned(),
+        ..Request::default()
+    };
+    let merged = quotient(
+        job,
+        &explore(job.system(), &request, &budget).unwrap(),
+        &plan,
+    )
+    .unwrap();
     assert!(
         merged.automaton.states() <= 5_002 && merged.automaton.error < 1e-13,
         "{}",

@@ -22,7 +22,9 @@ use crate::{
 /// The mean delay of one server, as a plain number if it is one.
 pub(super) fn mean(rate: &Expr) -> Expr {
     let mean = reciprocal(rate.clone());
-    Some(folded(mean.clone())).filter(is_numeral).unwrap_or(mean)
+    Some(folded(mean.clone()))
+        .filter(is_numeral)
+        .unwrap_or(mean)
 }
 
 impl Conversion {
@@ -33,11 +35,15 @@ impl Conversion {
         let mut encoder = Encoder::merge_arcs(&mut self.net);
         let mut note = |what: &str| self.notes.add(format!("{} has no {what}", target.name()));
         for place in 0..encoder.net.places.len() {
-            let Some(capacity) = &encoder.net.places[place].capacity else { continue };
+            let Some(capacity) = &encoder.net.places[place].capacity else {
+                continue;
+            };
             // To PIPE, a capacity of 0 is none.
             if target != Target::Pipe || integer(capacity) == Some(0) {
                 encoder.remove_capacity(place, if target == Target::Pipe { 1 } else { i64::MAX });
-                note("such capacities: each became a place for the free room, or a condition on its feeders");
+                note(
+                    "such capacities: each became a place for the free room, or a condition on its feeders",
+                );
             }
         }
         if encoder.remove_resets() {
@@ -52,21 +58,38 @@ impl Conversion {
                 (Timing::Exponential { rate, servers }, Target::GreatSpn) if has_many => {
                     let is_plain = is_numeral(rate)
                         || matches!(&rate.form, Form::Name(Namespace::Name, name) if reals.contains(name));
-                    if !is_plain || matches!(servers, Servers::Finite(count) if reads_marking(count)) {
+                    if !is_plain
+                        || matches!(servers, Servers::Finite(count) if reads_marking(count))
+                    {
                         encoder.fold_servers(index);
-                        note("servers under a rate that is a formula: the formula now counts them itself");
-                    } else if matches!(servers, Servers::Finite(count) if integer(count).is_none()) {
+                        note(
+                            "servers under a rate that is a formula: the formula now counts them itself",
+                        );
+                    } else if matches!(servers, Servers::Finite(count) if integer(count).is_none())
+                    {
                         encoder.remove_server_count(index);
                         note("constants as numbers of servers: a new place holds them");
                     }
                 }
-                (Timing::Exponential { rate, .. }, Target::TimeNet) if has_many && reads_marking(rate) => {
+                (Timing::Exponential { rate, .. }, Target::TimeNet)
+                    if has_many && reads_marking(rate) =>
+                {
                     encoder.fold_servers(index);
-                    note("servers under a delay that reads the marking: the delay now counts them itself");
+                    note(
+                        "servers under a delay that reads the marking: the delay now counts them itself",
+                    );
                 }
-                (Timing::Exponential { servers: Servers::Finite(_), .. }, _) if has_many => {
+                (
+                    Timing::Exponential {
+                        servers: Servers::Finite(_),
+                        ..
+                    },
+                    _,
+                ) if has_many => {
                     encoder.remove_server_count(index);
-                    note("finite numbers of servers: a new place holds them, or the rate counts them");
+                    note(
+                        "finite numbers of servers: a new place holds them, or the rate counts them",
+                    );
                 }
                 _ => {}
             }
@@ -83,14 +106,24 @@ impl Conversion {
         }
     }
 
-    /// To GreatSPN an inhibitor arc of weight 0 blocks always. It gets a weight that the place never reaches.
+    /// To GreatSPN an inhibitor arc of weight 0 blocks always. It gets a weight that the place
+    /// never reaches.
     fn lift_empty_inhibitors(&mut self) {
         let markings = any_marking(self.net.places.len());
-        for arc in self.net.arcs.iter_mut().filter(|arc| arc.kind == ArcKind::Inhibitor) {
+        for arc in self
+            .net
+            .arcs
+            .iter_mut()
+            .filter(|arc| arc.kind == ArcKind::Inhibitor)
+        {
             let weight = arc.multiplicity.clone();
             if !is_never_negative(&minus(weight.clone(), Expr::int(1)), &self.scope, &markings) {
                 let unreached = sum([tokens(&self.net.places[arc.place].name), Expr::int(1)]);
-                arc.multiplicity = choice(binary(weight.clone(), Op::Gt, Expr::int(0)), weight, unreached);
+                arc.multiplicity = choice(
+                    binary(weight.clone(), Op::Gt, Expr::int(0)),
+                    weight,
+                    unreached,
+                );
                 self.notes.add(
                     "to GreatSPN an inhibitor arc of weight 0 always blocks, so such a weight is raised",
                 );
@@ -105,10 +138,13 @@ impl Conversion {
         let mut priorities = Vec::new();
         for transition in &mut self.net.transitions {
             match (&transition.law, target) {
-                (None, _) | (Some(Distribution::Deterministic(_)), Target::GreatSpn | Target::TimeNet) => {}
+                (None, _)
+                | (Some(Distribution::Deterministic(_)), Target::GreatSpn | Target::TimeNet) => {}
                 (Some(Distribution::Untimed), _) => {
                     transition.law = None;
-                    self.notes.add("untimed transitions are written with the rate 1: put in the real rates");
+                    self.notes.add(
+                        "untimed transitions are written with the rate 1: put in the real rates",
+                    );
                 }
                 (Some(_), _) => {
                     transition.law = None;
@@ -128,20 +164,27 @@ impl Conversion {
             }
         }
         // The tools want numbers from 1 up, and only their order matters.
-        if priorities.iter().any(|priority| integer(priority) < Some(1)) {
-            let values =
-                priorities.iter().map(|priority| self.scope.integer(priority)).collect::<Result<Vec<_>>>()?;
+        if priorities
+            .iter()
+            .any(|priority| integer(priority) < Some(1))
+        {
+            let values = priorities
+                .iter()
+                .map(|priority| self.scope.integer(priority))
+                .collect::<Result<Vec<_>>>()?;
             let mut ranks = values.clone();
             ranks.sort_unstable();
             ranks.dedup();
             for (priority, value) in priorities.into_iter().zip(values) {
                 *priority = Expr::int(ranks.partition_point(|&rank| rank <= value) as i64);
             }
-            self.notes.add("the priorities are renumbered from 1, in their order");
+            self.notes
+                .add("the priorities are renumbered from 1, in their order");
         }
         if target == Target::Pipe {
-            let is_weighted =
-                |arc: &&Arc| arc.kind == ArcKind::Inhibitor && integer(&arc.multiplicity) != Some(1);
+            let is_weighted = |arc: &&Arc| {
+                arc.kind == ArcKind::Inhibitor && integer(&arc.multiplicity) != Some(1)
+            };
             let inhibited: Vec<&str> = self
                 .net
                 .arcs
@@ -155,7 +198,12 @@ impl Conversion {
                     listed(inhibited)
                 ));
             }
-            if self.net.transitions.iter().any(|transition| transition.timing.has_many_servers()) {
+            if self
+                .net
+                .transitions
+                .iter()
+                .any(|transition| transition.timing.has_many_servers())
+            {
                 self.notes.add(
                     "PIPE's own solvers do not multiply an infinite server's rate by the enabling degree",
                 );
@@ -164,12 +212,17 @@ impl Conversion {
         Ok(())
     }
 
-    /// Counts as a loss each expression that the target cannot say, and puts its first value in its place.
+    /// Counts as a loss each expression that the target cannot say, and puts its first value in its
+    /// place.
     pub(super) fn freeze_the_unspellable(&mut self) -> Result<()> {
         let target = self.target;
         let speller = Speller::new(target, &self.reals);
-        let starts: Vec<i64> =
-            self.net.places.iter().map(|place| self.scope.integer(&place.initial).unwrap_or(0)).collect();
+        let starts: Vec<i64> = self
+            .net
+            .places
+            .iter()
+            .map(|place| self.scope.integer(&place.initial).unwrap_or(0))
+            .collect();
         let mut fit = |expr: &mut Expr, role: Role, owner: &str| -> Result<()> {
             if role == Role::Count && target == Target::GreatSpn {
                 *expr = whole(expr.clone());
@@ -185,8 +238,10 @@ impl Conversion {
             };
             if !is_said {
                 let what = format!("`{}` at `{}`", abridged(&expr.to_string()), abridged(owner));
-                self.losses.push((what, "it keeps its value in the initial marking"));
-                expr.form = Form::Literal(self.scope.resolve(expr)?.evaluate(&|place| starts[place])?);
+                self.losses
+                    .push((what, "it keeps its value in the initial marking"));
+                expr.form =
+                    Form::Literal(self.scope.resolve(expr)?.evaluate(&|place| starts[place])?);
             }
             Ok(())
         };
@@ -194,7 +249,11 @@ impl Conversion {
             fit(&mut place.initial, Role::Count, &place.name)?;
         }
         for arc in &mut self.net.arcs {
-            fit(&mut arc.multiplicity, Role::Count, &self.net.transitions[arc.transition].name)?;
+            fit(
+                &mut arc.multiplicity,
+                Role::Count,
+                &self.net.transitions[arc.transition].name,
+            )?;
         }
         for transition in &mut self.net.transitions {
             let name = &transition.name;
@@ -207,7 +266,10 @@ impl Conversion {
                     }
                 }
             }
-            transition.guard.iter_mut().try_for_each(|guard| fit(guard, Role::Other, name))?;
+            transition
+                .guard
+                .iter_mut()
+                .try_for_each(|guard| fit(guard, Role::Other, name))?;
             if let Some(Distribution::Deterministic(delay)) = &mut transition.law {
                 fit(delay, Role::Other, name)?;
             }
@@ -221,9 +283,18 @@ impl Conversion {
         let has_changed_names = self.has_changed_names;
         let speller = Speller::new(target, &self.reals);
         self.measures.retain(|stored| {
-            let sum = stored.property.as_ref().ok().filter(|_| target == Target::GreatSpn);
-            if sum.and_then(|measure| weighted_sum(speller, measure)).is_some_and(|sum| sum.is_rounded) {
-                self.notes.add("GreatSPN's measures have no fractions, so a factor is rounded to 64 bits");
+            let sum = stored
+                .property
+                .as_ref()
+                .ok()
+                .filter(|_| target == Target::GreatSpn);
+            if sum
+                .and_then(|measure| weighted_sum(speller, measure))
+                .is_some_and(|sum| sum.is_rounded)
+            {
+                self.notes.add(
+                    "GreatSPN's measures have no fractions, so a factor is rounded to 64 bits",
+                );
             }
             let is_said = stored.property.as_ref().is_ok_and(|measure| {
                 let is_copied = matches!(target, Target::Pnml | Target::Pipe) && !has_changed_names;
@@ -231,9 +302,15 @@ impl Conversion {
             });
             if !is_said {
                 let name = abridged(stored.name.as_ref().unwrap_or(&stored.text));
-                let why = stored.property.as_ref().err().map(|error| format!(" ({})", error.message()));
-                self.losses
-                    .push((format!("the measure `{name}`{}", why.unwrap_or_default()), "it is left out"));
+                let why = stored
+                    .property
+                    .as_ref()
+                    .err()
+                    .map(|error| format!(" ({})", error.message()));
+                self.losses.push((
+                    format!("the measure `{name}`{}", why.unwrap_or_default()),
+                    "it is left out",
+                ));
             }
             is_said
         });

@@ -1,5 +1,5 @@
-//! Writes a measure as GreatSPN needs it: terms that are added or subtracted, each after a factor that is one
-//! number or one constant, and with only an integer inside `E{}`.
+//! Writes a measure as GreatSPN needs it: terms that are added or subtracted, each after a factor
+//! that is one number or one constant, and with only an integer inside `E{}`.
 
 use dashu_ratio::RBig;
 
@@ -31,7 +31,11 @@ struct Summand {
 
 impl Summand {
     fn number(number: RBig) -> Self {
-        Self { number, constants: Vec::new(), atoms: Vec::new() }
+        Self {
+            number,
+            constants: Vec::new(),
+            atoms: Vec::new(),
+        }
     }
 
     fn times(&self, other: &Self) -> Self {
@@ -58,7 +62,12 @@ pub(super) fn weighted_sum(speller: Speller<'_>, measure: &Property) -> Option<W
     for outer in expand(&measure.expr, &|expr| matches!(expr.form, Form::Foreign(_)))? {
         let term = match &outer.atoms[..] {
             [] => None,
-            [Expr { form: Form::Foreign(index), .. }] => Some(average(&mut operators[*index])?),
+            [
+                Expr {
+                    form: Form::Foreign(index),
+                    ..
+                },
+            ] => Some(average(&mut operators[*index])?),
             _ => return None,
         };
         match term {
@@ -69,8 +78,10 @@ pub(super) fn weighted_sum(speller: Speller<'_>, measure: &Property) -> Option<W
             }
             Some(Average::Mean(value)) => {
                 for inner in expand(value, &|expr| speller.is_integer(expr))? {
-                    terms
-                        .push((outer.times(&inner), format!("E{{{}}}", speller.spell_count(&inner.atom())?)));
+                    terms.push((
+                        outer.times(&inner),
+                        format!("E{{{}}}", speller.spell_count(&inner.atom())?),
+                    ));
                 }
             }
         }
@@ -89,7 +100,13 @@ fn join(mut terms: Vec<(Summand, String)>) -> Option<WeightedSum> {
         None => vec!["E{0}".to_owned()],
     };
     let mut is_rounded = false;
-    for (Summand { number, constants, .. }, term) in terms {
+    for (
+        Summand {
+            number, constants, ..
+        },
+        term,
+    ) in terms
+    {
         let is_negative = number < RBig::ZERO;
         let size = if is_negative { -number } else { number };
         if !parts.is_empty() {
@@ -107,37 +124,64 @@ fn join(mut terms: Vec<(Summand, String)>) -> Option<WeightedSum> {
         }
         parts.push(term);
     }
-    Some(WeightedSum { text: parts.join(" "), is_rounded })
+    Some(WeightedSum {
+        text: parts.join(" "),
+        is_rounded,
+    })
 }
 
 /// `expr` multiplied out, as far as `is_atom` does not stop it.
 fn expand(expr: &Expr, is_atom: &dyn Fn(&Expr) -> bool) -> Option<Vec<Summand>> {
     let one = Summand::number(RBig::ONE);
-    let each =
-        |operands: &[Expr]| operands.iter().map(|own| expand(own, is_atom)).collect::<Option<Vec<_>>>();
+    let each = |operands: &[Expr]| {
+        operands
+            .iter()
+            .map(|own| expand(own, is_atom))
+            .collect::<Option<Vec<_>>>()
+    };
     let summands = match &expr.form {
-        _ if is_atom(expr) => vec![Summand { atoms: vec![expr.clone()], ..one }],
+        _ if is_atom(expr) => vec![Summand {
+            atoms: vec![expr.clone()],
+            ..one
+        }],
         Form::Literal(value) => vec![Summand::number(value.as_ratio()?)],
-        Form::Name(Namespace::Name, name) => vec![Summand { constants: vec![name.clone()], ..one }],
+        Form::Name(Namespace::Name, name) => vec![Summand {
+            constants: vec![name.clone()],
+            ..one
+        }],
         Form::Apply(Op::Add, operands) => each(operands)?.concat(),
-        Form::Apply(Op::Neg, operands) => product(&each(operands)?[0], &[Summand::number(RBig::NEG_ONE)])?,
-        Form::Apply(Op::Mul, factors) => {
-            each(factors)?.iter().try_fold(vec![one], |so_far, next| product(&so_far, next))?
+        Form::Apply(Op::Neg, operands) => {
+            product(&each(operands)?[0], &[Summand::number(RBig::NEG_ONE)])?
         }
+        Form::Apply(Op::Mul, factors) => each(factors)?
+            .iter()
+            .try_fold(vec![one], |so_far, next| product(&so_far, next))?,
         Form::Apply(Op::Div, sides) => {
-            let Form::Literal(divisor) = &sides[1].form else { return None };
+            let Form::Literal(divisor) = &sides[1].form else {
+                return None;
+            };
             let divisor = divisor.as_ratio().filter(|divisor| !divisor.is_zero())?;
-            product(&expand(&sides[0], is_atom)?, &[Summand::number(RBig::ONE / divisor)])?
+            product(
+                &expand(&sides[0], is_atom)?,
+                &[Summand::number(RBig::ONE / divisor)],
+            )?
         }
         Form::Apply(Op::Ite, operands) if reads_marking(expr) => {
             let only_if = |summand: &Summand, is_then: bool| {
-                let [then, otherwise] =
-                    if is_then { [summand.atom(), Expr::int(0)] } else { [Expr::int(0), summand.atom()] };
-                Summand { atoms: vec![choice(operands[0].clone(), then, otherwise)], ..summand.clone() }
+                let [then, otherwise] = if is_then {
+                    [summand.atom(), Expr::int(0)]
+                } else {
+                    [Expr::int(0), summand.atom()]
+                };
+                Summand {
+                    atoms: vec![choice(operands[0].clone(), then, otherwise)],
+                    ..summand.clone()
+                }
             };
             let branches = each(&operands[1..])?;
             let then = branches[0].iter().map(|summand| only_if(summand, true));
-            then.chain(branches[1].iter().map(|summand| only_if(summand, false))).collect()
+            then.chain(branches[1].iter().map(|summand| only_if(summand, false)))
+                .collect()
         }
         _ => return None,
     };

@@ -86,11 +86,17 @@ fn net_of(subject: &Subject<'_>) -> Result<Net> {
 impl Conversion {
     fn new(subject: &Subject<'_>, target: Target) -> Result<Self> {
         let net = net_of(subject)?;
-        if net.transitions.iter().any(|transition| matches!(transition.law, Some(Distribution::Undecided))) {
-            let error = Error::input("the file does not tell whether its delays are rates or means");
-            return Err(
-                error.advise(DELAYS, "pass <setting> mean if ProM wrote it, or <setting> rate if pm4py did")
-            );
+        if net
+            .transitions
+            .iter()
+            .any(|transition| matches!(transition.law, Some(Distribution::Undecided)))
+        {
+            let error =
+                Error::input("the file does not tell whether its delays are rates or means");
+            return Err(error.advise(
+                DELAYS,
+                "pass <setting> mean if ProM wrote it, or <setting> rate if pm4py did",
+            ));
         }
         let scope = net.scope(&Overrides::default())?;
         let measures = subject.document.properties.clone();
@@ -105,16 +111,20 @@ impl Conversion {
             losses: Vec::new(),
         };
         if subject.goal.is_some() {
-            this.notes.add(format!("a net has no labels, so {GOAL} has no effect here"));
+            this.notes
+                .add(format!("a net has no labels, so {GOAL} has no effect here"));
         }
         if subject.reading.weights != Weights::File {
-            this.notes.add(format!("{WEIGHTS} is not saved: pass it again when you read the new file"));
+            this.notes.add(format!(
+                "{WEIGHTS} is not saved: pass it again when you read the new file"
+            ));
         }
         this.check_types()?;
         this.find_reals();
         this.name_places_plainly();
         if target != Target::Pnml {
-            // What can be encoded depends on the constants, and the encodings put names into formulas.
+            // What can be encoded depends on the constants, and the encodings put names into
+            // formulas.
             this.inline_parameters()?;
             this.make_counts_integers();
             this.find_reals();
@@ -136,7 +146,11 @@ impl Conversion {
     }
 
     fn find_reals(&mut self) {
-        let reals = self.net.constants.iter().filter(|constant| constant.ty == Some(Type::Real));
+        let reals = self
+            .net
+            .constants
+            .iter()
+            .filter(|constant| constant.ty == Some(Type::Real));
         self.reals = reals.map(|constant| constant.name.clone()).collect();
     }
 
@@ -146,21 +160,39 @@ impl Conversion {
 
     /// Every expression of the net and its measures, but for the values of the constants.
     fn expressions_mut(&mut self) -> Vec<&mut Expr> {
-        let measures = self.measures.iter_mut().filter_map(|stored| stored.property.as_mut().ok());
-        self.net.expressions_mut().into_iter().chain(measures.flat_map(measures::expressions_mut)).collect()
+        let measures = self
+            .measures
+            .iter_mut()
+            .filter_map(|stored| stored.property.as_mut().ok());
+        self.net
+            .expressions_mut()
+            .into_iter()
+            .chain(measures.flat_map(measures::expressions_mut))
+            .collect()
     }
 
     /// Turns bare names, aliases and totals into `#name`.
     fn name_places_plainly(&mut self) {
-        let places: Vec<String> = self.net.places.iter().map(|place| place.name.clone()).collect();
-        let constants: HashSet<String> =
-            self.net.constants.iter().map(|constant| constant.name.clone()).collect();
+        let places: Vec<String> = self
+            .net
+            .places
+            .iter()
+            .map(|place| place.name.clone())
+            .collect();
+        let constants: HashSet<String> = self
+            .net
+            .constants
+            .iter()
+            .map(|constant| constant.name.clone())
+            .collect();
         let scope = self.scope.clone();
         for expr in self.expressions_mut() {
             expr.rewrite(&mut |part| match &part.form {
                 Form::Name(Namespace::Name, name) if constants.contains(name) => {}
                 Form::Name(..) => {
-                    let Ok(term) = scope.resolve(part) else { return };
+                    let Ok(term) = scope.resolve(part) else {
+                        return;
+                    };
                     let mut counts = Vec::new();
                     term.for_each_variable(&mut |place| counts.push(tokens(&places[place])));
                     part.form = sum(counts).form;
@@ -175,12 +207,15 @@ impl Conversion {
         let target = self.target.name();
         if is_lossy || self.losses.is_empty() {
             self.losses.iter().for_each(|(what, instead)| {
-                self.notes.add(format!("{target} cannot say {what}, so {instead}"))
+                self.notes
+                    .add(format!("{target} cannot say {what}, so {instead}"))
             });
             return Ok(());
         }
-        let error =
-            Error::input(format!("{target} cannot say all of this net (losses: {})", self.losses.len()));
+        let error = Error::input(format!(
+            "{target} cannot say all of this net (losses: {})",
+            self.losses.len()
+        ));
         let listed = self.losses.iter().take(LISTED);
         let error = listed.fold(error, |error, (what, instead)| {
             error.advise(LOSSY, format!("{what}; with <setting>, {instead}"))
@@ -190,30 +225,47 @@ impl Conversion {
 
     /// The text of an expression that has passed [`Self::freeze_the_unspellable`].
     fn text(&self, expr: &Expr) -> Result<String> {
-        self.speller().spell(expr).ok_or_else(|| self.too_long(expr))
+        self.speller()
+            .spell(expr)
+            .ok_or_else(|| self.too_long(expr))
     }
 
     /// The tools refuse `2.0` where they want an integer.
     fn count(&self, expr: &Expr) -> Result<String> {
-        let text = integer(expr).map(|count| count.to_string()).or_else(|| self.speller().spell_count(expr));
+        let text = integer(expr)
+            .map(|count| count.to_string())
+            .or_else(|| self.speller().spell_count(expr));
         text.ok_or_else(|| self.too_long(expr))
     }
 
     fn too_long(&self, expr: &Expr) -> Error {
-        Error::at(&expr.span, format!("this is too long to be written for {}", self.target.name()))
+        Error::at(
+            &expr.span,
+            format!("this is too long to be written for {}", self.target.name()),
+        )
     }
 
     /// The name and the text of each measure.
     fn measure_texts(&self) -> impl Iterator<Item = (Option<&str>, String)> {
         self.measures.iter().map(|stored| {
-            let spelled =
-                stored.property.as_ref().ok().and_then(|measure| self.speller().spell_measure(measure));
-            (stored.name.as_deref(), spelled.unwrap_or_else(|| stored.text.clone()))
+            let spelled = stored
+                .property
+                .as_ref()
+                .ok()
+                .and_then(|measure| self.speller().spell_measure(measure));
+            (
+                stored.name.as_deref(),
+                spelled.unwrap_or_else(|| stored.text.clone()),
+            )
         })
     }
 
     fn title(&self) -> &str {
-        if self.net.name.is_empty() { "net" } else { &self.net.name }
+        if self.net.name.is_empty() {
+            "net"
+        } else {
+            &self.net.name
+        }
     }
 
     fn export(self, root: tag::Tag) -> Export {

@@ -13,7 +13,8 @@ use crate::{
 };
 
 /// The words that GreatSPN or TimeNET reserve, besides GreatSPN's functions.
-const RESERVED: &str = "true false True False Infinite infinite when ever and or not in IF ELSE AND OR NOT";
+const RESERVED: &str =
+    "true false True False Infinite infinite when ever and or not in IF ELSE AND OR NOT";
 const RESERVED_BY_GREATSPN: &str =
     "All Card CN Subclass Log Act PROB_TA clock enum ordered unordered circular is";
 const RESERVED_BY_TIMENET: &str = "new";
@@ -24,8 +25,14 @@ fn reserved(target: Target) -> impl Iterator<Item = &'static str> {
         Target::TimeNet => RESERVED_BY_TIMENET,
         Target::Pnml | Target::Pipe => "",
     };
-    let functions = FUNCTIONS.iter().filter(move |_| target == Target::GreatSpn).map(|function| function.0);
-    RESERVED.split_whitespace().chain(own.split_whitespace()).chain(functions)
+    let functions = FUNCTIONS
+        .iter()
+        .filter(move |_| target == Target::GreatSpn)
+        .map(|function| function.0);
+    RESERVED
+        .split_whitespace()
+        .chain(own.split_whitespace())
+        .chain(functions)
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -37,8 +44,9 @@ enum Kind {
 }
 
 fn is_accepted(target: Target, kind: Kind, name: &str) -> bool {
-    let is_tidy =
-        name.trim() == name && !name.is_empty() && !name.contains(|c: char| c.is_control() || c == '"');
+    let is_tidy = name.trim() == name
+        && !name.is_empty()
+        && !name.contains(|c: char| c.is_control() || c == '"');
     match (target, kind) {
         (Target::Pnml, Kind::Constant) => {
             name.starts_with(|c: char| c.is_alphabetic() || c == '_')
@@ -55,7 +63,8 @@ fn is_accepted(target: Target, kind: Kind, name: &str) -> bool {
 
 /// Whether a formula of PIPE 5 can name a place so.
 fn is_alphanumeric(name: &str) -> bool {
-    name.starts_with(|c: char| c.is_ascii_alphabetic()) && name.chars().all(|c| c.is_ascii_alphanumeric())
+    name.starts_with(|c: char| c.is_ascii_alphabetic())
+        && name.chars().all(|c| c.is_ascii_alphanumeric())
 }
 
 impl Conversion {
@@ -75,18 +84,38 @@ impl Conversion {
 
     pub(super) fn rename(&mut self) -> Result<()> {
         let target = self.target;
-        let in_pipe_formulas =
-            if target == Target::Pipe { self.places_in_formulas() } else { HashSet::new() };
-        let measure_names = self.measures.iter().filter_map(|stored| stored.name.as_deref());
+        let in_pipe_formulas = if target == Target::Pipe {
+            self.places_in_formulas()
+        } else {
+            HashSet::new()
+        };
+        let measure_names = self
+            .measures
+            .iter()
+            .filter_map(|stored| stored.name.as_deref());
         let mut fresh = Identifiers::avoiding(self.net.names().chain(measure_names));
         reserved(target).for_each(|word| fresh.reserve(word));
         // Only TimeNET gives its measures names that an expression could use.
-        let measures = self.measures.iter_mut().filter(|_| target == Target::TimeNet);
+        let measures = self
+            .measures
+            .iter_mut()
+            .filter(|_| target == Target::TimeNet);
         let measures = measures.filter_map(|stored| Some((Kind::Measure, stored.name.as_mut()?)));
-        let places = self.net.places.iter_mut().map(|place| (Kind::Place, &mut place.name));
-        let constants = self.net.constants.iter_mut().map(|constant| (Kind::Constant, &mut constant.name));
-        let transitions =
-            self.net.transitions.iter_mut().map(|transition| (Kind::Transition, &mut transition.name));
+        let places = self
+            .net
+            .places
+            .iter_mut()
+            .map(|place| (Kind::Place, &mut place.name));
+        let constants = self
+            .net
+            .constants
+            .iter_mut()
+            .map(|constant| (Kind::Constant, &mut constant.name));
+        let transitions = self
+            .net
+            .transitions
+            .iter_mut()
+            .map(|transition| (Kind::Transition, &mut transition.name));
         let mut taken = HashSet::new();
         let mut renamed = HashMap::new();
         let mut told = Vec::new();
@@ -99,7 +128,11 @@ impl Conversion {
             let is_in_formula = kind == Kind::Place && in_pipe_formulas.contains(name);
             let fits = is_accepted(target, kind, name) && (!is_in_formula || is_alphanumeric(name));
             if !(fits && taken.insert((space, name.clone()))) {
-                let new = if is_in_formula { fresh.fresh_alphanumeric(name) } else { fresh.fresh(name) };
+                let new = if is_in_formula {
+                    fresh.fresh_alphanumeric(name)
+                } else {
+                    fresh.fresh(name)
+                };
                 let old = std::mem::replace(name, new);
                 told.push(format!("`{}` is now `{}`", abridged(&old), abridged(name)));
                 renamed.insert((kind, old), name.clone());
@@ -115,13 +148,18 @@ impl Conversion {
             Form::Name(Namespace::Name, name) => follow(Kind::Constant, name),
             _ => {}
         };
-        self.expressions_mut().into_iter().for_each(|expr| expr.rewrite(&mut follow_names));
+        self.expressions_mut()
+            .into_iter()
+            .for_each(|expr| expr.rewrite(&mut follow_names));
         self.net
             .constants
             .iter_mut()
             .flat_map(|constant| &mut constant.value)
             .for_each(|expr| expr.rewrite(&mut follow_names));
-        let measures = self.measures.iter_mut().filter_map(|stored| stored.property.as_mut().ok());
+        let measures = self
+            .measures
+            .iter_mut()
+            .filter_map(|stored| stored.property.as_mut().ok());
         for operator in measures.flat_map(|measure| &mut measure.operators) {
             if let Some(Average::Throughput(name)) = average(operator) {
                 follow(Kind::Transition, name);
@@ -131,8 +169,11 @@ impl Conversion {
             const SHOWN: usize = 6;
             self.scope = self.net.scope(&Default::default())?;
             self.has_changed_names = true;
-            let more =
-                if told.len() > SHOWN { format!(", and {} more", told.len() - SHOWN) } else { String::new() };
+            let more = if told.len() > SHOWN {
+                format!(", and {} more", told.len() - SHOWN)
+            } else {
+                String::new()
+            };
             told.truncate(SHOWN);
             self.notes.add(format!(
                 "{} does not accept some names: {}{more}",

@@ -24,7 +24,11 @@ pub(super) fn whole(expr: Expr) -> Expr {
             _ => false,
         }
     }
-    if divides(&expr) { Expr::apply(Op::Floor, vec![expr]) } else { expr }
+    if divides(&expr) {
+        Expr::apply(Op::Floor, vec![expr])
+    } else {
+        expr
+    }
 }
 
 fn add_names(expr: &Expr, names: &mut HashSet<String>) {
@@ -45,34 +49,60 @@ fn fold_parts(expr: &mut Expr) {
 }
 
 impl Conversion {
-    /// Refuses a net whose expressions make no sense, and gives each constant its type if the target needs one.
+    /// Refuses a net whose expressions make no sense, and gives each constant its type if the
+    /// target needs one.
     pub(super) fn check_types(&mut self) -> Result<()> {
         let mut scope = self.scope.clone();
-        if self.net.constants.iter().all(|constant| constant.value.is_some()) {
-            self.net.instantiate_anyway(&Default::default(), Default::default())?;
+        if self
+            .net
+            .constants
+            .iter()
+            .all(|constant| constant.value.is_some())
+        {
+            self.net
+                .instantiate_anyway(&Default::default(), Default::default())?;
         } else {
             // A constant without a value stands for any value, as a variable does.
-            for Constant { name, ty, value, .. } in &self.net.constants {
+            for Constant {
+                name, ty, value, ..
+            } in &self.net.constants
+            {
                 let unknown = Binding::Term(Term::variable(0, ty.unwrap_or(Type::Int)));
-                scope.bind(Namespace::Name, name, value.clone().map_or(unknown, Binding::Formula));
+                scope.bind(
+                    Namespace::Name,
+                    name,
+                    value.clone().map_or(unknown, Binding::Formula),
+                );
             }
         }
-        self.net.expressions_mut().into_iter().try_for_each(|expr| scope.resolve(expr).map(drop))?;
+        self.net
+            .expressions_mut()
+            .into_iter()
+            .try_for_each(|expr| scope.resolve(expr).map(drop))?;
         for constant in &mut self.net.constants {
             let ty = scope.resolve(&Expr::name(&constant.name))?.ty();
             constant.ty = constant.ty.or((self.target != Target::Pnml).then_some(ty));
         }
         for stored in &mut self.measures {
-            let Ok(measure) = &mut stored.property else { continue };
+            let Ok(measure) = &mut stored.property else {
+                continue;
+            };
             let is_own = |expr: &&mut Expr| {
-                !expr.any(&mut |part| matches!(part.form, Form::Foreign(_) | Form::Name(Namespace::Label, _)))
+                !expr.any(&mut |part| {
+                    matches!(
+                        part.form,
+                        Form::Foreign(_) | Form::Name(Namespace::Label, _)
+                    )
+                })
             };
             let faults = measures::expressions_mut(measure)
                 .into_iter()
                 .filter(is_own)
                 .find_map(|expr| scope.resolve(expr).err());
             // A formula of our own may use constants from the command line, and is copied as it is.
-            if let Some(fault) = faults.filter(|_| !matches!(self.target, Target::Pnml | Target::Pipe)) {
+            if let Some(fault) =
+                faults.filter(|_| !matches!(self.target, Target::Pnml | Target::Pipe))
+            {
                 stored.property = Err(fault);
             }
         }
@@ -89,7 +119,10 @@ impl Conversion {
         };
         let mut definitions = HashMap::new();
         let mut inlined = Vec::new();
-        for Constant { name, ty, value, .. } in &mut constants {
+        for Constant {
+            name, ty, value, ..
+        } in &mut constants
+        {
             let Some(value) = value else {
                 // Only GreatSPN has open parameters.
                 if target != Target::GreatSpn || in_formulas.contains(name) {
@@ -100,12 +133,23 @@ impl Conversion {
             let literal = folded(value.clone());
             let is_kept = match target {
                 _ if *ty == Some(Type::Bool) => false,
-                Target::Pipe | Target::GreatSpn => !in_formulas.contains(name) && is_numeral(&literal),
-                _ => self.speller().spell(value).is_some_and(|text| !text.ends_with(';')),
+                Target::Pipe | Target::GreatSpn => {
+                    !in_formulas.contains(name) && is_numeral(&literal)
+                }
+                _ => self
+                    .speller()
+                    .spell(value)
+                    .is_some_and(|text| !text.ends_with(';')),
             };
             if !is_kept {
-                definitions
-                    .insert(name.clone(), if *ty == Some(Type::Int) { whole(literal) } else { literal });
+                definitions.insert(
+                    name.clone(),
+                    if *ty == Some(Type::Int) {
+                        whole(literal)
+                    } else {
+                        literal
+                    },
+                );
                 inlined.push(name.clone());
             } else if target != Target::TimeNet {
                 *value = literal;
@@ -113,7 +157,9 @@ impl Conversion {
         }
         constants.retain(|constant| !definitions.contains_key(&constant.name));
         let mut inliner = ConstantInliner::new(definitions);
-        let values = constants.iter_mut().filter_map(|constant| constant.value.as_mut());
+        let values = constants
+            .iter_mut()
+            .filter_map(|constant| constant.value.as_mut());
         for expr in self.expressions_mut().into_iter().chain(values) {
             inliner.apply(expr)?;
             fold_parts(expr);
@@ -123,36 +169,65 @@ impl Conversion {
             self.has_changed_names = true;
             let why = match target {
                 Target::Pipe => "PIPE has parameters only as whole rates",
-                Target::GreatSpn => "GreatSPN's solvers take no formula as a constant, a marking or a factor",
+                Target::GreatSpn => {
+                    "GreatSPN's solvers take no formula as a constant, a marking or a factor"
+                }
                 _ => "TimeNET cannot define them",
             };
             let names = listed(inlined.iter().map(String::as_str));
-            self.notes.add(format!("these constants are written out where they are used, as {why}: {names}"));
+            self.notes.add(format!(
+                "these constants are written out where they are used, as {why}: {names}"
+            ));
         }
         Ok(())
     }
 
     /// A whole real such as `6/2` may count tokens, but not once an encoding adds a marking to it.
     pub(super) fn make_counts_integers(&mut self) {
-        let Net { constants, places, transitions, arcs, .. } = &mut self.net;
-        let servers = transitions.iter_mut().filter_map(|transition| match &mut transition.timing {
-            Timing::Exponential { servers: Servers::Finite(count), .. } => Some(count),
-            _ => None,
-        });
-        let tokens =
-            places.iter_mut().flat_map(|place| place.capacity.iter_mut().chain([&mut place.initial]));
+        let Net {
+            constants,
+            places,
+            transitions,
+            arcs,
+            ..
+        } = &mut self.net;
+        let servers =
+            transitions
+                .iter_mut()
+                .filter_map(|transition| match &mut transition.timing {
+                    Timing::Exponential {
+                        servers: Servers::Finite(count),
+                        ..
+                    } => Some(count),
+                    _ => None,
+                });
+        let tokens = places
+            .iter_mut()
+            .flat_map(|place| place.capacity.iter_mut().chain([&mut place.initial]));
         let mut counting = HashSet::new();
-        for count in arcs.iter_mut().map(|arc| &mut arc.multiplicity).chain(tokens).chain(servers) {
+        for count in arcs
+            .iter_mut()
+            .map(|arc| &mut arc.multiplicity)
+            .chain(tokens)
+            .chain(servers)
+        {
             match (&count.form, integer(count)) {
                 (_, Some(whole)) => count.form = Expr::int(whole).form,
                 (Form::Name(Namespace::Name, name), _) => drop(counting.insert(name.clone())),
-                _ if self.scope.resolve(count).is_ok_and(|term| term.ty() == Type::Real) => {
+                _ if self
+                    .scope
+                    .resolve(count)
+                    .is_ok_and(|term| term.ty() == Type::Real) =>
+                {
                     *count = Expr::apply(Op::Floor, vec![count.clone()]);
                 }
                 _ => {}
             }
         }
-        for constant in constants.iter_mut().filter(|constant| counting.contains(&constant.name)) {
+        for constant in constants
+            .iter_mut()
+            .filter(|constant| counting.contains(&constant.name))
+        {
             constant.ty = Some(Type::Int);
             if let Some(whole) = constant.value.as_ref().and_then(integer) {
                 constant.value = Some(Expr::int(whole));
@@ -160,14 +235,24 @@ impl Conversion {
         }
     }
 
-    /// The constants in a marking that is a formula, and in a measure that can be written only with their values.
+    /// The constants in a marking that is a formula, and in a measure that can be written only with
+    /// their values.
     fn names_that_greatspn_would_misread(&self, constants: &[Constant]) -> HashSet<String> {
         let mut names = HashSet::new();
-        for place in self.net.places.iter().filter(|place| matches!(place.initial.form, Form::Apply(..))) {
+        for place in self
+            .net
+            .places
+            .iter()
+            .filter(|place| matches!(place.initial.form, Form::Apply(..)))
+        {
             add_names(&place.initial, &mut names);
         }
         let speller = self.speller();
-        for measure in self.measures.iter().filter_map(|stored| stored.property.as_ref().ok()) {
+        for measure in self
+            .measures
+            .iter()
+            .filter_map(|stored| stored.property.as_ref().ok())
+        {
             if speller.spell_measure(measure).is_some() {
                 continue;
             }
@@ -178,7 +263,10 @@ impl Conversion {
                 expr.rewrite(&mut |part| self.put_value(part));
                 fold_parts(expr);
             }
-            names.extend(used.into_iter().filter(|_| speller.spell_measure(&evaluated).is_some()));
+            names.extend(
+                used.into_iter()
+                    .filter(|_| speller.spell_measure(&evaluated).is_some()),
+            );
         }
         // A constant that is written out takes those in its own value along.
         let values: HashMap<&str, &Expr> = constants
@@ -188,8 +276,14 @@ impl Conversion {
         let mut open: Vec<String> = names.iter().cloned().collect();
         while let Some(name) = open.pop() {
             let mut inner = HashSet::new();
-            values.get(&*name).inspect(|value| add_names(value, &mut inner));
-            open.extend(inner.into_iter().filter(|inner| names.insert(inner.clone())));
+            values
+                .get(&*name)
+                .inspect(|value| add_names(value, &mut inner));
+            open.extend(
+                inner
+                    .into_iter()
+                    .filter(|inner| names.insert(inner.clone())),
+            );
         }
         names
     }
@@ -206,8 +300,15 @@ impl Conversion {
     /// The names that are used other than as the whole rate or weight of a transition.
     fn names_in_formulas(&mut self, constants: &[Constant]) -> HashSet<String> {
         let mut uses = HashMap::<String, usize>::new();
-        let values = constants.iter().filter_map(|constant| constant.value.as_ref());
-        for expr in self.expressions_mut().into_iter().map(|expr| &*expr).chain(values) {
+        let values = constants
+            .iter()
+            .filter_map(|constant| constant.value.as_ref());
+        for expr in self
+            .expressions_mut()
+            .into_iter()
+            .map(|expr| &*expr)
+            .chain(values)
+        {
             expr.any(&mut |part| {
                 if let Form::Name(Namespace::Name, name) = &part.form {
                     *uses.entry(name.clone()).or_default() += 1;
@@ -216,12 +317,15 @@ impl Conversion {
             });
         }
         for transition in &self.net.transitions {
-            let (Timing::Exponential { rate: number, .. } | Timing::Immediate { weight: number, .. }) =
-                &transition.timing;
+            let (Timing::Exponential { rate: number, .. }
+            | Timing::Immediate { weight: number, .. }) = &transition.timing;
             if let Form::Name(Namespace::Name, name) = &number.form {
                 uses.entry(name.clone()).and_modify(|count| *count -= 1);
             }
         }
-        uses.into_iter().filter(|entry| entry.1 > 0).map(|entry| entry.0).collect()
+        uses.into_iter()
+            .filter(|entry| entry.1 > 0)
+            .map(|entry| entry.0)
+            .collect()
     }
 }

@@ -5,7 +5,9 @@ use crate::{
     diagnostic::Result,
     expr::{Expr, Identifiers, Type},
     formats::{Export, Subject, nets::toolspecific::VERSION},
-    model::net::{Arc, ArcKind, Distribution, Point, Servers, Timing, Transition, algebra::integer},
+    model::net::{
+        Arc, ArcKind, Distribution, Point, Servers, Timing, Transition, algebra::integer,
+    },
 };
 
 const STANDARD: &str = "http://www.pnml.org/version-2009";
@@ -14,28 +16,46 @@ pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
     let conversion = Conversion::new(subject, Target::Pnml)?;
     let net = &conversion.net;
     let mut ids = Identifiers::default();
-    let places: Vec<String> = net.places.iter().map(|place| ids.fresh(&place.name)).collect();
-    let transitions: Vec<String> =
-        net.transitions.iter().map(|transition| ids.fresh(&transition.name)).collect();
+    let places: Vec<String> = net
+        .places
+        .iter()
+        .map(|place| ids.fresh(&place.name))
+        .collect();
+    let transitions: Vec<String> = net
+        .transitions
+        .iter()
+        .map(|transition| ids.fresh(&transition.name))
+        .collect();
 
     let mut objects = Vec::new();
     for (place, id) in net.places.iter().zip(&places) {
         let (label, formula) = count(&conversion, "initialMarking", &place.initial, 0);
-        let capacity = place.capacity.as_ref().map(|capacity| Tag::new("capacity").set("value", capacity));
+        let capacity = place
+            .capacity
+            .as_ref()
+            .map(|capacity| Tag::new("capacity").set("value", capacity));
         let node = node("place", id, &place.name, place.position).with_all(label);
         objects.push(node.with_all(ours(formula.into_iter().chain(capacity))));
     }
     for (transition, id) in net.transitions.iter().zip(&transitions) {
         objects.push(
-            node("transition", id, &transition.name, transition.position).with_all(ours(timing(transition))),
+            node("transition", id, &transition.name, transition.position)
+                .with_all(ours(timing(transition))),
         );
     }
     for (number, arc) in (1..).zip(&net.arcs) {
         let ends = [&places[arc.place], &transitions[arc.transition]];
-        objects.push(self::arc(&conversion, arc, &ids.fresh(&format!("arc{number}")), ends));
+        objects.push(self::arc(
+            &conversion,
+            arc,
+            &ids.fresh(&format!("arc{number}")),
+            ends,
+        ));
     }
     let constants = net.constants.iter().map(|constant| {
-        let ty = constant.ty.map(|ty| if ty == Type::Int { "int" } else { "real" });
+        let ty = constant
+            .ty
+            .map(|ty| if ty == Type::Int { "int" } else { "real" });
         Tag::new("constant")
             .set("name", &constant.name)
             .set_some("type", ty)
@@ -46,8 +66,16 @@ pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
         .set("type", format!("{STANDARD}/{}", net_type(&net.arcs)))
         .with(label("name", conversion.title()))
         .with_all(ours(constants.chain(properties(&conversion))))
-        .with(Tag::new("page").set("id", ids.fresh("page")).with_all(objects));
-    Ok(conversion.export(Tag::new("pnml").set("xmlns", format!("{STANDARD}/grammar/pnml")).with(element)))
+        .with(
+            Tag::new("page")
+                .set("id", ids.fresh("page"))
+                .with_all(objects),
+        );
+    Ok(conversion.export(
+        Tag::new("pnml")
+            .set("xmlns", format!("{STANDARD}/grammar/pnml"))
+            .with(element),
+    ))
 }
 
 /// A plain place/transition net has only ordinary arcs.
@@ -63,11 +91,18 @@ fn net_type(arcs: &[Arc]) -> &'static str {
 pub(super) fn ours(entries: impl IntoIterator<Item = Tag>) -> Option<Tag> {
     let mut entries = entries.into_iter().peekable();
     entries.peek()?;
-    Some(Tag::new("toolspecific").set("tool", "petrima").set("version", VERSION).with_all(entries))
+    Some(
+        Tag::new("toolspecific")
+            .set("tool", "petrima")
+            .set("version", VERSION)
+            .with_all(entries),
+    )
 }
 
 pub(super) fn properties(conversion: &Conversion) -> impl Iterator<Item = Tag> {
-    conversion.measure_texts().map(|(name, text)| Tag::new("property").set_some("name", name).text(text))
+    conversion
+        .measure_texts()
+        .map(|(name, text)| Tag::new("property").set_some("name", name).text(text))
 }
 
 fn label(name: &'static str, text: impl std::fmt::Display) -> Tag {
@@ -80,48 +115,83 @@ fn graphics(points: &[Point]) -> Option<Tag> {
 }
 
 fn node(kind: &'static str, id: &str, name: &str, position: Option<Point>) -> Tag {
-    Tag::new(kind).set("id", id).with(label("name", name)).with_all(graphics(position.as_slice()))
+    Tag::new(kind)
+        .set("id", id)
+        .with(label("name", name))
+        .with_all(graphics(position.as_slice()))
 }
 
 /// The standard label, which other tools see, and our formula if that number does not say it all.
 /// `least` is both the label's default and the least number that it may hold.
-fn count(conversion: &Conversion, name: &'static str, expr: &Expr, least: i64) -> (Option<Tag>, Option<Tag>) {
+fn count(
+    conversion: &Conversion,
+    name: &'static str,
+    expr: &Expr,
+    least: i64,
+) -> (Option<Tag>, Option<Tag>) {
     let shown = conversion.scope.integer(expr).unwrap_or(least).max(least);
     let formula = Tag::new(name).set("value", expr).set("shown", shown);
-    ((shown != least).then(|| label(name, shown)), (integer(expr) != Some(shown)).then_some(formula))
+    (
+        (shown != least).then(|| label(name, shown)),
+        (integer(expr) != Some(shown)).then_some(formula),
+    )
 }
 
 fn timing(transition: &Transition) -> Vec<Tag> {
     let delay = match (&transition.law, &transition.timing) {
-        (Some(Distribution::Deterministic(delay)), _) => Tag::new("deterministic").set("delay", delay),
+        (Some(Distribution::Deterministic(delay)), _) => {
+            Tag::new("deterministic").set("delay", delay)
+        }
         (Some(Distribution::General(law)), _) => Tag::new("general").set("law", law),
         (Some(_), _) => Tag::new("untimed"),
-        (None, Timing::Immediate { weight, priority }) => {
-            Tag::new("immediate").set("weight", weight).set("priority", priority)
-        }
+        (None, Timing::Immediate { weight, priority }) => Tag::new("immediate")
+            .set("weight", weight)
+            .set("priority", priority),
         (None, Timing::Exponential { rate, servers }) => match servers {
-            Servers::Infinite => Tag::new("exponential").set("rate", rate).set("servers", "infinite"),
-            Servers::Finite(count) => Tag::new("exponential").set("rate", rate).set("servers", count),
+            Servers::Infinite => Tag::new("exponential")
+                .set("rate", rate)
+                .set("servers", "infinite"),
+            Servers::Finite(count) => Tag::new("exponential")
+                .set("rate", rate)
+                .set("servers", count),
         },
     };
-    let guard = transition.guard.as_ref().map(|guard| Tag::new("guard").set("value", guard));
-    let rotation =
-        (transition.rotation != 0.0).then(|| Tag::new("rotation").set("degrees", transition.rotation));
-    [Some(delay), guard, rotation].into_iter().flatten().collect()
+    let guard = transition
+        .guard
+        .as_ref()
+        .map(|guard| Tag::new("guard").set("value", guard));
+    let rotation = (transition.rotation != 0.0)
+        .then(|| Tag::new("rotation").set("degrees", transition.rotation));
+    [Some(delay), guard, rotation]
+        .into_iter()
+        .flatten()
+        .collect()
 }
 
 fn arc(conversion: &Conversion, arc: &Arc, id: &str, [place, transition]: [&String; 2]) -> Tag {
-    let (source, target) =
-        if arc.kind == ArcKind::Output { (transition, place) } else { (place, transition) };
+    let (source, target) = if arc.kind == ArcKind::Output {
+        (transition, place)
+    } else {
+        (place, transition)
+    };
     let (inscription, formula) = count(conversion, "inscription", &arc.multiplicity, 1);
     let kind = match arc.kind {
         ArcKind::Inhibitor => Some("inhibitor"),
         ArcKind::Reset => Some("reset"),
         ArcKind::Input | ArcKind::Output => None,
     };
-    // Each tool knows only one of the two spellings, and takes an arc without it for an ordinary one.
-    let kind =
-        kind.into_iter().flat_map(|kind| [Tag::new("type").set("value", kind), label("arctype", kind)]);
-    let element = Tag::new("arc").set("id", id).set("source", source).set("target", target);
-    element.with_all(inscription).with_all(kind).with_all(graphics(&arc.bends)).with_all(ours(formula))
+    // Each tool knows only one of the two spellings, and takes an arc without it for an ordinary
+    // one.
+    let kind = kind
+        .into_iter()
+        .flat_map(|kind| [Tag::new("type").set("value", kind), label("arctype", kind)]);
+    let element = Tag::new("arc")
+        .set("id", id)
+        .set("source", source)
+        .set("target", target);
+    element
+        .with_all(inscription)
+        .with_all(kind)
+        .with_all(graphics(&arc.bends))
+        .with_all(ours(formula))
 }

@@ -15,8 +15,11 @@ pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
     let conversion = Conversion::new(subject, Target::GreatSpn)?;
     let net = &conversion.net;
     let title = conversion.title();
-    let right =
-        net.places.iter().filter_map(|place| place.position).fold(0.0, |right, point| point[0].max(right));
+    let right = net
+        .places
+        .iter()
+        .filter_map(|place| place.position)
+        .fold(0.0, |right, point| point[0].max(right));
     let mut nodes = Vec::new();
     for (row, constant) in net.constants.iter().enumerate() {
         let is_int = constant.ty == Some(Type::Int);
@@ -24,26 +27,42 @@ pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
         let node = match &constant.value {
             None => Tag::new("template").set("type", ty),
             Some(value) => {
-                let text = if is_int { conversion.count(value) } else { conversion.text(value) };
-                Tag::new("constant").set("consttype", ty).set("value", text?)
+                let text = if is_int {
+                    conversion.count(value)
+                } else {
+                    conversion.text(value)
+                };
+                Tag::new("constant")
+                    .set("consttype", ty)
+                    .set("value", text?)
             }
         };
         nodes.push(
-            node.set("name", &constant.name).at([(right / UNIT).round() + 8.0, 1.0 + 2.0 * row as f64]),
+            node.set("name", &constant.name)
+                .at([(right / UNIT).round() + 8.0, 1.0 + 2.0 * row as f64]),
         );
     }
     for place in &net.places {
-        let node =
-            Tag::new("place").set("name", &place.name).set("marking", conversion.count(&place.initial)?);
+        let node = Tag::new("place")
+            .set("name", &place.name)
+            .set("marking", conversion.count(&place.initial)?);
         nodes.push(node.at(corner(place.position, "")));
     }
     for transition in &net.transitions {
         nodes.push(self::transition(&conversion, transition)?);
     }
-    let edges = net.arcs.iter().map(|arc| self::arc(&conversion, arc)).collect::<Result<Vec<_>>>()?;
-    let page = Tag::new("gspn").set("name", title).with(Tag::new("nodes").with_all(nodes));
+    let edges = net
+        .arcs
+        .iter()
+        .map(|arc| self::arc(&conversion, arc))
+        .collect::<Result<Vec<_>>>()?;
+    let page = Tag::new("gspn")
+        .set("name", title)
+        .with(Tag::new("nodes").with_all(nodes));
     let project = Tag::new("project").set("name", title).set("version", 121);
-    let project = project.with(page.with(Tag::new("edges").with_all(edges))).with_all(measures(&conversion));
+    let project = project
+        .with(page.with(Tag::new("edges").with_all(edges)))
+        .with_all(measures(&conversion));
     Ok(conversion.export(project))
 }
 
@@ -54,24 +73,41 @@ fn corner(centre: Option<Point>, kind: &str) -> Point {
 fn transition(conversion: &Conversion, transition: &Transition) -> Result<Tag> {
     let node = Tag::new("transition").set("name", &transition.name);
     let (kind, node) = match (&transition.law, &transition.timing) {
-        (Some(Distribution::Deterministic(delay)), _) => {
-            ("GEN", node.set("delay", format!("I[{}]", conversion.text(delay)?)))
-        }
-        (_, Timing::Immediate { weight, priority }) => {
-            ("IMM", node.set("weight", conversion.text(weight)?).set("priority", conversion.count(priority)?))
-        }
+        (Some(Distribution::Deterministic(delay)), _) => (
+            "GEN",
+            node.set("delay", format!("I[{}]", conversion.text(delay)?)),
+        ),
+        (_, Timing::Immediate { weight, priority }) => (
+            "IMM",
+            node.set("weight", conversion.text(weight)?)
+                .set("priority", conversion.count(priority)?),
+        ),
         (_, Timing::Exponential { rate, servers }) => {
             let servers = match servers {
                 Servers::Finite(servers) => conversion.count(servers)?,
                 Servers::Infinite => "Infinite".to_owned(),
             };
-            ("EXP", node.set("delay", conversion.text(rate)?).set("nservers", servers))
+            (
+                "EXP",
+                node.set("delay", conversion.text(rate)?)
+                    .set("nservers", servers),
+            )
         }
     };
     Ok(node
         .set("type", kind)
-        .set_some("guard", transition.guard.as_ref().map(|guard| conversion.text(guard)).transpose()?)
-        .set_some("rotation", (transition.rotation != 0.0).then(|| transition.rotation.to_radians()))
+        .set_some(
+            "guard",
+            transition
+                .guard
+                .as_ref()
+                .map(|guard| conversion.text(guard))
+                .transpose()?,
+        )
+        .set_some(
+            "rotation",
+            (transition.rotation != 0.0).then(|| transition.rotation.to_radians()),
+        )
         .at(corner(transition.position, kind)))
 }
 
@@ -83,19 +119,32 @@ fn arc(conversion: &Conversion, arc: &Arc) -> Result<Tag> {
         ArcKind::Inhibitor => ("INHIBITOR", place, transition),
         ArcKind::Input | ArcKind::Reset => ("INPUT", place, transition),
     };
-    let element = Tag::new("arc").set("tail", tail).set("head", head).set("kind", kind);
-    let points = arc.bends.iter().map(|bend| Tag::new("point").at(bend.map(|pixels| pixels / UNIT)));
-    Ok(element.set("mult", conversion.count(&arc.multiplicity)?).with_all(points))
+    let element = Tag::new("arc")
+        .set("tail", tail)
+        .set("head", head)
+        .set("kind", kind);
+    let points = arc
+        .bends
+        .iter()
+        .map(|bend| Tag::new("point").at(bend.map(|pixels| pixels / UNIT)));
+    Ok(element
+        .set("mult", conversion.count(&arc.multiplicity)?)
+        .with_all(points))
 }
 
 /// GreatSPN's measures have no names, so each keeps its own as its comment.
 fn measures(conversion: &Conversion) -> Option<Tag> {
     conversion.measures.first()?;
     let formulas = conversion.measure_texts().map(|(name, text)| {
-        Tag::new("formula").set_some("comment", name).set("expr", text).set("language", "PERFORMANCE_INDEX")
+        Tag::new("formula")
+            .set_some("comment", name)
+            .set("expr", text)
+            .set("language", "PERFORMANCE_INDEX")
     });
     let title = conversion.title();
-    let page = Tag::new("measures").set("gspn-name", title).set("name", format!("Measures of {title}"));
+    let page = Tag::new("measures")
+        .set("gspn-name", title)
+        .set("name", format!("Measures of {title}"));
     Some(
         page.with(Tag::new("assignments"))
             .with(Tag::new("greatspn"))

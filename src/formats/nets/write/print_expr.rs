@@ -36,9 +36,16 @@ pub(super) fn decimal(value: &Value) -> Option<String> {
     let mut scaled = ratio.numerator().unsigned_abs() * 10u8;
     let mut places = 1;
     while &scaled % ratio.denominator() != UBig::ZERO {
-        (scaled, places) = (scaled * 10u8, Some(places + 1).filter(|&places| places < 340)?);
+        (scaled, places) = (
+            scaled * 10u8,
+            Some(places + 1).filter(|&places| places < 340)?,
+        );
     }
-    let digits = format!("{:0>1$}", (scaled / ratio.denominator()).to_string(), places + 1);
+    let digits = format!(
+        "{:0>1$}",
+        (scaled / ratio.denominator()).to_string(),
+        places + 1
+    );
     let (whole, fraction) = digits.split_at(digits.len() - places);
     Some(format!("{whole}.{fraction}"))
 }
@@ -64,7 +71,11 @@ fn is_positive(x: &str) -> String {
 
 impl<'a> Speller<'a> {
     pub fn new(target: Target, reals: &'a HashSet<String>) -> Self {
-        Self { target, reals, truncates: false }
+        Self {
+            target,
+            reals,
+            truncates: false,
+        }
     }
 
     fn dialect(self) -> &'static Dialect {
@@ -81,7 +92,8 @@ impl<'a> Speller<'a> {
 
     /// The speller for `operands` that the target takes as integers if they all are.
     fn for_integers(self, operands: &[Expr]) -> Self {
-        let truncates = self.dialect().truncates_division && operands.iter().all(|own| self.is_integer(own));
+        let truncates =
+            self.dialect().truncates_division && operands.iter().all(|own| self.is_integer(own));
         Self { truncates, ..self }
     }
 
@@ -92,7 +104,9 @@ impl<'a> Speller<'a> {
     pub fn spell(self, expr: &Expr) -> Option<String> {
         match self.target {
             Target::Pnml => Some(expr.to_string()),
-            Target::TimeNet if is_condition(expr) => self.operand(&cases::condition(expr)?, LOOSEST),
+            Target::TimeNet if is_condition(expr) => {
+                self.operand(&cases::condition(expr)?, LOOSEST)
+            }
             Target::TimeNet => {
                 let [next, last] = self.dialect().cases;
                 let (cases, otherwise) = cases::number(expr)?;
@@ -102,7 +116,11 @@ impl<'a> Speller<'a> {
                 };
                 let cases = cases.iter().map(case).collect::<Option<String>>()?;
                 let otherwise = plain(&otherwise)?;
-                Some(if cases.is_empty() { otherwise } else { format!("{cases}{last} {otherwise};") })
+                Some(if cases.is_empty() {
+                    otherwise
+                } else {
+                    format!("{cases}{last} {otherwise};")
+                })
             }
             _ => self.operand(expr, LOOSEST),
         }
@@ -116,7 +134,9 @@ impl<'a> Speller<'a> {
                 (format!("#({name})"), Level::Atom)
             }
             Form::Name(Namespace::Place, name) => (format!("#{name}"), Level::Atom),
-            Form::Name(Namespace::Name, name) if self.target != Target::Pipe => (name.clone(), Level::Atom),
+            Form::Name(Namespace::Name, name) if self.target != Target::Pipe => {
+                (name.clone(), Level::Atom)
+            }
             Form::Apply(op @ (Op::Neg | Op::Add | Op::Mul | Op::Div), operands) => {
                 self.arithmetic(*op, operands)?
             }
@@ -127,7 +147,10 @@ impl<'a> Speller<'a> {
             Form::Apply(op, operands) if self.dialect().has_functions => {
                 match self.truncated_quotient(*op, operands) {
                     Some([above, below]) => {
-                        let sides = [self.operand(above, Level::Product)?, self.operand(below, Level::Atom)?];
+                        let sides = [
+                            self.operand(above, Level::Product)?,
+                            self.operand(below, Level::Atom)?,
+                        ];
                         (sides.join("/"), Level::Product)
                     }
                     None => (self.function(*op, operands)?, Level::Atom),
@@ -135,46 +158,79 @@ impl<'a> Speller<'a> {
             }
             _ => return None,
         };
-        Some(if level >= least { text } else { format!("({text})") }).filter(|text| text.len() <= LONGEST)
+        Some(if level >= least {
+            text
+        } else {
+            format!("({text})")
+        })
+        .filter(|text| text.len() <= LONGEST)
     }
 
     fn operands(self, operands: &[Expr], least: Level) -> Option<Vec<String>> {
-        operands.iter().map(|operand| self.operand(operand, least)).collect()
+        operands
+            .iter()
+            .map(|operand| self.operand(operand, least))
+            .collect()
     }
 
     fn negative(self, size: &str) -> (String, Level) {
         match self.target {
             Target::Pipe => (format!("0-{size}"), Level::Sum),
-            _ => (format!("-{size}"), self.dialect().operators.negation_level().min(Level::Sum)),
+            _ => (
+                format!("-{size}"),
+                self.dialect().operators.negation_level().min(Level::Sum),
+            ),
         }
     }
 
     /// The two sides, if this rounds a quotient just as the target's division does here.
     fn truncated_quotient(self, op: Op, operands: &[Expr]) -> Option<&[Expr; 2]> {
-        let [Expr { form: Form::Apply(Op::Div, sides), .. }] = operands else { return None };
-        let rounds_to_zero =
-            op == Op::Trunc || op == Op::Floor && sides.iter().all(|side| lower_limit(side).is_some());
-        let is_alike = self.truncates && rounds_to_zero && sides.iter().all(|side| self.is_integer(side));
+        let [
+            Expr {
+                form: Form::Apply(Op::Div, sides),
+                ..
+            },
+        ] = operands
+        else {
+            return None;
+        };
+        let rounds_to_zero = op == Op::Trunc
+            || op == Op::Floor && sides.iter().all(|side| lower_limit(side).is_some());
+        let is_alike =
+            self.truncates && rounds_to_zero && sides.iter().all(|side| self.is_integer(side));
         sides[..].try_into().ok().filter(|_| is_alike)
     }
 
     fn literal(self, value: &Value) -> (String, Level) {
         let (size, level) = match (value, self.target, decimal(value)) {
             (_, _, Some(digits)) => (digits, Level::Atom),
-            (Value::Ratio(ratio), ..) => {
-                (format!("{}.0/{}.0", ratio.numerator().unsigned_abs(), ratio.denominator()), Level::Product)
+            (Value::Ratio(ratio), ..) => (
+                format!(
+                    "{}.0/{}.0",
+                    ratio.numerator().unsigned_abs(),
+                    ratio.denominator()
+                ),
+                Level::Product,
+            ),
+            (_, Target::GreatSpn, _) => (
+                if value.is_true() { "True" } else { "False" }.to_owned(),
+                Level::Atom,
+            ),
+            (_, Target::TimeNet, _) => {
+                (format!("{}>0", u8::from(value.is_true())), Level::Relation)
             }
-            (_, Target::GreatSpn, _) => {
-                (if value.is_true() { "True" } else { "False" }.to_owned(), Level::Atom)
-            }
-            (_, Target::TimeNet, _) => (format!("{}>0", u8::from(value.is_true())), Level::Relation),
             _ => (u8::from(value.is_true()).to_string(), Level::Atom),
         };
-        if value.ball().mid < 0.0 { self.negative(&size) } else { (size, level) }
+        if value.ball().mid < 0.0 {
+            self.negative(&size)
+        } else {
+            (size, level)
+        }
     }
 
     fn arithmetic(self, op: Op, operands: &[Expr]) -> Option<(String, Level)> {
-        let is_real = |expr: &Expr| matches!(&expr.form, Form::Literal(value) if value.ty() == Type::Real);
+        let is_real =
+            |expr: &Expr| matches!(&expr.form, Form::Literal(value) if value.ty() == Type::Real);
         Some(match (op, operands) {
             (Op::Neg, [inner]) => self.negative(&self.operand(inner, Level::Atom)?),
             (Op::Add, [first, rest @ ..]) => {
@@ -187,7 +243,10 @@ impl<'a> Speller<'a> {
                 let rest = rest.iter().map(signed).collect::<Option<String>>()?;
                 (self.operand(first, Level::Sum)? + &rest, Level::Sum)
             }
-            (Op::Mul, _) => (self.operands(operands, Level::Atom)?.join("*"), Level::Product),
+            (Op::Mul, _) => (
+                self.operands(operands, Level::Atom)?.join("*"),
+                Level::Product,
+            ),
             // A real operand keeps the division from truncating.
             (Op::Div, [above, below]) => {
                 let top = self.operand(above, Level::Product)?;
@@ -210,7 +269,9 @@ impl<'a> Speller<'a> {
         let operators = &self.dialect().operators;
         let sign = |op| operators.by_op(op).map(|infix| infix.signs[0]);
         if op.is_comparison() && !is_condition(&operands[0]) {
-            let sides = self.for_integers(operands).operands(operands, Level::Product)?;
+            let sides = self
+                .for_integers(operands)
+                .operands(operands, Level::Product)?;
             return Some((sides.join(sign(op)?), Level::Relation));
         }
         let [and, or] = [sign(Op::And)?, sign(Op::Or)?].map(|sign| format!(" {sign} "));
@@ -219,7 +280,8 @@ impl<'a> Speller<'a> {
             sign => sign.to_owned(),
         };
         let parts = self.operands(operands, Level::Atom)?;
-        let either = |when: &str, a: &str, b: &str| format!("({when}{and}{a}){or}(({not}{when}){and}{b})");
+        let either =
+            |when: &str, a: &str, b: &str| format!("({when}{and}{a}){or}(({not}{when}){and}{b})");
         let text = match (op, &parts[..]) {
             (Op::And, _) => parts.join(&and),
             (Op::Or, _) => parts.join(&or),
@@ -234,11 +296,19 @@ impl<'a> Speller<'a> {
     }
 
     fn function(self, op: Op, operands: &[Expr]) -> Option<String> {
-        let name = FUNCTIONS.iter().find(|function| function.1 == op).map(|function| function.0);
+        let name = FUNCTIONS
+            .iter()
+            .find(|function| function.1 == op)
+            .map(|function| function.0);
         let takes_real = matches!(op, Op::Floor | Op::Ceil | Op::Round | Op::Trunc | Op::Sign);
-        let inner = Self { truncates: self.truncates && !takes_real, ..self };
+        let inner = Self {
+            truncates: self.truncates && !takes_real,
+            ..self
+        };
         let parts = inner.operands(operands, LOOSEST)?;
-        let may_be_negative = operands.iter().any(|operand| lower_limit(operand).is_none());
+        let may_be_negative = operands
+            .iter()
+            .any(|operand| lower_limit(operand).is_none());
         match (op, &parts[..]) {
             (Op::Mod, [a, b]) if may_be_negative && self.dialect().remainder_follows_dividend => {
                 Some(format!("Mod[Mod[{a}, {b}]+({b}), {b}]"))
@@ -246,8 +316,10 @@ impl<'a> Speller<'a> {
             (Op::Trunc, [x]) => Some(format!("If[{x}<0, Ceil[{x}], Floor[{x}]]")),
             (Op::Sign, [x]) => Some(format!("If[{x}<0, -1, If[{x}>0, 1, 0]]")),
             (Op::Min | Op::Max, [rest @ .., last]) => {
-                let opened: String =
-                    rest.iter().map(|part| format!("{}[{part}, ", name.unwrap_or_default())).collect();
+                let opened: String = rest
+                    .iter()
+                    .map(|part| format!("{}[{part}, ", name.unwrap_or_default()))
+                    .collect();
                 Some(format!("{opened}{last}{}", "]".repeat(rest.len())))
             }
             _ => Some(format!("{}[{}]", name?, parts.join(", "))),
@@ -257,12 +329,19 @@ impl<'a> Speller<'a> {
     /// PIPE has only the four operations and rounding. A condition becomes 1 or 0.
     fn by_arithmetic(self, op: Op, operands: &[Expr]) -> Option<String> {
         // Arithmetic evaluates the branches that are not taken, too.
-        if matches!(op, Op::Ite | Op::And | Op::Or | Op::Implies) && operands[1..].iter().any(is_partial) {
+        if matches!(op, Op::Ite | Op::And | Op::Or | Op::Implies)
+            && operands[1..].iter().any(is_partial)
+        {
             return None;
         }
         let parts = self.operands(operands, Level::Atom)?;
-        let exceeds =
-            |a: &str, b: &str| is_positive(&if b == "0" { a.to_owned() } else { format!("{a}-{b}") });
+        let exceeds = |a: &str, b: &str| {
+            is_positive(&if b == "0" {
+                a.to_owned()
+            } else {
+                format!("{a}-{b}")
+            })
+        };
         Some(match (op, &parts[..]) {
             (Op::Floor | Op::Ceil, [x]) => format!("{}({x})", op.symbol()),
             (Op::Round, [x]) => format!("floor({x}+0.5)"),
@@ -281,8 +360,13 @@ impl<'a> Speller<'a> {
             (Op::Ite, [when, a, b]) => format!("{b}+{when}*({a}-{b})"),
             (Op::Min | Op::Max, [first, rest @ ..]) => {
                 rest.iter().try_fold(first.clone(), |best, next| {
-                    let is_better = if op == Op::Max { exceeds(next, &best) } else { exceeds(&best, next) };
-                    Some(format!("({best}+{is_better}*({next}-{best}))")).filter(|text| text.len() <= LONGEST)
+                    let is_better = if op == Op::Max {
+                        exceeds(next, &best)
+                    } else {
+                        exceeds(&best, next)
+                    };
+                    Some(format!("({best}+{is_better}*({next}-{best}))"))
+                        .filter(|text| text.len() <= LONGEST)
                 })?
             }
             _ => return None,

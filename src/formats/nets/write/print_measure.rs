@@ -26,10 +26,13 @@ impl Speller<'_> {
         let can_be_bare = |body: &Expr| is_one_term && measures::is_linear(body);
         let spell = |term: Average<&mut Expr, &mut String>| match term {
             Average::Throughput(_) => None,
-            Average::Probability(body) | Average::Mean(body) if can_be_bare(body) => self.spell(body),
+            Average::Probability(body) | Average::Mean(body) if can_be_bare(body) => {
+                self.spell(body)
+            }
             Average::Probability(condition) => Some(format!("P{{{}}}", self.spell(condition)?)),
             Average::Mean(value) => Some(format!("E{{{}}}", self.spell(value)?)),
         };
-        self.operand(&measures::spelled(measure, spell)?, LOOSEST).filter(|_| !reads_marking(&measure.expr))
+        self.operand(&measures::spelled(measure, spell)?, LOOSEST)
+            .filter(|_| !reads_marking(&measure.expr))
     }
 }

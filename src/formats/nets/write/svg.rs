@@ -8,7 +8,8 @@ use crate::{
     expr::Expr,
     formats::{Export, Subject},
     model::net::{
-        Arc, ArcKind, Distribution, Net, Place, Point, Servers, Timing, Transition, algebra::integer,
+        Arc, ArcKind, Distribution, Net, Place, Point, Servers, Timing, Transition,
+        algebra::integer,
     },
 };
 
@@ -21,19 +22,29 @@ const LONGEST_LABEL: usize = 36;
 
 pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
     let mut net = net_of(subject)?;
-    let notes =
-        Vec::from_iter(net.arrange().then(|| "the net has no layout, so it was given one".to_owned()));
+    let notes = Vec::from_iter(
+        net.arrange()
+            .then(|| "the net has no layout, so it was given one".to_owned()),
+    );
     let first = net
         .places
         .first()
         .map(|place| place.position)
         .or(net.transitions.first().map(|first| first.position));
-    let mut drawing =
-        Drawing { sheet: Sheet::around(spread(first.flatten())), shapes: Vec::new(), texts: Vec::new() };
+    let mut drawing = Drawing {
+        sheet: Sheet::around(spread(first.flatten())),
+        shapes: Vec::new(),
+        texts: Vec::new(),
+    };
     let routes = routes(&net);
-    net.arcs.iter().zip(&routes).for_each(|(arc, route)| drawing.arc(arc, route));
+    net.arcs
+        .iter()
+        .zip(&routes)
+        .for_each(|(arc, route)| drawing.arc(arc, route));
     net.places.iter().for_each(|place| drawing.place(place));
-    net.transitions.iter().for_each(|transition| drawing.transition(transition));
+    net.transitions
+        .iter()
+        .for_each(|transition| drawing.transition(transition));
     drawing.labels(&net, &routes);
 
     let [[left, top], [right, bottom]] = drawing.sheet.extent;
@@ -42,9 +53,21 @@ pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
     let root = Tag::new("svg")
         .set("xmlns", "http://www.w3.org/2000/svg")
         .pair(["width", "height"], size)
-        .set("viewBox", format!("{} {} {} {}", corner[0], corner[1], size[0], size[1]))
-        .with(Tag::new("title").text(if net.name.is_empty() { "Petri net" } else { &net.name }))
-        .with(Tag::new("rect").at(corner).pair(["width", "height"], size).set("fill", "white"))
+        .set(
+            "viewBox",
+            format!("{} {} {} {}", corner[0], corner[1], size[0], size[1]),
+        )
+        .with(Tag::new("title").text(if net.name.is_empty() {
+            "Petri net"
+        } else {
+            &net.name
+        }))
+        .with(
+            Tag::new("rect")
+                .at(corner)
+                .pair(["width", "height"], size)
+                .set("fill", "white"),
+        )
         .with(
             Tag::new("g")
                 .set("stroke", "#222")
@@ -69,12 +92,19 @@ fn spread(position: Option<Point>) -> Point {
 /// The unit vector from one point to another.
 fn heading(from: Point, to: Point) -> Point {
     let length = (to[0] - from[0]).hypot(to[1] - from[1]);
-    if length > 0.0 { [0, 1].map(|axis| (to[axis] - from[axis]) / length) } else { [1.0, 0.0] }
+    if length > 0.0 {
+        [0, 1].map(|axis| (to[axis] - from[axis]) / length)
+    } else {
+        [1.0, 0.0]
+    }
 }
 
 /// The point that lies `along` the heading and `across` it.
 fn moved(point: Point, heading: Point, along: f64, across: f64) -> Point {
-    [point[0] + along * heading[0] - across * heading[1], point[1] + along * heading[1] + across * heading[0]]
+    [
+        point[0] + along * heading[0] - across * heading[1],
+        point[1] + along * heading[1] + across * heading[0],
+    ]
 }
 
 fn middle(a: Point, b: Point) -> Point {
@@ -82,7 +112,14 @@ fn middle(a: Point, b: Point) -> Point {
 }
 
 fn half_size(transition: &Transition) -> Point {
-    [if matches!(transition.timing, Timing::Immediate { .. }) { 2.5 } else { 6.5 }, RADIUS]
+    [
+        if matches!(transition.timing, Timing::Immediate { .. }) {
+            2.5
+        } else {
+            6.5
+        },
+        RADIUS,
+    ]
 }
 
 /// The distance from a transition's centre to its rim.
@@ -93,7 +130,8 @@ fn reach(transition: &Transition, heading: Point) -> f64 {
     (half[0] / (x * cosine + y * sine).abs()).min(half[1] / (y * cosine - x * sine).abs())
 }
 
-/// The points of each arc, from rim to rim. Straight arcs between the same two nodes are bent apart.
+/// The points of each arc, from rim to rim. Straight arcs between the same two nodes are bent
+/// apart.
 fn routes(net: &Net) -> Vec<Vec<Point>> {
     let mut parallel = HashMap::<_, [f64; 2]>::new();
     for arc in net.arcs.iter().filter(|arc| arc.bends.is_empty()) {
@@ -105,13 +143,16 @@ fn routes(net: &Net) -> Vec<Vec<Point>> {
         let end = spread(transition.position);
         let mut bends: Vec<Point> = arc.bends.iter().map(|&bend| spread(Some(bend))).collect();
         bends.retain(|bend| {
-            [start, end].iter().all(|node| (bend[0] - node[0]).hypot(bend[1] - node[1]) > RADIUS + 3.0)
+            [start, end]
+                .iter()
+                .all(|node| (bend[0] - node[0]).hypot(bend[1] - node[1]) > RADIUS + 3.0)
         });
         if arc.kind == ArcKind::Output {
             bends.reverse();
         }
-        if let Some([count @ (2.0..), drawn]) =
-            parallel.get_mut(&(arc.place, arc.transition)).filter(|_| arc.bends.is_empty())
+        if let Some([count @ (2.0..), drawn]) = parallel
+            .get_mut(&(arc.place, arc.transition))
+            .filter(|_| arc.bends.is_empty())
         {
             bends.push(moved(
                 middle(start, end),
@@ -150,15 +191,22 @@ fn timing_text(transition: &Transition) -> String {
             [unless_one(weight, "w="), unless_one(priority, "prio ")]
         }
         (None, Timing::Exponential { rate, servers }) => match servers {
-            Servers::Infinite => [Some(format!("\u{3bb}={rate}")), Some("\u{d7}\u{221e}".to_owned())],
-            Servers::Finite(count) => [Some(format!("\u{3bb}={rate}")), unless_one(count, "\u{d7}")],
+            Servers::Infinite => [
+                Some(format!("\u{3bb}={rate}")),
+                Some("\u{d7}\u{221e}".to_owned()),
+            ],
+            Servers::Finite(count) => {
+                [Some(format!("\u{3bb}={rate}")), unless_one(count, "\u{d7}")]
+            }
         },
     };
     parts.into_iter().flatten().collect::<Vec<_>>().join(" ")
 }
 
 fn circle(centre: Point, radius: f64) -> Tag {
-    Tag::new("circle").pair(["cx", "cy"], centre).set("r", radius)
+    Tag::new("circle")
+        .pair(["cx", "cy"], centre)
+        .set("r", radius)
 }
 
 fn coordinates([x, y]: Point) -> String {
@@ -174,30 +222,45 @@ struct Drawing {
 impl Drawing {
     fn arc(&mut self, arc: &Arc, route: &[Point]) {
         const ROUNDING: f64 = 14.0;
-        route.windows(2).for_each(|pair| self.sheet.add_line(pair[0], pair[1]));
+        route
+            .windows(2)
+            .for_each(|pair| self.sheet.add_line(pair[0], pair[1]));
         let mut path = format!("M{}", coordinates(route[0]));
         for corner in route.windows(3) {
             let [before, after] = [corner[0], corner[2]].map(|next| {
                 let length = (next[0] - corner[1][0]).hypot(next[1] - corner[1][1]);
-                coordinates(moved(corner[1], heading(corner[1], next), ROUNDING.min(length / 2.0), 0.0))
+                coordinates(moved(
+                    corner[1],
+                    heading(corner[1], next),
+                    ROUNDING.min(length / 2.0),
+                    0.0,
+                ))
             });
             path += &format!(" L{before} Q{} {after}", coordinates(corner[1]));
         }
         let tip = route[route.len() - 1];
         let back = heading(tip, route[route.len() - 2]);
-        let line = Tag::new("path").set("d", format!("{path} L{}", coordinates(tip))).set("fill", "none");
-        self.shapes.push(line.set_some("stroke-dasharray", (arc.kind == ArcKind::Reset).then_some("4 3")));
+        let line = Tag::new("path")
+            .set("d", format!("{path} L{}", coordinates(tip)))
+            .set("fill", "none");
+        self.shapes.push(line.set_some(
+            "stroke-dasharray",
+            (arc.kind == ArcKind::Reset).then_some("4 3"),
+        ));
         let barbs = [tip, moved(tip, back, 8.0, 3.0), moved(tip, back, 8.0, -3.0)].map(coordinates);
         self.shapes.push(match arc.kind {
             ArcKind::Inhibitor => circle(moved(tip, back, 4.5, 0.0), 4.0),
-            _ => Tag::new("polygon").set("points", barbs.join(" ")).set("fill", "#222"),
+            _ => Tag::new("polygon")
+                .set("points", barbs.join(" "))
+                .set("fill", "#222"),
         });
     }
 
     fn place(&mut self, place: &Place) {
         let centre = spread(place.position);
         self.sheet.add_box(centre, [RADIUS - 3.0; 2]);
-        self.shapes.push(circle(centre, RADIUS).with(Tag::new("title").text(&place.name)));
+        self.shapes
+            .push(circle(centre, RADIUS).with(Tag::new("title").text(&place.name)));
         let dots: &[Point] = match integer(&place.initial) {
             Some(0) => &[],
             Some(1) => &[[0.0, 0.0]],
@@ -206,11 +269,15 @@ impl Drawing {
             _ => {
                 let count = Tag::new("text").at([centre[0], centre[1] + FONT * 0.35]);
                 let text = Some(place.initial.to_string()).filter(|text| text.chars().count() <= 3);
-                return self.texts.push(count.text(text.as_deref().unwrap_or("\u{2026}")));
+                return self
+                    .texts
+                    .push(count.text(text.as_deref().unwrap_or("\u{2026}")));
             }
         };
         self.shapes.extend(
-            dots.iter().map(|dot| circle([centre[0] + dot[0], centre[1] + dot[1]], 2.6).set("fill", "#222")),
+            dots.iter().map(|dot| {
+                circle([centre[0] + dot[0], centre[1] + dot[1]], 2.6).set("fill", "#222")
+            }),
         );
     }
 
@@ -223,12 +290,18 @@ impl Drawing {
             (_, Timing::Immediate { .. }) => "#222",
             _ => "white",
         };
-        let turn = format!("rotate({:.1} {:.1} {:.1})", transition.rotation, centre[0], centre[1]);
+        let turn = format!(
+            "rotate({:.1} {:.1} {:.1})",
+            transition.rotation, centre[0], centre[1]
+        );
         let bar = Tag::new("rect")
             .at([centre[0] - half[0], centre[1] - half[1]])
             .pair(["width", "height"], half.map(|half| 2.0 * half));
-        let bar = bar.set("fill", fill).set_some("transform", (transition.rotation != 0.0).then_some(turn));
-        self.shapes.push(bar.with(Tag::new("title").text(&transition.name)));
+        let bar = bar
+            .set("fill", fill)
+            .set_some("transform", (transition.rotation != 0.0).then_some(turn));
+        self.shapes
+            .push(bar.with(Tag::new("title").text(&transition.name)));
     }
 
     fn labels(&mut self, net: &Net, routes: &[Vec<Point>]) {
@@ -243,13 +316,23 @@ impl Drawing {
         }
         for transition in &net.transitions {
             let guard = transition.guard.as_ref().map(|guard| format!("[{guard}]"));
-            let details =
-                Some(timing_text(transition)).filter(|text| !text.is_empty()).into_iter().chain(guard);
-            self.label(spread(transition.position), outline(transition), Some(&transition.name), details);
+            let details = Some(timing_text(transition))
+                .filter(|text| !text.is_empty())
+                .into_iter()
+                .chain(guard);
+            self.label(
+                spread(transition.position),
+                outline(transition),
+                Some(&transition.name),
+                details,
+            );
         }
         for place in &net.places {
             let tokens = Some(place.initial.to_string()).filter(|text| text.chars().count() > 3);
-            let capacity = place.capacity.as_ref().map(|capacity| format!("\u{2264} {capacity}"));
+            let capacity = place
+                .capacity
+                .as_ref()
+                .map(|capacity| format!("\u{2264} {capacity}"));
             self.label(
                 spread(place.position),
                 [RADIUS - 2.0; 2],
@@ -284,13 +367,26 @@ impl Drawing {
         details: impl IntoIterator<Item = String>,
     ) {
         let lines = name.map(|name| (shortened(name), "#111")).into_iter();
-        let lines: Vec<_> = lines.chain(details.into_iter().map(|text| (shortened(&text), DETAIL))).collect();
-        let Some(width) = lines.iter().map(|line| half_width(&line.0)).reduce(f64::max) else { return };
+        let lines: Vec<_> = lines
+            .chain(details.into_iter().map(|text| (shortened(&text), DETAIL)))
+            .collect();
+        let Some(width) = lines
+            .iter()
+            .map(|line| half_width(&line.0))
+            .reduce(f64::max)
+        else {
+            return;
+        };
         let height = lines.len() as f64 * (FONT + 1.0) / 2.0;
         let [x, y] = self.sheet.place(anchor, own, [width, height - 1.0]);
         for (row, (text, colour)) in lines.into_iter().enumerate() {
             let baseline = y - height + FONT * 0.85 + row as f64 * (FONT + 1.0);
-            self.texts.push(Tag::new("text").at([x, baseline]).set("fill", colour).text(text));
+            self.texts.push(
+                Tag::new("text")
+                    .at([x, baseline])
+                    .set("fill", colour)
+                    .text(text),
+            );
         }
     }
 }
@@ -302,7 +398,10 @@ const DETAIL: &str = "#1a55a0";
 fn outline(transition: &Transition) -> Point {
     let (sine, cosine) = transition.rotation.to_radians().sin_cos();
     let [x, y] = half_size(transition);
-    [x * cosine.abs() + y * sine.abs(), x * sine.abs() + y * cosine.abs()]
+    [
+        x * cosine.abs() + y * sine.abs(),
+        x * sine.abs() + y * cosine.abs(),
+    ]
 }
 
 fn half_width(text: &str) -> f64 {

@@ -20,7 +20,12 @@ fn legal(text: impl Display) -> String {
 
 impl Tag {
     pub fn new(name: &'static str) -> Self {
-        Self { name, attributes: String::new(), text: String::new(), children: Vec::new() }
+        Self {
+            name,
+            attributes: String::new(),
+            text: String::new(),
+            children: Vec::new(),
+        }
     }
 
     pub fn set(mut self, key: &str, value: impl Display) -> Self {
@@ -68,7 +73,8 @@ impl Tag {
 
     /// Without a depth, the element stays on the current line, as a lone child does.
     fn write(&self, out: &mut String, depth: Option<usize>) {
-        let new_line = |out: &mut String| out.extend(depth.map(|depth| format!("\n{}", "  ".repeat(depth))));
+        let new_line =
+            |out: &mut String| out.extend(depth.map(|depth| format!("\n{}", "  ".repeat(depth))));
         new_line(out);
         emit!(*out, "<{}{}", self.name, self.attributes);
         match &self.children[..] {
@@ -80,7 +86,9 @@ impl Tag {
             }
             children => {
                 out.push('>');
-                children.iter().for_each(|child| child.write(out, depth.map(|depth| depth + 1)));
+                children
+                    .iter()
+                    .for_each(|child| child.write(out, depth.map(|depth| depth + 1)));
                 new_line(out);
             }
         }
