@@ -122,6 +122,7 @@ impl Budget {
             };
             Some((job(index, &brief), brief.is_spent()))
         };
+
         let early: Vec<_> = (0..count).map(try_early).collect();
         let finish = |(index, early)| match early {
             Some((result, false)) => result,

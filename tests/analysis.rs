@@ -107,6 +107,7 @@ fn rare_failures_keep_their_relative_precision() {
             );
         }
     }
+
     let erlang: f64 = (40..200)
         .map(|k| (1..=k).fold((-1.0f64).exp(), |term, i| term / f64::from(i)))
         .sum();
@@ -473,6 +474,7 @@ fn thresholds_are_decided_refined_or_left_open() {
     ] {
         assert_eq!(ask(&unit, property).verdict, Some(verdict), "{property}");
     }
+
     let outcome = &unit
         .check(&["P=? [F<=4 !up & S>=1/9 [!up]]"], &Settings::default())
         .unwrap()
@@ -526,6 +528,7 @@ fn the_bundled_nets_give_their_documented_answers() {
             ("Pmax=? [F<=24 Down>0]", -(-0.24f64).exp_m1()),
         ],
     );
+
     let passages = (0..3).scan(0.0, |time, k| {
         *time = (1.0 + *time / 12.0) / (1e-6 * f64::from(8 - k));
         Some(*time)
@@ -583,6 +586,7 @@ fn equal_and_nearly_equal_times_share_a_pass_without_harm() {
         "ctmc module m stage : [0..2]; tried : bool; [] stage<2 & !tried -> 2e-5 : (tried'=true);
         [] tried -> 19000 : (tried'=false) + 1000 : (tried'=false) & (stage'=stage+1); endmodule",
     );
+
     // A stage lasts two exponential delays, whose rates have this sum and product.
     let sum = 2e4 + 2e-5;
     let product = 2e-5 * 1e3f64;

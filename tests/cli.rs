@@ -17,6 +17,7 @@ fn json_follows_the_contract() {
         "-p",
         "P>=1 [F Down>0]",
     ];
+
     let output = run(
         &[
             &[
@@ -32,6 +33,7 @@ fn json_follows_the_contract() {
         .concat(),
         "",
     );
+
     let answer: Value = serde_json::from_str(&output.stdout).unwrap();
     assert_eq!(
         answer["model"],
@@ -161,6 +163,7 @@ fn a_bounded_net_is_not_told_to_add_a_capacity() {
         format!("<arc source='Stock' target='t'/>{}<arc source='Queue' target='u'/>", timed("u")),
         "<arc source='Queue' target='t'><inscription><text>90000</text></inscription><type value='inhibitor'/></arc>".into(),
     ];
+
     for limit in limits {
         let net = format!(
             "<pnml><net id='n'>{stock}{}<arc source='t' target='Queue'/>{limit}</net></pnml>",
@@ -192,6 +195,7 @@ fn a_value_beyond_floating_point_gives_valid_bounds_and_status_3() {
         ],
         ladder,
     );
+
     let result = &serde_json::from_str::<Value>(&output.stdout).unwrap()["results"][0];
     assert!(
         output.status == 3 && output.stderr.contains("too small"),
@@ -215,6 +219,7 @@ fn results_do_not_depend_on_the_number_of_threads() {
             "--precision",
             "1e-7",
         ];
+
         run(
             &[
                 &[
@@ -273,6 +278,7 @@ fn a_bcg_file_goes_through_cadp_or_says_how_to_convert_it() {
         check.env("PATH", folder.path());
         finish(check, "")
     };
+
     let without = check();
     assert!(
         without.status == 1

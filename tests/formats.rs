@@ -49,6 +49,7 @@ fn text_may_be_saved_in_many_ways() {
         .collect();
     let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     gzip.write_all(text.as_bytes()).unwrap();
+
     let loose = format!(
         "\u{feff}// a comment\n\n{}",
         text.replace('\n', " \r\n\r\n").replace(' ', "\t")
@@ -99,6 +100,7 @@ fn broken_imca_files_point_at_the_spot() {
             "{cause}"
         );
     }
+
     let negative = text.replace("patch 3", "patch -3");
     refusal(
         &negative,
@@ -212,6 +214,7 @@ fn a_jani_model_with_every_feature() {
     );
     expect(&courier, &[("R{\"cost\"}min=? [F \"done\"]", 9.0)]);
     assert_eq!(ask(&courier, "always arrives").verdict, Some(Verdict::True));
+
     let text = sample("courier.jani");
     for (broken, cause) in [
         (text.replace("\"ma\"", "\"pta\""), "clocks"),
@@ -261,6 +264,7 @@ fn the_prism_language() {
     ] {
         expect(&rate(expression), &[("T=? [F ma=3]", 1.0 / value)]);
     }
+
     // A renamed module gets its own copy of a formula, and may share a global.
     let copies = "ctmc global n : [0..2]; formula idle = !a; module p a : bool; [] idle -> 1 : (a'=true) & (n'=n+1); endmodule
         module q = p [a=b] endmodule";
@@ -291,6 +295,7 @@ fn system_blocks_and_wide_synchronisations() {
             &[("T=? [F a & b]", time)],
         );
     }
+
     let copies: String = (1..9)
         .map(|i| format!("module m{i} = m0 [c0=c{i}] endmodule "))
         .collect();
@@ -320,6 +325,7 @@ fn broken_programs_show_the_command_and_the_state() {
             "{error}"
         );
     }
+
     refusal(
         &program("y : [0..1] init 2;"),
         "P=? [F x=2]",

@@ -118,6 +118,7 @@ fn terms_mean_what_the_calculus_says() {
             "{text}: {bounds:?} misses {time}"
         );
     }
+
     expect(
         &model("P = <2>@(3) . a@4 . P[] stateReward T -> 1 init P"),
         &[("R=? [S]", 15.0)],
@@ -248,12 +249,14 @@ fn polling_is_as_small_as_published() {
         init Buffer[1, empty] || Buffer[2, empty] || Worker
         comm (give, take, pass) encap give, take
         reachCondition size(line_1) + size(line_2) = 4";
+
     let polling = model(text);
     for (settings, states) in [(unreduced(), 1_497), (Settings::default(), 990)] {
         let results = polling.check(&["LRAmin=? [\"goal\"]"], &settings).unwrap();
         assert_eq!(results.size.states, states);
         assert!((results.outcomes[0].bounds.lower() - 0.1230).abs() < 5e-5);
     }
+
     let info = polling.info(&Settings::default()).unwrap();
     assert_eq!(
         (
@@ -283,6 +286,7 @@ fn a_net_written_as_mapa_keeps_its_values() {
             net.info(&unreduced()).unwrap().size.states,
             copy.info(&unreduced()).unwrap().size.states
         );
+
         let a = ask(&net, "LRAmax=? [Down>0]").bounds;
         let b = ask(&copy, "LRAmax=? [\"goal\"]").bounds;
         assert!(

@@ -118,6 +118,7 @@ fn one_bad_stored_property_is_named_and_the_others_are_answered() {
             done.stderr
         );
     }
+
     let named = run(
         &[
             "check", "-", "--props", &file, "-p", "mean", "-p", "misspelt",

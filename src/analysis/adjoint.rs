@@ -158,6 +158,7 @@ impl<'a> Excursions<'a> {
             .iter()
             .zip(0..)
             .for_each(|(&state, index)| local[state as usize] = index);
+
         let branches = |index: usize| {
             let all = automaton.branches(policy[states[index] as usize] as usize);
             all.map(|(target, weight)| (local[target], weight))
@@ -172,6 +173,7 @@ impl<'a> Excursions<'a> {
         let leaving: Vec<f64> = (0..size).map(|index| weight_to(index, NONE)).collect();
         let mut rows = PackedRows::default();
         (0..size).for_each(|index| rows.push_row(branches(index).filter(|entry| entry.0 != NONE)));
+
         let anchor = LinearSystem {
             rows: &rows,
             exits: Some(&leaving),
@@ -197,6 +199,7 @@ impl<'a> Excursions<'a> {
                 leaving[index] + weight_to(index, anchor as u32)
             };
         }
+
         let durations = states
             .iter()
             .map(|&state| automaton.duration(state as usize, policy[state as usize] as usize));

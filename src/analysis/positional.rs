@@ -58,6 +58,7 @@ impl PositionalPolicy {
                 );
             }
         }
+
         arrivals.sort_unstable();
         let mut queue: std::collections::VecDeque<u32> =
             settled.into_iter().map(|state| state as u32).collect();

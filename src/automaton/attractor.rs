@@ -27,6 +27,7 @@ impl<'a> Predecessors<'a> {
         for state in 1..starts.len() {
             starts[state] += starts[state - 1];
         }
+
         let mut choices = vec![0; graph.columns.len()];
         let mut owners = vec![0; graph.choice_count()];
         for state in (0..graph.states()).rev() {
@@ -38,6 +39,7 @@ impl<'a> Predecessors<'a> {
                 }
             }
         }
+
         Self {
             graph,
             starts,
@@ -131,6 +133,7 @@ impl<'a> Predecessors<'a> {
             self.attract(Policies::Some, open, &mut bad, &mut bad_choices);
             return complement(&bad);
         }
+
         loop {
             self.attract(Policies::Every, open, &mut bad, &mut bad_choices);
             let safe = complement(&bad);

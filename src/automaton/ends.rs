@@ -34,6 +34,7 @@ impl EndComponents {
             let parts = finder.decompose(alive, |state| {
                 usable(state).flat_map(|choice| graph.targets(choice))
             });
+
             for part in parts.iter() {
                 let id = members.len() as u32;
                 part.iter().for_each(|&state| index[state as usize] = id);
@@ -50,6 +51,7 @@ impl EndComponents {
                         is_closed = false;
                     }
                 }
+
                 if is_closed {
                     members.push(part.iter().copied());
                 } else {
@@ -59,6 +61,7 @@ impl EndComponents {
             }
             pruner.cascade();
         }
+
         Self {
             members,
             internal: pruner.allowed,

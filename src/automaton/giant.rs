@@ -36,6 +36,7 @@ impl Graph<'_> {
         let mut pending = open.clone();
         found.insert(goal);
         pending.remove(goal);
+
         // The more branches a state has, the fewer sweeps are needed and the worse a search would
         // fare.
         let mut allowance =
@@ -102,6 +103,7 @@ mod tests {
                 }
             })
             .collect();
+
         let starts: Vec<u32> = (0..=size).collect();
         let row_starts: Vec<u32> = starts.iter().map(|row| 3 * row).collect();
         let graph = Graph {
@@ -127,6 +129,7 @@ mod tests {
                 .flat_map(|&state| graph.successors_of(state as usize));
             assert!(targets.all(|&target| !pending.contains(target as usize)));
         }
+
         let plain = SccFinder::new(size as usize)
             .decompose(open.ones(), |state| graph.successors_of(state));
         let sorted = |components: &Components| {

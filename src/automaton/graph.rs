@@ -90,6 +90,7 @@ impl<'a> Graph<'a> {
                 }
             }
         }
+
         let step_into = |state: usize| (came_by[state].0 as usize, came_by[state].1 as usize);
         let earlier =
             |step: &(usize, usize)| (!sources.contains(&step.0)).then(|| step_into(step.0));

@@ -176,6 +176,7 @@ impl Automaton {
             }
             choice_starts.push(rows.len() as u32);
         }
+
         let timed = set_of(states.len(), |state| {
             self.timed.contains(states[state] as usize)
         });

@@ -77,6 +77,7 @@ impl SccFinder {
                     low[state as usize] = stack.len() as u32;
                     calls.push((state, stack.len() as u32, successors(state as usize)));
                 }
+
                 let Some((state, position, edges)) = calls.last_mut() else {
                     break;
                 };
@@ -90,6 +91,7 @@ impl SccFinder {
                     }
                     lowest = lowest.min(low[target as usize]);
                 }
+
                 low[state] = lowest;
                 if entering.is_some() {
                     continue;

@@ -73,6 +73,7 @@ pub(super) fn example(name: Option<&str>, folder: &Path) -> Result<(), Failure> 
         .iter()
         .map(|(extension, text)| (folder.join(example.name).with_extension(extension), text))
         .collect();
+
     if let Some((path, _)) = files
         .iter()
         .find(|(path, text)| fs::read(path).is_ok_and(|old| old != text.as_bytes()))
@@ -82,6 +83,7 @@ pub(super) fn example(name: Option<&str>, folder: &Path) -> Result<(), Failure> 
             path.display()
         )));
     }
+
     for (path, text) in files.iter().filter(|file| !file.0.exists()) {
         let written = fs::create_dir_all(folder).and_then(|()| {
             let mut file =
@@ -91,6 +93,7 @@ pub(super) fn example(name: Option<&str>, folder: &Path) -> Result<(), Failure> 
         });
         written.map_err(|error| io_failure(&format!("write {}", path.display()), &error))?;
     }
+
     let paths: Vec<String> = files
         .iter()
         .map(|file| file.0.display().to_string())

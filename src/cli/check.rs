@@ -154,6 +154,7 @@ impl Console {
         if matches!(flags.engine, EngineFlag::Abstract) {
             super::restart::with_small_worker_stack();
         }
+
         let (model, sink) =
             self.open(&flags.model, flags.under_policy.as_deref(), flags.outputs())?;
         self.tell(&flags.misnamed());
@@ -175,6 +176,7 @@ impl Console {
             } else if flags.plot_state.is_some() {
                 return Err(usage("--plot-state is for the plot of a policy, and a sweep has none"));
             }
+
             self.show_sweep(&flags.output, flags.plot.as_deref(), &sink, |on_point| {
                 self.watchdog.watch(|| model.sweep(&properties, settings, on_point))
             })

@@ -103,6 +103,7 @@ pub fn imca(console: &Console, arguments: &[OsString]) -> Result<(), Failure> {
     let call = Invocation::parse(console, arguments)?;
     let model = Model::open(&call.model, &ReadOptions::default())?;
     console.tell(model.notes());
+
     let mut settings = Settings::default();
     let bar = progress::Display::attach(&mut settings, false);
     if call.draws {
@@ -112,6 +113,7 @@ pub fn imca(console: &Console, arguments: &[OsString]) -> Result<(), Failure> {
             .convert("dot", &WriteOptions::default(), &settings)?
             .save(path)?;
     }
+
     let answer = model.imca(&call.query, &settings)?;
     drop(bar);
     console.tell(answer.notes());
@@ -151,6 +153,7 @@ impl Invocation {
                 slot.replace(number)
                     .map_or(Ok(()), |_| Err(refusal(format!("{flag} is given twice"))))
             };
+
             match &*flag {
                 "-min" => query.optima.push(Optimum::Min),
                 "-max" => query.optima.push(Optimum::Max),
@@ -183,6 +186,7 @@ impl Invocation {
         if words.iter().copied().filter(has_ending).count() > 1 {
             return Err(refusal("more than one model is given"));
         }
+
         let model = words
             .iter()
             .position(has_ending)
@@ -202,6 +206,7 @@ impl Invocation {
         } else if !query.objectives.is_empty() && query.optima.is_empty() {
             return Err(refusal("an objective needs -min, -max or both"));
         }
+
         Ok(Self {
             model: model.to_owned(),
             query,

@@ -22,6 +22,7 @@ pub fn link(folder: &Path) -> Result<(), Failure> {
         link.read_link()
             .is_ok_and(|target| target.file_name() == program.file_name())
     };
+
     if let Some(other) = links
         .iter()
         .find(|link| link.symlink_metadata().is_ok() && !is_ours(link))
@@ -35,6 +36,7 @@ pub fn link(folder: &Path) -> Result<(), Failure> {
             message,
         });
     }
+
     fs::create_dir_all(&bin).map_err(failure)?;
     // Each link is made aside and then renamed, so that an old one works until the new one does.
     let staging = tempfile::tempdir_in(&bin).map_err(failure)?;
@@ -44,6 +46,7 @@ pub fn link(folder: &Path) -> Result<(), Failure> {
             .and_then(|()| fs::rename(&staged, link))
             .map_err(failure)?;
     }
+
     let quoted = folder.display().to_string().replace('\'', "'\\''");
     print(&format!(
         "export IMCA='{quoted}'\nexport PATH=\"$IMCA/bin:$PATH\"\n"

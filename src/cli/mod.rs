@@ -63,6 +63,7 @@ pub fn run() -> ExitCode {
     // file.
     #[cfg(unix)]
     let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
+
     // Their flags follow other rules than ours, so they must not pass through the usual parser.
     let arguments: Vec<_> = std::env::args_os().collect();
     for (position, argument) in arguments.iter().enumerate().take(2) {
@@ -78,6 +79,7 @@ pub fn run() -> ExitCode {
             return imca::run(name, &arguments[position + 1..]);
         }
     }
+
     let flags = Flags::try_parse().unwrap_or_else(|error| usage_hints::advise(error).exit());
     let timeout = flags.command.limits().and_then(|limits| limits.timeout);
     match Console::new(flags.quiet, timeout).execute(flags.command) {
@@ -146,6 +148,7 @@ impl Console {
                             "the name {name} does not tell the format\n  help: name one with --to"
                         ))
                     })?;
+
                 let mut options = WriteOptions::default();
                 options.goal = goal;
                 options.lossy = lossy;

@@ -145,6 +145,7 @@ impl Console {
         if matches!(flags.engine, EngineFlag::Abstract) {
             super::restart::with_small_worker_stack();
         }
+
         let (model, sink) = self.open(
             &flags.model,
             None,
@@ -162,6 +163,7 @@ impl Console {
                     self.watchdog.watch(|| model.report(&options, settings))?,
                 ));
             }
+
             // Under a timeout rows are held back, as the header tells whether any falls short.
             let is_live = path.is_none() && style == Style::Csv && settings.timeout.is_none();
             let mut stream = Stream::new(self, Delivery::new(is_live, flags.plot.is_some()));
@@ -182,6 +184,7 @@ impl Console {
                 .try_for_each(|plot| sink.deliver(&sweep.plot(), Some(plot)))?;
             stream.verdict().and(Ok(None))
         })?;
+
         let Some(report) = report else { return Ok(()) };
         self.tell(&notes(&report, style));
         sink.deliver(&report.render(style), path)?;

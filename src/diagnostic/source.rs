@@ -104,6 +104,7 @@ impl Span {
             .chars()
             .take(2 * CONTEXT)
             .collect();
+
         let marked = self.text().chars().count().min(rest.chars().count()).max(1);
         let margin = " ".repeat(at.line.to_string().len());
         write!(

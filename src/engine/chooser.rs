@@ -185,6 +185,7 @@ impl<'a> Chooser<'a> {
                 return Vec::new();
             }
         }
+
         let is_due = |&index: &usize| {
             let PlanState {
                 stop,
@@ -271,6 +272,7 @@ impl<'a> Chooser<'a> {
             ..
         } = self;
         size.add(partial_size);
+
         let outcomes = states
             .into_iter()
             .zip(plans)
@@ -291,6 +293,7 @@ impl<'a> Chooser<'a> {
         if !is_explicit || job.budget.is_interrupted() {
             return error;
         }
+
         let stops_like_first = |plan: &Plan| {
             plan.stop()
                 .zip(plans[0].stop())
@@ -378,6 +381,7 @@ impl PlanState {
             enclosure.cause = Some(limit.kind.because(words));
             return vec![Outcome::new(plan.title(), enclosure, None)];
         };
+
         // Bounds from a trial were to be improved on, until time ran out.
         let out_of_time = Cause::of_budget(job.budget).filter(|_| self.stop.is_some());
         let outcome = |mut enclosure: Enclosure| {

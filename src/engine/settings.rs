@@ -94,6 +94,7 @@ impl std::fmt::Debug for Settings {
             bisimulation_steps,
             ..
         } = self;
+
         let mut fields = f.debug_struct("Settings");
         fields
             .field("precision", precision)
@@ -130,6 +131,7 @@ impl Settings {
             interrupt: _,
             observer: _,
         } = self;
+
         (
             precision,
             timeout,

@@ -175,6 +175,7 @@ impl Viewer<'_> {
             reductions,
             self.budget,
         )?;
+
         let variables = watched
             .iter()
             .copied()
@@ -187,6 +188,7 @@ impl Viewer<'_> {
             reductions,
         )?)?;
         adjust(&mut system);
+
         let tree = ReducedTree {
             signature: self.system.clone(),
             top: tree.top,
@@ -243,6 +245,7 @@ impl View {
         else {
             return Ok(formula);
         };
+
         let variable = |element: usize| {
             let position = variables.binary_search_by_key(&element, |own| own.0).ok()?;
             Some(Term::variable(variables[position].1, Type::Int))

@@ -117,6 +117,7 @@ impl Builder {
             rounded = rounded.max(Rows::merge(&mut self.entries));
             self.rows.push_row(self.entries.iter().copied());
         }
+
         self.weight_error = self
             .weight_error
             .max(batch.weight_error + roundings(rounded));

@@ -99,6 +99,7 @@ pub(crate) fn explore(system: &System, request: &Request, budget: &Budget) -> Re
             }
         }
     }
+
     builder.check_weights()?;
     let Builder {
         table,
@@ -112,6 +113,7 @@ pub(crate) fn explore(system: &System, request: &Request, budget: &Budget) -> Re
         payment_error,
         ..
     } = builder;
+
     let states = { table }.states;
     let automaton = Automaton::new(
         system.time,
@@ -121,6 +123,7 @@ pub(crate) fn explore(system: &System, request: &Request, budget: &Budget) -> Re
         rows,
         weight_error,
     );
+
     Ok(StateSpace {
         firings: Default::default(),
         automaton,
@@ -240,12 +243,14 @@ impl<'a> Explorer<'a> {
         } else {
             usize::MAX
         };
+
         while next < builder.table.len().min(end) || ready_count > 0 {
             let chunk = chunk_size(builder, words);
             if next >= next_check || builder.table.len() > self.max_states {
                 self.check_limits(builder)?;
                 next_check = next + chunk;
             }
+
             // Half of a narrow frontier is left for the next round, so that both stages have work.
             let waiting = builder.table.len().min(end) - next;
             let share = if ready_count == 0 && waiting >= 2 * chunk {
@@ -352,6 +357,7 @@ impl<'a> Explorer<'a> {
         } else {
             return Ok(());
         };
+
         Err(match self.growing(&builder.table).as_slice() {
             [] => error,
             names => error.hint(format!(
@@ -384,6 +390,7 @@ impl<'a> Explorer<'a> {
             let record = largest(later)?;
             (record > largest(earlier)?).then_some((record, &self.system.variables[variable].name))
         });
+
         let mut growth: Vec<_> = growth.collect();
         growth.sort_by_key(|entry| std::cmp::Reverse(entry.0));
         growth

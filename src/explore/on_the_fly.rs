@@ -90,6 +90,7 @@ impl<'a> OnTheFlyReducer<'a> {
             }
             patches
         };
+
         let reset = |own: &Reset| {
             (
                 layout.fields[own.control],
@@ -145,6 +146,7 @@ impl<'a> OnTheFlyReducer<'a> {
                 }
                 target.copy_from_slice(&next);
             }
+
             for (control, patches) in &self.resets {
                 for &(word, clear, set) in
                     &patches[(control.read(target) - control.offset) as usize]

@@ -70,6 +70,7 @@ impl Ranking {
                 CLOCKS.map(|c| (c / steps.max(1.0)).exp_m1()),
             ),
         };
+
         let (explored, positions, masses, paths, levels, top) = Default::default();
         let queues = vec![VecDeque::new(); LEVELS];
         Self {

@@ -82,6 +82,7 @@ impl StateSpace {
             );
             next += 1;
         }
+
         let all_choices = || order.iter().flat_map(|&state| choices(state));
         Self {
             automaton: automaton.restricted(&order, kept),
@@ -138,6 +139,7 @@ impl StateSpace {
                 .map(|&choice| paid[choice as usize])
                 .collect()
         };
+
         // The true weights of merged states may differ within their error. The effect of that grows
         // with the number of states in the model, which the analyses would count in the quotient.
         let payment_error = self.payment_error + payment_error + 2.0 * automaton.error;

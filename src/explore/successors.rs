@@ -89,6 +89,7 @@ impl Successors {
                 self.pay(self.counted[index].1, weight);
             }
         }
+
         let start = self.targets.len();
         match source {
             [word] => self.targets.push(*word),

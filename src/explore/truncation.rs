@@ -114,6 +114,7 @@ impl<'a> Truncation<'a> {
             }
             self.ranking.start(self.initial);
         }
+
         let words = self.layout.words;
         let mut input = Vec::new();
         let mut next_check = 0;
@@ -140,12 +141,14 @@ impl<'a> Truncation<'a> {
                 }
                 self.batch = self.ranking.take(chunk.min(most.min(size) - explored));
             }
+
             input.clear();
             input.extend(
                 self.batch
                     .iter()
                     .flat_map(|&state| self.state(state as usize)),
             );
+
             // Even a small model stops where it is decided: mass beyond that would draw the search
             // away.
             explorer.expand(&input, false, &mut out)?;
@@ -195,6 +198,7 @@ impl<'a> Truncation<'a> {
             ..
         } = &self.ranking;
         builder.check_weights()?;
+
         let mut rows = PackedRows::default();
         let mut entries = Vec::new();
         let mut rounded = 0;
@@ -206,6 +210,7 @@ impl<'a> Truncation<'a> {
             rounded = rounded.max(Rows::merge(&mut entries));
             rows.push_row(entries.drain(..));
         }
+
         let mut states: Vec<u64> = explored
             .iter()
             .flat_map(|&state| self.state(state as usize))
@@ -223,6 +228,7 @@ impl<'a> Truncation<'a> {
             stopped.grow_and_insert(explored.len());
             states.extend_from_slice(self.state(0));
         }
+
         let error = builder.weight_error + roundings(rounded);
         Ok(StateSpace {
             firings: Default::default(),

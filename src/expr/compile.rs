@@ -185,6 +185,7 @@ fn split<'t>(conditions: &'t [Term], layout: &Layout) -> (Vec<WordTest>, Vec<&'t
             None => rest.push(condition),
         }
     }
+
     tests.sort_by_key(|test| (test.span != 0, test.word));
     tests.dedup_by(|next, kept| {
         let is_equality = |test: &WordTest| test.span == 0 && test.mask != 0;
@@ -412,6 +413,7 @@ fn real(term: &Term, layout: &Layout) -> Real {
         Node::Apply(op, operands, _) if term.ty() == Type::Real => (*op, operands),
         _ => return Real::Integer(integer(term, layout)),
     };
+
     let parts: Vec<Real> = operands.iter().map(|term| real(term, layout)).collect();
     let small_exponent = operands[operands.len() - 1]
         .value()

@@ -43,6 +43,7 @@ impl Declarations {
                 .ok_or_else(|| cursor.expected(&format!("the name of the {keyword}")))?
                 .to_owned();
             cursor.expect("=")?;
+
             let definition = Definition {
                 name,
                 value: Plain.expression(cursor)?,
@@ -69,6 +70,7 @@ impl Declarations {
             } else {
                 Type::Real
             }));
+
             let span = cursor.here();
             let name = cursor
                 .expect_identifier("the name of the constant")?

@@ -19,6 +19,7 @@ impl Expr {
                 &self.span,
             )
         };
+
         let compared = |op| apply(op, &[first(), Expr::int(0)]);
         *self = match op {
             _ if op.is_associative() && operands.len() == 1 => first(),

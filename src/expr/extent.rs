@@ -72,6 +72,7 @@ impl Term {
             .value()?
             .as_int()
             .filter(|_| variable.ty() == Type::Int)?;
+
         let range = match op {
             Op::Gt | Op::Ge => {
                 whole(number.checked_add(i64::from(*op == Op::Gt))?).hull(Bounds::INFINITE)
@@ -107,6 +108,7 @@ impl Term {
                         range
                     }
                 };
+
                 (
                     limits.iter().fold(range, narrowed),
                     if upper.is_none() {
@@ -162,6 +164,7 @@ fn range_of(op: Op, operands: &[Extent]) -> Bounds {
             .reduce(step)
             .unwrap_or(ANY)
     };
+
     // Far more than the error of the system's library.
     let up_to = |value: f64| Bounds::new(0.0, value).widened(1e-12);
     match op {

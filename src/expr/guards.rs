@@ -98,6 +98,7 @@ impl Guards {
                         rest.push((*shapes.entry(shape).or_insert(fresh), conjunct));
                         continue;
                     };
+
                     let start = *lookups.entry(slice).or_insert_with(|| {
                         tables.resize(tables.len() + slice.mask as usize + 1, u64::MAX);
                         tables.len() - slice.mask as usize - 1
@@ -114,11 +115,13 @@ impl Guards {
                 }
                 rests.push(rest);
             }
+
             blocks.push(GuardBlock {
                 all: u64::MAX >> (64 - block.len()),
                 lookups: lookups.into_iter().collect(),
             });
         }
+
         Self {
             blocks,
             tables,
@@ -176,6 +179,7 @@ fn share(rests: &[Vec<(usize, &Term)>], shapes: usize, layout: &Layout) -> Vec<V
             *users.entry((position / 64, shape)).or_default() |= 1 << (position % 64);
         }
     }
+
     let mut ranked = (0..shapes).collect::<Vec<_>>();
     let mut memories = vec![0; shapes];
     ranked.sort_by_key(|&shape| std::cmp::Reverse(uses[shape]));
@@ -183,6 +187,7 @@ fn share(rests: &[Vec<(usize, &Term)>], shapes: usize, layout: &Layout) -> Vec<V
         .into_iter()
         .zip(0..u64::BITS)
         .for_each(|(shape, bit)| memories[shape] = 1 << bit);
+
     let compile = |(position, rest): (usize, &Vec<(usize, &Term)>)| {
         let conjunct = |&(shape, term): &(usize, &Term)| Conjunct {
             code: BoolCode::new(term, layout),

@@ -102,6 +102,7 @@ impl Layout {
             });
             used += width;
         }
+
         Self {
             fields,
             words: word + 1,

@@ -186,6 +186,7 @@ impl Op {
                 ),
             ));
         }
+
         let require = |from: usize, to: usize, wanted: Type| match (from..to)
             .find(|&i| !wanted.accepts(operands[i]))
         {
@@ -196,6 +197,7 @@ impl Op {
             None if operands[from..to].contains(&Type::Real) => Ok(Type::Real),
             None => Ok(operands[from]),
         };
+
         let count = operands.len();
         let alike = |from| {
             require(
@@ -208,6 +210,7 @@ impl Op {
                 },
             )
         };
+
         match self {
             Op::Not | Op::And | Op::Or | Op::Implies => require(0, count, Type::Bool),
             Op::Eq | Op::Ne => alike(0).and(Ok(Type::Bool)),

@@ -70,6 +70,7 @@ fn climb(grammar: &mut impl Grammar, cursor: &mut Cursor<'_>, least: Level) -> R
                 break;
             };
             cursor.skip();
+
             let mut right = climb(grammar, cursor, right_level)?;
             if sign == "-" {
                 right = Expr::apply(Op::Neg, vec![right]);
@@ -86,6 +87,7 @@ fn climb(grammar: &mut impl Grammar, cursor: &mut Cursor<'_>, least: Level) -> R
             left.span = cursor.since(&start);
             chain = Some(op);
         }
+
         if least == Level::Choice && cursor.eat("?") {
             let then = grammar.expression(cursor)?;
             cursor.expect(":")?;
@@ -146,6 +148,7 @@ fn atom(grammar: &mut impl Grammar, cursor: &mut Cursor<'_>) -> Result<Form> {
             .map(Form::Literal)
             .ok_or_else(too_long);
     }
+
     if let Some(label) = cursor.quoted() {
         return Ok(Form::Name(Namespace::Label, label.into()));
     }
@@ -153,6 +156,7 @@ fn atom(grammar: &mut impl Grammar, cursor: &mut Cursor<'_>) -> Result<Form> {
     if let Ok(truth) = name.parse() {
         return Ok(Form::Literal(Value::Bool(truth)));
     }
+
     // A blank before the bracket makes it no call unless the function is known: `F<=T (x=1)`.
     let is_call = cursor.peek() == "(" && (name == "func" || Op::function(name).is_some());
     if !is_call {
@@ -163,6 +167,7 @@ fn atom(grammar: &mut impl Grammar, cursor: &mut Cursor<'_>) -> Result<Form> {
         name = cursor.expect_identifier("the name of a function")?;
         cursor.expect(",")?;
     }
+
     let unknown = || {
         Error::at(&start, format!("no function is named `{name}`"))
             .suggest(name, Op::function_names())

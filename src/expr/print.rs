@@ -106,6 +106,7 @@ impl fmt::Display for Expr {
             Form::Foreign(_) => return f.write_str(self.span.text()),
             Form::Apply(op, operands) => (*op, operands),
         };
+
         let own = level(self);
         match own {
             Level::Atom => write!(f, "{}(", op.symbol())?,
@@ -115,6 +116,7 @@ impl fmt::Display for Expr {
             }
             _ => {}
         }
+
         for (position, operand) in operands.iter().enumerate() {
             let (sign, operand) = match (&operand.form, op) {
                 _ if position == 0 => ("", operand),
@@ -138,6 +140,7 @@ impl fmt::Display for Expr {
                 },
             )?;
         }
+
         if own == Level::Atom {
             f.write_str(")")
         } else {

@@ -172,6 +172,7 @@ impl Scope {
                 format!("`{name}` is defined in terms of itself"),
             ));
         }
+
         let inner = |expr: &Expr| {
             self.resolve_within(
                 expr,
@@ -182,6 +183,7 @@ impl Scope {
                 }),
             )
         };
+
         let term = match &entry.binding {
             Binding::Term(term) => return Ok(term.clone()),
             Binding::Unset(declared) => {

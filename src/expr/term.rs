@@ -135,6 +135,7 @@ impl Term {
         if let Some(position) = picked {
             return Ok(operands.swap_remove(position).cast(ty));
         }
+
         let depth = 1 + operands
             .iter()
             .map(|operand| operand.depth)
@@ -146,6 +147,7 @@ impl Term {
                 format!("this expression exceeds {MAX_DEPTH} levels or {MAX_SIZE} operations");
             return Err(Error::at(span, message).hint("formulas count at their expanded size"));
         }
+
         let is_constant = operands.iter().all(|operand| operand.value().is_some());
         let term = Self {
             node: Arc::new(Node::Apply(op, operands, span.clone())),
@@ -225,6 +227,7 @@ impl Term {
             }
             Node::Apply(op, operands, span) => (*op, operands, span),
         };
+
         let operand = |position: usize| operands[position].evaluate(read);
         let value = match op {
             Op::And | Op::Or => {
@@ -281,11 +284,13 @@ fn flatten(op: Op, ty: Type, operands: Vec<Term>, span: &Span) -> Vec<Term> {
             _ => flat.push(operand),
         }
     }
+
     let (constants, mut rest): (Vec<_>, Vec<_>) =
         flat.into_iter().partition(|term| term.value().is_some());
     if constants.is_empty() {
         return rest;
     }
+
     let all = Term {
         node: Arc::new(Node::Apply(op, constants.clone(), span.clone())),
         ty,
@@ -300,6 +305,7 @@ fn flatten(op: Op, ty: Type, operands: Vec<Term>, span: &Span) -> Vec<Term> {
         Op::Or | Op::Add => Some(0),
         _ => None,
     };
+
     let is_neutral = neutral.is_some() && value.as_int() == neutral;
     if ty == Type::Bool && !is_neutral {
         rest.clear();

@@ -263,6 +263,7 @@ fn power(base: &Value, exponent: &Value) -> Computed {
             Ok(result)
         };
     }
+
     if let (Some(base), Some(exponent)) = (base.as_ratio(), exponent.as_ratio())
         && let Some(root) = exact_root(&base, exponent.denominator())
     {
@@ -275,6 +276,7 @@ fn power(base: &Value, exponent: &Value) -> Computed {
             return power(&Value::Ratio(root), &Value::Int(count));
         }
     }
+
     near(
         base.ball()
             .map_monotone(f64::ln)

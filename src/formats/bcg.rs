@@ -23,6 +23,7 @@ pub(super) fn to_aut(input: &Input) -> Result<Input> {
             "on a machine with CADP, run `bcg_io {name} {text}`, then give petrima {text}"
         ))
     };
+
     // An absolute path cannot be mistaken for an option.
     let path = input
         .path
@@ -38,6 +39,7 @@ pub(super) fn to_aut(input: &Input) -> Result<Input> {
         .args(["-aldebaran", "-"])
         .stdin(Stdio::null())
         .output();
+
     let output = output.map_err(|cause| {
         how(Error::input(format!(
             "{name} is a binary BCG file, and CADP's `bcg_io`, which reads it, could not be run: {cause}"

@@ -56,6 +56,7 @@ pub(super) fn as_chain(explored: &Explored) -> Result<Chain, String> {
         labels: Vec::new(),
         rewards: Vec::new(),
     };
+
     for (name, set) in &explored.labels {
         if is_fleeting(whole, set) {
             return Err(format!("the label \"{name}\" can hold for an instant only"));
@@ -65,6 +66,7 @@ pub(super) fn as_chain(explored: &Explored) -> Result<Chain, String> {
             chain.automaton.set_of(|state| set.contains(origin(state))),
         ));
     }
+
     for (name, reward) in &explored.rewards {
         if whole.timed.zeroes().any(|s| {
             whole
@@ -75,6 +77,7 @@ pub(super) fn as_chain(explored: &Explored) -> Result<Chain, String> {
                 "the reward \"{name}\" is earned on immediate steps"
             ));
         }
+
         let pick = |values: &[f64], index: &dyn Fn(usize) -> usize| {
             (0..origins.len())
                 .filter_map(|state| values.get(index(origin(state))).copied())

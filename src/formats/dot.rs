@@ -47,6 +47,7 @@ pub(super) fn write(subject: &Subject<'_>) -> Result<Export> {
         } else {
             "box"
         };
+
         let width = if state < automaton.initial { 3 } else { 1 };
         let outlines = 1 + usize::from(own().any(|name| name == "goal"));
         emit!(
@@ -66,6 +67,7 @@ pub(super) fn write(subject: &Subject<'_>) -> Result<Export> {
                 automaton.branches(choice).for_each(edge);
                 continue;
             }
+
             match distribution(automaton, choice)[..] {
                 [] => {}
                 [(target, _)] => emit!(text, "  s{state} -> s{target} [label=\"{action}\"];\n"),
@@ -85,6 +87,7 @@ pub(super) fn write(subject: &Subject<'_>) -> Result<Export> {
             }
         }
     }
+
     let warning = (automaton.states() > LEGIBLE).then(|| {
         format!(
             "a drawing of {} states will be hard to lay out and to read",

@@ -86,6 +86,7 @@ impl Export {
             let usual = Some(beside(".props")).filter(|own| is_free(own) && own != path);
             usual.unwrap_or_else(|| beside(".measures.props"))
         });
+
         let companions = self.companions.iter().map(|companion| beside(&companion.0));
         std::iter::once(path.to_owned())
             .chain(companions)

@@ -53,11 +53,13 @@ impl Input {
             read.map_err(|error| Error::input(format!("{name} is a damaged gzip file: {error}")))?;
             bytes = unpacked;
         }
+
         if bytes.len() as u64 > limit {
             return Err(Error::limit(format!(
                 "{name} holds more than {limit} bytes, which is too much to read"
             )));
         }
+
         let path = path.map(Path::to_owned);
         let companions = Mutex::default();
         let Some((mut text, note)) = text_of(name, bytes)? else {
@@ -73,6 +75,7 @@ impl Input {
         if text.contains('\r') {
             text = text.replace("\r\n", "\n").replace('\r', "\n");
         }
+
         // DOS editors end a file with Ctrl-Z.
         text.truncate(text.trim_end_matches('\u{1a}').len());
         Ok(Self {
@@ -179,6 +182,7 @@ fn text_of(name: &str, bytes: Vec<u8>) -> Result<Option<(String, Option<String>)
     if marked.is_none() && bytes.iter().take(1024).any(|&byte| byte == 0) {
         return Ok(None);
     }
+
     let (encoding, bytes, note) = match marked {
         Some((encoding, skipped)) => (encoding, bytes[skipped..].to_vec(), None),
         // Text that is valid UTF-8 almost never is anything else, whatever its header still says.
@@ -194,6 +198,7 @@ fn text_of(name: &str, bytes: Vec<u8>) -> Result<Option<(String, Option<String>)
             },
         },
     };
+
     let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes);
     let damaged = || {
         Error::input(format!("{name} is not valid {}", encoding.name()))

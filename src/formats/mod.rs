@@ -156,6 +156,7 @@ pub(crate) fn read(input: &Input, options: &ReadOptions) -> Result<(&'static str
             .find(|(_, (detect, _))| detect(input))
             .ok_or_else(|| input.unrecognised().hint(choices()))?,
     };
+
     if options.repair_action.is_some() && options.goal_action.is_none() {
         let error = Error::usage(format!(
             "{REPAIR_ACTION} needs the action whose effect it undoes"
@@ -166,6 +167,7 @@ pub(crate) fn read(input: &Input, options: &ReadOptions) -> Result<(&'static str
             "{REPAIR_ACTION} and {GOAL_ACTION} must name different gates"
         )));
     }
+
     let mut document = read(input, options)?;
     limits::refuse_long_names(&document, &input.source)?;
     document.companions = input.companions();
@@ -224,6 +226,7 @@ pub(crate) fn write(name: &str, subject: &Subject<'_>) -> Result<Export> {
         ));
         return Err(error.hint("convert to IMCA, DRN, PRISM or JANI instead"));
     }
+
     let mut export = writer(subject)?;
     let note = "minimised: labels and rewards are kept, but not the names of actions or the number of steps";
     export

@@ -136,6 +136,7 @@ fn json(input: &Input) -> Result<Policy> {
     };
     let head: serde_json::Value = serde_json::from_str(input.text()).map_err(failure)?;
     check_version(head["version"].as_f64(), &line(input, 1))?;
+
     let File {
         property,
         mut rules,
@@ -168,6 +169,7 @@ fn csv(input: &Input) -> Result<Policy> {
         .trim(csv::Trim::All)
         .flexible(true)
         .from_reader(text.as_bytes());
+
     let failure = |error: csv::Error| {
         let span = line(
             input,
@@ -183,6 +185,7 @@ fn csv(input: &Input) -> Result<Policy> {
             "its columns are state,choice,from,until,version, and its numbers have decimal points",
         )
     };
+
     let header: Vec<String> = reader
         .headers()
         .map_err(failure)?
@@ -198,6 +201,7 @@ fn csv(input: &Input) -> Result<Policy> {
             "a policy needs a header with the columns `state` and `choice`",
         ));
     }
+
     let is_foreign = |column: &&String| !column.is_empty() && !COLUMNS.contains(&column.as_str());
     let note = |column: &String| format!("the policy's column `{}` is ignored", abridged(column));
     let notes = header.iter().filter(is_foreign).map(note).collect();
@@ -224,6 +228,7 @@ fn csv(input: &Input) -> Result<Policy> {
             .iter()
             .enumerate()
             .any(|(column, cell)| !cell.is_empty() && !is_titled(column));
+
         if has_stray_cell || ours.last() >= Some(&record.len()) {
             let error = Error::at(
                 &span,
@@ -233,6 +238,7 @@ fn csv(input: &Input) -> Result<Policy> {
                 error.hint("put a state with commas in double quotes, and write decimal points")
             );
         }
+
         for ((cell, column), meant) in record.iter().zip(&header).zip(&misnamed) {
             if let Some(meant) = meant.filter(|_| !cell.is_empty()) {
                 let error = Error::at(
@@ -242,6 +248,7 @@ fn csv(input: &Input) -> Result<Policy> {
                 return Err(error.hint(format!("did you mean `{meant}`?")));
             }
         }
+
         let mut cells: csv::StringRecord = ours.iter().map(|&column| &record[column]).collect();
         cells.set_position(record.position().cloned());
         let rule = PolicyRule {
@@ -251,6 +258,7 @@ fn csv(input: &Input) -> Result<Policy> {
         check_version(rule.version, &rule.span)?;
         rules.push(rule);
     }
+
     Ok(Policy {
         property: None,
         deadline: None,

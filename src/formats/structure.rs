@@ -41,6 +41,7 @@ pub(super) fn program_counting(
             counted,
         )?,
     };
+
     let declarations = &mut program.declarations;
     for (name, value) in subject.overrides.iter() {
         match declarations
@@ -57,6 +58,7 @@ pub(super) fn program_counting(
             }),
         }
     }
+
     if let Some(mut goal) = goal {
         goal.rewrite(&mut |part| {
             if let Form::Name(Namespace::Label, name) = &part.form
@@ -65,6 +67,7 @@ pub(super) fn program_counting(
                 *part = label.value.clone();
             }
         });
+
         let is_foreign = |part: &Expr| match &part.form {
             Form::Name(Namespace::Name, name) => program
                 .scope(&Default::default())
@@ -89,6 +92,7 @@ pub(super) fn program_counting(
             span: Span::default(),
         });
     }
+
     drop_idle_constants(&mut program);
     let scope = program.scope(&Default::default())?;
     for constant in program
@@ -103,6 +107,7 @@ pub(super) fn program_counting(
                 .map_or(Type::Real, |term| term.ty()),
         );
     }
+
     if let Some(refusal) = program
         .rewards
         .iter()

@@ -86,6 +86,7 @@ pub(super) fn parse(source: &Source) -> Result<Element> {
                 error.hint("the file seems to be cut off")
             }
         })?;
+
         let span = || source.span(start..reader.buffer_position() as usize);
         let is_closing = matches!(event, Event::End(_) | Event::Empty(_));
         let text = match event {
@@ -129,6 +130,7 @@ pub(super) fn parse(source: &Source) -> Result<Element> {
             Event::Eof => break,
             _ => None,
         };
+
         if let Some((parent, text)) = open
             .last_mut()
             .zip(text)
@@ -136,6 +138,7 @@ pub(super) fn parse(source: &Source) -> Result<Element> {
         {
             parent.text += &text;
         }
+
         if let Some(mut element) = open.pop_if(|_| is_closing) {
             (element.whole, element.text) =
                 (element.span.to(&span()), element.text.trim().to_owned());
@@ -146,6 +149,7 @@ pub(super) fn parse(source: &Source) -> Result<Element> {
             }
         }
     }
+
     root.ok_or_else(|| {
         let inside = open
             .last()
@@ -168,6 +172,7 @@ fn element(tag: &BytesStart<'_>, span: Span) -> Result<Element> {
             .map_err(|cause| malformed(&cause))?;
         attributes.push((attribute.key.as_ref().to_owned(), value.into_owned()));
     }
+
     attributes.shrink_to_fit();
     let name = tag.local_name().as_ref().to_owned();
     Ok(Element {

@@ -183,6 +183,7 @@ impl ExplicitModel {
                 Binding::Refused(Error::input("no label is named `goal`").advise(setting, advice)),
             );
         }
+
         let structure = |reward: &ListedReward| {
             let padded = || {
                 reward
@@ -210,6 +211,7 @@ impl ExplicitModel {
                 self.blocks[block as usize].is_rates,
             )
         });
+
         let mut starts = vec![0; self.states + 1];
         self.blocks
             .iter()
@@ -271,6 +273,7 @@ impl Dynamics for Indexed {
             }
             _ => 1.0,
         };
+
         let of_block =
             |&index: &u32| {
                 let index = index as usize;
@@ -287,6 +290,7 @@ impl Dynamics for Indexed {
                     product_up([pace(weight), amount(index, position)])
                 }))
             };
+
         let of_state = |ends: &[u32]| {
             sum_up(
                 self.order[ends[0] as usize..ends[1] as usize]
@@ -294,6 +298,7 @@ impl Dynamics for Indexed {
                     .map(of_block),
             )
         };
+
         // The last factor covers the errors of reading a weight and an amount.
         product_up([
             self.starts.windows(2).map(of_state).fold(0.0, f64::max),

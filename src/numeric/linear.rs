@@ -152,6 +152,7 @@ impl LinearSystem<'_> {
             exits += u32::from(next.is_none());
             state = next.map_or(start, |(target, _)| target);
         }
+
         let favourite = if visits[start] >= (visits[favourite] / 4).max(2) {
             start
         } else {

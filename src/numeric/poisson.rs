@@ -33,6 +33,7 @@ impl Poisson {
         let first = mode - weights.len();
         weights.reverse();
         weights.push(1.0);
+
         let right = descend(
             &mut weights,
             negligible,

@@ -58,6 +58,7 @@ impl Slices {
             }
             starts.push(columns.len() as u32);
         }
+
         let count = HEIGHT * columns.len();
         let weights = match palette.as_codes().filter(|_| count > FITS_IN_CACHE) {
             Some((codes, values)) => Store::Coded(codes.as_chunks().0.to_vec(), values.to_vec()),
@@ -70,6 +71,7 @@ impl Slices {
                     .to_vec(),
             ),
         };
+
         let width = columns
             .as_flattened()
             .iter()
@@ -102,6 +104,7 @@ impl Slices {
                 (0..N).for_each(|lane| sums[row][lane] += weights[row] * value[lane]);
             }
         };
+
         let columns = self.columns[range.clone()].iter();
         match &self.weights {
             Store::Plain(weights) => columns

@@ -43,6 +43,7 @@ fn stored(cursor: &mut Cursor<'_>) -> NamedProperty {
     if name.is_some() {
         *cursor = ahead.clone();
     }
+
     let start = cursor.clone();
     let property = Property::read(cursor);
     if property.is_err() {
@@ -56,6 +57,7 @@ fn stored(cursor: &mut Cursor<'_>) -> NamedProperty {
                 .unwrap_or(cursor.rest().len()),
         );
     }
+
     let text = cursor
         .since(&start.here())
         .text()

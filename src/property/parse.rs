@@ -29,6 +29,7 @@ impl Property {
                 Err(cursor.expected("the end of the property"))
             }
         });
+
         let is_file = [".props", ".csl", ".pctl"]
             .iter()
             .any(|extension| text.ends_with(extension));
@@ -101,6 +102,7 @@ fn head(cursor: &mut Cursor<'_>) -> Result<Option<Head>> {
         "S" | "LRA" => 'S',
         _ => return Ok(None),
     };
+
     let mut reward = RewardName::First;
     if letter == 'R' || letter == 'T' {
         let mut ahead = cursor.clone();
@@ -127,6 +129,7 @@ fn head(cursor: &mut Cursor<'_>) -> Result<Option<Head>> {
             threshold: Some((op, bound)),
         }));
     }
+
     if !(cursor.eat("=") && cursor.eat("?")) {
         return Ok(None);
     }
@@ -170,6 +173,7 @@ fn window(cursor: &mut Cursor<'_>) -> Result<Window> {
             to: Some((to, false)),
         });
     }
+
     if cursor.eat("=") {
         let time = Some((Plain.arithmetic(cursor)?, false));
         return Ok(Window {
@@ -177,6 +181,7 @@ fn window(cursor: &mut Cursor<'_>) -> Result<Window> {
             to: time,
         });
     }
+
     let Some(op) = comparison(cursor) else {
         return Ok(Window::default());
     };
@@ -218,6 +223,7 @@ impl Grammar for Properties {
             }
             _ => ahead = cursor.clone(),
         }
+
         let Some(head) = head(&mut ahead)? else {
             return Ok(None);
         };
@@ -229,6 +235,7 @@ impl Grammar for Properties {
             ));
         }
         self.nesting += 1;
+
         let measure = self.measure(cursor, head.letter, head.reward);
         self.nesting -= 1;
         let operator = Operator::Measure {
@@ -267,6 +274,7 @@ impl Properties {
             })?;
         cursor.skip();
         cursor.expect(",")?;
+
         let values = self.expression(cursor)?;
         let states = if cursor.eat(",") {
             self.expression(cursor)?

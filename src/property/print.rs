@@ -45,6 +45,7 @@ impl Property {
                 );
             }
         };
+
         let (letter, body) = match measure {
             Measure::Share(states) => ("S".to_owned(), self.show(states)),
             Measure::Next { goal, window } => {
@@ -78,6 +79,7 @@ impl Property {
             }
             Measure::Reward(name, accrual) => (name.to_string(), self.accrual(accrual)),
         };
+
         let optimum = is_max.map_or("", |is_max| if is_max { "max" } else { "min" });
         let ask = threshold.as_ref().map_or("=?".to_owned(), |(op, bound)| {
             format!("{}{bound}", op.symbol())

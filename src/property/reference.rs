@@ -120,6 +120,7 @@ impl Inliner<'_, '_> {
                         "lies too deep among properties that use each other",
                     ));
                 }
+
                 self.trail.push(name.clone());
                 expr.form = self
                     .copy(stored.property.as_ref().map_err(Error::clone)?)?

@@ -52,6 +52,7 @@ impl Query {
                 is_window: false,
             })
         };
+
         match &self.objective {
             Objective::Until {
                 left: Formula::State(left),

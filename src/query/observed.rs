@@ -169,6 +169,7 @@ impl Observed {
                 },
             );
         }
+
         match rewards.impulses {
             Some(Impulses::Steps) => self.observables.sees_steps = true,
             Some(Impulses::Structure(structure)) => {

@@ -225,6 +225,7 @@ impl Resolver<'_> {
                 time => (time, *is_strict),
             }))
         };
+
         let (from, from_is_strict) = limit(&window.from, 1)?.unwrap_or((Value::Int(0), false));
         let start = (from_is_strict || from.ball() != Ball::ZERO).then(|| from.ball());
         let (Some((to, to_is_strict)), Some((expr, _))) = (limit(&window.to, -1)?, &window.to)
@@ -235,6 +236,7 @@ impl Resolver<'_> {
                 is_empty: false,
             });
         };
+
         let length = Value::apply(Op::Neg, std::slice::from_ref(&from))
             .and_then(|from| Value::apply(Op::Add, &[to.clone(), from]));
         let length = if to == from {
@@ -245,6 +247,7 @@ impl Resolver<'_> {
         if window.from.is_some() && length != Ball::ZERO && length.mid <= length.radius {
             return Err(Error::at(&expr.span, "this interval ends before it begins"));
         }
+
         let is_empty = length.mid < 0.0 || length == Ball::ZERO && (from_is_strict || to_is_strict);
         Ok(Window {
             from: start,
@@ -313,6 +316,7 @@ impl Resolver<'_> {
                 };
             }
         };
+
         let structure = structures.get(position).ok_or_else(|| {
             Error::at(
                 span,

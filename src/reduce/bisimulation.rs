@@ -81,6 +81,7 @@ impl<'a> Signer<'a> {
         );
         self.work += 1 + self.entries.len();
         Rows::merge(&mut self.entries);
+
         let has_rates = automaton.time == Time::Continuous && automaton.timed.contains(state);
         let total = if has_rates || self.entries.is_empty() {
             1.0
@@ -88,6 +89,7 @@ impl<'a> Signer<'a> {
             automaton.total_weight(choice)
         };
         out.push(self.entries.len() as u64);
+
         let weights = self
             .entries
             .iter()
@@ -173,6 +175,7 @@ impl Partition {
             }
             parts.push(start..rest.start);
         }
+
         parts.push(rest);
         let largest = (0..parts.len())
             .max_by_key(|&part| parts[part].len())
@@ -232,11 +235,13 @@ pub(super) fn refine(
                 signed.push((block, state, start..words.len()));
             }
         }
+
         if signer.work > most_work || budget.is_spent() {
             return None;
         }
         let signature = |entry: &(u32, u32, Range<usize>)| (entry.0, &words[entry.2.clone()]);
         signed.sort_unstable_by(|a, b| signature(a).cmp(&signature(b)));
+
         // A state that was looked at leads to a new block, and so differs from those that were not.
         for same_block in signed.chunk_by(|a, b| a.0 == b.0) {
             let groups = same_block.chunk_by(|a, b| signature(a) == signature(b));
@@ -246,6 +251,7 @@ pub(super) fn refine(
                 &mut moved,
             );
         }
+
         for state in moved.drain(..).map(|state| state as usize) {
             let own = &sources[starts[state] as usize..starts[state + 1] as usize];
             dirty.extend(own.iter().filter(|&&source| !is_dirty.put(source as usize)));

@@ -24,11 +24,13 @@ pub(crate) fn confluent(moves: &[Move], sight: &Observables, variables: usize) -
                 .any(|own| sight.rewards.contains(&own.0))
     };
     let is_candidate = |step: &Move| step.is_certain && step.priority.is_some() && is_unpaid(step);
+
     // Each move gets a set of all variables.
     let is_vast = moves.len() * (variables / 64) > MOST_PAIRS;
     if sight.sees_steps || is_vast || !moves.iter().any(is_candidate) {
         return Vec::new();
     }
+
     let seen = variables_of(&sight.always, variables);
     let immediates: Vec<(usize, &Move, Footprint)> = (0..)
         .zip(moves)
@@ -46,6 +48,7 @@ pub(crate) fn confluent(moves: &[Move], sight: &Observables, variables: usize) -
                 spares(own, other, are_safe) && spares(other, own, are_safe)
             })
     };
+
     immediates
         .iter()
         .filter(|(_, step, own)| {

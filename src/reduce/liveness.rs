@@ -46,6 +46,7 @@ pub(crate) fn resets(moves: &[Move], sight: &Observables, variables: &[Variable]
         can_die[variable] |=
             matches!(change, Change::Set(_) | Change::Computed) && !seen.contains(variable);
     }
+
     let mortal = Vec::from_iter((0..count).filter(|&variable| can_die[variable]));
     let mut work = 0;
     let analyse = |control: usize| {
@@ -63,6 +64,7 @@ pub(crate) fn resets(moves: &[Move], sight: &Observables, variables: &[Variable]
             if work > MOST_WORK {
                 break;
             }
+
             // Most models reset their variables themselves, and then a second reset only costs
             // time.
             let start = variables[variable].start;
@@ -117,6 +119,7 @@ fn edges<'a>(
             });
             *work += 1 + changes.len();
         }
+
         *work += 1;
         if *work > MOST_WORK {
             return None;

@@ -94,6 +94,7 @@ impl Footprint {
             let range = ranges.entry(variable).or_insert((lower, upper));
             *range = (lower.max(range.0), upper.min(range.1));
         }
+
         read.extend(
             step.payments
                 .iter()
@@ -114,6 +115,7 @@ impl Footprint {
             }
             outcomes.push(changes);
         }
+
         Self {
             ranges,
             reads: variables_of(read, variables),

@@ -150,6 +150,7 @@ fn bypass(automaton: &Automaton, marks: &InitialPartition) -> Option<Quotient> {
             has_inert = true;
         }
     }
+
     has_inert.then(|| {
         Quotient::new(
             automaton,
@@ -174,6 +175,7 @@ impl Quotient {
         for &leader in &leaders[..automaton.initial] {
             admit(&mut states, leader);
         }
+
         let initial = states.len();
         let mut rows = PackedRows::default();
         let mut choices = vec![];
@@ -195,6 +197,7 @@ impl Quotient {
             }
             starts.push(choices.len() as u32);
         }
+
         // Two numbers of one class are within twice the tolerance, of two units a step. Each is a
         // rounded sum over a rounded total, and the leader's sum is rounded once more where it is
         // stored.

@@ -27,6 +27,7 @@ impl ImcaResults {
                 format!("#Initials: {initial_states}    #Goals: {goals}    #Transitions: {transitions}"),
             ]);
         }
+
         for (number, names) in (1..).zip(&self.end_components) {
             // Without blanks, no name can look like a result.
             let names: Vec<String> = names
@@ -38,6 +39,7 @@ impl ImcaResults {
                 format!("{{{}}}", names.join(",")),
             ]);
         }
+
         for (objective, optimum, series) in &self.answers {
             let optimum = if *optimum == Optimum::Max {
                 "Maximal"

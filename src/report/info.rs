@@ -61,6 +61,7 @@ impl Info {
             let quoted: Vec<String> = names.iter().map(|name| format!("\"{name}\"")).collect();
             facts.extend((!quoted.is_empty()).then(|| (fact, quoted.join(", "))));
         }
+
         let mut before = self.size.states;
         for Reduction { name, size } in &self.reductions {
             let saved = std::mem::replace(&mut before, size.states).saturating_sub(size.states);
@@ -117,6 +118,7 @@ impl NetInfo {
                 .or_default()
                 .push(place.name.clone());
         }
+
         let highest = by_range.keys().next_back().map_or(0, |range| range.0);
         let mut facts = vec![(
             "places",
@@ -166,6 +168,7 @@ impl NetInfo {
                     .flat_map(|witness| witness.facts(title)),
             );
         }
+
         facts.extend(
             self.confusion
                 .is_empty()

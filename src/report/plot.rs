@@ -86,6 +86,7 @@ impl Axis {
                 is_log: true,
             };
         }
+
         let (least, most) = match (least, most) {
             _ if least > most || most.abs().max(least.abs()) < 1e-290 => (0.0, 1.0),
             _ if most - least <= 1e-5 * most.abs() => (least.min(0.0), most.max(0.0)),
@@ -99,6 +100,7 @@ impl Axis {
                 .into_iter()
                 .find(|factor| factor * unit >= 0.999 * rough)
                 .unwrap_or(10.0);
+
         let first = (least / step + 1e-9).floor();
         let last = (most / step - 1e-9).ceil();
         let range = if may_be_log {
@@ -178,6 +180,7 @@ impl Plot {
         let points = || series.iter().flat_map(|series| &series.points);
         let top = 34.0;
         let bottom = (0.55 * self.width).round();
+
         // A 0 at the start should not keep the rest off a logarithmic axis.
         let values = || points().flat_map(|point| point.1.ends);
         let logarithmic = Some(Axis::new(
@@ -196,6 +199,7 @@ impl Plot {
                     .max()
                     .unwrap_or(0) as f64)
             .round();
+
         let x = Axis::new(
             points().map(|point| point.0),
             [left, self.width - 28.0],
@@ -222,6 +226,7 @@ impl Plot {
         if points().any(|(_, extent)| extent.is_open) {
             keys.push((None, "a bar spans bounds that did not close".to_owned()));
         }
+
         let style = |index: usize| {
             (
                 COLOURS[index % COLOURS.len()],
@@ -305,6 +310,7 @@ impl Series {
                 .map(|(place, end)| [x.pixel(place), y.pixel(end)])
                 .collect()
         };
+
         let spell = |points: &mut dyn Iterator<Item = &[f64; 2]>| {
             points
                 .map(|[x, y]| format!("{x},{y}"))

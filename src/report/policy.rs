@@ -27,6 +27,7 @@ impl Policy {
                 VERSION.to_string(),
             ]
         };
+
         let header = strings(["state", "choice", "from", "until", "version"]);
         let rows = || {
             [header.clone()]
@@ -62,6 +63,7 @@ impl Policy {
             .iter()
             .filter(|rule| name_key(&rule.state) == key)
             .collect();
+
         let name = rules.first().map(|rule| &rule.state).ok_or_else(|| {
             Error::usage(format!("the policy has no rule for {}", abridged(state)))
                 .suggest(state, self.rules.iter().map(|rule| &*rule.state))
@@ -78,6 +80,7 @@ impl Policy {
                 )
             })
             .collect();
+
         let last = spells.iter().map(|spell| spell.1[0]).fold(0.0, f64::max);
         let end = self
             .deadline

@@ -40,6 +40,7 @@ impl<T> Point<T> {
                 inert(name)
             }
         };
+
         let names: Vec<String> = self
             .constants
             .iter()
@@ -98,6 +99,7 @@ impl Point<Results> {
             .map(|constant| constant.0.chars().count().max(8))
             .chain([property, 7, 13, 30, 0])
             .collect();
+
         let line = |constants: Vec<&String>, row: &Vec<String>| {
             let cells = constants
                 .into_iter()
@@ -106,6 +108,7 @@ impl Point<Results> {
                 .map(|(cell, &width)| format!("{:width$}", printable(cell)));
             cells.collect::<Vec<_>>().join("  ").trim_end().to_owned() + "\n"
         };
+
         let head = is_first.then(|| {
             line(
                 self.constants.iter().map(|constant| &constant.0).collect(),
@@ -196,6 +199,7 @@ impl<T> Sweep<T> {
         let axis = (0..constants.len()).max_by_key(count);
         let mut series = Vec::<Series>::new();
         let mut positions = hashbrown::HashMap::new();
+
         for (point, result) in self.answered() {
             let x = axis
                 .and_then(|axis| point.constants[axis].1.parse().ok())
@@ -226,6 +230,7 @@ impl<T> Sweep<T> {
                 series[position].add(x, extent);
             }
         }
+
         Plot {
             title: title.to_owned(),
             x_label: axis

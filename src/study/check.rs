@@ -51,6 +51,7 @@ impl Asked {
             Err(error) if self.is_lenient && asked.len() > 1 && is_fault(&error) => error,
             answered => return answered.map(|answered| (answered, Vec::new())),
         };
+
         // Most faults show without exploring, so that test comes first.
         let vet = |one: &[NamedProperty]| engine::vet(job, &Plan::resolve_all(job.system(), one)?);
         let solve = |one: &[NamedProperty]| answer(one).map(drop);

@@ -72,6 +72,7 @@ fn explored(
             whole.satisfying(job, goal)?.ok_or_else(undecided)?,
         ));
     }
+
     let Exploration {
         view: View { system, .. },
         space,
@@ -94,6 +95,7 @@ fn explored(
             space.satisfying(&system, &system.scope.resolve_as(&label, Type::Bool)?)?,
         ));
     }
+
     let mut rewards = Vec::new();
     for (index, structure) in system.rewards.iter().enumerate() {
         structure.refusal.clone().map_or(Ok(()), Err)?;
@@ -103,6 +105,7 @@ fn explored(
             space.reward(&system, structure.per_time.as_ref(), slot, &Span::default())?,
         ));
     }
+
     Ok(Explored {
         system,
         space,
@@ -132,6 +135,7 @@ fn minimised(
         });
     }
     budget.report("minimising", 0, None);
+
     let Some(quotient) = reduce::minimise(&space.automaton, &marks, usize::MAX, budget) else {
         return Err(budget.stopped().advise(
             MINIMIZE,
@@ -146,6 +150,7 @@ fn minimised(
                 .set_of(|state| states.contains(quotient.states[state] as usize)),
         )
     };
+
     let picked = |amounts: &[f64], kept: &[u32]| {
         kept.iter()
             .filter_map(|&at| amounts.get(at as usize).copied())
@@ -163,6 +168,7 @@ fn minimised(
             },
         )
     };
+
     let labels = labels.into_iter().map(label).collect();
     let rewards = rewards.into_iter().map(reward).collect();
     Ok(Explored {

@@ -139,6 +139,7 @@ impl ImcaQuery {
                 "the value of {flag} must be positive, and at most 1e290"
             )));
         }
+
         let times = [
             (IMCA_FROM, Some(self.from)),
             (IMCA_TO, self.to),
@@ -272,6 +273,7 @@ impl<'a> ResolvedCall<'a> {
                 "IMCA's questions need a model in continuous time",
             ));
         }
+
         let needs_reward = query
             .objectives
             .iter()
@@ -295,6 +297,7 @@ impl<'a> ResolvedCall<'a> {
             has_goal: true,
             has_choice: true,
         };
+
         let whole = call.explore()?;
         if let Some((whole, goals)) = &whole {
             call.has_choice = whole.space.automaton.has_choice();

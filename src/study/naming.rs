@@ -39,6 +39,7 @@ pub(crate) fn key(name: &str) -> String {
         .strip_prefix('(')
         .and_then(|name| name.strip_suffix(')'))
         .unwrap_or(name);
+
     let mut parts: Vec<&str> = inner
         .split(',')
         .filter(|part| !part.ends_with("=0") && !part.ends_with("=false"))

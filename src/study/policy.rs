@@ -49,6 +49,7 @@ pub(crate) fn optimise(job: &Job<'_>, plan: &Plan) -> Result<(Results, Policy)> 
         rules: rules(whole.system(), &whole.space, &schedule),
         notes: Vec::new(),
     };
+
     let answers = Answers {
         outcomes: vec![outcomes(plan, enclosures)],
         size: Size::of(&whole.space.automaton),
@@ -140,6 +141,7 @@ fn rules(system: &System, space: &StateSpace, schedule: &Schedule) -> Vec<Policy
                 spells.push((switch.time, switch.choice));
             }
         }
+
         let choices = choice_names(system, space, &mut replay, state);
         let first = space.automaton.choices(state).start;
         rules.extend(
@@ -183,6 +185,7 @@ fn interpret(policy: &Policy, system: &System, space: &StateSpace) -> Result<Sch
                 format!("use the constants and <setting> that the policy was made for{example}"),
             )
         })?;
+
         let choices = choice_names(system, space, &mut replay, state);
         let position = choices
             .iter()
@@ -233,6 +236,7 @@ fn interpret(policy: &Policy, system: &System, space: &StateSpace) -> Result<Sch
             (Some(until), next) if next.is_none_or(|next| next.1 > until) => switch(until, NONE),
             _ => {}
         }
+
         if from > 0.0 {
             switch(from, choice)
         } else {

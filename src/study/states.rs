@@ -42,6 +42,7 @@ fn answer(job: &Job<'_>, plans: &[Plan]) -> Result<StateResults> {
             bounds.push(in_each_state);
         }
     }
+
     let states = state_names(
         whole.system(),
         &whole.space,

@@ -142,6 +142,7 @@ impl Classes {
             layers.push(reader.layer);
             rows = reader.below;
         }
+
         rows.cells
             .iter_mut()
             .filter(|cell| **cell != NONE)
@@ -312,6 +313,7 @@ impl BitReader<'_> {
                 return Err(too_large());
             }
         }
+
         if self.stack[start] == NONE {
             return Ok(());
         } else if self.stack[row.clone()]
@@ -326,6 +328,7 @@ impl BitReader<'_> {
             }
             return Ok(());
         }
+
         let (level, worth) = self.levels[depth];
         for (bit, (from, to)) in [(from, to - worth), (from + worth, to)]
             .into_iter()

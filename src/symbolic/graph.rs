@@ -84,6 +84,7 @@ impl<'a> SymbolicGraph<'a> {
                         idle,
                         encoding,
                     };
+
                     match graph.build(&commands, stop)? {
                         overflows if overflows.is_empty() => return graph.checked(),
                         overflows => (
@@ -94,6 +95,7 @@ impl<'a> SymbolicGraph<'a> {
                     }
                 }
             };
+
             for overflow in overflows {
                 let mask = layout.fields[overflow.variable].mask;
                 let is_large = mask >= MOST_GROWTH.max(largest_start.saturating_mul(64));
@@ -166,6 +168,7 @@ impl<'a> SymbolicGraph<'a> {
                 );
             }
         }
+
         self.reached = self.closure(&self.initial_states()?, |step, frontier| {
             step.relation.image(frontier)
         })?;
@@ -178,6 +181,7 @@ impl<'a> SymbolicGraph<'a> {
             self.idle
                 .extend((!states.is_empty()).then_some((states, command)));
         }
+
         let mut overflows = Vec::new();
         for (states, overflow) in hazards.overflows {
             overflows.extend((!states.and(&self.reached)?.is_empty()).then_some(overflow));
@@ -196,6 +200,7 @@ impl<'a> SymbolicGraph<'a> {
             let states = translator.holds(mistake, &guard)?;
             translator.fault(states, error.clone())?;
         }
+
         let possible = guard.without(&translator.is_zero(&command.weight, &guard)?)?;
         let enabled = possible.and(free)?;
         hazards
@@ -212,6 +217,7 @@ impl<'a> SymbolicGraph<'a> {
         for (states, overflow) in overflows {
             hazards.overflows.push((states.and(free)?, overflow));
         }
+
         let written: Vec<usize> = command.updates.iter().map(|update| update.0).collect();
         Ok(Step {
             command: command.clone(),
@@ -236,6 +242,7 @@ impl<'a> SymbolicGraph<'a> {
             let is_set = next.compared(Op::Eq, &Linear::constant(1), encoding)?;
             return translator.holds(value, care)?.equals(&is_set);
         }
+
         let room = i64::try_from(field.mask)
             .unwrap_or(i64::MAX)
             .saturating_mul(3);
@@ -253,6 +260,7 @@ impl<'a> SymbolicGraph<'a> {
                 field.largest().saturating_add(room),
             ),
         ];
+
         let mut pairs = encoding.none.clone();
         for (mut states, piece) in translator.number(value, care)? {
             let Some(form) = piece.linear() else { continue };
@@ -317,6 +325,7 @@ impl<'a> SymbolicGraph<'a> {
             self.steps
                 .extend((!step.enabled.is_empty()).then_some(step));
         }
+
         let refusal = |span: &Span, what: &str| {
             Error::at(
                 span,
@@ -343,6 +352,7 @@ impl<'a> SymbolicGraph<'a> {
             })?;
             taken = taken.or(&enabled)?;
         }
+
         let back = |step: &Step, frontier: &Set| match step.command.priority {
             Some(_) => step.relation.preimage(frontier)?.and(&self.instant),
             None => Ok(self.encoding.none.clone()),

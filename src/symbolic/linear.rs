@@ -80,6 +80,7 @@ impl Linear {
         {
             form = form.times(&RBig::from(fraction.denominator().clone()));
         }
+
         let mut bits = Vec::new();
         let mut bound = -form.constant;
         for ((variable, tense), coefficient) in form.coefficients {
@@ -96,6 +97,7 @@ impl Linear {
                 bits.push((level, worth));
             }
         }
+
         let far = i128::MAX / 2;
         let near =
             |whole: IBig| i128::try_from(whole.clamp((-far).into(), far.into())).unwrap_or(0);

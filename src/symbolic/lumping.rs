@@ -84,11 +84,13 @@ impl<'a> Lumping<'a> {
             let mut marks = marks.collect::<Result<_>>()?;
             items(&graph, focus, translator, &mut marks).map(|items| (marks, items))
         })?;
+
         let mut cutters = vec![graph.reached.clone(), graph.instant.clone()];
         cutters.extend_from_slice(&marks[..focus.conditions.len()]);
         for term in given {
             cutters.push(graph.translate(|translator| values_of(term, &graph, translator))?);
         }
+
         let variables = system.variables.len();
         let classes = Classes::new(&graph.encoding, cutters.into_iter().map(Ok))?;
         let partition = graph.reached.clone();
@@ -135,6 +137,7 @@ impl<'a> Lumping<'a> {
         if distinct.len() == self.blocks {
             return Ok(false);
         }
+
         let partition = self.classes.numbered(encoding, &numbers, distinct.len())?;
         let targets = steps.iter().map(|step| step.relation.preimage(&partition));
         let columns = [Ok(partition.clone())]
@@ -174,6 +177,7 @@ impl<'a> Lumping<'a> {
                         .nth(self.cuts[variable])?,
                 ))
             };
+
             let candidates = (0..self.blurs.len())
                 .filter(|&variable| self.blurs[variable])
                 .filter_map(next_bit);
@@ -182,6 +186,7 @@ impl<'a> Lumping<'a> {
                 return Ok(false);
             };
             self.cuts[variable] += 1;
+
             let halves = Classes::new(
                 encoding,
                 [self.partition.clone(), encoding.bit(level).clone()].map(Ok),
@@ -237,6 +242,7 @@ impl<'a> Lumping<'a> {
         if !open.contains(&true) {
             return Ok((ranges, 0));
         }
+
         let visit = Visit {
             system,
             layout: &encoding.layout,
@@ -276,6 +282,7 @@ impl<'a> Lumping<'a> {
                 widen(by_block.entry(block).or_default(), range);
             }
         }
+
         by_block
             .values()
             .flatten()
@@ -389,6 +396,7 @@ fn items(
         }
         Ok(())
     };
+
     for (column, step) in (1..).zip(&graph.steps) {
         let SymbolicCommand {
             weight, priority, ..
@@ -408,6 +416,7 @@ fn items(
             earn(&mut items, &amount, &step.enabled, rate, role)?;
         }
     }
+
     if let Some(reward) = focus.per_time {
         earn(
             &mut items,
@@ -436,6 +445,7 @@ fn guarded_terms(
         }
         Ok(true)
     };
+
     match term.node() {
         _ if care.is_empty() || term.value().and_then(Value::as_int) == Some(0) => {}
         _ if term.ty() == Type::Bool => {
@@ -476,6 +486,7 @@ fn states_of(
         }
         Condition::Apply(op, operands) => (*op, operands),
     };
+
     let sets = operands
         .iter()
         .map(|operand| states_of(operand, graph, translator))

@@ -18,6 +18,7 @@ pub(super) fn variable_order(variables: usize, commands: &[SymbolicCommand]) -> 
         used.dedup();
         used
     };
+
     let groups: Vec<Vec<usize>> = commands
         .iter()
         .map(used)
@@ -36,6 +37,7 @@ pub(super) fn variable_order(variables: usize, commands: &[SymbolicCommand]) -> 
             .map(|(first, last)| last - first)
             .sum::<usize>()
     };
+
     let mut best = (spread(&ranks) * 2 / 3, order.clone());
     for _ in 0..ROUNDS {
         let mut pulls = vec![(0.0, 0.0); variables];
@@ -45,6 +47,7 @@ pub(super) fn variable_order(variables: usize, commands: &[SymbolicCommand]) -> 
                 .iter()
                 .for_each(|&v| pulls[v] = (pulls[v].0 + centre, pulls[v].1 + 1.0));
         }
+
         let place = |v: usize| {
             if pulls[v].1 > 0.0 {
                 pulls[v].0 / pulls[v].1

@@ -91,6 +91,7 @@ impl Quantity {
         else {
             return unknown;
         };
+
         let mut ranges = vec![Some(*base)];
         for (index, layer) in classes.layers.iter().enumerate() {
             let table = match parts
@@ -110,6 +111,7 @@ impl Quantity {
                 }
             });
         }
+
         let is_usable =
             |range: &Bounds| *range == Bounds::ZERO || range.lower >= 0.0 && range.upper < 1e300;
         let scaled = |range: Bounds| {
@@ -172,6 +174,7 @@ impl Separable {
             (Op::Max, _) => (Bounds::INFINITE.negated(), Bounds::max),
             _ => return None,
         };
+
         let mut this = Self {
             scale: Bounds::ONE,
             base,
@@ -186,6 +189,7 @@ impl Separable {
                 _ => return None,
             }
         }
+
         for (variable, group) in groups {
             let part = Term::apply(op, group, &Span::default()).ok()?;
             this.parts.insert(variable, RealCode::new(&part, layout));
@@ -216,12 +220,14 @@ impl Table {
         };
         let field = encoding.layout.fields[layer.variable];
         let size = (distance as usize + 1).next_power_of_two();
+
         // For each value, the end of the longest edge that begins with it.
         let mut ends = vec![0; size];
         for edge in edges() {
             let end = &mut ends[(edge.from - first) as usize];
             *end = ((edge.to - first) as usize + 1).max(*end);
         }
+
         let mut tree = vec![Bounds::ANY; 2 * size];
         let mut state = vec![0; encoding.layout.words];
         let mut end = 0;
@@ -235,6 +241,7 @@ impl Table {
                 encoding.budget.check()?;
             }
         }
+
         (1..size)
             .rev()
             .for_each(|entry| tree[entry] = tree[2 * entry].hull(tree[2 * entry + 1]));

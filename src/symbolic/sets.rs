@@ -129,6 +129,7 @@ impl<'b> Encoding<'b> {
                 return Err(Error::limit(message).advise(ENGINE, "try <setting> truncate"));
             }
         }
+
         refuse_tight_address_space()?;
         let nodes = (budget.memory / 2 / BYTES_PER_NODE).min(1 << 27);
         let manager = oxidd::bdd::new_manager(nodes, 1 << (number_level / 4 + 8).min(20), 1);
@@ -143,6 +144,7 @@ impl<'b> Encoding<'b> {
                 Set(BDDFunction::t(manager)),
             )
         });
+
         let live_nodes = Cell::new(0);
         Ok(Self {
             manager,
@@ -191,6 +193,7 @@ impl<'b> Encoding<'b> {
             return Ok(set.clone());
         }
         self.pause_with(known.len())?;
+
         let halves = |at: usize| {
             both[at]
                 .cofactors()

@@ -212,6 +212,7 @@ impl<'e> Translator<'e> {
                 (inside, &operands[1]),
             ]);
         }
+
         let mut branches = Vec::new();
         for (states, index) in self.values(&operands[0], care)? {
             let position = index
@@ -254,6 +255,7 @@ impl<'e> Translator<'e> {
             Node::Lookup(..) => return Err(listed()),
             Node::Apply(op, operands, span) => (*op, operands, span),
         };
+
         let operation = Operation(op, term.ty(), span);
         let mut pieces = Vec::new();
         if matches!(op, Op::Ite | Op::Select) {
@@ -262,6 +264,7 @@ impl<'e> Translator<'e> {
             }
             return merged(pieces);
         }
+
         let mut so_far = self.number(&operands[0], care)?;
         if operands.len() == 1 && !op.is_associative() {
             for (states, piece) in so_far {
@@ -325,6 +328,7 @@ impl<'e> Translator<'e> {
             }
             _ => return self.by_value(operation, states, operands, out),
         };
+
         let inside = inside.unwrap_or_else(|| states.clone());
         let parts = [(states.without(&inside)?, otherwise), (inside, Some(then))];
         let parts = parts.into_iter().filter(|part| !part.0.is_empty());
@@ -356,6 +360,7 @@ impl<'e> Translator<'e> {
             }
             return Ok(());
         };
+
         let field = fields[variable];
         let upper = self.variables[variable].upper;
         for value in field.offset..=upper.unwrap_or(field.largest()) {

@@ -64,6 +64,7 @@ impl Visit<'_> {
             .iter()
             .position(is_enough)
             .unwrap_or(usize::MAX);
+
         let dealt_at = dealt_at.min(projection.stages.len().saturating_sub(1));
         let threads = rayon::current_num_threads() as u64;
         let work = |thread: u64| {
@@ -86,6 +87,7 @@ impl Visit<'_> {
                 .map(|()| (std::mem::take(&mut walker.found), walker.evaluations))
                 .map_err(|error| (walker.turn, error))
         };
+
         let results: Vec<_> = (0..threads).into_par_iter().map(work).collect();
         if let Some((_, error)) = results
             .iter()
@@ -94,6 +96,7 @@ impl Visit<'_> {
         {
             return Err(error.clone());
         }
+
         let mut ranges = vec![None; self.classes.width(projection.end)];
         let mut evaluations = 0;
         for (found, count) in results.into_iter().flatten() {
@@ -106,6 +109,7 @@ impl Visit<'_> {
                 });
             }
         }
+
         let down = |ranges, layer| pass_down(self.classes, layer, ranges, |_, _, above| above);
         Ok((
             (projection.end..self.classes.layers.len()).fold(ranges, down),
@@ -126,6 +130,7 @@ impl Visit<'_> {
                     .collect(),
             );
         }
+
         useful.reverse();
         let is_read = |variable| quantity.variables.binary_search(&variable).is_ok();
         let end = layers
@@ -150,6 +155,7 @@ impl Visit<'_> {
                     below.push(children);
                     continue;
                 }
+
                 let mut own = Vec::new();
                 overlay(edges, |from, to, children| {
                     stored += size_of::<Edge>();
@@ -171,6 +177,7 @@ impl Visit<'_> {
             stages.extend(is_read(layer.variable).then_some((layer.variable, nodes)));
             subsets = below;
         }
+
         Ok(Projection {
             stages,
             leaves: subsets,
@@ -189,6 +196,7 @@ fn overlay<'e>(edges: impl Iterator<Item = &'e Edge>, mut run: impl FnMut(u64, u
     });
     let mut ends: Vec<(u128, u32, i32)> = ends.collect();
     ends.sort_unstable();
+
     let mut open = BTreeMap::<u32, i32>::new();
     let mut from = 0;
     for changes in ends.chunk_by(|a, b| a.0 == b.0) {

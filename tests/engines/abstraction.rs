@@ -82,6 +82,7 @@ fn every_partition_holds_the_explicit_value() {
             }
         }
     }
+
     assert!(
         informative > 30,
         "only {informative} bounds were open and yet narrow"

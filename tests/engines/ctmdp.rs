@@ -21,6 +21,7 @@ fn by_the_book(
         .fold(0.0, f64::max);
     let mut chances = vec![(-rate * time).exp()];
     (1..200).for_each(|count| chances.push(chances[count - 1] * rate * time / count as f64));
+
     let mut values = vec![0.0; STATES];
     let mut more = 0.0;
     for chance in chances.into_iter().rev() {
@@ -71,6 +72,7 @@ fn random_processes_match_a_plain_recursion() {
                 .unwrap();
             rewards.push([per_time, finally]);
         }
+
         for (optimum, sign) in [(Optimum::Min, -1.0), (Optimum::Max, 1.0)] {
             let found = process.values(optimum, 1.5, &Settings::default()).unwrap();
             for (bounds, expected) in found

@@ -18,6 +18,7 @@ fn random_program(dice: &mut Dice, kind: &str) -> String {
         "(x'=y)",
         "true",
     ];
+
     let mut text = format!("{kind} module walk x : [0..12]; y : [0..9]; turn : bool;\n");
     let guard = |dice: &mut Dice| dice.pick(&["true", "true", "x<7", "y>1", "mod(x+y,3)=0"]);
     let step = |dice: &mut Dice, step: &str, turns: &[&str]| {
@@ -45,6 +46,7 @@ fn random_program(dice: &mut Dice, kind: &str) -> String {
         }
         .unwrap();
     }
+
     for index in 0..if kind == "ctmc" { 0 } else { 3 } {
         let guard = if index == 0 { "true" } else { guard(dice) };
         let turns: &[&str] = if index == 2 {
@@ -58,6 +60,7 @@ fn random_program(dice: &mut Dice, kind: &str) -> String {
         });
         writeln!(text, "[] turn & {guard} -> 0.9 : {one} + 0.1 : {other};").unwrap();
     }
+
     let goal = dice.pick(&["x=12", "x+y>9", "y=9 & turn", "x=5 & y>2", "x=2"]);
     let safe = dice.pick(&["y<7", "x!=6 | y>2", "!(turn & x=4)"]);
     let paid = if kind == "ma" { "" } else { "[go] x>1 : y+1;" };

@@ -98,6 +98,7 @@ fn bounds_survive_a_part_bit_for_bit() {
             .unwrap();
         Part::from_bytes("part", part.render().text()).unwrap()
     };
+
     let Merged::Sweep(merged) = Part::merge(&[2, 3, 1].map(part)).unwrap() else {
         panic!("not a sweep")
     };
@@ -124,6 +125,7 @@ fn parts_of_version_1_still_merge() {
             |index| Part::open(path(&format!("tests/engines/parts/{kind}-{index}.json"))).unwrap();
         Part::merge(&[1, 2].map(part)).unwrap()
     };
+
     // One unit that fails at the rates -1, 0, 1 and 2.
     let Merged::Sweep(sweep) = merged("sweep") else {
         panic!("not a sweep")
@@ -135,6 +137,7 @@ fn parts_of_version_1_still_merge() {
             .map(|own| own.outcomes[0].bounds)
     };
     assert!(mean_time(0).is_err() && mean_time(3).unwrap().contains(0.5));
+
     // Three events at the rate 2, within one unit of time.
     let Merged::Results(results) = merged("visit") else {
         panic!("not results")
@@ -161,6 +164,7 @@ fn merge_names_the_part_that_is_wrong() {
     ] {
         fs::write(folder.path().join(name), text).unwrap();
     }
+
     for (parts, cause) in [
         ("p1 p3", "shard 2/3 is missing"),
         ("p2", "shards 1/3, 3/3 are missing"),
@@ -239,6 +243,7 @@ fn the_fingerprint_covers_the_question_and_the_settings() {
         COUNTER.replace("x+1", "N"),
     )
     .unwrap();
+
     let flags = [
         "",
         "--precision 1e-5",
@@ -247,6 +252,7 @@ fn the_fingerprint_covers_the_question_and_the_settings() {
         "--timeout 9",
         "--weights none",
     ];
+
     let flags = flags
         .into_iter()
         .chain(["--props one.props", "--props two.props", "-p x=0"]);
@@ -284,6 +290,7 @@ fn the_fingerprint_covers_companion_files_and_no_path() {
             }
         }
     }
+
     let job = |model: &str| format!("check {model} -p 1>0");
     for model in [
         "pair.tra",
@@ -300,6 +307,7 @@ fn the_fingerprint_covers_companion_files_and_no_path() {
             fingerprint(path(""), &job(&format!("formats/{model}")))
         );
     }
+
     for (model, companion, old, new) in [
         ("pair.tra", "pair.lab", "2: 2", "1: 2"),
         ("pair.tra", "pair.srew", "100", "101"),

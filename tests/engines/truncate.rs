@@ -103,6 +103,7 @@ fn bounds_hold_the_explicit_value_and_more_states_never_widen_them() {
                         lower <= exact.bounds.upper() && exact.bounds.lower() <= upper,
                         "{case}"
                     );
+
                     // Separate runs may each use up the precision.
                     let slack = 1.0 + 2.0 * PRECISION;
                     assert!(
@@ -120,6 +121,7 @@ fn bounds_hold_the_explicit_value_and_more_states_never_widen_them() {
             }
         }
     }
+
     assert!(
         informative > 50,
         "only {informative} bounds were open and yet narrow"
@@ -410,6 +412,7 @@ fn a_limit_leaves_the_last_bounds() {
             "csv",
         ];
         arguments.extend(limit);
+
         let run = run(&arguments, text);
         let cells: Vec<f64> = run
             .stdout
@@ -426,6 +429,7 @@ fn a_limit_leaves_the_last_bounds() {
         );
         (cells[1], run.stderr)
     };
+
     let (lower, reason) = check(["--max-states", "500"]);
     assert!(
         lower > 0.499_999 && reason.contains("raise it with --max-states"),
@@ -468,6 +472,7 @@ fn what_it_cannot_do_is_refused() {
             "{error}"
         );
     }
+
     let finite = open("nets/failover.pnml");
     let property = ["Pmax=? [F<=1 Down>0]"];
     let policy = finite

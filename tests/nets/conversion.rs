@@ -50,6 +50,7 @@ fn a_loss_is_listed_and_needs_the_flag() {
             .to_string()
             .contains("the measure `Cost`")
     );
+
     let mut lossy = WriteOptions::default();
     lossy.lossy = true;
     let export = model.convert("timenet", &lossy, &settings()).unwrap();

@@ -128,6 +128,7 @@ fn mass_action_counts_the_ways_to_pick_the_input_tokens() {
             1.0 / 60.0,
         );
     }
+
     let varying = net("A=6", &[("t", TIMED, "-A:K -A")]);
     assert_value(
         &read_with(&varying, &options),

@@ -123,6 +123,7 @@ fn bounds_invariants_and_dead_transitions() {
         .map(|place| (&*place.name, place.least, place.bound))
         .collect();
     assert_eq!(ranges, [("P", 1, 5), ("Q", 0, 2)]);
+
     let [invariant] = &facts.invariants[..] else {
         panic!("{facts:?}")
     };

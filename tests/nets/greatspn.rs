@@ -30,6 +30,7 @@ fn the_samples_match_their_birth_and_death_chain() {
         "Unavailability",
         1.0 / 33.0,
     );
+
     let legacy = Model::open(
         concat!(env!("CARGO_MANIFEST_DIR"), "/formats/pumps.net"),
         &ReadOptions::default(),

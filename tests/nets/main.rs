@@ -107,6 +107,7 @@ fn net(places: &str, transitions: &[(&str, &str, &str)]) -> String {
             ours(&format!(r#"<initialMarking value="{tokens}"/>{capacity}"#))
         );
     }
+
     for (name, entries, arcs) in transitions {
         body += &format!(r#"<transition id="{name}">{}</transition>"#, ours(entries));
         for (sign, arc) in arcs.split_whitespace().map(|arc| arc.split_at(1)) {
@@ -127,6 +128,7 @@ fn net(places: &str, transitions: &[(&str, &str, &str)]) -> String {
             );
         }
     }
+
     let constants = ours(
         r#"<constant name="K" type="int" value="2"/><constant name="mu" type="real" value="0.3"/>"#,
     );

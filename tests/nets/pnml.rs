@@ -72,6 +72,7 @@ fn prom_needs_to_be_told_rate_or_mean() {
             exact,
         );
     }
+
     assert_refused(
         text.replacen("EXPONENTIAL", "WEIBULL", 1),
         "not exponential: WEIBULL",

@@ -103,6 +103,7 @@ fn nets() -> impl Strategy<Value = String> {
                 }
                 (format!("t{number}"), timing, text)
             });
+
         let texts: Vec<_> = texts.collect();
         let places = PLACES
             .iter()

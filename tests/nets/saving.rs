@@ -13,6 +13,7 @@ fn files() -> Vec<(String, &'static str)> {
     ];
     let mut texts = names.map(sample).to_vec();
     texts.push(edited(&sample("pumps.net"), "trip -510 1", "trip 0.25 0"));
+
     let mut files: Vec<_> = texts
         .into_iter()
         .map(|text| (text, "LRA=? [Up=2]"))
@@ -69,6 +70,7 @@ fn encodings_line_ends_and_blanks_change_nothing() {
             format!("\n\n{}", clean.replace('\n', "  \n\n")).into_bytes(),
             clean.trim_end().as_bytes().to_vec(),
         ];
+
         for (number, bytes) in variants.into_iter().enumerate() {
             let model = Model::from_bytes("saved", bytes, &ReadOptions::default());
             assert_value(

@@ -50,6 +50,7 @@ fn assert_fits_timenet(text: &str) {
         "measure",
         "definition",
     ];
+
     let tags = text
         .split('<')
         .filter(|tag| tag.starts_with(char::is_alphabetic));
@@ -124,6 +125,7 @@ fn greatspn_gets_measures_that_it_can_parse() {
         assert_eq!(attributes(&text, "expr"), [written]);
         assert_value(&read(&text), "mean down", exact);
     }
+
     let negated = export(&plant("Up", TIMED, "-R{#Down}=? [LRA]"), "pnpro");
     assert_eq!(attributes(&negated, "expr"), ["E{0} - E{#Down}"]);
     let ratio = convert(

@@ -45,6 +45,7 @@ pub fn compare(net: &Model, automaton: &Automaton) {
                 Engine::Abstract => settings.bisimulation_steps = limit,
                 _ => settings.max_states = limit,
             }
+
             let found = match net.check(&[question], &settings) {
                 Err(error) if engine == Engine::Abstract && !is_chain => {
                     assert!(error.message().contains("needs a Markov chain"), "{error}");

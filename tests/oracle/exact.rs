@@ -158,6 +158,7 @@ impl Chain {
                     .for_each(|(known, new)| *known |= new);
             }
         }
+
         Self {
             steps,
             times,
@@ -180,6 +181,7 @@ impl Chain {
                     RBig::ZERO
                 }
         };
+
         let mut rows: Matrix = costs
             .into_iter()
             .enumerate()
@@ -234,6 +236,7 @@ impl Chain {
                 })
                 .collect(),
         );
+
         sums.into_iter()
             .zip(sure)
             .map(|(sum, sure)| {
@@ -285,6 +288,7 @@ impl Chain {
                     Value::Infinite => sum,
                 })
         };
+
         let recurrent: Vec<bool> = self
             .states()
             .map(|state| self.is_recurrent(state) && !self.is_zeno(state))

@@ -64,6 +64,7 @@ pub fn compare(model: &Model, goal: &str, has_reward: bool, traits: Traits) {
             }
             export => export.unwrap(),
         };
+
         // These formats name a label only where it holds.
         let has_label = traits.has_goal || !matches!(format, "aut" | "drn");
         let their_goal = if has_label { "\"goal\"" } else { "false" };
@@ -87,6 +88,7 @@ pub fn compare(model: &Model, goal: &str, has_reward: bool, traits: Traits) {
             );
             pairs.extend((has_reward && format != "aut").then_some(("R=? [F @]", "R=? [F @]")));
         }
+
         for (ours, theirs) in pairs {
             match (
                 check(model, &[&ours.replace('@', goal)]),

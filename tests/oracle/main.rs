@@ -60,6 +60,7 @@ fn compare_untimed(automaton: &Automaton, model: &Model, goal: &str, reward: &st
             .map(|(time, &is_goal)| time * RBig::from(u8::from(is_goal)))
             .collect()
     };
+
     let compare = |property: String, solve: &dyn Fn(&Chain) -> Vec<Value>| {
         let values: Vec<Value> = chains
             .iter()

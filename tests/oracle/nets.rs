@@ -47,6 +47,7 @@ pub fn nets() -> impl Strategy<Value = Net> {
         select(&[1, 1, 1, 2][..]),
         option::weighted(0.2, (0..PLACES, 1..3u32)),
     );
+
     let transition = (timing, arcs).prop_map(
         |((priority, number, is_unweighted, is_infinite_server), (from, to, count, inhibitor))| {
             Transition {
@@ -61,6 +62,7 @@ pub fn nets() -> impl Strategy<Value = Net> {
             }
         },
     );
+
     let initial = select(vec![vec![2, 0, 0, 0], vec![1, 1, 0, 0], vec![2, 1, 0, 0]]);
     (
         initial,
@@ -92,6 +94,7 @@ impl Net {
                 label("capacity", &capacity)
             );
         }
+
         for (index, t) in self.transitions.iter().enumerate() {
             let rate = if t.priority > 0 && t.is_unweighted {
                 String::new()
@@ -143,6 +146,7 @@ impl Net {
             }
             _ => false,
         };
+
         let immediates = || {
             self.transitions
                 .iter()
@@ -195,6 +199,7 @@ impl Net {
                     .or_default()
                     .push((target, exact(t.number) * RBig::from(servers)));
             }
+
             if choices.is_empty() {
                 choices.insert(0, Vec::new());
             }

@@ -58,6 +58,7 @@ fn achieves(
         let copy = Policy::from_bytes("policy", text.text()).unwrap();
         let under = model.check_under(&copy, &[&property], &settings).unwrap();
         assert_eq!(under.notes, [""; 0], "{property}");
+
         let best = results.outcomes[0].bounds;
         let achieved = under.outcomes[0].bounds;
         let is_close = best.value() == achieved.value()

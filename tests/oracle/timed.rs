@@ -80,6 +80,7 @@ pub fn within(
                 .map(|(to, rate)| (*to, rate.to_f64().value()))
                 .collect()
         };
+
         let rates: Vec<_> = automaton.states.iter().map(rates).collect();
         let slope = |values: &[f64]| -> Vec<f64> {
             let settled = phase.settle(values);
@@ -93,6 +94,7 @@ pub fn within(
                 })
                 .collect()
         };
+
         let ahead = |values: &[f64], slope: &[f64], step: f64| -> Vec<f64> {
             values
                 .iter()

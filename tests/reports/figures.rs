@@ -128,6 +128,7 @@ fn two_of_three_with_one_crew() {
     });
     expect(&report, "mtbf", None, |_| 1.0 / frequency);
     expect(&report, "mean_down_time", None, |_| (1.0 + ratio) / mu);
+
     // The decay rates are the roots of x^2 - (5 lambda + mu) x + 6 lambda^2.
     let fast =
         (5.0 * lambda + mu + ((5.0 * lambda + mu).powi(2) - 24.0 * lambda * lambda).sqrt()) / 2.0;
@@ -177,6 +178,7 @@ fn best_and_worst_cases() {
         expect(&report, measure, Some(Optimum::Min), |_| least);
         expect(&report, measure, Some(Optimum::Max), |_| most);
     }
+
     expect(&report, "unreliability", Some(Optimum::Min), |t| {
         -(-0.1 * t).exp_m1()
     });
@@ -227,6 +229,7 @@ fn compare_elasticities(text: &str, down: &str, constants: [(&str, f64); 2]) {
                 .value()
                 .ln()
             };
+
             let difference = (at(1.01) - at(1.0 / 1.01)) / (2.0 * 1.01f64.ln());
             for owner in [name, action]
                 .into_iter()
@@ -255,6 +258,7 @@ fn elasticities_match_finite_differences() {
         "down=3",
         [("lambda", 1e-9), ("mu", 0.5)],
     );
+
     // Too much fill for elimination, so the adjoint is solved iteratively.
     let copies: String = (1..12)
         .map(|i| format!("module m{i} = m0 [d0=d{i}] endmodule "))
@@ -290,6 +294,7 @@ fn birnbaum_importance() {
                 .map(|row| row["birnbaum"].as_f64().unwrap())
         }
     };
+
     let [b, c] = [0.5f64, 2.0].map(|rate| -(-rate).exp_m1());
     // A hot spare is a dynamic gate that fails just as an AND does.
     for (gate, events) in [
@@ -361,6 +366,7 @@ fn the_command_writes_tidy_csv() {
             &["measure", "time", "optimum", "value", "lower", "upper"][..]
         )
     );
+
     let times: Vec<&str> = rows
         .iter()
         .filter(|row| row[0] == "unreliability")

@@ -33,6 +33,7 @@ fn the_switch_lies_where_the_routes_are_equally_good() {
         rows.iter().map(|row| (row[0], row[1])).collect::<Vec<_>>(),
         [("(s=1)", "double"), ("(s=1)", "single")]
     );
+
     // With `left` to go, e^(2 left) = 1 + 3 left.
     let left = (0..200).fold(0.4f64, |t, _| (1.0 + 3.0 * t).ln() / 2.0);
     assert!(
@@ -120,6 +121,7 @@ fn faulty_policies_are_refused_at_the_spot() {
             "{error}"
         );
     }
+
     let timed = "state,choice,from,until\ns=1,single,0,1\ns=1,double,1,\n";
     assert!(
         under(timed, "T=? [F s=5]")
@@ -184,6 +186,7 @@ fn the_command_writes_policies_and_states() {
         .status,
         0
     );
+
     let text = std::fs::read_to_string(states).unwrap();
     let mut rows: Vec<Vec<&str>> = text
         .lines()

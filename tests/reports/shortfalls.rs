@@ -105,6 +105,7 @@ fn a_report_that_falls_short_marks_its_rows_and_keeps_downtime_within_the_missio
         "{}",
         csv.text()
     );
+
     let downtimes: Vec<&str> = csv
         .text()
         .lines()

@@ -99,6 +99,7 @@ fn a_point_that_fails_does_not_stop_the_others() {
         "--plot",
         plot.to_str().unwrap(),
     ];
+
     let done = run(&arguments, UNIT);
     let rates: Vec<&str> = done
         .stdout
@@ -135,6 +136,7 @@ fn reports_are_swept_too() {
         ],
         TWO_OF_THREE,
     );
+
     let rows: Vec<Vec<&str>> = done
         .stdout
         .lines()
@@ -159,6 +161,7 @@ fn bad_ranges_and_commands_without_sweeps() {
             "{range}"
         );
     }
+
     let whole = UNIT.replace("double T", "int T");
     assert_eq!(
         run(

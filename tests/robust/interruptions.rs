@@ -178,6 +178,7 @@ fn ctrl_c_prints_the_bounds_and_exits_with_3() {
         io::{BufRead, BufReader, Write},
         process::{Command, Stdio},
     };
+
     // The first point of the sweep is quick, and its row shows that the work has begun.
     let mut command = crate::common::command(&[
         "check",
@@ -189,6 +190,7 @@ fn ctrl_c_prints_the_bounds_and_exits_with_3() {
         "--threads",
         "1",
     ]);
+
     let mut child = command
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())
@@ -201,6 +203,7 @@ fn ctrl_c_prints_the_bounds_and_exits_with_3() {
         .unwrap()
         .write_all(ENDLESS.as_bytes())
         .unwrap();
+
     let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
     assert!(lines.nth(1).unwrap().unwrap().ends_with("exact"));
     assert!(
@@ -233,6 +236,7 @@ fn a_timeout_prints_the_bounds_and_exits_with_3() {
         "{}",
         done.stderr
     );
+
     let result = &serde_json::from_str::<serde_json::Value>(&done.stdout).unwrap()["results"][0];
     let [lower, upper] = ["lower", "upper"].map(|end| result[end].as_f64().unwrap());
     assert!(

@@ -79,11 +79,13 @@ fn deep_nesting() {
         "T=? [F true]",
         "nest",
     );
+
     let place = format!("<place name='P' marking='{}'/>", deep("(", "1", ")"));
     let net = format!(
         "<project name='p' version='121'><gspn name='g'><nodes>{place}</nodes><edges/></gspn></project>"
     );
     refused(&net, "T=? [F true]", "nest");
+
     // The system allows no longer argument.
     refused(
         &format!("ctmc {UNIT}"),
@@ -109,6 +111,7 @@ fn sizes_and_numbers_that_cannot_be() {
         "T=? [F \"deadlock\"]",
         "far more",
     );
+
     let net = r#"<project name="p" version="121"><gspn name="g"><nodes><place name="P" marking="9223372036854775806"/>
         <transition name="t" type="EXP" nservers="1"/></nodes><edges><arc head="P" tail="t" kind="OUTPUT"/></edges></gspn></project>"#;
     refused(net, "T=? [F P=0]", "63 bits");
@@ -316,6 +319,7 @@ fn running_out_of_memory_is_reported() {
             text,
         )
     };
+
     for (text, cause) in [
         (counter, "exploration stopped at"),
         (&pnml("", &"<a/>".repeat(3_000_000)), "the contents of"),
@@ -365,6 +369,7 @@ fn wide_models_below_the_limits() {
             "<transition id='t{i}'>{weighted}</transition><arc id='a{i}' source='p' target='t{i}'/>"
         )
     });
+
     for text in [
         format!("ctmc {modules}"),
         format!("ctmc {UNIT} {rewards}"),

@@ -47,6 +47,7 @@ fn the_manual_shows_what_petrima_prints() {
                 "{command}: {}",
                 String::from_utf8_lossy(&done.stderr)
             );
+
             let printed = String::from_utf8(done.stdout).unwrap();
             let shown = if expected.pop_if(|last| *last == "...").is_some() {
                 expected.len()

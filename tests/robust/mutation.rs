@@ -72,6 +72,7 @@ fn exercise(name: &str, text: &str, dice: &mut Dice) {
     if name.ends_with(".csv") {
         return drop(Policy::from_bytes(name, text));
     }
+
     let Ok(model) = Model::from_bytes(name, text, &ReadOptions::default()) else {
         return;
     };
@@ -131,6 +132,7 @@ fn no_damage_makes_petrima_panic() {
         .collect();
     files.sort();
     assert!(files.len() > 10);
+
     let mut failures = Vec::new();
     for file in files {
         let name = file.file_name().unwrap().to_str().unwrap();
@@ -147,6 +149,7 @@ fn no_damage_makes_petrima_panic() {
             }
         }
     }
+
     assert!(
         failures.is_empty(),
         "these files made it panic: {failures:?}"

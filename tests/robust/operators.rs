@@ -31,6 +31,7 @@ fn extreme_operands() {
             .split(' ')
             .map(|name| format!("{name}(A,B)")),
     );
+
     let unit = model("ctmc module m x : [0..1]; [] x=0 -> 1 : (x'=1); endmodule");
     let mut settings = Settings::default();
     settings.threads = Some(1);

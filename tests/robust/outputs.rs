@@ -142,6 +142,7 @@ fn no_file_that_was_read_is_overwritten() {
         "pumps.prism",
         "pumps.props",
     ];
+
     let network = ["network/pair.exp", "network/unit.aut", "network/both.aut"];
     let copies = samples.iter().chain(&network).map(|name| {
         (
@@ -325,6 +326,7 @@ fn a_sweep_ends_when_its_reader_has_gone() {
     let folder = tempfile::tempdir().unwrap();
     let file = folder.path().join("endless.prism").display().to_string();
     fs::write(&file, endless).unwrap();
+
     let (reader, writer) = std::io::pipe().unwrap();
     drop(reader);
     let mut sweep = limited(
@@ -339,6 +341,7 @@ fn a_sweep_ends_when_its_reader_has_gone() {
             "-q",
         ],
     );
+
     let done = sweep
         .stdout(writer)
         .stderr(Stdio::piped())

@@ -205,6 +205,7 @@ fn a_fault_of_every_point_is_told_once_and_nothing_is_written() {
             "good"
         );
     }
+
     // Only the first of these times is wrong.
     let done = petrima(
         &folder,

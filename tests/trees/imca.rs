@@ -54,6 +54,7 @@ fn objectives_come_in_imcas_order_and_words() {
         results(MODEL, "a.ma -min -et -val"),
         ["Minimal expected time value iteration: 1"]
     );
+
     let without_goals = MODEL.replace("slow\nfast\n", "");
     assert_eq!(
         results(&without_goals, "a.ma -max -lrr -et"),
@@ -72,6 +73,7 @@ fn rewards_within_a_window_and_as_a_series() {
         results(unit, "a.ma -min -tr --to 1 -i 0.5 -b 0.5"),
         expected
     );
+
     let value = |flags: &str, line: usize| {
         results(unit, flags)[line]
             .split(": ")
@@ -123,6 +125,7 @@ fn mistakes_exit_with_1_and_print_no_result() {
         ("a.ma -max -tb -T 1 -e 1e-30", "cannot be brought within"),
         ("a.ma -max -tb -T 1 -i 1e-30", "million points"),
     ];
+
     for (flags, cause) in cases {
         let (run, _) = call(MODEL, flags);
         assert_eq!((run.status, &*run.stdout), (1, ""), "{flags}");

@@ -377,6 +377,7 @@ impl Automaton {
                 };
                 possible.map(branch).collect()
             };
+
             let mut choices = Vec::new();
             for element in elements.clone() {
                 let steps = interpreter.immediate_steps(&state, element);
@@ -386,6 +387,7 @@ impl Automaton {
                         .map(|outcomes| branches(element, outcomes)),
                 );
             }
+
             let is_timed = choices.is_empty();
             if is_timed {
                 let delays = |element| branches(element, interpreter.delays(&state, element));
@@ -393,6 +395,7 @@ impl Automaton {
             }
             rows.push((is_timed, choices));
         }
+
         Some(Self {
             states,
             rows,
@@ -426,6 +429,7 @@ impl Automaton {
                 }
             }
         }
+
         let failed = |element: usize| {
             let states = ids.iter().zip(&self.states);
             states

@@ -59,6 +59,7 @@ fn parts_may_share_a_supply_and_have_two_outputs() {
         each(20, |i| format!("L{i} M{i}")),
         each(20, pair)
     ));
+
     // A pair is lost after two delays of twice the rate and one of the rate.
     let lost = |x: f64| 1.0 - 4.0 * decay(x) + (3.0 + 2.0 * x) * decay(2.0 * x);
     let reliability =
@@ -175,6 +176,7 @@ fn a_limit_on_one_question_leaves_the_others_answered() {
             .unwrap()
             .contains("more than 1000 states")
     );
+
     let downs = || {
         (1..=20)
             .map(f64::from)
@@ -197,6 +199,7 @@ fn orders_that_all_end_alike_do_not_hinder_the_mean_time() {
             "G{i} pand H{i} K{i}; H{i} and A{i} B{i}; K{i} wsp Y{i} C{i}; Y{i} lambda=0; F{i} fdep X{i} A{i} B{i} Y{i}; {events}"
         )
     };
+
     let model = storm(&format!(
         "T or {}; {}",
         each(30, |i| format!("G{i}")),
@@ -209,6 +212,7 @@ fn orders_that_all_end_alike_do_not_hinder_the_mean_time() {
             (rate * decay(time) - decay(rate * time)) / (rate - 1.0)
         }
     };
+
     let mean = integral(2.0, |time| {
         (1..=30)
             .map(|rate| survives(f64::from(rate), time))
@@ -256,6 +260,7 @@ fn repairable_pairs_in_series_have_a_mean_time() {
             each(30, pair),
             scale * scale
         );
+
         // A pair's reliability is a mixture of two exponentials, whose rates solve a quadratic
         // equation.
         let survives = |rate: f64, time: f64| {
@@ -265,6 +270,7 @@ fn repairable_pairs_in_series_have_a_mean_time() {
             let slow = product / fast;
             (fast * decay(slow * time) - slow * decay(fast * time)) / (fast - slow)
         };
+
         let reliability = |time: f64| {
             decay(scale * scale * time) * (0..30).map(|i| survives(rate(i), time)).product::<f64>()
         };

@@ -42,6 +42,7 @@ fn the_small_reference_trees() {
             3.0,
         ),
     ];
+
     for (text, unreliabilities, mean) in table {
         let model = storm(text);
         for (property, expected) in [MIN_BY_1, MAX_BY_1].into_iter().zip(unreliabilities) {
@@ -95,6 +96,7 @@ fn what_both_semantics_agree_on() {
         ("T and A B; B prob=1", p, 1.0),
         ("T and A B; F fdep A B; G fdep B A", 1.0 - decay(2.0), 0.5),
     ];
+
     for (text, unreliability, mean) in cases {
         for model in [storm(text), dftcalc(text)] {
             let survival = "P=? [G<=1 !\"failed\"]";
@@ -187,11 +189,13 @@ fn repair() {
         &dftcalc(&format!("T or A B; {both}")),
         &[(DOWN, 7.0 / 16.0), (BY_1, 1.0 - decay(2.0))],
     );
+
     // By symmetry, half of the time in which both are down, A has failed first.
     expect(
         &dftcalc(&format!("T pand A B; {both}")),
         &[(DOWN, 1.0 / 32.0)],
     );
+
     // A birth and death chain with the weights 1, 1/3 and 1/18.
     expect(
         &dftcalc(&format!("T wsp A B; {both}")),
@@ -321,6 +325,7 @@ fn every_element_is_a_label() {
             ("P=? [F<=1 \"A\" & \"B\"]", p * p),
         ],
     );
+
     // The instant between a trigger and its dependent counts for reaching, but takes no time.
     expect(
         &model,

@@ -79,6 +79,7 @@ impl Tree {
                 vec![tree.top, beside],
             );
         }
+
         let outputs = tree.elements.len();
         for _ in 0..dice.below(3) {
             tree.add_side_effect(dice, events, outputs);

@@ -48,6 +48,7 @@ fn an_export_keeps_repair_choices_and_another_goal() {
         &export(dftcalc("T lambda=1 repair=3"), None),
         &[("LRA=? [\"goal\"]", 0.25)],
     );
+
     let race = export(dftcalc("T pand G H; G or A; H or A"), None);
     expect(
         &race,
@@ -107,6 +108,7 @@ fn mistakes_are_refused_at_their_line() {
         ("T or A; /* B", "never closed"),
         ("param x; T lambda=x;", "-c x="),
     ];
+
     for (line, cause) in cases {
         let error = refusal(
             &format!("toplevel T; A lambda=1; B lambda=1;\n{line}\n"),
@@ -119,6 +121,7 @@ fn mistakes_are_refused_at_their_line() {
             "{error}"
         );
     }
+
     refusal("toplevel T; T lambda=1", MEAN, "expected `;`");
     refusal(
         "toplevel F; F fdep A B; A lambda=1; B lambda=1;",
@@ -158,6 +161,7 @@ fn notes_tell_of_all_that_is_assumed_or_has_no_effect() {
             "DFTCalc's semantics",
         ),
     ];
+
     for (model, note) in cases {
         assert!(
             model.notes().iter().any(|line| line.contains(note)),
@@ -183,6 +187,7 @@ fn the_command_line_asks_the_usual_questions() {
             );
         }
     };
+
     let spare = "param x; toplevel T; T wsp A B; A lambda=2*x; B lambda=2*x;";
     answers(&["-c", "x=0.5"], spare, &[1.5, (1.0 - decay(1.0)).powi(2)]);
     answers(

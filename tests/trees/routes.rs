@@ -133,6 +133,7 @@ impl Trial {
             });
             assert_same("with a policy", question, with_policy, expected);
         }
+
         let has_horizon = question.contains("[C<=") || question.contains("[I=");
         let is_path =
             question.starts_with('P') && !question.contains("[X") && !question.contains("Pmax");
@@ -205,6 +206,7 @@ impl Trial {
                 frequency.filter(|[_, max]| max.upper() > 0.0),
             ),
         ];
+
         for reduces in [true, false] {
             let report = self
                 .model
@@ -266,6 +268,7 @@ fn run_trial(tree: &Tree, automaton: &Automaton, dice: &mut Dice, coverage: &mut
             check(&trial.model, question, &settings(|own| own.reduces = false)),
         );
     }
+
     let is_dependent = |element: &crate::random::Element| {
         matches!(element.kind, Kind::Dependency(_)) && element.children[1..].contains(&0)
     };

@@ -75,6 +75,7 @@ impl Equations {
             .sum();
         let mut rows = PackedRows::default();
         rows.columns.reserve(entries);
+
         let outflows = Vec::with_capacity(choices);
         let costs = Vec::with_capacity(choices);
         Self {

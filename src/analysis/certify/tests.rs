@@ -18,6 +18,7 @@ fn equations(criterion: Criterion, states: &[&[Choice]]) -> Equations {
         Rows::default(),
         0.0,
     );
+
     let mut equations = Equations::new(criterion, &exact, &[]);
     for choices in states {
         for &(branches, outflow, cost) in *choices {

@@ -129,6 +129,7 @@ impl<'m, M: RateMatrix> Trajectory<'m, M> {
         {
             return false;
         }
+
         let shift = f64::from(SPAN) / (end - self.now);
         let [mut tails, mut bounds, mut rises, mut tail_sizes] =
             [(); 4].map(|()| vec![0.0; states]);
@@ -160,6 +161,7 @@ impl<'m, M: RateMatrix> Trajectory<'m, M> {
             .collect();
         let error = self.error(terms.len());
         let mut is_finite = true;
+
         for (s, [_, size]) in self.matrix.apply(1.0, sizes.iter().copied()).enumerate() {
             let rounding = error * (size + shift * (sizes[s] + tail_sizes[s]));
             let bound = SECOND_ORDER
@@ -195,6 +197,7 @@ impl<'m, M: RateMatrix> Trajectory<'m, M> {
         {
             return None;
         }
+
         // No true value is negative, so this only moves a value closer.
         self.values
             .iter_mut()

@@ -40,6 +40,7 @@ impl<'m> Instants<'m> {
                 }
             }
         }
+
         let most_paid = if cycle_pays {
             Bounds::NON_NEGATIVE
         } else {
@@ -69,11 +70,13 @@ impl<'m> Instants<'m> {
                 .reduce(best)
                 .unwrap_or(0.0)
         };
+
         for component in self.components.iter() {
             if let [only] = *component {
                 values[only as usize] = value(only, values);
                 continue;
             }
+
             // The cycle is left in the end, so its values lie between those of its exits.
             let branches = component.iter().flat_map(|&state| actions(state).flatten());
             let exits = branches.filter(|branch| component.binary_search(&branch.target).is_err());
@@ -125,6 +128,7 @@ fn mean(aim: Aim, action: &[IntervalBranch], values: &[f64], share: f64) -> f64 
             .map(|branch| weight(branch) / total * worth(branch))
             .sum::<f64>()
     };
+
     let optimum = sign
         * action
             .iter()

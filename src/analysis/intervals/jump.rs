@@ -51,6 +51,7 @@ impl Jump {
                 }
             }
         }
+
         // With chances p that sum to at most 1 and differences d, the sum of p|d| is at most twice
         // the old value plus the new one. A term has the error of its chance and two roundings,
         // each sum adds one, and the rewards and the correction itself add a few.

@@ -324,6 +324,7 @@ impl Transient<'_> {
             .iter()
             .map(|&state| before[state as usize])
             .fold(f64::INFINITY, f64::min);
+
         let is_settled = to_come.upper - to_come.lower <= self.tolerance * (least + to_come.lower);
         if is_settled {
             values

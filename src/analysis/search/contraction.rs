@@ -40,6 +40,7 @@ impl<'a> Contraction<'a> {
             .iter()
             .zip(0..)
             .for_each(|(&state, node)| this.nodes[state as usize] = node);
+
         let mut chain = Vec::new();
         for mut state in 0..policy.len() {
             // A policy that is evaluated has no cycle of such steps. If it had, its states would

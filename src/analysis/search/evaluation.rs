@@ -44,6 +44,7 @@ impl Method {
                     is_anchored,
                 })
         };
+
         let mut plan = Vec::new();
         if equations.states() > SMALL && !budget.is_spent() {
             plan.push(Method::Krylov {
@@ -56,6 +57,7 @@ impl Method {
                 is_hasty: false,
             });
         }
+
         plan.extend(eliminate(f64::INFINITY));
         plan.push(Method::Krylov {
             iterations: 50_000,
@@ -130,6 +132,7 @@ impl<'a> Evaluation<'a> {
                     Cow::Borrowed(&equations.outflows[..]),
                 )
             };
+
         let criterion = equations.criterion;
         let mut this = Self {
             criterion,
@@ -142,6 +145,7 @@ impl<'a> Evaluation<'a> {
             excursion: 0.0,
             budget,
         };
+
         this.solver = Some(match method {
             Method::Krylov { iterations, .. } => {
                 let (favourite, is_trapped) = this.system().walk(start);
@@ -276,6 +280,7 @@ impl<'a> Evaluation<'a> {
         } else {
             candidate.base.add(self.solve(residuals, sizes, tolerance)?);
         }
+
         candidate
             .offsets
             .iter_mut()

@@ -119,6 +119,7 @@ impl<'a> PolicyIteration<'a> {
                 size += share * offsets[target].high.abs();
             },
         );
+
         // An offset is a difference of two sums over an excursion, and is only as exact as they
         // are.
         let cancelled = self.drain(state);
@@ -128,6 +129,7 @@ impl<'a> PolicyIteration<'a> {
             Criterion::Average if self.is_proportional && base.high > 0.0 => outflow * base.high,
             _ => size + weight * own,
         };
+
         // The last term keeps the slack clear of underflow in the offsets.
         let slack = self.slack * scale + 5.0 * error + 1e-305 * weight;
         Balance {
@@ -156,12 +158,14 @@ impl<'a> PolicyIteration<'a> {
         let may_switch = self.equations.has_choice()
             && shift.is_none_or(|shift| shift.side.binds_all(self.optimum));
         let is_direct = matches!(self.method, Method::Elimination { .. });
+
         // Early policies are soon replaced, so an iterative method evaluates them only roughly.
         let mut roughness = if may_switch && !is_direct && self.evaluation.is_none() {
             1e-4
         } else {
             0.0
         };
+
         // Between tied choices only rounding decides, and a fresh start would round differently
         // each time.
         let mut starts_afresh = is_direct;
@@ -208,6 +212,7 @@ impl<'a> PolicyIteration<'a> {
                 .get_or_insert_with(|| Predecessors::new(equations.graph()));
             start = policy::repair(predecessors, equations, &mut self.policy, self.anchor);
         }
+
         let evaluation = Evaluation::new(equations, &self.policy, start, self.method, self.budget)?;
         if is_centre && starts_afresh {
             // From 0, elimination is accurate in every digit; from the last policy's values it need
@@ -250,6 +255,7 @@ impl<'a> PolicyIteration<'a> {
                     relative
                 }
             };
+
             let rows = residuals
                 .par_iter_mut()
                 .zip(&mut sizes)
@@ -267,6 +273,7 @@ impl<'a> PolicyIteration<'a> {
             if setbacks > PATIENCE || defect.is_infinite() || self.budget.is_spent() {
                 return None;
             }
+
             let tolerance = (aim * (0.2 * self.slack).max(roughness)).max(1e-12 * defect);
             self.evaluation
                 .as_ref()?
@@ -296,6 +303,7 @@ impl<'a> PolicyIteration<'a> {
             if choices.len() == 1 && largest.is_none() {
                 continue;
             }
+
             let own = self.balance(candidate, shift, state, current);
             let is_clear = |balance: &Balance| {
                 sign * balance.residual > 0.7 * balance.slack && balance.weight > 0.0

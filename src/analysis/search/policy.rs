@@ -75,6 +75,7 @@ pub(super) fn repair(
         }
         return 0;
     }
+
     let targets = |state: usize| graph.targets(policy[state] as usize).iter();
     let components = SccFinder::new(size).decompose(0..size, targets);
     let holds = |members: &[u32], state: &u32| members.binary_search(state).is_ok();

@@ -51,6 +51,7 @@ impl Resolvent {
             Rows::merge(&mut entries);
             rows.push_row(entries.drain(..));
         }
+
         let blocks =
             SccFinder::new(size).decompose(0..size, |index| rows.columns[rows.range(index)].iter());
         let mut block_of = vec![0; size];
@@ -59,6 +60,7 @@ impl Resolvent {
                 .iter()
                 .for_each(|&index| block_of[index as usize] = block);
         }
+
         let mut inner = PackedRows::default();
         let mut outer = Rows::default();
         for index in 0..size {
@@ -74,6 +76,7 @@ impl Resolvent {
             outer.push_row(part(false));
             exits[index] += part(false).map(|entry| entry.1).sum::<f64>();
         }
+
         let mut ordering = Ordering::within(&inner, operations, budget)?;
         ordering.group(|index| block_of[index]);
         Some(Self {

@@ -25,6 +25,7 @@ fn renumbered(mut model: UniformisedModel) -> UniformisedModel {
         model.levels = (1..=vanishing).collect();
         return model;
     }
+
     let needed = needed(&model);
     let mut depths = vec![0u32; vanishing];
     for instant in 0..vanishing {
@@ -33,6 +34,7 @@ fn renumbered(mut model: UniformisedModel) -> UniformisedModel {
             .filter_map(|&node| (node as usize).checked_sub(first));
         depths[instant] = below.map(|other| depths[other] + 1).max().unwrap_or(0);
     }
+
     let mut timed: Vec<usize> = model
         .timed()
         .filter(|&node| needed.contains(node))
@@ -40,6 +42,7 @@ fn renumbered(mut model: UniformisedModel) -> UniformisedModel {
     timed
         .chunks_mut(WINDOW)
         .for_each(|window| window.sort_by_key(|&node| inputs(&model, node).len()));
+
     let mut others: Vec<usize> = (first..model.nodes())
         .filter(|&node| needed.contains(node))
         .collect();
@@ -83,6 +86,7 @@ fn renumbered(mut model: UniformisedModel) -> UniformisedModel {
         });
         new.choice_starts.push(new.choices.len() as u32);
     }
+
     new.wanted = model
         .wanted
         .iter()

@@ -58,6 +58,7 @@ pub(super) fn solve(
         width,
         monotonicity,
     };
+
     let mut timeline = vec![vec![Bounds::NON_NEGATIVE; chain.wanted.len()]; times.len()];
     if chain.wanted.is_empty() {
         return timeline;
@@ -66,6 +67,7 @@ pub(super) fn solve(
     } else {
         chain.long_mission(last, ceiling, &mut timeline);
     }
+
     let is_usable = |bounds: &Bounds| bounds.upper.is_finite();
     for bounds in timeline.iter_mut().flatten() {
         *bounds = Some(width.restore(*bounds))

@@ -93,6 +93,7 @@ pub(super) fn solve(
                     .map(|lanes| lanes[STEP_COUNTING]),
             );
         }
+
         grid.is_exhausted = rounding > tolerances.precision;
         timeline.push(
             model
@@ -199,6 +200,7 @@ impl<'a> SegmentSweeper<'a> {
             *value = [end[PROPHETIC], poisson.at(last) * end[STEP_COUNTING]];
             *mixed = poisson.at(0) * end[PROPHETIC];
         }
+
         let between_checks = 1 + 1_000_000 / model.entries();
         for sweep in 1..=last {
             // The counting lane runs through the counts downwards, weighted by the chance of
@@ -235,6 +237,7 @@ impl<'a> SegmentSweeper<'a> {
         // The second term stands for underflow, in any of the sweeps.
         let tail = (poisson.omitted + underflow(interval)) * largest
             + poisson.omitted_jumps() * self.earning * interval;
+
         // Mixing takes an addition for each sweep.
         let error = error + roundings(last) + OWN_ROUNDING;
         let mut ends = std::mem::take(&mut self.ends);
@@ -248,6 +251,7 @@ impl<'a> SegmentSweeper<'a> {
             end[1 - self.upper] =
                 (end[1 - self.upper] * (1.0 - error) - underflow(interval) * largest).max(0.0);
         }
+
         self.resolve_vanishing_for(self.task.optimum, &mut ends);
         self.ends = ends;
         self.values = values;

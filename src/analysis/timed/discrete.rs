@@ -31,6 +31,7 @@ pub(super) fn step_back(
                 .reduce(|a, b| task.optimum.pick(a, b))
                 .unwrap_or(values[state]);
         }
+
         std::mem::swap(&mut values, &mut earlier);
         if values == earlier {
             break;
@@ -45,6 +46,7 @@ pub(super) fn step_back(
             if task.budget.is_spent() {
                 return Some(values.into_iter().map(onwards).collect());
             }
+
             let work = step as f64 * automaton.transitions() as f64;
             if is_hopeless && work > 1e8 {
                 // Which values are at an end depends only on which were one step before.
@@ -82,6 +84,7 @@ fn of_choice(
     let earned = phase
         .reward
         .map_or(0.0, |reward| reward.of(automaton, state, choice));
+
     // The weights enter both the sum and the total. Each addition rounds, and so does a product.
     let error = 2.0 * (automaton.error + roundings(branches.len() + 1))
         + phase.reward.map_or(0.0, |r| r.error);
@@ -99,6 +102,7 @@ fn of_choice(
         least = least.min(value.lower);
         most = most.max(value.upper);
     }
+
     let sum = Bounds::new(lower, upper).widened(error);
     let mean = Bounds::new(sum.lower / total, sum.upper / total).widened(error);
     if earned == 0.0 {

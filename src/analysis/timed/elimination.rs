@@ -29,6 +29,7 @@ pub(super) fn eliminate_vanishing_states(
             .for_each(|used| users[used].push(user));
         allowance += 100 * row.len();
     }
+
     let mut order: Vec<usize> = (0..symbols.len()).collect();
     order.sort_by_key(|&member| {
         (
@@ -48,6 +49,7 @@ pub(super) fn eliminate_vanishing_states(
             .unwrap_or(0);
         own.sort_unstable_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
         own.dedup();
+
         let mut own_users = std::mem::take(&mut users[pivot]);
         own_users.sort_unstable();
         own_users.dedup();
@@ -70,6 +72,7 @@ pub(super) fn eliminate_vanishing_states(
                 .for_each(|used| users[used].push(user));
             rounded += 2;
         }
+
         if !own
             .iter()
             .flatten()

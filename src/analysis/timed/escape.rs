@@ -25,6 +25,7 @@ pub(super) fn escape(task: Task<'_>, open: &BitSet, times: &[Ball], enough: f64)
     if exits.fold(0.0, f64::max) * duration.mid > FEW_JUMPS {
         return by_chernoff(task, open, times, enough);
     }
+
     let outside = automaton.set_of(|state| state + 1 == automaton.states());
     let phases = vec![Phase {
         duration,
@@ -71,6 +72,7 @@ fn by_chernoff(task: Task<'_>, open: &BitSet, times: &[Ball], enough: f64) -> Ve
             &outside,
             false,
         );
+
         let before_clock = wanted
             .ones()
             .map(|state| values[state].upper)
@@ -110,6 +112,7 @@ fn with_clock(automaton: &Automaton, rate: f64) -> Automaton {
         }
         choice_starts.push(rows.len() as u32);
     }
+
     rows.push_row([]);
     choice_starts.push(rows.len() as u32);
     let timed = set_of(size + 1, |state| {

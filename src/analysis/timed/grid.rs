@@ -85,6 +85,7 @@ pub(super) fn refine(grids: Vec<&mut TimeGrid>, wanted: f64, achieved: f64) -> b
         };
         grids.iter().map(|grid| of_mesh(grid)).sum()
     };
+
     let now = predicted(f64::INFINITY);
     // A far goal is approached in steps, as each pass tells better where the changes lie.
     let goal = now
@@ -100,6 +101,7 @@ pub(super) fn refine(grids: Vec<&mut TimeGrid>, wanted: f64, achieved: f64) -> b
         }
         threshold *= 0.85;
     }
+
     let least = if now > 0.0 && achieved < 0.5 { 1 } else { 3 };
     let mut total = 0;
     for grid in grids {

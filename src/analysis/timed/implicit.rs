@@ -173,6 +173,7 @@ impl<'a> Implicit<'a> {
             .iter()
             .filter_map(|node| node.index().checked_sub(FIRST_TIMED))
             .collect();
+
         let mut series = LaguerreSeries::new(&self.resolvent, rows, budget);
         let mut pacing = Pacing {
             longest: self.start,
@@ -194,6 +195,7 @@ impl<'a> Implicit<'a> {
             if !series.prepare(length) {
                 break;
             }
+
             let tolerance = (1e-6 * precision * length / end).max(roundings(16));
             let Some(terms) = series.terms(trajectory.values(), tolerance) else {
                 pacing.after_failure(trajectory.now(), length);
@@ -213,6 +215,7 @@ impl<'a> Implicit<'a> {
             if !is_due && !pacing.is_stretch_over(trajectory.start(), end, ahead, precision) {
                 continue;
             }
+
             let Some(error) = series
                 .error_vector(&trajectory)
                 .and_then(|z| trajectory.prove(z))
@@ -225,6 +228,7 @@ impl<'a> Implicit<'a> {
                     .drain(..)
                     .map(|values| self.enclose(&values, &errors, &carried)),
             );
+
             // Going on from the lower ends instead would stir up the fast transients again.
             let present = trajectory
                 .values()

@@ -36,6 +36,7 @@ impl LikelyPart {
             .iter()
             .zip(0..)
             .for_each(|(&state, number)| numbers[state as usize] = number);
+
         let number = |target: usize| match numbers[target] {
             NONE => size + ending(target).map_or(2, u32::from),
             number => number,
@@ -57,6 +58,7 @@ impl LikelyPart {
             }
             choice_starts.push(rows.len() as u32);
         }
+
         for _ in 0..3 {
             rows.push_row([]);
             choice_starts.push(rows.len() as u32);
@@ -100,6 +102,7 @@ impl LikelyPart {
                 reward,
             )
         };
+
         let restricted: Vec<_> = horizon.phases.iter().map(of_phase).collect();
         let phases = horizon.phases.iter().zip(&restricted);
         let phases = phases.map(|(phase, (open, target_states, reward))| Phase {
@@ -234,6 +237,7 @@ impl Likely<'_> {
             .rev()
             .skip(1)
             .fold(Ball::ZERO, |sum, phase| sum.plus(phase.duration));
+
         let totals: Vec<Ball> = times.iter().map(|time| time.plus(later)).collect();
         let mut ranking = PathRanking::new(task.automaton, task.wanted, open, |state| {
             self.ending(state).is_some()

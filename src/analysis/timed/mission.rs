@@ -46,6 +46,7 @@ impl Uniformisation<'_> {
                 1.0,
             ];
         }
+
         let largest = std::array::from_fn(|lane| {
             2.0 * values.iter().map(|lanes| lanes[lane]).fold(0.0, f64::max)
         });
@@ -63,6 +64,7 @@ impl Uniformisation<'_> {
             underflow: underflow(1.0 / self.rate),
             elapsed: 0.0,
         };
+
         let is_hopeless = model.error_after(0, 2.0 * self.rate * self.duration.mid, 0.0)
             > self.tolerances.precision;
         let sweeps_until = |time: f64| time * self.rate * model.entries() as f64;
@@ -88,6 +90,7 @@ impl Uniformisation<'_> {
             {
                 break;
             }
+
             let spent = sweeps_until(mission.elapsed);
             let widths = timeline[passed..]
                 .iter()
@@ -109,6 +112,7 @@ impl Uniformisation<'_> {
                     self.rate,
                 ))
             });
+
             let affordable = if is_stuck {
                 most
             } else {
@@ -121,6 +125,7 @@ impl Uniformisation<'_> {
                 break;
             }
         }
+
         // For the times that are still open, one lane from the start is cheaper than four from
         // here.
         let is_open = |(&time, row): (&f64, &Vec<Bounds>)| {
@@ -131,6 +136,7 @@ impl Uniformisation<'_> {
             };
             is_in_reach && !self.is_tight(row)
         };
+
         let open = self
             .times
             .iter()
@@ -192,6 +198,7 @@ impl Uniformisation<'_> {
         } else {
             end
         };
+
         let length = end - mission.elapsed;
         let poisson = Poisson::new(self.rate * length, self.tolerances.negligible.min(1e-50));
         let interval = length / poisson.mean;

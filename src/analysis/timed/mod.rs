@@ -135,6 +135,7 @@ fn rising_curve(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball]) -> Timeli
             }
         };
     }
+
     let Some((earliest, later)) = horizon.phases.split_last() else {
         return Vec::new();
     };
@@ -231,6 +232,7 @@ fn refine(
         },
         least: 1.0,
     };
+
     let mut best = Timeline::new();
     let mut last_gap = f64::INFINITY;
     for _ in 0..MOST_PASSES {
@@ -253,6 +255,7 @@ fn refine(
         if loose().next().is_none() || task.budget.is_spent() || is_exhausted {
             break;
         }
+
         let all = horizon.terminal_values.iter().chain(best.iter().flatten());
         let scale = all
             .map(|bounds| bounds.lower)
@@ -269,6 +272,7 @@ fn refine(
             tolerances.negligible.powi(2)
         }
         .max(1e-305);
+
         let was_truncated = needed < 0.1 * tolerances.negligible;
         tolerances.negligible = tolerances.negligible.min(needed);
         tolerances.least = least * scale;
@@ -351,6 +355,7 @@ fn prepare(
             (&automaton.timed, &own[..])
         };
         go_on()?;
+
         let model = reduce::reduce(
             automaton,
             &zero,
@@ -360,6 +365,7 @@ fn prepare(
             kept,
         );
         go_on()?;
+
         let model = arrange::arrange(model);
         go_on()?;
         let error = times
@@ -387,6 +393,7 @@ fn prepare(
             earns: phase.reward.is_some(),
         })
     };
+
     horizon
         .phases
         .iter()
@@ -483,6 +490,7 @@ impl Stage {
         } else {
             chain::solve(task.budget, model, times, last, tolerances, ceiling)
         };
+
         let complete = |row: Vec<Bounds>| {
             let mut solved = model.wanted.iter().zip(row);
             let of_state = |state: usize| match state {

@@ -201,6 +201,7 @@ impl UniformisedModel {
                     step(HEIGHT * slice + row, exits[row], owns[row], moved[row])
                 });
             }
+
             for (timed, target) in (done..).zip(rest) {
                 *target = step(
                     timed,

@@ -82,6 +82,7 @@ pub(crate) fn integrate(
     while sample(index + points).is_some_and(has_hardly_fallen) && !budget.is_spent() {
         index += points;
     }
+
     let (time, first) = sample(index)?;
     let growth = Bounds::new(step.lower.exp_m1(), step.upper.exp_m1()).widened(LIBRARY_ERROR);
     let mut sum = Bounds::new(first.lower.min(at_start.upper), at_start.upper)

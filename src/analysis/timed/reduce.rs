@@ -64,6 +64,7 @@ pub(super) fn reduce(
             model.first_vanishing() as u32 - 1
         }
     }));
+
     let vanishing =
         (0..automaton.states()).filter(|&state| meanings[symbol(state) as usize] == NONE);
     let components =
@@ -91,6 +92,7 @@ pub(super) fn reduce(
             _ => reducer.add_cycle(members, is_zeno_target),
         }
     }
+
     reducer.add_timed();
     for state in wanted
         .ones()
@@ -202,6 +204,7 @@ impl Reducer<'_> {
         {
             return node;
         }
+
         let model = &mut self.model;
         let mix = |hash, &(node, weight): &(u32, f64)| {
             self.hasher.hash_one((hash, node, weight.to_bits()))
@@ -217,6 +220,7 @@ impl Reducer<'_> {
             };
             choices.len() == rows.len() && choices.zip(rows).all(matches)
         };
+
         let instant = self
             .known
             .find(hash, is_same)
@@ -250,6 +254,7 @@ impl Reducer<'_> {
             .iter()
             .map(|&state| symbol(state as usize))
             .collect();
+
         let Some((definitions, rounded)) = elimination::eliminate_vanishing_states(
             &symbols,
             rows.clone(),
@@ -260,6 +265,7 @@ impl Reducer<'_> {
         for (symbol, mut rows) in definitions {
             self.define(symbol, &mut rows, 0.0);
         }
+
         // Changing the weights of one state by a relative `e` moves every value by at most `2e`.
         let error = 2.0 * (members.len() as f64 * self.input_error() + roundings(rounded));
         for &symbol in &symbols {
@@ -278,6 +284,7 @@ impl Reducer<'_> {
         outside.retain(|symbol| *symbol != EARNED && symbols.binary_search(symbol).is_err());
         outside.sort_unstable();
         outside.dedup();
+
         let mut inherited = 0.0f64;
         let mut inputs = Vec::new();
         for &symbol in &outside {
@@ -285,6 +292,7 @@ impl Reducer<'_> {
             inherited = inherited.max(self.expand(&mut row));
             inputs.push(self.node_for(&[row]));
         }
+
         let first = self.model.choice_starts.len() - 1;
         for (offset, &symbol) in symbols.iter().enumerate() {
             self.meanings[symbol as usize] = (self.model.first_vanishing() + first + offset) as u32;
@@ -293,6 +301,7 @@ impl Reducer<'_> {
                 .choice_starts
                 .push(self.model.choices.len() as u32);
         }
+
         self.model.vanishing_sccs.push(VanishingScc::new(
             first,
             symbols,

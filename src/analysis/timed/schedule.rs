@@ -47,6 +47,7 @@ pub(crate) fn schedule(
         policy: None,
         ..task
     };
+
     // The time from the start to the end of each phase.
     let deadline = |index: usize| {
         horizon.phases[index..]
@@ -59,6 +60,7 @@ pub(crate) fn schedule(
     } else {
         deadline(0)
     };
+
     let mut tracker = Tracker {
         task,
         current: afterwards,
@@ -87,6 +89,7 @@ pub(crate) fn schedule(
         .iter()
         .map(|stage: &Stage| indicator(&stage.one))
         .collect();
+
     let mut values = horizon.terminal_values.clone();
     for (index, phase) in horizon.phases.iter().enumerate() {
         let vanishing = VanishingChoices::new(task, phase, horizon.is_zeno_target);
@@ -98,6 +101,7 @@ pub(crate) fn schedule(
             }
             continue;
         }
+
         tracker.earlier = None;
         tracker.observe(&vanishing, deadline(index), values.clone());
         let mut watcher = |_, left: f64, nodes: &mut dyn Iterator<Item = f64>| {
@@ -108,6 +112,7 @@ pub(crate) fn schedule(
                 .for_each(|(&state, value)| values[state as usize] = Bounds::exact(value));
             tracker.observe(&vanishing, (deadline(index) - left).max(0.0), values);
         };
+
         let part = Horizon {
             phases: Vec::new(),
             terminal_values: values,
@@ -170,6 +175,7 @@ impl<'a> VanishingChoices<'a> {
         phase.open.zeroes().for_each(|state| {
             values[state] = Bounds::exact(f64::from(u8::from(phase.target_states.contains(state))))
         });
+
         let problem = Problem {
             region: &self.region,
             reward: phase.reward,
@@ -260,6 +266,7 @@ impl Tracker<'_> {
                     [best[state], current[state]],
                 )
             });
+
             // Old and new choices could close a loop, so a cycle switches all at once, even for no
             // gain.
             let is_cycle = members.len() > 1
@@ -269,6 +276,7 @@ impl Tracker<'_> {
                     .graph()
                     .successors(members[0] as usize)
                     .contains(&members[0]);
+
             let at_once = is_cycle.then(|| self.earlier.as_ref().map_or(time, |earlier| earlier.0));
             let Some(time) = crossings
                 .max_by(|a, b| a.0.total_cmp(&b.0))
@@ -324,6 +332,7 @@ impl Tracker<'_> {
                         current[state]
                     };
                 }
+
                 let switch = Switch {
                     time: deadline - step as f64,
                     state: state as u32,
@@ -332,6 +341,7 @@ impl Tracker<'_> {
                 self.switches
                     .extend((current[state] != old).then_some(switch));
             }
+
             let earlier = discrete::step_back(self.task, phase, 1, values.clone(), ceiling);
             let earlier = earlier.unwrap_or_else(|| vec![Bounds::new(0.0, ceiling); values.len()]);
             if std::mem::replace(&mut values, earlier) == values {
@@ -393,6 +403,7 @@ pub(crate) fn under_schedule(
         })
         .collect();
     times.dedup();
+
     let mut pieces = Vec::new();
     let mut start = Ball::ZERO;
     for phase in horizon.phases.iter().rev() {
@@ -437,6 +448,7 @@ pub(crate) fn under_schedule(
         if task.budget.is_spent() {
             return vec![Bounds::new(0.0, horizon.ceiling); values.len()];
         }
+
         let allowed = schedule.allowed(automaton, time);
         let part = automaton.restricted(&states, &allowed);
         let reward = phase.reward.map(|reward| reward.restricted(&allowed));

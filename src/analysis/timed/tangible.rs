@@ -23,6 +23,7 @@ pub(crate) fn tangible_chain(automaton: &Automaton) -> Result<(Automaton, Vec<u3
     if model.has_choice() {
         return Err("the model has choices");
     }
+
     let mut spreads = Rows::default();
     let spread = |row: &mut dyn Iterator<Item = (usize, f64)>, spreads: &Rows| {
         let mut sum = Row::new();
@@ -39,6 +40,7 @@ pub(crate) fn tangible_chain(automaton: &Automaton) -> Result<(Automaton, Vec<u3
         Rows::merge(&mut sum);
         sum
     };
+
     for instant in 0..model.choices.len() {
         let row = spread(&mut model.choices.row(instant), &spreads);
         if row.iter().any(|entry| entry.0 == LOST) {
@@ -62,6 +64,7 @@ pub(crate) fn tangible_chain(automaton: &Automaton) -> Result<(Automaton, Vec<u3
                 .ok_or("immediate steps can go on for ever")?,
         );
     }
+
     order.sort_unstable();
     order.dedup();
     let initial = order.len();
@@ -70,6 +73,7 @@ pub(crate) fn tangible_chain(automaton: &Automaton) -> Result<(Automaton, Vec<u3
         .filter(|timed| order.binary_search(timed).is_err())
         .collect();
     order.extend(others);
+
     let mut numbers = vec![0; size];
     order
         .iter()
@@ -95,6 +99,7 @@ pub(crate) fn tangible_chain(automaton: &Automaton) -> Result<(Automaton, Vec<u3
         Rows::merge(&mut row);
         rows.push_row(row);
     }
+
     let chain = Automaton::new(
         Time::Continuous,
         initial,
@@ -103,6 +108,7 @@ pub(crate) fn tangible_chain(automaton: &Automaton) -> Result<(Automaton, Vec<u3
         rows,
         model.error,
     );
+
     Ok((
         chain,
         order

@@ -61,6 +61,7 @@ impl VanishingScc {
             }
             choice_starts.push(matrix.len() as u32);
         }
+
         let timed = set_of(choice_starts.len() - 1, |state| state >= symbols.len());
         let automaton = Automaton::new(Time::Continuous, 1, timed, choice_starts, matrix, error);
         Self {
@@ -88,6 +89,7 @@ impl VanishingScc {
             .iter()
             .map(|earned| earned * value_of(EARNED))
             .collect();
+
         let reward = Reward {
             per_time: Vec::new(),
             per_choice,
@@ -99,6 +101,7 @@ impl VanishingScc {
                 .iter()
                 .map(|&node| Bounds::exact(value_of(node))),
         );
+
         let region = Region::new(&self.automaton, open.clone());
         let mecs = region.mecs(&self.automaton, |_, _| true);
         let stay = Bounds::exact(if self.is_zeno_target {

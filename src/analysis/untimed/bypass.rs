@@ -26,6 +26,7 @@ impl Bypass {
         if task.policy.is_some() || size < 1_000 || !is_mostly_vanishing {
             return None;
         }
+
         let onward = |state: usize| {
             only_step(whole, state)
                 .filter(|step| is_free(state, step.1))
@@ -38,6 +39,7 @@ impl Bypass {
             return None;
         }
         const PASSING: u32 = NONE - 1;
+
         let mut numbers = vec![NONE; size];
         let mut chain = Vec::new();
         kept.iter()
@@ -74,6 +76,7 @@ impl Bypass {
             }
             choice_starts.push(rows.len() as u32);
         }
+
         let timed = set_of(kept.len(), |number| {
             whole.timed.contains(kept[number] as usize)
         });

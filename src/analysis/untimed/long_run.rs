@@ -50,6 +50,7 @@ fn average(task: Task<'_>, reward: &Reward, duration: Duration<'_>, ceiling: f64
     if task.is_out_of_time() {
         return task.unknown(ceiling);
     }
+
     let average = LongRunAverage {
         task,
         reward,
@@ -68,6 +69,7 @@ fn average(task: Task<'_>, reward: &Reward, duration: Duration<'_>, ceiling: f64
         let gain = average.solve(equations, below_ceiling, &mut Vec::new());
         return vec![gain; automaton.states()];
     }
+
     let local = RefCell::new(vec![NONE; automaton.states()]);
     let gain = |members: &[u32]| average.gain(members, &mut local.borrow_mut());
     let problem = Problem {
@@ -165,6 +167,7 @@ impl LongRunAverage<'_> {
         let mut equations = Equations::new(Criterion::Average, automaton, members);
         let mut below_ceiling = BitSet::new();
         let mut entries = Vec::new();
+
         for (node, state) in (0..).zip(nodes.into_iter().map(|state| state as usize)) {
             for choice in automaton
                 .choices(state)
@@ -193,6 +196,7 @@ impl LongRunAverage<'_> {
             }
             equations.end_state();
         }
+
         members
             .iter()
             .for_each(|&state| local[state as usize] = NONE);

@@ -32,6 +32,7 @@ pub(crate) fn next(
             _ if branches.clone().all(|branch| goal.contains(branch.0)) => Bounds::ONE,
             _ => Bounds::around(into_goal / total, error),
         };
+
         let in_time = if is_unbounded || automaton.time == Time::Discrete {
             Bounds::ONE
         } else if automaton.timed.contains(state) {
@@ -48,6 +49,7 @@ pub(crate) fn next(
         };
         share.times(in_time).min(Bounds::ONE)
     };
+
     let of_state = |state| {
         automaton
             .choices(state)

@@ -52,6 +52,7 @@ pub(in crate::analysis) fn solve(
     } else {
         Optimum::Max
     };
+
     let task = Task { optimum, ..task };
     let unsolved = problem.region.open.clone();
     let mut solver = ComponentSolver {
@@ -155,6 +156,7 @@ impl ComponentSolver<'_> {
         let mut upper = earned;
         let mut least = f64::INFINITY;
         let mut most = 0.0f64;
+
         // Tells a true infinity from an overflow.
         let mut is_infinite = false;
         for (target, share) in automaton
@@ -169,6 +171,7 @@ impl ComponentSolver<'_> {
             most = most.max(value.upper);
             is_infinite |= value.lower == f64::INFINITY;
         }
+
         // One rounding for each addition, and one for a product.
         let error = automaton.error + roundings(automaton.branches(choice).len() + 1);
         let value_sum = if earned == 0.0 && most == 0.0 {
@@ -209,6 +212,7 @@ impl ComponentSolver<'_> {
             };
             (value, (state, Some(choice)))
         });
+
         let optimum = self.task.optimum;
         // A policy is sure only of the bound on the wrong side of the optimum.
         let is_better = |a: Bounds, b: Bounds| {
@@ -218,6 +222,7 @@ impl ComponentSolver<'_> {
                 a.upper < b.upper
             }
         };
+
         let options = values.chain(end.map(|end| (self.stay(end), (end[0] as usize, None))));
         let best = options
             .map(|(value, origin)| (value, value, origin))
@@ -305,6 +310,7 @@ impl ComponentSolver<'_> {
                 |_| true,
             );
         }
+
         chosen
             .iter()
             .filter_map(|&choice| origins.get(choice as usize))
@@ -402,6 +408,7 @@ impl ComponentSolver<'_> {
             }
             Some(())
         };
+
         for (node, first) in nodes.iter().enumerate() {
             let end = mecs.of(*first as usize).map(|end| mecs.members.get(end));
             for (state, choice) in self.ways_out(end.unwrap_or(std::slice::from_ref(first))) {
@@ -414,6 +421,7 @@ impl ComponentSolver<'_> {
                 entries.extend(inside.filter(|entry| entry.0 != NONE && entry.0 as usize != node));
                 push(&mut equations, &mut entries, out, (state, Some(choice)))?;
             }
+
             if let Some(value_sum) = end.map(|end| self.stay(end)) {
                 push(
                     &mut equations,

@@ -32,6 +32,7 @@ pub(crate) fn reach(
             )
         });
     }
+
     let region = &Region::new(task.automaton, open.clone());
     let mecs = region.mecs(task.automaton, |_, _| true);
     let stay = if staying_wins {
@@ -64,6 +65,7 @@ pub(crate) fn reward_until(task: Task<'_>, reward: &Reward, goal: &BitSet) -> Ve
         let reward = reward.of_states(automaton, &bypass.kept);
         return bypass.solve(task, |task| reward_until(task, &reward, &bypass.set(goal)));
     }
+
     let mut region = Region::new(automaton, complement(goal));
     let mut values = vec![Bounds::ZERO; automaton.states()];
     let is_minimising = task.optimum == Optimum::Min && automaton.has_choice();
@@ -86,6 +88,7 @@ pub(crate) fn reward_until(task: Task<'_>, reward: &Reward, goal: &BitSet) -> Ve
             region = Region::new(automaton, open & &finite);
         }
     }
+
     // A minimiser gains nothing from a cycle that costs, so only the free ones need collapsing.
     let mecs = region.mecs(automaton, |state, choice| {
         !is_minimising || reward.of(automaton, state, choice) == 0.0
@@ -119,6 +122,7 @@ pub(crate) fn total_reward(task: Task<'_>, reward: &Reward) -> Vec<Bounds> {
             &automaton.set_of(|state| free.of(state).is_some()),
         );
     }
+
     let mecs = region.mecs(automaton, |_, _| true);
     let is_inside = |choice| !automaton.has_choice() || mecs.internal.contains(choice);
     let stay = |members: &[u32]| {
@@ -138,6 +142,7 @@ pub(crate) fn total_reward(task: Task<'_>, reward: &Reward) -> Vec<Bounds> {
         }
         Bounds::INFINITE
     };
+
     let problem = Problem {
         region: &region,
         reward: Some(reward),

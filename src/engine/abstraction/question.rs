@@ -70,6 +70,7 @@ impl Question {
             Outer::General(kind) => return Err(Unsupported::Question(kind)),
             _ => return Err(Unsupported::Question("more than one query or threshold")),
         };
+
         let Query {
             objective,
             optimum,
@@ -88,6 +89,7 @@ impl Question {
             payments: Box::new(|_| Vec::new()),
             span,
         };
+
         let kind = match objective {
             Objective::Until {
                 left,
@@ -118,6 +120,7 @@ impl Question {
             }
             _ => return Err(Unsupported::Question(objective.description())),
         };
+
         let is_max = optimum.map(|optimum| optimum == Optimum::Max);
         Ok((
             Self {
@@ -172,6 +175,7 @@ impl Question {
                 }));
                 set
             };
+
         let all = blocks_where(&|_, _| true);
         let zeros = vec![Bounds::ZERO; model.len()];
         let most = rewards
@@ -197,6 +201,7 @@ impl Question {
             }
             .bounds(Optimum::Min, Optimum::Max)
         };
+
         let tolerance = precision / 8.0;
         let values = match self.kind {
             TransientKind::UpTo(time) => during(time, &all, &rewards, &zeros, tolerance)?,
@@ -226,6 +231,7 @@ impl Question {
                         0.0,
                     )?;
                 }
+
                 if let Some(from) = from {
                     blocks_where(&|left, _| !left)
                         .ones()
@@ -241,6 +247,7 @@ impl Question {
                 values
             }
         };
+
         let (choices, transitions) = model.size();
         let initial = abstraction
             .initial
@@ -279,6 +286,7 @@ impl Question {
                 },
             ))
         });
+
         let outcome = |optimum: Option<Optimum>| {
             let over_initial = match threshold {
                 Some((Op::Lt | Op::Le, _)) => Optimum::Max,

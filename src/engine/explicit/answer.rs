@@ -78,6 +78,7 @@ impl Evaluator<'_> {
             }
             formula => evaluator.aiming_at(optimum).values(formula, &all)?,
         };
+
         let in_state = |&bounds: &Bounds| {
             evaluator
                 .explain(Enclosure::new(optimum, bounds, enclosure.verdict))
@@ -129,6 +130,7 @@ impl Evaluator<'_> {
                 Some(Verdict::of(over_initial(&truths, Optimum::Min))),
             ));
         }
+
         let is_condition = formula.ty() == Type::Bool;
         let optimum = if is_condition {
             Some(Optimum::Min)
@@ -142,12 +144,14 @@ impl Evaluator<'_> {
                 error.hint("wrap it in filter(min, ..., \"init\") or filter(max, ..., \"init\")")
             );
         }
+
         let mut value = |precision: f64| {
             evaluator.precision = precision;
             evaluator
                 .values(formula, &wanted)
                 .map(|values| over_initial(&values, optimum.unwrap_or(Optimum::Min)))
         };
+
         // Arithmetic can magnify the error of its operands, which then need more digits.
         let mut precision = SOLVER_SHARE_OF_PRECISION * self.precision;
         let may_magnify = formula.filtered_query().is_none();

@@ -245,6 +245,7 @@ impl<'a> Evaluator<'a> {
             );
             return Err(error.hint("ask for the min or the max over them"));
         }
+
         let values = self.values(values, &maybe)?;
         let fold = |neutral: Bounds, step: fn(Bounds, Bounds) -> Bounds| {
             let of_state = |state: usize| {
@@ -256,6 +257,7 @@ impl<'a> Evaluator<'a> {
             };
             maybe.ones().map(of_state).fold(neutral, step)
         };
+
         Ok(match summary {
             Summary::Min | Summary::State => fold(Bounds::INFINITE, Bounds::min),
             Summary::Max => fold(Bounds::INFINITE.negated(), Bounds::max),

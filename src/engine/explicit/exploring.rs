@@ -57,6 +57,7 @@ impl Exploration {
             };
             rewards = (0..structures.len()).filter(is_usable).collect();
         }
+
         let whole = Arc::new(Self::new(
             job,
             view,

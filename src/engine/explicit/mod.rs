@@ -80,6 +80,7 @@ impl Solver for Explicit {
                     explore_and_solve(job, observed.clone(), &members)
                 }
             };
+
             match solved {
                 Ok((exploration, found)) => {
                     solution.size.add(Size::of(&exploration.space.automaton));
@@ -127,6 +128,7 @@ fn explore_and_solve(
     if replaces_kept {
         job.workspace.keep(None);
     }
+
     let view = job.viewer().view(observed)?;
     view.with_restated(plans.iter().copied(), |restated| {
         with_own_errors(request_for(job, &view.system, restated), |request| {

@@ -29,6 +29,7 @@ fn hidden_confusion(net: &Net, system: &System, space: &StateSpace) -> Option<St
     let size = net.places.len() + net.transitions.len();
     let mut within_a_set = None;
     let opening = "the net is confused, and its weights hide that";
+
     // The search of one marking may run over the bound, but not without end.
     let is_enough = |work: usize| work.saturating_mul(size) > 10 * MOST_WORK;
     for state in vanishing {
@@ -49,6 +50,7 @@ fn hidden_confusion(net: &Net, system: &System, space: &StateSpace) -> Option<St
             break;
         }
     }
+
     let case = within_a_set?.explain(&system.actions);
     Some(format!(
         "{opening}: {case}; they share a conflict set, so {WEIGHTS} conflict keeps these weights, and {WEIGHTS} none drops them"

@@ -189,6 +189,7 @@ impl Evaluator<'_> {
                 )
             });
         }
+
         let sets = |is_large: bool| {
             std::array::from_fn(|i| {
                 if is_large {
@@ -198,6 +199,7 @@ impl Evaluator<'_> {
                 }
             })
         };
+
         let is_decided = truths.iter().all(|truth| truth.surely == truth.maybe);
         self.had_undecided
             .inspect(|flag| _ = flag.fetch_or(!is_decided, Ordering::Relaxed));
@@ -347,6 +349,7 @@ fn until(
             left.len()
         ];
     }
+
     let (target_states, early_targets) = if is_negated {
         (complement(&(left | right)), &fails_early)
     } else {

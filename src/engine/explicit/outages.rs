@@ -32,6 +32,7 @@ pub(super) fn mean_down_time(task: Task<'_>, down: &BitSet) -> Result<Vec<Bounds
         policy: None,
         ..task
     };
+
     if analysis::long_run(rarest, &outages.failures, f64::INFINITY)
         .iter()
         .any(|frequency| frequency.lower == 0.0)
@@ -41,6 +42,7 @@ pub(super) fn mean_down_time(task: Task<'_>, down: &BitSet) -> Result<Vec<Bounds
             "some runs stop failing or stay down for good, so their outages have no mean length",
         ));
     }
+
     let downtime = Reward::time_in(&outages.ongoing);
     Ok(outages.solve(task, |task| {
         analysis::long_run_ratio(task, &downtime, &outages.failures.per_choice)
@@ -75,6 +77,7 @@ impl Outages {
                     .fold(0.0, |sum, branch| sum + branch.1);
             }
         }
+
         Self {
             extended,
             ongoing,
@@ -149,6 +152,7 @@ fn with_copies(automaton: &Automaton, down: &BitSet, copied: &[u32]) -> Automato
         }
         choice_starts.push(rows.len() as u32);
     }
+
     let timed = set_of(states + copied.len(), |state| {
         automaton.timed.contains(state)
     });

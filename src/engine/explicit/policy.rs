@@ -38,6 +38,7 @@ impl Evaluator<'_> {
                 );
                 return Ok((schedule, Some(note)));
             }
+
             let achieved = Evaluator {
                 precision: 0.05 * self.precision,
                 optimum: Some(optimum),
@@ -103,6 +104,7 @@ impl Evaluator<'_> {
                 .under(query, schedule)?;
             Ok(self.explain(Enclosure::new(optimum, bounds, None)))
         };
+
         if is_free {
             self.optima(plan)
         } else {
@@ -136,6 +138,7 @@ impl Evaluator<'_> {
                 )
                 .hint("give the interval an end"));
             }
+
             let states: Vec<u32> = (0..automaton.states() as u32).collect();
             let last = automaton.restricted(&states, &schedule.allowed(automaton, f64::INFINITY));
             let left = self.truth(left)?.surely;
@@ -163,6 +166,7 @@ impl Evaluator<'_> {
                 *is_negated,
             ));
         }
+
         let timed = |task: Task<'_>, horizon: &Horizon<'_>| {
             let terminal_values = terminal_values
                 .clone()

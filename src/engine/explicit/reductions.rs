@@ -57,6 +57,7 @@ pub(in crate::engine) fn request_for(job: &Job<'_>, system: &System, plans: &[&P
     } else {
         OnTheFlyReductions::default()
     };
+
     Request {
         stop: distinct_stops(plans)
             .and_then(|stops| Term::apply(Op::And, stops, &Span::default()).ok()),
@@ -130,6 +131,7 @@ pub(super) fn minimised(
     /// sweeps do.
     const VISITS: usize = 24;
     const FEWEST_SWEEPS: f64 = 20_000.0;
+
     /// With choices, each expected jump takes many sweeps.
     const SWEEPS_PER_JUMP: f64 = 100.0;
     const SIZES: std::ops::Range<usize> = 4_096..20_000_000;
@@ -141,6 +143,7 @@ pub(super) fn minimised(
         .map(deadline)
         .try_fold(0.0, |longest, own| Some(own?.max(longest)))?;
     let observed = Observed::union(plans.iter().map(|plan| plan.observed()));
+
     // Firings that were not counted while exploring can be found only in the model's own states.
     let has_all_counts = observed
         .observables
@@ -156,6 +159,7 @@ pub(super) fn minimised(
     {
         return None;
     }
+
     let exits = automaton
         .timed
         .ones()
@@ -170,6 +174,7 @@ pub(super) fn minimised(
     if sweeps < FEWEST_SWEEPS {
         return None;
     }
+
     let most_work = VISITS * (automaton.transitions() + automaton.choice_count());
     let quotient = reduce::minimise(
         automaton,
@@ -206,6 +211,7 @@ pub(crate) fn savings(
             .enumerate()
             .filter(|own| own.1.refusal.is_none())
     };
+
     let observables = Observables {
         always: labels
             .filter_map(|label| system.scope.resolve(&label).ok())
@@ -217,6 +223,7 @@ pub(crate) fn savings(
             .collect(),
         ..Observables::default()
     };
+
     let OnTheFlyReductions {
         confluent, resets, ..
     } = OnTheFlyReductions::new(system, &observables);
@@ -233,6 +240,7 @@ pub(crate) fn savings(
             size,
         })
     };
+
     let stages = || {
         let mut stage = |name: &str, request: &Request, is_new: bool| {
             if is_new {
@@ -254,6 +262,7 @@ pub(crate) fn savings(
         } else if space.is_none() && !observables.rewards.is_empty() {
             space = Some(explore(system, &request, budget).ok()?);
         }
+
         let space = space.as_ref().unwrap_or(whole);
         let quotient = reduce::minimise(
             &space.automaton,

@@ -28,11 +28,13 @@ pub(super) fn without_choices(automaton: &Automaton) -> Option<Automaton> {
             _ => return None,
         }
     }
+
     let mut rows = Rows::default();
     for state in 0..automaton.states() {
         let branches = automaton.branches(automaton.choices(state).start);
         rows.push_row(branches.map(|(target, weight)| (target as u32, weight)));
     }
+
     let starts = (0..=automaton.states() as u32).collect();
     Some(Automaton::new(
         automaton.time,

@@ -38,6 +38,7 @@ impl Modules<'_> {
         {
             return (!self.budget.is_spent()).then_some(Bounds::INFINITE);
         }
+
         let at_start = reliability(Moment::At(Ball::ZERO));
         if at_start == Bounds::ZERO {
             return Some(Bounds::ZERO);

@@ -89,6 +89,7 @@ impl Solver for Modular {
                     slot.insert((key, modules))
                 }
             };
+
             let reply = match modules {
                 Ok(Some(modules)) => {
                     self.reply(job, plan, &failure, modules, &mut solution.size)?
@@ -187,6 +188,7 @@ impl Modular {
             Enclosure::compared(optimum, value(optimum.unwrap_or(Optimum::Max)), threshold)
                 .explained(job.precision, why)
         };
+
         let enclosures: Vec<Enclosure> = optima(stated, threshold.is_some(), modules.had_choice())
             .into_iter()
             .map(enclosure)

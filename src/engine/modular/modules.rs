@@ -81,6 +81,7 @@ impl<'a> Modules<'a> {
                     modules.push(Module::Event(lifetime));
                     continue;
                 }
+
                 let explored = ExploredModule::new(module, reductions, max_states, budget)?;
                 let automaton = &explored.automaton;
                 if automaton.has_choice() && !explored.has_one_output {
@@ -94,6 +95,7 @@ impl<'a> Modules<'a> {
                 sweeping_cost += rates.fold(0.0, f64::max) * automaton.transitions() as f64;
                 modules.push(Module::Automaton(Box::new(explored)));
             }
+
             return Ok(Some(Self {
                 modularisation,
                 modules,
@@ -155,6 +157,7 @@ impl<'a> Modules<'a> {
             let excess = (bounds.upper - bounds.lower) / (2.0 * precision * bounds.lower);
             inner = (inner / (4.0 * excess).clamp(4.0, 1e4)).max(FINEST);
         }
+
         // Only the opposite event's being impossible shows that a probability is exactly 1.
         if bounds.upper == 1.0 {
             let opposite = if optimum == Optimum::Max {
@@ -240,6 +243,7 @@ impl ExploredModule {
             },
             budget,
         )?;
+
         let failed = failures
             .iter()
             .map(|failure| space.satisfying(&system, failure))
@@ -256,6 +260,7 @@ impl ExploredModule {
                 .or_insert_with(|| BitSet::with_capacity(states))
                 .insert(state);
         }
+
         let had_choice = space.automaton.has_choice();
         let plain = (had_choice && reductions.fixes_order)
             .then(|| without_choices(&space.automaton))
@@ -298,6 +303,7 @@ impl ExploredModule {
             budget,
             policy: None,
         };
+
         let failed = self
             .valuations
             .get(&1)
@@ -334,6 +340,7 @@ impl ExploredModule {
                 }
             }
         };
+
         if !self.has_one_output {
             return self
                 .valuations
@@ -341,6 +348,7 @@ impl ExploredModule {
                 .map(|(&valuation, states)| (valuation, chance(states)))
                 .collect();
         }
+
         let precise = self
             .valuations
             .get(&u32::from(has_failed))

@@ -70,6 +70,7 @@ impl<'a> SurvivingModule<'a> {
             wanted: &automaton.all_states(),
             budget,
         };
+
         let ceiling = if target_states.is_clear() {
             f64::INFINITY
         } else {
@@ -168,6 +169,7 @@ impl Modules<'_> {
             )),
             Module::Event(_) => None,
         };
+
         let mut chains: Vec<Option<SurvivingModule<'_>>> =
             (0..self.modules.len()).map(chain).collect();
         // The reliability, and the hazard rate during the next step or for ever.
@@ -200,6 +202,7 @@ impl Modules<'_> {
             }
             Some((reliability, hazard))
         };
+
         let mut time = Ball::ZERO;
         let mut sum = Bounds::ZERO;
         let (mut reliability, mut hazard) = present(&chains, time, None)?;
@@ -210,6 +213,7 @@ impl Modules<'_> {
             if tail.upper - tail.lower <= precision / 8.0 * least || self.budget.is_spent() {
                 return Some((sum.plus(tail), steps, (sum.upper - sum.lower) / steps));
             }
+
             let is_affordable = (time.mid + step) * self.sweeping_cost <= MOST_SWEEPING;
             if !is_affordable || !(1e-280..1e280).contains(&step) {
                 return None;
@@ -220,6 +224,7 @@ impl Modules<'_> {
                 .flatten()
                 .for_each(|chain| chain.advance(step));
             time = time.plus(Ball::exact(step));
+
             let later = present(&chains, time, None)?;
             let by_hazard = hazard::mean_lifetime(near, Bounds::exact(step));
             let by_ends = Bounds::new(later.0.lower, reliability.upper).times(Bounds::exact(step));

@@ -64,6 +64,7 @@ fn random_tree(dice: &mut Dice, is_dftcalc: bool) -> String {
         .map(|index| format!("S{index}"))
         .collect();
     names.extend((0..own).map(|index| format!("E{index}#")));
+
     let mut lines: Vec<String> = names
         .iter()
         .map(|name| format!("{name} {};", event(dice, is_dftcalc, repairs)))
@@ -78,6 +79,7 @@ fn random_tree(dice: &mut Dice, is_dftcalc: bool) -> String {
         ));
         names.push(format!("G{index}#"));
     }
+
     for index in 0..dice.below(3) {
         let targets = if dice.below(4) == 3 { &names } else { &events };
         let count = 1 + dice.below(2);
@@ -98,6 +100,7 @@ fn random_tree(dice: &mut Dice, is_dftcalc: bool) -> String {
             },
         );
     }
+
     let count = 3 - copies + dice.below(2);
     let inputs = dice.several(&names, count);
     let copied = |text: &str, separator: &str| {
@@ -176,6 +179,7 @@ fn solve(model: &Specification, switches: u32) -> Result<Vec<Bounds>> {
         {
             replies[index] = reply;
         }
+
         let bounds = |reply| match reply {
             Reply::Answered(enclosures, _) => Ok(enclosures[0].bounds),
             Reply::Stopped(error) => Err(error),
@@ -201,6 +205,7 @@ proptest! {
         let has_no_meaning = |error: &Error| ["races for a spare", "no time passes"].iter().any(|cause| error.message().contains(cause));
         let is_excused = |error: &Error| error.kind() == ErrorKind::Limit || has_no_meaning(error);
         prop_assume!(!plain.as_ref().is_err_and(is_excused));
+
         let plain = plain.unwrap();
         for switches in (0..6).flat_map(|bit| [1 << bit, ALL ^ 1 << bit]).chain([ALL]) {
             for (index, (a, b)) in plain.iter().zip(solve(&model, switches).unwrap()).enumerate() {

@@ -41,6 +41,7 @@ pub(super) fn ceiling(
         peaks: &peaks(),
         time: horizon,
     };
+
     let incomes = per_time
         .into_iter()
         .map(RewardSource::Waiting)

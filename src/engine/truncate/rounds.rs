@@ -203,6 +203,7 @@ impl Rounds<'_> {
                 let found = brackets.enclosures(|own| self.cause(own, &round));
                 return Ok((round.space, size, found));
             }
+
             // Small rounds cost next to nothing, so few are made.
             size = round
                 .explored
@@ -276,6 +277,7 @@ impl Rounds<'_> {
             }
             .answer_all(self.plans)
         };
+
         let at_best = || {
             round
                 .worth

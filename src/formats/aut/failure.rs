@@ -41,6 +41,7 @@ pub(super) fn with_flag(graph: Lts, gates: [&str; 2]) -> Result<Lts> {
             );
         }
     }
+
     let mut product = Lts {
         states: 2 * graph.states,
         edges,

@@ -38,6 +38,7 @@ pub(in crate::formats) fn parse(source: &Source) -> Result<Lts> {
             "expected a header `des (initial state, edges, states)`",
         ));
     };
+
     let mut graph = Lts {
         states: lines::declared_states(source, states)?,
         ..Lts::default()
@@ -56,6 +57,7 @@ pub(in crate::formats) fn parse(source: &Source) -> Result<Lts> {
         distribution(source, to, graph.states, &mut targets)?;
         graph.targets.push_row(targets.drain(..));
     }
+
     graph.labels = labels
         .names
         .iter()
@@ -115,6 +117,7 @@ fn distribution(
             return Ok(());
         };
         out.push((state, lines::weight(source, word, "probability")?));
+
         let (above, below) = word.split_once('/').unwrap_or((word, "1"));
         let share = decimal::parse_exact(above)
             .zip(decimal::parse_exact(below))

@@ -46,6 +46,7 @@ pub(in crate::formats) fn classify<'a>(label: &'a str, span: &Span) -> Result<(K
         }
         _ => return Ok((Kind::Action, label)),
     };
+
     match decimal::parse_float(numeral) {
         Some(value) if value < 0.0 => {
             Err(Error::at(span, format!("the {what} {numeral} is negative")))

@@ -78,6 +78,7 @@ pub(in crate::formats) fn interpret(graph: Lts, options: &ReadOptions) -> Result
             "name the gate that marks goals, as in <setting> FAIL",
         ));
     }
+
     if gates.is_some() {
         let failed = set_of(listing.states, |state| {
             (unflagged..graph.states).contains(&state)
@@ -138,6 +139,7 @@ pub(super) fn listing(graph: &Lts) -> Result<(ExplicitModel, Vec<String>)> {
                 .extend(scaled(share)),
         }
     }
+
     for (state, (label, branches)) in random {
         check_distribution(branches.iter().map(|branch| branch.1).sum(), || {
             graph.labels[label as usize].1.clone()
@@ -145,6 +147,7 @@ pub(super) fn listing(graph: &Lts) -> Result<(ExplicitModel, Vec<String>)> {
         .map_err(|error| error.hint(format!("these are the `prob` edges of state {state}")))?;
         listing.push(Block::choice(state, NONE), branches);
     }
+
     if graph.targets.columns.len() > graph.edges.len() {
         // An edge's weight is multiplied by the share of each of its targets.
         listing.error = NUMERAL_ERROR + UNIT;
@@ -175,6 +178,7 @@ pub(super) fn listing(graph: &Lts) -> Result<(ExplicitModel, Vec<String>)> {
             abridged(name)
         ));
     }
+
     if meanings
         .iter()
         .any(|meaning| meaning.1.starts_with("IMPOSSIBLE"))

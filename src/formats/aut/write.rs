@@ -26,6 +26,7 @@ pub(in crate::formats) fn write(subject: &Subject<'_>) -> Result<Export> {
         return Err(Error::input("`.aut` cannot hold a model in discrete time")
             .hint("convert to PRISM or DRN instead"));
     }
+
     let goal = labels
         .iter()
         .find(|label| label.0 == "goal")
@@ -56,6 +57,7 @@ pub(in crate::formats) fn write(subject: &Subject<'_>) -> Result<Export> {
             edges.extend(is_goal.then(|| (state, format!("{GATE}; rate 1"), state)));
             continue;
         }
+
         for choice in automaton.choices(state) {
             let name = if is_goal {
                 GATE
@@ -76,6 +78,7 @@ pub(in crate::formats) fn write(subject: &Subject<'_>) -> Result<Export> {
             }
         }
     }
+
     let mut notes = Vec::from_iter(goal.map(|_| {
         format!(
             "the goals are the states with an edge of the gate {GATE}; read them with {GOAL_ACTION} {GATE}"
@@ -88,6 +91,7 @@ pub(in crate::formats) fn write(subject: &Subject<'_>) -> Result<Export> {
         states += 1;
         notes.push("a new initial state chooses among the old ones".to_owned());
     }
+
     let lost = labels
         .iter()
         .map(|label| &label.0)
@@ -111,6 +115,7 @@ pub(in crate::formats) fn write(subject: &Subject<'_>) -> Result<Export> {
             state
         }
     };
+
     let mut text = format!("des (0, {}, {states})\n", edges.len());
     edges.iter().for_each(|(from, label, to)| {
         emit!(text, "({}, \"{label}\", {})\n", number(*from), number(*to))

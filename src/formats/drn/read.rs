@@ -48,6 +48,7 @@ pub fn read(input: &Input, _: &ReadOptions) -> Result<Document> {
         labels,
         actions,
     };
+
     let choices = reader.header(lines)?;
     for state in 0..reader.listing.states {
         let cut_off = || {
@@ -56,12 +57,14 @@ pub fn read(input: &Input, _: &ReadOptions) -> Result<Document> {
         };
         reader.state(state, lines.next().ok_or_else(cut_off)?, lines)?;
     }
+
     if let Some(line) = lines.next() {
         return Err(Error::at(
             &source.span_of(line),
             "this comes after the last state that `@nr_states` promises",
         ));
     }
+
     let mut listing = reader.listing;
     if let Some(word) = choices.filter(|word| word.parse() != Ok(listing.blocks.len())) {
         return Err(Error::at(
@@ -70,6 +73,7 @@ pub fn read(input: &Input, _: &ReadOptions) -> Result<Document> {
         )
         .hint("it may be cut off"));
     }
+
     listing.actions = reader.actions.to_strings();
     listing.take_built_in_labels();
     if listing.initial.is_empty() {
@@ -100,6 +104,7 @@ impl<'a> Reader<'a> {
                     format!("{what} not supported"),
                 ))
             };
+
             match (key, inline, &values[..]) {
                 ("@model", ..) => return Ok(choices),
                 ("@type", "Markov Automaton" | "MA", []) => self.kind = Kind::Ma,
@@ -164,6 +169,7 @@ impl<'a> Reader<'a> {
         let (inner, rest) = inner
             .split_once(']')
             .ok_or_else(|| lines::missing(self.source, text, "`]`"))?;
+
         // A reward model without a name leaves no trace in the header.
         if self.listing.rewards.is_empty() {
             self.listing.rewards.push(ListedReward::default());
@@ -175,6 +181,7 @@ impl<'a> Reader<'a> {
             );
             return Err(Error::at(&self.source.span_of(inner), message));
         }
+
         for (reward, word) in self
             .listing
             .rewards
@@ -201,6 +208,7 @@ impl<'a> Reader<'a> {
                 format!("expected `state {state}`"),
             ));
         }
+
         let mut exit = None;
         if let Some((word, after)) = rest.strip_prefix('!').map(first_word) {
             exit = Some(self.weight(word, "rate")?);
@@ -223,6 +231,7 @@ impl<'a> Reader<'a> {
             self.listing.labels[index].1.grow_and_insert(state);
             rest = after;
         }
+
         let first = self.listing.blocks.len();
         while lines.peek().is_some_and(|next| !next.starts_with("state")) {
             let is_first = self.listing.blocks.len() == first;
@@ -234,6 +243,7 @@ impl<'a> Reader<'a> {
             }
             self.choice(state as u32, line, exit.filter(|_| is_first), lines)?;
         }
+
         if self.listing.blocks.len() == first && exit.is_some_and(|exit| exit > 0.0) {
             return Err(Error::at(
                 &self.source.span_of(line),
@@ -266,6 +276,7 @@ impl<'a> Reader<'a> {
                 self.actions.number(name)
             };
         }
+
         while let Some(line) =
             lines.next_if(|next| !next.starts_with("state") && !next.starts_with("action"))
         {
@@ -282,6 +293,7 @@ impl<'a> Reader<'a> {
                 self.weight(value.trim(), what)?,
             ));
         }
+
         let sum = branches.iter().map(|branch| branch.1).sum::<f64>();
         let span = || self.source.span_of(header.unwrap_or(state_line));
         let rate = exit.filter(|&exit| exit > 0.0);
@@ -293,6 +305,7 @@ impl<'a> Reader<'a> {
                 format!("the rates of this state sum to {sum}, not to its exit rate"),
             ));
         }
+
         if let Some(rate) = rate.filter(|_| self.kind == Kind::Ma) {
             branches
                 .iter_mut()
@@ -302,6 +315,7 @@ impl<'a> Reader<'a> {
             let error = 2.0 * NUMERAL_ERROR + roundings(branches.len() + 2);
             self.listing.error = self.listing.error.max(error);
         }
+
         let is_rates = self.kind == Kind::Ctmc || self.kind == Kind::Ma && rate.is_some();
         self.listing.push(
             Block {

@@ -25,6 +25,7 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
         Time::Continuous if automaton.timed.is_full() => "CTMC",
         Time::Continuous => "Markov Automaton",
     };
+
     let mut identifiers = Identifiers::default();
     let names: Vec<String> = rewards
         .iter()
@@ -52,6 +53,7 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
             format!(" [{}]", all.join(", "))
         }
     };
+
     let mut identifiers = Identifiers::avoiding(["init", "deadlock"]);
     let labels: Vec<_> = labels
         .iter()
@@ -79,6 +81,7 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
                 })
             );
         }
+
         text += &amounts(&|reward| reward.per_time.get(state).copied());
         let built_in = [
             ("init", state < automaton.initial),
@@ -116,6 +119,7 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
         }
         text.push('\n');
     }
+
     let unused = labels.iter().filter(|label| label.1.is_clear());
     Ok(Export::new(
         text,

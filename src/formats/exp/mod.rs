@@ -129,6 +129,7 @@ fn load_component(network: &Input, file: &str, span: &Span) -> Result<Lts> {
     {
         path.set_extension("aut");
     }
+
     // A device or a pipe could be read for ever.
     if path.exists() && !path.is_file() {
         return Err(Error::at(span, "this is not a file").hint("name an .aut or .bcg file"));
@@ -219,6 +220,7 @@ fn add_move(
                 .hint("compose it with CADP first"));
         }
     };
+
     for (component, label) in &one.parts {
         let graph = &components[*component];
         let name = variable(*component);
@@ -228,6 +230,7 @@ fn add_move(
         } else {
             WeightKind::Probabilities
         };
+
         // The rate belongs to the move, so only its first part carries it.
         let weight = Expr::new(
             Form::Literal(
@@ -236,6 +239,7 @@ fn add_move(
             ),
             &Span::default(),
         );
+
         let flagging = flag
             .take()
             .map(|is_set| Assignment::new(FLAG, Expr::int(is_set.into())));
@@ -264,6 +268,7 @@ fn add_move(
         }
         conditions.push(Expr::apply(Op::Or, sources));
     }
+
     let is_named = one.label != "i" && rate.is_none();
     program.syncs.push(Sync {
         parts: one

@@ -116,6 +116,7 @@ impl Network<'_> {
             let moves = self.behaviour(cursor)?;
             return cursor.expect(")").and(Ok(moves));
         }
+
         let matching = if cursor.eat("total") || cursor.eat("label") {
             Matching::Label
         } else {
@@ -130,6 +131,7 @@ impl Network<'_> {
                 .expected("a file name in quotes, `par`, `hide`, `cut` or `rename`")
                 .hint("no other operator is supported")
         })?;
+
         let moves = match keyword {
             "par" => self.parallel(cursor, matching)?,
             "rename" => {
@@ -207,11 +209,13 @@ impl Network<'_> {
             };
             Ok((entries, result, span))
         };
+
         let vectors = list(cursor, vector)?;
         let mut operands = vec![self.behaviour(cursor)?];
         while cursor.eat("||") {
             operands.push(self.behaviour(cursor)?);
         }
+
         let is_listed = |label: &str| {
             vectors
                 .iter()
@@ -226,6 +230,7 @@ impl Network<'_> {
             .filter(is_alone)
             .cloned()
             .collect();
+
         for (entries, result, span) in &vectors {
             if has_vectors && entries.len() != operands.len() {
                 return Err(Error::at(
@@ -233,6 +238,7 @@ impl Network<'_> {
                     format!("expected {} entries, one for each operand", operands.len()),
                 ));
             }
+
             // Partners must agree on the offers after the gate.
             let mut joint: Option<BTreeMap<&str, Vec<Vec<_>>>> = None;
             for (entry, operand) in entries
@@ -266,6 +272,7 @@ impl Network<'_> {
                 }
                 joint = Some(next);
             }
+
             for (offers, ways) in joint.unwrap_or_default() {
                 moves.extend(
                     ways.into_iter()

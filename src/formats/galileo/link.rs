@@ -56,6 +56,7 @@ pub(super) fn link(
         check_children(&statements, index, own, semantics, notes)?;
         settle(&mut statements[index], own.len(), semantics, notes)?;
     }
+
     let order = post_order(0..statements.len(), |index| &children[index]).map_err(|cycle| {
         let names = cycle
             .iter()
@@ -87,6 +88,7 @@ pub(super) fn link(
             wake: Wake::Always,
         }
     };
+
     let mut elements: Vec<_> = numbers
         .iter()
         .zip(statements.into_iter().zip(children).map(element))
@@ -122,6 +124,7 @@ fn look_up(top: &Name, statements: &[Statement]) -> Result<(usize, Vec<Vec<usize
             return Err(error.hint(format!("the first definition is on line {line}")));
         }
     }
+
     let number = |name: &Name| {
         numbers.get(&*name.text).copied().ok_or_else(|| {
             let error = Error::at(
@@ -136,6 +139,7 @@ fn look_up(top: &Name, statements: &[Statement]) -> Result<(usize, Vec<Vec<usize
             }
         })
     };
+
     let children = statements
         .iter()
         .map(|statement| statement.children.iter().map(number).collect());
@@ -160,6 +164,7 @@ fn sequences_to_gates(
         };
         own[..read].iter().for_each(|&child| readers[child] += 1);
     }
+
     for index in 0..statements.len() {
         if !matches!(
             statements[index].role,
@@ -173,6 +178,7 @@ fn sequences_to_gates(
             );
             continue;
         }
+
         for (position, &child) in children[index].iter().enumerate() {
             let (Role::Event(attributes), 1) = (&mut statements[child].role, readers[child]) else {
                 let message = "under DFTCalc's semantics, the children of a `seq` gate must be events that serve nothing else";
@@ -184,6 +190,7 @@ fn sequences_to_gates(
             };
             attributes.dormancy = Some(Expr::int(0));
         }
+
         statements[index].role = Role::Gate(Gate::Sand);
         notes.add(
             &statements[index].name.text,
@@ -246,6 +253,7 @@ fn check_children(
             _ => {}
         }
     }
+
     children.retain(|&child| statements[child].role.has_output());
     if statement.keyword.text == "csp" || statement.keyword.text == "hsp" {
         let expected = f64::from(u8::from(statement.keyword.text == "hsp"));
@@ -282,6 +290,7 @@ fn settle(
         )
         .advise(TREE_SEMANTICS, USE_DFTCALC));
     }
+
     match role {
         Role::Event(attributes) if is_storm => {
             if let (Some(_), Some(chance)) = (&attributes.rate, &attributes.probability) {

@@ -60,6 +60,7 @@ impl Notes {
                 }
             }
         }
+
         let mut finder = vec![(usize::MAX, 0); elements.len()];
         let mut work = 0;
         for (index, (element, place)) in elements.iter().zip(&places).enumerate() {
@@ -86,6 +87,7 @@ impl Notes {
                 }
                 _ => None,
             };
+
             let is_loose = element.role.has_output() && !place.is_used && index != tree.top;
             let hides_top = element.name == FAILED_LABEL && index != tree.top;
             remark

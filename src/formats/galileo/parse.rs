@@ -95,6 +95,7 @@ pub(super) fn parse(source: &Source, notes: &mut Notes) -> Result<File> {
         }
         tokens.clear();
     }
+
     if !tokens.is_empty() {
         let error = Error::at(
             &source.span_of(tokens[tokens.len() - 1].text()),
@@ -104,6 +105,7 @@ pub(super) fn parse(source: &Source, notes: &mut Notes) -> Result<File> {
             error.hint("if nothing else is missing, add it; the file may have been cut off")
         );
     }
+
     let missing = || {
         Error::at(&source.end(), "the tree has no top event").hint("name it: toplevel \"System\";")
     };
@@ -162,6 +164,7 @@ impl Parser<'_> {
                 return Err(error.hint("a name with blanks needs quotes"));
             }
         };
+
         let children = children
             .iter()
             .map(|&child| self.name(child))
@@ -196,6 +199,7 @@ impl Parser<'_> {
                     && decimal::parse_exact(rest).is_some()
             })
         };
+
         if let Some((phases, rate)) = periodic("insp") {
             let Some(phases) = count(phases).filter(|phases| (1..=1_000_000).contains(phases))
             else {
@@ -213,6 +217,7 @@ impl Parser<'_> {
                 rate: self.expression(&[Token::Word(rate)])?,
             });
         }
+
         Ok(Role::Gate(match word.as_str() {
             "and" => Gate::Vote(0),
             "or" => Gate::Vote(1),
@@ -293,6 +298,7 @@ impl Parser<'_> {
                     .error(*key, "this attribute is given twice")
                     .hint("is a `;` missing before it?"));
             }
+
             let value = || self.expression(&rest[..length]);
             let unless_zero = |expr: Expr| Some(expr).filter(|expr| !is_literally(expr, 0.0));
             match word.as_str() {
@@ -325,6 +331,7 @@ impl Parser<'_> {
             seen.push(word);
             tokens = &rest[length..];
         }
+
         if attributes.rate.is_none() {
             if let Some(expr) = &attributes.phases {
                 return Err(Error::at(&expr.span, "this attribute needs a `lambda`"));

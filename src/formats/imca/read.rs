@@ -42,6 +42,7 @@ pub fn read(input: &Input, _: &ReadOptions) -> Result<Document> {
         reward,
         has_rewards: false,
     };
+
     let mut lines = content_lines(source.text(), "//");
     if let Some(&stray) = reader.names_until("#INITIALS", &mut lines)?.first() {
         return Err(Error::at(
@@ -50,6 +51,7 @@ pub fn read(input: &Input, _: &ReadOptions) -> Result<Document> {
         ));
     }
     reader.listing.initial = reader.names_until("#GOALS", &mut lines)?;
+
     let goals = reader.names_until("#TRANSITIONS", &mut lines)?;
     if reader.listing.initial.is_empty() {
         return Err(Error::at(&source.span(0..0), "`#INITIALS` names no state"));
@@ -127,6 +129,7 @@ impl<'a> Reader<'a> {
                 );
                 return Err(error.hint("list all its rates under one `!`"));
             }
+
             let what = if block.is_rates {
                 "rate"
             } else {
@@ -147,6 +150,7 @@ impl<'a> Reader<'a> {
                     lines::weight(self.source, value, what)?,
                 ));
             }
+
             if branches.is_empty() {
                 let error = Error::at(
                     &self.source.span_of(line),
@@ -180,6 +184,7 @@ impl<'a> Reader<'a> {
                 "a state, then `!` or an action,",
             ));
         };
+
         let state = self.states.number(state);
         let block = if action == "!" {
             Block::rates(state)
@@ -202,6 +207,7 @@ impl<'a> Reader<'a> {
             }
             self.has_rewards = true;
         }
+
         match parts.next() {
             Some(extra) => Err(Error::at(
                 &self.source.span_of(extra),
@@ -222,6 +228,7 @@ impl<'a> Reader<'a> {
         listing
             .rewards
             .extend(self.has_rewards.then_some(self.reward));
+
         let set = |states: &mut dyn Iterator<Item = u32>| {
             let mut set = BitSet::with_capacity(listing.states);
             states.for_each(|state| set.insert(state as usize));

@@ -29,6 +29,7 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
                 .hint("convert to PRISM or DRN instead"),
         );
     }
+
     let goal = labels
         .iter()
         .find(|label| label.0 == "goal")
@@ -41,6 +42,7 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
         .iter()
         .map(|label| &label.0)
         .filter(|&name| Some(name) != goal.map(|goal| &goal.0));
+
     let lost: Vec<String> = lost_labels
         .chain(rewards.iter().skip(1).map(|reward| &reward.0))
         .map(|name| format!("\"{name}\""))
@@ -60,6 +62,7 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
         .flat_map(|goal| goal.1.ones())
         .for_each(|state| emit!(text, "s{state}\n"));
     text += "#TRANSITIONS\n";
+
     let mut identifiers = Identifiers::avoiding(["R"]);
     let mut actions = HashMap::new();
     let mut has_folded = false;
@@ -98,6 +101,7 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
                 .for_each(|(target, value)| emit!(text, "* s{target} {}\n", shortest(value)));
         }
     }
+
     if has_folded {
         notes.push("rewards on timed transitions became reward rates of their states, which keeps every expected sum".to_owned());
     }

@@ -40,6 +40,7 @@ pub(super) fn lower<'a>(
         "edges",
         "functions",
     ])?;
+
     let mut names = Names::within(globals);
     for function in json.items("functions")? {
         names.functions.insert(function.text_of("name")?, function);
@@ -53,6 +54,7 @@ pub(super) fn lower<'a>(
             &mut program.variables,
         )?;
     }
+
     let listed = json.items("locations")?;
     let locations = listed
         .iter()
@@ -64,6 +66,7 @@ pub(super) fn lower<'a>(
             .field("locations")?
             .error("two of these locations have the same name"));
     }
+
     let counter = (listed.len() > 1).then(|| format!("{name}.@location"));
     let reader = Reader {
         converter,
@@ -87,6 +90,7 @@ pub(super) fn lower<'a>(
             initial,
         ));
     }
+
     let mut restrictions = Vec::from_iter(reader.wrapped(json, "restrict-initial")?);
     if starts.len() > 1 {
         restrictions.push(Expr::apply(
@@ -114,6 +118,7 @@ pub(super) fn lower<'a>(
             values.extend(reader.assignments(value)?.into_iter().map(located));
         }
     }
+
     let mut commands = Vec::new();
     for edge in json.items("edges")? {
         commands.extend(reader.expand_selections(edge, reader.command(edge)?)?);
@@ -160,6 +165,7 @@ impl Reader<'_> {
             (None, Kind::Ctmc) => return Err(edge.error("every edge of a CTMC needs a rate")),
             (None, _) => WeightKind::Probabilities,
         };
+
         let conditions = [self.is_at(edge.field("location")?)?]
             .into_iter()
             .chain(self.wrapped(edge, "guard")?);
@@ -182,6 +188,7 @@ impl Reader<'_> {
                 assignments,
             ));
         }
+
         if branches.is_empty() {
             return Err(edge.error("this edge has no destination"));
         }
@@ -208,6 +215,7 @@ impl Reader<'_> {
         if targets.scalars().len() != values.scalars().len() {
             return Err(json.unsupported("changing the length of an array is"));
         }
+
         let mut assignments = Vec::new();
         let mut pending: Vec<_> = targets
             .scalars()
@@ -240,6 +248,7 @@ impl Reader<'_> {
                             Expr::apply(Op::Eq, vec![operands[0].clone(), Expr::int(index)])
                         }
                     };
+
                     let element = |(element, index)| {
                         (
                             element,
@@ -268,6 +277,7 @@ impl Reader<'_> {
                     "a nondeterministic selection on an edge with a rate, or in a DTMC, is",
                 ));
             }
+
             let values = self.candidates(&placeholder, &constraint)?;
             self.converter.spend(
                 edge,
@@ -277,6 +287,7 @@ impl Reader<'_> {
                     .0
                     .saturating_mul(20 * commands.len()),
             )?;
+
             let resolved = |command: &Command, value: i64| {
                 let mut command = Command {
                     guard: Expr::apply(Op::And, vec![command.guard.clone(), constraint.clone()]),
@@ -330,6 +341,7 @@ impl Reader<'_> {
                 upper = upper.min(most);
             }
         }
+
         if lower == i64::MIN || upper == i64::MAX {
             return Err(Error::at(
                 &constraint.span,

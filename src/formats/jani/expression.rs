@@ -93,6 +93,7 @@ impl Item {
                 items.into_iter().map(scalar).collect::<Option<_>>()?,
             )));
         };
+
         let mut columns = vec![Vec::new(); first.len()];
         for item in items {
             let Item::Array(elements) = item else {
@@ -106,6 +107,7 @@ impl Item {
                 .zip(elements)
                 .for_each(|(column, element)| column.push(element));
         }
+
         columns
             .into_iter()
             .map(|column| Item::zip(column, combine))
@@ -231,6 +233,7 @@ impl Converter {
         } else if json.get("distribution").is_some() {
             return Err(json.unsupported("sampling from distributions is"));
         }
+
         let scalar = |key: &str| self.scalar_with(json.field(key)?, names, extension);
         let item = |key: &str| self.item_with(json.field(key)?, names, extension);
         let misshapen = || json.error("these arrays differ in shape");

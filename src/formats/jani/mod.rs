@@ -67,6 +67,7 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
             &mut program.variables,
         )?;
     }
+
     program.initial = root
         .get("restrict-initial")
         .map(|wrapper| converter.scalar(wrapper.field("exp")?, &globals))
@@ -86,6 +87,7 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
             &mut program,
         )?);
     }
+
     let mut notes = Vec::new();
     program.syncs = syncs(system, &program, &mut notes)?;
     let transients = Transients::extract(&mut program, in_states)?;
@@ -134,6 +136,7 @@ fn elements<'a>(system: Json<'a>, automata: &[Json<'a>]) -> Result<Vec<(&'a str,
         edges = edges.saturating_add(own.map_or(0, |array| array.elements.len()));
         elements.push((name, automaton));
     }
+
     ensure_room(
         edges.saturating_mul(Command::LEAST_BYTES),
         "the edges of these automata",
@@ -148,6 +151,7 @@ fn kind(root: Json<'_>) -> Result<Kind> {
             .error("this is a partial result, not a model")
             .hint("give it to `petrima merge`"));
     }
+
     let version = root.field("jani-version")?;
     if version.span().text() != "1" {
         return Err(version.unsupported("this version of JANI is"));
@@ -174,6 +178,7 @@ fn kind(root: Json<'_>) -> Result<Kind> {
             return Err(feature.unsupported(&format!("the feature `{}` is", feature.text()?)));
         }
     }
+
     let keys = [
         "jani-version",
         "name",
@@ -219,6 +224,7 @@ fn syncs(system: Json<'_>, program: &Program, notes: &mut Vec<String>) -> Result
                 .map(str::to_owned),
         });
     }
+
     let used: HashSet<(usize, &str)> = syncs
         .iter()
         .flat_map(|sync| &sync.parts)
@@ -231,6 +237,7 @@ fn syncs(system: Json<'_>, program: &Program, notes: &mut Vec<String>) -> Result
             .iter()
             .filter_map(move |c| Some((index, c.action.as_deref()?)))
     });
+
     let blocked: std::collections::BTreeSet<_> =
         offered.filter(|port| !used.contains(port)).collect();
     drop(used);
@@ -247,6 +254,7 @@ fn syncs(system: Json<'_>, program: &Program, notes: &mut Vec<String>) -> Result
             })
             .collect());
     }
+
     notes.extend(blocked.first().map(|&(module, action)| {
         format!(
             "edges whose action is in no sync vector never run, such as `{action}` in `{}`",

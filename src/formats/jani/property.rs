@@ -69,6 +69,7 @@ impl Reader<'_> {
             }
             _ => return Ok(None),
         };
+
         Ok(Some(self.push(
             Operator::Measure {
                 measure,
@@ -97,6 +98,7 @@ impl Reader<'_> {
                 .find(|pair| pair.0 == op)
                 .map_or(Op::Le, |pair| pair.1);
         }
+
         let query = &operands[side];
         let bound = &operands[1 - side];
         if let Form::Foreign(index) = query.form
@@ -128,6 +130,7 @@ impl Reader<'_> {
             },
             _ => None,
         };
+
         let summary = match json.text_of("fun")? {
             // Over the initial states, these are what a property means anyway.
             "values" | "∀" if is_initial => return Ok(values),
@@ -144,6 +147,7 @@ impl Reader<'_> {
             "values" => Summary::State,
             other => return Err(json.unsupported(&format!("the filter `{other}` is"))),
         };
+
         Ok(self.push(
             Operator::Filter {
                 summary,
@@ -188,6 +192,7 @@ impl Reader<'_> {
                 to: limit("upper").transpose()?,
             };
         }
+
         let operand = |key: &str| self.expr(json.field(key)?, names);
         match json.get("op").and_then(Json::as_text) {
             Some(letter @ ("F" | "G")) => Ok(Measure::path(
@@ -227,6 +232,7 @@ impl Reader<'_> {
                 }
             } = true;
         }
+
         let when = if json.items("accumulate")?.is_empty() {
             unstated
         } else {
@@ -243,6 +249,7 @@ impl Reader<'_> {
         {
             return Ok(RewardName::Time);
         }
+
         let occasions = [
             (when.time, "time"),
             (when.steps, "steps"),
@@ -257,6 +264,7 @@ impl Reader<'_> {
                 .collect::<Vec<_>>()
                 .join(" and ")
         );
+
         let program = &mut self.program.borrow_mut();
         if program.rewards.iter().all(|rewards| rewards.name != name) {
             self.transients
@@ -298,6 +306,7 @@ impl Reader<'_> {
         if !term.is_ok_and(|term| term.ty() != Type::Bool) {
             return Ok(Measure::Share(operand));
         }
+
         // A transient variable counts in states and on steps; anything else only in states.
         let steps = self.transients.occur_in(&operand);
         Ok(Measure::Reward(

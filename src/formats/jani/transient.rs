@@ -53,6 +53,7 @@ impl Transients {
                 .or_default()
                 .push(assignment);
         }
+
         for (name, variable) in &this.variables {
             let value = first_match(
                 cases.get(&**name).map_or(&[], Vec::as_slice),
@@ -105,6 +106,7 @@ impl Transients {
                 .chain([&assignment.value])
                 .any(|expr| mentions(expr, |other| other == name))
         };
+
         let passed: BTreeSet<String> = assigned
             .into_iter()
             .filter(|name| all().any(|a| reads(name, a)))
@@ -123,6 +125,7 @@ impl Transients {
                 ..variable.clone()
             });
         }
+
         for (module, commands) in program
             .modules
             .iter_mut()
@@ -243,6 +246,7 @@ impl Transients {
                 continue;
             };
             modules.insert(module);
+
             let target = &mut program.modules[module].commands[command].branches[branch];
             // Payments are evaluated in the state before the step.
             let reads_later_state = |a: &&Assignment| {
@@ -259,6 +263,7 @@ impl Transients {
                             program.variables.iter().any(|v| v.name == name)
                         })
             };
+
             let is_one_variable = matches!(amount.form, crate::expr::Form::Name(..));
             if !is_idle_free
                 || modules.len() > 1 && !is_one_variable
@@ -269,6 +274,7 @@ impl Transients {
                     "it must be 0 on steps that assign nothing, and depend only on the state before the step",
                 ));
             }
+
             let mut paid = amount.clone();
             let value = |name: &str| {
                 let mut own: Vec<&Assignment> = relevant

@@ -24,6 +24,7 @@ fn element(converter: &Converter, mut json: Json<'_>, names: &Names<'_>) -> Resu
         json = json.field("base")?;
         is_array = true;
     }
+
     let limit = |key: &str| {
         json.get(key)
             .map(|limit| converter.scalar(limit, names))
@@ -93,6 +94,7 @@ pub(super) fn declare<'a>(
     } else if initial.is_none() && (element.is_array || is_transient) {
         return Err(json.error("an array or a transient variable needs an initial value"));
     }
+
     let ScalarType {
         ty, lower, upper, ..
     } = element;

@@ -23,6 +23,7 @@ pub(in crate::formats) fn write(subject: &Subject<'_>) -> Result<Export> {
     program.for_each_expr(&mut |expr| {
         expr.rewrite(&mut |part| part.expand_derived(&[Op::Select, Op::Sqrt, Op::Round]))
     });
+
     let scope = program.scope(&Overrides::default())?;
     let formulas = program
         .declarations
@@ -35,6 +36,7 @@ pub(in crate::formats) fn write(subject: &Subject<'_>) -> Result<Export> {
         .iter()
         .map(|sync| (sync.parts[0].0, sync.action.as_deref()))
         .collect();
+
     let mut writer = Writer {
         program: &program,
         scope,
@@ -98,6 +100,7 @@ impl Writer<'_> {
             );
             new
         };
+
         let mut variables = program
             .variables
             .iter()
@@ -111,6 +114,7 @@ impl Writer<'_> {
                 json!({"name": name, "type": "bool", "transient": true, "initial-value": false}),
             );
         }
+
         for rewards in &program.rewards {
             let name = fresh(&rewards.name);
             let parts = total(
@@ -126,6 +130,7 @@ impl Writer<'_> {
                 .push(json!({"name": name, "type": "real", "transient": true, "initial-value": 0}));
             self.rewards.push(name);
         }
+
         let mut constants = Vec::new();
         let mut functions = Vec::new();
         let mut automata = Vec::new();
@@ -148,6 +153,7 @@ impl Writer<'_> {
             let location = json!({"name": "l", "transient-values": std::mem::take(&mut in_states)});
             automata.push(json!({"name": module.name, "locations": [location], "initial-locations": ["l"], "edges": edges}));
         }
+
         let vector = |sync: &crate::model::program::Sync| {
             let mut entries = vec![None; program.modules.len()];
             sync.parts
@@ -203,6 +209,7 @@ impl Writer<'_> {
             })
             .and(Ok(json))
         };
+
         match &command.weight_kind {
             WeightKind::Rates => command
                 .branches
@@ -233,6 +240,7 @@ impl Writer<'_> {
                     ],
                 )
             };
+
             assignments.push((
                 name,
                 level,
@@ -242,6 +250,7 @@ impl Writer<'_> {
                     .map_or(assignment.value.clone(), guarded),
             ));
         }
+
         // The first part of a synchronisation pays its rewards. They see the state before the step.
         let is_first =
             command.action.is_none() || self.leaders.contains(&(module, command.action.as_deref()));
@@ -265,6 +274,7 @@ impl Writer<'_> {
                     .then(|| (&*self.rewards[index], lowest, Expr::apply(Op::Add, parts))),
             );
         }
+
         let write = |(name, level, value): &(&str, i64, Expr)| {
             Ok(json!({"ref": name, "value": self.expr(value)?, "index": level}))
         };
@@ -309,6 +319,7 @@ impl Writer<'_> {
             }
             Form::Apply(op, operands) => (*op, operands),
         };
+
         let &(sign, _, keys) = OPERATORS
             .iter()
             .find(|entry| entry.1 == op)
@@ -316,6 +327,7 @@ impl Writer<'_> {
         if op.is_associative() {
             return self.chain(sign, operands);
         }
+
         let mut json = json!({"op": sign});
         keys.iter()
             .zip(operands)

@@ -154,6 +154,7 @@ impl<'a> Lineariser<'a> {
         if is_false(&agree) {
             return Ok(None);
         }
+
         let mut branches = Vec::new();
         for (first, second) in a
             .branches
@@ -166,6 +167,7 @@ impl<'a> Lineariser<'a> {
                 [&first.1[..], &second.1].concat(),
             ));
         }
+
         // The product of two wrong distributions could pass for a right one.
         for part in [a, b] {
             let weights = part
@@ -177,6 +179,7 @@ impl<'a> Lineariser<'a> {
                 check_distribution(sum.ball().mid, || part.span.clone())?;
             }
         }
+
         Ok(Some(Summand {
             guard: at.apply(Op::And, &[&a.guard, &b.guard, &agree])?,
             label: Label::Action(result.text.clone(), own.clone()),

@@ -271,6 +271,7 @@ impl Algebra<'_> {
                 ],
             )
         };
+
         let item_at = |position: &Term| {
             Term::apply(
                 Op::Select,
@@ -283,6 +284,7 @@ impl Algebra<'_> {
                 self.pick(own, Op::Lt, position, &queue.item(at), &queue.item(at + 1))
             })
         };
+
         // The first position of a value, or else one from `size` on.
         let position_of = |value: &Data| {
             let value = self.stored(value)?;
@@ -295,6 +297,7 @@ impl Algebra<'_> {
                 self.span,
             )
         };
+
         Ok(Some(match (name, rest) {
             ("size", []) => Data::One(size.clone(), Sort::Number),
             ("head", []) => build(self.apply(Op::Min, &[size, &int(1)])?, 1, &|at, _| {

@@ -76,6 +76,7 @@ impl<'a> DataEvaluator<'a> {
                 }
             }
         }
+
         let (constants, globals, supplied, item_sort) = Default::default();
         let mut this = Self {
             specification,
@@ -119,6 +120,7 @@ impl<'a> DataEvaluator<'a> {
         {
             return Some(Ok(symbol));
         }
+
         let mut scope = Scope::default();
         for (name, value) in self.overrides.iter() {
             scope.bind(
@@ -127,6 +129,7 @@ impl<'a> DataEvaluator<'a> {
                 Binding::Constant(value.clone(), None),
             );
         }
+
         Some(
             scope
                 .resolve(expr)
@@ -146,6 +149,7 @@ impl<'a> DataEvaluator<'a> {
             let refusal = || Error::at(span, format!("`{}` is not a number", abridged(word)));
             return Value::parse(word).map(constant).ok_or_else(refusal);
         }
+
         let frames = [frame, &self.globals, &self.constants];
         let known = frames
             .into_iter()
@@ -187,6 +191,7 @@ impl<'a> DataEvaluator<'a> {
                 "expected the name of a global variable",
             ));
         }
+
         let piece = |part: &MapaFormula| {
             let is_known = look_up(frame, &part.head)
                 .or(look_up(&self.constants, &part.head))
@@ -195,6 +200,7 @@ impl<'a> DataEvaluator<'a> {
             if part.head == "concat" || part.arguments.is_empty() && !is_known {
                 return self.spelling(part, frame);
             }
+
             let spelt = match self.data(part, frame)? {
                 Data::One(term, sort) => {
                     term.value()
@@ -207,6 +213,7 @@ impl<'a> DataEvaluator<'a> {
                 }
                 Data::Many(_) => None,
             };
+
             spelt.ok_or_else(|| {
                 Error::at(
                     &part.span,
@@ -292,6 +299,7 @@ impl<'a> DataEvaluator<'a> {
                 at.span,
             )
         };
+
         let count = |stride: usize, weight: &dyn Fn(usize) -> Result<Term>| {
             let share = |index| {
                 at.apply(
@@ -308,6 +316,7 @@ impl<'a> DataEvaluator<'a> {
                 at.span,
             )
         };
+
         let term = match (&*formula.head, values.len()) {
             ("|" | "or", _) => over(Op::Or, Sort::Truth),
             ("&" | "and", _) => over(Op::And, Sort::Truth),
@@ -346,6 +355,7 @@ impl<'a> DataEvaluator<'a> {
             }
             _ => return Ok(None),
         }?;
+
         let sort = if term.ty() == Type::Bool {
             Sort::Truth
         } else {
@@ -367,6 +377,7 @@ impl<'a> DataEvaluator<'a> {
             }
             self.data(formula, &Frame::new())
         };
+
         let at = self.at(span);
         let end = int(table.len() as i64);
         let mut positions = vec![];
@@ -380,6 +391,7 @@ impl<'a> DataEvaluator<'a> {
                     format!("this function takes {} arguments", keys.len()),
                 ));
             }
+
             let is_match = at.all_equal(
                 arguments,
                 &keys.iter().map(token).collect::<Result<Vec<_>>>()?,
@@ -397,6 +409,7 @@ impl<'a> DataEvaluator<'a> {
                     .single(&value, *sort.get_or_insert(own))?,
             );
         }
+
         let sort = sort.ok_or_else(|| Error::at(span, "this function has no entries"))?;
         results.insert(0, Term::apply(Op::Min, positions, span)?);
         let value = Term::apply(Op::Select, results, span)?;

@@ -34,6 +34,7 @@ pub fn parse(source: &Source) -> Result<MapaFile> {
     while !tokens.peek().is_empty() {
         tokens.item(&mut specification)?;
     }
+
     let MapaFile {
         actions,
         equations,
@@ -213,6 +214,7 @@ impl Tokens<'_> {
             return Ok(SystemTerm::Instance(self.call(name)?, constants));
         }
         self.expect("(")?;
+
         let change = match &*name.text {
             "hide" => Change::Hide(self.actions()?),
             "encap" => Change::Encapsulate(self.actions()?),

@@ -104,6 +104,7 @@ impl<'a> Lineariser<'a> {
             );
             return Err(Error::at(&name.span, message));
         }
+
         for (position, (Name { text, span }, _)) in named.iter().enumerate() {
             if !parameters().any(|own| own == text) {
                 let error = Error::at(span, format!("`{}` has no parameter `{text}`", name.text));
@@ -200,6 +201,7 @@ impl<'a> Lineariser<'a> {
                 }
                 continue;
             }
+
             let least = domain.least();
             let given = starts.iter().find(|start| start.0 == name);
             let start = given.map_or((&least, &binder.name.span), |start| (&start.1, start.2));
@@ -232,6 +234,7 @@ impl<'a> Lineariser<'a> {
             summands,
         };
         component.locate(&equations[0].body, component.at_rest(equations[0]));
+
         let mut location = 0;
         while let Some((term, context)) = component.locations.get(location).cloned() {
             let here = [&Term::variable(counter, Type::Int), &int(location as i64)];
@@ -343,6 +346,7 @@ impl<'a> Component<'_, 'a> {
                 .collect();
             (self.locate(next, rest), values)
         };
+
         let mut writes = vec![Write {
             variable: self.counter,
             value: int(location as i64),
@@ -383,6 +387,7 @@ impl<'a> Component<'_, 'a> {
                 format!("more than {MOST_BINDERS} variables are bound here"),
             ));
         }
+
         let domain = self
             .shop
             .evaluator
@@ -508,11 +513,13 @@ impl<'a> Component<'_, 'a> {
                 Ok(())
             })?;
         }
+
         if branches.is_empty() {
             // Left for the check of distributions, which reports it only if the step is ever
             // enabled.
             branches.push((int(0), Vec::new()));
         }
+
         let rewards = act
             .reward
             .iter()

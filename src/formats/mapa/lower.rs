@@ -51,6 +51,7 @@ pub fn lower(
             evaluator.queue_limit
         ));
     }
+
     let mut variables = Vec::new();
     let mut globals = Vec::new();
     for (binder, start) in &all.globals {
@@ -62,6 +63,7 @@ pub fn lower(
             .push((binder.name.text.clone(), slot.current.clone()));
         globals.push((&*binder.name.text, slot));
     }
+
     let mut shop = Lineariser {
         evaluator: &evaluator,
         variables,
@@ -81,6 +83,7 @@ pub fn lower(
             span: Span::default(),
         });
     }
+
     let mut items = Vec::new();
     for (condition, amount) in &all.state_rewards {
         let guard = shop.expr(
@@ -97,6 +100,7 @@ pub fn lower(
             value,
         });
     }
+
     if !items.is_empty() || summands.iter().any(|summand| !summand.rewards.is_empty()) {
         program.rewards.push(Rewards {
             name: "reward".to_owned(),
@@ -104,6 +108,7 @@ pub fn lower(
             refusal: None,
         });
     }
+
     let watching = || {
         all.conditions
             .iter()
@@ -128,6 +133,7 @@ pub fn lower(
             commands.push(command);
         }
     }
+
     let actions: BTreeSet<String> = commands
         .iter()
         .filter_map(|command| command.action.clone())
@@ -173,6 +179,7 @@ fn queue_limit(
             Error::input(format!("{QUEUE_LIMIT} must be an integer from 1 to {MOST}"))
         });
     }
+
     let none = Frame::new();
     let ranges =
         binders
@@ -185,6 +192,7 @@ fn queue_limit(
         Form::Literal(Value::Int(value)) => Some(value),
         _ => None,
     });
+
     let sizes = evaluator
         .constants
         .iter()
@@ -211,6 +219,7 @@ fn declare_names(evaluator: &DataEvaluator<'_>, program: &mut Program) -> Result
                 .map(|value| (name, value)),
         );
     }
+
     let span = Span::default();
     let variables = &program.variables;
     let is_free = |name: &str| variables.iter().all(|variable| variable.name != name);
@@ -230,6 +239,7 @@ fn declare_names(evaluator: &DataEvaluator<'_>, program: &mut Program) -> Result
             });
         }
     }
+
     for (code, name) in (0..)
         .zip(&evaluator.symbols)
         .filter(|symbol| is_free(symbol.1))
@@ -294,6 +304,7 @@ impl Lineariser<'_> {
                 (*op, operands, if own.is_known() { own } else { span })
             }
         };
+
         let mut operands = operands
             .iter()
             .map(|operand| self.expr(operand, span))
@@ -324,6 +335,7 @@ impl Lineariser<'_> {
             }
             branches.push(branch);
         }
+
         Ok(Command {
             action: summand
                 .action()
@@ -380,6 +392,7 @@ impl Lineariser<'_> {
                     cases.push(at.apply(Op::And, &[&own.guard, &is_match])?);
                 }
             }
+
             if cases.len() == before {
                 let step = formula.span.text();
                 notes.push(format!(
@@ -387,6 +400,7 @@ impl Lineariser<'_> {
                 ));
             }
         }
+
         if !all.conditions.is_empty() {
             let conditions = all
                 .conditions

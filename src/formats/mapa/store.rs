@@ -137,6 +137,7 @@ impl DataEvaluator<'_> {
                     };
                     codes.extend(fixed(&code, &member.span)?.as_int());
                 }
+
                 codes.sort_unstable();
                 codes.dedup();
                 match (sort, &codes[..]) {
@@ -179,6 +180,7 @@ impl DataEvaluator<'_> {
             });
             Term::variable(variables.len() - 1, ty)
         };
+
         let mut scalar = |sort, range| {
             Data::One(
                 add(
@@ -193,6 +195,7 @@ impl DataEvaluator<'_> {
                 sort,
             )
         };
+
         let current = match &domain {
             Domain::Range(sort, lower, upper) => scalar(*sort, Some((*lower, *upper))),
             Domain::Listed(sort, codes) => scalar(*sort, Some((codes[0], codes[codes.len() - 1]))),
@@ -208,6 +211,7 @@ impl DataEvaluator<'_> {
                     .collect(),
             }),
         };
+
         let slot = Slot {
             domain,
             first,
@@ -254,6 +258,7 @@ impl DataEvaluator<'_> {
                     .collect()
             }
         };
+
         let write = |(variable, value)| Write {
             variable,
             value,

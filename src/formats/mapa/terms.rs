@@ -97,6 +97,7 @@ impl Tokens<'_> {
             return Err(self.expected("a value"));
         }
         self.advance();
+
         let arguments = match head {
             "(" => {
                 let inner = self.formula()?;
@@ -248,6 +249,7 @@ impl Tokens<'_> {
             );
             return Err(self.expected("`.`").hint(hint));
         }
+
         let draws = if self.eat("psum") {
             self.draws()?
         } else {
@@ -262,6 +264,7 @@ impl Tokens<'_> {
                 draws,
             })));
         }
+
         let Ok([global, value]) = <[MapaFormula; 2]>::try_from(arguments) else {
             return Err(Error::at(
                 &name.span,

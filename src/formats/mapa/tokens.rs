@@ -23,6 +23,7 @@ pub fn split(mut text: &str) -> impl Iterator<Item = &str> {
                 .map_or("", |parts| parts.1)
                 .trim_start();
         }
+
         let first = text.chars().next()?;
         let ends_word = |&(at, c): &(usize, char)| match c {
             '.' => {
@@ -32,6 +33,7 @@ pub fn split(mut text: &str) -> impl Iterator<Item = &str> {
             '!' => text[at..].starts_with("!="),
             _ => c.is_whitespace() || SIGNS.contains(c),
         };
+
         let length = match first {
             _ if is_word(text) => text
                 .char_indices()

@@ -30,6 +30,7 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
     if !matches!(subject.document.content, Content::Net(_)) {
         return Err(refusal("the input is not a net".to_owned()));
     }
+
     let program = structure::program(subject)?.map_err(refusal)?;
     let mut identifiers = Identifiers::avoiding(KEYWORDS.into_iter().chain(RESERVED));
     let names: Vec<String> = program
@@ -62,6 +63,7 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
                 .to_string(),
         );
     }
+
     for command in program.modules.iter().flat_map(|module| &module.commands) {
         let action = command.action.as_ref().filter(|_| !command.is_timed());
         let action = action.map_or("tau".to_owned(), |name| fresh(&mut identifiers, name));
@@ -70,6 +72,7 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
     if summands.is_empty() {
         summands.push("F => tau . Net[]".to_owned());
     }
+
     let head = if parameters.is_empty() {
         String::new()
     } else {
@@ -180,6 +183,7 @@ impl Writer<'_> {
             }
             Node::Apply(op, operands, _) => (*op, operands),
         };
+
         if let (Op::Floor, Node::Apply(Op::Div, sides, _)) = (op, operands[0].node())
             && sides.iter().all(|side| side.ty() == Type::Int)
         {
@@ -187,6 +191,7 @@ impl Writer<'_> {
             let b = self.term(&sides[1], span)?.0;
             return Ok((format!("divide(minus({a}, mod({a}, {b})), {b})"), false));
         }
+
         let parts = operands
             .iter()
             .map(|operand| self.term(operand, span))

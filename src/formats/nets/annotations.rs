@@ -39,6 +39,7 @@ pub(super) fn refuse_time_nets(net: &Element, objects: &[&Element]) -> Result<()
             "inputArc" | "outputArc" | "transportArc" | "inhibitorArc"
         ),
     };
+
     let is_tina = net
         .attribute("type")
         .is_some_and(|kind| kind.ends_with("tina/tpn"));
@@ -102,6 +103,7 @@ pub(super) fn transition(
             .map(|value| parse_all(&mut Plain, Cursor::within(&value.text, &value.whole)))
             .transpose()
     };
+
     let missing = |key: &str| {
         Error::at(
             &tool.span,

@@ -70,6 +70,7 @@ impl<'a> Colours<'a> {
             });
             return Ok(());
         }
+
         let first = draft.net.places.len();
         for colour in 0..self.names.len() {
             let name = self.unfolded(&place.name, colour);
@@ -87,6 +88,7 @@ impl<'a> Colours<'a> {
                 ..Place::new(name, initial(colour))
             });
         }
+
         if first == 0 {
             let whole = &place.name;
             let part = self.unfolded(&place.name, 0);
@@ -94,6 +96,7 @@ impl<'a> Colours<'a> {
                 "colours are unfolded: `{part}` counts one colour, and `{whole}` all of them"
             ));
         }
+
         draft
             .net
             .totals
@@ -138,6 +141,7 @@ impl<'a> Colours<'a> {
                 .or_default()
                 .push(change);
         }
+
         let mut guards = vec![Vec::new(); net.transitions.len()];
         for ((transition, place), change) in changes {
             let after = sum([self.tokens(&net.totals[place].0, None), sum(change)]);
@@ -147,6 +151,7 @@ impl<'a> Colours<'a> {
                     .map(|limit| binary(after, Op::Le, limit)),
             );
         }
+
         for (transition, guards) in net
             .transitions
             .iter_mut()

@@ -181,6 +181,7 @@ impl<'a> Draft<'a> {
                 "if the file holds several nets, pick another with <setting>",
             ));
         }
+
         let mut inliner = self.take_formulas();
         let phases = self.erlangs.iter_mut().map(|erlang| &mut erlang.1);
         self.net
@@ -229,6 +230,7 @@ impl<'a> Draft<'a> {
                 false
             });
         }
+
         let mut formulas = HashMap::new();
         while let Some(index) = pending.pop() {
             let constant = &self.net.constants[index];
@@ -239,6 +241,7 @@ impl<'a> Draft<'a> {
                     .or_insert_with(|| value.clone());
             }
         }
+
         self.net
             .constants
             .retain(|constant| !formulas.contains_key(&constant.name));
@@ -290,6 +293,7 @@ impl<'a> Draft<'a> {
                 self.notes.add("by mass action, each rate is multiplied by the ways to pick its input tokens, whatever servers the file states");
             }
         }
+
         for index in std::mem::take(&mut self.single_if_marking_dependent) {
             let timing = &self.net.transitions[index].timing;
             let Timing::Exponential { rate, .. } = timing else {
@@ -325,6 +329,7 @@ impl<'a> Draft<'a> {
                     ));
                 }
             }
+
             let text = property
                 .as_ref()
                 .ok()
@@ -370,6 +375,7 @@ impl<'a> Draft<'a> {
         let transitions = self.net.transitions.iter().zip(&self.spans);
         let laws = transitions
             .filter_map(|(transition, span)| Some((transition.law.as_ref()?, transition, span)));
+
         // A flag settles an undecided delay, so any graver obstacle is told first.
         let (law, transition, span) =
             laws.min_by_key(|entry| matches!(entry.0, Distribution::Undecided))?;
@@ -387,6 +393,7 @@ impl<'a> Draft<'a> {
                  the bounds will not cover the error of that approximation, which can be large",
             )
         };
+
         Some(match law {
             Distribution::Untimed => Error::at(
                 span,

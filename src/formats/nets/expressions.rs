@@ -68,11 +68,13 @@ impl Expressions {
                     .inspect(|(loose, tight)| self.compare_minus(loose, tight));
             }
         }
+
         for term in &mut terms {
             if let Average::Probability(body) | Average::Mean(body) = term {
                 self.apply_arithmetic(body, self.type_of(body))?;
             }
         }
+
         let mut measure = Property {
             expr,
             operators: Vec::new(),
@@ -174,6 +176,7 @@ impl Expressions {
         sides
             .iter()
             .for_each(|side| self.doubts.if_negative(side, SIGNED_REMAINDER));
+
         let quotient = Expr::apply(
             Op::Trunc,
             vec![binary(dividend.clone(), Op::Div, divisor.clone())],

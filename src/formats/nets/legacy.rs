@@ -44,6 +44,7 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
         ));
         return Err(error.hint("name the .net file beside it"));
     }
+
     let mut lines = input.text().lines();
     if !lines.any(|line| line.trim() == "|") {
         return Err(Error::at(
@@ -51,6 +52,7 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
             "expected a line with a lone `|`, which ends the comment",
         ));
     }
+
     let mut reader = Reader {
         source: &input.source,
         lines,
@@ -101,6 +103,7 @@ impl<'a> Fields<'a> {
                 "fields are split at blanks, so a name cannot hold one"
             }));
         };
+
         let size = Expr::new(Form::Literal(value), &span);
         Ok(if digits == field {
             size
@@ -147,6 +150,7 @@ impl<'a> Fields<'a> {
                     .hint("a formula on an arc follows the position of its label")
             });
         }
+
         let offset = |field: &str| field.as_ptr() as usize - self.line.as_ptr() as usize;
         Ok(self
             .fields
@@ -201,6 +205,7 @@ impl<'a> Reader<'a> {
             let parameter = self.parameter(Type::Int)?;
             self.marking_parameters.push(parameter);
         }
+
         let mut names = HashSet::new();
         for _ in 0..count(2)? {
             let record = self.next("a place")?;
@@ -224,11 +229,13 @@ impl<'a> Reader<'a> {
                         .hint("rename one"),
                 );
             }
+
             self.draft.net.places.push(Place {
                 position: record.point(2),
                 ..Place::new(record.name(), initial)
             });
         }
+
         for _ in 0..count(3)? {
             let parameter = self.parameter(Type::Real)?;
             self.rate_parameters.push(parameter);
@@ -238,6 +245,7 @@ impl<'a> Reader<'a> {
             self.priorities.push(priority);
         }
         (0..count(4)?).try_for_each(|_| self.transition())?;
+
         // The names of the layers may follow.
         let layers = counts.count(7, "a count").unwrap_or(0);
         match self
@@ -302,6 +310,7 @@ impl<'a> Reader<'a> {
                 )?,
                 _ => number,
             };
+
             let rate = self.draft.rate(number.clone(), Delays::Rate);
             let timing = match (kind, servers) {
                 (0, _) if is_function => Timing::single_server(rate),
@@ -321,6 +330,7 @@ impl<'a> Reader<'a> {
             };
             Transition::new(record.name(), timing)
         };
+
         if let Some((_, guard)) = record.line.split_once('[') {
             transition.guard = Some(self.expressions.read(
                 guard.strip_suffix(']').unwrap_or(guard),
@@ -411,6 +421,7 @@ impl<'a> Reader<'a> {
                     )?,
                 },
             };
+
             let place = record.count(1, "the number of a place")?;
             if !(1..=self.draft.net.places.len()).contains(&place) {
                 return Err(Error::at(
@@ -418,10 +429,12 @@ impl<'a> Reader<'a> {
                     format!("there is no place number {place}"),
                 ));
             }
+
             let mut arc = Arc::new(place - 1, transition, kind, multiplicity);
             for _ in 0..record.count(2, "the number of bends")? {
                 arc.bends.extend(self.next("a bend of an arc")?.point(0));
             }
+
             // Bends are listed from the transition on.
             if kind != ArcKind::Output {
                 arc.bends.reverse();

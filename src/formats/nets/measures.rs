@@ -47,6 +47,7 @@ impl Average<Expr, String> {
             }
             Self::Throughput(transition) => long_run(RewardName::Throughput(transition)),
         };
+
         Property::push(
             operators,
             Operator::Measure {

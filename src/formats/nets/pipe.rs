@@ -99,6 +99,7 @@ impl<'a> Labels<'a> {
                 .and_modify(|only| *only = None)
                 .or_insert(Some(entry));
         }
+
         let declared: Vec<&str> = of_kind("token")
             .filter_map(|token| Some(token.attribute("id")?.trim()))
             .collect();
@@ -125,6 +126,7 @@ impl<'a> Labels<'a> {
             plain_colour,
             counted_colour: None,
         };
+
         for definition in of_kind("definition") {
             let name = definition
                 .require("name")
@@ -284,15 +286,18 @@ impl<'a> Labels<'a> {
                 priority,
             });
         }
+
         if number.is_none() {
             draft
                 .notes
                 .add("a timed transition without <rate> has the rate 1, as in PIPE");
         }
+
         let rate = draft.rate(number.unwrap_or(Expr::int(1)), Delays::Rate);
         if !flag(transition, "infiniteServer")? || draft.server_rule() == Some(ServerRule::One) {
             return Ok(Timing::single_server(rate));
         }
+
         // Only a net that was drawn in PIPE has results from PIPE to be compared with.
         if draft.server_rule().is_none() && transition.child("graphics").is_some() {
             draft.notes.add(format!(
@@ -300,6 +305,7 @@ impl<'a> Labels<'a> {
                  {SERVERS} one does not, as PIPE 2.5 and 5"
             ));
         }
+
         Ok(Timing::Exponential {
             rate,
             servers: Servers::Infinite,
@@ -357,6 +363,7 @@ fn used_colours<'a>(
                 .map_or(if is_ordinary() { "1" } else { "0" }, |label| &label.text),
             _ => continue,
         };
+
         for (colour, _) in amounts(text, plain, declared)
             .into_iter()
             .filter(|amount| amount.1 != "0")
@@ -391,6 +398,7 @@ impl Grammar for Labels<'_> {
         if !((is_capacity || ahead.eat("#")) && ahead.eat("(")) {
             return Ok(None);
         }
+
         let argument = ahead
             .advance(ahead.rest().find(')').unwrap_or(ahead.rest().len()))
             .trim();
@@ -404,6 +412,7 @@ impl Grammar for Labels<'_> {
             }
             _ => (argument, None),
         };
+
         let unknown = || {
             Error::at(&start, format!("no place is named `{}`", abridged(id)))
                 .suggest(id, self.places.keys().copied())

@@ -44,6 +44,7 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
             .filter(|object| object.name == name)
             .collect::<Vec<_>>()
     };
+
     let places = of_kind("place");
     let transitions = of_kind("transition");
     let place_names = unique_names(&places)?;
@@ -57,6 +58,7 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
     );
     let mut labels = Labels::new(element, &objects, &places, &place_names, &mut draft)?;
     toolspecific::read_net(&objects, &mut draft)?;
+
     let offset = if labels.is_pipe { pipe::CENTRE } else { 0.0 };
     let centre = |node: &Element| {
         positions(node)
@@ -80,6 +82,7 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
             ..Place::new(name, Expr::int(0))
         };
         place.capacity = toolspecific::capacity(node)?.or(labels.capacity(node)?);
+
         let counts = labels.marking(node)?;
         labels.colours.add_place(
             place,
@@ -87,6 +90,7 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
             &mut draft,
         )?;
     }
+
     let is_preselected = annotations::is_preselected(&objects);
     for (&node, name) in transitions.iter().zip(transition_names) {
         let mut transition = match toolspecific::transition(node, name)? {
@@ -104,6 +108,7 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
         }
         draft.add_transition(transition, &node.span);
     }
+
     for node in of_kind("arc") {
         if node.child("hlinscription").is_some() {
             return Err(coloured(&node.span));
@@ -208,6 +213,7 @@ fn choose_net<'a>(root: &'a Element, wanted: Option<&str>) -> Result<&'a Element
                     .suggest(wanted, known())
             })?,
     };
+
     let kind = net.attribute("type").unwrap_or_default();
     if ["symmetricnet", "highlevelnet", "pt-hlpng"]
         .iter()
@@ -240,12 +246,14 @@ fn unique_names<'a>(nodes: &[&'a Element]) -> Result<Vec<&'a str>> {
         .zip(&ids)
         .map(|(node, id)| caption(node).unwrap_or(id))
         .collect();
+
     let uses = tally(&captions);
     let names: Vec<&str> = captions
         .iter()
         .zip(&ids)
         .map(|(name, id)| if uses[name] == 1 { *name } else { *id })
         .collect();
+
     // An id that stands in for a caption may be another node's caption; only the ids are safe then.
     Ok(if tally(&names).len() == names.len() {
         names

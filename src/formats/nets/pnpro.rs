@@ -58,6 +58,7 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
         expressions.dialect = Dialect::GREATSPN.as_first_written();
         draft.notes.add(first_release::NOTE);
     }
+
     let is_real =
         |node: &&Element| stated(node, "consttype").or(stated(node, "type")) == Some("REAL");
     expressions
@@ -96,6 +97,7 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
             }
         }
     }
+
     page.all("edges")
         .flat_map(|edges| &edges.children)
         .try_for_each(|arc| reader.arc(arc))?;
@@ -153,6 +155,7 @@ fn choose_page<'a>(root: &'a Element, draft: &mut Draft<'_>) -> Result<&'a Eleme
                     .suggest(wanted, root.all("gspn").map(name_of)),
             });
     }
+
     let is_drawn = |page: &&Element| {
         page.all("nodes")
             .any(|nodes| nodes.child("place").is_some())
@@ -167,6 +170,7 @@ fn choose_page<'a>(root: &'a Element, draft: &mut Draft<'_>) -> Result<&'a Eleme
             name_of(first)
         ));
     }
+
     let page = pages.first().copied().or(root.child("gspn"));
     page.ok_or_else(|| {
         Error::at(
@@ -236,6 +240,7 @@ impl<'a> Reader<'a> {
         if stated(node, "domain").is_some() {
             return Err(coloured(&node.span));
         }
+
         let source = if is_template {
             self.binding(node, assignments)
         } else {
@@ -254,6 +259,7 @@ impl<'a> Reader<'a> {
                 .notes
                 .add("a constant that is a formula is evaluated; GreatSPN's solvers would take 1");
         }
+
         self.draft.net.constants.push(Constant {
             name: name.into(),
             ty: Some(ty),
@@ -292,6 +298,7 @@ impl<'a> Reader<'a> {
                 "its last binding, as the measures pages give no single value",
             ),
         };
+
         let value = abridged(stated(element, attribute)?);
         self.draft.notes.add(format!(
             "the template `{name}` is {value}, {origin}; {CONSTANTS} {name}=... sets another"
@@ -376,6 +383,7 @@ impl<'a> Reader<'a> {
                 "the rates are read from `nservers-x`, where old versions of Storm wrote them",
             );
         }
+
         let number = self
             .real(node, if is_misplaced { "nservers-x" } else { "delay" })?
             .unwrap_or(Expr::int(1));
@@ -389,6 +397,7 @@ impl<'a> Reader<'a> {
             Some(text) if !text.eq_ignore_ascii_case("Infinite") => self.count(node, "nservers")?,
             _ => None,
         };
+
         if servers
             .as_ref()
             .is_some_and(|count| !matches!(count.form, Form::Literal(_)))
@@ -397,6 +406,7 @@ impl<'a> Reader<'a> {
                 .notes
                 .add("a number of servers that is no numeral is evaluated; GreatSPN's solvers would take 1");
         }
+
         let timing = Timing::Exponential {
             rate: rate.clone(),
             servers: servers.map_or(Servers::Infinite, Servers::Finite),
@@ -448,6 +458,7 @@ impl<'a> Reader<'a> {
                     .hint("INPUT and INHIBITOR lead from a place to a transition, OUTPUT back"));
             }
         };
+
         let multiplicity = self
             .count(arc, "mult")?
             .or(self.count(arc, "multiplicity")?)
@@ -488,6 +499,7 @@ impl<'a> Reader<'a> {
                 .push((self.draft.net.transitions.len(), phases));
             return Ok(Transition::new(name, Timing::single_server(rate)));
         }
+
         let fixed = self
             .expressions
             .call("I", law, span)?

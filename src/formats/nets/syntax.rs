@@ -98,6 +98,7 @@ impl<'a> Parser<'a> {
                 }
             });
         };
+
         let arguments = self.list(cursor, "]")?;
         if arguments.len() != count {
             let error = Error::at(
@@ -140,6 +141,7 @@ impl<'a> Parser<'a> {
         if !ahead.eat("{") {
             return Ok(None);
         }
+
         let body = ahead.advance(ahead.rest().find('}').unwrap_or(ahead.rest().len()));
         ahead.expect("}")?;
         *cursor = ahead;
@@ -175,6 +177,7 @@ fn conditional_mean(dialect: &Dialect, body: &str, span: &Span) -> Result<Expr> 
                 Expr::int(0),
             ))
         });
+
     let mut readings: Vec<Expr> = readings.collect();
     if readings.len() > 1 {
         return Err(

@@ -42,6 +42,7 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
         );
         return Err(error.hint("use the .xml file that TimeNET's editor saves"));
     }
+
     let root = xml::parse(&input.source)?;
     match root.require("netclass")?.trim() {
         "eDSPN" => {}
@@ -54,6 +55,7 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
             return Err(error.hint("model the net as an eDSPN"));
         }
     }
+
     let mut draft = Draft::new("", options);
     let mut expressions = Expressions::new(Dialect::TIMENET);
     let is_own_first_export = first_release::wrote_timenet(input.text(), &root);
@@ -61,6 +63,7 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
         expressions.dialect = Dialect::TIMENET.as_first_written();
         draft.notes.add(first_release::NOTE);
     }
+
     let mut nodes = HashMap::new();
     let mut names = HashSet::new();
     for node in &root.children {
@@ -94,6 +97,7 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
                 ));
             }
         };
+
         let id = node.require("id")?.trim();
         let name = node
             .child("label")
@@ -110,6 +114,7 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
                     .hint("rename one"),
             );
         }
+
         let position = node.child("graphics").and_then(point);
         if is_place {
             let place = Place::new(name, expressions.number(node, "initialMarking", 0)?);
@@ -128,6 +133,7 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
             );
         }
     }
+
     for node in root
         .children
         .iter()
@@ -255,6 +261,7 @@ fn arc(
             ));
         }
     };
+
     let multiplicity = node
         .child("inscription")
         .map_or(Ok(Expr::int(1)), |text| expressions.number(text, "text", 1))?;

@@ -53,6 +53,7 @@ fn entries<'a>(
             return Err(Error::at(&tool.span, message)
                 .hint("use the release of petrima that wrote the file"));
         }
+
         for entry in &tool.children {
             let unknown = |name: &str| {
                 Error::at(
@@ -120,6 +121,7 @@ pub(super) fn read_net(objects: &[&Element], draft: &mut Draft<'_>) -> Result<()
             });
             continue;
         }
+
         let ty = match entry.attribute("type") {
             None => None,
             Some("int") => Some(Type::Int),
@@ -131,6 +133,7 @@ pub(super) fn read_net(objects: &[&Element], draft: &mut Draft<'_>) -> Result<()
                 ));
             }
         };
+
         let name = entry.require("name")?.trim().to_owned();
         let value = optional(entry, "value")?;
         draft.net.constants.push(Constant {
@@ -180,6 +183,7 @@ pub(super) fn transition(node: &Element, name: &str) -> Result<Option<Transition
             return Err(error.hint("give it either <exponential rate=\"...\"/> or <immediate/>"));
         }
     };
+
     let or = |attribute, default| {
         optional(timing, attribute).map(|expr| expr.unwrap_or(Expr::int(default)))
     };
@@ -221,6 +225,7 @@ pub(super) fn transition(node: &Element, name: &str) -> Result<Option<Transition
     transition.guard = entry(node, "guard")?
         .map(|guard| required(guard, "value"))
         .transpose()?;
+
     let degrees =
         entry(node, "rotation")?.and_then(|entry| coordinate(entry.attribute("degrees")?));
     transition.rotation = degrees.unwrap_or(0.0);

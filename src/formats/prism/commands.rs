@@ -125,6 +125,7 @@ fn write_rewards(Rewards { name, items, .. }: &Rewards, text: &mut String) {
             item.value
         );
     }
+
     *text += if items.is_empty() {
         "  true : 0;\nendrewards"
     } else {
@@ -227,6 +228,7 @@ fn branches(command: &Command) -> Result<String, String> {
         {
             return Err("PRISM has no order among assignments".to_owned());
         }
+
         let mut values = Vec::<(&str, Expr)>::new();
         for Assignment {
             variable,
@@ -247,6 +249,7 @@ fn branches(command: &Command) -> Result<String, String> {
                 }),
             ));
         }
+
         let updates: Vec<String> = values
             .iter()
             .map(|(variable, value)| format!("({variable}'={value})"))

@@ -236,6 +236,7 @@ pub(super) fn write_mdp(subject: &Subject<'_>) -> Result<Export> {
                 .hint("rename it"),
         );
     }
+
     let time = Reward::time_in(&automaton.all_states());
     let embedded = |(name, reward): (&str, &Reward)| {
         let mut per_step = Reward {
@@ -255,6 +256,7 @@ pub(super) fn write_mdp(subject: &Subject<'_>) -> Result<Export> {
         }
         (name.to_owned(), per_step)
     };
+
     let all = [("time", &time)].into_iter().chain(
         explored
             .rewards

@@ -98,6 +98,7 @@ pub(in crate::formats) fn parse(source: &Source, notes: &mut Vec<String>) -> Res
             return Err(Error::at(&start, "the model already has one of these"));
         }
     }
+
     if drafts.is_empty() {
         return Err(
             Error::at(&source.end(), "the model has no module").hint("the file may be cut off")
@@ -151,6 +152,7 @@ fn assemble(program: &mut Program, drafts: Vec<RawProgram>) -> Result<()> {
         program.variables.append(&mut draft.variables);
         program.modules.push(draft.module);
     }
+
     for variable in &mut program.variables {
         match (&program.initial, &variable.initial) {
             (Some(_), Some(own)) => {
@@ -240,6 +242,7 @@ fn variable(cursor: &mut Cursor<'_>) -> Result<Variable> {
         is_transient: false,
         span,
     };
+
     if cursor.eat("[") {
         variable.lower = Some(Plain.expression(cursor)?);
         cursor.expect("..")?;
@@ -250,6 +253,7 @@ fn variable(cursor: &mut Cursor<'_>) -> Result<Variable> {
     } else if !cursor.eat("int") {
         return Err(cursor.expected("a range such as `[0..N]`, `bool` or `int`"));
     }
+
     variable.initial = cursor
         .eat("init")
         .then(|| Plain.expression(cursor))
@@ -274,6 +278,7 @@ fn command(cursor: &mut Cursor<'_>) -> Result<Command> {
         let name = cursor.identifier().map(str::to_owned);
         cursor.expect(">").and(Ok((name, WeightKind::Rates)))?
     };
+
     let guard = Plain.expression(cursor)?;
     cursor.expect("->")?;
     let mut branches = vec![branch(cursor)?];
@@ -297,6 +302,7 @@ fn branch(cursor: &mut Cursor<'_>) -> Result<Branch> {
             "interval models are not supported",
         ));
     }
+
     let mut ahead = cursor.clone();
     let has_no_weight = ahead.eat("true") && matches!(ahead.peek(), ";" | "+")
         || ahead.eat("(") && ahead.identifier().is_some() && ahead.eat("'");
@@ -308,6 +314,7 @@ fn branch(cursor: &mut Cursor<'_>) -> Result<Branch> {
     if !has_no_weight {
         cursor.expect(":")?;
     }
+
     let mut assignments = Vec::new();
     if cursor.eat("true") {
         return Ok(Branch::new(weight, assignments));

@@ -112,6 +112,7 @@ impl NetProperties {
             .constants
             .iter()
             .map(|constant| constant.name.clone());
+
         let constants = constants.into_iter().zip(new_names).collect();
         let has_choice = program.kind == Kind::Ma;
         let model = Exported::Program(program);
@@ -174,6 +175,7 @@ impl MeasureTranslator<'_, '_> {
                 (None, _) => left_out.push(abridged(name.as_ref().unwrap_or(text))),
             }
         }
+
         let declarations: String = self
             .open
             .iter()

@@ -61,6 +61,7 @@ pub(super) fn apply_renamings(
             ));
         }
     }
+
     ensure_room_for_copies(drafts, &positions)?;
     let mut formulas: HashMap<String, Definition> = declarations
         .formulas
@@ -84,6 +85,7 @@ pub(super) fn apply_renamings(
                 format!("`{base}` is itself a renamed module that is not defined before this one"),
             ));
         }
+
         let mut variables = drafts[position].variables.clone();
         let mut commands = drafts[position].module.commands.clone();
         let renamed = |name: &mut String| {
@@ -103,6 +105,7 @@ pub(super) fn apply_renamings(
                 ));
             }
         }
+
         let mut copier = Copier {
             names: &names,
             formulas: &formulas,
@@ -124,6 +127,7 @@ pub(super) fn apply_renamings(
                 .chain(&mut command.action)
                 .for_each(|name| _ = renamed(name));
         }
+
         let known = declarations.formulas.len();
         while let Some(mut formula) = copier.pending.pop() {
             copier.rename(&mut formula.value);
@@ -159,6 +163,7 @@ fn ensure_room_for_copies(
         }
         bytes
     };
+
     let mut sizes = Vec::from_iter(drafts.iter_mut().map(own_size));
     let mut total = 0usize;
     let mut last = Span::default();

@@ -94,6 +94,7 @@ impl<'a> StateList<'a> {
             "{}\n\nmodule states\n  {s} : [0..{last}]{start};\n",
             dialect.keyword()
         );
+
         for (name, tokens) in &self.places {
             emit!(
                 text,
@@ -102,6 +103,7 @@ impl<'a> StateList<'a> {
                 tokens[0]
             );
         }
+
         text += "\n";
         for state in (0..automaton.states()).filter(|&state| !automaton.is_terminal(state)) {
             let has_rates =
@@ -126,6 +128,7 @@ impl<'a> StateList<'a> {
                 emit!(text, "  {action} {s}={state} -> {};\n", updates.join(" + "));
             }
         }
+
         // Storm takes an `ma` without any rate for an MDP.
         if dialect == Kind::Ma
             && automaton
@@ -135,6 +138,7 @@ impl<'a> StateList<'a> {
         {
             text += "  <> false -> 1:true;\n";
         }
+
         text += "endmodule\n";
         if automaton.initial > 1 {
             emit!(text, "\ninit {s}<{} endinit\n", automaton.initial);
@@ -148,6 +152,7 @@ impl<'a> StateList<'a> {
                 condition(s, &ranges(set))
             );
         }
+
         let mut names = identifiers();
         for (name, reward) in &self.rewards {
             self.write_reward(
@@ -197,6 +202,7 @@ impl<'a> StateList<'a> {
                 }
             }
         }
+
         *text += if text.len() == empty {
             "  true : 0;\nendrewards\n"
         } else {
@@ -230,6 +236,7 @@ fn condition(s: &str, ranges: &[(usize, usize)]) -> String {
             condition(s, high)
         );
     }
+
     let test = |&(first, last): &(usize, usize)| {
         if first == last {
             format!("{s}={first}")

@@ -76,6 +76,7 @@ impl Composition {
                 span,
             )
         };
+
         loop {
             let mut labels = BTreeMap::new();
             if cursor.eat("/") {
@@ -119,6 +120,7 @@ pub(super) fn syncs(modules: &[Module], composition: Option<&Composition>) -> Re
             None,
         )
     };
+
     let mut unused: BTreeMap<&str, usize> = modules
         .iter()
         .enumerate()
@@ -131,6 +133,7 @@ pub(super) fn syncs(modules: &[Module], composition: Option<&Composition>) -> Re
                 .hint("use each module once"),
         );
     }
+
     let of_action = |(action, ways): (Option<String>, Vec<_>)| {
         ways.into_iter().map(move |parts| Sync {
             parts,
@@ -178,6 +181,7 @@ fn offers(
                     all.entry(action.clone()).or_default();
                     right.entry(action).or_default();
                 }
+
                 for (action, ways) in right {
                     let is_shared = action.as_ref().is_some_and(|action| {
                         shared.as_ref().is_none_or(|listed| listed.contains(action))

@@ -53,6 +53,7 @@ impl Companions<'_> {
                     .map(|reward| listing.rewards.push(reward))?,
             }
         }
+
         listing.take_built_in_labels();
         if listing.initial.is_empty() {
             self.notes.push(format!(
@@ -72,6 +73,7 @@ impl Companions<'_> {
                 .is_some_and(|rest| rest.trim() == word)
         };
         let mut all = content_lines(source.text(), "//");
+
         // Each label's key on a state's line, and its name.
         let declared: Vec<(&str, &str)> = if all
             .clone()
@@ -97,6 +99,7 @@ impl Companions<'_> {
             "these labels",
             &source.span(0..0),
         )?;
+
         let positions: HashMap<&str, usize> = declared
             .iter()
             .enumerate()
@@ -140,6 +143,7 @@ impl Companions<'_> {
                 inner.split(',').map(str::trim).collect()
             })
         }
+
         let mut all = content_lines(source.text(), "#");
         let names = tuple(source, all.next().unwrap_or(source.text()))?;
         if all.clone().count() != listing.states
@@ -153,6 +157,7 @@ impl Companions<'_> {
                 ),
             ));
         }
+
         let mut columns = vec![(vec![0; listing.states], false); names.len()];
         for line in all {
             let (state, values) = line
@@ -177,6 +182,7 @@ impl Companions<'_> {
                 })?;
             }
         }
+
         for (name, (values, is_bool)) in names.into_iter().zip(columns) {
             let flags = || Column::Flags(set_of(values.len(), |state| values[state] != 0).into());
             listing.variables.push((
@@ -207,6 +213,7 @@ impl Companions<'_> {
             reward.name = title
                 .and_then(|title| title.split('"').nth(1))
                 .map_or(reward.name, str::to_owned);
+
             let mut all =
                 content_lines(source.text(), "#").filter(|line| !line.starts_with("TRANSITIONS"));
             // PRISM's files begin with their sizes, the last of which counts the entries.
@@ -220,6 +227,7 @@ impl Companions<'_> {
                 )
                 .hint("it may be cut off"));
             }
+
             for line in all {
                 let words: Vec<&str> = line.split_whitespace().collect();
                 let (Some(word), true) = (words.last(), words.len() == key_count + 1) else {
@@ -237,6 +245,7 @@ impl Companions<'_> {
                     put(&mut reward.per_state, state as usize, amount);
                     continue;
                 }
+
                 let target =
                     lines::state(source, words[key_count - 1], self.first, listing.states)?;
                 let choice = (key_count == 3)

@@ -105,6 +105,7 @@ fn header<'a>(source: &'a Source, lines: &mut impl Iterator<Item = &'a str>) -> 
             )
         }
     };
+
     Ok(Header {
         kind,
         first,
@@ -140,6 +141,7 @@ fn read_as(input: &Input, forced: Option<Kind>) -> Result<Document> {
         );
         return Err(error.hint("the file may be cut off"));
     }
+
     edges.sort_by_key(|edge| edge.place);
     let choices = || edges.chunk_by(|a, b| a.place == b.place);
     let check = |choice: &[Edge<'_>]| {
@@ -168,6 +170,7 @@ fn read_as(input: &Input, forced: Option<Kind>) -> Result<Document> {
             Kind::Ctmc
         }
     };
+
     let mut listing = ExplicitModel::new(if kind.is_discrete() {
         Time::Discrete
     } else {
@@ -205,6 +208,7 @@ fn read_as(input: &Input, forced: Option<Kind>) -> Result<Document> {
             );
         }
     }
+
     Companions {
         input,
         first: header.first,
@@ -260,6 +264,7 @@ fn edges<'a>(
             }
             (_, [from, rest @ ..]) => ((state(from)?, 0), rest, NONE),
         };
+
         // PRISM's row form writes `value:target` for each branch.
         let paired = rest.iter().take_while(|word| word.contains(':')).count();
         let (pairs, name): (Vec<_>, _) = match rest {
@@ -272,6 +277,7 @@ fn edges<'a>(
                 &rest[paired..],
             ),
         };
+
         if pairs.is_empty() || name.len() > 1 {
             return Err(lines::missing(
                 source,
@@ -279,6 +285,7 @@ fn edges<'a>(
                 "a target, a value and at most an action",
             ));
         }
+
         let action = name.first().map_or(action, |name| actions.number(name));
         for (value, target) in pairs {
             edges.push(Edge {

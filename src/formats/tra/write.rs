@@ -28,6 +28,7 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
         Time::Discrete if automaton.has_choice() => "MDP",
         Time::Discrete => "DTMC",
     };
+
     let branches = |choice| {
         let mut branches = if kind == "CTMC" {
             automaton.branches(choice).collect()
@@ -37,6 +38,7 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
         branches.sort_by_key(|branch| branch.0);
         branches
     };
+
     let mut export = Export::new(
         format!("# Transitions ({kind})\n{}", table(automaton, &branches)),
         Vec::new(),
@@ -47,6 +49,7 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
             .companions
             .push((".sta".to_owned(), valuations(&explored, &chain)));
     }
+
     let mut names = identifiers();
     for (index, (name, reward)) in chain.rewards.iter().enumerate() {
         let stem = if chain.rewards.len() == 1 {
@@ -54,6 +57,7 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
         } else {
             (index + 1).to_string()
         };
+
         // PRISM's reader of these files needs a name.
         let new_name = names.fresh(if name.is_empty() { "reward" } else { name });
         if new_name != *name {
@@ -62,6 +66,7 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
                 index + 1
             ));
         }
+
         let title = format!("# Reward structure \"{new_name}\"");
         export.companions.push((
             format!("{stem}.srew"),
@@ -70,6 +75,7 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
                 state_rewards(automaton, reward)
             ),
         ));
+
         let paid = |choice: usize| {
             let amount = reward
                 .per_choice
@@ -86,6 +92,7 @@ pub fn write(subject: &Subject<'_>) -> Result<Export> {
             format!("{title}\n# Transition rewards\n{}", table(automaton, &paid)),
         ));
     }
+
     let endings: Vec<&str> = export
         .companions
         .iter()
@@ -115,6 +122,7 @@ fn table(automaton: &Automaton, entries: &dyn Fn(usize) -> Vec<(usize, f64)>) ->
                 .count();
         }
     }
+
     let choices = (0..automaton.choice_count())
         .filter(|&choice| automaton.branches(choice).len() > 0)
         .count();
@@ -162,6 +170,7 @@ fn labels(chain: &Chain) -> String {
             }
         )
     };
+
     let declared: Vec<String> = all().map(declare).collect();
     let mut text = format!("# Labels\n{}\n", declared.join(" "));
     for state in 0..automaton.states() {

@@ -204,6 +204,7 @@ impl ConstantInliner {
             );
             return Err(error.hint("simplify the definitions that use each other"));
         }
+
         match &mut expr.form {
             Form::Name(Namespace::Name, name) => match self.definitions.get(name) {
                 Some(definition) => {

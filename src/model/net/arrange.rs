@@ -24,11 +24,13 @@ impl Net {
             .iter()
             .map(|point| point.map(|pixels| pixels as i64))
             .collect();
+
         // Generators put all nodes on one spot.
         if saved.is_empty() || distinct.len() * 4 < saved.len() * 3 {
             self.lay_out();
             return true;
         }
+
         let points = || {
             saved
                 .iter()
@@ -85,6 +87,7 @@ impl Net {
             next[tail].push(head);
             missing[head] += 1;
         }
+
         let is_start = |&node: &usize| {
             missing[node] == 0 || node < places && integer(&self.places[node].initial) != Some(0)
         };
@@ -113,6 +116,7 @@ impl Net {
                 .push_back(head);
             }
         }
+
         // A resource moves up to its first user.
         for node in starts.into_iter().filter(|&node| node < places) {
             columns[node] = next[node]
@@ -142,6 +146,7 @@ impl Net {
                 );
             }
             neighbours.resize(columns.len(), Vec::new());
+
             let route: Vec<usize> = [tail]
                 .into_iter()
                 .chain(first..columns.len())
@@ -153,6 +158,7 @@ impl Net {
             }
             lanes.push(first..columns.len());
         }
+
         let heights = heights(&columns, &neighbours, nodes);
         let top = heights.iter().copied().fold(f64::INFINITY, f64::min);
         let point = |item: usize| {
@@ -189,6 +195,7 @@ fn heights(columns: &[usize], neighbours: &[Vec<usize>], nodes: usize) -> Vec<f6
             } else {
                 members.len() - 1 - step
             };
+
             // The first sweeps look only backwards, which untangles; the last look both ways, which
             // evens out.
             let pulls = |other: &&usize| {
@@ -208,6 +215,7 @@ fn heights(columns: &[usize], neighbours: &[Vec<usize>], nodes: usize) -> Vec<f6
                     item,
                 )
             };
+
             let mut wishes: Vec<(f64, usize)> = members[column].iter().map(wish).collect();
             wishes.sort_by(|a, b| a.0.total_cmp(&b.0));
             members[column] = wishes.iter().map(|wish| wish.1).collect();
@@ -249,6 +257,7 @@ fn stacked(wishes: impl Iterator<Item = (f64, f64)>) -> Vec<f64> {
         }
         blocks.push((total, count));
     }
+
     let shifts = blocks
         .into_iter()
         .flat_map(|(total, count)| std::iter::repeat_n(total / count as f64, count));

@@ -69,6 +69,7 @@ pub(crate) fn lower(
             }
         })
         .collect();
+
     let mut program = Program::new(Kind::Ctmc);
     program.declarations.constants.clone_from(&net.constants);
     let mut lowering = Lowering {
@@ -79,6 +80,7 @@ pub(crate) fn lower(
         program,
         commands: Vec::new(),
     };
+
     for (place, name) in net.places.iter().zip(&names) {
         let capacity = place
             .capacity
@@ -90,6 +92,7 @@ pub(crate) fn lower(
             .variables
             .push(Variable::counter(name.clone(), capacity, Some(initial)));
     }
+
     let arcs = net.arcs_by_transition();
     let firing = |(index, own): (usize, &Vec<usize>)| {
         lowering.firing(index, own.iter().map(|&arc| &net.arcs[arc]))
@@ -305,6 +308,7 @@ impl Lowering<'_> {
                     )],
                 );
             }
+
             if is_zero == Some(true) || group.len() == 1 {
                 let occasion = Occasion::Action(Some(self.net.transitions[index].name.clone()));
                 self.count_firings(
@@ -325,6 +329,7 @@ impl Lowering<'_> {
                 ));
             }
         }
+
         let Some(sum) = join(
             Op::Add,
             weighted.iter().map(|entry| entry.1.clone()).collect(),
@@ -348,6 +353,7 @@ impl Lowering<'_> {
                 firings[index].assignments.clone(),
             )
         };
+
         let conditions = is_free
             .iter()
             .cloned()
@@ -371,6 +377,7 @@ impl Lowering<'_> {
                 .busy_servers
                 .clone()
                 .map_or(rate.clone(), |busy| apply(Op::Mul, [rate.clone(), busy]));
+
             // Storm's dialect has no names for the commands with rates in an `ma`.
             let action = (self.program.kind == Kind::Ctmc).then_some(index);
             let conditions: Vec<Expr> = is_free
@@ -413,6 +420,7 @@ impl Lowering<'_> {
             name: "net".to_owned(),
             commands: std::mem::take(&mut self.commands),
         });
+
         // However a place is spelt, it becomes its variable.
         let mut respell = |expr: &mut Expr| {
             expr.rewrite(&mut |part| {

@@ -21,6 +21,7 @@ pub(crate) fn conflict_sets(net: &Net) -> Vec<usize> {
         };
         by_place[arc.place][role].push(arc.transition);
     }
+
     for (place, [takers, fillers, inhibited]) in net.places.iter().zip(by_place) {
         join(&mut leaders, &takers);
         if !fillers.is_empty() && !inhibited.is_empty() {

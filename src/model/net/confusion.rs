@@ -104,6 +104,7 @@ impl<'a> Detector<'a> {
             return cases;
         }
         self.layout.repack(state, &self.roomy, &mut marking);
+
         let outcome = |&rule: &RuleId| {
             if is_enough(self.work) {
                 None
@@ -122,6 +123,7 @@ impl<'a> Detector<'a> {
             let (opposed, concurrent): (Vec<_>, Vec<_>) =
                 others.partition(|other| clash(first, other));
             self.work += opposed.len() * concurrent.len() / PAIRS_FOR_A_FIRING;
+
             let mut found = Vec::new();
             for lost in opposed.iter().filter(|other| !first.1.enables(other.0)) {
                 found.extend(
@@ -131,6 +133,7 @@ impl<'a> Detector<'a> {
                         .map(|other| (other.0, lost.0, false)),
                 );
             }
+
             let concurrent: Vec<RuleId> = concurrent.iter().map(|other| other.0).collect();
             found.extend(
                 self.new_rival(&first.1, contenders, &concurrent)

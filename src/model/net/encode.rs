@@ -35,6 +35,7 @@ impl<'a> Encoder<'a> {
                 .or_default()
                 .push(arc.multiplicity.clone())
         });
+
         let mut this = Self {
             names: Identifiers::avoiding(net.names()),
             places: net
@@ -48,6 +49,7 @@ impl<'a> Encoder<'a> {
             by_place: vec![Vec::new(); net.places.len()],
             net,
         };
+
         for arc in arcs {
             let Some(weights) = parallel.remove(&key(&arc)) else {
                 continue;
@@ -133,6 +135,7 @@ impl<'a> Encoder<'a> {
             .collect();
         users.sort_unstable();
         users.dedup();
+
         let change = |&transition: &usize| {
             let weight = |kind| self.weight(transition, place, kind);
             let taken = weight(ArcKind::Reset)
@@ -146,6 +149,7 @@ impl<'a> Encoder<'a> {
                 ),
             )
         };
+
         let changes: Vec<(usize, Expr)> = users.iter().map(change).collect();
         let is_plain = |(transition, change): &(usize, Expr)| {
             integer(change).is_some_and(|change| {
@@ -168,6 +172,7 @@ impl<'a> Encoder<'a> {
             }
             return;
         }
+
         for (transition, change) in changes {
             let fits = binary(tokens(&name), Op::Le, minus(capacity.clone(), change));
             if self.weight(transition, place, ArcKind::Output).is_some()
@@ -194,6 +199,7 @@ impl<'a> Encoder<'a> {
         else {
             return false;
         };
+
         let weight = match (op, integer(limit)) {
             (Op::Lt, Some(limit)) => limit,
             (Op::Le, Some(limit)) | (Op::Eq, Some(limit @ 0)) => limit.wrapping_add(1),
@@ -206,6 +212,7 @@ impl<'a> Encoder<'a> {
         else {
             return false;
         };
+
         match self.arcs.get(&(transition, place, ArcKind::Inhibitor)) {
             None => self.add(Arc::new(
                 place,
@@ -239,6 +246,7 @@ impl<'a> Encoder<'a> {
             Some(1) => count.clone(),
             _ => Expr::apply(Op::Floor, vec![binary(count.clone(), Op::Div, weight)]),
         };
+
         let mut limits = match servers {
             Servers::Finite(count) => vec![count.clone()],
             Servers::Infinite => Vec::new(),
@@ -250,6 +258,7 @@ impl<'a> Encoder<'a> {
                 .iter()
                 .map(|(count, weight)| degree(count, (*weight).clone())),
         );
+
         // An arc of weight 0 sets no limit, so it stands for a number that is not below the result.
         let no_limit = limits
             .first()

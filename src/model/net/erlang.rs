@@ -35,6 +35,7 @@ impl Net {
                 is_enabled.clone(),
                 binary(tokens(&counter), Op::Lt, before_last.clone()),
             ]));
+
             // Each gets a priority of its own, so that their order is no choice.
             let timing = Timing::Immediate {
                 weight: Expr::int(1),

@@ -140,6 +140,7 @@ impl ResolvedNet {
                 .entry(place)
                 .or_insert_with(|| mean_tokens(&effects, place, frontier).unwrap_or(f64::INFINITY))
         };
+
         let mut mean = |term: &Term| term.extent(variables, &mut tokens).mean;
         match source {
             RewardSource::Waiting(term) => mean(term),

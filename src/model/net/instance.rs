@@ -130,6 +130,7 @@ impl Net {
             }
             scope.bind(Namespace::Place, name, binding);
         }
+
         for (name, places) in &self.totals {
             let counts = places
                 .iter()
@@ -230,6 +231,7 @@ impl Resolver<'_> {
                 (weight, Some(scope.integer(priority)?), Some(self.int(1)))
             }
         };
+
         let span = weight.span.clone();
         let weight = scope.resolve_as(weight, Type::Real)?;
         if let Some(value) = weight.value() {
@@ -248,6 +250,7 @@ impl Resolver<'_> {
                 .map(|guard| scope.resolve_as(guard, Type::Bool))
                 .transpose()?,
         );
+
         let mut varying = Vec::new();
         for arc in arcs {
             let amount = self.multiplicity(arc)?;

@@ -51,6 +51,7 @@ impl FarkasRow {
                     .collect::<SparseVector>(),
             )
         };
+
         let mut row = FarkasRow {
             weights: combine([&gaining.weights, &losing.weights])?,
             changes: combine([&gaining.changes, &losing.changes])?,
@@ -82,6 +83,7 @@ impl ResolvedNet {
                 }
             }
         }
+
         let row = |(place, changes): (usize, Option<SparseVector>)| {
             Some(FarkasRow {
                 weights: vec![(place, 1)],
@@ -120,6 +122,7 @@ fn eliminate(rows: &mut Vec<FarkasRow>, transitions: usize) -> Option<()> {
                 .filter(|&row| entry(&rows[row].changes, transition).signum() == sign)
                 .collect::<Vec<_>>()
         };
+
         let losing = with_sign(-1);
         let mut combined = Vec::new();
         for gaining in with_sign(1) {

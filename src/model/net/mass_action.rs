@@ -21,6 +21,7 @@ impl Net {
             if transition.law.is_some() || !applies(index) {
                 continue;
             }
+
             let mut taken = BTreeMap::<usize, Vec<Expr>>::new();
             for arc in arcs
                 .iter()
@@ -32,6 +33,7 @@ impl Net {
                     .or_default()
                     .push(arc.multiplicity.clone());
             }
+
             let ways = taken
                 .into_iter()
                 .map(|(place, weights)| ways(tokens(&self.places[place].name), sum(weights)));

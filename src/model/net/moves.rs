@@ -29,6 +29,7 @@ impl ResolvedNet {
             if pairs > MOST_PAIRS {
                 return Ok(Vec::new());
             }
+
             let any_higher = higher
                 .iter()
                 .map(|rule| rule.enabled.clone())
@@ -52,6 +53,7 @@ impl ResolvedNet {
                         Term::apply(Op::And, vec![rule.enabled.clone(), is_free.clone()], span)?;
                     moves.push(describe(rule, guard, !may_mix(&rule) || mixed.len() == 1)?);
                 }
+
                 // Enabling one more member would alter the distribution of the others. This move
                 // stands for that.
                 if !is_free_choice {

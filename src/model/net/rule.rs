@@ -140,6 +140,7 @@ impl<V: Clone> TokenFlow<V> {
             .map(negated)
             .transpose()?,
         );
+
         let kept = if is_reset {
             Vec::new()
         } else {
@@ -162,6 +163,7 @@ impl<V: Clone> TokenFlow<V> {
             self.conditions
                 .push(arithmetic.apply(Op::Ge, vec![tokens, taken.clone()], span)?);
         }
+
         if let Some(capacity) = arithmetic.capacity(place).filter(|_| !given.is_empty()) {
             self.conditions.push(arithmetic.fits(&exchange, capacity)?);
         }

@@ -27,6 +27,7 @@ impl ResolvedProgram {
                 format!("the synchronised commands have more than {MOST_COMMANDS} combinations");
             return Err(Error::limit(message).advise(ENGINE, "try <setting> truncate"));
         }
+
         let mut commands = Vec::new();
         for step in &self.steps {
             for rule in step.joined_rules()? {
@@ -53,6 +54,7 @@ impl ResolvedProgram {
             .iter()
             .map(|(sum, span)| misses_one(sum, span))
             .collect::<Result<_>>()?;
+
         // Two negative factors would pass for a positive weight.
         for Factor { value, what, span } in
             outcome.factors.iter().filter(|_| outcome.factors.len() > 1)
@@ -69,6 +71,7 @@ impl ResolvedProgram {
                 ));
             }
         }
+
         let effect = NetEffect::of(&outcome.updates)?;
         for (variable, clash, span) in effect.clashes {
             let name = &self.variables[variable].name;
@@ -77,6 +80,7 @@ impl ResolvedProgram {
                 Error::at(&span, format!("one step gives `{name}` two values")),
             ));
         }
+
         let lasting = effect
             .values
             .into_iter()

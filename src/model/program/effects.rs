@@ -110,6 +110,7 @@ impl SynchronisedStep {
                 0
             }
         };
+
         for outcome in self.groups[payer]
             .iter_mut()
             .flat_map(|rule| &mut rule.outcomes)

@@ -29,6 +29,7 @@ impl Program {
             }
             new_names
         };
+
         let declarations = &mut self.declarations;
         let labels = rename(
             declarations
@@ -41,6 +42,7 @@ impl Program {
             .constants
             .iter_mut()
             .map(|constant| &mut constant.name);
+
         let formulas = declarations
             .formulas
             .iter_mut()
@@ -79,6 +81,7 @@ impl Program {
                 }
             });
         });
+
         let branches = self
             .modules
             .iter_mut()
@@ -116,6 +119,7 @@ impl Program {
                     .push(command);
             }
         }
+
         let mut renamed = vec![(None, None)];
         for Sync { parts, action } in std::mem::take(&mut self.syncs) {
             if !parts.iter().all(|part| ports.contains_key(part)) {
@@ -135,6 +139,7 @@ impl Program {
             });
             renamed.push((action, Some(new)));
         }
+
         for rewards in &mut self.rewards {
             let copies = |item: &RewardItem| {
                 let actions = renamed

@@ -84,6 +84,7 @@ impl Dynamics for ResolvedProgram {
                 });
             }
         }
+
         Box::new(ProgramGenerator {
             instance: self,
             layout: layout.clone(),
@@ -124,6 +125,7 @@ impl<'a> CompiledOutcome<'a> {
                 varying => this.factors.push(varying),
             }
         }
+
         for write in outcome
             .updates
             .iter()
@@ -140,6 +142,7 @@ impl<'a> CompiledOutcome<'a> {
                 (None, _) => this.writes.push(write),
             }
         }
+
         for (structure, amount, span) in &outcome.payments {
             let slot = rewards.iter().position(|wanted| wanted == structure);
             this.payments
@@ -287,6 +290,7 @@ impl ProgramGenerator<'_> {
                 .evaluate(state)?
                 .inspect(|&amount| out.pay(*slot, weight.times(amount)));
         }
+
         let mut spare = step
             .needs_care
             .then(|| std::mem::take(&mut out.scratch.words));
@@ -305,6 +309,7 @@ impl ProgramGenerator<'_> {
                     .try_for_each(|write| write.apply(state, target).map(drop))?;
             }
         }
+
         for field in self
             .instance
             .transient
@@ -314,6 +319,7 @@ impl ProgramGenerator<'_> {
             target[field.word] =
                 target[field.word] & !field.bits() | state[field.word] & field.bits();
         }
+
         if let Some(spare) = spare {
             out.scratch.words = spare;
         }

@@ -64,6 +64,7 @@ impl ResolvedProgram {
                     .map(|factor| factor.value.ceiling(&self.variables)),
             )
         };
+
         let rate = |step: &SynchronisedStep| match step.is_timed {
             true => product_up(
                 step.groups

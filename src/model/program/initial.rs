@@ -32,6 +32,7 @@ pub(super) fn enumerate(
         .iter()
         .map(|&index| (variables[index].lower, variables[index].upper))
         .collect();
+
     // A conjunct is tested as soon as its last free variable has a value.
     let mut tests = vec![Vec::<Term>::new(); free.len() + 1];
     for conjunct in initial.conjuncts() {
@@ -53,6 +54,7 @@ pub(super) fn enumerate(
                 .min();
         }
     }
+
     let tests: Vec<BoolCode> = tests
         .iter()
         .map(|tests| BoolCode::all(tests, layout))
@@ -83,6 +85,7 @@ pub(super) fn enumerate(
             &mut state,
         )
         .map_err(GeneratorError::Overflow)?;
+
     let mut untried = Vec::new();
     for trial in 1..=MOST_TRIALS {
         if trial % BETWEEN_CHECKS == 0 {
@@ -98,6 +101,7 @@ pub(super) fn enumerate(
                     .into());
             }
         }
+
         if tests[untried.len()].evaluate(&state)? {
             if untried.len() == free.len() {
                 out.extend(&state)
@@ -105,6 +109,7 @@ pub(super) fn enumerate(
                 untried.push(range(untried.len())?)
             }
         }
+
         let value = loop {
             let Some(values) = untried.last_mut() else {
                 return if out.is_empty() {
@@ -118,11 +123,13 @@ pub(super) fn enumerate(
                 None => drop(untried.pop()),
             }
         };
+
         let variable = free[untried.len() - 1];
         if !layout.fields[variable].write(&mut state, value) {
             return Err(GeneratorError::Overflow(Overflow { variable, value }));
         }
     }
+
     let error = Error::limit(format!(
         "finding the initial states takes more than {MOST_TRIALS} trials"
     ))

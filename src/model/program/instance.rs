@@ -51,6 +51,7 @@ impl Program {
             .iter()
             .flat_map(|module| &module.commands)
             .flat_map(|command| &command.branches);
+
         let paid: hashbrown::HashSet<usize> = branches
             .flat_map(|branch| &branch.payments)
             .map(|own| own.0)
@@ -72,6 +73,7 @@ impl Program {
                 per_time: resolved.ok().flatten(),
             });
         }
+
         let (steps, actions) = steps(self, &scope, &mut rewards)?;
         let initial = self.initial.clone().unwrap_or(Expr::bool(true));
         let indices = |test: fn(&super::Variable) -> bool| {
@@ -88,6 +90,7 @@ impl Program {
             initial_span: initial.span,
             steps,
         });
+
         let time = if self.kind.is_discrete() {
             Time::Discrete
         } else {
@@ -118,6 +121,7 @@ impl super::Variable {
             .as_ref()
             .map(|initial| scope.value(initial, self.ty))
             .transpose()?;
+
         let start = initial
             .and_then(|value| value.as_int())
             .or(lower)
@@ -130,6 +134,7 @@ impl super::Variable {
             upper,
             start,
         };
+
         if lower.zip(upper).is_some_and(|(lower, upper)| lower > upper) {
             return Err(Error::at(
                 &self.span,

@@ -43,6 +43,7 @@ fn describe(
             })
             .collect()
     };
+
     let factors = || {
         outcomes
             .iter()

@@ -74,6 +74,7 @@ pub(super) fn steps(
             port[usize::from(command.is_timed())].extend(rule);
         }
     }
+
     let alone = (0..program.modules.len()).map(|module| (vec![(module, None)], None));
     let together = program.syncs.iter().map(|sync| {
         (
@@ -84,6 +85,7 @@ pub(super) fn steps(
             sync.action.as_deref(),
         )
     });
+
     let mut steps = Vec::new();
     let mut actions = Vec::new();
     let mut numbers = BTreeMap::new();
@@ -100,6 +102,7 @@ pub(super) fn steps(
                 .map(|part| ports.get(part).map_or(&[][..], |port| &port[timed]))
                 .collect::<Vec<_>>()
         };
+
         let by_kind = [kinds(0), kinds(1)];
         if parts.len() > 1
             && by_kind
@@ -112,6 +115,7 @@ pub(super) fn steps(
             );
             return Err(Error::input(message).hint("put the delay on a step of its own"));
         }
+
         for (timed, groups) in by_kind
             .into_iter()
             .enumerate()
@@ -124,6 +128,7 @@ pub(super) fn steps(
                     .iter()
                     .filter(|item| item.occasion.includes(name))
                     .collect();
+
                 // A structure that cannot be resolved is refused when it is asked for.
                 if let Ok(Some(amount)) = total(scope, &items) {
                     let outcomes = step.groups[0]
@@ -135,6 +140,7 @@ pub(super) fn steps(
                             .push((index, amount.clone(), items[0].value.span.clone()))
                     });
                 }
+
                 let on_arrival: Vec<_> = rewards
                     .items
                     .iter()
@@ -173,6 +179,7 @@ impl SynchronisedStep {
                     || outcome.updates.iter().any(|update| update.level != 0);
                 own.extend(variables);
             }
+
             needs_care |= !own.is_disjoint(&written);
             written.extend(own);
             match groups
@@ -188,6 +195,7 @@ impl SynchronisedStep {
                 None => groups.push(part.to_vec()),
             }
         }
+
         Ok(Self {
             action,
             is_timed,
@@ -255,6 +263,7 @@ fn rule(scope: &Scope, kind: Kind, command: &Command) -> Result<Option<ResolvedC
             span: span.clone(),
         })
     };
+
     let what = if matches!(command.weight_kind, WeightKind::Rates) {
         "rate"
     } else {
@@ -283,6 +292,7 @@ fn rule(scope: &Scope, kind: Kind, command: &Command) -> Result<Option<ResolvedC
         {
             sums.push((sum.clone(), command.span.clone()));
         }
+
         // A choice of its own is normalised by the automaton; a part of a larger one is not.
         if (kind == Kind::Dtmc || command.is_timed())
             && sum.value().and_then(Value::as_int) != Some(1)
@@ -294,6 +304,7 @@ fn rule(scope: &Scope, kind: Kind, command: &Command) -> Result<Option<ResolvedC
             });
         }
     }
+
     let outcome = |(branch, weight): (&Branch, Factor)| {
         let payment = |(index, amount): &(usize, Expr)| {
             Ok((
@@ -314,6 +325,7 @@ fn rule(scope: &Scope, kind: Kind, command: &Command) -> Result<Option<ResolvedC
             payments: branch.payments.iter().map(payment).collect::<Result<_>>()?,
         })
     };
+
     let outcomes = command
         .branches
         .iter()
@@ -349,6 +361,7 @@ fn update(scope: &Scope, assignment: &Assignment) -> Result<Option<Update>> {
             format!("`{variable}` is not a variable, so it cannot be assigned"),
         ));
     };
+
     let condition = condition
         .as_ref()
         .map(|condition| scope.resolve_as(condition, Type::Bool))
@@ -356,6 +369,7 @@ fn update(scope: &Scope, assignment: &Assignment) -> Result<Option<Update>> {
     if condition.as_ref().and_then(Term::value) == Some(&Value::Bool(false)) {
         return Ok(None);
     }
+
     let value = scope.resolve_as(value, target.ty())?;
     let condition = condition.filter(|condition| condition.value().is_none());
     Ok(Some(Update {

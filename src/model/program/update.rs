@@ -37,6 +37,7 @@ impl<'a> Store<'a> {
             },
             _ => None,
         };
+
         Self {
             update,
             variable,
@@ -75,6 +76,7 @@ impl<'a> Store<'a> {
         {
             return Ok(false);
         }
+
         let value = match &self.source {
             ValueSource::Constant(value) => *value,
             ValueSource::Shifted(shift) => self
@@ -84,6 +86,7 @@ impl<'a> Store<'a> {
                 .ok_or_else(|| self.outside("more than 64 bits"))?,
             ValueSource::Code(code) => code.evaluate(before)?,
         };
+
         if !self.allowed.contains(&value) {
             Err(self.outside(&value.to_string()))
         } else if self.field.write(after, value) {

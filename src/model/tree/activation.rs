@@ -76,6 +76,7 @@ impl FaultTree {
             let module = modules.find(call.3);
             is_active[module] |= module == modules.find(call.0);
         }
+
         let overlap = calls.iter().find(|call| is_active[modules.find(call.3)]);
         let notes = Vec::from_iter(overlap.map(|call| {
             format!(
@@ -105,6 +106,7 @@ impl FaultTree {
                 return Err(refusal(parent, message));
             }
         }
+
         for &(parent, _, _, child) in calls.iter().filter(|call| call.2 == 0) {
             let outer = modules.find(parent);
             is_active[modules.find(child)] |= is_active[outer] || heads[outer].is_none();

@@ -96,6 +96,7 @@ impl<'a> BddBuilder<'a> {
                     at
                 }
             };
+
             let pairs = [0, 1].map(|value| (side(a, first, value), side(b, second, value)));
             if let [Some(low), Some(high)] = pairs.map(|(a, b)| self.look_up(is_and, a, b)) {
                 let result = self.decide(variable, [low, high]);
@@ -145,6 +146,7 @@ impl<'a> BddBuilder<'a> {
                     .for_each(|&next| is_reached[next as usize] = true);
             }
         }
+
         let mut numbers = vec![FALSE, TRUE];
         let mut kept = self.decisions[..2].to_vec();
         for (&Decision { variable, next }, is_reached) in
@@ -187,6 +189,7 @@ impl Diagram {
                 sum.upper += chance.upper * rest.upper;
                 is_possible |= chance.upper > 0.0 && rest.upper > 0.0;
             }
+
             // One for each addition, and one for a product.
             let error = roundings(distribution.len() + 1);
             chances.push(if is_possible {

@@ -35,6 +35,7 @@ impl Tree {
                 start: 0,
             }
         };
+
         let variables = actions.iter().enumerate().map(variable).collect();
         let dynamics = Box::new(machine);
         Ok(System {
@@ -140,6 +141,7 @@ impl Generator for Packed<'_> {
             stepper,
             out,
         };
+
         let is_timed = !expansion.immediate_steps()?;
         if is_timed {
             expansion.delays()?;
@@ -213,6 +215,7 @@ impl Expansion<'_> {
             }
             return Ok(true);
         }
+
         if machine.reductions.stops && is_failed(source[machine.tree.watched[0]]) {
             return Ok(false);
         }
@@ -227,6 +230,7 @@ impl Expansion<'_> {
         {
             return Ok(self.choice(step));
         }
+
         let copies = self.copies;
         let mut has_choice = false;
         for step in due.filter(|step| copies[step.node()] > 0) {
@@ -294,6 +298,7 @@ impl Expansion<'_> {
         {
             return;
         }
+
         // The clock of an event stands still for as long as a restriction keeps it from failing.
         if self.machine.ties[index].is_guarded && !event.is_exponential() {
             self.stepper.cells.copy_from_slice(self.source);
@@ -301,6 +306,7 @@ impl Expansion<'_> {
                 return;
             }
         }
+
         let share = |rate: Option<Weight>, share: Option<Weight>| Some(rate?.times(share?));
         let turn_into = |cell: Cell| {
             move |stepper: &mut Propagator<'_>| {
@@ -318,6 +324,7 @@ impl Expansion<'_> {
             rate = share(rate, numbers.chance[0]);
             next = cell | FALLIBLE;
         }
+
         if cell / PHASE + 1 < event.phases {
             self.branch(index, rate, turn_into(next + PHASE));
             return;

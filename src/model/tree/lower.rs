@@ -40,6 +40,7 @@ impl FaultTree {
         for element in &self.elements {
             tree.nodes.push(self.node(element, scope)?);
         }
+
         let mut is_repaired: Vec<bool> = tree
             .nodes
             .iter()
@@ -81,6 +82,7 @@ impl FaultTree {
                 );
                 trigger = coin;
             }
+
             for &dependent in &element.children[1..] {
                 let runs_on = is_repaired[dependent]
                     || matches!(self.elements[dependent].role, Role::Gate(_));
@@ -93,6 +95,7 @@ impl FaultTree {
                 tree.depend(index, target, Some(trigger), chance.clone());
             }
         }
+
         // Inspections, restrictions and tosses at the start concern the element itself, not its
         // stand-in.
         for node in &mut tree.nodes {
@@ -103,6 +106,7 @@ impl FaultTree {
                 }
             }
         }
+
         let mut tree = tree.extract(
             watched,
             (0..tree.len()).filter(|&node| dropped.get(node) != Some(&true)),
@@ -163,6 +167,7 @@ impl FaultTree {
                 )),
             }
         };
+
         let dormancy = match &attributes.dormancy {
             Some(expr) if is_storm => share(scope, expr, "dormancy factor").map_err(|error| {
                 error.advise(
@@ -173,6 +178,7 @@ impl FaultTree {
             Some(expr) => amount(scope, expr, "dormancy factor")?,
             None => real(i64::from(is_storm)),
         };
+
         let active = rate(&attributes.rate)?;
         let dormant = Value::apply(Op::Mul, &[active.clone(), dormancy]).map_err(Error::input)?;
         Weight::new(dormant.ball(), "dormant rate", &Default::default())?;

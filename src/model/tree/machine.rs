@@ -92,6 +92,7 @@ impl Machine {
             tree.watched.len() == 1 && tree.observation == Observation::FirstFailure;
         ties.iter_mut()
             .for_each(|own| own.is_sensitive |= !reductions.fixes_order);
+
         let mut moves = Vec::new();
         for (index, (node, own)) in tree.nodes.iter().zip(&ties).enumerate() {
             moves.extend(matches!(node.kind, Kind::Dependency(_)).then_some(TreeStep::Fire(index)));
@@ -101,6 +102,7 @@ impl Machine {
                     .then_some(TreeStep::Signal(index)),
             );
         }
+
         let is_caller = |&node: &usize| {
             matches!(
                 tree.nodes[node].gate(),

@@ -94,6 +94,7 @@ impl Cut {
                 sets.join(index, child);
             }
         }
+
         for (index, node) in tree.nodes.iter().enumerate() {
             if let Wake::Module(head) = node.wake
                 && is_below[index]
@@ -102,6 +103,7 @@ impl Cut {
                 sets.join(index, head);
             }
         }
+
         let mut owners: Vec<_> = (0..count)
             .map(|node| is_below[node].then(|| sets.find(node)))
             .collect();
@@ -127,6 +129,7 @@ impl Cut {
                 .map(|&child| sizes[child])
                 .sum::<f64>();
         }
+
         let inputs = |node: usize| {
             if owners[node].is_none() {
                 &tree.nodes[node].children[..]
@@ -174,6 +177,7 @@ impl Cut {
                 .iter()
                 .for_each(|&owner| is_repairable[owner] |= node.repairs() && is_first_failure);
         }
+
         let is_unusable = |owner: usize| outputs[owner] > most_outputs || is_repairable[owner];
         let reads_unusable = |&gate: &usize| {
             let mut owners = self.tree.nodes[gate]
@@ -183,6 +187,7 @@ impl Cut {
             self.owners[gate].is_none() && owners.any(is_unusable)
         };
         let mut gates: Vec<usize> = self.order.iter().copied().filter(reads_unusable).collect();
+
         // The root goes last: once the others have gone, the module may have a single output.
         if gates.len() > 1 || self.tree.nodes[self.root].is_or_and()[0] {
             gates.retain(|&gate| gate != self.root);
@@ -197,6 +202,7 @@ impl Cut {
                 .iter()
                 .for_each(|&owner| members.entry(owner).or_default().push(node));
         }
+
         let mut builder = BddBuilder::new(budget);
         let mut functions = vec![FALSE; self.tree.len()];
         let mut numbers = HashMap::new();
@@ -212,6 +218,7 @@ impl Cut {
                 variables.push((range.clone(), module));
             }
         }
+
         for &gate in self
             .order
             .iter()
@@ -228,6 +235,7 @@ impl Cut {
                 .collect();
             functions[gate] = builder.at_least(needed, &mut inputs)?;
         }
+
         let mut modules: Vec<(Tree, usize)> = numbers.into_iter().collect();
         modules.sort_by_key(|module| module.1);
         let modules = modules.into_iter().map(|module| module.0).collect();
@@ -278,6 +286,7 @@ fn gather(tree: &mut Tree, owners: &mut Vec<Option<usize>>, gate: usize) {
     } else if !is_or && !is_and {
         return;
     }
+
     let name = node.name.clone();
     let wake = node.wake;
     let mut children = node.children.clone();
@@ -286,6 +295,7 @@ fn gather(tree: &mut Tree, owners: &mut Vec<Option<usize>>, gate: usize) {
         .iter()
         .for_each(|&child| _ = first_seen.entry(owners[child]).or_insert(child));
     children.sort_by_key(|&child| owners[child].map_or(child, |_| first_seen[&owners[child]]));
+
     let vote = |count: usize| Kind::Gate(Gate::Vote(if is_or { 1 } else { count }));
     let groups: Vec<&[usize]> = children
         .chunk_by(|&a, &b| owners[a].is_some() && owners[a] == owners[b])

@@ -274,6 +274,7 @@ impl Tree {
                 delays += f64::from(event.phases + u32::from(!is_zero(&event.restored)));
             }
         }
+
         (!self.is_repairable()).then_some(DelayBounds {
             count: delays,
             slowest,
@@ -305,6 +306,7 @@ impl Tree {
                     .map_or(Wake::Always, |&head| Wake::Module(head)),
                 wake => wake,
             };
+
             let children = children.iter().map(|child| numbers[child]).collect();
             Node {
                 name: name.clone(),
@@ -314,6 +316,7 @@ impl Tree {
                 can_stop_time: *can_stop_time,
             }
         };
+
         Self {
             nodes: order.iter().map(renumbered).collect(),
             semantics: self.semantics,
@@ -356,6 +359,7 @@ pub(crate) fn post_order<'a>(
                     }
                 }
             }
+
             let Some((node, position)) = path.last_mut() else {
                 break;
             };

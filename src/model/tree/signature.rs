@@ -58,6 +58,7 @@ impl FaultTree {
             };
             scope.bind(Namespace::Label, &element.name, binding);
         }
+
         scope.bind(
             Namespace::Label,
             FAILED_LABEL,
@@ -70,6 +71,7 @@ impl FaultTree {
             sees_order: false,
             observation: Observation::AllStates,
         };
+
         let actions = self
             .elements
             .iter()

@@ -37,6 +37,7 @@ impl Tree {
             is_plain[node] =
                 !ties[node].is_sensitive && ties[node].parents.iter().all(is_plain_vote);
         }
+
         let sure_link = |dependency: usize| match (
             &self.nodes[dependency].kind,
             &self.nodes[dependency].children[..],
@@ -59,6 +60,7 @@ impl Tree {
         links
             .iter()
             .for_each(|link| edges[link.1].push(link.2 as u32));
+
         let mut cycle = vec![0; self.len()];
         let components =
             SccFinder::new(self.len()).decompose(0..self.len(), |node| edges[node].iter());
@@ -164,6 +166,7 @@ impl Tree {
                 if own.uses > 1 + own.inspections.len() {
                     continue;
                 }
+
                 let module = if let Wake::Module(head) = node.wake {
                     head
                 } else {
@@ -187,6 +190,7 @@ impl Tree {
                 }
             }
         }
+
         self.nodes
             .iter_mut()
             .for_each(|node| node.children.retain(|&child| !is_dropped[child]));

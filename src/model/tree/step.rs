@@ -149,6 +149,7 @@ impl<'a> Propagator<'a> {
                         }),
                 }
         };
+
         (0..self.cells.len())
             .filter(|&node| self.marks[node] & FRESH != 0)
             .any(|node| {
@@ -191,6 +192,7 @@ impl<'a> Propagator<'a> {
                     .iter()
                     .all(|other| other.0 == gate || !wanting.contains(&(other.0 as u32)))
             };
+
             let gates = || wanting.iter().map(|&gate| gate as usize);
             if let Some(gate) = gates().find(is_unopposed) {
                 self.before[gate] = with_memory(
@@ -200,6 +202,7 @@ impl<'a> Propagator<'a> {
                 self.cells.copy_from_slice(self.before);
                 continue;
             }
+
             let is_race = !wanting.is_empty();
             let is_allowed = is_race || !(machine.ties[event].is_guarded && self.is_forbidden());
             self.guarded_race = self
@@ -315,6 +318,7 @@ impl<'a> Propagator<'a> {
         if machine.moves.is_empty() || !machine.reductions.fixes_order {
             return;
         }
+
         // The bound only keeps one step short: what is left becomes a state of its own.
         for _ in 0..machine.moves.len().min(1_000) {
             let has_changed =
@@ -328,6 +332,7 @@ impl<'a> Propagator<'a> {
             if !machine.is_storm {
                 machine.find_active(self.cells, self.active);
             }
+
             let mut due = machine
                 .moves
                 .iter()
@@ -370,6 +375,7 @@ impl<'a> Propagator<'a> {
             self.cells[top] = FAILED;
             return;
         }
+
         if machine.reductions.forgets {
             machine
                 .tree

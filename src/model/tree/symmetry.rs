@@ -91,6 +91,7 @@ impl Tree {
             .for_each(|(node, &colour)| alike.entry(colour).or_default().push(node));
         let mut open: Vec<Vec<usize>> = alike.into_values().collect();
         open.sort_unstable();
+
         let mut classes = Vec::new();
         let mut seen = HashSet::new();
         while let Some(candidates) = open.pop().filter(|_| finder.allowance > 0) {
@@ -107,6 +108,7 @@ impl Tree {
                 .enumerate()
                 .map(|(at, &node)| (node, 1 + at / class.width))
                 .collect();
+
             let mut groups = vec![Vec::new(); 1 + class.nodes.len() / class.width];
             candidates
                 .iter()
@@ -145,6 +147,7 @@ impl<'a> Finder<'a> {
                 links[head].push((TO_MEMBER, 0, index));
             }
         }
+
         let mut is_watched = vec![false; count];
         tree.watched
             .iter()
@@ -167,6 +170,7 @@ impl<'a> Finder<'a> {
                 colours[node] = hash((colours[node], sum));
             }
         }
+
         for own in &mut links {
             own.iter_mut().for_each(|link| link.1 = colours[link.2]);
             own.sort_unstable();
@@ -239,6 +243,7 @@ impl<'a> Finder<'a> {
             }
             done += 1;
         }
+
         let is_symmetry = pairs.iter().all(|&(x, y)| self.is_mapped_onto(x, y));
         pairs.iter().for_each(|&(x, y)| self.image.swap(x, y));
         pairs.sort_unstable();

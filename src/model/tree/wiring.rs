@@ -57,6 +57,7 @@ impl Tree {
                 }
             }
         }
+
         for index in 0..ties.len() {
             if ties[index].claimants.len() == 1 {
                 ties[index].claimants.clear();
@@ -107,6 +108,7 @@ impl Tree {
             self.sees_order || ties[node].can_glitch && self.observation != Observation::TimedStates
         };
         let mut open: Vec<usize> = self.watched.iter().copied().filter(shows_order).collect();
+
         // A dependency may or may not act on a trigger that is failed for no time.
         let follows_glitch =
             |&index: &usize| match (&self.nodes[index].kind, &self.nodes[index].children[..]) {
@@ -114,6 +116,7 @@ impl Tree {
                 _ => false,
             };
         open.extend((0..self.len()).filter(follows_glitch));
+
         let mut is_module: Vec<bool> = self
             .nodes
             .iter()
@@ -136,6 +139,7 @@ impl Tree {
             };
             open.extend(node.children.iter().filter(|_| sees_order));
         }
+
         while let Some(node) = open.pop() {
             if !std::mem::replace(&mut ties[node].is_sensitive, true) {
                 open.extend(self.nodes[node].children.iter().chain(&ties[node].causes));

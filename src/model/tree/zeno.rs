@@ -52,6 +52,7 @@ impl Tree {
         if competitors.is_empty() {
             return Vec::new();
         }
+
         let mut rivals = Sets::new(self.len());
         for pair in ties.iter().flat_map(|child| child.claimants.windows(2)) {
             rivals.join(pair[0].0, pair[1].0);

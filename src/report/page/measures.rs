@@ -89,6 +89,7 @@ fn cell(report: &Report, figure: &Figure, is_time: bool) -> Markup {
                 .unwrap_or(UNITS[4]);
             (unit != own).then(|| format!(" ({} {name})", rounded(amount(unit), 3)))
         });
+
     html! {
         @if has_single_value(figure.bounds, &figure.limit) {
             strong { (rounded(value, 5)) }
@@ -117,6 +118,7 @@ pub(super) fn table(report: &Report, figures: &[&Figure], with_remarks: bool) ->
             .iter()
             .find(|remark| with_remarks && remark.0 == measure)
             .map(|remark| &remark.1);
+
         // A system that stays down has a share of downtime, but no steady state to speak of.
         let is_shown = !own.is_empty() && (remark.is_none() || measure != "unavailability");
         html! {

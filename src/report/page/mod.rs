@@ -117,6 +117,7 @@ fn curves(report: &Report) -> Markup {
             })
             .collect();
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
+
         let mut series = Series {
             name: String::new(),
             points: Vec::new(),
@@ -124,6 +125,7 @@ fn curves(report: &Report) -> Markup {
         points
             .into_iter()
             .for_each(|(time, extent)| series.add(time, extent));
+
         let title = title.to_owned();
         let x_label = report.options.time_unit.map_or("time".to_owned(), |_| {
             format!("time in {}", measures::unit(report, 2.0))
@@ -138,6 +140,7 @@ fn curves(report: &Report) -> Markup {
             .draw()
         })
     };
+
     let plots = [
         ("unreliability", "Unreliability"),
         ("point_unavailability", "Point unavailability"),

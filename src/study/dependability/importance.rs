@@ -28,6 +28,7 @@ pub(super) fn rank_events(job: &Job<'_>, tree: &FaultTree, down: &Formula, repor
         precision: if has_choice { 1e-7 } else { 1e-10 },
         ..*job
     };
+
     let study = ImportanceStudy {
         job,
         tree,

@@ -203,6 +203,7 @@ impl<'a> Measures<'a> {
             }
             return Ok(());
         }
+
         report.derive_from_unavailability();
         report
             .figures
@@ -281,6 +282,7 @@ impl<'a> Measures<'a> {
         {
             return Err(obstacle);
         }
+
         let until_failure = Job {
             is_side_by_side: false,
             ..self.job

@@ -125,6 +125,7 @@ pub(crate) fn report(job: &Job<'_>, options: &ReportOptions) -> Result<Report> {
         }
         Err(error) => return Err(error),
     }
+
     if let Some(tree) = tree {
         report.set_path(path::in_tree(job, &down));
         importance::rank_events(job, tree, &down, &mut report);
@@ -191,6 +192,7 @@ fn blank(job: &Job<'_>, options: ReportOptions) -> Report {
         petrima: env!("CARGO_PKG_VERSION"),
         assumptions: model.document.notes.clone(),
     };
+
     Report {
         figures: Vec::new(),
         remarks: Vec::new(),

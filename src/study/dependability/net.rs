@@ -87,6 +87,7 @@ pub(super) fn add_confusion(
     if confusion.is_empty() {
         return Ok(());
     }
+
     let mut cases: Vec<String> = confusion.into_iter().map(|case| case.explanation).collect();
     cases.dedup();
     let figures = ["mttf", "unavailability", "unreliability"]

@@ -99,6 +99,7 @@ fn search(
         .generator(layout, &[])
         .initial_states(&mut initial, budget)
         .map_err(|_| failure())?;
+
     let start = |state: &[u64]| Arrival {
         state: state.into(),
         cost: 0.0,
@@ -111,6 +112,7 @@ fn search(
         .map(|arrival| arrival.state.clone())
         .zip(0..)
         .collect();
+
     // The bits of a cost that is not negative order like the number.
     let mut queue: BinaryHeap<_> = (0..arrivals.len())
         .map(|number| Reverse((0, number)))
@@ -127,6 +129,7 @@ fn search(
                 "too many other runs are likelier than any that fails",
             ));
         }
+
         budget.check()?;
         let steps: Vec<_> = replay.steps(&state).ok_or_else(failure)?.collect();
         for choice in steps.chunk_by(|a, b| a.choice == b.choice) {

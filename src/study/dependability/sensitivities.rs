@@ -73,6 +73,7 @@ pub(super) fn rank_rates(job: &Job<'_>, whole: &Whole, report: &mut Report) {
             .resolve(&Expr::name(*name))
             .is_ok_and(|term| term.ty() == Type::Real)
     };
+
     let constants: Vec<&str> = scope.constants().into_iter().filter(is_real).collect();
     study.add_constants(&constants, report);
     if space.automaton.time == Time::Continuous {
@@ -130,6 +131,7 @@ fn responses(
             policy,
         })
     };
+
     let of_share = || {
         report
             .headline("unavailability")
@@ -182,6 +184,7 @@ impl SensitivityStudy<'_> {
                 self.add((*name).to_owned(), "constant", elasticities, report);
             }
         }
+
         if constants.len() > affordable {
             report.remark(
                 &["weak_points"],
@@ -229,6 +232,7 @@ impl SensitivityStudy<'_> {
         let mut constants = self.job.model().options.constants.clone();
         constants.retain(|constant| constant.0 != name);
         constants.push((name.to_owned(), format!("{:e}", value * factor)));
+
         let scaled = self
             .job
             .model()

@@ -110,6 +110,7 @@ impl NetInfo {
                 .successors_of(state)
                 .for_each(|&target| parents[target as usize] = state as u32);
         }
+
         let stepper = Stepper::new(instance, &space.layout);
         let inspection = Inspection {
             system,
@@ -119,6 +120,7 @@ impl NetInfo {
             stepper,
             parents,
         };
+
         let (invariants, has_all_invariants) = inspection.invariants();
         Ok(Self {
             places: inspection.bounds(),
@@ -272,6 +274,7 @@ impl Inspection<'_> {
             );
             state = parent;
         }
+
         sequence.reverse();
         let counts = self
             .space

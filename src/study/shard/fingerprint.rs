@@ -86,6 +86,7 @@ impl Fingerprint {
                 .row(index)
                 .for_each(|branch| self.add(branch));
         }
+
         for (name, states) in &listing.labels {
             self.add((name, states.ones().collect::<Vec<_>>()));
         }
@@ -136,6 +137,7 @@ pub(crate) fn fingerprint(
         tree_semantics,
         net,
     } = &model.options;
+
     print.add((
         constants,
         grid,

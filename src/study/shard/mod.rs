@@ -104,6 +104,7 @@ pub(crate) fn check(
         );
         return Err(Error::usage("there is nothing to split into shards").advise(SHARD, advice));
     }
+
     let fingerprint = fingerprint(sweeper, properties)?;
     let notes = &model.document.notes;
     let part = if grid.is_empty() {
@@ -121,6 +122,7 @@ pub(crate) fn check(
             &points::SweepShare::new(grid.len(), &points),
         )
     };
+
     // A part stands for a finished share, so that a job can resume from all the parts that exist.
     if budget.is_interrupted() {
         return Err(Error::limit(format!(

@@ -108,6 +108,7 @@ impl Part {
                 foreign()
             }
         })?;
+
         if json["format"] != FORMAT {
             return Err(foreign());
         } else if let Some(version) = json["version"]
@@ -119,12 +120,14 @@ impl Part {
             );
             return Err(Error::input(message).hint("merge it with the petrima that wrote it"));
         }
+
         let checksum = json["checksum"].take();
         let envelope: Envelope =
             serde_json::from_value(json).map_err(|cause| damaged(name, cause))?;
         if checksum != envelope.checksum() {
             return Err(damaged(name, "its checksum does not match its content"));
         }
+
         let shard = Shard::new(envelope.shard, envelope.shards)
             .map_err(|cause| damaged(name, cause.message()))?;
         Ok(Self {
@@ -255,6 +258,7 @@ fn missing_shards(sorted: &[&Part], count: usize) -> Error {
             all - LISTED
         ),
     };
+
     let advice = format!(
         "run each, as in <setting> {} {OUTPUT} FILE, and name its file too",
         missing[0]

@@ -254,6 +254,7 @@ impl SavedOutcome {
             shortfall,
             method,
         } = self;
+
         let lower: f64 = bounds[0].parse().ok()?;
         let upper: f64 = bounds[1].parse().ok()?;
         let enclosure = Enclosure {
@@ -299,6 +300,7 @@ pub(super) fn merge(parts: &[&Part]) -> Result<Sweep<Results>> {
             ));
         }
     }
+
     points.sort_by_key(|point| point.0);
     if !shape.is_some_and(|(total, _)| points.iter().map(|point| point.0).eq(0..total)) {
         let error = Error::input("these parts do not hold each point of the sweep once");

@@ -44,6 +44,7 @@ impl Grid {
                     "a sweep may have {MOST_POINTS} points at most"
                 )));
             };
+
             let values = (0..=steps)
                 .map(|index| numeral(&(from + step * RBig::from(index))))
                 .collect();

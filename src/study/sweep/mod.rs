@@ -185,6 +185,7 @@ impl Sweeper<'_> {
                 Some(order.len() as u64),
             );
         };
+
         let do_alone = |&point: &usize, budget: &Budget| {
             let workspace = budget.check().and_then(|()| self.workspace(point));
             finish(
@@ -207,6 +208,7 @@ impl Sweeper<'_> {
                     .extend(points),
             },
         });
+
         let mut leftovers: Vec<usize> = leftovers
             .into_inner()
             .unwrap_or_else(PoisonError::into_inner);

@@ -83,6 +83,7 @@ impl<'a> SweptTimes<'a> {
                 notes,
             },
         );
+
         let mut all = Vec::with_capacity(points.len());
         for (&point, positions) in points.iter().zip(positions.chunks(self.asked.len())) {
             let mut results = Results {

@@ -29,6 +29,7 @@ impl Factors {
         for (place, &state) in order.iter().enumerate() {
             position[state as usize] = place;
         }
+
         let mut lower = Rows::default();
         let mut upper = Rows::default();
         let mut scales = vec![0.0; size];
@@ -51,6 +52,7 @@ impl Factors {
             for (target, weight) in system.rows.row(state) {
                 work[position[target]] = weight;
             }
+
             let targets = system.rows.row(state).map(|(target, _)| position[target]);
             let (earlier, later) = pattern.close(row, targets, &upper);
             let mut exit = system.exit(state);
@@ -61,6 +63,7 @@ impl Factors {
                     work[column] += weight * share;
                 }
             }
+
             // What returns to the row itself is a self-loop, which changes no solution.
             work[row] = 0.0;
             let scale = 1.0
@@ -73,6 +76,7 @@ impl Factors {
             lower.push_row(earlier.iter().map(|&column| (column, take(column))));
             upper.push_row(later.iter().map(|&column| (column, take(column) * scale)));
         }
+
         Some(Self {
             order,
             lower,
@@ -177,6 +181,7 @@ impl Pattern {
                 }
             }
         }
+
         self.columns
             .iter()
             .for_each(|&column| self.seen.remove(column as usize));
@@ -206,6 +211,7 @@ mod tests {
                     .chain((state + 1 < size as u32).then_some((state + 1, 1.0))),
             );
         }
+
         let mut exits = vec![0.0; size];
         exits[size - 1] = 1.0;
         let system = LinearSystem {

@@ -93,6 +93,7 @@ impl Krylov {
         };
         let mut residual = vector.to_vec();
         self.preconditioner.forward(system, &mut residual);
+
         let [mut direction, mut image, second, mut work] =
             [(); 4].map(|()| vec![0.0; vector.len()]);
         self.estimate_sizes(
@@ -116,6 +117,7 @@ impl Krylov {
                 .for_each(|(size, drain)| *size = size.max(level * drain));
             sizes[*anchor] = level.max(sizes[*anchor] * system.diagonal(*anchor) * scale);
         }
+
         vector.fill(0.0);
         sizes
             .iter_mut()
@@ -135,6 +137,7 @@ impl Krylov {
             work,
             rho: 0.0,
         };
+
         let mut status = iteration.restart();
         for count in 1..=limit {
             if status != Status::Going || budget.is_spent() {
@@ -258,6 +261,7 @@ impl Iteration<'_> {
             image[s] += work[s];
             slope += f64::from(shadow[s]) * (image[s] * weights[s]);
         }
+
         let alpha = Some(self.rho / slope)
             .filter(|alpha| alpha.is_finite())
             .unwrap_or(1.0);

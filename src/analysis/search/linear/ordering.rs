@@ -66,6 +66,7 @@ impl Ordering {
             );
             starts.push(columns.len());
         }
+
         let search = move || match amd::order(size, &starts, &columns, &amd::Control::default()) {
             Ok((order, _, info)) => Self {
                 order: order.into_iter().map(|state| state as u32).collect(),

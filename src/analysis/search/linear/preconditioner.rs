@@ -32,6 +32,7 @@ impl Preconditioner {
             if system.anchor == Some(state) {
                 continue;
             }
+
             let diagonal = system.diagonal(state);
             let mut pivot = diagonal;
             for (earlier, weight) in rows.entries(range.start..middle) {

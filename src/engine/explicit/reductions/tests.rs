@@ -86,6 +86,7 @@ fn program(dice: &mut Dice) -> Case {
                     (index + dice.pick(&[1, 1, 1, 1, 1, 2, 0])) % 3
                 )
             };
+
             let first = update(dice);
             let second = update(dice);
             let rate = dice.pick(&RATES);
@@ -99,6 +100,7 @@ fn program(dice: &mut Dice) -> Case {
         }
         text = text.replace('#', &own.to_string()) + "endmodule\n";
     }
+
     let items = [
         ("[paid0]", " true : 1 + x1;\n"),
         ("[both]", " true : 0.3;\n"),
@@ -109,6 +111,7 @@ fn program(dice: &mut Dice) -> Case {
         .flat_map(|item| [item.0, item.1])
         .collect();
     text += &format!("rewards\n{items}p1=0 : 2;\nendrewards\n");
+
     let goal = dice.pick(&["p0=2", "g=2", "p0=1 & p1=1", "x0=1"]);
     Case {
         text,
@@ -133,6 +136,7 @@ fn net(dice: &mut Dice) -> Case {
             label("capacity", &capacity)
         );
     }
+
     let priorities = dice.pick(&[[1, 1], [1, 1], [1, 2]]);
     for index in 0..PLACES + dice.below(4) {
         let from = if index < PLACES {
@@ -151,6 +155,7 @@ fn net(dice: &mut Dice) -> Case {
         } else {
             String::new()
         };
+
         let timing = label("timed", &is_timed) + &label("priority", &dice.pick(&priorities));
         text += &format!("<transition id='t{index}'>{rate}{timing}</transition>");
         text += &format!(
@@ -169,6 +174,7 @@ fn net(dice: &mut Dice) -> Case {
             _ => String::new(),
         };
     }
+
     let words = [
         dice.pick(&["P1>0 & P4>0", "P2>0 & P5>0", "P7>0"]),
         "P8=0",
@@ -199,6 +205,7 @@ fn automaton(dice: &mut Dice) -> Case {
                 )
             })
             .collect();
+
         for copy in ["a", "b"] {
             if is_goal != (dice.below(20) == 0) {
                 goals += &format!("{copy}{state}\n");
@@ -225,6 +232,7 @@ fn automaton(dice: &mut Dice) -> Case {
             }
         }
     }
+
     let text = format!("#INITIALS\na0\n#GOALS\n{goals}#TRANSITIONS\n{rows}");
     Case {
         text,
@@ -303,6 +311,7 @@ fn compare(make: fn(&mut Dice) -> Case, cases: usize) -> [usize; 3] {
             },
         )
         .unwrap();
+
         let all_questions = |budget: &Budget| {
             let workspace = read(&text, weights);
             let settings = settings();
@@ -352,6 +361,7 @@ fn minimises_once(model: &Model, goal: &str) {
         let export = model.convert("prism-ma", &options, &settings()).unwrap();
         Model::from_bytes("minimal", export.text(), &ReadOptions::default()).unwrap()
     };
+
     let once = minimised(model, Some(goal));
     let size = |model: &Model| model.info(&settings()).unwrap().size;
     assert_eq!(size(&once), size(&minimised(&once, None)));

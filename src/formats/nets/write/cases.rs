@@ -53,6 +53,7 @@ fn lift(condition: &Expr, fuel: &mut usize) -> Option<Expr> {
                 .collect::<Option<_>>()?,
         ));
     }
+
     let Some([when, then, otherwise]) = split(condition) else {
         return Some(condition.clone());
     };

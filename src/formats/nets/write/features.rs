@@ -46,6 +46,7 @@ impl Conversion {
                 );
             }
         }
+
         if encoder.remove_resets() {
             note("reset arcs: each became an arc that takes all tokens");
         }
@@ -93,6 +94,7 @@ impl Conversion {
                 }
                 _ => {}
             }
+
             if has_guard && target == Target::Pipe {
                 encoder.guard_by_loop(index);
                 note("guards: they became arcs and rates that read the marking");
@@ -154,6 +156,7 @@ impl Conversion {
                     ));
                 }
             }
+
             if let Timing::Immediate { weight, priority } = &mut transition.timing {
                 if integer(weight) == Some(0) {
                     self.notes.add(format!(
@@ -163,6 +166,7 @@ impl Conversion {
                 priorities.push(priority);
             }
         }
+
         // The tools want numbers from 1 up, and only their order matters.
         if priorities
             .iter()
@@ -181,6 +185,7 @@ impl Conversion {
             self.notes
                 .add("the priorities are renumbered from 1, in their order");
         }
+
         if target == Target::Pipe {
             let is_weighted = |arc: &&Arc| {
                 arc.kind == ArcKind::Inhibitor && integer(&arc.multiplicity) != Some(1)
@@ -255,6 +260,7 @@ impl Conversion {
                 &self.net.transitions[arc.transition].name,
             )?;
         }
+
         for transition in &mut self.net.transitions {
             let name = &transition.name;
             match &mut transition.timing {
@@ -296,6 +302,7 @@ impl Conversion {
                     "GreatSPN's measures have no fractions, so a factor is rounded to 64 bits",
                 );
             }
+
             let is_said = stored.property.as_ref().is_ok_and(|measure| {
                 let is_copied = matches!(target, Target::Pnml | Target::Pipe) && !has_changed_names;
                 is_copied || speller.spell_measure(measure).is_some()

@@ -80,6 +80,7 @@ impl Sheet {
             [0.92, -0.85],
             [-0.92, -0.85],
         ];
+
         let spots = SIDES.map(|side| {
             [0, 1].map(|axis| anchor[axis] + side[axis] * (own[axis] + half[axis] + CELL))
         });

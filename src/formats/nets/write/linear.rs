@@ -70,6 +70,7 @@ pub(super) fn weighted_sum(speller: Speller<'_>, measure: &Property) -> Option<W
             ] => Some(average(&mut operators[*index])?),
             _ => return None,
         };
+
         match term {
             None => terms.push((outer, "P{True}".to_owned())),
             Some(Average::Throughput(name)) => terms.push((outer, format!("X{{{name}}}"))),
@@ -124,6 +125,7 @@ fn join(mut terms: Vec<(Summand, String)>) -> Option<WeightedSum> {
         }
         parts.push(term);
     }
+
     Some(WeightedSum {
         text: parts.join(" "),
         is_rounded,

@@ -98,6 +98,7 @@ impl Conversion {
                 "pass <setting> mean if ProM wrote it, or <setting> rate if pm4py did",
             ));
         }
+
         let scope = net.scope(&Overrides::default())?;
         let measures = subject.document.properties.clone();
         let mut this = Self {
@@ -133,6 +134,7 @@ impl Conversion {
             this.fit_timing()?;
             this.freeze_the_unspellable()?;
         }
+
         this.rename()?;
         this.find_reals();
         this.drop_unspellable_measures();
@@ -185,6 +187,7 @@ impl Conversion {
             .iter()
             .map(|constant| constant.name.clone())
             .collect();
+
         let scope = self.scope.clone();
         for expr in self.expressions_mut() {
             expr.rewrite(&mut |part| match &part.form {

@@ -95,6 +95,7 @@ impl Conversion {
             .filter_map(|stored| stored.name.as_deref());
         let mut fresh = Identifiers::avoiding(self.net.names().chain(measure_names));
         reserved(target).for_each(|word| fresh.reserve(word));
+
         // Only TimeNET gives its measures names that an expression could use.
         let measures = self
             .measures
@@ -111,6 +112,7 @@ impl Conversion {
             .constants
             .iter_mut()
             .map(|constant| (Kind::Constant, &mut constant.name));
+
         let transitions = self
             .net
             .transitions
@@ -138,6 +140,7 @@ impl Conversion {
                 renamed.insert((kind, old), name.clone());
             }
         }
+
         let follow = |kind, name: &mut String| {
             if let Some(new) = renamed.get(&(kind, name.clone())) {
                 name.clone_from(new);
@@ -156,6 +159,7 @@ impl Conversion {
             .iter_mut()
             .flat_map(|constant| &mut constant.value)
             .for_each(|expr| expr.rewrite(&mut follow_names));
+
         let measures = self
             .measures
             .iter_mut()

@@ -75,6 +75,7 @@ impl Conversion {
                 );
             }
         }
+
         self.net
             .expressions_mut()
             .into_iter()
@@ -95,10 +96,12 @@ impl Conversion {
                     )
                 })
             };
+
             let faults = measures::expressions_mut(measure)
                 .into_iter()
                 .filter(is_own)
                 .find_map(|expr| scope.resolve(expr).err());
+
             // A formula of our own may use constants from the command line, and is copied as it is.
             if let Some(fault) =
                 faults.filter(|_| !matches!(self.target, Target::Pnml | Target::Pipe))
@@ -141,6 +144,7 @@ impl Conversion {
                     .spell(value)
                     .is_some_and(|text| !text.ends_with(';')),
             };
+
             if !is_kept {
                 definitions.insert(
                     name.clone(),
@@ -155,6 +159,7 @@ impl Conversion {
                 *value = literal;
             }
         }
+
         constants.retain(|constant| !definitions.contains_key(&constant.name));
         let mut inliner = ConstantInliner::new(definitions);
         let values = constants
@@ -201,6 +206,7 @@ impl Conversion {
                     } => Some(count),
                     _ => None,
                 });
+
         let tokens = places
             .iter_mut()
             .flat_map(|place| place.capacity.iter_mut().chain([&mut place.initial]));
@@ -224,6 +230,7 @@ impl Conversion {
                 _ => {}
             }
         }
+
         for constant in constants
             .iter_mut()
             .filter(|constant| counting.contains(&constant.name))
@@ -247,6 +254,7 @@ impl Conversion {
         {
             add_names(&place.initial, &mut names);
         }
+
         let speller = self.speller();
         for measure in self
             .measures
@@ -268,6 +276,7 @@ impl Conversion {
                     .filter(|_| speller.spell_measure(&evaluated).is_some()),
             );
         }
+
         // A constant that is written out takes those in its own value along.
         let values: HashMap<&str, &Expr> = constants
             .iter()
@@ -316,6 +325,7 @@ impl Conversion {
                 false
             });
         }
+
         for transition in &self.net.transitions {
             let (Timing::Exponential { rate: number, .. }
             | Timing::Immediate { weight: number, .. }) = &transition.timing;
@@ -323,6 +333,7 @@ impl Conversion {
                 uses.entry(name.clone()).and_modify(|count| *count -= 1);
             }
         }
+
         uses.into_iter()
             .filter(|entry| entry.1 > 0)
             .map(|entry| entry.0)

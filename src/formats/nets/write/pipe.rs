@@ -38,6 +38,7 @@ pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
         );
         definitions.insert(&*constant.name, value);
     }
+
     for place in &net.places {
         let capacity = place
             .capacity
@@ -54,12 +55,14 @@ pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
                 .with(label("capacity", capacity)),
         );
     }
+
     for transition in &net.transitions {
         objects.push(self::transition(&conversion, transition, &definitions)?);
     }
     for (number, arc) in (1..).zip(&net.arcs) {
         objects.push(self::arc(&conversion, arc, number)?);
     }
+
     // PIPE has no measures, and skips what it does not know.
     objects.extend(ours(properties(&conversion)));
     let element = Tag::new("net")
@@ -133,6 +136,7 @@ fn arc(conversion: &Conversion, arc: &Arc, number: usize) -> Result<Tag> {
     if arc.kind == ArcKind::Output {
         ends.reverse();
     }
+
     let points = ends[0]
         .1
         .into_iter()

@@ -37,6 +37,7 @@ pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
         let node = node("place", id, &place.name, place.position).with_all(label);
         objects.push(node.with_all(ours(formula.into_iter().chain(capacity))));
     }
+
     for (transition, id) in net.transitions.iter().zip(&transitions) {
         objects.push(
             node("transition", id, &transition.name, transition.position)
@@ -52,6 +53,7 @@ pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
             ends,
         ));
     }
+
     let constants = net.constants.iter().map(|constant| {
         let ty = constant
             .ty
@@ -61,6 +63,7 @@ pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
             .set_some("type", ty)
             .set_some("value", constant.value.as_ref())
     });
+
     let element = Tag::new("net")
         .set("id", ids.fresh(conversion.title()))
         .set("type", format!("{STANDARD}/{}", net_type(&net.arcs)))
@@ -156,6 +159,7 @@ fn timing(transition: &Transition) -> Vec<Tag> {
                 .set("servers", count),
         },
     };
+
     let guard = transition
         .guard
         .as_ref()
@@ -180,6 +184,7 @@ fn arc(conversion: &Conversion, arc: &Arc, id: &str, [place, transition]: [&Stri
         ArcKind::Reset => Some("reset"),
         ArcKind::Input | ArcKind::Output => None,
     };
+
     // Each tool knows only one of the two spellings, and takes an arc without it for an ordinary
     // one.
     let kind = kind

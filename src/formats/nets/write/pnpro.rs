@@ -42,6 +42,7 @@ pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
                 .at([(right / UNIT).round() + 8.0, 1.0 + 2.0 * row as f64]),
         );
     }
+
     for place in &net.places {
         let node = Tag::new("place")
             .set("name", &place.name)
@@ -51,6 +52,7 @@ pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
     for transition in &net.transitions {
         nodes.push(self::transition(&conversion, transition)?);
     }
+
     let edges = net
         .arcs
         .iter()
@@ -94,6 +96,7 @@ fn transition(conversion: &Conversion, transition: &Transition) -> Result<Tag> {
             )
         }
     };
+
     Ok(node
         .set("type", kind)
         .set_some(

@@ -41,6 +41,7 @@ pub(super) fn decimal(value: &Value) -> Option<String> {
             Some(places + 1).filter(|&places| places < 340)?,
         );
     }
+
     let digits = format!(
         "{:0>1$}",
         (scaled / ratio.denominator()).to_string(),
@@ -274,6 +275,7 @@ impl<'a> Speller<'a> {
                 .operands(operands, Level::Product)?;
             return Some((sides.join(sign(op)?), Level::Relation));
         }
+
         let [and, or] = [sign(Op::And)?, sign(Op::Or)?].map(|sign| format!(" {sign} "));
         let not = match operators.not[0] {
             word if word.starts_with(char::is_alphabetic) => format!("{word} "),
@@ -309,6 +311,7 @@ impl<'a> Speller<'a> {
         let may_be_negative = operands
             .iter()
             .any(|operand| lower_limit(operand).is_none());
+
         match (op, &parts[..]) {
             (Op::Mod, [a, b]) if may_be_negative && self.dialect().remainder_follows_dividend => {
                 Some(format!("Mod[Mod[{a}, {b}]+({b}), {b}]"))
@@ -334,6 +337,7 @@ impl<'a> Speller<'a> {
         {
             return None;
         }
+
         let parts = self.operands(operands, Level::Atom)?;
         let exceeds = |a: &str, b: &str| {
             is_positive(&if b == "0" {

@@ -36,6 +36,7 @@ pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
         shapes: Vec::new(),
         texts: Vec::new(),
     };
+
     let routes = routes(&net);
     net.arcs
         .iter()
@@ -162,6 +163,7 @@ fn routes(net: &Net) -> Vec<Vec<Point>> {
             ));
             *drawn += 1.0;
         }
+
         let out = heading(start, *bends.first().unwrap_or(&end));
         let back = heading(end, *bends.last().unwrap_or(&start));
         let mut points = [
@@ -238,6 +240,7 @@ impl Drawing {
             });
             path += &format!(" L{before} Q{} {after}", coordinates(corner[1]));
         }
+
         let tip = route[route.len() - 1];
         let back = heading(tip, route[route.len() - 2]);
         let line = Tag::new("path")
@@ -247,6 +250,7 @@ impl Drawing {
             "stroke-dasharray",
             (arc.kind == ArcKind::Reset).then_some("4 3"),
         ));
+
         let barbs = [tip, moved(tip, back, 8.0, 3.0), moved(tip, back, 8.0, -3.0)].map(coordinates);
         self.shapes.push(match arc.kind {
             ArcKind::Inhibitor => circle(moved(tip, back, 4.5, 0.0), 4.0),
@@ -314,6 +318,7 @@ impl Drawing {
             let anchor = middle(route[(route.len() - 1) / 2], route[route.len() / 2]);
             self.label(anchor, [0.0; 2], None, weight);
         }
+
         for transition in &net.transitions {
             let guard = transition.guard.as_ref().map(|guard| format!("[{guard}]"));
             let details = Some(timing_text(transition))
@@ -327,6 +332,7 @@ impl Drawing {
                 details,
             );
         }
+
         for place in &net.places {
             let tokens = Some(place.initial.to_string()).filter(|text| text.chars().count() > 3);
             let capacity = place
@@ -340,6 +346,7 @@ impl Drawing {
                 tokens.into_iter().chain(capacity),
             );
         }
+
         let constants = net.constants.iter().map(|constant| match &constant.value {
             Some(value) => format!("{} = {value}", constant.name),
             None => format!("{} = ?", constant.name),
@@ -379,6 +386,7 @@ impl Drawing {
         };
         let height = lines.len() as f64 * (FONT + 1.0) / 2.0;
         let [x, y] = self.sheet.place(anchor, own, [width, height - 1.0]);
+
         for (row, (text, colour)) in lines.into_iter().enumerate() {
             let baseline = y - height + FONT * 0.85 + row as f64 * (FONT + 1.0);
             self.texts.push(

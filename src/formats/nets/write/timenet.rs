@@ -25,6 +25,7 @@ pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
         let element = Tag::new("place").set("initialMarking", conversion.count(&place.initial)?);
         objects.push(node(element, number, &place.name, place.position));
     }
+
     let mut transitions = Vec::new();
     for (number, transition) in (net.places.len()..).zip(&net.transitions) {
         let (kind, element) = timing(&conversion, transition)?;
@@ -33,6 +34,7 @@ pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
             node(element, number, &transition.name, transition.position),
         ));
     }
+
     transitions.sort_by_key(|transition| transition.0);
     objects.extend(transitions.into_iter().map(|transition| transition.1));
     let mut arcs: Vec<&Arc> = net.arcs.iter().collect();
@@ -54,6 +56,7 @@ pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
             .set("type", "text")
             .with(graphics(position))
     };
+
     for (number, (name, formula)) in (1..).zip(conversion.measure_texts()) {
         let name = name.map_or_else(|| format!("measure{number}"), str::to_owned);
         objects.push(text(
@@ -63,6 +66,7 @@ pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
             objects.len(),
         ));
     }
+
     for constant in &net.constants {
         let value = constant
             .value
@@ -79,6 +83,7 @@ pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
         };
         objects.push(text(element.set("defType", ty), objects.len()));
     }
+
     let root = Tag::new("net")
         .set("id", 0)
         .set("netclass", "eDSPN")
@@ -164,6 +169,7 @@ fn arc(conversion: &Conversion, arc: &Arc, number: usize) -> Result<Tag> {
     } else {
         "arc"
     });
+
     let element = element
         .set("id", id(number))
         .set("fromNode", from)
