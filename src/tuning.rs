@@ -1,4 +1,55 @@
 //! The thresholds that choose between methods. None can change whether a bound holds.
+//!
+//! Unless a comment says otherwise, a figure is the geometric mean of the time of a whole run, as a
+//! multiple of the time at the value given here. It is taken over 30 to 43 public benchmark cases
+//! that read the threshold, side by side on two cores. Differences below 5% are noise, and a single
+//! case varies by up to 50%.
 
+/// The memory in which the explicit engine may try, before truncation has its trial. On the
+/// workstation cluster, 2.2 million states take 134 MB and 0.6 s. With 151 million, the failed
+/// trial adds 1.4 s to the 2.3 s of truncation.
 pub(crate) const EXPLICIT_TRIAL_BYTES: usize = 256 << 20;
+
+/// The states of truncation's trial. This many take 114 MB and 2.3 s on that cluster, which is
+/// about the cost of the explicit trial.
 pub(crate) const TRUNCATE_TRIAL_STATES: usize = 1 << 18;
+
+/// With more jumps, extrapolating by hazard rates is worth its three extra lanes. A tenth: 1.04.
+/// Ten times: 1.09, and 4.9 in the worst case.
+pub(crate) const LONG_MISSION_JUMPS: f64 = 20_000.0;
+
+/// The size of the first likely part of a large chain. A tenth: 1.05. Ten times: 1.16, and 7 in the
+/// worst case.
+pub(crate) const FIRST_LIKELY_STATES: usize = 500;
+
+/// A component up to this size goes to elimination without a try of BiCGSTAB. A tenth: 0.97. Ten
+/// times: 1.11, and 10 in the worst case.
+pub(crate) const ELIMINATE_AT_ONCE_STATES: usize = 300;
+
+/// A smaller automaton keeps its plain immediate steps. A tenth: 0.99. Ten times: 1.00.
+pub(crate) const STATES_WORTH_BYPASSING: usize = 1_000;
+
+/// A longer sum gets a node, rather than a copy for each user. With 1: 1.03. With 12: 1.01.
+pub(crate) const LONGEST_INLINED_SUM: usize = 3;
+
+/// Nodes are sorted by shape within windows that stay in the cache. A tenth: 0.98. Ten times: 0.99.
+pub(crate) const SORTING_WINDOW: usize = 2_048;
+
+/// With choices, a segment of time holds at least this many jumps on average. The gap between the
+/// bounds falls with it, and the sweeps grow. A quarter: 0.98. Four times: 1.04.
+pub(crate) const LEAST_JUMPS_PER_SEGMENT: f64 = 6.0;
+
+/// The least share of a sweep that another thread is given. A tenth: 0.97. Ten times: 0.98.
+pub(crate) const SWEEP_ENTRIES_PER_THREAD: usize = 30_000;
+
+/// With more sweeps ahead, bisimulation is tried first. A tenth: 1.14, and 2.9 in the worst case.
+/// Ten times: 1.08, and 5.2 in the worst case.
+pub(crate) const SWEEPS_WORTH_MINIMISING: f64 = 20_000.0;
+
+/// Beyond this many multiplications for one point of an integral, a tree's modules count as stiff.
+/// Only three small cases read it, and a factor of ten changes none of them.
+pub(crate) const STIFF_MODULE_WORK: f64 = 3e7;
+
+/// The work on a tree's whole automaton that is tried before the integral over its modules. As
+/// above, three small cases read it, and do not change with a factor of ten.
+pub(crate) const WORK_BEFORE_AN_INTEGRAL: usize = 500_000;

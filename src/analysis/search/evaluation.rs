@@ -14,6 +14,7 @@ use crate::{
     analysis::certify::{Candidate, Criterion, Equations},
     budget::Budget,
     numeric::{DoubleDouble, LinearSystem, PackedRows},
+    tuning,
 };
 
 #[derive(Clone, Copy, Debug)]
@@ -28,7 +29,6 @@ pub(super) enum Method {
 impl Method {
     /// The methods to try in turn. Each may cost about as much as all that failed before it.
     pub fn plan(equations: &Equations, budget: &Budget) -> Vec<Method> {
-        const SMALL: usize = 300;
         let entries = equations.rows.columns.len() as f64 * equations.states() as f64
             / equations.rows.len() as f64;
         let anchorings: &[bool] = if equations.criterion == Criterion::Total {
@@ -46,7 +46,7 @@ impl Method {
         };
 
         let mut plan = Vec::new();
-        if equations.states() > SMALL && !budget.is_spent() {
+        if equations.states() > tuning::ELIMINATE_AT_ONCE_STATES && !budget.is_spent() {
             plan.push(Method::Krylov {
                 iterations: 250,
                 is_hasty: true,

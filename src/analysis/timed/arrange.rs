@@ -8,9 +8,7 @@ use super::{
     model::{UniformisedModel, Wanted},
     nodes::{FIRST_TIMED, Node},
 };
-use crate::{automaton::BitSet, numeric::Slices};
-
-const WINDOW: usize = 2_048;
+use crate::{automaton::BitSet, numeric::Slices, tuning};
 
 pub(super) fn arrange(model: UniformisedModel) -> UniformisedModel {
     let mut model = renumbered(model);
@@ -40,7 +38,7 @@ fn renumbered(mut model: UniformisedModel) -> UniformisedModel {
         .filter(|&node| needed.contains(node))
         .collect();
     timed
-        .chunks_mut(WINDOW)
+        .chunks_mut(tuning::SORTING_WINDOW)
         .for_each(|window| window.sort_by_key(|&node| inputs(&model, node).len()));
 
     let mut others: Vec<usize> = (first..model.nodes())
@@ -56,7 +54,7 @@ fn renumbered(mut model: UniformisedModel) -> UniformisedModel {
             )
         };
         level
-            .chunks_mut(WINDOW)
+            .chunks_mut(tuning::SORTING_WINDOW)
             .for_each(|window| window.sort_by_key(shape));
         levels.push(levels.last().unwrap_or(&0) + level.len());
     }

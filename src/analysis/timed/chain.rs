@@ -12,10 +12,8 @@ use super::{
 use crate::{
     budget::Budget,
     numeric::{Ball, Bounds, Poisson, UNIT, roundings},
+    tuning,
 };
-
-/// With more jumps than this, the short cut is worth its three extra lanes.
-const LONG_MISSION: f64 = 20_000.0;
 
 pub(super) struct Uniformisation<'a> {
     pub model: &'a UniformisedModel,
@@ -62,7 +60,7 @@ pub(super) fn solve(
     let mut timeline = vec![vec![Bounds::NON_NEGATIVE; chain.wanted.len()]; times.len()];
     if chain.wanted.is_empty() {
         return timeline;
-    } else if rate * duration.mid <= LONG_MISSION {
+    } else if rate * duration.mid <= tuning::LONG_MISSION_JUMPS {
         narrow(&mut timeline, chain.uniformise(last, times));
     } else {
         chain.long_mission(last, ceiling, &mut timeline);

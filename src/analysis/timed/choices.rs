@@ -7,7 +7,7 @@
 
 use super::{
     Timeline, Tolerances,
-    grid::{LEAST_JUMPS, TimeGrid},
+    grid::TimeGrid,
     model::{Lanes, UniformisedModel, Wanted, underflow},
     monotonicity::Monotonicity,
     nodes::{EARNED, FIRST_TIMED, Node, WON},
@@ -16,6 +16,7 @@ use crate::{
     analysis::Task,
     automaton::Optimum,
     numeric::{Ball, Bounds, OWN_ROUNDING, Poisson, UNIT, roundings},
+    tuning,
 };
 
 const PROPHETIC: usize = 0;
@@ -70,7 +71,7 @@ pub(super) fn solve(
         for segment in grid.segments.iter_mut().filter(|_| time > start) {
             let length = segment.share() * (time - start);
             let poisson = Poisson::new(
-                (rate * length * (1.0 + 2.0 * time_error)).max(LEAST_JUMPS),
+                (rate * length * (1.0 + 2.0 * time_error)).max(tuning::LEAST_JUMPS_PER_SEGMENT),
                 negligible,
             );
             let error =

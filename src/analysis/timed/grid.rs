@@ -1,11 +1,9 @@
 //! The division of a phase into segments, and its refinement where the best choices change.
 
+use crate::tuning;
+
 /// Segment lengths are whole numbers of ticks, so that they add up to the phase exactly.
 const TICKS: u64 = 1 << 52;
-
-/// A segment is uniformised so as to hold at least this many jumps on average. The gap between the
-/// bounds falls with this number and the sweeps grow with it; around here their product is least.
-pub(super) const LEAST_JUMPS: f64 = 6.0;
 
 pub(super) struct Segment {
     ticks: u64,
@@ -34,7 +32,9 @@ impl TimeGrid {
     /// change most when that is near, so the segments there are short.
     pub fn new(jumps: f64, later: f64) -> Self {
         let longest = if later > 0.0 { TICKS } else { TICKS / 4 };
-        let mut ticks = ((TICKS as f64 * later.max(LEAST_JUMPS) / jumps) as u64).clamp(1, longest);
+        let mut ticks = ((TICKS as f64 * later.max(tuning::LEAST_JUMPS_PER_SEGMENT) / jumps)
+            as u64)
+            .clamp(1, longest);
         let mut segments = Vec::new();
         let mut left = TICKS;
         while left > 0 {
@@ -61,7 +61,7 @@ impl TimeGrid {
         // A change just beyond the end of a segment is felt within it.
         let ahead = self.segments.get(index + 1).map_or(0.0, slope);
         let share = self.segments[index].share() / parts as f64;
-        let variance = share * share / (share * self.jumps).max(LEAST_JUMPS);
+        let variance = share * share / (share * self.jumps).max(tuning::LEAST_JUMPS_PER_SEGMENT);
         (slope(&self.segments[index]) + 0.25 * ahead) * variance * self.jumps
     }
 

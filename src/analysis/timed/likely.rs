@@ -10,9 +10,8 @@ use crate::{
     analysis::{Task, search::PathRanking},
     automaton::{Automaton, BitSet, NONE, set_of},
     numeric::{ANY_ROUNDING, Ball, Bounds, PackedRows, Rows, roundings},
+    tuning,
 };
-
-const FIRST_SIZE: usize = 500;
 
 /// The likely states as an automaton. Its last three states stand for all that end a run, worth 0
 /// and worth 1, and for all others.
@@ -181,7 +180,8 @@ pub(super) fn attempt(task: Task<'_>, horizon: &Horizon<'_>, times: &[Ball]) -> 
     const FEW: usize = 64;
     let mut open = BitSet::with_capacity(task.automaton.states());
     horizon.phases.iter().for_each(|phase| open |= phase.open);
-    let is_promising = task.wanted.count_ones(..) <= FEW && open.count_ones(..) >= 4 * FIRST_SIZE;
+    let is_promising =
+        task.wanted.count_ones(..) <= FEW && open.count_ones(..) >= 4 * tuning::FIRST_LIKELY_STATES;
     match is_promising
         .then(|| most_worth(task.automaton, horizon))
         .flatten()
@@ -244,7 +244,7 @@ impl Likely<'_> {
         });
 
         let mut rough = Timeline::new();
-        let mut size = FIRST_SIZE;
+        let mut size = tuning::FIRST_LIKELY_STATES;
         // Until a part has been solved, the value is taken to be as large as it could be.
         let mut tolerated = 0.8 * task.precision;
         while size <= largest && !task.budget.is_spent() {
@@ -266,7 +266,7 @@ impl Likely<'_> {
             let escape = escapes[escapes.len() - 1];
 
             // The first part is cheap, and tells roughly how large the value is.
-            if escape <= tolerated || size == FIRST_SIZE && escape < 0.1 {
+            if escape <= tolerated || size == tuning::FIRST_LIKELY_STATES && escape < 0.1 {
                 let mut timeline = part.solve(local, task.automaton, horizon, times);
                 let excess = self.add_escapes(&mut timeline, &escapes);
                 if timeline

@@ -1,5 +1,6 @@
 //! An automaton arranged for sweeping: timed nodes, then instantaneous ones in dependency order.
 
+use crate::tuning;
 use std::ops::Range;
 
 use rayon::prelude::*;
@@ -53,9 +54,8 @@ pub(in crate::analysis) fn underflow(interval: f64) -> f64 {
 /// Runs `work` on pieces of `items`, each with its offset; on all cores if there is enough to do.
 #[inline]
 fn in_pieces<T: Send>(items: &mut [T], entries_each: usize, work: impl Fn(usize, &mut [T]) + Sync) {
-    /// Handing out less than this many entries costs more than it saves.
-    const PIECE: usize = 30_000;
-    let pieces = (items.len() * (entries_each + 2) / PIECE).min(rayon::current_num_threads());
+    let pieces = (items.len() * (entries_each + 2) / tuning::SWEEP_ENTRIES_PER_THREAD)
+        .min(rayon::current_num_threads());
     if pieces < 2 {
         return work(0, items);
     }

@@ -14,6 +14,7 @@ use super::{
 use crate::{
     automaton::{Automaton, BitSet, NONE, Reward, SccFinder},
     numeric::{Rows, SECOND_ORDER, UNIT, roundings},
+    tuning,
 };
 
 /// A symbol is one of the constant nodes, or a state's number after them.
@@ -23,9 +24,6 @@ pub(super) fn symbol(state: usize) -> u32 {
 
 /// Marks a meaning as the index of a row in `inlined`, not a node.
 const INLINED: u32 = 1 << 31;
-
-/// Longer sums get a node, as copying them to every user would cost more than it saves.
-const LONGEST_INLINED: usize = 3;
 
 struct Reducer<'a> {
     automaton: &'a Automaton,
@@ -190,7 +188,7 @@ impl Reducer<'_> {
             }
         }
         self.meanings[symbol as usize] = match &rows[..distinct] {
-            [row] if (2..=LONGEST_INLINED).contains(&row.len()) => {
+            [row] if (2..=tuning::LONGEST_INLINED_SUM).contains(&row.len()) => {
                 self.inlined.push_row(row.iter().copied());
                 (self.inlined.len() - 1) as u32 | INLINED
             }

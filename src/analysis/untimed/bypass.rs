@@ -8,6 +8,7 @@ use crate::{
     analysis::Task,
     automaton::{Automaton, BitSet, NONE, Reward, set_of},
     numeric::{Bounds, PackedRows, Rows, roundings},
+    tuning,
 };
 
 pub(super) struct Bypass {
@@ -23,7 +24,7 @@ impl Bypass {
         let whole = task.automaton;
         let size = task.automaton.states();
         let is_mostly_vanishing = 2 * whole.timed.count_ones(..) < size;
-        if task.policy.is_some() || size < 1_000 || !is_mostly_vanishing {
+        if task.policy.is_some() || size < tuning::STATES_WORTH_BYPASSING || !is_mostly_vanishing {
             return None;
         }
 

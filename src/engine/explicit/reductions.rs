@@ -12,6 +12,7 @@ use crate::{
     expr::{Expr, Form, Namespace, Op, Term},
     query::{Observed, Plan},
     reduce::{self, InitialPartition, Observables},
+    tuning,
 };
 
 /// The size of the automaton after one more reduction.
@@ -130,7 +131,6 @@ pub(super) fn minimised(
     /// Refinement may visit each branch this often, and one visit costs as much as some tens of
     /// sweeps do.
     const VISITS: usize = 24;
-    const FEWEST_SWEEPS: f64 = 20_000.0;
 
     /// With choices, each expected jump takes many sweeps.
     const SWEEPS_PER_JUMP: f64 = 100.0;
@@ -171,7 +171,7 @@ pub(super) fn minimised(
         } else {
             1.0
         };
-    if sweeps < FEWEST_SWEEPS {
+    if sweeps < tuning::SWEEPS_WORTH_MINIMISING {
         return None;
     }
 

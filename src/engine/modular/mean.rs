@@ -6,6 +6,7 @@ use crate::{
     automaton::Optimum,
     numeric::{Ball, Bounds},
     query::Moment,
+    tuning,
 };
 
 impl Modules<'_> {
@@ -17,11 +18,10 @@ impl Modules<'_> {
 
     /// A product automaton of this many states costs about as much as the integral.
     pub fn states_worth_trying(&self) -> usize {
-        const WORK_FOR_ANY_TREE: usize = 500_000;
         let work = if self.delay_bounds.is_some() {
-            WORK_FOR_ANY_TREE
+            tuning::WORK_BEFORE_AN_INTEGRAL
         } else {
-            20 * WORK_FOR_ANY_TREE
+            20 * tuning::WORK_BEFORE_AN_INTEGRAL
         };
         (work + 2_000 * self.size.transitions.min(1 << 20)) / self.nodes.pow(2).max(500)
     }

@@ -18,10 +18,8 @@ use crate::{
     model::tree::{FaultTree, Observation, Reductions},
     numeric::Bounds,
     query::{FailureMeasure, FailureQuery, Outer, Plan},
+    tuning,
 };
-
-/// Beyond this many multiplications for one point of an integral, the modules count as stiff.
-const STIFF: f64 = 3e7;
 
 /// Rather than sweep stiff modules, a whole automaton of this many states is solved.
 const STATES_IF_STIFF: usize = 2_000_000;
@@ -153,7 +151,7 @@ impl Modular {
             }
             FailureMeasure::MeanTime if modules.can_integrate() => {
                 for (states, sweeping) in [
-                    (modules.states_worth_trying(), STIFF),
+                    (modules.states_worth_trying(), tuning::STIFF_MODULE_WORK),
                     (STATES_IF_STIFF, f64::INFINITY),
                 ] {
                     if let Some(whole) = self.if_small(job, plan, states, size)? {
