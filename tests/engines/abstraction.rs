@@ -20,11 +20,18 @@ fn lumping(partition: &[&str], steps: Option<usize>) -> Settings {
 }
 
 fn ask(model: &Model, property: &str, settings: &Settings) -> Outcome {
-    model
+    let outcome = model
         .check(&[property], settings)
         .unwrap()
         .outcomes
-        .remove(0)
+        .remove(0);
+    let method = if settings.engine == Engine::Abstract {
+        "abstract"
+    } else {
+        "explicit"
+    };
+    assert_eq!(outcome.method(), Some(method));
+    outcome
 }
 
 fn meet(a: Bounds, b: Bounds) -> bool {

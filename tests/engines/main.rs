@@ -1,6 +1,7 @@
 //! The engines for large models, and jobs in shards.
 
 mod abstraction;
+mod chooser;
 #[path = "../common/mod.rs"]
 mod common;
 mod ctmdp;

@@ -21,11 +21,13 @@ fn truncating(max_states: Option<usize>) -> Settings {
 }
 
 fn ask(model: &Model, property: &str, max_states: Option<usize>) -> Outcome {
-    model
+    let outcome = model
         .check(&[property], &truncating(max_states))
         .unwrap()
         .outcomes
-        .remove(0)
+        .remove(0);
+    assert_eq!(outcome.method(), Some("truncate"));
+    outcome
 }
 
 /// The bounds must close around the value, and hold it all along.

@@ -1,6 +1,6 @@
 //! Trees whose whole state space is out of reach.
 
-use petrima::{ErrorKind, Settings};
+use petrima::{ErrorKind, Model, Settings};
 
 use super::{common::*, *};
 
@@ -12,6 +12,19 @@ fn at_most(states: usize) -> Settings {
     let mut settings = Settings::default();
     settings.max_states = Some(states);
     settings
+}
+
+/// As `expect`, where the tree must be solved in modules.
+#[track_caller]
+fn expect_in_modules(model: &Model, cases: &[(&str, f64)]) {
+    for &(property, expected) in cases {
+        let outcome = ask(model, property);
+        assert_eq!(outcome.method(), Some("modular"), "{property}");
+        assert!(
+            holds(outcome.bounds, expected),
+            "{outcome:?} misses {expected}"
+        );
+    }
 }
 
 /// Simpson's rule, on a range beyond which the integrand is negligible.
@@ -64,7 +77,7 @@ fn parts_may_share_a_supply_and_have_two_outputs() {
     let lost = |x: f64| 1.0 - 4.0 * decay(x) + (3.0 + 2.0 * x) * decay(2.0 * x);
     let reliability =
         |time: f64| decay(time) * (1.0 - (0..20).map(|i| lost(rate(i) * time)).product::<f64>());
-    expect(
+    expect_in_modules(
         &model,
         &[
             ("P=? [F<=3 \"failed\"]", 1.0 - reliability(3.0)),
@@ -98,7 +111,7 @@ fn choices_in_the_parts_give_the_extremes_of_the_whole() {
         each(40, |i| format!("G{i}")),
         each(40, part)
     ));
-    expect(
+    expect_in_modules(
         &model,
         &[(MIN_BY_1, 1.0 - decay(1.0)), (MAX_BY_1, 1.0 - decay(1.4))],
     );
@@ -236,7 +249,11 @@ fn stiff_parts_still_give_a_mean_time() {
         each(60, |i| format!("G{i}")),
         each(60, part)
     ));
-    let bounds = ask(&model, MEAN).bounds;
+    let outcome = ask(&model, MEAN);
+
+    // Sweeping such modules would take too long, and symmetry keeps the whole tree small.
+    assert_eq!(outcome.method(), Some("explicit"));
+    let bounds = outcome.bounds;
     let spares: f64 = (1..=60).map(|k| 1e9 / f64::from(k)).sum();
     assert!(
         bounds.lower() <= spares + 1.0 && spares <= bounds.upper(),

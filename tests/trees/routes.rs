@@ -77,7 +77,10 @@ fn answer(question: &str, route: &dyn Fn(&str) -> Result<Vec<Outcome>>) -> Answe
 
 fn check(model: &Model, question: &str, settings: &Settings) -> Answer {
     answer(question, &|property| {
-        Ok(model.check(&[property], settings)?.outcomes)
+        let outcomes = model.check(&[property], settings)?.outcomes;
+        let is_truncated = outcomes[0].method() == Some("truncate");
+        assert_eq!(is_truncated, settings.engine == Engine::Truncate);
+        Ok(outcomes)
     })
 }
 
@@ -241,6 +244,7 @@ fn at_the_end(report: &Report, measure: &str) -> Answer {
 struct Coverage {
     with_choice: usize,
     stopping_time: usize,
+    in_modules: usize,
 }
 
 fn run_trial(tree: &Tree, automaton: &Automaton, dice: &mut Dice, coverage: &mut Coverage) {
@@ -288,6 +292,11 @@ fn run_trial(tree: &Tree, automaton: &Automaton, dice: &mut Dice, coverage: &mut
             .flatten()
             .any(|[min, max]| min.upper() < max.lower()),
     );
+    let at_one = trial
+        .model
+        .check(&["Pmax=? [F[1,1] \"failed\"]"], &settings(|_| {}))
+        .unwrap();
+    coverage.in_modules += usize::from(at_one.outcomes[0].method() == Some("modular"));
     coverage.stopping_time += usize::from(expected.contains(&None));
 }
 
@@ -309,7 +318,7 @@ fn every_route_agrees_with_the_interpreter() {
         run_trial(&tree, &automaton, &mut dice, &mut coverage);
     }
     assert!(
-        coverage.with_choice >= 10 && coverage.stopping_time >= 2,
+        coverage.with_choice >= 10 && coverage.stopping_time >= 2 && coverage.in_modules >= 5,
         "{coverage:?}"
     );
 }
