@@ -53,3 +53,21 @@ pub(crate) const STIFF_MODULE_WORK: f64 = 3e7;
 /// The work on a tree's whole automaton that is tried before the integral over its modules. As
 /// above, three small cases read it, and do not change with a factor of ten.
 pub(crate) const WORK_BEFORE_AN_INTEGRAL: usize = 500_000;
+
+/// If the rows of one race's epochs would take more multiplications, they are unrolled into layers.
+pub(crate) const WORK_BEFORE_UNROLLING: usize = 200_000_000;
+
+/// Epochs with more jumps than this are not unrolled.
+pub(crate) const MOST_LAYERS: usize = 256;
+
+/// The jumps that are told apart under a density. Each takes about a thousand multiplications.
+pub(crate) const MOST_JUMPS_OF_A_DENSITY: usize = 1 << 20;
+
+/// A larger model with clocks is first solved with epochs that are just precise enough for common
+/// events.
+pub(crate) const STATES_WORTH_A_ROUGH_EPOCH: usize = 5_000;
+
+/// The work of the first pass through the renewal equations, in products of a matrix of 8 rows and a
+/// vector, and of the last. Each pass may take eight times as much as the one before.
+pub(crate) const FIRST_RENEWAL_WORK: usize = 4_000_000;
+pub(crate) const MOST_RENEWAL_WORK: usize = 512 * FIRST_RENEWAL_WORK;

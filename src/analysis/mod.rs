@@ -11,6 +11,7 @@ mod adjoint;
 mod certify;
 mod intervals;
 mod positional;
+pub(crate) mod regenerative;
 mod search;
 mod timed;
 mod untimed;

@@ -1,6 +1,7 @@
 //! Markov automata in sparse storage, and the graph algorithms on them.
 
 mod attractor;
+mod clocked;
 mod ends;
 mod giant;
 mod graph;
@@ -10,6 +11,7 @@ mod scc;
 use std::ops::Range;
 
 pub(crate) use attractor::{Policies, Predecessors};
+pub(crate) use clocked::{Epochs, Race, Role};
 pub(crate) use ends::EndComponents;
 pub(crate) use fixedbitset::FixedBitSet as BitSet;
 pub(crate) use graph::Graph;

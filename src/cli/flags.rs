@@ -47,9 +47,9 @@ pub struct OutputFlags {
 #[derive(Args)]
 #[command(next_help_heading = "Precision and limits")]
 pub struct LimitFlags {
-    /// Work until upper - lower <= 2 * PRECISION * value
-    #[arg(long, default_value = "1e-6")]
-    precision: f64,
+    /// Work until upper - lower <= 2 * PRECISION * value [default: 1e-6]
+    #[arg(long)]
+    precision: Option<f64>,
     /// Stop after this long, with the bounds reached so far
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub timeout: Option<Duration>,
@@ -173,7 +173,8 @@ impl From<EngineFlag> for Engine {
 impl LimitFlags {
     pub fn settings(&self) -> Settings {
         let mut settings = Settings::default();
-        settings.precision = self.precision;
+        settings.precision = self.precision.unwrap_or(settings.precision);
+        settings.insists_on_precision = self.precision.is_some();
         settings.timeout = self.timeout;
         settings.max_states = self.max_states;
         settings.threads = self.threads;

@@ -60,6 +60,7 @@ struct Details {
     /// The excerpt and the hints that another process wrote.
     retold: String,
     hints: Vec<Hint>,
+    others: Vec<Error>,
 }
 
 impl Error {
@@ -70,6 +71,7 @@ impl Error {
             span: None,
             retold: String::new(),
             hints: Vec::new(),
+            others: Vec::new(),
         }))
     }
 
@@ -170,6 +172,23 @@ impl Error {
         }
     }
 
+    /// The first of `errors`, with the others attached.
+    pub(crate) fn of_all(errors: Vec<Self>) -> Option<Self> {
+        let mut errors = errors.into_iter();
+        let mut first = errors.next()?;
+        first.0.others.extend(errors);
+        Some(first)
+    }
+
+    pub(crate) fn is_at_same_spot(&self, other: &Self) -> bool {
+        self.0.span.as_ref().map(Span::start) == other.0.span.as_ref().map(Span::start)
+    }
+
+    /// Further errors that were found in the same file. The `Display` form shows them too.
+    pub fn others(&self) -> &[Error] {
+        &self.0.others
+    }
+
     /// The class of the failure.
     pub fn kind(&self) -> ErrorKind {
         self.0.kind
@@ -201,7 +220,11 @@ impl fmt::Display for Error {
         self.0
             .hints
             .iter()
-            .try_for_each(|hint| write!(f, "\n  help: {hint}"))
+            .try_for_each(|hint| write!(f, "\n  help: {hint}"))?;
+        self.0
+            .others
+            .iter()
+            .try_for_each(|other| write!(f, "\nerror: {other}"))
     }
 }
 

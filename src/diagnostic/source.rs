@@ -56,6 +56,10 @@ impl Span {
         self.source.is_some()
     }
 
+    pub fn start(&self) -> usize {
+        self.range.start
+    }
+
     /// From the start of this span to the end of `last`.
     pub fn to(&self, last: &Span) -> Span {
         Span {

@@ -1,5 +1,6 @@
 //! Picks the solvers for some plans. Every question of every study comes through here.
 
+use super::regenerative::Regenerative;
 use super::{
     Answers, Cause, Enclosure, Engine, Job, Outcome, Reply, Settings, Size, Solution, Solver,
     Unsupported, abstraction::Abstract, explicit::Explicit, modular::Modular, truncate::Truncate,
@@ -30,6 +31,7 @@ enum Trial {
 /// [`Engine::Auto`] takes these turns in order, each for the plans that are still open.
 #[rustfmt::skip]
 const TURNS: &[Turn] = &[
+    Turn { solver: &Regenerative,   engine: Engine::Explicit, trial: None },
     Turn { solver: &Modular::USUAL, engine: Engine::Explicit, trial: None },
     Turn { solver: &Explicit, engine: Engine::Explicit, trial: Some(Trial::Bytes(tuning::EXPLICIT_TRIAL_BYTES)) },
     Turn { solver: &Truncate, engine: Engine::Truncate, trial: Some(Trial::States(tuning::TRUNCATE_TRIAL_STATES)) },
@@ -54,8 +56,16 @@ impl Turn {
         settings.engine == Engine::Auto && !self.solver.is_exhaustive()
     }
 
+    fn suits_delays(&self, job: &Job<'_>) -> bool {
+        self.solver.takes_clocks() == job.has_clocks()
+    }
+
     fn supports(&self, job: &Job<'_>, plan: &Plan) -> Result<(), Unsupported> {
-        if job.is_known_too_large && self.solver.is_exhaustive() {
+        if !self.suits_delays(job) {
+            Err(Unsupported::Model(
+                "a model whose delays are all exponential",
+            ))
+        } else if job.is_known_too_large && self.solver.is_exhaustive() {
             Err(Unsupported::Model("a model whose states fit"))
         } else if self.is_fallback(job.settings) && self.solver.prospect(job).is_none() {
             Err(Unsupported::Model("another kind of model"))
@@ -66,6 +76,13 @@ impl Turn {
 
     fn refusal(&self, plan: &Plan, why: Unsupported) -> Error {
         let engine = self.solver.method();
+        if let (true, Unsupported::Question(kind)) = (self.solver.takes_clocks(), why) {
+            let message = format!(
+                "with delays that are not exponential, `{}` cannot be answered: it is {kind}",
+                abridged(&plan.title().text)
+            );
+            return Error::input(message).hint(format!("ask for {}", self.solver.scope()));
+        }
         let error = Error::input(match why {
             Unsupported::Model(needed) => format!("{ENGINE} {engine} needs {needed}"),
             Unsupported::Question(kind) => {
@@ -107,7 +124,7 @@ pub(crate) fn supports(job: &Job<'_>, plan: &Plan) -> bool {
 /// Fails where [`answer`] would before it explores anything.
 pub(crate) fn vet(job: &Job<'_>, plans: &[Plan]) -> Result<()> {
     if let Some(plan) = plans.iter().find(|plan| !supports(job, plan))
-        && let Some(turn) = allowed_turns(job.settings).last()
+        && let Some(turn) = allowed_turns(job.settings).max_by_key(|turn| turn.suits_delays(job))
     {
         turn.supports(job, plan)
             .map_err(|why| turn.refusal(plan, why))?;
@@ -179,7 +196,9 @@ impl<'a> Chooser<'a> {
         if turn.trial.is_some() {
             let trials = || TURNS.iter().filter(|own| own.trial.is_some());
             let suits = |index: usize| {
-                trials().all(|own| own.solver.supports(job, &self.plans[index]).is_ok())
+                trials().all(|own| {
+                    own.suits_delays(job) && own.solver.supports(job, &self.plans[index]).is_ok()
+                })
             };
             if !self.open().all(suits) {
                 return Vec::new();
@@ -304,9 +323,11 @@ impl<'a> Chooser<'a> {
                 error.hint("ask one question at a time: the search then stops at that one's goal");
         }
 
-        let untried = TURNS
-            .iter()
-            .filter(|turn| turn.trial.is_none() && !self.tried.contains(&turn.solver.method()));
+        let untried = TURNS.iter().filter(|turn| {
+            turn.trial.is_none()
+                && turn.suits_delays(job)
+                && !self.tried.contains(&turn.solver.method())
+        });
         for (position, (solver, prospect)) in untried
             .filter_map(|turn| Some((turn.solver, turn.solver.prospect(job)?)))
             .enumerate()

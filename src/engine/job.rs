@@ -98,6 +98,11 @@ impl<'a> Job<'a> {
         &self.workspace.system
     }
 
+    /// Whether the model has a delay that is not exponential.
+    pub fn has_clocks(&self) -> bool {
+        !self.system().clocks.is_empty()
+    }
+
     pub fn viewer(&self) -> Viewer<'a> {
         Viewer {
             model: self.model(),

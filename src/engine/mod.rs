@@ -8,6 +8,7 @@ mod exploration;
 mod job;
 mod modular;
 mod outcome;
+mod regenerative;
 mod settings;
 mod shortfall;
 mod truncate;
@@ -35,6 +36,11 @@ trait Solver: Sync {
 
     /// Whether it takes in every state that matters, so that no other solver would get closer.
     fn is_exhaustive(&self) -> bool;
+
+    /// Whether it is for the models whose delays are not all exponential, or for the others.
+    fn takes_clocks(&self) -> bool {
+        false
+    }
 
     /// Tells, without exploring, whether it can answer `plan`.
     fn supports(&self, job: &Job<'_>, plan: &Plan) -> Result<(), Unsupported>;

@@ -115,7 +115,7 @@ impl Outcome {
         self.shortfall
     }
 
-    /// What found the bounds: `explicit`, `modular`, `truncate` or `abstract`. Later releases may
+    /// What found the bounds: `explicit`, `modular`, `regenerative`, `truncate` or `abstract`. Later releases may
     /// add others. It is `None` if that is not known, or if no method got as far as any bounds.
     pub fn method(&self) -> Option<&str> {
         self.method.as_deref()

@@ -15,6 +15,8 @@ use crate::{
 /// Enough for the deepest expression allowed, even without optimisation.
 const STACK_BYTES: usize = 32 << 20;
 
+const DEFAULT_PRECISION: f64 = 1e-6;
+
 /// How a model's states are handled. Every engine's bounds contain the true value.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -38,6 +40,9 @@ pub enum Engine {
 pub struct Settings {
     /// Work goes on until `upper - lower <= 2 * precision * value`. The default is `1e-6`.
     pub precision: f64,
+    /// With delays that are not exponential, a question with a time bound may be answered to `1e-4` if the
+    /// default precision is out of reach. Setting this makes that a shortfall, as any other precision does.
+    pub insists_on_precision: bool,
     /// When this much time has passed, the bounds reached so far are returned.
     pub timeout: Option<Duration>,
     /// The moment from which the timeout counts, so that several calls can share one. By default it
@@ -66,7 +71,8 @@ pub struct Settings {
 impl Default for Settings {
     fn default() -> Self {
         Self {
-            precision: 1e-6,
+            precision: DEFAULT_PRECISION,
+            insists_on_precision: false,
             timeout: None,
             start: None,
             max_states: None,
@@ -126,6 +132,7 @@ impl Settings {
             engine,
             partition,
             bisimulation_steps,
+            insists_on_precision: _,
             threads: _,
             start: _,
             interrupt: _,
@@ -141,6 +148,10 @@ impl Settings {
             partition,
             bisimulation_steps,
         )
+    }
+
+    pub(crate) fn binds_precision(&self) -> bool {
+        self.insists_on_precision || self.precision != DEFAULT_PRECISION
     }
 
     pub(crate) fn fixes_partition(&self) -> bool {

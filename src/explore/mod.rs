@@ -4,6 +4,7 @@
 //! numbers of a sequential search, whatever the number of threads.
 
 mod builder;
+mod clocks;
 mod command;
 mod on_the_fly;
 mod ranking;
@@ -17,6 +18,7 @@ mod weight;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
+pub(crate) use clocks::{Clock, ClockedSpace, Clockwork, explore_clocked};
 pub(crate) use command::SymbolicCommand;
 pub(crate) use on_the_fly::OnTheFlyReductions;
 use rayon::prelude::*;
@@ -69,6 +71,7 @@ pub(crate) struct Request {
 }
 
 pub(crate) fn explore(system: &System, request: &Request, budget: &Budget) -> Result<StateSpace> {
+    system.require_markov("this")?;
     let mut layout = Layout::new(&system.variables);
     let mut builder = Builder::new(layout.words, request);
     let mut initial = 0;

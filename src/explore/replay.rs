@@ -31,7 +31,7 @@ impl<'a> Replay<'a> {
     /// `None` if the generator fails in this state.
     pub fn steps(&mut self, state: &[u64]) -> Option<impl Iterator<Item = Step<'_>>> {
         self.out.clear();
-        self.out.branch_actions.get_or_insert_default().clear();
+        self.out.branch_actions.get_or_insert_default();
         self.generator.successors(state, &mut self.out).ok()?;
         let out = &self.out;
         let branches = out

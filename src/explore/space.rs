@@ -212,7 +212,21 @@ impl StateSpace {
     /// One for each firing of an action that was not counted while exploring. The space must be
     /// unreduced.
     pub fn firings_of(&self, system: &System, action: u32) -> Reward {
-        let firings = &self.firings.get_or_init(|| self.replay_firings(system))[action as usize];
+        self.counted(&self.firings.get_or_init(|| self.replay_firings(system))[action as usize])
+    }
+
+    /// The same for the firings of all actions.
+    pub fn all_firings(&self, system: &System) -> Reward {
+        let mut firings = self
+            .firings
+            .get_or_init(|| self.replay_firings(system))
+            .concat();
+        firings.sort_by_key(|firing| firing.0);
+        self.counted(&firings)
+    }
+
+    /// `firings` are sorted by their choices.
+    fn counted(&self, firings: &[(u32, f64)]) -> Reward {
         let mut per_choice = vec![0.0; self.automaton.choice_count()];
         firings
             .iter()

@@ -45,7 +45,43 @@ pub(super) enum Kind {
     Stopped,
 }
 
+/// How much a [`Successors`] held between two states.
+#[derive(Clone, Copy)]
+pub(super) struct Mark {
+    pub choices: usize,
+    pub branches: usize,
+    words: usize,
+}
+
 impl Successors {
+    pub(super) fn mark(&self) -> Mark {
+        Mark {
+            choices: self.choices.len(),
+            branches: self.weights.len(),
+            words: self.targets.len(),
+        }
+    }
+
+    /// Forgets all that was added since the mark.
+    pub(super) fn roll_back(&mut self, mark: Mark) {
+        self.targets.truncate(mark.words);
+        self.weights.truncate(mark.branches);
+        self.branch_actions
+            .iter_mut()
+            .for_each(|own| own.truncate(mark.branches));
+        self.choices.truncate(mark.choices);
+        self.payments.truncate(mark.choices * self.slots);
+        self.payments.resize((mark.choices + 1) * self.slots, 0.0);
+    }
+
+    /// Lets further branches join the last choice, if one was added since the mark.
+    pub(super) fn reopen_choice(&mut self, mark: Mark) {
+        if self.choices.len() > mark.choices {
+            self.action = self.choices.pop().map(|choice| choice.1);
+            self.payments.truncate(self.payments.len() - self.slots);
+        }
+    }
+
     pub(super) fn new(rewards: usize, counted: &[u32]) -> Self {
         let slots = rewards + counted.len();
         let counted = counted.iter().copied().zip(rewards..).collect();
@@ -60,6 +96,7 @@ impl Successors {
     pub(super) fn clear(&mut self) {
         self.targets.clear();
         self.weights.clear();
+        self.branch_actions.iter_mut().for_each(Vec::clear);
         self.choices.clear();
         self.states.clear();
         self.payments.clear();

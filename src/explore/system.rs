@@ -1,6 +1,6 @@
 //! What a front end provides: a signature, and the successors of a packed state.
 
-use super::{Successors, SymbolicCommand};
+use super::{Clock, Clockwork, Successors, SymbolicCommand};
 use crate::{
     automaton::Time,
     budget::Budget,
@@ -18,9 +18,12 @@ pub(crate) struct System {
     /// The names of transitions or actions, by the index that a [`Generator`] reports.
     pub actions: Vec<String>,
     pub rewards: Vec<RewardStructure>,
+    /// Empty for a Markov model. Otherwise only [`Dynamics::clockwork`] gives the model's steps.
+    pub clocks: Vec<Clock>,
     pub dynamics: Box<dyn Dynamics>,
 }
 
+#[derive(Clone)]
 pub(crate) struct RewardStructure {
     pub name: String,
     /// Earned for each unit of time, as a function of the state.
@@ -35,6 +38,15 @@ pub(crate) trait Dynamics: Send + Sync {
     /// Compiles the model for states in `layout`. The generator pays the reward structure
     /// `rewards[slot]` to `slot`.
     fn generator<'a>(&'a self, layout: &Layout, rewards: &[usize]) -> Box<dyn Generator + 'a>;
+
+    /// The same for a model with clocks. The layout may have fields beyond the model's own.
+    fn clockwork<'a>(
+        &'a self,
+        _layout: &Layout,
+        _rewards: &[usize],
+    ) -> Option<Box<dyn Clockwork + 'a>> {
+        None
+    }
 
     /// All the model's steps, for the reductions to read. With none, nothing is reduced.
     fn moves(&self) -> Vec<Move> {

@@ -201,6 +201,10 @@ impl<'a> Cursor<'a> {
         }
     }
 
+    pub fn last_token(&self) -> Span {
+        self.span_of(self.last)
+    }
+
     /// The span from `start` to the end of the last token taken.
     pub fn since(&self, start: &Span) -> Span {
         start.to(&self.span_of(self.last))

@@ -1,6 +1,8 @@
 //! The constants, formulas and labels that models and property files both declare.
 
-use super::{Binding, Constant, Cursor, Expr, Grammar, Namespace, Overrides, Plain, Scope, Type};
+use super::{
+    Binding, Constant, Cursor, Expr, Families, Grammar, Namespace, Overrides, Scope, Type,
+};
 use crate::diagnostic::{Result, Span};
 
 #[derive(Clone, Debug)]
@@ -46,7 +48,7 @@ impl Declarations {
 
             let definition = Definition {
                 name,
-                value: Plain.expression(cursor)?,
+                value: Families.expression(cursor)?,
                 span,
             };
             if keyword == "label" {
@@ -77,7 +79,7 @@ impl Declarations {
                 .to_owned();
             let value = cursor
                 .eat("=")
-                .then(|| Plain.expression(cursor))
+                .then(|| Families.expression(cursor))
                 .transpose()?;
             self.constants.push(Constant {
                 name,

@@ -74,6 +74,12 @@ pub(crate) enum Op {
     Atan,
     Factorial,
     Binomial,
+    /// A name, then its indices. This and the next three are written out before they are resolved.
+    Indexed,
+    /// The name of an index, the ends of its range, and the body.
+    SumOver,
+    ForAll,
+    Exists,
 }
 
 const FUNCTIONS: [(&str, Op); 22] = [

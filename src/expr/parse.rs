@@ -24,6 +24,11 @@ pub(crate) trait Grammar: Sized {
         climb(self, cursor, Level::Sum)
     }
 
+    /// A number, a name, a call or an expression in brackets.
+    fn atom(&mut self, cursor: &mut Cursor<'_>) -> Result<Expr> {
+        climb(self, cursor, Level::Atom)
+    }
+
     /// Expressions between commas, and the `closing` sign.
     fn list(&mut self, cursor: &mut Cursor<'_>, closing: &str) -> Result<Vec<Expr>> {
         let mut items = vec![self.expression(cursor)?];

@@ -93,6 +93,17 @@ fn write_operand(f: &mut fmt::Formatter<'_>, expr: &Expr, outer: Level) -> fmt::
     }
 }
 
+impl Expr {
+    /// The text, in brackets unless it can stand in a sum.
+    pub fn as_operand(&self) -> String {
+        if level(self) >= Level::Sum {
+            self.to_string()
+        } else {
+            format!("({self})")
+        }
+    }
+}
+
 impl fmt::Display for Expr {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (op, operands) = match &self.form {
@@ -106,6 +117,18 @@ impl fmt::Display for Expr {
             Form::Foreign(_) => return f.write_str(self.span.text()),
             Form::Apply(op, operands) => (*op, operands),
         };
+
+        if op == Op::Indexed {
+            let indices: Vec<String> = operands[1..].iter().map(Expr::to_string).collect();
+            return write!(f, "{}[{}]", operands[0], indices.join(","));
+        } else if let (Some(fold), [index, from, to, body]) = (op.fold_name(), &operands[..]) {
+            return write!(
+                f,
+                "{fold}({index} in {}..{}, {body})",
+                from.as_operand(),
+                to.as_operand()
+            );
+        }
 
         let own = level(self);
         match own {

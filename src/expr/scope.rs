@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use hashbrown::HashMap;
 
-use super::{Expr, Form, MAX_DEPTH, Term, Type, Value};
+use super::{Expr, Form, MAX_DEPTH, Term, Type, Unfolder, Value};
 use crate::diagnostic::{Error, Result, Span, abridged, setting::CONSTANTS};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -135,6 +135,9 @@ impl Scope {
                 &expr.span,
                 "a probabilistic operator cannot be used here",
             )),
+            Form::Apply(op, _) if op.is_of_family() => {
+                self.resolve_within(&Unfolder::new(self).unfolded(expr)?, depth + 1, trail)
+            }
             Form::Apply(op, operands) => {
                 let terms = operands
                     .iter()

@@ -207,6 +207,12 @@ pub(crate) fn read(input: &Input, options: &ReadOptions) -> Result<(&'static str
     Ok((name, document))
 }
 
+/// Whether this is a format that can be written, and not one for nets.
+pub(crate) fn holds_automata(name: &str) -> bool {
+    let is_it = |format: Format| format.name == name && format.can_write();
+    Format::all().any(is_it) && !nets::FORMATS.iter().copied().any(is_it)
+}
+
 pub(crate) fn write(name: &str, subject: &Subject<'_>) -> Result<Export> {
     let writer = Format::all()
         .find(|format| format.name == name)

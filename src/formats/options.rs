@@ -36,7 +36,7 @@ pub struct ReadOptions {
 pub struct WriteOptions {
     /// A condition on states, to be written as the label `"goal"`.
     pub goal: Option<String>,
-    /// Leave out what a net format cannot express, rather than fail.
+    /// Leave out or approximate what the format cannot express, rather than fail.
     pub lossy: bool,
     /// Merge the states that no label or reward tells apart.
     pub minimizes: bool,

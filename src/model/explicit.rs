@@ -228,6 +228,7 @@ impl ExplicitModel {
             scope,
             actions: self.actions.clone(),
             rewards,
+            clocks: Vec::new(),
             dynamics,
         }
     }

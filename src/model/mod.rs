@@ -67,10 +67,9 @@ impl Content {
     /// program.
     pub fn is_written_as_ctmc(&self) -> bool {
         match self {
-            Self::Net(net) => net
-                .transitions
-                .iter()
-                .all(|own| matches!(own.timing, Timing::Exponential { .. })),
+            Self::Net(net) => net.transitions.iter().all(|own| {
+                matches!(own.timing, Timing::Exponential { .. }) && own.clocked().is_none()
+            }),
             Self::Program(program) => program.kind == Kind::Ctmc,
             Self::Explicit(_) | Self::Tree(_) => false,
         }

@@ -70,6 +70,15 @@ impl Ball {
             .flatten()
     }
 
+    /// At least the size of the true number.
+    pub fn magnitude(self) -> f64 {
+        (self.mid.abs() + self.radius) * INFLATE
+    }
+
+    pub fn minus(self, other: Self) -> Self {
+        self.plus(other.negated())
+    }
+
     pub fn negated(self) -> Self {
         Self {
             mid: 0.0 - self.mid,

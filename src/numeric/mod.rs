@@ -3,10 +3,13 @@
 mod ball;
 mod bounds;
 pub(crate) mod decimal;
+pub(crate) mod distribution;
 mod double_double;
 mod interned;
+mod legendre;
 mod linear;
 mod poisson;
+mod real;
 mod rounding;
 mod slices;
 mod weights;
@@ -15,8 +18,10 @@ pub(crate) use ball::Ball;
 pub use bounds::Bounds;
 pub(crate) use double_double::DoubleDouble;
 pub(crate) use interned::InternedWeights;
+pub(crate) use legendre::{GAUSS_ERROR, Gauss, NODES, legendre};
 pub(crate) use linear::{LinearSystem, PackedRows, Rows, Sparse};
 pub(crate) use poisson::Poisson;
+pub(crate) use real::Real;
 pub(crate) use rounding::{
     ANY_ROUNDING, LIBRARY_ERROR, NUMERAL_ERROR, OWN_ROUNDING, SECOND_ORDER, TINY, UNIT, compound,
     roundings,

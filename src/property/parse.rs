@@ -3,7 +3,7 @@
 use super::{Accrual, Measure, Operator, Property, RewardName, Summary, Window};
 use crate::{
     diagnostic::{Error, Result, Source, setting::PROPERTY_FILE},
-    expr::{Cursor, Expr, Grammar, Op, Plain},
+    expr::{Cursor, Expr, Families, Grammar, Op, Plain},
 };
 
 /// A path is parsed twice if it starts with `F`, `G` or `X`, so operators may not nest without end.
@@ -151,12 +151,18 @@ fn reward_name(cursor: &mut Cursor<'_>) -> Result<RewardName> {
     let mut ahead = cursor.clone();
     if ahead.eat("throughput") && ahead.eat("(") {
         *cursor = ahead;
-        let name = cursor.identifier().or_else(|| cursor.quoted());
+        let name = match Families.operand(cursor)? {
+            Some(indexed) => Some(indexed.to_string()),
+            None => cursor
+                .identifier()
+                .or_else(|| cursor.quoted())
+                .map(str::to_owned),
+        };
         let name = name.ok_or_else(|| cursor.expected("the name of a transition"))?;
         cursor.expect(")")?;
-        return Ok(RewardName::Throughput(name.to_owned()));
+        return Ok(RewardName::Throughput(name));
     }
-    Plain.expression(cursor).map(RewardName::Expression)
+    Families.expression(cursor).map(RewardName::Expression)
 }
 
 fn window(cursor: &mut Cursor<'_>) -> Result<Window> {
@@ -209,7 +215,9 @@ impl Grammar for Properties {
             }
             (Some("multi"), "(") => return Err(unsupported(cursor, "multi-objective queries are")),
             (Some("quantile"), "(") => return Err(unsupported(cursor, "quantiles are")),
-            (Some("A" | "E"), "[") => {
+            (Some("A" | "E"), "[")
+                if !matches!(Families.operand(&mut cursor.clone()), Ok(Some(_))) =>
+            {
                 return Err(unsupported(cursor, "the CTL operators A and E are"));
             }
             (Some("filter"), "(") => {
@@ -225,7 +233,7 @@ impl Grammar for Properties {
         }
 
         let Some(head) = head(&mut ahead)? else {
-            return Ok(None);
+            return Families.operand(cursor);
         };
         *cursor = ahead;
         if self.nesting == MAX_NESTING {

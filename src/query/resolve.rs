@@ -5,7 +5,7 @@ use crate::{
     automaton::{Optimum, Time},
     diagnostic::{Error, Result, Span, setting::CONSTANTS},
     explore::System,
-    expr::{Expr, Form, Namespace, Op, Type, Value},
+    expr::{Cursor, Expr, Families, Form, Namespace, Op, Type, Unfolder, Value, parse_all},
     numeric::{Ball, Bounds},
     property::{self, Accrual, Operator, Property, RewardName, Summary},
 };
@@ -234,6 +234,7 @@ impl Resolver<'_> {
                 from: start,
                 length: None,
                 is_empty: false,
+                is_end_open: false,
             });
         };
 
@@ -253,7 +254,20 @@ impl Resolver<'_> {
             from: start,
             length: Some(length),
             is_empty,
+            is_end_open: to_is_strict,
         })
+    }
+
+    /// A name such as `fail[N]`, with its indices evaluated if it has any.
+    fn unfolded(&self, name: &str, span: &Span) -> String {
+        let parsed = parse_all(&mut Families, Cursor::within(name, span));
+        match parsed.and_then(|expr| Unfolder::new(&self.system.scope).unfolded(&expr)) {
+            Ok(Expr {
+                form: Form::Name(_, unfolded),
+                ..
+            }) => unfolded,
+            _ => name.to_owned(),
+        }
     }
 
     fn rewards(&self, name: &RewardName, span: &Span) -> Result<RewardSpec> {
@@ -302,6 +316,11 @@ impl Resolver<'_> {
             }
             RewardName::Throughput(name) => {
                 let actions = &self.system.actions;
+                let name = &if actions.contains(name) {
+                    name.clone()
+                } else {
+                    self.unfolded(name, span)
+                };
                 let mut matching = (0..actions.len()).filter(|&action| actions[action] == *name);
                 return match (matching.next(), matching.next()) {
                     (Some(action), None) => only(Impulses::Firings(action as u32)),

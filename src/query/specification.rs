@@ -95,8 +95,12 @@ impl Specification {
 
     /// The same constants and properties with another model.
     pub fn with_content(&self, content: Content) -> Self {
+        self.with_document(Document::new(content, Vec::new()))
+    }
+
+    pub fn with_document(&self, document: Document) -> Self {
         Self {
-            document: Arc::new(Document::new(content, Vec::new())),
+            document: Arc::new(document),
             input: None,
             ..self.clone()
         }

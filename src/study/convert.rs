@@ -3,11 +3,15 @@
 use crate::{
     automaton::{BitSet, Reward},
     budget::Budget,
-    diagnostic::{Error, Result, Span, setting::MINIMIZE},
+    diagnostic::{
+        Error, Result, Span, abridged,
+        setting::{LOSSY, MINIMIZE},
+    },
     engine::{Exploration, Settings, View, Workspace},
     explore::Request,
     expr::{Expr, Form, Namespace, Type},
-    formats::{self, Explored, Export, Subject, WriteOptions},
+    formats::{self, Document, Explored, Export, Subject, WriteOptions},
+    model::Content,
     property::Property,
     query::{Plan, Specification, resolve_condition},
     reduce::{self, InitialPartition},
@@ -20,6 +24,8 @@ pub(crate) fn write(
     settings: &Settings,
     budget: &Budget,
 ) -> Result<Export> {
+    let (approximation, notes) = markov_form(model, format, options)?;
+    let model = approximation.as_ref().unwrap_or(model);
     let goal = options.goal.as_deref().map(Property::parse).transpose()?;
     let subject = Subject {
         document: &model.document,
@@ -36,7 +42,62 @@ pub(crate) fn write(
             }
         },
     };
-    formats::write(format, &subject)
+    let mut export = formats::write(format, &subject)?;
+    export.notes.splice(0..0, notes);
+    Ok(export)
+}
+
+/// The model with Markov delays in the place of its others, if it has any and the format needs
+/// that; and a note on each.
+fn markov_form(
+    model: &Specification,
+    format: &str,
+    options: &WriteOptions,
+) -> Result<(Option<Specification>, Vec<String>)> {
+    const LISTED: usize = 20;
+    let (content, changes) = match model.content() {
+        _ if !formats::holds_automata(format) => return Ok((None, Vec::new())),
+        Content::Net(net) if net.has_clocks() => {
+            let mut net = net.clone();
+            let changes = net.approximate_delays(&net.scope(&model.overrides)?)?;
+            (Content::Net(net), changes)
+        }
+        Content::Tree(tree) => {
+            let mut tree = tree.clone();
+            let changes = tree.approximate_delays();
+            (Content::Tree(tree), changes)
+        }
+        _ => return Ok((None, Vec::new())),
+    };
+
+    let what = |name: &str| format!("the delay of `{}`", abridged(name));
+    if changes.is_empty() {
+        return Ok((None, Vec::new()));
+    } else if !options.lossy {
+        let error = Error::input(format!(
+            "`{format}` holds only Markov models, and this {} has delays that are not exponential",
+            content.noun()
+        ));
+        let advise = |error: Error, (name, change): &(String, String)| {
+            error.advise(LOSSY, format!("{}; with <setting>, {change}", what(name)))
+        };
+        return Err(changes
+            .iter()
+            .take(LISTED)
+            .fold(error, advise)
+            .hint("`petrima check` solves the model as it is"));
+    }
+
+    let mut notes: Vec<String> = changes
+        .iter()
+        .map(|(name, change)| format!("{} is approximated: {change}", what(name)))
+        .collect();
+    notes.push("no bound covers the error of that approximation, which can be large".to_owned());
+    let document = Document {
+        properties: model.document.properties.clone(),
+        ..Document::new(content, Vec::new())
+    };
+    Ok((Some(model.with_document(document)), notes))
 }
 
 /// The whole automaton, with all its labels and rewards.

@@ -8,6 +8,7 @@
 use rayon::prelude::*;
 
 use super::equations::{Candidate, Criterion, Equations};
+use crate::numeric::ANY_ROUNDING;
 use crate::{
     automaton::Optimum,
     numeric::{Bounds, TINY, roundings},
@@ -105,6 +106,7 @@ pub(in crate::analysis) struct Certified<'e> {
     /// which keeps the search's peak of memory lower.
     bounds: Vec<Bounds>,
     witness: Option<Vec<u32>>,
+    span: f64,
 }
 
 impl<'e> Certified<'e> {
@@ -114,6 +116,7 @@ impl<'e> Certified<'e> {
             optimum,
             bounds: Vec::new(),
             witness: wants_witness.then(Vec::new),
+            span: 0.0,
         }
     }
 
@@ -133,6 +136,14 @@ impl<'e> Certified<'e> {
             return false;
         }
 
+        if equations.criterion == Criterion::Average {
+            let largest = candidate
+                .offsets
+                .iter()
+                .map(|offset| offset.high.abs())
+                .fold(0.0, f64::max);
+            self.span = self.span.max(2.0 * ANY_ROUNDING * largest);
+        }
         self.bounds
             .resize(equations.results(), Bounds::NON_NEGATIVE);
         for (state, bounds) in self.bounds.iter_mut().enumerate() {
@@ -181,6 +192,11 @@ impl<'e> Certified<'e> {
                     choices.any(holds)
                 }
             })
+    }
+
+    /// At least the span of the bias, in each candidate for an average that has passed.
+    pub fn span(&self) -> f64 {
+        self.span
     }
 
     /// Empty until a candidate has passed.

@@ -1,7 +1,7 @@
 //! Long-run averages (Guck et al. 2013, Theorem 4): the best gain within each maximal end
 //! component, then the best way to end up in one.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 
 use super::{
     Region,
@@ -27,20 +27,44 @@ pub(crate) fn long_run(task: Task<'_>, reward: &Reward, ceiling: f64) -> Vec<Bou
         reward,
         &|state, choice| task.automaton.duration(state, choice),
         ceiling,
+        &Cell::default(),
     )
 }
 
 /// The long-run reward for each event. `events` gives each choice's weight of the branches that
 /// count, and no policy may be able to avoid them for ever.
 pub(crate) fn long_run_ratio(task: Task<'_>, reward: &Reward, events: &[f64]) -> Vec<Bounds> {
-    average(task, reward, &|_, choice| events[choice], f64::INFINITY)
+    long_run_with_span(task, reward, events).0
+}
+
+/// The same, with at least the span of every bias that proved a bound.
+pub(in crate::analysis) fn long_run_with_span(
+    task: Task<'_>,
+    reward: &Reward,
+    events: &[f64],
+) -> (Vec<Bounds>, f64) {
+    let span = Cell::default();
+    let values = average(
+        task,
+        reward,
+        &|_, choice| events[choice],
+        f64::INFINITY,
+        &span,
+    );
+    (values, span.get())
 }
 
 /// What an average is taken over: the mean for a step by a state's choice, times the choice's total
 /// weight.
 type Duration<'a> = &'a dyn Fn(usize, usize) -> f64;
 
-fn average(task: Task<'_>, reward: &Reward, duration: Duration<'_>, ceiling: f64) -> Vec<Bounds> {
+fn average(
+    task: Task<'_>,
+    reward: &Reward,
+    duration: Duration<'_>,
+    ceiling: f64,
+    span: &Cell<f64>,
+) -> Vec<Bounds> {
     if task.is_out_of_time() {
         return task.unknown(ceiling);
     }
@@ -57,6 +81,7 @@ fn average(task: Task<'_>, reward: &Reward, duration: Duration<'_>, ceiling: f64
         duration,
         ceiling,
         mecs: &mecs,
+        span,
     };
     if !automaton.has_choice() && region.components.len() == 1 {
         // The usual case needs no memory beside that of its equations.
@@ -96,6 +121,7 @@ struct LongRunAverage<'a> {
     duration: Duration<'a>,
     ceiling: f64,
     mecs: &'a EndComponents,
+    span: &'a Cell<f64>,
 }
 
 impl LongRunAverage<'_> {
@@ -140,6 +166,7 @@ impl LongRunAverage<'_> {
                 let mut certified = Certified::new(&equations, optimum, policy.is_some());
                 search::narrow(&mut certified, precision * 0.75, budget);
                 *chosen = certified.witness().to_vec();
+                self.span.set(self.span.get().max(certified.span()));
                 certified.into_bounds()[0]
             });
         gain.min(Bounds::exact(self.ceiling))

@@ -9,6 +9,7 @@ mod region;
 pub(super) mod total;
 mod unbounded;
 
+pub(super) use long_run::long_run_with_span;
 pub(crate) use long_run::{long_run, long_run_ratio};
 pub(crate) use next::next;
 pub(super) use region::Region;

@@ -107,6 +107,9 @@ impl Evaluator<'_> {
     /// The query's value if its first time were each of `times`, of which the last is its own. It
     /// is empty if the query needs no pass through time.
     fn curve(&self, query: &Query, times: &[Ball]) -> Result<Vec<Bounds>> {
+        if let Some(delegate) = self.delegate {
+            return delegate.values(self, query, Some(times));
+        }
         let timeline = RefCell::new(Vec::new());
         let all_at_once = |task: Task<'_>, horizon: &Horizon<'_>| {
             timeline.replace(analysis::curve(task, horizon, times));

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::AtomicBool;
 
+use crate::numeric::Ball;
 use crate::{
     analysis::indicator,
     automaton::{BitSet, Optimum, Time, complement},
@@ -29,6 +30,18 @@ pub(crate) struct Evaluator<'a> {
     /// If the last state stands for all that are not explored: its probability, 0 or 1, or its
     /// reward for a unit of time.
     pub frontier: Option<f64>,
+    pub delegate: Option<&'a dyn Delegate>,
+}
+
+/// Answers the queries in an evaluator's stead, and only for the one initial state.
+pub(crate) trait Delegate: Sync {
+    /// The value; or those if the query's first time were each of `times`.
+    fn values(
+        &self,
+        evaluator: &Evaluator<'_>,
+        query: &Query,
+        times: Option<&[Ball]>,
+    ) -> Result<Vec<Bounds>>;
 }
 
 /// Where a condition surely holds, and where it may.
@@ -80,6 +93,7 @@ impl<'a> Evaluator<'a> {
             optimum: None,
             had_undecided: None,
             frontier: None,
+            delegate: None,
         }
     }
 
@@ -181,7 +195,8 @@ impl<'a> Evaluator<'a> {
         wanted: &BitSet,
     ) -> Result<(Vec<Bounds>, Vec<Bounds>)> {
         // With choices and a time bound, each further digit triples the work.
-        let is_costly = query.objective.has_time_bound() && self.space.automaton.has_choice();
+        let is_costly = query.objective.has_time_bound()
+            && (self.space.automaton.has_choice() || self.delegate.is_some());
         let finest = if is_costly { 1e-8 } else { 1e-12 };
         let states = self.space.automaton.states();
         let mut verdicts = vec![Bounds::PROBABILITY; states];
@@ -191,7 +206,7 @@ impl<'a> Evaluator<'a> {
         loop {
             let estimate = Evaluator { precision, ..*self }.estimate(query, &open)?;
             // The graph tells exactly whether a value is 0, and whether a probability is 1.
-            let is_graph_complete = !self.budget.is_spent();
+            let is_graph_complete = !self.budget.is_spent() && self.delegate.is_none();
             let counts_steps =
                 self.system.time == Time::Discrete && query.objective.has_time_bound();
             let decide = |bounds: Bounds| match limit {

@@ -13,17 +13,20 @@ mod zeno;
 
 use std::sync::Arc;
 
+pub(super) use evaluate::Delegate;
 pub(crate) use evaluate::Evaluator;
 pub(crate) use net_notes::net_notes;
+pub(super) use outages::Outages;
 pub use reductions::Reduction;
 pub(crate) use reductions::savings;
 pub(super) use reductions::{request_for, with_own_errors};
 pub use zeno::Zeno;
 
 use super::{
-    Enclosure, Exploration, Job, Outcome, Reply, Size, Solution, Solver, Unsupported, groups,
+    Enclosure, Exploration, Job, Outcome, Reply, Size, Solution, Solver, Unsupported, View, groups,
     picked, view::ObservedElements,
 };
+use crate::explore::Request;
 use crate::{
     diagnostic::{ErrorKind, Result},
     query::Plan,
@@ -109,6 +112,19 @@ pub(crate) fn outcomes(plan: &Plan, enclosures: Vec<Enclosure>) -> Vec<Outcome> 
         .into_iter()
         .map(|own| Outcome::new(plan.title(), own, Some(Explicit::METHOD.into())))
         .collect()
+}
+
+/// Answers `plans`, which are stated for the view, and adds to `size`.
+pub(super) fn solve_unreduced(
+    job: &Job<'_>,
+    view: View,
+    request: Request,
+    plans: &[&Plan],
+    size: &mut Size,
+) -> Result<Vec<Vec<Enclosure>>> {
+    let exploration = Exploration::new(job, view, request)?;
+    size.add(Size::of(&exploration.space.automaton));
+    exploration.solve(job, plans)
 }
 
 /// Where a plan's state space comes from.

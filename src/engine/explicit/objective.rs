@@ -17,11 +17,27 @@ use crate::{
 };
 
 /// Answers the part of a query that has a time bound.
-pub(super) type Timed<'a> = &'a dyn Fn(Task<'_>, &Horizon<'_>) -> Vec<Bounds>;
+pub(crate) type Timed<'a> = &'a dyn Fn(Task<'_>, &Horizon<'_>) -> Vec<Bounds>;
 
 impl Evaluator<'_> {
     pub fn estimate(&self, query: &Query, wanted: &BitSet) -> Result<Estimate> {
-        self.estimate_by(query, wanted, None, &analysis::bounded)
+        let Some(delegate) = self.delegate else {
+            return self.estimate_by(query, wanted, None, &analysis::bounded);
+        };
+        let mut low = delegate.values(self, query, None)?;
+        low.resize(self.space.automaton.states(), Bounds::NON_NEGATIVE);
+        Ok(Estimate { low, high: None })
+    }
+
+    pub fn task<'t>(&'t self, query: &Query, wanted: &'t BitSet) -> Result<Task<'t>> {
+        Ok(Task {
+            automaton: &self.space.automaton,
+            optimum: self.optimum_of(query)?,
+            precision: self.precision,
+            wanted,
+            budget: self.budget,
+            policy: None,
+        })
     }
 
     /// The part without a time bound notes its choices in `policy`, and the part with one goes to
@@ -35,12 +51,8 @@ impl Evaluator<'_> {
     ) -> Result<Estimate> {
         let automaton = &self.space.automaton;
         let task = Task {
-            automaton,
-            optimum: self.optimum_of(query)?,
-            precision: self.precision,
-            wanted,
-            budget: self.budget,
             policy,
+            ..self.task(query, wanted)?
         };
         let span = &query.span;
         let reward = |rewards: &RewardSpec| self.reward(rewards, span);
@@ -209,7 +221,7 @@ impl Evaluator<'_> {
         })
     }
 
-    fn reward(&self, rewards: &RewardSpec, span: &Span) -> Result<Reward> {
+    pub fn reward(&self, rewards: &RewardSpec, span: &Span) -> Result<Reward> {
         let mut reward = self.explored_reward(rewards, span)?;
         if let Some(worth) = self.frontier {
             reward
@@ -227,6 +239,10 @@ impl Evaluator<'_> {
             ..
         } = self.request;
         let slot = match rewards.impulses {
+            // Of the steps of a model with clocks, only firings count.
+            Some(Impulses::Steps) if self.delegate.is_some() => {
+                return Ok(self.space.all_firings(self.system));
+            }
             Some(Impulses::Steps) => return Ok(Reward::steps(&self.space.automaton)),
             Some(Impulses::Structure(structure)) => paying.iter().position(|&own| own == structure),
             Some(Impulses::Firings(action)) => {

@@ -49,17 +49,19 @@ pub(super) fn mean_down_time(task: Task<'_>, down: &BitSet) -> Result<Vec<Bounds
     }))
 }
 
-struct Outages {
+pub(in crate::engine) struct Outages {
+    /// The state behind each copy.
+    pub copied: Vec<u32>,
     /// The automaton with its copies, which follow the states themselves. `None` if it needs none.
     extended: Option<Automaton>,
     /// The states in which a run is down, or has not been up for any time since it was.
-    ongoing: BitSet,
+    pub ongoing: BitSet,
     /// One for each failure.
-    failures: Reward,
+    pub failures: Reward,
 }
 
 impl Outages {
-    fn new(automaton: &Automaton, down: &BitSet) -> Self {
+    pub fn new(automaton: &Automaton, down: &BitSet) -> Self {
         let copied = briefly_up(automaton, down);
         let extended = (!copied.is_empty()).then(|| with_copies(automaton, down, &copied));
         let counted = extended.as_ref().unwrap_or(automaton);
@@ -79,6 +81,7 @@ impl Outages {
         }
 
         Self {
+            copied,
             extended,
             ongoing,
             failures,
@@ -102,7 +105,7 @@ impl Outages {
 
     /// The automaton that the sets and rewards refer to. It has the initial states of the
     /// `original`.
-    fn automaton<'a>(&'a self, original: &'a Automaton) -> &'a Automaton {
+    pub fn automaton<'a>(&'a self, original: &'a Automaton) -> &'a Automaton {
         self.extended.as_ref().unwrap_or(original)
     }
 }

@@ -6,7 +6,7 @@ use super::{
 };
 use crate::{
     diagnostic::{Error, Result, Source, Span, abridged},
-    expr::{Constant, Cursor, Expr, Form, Plain, Type, Value, is_identifier, parse_all},
+    expr::{Constant, Cursor, Expr, Form, Op, Plain, Type, Value, is_identifier, parse_all},
     model::tree::{Attributes, Gate, Restriction, Role},
     numeric::{Ball, decimal},
 };
@@ -200,22 +200,19 @@ impl Parser<'_> {
             })
         };
 
-        if let Some((phases, rate)) = periodic("insp") {
-            let Some(phases) = count(phases).filter(|phases| (1..=1_000_000).contains(phases))
-            else {
-                let error = self.error(
-                    token,
-                    "an inspection needs from 1 to 1000000 phases: a fixed period is not Markovian",
-                );
-                return Err(error
-                    .hint("for a mean period of 4, write 10insp2.5: ten phases, each of rate 2.5")
-                    .hint("the bounds will not cover the error of that approximation, which can be large"));
+        if let Some((phases, number)) = periodic("insp") {
+            let number =
+                self.expression(&[Token::Word(&token.text()[word.len() - number.len()..])])?;
+            return match count(phases).filter(|phases| (1..=1_000_000).contains(phases)) {
+                Some(phases) => Ok(Role::Inspection { phases, rate: number, is_fixed: false }),
+                None if phases.is_empty() && matches!(&number.form, Form::Literal(period) if period.ball().mid > 0.0) => {
+                    let rate = Expr::apply(Op::Div, vec![Expr::int(1), number]);
+                    Ok(Role::Inspection { phases: 1, rate, is_fixed: true })
+                }
+                None => Err(self
+                    .error(token, "an inspection needs a period above 0, or from 1 to 1000000 phases")
+                    .hint("insp4 comes exactly every 4 units of time; 10insp2.5 after ten phases, each of rate 2.5")),
             };
-            let rate = &token.text()[word.len() - rate.len()..];
-            return Ok(Role::Inspection {
-                phases,
-                rate: self.expression(&[Token::Word(rate)])?,
-            });
         }
 
         Ok(Role::Gate(match word.as_str() {

@@ -3,24 +3,19 @@
 use super::{draft::Draft, options::Delays};
 use crate::{
     diagnostic::{Error, Result},
-    expr::{Cursor, Expr, Plain, parse_all},
+    expr::{Cursor, Expr, Law, Plain, parse_all},
     formats::xml::Element,
-    model::net::{Distribution, Timing, Transition},
+    model::net::{ClockedDelay, Delay, Timing, Transition},
 };
 
-const REDRAW: &str = "petrima reads the stochastic nets of PIPE, GreatSPN, TimeNET, ProM and pm4py";
+const REDRAW: &str =
+    "petrima reads the stochastic nets of PIPE, GreatSPN, TimeNET, ORIS, ProM and pm4py";
 
 pub(super) fn refuse_other_editors(root: &Element) -> Result<()> {
-    let editor = match &*root.name {
-        "Snoopy" => "Snoopy",
-        "tpn-editor" => "ORIS",
-        _ => return Ok(()),
-    };
-    Err(Error::at(
-        &root.span,
-        format!("the files of {editor} are not supported"),
-    )
-    .hint(REDRAW))
+    if root.name == "Snoopy" {
+        return Err(Error::at(&root.span, "the files of Snoopy are not supported").hint(REDRAW));
+    }
+    Ok(())
 }
 
 pub(super) fn refuse_time_nets(net: &Element, objects: &[&Element]) -> Result<()> {
@@ -75,28 +70,31 @@ fn property<'a>(tool: &'a Element, key: &str) -> Option<&'a Element> {
         .find(|property| property.attribute("key") == Some(key) && !property.text.is_empty())
 }
 
-/// Whether timed transitions are picked by weight, rather than by a race.
-pub(super) fn is_preselected(objects: &[&Element]) -> bool {
+/// The net's execution policy in lower case, or nothing.
+pub(super) fn policy(objects: &[&Element]) -> String {
     let mut policies = objects
         .iter()
         .filter(|tool| stochastic(tool))
         .filter_map(|tool| property(tool, "executionPolicy"));
-    policies.any(|policy| !policy.text.to_lowercase().starts_with("race"))
+    policies
+        .next()
+        .map(|policy| policy.text.to_lowercase())
+        .unwrap_or_default()
 }
 
 /// The transition, if ProM, pm4py, WoPeD or DICE gave it a timing.
 pub(super) fn transition(
     node: &Element,
     name: &str,
-    is_preselected: bool,
+    policy: &str,
     draft: &mut Draft<'_>,
 ) -> Result<Option<Transition>> {
-    let with_law = |law| Ok(Some(Transition::with_law(name, law)));
+    let with_delay = |law| Ok(Some(Transition::with_delay(name, law)));
     let Some(tool) = node.children.iter().find(|tool| stochastic(tool)) else {
         return node
             .all("toolspecific")
             .find_map(unread_timing)
-            .map_or(Ok(None), |law| with_law(Distribution::General(law.into())));
+            .map_or(Ok(None), |law| with_delay(Delay::Unread(law.into())));
     };
     let number = |key: &str| {
         property(tool, key)
@@ -118,20 +116,34 @@ pub(super) fn transition(
             weight: number("weight")?.unwrap_or(Expr::int(1)),
             priority: number("priority")?.unwrap_or(Expr::int(0)),
         },
-        _ if is_preselected => {
-            return with_law(Distribution::General(
+        _ if !policy.is_empty() && !policy.starts_with("race") => {
+            return with_delay(Delay::Unread(
                 "chosen by preselection, not by a race".into(),
             ));
         }
         "EXPONENTIAL" if draft.options.net.delays.is_none() => {
-            return with_law(Distribution::Undecided);
+            return with_delay(Delay::Undecided);
         }
         "EXPONENTIAL" => Timing::single_server(draft.rate(parameter()?, Delays::Rate)),
-        "DETERMINISTIC" => return with_law(Distribution::Deterministic(parameter()?)),
+        "DETERMINISTIC" if policy.contains("memory") => {
+            let clocked = ClockedDelay::new(Law::fixed(parameter()?), &tool.span);
+            return Ok(Some(Transition::with_clock(
+                name,
+                ClockedDelay {
+                    has_age_memory: policy.contains("age"),
+                    ..clocked
+                },
+            )));
+        }
+        "DETERMINISTIC" => {
+            return with_delay(Delay::Unread(
+                "DETERMINISTIC, without enabling or age memory".into(),
+            ));
+        }
         other => {
             let parameters =
                 property(tool, "distributionParameters").map_or("", |value| &value.text);
-            return with_law(Distribution::General(format!("{other}({parameters})")));
+            return with_delay(Delay::Unread(format!("{other}({parameters})")));
         }
     };
     Ok(Some(Transition::new(name, timing)))

@@ -19,7 +19,7 @@ use crate::{
     model::{
         Content,
         net::{
-            ArcKind, Distribution, Net, Point, Servers, Timing, Transition,
+            ArcKind, Delay, Net, Point, Servers, Timing, Transition,
             algebra::{ConstantInliner, all, binary, minus, reads_marking, reciprocal},
         },
     },
@@ -86,8 +86,6 @@ pub(super) struct Draft<'a> {
     pub net: Net,
     pub notes: Notes,
     pub options: &'a ReadOptions,
-    /// Transitions, each with its number of phases.
-    pub erlangs: Vec<(usize, Expr)>,
     /// Transitions whose tool gives them one server if their rate turns out to read the marking.
     pub single_if_marking_dependent: Vec<usize>,
     dialect: Dialect,
@@ -109,7 +107,7 @@ impl<'a> Draft<'a> {
             },
             notes: Notes::default(),
             options,
-            erlangs: Vec::new(),
+
             single_if_marking_dependent: Vec::new(),
             dialect: Dialect::PIPE,
             doubts: Doubts::default(),
@@ -183,11 +181,10 @@ impl<'a> Draft<'a> {
         }
 
         let mut inliner = self.take_formulas();
-        let phases = self.erlangs.iter_mut().map(|erlang| &mut erlang.1);
+
         self.net
             .expressions_mut()
             .into_iter()
-            .chain(phases)
             .try_for_each(|expr| inliner.apply(expr))?;
 
         if self.dialect.empty_inhibitor_blocks || !self.doubts.is_empty() {
@@ -198,11 +195,10 @@ impl<'a> Draft<'a> {
         }
         self.settle_servers();
         self.net.refusal = self.refusal();
-        if !self.erlangs.is_empty() {
+        if self.net.expand_erlangs() {
             self.notes.add(
-                "an Erlang delay is expanded into phases, which start afresh after a disabling",
+                "an Erlang delay is expanded into phases, which start afresh after a disabling unless it has age memory",
             );
-            self.net.expand_erlangs(std::mem::take(&mut self.erlangs));
         }
         self.store_measures(&mut inliner)?;
         self.unused
@@ -284,11 +280,7 @@ impl<'a> Draft<'a> {
 
     fn settle_servers(&mut self) {
         if self.options.net.servers == Some(ServerRule::MassAction) {
-            let erlangs: HashSet<usize> = self.erlangs.iter().map(|erlang| erlang.0).collect();
-            if self
-                .net
-                .apply_mass_action(|transition| !erlangs.contains(&transition))
-            {
+            if self.net.apply_mass_action() {
                 self.unused.servers = None;
                 self.notes.add("by mass action, each rate is multiplied by the ways to pick its input tokens, whatever servers the file states");
             }
@@ -373,47 +365,24 @@ impl<'a> Draft<'a> {
     fn refusal(&self) -> Option<Error> {
         const STILL: &str = "`petrima info` and `petrima convert` work on this net as it is";
         let transitions = self.net.transitions.iter().zip(&self.spans);
-        let laws = transitions
-            .filter_map(|(transition, span)| Some((transition.law.as_ref()?, transition, span)));
-
+        let delays = transitions
+            .filter_map(|(transition, span)| Some((transition.delay.as_ref()?, transition, span)));
+        let refusals = delays.filter_map(|(delay, transition, span)| {
+            let name = abridged(&transition.name);
+            let error = match delay {
+                Delay::Clocked(_) => return None,
+                Delay::Untimed => Error::at(span, format!("this net is untimed: `{name}` has no rate or weight"))
+                    .hint("if GreatSPN exported it, use the .PNPRO file, as the export drops all timing")
+                    .hint("otherwise convert it to .petri, and fill in the rates there")
+                    .hint(STILL),
+                Delay::Undecided => Error::at(span, format!("the file does not tell whether `{name}` has a rate or a mean delay"))
+                    .advise(DELAYS, "pass <setting> mean if ProM wrote it, or <setting> rate if pm4py did"),
+                Delay::Unread(text) => Error::at(span, format!("the delay of `{name}` is not exponential, and its meaning is not certain: {}", abridged(text)))
+                    .hint("convert the net to .petri, and write the delay there, as in delay uniform(2, 6)"),
+            };
+            Some((matches!(delay, Delay::Undecided), error))
+        });
         // A flag settles an undecided delay, so any graver obstacle is told first.
-        let (law, transition, span) =
-            laws.min_by_key(|entry| matches!(entry.0, Distribution::Undecided))?;
-        let name = abridged(&transition.name);
-        let not_exponential = |law: &str| {
-            Error::at(
-                span,
-                format!(
-                    "the delay of `{name}` is not exponential: {}",
-                    abridged(law)
-                ),
-            )
-            .hint(
-                "make it exponential, or approximate it in GreatSPN by Erlang[k/mean, k]; \
-                 the bounds will not cover the error of that approximation, which can be large",
-            )
-        };
-
-        Some(match law {
-            Distribution::Untimed => Error::at(
-                span,
-                format!("this net is untimed: `{name}` has no rate or weight"),
-            )
-            .hint("if GreatSPN exported it, use the .PNPRO file, as the export drops all timing")
-            .hint("otherwise convert it to .pnpro or to PIPE's .xml, and fill in the rates there")
-            .hint(STILL),
-            Distribution::Undecided => Error::at(
-                span,
-                format!("the file does not tell whether `{name}` has a rate or a mean delay"),
-            )
-            .advise(
-                DELAYS,
-                "pass <setting> mean if ProM wrote it, or <setting> rate if pm4py did",
-            ),
-            Distribution::Deterministic(delay) => {
-                not_exponential(&format!("deterministic, {delay}"))
-            }
-            Distribution::General(law) => not_exponential(law),
-        })
+        refusals.min_by_key(|entry| entry.0).map(|entry| entry.1)
     }
 }

@@ -11,22 +11,22 @@ use super::{
 };
 use crate::{
     diagnostic::{Error, Result, Source, Span, abridged},
-    expr::{Constant, Expr, Form, Op, Type, Value},
+    expr::{Constant, Expr, Form, Law, Op, Type, Value},
     formats::{Document, Input, ReadOptions},
     model::net::{
-        Arc, ArcKind, Distribution, Place, Point, Servers, Timing, Transition,
+        Arc, ArcKind, ClockedDelay, Place, Point, Servers, Timing, Transition,
         algebra::{all, binary, choice, folded, integer, tokens},
     },
 };
 
-const PIXELS_PER_INCH: f64 = 90.0;
+pub(super) const PIXELS_PER_INCH: f64 = 90.0;
 
 /// Numbers that stand for something else.
-const UNBOUND: i64 = -7134;
-const FUNCTION: i64 = -510;
+pub(super) const UNBOUND: i64 = -7134;
+pub(super) const FUNCTION: i64 = -510;
 const COLOURED_BELOW: i64 = -10_000;
-const PARAMETERS_FROM: i64 = 20_000;
-const NOT_EXPONENTIAL: i64 = 127;
+pub(super) const PARAMETERS_FROM: i64 = 20_000;
+pub(super) const NOT_EXPONENTIAL: i64 = 127;
 
 pub(super) fn detect(input: &Input) -> bool {
     input.text().trim_start().starts_with("|0|") || is_def_file(input)
@@ -292,25 +292,22 @@ impl<'a> Reader<'a> {
         );
         let kind = record.whole(3, "a kind of transition")?;
         let is_function = integer(&number) == Some(FUNCTION);
-        let mut transition = if kind == NOT_EXPONENTIAL {
-            Transition::with_law(
+        let mut transition = if kind == NOT_EXPONENTIAL && is_function {
+            let density = self.definitions.formula(index + 1, &span)?;
+            Transition::with_delay(
                 record.name(),
-                Distribution::General("deterministic or general".to_owned()),
+                self.expressions.general_delay(density.text(), density)?,
             )
+        } else if kind == NOT_EXPONENTIAL {
+            let delay = self.number_or_parameter(&record, number)?;
+            Transition::with_clock(record.name(), ClockedDelay::new(Law::fixed(delay), &span))
         } else {
-            let number = match integer(&number) {
-                Some(FUNCTION) => {
-                    self.definitions
-                        .function(index + 1, &span, &mut self.expressions)?
-                }
-                Some(parameter @ ..0) => record.pick(
-                    &self.rate_parameters,
-                    parameter.saturating_neg(),
-                    "rate parameter",
-                )?,
-                _ => number,
+            let number = if is_function {
+                let formula = self.definitions.formula(index + 1, &span)?;
+                self.expressions.read(formula.text(), formula, Type::Real)?
+            } else {
+                self.number_or_parameter(&record, number)?
             };
-
             let rate = self.draft.rate(number.clone(), Delays::Rate);
             let timing = match (kind, servers) {
                 (0, _) if is_function => Timing::single_server(rate),
@@ -371,6 +368,17 @@ impl<'a> Reader<'a> {
         }
         self.draft.add_transition(transition, &span);
         Ok(())
+    }
+
+    fn number_or_parameter(&self, record: &Fields<'_>, number: Expr) -> Result<Expr> {
+        match integer(&number) {
+            Some(code @ ..0) => record.pick(
+                &self.rate_parameters,
+                code.saturating_neg(),
+                "rate parameter",
+            ),
+            _ => Ok(number),
+        }
     }
 
     /// The rate that is `number` from the enabling degree `load` up, and `lighter` below it.

@@ -5,7 +5,6 @@ use hashbrown::HashMap;
 use super::{draft::Draft, expressions::Expressions};
 use crate::{
     diagnostic::{Error, Result, Span},
-    expr::{Expr, Type},
     formats::Input,
 };
 
@@ -67,21 +66,15 @@ impl Definitions {
         Ok(this)
     }
 
-    /// The rate or weight of a transition, which stands at `span` in the `.net` file.
-    pub fn function(
-        &self,
-        transition: usize,
-        span: &Span,
-        expressions: &mut Expressions,
-    ) -> Result<Expr> {
-        let formula = self.functions.get(&transition).ok_or_else(|| {
+    /// The rate, weight or density of a transition, which stands at `span` in the `.net` file.
+    pub fn formula(&self, transition: usize, span: &Span) -> Result<&Span> {
+        self.functions.get(&transition).ok_or_else(|| {
             Error::at(
                 span,
                 "this rate is a function in the net's .def file, where it was not found",
             )
             .hint("keep the .def file beside the .net file, under the same name")
-        })?;
-        expressions.read(formula.text(), formula, Type::Real)
+        })
     }
 
     pub fn add_measures(&self, draft: &mut Draft<'_>, expressions: &mut Expressions) {

@@ -2,6 +2,7 @@
 
 mod annotations;
 mod colours;
+mod density;
 mod dialect;
 mod doubts;
 mod draft;
@@ -11,6 +12,8 @@ mod legacy;
 mod legacy_def;
 mod measures;
 pub(crate) mod options;
+mod oris;
+mod petri;
 mod pipe;
 mod pnml;
 mod pnpro;
@@ -22,6 +25,18 @@ mod write;
 use super::Format;
 
 pub(super) const FORMATS: &[Format] = &[
+    Format {
+        name: "petri",
+        extensions: &["petri"],
+        reader: Some((petri::detect, petri::read)),
+        writer: Some(write::petri::write),
+    },
+    Format {
+        name: "oris",
+        extensions: &[],
+        reader: Some((oris::detect, oris::read)),
+        writer: None,
+    },
     Format {
         name: "pnml",
         extensions: &["pnml"],
@@ -49,9 +64,9 @@ pub(super) const FORMATS: &[Format] = &[
     },
     Format {
         name: "greatspn-net",
-        extensions: &[],
+        extensions: &["net"],
         reader: Some((legacy::detect, legacy::read)),
-        writer: None,
+        writer: Some(write::legacy::write),
     },
     Format {
         name: "svg",

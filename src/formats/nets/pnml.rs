@@ -15,13 +15,12 @@ use crate::{
         Document, Input, ReadOptions,
         xml::{self, Element},
     },
-    model::net::{Arc, ArcKind, Distribution, Place, Point, Transition},
+    model::net::{Arc, ArcKind, Delay, Place, Point, Transition},
 };
 
 /// Also claims the files of some other editors, to refuse them by name.
 pub(super) fn detect(input: &Input) -> bool {
-    xml::root_name(input.text())
-        .is_some_and(|name| matches!(&*name, "pnml" | "Snoopy" | "tpn-editor"))
+    xml::root_name(input.text()).is_some_and(|name| matches!(&*name, "pnml" | "Snoopy"))
 }
 
 #[derive(Clone, Copy)]
@@ -91,14 +90,14 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
         )?;
     }
 
-    let is_preselected = annotations::is_preselected(&objects);
+    let policy = annotations::policy(&objects);
     for (&node, name) in transitions.iter().zip(transition_names) {
         let mut transition = match toolspecific::transition(node, name)? {
             Some(transition) => transition,
-            None => match annotations::transition(node, name, is_preselected, &mut draft)? {
+            None => match annotations::transition(node, name, &policy, &mut draft)? {
                 Some(transition) => transition,
                 None if labels.is_pipe => Transition::new(name, labels.timing(node, &mut draft)?),
-                None => Transition::with_law(name, Distribution::Untimed),
+                None => Transition::with_delay(name, Delay::Untimed),
             },
         };
         transition.position = centre(node);
@@ -126,7 +125,9 @@ pub(super) fn read(input: &Input, options: &ReadOptions) -> Result<Document> {
             &mut draft.net,
         );
     }
+    toolspecific::read_restarts(&transitions, &mut draft.net)?;
     labels.colours.share_capacities(&mut draft.net)?;
+    draft.net.inline_definitions()?;
     draft.finish()
 }
 

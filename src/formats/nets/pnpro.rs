@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     diagnostic::{
-        Error, Result, Span, abridged,
+        Error, Result, abridged,
         setting::{CONSTANTS, PAGE, SERVERS},
     },
     expr::{Constant, Expr, Form, Namespace, Type},
@@ -19,10 +19,7 @@ use crate::{
         Document, Input, ReadOptions,
         xml::{self, Element},
     },
-    model::net::{
-        Arc, ArcKind, Distribution, Place, Point, Servers, Timing, Transition,
-        algebra::reads_marking,
-    },
+    model::net::{Arc, ArcKind, Place, Point, Servers, Timing, Transition, algebra::reads_marking},
 };
 
 /// The pixels in one unit of the editor's grid.
@@ -337,7 +334,11 @@ impl<'a> Reader<'a> {
                 let priority = self.count(node, "priority")?.unwrap_or(Expr::int(1));
                 Transition::new(name, Timing::Immediate { weight, priority })
             }
-            "GEN" => self.general(name, stated(node, "delay").unwrap_or("1.0"), &node.span)?,
+            "GEN" => Transition::with_delay(
+                name,
+                self.expressions
+                    .general_delay(stated(node, "delay").unwrap_or("1.0"), &node.span)?,
+            ),
             other => {
                 let error = Error::at(
                     &node.span,
@@ -477,43 +478,5 @@ impl<'a> Reader<'a> {
             bends,
         });
         Ok(())
-    }
-
-    /// The transition that is to be added next, whose delay has the density `law`.
-    fn general(&mut self, name: &str, law: &str, span: &Span) -> Result<Transition> {
-        if let Some(arguments) = self.expressions.call("Erlang", law, span)? {
-            let [mut rate, mut phases] = <[Expr; 2]>::try_from(arguments).map_err(|_| {
-                Error::at(span, "`Erlang` takes a rate and a number of phases")
-                    .hint("if the rate has a decimal comma, write a point instead")
-            })?;
-            if reads_marking(&rate) || reads_marking(&phases) {
-                return Ok(Transition::with_law(
-                    name,
-                    Distribution::General(format!("{law}, which reads the marking")),
-                ));
-            }
-            self.expressions.apply_arithmetic(&mut rate, Type::Real)?;
-            self.expressions.apply_arithmetic(&mut phases, Type::Int)?;
-            self.draft
-                .erlangs
-                .push((self.draft.net.transitions.len(), phases));
-            return Ok(Transition::new(name, Timing::single_server(rate)));
-        }
-
-        let fixed = self
-            .expressions
-            .call("I", law, span)?
-            .and_then(|delay| <[Expr; 1]>::try_from(delay).ok());
-        let Some([mut delay]) = fixed else {
-            return Ok(Transition::with_law(
-                name,
-                Distribution::General(law.to_owned()),
-            ));
-        };
-        self.expressions.apply_arithmetic(&mut delay, Type::Real)?;
-        Ok(Transition::with_law(
-            name,
-            Distribution::Deterministic(delay),
-        ))
     }
 }

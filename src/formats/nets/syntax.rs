@@ -21,6 +21,32 @@ struct Parser<'a> {
     operators: Operators,
     /// The terms found so far, if this is a measure.
     terms: Option<Vec<Average<Expr, String>>>,
+    /// The calls of GreatSPN's densities found so far, if this is a delay.
+    densities: Option<Vec<Call>>,
+}
+
+/// A function's name and its arguments.
+pub(super) type Call = (&'static str, Vec<Expr>);
+
+/// GreatSPN's densities, with their numbers of arguments.
+const DENSITIES: [(&str, usize); 7] = [
+    ("I", 1),
+    ("Uniform", 2),
+    ("R", 2),
+    ("Triangular", 2),
+    ("Erlang", 2),
+    ("TruncatedExp", 2),
+    ("Pareto", 2),
+];
+
+/// The density of a general transition. Its foreign parts are positions among the calls.
+pub(super) fn density(dialect: &Dialect, text: &str, span: &Span) -> Result<(Expr, Vec<Call>)> {
+    let mut parser = Parser {
+        densities: Some(Vec::new()),
+        ..Parser::new(dialect)
+    };
+    let expr = parser.whole(text, span)?;
+    Ok((expr, parser.densities.unwrap_or_default()))
 }
 
 pub(super) fn expression(dialect: &Dialect, text: &str, span: &Span) -> Result<Expr> {
@@ -55,6 +81,7 @@ pub(super) fn measure(dialect: &Dialect, text: &str, span: &Span) -> Result<Pars
         dialect,
         operators,
         terms: Some(Vec::new()),
+        densities: None,
     };
     let expr = parser.whole(text, span)?;
     Ok(Parsed {
@@ -69,6 +96,7 @@ impl<'a> Parser<'a> {
             dialect,
             operators: dialect.operators,
             terms: None,
+            densities: None,
         }
     }
 
@@ -86,6 +114,17 @@ impl<'a> Parser<'a> {
 
     fn function(&mut self, name: &str, cursor: &mut Cursor<'_>) -> Result<Expr> {
         let span = cursor.here();
+        if let Some(&(name, count)) = DENSITIES
+            .iter()
+            .find(|own| own.0 == name && self.densities.is_some())
+        {
+            let arguments =
+                cursor.nested(|cursor| Parser::new(self.dialect).arguments(name, count, cursor))?;
+            let calls = self.densities.get_or_insert_default();
+            calls.push((name, arguments));
+            return Ok(Expr::new(Form::Foreign(calls.len() - 1), &span));
+        }
+
         let Some(&(_, op, count)) = FUNCTIONS.iter().find(|function| function.0 == name) else {
             let error = |why: &str| Error::at(&span, format!("the function `{name}` {why}"));
             return Err(match name {
@@ -99,6 +138,19 @@ impl<'a> Parser<'a> {
             });
         };
 
+        Ok(Expr::new(
+            Form::Apply(op, self.arguments(name, count, cursor)?),
+            &span,
+        ))
+    }
+
+    fn arguments(
+        &mut self,
+        name: &str,
+        count: usize,
+        cursor: &mut Cursor<'_>,
+    ) -> Result<Vec<Expr>> {
+        let span = cursor.here();
         let arguments = self.list(cursor, "]")?;
         if arguments.len() != count {
             let error = Error::at(
@@ -107,7 +159,7 @@ impl<'a> Parser<'a> {
             );
             return Err(error.hint("if one has a decimal comma, write a point instead"));
         }
-        Ok(Expr::new(Form::Apply(op, arguments), &span))
+        Ok(arguments)
     }
 
     /// What follows the first `when` in `when c : a; ever b`, or the first `IF` in

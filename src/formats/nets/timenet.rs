@@ -11,12 +11,12 @@ use super::{
 };
 use crate::{
     diagnostic::{Error, Result, abridged, setting::DELAYS},
-    expr::{Constant, Expr, Type},
+    expr::{Constant, Expr, Law, Spelling, Type},
     formats::{
         Document, Input, ReadOptions,
         xml::{self, Element},
     },
-    model::net::{Arc, ArcKind, Distribution, Place, Servers, Timing, Transition},
+    model::net::{Arc, ArcKind, ClockedDelay, Delay, Place, Servers, Timing, Transition},
 };
 
 fn is_text_form(input: &Input) -> bool {
@@ -219,17 +219,45 @@ fn transition(
             let priority = expressions.number(node, "priority", 1)?;
             Transition::new(name, Timing::Immediate { weight, priority })
         }
-        "deterministicTransition" => Transition::with_law(
+        "deterministicTransition" => clocked(
+            node,
             name,
-            Distribution::Deterministic(expressions.number(node, "delay", 1)?),
-        ),
-        _ => Transition::with_law(
-            name,
-            Distribution::General(stated(node, "delay").unwrap_or("general").to_owned()),
-        ),
+            Law::fixed(expressions.number(node, "delay", 1)?),
+            draft,
+        )?,
+        _ => {
+            let text = stated(node, "delay").unwrap_or("UNIFORM(0.0,1.0);");
+            match expressions
+                .call("UNIFORM", text, &node.span)?
+                .filter(|own| own.len() == 2)
+            {
+                Some(limits) => clocked(node, name, Law::Named(Spelling::Uniform, limits), draft)?,
+                None => Transition::with_delay(name, Delay::Unread(text.to_owned())),
+            }
+        }
     };
     transition.guard = expressions.attribute(node, "enablingFunction")?;
     Ok(transition)
+}
+
+fn clocked(node: &Element, name: &str, law: Law, draft: &mut Draft<'_>) -> Result<Transition> {
+    let has_age_memory = match stated(node, "preemptionPolicy").unwrap_or("PRD") {
+        "PRD" => false,
+        "PRS" => true,
+        _ => return Err(Error::at(&node.span, "`preemptionPolicy` is PRD or PRS")),
+    };
+    if has_age_memory {
+        draft
+            .notes
+            .add("the policy PRS is read as age memory: a disabled clock is paused");
+    }
+    Ok(Transition::with_clock(
+        name,
+        ClockedDelay {
+            has_age_memory,
+            ..ClockedDelay::new(law, &node.span)
+        },
+    ))
 }
 
 fn arc(

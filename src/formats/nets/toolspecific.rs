@@ -6,11 +6,14 @@ use super::{
 };
 use crate::{
     diagnostic::{Error, Result, abridged},
-    expr::{Constant, Cursor, Expr, Plain, Type, parse_all},
+    expr::{Constant, Cursor, Definition, Expr, Families, Law, Type, parse_all},
     formats::xml::Element,
-    model::net::{
-        Distribution, Servers, Timing, Transition,
-        algebra::{integer, sum},
+    model::{
+        net::{
+            ClockedDelay, Delay, Net, Restart, Servers, Timing, Transition,
+            algebra::{integer, sum},
+        },
+        program::{Occasion, RewardItem, Rewards},
     },
     property::{NamedProperty, Property},
 };
@@ -19,15 +22,28 @@ use crate::{
 pub(super) const VERSION: &str = "1";
 
 /// The elements that may stand in the `toolspecific` of each kind of object, with their attributes.
-const VOCABULARY: [(&str, &str, &[&str]); 12] = [
+const VOCABULARY: [(&str, &str, &[&str]); 17] = [
     ("net", "constant", &["name", "type", "value"]),
     ("net", "property", &["name"]),
+    ("net", "formula", &["name", "value"]),
+    ("net", "label", &["name", "value"]),
+    (
+        "net",
+        "reward",
+        &["name", "number", "transition", "guard", "value"],
+    ),
     ("place", "initialMarking", &["value", "shown"]),
     ("place", "capacity", &["value"]),
     ("arc", "inscription", &["value", "shown"]),
     ("transition", "exponential", &["rate", "servers"]),
     ("transition", "immediate", &["weight", "priority"]),
     ("transition", "deterministic", &["delay"]),
+    (
+        "transition",
+        "delay",
+        &["law", "servers", "memory", "priority", "weight", "ties"],
+    ),
+    ("transition", "restart", &["transition", "when"]),
     ("transition", "general", &["law"]),
     ("transition", "untimed", &[]),
     ("transition", "guard", &["value"]),
@@ -70,7 +86,10 @@ fn entries<'a>(
                 .find(|(name, _)| !attributes.contains(&&**name))
             {
                 return Err(unknown(name).suggest(name, attributes.iter().copied()));
-            } else if kind != "net" && found.iter().any(|other| other.name == entry.name) {
+            } else if kind != "net"
+                && entry.name != "restart"
+                && found.iter().any(|other| other.name == entry.name)
+            {
                 return Err(Error::at(
                     &entry.span,
                     format!("this {kind} already has `{}`", entry.name),
@@ -90,7 +109,7 @@ fn entry<'a>(object: &'a Element, name: &str) -> Result<Option<&'a Element>> {
 
 fn required(entry: &Element, attribute: &str) -> Result<Expr> {
     parse_all(
-        &mut Plain,
+        &mut Families,
         Cursor::within(entry.require(attribute)?, &entry.span),
     )
 }
@@ -120,6 +139,22 @@ pub(super) fn read_net(objects: &[&Element], draft: &mut Draft<'_>) -> Result<()
                 property,
             });
             continue;
+        } else if entry.name == "reward" {
+            read_reward(entry, &mut draft.net.rewards)?;
+            continue;
+        } else if entry.name != "constant" {
+            let definitions = if entry.name == "label" {
+                &mut draft.net.labels
+            } else {
+                &mut draft.net.formulas
+            };
+            let name = entry.require("name")?.to_owned();
+            definitions.push(Definition {
+                name,
+                value: required(entry, "value")?,
+                span: entry.span.clone(),
+            });
+            continue;
         }
 
         let ty = match entry.attribute("type") {
@@ -144,6 +179,109 @@ pub(super) fn read_net(objects: &[&Element], draft: &mut Draft<'_>) -> Result<()
         });
     }
     Ok(())
+}
+
+/// The items of one structure follow each other, with the same name and number.
+fn read_reward(entry: &Element, structures: &mut Vec<Rewards>) -> Result<()> {
+    let name = entry.attribute("name").unwrap_or_default().to_owned();
+    let is_next = entry
+        .attribute("number")
+        .is_some_and(|number| number.trim() != structures.len().to_string());
+    if is_next || structures.last().is_none_or(|last| last.name != name) {
+        structures.push(Rewards {
+            name,
+            ..Rewards::default()
+        });
+    }
+
+    let occasion = entry
+        .attribute("transition")
+        .map_or(Occasion::Waiting, |own| {
+            Occasion::Action(Some(own.to_owned()))
+        });
+    let guard = optional(entry, "guard")?.unwrap_or(Expr::bool(true));
+    let item = RewardItem {
+        occasion,
+        guard,
+        value: required(entry, "value")?,
+    };
+    structures
+        .last_mut()
+        .into_iter()
+        .for_each(|last| last.items.push(item.clone()));
+    Ok(())
+}
+
+/// Looks up the transitions that our elements name. `nodes` are those of the net's transitions.
+pub(super) fn read_restarts(nodes: &[&Element], net: &mut Net) -> Result<()> {
+    let numbers: hashbrown::HashMap<String, usize> = net
+        .transitions
+        .iter()
+        .map(|own| own.name.clone())
+        .zip(0..)
+        .collect();
+    let number = |name: &str, span| {
+        numbers.get(name).copied().ok_or_else(|| {
+            Error::at(span, format!("no transition is named `{}`", abridged(name)))
+                .suggest(name, numbers.keys().map(String::as_str))
+        })
+    };
+
+    for (node, own) in nodes.iter().zip(&mut net.transitions) {
+        for entry in entries("transition", &node.children)?
+            .into_iter()
+            .filter(|entry| entry.name == "restart")
+        {
+            own.restarts.push(Restart {
+                transition: number(entry.require("transition")?, &entry.span)?,
+                condition: optional(entry, "when")?,
+            });
+        }
+    }
+    for item in net.rewards.iter().flat_map(|own| &own.items) {
+        if let Occasion::Action(Some(name)) = &item.occasion {
+            number(name, &item.value.span)?;
+        }
+    }
+    Ok(())
+}
+
+fn servers(timing: &Element) -> Result<Servers> {
+    if timing
+        .attribute("servers")
+        .is_some_and(|servers| servers.trim() == "infinite")
+    {
+        return Ok(Servers::Infinite);
+    }
+    Ok(Servers::Finite(
+        optional(timing, "servers")?.unwrap_or(Expr::int(1)),
+    ))
+}
+
+fn clocked_delay(entry: &Element) -> Result<ClockedDelay> {
+    let mut cursor = Cursor::within(entry.require("law")?, &entry.span);
+    let usual = ClockedDelay::new(Law::read(&mut Families, &mut cursor)?, &entry.span);
+    if !cursor.is_at_end() {
+        return Err(cursor.expected("the end of the law"));
+    }
+    let is_set = |attribute: &str, [unset, set]: [&str; 2]| match entry
+        .attribute(attribute)
+        .map(str::trim)
+    {
+        Some(word) if word != unset && word != set => Err(Error::at(
+            &entry.span,
+            format!("`{attribute}` is `{unset}` or `{set}`"),
+        )),
+        word => Ok(word == Some(set)),
+    };
+
+    Ok(ClockedDelay {
+        has_age_memory: is_set("memory", ["enabling", "age"])?,
+        ranks_as_immediate: is_set("ties", ["timed", "immediate"])?,
+        priority: optional(entry, "priority")?.unwrap_or(usual.priority),
+        weight: optional(entry, "weight")?.unwrap_or(usual.weight),
+        ..usual
+    })
 }
 
 pub(super) fn capacity(place: &Element) -> Result<Option<Expr>> {
@@ -174,7 +312,7 @@ pub(super) fn transition(node: &Element, name: &str) -> Result<Option<Transition
     let entries = entries("transition", &node.children)?;
     let mut timings = entries
         .iter()
-        .filter(|entry| !matches!(&*entry.name, "guard" | "rotation"));
+        .filter(|entry| !matches!(&*entry.name, "guard" | "rotation" | "restart"));
     let timing = match (timings.next(), timings.next()) {
         _ if entries.is_empty() => return Ok(None),
         (Some(timing), None) => timing,
@@ -188,23 +326,20 @@ pub(super) fn transition(node: &Element, name: &str) -> Result<Option<Transition
         optional(timing, attribute).map(|expr| expr.unwrap_or(Expr::int(default)))
     };
     let mut transition = match &*timing.name {
-        "exponential" => {
-            let is_infinite = timing
-                .attribute("servers")
-                .is_some_and(|servers| servers.trim() == "infinite");
-            let servers = if is_infinite {
-                Servers::Infinite
-            } else {
-                Servers::Finite(or("servers", 1)?)
-            };
-            Transition::new(
-                name,
-                Timing::Exponential {
-                    rate: required(timing, "rate")?,
-                    servers,
-                },
-            )
-        }
+        "exponential" => Transition::new(
+            name,
+            Timing::Exponential {
+                rate: required(timing, "rate")?,
+                servers: servers(timing)?,
+            },
+        ),
+        "delay" => Transition {
+            timing: Timing::Exponential {
+                rate: Expr::int(1),
+                servers: servers(timing)?,
+            },
+            ..Transition::with_clock(name, clocked_delay(timing)?)
+        },
         "immediate" => Transition::new(
             name,
             Timing::Immediate {
@@ -212,15 +347,12 @@ pub(super) fn transition(node: &Element, name: &str) -> Result<Option<Transition
                 priority: or("priority", 1)?,
             },
         ),
-        "deterministic" => Transition::with_law(
+        "deterministic" => Transition::with_clock(
             name,
-            Distribution::Deterministic(required(timing, "delay")?),
+            ClockedDelay::new(Law::fixed(required(timing, "delay")?), &timing.span),
         ),
-        "general" => Transition::with_law(
-            name,
-            Distribution::General(timing.require("law")?.to_owned()),
-        ),
-        _ => Transition::with_law(name, Distribution::Untimed),
+        "general" => Transition::with_delay(name, Delay::Unread(timing.require("law")?.to_owned())),
+        _ => Transition::with_delay(name, Delay::Untimed),
     };
     transition.guard = entry(node, "guard")?
         .map(|guard| required(guard, "value"))

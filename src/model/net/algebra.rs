@@ -4,7 +4,7 @@ use hashbrown::HashMap;
 
 use crate::{
     diagnostic::{Error, Result, Span},
-    expr::{Expr, Form, MAX_DEPTH, Namespace, Op, Scope, Type, Value},
+    expr::{Definition, Expr, Form, MAX_DEPTH, Namespace, Op, Scope, Type, Value},
 };
 
 pub(crate) fn tokens(place: &str) -> Expr {
@@ -175,6 +175,7 @@ pub(crate) fn is_uninhibited(place: &str, weight: &Expr) -> Expr {
 /// Replaces names by their definitions, which may use each other.
 pub(crate) struct ConstantInliner {
     definitions: HashMap<String, Expr>,
+    labels: HashMap<String, Expr>,
     /// Definitions that use each other twice double in size, so the growth has a limit.
     fuel: usize,
 }
@@ -183,12 +184,25 @@ impl ConstantInliner {
     pub fn new(definitions: HashMap<String, Expr>) -> Self {
         Self {
             definitions,
+            labels: HashMap::new(),
             fuel: 2_000_000,
         }
     }
 
+    pub fn of_definitions(formulas: &[Definition], labels: &[Definition]) -> Self {
+        let by_name = |all: &[Definition]| {
+            all.iter()
+                .map(|own| (own.name.clone(), own.value.clone()))
+                .collect()
+        };
+        Self {
+            labels: by_name(labels),
+            ..Self::new(by_name(formulas))
+        }
+    }
+
     pub fn apply(&mut self, expr: &mut Expr) -> Result<()> {
-        if self.definitions.is_empty() {
+        if self.definitions.is_empty() && self.labels.is_empty() {
             Ok(())
         } else {
             self.expand(expr, 0, false)
@@ -206,13 +220,17 @@ impl ConstantInliner {
         }
 
         match &mut expr.form {
-            Form::Name(Namespace::Name, name) => match self.definitions.get(name) {
-                Some(definition) => {
-                    *expr = definition.clone();
-                    self.expand(expr, depth + 1, true)
+            Form::Name(space @ (Namespace::Name | Namespace::Label), name) => {
+                match [&self.definitions, &self.labels][usize::from(*space == Namespace::Label)]
+                    .get(name)
+                {
+                    Some(definition) => {
+                        *expr = definition.clone();
+                        self.expand(expr, depth + 1, true)
+                    }
+                    None => Ok(()),
                 }
-                None => Ok(()),
-            },
+            }
             Form::Apply(_, parts) => parts
                 .iter_mut()
                 .try_for_each(|part| self.expand(part, depth + 1, is_copy)),

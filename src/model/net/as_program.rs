@@ -53,6 +53,7 @@ pub(crate) fn lower(
     goal: Option<&mut Expr>,
     counted: &[&str],
 ) -> Result<Program> {
+    system.require_markov("this format")?;
     let constants: hashbrown::HashSet<&str> = net
         .constants
         .iter()
@@ -72,6 +73,13 @@ pub(crate) fn lower(
 
     let mut program = Program::new(Kind::Ctmc);
     program.declarations.constants.clone_from(&net.constants);
+    program.declarations.formulas.clone_from(&net.formulas);
+    program.declarations.labels.clone_from(&net.labels);
+    program.rewards.clone_from(&net.rewards);
+    program
+        .rewards
+        .iter_mut()
+        .for_each(|own| own.items.retain(|item| item.occasion == Occasion::Waiting));
     let mut lowering = Lowering {
         net,
         system,
@@ -266,7 +274,28 @@ impl Lowering<'_> {
         });
     }
 
+    /// The reward structures that a firing pays, with the items that say how much.
+    fn payments(&self, transition: usize) -> Vec<(usize, RewardItem)> {
+        let name = &self.net.transitions[transition].name;
+        let structures = self.net.rewards.iter().enumerate();
+        let items =
+            structures.flat_map(|(index, own)| own.items.iter().map(move |item| (index, item)));
+        items
+            .filter(|own| own.1.occasion.includes(Some(name)))
+            .map(|own| (own.0, own.1.clone()))
+            .collect()
+    }
+
+    /// `item` earns one for each firing.
     fn count_firings(&mut self, transition: usize, item: RewardItem) {
+        for (structure, paid) in self.payments(transition) {
+            self.program.rewards[structure].items.push(RewardItem {
+                occasion: item.occasion.clone(),
+                guard: Expr::all([item.guard.clone(), paid.guard]).unwrap_or(Expr::bool(true)),
+                value: apply(Op::Mul, [item.value.clone(), paid.value]),
+            });
+        }
+
         let name = &self.net.transitions[transition].name;
         if self.counted.contains(&&**name) {
             self.program.rewards.push(Rewards {
@@ -348,10 +377,19 @@ impl Lowering<'_> {
                     share,
                 ],
             );
-            Branch::new(
-                apply(Op::Div, [share, total.clone()]),
-                firings[index].assignments.clone(),
-            )
+            let amount = |(structure, item): (usize, RewardItem)| {
+                (
+                    structure,
+                    apply(Op::Ite, [item.guard, item.value, Expr::int(0)]),
+                )
+            };
+            Branch {
+                payments: self.payments(index).into_iter().map(amount).collect(),
+                ..Branch::new(
+                    apply(Op::Div, [share, total.clone()]),
+                    firings[index].assignments.clone(),
+                )
+            }
         };
 
         let conditions = is_free
@@ -359,12 +397,8 @@ impl Lowering<'_> {
             .cloned()
             .chain([apply(Op::Gt, [total.clone(), Expr::int(0)])])
             .collect();
-        self.add(
-            None,
-            conditions,
-            WeightKind::Probabilities,
-            weighted.into_iter().map(branch).collect(),
-        );
+        let branches = weighted.into_iter().map(branch).collect();
+        self.add(None, conditions, WeightKind::Probabilities, branches);
         Ok(())
     }
 

@@ -73,7 +73,7 @@ impl Rule {
                 .into_iter()
                 .map(|(place, count)| (place, count, self.span.clone()))
                 .collect(),
-            payments: Vec::new(),
+            payments: self.amounts(),
             mistakes,
         })
     }

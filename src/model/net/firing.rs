@@ -1,10 +1,11 @@
 //! The firing rule, on packed markings.
 
+use super::clockwork::{ClockedFiring, ResolvedClock};
 use crate::{
     budget::Budget,
     diagnostic::{Error, Result, Span},
     explore::{
-        Dynamics, FrontierBounds, Generator, GeneratorError, RewardSource, Successors,
+        Clockwork, Dynamics, FrontierBounds, Generator, GeneratorError, RewardSource, Successors,
         SymbolicCommand, Weight, WeightCode, assignments,
     },
     expr::{Field, Guards, IntCode, Layout, Op, Overflow, Term, Type, Value, Variable},
@@ -41,6 +42,12 @@ pub(super) struct Rule {
     pub changes: Vec<(usize, Term)>,
     /// The multiplicities that depend on the marking, and so may turn negative.
     pub varying: Vec<(Term, Span)>,
+    /// The reward structures that a firing pays, with the amounts.
+    pub payments: Vec<(usize, Term, Span)>,
+    /// If this is set, the rate is a stand-in.
+    pub clock: Option<Box<ResolvedClock>>,
+    /// The clocks that a firing restarts, each under a condition.
+    pub restarts: Vec<(u32, Term)>,
 }
 
 impl Rule {
@@ -57,6 +64,13 @@ impl Rule {
             ))
         };
         self.changes.iter().map(after).collect()
+    }
+
+    pub(super) fn amounts(&self) -> Vec<(usize, Term)> {
+        self.payments
+            .iter()
+            .map(|own| (own.0, own.1.clone()))
+            .collect()
     }
 
     pub(super) fn takes_no_token(&self) -> Error {
@@ -77,8 +91,29 @@ impl Dynamics for ResolvedNet {
         self.as_moves().unwrap_or_default()
     }
 
-    fn generator<'a>(&'a self, layout: &Layout, _rewards: &[usize]) -> Box<dyn Generator + 'a> {
-        Box::new(Firing::new(self, layout))
+    fn generator<'a>(&'a self, layout: &Layout, rewards: &[usize]) -> Box<dyn Generator + 'a> {
+        Box::new(Firing::paying(self, layout, rewards))
+    }
+
+    fn clockwork<'a>(
+        &'a self,
+        layout: &Layout,
+        rewards: &[usize],
+    ) -> Option<Box<dyn Clockwork + 'a>> {
+        Some(Box::new(ClockedFiring::new(self, layout, rewards)))
+    }
+
+    fn may_pay_negative(&self, structure: usize) -> bool {
+        let tokens = |&start: &i64| Variable {
+            name: String::new(),
+            ty: Type::Int,
+            lower: Some(0),
+            upper: None,
+            start,
+        };
+        let places: Vec<Variable> = self.initial.iter().map(tokens).collect();
+        let mut payments = self.rules.iter().flat_map(|rule| &rule.payments);
+        payments.any(|own| own.0 == structure && !own.1.is_never_negative(&places))
     }
 
     fn unlimited(&self, variables: &[Variable]) -> Vec<usize> {
@@ -118,6 +153,8 @@ pub(super) struct Compiled<'a> {
     fixed_changes: Vec<(usize, Field, i64)>,
     other_changes: Vec<(usize, Field, IntCode)>,
     varying: Vec<(IntCode, &'a Span)>,
+    /// Slots and amounts.
+    payments: Vec<(usize, WeightCode)>,
 }
 
 impl<'a> Compiled<'a> {
@@ -151,6 +188,7 @@ impl<'a> Compiled<'a> {
                 .iter()
                 .map(|(amount, span)| (code(amount), span))
                 .collect(),
+            payments: Vec::new(),
         }
     }
 
@@ -182,6 +220,11 @@ impl<'a> Compiled<'a> {
         for (amount, span) in &self.varying {
             if amount.evaluate(marking)? < 0 {
                 return Err(Error::at(span, "this arc weight is negative").into());
+            }
+        }
+        for (slot, amount) in &self.payments {
+            if let Some(amount) = amount.evaluate(marking)? {
+                out.pay(*slot, weight.times(amount));
             }
         }
         self.change(
@@ -239,16 +282,16 @@ impl Generator for Firing<'_> {
         let rule = |index: &u32| &self.rules[*index as usize];
         let priority = enabled.first().and_then(|first| rule(first).rule.priority);
         if priority.is_none() {
-            for rule in enabled.iter().map(rule) {
-                rule.rate(marking)?
-                    .map(|rate| rule.fire(marking, rate, out))
-                    .transpose()?;
-            }
-            out.end_choice();
+            self.race(&enabled, marking, out)?;
         } else {
             let highest = highest(&enabled, |index| rule(&index).rule.priority);
             for group in highest.chunk_by(|a, b| rule(a).rule.group == rule(b).rule.group) {
-                self.fire_group(group, marking, out)?;
+                self.fire_group(
+                    group,
+                    |index| rule(&index).weight.evaluate(marking),
+                    marking,
+                    out,
+                )?;
             }
         }
         out.scratch.indices = enabled;
@@ -257,7 +300,7 @@ impl Generator for Firing<'_> {
 }
 
 /// Those of some sorted rules with concession that no other outranks.
-pub(super) fn highest<R: Copy>(rules: &[R], priority: impl Fn(R) -> Option<i64>) -> &[R] {
+pub(super) fn highest<R: Copy, P: PartialEq>(rules: &[R], priority: impl Fn(R) -> P) -> &[R] {
     &rules[..rules.partition_point(|&rule| priority(rule) == priority(rules[0]))]
 }
 
@@ -277,25 +320,57 @@ impl<'a> Firing<'a> {
         }
     }
 
-    /// One choice for the weighted transitions together, and one for each of the others.
-    fn fire_group(
+    /// Pays the reward structure `rewards[slot]` to `slot`.
+    pub fn paying(instance: &'a ResolvedNet, layout: &Layout, rewards: &[usize]) -> Self {
+        let mut firing = Self::new(instance, layout);
+        for compiled in &mut firing.rules {
+            for (structure, amount, span) in &compiled.rule.payments {
+                let slots = (0..rewards.len()).filter(|&slot| rewards[slot] == *structure);
+                compiled.payments.extend(
+                    slots.map(|slot| (slot, WeightCode::new(amount, layout, "reward", span))),
+                );
+            }
+        }
+        firing
+    }
+
+    /// The one choice of a marking in which only the timed rules `enabled` have concession.
+    #[inline]
+    pub fn race(
         &self,
-        group: &[u32],
+        enabled: &[u32],
         marking: &[u64],
         out: &mut Successors,
     ) -> Result<(), GeneratorError> {
-        let rules = || group.iter().map(|&index| &self.rules[index as usize]);
+        for rule in enabled.iter().map(|&index| &self.rules[index as usize]) {
+            if let Some(rate) = rule.rate(marking)? {
+                rule.fire(marking, rate, out)?;
+            }
+        }
+        out.end_choice();
+        Ok(())
+    }
+
+    /// One choice for the weighted transitions together, and one for each of the others.
+    pub fn fire_group(
+        &self,
+        group: &[u32],
+        weight: impl Fn(u32) -> Result<Option<Weight>>,
+        marking: &[u64],
+        out: &mut Successors,
+    ) -> Result<(), GeneratorError> {
         let mut has_unweighted = false;
-        for rule in rules() {
-            match rule.weight.evaluate(marking)? {
-                Some(weight) => rule.fire(marking, weight, out)?,
+        for &index in group {
+            match weight(index)? {
+                Some(weight) => self.rules[index as usize].fire(marking, weight, out)?,
                 None => has_unweighted = true,
             }
         }
         out.end_choice();
-        for rule in rules().filter(|_| has_unweighted) {
-            if rule.weight.evaluate(marking)?.is_none() {
-                rule.fire(marking, Weight::ONE, out)?;
+
+        for &index in group.iter().filter(|_| has_unweighted) {
+            if weight(index)?.is_none() {
+                self.rules[index as usize].fire(marking, Weight::ONE, out)?;
                 out.end_choice();
             }
         }

@@ -3,22 +3,46 @@
 use std::collections::BTreeMap;
 
 use super::{
-    Arc, Net, Servers, Timing, Transition, Weights,
+    Arc, ClockedDelay, Net, Restart, Servers, Timing, Transition, Weights,
+    clockwork::{Draw, ResolvedClock},
     firing::{ResolvedNet, Rule, UNLIMITED},
     rule::{Arithmetic, Exchange, TokenFlow},
 };
 use crate::{
     automaton::Time,
     diagnostic::{Error, Result, Span},
-    explore::{System, Weight},
-    expr::{Binding, Expr, Namespace, Op, Overrides, Scope, Term, Type, Value, Variable},
+    explore::{Clock, System, Weight},
+    expr::{
+        Binding, Declarations, Expr, Namespace, Op, Overrides, Scope, Term, Type, Value, Variable,
+    },
+    model::program::{Occasion, total},
 };
 
 impl Net {
     pub fn instantiate(&self, overrides: &Overrides, weights: Weights) -> Result<System> {
-        self.refusal
-            .clone()
-            .map_or_else(|| self.instantiate_anyway(overrides, weights), Err)
+        self.refusal.clone().map_or(Ok(()), Err)?;
+        if let Some(unexpanded) = &self.unexpanded {
+            unexpanded.check_laws(&self.scope(overrides)?)?;
+        }
+
+        let clock = |(transition, action): (&Transition, u32)| {
+            let clocked = transition.clocked()?;
+            Some(Clock {
+                action,
+                has_age_memory: clocked.has_age_memory,
+                span: clocked.span.clone(),
+            })
+        };
+        let clocks = self.transitions.iter().zip(0..).filter_map(clock).collect();
+        Ok(System {
+            clocks,
+            ..self.instantiate_anyway(overrides, weights)?
+        })
+    }
+
+    fn check_laws(&self, scope: &Scope) -> Result<()> {
+        let mut delays = self.transitions.iter().filter_map(Transition::clocked);
+        delays.try_for_each(|clocked| draw(scope, clocked).map(drop))
     }
 
     /// The system whose markings are this net's, though its rates may be stand-ins.
@@ -30,13 +54,19 @@ impl Net {
             .iter()
             .map(|transition| transition.name.clone())
             .collect();
+        let rewards = self
+            .rewards
+            .iter()
+            .map(|own| own.structure(&scope))
+            .collect();
         let dynamics = Box::new(instance);
         Ok(System {
             time: Time::Continuous,
             variables,
             scope,
             actions,
-            rewards: Vec::new(),
+            rewards,
+            clocks: Vec::new(),
             dynamics,
         })
     }
@@ -87,9 +117,71 @@ impl Net {
                 ..resolver.rule(index, transition, &arcs[index])?
             });
         }
+        self.add_clocks(scope, &mut rules)?;
+        self.add_payments(scope, &mut rules);
         rules.sort_by_key(|rule| (std::cmp::Reverse(rule.priority), rule.group));
         let initial = variables.iter().map(|variable| variable.start).collect();
         Ok((variables, ResolvedNet { initial, rules }))
+    }
+
+    /// `rules` are in the order of the transitions, and so are the numbers of the clocks.
+    fn add_clocks(&self, scope: &Scope, rules: &mut [Rule]) -> Result<()> {
+        let delays = self
+            .transitions
+            .iter()
+            .zip(&mut *rules)
+            .filter_map(|(own, rule)| Some((own.clocked()?, rule)));
+        for ((clocked, rule), number) in delays.zip(0..) {
+            rule.span = clocked.span.clone();
+            rule.clock = Some(Box::new(ResolvedClock {
+                number,
+                draw: draw(scope, clocked)?,
+                rank: (
+                    clocked.ranks_as_immediate,
+                    scope.integer(&clocked.priority)?,
+                ),
+                weight: scope.resolve_as(&clocked.weight, Type::Real)?,
+                span: clocked.span.clone(),
+            }));
+        }
+
+        for (index, transition) in self.transitions.iter().enumerate() {
+            for Restart {
+                transition,
+                condition,
+            } in &transition.restarts
+            {
+                let condition = scope
+                    .resolve_as(condition.as_ref().unwrap_or(&Expr::bool(true)), Type::Bool)?;
+                let clock = rules[*transition].clock.as_ref().map(|own| own.number);
+                rules[index]
+                    .restarts
+                    .extend(clock.map(|clock| (clock, condition)));
+            }
+        }
+        Ok(())
+    }
+
+    /// An amount that cannot be resolved is left out, as its whole structure is refused.
+    fn add_payments(&self, scope: &Scope, rules: &mut [Rule]) {
+        let numbers: BTreeMap<&str, usize> = self
+            .transitions
+            .iter()
+            .map(|own| &*own.name)
+            .zip(0..)
+            .collect();
+        for (structure, rewards) in self.rewards.iter().enumerate() {
+            for item in &rewards.items {
+                if let Occasion::Action(Some(name)) = &item.occasion
+                    && let (Some(&number), Ok(Some(amount))) =
+                        (numbers.get(&**name), total(scope, &[item]))
+                {
+                    rules[number]
+                        .payments
+                        .push((structure, amount, item.value.span.clone()));
+                }
+            }
+        }
     }
 
     /// A bare name means a constant before a place, and a place's own name before another's alias.
@@ -142,8 +234,30 @@ impl Net {
             }
             scope.bind(Namespace::Place, name, binding);
         }
+
+        let Self {
+            formulas, labels, ..
+        } = self;
+        let declarations = Declarations {
+            constants: Vec::new(),
+            formulas: formulas.clone(),
+            labels: labels.clone(),
+        };
+        declarations.declare(overrides, &mut scope)?;
         Ok(scope)
     }
+}
+
+fn draw(scope: &Scope, clocked: &ClockedDelay) -> Result<Draw> {
+    let law = clocked
+        .law
+        .try_map(&mut |number| scope.resolve_as(number, Type::Real))?;
+    Ok(
+        match law.try_map(&mut |term| term.value().cloned().ok_or(())) {
+            Ok(values) => Draw::Always(values.distribution(&clocked.span)?),
+            Err(()) => Draw::From(law),
+        },
+    )
 }
 
 fn count(scope: &Scope, expr: &Expr, what: &str) -> Result<i64> {
@@ -289,6 +403,9 @@ impl Resolver<'_> {
             inputs,
             changes,
             varying,
+            payments: Vec::new(),
+            clock: None,
+            restarts: Vec::new(),
         })
     }
 }

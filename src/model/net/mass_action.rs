@@ -9,16 +9,16 @@ use super::{
 use crate::expr::{Expr, Op};
 
 impl Net {
-    /// Multiplies the rate of each exponential transition that `applies` by the number of ways to
+    /// Multiplies the rate of each exponential transition by the number of ways to
     /// pick its input tokens, in place of its servers. Tells whether there was any.
-    pub fn apply_mass_action(&mut self, applies: impl Fn(usize) -> bool) -> bool {
+    pub fn apply_mass_action(&mut self) -> bool {
         let mut has_applied = false;
         for (index, arcs) in self.arcs_by_transition().into_iter().enumerate() {
             let transition = &mut self.transitions[index];
             let Timing::Exponential { rate, .. } = &transition.timing else {
                 continue;
             };
-            if transition.law.is_some() || !applies(index) {
+            if transition.delay.is_some() {
                 continue;
             }
 

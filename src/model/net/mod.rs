@@ -1,9 +1,11 @@
 //! Generalised stochastic Petri nets (GSPNs).
 
 pub(crate) mod algebra;
+mod approximate;
 mod arrange;
 pub(crate) mod as_program;
 mod boundedness;
+mod clockwork;
 mod commands;
 mod conflict;
 pub(crate) mod confusion;
@@ -23,9 +25,10 @@ pub(crate) use encode::Encoder;
 pub(crate) use firing::ResolvedNet;
 pub(crate) use stepper::{RuleId, Stepper};
 
+use super::program::Rewards;
 use crate::{
-    diagnostic::{Error, Span},
-    expr::{Constant, Expr},
+    diagnostic::{Error, Result, Span},
+    expr::{Constant, Definition, Expr, Law},
 };
 
 /// What the weights of immediate transitions decide.
@@ -51,8 +54,16 @@ pub(crate) struct Net {
     pub arcs: Vec<Arc>,
     /// Names for the sum of several places, such as the colours of an unfolded one.
     pub totals: Vec<(String, Vec<usize>)>,
-    /// Why no number may be computed from this net. Set whenever a transition has a
-    /// [`Distribution`].
+    /// The constants that have decided the size of a family, and can no longer change it.
+    pub family_sizes: Vec<String>,
+    /// For properties. The net's own expressions use neither.
+    pub formulas: Vec<Definition>,
+    pub labels: Vec<Definition>,
+    /// An action is a transition.
+    pub rewards: Vec<Rewards>,
+    /// The net before its Erlang delays were expanded into phases, if it had any.
+    pub unexpanded: Option<Box<Net>>,
+    /// Why no number may be computed from this net: a [`Delay`] is not known.
     pub refusal: Option<Error>,
 }
 
@@ -77,8 +88,10 @@ pub(crate) struct Transition {
     pub name: String,
     pub timing: Timing,
     pub guard: Option<Expr>,
-    /// If this is set, `timing` is a stand-in that serves only to find the reachable markings.
-    pub law: Option<Distribution>,
+    /// If this is set, the rate in `timing` is a stand-in that serves only to find the reachable
+    /// markings.
+    pub delay: Option<Delay>,
+    pub restarts: Vec<Restart>,
     pub position: Option<Point>,
     /// In degrees; at 0 the bar stands upright.
     pub rotation: f64,
@@ -86,13 +99,54 @@ pub(crate) struct Transition {
 
 /// A delay that is not known to be exponential with a known rate.
 #[derive(Clone, Debug)]
-pub(crate) enum Distribution {
+pub(crate) enum Delay {
     Untimed,
     /// Exponential, but the file does not tell whether its number is the rate or the mean.
     Undecided,
-    Deterministic(Expr),
-    /// Any other, in the words of the file.
-    General(String),
+    /// A spelling whose meaning is not known, in the words of the file.
+    Unread(String),
+    Clocked(Box<ClockedDelay>),
+}
+
+/// A delay that each busy server draws from a law when it starts.
+#[derive(Clone, Debug)]
+pub(crate) struct ClockedDelay {
+    pub law: Law,
+    pub has_age_memory: bool,
+    /// These order the clocks that ring at once, as they do immediate transitions.
+    pub priority: Expr,
+    pub weight: Expr,
+    /// Once it has rung it competes with the immediate transitions, rather than wait for them.
+    pub ranks_as_immediate: bool,
+    pub span: Span,
+}
+
+/// A firing discards the clocks of this transition, even if that stays enabled.
+#[derive(Clone, Debug)]
+pub(crate) struct Restart {
+    pub transition: usize,
+    /// Evaluated in the marking before firing.
+    pub condition: Option<Expr>,
+}
+
+impl ClockedDelay {
+    pub fn new(law: Law, span: &Span) -> Self {
+        Self {
+            law,
+            has_age_memory: false,
+            priority: Expr::int(1),
+            weight: Expr::int(0),
+            ranks_as_immediate: false,
+            span: span.clone(),
+        }
+    }
+
+    /// Whether the file says how its ties with other clocks are settled.
+    pub fn orders_ties(&self) -> bool {
+        self.ranks_as_immediate
+            || algebra::integer(&self.priority) != Some(1)
+            || algebra::integer(&self.weight) != Some(0)
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -155,16 +209,52 @@ impl Transition {
             name: name.into(),
             timing,
             guard: None,
-            law: None,
+            delay: None,
+            restarts: Vec::new(),
             position: None,
             rotation: 0.0,
         }
     }
 
-    pub fn with_law(name: impl Into<String>, law: Distribution) -> Self {
+    pub fn with_delay(name: impl Into<String>, delay: Delay) -> Self {
         Self {
-            law: Some(law),
+            delay: Some(delay),
             ..Self::new(name, Timing::single_server(Expr::int(1)))
+        }
+    }
+}
+
+impl Transition {
+    pub fn with_clock(name: impl Into<String>, clocked: ClockedDelay) -> Self {
+        Self::with_delay(name, Delay::Clocked(Box::new(clocked)))
+    }
+
+    pub fn expressions_mut(&mut self) -> Vec<&mut Expr> {
+        let mut all = match &mut self.timing {
+            Timing::Exponential {
+                rate,
+                servers: Servers::Infinite,
+            } => vec![rate],
+            Timing::Exponential {
+                rate,
+                servers: Servers::Finite(count),
+            } => vec![rate, count],
+            Timing::Immediate { weight, priority } => vec![weight, priority],
+        };
+        all.extend(&mut self.guard);
+        all.extend(self.restarts.iter_mut().flat_map(|own| &mut own.condition));
+        if let Some(Delay::Clocked(clocked)) = &mut self.delay {
+            all.extend(clocked.law.numbers_mut());
+            all.extend([&mut clocked.priority, &mut clocked.weight]);
+        }
+        all
+    }
+
+    pub fn clocked(&self) -> Option<&ClockedDelay> {
+        if let Some(Delay::Clocked(clocked)) = &self.delay {
+            Some(clocked)
+        } else {
+            None
         }
     }
 }
@@ -214,24 +304,20 @@ impl Net {
             all.push(&mut place.initial);
             all.extend(&mut place.capacity);
         }
-        for transition in &mut self.transitions {
-            match &mut transition.timing {
-                Timing::Exponential {
-                    rate,
-                    servers: Servers::Infinite,
-                } => all.push(rate),
-                Timing::Exponential {
-                    rate,
-                    servers: Servers::Finite(count),
-                } => all.extend([rate, count]),
-                Timing::Immediate { weight, priority } => all.extend([weight, priority]),
-            }
-            all.extend(&mut transition.guard);
-            if let Some(Distribution::Deterministic(delay)) = &mut transition.law {
-                all.push(delay);
-            }
-        }
+        all.extend(
+            self.transitions
+                .iter_mut()
+                .flat_map(Transition::expressions_mut),
+        );
         all.extend(self.arcs.iter_mut().map(|arc| &mut arc.multiplicity));
+        all.extend(
+            self.formulas
+                .iter_mut()
+                .chain(&mut self.labels)
+                .map(|own| &mut own.value),
+        );
+        let items = self.rewards.iter_mut().flat_map(|own| &mut own.items);
+        all.extend(items.flat_map(|item| [&mut item.guard, &mut item.value]));
         all
     }
 
@@ -245,6 +331,18 @@ impl Net {
         lists
     }
 
+    /// Writes out the formulas and the labels wherever the net's expressions use them.
+    pub fn inline_definitions(&mut self) -> Result<()> {
+        let mut inliner = algebra::ConstantInliner::of_definitions(&self.formulas, &self.labels);
+        self.expressions_mut()
+            .into_iter()
+            .try_for_each(|expr| inliner.apply(expr))
+    }
+
+    pub fn has_clocks(&self) -> bool {
+        self.transitions.iter().any(|own| own.clocked().is_some())
+    }
+
     /// The names in use, for whoever adds a node.
     pub fn names(&self) -> impl Iterator<Item = &str> {
         let places = self.places.iter().map(|place| &*place.name);
@@ -252,5 +350,6 @@ impl Net {
         places
             .chain(transitions)
             .chain(self.constants.iter().map(|constant| &*constant.name))
+            .chain(self.formulas.iter().map(|formula| &*formula.name))
     }
 }

@@ -87,7 +87,7 @@ fn describe(rule: &Rule, guard: Term, is_alone: bool) -> Result<Move> {
         is_safe: true,
         action: rule.transition as u32,
         weights,
-        payments: Vec::new(),
+        payments: rule.amounts(),
         outcomes: vec![rule.new_counts()?.into_iter().map(effect).collect()],
     })
 }

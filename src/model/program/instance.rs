@@ -57,21 +57,9 @@ impl Program {
             .map(|own| own.0)
             .collect();
         for (index, structure) in self.rewards.iter().enumerate() {
-            let (waiting, stepping): (Vec<_>, Vec<_>) = structure
-                .items
-                .iter()
-                .partition(|item| item.occasion == Occasion::Waiting);
-            // A constant that only a reward needs may stay unset until that reward is asked for.
-            let resolved = total(&scope, &stepping).and_then(|_| total(&scope, &waiting));
-            rewards.push(RewardStructure {
-                name: structure.name.clone(),
-                has_impulses: paid.contains(&index) || !stepping.is_empty(),
-                refusal: structure
-                    .refusal
-                    .clone()
-                    .or(resolved.as_ref().err().cloned()),
-                per_time: resolved.ok().flatten(),
-            });
+            let mut structure = structure.structure(&scope);
+            structure.has_impulses |= paid.contains(&index);
+            rewards.push(structure);
         }
 
         let (steps, actions) = steps(self, &scope, &mut rewards)?;
@@ -102,8 +90,26 @@ impl Program {
             scope,
             actions,
             rewards,
+            clocks: Vec::new(),
             dynamics,
         })
+    }
+}
+
+impl super::Rewards {
+    pub fn structure(&self, scope: &Scope) -> RewardStructure {
+        let (waiting, stepping): (Vec<_>, Vec<_>) = self
+            .items
+            .iter()
+            .partition(|item| item.occasion == Occasion::Waiting);
+        // A constant that only a reward needs may stay unset until that reward is asked for.
+        let resolved = total(scope, &stepping).and_then(|_| total(scope, &waiting));
+        RewardStructure {
+            name: self.name.clone(),
+            has_impulses: !stepping.is_empty(),
+            refusal: self.refusal.clone().or(resolved.as_ref().err().cloned()),
+            per_time: resolved.ok().flatten(),
+        }
     }
 }
 

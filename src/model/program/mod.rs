@@ -12,6 +12,8 @@ mod moves;
 mod rules;
 mod update;
 
+pub(crate) use rules::total;
+
 use crate::{
     diagnostic::{Error, Span},
     expr::{Declarations, Expr, Type},

@@ -382,7 +382,7 @@ fn update(scope: &Scope, assignment: &Assignment) -> Result<Option<Update>> {
 }
 
 /// The sum of the items whose guard holds, if there is an item.
-pub(super) fn total(scope: &Scope, items: &[&RewardItem]) -> Result<Option<Term>> {
+pub(crate) fn total(scope: &Scope, items: &[&RewardItem]) -> Result<Option<Term>> {
     let Some(first) = items.first() else {
         return Ok(None);
     };

@@ -10,9 +10,10 @@ use super::{
 use crate::{
     automaton::Time,
     budget::Budget,
-    diagnostic::{Error, Result, abridged},
-    explore::{Dynamics, Generator, GeneratorError, Successors, System, Weight},
-    expr::{Field, Layout, Scope, Type, Variable},
+    diagnostic::{Error, Result, Span, abridged},
+    explore::{Clock, Clockwork, Dynamics, Generator, GeneratorError, Successors, System, Weight},
+    expr::{Field, Law, Layout, Op, Scope, Type, Value, Variable},
+    numeric::distribution::Distribution,
 };
 
 impl Tree {
@@ -37,6 +38,12 @@ impl Tree {
         };
 
         let variables = actions.iter().enumerate().map(variable).collect();
+        let clock = |(node, _)| Clock {
+            action: node as u32,
+            has_age_memory: false,
+            span: Span::default(),
+        };
+        let clocks = machine.tree.periods().into_iter().map(clock).collect();
         let dynamics = Box::new(machine);
         Ok(System {
             time: Time::Continuous,
@@ -44,6 +51,7 @@ impl Tree {
             scope,
             actions,
             rewards: Vec::new(),
+            clocks,
             dynamics,
         })
     }
@@ -51,11 +59,15 @@ impl Tree {
 
 impl Dynamics for Machine {
     fn generator<'a>(&'a self, layout: &Layout, _rewards: &[usize]) -> Box<dyn Generator + 'a> {
-        Box::new(Packed {
-            machine: self,
-            fields: layout.fields.clone(),
-            blank: vec![0; layout.words],
-        })
+        Box::new(Packed::new(self, layout))
+    }
+
+    fn clockwork<'a>(
+        &'a self,
+        layout: &Layout,
+        _rewards: &[usize],
+    ) -> Option<Box<dyn Clockwork + 'a>> {
+        Some(Box::new(Packed::new(self, layout)))
     }
 
     fn describe(&self, variables: &[Variable], values: &[i64]) -> String {
@@ -80,9 +92,54 @@ struct Packed<'a> {
     machine: &'a Machine,
     fields: Vec<Field>,
     blank: Vec<u64>,
+    /// The inspections that have clocks, each with its frequency.
+    periods: Vec<(usize, Value)>,
 }
 
-impl Packed<'_> {
+impl Clockwork for Packed<'_> {
+    fn initial_state(&self, out: &mut Vec<u64>, budget: &Budget) -> Result<(), GeneratorError> {
+        self.initial_states(out, budget)
+    }
+
+    fn enabled(&self, state: &[u64], out: &mut Vec<(u32, i64)>) -> Result<()> {
+        let machine = self.machine;
+        let has_ended = machine.reductions.stops
+            && is_failed(self.fields[machine.tree.watched[0]].read(state) as Cell);
+        out.extend(
+            (0..self.periods.len() as u32)
+                .filter(|_| !has_ended)
+                .map(|clock| (clock, 1)),
+        );
+        Ok(())
+    }
+
+    fn delay(&self, clock: u32, _state: &[u64]) -> Result<Distribution> {
+        let period = Value::apply(
+            Op::Div,
+            &[Value::Int(1), self.periods[clock as usize].1.clone()],
+        );
+        Law::fixed(period.map_err(Error::input)?).distribution(&Span::default())
+    }
+
+    fn steps(
+        &self,
+        state: &[u64],
+        due: &[u32],
+        out: &mut Successors,
+    ) -> Result<bool, GeneratorError> {
+        self.expand(state, due, out)
+    }
+}
+
+impl<'a> Packed<'a> {
+    fn new(machine: &'a Machine, layout: &Layout) -> Self {
+        Self {
+            machine,
+            fields: layout.fields[..machine.tree.len()].to_vec(),
+            blank: vec![0; layout.words],
+            periods: machine.tree.periods(),
+        }
+    }
     fn pack(&self, cells: &[Cell], state: &mut [u64]) {
         for (field, &cell) in self.fields.iter().zip(cells) {
             debug_assert!(u64::from(cell) <= field.mask);
@@ -113,6 +170,18 @@ impl Generator for Packed<'_> {
     }
 
     fn successors(&self, state: &[u64], out: &mut Successors) -> Result<bool, GeneratorError> {
+        self.expand(state, &[], out)
+    }
+}
+
+impl Packed<'_> {
+    /// `due` are the clocks that have rung.
+    fn expand(
+        &self,
+        state: &[u64],
+        due: &[u32],
+        out: &mut Successors,
+    ) -> Result<bool, GeneratorError> {
         let machine = self.machine;
         let count = self.fields.len();
         let mut space = std::mem::take(&mut out.scratch.indices);
@@ -142,7 +211,7 @@ impl Generator for Packed<'_> {
             out,
         };
 
-        let is_timed = !expansion.immediate_steps()?;
+        let is_timed = !expansion.immediate_steps()? && !expansion.due_inspections(due);
         if is_timed {
             expansion.delays()?;
         }
@@ -271,8 +340,24 @@ impl Expansion<'_> {
                     self.wear(index, event);
                     self.repair(index);
                 }
-                Kind::Inspection { phases, .. } => {
-                    self.inspect(index, *phases as usize, &node.children)
+                Kind::Inspection {
+                    phases,
+                    is_fixed: false,
+                    ..
+                } => {
+                    let source = self.source;
+                    self.branch(
+                        index,
+                        self.rate(index, machine.odds[index].rates[1]),
+                        |stepper| {
+                            let phase = (memory(source[index]) + 1) % *phases as usize;
+                            stepper.cells[index] = with_memory(UP, phase);
+                            if phase == 0 {
+                                machine.inspect(index, source, stepper);
+                            }
+                            true
+                        },
+                    );
                 }
                 _ => continue,
             }
@@ -357,10 +442,24 @@ impl Expansion<'_> {
         }
     }
 
-    fn inspect(&mut self, index: usize, phases: usize, children: &[usize]) {
-        let machine = self.machine;
-        let source = self.source;
-        let event = |child: usize| machine.tree.nodes[child].event();
+    /// Adds a choice for each, even if it finds nothing, and tells whether there is one.
+    fn due_inspections(&mut self, due: &[u32]) -> bool {
+        for &clock in due {
+            let node = self.packed.periods[clock as usize].0;
+            self.stepper.cells.copy_from_slice(self.source);
+            self.machine.inspect(node, self.source, &mut self.stepper);
+            self.store(node, Weight::ONE);
+            self.out.end_choice();
+        }
+        !due.is_empty()
+    }
+}
+
+impl Machine {
+    /// If the inspection notices anything in `source`, it has all its worn events repaired.
+    fn inspect(&self, inspection: usize, source: &[Cell], stepper: &mut Propagator<'_>) {
+        let children = &self.tree.nodes[inspection].children;
+        let event = |child: usize| self.tree.nodes[child].event();
         let is_worn_to =
             |child: usize, phases: u32| is_failed(source[child]) || source[child] / PHASE >= phases;
         let is_noticed = |&child: &usize| {
@@ -369,25 +468,18 @@ impl Expansion<'_> {
                 event(child).map_or(u32::MAX, |event| event.threshold),
             )
         };
-        self.branch(
-            index,
-            self.rate(index, machine.odds[index].rates[1]),
-            |stepper| {
-                let phase = (memory(source[index]) + 1) % phases;
-                stepper.cells[index] = with_memory(UP, phase);
-                if phase == 0 && children.iter().any(is_noticed) {
-                    let worn = children
-                        .iter()
-                        .copied()
-                        .filter(|&child| event(child).is_some() && is_worn_to(child, 1));
-                    let takes_time = |child: &usize| machine.odds[*child].repair.is_some();
-                    worn.clone()
-                        .filter(takes_time)
-                        .for_each(|child| stepper.cells[child] |= IN_REPAIR);
-                    stepper.renew(worn.filter(|child| !takes_time(child)));
-                }
-                true
-            },
-        );
+        if !children.iter().any(is_noticed) {
+            return;
+        }
+
+        let worn = children
+            .iter()
+            .copied()
+            .filter(|&child| event(child).is_some() && is_worn_to(child, 1));
+        let takes_time = |child: &usize| self.odds[*child].repair.is_some();
+        worn.clone()
+            .filter(takes_time)
+            .for_each(|child| stepper.cells[child] |= IN_REPAIR);
+        stepper.renew(worn.filter(|child| !takes_time(child)));
     }
 }

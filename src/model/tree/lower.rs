@@ -136,7 +136,12 @@ impl FaultTree {
             Role::Gate(gate) => Kind::Gate(*gate),
             Role::Dependency(_) => Kind::Dependency(real(1)),
             Role::Restriction(restriction) => Kind::Restriction(*restriction),
-            Role::Inspection { phases, rate } => Kind::Inspection {
+            Role::Inspection {
+                phases,
+                rate,
+                is_fixed,
+            } => Kind::Inspection {
+                is_fixed: *is_fixed,
                 phases: *phases,
                 rate: amount(scope, rate, "rate")?,
             },

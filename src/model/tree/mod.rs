@@ -27,7 +27,7 @@ pub(crate) use signature::{FAILED_LABEL, is_failed_term};
 
 use crate::{
     diagnostic::Span,
-    expr::{Constant, Expr},
+    expr::{Constant, Expr, Op},
 };
 
 /// Whose meaning a Galileo fault tree has where the tools differ.
@@ -66,9 +66,11 @@ pub(crate) enum Role {
     /// The first child is the trigger. Without a probability, the others always follow it.
     Dependency(Option<Expr>),
     Restriction(Restriction),
+    /// If it `is_fixed`, it takes exactly the mean time of its one phase.
     Inspection {
         phases: u32,
         rate: Expr,
+        is_fixed: bool,
     },
 }
 
@@ -189,5 +191,34 @@ impl Role {
             Role::Event(attributes) => attributes.repair.is_some(),
             role => matches!(role, Role::Inspection { .. }),
         }
+    }
+}
+
+impl FaultTree {
+    /// Gives each inspection of a fixed period Erlang phases of the same mean. Returns the names,
+    /// each with that in words.
+    pub fn approximate_delays(&mut self) -> Vec<(String, String)> {
+        const PHASES: u32 = 10;
+        let mut changes = Vec::new();
+        for element in &mut self.elements {
+            if let Role::Inspection {
+                rate,
+                is_fixed: true,
+                ..
+            } = &element.role
+            {
+                let rate = Expr::apply(Op::Mul, vec![Expr::int(PHASES.into()), rate.clone()]);
+                element.role = Role::Inspection {
+                    phases: PHASES,
+                    rate,
+                    is_fixed: false,
+                };
+                changes.push((
+                    element.name.clone(),
+                    format!("it becomes an Erlang delay of {PHASES} phases and the same mean"),
+                ));
+            }
+        }
+        changes
     }
 }

@@ -48,6 +48,7 @@ pub(super) enum Kind {
     Inspection {
         phases: u32,
         rate: Value,
+        is_fixed: bool,
     },
 }
 
@@ -179,7 +180,7 @@ impl Hash for Kind {
             Kind::Gate(gate) => gate.hash(state),
             Kind::Dependency(chance) => bits(chance).hash(state),
             Kind::Restriction(restriction) => restriction.hash(state),
-            Kind::Inspection { phases, rate } => (phases, bits(rate)).hash(state),
+            Kind::Inspection { phases, rate, .. } => (phases, bits(rate)).hash(state),
         }
     }
 }
@@ -222,6 +223,19 @@ impl Tree {
     /// Whether anything that has failed can work again.
     pub fn is_repairable(&self) -> bool {
         self.nodes.iter().any(Node::repairs)
+    }
+
+    /// The inspections that have a fixed period, each with its frequency.
+    pub(super) fn periods(&self) -> Vec<(usize, Value)> {
+        let period = |(index, node): (usize, &Node)| match &node.kind {
+            Kind::Inspection {
+                rate,
+                is_fixed: true,
+                ..
+            } => Some((index, rate.clone())),
+            _ => None,
+        };
+        self.nodes.iter().enumerate().filter_map(period).collect()
     }
 
     pub fn lifetime(&self) -> Option<Lifetime> {

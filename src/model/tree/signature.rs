@@ -1,12 +1,12 @@
 //! The names that a tree offers to properties.
 
 use super::{
-    FaultTree, Observation, Reductions, Tree,
+    Element, FaultTree, Observation, Reductions, Role, Tree,
     cell::{Cell, FAILED, STATUS, UP},
 };
 use crate::{
     diagnostic::{Error, Result, Span},
-    explore::System,
+    explore::{Clock, System},
     expr::{Binding, Namespace, Op, Overrides, Scope, Term, Type, Value},
 };
 
@@ -77,8 +77,18 @@ impl FaultTree {
             .iter()
             .map(|element| element.name.clone())
             .collect();
+        let clock = |(element, action): (&Element, u32)| {
+            let is_fixed = matches!(element.role, Role::Inspection { is_fixed: true, .. });
+            is_fixed.then(|| Clock {
+                action,
+                has_age_memory: false,
+                span: element.span.clone(),
+            })
+        };
+        let clocks = self.elements.iter().zip(0..).filter_map(clock).collect();
         Ok(System {
             actions,
+            clocks,
             ..empty.instantiate(scope, Reductions::NONE)?
         })
     }

@@ -58,6 +58,8 @@ pub(crate) struct Window {
     pub from: Option<Ball>,
     pub length: Option<Ball>,
     pub is_empty: bool,
+    /// It ends just before its last moment. Only a fixed delay can make that matter.
+    pub is_end_open: bool,
 }
 
 impl Window {
@@ -65,6 +67,7 @@ impl Window {
         from: None,
         length: None,
         is_empty: false,
+        is_end_open: false,
     };
 
     pub fn until(time: Ball) -> Self {
@@ -79,6 +82,7 @@ impl Window {
             from: Some(time),
             length: Some(Ball::ZERO),
             is_empty: false,
+            is_end_open: false,
         }
     }
 }
@@ -288,7 +292,8 @@ impl Objective {
                     is_negated: is_other_negated,
                 },
             ) => {
-                let rest = |window: &Window| window.from.map(|_| window.length);
+                let rest =
+                    |window: &Window| (window.from.map(|_| window.length), window.is_end_open);
                 left.is_same_proposition(other_left)
                     && right.is_same_proposition(other_right)
                     && rest(window) == rest(other_window)

@@ -63,7 +63,7 @@ pub(crate) fn describe(
 ) -> Result<Info> {
     let net = model.content().net();
     // Such a net has no Markov automaton, but its markings can still be described.
-    let refused_net = net.filter(|net| net.refusal.is_some());
+    let refused_net = net.filter(|net| net.refusal.is_some() || net.has_clocks());
     let workspace = match refused_net {
         Some(net) => Workspace::with_system(
             model,

@@ -47,6 +47,11 @@ impl Fingerprint {
                 transitions,
                 arcs,
                 totals,
+                family_sizes: _,
+                formulas,
+                labels,
+                rewards,
+                unexpanded: _,
                 refusal,
             }) => {
                 self.add((
@@ -55,6 +60,9 @@ impl Fingerprint {
                     transitions,
                     arcs,
                     totals,
+                    formulas,
+                    labels,
+                    rewards,
                     refusal.as_ref().map(Error::message),
                 ));
             }

@@ -14,7 +14,7 @@ use crate::{
         draft::listed,
     },
     model::net::{
-        Arc, ArcKind, Distribution, Encoder, Servers, Timing,
+        Arc, ArcKind, Delay, Encoder, Servers, Timing,
         algebra::{binary, choice, folded, integer, minus, reads_marking, reciprocal, sum, tokens},
     },
 };
@@ -133,30 +133,12 @@ impl Conversion {
         }
     }
 
-    /// Gives the priorities and the delays the forms that the target has, and warns of its quirks.
+    /// Gives the priorities the forms that the target has, and warns of its quirks.
     pub(super) fn fit_timing(&mut self) -> Result<()> {
         let target = self.target;
         let name = self.target.name();
         let mut priorities = Vec::new();
         for transition in &mut self.net.transitions {
-            match (&transition.law, target) {
-                (None, _)
-                | (Some(Distribution::Deterministic(_)), Target::GreatSpn | Target::TimeNet) => {}
-                (Some(Distribution::Untimed), _) => {
-                    transition.law = None;
-                    self.notes.add(
-                        "untimed transitions are written with the rate 1: put in the real rates",
-                    );
-                }
-                (Some(_), _) => {
-                    transition.law = None;
-                    self.losses.push((
-                        format!("the delay of `{}`", abridged(&transition.name)),
-                        "it gets the rate 1",
-                    ));
-                }
-            }
-
             if let Timing::Immediate { weight, priority } = &mut transition.timing {
                 if integer(weight) == Some(0) {
                     self.notes.add(format!(
@@ -244,7 +226,7 @@ impl Conversion {
             if !is_said {
                 let what = format!("`{}` at `{}`", abridged(&expr.to_string()), abridged(owner));
                 self.losses
-                    .push((what, "it keeps its value in the initial marking"));
+                    .push((what, "it keeps its value in the initial marking".to_owned()));
                 expr.form =
                     Form::Literal(self.scope.resolve(expr)?.evaluate(&|place| starts[place])?);
             }
@@ -276,8 +258,12 @@ impl Conversion {
                 .guard
                 .iter_mut()
                 .try_for_each(|guard| fit(guard, Role::Other, name))?;
-            if let Some(Distribution::Deterministic(delay)) = &mut transition.law {
-                fit(delay, Role::Other, name)?;
+            if let Some(Delay::Clocked(clocked)) = &mut transition.delay {
+                clocked
+                    .law
+                    .numbers_mut()
+                    .into_iter()
+                    .try_for_each(|number| fit(number, Role::Other, name))?;
             }
         }
         Ok(())
@@ -304,7 +290,7 @@ impl Conversion {
             }
 
             let is_said = stored.property.as_ref().is_ok_and(|measure| {
-                let is_copied = matches!(target, Target::Pnml | Target::Pipe) && !has_changed_names;
+                let is_copied = target.keeps_properties() && !has_changed_names;
                 is_copied || speller.spell_measure(measure).is_some()
             });
             if !is_said {
@@ -316,7 +302,7 @@ impl Conversion {
                     .map(|error| format!(" ({})", error.message()));
                 self.losses.push((
                     format!("the measure `{name}`{}", why.unwrap_or_default()),
-                    "it is left out",
+                    "it is left out".to_owned(),
                 ));
             }
             is_said

@@ -1,11 +1,14 @@
 //! Writes a net as a net, with no state space. See `docs/nets.md`.
 
 mod cases;
+mod delays;
 mod features;
 mod labels;
+pub(super) mod legacy;
 mod linear;
 mod names;
 mod parameters;
+pub(super) mod petri;
 pub(super) mod pipe;
 pub(super) mod pnml;
 pub(super) mod pnpro;
@@ -18,19 +21,22 @@ pub(super) mod timenet;
 use hashbrown::HashSet;
 
 use self::print_expr::Speller;
-use super::{draft::Notes, measures};
+use super::{
+    draft::{Notes, listed},
+    measures,
+};
 use crate::{
     diagnostic::{
-        Error, Result,
+        Error, Result, abridged,
         setting::{DELAYS, GOAL, LOSSY, WEIGHTS},
     },
-    expr::{Expr, Form, Namespace, Overrides, Scope, Type},
+    expr::{Expr, Form, Namespace, Overrides, Scope, Type, Unfolder},
     formats::{Export, Subject},
     model::{
         Content,
         net::{
-            Distribution, Net, Weights,
-            algebra::{integer, sum, tokens},
+            Delay, Net, Weights,
+            algebra::{ConstantInliner, integer, sum, tokens},
         },
     },
     property::NamedProperty,
@@ -38,6 +44,7 @@ use crate::{
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Target {
+    Petri,
     Pnml,
     Pipe,
     GreatSpn,
@@ -45,8 +52,19 @@ enum Target {
 }
 
 impl Target {
+    /// Whether it is one of petrima's own, which can say everything.
+    fn is_own(self) -> bool {
+        matches!(self, Self::Petri | Self::Pnml)
+    }
+
+    /// Whether it holds properties, labels and rewards in petrima's syntax.
+    fn keeps_properties(self) -> bool {
+        self.is_own() || self == Self::Pipe
+    }
+
     fn name(self) -> &'static str {
         match self {
+            Self::Petri => "the .petri format",
             Self::Pnml => "PNML",
             Self::Pipe => "PIPE",
             Self::GreatSpn => "GreatSPN",
@@ -67,16 +85,21 @@ struct Conversion {
     has_changed_names: bool,
     notes: Notes,
     /// What the target cannot say, each with what takes its place.
-    losses: Vec<(String, &'static str)>,
+    losses: Vec<(String, String)>,
 }
 
 /// The net, with the constants that the user gave.
-fn net_of(subject: &Subject<'_>) -> Result<Net> {
+fn net_of(subject: &Subject<'_>, has_erlang_delays: bool) -> Result<Net> {
     let Content::Net(net) = &subject.document.content else {
         let error = Error::usage("only a Petri net can be written as a net or drawn");
         return Err(error.hint("choose a format for automata, such as imca or prism"));
     };
-    let mut net = net.clone();
+    let mut net = net
+        .unexpanded
+        .as_deref()
+        .filter(|_| has_erlang_delays)
+        .unwrap_or(net)
+        .clone();
     for constant in &mut net.constants {
         constant.value = subject.overrides.value_of(constant).cloned();
     }
@@ -85,11 +108,11 @@ fn net_of(subject: &Subject<'_>) -> Result<Net> {
 
 impl Conversion {
     fn new(subject: &Subject<'_>, target: Target) -> Result<Self> {
-        let net = net_of(subject)?;
+        let net = net_of(subject, target.is_own() || target == Target::GreatSpn)?;
         if net
             .transitions
             .iter()
-            .any(|transition| matches!(transition.law, Some(Distribution::Undecided)))
+            .any(|transition| matches!(transition.delay, Some(Delay::Undecided)))
         {
             let error =
                 Error::input("the file does not tell whether its delays are rates or means");
@@ -112,20 +135,28 @@ impl Conversion {
             losses: Vec::new(),
         };
         if subject.goal.is_some() {
-            this.notes
-                .add(format!("a net has no labels, so {GOAL} has no effect here"));
+            this.notes.add(format!(
+                "{GOAL} has no effect on a net; a .petri file can declare a label"
+            ));
         }
         if subject.reading.weights != Weights::File {
             this.notes.add(format!(
                 "{WEIGHTS} is not saved: pass it again when you read the new file"
             ));
         }
+        if !this.net.family_sizes.is_empty() {
+            let names = listed(this.net.family_sizes.iter().map(String::as_str));
+            this.notes.add(format!("the families are written out, so these constants no longer change their sizes: {names}"));
+        }
+
+        this.settle_definitions()?;
         this.check_types()?;
         this.find_reals();
         this.name_places_plainly();
-        if target != Target::Pnml {
+        if !target.is_own() {
             // What can be encoded depends on the constants, and the encodings put names into
             // formulas.
+            this.fit_delays()?;
             this.inline_parameters()?;
             this.make_counts_integers();
             this.find_reals();
@@ -140,7 +171,7 @@ impl Conversion {
         this.drop_unspellable_measures();
         // The standard needs no layout; the editors do.
         let is_drawn = this.net.places.iter().any(|place| place.position.is_some());
-        if (target != Target::Pnml || is_drawn) && this.net.arrange() {
+        if (!target.is_own() || is_drawn && target == Target::Pnml) && this.net.arrange() {
             this.notes.add("the net has no layout, so it was given one");
         }
         this.refuse_losses(subject.options.lossy)?;
@@ -173,6 +204,47 @@ impl Conversion {
             .collect()
     }
 
+    /// Writes the families in the measures out. A target without labels and formulas gets those
+    /// written out too.
+    fn settle_definitions(&mut self) -> Result<()> {
+        let Net {
+            formulas,
+            labels,
+            rewards,
+            ..
+        } = &mut self.net;
+        let mut inliner = ConstantInliner::of_definitions(formulas, labels);
+        let measures = self
+            .measures
+            .iter_mut()
+            .filter_map(|stored| stored.property.as_mut().ok());
+        for expr in measures.flat_map(measures::expressions_mut) {
+            *expr = Unfolder::new(&self.scope)
+                .unfolded(expr)
+                .unwrap_or(expr.clone());
+            if !self.target.keeps_properties() {
+                inliner.apply(expr)?;
+            }
+        }
+        if self.target.keeps_properties() {
+            return Ok(());
+        }
+
+        if !formulas.is_empty() || !labels.is_empty() {
+            let names = listed(formulas.iter().chain(&*labels).map(|own| &*own.name));
+            self.notes.add(format!("{} has no labels or formulas, so these are written out where they are used: {names}", self.target.name()));
+        }
+        formulas.clear();
+        labels.clear();
+        self.losses.extend(rewards.drain(..).map(|own| {
+            (
+                format!("the rewards `{}`", abridged(&own.name)),
+                "they are left out".to_owned(),
+            )
+        }));
+        Ok(())
+    }
+
     /// Turns bare names, aliases and totals into `#name`.
     fn name_places_plainly(&mut self) {
         let places: Vec<String> = self
@@ -186,13 +258,14 @@ impl Conversion {
             .constants
             .iter()
             .map(|constant| constant.name.clone())
+            .chain(self.net.formulas.iter().map(|formula| formula.name.clone()))
             .collect();
 
         let scope = self.scope.clone();
         for expr in self.expressions_mut() {
             expr.rewrite(&mut |part| match &part.form {
                 Form::Name(Namespace::Name, name) if constants.contains(name) => {}
-                Form::Name(..) => {
+                Form::Name(Namespace::Name | Namespace::Place, _) => {
                     let Ok(term) = scope.resolve(part) else {
                         return;
                     };
@@ -223,7 +296,7 @@ impl Conversion {
         let error = listed.fold(error, |error, (what, instead)| {
             error.advise(LOSSY, format!("{what}; with <setting>, {instead}"))
         });
-        Err(error.hint("petrima's .pnml keeps everything"))
+        Err(error.hint("petrima's .petri and .pnml keep everything"))
     }
 
     /// The text of an expression that has passed [`Self::freeze_the_unspellable`].

@@ -10,6 +10,7 @@ use crate::{
         dialect::FUNCTIONS,
         measures::{Average, average},
     },
+    model::program::Occasion,
 };
 
 /// The words that GreatSPN or TimeNET reserve, besides GreatSPN's functions.
@@ -23,7 +24,7 @@ fn reserved(target: Target) -> impl Iterator<Item = &'static str> {
     let own = match target {
         Target::GreatSpn => RESERVED_BY_GREATSPN,
         Target::TimeNet => RESERVED_BY_TIMENET,
-        Target::Pnml | Target::Pipe => "",
+        Target::Petri | Target::Pnml | Target::Pipe => "",
     };
     let functions = FUNCTIONS
         .iter()
@@ -48,15 +49,16 @@ fn is_accepted(target: Target, kind: Kind, name: &str) -> bool {
         && !name.is_empty()
         && !name.contains(|c: char| c.is_control() || c == '"');
     match (target, kind) {
-        (Target::Pnml, Kind::Constant) => {
+        (Target::Pnml | Target::Petri, Kind::Constant) => {
             name.starts_with(|c: char| c.is_alphabetic() || c == '_')
                 && name.chars().all(|c| c.is_alphanumeric() || c == '_')
                 && !matches!(name, "true" | "false" | "infinite")
+                && (target, name) != (Target::Petri, "inf")
         }
         (Target::Pipe, Kind::Place) => {
             is_tidy && !name.contains(['(', ')', ',', '@']) && !name.starts_with('/')
         }
-        (Target::Pnml | Target::Pipe, _) => is_tidy,
+        (Target::Petri | Target::Pnml | Target::Pipe, _) => is_tidy,
         _ => is_identifier(name) && !reserved(target).any(|word| word == name),
     }
 }
@@ -125,6 +127,7 @@ impl Conversion {
             // Only the standard keeps the kinds of names apart; PIPE does so for its definitions.
             let has_own_space = target == Target::Pnml
                 || kind == Kind::Measure
+                || (target, kind) == (Target::Petri, Kind::Transition)
                 || (target, kind) == (Target::Pipe, Kind::Constant);
             let space = has_own_space.then_some(kind);
             let is_in_formula = kind == Kind::Place && in_pipe_formulas.contains(name);
@@ -169,6 +172,12 @@ impl Conversion {
                 follow(Kind::Transition, name);
             }
         }
+        for item in self.net.rewards.iter_mut().flat_map(|own| &mut own.items) {
+            if let Occasion::Action(Some(name)) = &mut item.occasion {
+                follow(Kind::Transition, name);
+            }
+        }
+
         if !told.is_empty() {
             const SHOWN: usize = 6;
             self.scope = self.net.scope(&Default::default())?;

@@ -82,7 +82,7 @@ impl Conversion {
             .try_for_each(|expr| scope.resolve(expr).map(drop))?;
         for constant in &mut self.net.constants {
             let ty = scope.resolve(&Expr::name(&constant.name))?.ty();
-            constant.ty = constant.ty.or((self.target != Target::Pnml).then_some(ty));
+            constant.ty = constant.ty.or((!self.target.is_own()).then_some(ty));
         }
         for stored in &mut self.measures {
             let Ok(measure) = &mut stored.property else {
@@ -103,9 +103,7 @@ impl Conversion {
                 .find_map(|expr| scope.resolve(expr).err());
 
             // A formula of our own may use constants from the command line, and is copied as it is.
-            if let Some(fault) =
-                faults.filter(|_| !matches!(self.target, Target::Pnml | Target::Pipe))
-            {
+            if let Some(fault) = faults.filter(|_| !self.target.keeps_properties()) {
                 stored.property = Err(fault);
             }
         }

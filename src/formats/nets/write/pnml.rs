@@ -3,10 +3,14 @@
 use super::{Conversion, Target, tag::Tag};
 use crate::{
     diagnostic::Result,
-    expr::{Expr, Identifiers, Type},
+    expr::{Definition, Expr, Identifiers, Spelling, Type},
     formats::{Export, Subject, nets::toolspecific::VERSION},
-    model::net::{
-        Arc, ArcKind, Distribution, Point, Servers, Timing, Transition, algebra::integer,
+    model::{
+        net::{
+            Arc, ArcKind, ClockedDelay, Delay, Net, Point, Servers, Timing, Transition,
+            algebra::integer,
+        },
+        program::Occasion,
     },
 };
 
@@ -41,7 +45,7 @@ pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
     for (transition, id) in net.transitions.iter().zip(&transitions) {
         objects.push(
             node("transition", id, &transition.name, transition.position)
-                .with_all(ours(timing(transition))),
+                .with_all(ours(timing(net, transition))),
         );
     }
     for (number, arc) in (1..).zip(&net.arcs) {
@@ -102,10 +106,44 @@ pub(super) fn ours(entries: impl IntoIterator<Item = Tag>) -> Option<Tag> {
     )
 }
 
+/// The net's properties, with the formulas, labels and rewards that they may use.
 pub(super) fn properties(conversion: &Conversion) -> impl Iterator<Item = Tag> {
-    conversion
+    let net = &conversion.net;
+    let definition = |kind, own: &Definition| {
+        Tag::new(kind)
+            .set("name", &own.name)
+            .set("value", &own.value)
+    };
+    let mut entries: Vec<Tag> = net
+        .formulas
+        .iter()
+        .map(|own| definition("formula", own))
+        .collect();
+    entries.extend(net.labels.iter().map(|own| definition("label", own)));
+
+    for (number, structure) in (1..).zip(&net.rewards) {
+        let entry = || {
+            Tag::new("reward")
+                .set("name", &structure.name)
+                .set("number", number)
+        };
+        entries.extend(structure.items.is_empty().then(|| entry().set("value", 0)));
+        entries.extend(structure.items.iter().map(|item| {
+            let transition = if let Occasion::Action(name) = &item.occasion {
+                name.as_ref()
+            } else {
+                None
+            };
+            entry()
+                .set_some("transition", transition)
+                .set("guard", &item.guard)
+                .set("value", &item.value)
+        }));
+    }
+    let properties = conversion
         .measure_texts()
-        .map(|(name, text)| Tag::new("property").set_some("name", name).text(text))
+        .map(|(name, text)| Tag::new("property").set_some("name", name).text(text));
+    entries.into_iter().chain(properties)
 }
 
 fn label(name: &'static str, text: impl std::fmt::Display) -> Tag {
@@ -140,25 +178,57 @@ fn count(
     )
 }
 
-fn timing(transition: &Transition) -> Vec<Tag> {
-    let delay = match (&transition.law, &transition.timing) {
-        (Some(Distribution::Deterministic(delay)), _) => {
-            Tag::new("deterministic").set("delay", delay)
-        }
-        (Some(Distribution::General(law)), _) => Tag::new("general").set("law", law),
+fn servers(timing: &Timing) -> Option<String> {
+    match timing {
+        Timing::Exponential {
+            servers: Servers::Finite(count),
+            ..
+        } => Some(count.to_string()),
+        Timing::Exponential {
+            servers: Servers::Infinite,
+            ..
+        } => Some("infinite".to_owned()),
+        Timing::Immediate { .. } => None,
+    }
+}
+
+fn clocked_delay(clocked: &ClockedDelay, timing: &Timing) -> Tag {
+    let is_plain = !clocked.has_age_memory && !clocked.orders_ties() && !timing.has_many_servers();
+    if let (Some([delay]), true) = (clocked.law.arguments(Spelling::Fixed), is_plain) {
+        return Tag::new("deterministic").set("delay", delay);
+    }
+    Tag::new("delay")
+        .set("law", &clocked.law)
+        .set_some(
+            "servers",
+            servers(timing).filter(|_| timing.has_many_servers()),
+        )
+        .set_some("memory", clocked.has_age_memory.then_some("age"))
+        .set_some(
+            "priority",
+            clocked.orders_ties().then_some(&clocked.priority),
+        )
+        .set_some("weight", clocked.orders_ties().then_some(&clocked.weight))
+        .set_some("ties", clocked.ranks_as_immediate.then_some("immediate"))
+}
+
+fn timing(net: &Net, transition: &Transition) -> Vec<Tag> {
+    let delay = match (&transition.delay, &transition.timing) {
+        (Some(Delay::Clocked(clocked)), timing) => clocked_delay(clocked, timing),
+        (Some(Delay::Unread(law)), _) => Tag::new("general").set("law", law),
         (Some(_), _) => Tag::new("untimed"),
         (None, Timing::Immediate { weight, priority }) => Tag::new("immediate")
             .set("weight", weight)
             .set("priority", priority),
-        (None, Timing::Exponential { rate, servers }) => match servers {
-            Servers::Infinite => Tag::new("exponential")
-                .set("rate", rate)
-                .set("servers", "infinite"),
-            Servers::Finite(count) => Tag::new("exponential")
-                .set("rate", rate)
-                .set("servers", count),
-        },
+        (None, timing @ Timing::Exponential { rate, .. }) => Tag::new("exponential")
+            .set("rate", rate)
+            .set_some("servers", servers(timing)),
     };
+    let restarts = transition.restarts.iter().map(|own| {
+        Tag::new("restart")
+            .set("transition", &net.transitions[own.transition].name)
+            .set_some("when", own.condition.as_ref())
+    });
 
     let guard = transition
         .guard
@@ -169,6 +239,7 @@ fn timing(transition: &Transition) -> Vec<Tag> {
     [Some(delay), guard, rotation]
         .into_iter()
         .flatten()
+        .chain(restarts)
         .collect()
 }
 

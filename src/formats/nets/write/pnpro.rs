@@ -8,7 +8,7 @@ use crate::{
         Export, Subject,
         nets::pnpro::{UNIT, half_size},
     },
-    model::net::{Arc, ArcKind, Distribution, Point, Servers, Timing, Transition},
+    model::net::{Arc, ArcKind, Point, Servers, Timing, Transition},
 };
 
 pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
@@ -74,11 +74,8 @@ fn corner(centre: Option<Point>, kind: &str) -> Point {
 
 fn transition(conversion: &Conversion, transition: &Transition) -> Result<Tag> {
     let node = Tag::new("transition").set("name", &transition.name);
-    let (kind, node) = match (&transition.law, &transition.timing) {
-        (Some(Distribution::Deterministic(delay)), _) => (
-            "GEN",
-            node.set("delay", format!("I[{}]", conversion.text(delay)?)),
-        ),
+    let (kind, node) = match (transition.clocked(), &transition.timing) {
+        (Some(clocked), _) => ("GEN", node.set("delay", conversion.density_text(clocked)?)),
         (_, Timing::Immediate { weight, priority }) => (
             "IMM",
             node.set("weight", conversion.text(weight)?)

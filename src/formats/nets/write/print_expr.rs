@@ -83,7 +83,7 @@ impl<'a> Speller<'a> {
         match self.target {
             Target::GreatSpn => &Dialect::GREATSPN,
             Target::TimeNet => &Dialect::TIMENET,
-            Target::Pipe | Target::Pnml => &Dialect::PIPE,
+            Target::Pipe | Target::Pnml | Target::Petri => &Dialect::PIPE,
         }
     }
 
@@ -104,7 +104,7 @@ impl<'a> Speller<'a> {
 
     pub fn spell(self, expr: &Expr) -> Option<String> {
         match self.target {
-            Target::Pnml => Some(expr.to_string()),
+            Target::Pnml | Target::Petri => Some(expr.to_string()),
             Target::TimeNet if is_condition(expr) => {
                 self.operand(&cases::condition(expr)?, LOOSEST)
             }

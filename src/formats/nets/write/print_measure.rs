@@ -14,7 +14,7 @@ use crate::{
 impl Speller<'_> {
     pub fn spell_measure(self, measure: &Property) -> Option<String> {
         match self.target {
-            Target::Pnml | Target::Pipe => measures::as_formula(measure),
+            Target::Petri | Target::Pnml | Target::Pipe => measures::as_formula(measure),
             Target::GreatSpn => linear::weighted_sum(self, measure).map(|sum| sum.text),
             Target::TimeNet => self.timenet_measure(measure),
         }

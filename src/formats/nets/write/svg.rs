@@ -8,8 +8,7 @@ use crate::{
     expr::Expr,
     formats::{Export, Subject},
     model::net::{
-        Arc, ArcKind, Distribution, Net, Place, Point, Servers, Timing, Transition,
-        algebra::integer,
+        Arc, ArcKind, Delay, Net, Place, Point, Servers, Timing, Transition, algebra::integer,
     },
 };
 
@@ -18,10 +17,10 @@ const SPREAD: f64 = 1.5;
 const RADIUS: f64 = 15.0;
 const FONT: f64 = 12.0;
 const MARGIN: f64 = 12.0;
-const LONGEST_LABEL: usize = 36;
+const LONGEST_LABEL: usize = 48;
 
 pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
-    let mut net = net_of(subject)?;
+    let mut net = net_of(subject, true)?;
     let notes = Vec::from_iter(
         net.arrange()
             .then(|| "the net has no layout, so it was given one".to_owned()),
@@ -185,10 +184,20 @@ fn unless_one(expr: &Expr, prefix: &str) -> Option<String> {
 }
 
 fn timing_text(transition: &Transition) -> String {
-    let parts = match (&transition.law, &transition.timing) {
-        (Some(Distribution::Untimed | Distribution::Undecided), _) => [None, None],
-        (Some(Distribution::Deterministic(delay)), _) => [Some(format!("after {delay}")), None],
-        (Some(Distribution::General(law)), _) => [Some(law.clone()), None],
+    let parts = match (&transition.delay, &transition.timing) {
+        (Some(Delay::Untimed | Delay::Undecided), _) => [None, None],
+        (Some(Delay::Clocked(clocked)), timing) => {
+            let servers = match timing {
+                Timing::Exponential {
+                    servers: Servers::Finite(count),
+                    ..
+                } => unless_one(count, "\u{d7}"),
+                _ => Some("\u{d7}\u{221e}".to_owned()),
+            };
+            let memory = if clocked.has_age_memory { ", age" } else { "" };
+            [Some(format!("{}{memory}", clocked.law)), servers]
+        }
+        (Some(Delay::Unread(law)), _) => [Some(law.clone()), None],
         (None, Timing::Immediate { weight, priority }) => {
             [unless_one(weight, "w="), unless_one(priority, "prio ")]
         }
@@ -289,8 +298,8 @@ impl Drawing {
         let centre = spread(transition.position);
         let half = half_size(transition);
         self.sheet.add_box(centre, outline(transition));
-        let fill = match (&transition.law, &transition.timing) {
-            (Some(Distribution::Deterministic(_) | Distribution::General(_)), _) => "#aaa",
+        let fill = match (&transition.delay, &transition.timing) {
+            (Some(Delay::Clocked(_) | Delay::Unread(_)), _) => "#aaa",
             (_, Timing::Immediate { .. }) => "#222",
             _ => "white",
         };

@@ -5,16 +5,17 @@ use crate::{
     diagnostic::Result,
     expr::Type,
     formats::{Export, Subject},
-    model::net::{Arc, ArcKind, Distribution, Point, Timing, Transition},
+    model::net::{Arc, ArcKind, Point, Timing, Transition},
 };
 
 const SCHEMA: &str = "http://timenet.tu-ilmenau.de/schema/eDSPN";
 
 /// The schema wants the elements grouped by kind, in this order.
-const KINDS: [&str; 3] = [
+const KINDS: [&str; 4] = [
     "exponentialTransition",
     "immediateTransition",
     "deterministicTransition",
+    "generalTransition",
 ];
 
 pub(in crate::formats::nets) fn write(subject: &Subject<'_>) -> Result<Export> {
@@ -113,13 +114,25 @@ fn node(element: Tag, number: usize, name: &str, position: Option<Point>) -> Tag
 
 /// The position of the transition's kind in [`KINDS`], and its element.
 fn timing(conversion: &Conversion, transition: &Transition) -> Result<(usize, Tag)> {
-    Ok(match (&transition.law, &transition.timing) {
-        (Some(Distribution::Deterministic(delay)), _) => (
-            2,
-            Tag::new(KINDS[2])
-                .set("delay", conversion.text(delay)?)
-                .set("preemptionPolicy", "PRD"),
-        ),
+    Ok(match (transition.clocked(), &transition.timing) {
+        (Some(clocked), _) => {
+            let mut law = clocked.law.clone();
+            let numbers = law
+                .numbers_mut()
+                .into_iter()
+                .map(|number| conversion.text(number));
+            let (kind, delay) = match &numbers.collect::<Result<Vec<_>>>()?[..] {
+                [delay] => (2, delay.clone()),
+                limits => (3, format!("UNIFORM({});", limits.join(","))),
+            };
+            let policy = if clocked.has_age_memory { "PRS" } else { "PRD" };
+            (
+                kind,
+                Tag::new(KINDS[kind])
+                    .set("delay", delay)
+                    .set("preemptionPolicy", policy),
+            )
+        }
         (_, Timing::Immediate { weight, priority }) => {
             let guard = transition
                 .guard

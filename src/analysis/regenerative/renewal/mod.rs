@@ -1,0 +1,200 @@
+//! Time-bounded questions on any model that regenerates, by the Markov renewal equations.
+//!
+//! The value of each regeneration, as a function of the time that is left, is approximated by
+//! polynomials on cells. Nothing is assumed of that approximation: the bounds come from its
+//! residual, summed over the regenerations that a run can expect.
+
+mod basis;
+mod debt;
+mod drift;
+mod earliest;
+mod grid;
+mod implicit;
+mod kernel;
+mod march;
+mod solution;
+mod system;
+
+use super::process::{Process, visited};
+use super::timed::{Moment, Moments, terminal_values};
+use super::{Clocks, NEGLIGIBLE, Refusal};
+use crate::analysis::{Horizon, Task};
+use crate::automaton::{BitSet, complement};
+use crate::diagnostic::Error;
+use crate::numeric::{Ball, Bounds};
+use basis::Basis;
+use debt::Unpaused;
+use grid::Grid;
+use march::{March, Resolution};
+use system::{Question, System, Window};
+
+/// The value in the initial state for each of the `moments`.
+pub(super) fn curve(
+    task: Task<'_>,
+    clocks: Clocks<'_>,
+    horizon: &Horizon<'_>,
+    moments: Moments<'_>,
+) -> Result<Vec<Bounds>, Refusal> {
+    let first = &horizon.phases[horizon.phases.len() - 1];
+    let second = horizon
+        .phases
+        .first()
+        .filter(|late| horizon.phases.len() > 1 && late.duration != Ball::ZERO);
+    if second.is_some_and(|late| late.reward.is_some()) {
+        return Err(Error::input(
+            "a reward within a window of time needs a net whose delays are all fixed and periodic",
+        )
+        .into());
+    }
+    let open = visited(task.automaton, first.open);
+    let goal: Option<BitSet> = second.map(|late| {
+        &complement(late.open) & &(first.open | &(late.target_states ^ first.target_states))
+    });
+    let (terminal, terminal_error) = terminal_values(horizon);
+    let length = second.map(|late| Moment::new(late.duration)).transpose()?;
+    let question = Question {
+        process: Process {
+            goal: goal.as_ref(),
+            ..Process::new(task.automaton, clocks, &open, first.reward, task.budget)
+        },
+        targets: first.target_states,
+        terminal: &terminal,
+        terminal_error,
+        window: length.as_ref().map(|length| Window {
+            length,
+            goal_value: if horizon.is_zeno_target { 0.0 } else { 1.0 },
+        }),
+        unknown: None,
+    };
+    let end = |time: &Ball| {
+        Ok(length
+            .iter()
+            .fold(Moment::new(*time)?, |end, length| end.plus(length)))
+    };
+    let ends = moments
+        .times
+        .iter()
+        .map(end)
+        .collect::<Result<Vec<_>, Error>>()?;
+    let earliest = earliest::first_chance(&question);
+    let mut values = vec![Bounds::new(0.0, horizon.ceiling); ends.len()];
+    let too_early = ends.partition_point(|end| earliest.is_after(end, moments.is_end_open));
+    values[..too_early].fill(Bounds::ZERO);
+
+    // Errors are measured against the latest values, so much earlier ones may need a run of their own.
+    let solver = Solver {
+        task,
+        question,
+        basis: Basis::new(),
+        is_end_open: moments.is_end_open,
+        ceiling: horizon.ceiling,
+    };
+    let mut last = ends.len();
+    while last > too_early {
+        match solver.narrow(&ends[too_early..last], &mut values[too_early..last]) {
+            Err(_) if task.budget.is_spent() => break,
+            other => other?,
+        }
+        let half = &ends[last - 1].exact / dashu_ratio::RBig::from(2);
+        let needs_own_run = |&index: &usize| {
+            ends[index].exact <= half && !values[index].is_within(task.precision.max(ACCEPTABLE))
+        };
+        last = (too_early..last - 1)
+            .rfind(needs_own_run)
+            .map_or(0, |index| index + 1);
+    }
+    Ok(values)
+}
+
+/// A precision below this is not worth an attempt that is much more costly than the earlier ones.
+const ACCEPTABLE: f64 = 2e-5;
+
+struct Solver<'a> {
+    task: Task<'a>,
+    question: Question<'a>,
+    basis: Basis,
+    is_end_open: bool,
+    ceiling: f64,
+}
+
+impl Solver<'_> {
+    /// Works until the later half of the `ends` have precise values.
+    fn narrow(&self, ends: &[Moment], values: &mut [Bounds]) -> Result<(), Refusal> {
+        let grid = Grid::new(&self.question, &ends[ends.len() - 1])?;
+        let is_done = |values: &[Bounds]| values[values.len() - 1].is_within(self.task.precision);
+        for (negligible, most_debt) in NEGLIGIBLE.into_iter().zip([24, 96, 384]) {
+            let unpaused = Unpaused::new(&self.question, most_debt, grid.horizon(), self.ceiling)?;
+            let question = unpaused
+                .as_ref()
+                .map_or(self.question, |own| own.question(&self.question));
+            let system = System::new(
+                &question,
+                unpaused.as_ref().map(Unpaused::delay),
+                &grid,
+                negligible,
+                &self.basis,
+            )?;
+            let may_improve = self.refine(&system, &grid, ends, values, negligible)?;
+            if is_done(values) || !may_improve {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Tells whether what the system leaves out is to blame, if the bounds stay wide.
+    fn refine(
+        &self,
+        system: &System,
+        grid: &Grid,
+        ends: &[Moment],
+        values: &mut [Bounds],
+        negligible: f64,
+    ) -> Result<bool, Error> {
+        let Task {
+            precision, budget, ..
+        } = self.task;
+        let mut resolution = Resolution::rough(system.nodes.len());
+        let mut previous_gap = f64::INFINITY;
+        loop {
+            let marched = March::new(
+                system,
+                &self.basis,
+                grid,
+                self.task.optimum,
+                &resolution,
+                budget,
+            )
+            .run()?;
+            let error = drift::bound(system, &marched.residuals, budget);
+            let mut gap: f64 = 0.0;
+            for (end, value) in ends.iter().zip(values.iter_mut()) {
+                let found = marched.solution.value(
+                    grid.position(end),
+                    self.is_end_open,
+                    error * grid.growth(end),
+                );
+                *value = value.meet(found.max(Bounds::ZERO).min(Bounds::exact(self.ceiling)));
+                if grid.is_late(end) {
+                    gap = gap.max(
+                        (found.upper - found.lower)
+                            / (2.0 * found.value().abs()).max(f64::MIN_POSITIVE),
+                    );
+                }
+            }
+            let last = values[values.len() - 1];
+            if gap <= precision || last.is_exact() {
+                return Ok(false);
+            }
+            let fixed = drift::bound(system, &system.unknown_residuals(), budget);
+            if fixed > precision * last.upper / 8.0 || last.upper < 1e12 * negligible {
+                return Ok(true);
+            }
+            let is_stuck = gap > previous_gap / 2.0 && gap < 1.0;
+            if !resolution.tighten(&marched, precision / gap, gap <= ACCEPTABLE, is_stuck) {
+                return Ok(false);
+            }
+            previous_gap = gap;
+        }
+    }
+}
