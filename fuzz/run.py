@@ -21,6 +21,8 @@ RUNS_A_ROUND = 40_000
 # Each sample is a list of files, in the order in which src/main.rs lays them out.
 SAMPLES = {
     "pnml": ["formats/pumps.pnml", "formats/pump.prom.pnml", "nets/disks.pnml", "nets/failover.pnml"],
+    "petri": ["nets/safety.petri", "nets/rejuvenation.petri", "nets/failover.petri", "formats/farm.petri"],
+    "oris": ["formats/watchdog.xpn"],
     "pipe": ["formats/pumps.pipe.xml"],
     "pnpro": ["formats/pumps.pnpro"],
     "timenet": ["formats/pumps.timenet.xml"],

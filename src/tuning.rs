@@ -63,11 +63,9 @@ pub(crate) const MOST_LAYERS: usize = 256;
 /// The jumps that are told apart under a density. Each takes about a thousand multiplications.
 pub(crate) const MOST_JUMPS_OF_A_DENSITY: usize = 1 << 20;
 
-/// A larger model with clocks is first solved with epochs that are just precise enough for common
-/// events.
-pub(crate) const STATES_WORTH_A_ROUGH_EPOCH: usize = 5_000;
+/// A pass through the renewal equations with more work is not repeated for a precision that nobody
+/// insists on. Work counts products of a matrix of 8 rows and a vector.
+pub(crate) const CHEAP_RENEWAL_WORK: usize = 5_000_000;
 
-/// The work of the first pass through the renewal equations, in products of a matrix of 8 rows and a
-/// vector, and of the last. Each pass may take eight times as much as the one before.
-pub(crate) const FIRST_RENEWAL_WORK: usize = 4_000_000;
-pub(crate) const MOST_RENEWAL_WORK: usize = 512 * FIRST_RENEWAL_WORK;
+/// After this much work, a pass no longer splits its cells.
+pub(crate) const MOST_RENEWAL_WORK: usize = 1_000_000_000;

@@ -171,7 +171,8 @@ fn work(model: &Model, job: u8, settings: &Settings) -> Result<()> {
     match job {
         0..6 => model.info(settings).map(|info| info.render(Style::Table)),
         6..10 => ask(&[]),
-        10..12 => ask(&["T=? [F \"deadlock\"]", "LRA=? [\"init\"]"]),
+        10 => ask(&["T=? [F \"deadlock\"]", "LRA=? [\"init\"]"]),
+        11 => ask(&["R{\"steps\"}=? [S]", "R{\"steps\"}=? [C<=3]"]),
         12..14 => ask(&["P=? [F[1,2] !\"init\"]", "R=? [C<=1]"]),
         14 => {
             let mut options = ReportOptions::new(2.0);

@@ -44,6 +44,9 @@ pub(crate) struct Automaton {
     pub timed: BitSet,
     /// Each weight is within this relative error of the one that the model means.
     pub error: f64,
+    /// Most states lie in layers that follow each other, in the order of their numbers. One sweep then
+    /// crosses them all, whereas elimination would fill in.
+    pub is_layered: bool,
     choice_starts: Vec<u32>,
     matrix: CsStructureI<u32>,
     weights: InternedWeights,
@@ -68,6 +71,7 @@ impl Automaton {
             initial,
             timed,
             error,
+            is_layered: false,
             choice_starts,
             matrix,
             weights: rows.weights,

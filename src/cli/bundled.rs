@@ -13,7 +13,7 @@ use super::{Failure, commands::Flags, io_failure, print, usage};
 struct Example {
     name: &'static str,
     about: &'static str,
-    /// The model and perhaps its questions, each with its extension.
+    /// The model, perhaps also as PNML, and perhaps its questions; each with its extension.
     files: &'static [(&'static str, &'static str)],
     /// What `check` needs beside the files.
     flags: &'static str,
@@ -25,6 +25,10 @@ macro_rules! net {
             name: $name,
             about: $about,
             files: &[
+                (
+                    "petri",
+                    include_str!(concat!("../../nets/", $name, ".petri")),
+                ),
                 ("pnml", include_str!(concat!("../../nets/", $name, ".pnml"))),
                 (
                     "props",
@@ -36,7 +40,7 @@ macro_rules! net {
     };
 }
 
-const EXAMPLES: [Example; 5] = [
+const EXAMPLES: [Example; 7] = [
     net!("failover", "A confused net: a standby races with an alarm"),
     net!("disks", "A disk array whose failures are very rare"),
     net!(
@@ -46,6 +50,18 @@ const EXAMPLES: [Example; 5] = [
     Example {
         flags: " --engine truncate",
         ..net!("queue", "A queue without a bound")
+    },
+    Example {
+        name: "safety",
+        about: "A 1oo2 safety function with a periodic proof test",
+        files: &[("petri", include_str!("../../nets/safety.petri"))],
+        flags: "",
+    },
+    Example {
+        name: "rejuvenation",
+        about: "A service that wears out, and is restarted in time",
+        files: &[("petri", include_str!("../../nets/rejuvenation.petri"))],
+        flags: "",
     },
     Example {
         name: "cooling",
@@ -63,7 +79,7 @@ pub(super) fn example(name: Option<&str>, folder: &Path) -> Result<(), Failure> 
     let Some(example) = EXAMPLES.iter().find(|example| Some(example.name) == name) else {
         return print(
             &EXAMPLES
-                .map(|example| format!("{:10}{}\n", example.name, example.about))
+                .map(|example| format!("{:14}{}\n", example.name, example.about))
                 .concat(),
         );
     };
@@ -94,10 +110,10 @@ pub(super) fn example(name: Option<&str>, folder: &Path) -> Result<(), Failure> 
         written.map_err(|error| io_failure(&format!("write {}", path.display()), &error))?;
     }
 
-    let paths: Vec<String> = files
+    let needed = files
         .iter()
-        .map(|file| file.0.display().to_string())
-        .collect();
+        .filter(|file| file.0.extension().is_some_and(|own| own != "pnml"));
+    let paths: Vec<String> = needed.map(|file| file.0.display().to_string()).collect();
     print(&format!(
         "Try: petrima check {}{}\n",
         paths.join(" --props "),

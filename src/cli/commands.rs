@@ -79,7 +79,7 @@ pub enum Action {
     },
     /// List the bundled models, or write one out to try
     #[command(
-        after_help = "Example:\n  petrima example disks && petrima check disks.pnml --props disks.props"
+        after_help = "Example:\n  petrima example disks && petrima check disks.petri --props disks.props"
     )]
     Example {
         /// The model to write, with its questions

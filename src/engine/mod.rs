@@ -19,6 +19,7 @@ pub(crate) use exploration::Exploration;
 pub(crate) use job::{Job, Workspace};
 pub(crate) use outcome::{Answers, Enclosure, SOLVER_SHARE_OF_PRECISION, optima};
 pub use outcome::{Outcome, Size, Verdict};
+pub(crate) use regenerative::jump_times;
 pub(crate) use settings::on_threads;
 pub use settings::{Engine, Settings};
 pub(crate) use shortfall::Cause;

@@ -71,7 +71,7 @@ pub(crate) struct Request {
 }
 
 pub(crate) fn explore(system: &System, request: &Request, budget: &Budget) -> Result<StateSpace> {
-    system.require_markov("this")?;
+    system.require_markov("this work")?;
     let mut layout = Layout::new(&system.variables);
     let mut builder = Builder::new(layout.words, request);
     let mut initial = 0;

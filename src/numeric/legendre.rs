@@ -22,12 +22,28 @@ pub(crate) fn legendre<const N: usize>(x: f64) -> [f64; N] {
     values
 }
 
+/// For each of the first polynomials, its values at all `points`.
+pub(crate) fn legendre_at(points: &[f64; NODES]) -> [[f64; NODES]; NODES] {
+    let mut values = [[1.0; NODES]; NODES];
+    values[1] = *points;
+    for n in 2..NODES {
+        let order = n as f64;
+        let (rising, falling) = ((2.0 * order - 1.0) / order, (order - 1.0) / order);
+        values[n] = std::array::from_fn(|index| {
+            rising * points[index] * values[n - 1][index] - falling * values[n - 2][index]
+        });
+    }
+    values
+}
+
 #[derive(Clone)]
 pub(crate) struct Gauss {
     /// In rising order.
     pub nodes: [f64; NODES],
     /// They sum to 2.
     pub weights: [f64; NODES],
+    /// For each node, what a value of 1 there adds to the interpolant's coefficients.
+    cardinals: [[f64; NODES]; NODES],
 }
 
 impl Gauss {
@@ -48,7 +64,15 @@ impl Gauss {
             })
         });
         let weights = nodes.map(|x| 2.0 / ((1.0 - x) * (1.0 + x) * value_and_slope(x).1.powi(2)));
-        Self { nodes, weights }
+        let cardinals = std::array::from_fn(|node| {
+            let values = legendre::<NODES>(nodes[node]);
+            std::array::from_fn(|order| (order as f64 + 0.5) * weights[node] * values[order])
+        });
+        Self {
+            nodes,
+            weights,
+            cardinals,
+        }
     }
 
     /// The nodes, moved to the interval from `from` to `to`.
@@ -59,10 +83,11 @@ impl Gauss {
     /// The Legendre coefficients of the polynomial that has `values` at the nodes.
     pub fn interpolate(&self, values: &[f64; NODES]) -> [f64; NODES] {
         let mut coefficients = [0.0; NODES];
-        for ((&node, weight), value) in self.nodes.iter().zip(self.weights).zip(values) {
-            for (order, basis) in legendre::<NODES>(node).into_iter().enumerate() {
-                coefficients[order] += (order as f64 + 0.5) * weight * value * basis;
-            }
+        for (cardinal, value) in self.cardinals.iter().zip(values) {
+            coefficients
+                .iter_mut()
+                .zip(cardinal)
+                .for_each(|(sum, own)| *sum += own * value);
         }
         coefficients
     }

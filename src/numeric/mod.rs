@@ -18,7 +18,7 @@ pub(crate) use ball::Ball;
 pub use bounds::Bounds;
 pub(crate) use double_double::DoubleDouble;
 pub(crate) use interned::InternedWeights;
-pub(crate) use legendre::{GAUSS_ERROR, Gauss, NODES, legendre};
+pub(crate) use legendre::{GAUSS_ERROR, Gauss, NODES, legendre, legendre_at};
 pub(crate) use linear::{LinearSystem, PackedRows, Rows, Sparse};
 pub(crate) use poisson::Poisson;
 pub(crate) use real::Real;

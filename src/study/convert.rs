@@ -64,7 +64,9 @@ fn markov_form(
         }
         Content::Tree(tree) => {
             let mut tree = tree.clone();
-            let changes = tree.approximate_delays();
+            /// As many as a net's delay gets at most.
+            const PHASES: u32 = 10;
+            let changes = tree.approximate_delays(PHASES);
             (Content::Tree(tree), changes)
         }
         _ => return Ok((None, Vec::new())),

@@ -170,13 +170,10 @@ fn legacy_files_have_load_dependent_rates_and_parameters_on_arcs() {
 #[test]
 fn what_cannot_be_analysed_is_named() {
     assert_refused(
-        drain(r#"type="GEN" delay="I[2]""#),
-        "not exponential: deterministic",
+        drain(r#"type="GEN" delay="FN:mine""#),
+        "code outside the net",
     );
-    assert_refused(
-        drain(r#"type="GEN" delay="Uniform[1,2]""#),
-        "not exponential: Uniform",
-    );
+    assert_refused(drain(r#"type="GEN" delay="0.5""#), "a constant density");
     assert_refused(
         drain(r#"type="EXP" delay="FromTable[1]""#),
         "outside the net",

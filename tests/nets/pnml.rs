@@ -75,7 +75,7 @@ fn prom_needs_to_be_told_rate_or_mean() {
 
     assert_refused(
         text.replacen("EXPONENTIAL", "WEIBULL", 1),
-        "not exponential: WEIBULL",
+        "not certain: WEIBULL",
     );
     let policy = r#"<toolspecific tool="StochasticPetriNet"><property key="executionPolicy">global preselection</property></toolspecific><page"#;
     assert_refused(edited(&text, "<page", policy), "preselection");

@@ -61,8 +61,8 @@ fn a_definition_may_read_the_marking() {
 fn what_cannot_be_analysed_is_named() {
     let text = sample("pumps.timenet.xml");
     assert_refused(
-        edited(&text, "exponentialTransition", "deterministicTransition"),
-        "deterministic",
+        edited(&text, "exponentialTransition", "generalTransition"),
+        "not certain",
     );
     assert_refused(
         edited(&text, r#"netclass="eDSPN""#, r#"netclass="SCPN""#),

@@ -35,7 +35,16 @@ fn the_manual_shows_what_petrima_prints() {
         for shared in ["nets", "formats"] {
             symlink(path(shared), folder.path().join(shared)).unwrap();
         }
-        for (command, mut expected) in transcripts(&fs::read_to_string(&page).unwrap()) {
+        let text = fs::read_to_string(&page).unwrap();
+        // The tutorial has the reader type this file.
+        if let Some((_, typed)) = text.split_once("```petri\n") {
+            fs::write(
+                folder.path().join("pumps.petri"),
+                typed.split("```").next().unwrap(),
+            )
+            .unwrap();
+        }
+        for (command, mut expected) in transcripts(&text) {
             let done = Command::new("sh")
                 .args(["-c", command])
                 .current_dir(&folder)

@@ -98,7 +98,6 @@ fn mistakes_are_refused_at_their_line() {
         ("T lambda=1 phases=0;", "between 1 and"),
         ("T lambda=1 repl=2;", "must be 1"),
         ("T rate=1 shape=2;", "not Markovian"),
-        ("T or A; I insp4 A;", "not Markovian"),
         ("T or A; R ru A;", "not supported"),
         ("T or A; F fdep A;", "two children or more"),
         ("T or A; F fdep B T;", "must be a basic event"),

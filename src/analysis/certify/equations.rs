@@ -26,6 +26,8 @@ pub(in crate::analysis) struct Equations {
     pub rows: PackedRows,
     pub outflows: Vec<f64>,
     pub costs: Vec<Bounds>,
+    /// As [`Automaton::is_layered`].
+    pub is_layered: bool,
     /// The relative error of the automaton's weights.
     inherited: f64,
     /// The most branches that went into one row.
@@ -84,6 +86,7 @@ impl Equations {
             rows,
             outflows,
             costs,
+            is_layered: automaton.is_layered,
             inherited: automaton.error,
             longest: 0,
         }

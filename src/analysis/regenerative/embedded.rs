@@ -2,7 +2,7 @@
 //!
 //! The model's own states keep their numbers and, but for the epochs that are replaced, their rows.
 //! A replaced epoch is a row of its own, or, where such rows would be many and long, is *unrolled*:
-//! it leads into layers of running states, one for each number of jumps, which epochs share.
+//! it leads into layers of running states, one for each number of jumps from 1 on, which epochs share.
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
@@ -39,7 +39,8 @@ pub(super) struct Embedded {
     /// For each choice, its mean time multiplied by its total weight.
     pub durations: Vec<f64>,
     pub losses: Vec<Loss>,
-    pub is_unrolled: bool,
+    /// Whether telling more jumps apart under a density would lose less.
+    pub is_cut_short: bool,
 }
 
 /// How epochs are replaced.
@@ -52,13 +53,15 @@ pub(super) struct Embedding<'a> {
     pub negligible: f64,
     /// If rows of their own would take more multiplications, epochs are unrolled.
     pub most_work: usize,
+    /// The jumps that may be told apart under a density.
+    pub most_jumps: usize,
 }
 
 /// Layers that are yet to be written.
 struct Layers {
     part: Part,
     least_rate: f64,
-    weights: Rc<JumpWeights>,
+    weights: JumpWeights,
     first_state: usize,
 }
 
@@ -73,6 +76,7 @@ struct Builder<'a> {
     layers: Vec<Layers>,
     states: usize,
     losses: Vec<Loss>,
+    is_cut_short: bool,
     error: f64,
 }
 
@@ -100,6 +104,7 @@ impl Embedded {
             layers: Vec::new(),
             states: process.automaton.states() + 1,
             losses: Vec::new(),
+            is_cut_short: false,
             error: process.error(),
         };
         for (race, starts) in starts {
@@ -143,14 +148,16 @@ impl Builder<'_> {
             self.embedding.negligible,
             fastest.recip(),
         )?;
-        let least_rate = 1e-3 / law.typical_time();
+        let least_rate = 0.05 / law.typical_time();
         self.weights.clear();
         // An epoch of its own takes some tens of jumps at least.
         if starts.len().saturating_mul(32 * part.work()) > self.embedding.most_work {
             let weights =
                 self.weights(&law, part.uniformised(least_rate).rate, tuning::MOST_LAYERS)?;
-            let fits = 200 * weights.last() * part.work() < self.process.budget.memory;
-            if fits && weights.excess[weights.last()] <= self.embedding.negligible {
+            let fits = |weights: &JumpWeights| {
+                200 * weights.last() * part.work() < self.process.budget.memory
+            };
+            if let Some(weights) = weights.without_tail(self.embedding.negligible).filter(fits) {
                 self.unroll(
                     starts,
                     Layers {
@@ -190,7 +197,7 @@ impl Builder<'_> {
         let most_jumps = if law.densities() == 0 {
             MOST_JUMPS
         } else {
-            tuning::MOST_JUMPS_OF_A_DENSITY
+            self.embedding.most_jumps
         };
         let mut counted = FIRST_JUMPS;
         let course = loop {
@@ -204,6 +211,7 @@ impl Builder<'_> {
                 self.process.budget,
             )?;
             if !course.is_cut_short || counted >= most_jumps {
+                self.is_cut_short |= course.is_cut_short && law.densities() > 0;
                 break course;
             }
             counted *= 8;
@@ -276,18 +284,11 @@ impl Builder<'_> {
         self.error = self
             .error
             .max(chain.error + self.chain.error + 2.0 * weights.error + roundings(4));
-        let lost_time =
-            (weights.lost_jumps + weights.excess[weights.last()]) * ANY_ROUNDING / chain.rate;
+        let lost_time = weights.lost_jumps * ANY_ROUNDING / chain.rate;
         let [time, reward] = self
             .peaks(part)
             .map(|peak| if peak > 0.0 { peak * lost_time } else { 0.0 });
-        let mass = weights.lost_mass
-            + 2.0
-                * weights
-                    .at_least
-                    .iter()
-                    .map(|own| own[weights.last()])
-                    .sum::<f64>();
+        let mass = weights.lost_mass;
         let length = weights.more[0] / chain.rate / 2.0;
         let positions: HashMap<u32, usize> = part
             .members
@@ -297,9 +298,9 @@ impl Builder<'_> {
             .take(starts.len())
             .collect();
         for &state in starts {
-            let first = layers.first_state + positions[&self.member(state)];
+            let row = self.layer_row(&layers, &chain, 0, positions[&self.member(state)]);
             self.replace(
-                vec![(Column::State(first as u32), 1.0)],
+                row,
                 Loss {
                     state,
                     mass,
@@ -336,7 +337,7 @@ impl Builder<'_> {
         let onwards = weights.more[count] / reached;
         if onwards > 0.0 {
             let next = |position: usize| {
-                Column::State((layers.first_state + (count + 1) * part.len() + position) as u32)
+                Column::State((layers.first_state + count * part.len() + position) as u32)
             };
             let wait = onwards / chain.rate;
             row.push((next(position), onwards * chain.stays[position]));
@@ -387,7 +388,7 @@ impl Builder<'_> {
         table.end_state();
         for layers in &self.layers {
             let chain = layers.part.uniformised(layers.least_rate);
-            for count in 0..depth(&layers.weights) {
+            for count in 1..=depth(&layers.weights) {
                 budget.check()?;
                 for position in 0..layers.part.len() {
                     table.push(self.layer_row(layers, &chain, count, position));
@@ -401,8 +402,11 @@ impl Builder<'_> {
             state == model.states() || model.timed.contains(state)
         });
         let choice_starts = [0].into_iter().chain(table.choice_ends).collect();
+        let mut automaton =
+            Automaton::new(Time::Continuous, 1, timed, choice_starts, table.rows, error);
+        automaton.is_layered = !self.layers.is_empty();
         Ok(Embedded {
-            automaton: Automaton::new(Time::Continuous, 1, timed, choice_starts, table.rows, error),
+            automaton,
             reward: Reward {
                 per_time: Vec::new(),
                 per_choice: table.rewards,
@@ -410,14 +414,14 @@ impl Builder<'_> {
             },
             durations: table.durations,
             losses: self.losses,
-            is_unrolled: !self.layers.is_empty(),
+            is_cut_short: self.is_cut_short,
         })
     }
 }
 
-/// The number of counts that a race can reach.
+/// The most jumps that a race can take.
 fn depth(weights: &JumpWeights) -> usize {
-    1 + weights
+    weights
         .more
         .iter()
         .take_while(|&&chance| chance > 0.0)

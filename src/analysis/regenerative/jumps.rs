@@ -1,6 +1,7 @@
 //! The chance that a race ends with each outcome after each number of Poisson jumps: the alpha
 //! factors of Ciardo, German and Lindemann.
 
+use super::chain::FLUSHED;
 use super::panels::{DISC, Panel, RaceLaw, is_past, poisson_envelope, quadrature_remainder};
 use crate::budget::Budget;
 use crate::diagnostic::Result;
@@ -56,6 +57,49 @@ impl JumpWeights {
             );
         }
         Ok(sums.finish())
+    }
+
+    /// `beyond` is the mean number of jumps after the last count.
+    fn of_chances(exactly: Vec<Vec<f64>>, beyond: f64) -> Self {
+        let at_least: Vec<Vec<f64>> = exactly
+            .iter()
+            .map(|chances| suffix_sums(chances, 0.0))
+            .collect();
+        let more_than = |count: usize| {
+            at_least
+                .iter()
+                .filter_map(|own| own.get(count + 1))
+                .fold(0.0, |a, b| a + b)
+        };
+        let more: Vec<f64> = (0..exactly[0].len()).map(more_than).collect();
+        Self {
+            excess: suffix_sums(&more, beyond),
+            exactly,
+            at_least,
+            more,
+            error: 0.0,
+            lost_mass: 0.0,
+            lost_jumps: 0.0,
+        }
+    }
+
+    /// The fewest counts after which the rest is `negligible`, with that rest as lost. Each count
+    /// then stands for itself alone.
+    pub fn without_tail(&self, negligible: f64) -> Option<Self> {
+        let last = (1..self.last()).find(|&count| self.excess[count] <= negligible)?;
+        let mass = self.more[last] * ANY_ROUNDING;
+        Some(Self {
+            error: self.error,
+            lost_mass: self.lost_mass + mass,
+            lost_jumps: self.lost_jumps + mass * last as f64 + self.excess[last] * ANY_ROUNDING,
+            ..Self::of_chances(
+                self.exactly
+                    .iter()
+                    .map(|own| own[..=last].to_vec())
+                    .collect(),
+                0.0,
+            )
+        })
     }
 
     pub fn last(&self) -> usize {
@@ -214,27 +258,15 @@ impl Sums {
             exactly.push(chances);
         }
         let (beyond, lost) = self.settle(self.excess, &mut relative);
-        let at_least: Vec<Vec<f64>> = exactly
-            .iter()
-            .map(|chances| suffix_sums(chances, 0.0))
-            .collect();
-        let more: Vec<f64> = (1..=length)
-            .map(|count| {
-                at_least
-                    .iter()
-                    .filter_map(|own| own.get(count))
-                    .fold(0.0, |a, b| a + b)
-            })
-            .collect();
+        let error =
+            SECOND_ORDER * (self.error + relative + roundings(2 * length + exactly.len() + 2));
+        let [lost_mass, lost_jumps] =
+            [self.lost_mass, self.lost_jumps + lost].map(|own| own * ANY_ROUNDING + FLUSHED);
         JumpWeights {
-            excess: suffix_sums(&more, beyond),
-            error: SECOND_ORDER
-                * (self.error + relative + roundings(2 * length + exactly.len() + 2)),
-            exactly,
-            at_least,
-            more,
-            lost_mass: self.lost_mass * ANY_ROUNDING + super::chain::FLUSHED,
-            lost_jumps: (self.lost_jumps + lost) * ANY_ROUNDING + super::chain::FLUSHED,
+            error,
+            lost_mass,
+            lost_jumps,
+            ..JumpWeights::of_chances(exactly, beyond)
         }
     }
 }

@@ -16,6 +16,8 @@ mod timed;
 mod untimed;
 
 pub(crate) use timed::{Moments, curve};
+#[cfg(test)]
+pub(crate) use untimed::value_by;
 pub(crate) use untimed::{Untimed, value};
 
 use crate::automaton::{Race, Role};

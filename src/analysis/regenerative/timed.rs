@@ -13,6 +13,8 @@ pub(crate) struct Moments<'a> {
     pub times: &'a [Ball],
     /// The question ends just before its last moment, so that a clock that rings then is too late.
     pub is_end_open: bool,
+    /// A precision that will do, if a finer one takes much work.
+    pub acceptable: f64,
 }
 
 /// A time as the simplest fraction that its ball allows. Whether a fixed delay ends just before it

@@ -4,6 +4,7 @@
 //! mass is sent to a state that is first worth nothing, and then as much as any other. In an end
 //! component, where it would add up for ever, it is bounded through the span of the bias.
 
+use super::course::FIRST_JUMPS;
 use super::embedded::{Embedded, Embedding};
 use super::process::{Process, visited};
 use super::{Clocks, NEGLIGIBLE, Refusal};
@@ -101,26 +102,22 @@ pub(crate) fn value_by(
     drop(ends);
 
     let process = Process::new(model, clocks, &open, reward, task.budget);
-    let is_large = model.states() > tuning::STATES_WORTH_A_ROUGH_EPOCH;
     let mut found = (Bounds::NON_NEGATIVE, false);
-    for negligible in is_large
-        .then_some(task.precision * 1e-8)
-        .into_iter()
-        .chain(NEGLIGIBLE)
-    {
-        let embedded = match Embedded::new(
-            &process,
-            Embedding {
-                replaced: &replaced,
-                shadowed: &shadowed,
-                negligible,
-                most_work,
-            },
-        ) {
-            Err(_) if task.budget.is_spent() => break,
+    // The first attempt is just precise enough for common events.
+    let negligible = (task.precision * 1e-8).max(NEGLIGIBLE[0]);
+    let mut embedding = Embedding {
+        replaced: &replaced,
+        shadowed: &shadowed,
+        negligible,
+        most_work,
+        most_jumps: 8 * FIRST_JUMPS,
+    };
+    loop {
+        let embedded = match Embedded::new(&process, embedding) {
+            Err(_) if task.budget.is_spent() => return Ok(found),
             other => other?,
         };
-        let is_unrolled = embedded.is_unrolled;
+        let (is_unrolled, is_cut_short) = (embedded.automaton.is_layered, embedded.is_cut_short);
         let (bounds, may_improve) = Solver {
             task,
             embedded,
@@ -129,11 +126,20 @@ pub(crate) fn value_by(
         }
         .solve();
         found = (found.0.meet(bounds), is_unrolled);
-        if found.0.is_within(task.precision) || !may_improve {
-            break;
+        match NEGLIGIBLE
+            .into_iter()
+            .find(|&next| next < embedding.negligible)
+        {
+            _ if found.0.is_within(task.precision) => return Ok(found),
+            _ if is_cut_short && embedding.most_jumps < tuning::MOST_JUMPS_OF_A_DENSITY => {
+                embedding.most_jumps *= 8
+            }
+            Some(next) if (may_improve || next == NEGLIGIBLE[0]) && !is_cut_short => {
+                embedding.negligible = next
+            }
+            _ => return Ok(found),
         }
     }
-    Ok(found)
 }
 
 struct Solver<'a> {

@@ -46,7 +46,12 @@ impl Method {
         };
 
         let mut plan = Vec::new();
-        if equations.states() > tuning::ELIMINATE_AT_ONCE_STATES && !budget.is_spent() {
+        if equations.is_layered {
+            plan.push(Method::Krylov {
+                iterations: 20_000,
+                is_hasty: false,
+            });
+        } else if equations.states() > tuning::ELIMINATE_AT_ONCE_STATES && !budget.is_spent() {
             plan.push(Method::Krylov {
                 iterations: 250,
                 is_hasty: true,

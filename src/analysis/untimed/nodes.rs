@@ -36,10 +36,10 @@ pub(super) fn number_nodes(
             } else if local[state as usize] == UNSEEN {
                 local[state as usize] = ENTERED;
                 stack.extend(proxy(state as usize).is_none().then_some((state, true)));
-                for branches in automaton
+                let followed = automaton
                     .choices(state as usize)
-                    .map(|choice| automaton.branches(choice))
-                {
+                    .filter(|_| !automaton.is_layered);
+                for branches in followed.map(|choice| automaton.branches(choice)) {
                     let least = least_heavy(branches.clone().map(|branch| branch.1));
                     let next = branches
                         .filter(|&(target, weight)| weight >= least && local[target] == UNSEEN);

@@ -1,6 +1,11 @@
 //! Answers models with delays that are not exponential, wherever they regenerate.
 
+mod jumps;
 mod queries;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use jumps::jump_times;
 
 use super::explicit::{Evaluator, Zeno, net_notes};
 use super::view::ObservedElements;
@@ -157,7 +162,14 @@ fn answer(
     plans: &[&Plan],
     notes: &mut Vec<String>,
 ) -> Result<Vec<Vec<Enclosure>>> {
-    let queries = Queries::new(explored);
+    let queries = Queries::new(
+        explored,
+        if job.settings.binds_precision() {
+            0.0
+        } else {
+            FALLBACK_PRECISION / 2.0
+        },
+    );
     let evaluator = Evaluator {
         delegate: Some(&queries),
         ..Evaluator::new(&explored.system, &explored.space, request, job)

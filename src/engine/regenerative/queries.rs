@@ -14,6 +14,8 @@ use crate::query::{Formula, Objective, Query, Window};
 
 pub(super) struct Queries<'a> {
     explored: &'a ClockedSpace,
+    /// As [`Moments::acceptable`].
+    acceptable: f64,
     has_used_renewal: AtomicBool,
 }
 
@@ -60,9 +62,10 @@ impl Delegate for Queries<'_> {
 }
 
 impl<'a> Queries<'a> {
-    pub fn new(explored: &'a ClockedSpace) -> Self {
+    pub fn new(explored: &'a ClockedSpace, acceptable: f64) -> Self {
         Self {
             explored,
+            acceptable,
             has_used_renewal: AtomicBool::new(false),
         }
     }
@@ -127,6 +130,7 @@ impl<'a> Queries<'a> {
                 let moments = Moments {
                     times: times.unwrap_or(&own_time),
                     is_end_open,
+                    acceptable: self.acceptable,
                 };
                 regenerative::curve(task, self.clocks(), horizon, moments).map(
                     |(values, is_periodic)| {

@@ -279,11 +279,10 @@ impl<'a> Draft<'a> {
     }
 
     fn settle_servers(&mut self) {
-        if self.options.net.servers == Some(ServerRule::MassAction) {
-            if self.net.apply_mass_action() {
-                self.unused.servers = None;
-                self.notes.add("by mass action, each rate is multiplied by the ways to pick its input tokens, whatever servers the file states");
-            }
+        if self.options.net.servers == Some(ServerRule::MassAction) && self.net.apply_mass_action()
+        {
+            self.unused.servers = None;
+            self.notes.add("by mass action, each rate is multiplied by the ways to pick its input tokens, whatever servers the file states");
         }
 
         for index in std::mem::take(&mut self.single_if_marking_dependent) {

@@ -197,8 +197,7 @@ impl Role {
 impl FaultTree {
     /// Gives each inspection of a fixed period Erlang phases of the same mean. Returns the names,
     /// each with that in words.
-    pub fn approximate_delays(&mut self) -> Vec<(String, String)> {
-        const PHASES: u32 = 10;
+    pub fn approximate_delays(&mut self, phases: u32) -> Vec<(String, String)> {
         let mut changes = Vec::new();
         for element in &mut self.elements {
             if let Role::Inspection {
@@ -207,15 +206,15 @@ impl FaultTree {
                 ..
             } = &element.role
             {
-                let rate = Expr::apply(Op::Mul, vec![Expr::int(PHASES.into()), rate.clone()]);
+                let rate = Expr::apply(Op::Mul, vec![Expr::int(phases.into()), rate.clone()]);
                 element.role = Role::Inspection {
-                    phases: PHASES,
+                    phases,
                     rate,
                     is_fixed: false,
                 };
                 changes.push((
                     element.name.clone(),
-                    format!("it becomes an Erlang delay of {PHASES} phases and the same mean"),
+                    format!("it becomes an Erlang delay of {phases} phases and the same mean"),
                 ));
             }
         }

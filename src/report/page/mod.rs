@@ -110,21 +110,26 @@ fn curves(report: &Report) -> Markup {
         let own = report
             .figures
             .iter()
-            .filter(|figure| figure.measure == measure);
+            .filter(|figure| figure.measure.trim_end_matches("_before") == measure);
         let mut points: Vec<_> = own
             .filter_map(|figure| {
-                Some((figure.time?, PlottedRange::of(figure.bounds, &figure.limit)))
+                Some((
+                    figure.time?,
+                    figure.measure == measure,
+                    PlottedRange::of(figure.bounds, &figure.limit),
+                ))
             })
             .collect();
-        points.sort_by(|a, b| a.0.total_cmp(&b.0));
+        points.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
 
         let mut series = Series {
             name: String::new(),
             points: Vec::new(),
         };
-        points
-            .into_iter()
-            .for_each(|(time, extent)| series.add(time, extent));
+        for side in points.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
+            series.points.push((side[0].0, side[0].2));
+            side[1..].iter().for_each(|own| series.add(own.0, own.2));
+        }
 
         let title = title.to_owned();
         let x_label = report.options.time_unit.map_or("time".to_owned(), |_| {
@@ -152,6 +157,7 @@ fn curves(report: &Report) -> Markup {
             "The chance of having failed by each time, that of being down at it, and the time spent down until then."
             @if report.headline("unreliability").len() > 1 { " A band lies between the best and the worst case." }
         }
+        (remarks(report, "curves"))
         div.plots { @for (measure, title) in plots { @if let Some(plot) = plot(measure, title) { (plot) } } }
     }
 }

@@ -158,9 +158,52 @@ impl<'a> Measures<'a> {
         Ok((figures, answers.size))
     }
 
-    /// All measures, from the whole state space that the workspace keeps.
+    /// The two probabilities just before each time, where a fixed delay may make them jump.
+    pub fn left_limits(&self) -> Result<Vec<Figure>> {
+        let before = |name: &str, window: Window| {
+            ReportMeasure::curve(
+                name,
+                Objective::reach(
+                    self.down.clone(),
+                    Window {
+                        is_end_open: true,
+                        ..window
+                    },
+                ),
+            )
+        };
+        self.figures(&[
+            before("unreliability_before", Window::until(self.mission())),
+            before("point_unavailability_before", Window::at(self.mission())),
+        ])
+    }
+
+    /// The measures that end at the first failure, after which the `obstacle` stands in the way.
+    pub fn until_failure(&self, obstacle: Error, report: &mut Report) -> Result<()> {
+        let found = self.figures_by(&self.job, &[self.mttf(), self.unreliability()]);
+        (report.figures, report.provenance.size) = found.map_err(|_| obstacle.clone())?;
+        report.remarks.clear();
+        report.explain_mttf();
+        report.limit = Some(obstacle.message().to_owned());
+        let missing = [
+            &["unavailability", "point_unavailability", "downtime"],
+            &RECURRING[..],
+        ]
+        .concat();
+        report.remark(
+            &missing,
+            &format!("It is missing, because {}.", obstacle.message()),
+        );
+        Ok(())
+    }
+
+    /// All measures, from the whole state space.
     pub fn on_whole(&self, is_zeno: bool, report: &mut Report) -> Result<()> {
-        report.figures = self.figures(&self.main(is_zeno))?;
+        let size;
+        (report.figures, size) = self.figures_by(&self.job, &self.main(is_zeno))?;
+        if self.job.has_clocks() {
+            report.provenance.size = size;
+        }
         report.explain_mttf();
         if is_zeno {
             let reason = "Immediate steps can go on for ever, so that no time passes. `petrima info` shows the cycle.";
@@ -222,8 +265,7 @@ impl<'a> Measures<'a> {
             Err(error) if error.kind() == ErrorKind::Input => {
                 report.remark(
                     &RECURRING[2..],
-                    "Some runs stop failing or stay down for good, so their outages have no mean length.",
-                );
+                    if self.job.has_clocks() { "With these delays it is found only if failures recur on every run, and no choice changes it." } else { "Some runs stop failing or stay down for good, so their outages have no mean length." });
             }
             Err(error) => return Err(error),
         }

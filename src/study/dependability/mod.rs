@@ -1,6 +1,8 @@
 //! What a reliability engineer wants to know about a model, given when it is down and for how long
 //! it runs.
 
+mod clocked;
+mod differences;
 mod importance;
 mod measures;
 mod net;
@@ -80,6 +82,7 @@ struct Whole {
 impl Whole {
     fn new(job: &Job<'_>, down: &Formula) -> Result<Self> {
         require_every_state(job.settings, WORK)?;
+        job.system().require_markov(WORK)?;
         let exploration = Exploration::whole(job, &[Plan::watching(down.clone())])?;
         let undecided =
             || Error::limit("the condition has a threshold that cannot be decided in every state");
@@ -119,6 +122,7 @@ pub(crate) fn report(job: &Job<'_>, options: &ReportOptions) -> Result<Report> {
     let tree = job.content().tree();
     let max_states = job.max_states.or(tree.map(|_| WHOLE_TREE));
     match Whole::new(&Job { max_states, ..*job }, &down) {
+        _ if job.has_clocks() => clocked::describe(job, &down, times, &mut report)?,
         Ok(whole) => describe_whole(job, &whole, &down, times, &mut report)?,
         Err(error) if matches!(error.kind(), ErrorKind::Limit | ErrorKind::Usage) => {
             Measures::new(job, down.clone(), times).without_whole(error, &mut report)?;
@@ -127,7 +131,9 @@ pub(crate) fn report(job: &Job<'_>, options: &ReportOptions) -> Result<Report> {
     }
 
     if let Some(tree) = tree {
-        report.set_path(path::in_tree(job, &down));
+        if !job.has_clocks() {
+            report.set_path(path::in_tree(job, &down));
+        }
         importance::rank_events(job, tree, &down, &mut report);
     }
 
@@ -164,7 +170,12 @@ fn describe_whole(
         sensitivities::rank_rates(job, whole, report);
     }
     if let Some(net) = job.content().net() {
-        net::add_averages(&measures, whole, is_zeno, report)?;
+        net::add_averages(
+            &measures,
+            report.provenance.size.transitions,
+            is_zeno,
+            report,
+        )?;
         net::add_drawing(job, net, report);
         net::add_confusion(job, net, whole, down, report)?;
     }

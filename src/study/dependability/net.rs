@@ -18,14 +18,13 @@ use crate::{
 /// Adds each place's mean tokens and each transition's throughput, in the long run.
 pub(super) fn add_averages(
     measures: &Measures<'_>,
-    whole: &Whole,
+    work_of_a_solve: usize,
     is_zeno: bool,
     report: &mut Report,
 ) -> Result<()> {
     /// Each average takes a solve of its own.
     const MOST_WORK: usize = 20_000_000;
     let system = measures.job.system();
-    let automaton = &whole.exploration.space.automaton;
     let solves = (system.variables.len() + system.actions.len()) * report.headline("mttf").len();
     if is_zeno {
         report.remark(
@@ -33,7 +32,7 @@ pub(super) fn add_averages(
             "Immediate transitions can fire for ever, so there is no long run.",
         );
         return Ok(());
-    } else if solves * automaton.transitions() > MOST_WORK {
+    } else if solves * work_of_a_solve > MOST_WORK {
         let reason = "The net is too large to solve for every place and transition. Ask `check` for R{#Place}=? [S] or R{throughput(Transition)}=? [S].";
         report.remark(&["tokens"], reason);
         return Ok(());

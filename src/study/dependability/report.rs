@@ -146,7 +146,7 @@ pub(crate) struct Provenance {
 pub struct Sensitivity {
     /// That of the transition or the constant. A rate that has none goes by its value.
     pub name: String,
-    /// `rate`, `weight` or `constant`.
+    /// `rate`, `weight`, `constant`, or `delay` for a parameter of a delay that is not exponential.
     pub kind: &'static str,
     /// The elasticity of the mean time to failure.
     pub mttf: Option<f64>,

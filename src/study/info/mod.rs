@@ -4,6 +4,7 @@ mod net;
 
 pub use self::net::{Confusion, Invariant, NetInfo, PlaceBounds, Witness};
 pub use crate::engine::explicit::{Reduction, Zeno};
+use crate::model::Content;
 use crate::{
     automaton::{EndComponents, Predecessors, SccFinder, Time},
     budget::Budget,
@@ -64,12 +65,20 @@ pub(crate) fn describe(
     let net = model.content().net();
     // Such a net has no Markov automaton, but its markings can still be described.
     let refused_net = net.filter(|net| net.refusal.is_some() || net.has_clocks());
+    let mut tree = model.content().tree().cloned();
+    let had_clocks = tree
+        .as_mut()
+        .is_some_and(|tree| !tree.approximate_delays(1).is_empty());
+    let without_clocks = tree.filter(|_| had_clocks).map_or_else(
+        || model.clone(),
+        |tree| model.with_content(Content::Tree(tree)),
+    );
     let workspace = match refused_net {
         Some(net) => Workspace::with_system(
             model,
             net.instantiate_anyway(&model.overrides, model.options.weights)?,
         ),
-        None => Workspace::new(model)?,
+        None => Workspace::new(&without_clocks)?,
     };
     let job = &workspace.job(settings, budget);
     let whole = Exploration::whole(job, &[])?;
@@ -85,7 +94,7 @@ pub(crate) fn describe(
     info.net = net
         .map(|net| NetInfo::new(net, system, space, budget))
         .transpose()?;
-    if refused_net.is_some() {
+    if refused_net.is_some() || had_clocks {
         "reachability graph".clone_into(&mut info.kind);
     } else if settings.reduces {
         info.reductions = savings(system, space, settings.max_states, budget);

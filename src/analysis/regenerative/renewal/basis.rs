@@ -18,9 +18,13 @@ pub(super) const UNPROJECTED: f64 = 1.0 + ORDER as f64;
 /// kernel's mass times the size of the polynomial. A test checks it in exact arithmetic.
 pub(super) const CONVOLUTION_ERROR: f64 = roundings(1 << 13);
 
-/// At least the sup norm.
+/// At least the sup norm of a Legendre series.
+pub(super) fn sum_of_sizes(terms: &[f64]) -> f64 {
+    terms.iter().map(|term| term.abs()).sum()
+}
+
 pub(super) fn size(polynomial: &Polynomial) -> f64 {
-    polynomial.iter().map(|term| term.abs()).sum()
+    sum_of_sizes(polynomial.as_slice())
 }
 
 pub(super) fn constant(value: f64) -> Polynomial {
@@ -173,7 +177,7 @@ mod tests {
             for (map, (shift, ends)) in maps.iter().zip(sides) {
                 for (column, source) in shifted_legendre(&shift).iter().enumerate() {
                     let error = |row: usize| {
-                        let terms = product(&tests[row], source).into_iter().zip(1usize..);
+                        let terms = product(&tests[row], source).into_iter().zip(1isize..);
                         let integral = terms.fold(RBig::ZERO, |sum, (term, power)| {
                             sum + term * (ends[1].pow(power) - ends[0].pow(power))
                                 / RBig::from(power)

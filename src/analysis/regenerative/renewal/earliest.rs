@@ -33,8 +33,11 @@ pub(super) fn first_chance(question: &Question<'_>) -> Earliest {
     };
     let mut seen = BitSet::with_capacity(automaton.states());
     let mut queue = BinaryHeap::from([Reverse((RBig::ZERO, false, 0))]);
+    let mut earliest: Option<(RBig, bool)> = None;
     while let Some(Reverse((time, is_later, state))) = queue.pop() {
-        if seen.put(state) {
+        if earliest.as_ref().is_some_and(|own| own.0 < time) {
+            break;
+        } else if seen.put(state) {
             continue;
         }
         let is_open = process.open.contains(state);
@@ -47,7 +50,12 @@ pub(super) fn first_chance(question: &Question<'_>) -> Earliest {
                 question.targets.contains(state)
             }
         {
-            return Earliest(Some((time, is_later)));
+            // A reward in a timed state needs some time there.
+            let takes_time = is_open && is_timed && pays(state);
+            earliest = earliest
+                .into_iter()
+                .chain([(time.clone(), is_later || takes_time)])
+                .min();
         }
         for target in automaton
             .graph()
@@ -78,5 +86,5 @@ pub(super) fn first_chance(question: &Question<'_>) -> Earliest {
             )));
         }
     }
-    Earliest(None)
+    Earliest(earliest)
 }

@@ -33,7 +33,7 @@ impl Grid {
     /// `last` is above 0.
     pub fn new(question: &Question<'_>, last: &Moment) -> Result<Self, Error> {
         /// The corner of a density is worth a unit that is this much shorter.
-        const FOR_A_CORNER: u32 = 64;
+        const FOR_A_CORNER: u32 = 16;
         let process = &question.process;
         let mut numbers: Vec<u32> = process
             .open

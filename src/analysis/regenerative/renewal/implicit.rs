@@ -4,28 +4,10 @@ use hashbrown::HashMap;
 use nalgebra::{DMatrix, DVector, Dyn, LU};
 
 use super::basis::{Map, ORDER, Polynomial, size};
+use super::equations::Equation;
 use crate::automaton::Optimum;
+use crate::budget::Budget;
 use crate::numeric::roundings;
-
-/// One choice of a node on the cell in hand.
-#[derive(Default)]
-pub(super) struct Equation<'a> {
-    /// What earlier cells give.
-    pub known: Polynomial,
-    /// The nodes on this same cell, each with a weight, and a map unless that is the identity.
-    pub links: Vec<(usize, f64, Option<&'a Map>)>,
-}
-
-impl Equation<'_> {
-    pub fn apply(&self, values: &[Polynomial]) -> Polynomial {
-        let linked = |&(target, weight, map): &(usize, f64, Option<&Map>)| {
-            map.map_or(values[target], |map| map * values[target]) * weight
-        };
-        self.links
-            .iter()
-            .fold(self.known, |sum, link| sum + linked(link))
-    }
-}
 
 /// Keeps the factorisations for the widths at which iteration is too slow.
 #[derive(Default)]
@@ -39,10 +21,11 @@ impl Proposer {
     /// Improves `values`. The links must be the same whenever the `level` is.
     pub fn solve(
         &mut self,
-        equations: &[Vec<Equation<'_>>],
+        equations: &[Vec<Equation>],
         level: i32,
         optimum: Optimum,
         values: &mut [Polynomial],
+        budget: &Budget,
     ) {
         const MOST_FACTORISED: usize = 120;
         let links: usize = equations
@@ -69,7 +52,7 @@ impl Proposer {
                     is_settled &= size(&(next - values[node])) <= roundings(32) * size(&next);
                     values[node] = next;
                 }
-                if is_settled {
+                if is_settled || budget.is_spent() {
                     return;
                 }
             }
@@ -82,7 +65,10 @@ impl Proposer {
                 (0..values.len()).map(|node| best(node, values)).unzip();
             repeats = if policy == previous { repeats + 1 } else { 0 };
             if repeats == 3 {
-                return;
+                // A last sweep gives each small value its own digits again.
+                return (0..values.len())
+                    .rev()
+                    .for_each(|node| values[node] = best(node, values).1);
             }
             let differences: Vec<Polynomial> = images
                 .iter()
@@ -108,7 +94,7 @@ impl Proposer {
 
     fn factors(
         &mut self,
-        equations: &[Vec<Equation<'_>>],
+        equations: &[Vec<Equation>],
         level: i32,
         policy: &[usize],
     ) -> &LU<f64, Dyn, Dyn> {
@@ -127,10 +113,14 @@ impl Proposer {
             self.work += 3 * policy.len().pow(3);
             let mut matrix = DMatrix::identity(order, order);
             for (node, (own, &choice)) in equations.iter().zip(policy).enumerate() {
-                for &(target, weight, map) in &own[choice].links {
+                for link in &own[choice].links {
                     let mut block =
-                        matrix.fixed_view_mut::<ORDER, ORDER>(ORDER * node, ORDER * target);
-                    block -= map.copied().unwrap_or_else(Map::identity) * weight;
+                        matrix.fixed_view_mut::<ORDER, ORDER>(ORDER * node, ORDER * link.target);
+                    block -= link
+                        .kernel
+                        .as_ref()
+                        .map_or_else(Map::identity, |own| own.maps[0])
+                        * link.weight;
                 }
             }
             matrix.lu()

@@ -1,9 +1,8 @@
 //! Functions of the time since an epoch began: the density with which it leads somewhere, or the
 //! mean of the terminal values while it lasts.
 
-use hashbrown::HashMap;
-
-use super::basis::{Basis, Map, ORDER, Polynomial, UNPROJECTED, slope};
+use super::basis::{Basis, slope, sum_of_sizes};
+use super::cells::Projection;
 use super::grid::Grid;
 use crate::analysis::regenerative::chain::{FLUSHED, Uniformised};
 use crate::analysis::regenerative::panels::{
@@ -12,10 +11,11 @@ use crate::analysis::regenerative::panels::{
 use crate::budget::Budget;
 use crate::diagnostic::Result;
 use crate::numeric::{
-    ANY_ROUNDING, Ball, GAUSS_ERROR, NODES, Poisson, compound, legendre, roundings,
+    ANY_ROUNDING, Ball, GAUSS_ERROR, NODES, Poisson, compound, legendre, legendre_at, roundings,
 };
 
 /// A polynomial on a stretch of the grid's time, by its Legendre coefficients.
+#[derive(Clone)]
 struct Stretch {
     from: f64,
     to: f64,
@@ -165,7 +165,7 @@ impl Series {
         factors: &[Factor],
         law: &RaceLaw,
         end: f64,
-        grid: &Grid,
+        (grid, basis): (&Grid, &Basis),
         negligible: f64,
         budget: &Budget,
     ) -> Result<Vec<Kernel>> {
@@ -215,6 +215,11 @@ impl Series {
                     lost_mass
                 };
             kernel.sup_error += peak * lost_mass;
+            if *factor != Factor::Presence {
+                kernel.trim();
+            }
+            budget.check()?;
+            kernel.join_stretches(basis);
             kernel.mass_error *= ANY_ROUNDING;
             kernel.sup_error *= ANY_ROUNDING;
         }
@@ -238,10 +243,6 @@ fn mean(amounts: &[(usize, f64)], masses: &[f64]) -> f64 {
     amounts.iter().fold(0.0, |sum, &(position, amount)| {
         sum + amount * masses[position]
     })
-}
-
-fn sum_of_sizes(terms: &[f64]) -> f64 {
-    terms.iter().map(|term| term.abs()).sum()
 }
 
 impl Kernel {
@@ -330,14 +331,32 @@ impl Kernel {
         }
     }
 
-    /// Drops the tail that has this share of the mass, which then counts as error.
-    pub fn trim(&mut self, share: f64) {
-        let mass = |own: &Stretch| (own.to - own.from) * sum_of_sizes(&own.terms) * ANY_ROUNDING;
-        let mut allowance = share * self.stretches.iter().map(mass).sum::<f64>();
-        while let Some(last) = self.stretches.pop_if(|last| mass(last) <= allowance) {
-            allowance -= mass(&last);
-            self.mass_error += mass(&last);
+    /// Drops the two ends whose mass is no more than the rounding of the rest. It then counts as error.
+    pub fn trim(&mut self) {
+        const SHARE: f64 = 1e-14;
+        let mut allowance = SHARE * self.mass();
+        // Only a pole at 0 has so many stretches there that they are worth a corner in the kernel.
+        let sums = self.stretches.iter().scan(0.0, |sum, own| {
+            *sum += own.mass();
+            Some(*sum)
+        });
+        let head = sums.take_while(|&sum| sum <= allowance).count();
+        if head > 64 {
+            self.mass_error += self
+                .stretches
+                .drain(..head)
+                .map(|own| own.mass())
+                .sum::<f64>();
         }
+        while let Some(last) = self.stretches.pop_if(|last| last.mass() <= allowance) {
+            allowance -= last.mass();
+            self.mass_error += last.mass();
+        }
+    }
+
+    /// At least the integral of its size.
+    pub fn mass(&self) -> f64 {
+        self.stretches.iter().map(Stretch::mass).sum()
     }
 
     pub fn end(&self) -> f64 {
@@ -363,59 +382,85 @@ impl Kernel {
             + self.mass_error
     }
 
-    /// The function on one cell.
-    pub fn project(&self, basis: &Basis, from: f64, width: f64) -> Projection {
+    /// The function between two times.
+    pub fn project(&self, basis: &Basis, [from, to]: [f64; 2]) -> Projection {
         let gauss = &basis.gauss;
+        let width = to - from;
         let first = self.stretches.partition_point(|own| own.to <= from);
-        let inside = self.stretches[first..]
-            .iter()
-            .take_while(|own| own.from < from + width);
         let mut moments = [0.0; NODES];
         let mut parts = Vec::new();
-        for stretch in inside {
-            let ends = [stretch.from.max(from), stretch.to.min(from + width)];
-            let [own, cell] =
+        for stretch in self.stretches[first..]
+            .iter()
+            .take_while(|own| own.from < to)
+        {
+            let ends = [stretch.from.max(from), stretch.to.min(to)];
+            let [own, bases] =
                 [(stretch.from, stretch.to - stretch.from), (from, width)].map(|(start, width)| {
                     let [a, b] = ends.map(|time| 2.0 * (time - start) / width - 1.0);
-                    gauss.nodes_in(a, b)
+                    legendre_at(&gauss.nodes_in(a, b))
                 });
-            let values = own.map(|s| stretch.at(s));
-            let bases = cell.map(legendre::<NODES>);
-            let length = ends[1] - ends[0];
-            for ((value, weight), basis) in values.iter().zip(gauss.weights).zip(&bases) {
-                moments
-                    .iter_mut()
-                    .zip(basis)
-                    .for_each(|(moment, basis)| *moment += length / 2.0 * weight * value * basis);
+            let values = series_at(&stretch.terms, &own).map(|value| value * width);
+            let share = (ends[1] - ends[0]) / width;
+            let masses: [f64; NODES] =
+                std::array::from_fn(|node| share / 2.0 * gauss.weights[node] * values[node]);
+            for (moment, basis) in moments.iter_mut().zip(&bases) {
+                *moment += basis
+                    .iter()
+                    .zip(&masses)
+                    .map(|(basis, mass)| basis * mass)
+                    .sum::<f64>();
             }
-            parts.push((length / width, values, bases));
+            parts.push((share, values, bases));
         }
         let mut this = Projection::of_moments(moments);
         let mut covered = 0.0;
-        for (share, values, bases) in parts {
-            let scaled = values.map(|value| value * width);
-            let fitted = |node: usize| {
-                bases[node]
-                    .iter()
-                    .zip(&this.terms)
-                    .map(|(basis, term)| basis * term)
-                    .sum::<f64>()
-            };
+        for (share, values, bases) in &parts {
+            let fitted = series_at(&this.terms, bases);
             let distance = sum_of_sizes(
-                &gauss.interpolate(&std::array::from_fn(|node| scaled[node] - fitted(node))),
+                &gauss.interpolate(&std::array::from_fn(|node| values[node] - fitted[node])),
             );
-            this.mass += share * sum_of_sizes(&gauss.interpolate(&scaled));
+            this.mass += share * sum_of_sizes(&gauss.interpolate(values));
             this.rough_mass += share * distance;
             this.rough_size = this.rough_size.max(distance);
             covered += share;
         }
-        let has_gap = !self.covers(first, from, from + width);
-        if has_gap {
+        if !self.covers(first, from, to) {
             this.rough_mass +=
                 ((1.0 - covered).max(0.0) + roundings(NODES)) * sum_of_sizes(&this.terms);
             this.rough_size = this.rough_size.max(sum_of_sizes(&this.terms));
         }
         this
+    }
+
+    /// Joins the stretches that one polynomial fits, as far as rounding can tell.
+    fn join_stretches(&mut self, basis: &Basis) {
+        const FITS: f64 = roundings(1 << 10);
+        let mut joined = Vec::new();
+        let mut sup_error: f64 = 0.0;
+        let mut pending = Vec::from_iter(std::iter::once(0..self.stretches.len()));
+        while let Some(range) = pending.pop() {
+            let [first, .., last] = &self.stretches[range.clone()] else {
+                joined.extend_from_slice(&self.stretches[range]);
+                continue;
+            };
+            let (from, to) = (first.from, last.to);
+            let whole = self.project(basis, [from, to]);
+            if whole.rough_size <= FITS * whole.mass {
+                let rounding = LEBESGUE * GAUSS_ERROR * sum_of_sizes(&whole.terms);
+                self.mass_error += whole.rough_mass + rounding;
+                sup_error = sup_error.max((whole.rough_size + rounding) / (to - from));
+                joined.push(Stretch {
+                    from,
+                    to,
+                    terms: whole.terms.map(|term| term / (to - from)),
+                });
+            } else {
+                let middle = range.start.midpoint(range.end);
+                pending.extend([middle..range.end, range.start..middle]);
+            }
+        }
+        self.sup_error += sup_error;
+        self.stretches = joined;
     }
 
     fn covers(&self, first: usize, from: f64, to: f64) -> bool {
@@ -430,6 +475,10 @@ impl Kernel {
 }
 
 impl Stretch {
+    fn mass(&self) -> f64 {
+        (self.to - self.from) * sum_of_sizes(&self.terms) * ANY_ROUNDING
+    }
+
     fn at(&self, position: f64) -> f64 {
         legendre::<NODES>(position)
             .iter()
@@ -439,137 +488,19 @@ impl Stretch {
     }
 }
 
+/// A Legendre series at some points, from the `bases` there.
+fn series_at(terms: &[f64; NODES], bases: &[[f64; NODES]; NODES]) -> [f64; NODES] {
+    let mut values = [0.0; NODES];
+    for (term, basis) in terms.iter().zip(bases) {
+        values
+            .iter_mut()
+            .zip(basis)
+            .for_each(|(value, basis)| *value += term * basis);
+    }
+    values
+}
+
 /// At least `exp(-x)`, and at most 1 while `x` is.
 pub(super) fn discount(x: f64) -> f64 {
     1.0 - x * (1.0 - x / 2.0)
-}
-
-/// A measure on one cell. Sizes are those of the density times the cell's width.
-pub(super) struct Projection {
-    moments: [f64; NODES],
-    /// The Legendre coefficients of the polynomial with those moments.
-    terms: [f64; NODES],
-    /// Bound its total variation, and that and the size of what the polynomial misses.
-    mass: f64,
-    rough_mass: f64,
-    rough_size: f64,
-}
-
-impl Projection {
-    fn of_moments(moments: [f64; NODES]) -> Self {
-        let terms = std::array::from_fn(|order| (2 * order + 1) as f64 * moments[order]);
-        Self {
-            moments,
-            terms,
-            mass: 0.0,
-            rough_mass: 0.0,
-            rough_size: 0.0,
-        }
-    }
-
-    /// The first coefficients, and at least the size of all the rest.
-    pub fn truncated(&self) -> (Polynomial, f64) {
-        (
-            Polynomial::from_column_slice(&self.terms[..ORDER]),
-            sum_of_sizes(&self.terms[ORDER..]) + self.rough_size,
-        )
-    }
-}
-
-/// What convolving with one cell of a kernel takes.
-pub(super) struct KernelCell {
-    /// As in [`Basis::convolution`].
-    pub maps: [Map; 2],
-    pub mass: f64,
-    /// For each coefficient of the other function, bounds what the projection of the result misses.
-    pub missed: Polynomial,
-    /// Bounds the kernel's distance from one polynomial over this cell and the one before.
-    pub bend: f64,
-    truncated: (Polynomial, f64),
-}
-
-impl KernelCell {
-    fn new(basis: &Basis, own: &Projection, before: Option<&Self>) -> Self {
-        // The convolution of the Legendre polynomials `a` and `b` has the degree `a + b + 1`.
-        let missed = Polynomial::from_fn(|b, _| {
-            let high = (ORDER - 1 - b..NODES)
-                .map(|a| own.moments[a].abs() * ((2 * a + 1) as f64 / (2 * b + 1) as f64).sqrt());
-            UNPROJECTED * (high.sum::<f64>() + own.rough_mass).min(own.mass)
-        });
-        let truncated = own.truncated();
-        let bend = before.map_or(f64::INFINITY, |before| {
-            let distances = basis.joined([&before.truncated.0, &truncated.0]).1;
-            f64::max(
-                distances[0] + before.truncated.1,
-                distances[1] + truncated.1,
-            )
-        });
-        Self {
-            maps: basis.convolution(&own.moments),
-            mass: own.mass,
-            missed,
-            bend,
-            truncated,
-        }
-    }
-
-    /// A mass of 1 at this position in the cell.
-    pub fn point(basis: &Basis, position: f64) -> Self {
-        let own = Projection {
-            mass: 1.0,
-            rough_mass: f64::INFINITY,
-            rough_size: f64::INFINITY,
-            ..Projection::of_moments(legendre(position))
-        };
-        Self::new(basis, &own, None)
-    }
-}
-
-/// The cells of all kernels at the widths in use.
-#[derive(Default)]
-pub(super) struct KernelCells {
-    by_level: HashMap<i32, Vec<Vec<KernelCell>>>,
-    count: usize,
-}
-
-impl KernelCells {
-    /// Makes each kernel's cells up to `index`, or up to the first beyond its end. Returns how many
-    /// were new.
-    pub fn extend(
-        &mut self,
-        kernels: &[Kernel],
-        basis: &Basis,
-        level: i32,
-        index: u64,
-        budget: &Budget,
-    ) -> Result<usize> {
-        if self.count * size_of::<KernelCell>() > (budget.memory / 8).min(1 << 28) {
-            self.by_level.retain(|own, _| (level - own).abs() <= 1);
-            self.count = self.by_level.values().flatten().map(Vec::len).sum();
-        }
-        let before = self.count;
-        let width = f64::from(level).exp2();
-        let all = self
-            .by_level
-            .entry(level)
-            .or_insert_with(|| kernels.iter().map(|_| Vec::new()).collect());
-        for (kernel, cells) in kernels.iter().zip(all) {
-            while cells.len() as f64 <= (kernel.end() / width).ceil().min(index as f64) {
-                cells.push(KernelCell::new(
-                    basis,
-                    &kernel.project(basis, cells.len() as f64 * width, width),
-                    cells.last(),
-                ));
-                self.count += 1;
-                if self.count % 64 == 0 {
-                    budget.check()?;
-                }
-            }
-        }
-        Ok(self.count - before)
-    }
-
-    pub fn at_level(&self, level: i32) -> &[Vec<KernelCell>] {
-        &self.by_level[&level]
-    }
 }

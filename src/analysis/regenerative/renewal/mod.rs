@@ -5,9 +5,12 @@
 //! residual, summed over the regenerations that a run can expect.
 
 mod basis;
+mod cells;
 mod debt;
 mod drift;
 mod earliest;
+mod equations;
+mod far;
 mod grid;
 mod implicit;
 mod kernel;
@@ -22,6 +25,7 @@ use crate::analysis::{Horizon, Task};
 use crate::automaton::{BitSet, complement};
 use crate::diagnostic::Error;
 use crate::numeric::{Ball, Bounds};
+use crate::tuning;
 use basis::Basis;
 use debt::Unpaused;
 use grid::Grid;
@@ -86,7 +90,7 @@ pub(super) fn curve(
         task,
         question,
         basis: Basis::new(),
-        is_end_open: moments.is_end_open,
+        moments,
         ceiling: horizon.ceiling,
     };
     let mut last = ends.len();
@@ -97,7 +101,8 @@ pub(super) fn curve(
         }
         let half = &ends[last - 1].exact / dashu_ratio::RBig::from(2);
         let needs_own_run = |&index: &usize| {
-            ends[index].exact <= half && !values[index].is_within(task.precision.max(ACCEPTABLE))
+            ends[index].exact <= half
+                && !values[index].is_within(task.precision.max(moments.acceptable))
         };
         last = (too_early..last - 1)
             .rfind(needs_own_run)
@@ -106,14 +111,15 @@ pub(super) fn curve(
     Ok(values)
 }
 
-/// A precision below this is not worth an attempt that is much more costly than the earlier ones.
-const ACCEPTABLE: f64 = 2e-5;
+/// The tolerances of the first pass, and of the last, below which all is rounding.
+const ROUGH: f64 = 1e-3;
+const FINEST: f64 = 1e-12;
 
 struct Solver<'a> {
     task: Task<'a>,
     question: Question<'a>,
     basis: Basis,
-    is_end_open: bool,
+    moments: Moments<'a>,
     ceiling: f64,
 }
 
@@ -154,7 +160,12 @@ impl Solver<'_> {
         let Task {
             precision, budget, ..
         } = self.task;
-        let mut resolution = Resolution::rough(system.nodes.len());
+        // The first pass only finds the sizes of the values.
+        let mut resolution = Resolution {
+            scales: Vec::new(),
+            tolerance: ROUGH,
+            depth: 24,
+        };
         let mut previous_gap = f64::INFINITY;
         loop {
             let marched = March::new(
@@ -171,7 +182,7 @@ impl Solver<'_> {
             for (end, value) in ends.iter().zip(values.iter_mut()) {
                 let found = marched.solution.value(
                     grid.position(end),
-                    self.is_end_open,
+                    self.moments.is_end_open,
                     error * grid.growth(end),
                 );
                 *value = value.meet(found.max(Bounds::ZERO).min(Bounds::exact(self.ceiling)));
@@ -187,13 +198,32 @@ impl Solver<'_> {
                 return Ok(false);
             }
             let fixed = drift::bound(system, &system.unknown_residuals(), budget);
-            if fixed > precision * last.upper / 8.0 || last.upper < 1e12 * negligible {
+            if fixed > (precision * last.upper / 8.0).max(error / 4.0)
+                || last.upper < 1e12 * negligible
+            {
                 return Ok(true);
             }
-            let is_stuck = gap > previous_gap / 2.0 && gap < 1.0;
-            if !resolution.tighten(&marched, precision / gap, gap <= ACCEPTABLE, is_stuck) {
+            let is_stuck = gap > previous_gap / 2.0 && gap < 1.0 && resolution.tolerance < 1e-8
+                || resolution.tolerance == FINEST
+                || marched.work > tuning::MOST_RENEWAL_WORK;
+            if is_stuck
+                || gap <= self.moments.acceptable && marched.work > tuning::CHEAP_RENEWAL_WORK
+            {
                 return Ok(false);
             }
+            // The gap falls with the tolerance. Where passes are costly, the next aims at what is acceptable.
+            let aim = if marched.work > tuning::CHEAP_RENEWAL_WORK {
+                precision.max(self.moments.acceptable)
+            } else {
+                precision
+            };
+            let tolerance =
+                (resolution.tolerance * (aim / gap / 4.0).clamp(1e-5, 0.1)).clamp(FINEST, 1e-7);
+            resolution = Resolution {
+                scales: marched.sizes,
+                tolerance,
+                depth: 110,
+            };
             previous_gap = gap;
         }
     }

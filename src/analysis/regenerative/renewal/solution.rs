@@ -16,7 +16,7 @@ pub(super) struct Cell {
 
 impl Cell {
     pub fn width(self) -> f64 {
-        f64::from(self.level).exp2()
+        2f64.powi(self.level)
     }
 
     pub fn from(self) -> f64 {
@@ -145,13 +145,12 @@ impl Solution {
         }
         let own = self.on(basis, cell);
         let before = cell.back(1).map(|before| self.on(basis, before));
-        let of_node = |node: usize| {
-            bend(
-                basis,
-                before.as_ref().map(|own| &own[node]),
-                &own[node].polynomial,
-            )
+        let earlier = |node: usize| {
+            before
+                .as_ref()
+                .map_or(Polynomial::zeros(), |own| own[node].polynomial)
         };
+        let of_node = |node: usize| bend(basis, &earlier(node), &own[node].polynomial);
         let bends: Rc<[f64]> = (0..own.len()).map(of_node).collect();
         self.bends.insert(cell, bends.clone());
         bends
@@ -183,9 +182,7 @@ impl Solution {
     }
 }
 
-pub(super) fn bend(basis: &Basis, before: Option<&Piece>, own: &Polynomial) -> f64 {
-    let distances = basis
-        .joined([&before.copied().unwrap_or_default().polynomial, own])
-        .1;
+pub(super) fn bend(basis: &Basis, before: &Polynomial, own: &Polynomial) -> f64 {
+    let distances = basis.joined([before, own]).1;
     distances[0].max(distances[1])
 }

@@ -362,7 +362,7 @@ impl Builder<'_> {
         };
         if !self.exponentials.contains_key(&rate.to_bits()) {
             let mut kernel = survival(self, Factor::Survival)?;
-            kernel.trim(TRIMMED);
+            kernel.trim();
             self.exponentials.insert(
                 rate.to_bits(),
                 (
@@ -488,7 +488,7 @@ impl Builder<'_> {
             &factors,
             &law,
             end,
-            self.grid,
+            (self.grid, self.basis),
             self.negligible,
             process.budget,
         )?;
@@ -496,7 +496,7 @@ impl Builder<'_> {
         let mut node = Node::default();
         let mut terms = Vec::new();
         let reach = self.grid.reach();
-        for (index, ((factor, target, is_paid), mut kernel)) in
+        for (index, ((factor, target, is_paid), kernel)) in
             keys.into_iter().zip(kernels).enumerate()
         {
             match (factor, deadline) {
@@ -515,7 +515,6 @@ impl Builder<'_> {
                 }
                 (Factor::Deadline, _) => {}
                 _ => {
-                    kernel.trim(TRIMMED);
                     let discounted = kernel.discounted_mass(self.basis, reach);
                     terms.push(Term {
                         target,
@@ -533,6 +532,3 @@ impl Builder<'_> {
         Ok(node)
     }
 }
-
-/// A kernel's tail with this share of its mass is no more than its rounding.
-const TRIMMED: f64 = 1e-14;

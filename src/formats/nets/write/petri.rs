@@ -84,8 +84,7 @@ fn name(name: &str) -> String {
     }
 }
 
-fn point(point: Point) -> String {
-    let [x, y] = point.map(|length| (length * 1e3).round() / 1e3);
+fn point([x, y]: Point) -> String {
     format!("({x}, {y})")
 }
 

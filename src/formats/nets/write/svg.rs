@@ -422,7 +422,11 @@ fn outline(transition: &Transition) -> Point {
 }
 
 fn half_width(text: &str) -> f64 {
-    text.chars().count() as f64 * FONT * 0.3
+    let is_wide = |letter: char| "MWmw@".contains(letter) || letter >= '\u{2e80}';
+    text.chars()
+        .map(|letter| if is_wide(letter) { 0.5 } else { 0.3 })
+        .sum::<f64>()
+        * FONT
 }
 
 fn shortened(text: &str) -> String {
