@@ -1,5 +1,6 @@
 //! The time and memory that one job may use, and its channel for progress.
 
+use std::sync::OnceLock;
 use std::{
     sync::{
         Arc,
@@ -25,6 +26,8 @@ pub struct Progress {
     pub total: Option<u64>,
     /// The bounds reached so far, from an engine that closes them in rounds.
     pub bounds: Option<Bounds>,
+    /// From a simulation: its confidence, and the interval so far. That is no guaranteed bound.
+    pub interval: Option<(f64, Bounds)>,
 }
 
 pub(crate) type Observer = Arc<dyn Fn(Progress) + Send + Sync>;
@@ -34,6 +37,8 @@ pub(crate) struct Budget {
     deadline: Option<Instant>,
     pub interrupt: Option<Arc<AtomicBool>>,
     observer: Option<Observer>,
+    /// If this is set, the budget counts as spent only a moment after it was first seen to be.
+    grace: Option<Arc<OnceLock<Instant>>>,
     /// The bytes that were free when the job began.
     pub memory: usize,
 }
@@ -48,6 +53,7 @@ impl Budget {
             deadline,
             interrupt: None,
             observer,
+            grace: None,
             memory: free_memory(),
         }
     }
@@ -61,6 +67,18 @@ impl Budget {
         }
     }
 
+    /// Half of the time that is left, and at most this `memory`.
+    pub fn halved(&self, memory: usize) -> Self {
+        let now = Instant::now();
+        Self {
+            deadline: self
+                .deadline
+                .map(|end| now + end.saturating_duration_since(now) / 2),
+            memory: self.memory.min(memory),
+            ..self.clone()
+        }
+    }
+
     pub fn is_interrupted(&self) -> bool {
         self.interrupt
             .as_ref()
@@ -68,10 +86,24 @@ impl Budget {
     }
 
     pub fn is_spent(&self) -> bool {
-        self.is_interrupted()
+        const GRACE: Duration = Duration::from_millis(250);
+        let is_over = self.is_interrupted()
             || self
                 .deadline
-                .is_some_and(|deadline| Instant::now() >= deadline)
+                .is_some_and(|deadline| Instant::now() >= deadline);
+        is_over
+            && self
+                .grace
+                .as_ref()
+                .is_none_or(|since| since.get_or_init(Instant::now).elapsed() >= GRACE)
+    }
+
+    /// The same budget for work that is better finished than dropped.
+    pub fn with_grace(&self) -> Self {
+        Self {
+            grace: Some(Arc::default()),
+            ..self.clone()
+        }
     }
 
     /// Why the budget is spent.
@@ -139,6 +171,7 @@ impl Budget {
                 done,
                 total,
                 bounds: None,
+                interval: None,
             });
         }
     }
@@ -151,6 +184,26 @@ impl Budget {
                 done: size as u64,
                 total: None,
                 bounds: Some(bounds),
+                interval: None,
+            });
+        }
+    }
+
+    /// Tells the interval that a simulation has after `done` of its `total` runs.
+    pub fn report_interval(
+        &self,
+        done: u64,
+        total: u64,
+        confidence: f64,
+        interval: impl FnOnce() -> Bounds,
+    ) {
+        if let Some(observer) = &self.observer {
+            observer(Progress {
+                task: "simulating",
+                done,
+                total: Some(total),
+                bounds: None,
+                interval: Some((confidence, interval())),
             });
         }
     }

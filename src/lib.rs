@@ -29,6 +29,7 @@ mod property;
 mod query;
 mod reduce;
 mod report;
+mod simulate;
 mod study;
 mod symbolic;
 mod tuning;
@@ -48,7 +49,7 @@ pub use numeric::Bounds;
 pub use report::Style;
 pub use study::{
     Figure, ImcaObjective, ImcaQuery, Merged, MostProbablePath, Part, Point, Report, ReportOptions,
-    Results, Shard, StateResults, Sweep, TimeUnit, Unanswered,
+    Results, Shard, StateResults, Sweep, TimeUnit, Trace, TraceStep, Unanswered,
     dependability::{Importance, Sensitivity},
     info::*,
 };

@@ -69,3 +69,7 @@ pub(crate) const CHEAP_RENEWAL_WORK: usize = 5_000_000;
 
 /// After this much work, a pass no longer splits its cells.
 pub(crate) const MOST_RENEWAL_WORK: usize = 1_000_000_000;
+
+/// With `Engine::Any`, the methods with a guarantee may take this much memory. That is about 15 million
+/// states, and some tens of seconds.
+pub(crate) const MEMORY_BEFORE_SIMULATING: usize = 3 << 30;

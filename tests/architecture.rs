@@ -5,7 +5,7 @@ mod common;
 use std::{collections::BTreeSet, fs, path::Path};
 
 /// Each module may import only those after it.
-const LAYERS: [&str; 18] = [
+const LAYERS: [&str; 19] = [
     "api",
     "report",
     "study",
@@ -13,6 +13,7 @@ const LAYERS: [&str; 18] = [
     "query",
     "formats",
     "model",
+    "simulate",
     "symbolic",
     "explore",
     "reduce",

@@ -30,6 +30,7 @@ libfuzzer_sys::fuzz_target!(|case: &[u8]| {
     settings.engine = match choice >> 6 {
         2 => Engine::Truncate,
         3 if job & 32 != 0 => Engine::Abstract,
+        1 if job & 32 != 0 => Engine::Simulate,
         _ => Engine::Explicit,
     };
     // Showing an error runs code too.

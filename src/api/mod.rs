@@ -10,6 +10,8 @@ pub use builder::{AutomatonBuilder, StateId};
 pub use ctmdp::Ctmdp;
 pub use session::Session;
 
+use crate::engine::Engine;
+use crate::study::Trace;
 use crate::{
     diagnostic::Result,
     engine::{Job, Settings, Workspace, on_threads, require_every_state},
@@ -112,7 +114,6 @@ impl Model {
         properties: &[&str],
         settings: &Settings,
     ) -> Result<Results> {
-        require_every_state(settings, "following a policy")?;
         self.ask(properties, settings, |job, asked| {
             study::policy::check_under(job, policy, asked)
         })
@@ -124,6 +125,20 @@ impl Model {
         require_every_state(settings, "finding a policy")?;
         self.ask(&[property], settings, |job, asked| {
             study::policy::optimise(job, &Plan::resolve(job.system(), &asked.properties[0])?)
+        })
+    }
+
+    /// Simulates one run up to the time `until`, with the seed of `settings`. Choices are made as `policy` says, and else at random.
+    pub fn trace(&self, until: f64, policy: Option<&Policy>, settings: &Settings) -> Result<Trace> {
+        self.unswept()?.refuse_unknown_constants([])?;
+        let mut settings = settings.with_engine(Engine::Simulate);
+        settings.makes_uniform_choices = true;
+        settings.run(|budget| {
+            study::trace::trace(
+                &Workspace::new(&self.specification)?.job(&settings, budget),
+                until,
+                policy,
+            )
         })
     }
 
@@ -232,7 +247,7 @@ impl Model {
     }
 
     /// Does one share of [`Model::sweep`]. A point that fails or hits a limit is kept as such in
-    /// the part. Without a sweep, it does one share of the abstract engine's work for
+    /// the part. Without a sweep, it does one share of a simulation, or of the abstract engine's work, for
     /// [`Model::check`].
     ///
     /// ```

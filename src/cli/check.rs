@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use petrima::{Engine, Model, Point, Policy, Results, Settings, Shard, Style, Sweep};
 
+use super::flags::SimulationFlags;
 use super::{
     Console, Failure, OutputSink,
     flags::{EngineFlag, LimitFlags, ModelFlags, OutputFlags},
@@ -57,7 +58,7 @@ pub struct CheckFlags {
     /// With --engine abstract: refine the partition by this many steps, whatever the precision
     #[arg(long, value_name = "N")]
     bisimulation_steps: Option<usize>,
-    /// Do only part I of N of a sweep or of --engine abstract, and write a partial result for
+    /// Do only part I of N of a sweep, of a simulation or of --engine abstract, and write a partial result for
     /// `petrima merge`
     #[arg(long, value_name = "I/N", value_parser = shard, conflicts_with_all = WHOLE_RESULTS, conflicts_with = "format")]
     shard: Option<Shard>,
@@ -66,6 +67,8 @@ pub struct CheckFlags {
     fingerprint: bool,
     #[command(flatten)]
     pub limits: LimitFlags,
+    #[command(flatten)]
+    simulation: SimulationFlags,
 }
 
 fn shard(text: &str) -> Result<Shard, &'static str> {
@@ -74,12 +77,11 @@ fn shard(text: &str) -> Result<Shard, &'static str> {
 }
 
 impl CheckFlags {
-    fn with_engine(&self, settings: &Settings) -> Settings {
-        let mut settings = settings.clone();
-        settings.engine = self.engine.into();
+    fn with_engine(&self, settings: &Settings) -> Result<Settings, Failure> {
+        let mut settings = self.simulation.apply(self.engine, settings)?;
         settings.partition = self.partition.clone();
         settings.bisimulation_steps = self.bisimulation_steps;
-        settings
+        Ok(settings)
     }
 
     fn outputs(&self) -> impl Iterator<Item = &Path> {
@@ -159,7 +161,7 @@ impl Console {
             self.open(&flags.model, flags.under_policy.as_deref(), flags.outputs())?;
         self.tell(&flags.misnamed());
         let results = self.work(&flags.limits, |settings| {
-            let settings = &flags.with_engine(settings);
+            let settings = &flags.with_engine(settings)?;
             if flags.fingerprint {
                 return super::print(&(model.fingerprint(&properties, settings)? + "\n")).and(Ok(None));
             } else if let Some(shard) = flags.shard {

@@ -5,6 +5,7 @@ use std::{ffi::OsString, path::PathBuf};
 use clap::{Parser, Subcommand};
 use petrima::Format;
 
+use super::simulate::SimulateFlags;
 use super::{
     check::CheckFlags,
     flags::{LimitFlags, ModelFlags, OutputFlags, formats},
@@ -45,6 +46,11 @@ pub enum Action {
         after_help = "Example:\n  petrima report net.pnml --down 'Up<2' --mission 8760 --time-unit hour -o report.html"
     )]
     Report(ReportFlags),
+    /// Show one random run: its times, firings and states
+    #[command(
+        after_help = "Example:\n  petrima simulate net.petri --until 1000 --seed 7 --plot run.svg"
+    )]
+    Simulate(SimulateFlags),
     /// Write a model in another format
     #[command(after_help = "Example:\n  petrima convert net.pnml net.ma --goal 'Down>0'")]
     Convert {
@@ -120,6 +126,7 @@ impl Action {
         match self {
             Action::Check(flags) => Some(&flags.limits),
             Action::Report(flags) => Some(&flags.limits),
+            Action::Simulate(flags) => Some(&flags.limits),
             Action::Info { limits, .. } | Action::Convert { limits, .. } => Some(limits),
             _ => None,
         }

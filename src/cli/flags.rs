@@ -5,7 +5,7 @@ use std::{path::PathBuf, time::Duration};
 use clap::{Args, ValueEnum, builder::PossibleValuesParser};
 use petrima::{Engine, Format, ReadOptions, Settings, Style, TreeSemantics};
 
-use super::{net_flags::NetFlags, usage_hints};
+use super::{Failure, net_flags::NetFlags, usage, usage_hints};
 
 #[derive(Args)]
 pub struct ModelFlags {
@@ -47,7 +47,7 @@ pub struct OutputFlags {
 #[derive(Args)]
 #[command(next_help_heading = "Precision and limits")]
 pub struct LimitFlags {
-    /// Work until upper - lower <= 2 * PRECISION * value [default: 1e-6]
+    /// Work until upper - lower <= 2 * PRECISION * value [default: 1e-6; 0.01 in a simulation]
     #[arg(long)]
     precision: Option<f64>,
     /// Stop after this long, with the bounds reached so far
@@ -62,6 +62,44 @@ pub struct LimitFlags {
     /// Build every state, without the reductions that change no value
     #[arg(long)]
     no_reduce: bool,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Simulation")]
+pub struct SimulationFlags {
+    /// The chance that a simulation's interval contains the true value [default: 0.99]
+    #[arg(long, value_name = "C")]
+    confidence: Option<f64>,
+    /// The same seed gives the same result [default: 0]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// How runs make the choices that matter [default: they are refused]
+    #[arg(long, value_enum, value_name = "HOW")]
+    choices: Option<ChoicesFlag>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum ChoicesFlag {
+    /// At random, with equal chances
+    Uniform,
+}
+
+impl SimulationFlags {
+    /// `settings` with the `engine`, and with these flags.
+    pub fn apply(&self, engine: EngineFlag, settings: &Settings) -> Result<Settings, Failure> {
+        let is_given = self.confidence.is_some() || self.seed.is_some() || self.choices.is_some();
+        if is_given && !matches!(engine, EngineFlag::Simulate | EngineFlag::Any) {
+            return Err(usage(
+                "--confidence, --seed and --choices are for a simulation\n  help: add --engine simulate, or --engine any",
+            ));
+        }
+        let mut settings = settings.clone();
+        settings.engine = engine.into();
+        settings.confidence = self.confidence.unwrap_or(settings.confidence);
+        settings.seed = self.seed.unwrap_or(settings.seed);
+        settings.makes_uniform_choices = self.choices.is_some();
+        Ok(settings)
+    }
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -157,6 +195,10 @@ pub enum EngineFlag {
     Abstract,
     /// Store the likely states only; for unbounded nets and rare failures
     Truncate,
+    /// Estimate from random runs: a confidence interval, and no guaranteed bounds
+    Simulate,
+    /// As auto where that is feasible, else simulate
+    Any,
 }
 
 impl From<EngineFlag> for Engine {
@@ -166,6 +208,8 @@ impl From<EngineFlag> for Engine {
             EngineFlag::Explicit => Self::Explicit,
             EngineFlag::Abstract => Self::Abstract,
             EngineFlag::Truncate => Self::Truncate,
+            EngineFlag::Simulate => Self::Simulate,
+            EngineFlag::Any => Self::Any,
         }
     }
 }

@@ -12,6 +12,7 @@ mod output;
 mod progress;
 mod report;
 mod restart;
+mod simulate;
 mod stream;
 mod trouble;
 mod usage_hints;
@@ -113,6 +114,7 @@ impl Console {
             Action::Check(flags) => self.check(&flags),
             Action::Merge(flags) => self.merge(&flags),
             Action::Report(flags) => self.report(&flags),
+            Action::Simulate(flags) => self.simulate(&flags),
             Action::Example { name, folder } => bundled::example(name.as_deref(), &folder),
             Action::Completions { shell } => bundled::completions(shell),
             Action::Man => bundled::manual(),

@@ -75,6 +75,14 @@ fn update((bar, task): &mut (ProgressBar, &'static str), progress: Progress) {
         bar.set_message(progress.task);
         *task = progress.task;
     }
+    if let Some((confidence, interval)) = progress.interval {
+        bar.set_message(format!(
+            "{}, with confidence {confidence} in [{:.3e}, {:.3e}]",
+            progress.task,
+            interval.lower(),
+            interval.upper()
+        ));
+    }
     bar.update(|state| {
         state.set_len(progress.total.unwrap_or(u64::MAX));
         state.set_pos(progress.done);

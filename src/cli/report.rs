@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 use petrima::{Figure, Point, Report, ReportOptions, Style, TimeUnit};
 
+use super::flags::SimulationFlags;
 use super::{
     Console, Failure,
     flags::{EngineFlag, LimitFlags, ModelFlags},
@@ -44,6 +45,8 @@ pub struct ReportFlags {
     engine: EngineFlag,
     #[command(flatten)]
     pub limits: LimitFlags,
+    #[command(flatten)]
+    simulation: SimulationFlags,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -108,8 +111,13 @@ impl ReportFlags {
 
 /// One line for each measure, however many of its points fall short.
 fn shortfalls(report: &Report) -> Vec<Trouble> {
-    let of_figure =
-        |figure: &Figure| Some(Trouble::shortfall(&figure.measure, figure.limit.as_ref()?));
+    let of_figure = |figure: &Figure| {
+        Some(Trouble::shortfall(
+            &figure.measure,
+            figure.limit.as_ref()?,
+            figure.confidence(),
+        ))
+    };
     let mut troubles: Vec<Trouble> = report.figures.iter().filter_map(of_figure).collect();
     troubles.dedup_by(|a, b| a.text == b.text);
     let incomplete = |limit| Trouble::limit(format!("the report may be incomplete: {limit}"));
@@ -153,9 +161,7 @@ impl Console {
         )?;
         self.tell(misnamed(flags.plot.as_deref(), &["SVG"]).as_slice());
         let report = self.work(&flags.limits, |settings| {
-            let mut settings = settings.clone();
-            settings.engine = flags.engine.into();
-            let settings = &settings;
+            let settings = &flags.simulation.apply(flags.engine, settings)?;
             if !model.is_swept() && flags.plot.is_some() {
                 return Err(usage("--plot needs a sweep, such as -c N=2:2:10"));
             } else if !model.is_swept() {

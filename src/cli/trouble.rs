@@ -22,7 +22,13 @@ impl Trouble {
         }
     }
 
-    pub fn shortfall(name: &str, limit: &str) -> Self {
+    pub fn shortfall(name: &str, limit: &str, confidence: Option<f64>) -> Self {
+        if confidence.is_some() {
+            return Self::limit(format!(
+                "the confidence interval of {} is wider than asked: {limit}",
+                on_one_line(name)
+            ));
+        }
         Self::limit(format!(
             "the bounds of {} hold, but are wider than asked: {limit}",
             on_one_line(name)
@@ -48,6 +54,7 @@ impl Trouble {
             Some(Self::shortfall(
                 outcome.name.as_ref().unwrap_or(&outcome.property),
                 outcome.limit.as_ref()?,
+                outcome.confidence(),
             ))
         });
         faults.chain(shortfalls).collect()

@@ -58,3 +58,4 @@ pub(crate) const IMCA_TO: Setting = setting("ImcaQuery::to", "-T");
 pub(crate) const IMCA_ERROR: Setting = setting("ImcaQuery::error", "-e");
 pub(crate) const IMCA_STEP: Setting = setting("ImcaQuery::step", "-i");
 pub(crate) const IMCA_FIRST: Setting = setting("ImcaQuery::first", "-b");
+pub(crate) const CHOICES: Setting = setting("Settings::makes_uniform_choices", "--choices");

@@ -45,8 +45,8 @@ impl Turn {
     /// further.
     fn is_allowed(&self, settings: &Settings) -> bool {
         match settings.engine {
-            Engine::Auto if settings.max_states.is_none() => true,
-            Engine::Auto => self.trial.is_none() && self.solver.is_exhaustive(),
+            Engine::Auto | Engine::Any if settings.max_states.is_none() => true,
+            Engine::Auto | Engine::Any => self.trial.is_none() && self.solver.is_exhaustive(),
             named => self.trial.is_none() && self.engine == named,
         }
     }
@@ -117,12 +117,12 @@ pub(crate) fn require_every_state(settings: &Settings, work: &str) -> Result<()>
     Err(error.advise(ENGINE, "leave out <setting>"))
 }
 
-pub(crate) fn supports(job: &Job<'_>, plan: &Plan) -> bool {
+pub(super) fn supports(job: &Job<'_>, plan: &Plan) -> bool {
     allowed_turns(job.settings).any(|turn| turn.supports(job, plan).is_ok())
 }
 
 /// Fails where [`answer`] would before it explores anything.
-pub(crate) fn vet(job: &Job<'_>, plans: &[Plan]) -> Result<()> {
+pub(super) fn vet(job: &Job<'_>, plans: &[Plan]) -> Result<()> {
     if let Some(plan) = plans.iter().find(|plan| !supports(job, plan))
         && let Some(turn) = allowed_turns(job.settings).max_by_key(|turn| turn.suits_delays(job))
     {
@@ -132,7 +132,7 @@ pub(crate) fn vet(job: &Job<'_>, plans: &[Plan]) -> Result<()> {
     job.partition().map(drop)
 }
 
-pub(crate) fn answer(job: &Job<'_>, plans: &[Plan]) -> Result<Answers> {
+pub(super) fn answer(job: &Job<'_>, plans: &[Plan]) -> Result<Answers> {
     vet(job, plans)?;
     let mut chooser = Chooser::new(job, plans);
     for turn in allowed_turns(job.settings) {

@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::{Exploration, Settings, view::Viewer};
+use crate::simulate::{Choices, Scheduler};
 use crate::{
     budget::Budget,
     diagnostic::{Error, Result, abridged, setting::PARTITION},
@@ -53,6 +54,7 @@ impl Workspace {
             },
             is_side_by_side: false,
             is_known_too_large: false,
+            policy: None,
         }
     }
 
@@ -78,11 +80,14 @@ pub(crate) struct Job<'a> {
     pub max_states: Option<usize>,
     pub max_bytes: Option<usize>,
     pub tree_reductions: Reductions,
-    /// Whether the plans are solved on all cores at once. That multiplies the memory for solving.
+    /// Whether the plans are solved on all cores at once. That multiplies the memory for solving. A simulated curve is then
+    /// only held to the precision at its end.
     pub is_side_by_side: bool,
     /// Whether the exhaustive solvers are passed over, as the states that these plans need do not
     /// fit.
     pub is_known_too_large: bool,
+    /// What makes the choices of a simulation.
+    pub policy: Option<&'a dyn Scheduler>,
 }
 
 impl<'a> Job<'a> {
@@ -101,6 +106,13 @@ impl<'a> Job<'a> {
     /// Whether the model has a delay that is not exponential.
     pub fn has_clocks(&self) -> bool {
         !self.system().clocks.is_empty()
+    }
+
+    pub(super) fn choices(&self) -> Choices<'a> {
+        Choices {
+            policy: self.policy,
+            is_uniform: self.settings.makes_uniform_choices,
+        }
     }
 
     pub fn viewer(&self) -> Viewer<'a> {

@@ -3,6 +3,7 @@
 
 pub(crate) mod abstraction;
 mod chooser;
+mod dispatch;
 pub(crate) mod explicit;
 mod exploration;
 mod job;
@@ -11,17 +12,19 @@ mod outcome;
 mod regenerative;
 mod settings;
 mod shortfall;
+pub(crate) mod simulation;
 mod truncate;
 mod view;
 
-pub(crate) use chooser::{answer, require_every_state, supports, vet};
+pub(crate) use chooser::require_every_state;
+pub(crate) use dispatch::{answer, supports, vet};
 pub(crate) use exploration::Exploration;
 pub(crate) use job::{Job, Workspace};
 pub(crate) use outcome::{Answers, Enclosure, SOLVER_SHARE_OF_PRECISION, optima};
 pub use outcome::{Outcome, Size, Verdict};
 pub(crate) use regenerative::jump_times;
-pub(crate) use settings::on_threads;
 pub use settings::{Engine, Settings};
+pub(crate) use settings::{Statistics, on_threads};
 pub(crate) use shortfall::Cause;
 pub use shortfall::Shortfall;
 pub(crate) use view::View;

@@ -74,7 +74,7 @@ pub struct Outcome {
     pub property: String,
     /// `None` if the property names none and the model leaves no choice.
     pub optimum: Option<Optimum>,
-    /// Contains the true value. For a threshold, that is the value compared; for any other
+    /// Contains the true value, unless the outcome has a [confidence](Self::confidence). For a threshold, that is the value compared; for any other
     /// condition, 1 if it holds and 0 if not.
     pub bounds: Bounds,
     /// Set if the property is a condition.
@@ -83,9 +83,20 @@ pub struct Outcome {
     pub limit: Option<String>,
     shortfall: Option<Shortfall>,
     method: Option<Cow<'static, str>>,
+    confidence: Option<f64>,
 }
 
 impl Outcome {
+    /// Set if the outcome comes from a simulation. [`bounds`](Self::bounds) is then a confidence interval: it contains
+    /// the true value with this chance, and is no guarantee. Nor is a verdict.
+    pub fn confidence(&self) -> Option<f64> {
+        self.confidence
+    }
+
+    pub(crate) fn with_confidence(self, confidence: Option<f64>) -> Self {
+        Self { confidence, ..self }
+    }
+
     /// `method` is `None` for a partial result of a release that did not save it.
     pub(crate) fn new(
         title: &Title,
@@ -107,6 +118,7 @@ impl Outcome {
             shortfall: cause.as_ref().map(|cause| cause.kind),
             limit: cause.map(|cause| cause.words.into_owned()),
             method,
+            confidence: None,
         }
     }
 
@@ -115,8 +127,8 @@ impl Outcome {
         self.shortfall
     }
 
-    /// What found the bounds: `explicit`, `modular`, `regenerative`, `truncate` or `abstract`. Later releases may
-    /// add others. It is `None` if that is not known, or if no method got as far as any bounds.
+    /// What found the bounds: `explicit`, `modular`, `regenerative`, `truncate` or `abstract`. A statistical one begins with
+    /// `simulation`. Later releases may add others. It is `None` if that is not known, or if no method got as far as any bounds.
     pub fn method(&self) -> Option<&str> {
         self.method.as_deref()
     }

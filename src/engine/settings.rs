@@ -17,7 +17,7 @@ const STACK_BYTES: usize = 32 << 20;
 
 const DEFAULT_PRECISION: f64 = 1e-6;
 
-/// How a model's states are handled. Every engine's bounds contain the true value.
+/// How a model's states are handled. Every engine's bounds contain the true value, but for those that simulate.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Engine {
@@ -32,6 +32,18 @@ pub enum Engine {
     /// answer the question. With [`Settings::max_states`] set, it fails at that limit instead.
     #[default]
     Auto,
+    /// Estimates from random runs. An outcome then has a [confidence](crate::Outcome::confidence), and its
+    /// interval is no guaranteed bound.
+    Simulate,
+    /// [`Engine::Auto`] for the questions on which that is feasible, and [`Engine::Simulate`] for the others.
+    Any,
+}
+
+/// Says that some results may be statistical.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Statistics {
+    pub confidence: f64,
+    pub is_for_all: bool,
 }
 
 /// Precision and limits. Start from `Settings::default()` and change the fields.
@@ -39,6 +51,7 @@ pub enum Engine {
 #[non_exhaustive]
 pub struct Settings {
     /// Work goes on until `upper - lower <= 2 * precision * value`. The default is `1e-6`.
+    /// A simulation takes `0.01` in its place, unless [`Self::insists_on_precision`] is set.
     pub precision: f64,
     /// With delays that are not exponential, a question with a time bound may be answered to `1e-4` if the
     /// default precision is out of reach. Setting this makes that a shortfall, as any other precision does.
@@ -65,6 +78,12 @@ pub struct Settings {
     pub partition: Vec<String>,
     /// For [`Engine::Abstract`]: fixes the partition after this many steps of bisimulation.
     pub bisimulation_steps: Option<usize>,
+    /// For simulation: the chance that an interval contains the true value. The default is `0.99`.
+    pub confidence: f64,
+    /// For simulation: the same seed gives the same result.
+    pub seed: u64,
+    /// For simulation: whether choices are made at random, with equal chances. Otherwise one that matters is refused.
+    pub makes_uniform_choices: bool,
     observer: Option<Observer>,
 }
 
@@ -82,6 +101,9 @@ impl Default for Settings {
             engine: Engine::Auto,
             partition: Vec::new(),
             bisimulation_steps: None,
+            confidence: 0.99,
+            seed: 0,
+            makes_uniform_choices: false,
             observer: None,
         }
     }
@@ -133,6 +155,9 @@ impl Settings {
             partition,
             bisimulation_steps,
             insists_on_precision: _,
+            confidence: _,
+            seed: _,
+            makes_uniform_choices: _,
             threads: _,
             start: _,
             interrupt: _,
@@ -148,6 +173,44 @@ impl Settings {
             partition,
             bisimulation_steps,
         )
+    }
+
+    /// The settings that can change a simulation's result, if there may be one.
+    pub(crate) fn decisive_for_runs(&self) -> Option<impl std::fmt::Debug> {
+        self.may_simulate().then(|| {
+            (
+                self.statistical_precision(),
+                self.confidence,
+                self.seed,
+                self.makes_uniform_choices,
+            )
+        })
+    }
+
+    pub(crate) fn with_engine(&self, engine: Engine) -> Self {
+        Self {
+            engine,
+            ..self.clone()
+        }
+    }
+
+    pub(crate) fn may_simulate(&self) -> bool {
+        matches!(self.engine, Engine::Simulate | Engine::Any)
+    }
+
+    pub(crate) fn statistics(&self) -> Option<Statistics> {
+        self.may_simulate().then_some(Statistics {
+            confidence: self.confidence,
+            is_for_all: self.engine == Engine::Simulate,
+        })
+    }
+
+    pub(crate) fn statistical_precision(&self) -> f64 {
+        if self.binds_precision() {
+            self.precision
+        } else {
+            0.01
+        }
     }
 
     pub(crate) fn binds_precision(&self) -> bool {
@@ -174,6 +237,15 @@ impl Settings {
             return Err(error.hint(
                 "it must be below 1, and at least 1e-14 to be within reach of 64-bit arithmetic",
             ));
+        } else if !(self.confidence > 0.0 && self.confidence <= 1.0 - 1e-12) {
+            return Err(Error::usage(format!(
+                "the confidence {} is out of range",
+                self.confidence
+            ))
+            .hint("it is a chance above 0 and below 1, such as 0.99"));
+        } else if self.makes_uniform_choices && !self.may_simulate() {
+            return Err(Error::usage("only a simulation makes choices at random")
+                .advise(ENGINE, "add <setting> simulate"));
         } else if self.fixes_partition() && self.engine != Engine::Abstract {
             return Err(Error::usage("only the abstract engine has a partition")
                 .advise(ENGINE, "add <setting> abstract"));

@@ -32,6 +32,10 @@ pub enum Shortfall {
     /// The engine's abstraction, or the partition that it was given, is too coarse for this
     /// question.
     Abstraction,
+    /// No run of a simulation has met the event, so only a limit on one side is known.
+    NoHit,
+    /// Some runs of a simulation did not come to an end.
+    CutOff,
     /// A reason that a partial result gives only in words.
     #[serde(other)]
     Other,
@@ -56,6 +60,8 @@ impl Shortfall {
             Self::InnerUndecided => "an inner threshold could not be decided in every state",
             Self::NoCeiling => "nothing limits this reward in the unexplored states",
             Self::Abstraction => "the given partition allows no tighter bounds",
+            Self::NoHit => "no run has met the event",
+            Self::CutOff => "some runs did not come to an end",
             Self::Other => "the bounds did not close",
         }
     }

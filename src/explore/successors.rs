@@ -1,6 +1,7 @@
 //! The buffer that generators fill.
 
 use super::Weight;
+use super::replay::Step;
 use crate::{
     automaton::NONE,
     diagnostic::{Error, Result},
@@ -93,7 +94,7 @@ impl Successors {
         }
     }
 
-    pub(super) fn clear(&mut self) {
+    pub fn clear(&mut self) {
         self.targets.clear();
         self.weights.clear();
         self.branch_actions.iter_mut().for_each(Vec::clear);
@@ -191,5 +192,55 @@ impl Successors {
             }
         }
         self.states.push((self.choices.len() as u32, kind));
+    }
+}
+
+/// The branches of one choice.
+pub(crate) struct ChoiceSteps<I> {
+    pub steps: I,
+    /// What the first slot pays for a step, on average.
+    pub mean_payment: f64,
+}
+
+impl Successors {
+    /// A buffer for one state at a time, which tells each branch's action.
+    pub fn with_actions(rewards: usize) -> Self {
+        Self {
+            branch_actions: Some(Vec::new()),
+            ..Self::new(rewards, &[])
+        }
+    }
+
+    /// The buffer must be one [with actions](Self::with_actions), of states of this many `words`.
+    pub fn by_choice(
+        &self,
+        words: usize,
+    ) -> impl Iterator<Item = ChoiceSteps<impl Iterator<Item = Step<'_>>>> {
+        let actions = self.branch_actions.as_deref().unwrap_or_default();
+        let starts = [0]
+            .into_iter()
+            .chain(self.choices.iter().map(|choice| choice.0 as usize));
+        starts
+            .zip(&self.choices)
+            .enumerate()
+            .map(move |(choice, (start, &(end, _)))| {
+                let branches = start..end as usize;
+                let paid = if self.slots == 0 {
+                    0.0
+                } else {
+                    self.payments[choice * self.slots]
+                        / self.weights[branches.clone()].iter().sum::<f64>()
+                };
+                let step = move |index: usize| Step {
+                    choice,
+                    target: &self.targets[index * words..][..words],
+                    weight: self.weights[index],
+                    action: actions[index],
+                };
+                ChoiceSteps {
+                    steps: branches.map(step),
+                    mean_payment: paid,
+                }
+            })
     }
 }

@@ -61,6 +61,11 @@ pub(crate) trait Dynamics: Send + Sync {
         Err(error.advise(ENGINE, "use <setting> explicit or <setting> truncate"))
     }
 
+    /// About how many timed steps a condition still needs, if the model knows better than its commands tell.
+    fn distance_to(&self, _condition: &Term) -> Option<Term> {
+        None
+    }
+
     /// A state in the model's own terms, from the values of its variables.
     fn describe(&self, variables: &[Variable], values: &[i64]) -> String {
         assignments(variables.iter().zip(values.iter().copied()))

@@ -158,7 +158,7 @@ impl BoolCode {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn evaluate(&self, state: &[u64]) -> Result<bool> {
         if !self.tests.iter().all(|test| test.holds(state)) {
             return Ok(false);

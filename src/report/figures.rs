@@ -2,15 +2,16 @@
 
 use serde_json::{Value as Json, json};
 
-use super::{Style, json_number, numbers, page, strings};
+use super::{Style, json_number, page, shown_numbers, strings};
 use crate::{
     formats::Export,
     numeric::decimal::shortest,
     study::{Figure, Report},
 };
 
-pub(super) fn csv_header(has_limits: bool) -> Vec<String> {
+pub(super) fn csv_header(has_confidence: bool, has_limits: bool) -> Vec<String> {
     let mut header = strings(["measure", "time", "optimum", "value", "lower", "upper"]);
+    header.extend(has_confidence.then(|| "confidence".to_owned()));
     header.extend(has_limits.then(|| "limit".to_owned()));
     header
 }
@@ -26,7 +27,13 @@ impl Report {
             Style::Table => page::of_report(self),
             Style::Csv => {
                 let has_limits = self.falls_short();
-                Export::of_csv(&[vec![csv_header(has_limits)], self.csv_rows(has_limits)].concat())
+                Export::of_csv(
+                    &[
+                        vec![csv_header(self.statistics.is_some(), has_limits)],
+                        self.csv_rows(has_limits),
+                    ]
+                    .concat(),
+                )
             }
             Style::Json => Export::of_json(&self.json()),
         }
@@ -39,8 +46,12 @@ impl Report {
     /// A figure's value and bounds as they are printed. Rounding does not lift them past their
     /// ceiling.
     pub(super) fn numbers(&self, figure: &Figure) -> [f64; 3] {
-        numbers(figure.bounds, self.provenance.precision)
-            .map(|number| number.min(self.ceiling(figure)))
+        shown_numbers(
+            figure.bounds,
+            self.provenance.precision,
+            figure.confidence(),
+        )
+        .map(|number| number.min(self.ceiling(figure)))
     }
 
     /// A measure's name begins with a word of ours, so no cell can be taken for a formula.
@@ -59,6 +70,10 @@ impl Report {
             words
                 .into_iter()
                 .chain(self.numbers(figure).map(shortest))
+                .chain(
+                    self.statistics
+                        .map(|_| figure.confidence().map(shortest).unwrap_or_default()),
+                )
                 .chain(limit)
                 .collect()
         };
@@ -74,6 +89,9 @@ impl Report {
             });
             if let Some(method) = figure.method() {
                 row["method"] = json!(method);
+            }
+            if let Some(confidence) = figure.confidence() {
+                row["confidence"] = json!(confidence);
             }
             if let Some(limit) = &figure.limit {
                 row["limit"] = json!(limit);

@@ -9,6 +9,7 @@ mod policy;
 mod results;
 mod serialize;
 mod sweep;
+mod trace;
 
 use serde_json::{Value as Json, json};
 
@@ -92,6 +93,27 @@ fn numbers(bounds: Bounds, precision: f64) -> [f64; 3] {
         bounds.lower,
         bounds.upper,
     ]
+}
+
+/// The same for what may be a confidence interval, whose digits follow its own width.
+fn shown_numbers(bounds: Bounds, precision: f64, confidence: Option<f64>) -> [f64; 3] {
+    let width = (bounds.upper - bounds.lower) / bounds.value().abs();
+    numbers(
+        bounds,
+        if confidence.is_some() {
+            (width / 20.0).clamp(1e-12, 0.1).min(0.1)
+        } else {
+            precision
+        },
+    )
+}
+
+/// Says, as in `99% confidence interval`, that an interval is statistical.
+fn statistical(confidence: f64) -> String {
+    format!(
+        "{}% confidence interval",
+        shortest(round_nearest(100.0 * confidence, 13))
+    )
 }
 
 /// Whether a reader may be shown one number for the bounds. The middle of bounds that fell short of

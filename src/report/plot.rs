@@ -3,6 +3,7 @@
 use maud::{Markup, html};
 
 use super::has_single_value;
+use crate::study::Figure;
 use crate::{
     diagnostic::printable,
     formats::Export,
@@ -39,6 +40,8 @@ pub(super) struct PlottedRange {
     ends: [f64; 2],
     /// The ends are bounds that did not close, so no line may pass through them.
     is_open: bool,
+    /// Set if the ends are those of a confidence interval.
+    confidence: Option<f64>,
 }
 
 impl PlottedRange {
@@ -51,7 +54,25 @@ impl PlottedRange {
                 [bounds.value(); 2]
             },
             is_open,
+            confidence: None,
         }
+    }
+
+    /// A confidence interval is drawn as a band, whatever its width.
+    pub fn or_interval(self, bounds: Bounds, confidence: Option<f64>) -> Self {
+        if confidence.is_some() {
+            Self {
+                ends: [bounds.lower, bounds.upper],
+                confidence,
+                ..self
+            }
+        } else {
+            self
+        }
+    }
+
+    pub fn of_figure(figure: &Figure) -> Self {
+        Self::of(figure.bounds, &figure.limit).or_interval(figure.bounds, figure.confidence())
     }
 }
 
@@ -223,6 +244,12 @@ impl Plot {
         {
             keys.push((None, "infinite values are not drawn".to_owned()));
         }
+        if let Some(confidence) = points().find_map(|(_, extent)| extent.confidence) {
+            keys.push((
+                None,
+                format!("a band is a {}", super::statistical(confidence)),
+            ));
+        }
         if points().any(|(_, extent)| extent.is_open) {
             keys.push((None, "a bar spans bounds that did not close".to_owned()));
         }
@@ -265,6 +292,7 @@ impl Series {
                 PlottedRange {
                     ends: [low, high],
                     is_open,
+                    ..
                 },
             )) => {
                 *low = low.min(extent.ends[0]);

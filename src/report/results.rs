@@ -2,7 +2,10 @@
 
 use serde_json::{Value as Json, json};
 
-use super::{Style, has_single_value, inert, json_number, numbers, strings};
+use super::{
+    Style, has_single_value, inert, json_number, numbers, shown_numbers, statistical, strings,
+};
+use crate::engine::Statistics;
 use crate::{
     engine::{Outcome, Verdict},
     formats::Export,
@@ -21,14 +24,44 @@ pub(super) const TABLE_HEADER: [&str; 5] = [
     "verdict",
 ];
 
+pub(super) fn csv_header(statistics: Option<Statistics>) -> Vec<String> {
+    strings(CSV_HEADER)
+        .into_iter()
+        .chain(statistics.map(|_| "confidence".to_owned()))
+        .collect()
+}
+
+/// Where only some rows may be statistical, each says what it is.
+pub(super) fn table_header(statistics: Option<Statistics>) -> Vec<String> {
+    let mut header = strings(TABLE_HEADER);
+    if let Some(Statistics {
+        confidence,
+        is_for_all,
+    }) = statistics
+    {
+        header[3] = if is_for_all {
+            statistical(confidence)
+        } else {
+            format!("guaranteed bounds, or {}", statistical(confidence))
+        };
+    }
+    header
+}
+
 impl Results {
     /// The results as text, ready to print or to save.
     pub fn render(&self, style: Style) -> Export {
         match style {
-            Style::Table => {
-                Export::of_table(&[vec![self.table_header()], self.table_rows()].concat())
+            Style::Table => Export::of_table(
+                &[
+                    vec![self.table_header(self.own_statistics())],
+                    self.table_rows(self.own_statistics()),
+                ]
+                .concat(),
+            ),
+            Style::Csv => {
+                Export::of_csv(&[vec![csv_header(self.statistics)], self.csv_rows()].concat())
             }
-            Style::Csv => Export::of_csv(&[vec![strings(CSV_HEADER)], self.csv_rows()].concat()),
             Style::Json => Export::of_json(&self.json()),
         }
     }
@@ -51,8 +84,23 @@ impl Results {
         })
     }
 
-    pub(super) fn table_header(&self) -> Vec<String> {
-        let mut header = strings(TABLE_HEADER);
+    /// What a table of these results alone must say of them.
+    fn own_statistics(&self) -> Option<Statistics> {
+        let statistical = self
+            .outcomes
+            .iter()
+            .filter(|outcome| outcome.confidence().is_some())
+            .count();
+        self.statistics
+            .filter(|_| statistical > 0)
+            .map(|own| Statistics {
+                is_for_all: statistical == self.outcomes.len(),
+                ..own
+            })
+    }
+
+    pub(super) fn table_header(&self, statistics: Option<Statistics>) -> Vec<String> {
+        let mut header = table_header(statistics);
         if self
             .outcomes
             .iter()
@@ -63,13 +111,18 @@ impl Results {
         header
     }
 
-    pub(super) fn table_rows(&self) -> Vec<Vec<String>> {
+    pub(super) fn table_rows(&self, statistics: Option<Statistics>) -> Vec<Vec<String>> {
         let row = |outcome: &Outcome| {
-            let [value, lower, upper] = numbers(outcome.bounds, self.precision).map(shortest);
-            let bounds = if lower == upper {
-                "exact".to_owned()
-            } else {
-                format!("[{lower}, {upper}]")
+            let [value, lower, upper] =
+                shown_numbers(outcome.bounds, self.precision, outcome.confidence()).map(shortest);
+            let bounds = match (
+                outcome.confidence(),
+                statistics.is_some_and(|own| !own.is_for_all),
+            ) {
+                (None, _) if lower == upper => "exact".to_owned(),
+                (None, true) => format!("[{lower}, {upper}] guaranteed"),
+                (Some(_), true) => format!("[{lower}, {upper}] statistical"),
+                (_, false) => format!("[{lower}, {upper}]"),
             };
             let value = if has_single_value(outcome.bounds, &outcome.limit) {
                 value
@@ -92,11 +145,16 @@ impl Results {
 
     pub(super) fn csv_rows(&self) -> Vec<Vec<String>> {
         let row = |outcome: &Outcome| {
-            let numbers = numbers(outcome.bounds, self.precision).map(shortest);
+            let numbers =
+                shown_numbers(outcome.bounds, self.precision, outcome.confidence()).map(shortest);
             identity(outcome)
                 .into_iter()
                 .chain(numbers)
                 .chain([verdict(outcome).to_owned()])
+                .chain(
+                    self.statistics
+                        .map(|_| outcome.confidence().map(shortest).unwrap_or_default()),
+                )
                 .collect()
         };
         self.outcomes.iter().map(row).collect()
@@ -105,7 +163,9 @@ impl Results {
     pub(super) fn json_rows(&self) -> Vec<Json> {
         let constants = self.json_constants();
         let result = |outcome: &Outcome| {
-            let [value, lower, upper] = numbers(outcome.bounds, self.precision).map(json_number);
+            let [value, lower, upper] =
+                shown_numbers(outcome.bounds, self.precision, outcome.confidence())
+                    .map(json_number);
             let mut result = json!({
                 "name": outcome.name, "property": outcome.property, "constants": constants, "optimum": outcome.optimum,
                 "value": value, "lower": lower, "upper": upper,
@@ -115,6 +175,9 @@ impl Results {
             }
             if let Some(method) = outcome.method() {
                 result["method"] = json!(method);
+            }
+            if let Some(confidence) = outcome.confidence() {
+                result["confidence"] = json!(confidence);
             }
             if let Some(limit) = &outcome.limit {
                 result["limit"] = json!(limit);

@@ -46,15 +46,21 @@ serialize_as!(
     }
 );
 
-serialize_as!(Outcome, |own| json!({
-    "name": own.name, "property": own.property, "optimum": own.optimum, "bounds": own.bounds,
-    "verdict": own.verdict, "limit": own.limit, "shortfall": own.shortfall(), "method": own.method(),
-}));
+serialize_as!(Outcome, |own| marked(
+    own.confidence(),
+    json!({
+        "name": own.name, "property": own.property, "optimum": own.optimum, "bounds": own.bounds,
+        "verdict": own.verdict, "limit": own.limit, "shortfall": own.shortfall(), "method": own.method(),
+    })
+));
 
-serialize_as!(Figure, |own| json!({
-    "measure": own.measure, "time": own.time, "optimum": own.optimum, "bounds": own.bounds,
-    "limit": own.limit, "method": own.method(),
-}));
+serialize_as!(Figure, |own| marked(
+    own.confidence(),
+    json!({
+        "measure": own.measure, "time": own.time, "optimum": own.optimum, "bounds": own.bounds,
+        "limit": own.limit, "method": own.method(),
+    })
+));
 
 serialize_as!(MostProbablePath, |path| {
     let steps: Vec<_> = path
@@ -64,3 +70,11 @@ serialize_as!(MostProbablePath, |path| {
         .collect();
     json!({"probability": path.probability, "steps": steps, "omitted_steps": path.omitted})
 });
+
+/// Adds the confidence of a statistical interval.
+fn marked(confidence: Option<f64>, mut json: serde_json::Value) -> serde_json::Value {
+    if let Some(confidence) = confidence {
+        json["confidence"] = json!(confidence);
+    }
+    json
+}

@@ -5,7 +5,7 @@ use serde_json::{Value as Json, json};
 use super::{
     Style, figures, inert, page,
     plot::{Plot, PlottedRange, Series},
-    results, strings,
+    results,
 };
 use crate::{
     diagnostic::printable,
@@ -75,7 +75,7 @@ impl Point<Results> {
         match style {
             Style::Table => self.table(is_first),
             Style::Csv => self.csv(
-                strings(results::CSV_HEADER),
+                results::csv_header(self.statistics),
                 results::CSV_HEADER.len(),
                 Results::csv_rows,
                 is_first,
@@ -87,8 +87,13 @@ impl Point<Results> {
     /// Later rows are not known yet, so the columns of numbers have widths that most numbers fit.
     fn table(&self, is_first: bool) -> Export {
         let results = self.result.as_ref().ok();
-        let rows = results.map(Results::table_rows).unwrap_or_default();
-        let header = results.map_or_else(|| strings(results::TABLE_HEADER), Results::table_header);
+        let rows = results
+            .map(|own| own.table_rows(self.statistics))
+            .unwrap_or_default();
+        let header = results.map_or_else(
+            || results::table_header(self.statistics),
+            |own| own.table_header(self.statistics),
+        );
         let property = rows
             .iter()
             .map(|row| row[0].chars().count())
@@ -136,9 +141,9 @@ impl Point<Report> {
     }
 
     fn figures(&self, has_limits: bool, is_first: bool) -> Export {
-        let own = figures::csv_header(false).len();
+        let own = figures::csv_header(false, false).len();
         self.csv(
-            figures::csv_header(has_limits),
+            figures::csv_header(self.statistics.is_some(), has_limits),
             own,
             |report| report.csv_rows(has_limits),
             is_first,
@@ -275,7 +280,8 @@ impl Sweep<Results> {
                 .map(|own| {
                     (
                         results::title(own),
-                        PlottedRange::of(own.bounds, &own.limit),
+                        PlottedRange::of(own.bounds, &own.limit)
+                            .or_interval(own.bounds, own.confidence()),
                     )
                 })
                 .collect()
@@ -321,7 +327,7 @@ impl Sweep<Report> {
             report
                 .headline(measure)
                 .into_iter()
-                .map(|figure| ("", PlottedRange::of(figure.bounds, &figure.limit)))
+                .map(|figure| ("", PlottedRange::of_figure(figure)))
                 .collect()
         })
     }

@@ -19,3 +19,5 @@ pub use results::{Results, Unanswered};
 pub use shard::{Merged, Part, Shard};
 pub use states::StateResults;
 pub use sweep::{Point, Sweep};
+pub(crate) mod trace;
+pub use trace::{Trace, TraceStep};

@@ -8,7 +8,7 @@ use crate::{
 };
 
 /// Numbers the later ones of equal names, as in `repair #2`.
-fn distinct(names: impl Iterator<Item = String>) -> impl Iterator<Item = String> {
+pub(super) fn distinct(names: impl Iterator<Item = String>) -> impl Iterator<Item = String> {
     let mut counts = HashMap::new();
     names.map(move |name| {
         match *counts

@@ -1,14 +1,18 @@
 //! Finds an optimal policy in the model's own names, and answers properties under a given one.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use hashbrown::HashMap;
 
+use super::naming::distinct;
 use super::{
     Results,
     check::Asked,
     naming::{choice_names, key, state_names},
 };
+use crate::engine::{Engine, require_every_state};
+use crate::simulate::Scheduler;
 use crate::{
     analysis::{Schedule, Switch},
     automaton::NONE,
@@ -58,7 +62,74 @@ pub(crate) fn optimise(job: &Job<'_>, plan: &Plan) -> Result<(Results, Policy)> 
     Ok((Results::new(job, answers), policy))
 }
 
+/// A policy's rules by the keys of their states, for runs that look them up as they go.
+pub(super) struct Rulebook<'a>(HashMap<String, Vec<&'a PolicyRule>>);
+
+impl<'a> Rulebook<'a> {
+    pub fn new(policy: &'a Policy) -> Self {
+        let mut rules = HashMap::<_, Vec<_>>::new();
+        policy
+            .rules
+            .iter()
+            .for_each(|rule| rules.entry(key(&rule.state)).or_default().push(rule));
+        Self(rules)
+    }
+}
+
+impl Scheduler for Rulebook<'_> {
+    fn spells(&self, state: &str, choices: Vec<String>) -> Result<Vec<(Range<f64>, u32)>> {
+        let choices: Vec<String> = distinct(choices.into_iter()).collect();
+        let spell = |rule: &&PolicyRule| {
+            Ok((
+                rule.from.unwrap_or(0.0)..rule.until.unwrap_or(f64::INFINITY),
+                position_of(rule, &choices)? as u32,
+            ))
+        };
+        self.0
+            .get(&key(state))
+            .into_iter()
+            .flatten()
+            .map(spell)
+            .collect()
+    }
+}
+
+/// The position of the rule's choice among those of its state.
+fn position_of(rule: &PolicyRule, choices: &[String]) -> Result<usize> {
+    choices
+        .iter()
+        .position(|name| key(name) == key(&rule.choice))
+        .ok_or_else(|| {
+            Error::at(
+                &rule.span,
+                format!(
+                    "{} has no choice `{}`",
+                    abridged(&rule.state),
+                    abridged(&rule.choice)
+                ),
+            )
+            .suggest(&rule.choice, choices.iter().map(String::as_str))
+        })
+}
+
 pub(crate) fn check_under(job: &Job<'_>, policy: &Policy, asked: &Asked) -> Result<Results> {
+    if job.settings.engine == Engine::Simulate
+        || job.settings.engine == Engine::Any && job.has_clocks()
+    {
+        let rulebook = Rulebook::new(policy);
+        let settings = job.settings.with_engine(Engine::Simulate);
+        let mut results = super::check::check(
+            &Job {
+                policy: Some(&rulebook),
+                settings: &settings,
+                ..*job
+            },
+            asked,
+        )?;
+        results.notes.extend_from_slice(&policy.notes);
+        return Ok(results);
+    }
+    require_every_state(job.settings, "following a policy")?;
     let (answers, unanswered) = asked.answer_by(job, |plans| answer_under(job, policy, plans))?;
     Ok(Results {
         unanswered,
@@ -187,20 +258,7 @@ fn interpret(policy: &Policy, system: &System, space: &StateSpace) -> Result<Sch
         })?;
 
         let choices = choice_names(system, space, &mut replay, state);
-        let position = choices
-            .iter()
-            .position(|name| key(name) == key(&rule.choice))
-            .ok_or_else(|| {
-                Error::at(
-                    &rule.span,
-                    format!(
-                        "{} has no choice `{}`",
-                        abridged(&rule.state),
-                        abridged(&rule.choice)
-                    ),
-                )
-                .suggest(&rule.choice, choices.iter().map(String::as_str))
-            })?;
+        let position = position_of(rule, &choices)?;
         spells.push((
             state,
             rule.from.unwrap_or(0.0),

@@ -1,5 +1,6 @@
 //! The answers to several properties on one model.
 
+use crate::engine::Statistics;
 use crate::{
     diagnostic::Error,
     engine::{Answers, Job, Outcome, Size},
@@ -24,6 +25,7 @@ pub struct Results {
     pub notes: Vec<String>,
     pub(crate) constants: Vec<(String, serde_json::Value)>,
     pub(crate) precision: f64,
+    pub(crate) statistics: Option<Statistics>,
 }
 
 /// A stored property that has no answer.
@@ -72,6 +74,7 @@ impl Results {
                 .filter_map(|(name, _)| constant(job.system(), name))
                 .collect(),
             precision: job.precision,
+            statistics: job.settings.statistics(),
         }
     }
 }

@@ -92,6 +92,13 @@ def check() -> None:
     assert done.stdout != before and all(entry["folder"] != os.getcwd() for entry in log())
 
 
+def check_simulation() -> None:
+    JOB[:] = ["disks.pnml", "-p", "P=? [F<=87600 Failed>2]", "--engine", "simulate", "--precision", "0.1"]
+    done, shards = drive()
+    assert (done.returncode, done.stdout, len(shards)) == (0, single(), 4), (done, shards)
+    assert "confidence interval" in done.stdout and len({entry["worker"] for entry in log()}) == 2, log()
+
+
 def main(petrima: str) -> None:
     os.environ["REAL_PETRIMA"] = str(Path(petrima).resolve())
     script = Path(__file__).resolve()
@@ -102,6 +109,7 @@ def main(petrima: str) -> None:
         Path("stand-in").write_text(f'#!/bin/sh\nexec "{sys.executable}" "{script}" --stand-in "$@"\n')
         Path("stand-in").chmod(0o755)
         check()
+        check_simulation()
         os.chdir(ROOT)
     print("the cluster driver survives a lost worker, resumes, and matches a single run")
 

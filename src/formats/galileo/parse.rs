@@ -4,6 +4,7 @@ use super::{
     notes::Notes,
     tokens::{Token, Tokens},
 };
+use crate::expr::{Law, Spelling};
 use crate::{
     diagnostic::{Error, Result, Source, Span, abridged},
     expr::{Constant, Cursor, Expr, Form, Op, Plain, Type, Value, is_identifier, parse_all},
@@ -282,6 +283,7 @@ impl Parser<'_> {
     fn event(&mut self, name: &Name, mut tokens: &[Token<'_>]) -> Result<Attributes> {
         let mut attributes = Attributes::default();
         let mut seen = Vec::new();
+        let mut of_law = [None, None, None, None];
         while let [key, _, rest @ ..] = tokens {
             let length = rest
                 .windows(2)
@@ -305,6 +307,10 @@ impl Parser<'_> {
                 "phases" => {
                     attributes.phases = Some(value()?).filter(|expr| !is_literally(expr, 1.0))
                 }
+                "shape" => of_law[0] = Some(value()?),
+                "rate" => of_law[1] = Some(value()?),
+                "mean" => of_law[2] = Some(value()?),
+                "stddev" => of_law[3] = Some(value()?),
                 "interval" => attributes.interval = Some(value()?),
                 "res" => attributes.restoration = unless_zero(value()?),
                 "repair" => attributes.repair = unless_zero(value()?),
@@ -329,6 +335,27 @@ impl Parser<'_> {
             tokens = &rest[length..];
         }
 
+        attributes.law = match of_law {
+[None, None, None, None] => None,
+[Some(shape), Some(scale), None, None] => Some(Law::Named(Spelling::Weibull, vec![shape, scale])),
+[None, None, Some(mu), Some(sigma)] => Some(Law::Named(Spelling::LogNormalByLogarithm, vec![mu, sigma])),
+_ => return Err(Error::at(&name.span, "a Weibull event needs `rate` and `shape`, and a log-normal one `mean` and `stddev`").hint("an exponential one has `lambda`")),
+};
+        if attributes.law.is_some() {
+            if seen
+                .iter()
+                .any(|word| matches!(&**word, "lambda" | "prob" | "interval"))
+                || attributes.phases.is_some()
+                || attributes.restoration.is_some()
+            {
+                return Err(Error::at(
+                    &name.span,
+                    "a Weibull or log-normal event can only have `dorm` and `repair` beside its law",
+                ));
+            }
+            attributes.rate = Some(Expr::int(1));
+            self.notes.add(&name.text, "is not exponential: as in Storm, `rate` is a Weibull scale, and `mean` and `stddev` are those of the logarithm");
+        }
         if attributes.rate.is_none() {
             if let Some(expr) = &attributes.phases {
                 return Err(Error::at(&expr.span, "this attribute needs a `lambda`"));
@@ -344,10 +371,6 @@ impl Parser<'_> {
 
     fn unsupported(&self, key: Token<'_>, word: &str) -> Error {
         let (message, hint) = match word {
-            "rate" | "shape" | "mean" | "stddev" => (
-                "Weibull and log-normal events are not Markovian, so they are not supported",
-                "Erlang phases (lambda=... phases=...) approximate it, but the bounds will not cover that error",
-            ),
             "aph" => (
                 "phase-type distributions from a file are not supported",
                 "Erlang phases (lambda=... phases=...) approximate it, but the bounds will not cover that error",

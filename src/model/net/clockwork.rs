@@ -1,8 +1,8 @@
 //! The firing rule of a net with clocks.
 
-use super::firing::{Firing, ResolvedNet, UNLIMITED, highest};
+use super::firing::{Firing, ResolvedNet, highest};
 use crate::budget::Budget;
-use crate::diagnostic::{Error, Result, Span};
+use crate::diagnostic::{Result, Span};
 use crate::explore::{Clockwork, Generator, GeneratorError, Successors, Weight, WeightCode};
 use crate::expr::{BoolCode, Guards, IntCode, Law, Layout, Term};
 use crate::numeric::distribution::Distribution;
@@ -109,22 +109,16 @@ impl Clockwork for ClockedFiring<'_> {
         self.guards.find(marking, &mut enabled)?;
         for number in enabled {
             let clock = &self.clocks[number as usize];
-            match clock
+            let busy = clock
                 .busy_servers
                 .as_ref()
-                .map_or(Ok(1), |code| code.evaluate(marking))?
-            {
-                UNLIMITED => {
-                    return Err(self.firing.rules[clock.rule as usize].rule.takes_no_token());
-                }
-                ..0 => {
-                    return Err(Error::at(
-                        &clock.own.span,
-                        "this transition has a negative number of servers",
-                    ));
-                }
-                busy => out.push((number, busy)),
-            }
+                .map_or(Ok(1), |code| code.evaluate(marking))?;
+            out.push((
+                number,
+                self.firing.rules[clock.rule as usize]
+                    .rule
+                    .checked_servers(busy)?,
+            ));
         }
         Ok(())
     }
@@ -149,10 +143,7 @@ impl Clockwork for ClockedFiring<'_> {
         out: &mut Successors,
     ) -> Result<bool, GeneratorError> {
         let rule = |index: u32| self.firing.rules[index as usize].rule;
-        let rank = |index: u32| match &rule(index).clock {
-            Some(clock) => Some(clock.rank),
-            None => rule(index).priority.map(|priority| (true, priority)),
-        };
+        let rank = |index: u32| rule(index).rank();
         let mut enabled = Vec::new();
         self.firing.guards.find(marking, &mut enabled)?;
         enabled.retain(|&index| {

@@ -73,6 +73,25 @@ impl Rule {
             .collect()
     }
 
+    /// Among the rules that fire without delay, once their clocks have rung. `None` for a rate.
+    pub(super) fn rank(&self) -> Option<(bool, i64)> {
+        self.clock
+            .as_ref()
+            .map(|clock| clock.rank)
+            .or(self.priority.map(|priority| (true, priority)))
+    }
+
+    pub(super) fn checked_servers(&self, busy: i64) -> Result<i64> {
+        match busy {
+            UNLIMITED => Err(self.takes_no_token()),
+            ..0 => Err(Error::at(
+                &self.span,
+                "this transition has a negative number of servers",
+            )),
+            busy => Ok(busy),
+        }
+    }
+
     pub(super) fn takes_no_token(&self) -> Error {
         Error::at(
             &self.span,
@@ -192,6 +211,17 @@ impl<'a> Compiled<'a> {
         }
     }
 
+    /// Pays the reward structure `rewards[slot]` to `slot`.
+    pub fn paying(rule: &'a Rule, layout: &Layout, rewards: &[usize]) -> Self {
+        let mut this = Self::new(rule, layout);
+        for (structure, amount, span) in &rule.payments {
+            let slots = (0..rewards.len()).filter(|&slot| rewards[slot] == *structure);
+            this.payments
+                .extend(slots.map(|slot| (slot, WeightCode::new(amount, layout, "reward", span))));
+        }
+        this
+    }
+
     /// The rate, times the number of busy servers.
     #[inline]
     pub fn rate(&self, marking: &[u64]) -> Result<Option<Weight>> {
@@ -199,13 +229,8 @@ impl<'a> Compiled<'a> {
         let Some(busy) = &self.busy_servers else {
             return Ok(rate);
         };
-        match busy.evaluate(marking)? {
+        match self.rule.checked_servers(busy.evaluate(marking)?)? {
             0 => Ok(None),
-            ..0 => Err(Error::at(
-                &self.rule.span,
-                "this transition has a negative number of servers",
-            )),
-            UNLIMITED => Err(self.rule.takes_no_token()),
             busy => Ok(rate.map(|rate| rate.times_count(busy))),
         }
     }
@@ -217,11 +242,7 @@ impl<'a> Compiled<'a> {
         weight: Weight,
         out: &mut Successors,
     ) -> Result<(), GeneratorError> {
-        for (amount, span) in &self.varying {
-            if amount.evaluate(marking)? < 0 {
-                return Err(Error::at(span, "this arc weight is negative").into());
-            }
-        }
+        self.check_arcs(marking)?;
         for (slot, amount) in &self.payments {
             if let Some(amount) = amount.evaluate(marking)? {
                 out.pay(*slot, weight.times(amount));
@@ -230,6 +251,39 @@ impl<'a> Compiled<'a> {
         self.change(
             marking,
             out.branch(marking, weight, self.rule.transition as u32),
+        )
+    }
+
+    #[inline]
+    fn check_arcs(&self, marking: &[u64]) -> Result<()> {
+        for (amount, span) in &self.varying {
+            if amount.evaluate(marking)? < 0 {
+                return Err(Error::at(span, "this arc weight is negative"));
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns what a firing pays. `changes` gets the places that it changes, with the amounts.
+    #[inline]
+    pub fn list_changes(&self, marking: &[u64], changes: &mut Vec<(usize, i64)>) -> Result<f64> {
+        self.check_arcs(marking)?;
+        let mut paid = 0.0;
+        for (_, amount) in &self.payments {
+            paid += amount.evaluate(marking)?.map_or(0.0, |own| own.value);
+        }
+        changes.clear();
+        changes.extend(self.fixed_changes.iter().map(|own| (own.0, own.2)));
+        for (place, _, change) in &self.other_changes {
+            changes.extend(Some((*place, change.evaluate(marking)?)).filter(|own| own.1 != 0));
+        }
+        Ok(paid)
+    }
+
+    pub fn too_many_tokens(&self) -> Error {
+        Error::at(
+            &self.rule.span,
+            "firing this transition makes a token count exceed 63 bits",
         )
     }
 
@@ -259,11 +313,7 @@ impl<'a> Compiled<'a> {
                 variable: place,
                 value,
             })),
-            None => Err(Error::at(
-                &self.rule.span,
-                "firing this transition makes a token count exceed 63 bits",
-            )
-            .into()),
+            None => Err(self.too_many_tokens().into()),
         }
     }
 }
@@ -306,11 +356,16 @@ pub(super) fn highest<R: Copy, P: PartialEq>(rules: &[R], priority: impl Fn(R) -
 
 impl<'a> Firing<'a> {
     pub fn new(instance: &'a ResolvedNet, layout: &Layout) -> Self {
+        Self::paying(instance, layout, &[])
+    }
+
+    /// Pays the reward structure `rewards[slot]` to `slot`.
+    pub fn paying(instance: &'a ResolvedNet, layout: &Layout, rewards: &[usize]) -> Self {
         let guards = Guards::new(instance.rules.iter().map(|rule| &rule.enabled), layout);
         let rules = instance
             .rules
             .iter()
-            .map(|rule| Compiled::new(rule, layout))
+            .map(|rule| Compiled::paying(rule, layout, rewards))
             .collect();
         Self {
             initial: &instance.initial,
@@ -318,20 +373,6 @@ impl<'a> Firing<'a> {
             guards,
             rules,
         }
-    }
-
-    /// Pays the reward structure `rewards[slot]` to `slot`.
-    pub fn paying(instance: &'a ResolvedNet, layout: &Layout, rewards: &[usize]) -> Self {
-        let mut firing = Self::new(instance, layout);
-        for compiled in &mut firing.rules {
-            for (structure, amount, span) in &compiled.rule.payments {
-                let slots = (0..rewards.len()).filter(|&slot| rewards[slot] == *structure);
-                compiled.payments.extend(
-                    slots.map(|slot| (slot, WeightCode::new(amount, layout, "reward", span))),
-                );
-            }
-        }
-        firing
     }
 
     /// The one choice of a marking in which only the timed rules `enabled` have concession.

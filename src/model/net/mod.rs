@@ -12,6 +12,7 @@ pub(crate) mod confusion;
 mod encode;
 mod erlang;
 mod firing;
+mod game;
 mod growth;
 mod instance;
 mod invariants;
@@ -23,6 +24,7 @@ mod stepper;
 pub(crate) use conflict::conflict_sets;
 pub(crate) use encode::Encoder;
 pub(crate) use firing::ResolvedNet;
+pub(crate) use game::NetGame;
 pub(crate) use stepper::{RuleId, Stepper};
 
 use super::program::Rewards;

@@ -7,6 +7,7 @@ use super::{
     node::{Event, Kind},
     step::{Propagator, WORDS_PER_NODE},
 };
+use crate::expr::Term;
 use crate::{
     automaton::Time,
     budget::Budget,
@@ -38,12 +39,12 @@ impl Tree {
         };
 
         let variables = actions.iter().enumerate().map(variable).collect();
-        let clock = |(node, _)| Clock {
+        let clock = |node: usize| Clock {
             action: node as u32,
-            has_age_memory: false,
+            has_age_memory: machine.tree.nodes[node].event().is_some(),
             span: Span::default(),
         };
-        let clocks = machine.tree.periods().into_iter().map(clock).collect();
+        let clocks = machine.tree.clocked().into_iter().map(clock).collect();
         let dynamics = Box::new(machine);
         Ok(System {
             time: Time::Continuous,
@@ -70,6 +71,10 @@ impl Dynamics for Machine {
         Some(Box::new(Packed::new(self, layout)))
     }
 
+    fn distance_to(&self, condition: &Term) -> Option<Term> {
+        self.tree.distance_to(condition)
+    }
+
     fn describe(&self, variables: &[Variable], values: &[i64]) -> String {
         const SHOWN: usize = 40;
         let failed = variables
@@ -92,8 +97,8 @@ struct Packed<'a> {
     machine: &'a Machine,
     fields: Vec<Field>,
     blank: Vec<u64>,
-    /// The inspections that have clocks, each with its frequency.
-    periods: Vec<(usize, Value)>,
+    /// The node of each clock.
+    clocked: Vec<usize>,
 }
 
 impl Clockwork for Packed<'_> {
@@ -105,20 +110,52 @@ impl Clockwork for Packed<'_> {
         let machine = self.machine;
         let has_ended = machine.reductions.stops
             && is_failed(self.fields[machine.tree.watched[0]].read(state) as Cell);
+        if has_ended {
+            return Ok(());
+        }
+        let count = self.fields.len();
+        let cells: Vec<Cell> = self
+            .fields
+            .iter()
+            .map(|field| field.read(state) as Cell)
+            .collect();
+        let mut active = vec![0; count];
+        machine.find_active(&cells, &mut active);
+        // The clock of an event stands still for as long as a restriction keeps it from failing.
+        let can_fail = |event: usize| {
+            let mut space = vec![0; WORDS_PER_NODE * count];
+            let mut stepper = Propagator::new(machine, &mut space);
+            stepper.cells.copy_from_slice(&cells);
+            stepper.fail(event)
+        };
+        let runs = |node: usize| {
+            let ages = || {
+                machine.odds[node].rates[active[node] as usize].is_some()
+                    && !machine.must_wait(&cells, node)
+            };
+            machine.tree.nodes[node].event().is_none()
+                || is_up(cells[node])
+                    && ages()
+                    && (!machine.ties[node].is_guarded || can_fail(node))
+        };
         out.extend(
-            (0..self.periods.len() as u32)
-                .filter(|_| !has_ended)
-                .map(|clock| (clock, 1)),
+            (0..)
+                .zip(&self.clocked)
+                .filter(|own| runs(*own.1))
+                .map(|own| (own.0, 1)),
         );
         Ok(())
     }
 
     fn delay(&self, clock: u32, _state: &[u64]) -> Result<Distribution> {
-        let period = Value::apply(
-            Op::Div,
-            &[Value::Int(1), self.periods[clock as usize].1.clone()],
-        );
-        Law::fixed(period.map_err(Error::input)?).distribution(&Span::default())
+        match &self.machine.tree.nodes[self.clocked[clock as usize]].kind {
+            Kind::Inspection { rate, .. } => Law::fixed(
+                Value::apply(Op::Div, &[Value::Int(1), rate.clone()]).map_err(Error::input)?,
+            )
+            .distribution(&Span::default()),
+            Kind::Event(event) if let Some(law) = &event.law => Ok(law.clone()),
+            _ => Err(Error::input("this element has no clock")),
+        }
     }
 
     fn steps(
@@ -137,7 +174,7 @@ impl<'a> Packed<'a> {
             machine,
             fields: layout.fields[..machine.tree.len()].to_vec(),
             blank: vec![0; layout.words],
-            periods: machine.tree.periods(),
+            clocked: machine.tree.clocked(),
         }
     }
     fn pack(&self, cells: &[Cell], state: &mut [u64]) {
@@ -211,7 +248,7 @@ impl Packed<'_> {
             out,
         };
 
-        let is_timed = !expansion.immediate_steps()? && !expansion.due_inspections(due);
+        let is_timed = !expansion.immediate_steps()? && !expansion.due_clocks(due);
         if is_timed {
             expansion.delays()?;
         }
@@ -376,7 +413,8 @@ impl Expansion<'_> {
         let cell = self.source[index];
         let numbers = &self.machine.odds[index];
         let mut rate = self.rate(index, numbers.rates[self.active[index] as usize]);
-        if rate.is_none()
+        if event.law.is_some()
+            || rate.is_none()
             || !is_up(cell)
             || cell & IMMUNE != 0
             || self.machine.must_wait(self.source, index)
@@ -442,12 +480,16 @@ impl Expansion<'_> {
         }
     }
 
-    /// Adds a choice for each, even if it finds nothing, and tells whether there is one.
-    fn due_inspections(&mut self, due: &[u32]) -> bool {
+    /// Adds a choice for each, even for an inspection that finds nothing, and tells whether there is one.
+    fn due_clocks(&mut self, due: &[u32]) -> bool {
         for &clock in due {
-            let node = self.packed.periods[clock as usize].0;
+            let node = self.packed.clocked[clock as usize];
             self.stepper.cells.copy_from_slice(self.source);
-            self.machine.inspect(node, self.source, &mut self.stepper);
+            if self.machine.tree.nodes[node].event().is_some() {
+                self.stepper.fail(node);
+            } else {
+                self.machine.inspect(node, self.source, &mut self.stepper);
+            }
             self.store(node, Weight::ONE);
             self.out.end_choice();
         }

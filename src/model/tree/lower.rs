@@ -54,6 +54,23 @@ impl FaultTree {
             .flat_map(|element| &element.children)
             .for_each(|&child| is_repaired[child] = true);
 
+        let inspected = self
+            .elements
+            .iter()
+            .filter(|element| matches!(element.role, Role::Inspection { .. }))
+            .flat_map(|element| &element.children);
+        if let Some(&child) = inspected.into_iter().find(|&&child| {
+            tree.nodes[child]
+                .event()
+                .is_some_and(|event| event.law.is_some())
+        }) {
+            return Err(Error::at(
+                &self.elements[child].span,
+                "a Weibull or log-normal event has no phases that an inspection could notice",
+            )
+            .hint("give it a `repair` rate instead"));
+        }
+
         let mut stand_ins = HashMap::new();
         let mut dropped = vec![false; self.elements.len()];
         for (index, element) in self.elements.iter().enumerate() {
@@ -184,6 +201,21 @@ impl FaultTree {
             None => real(i64::from(is_storm)),
         };
 
+        let law = attributes
+            .law
+            .as_ref()
+            .map(|law| {
+                law.try_map(&mut |number| scope.value(number, Type::Real))?
+                    .distribution(&Default::default())
+            })
+            .transpose()?;
+        if let Some(expr) = attributes
+            .dormancy
+            .as_ref()
+            .filter(|_| law.is_some() && dormancy != real(0) && dormancy != real(1))
+        {
+            return Err(Error::at(&expr.span, "a Weibull or log-normal event ages at full speed while it is dormant, or not at all").hint("set `dorm` to 1 or 0"));
+        }
         let active = rate(&attributes.rate)?;
         let dormant = Value::apply(Op::Mul, &[active.clone(), dormancy]).map_err(Error::input)?;
         Weight::new(dormant.ball(), "dormant rate", &Default::default())?;
@@ -202,6 +234,7 @@ impl FaultTree {
             fallible: fallible.map_or(Ok(real(1)), |expr| probability(scope, expr))?,
             restored: restored.map_or(Ok(real(0)), |expr| probability(scope, expr))?,
             repair: rate(&attributes.repair)?,
+            law,
         })
     }
 }

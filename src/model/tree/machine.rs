@@ -88,8 +88,8 @@ impl Machine {
         let is_permanent = !tree.is_repairable();
         let is_storm = tree.semantics == TreeSemantics::Storm;
         reductions.forgets &= is_permanent;
-        // Sorting would part the clocks from their inspections.
-        reductions.sorts &= tree.periods().is_empty();
+        // Sorting would part the clocks from their nodes.
+        reductions.sorts &= tree.clocked().is_empty();
         reductions.stops &=
             tree.watched.len() == 1 && tree.observation == Observation::FirstFailure;
         ties.iter_mut()

@@ -8,6 +8,7 @@ mod activation;
 mod bdd;
 mod care;
 mod cell;
+mod distance;
 mod generator;
 mod lower;
 mod machine;
@@ -25,6 +26,7 @@ pub(crate) use modularise::Modularisation;
 pub(crate) use node::{Lifetime, Tree, post_order};
 pub(crate) use signature::{FAILED_LABEL, is_failed_term};
 
+use crate::expr::Law;
 use crate::{
     diagnostic::Span,
     expr::{Constant, Expr, Op},
@@ -84,6 +86,8 @@ pub(crate) struct Attributes {
     pub interval: Option<Expr>,
     pub restoration: Option<Expr>,
     pub repair: Option<Expr>,
+    /// The time to failure, unless it is exponential. The `rate` is then a stand-in of 1.
+    pub law: Option<Law>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -220,4 +224,9 @@ impl FaultTree {
         }
         changes
     }
+}
+
+/// Whether a node with this value of its variable has failed.
+pub(crate) fn is_failed_cell(value: i64) -> bool {
+    cell::is_failed(value as cell::Cell)
 }

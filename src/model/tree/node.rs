@@ -8,6 +8,7 @@ use std::{
 use hashbrown::HashMap;
 
 use super::{Gate, Observation, Restriction, TreeSemantics, Wake};
+use crate::numeric::distribution::Distribution;
 use crate::{
     analysis::quadrature::DelayBounds,
     expr::{Op, Type, Value},
@@ -64,6 +65,8 @@ pub(super) struct Event {
     /// The share of failures that are undone at once.
     pub restored: Value,
     pub repair: Value,
+    /// If this is set, the rates are 1 where the clock runs, and 0 where it is paused.
+    pub law: Option<Distribution>,
 }
 
 /// The time to failure of a tree that is a single event.
@@ -102,12 +105,14 @@ impl Event {
             fallible,
             restored,
             repair,
+            law: None,
         }
     }
 
     /// Whether its rates are all there is to say.
     pub fn is_exponential(&self) -> bool {
-        self.phases == 1
+        self.law.is_none()
+            && self.phases == 1
             && self.fallible == real(1)
             && is_zero(&self.restored)
             && is_zero(&self.repair)
@@ -225,17 +230,15 @@ impl Tree {
         self.nodes.iter().any(Node::repairs)
     }
 
-    /// The inspections that have a fixed period, each with its frequency.
-    pub(super) fn periods(&self) -> Vec<(usize, Value)> {
-        let period = |(index, node): (usize, &Node)| match &node.kind {
-            Kind::Inspection {
-                rate,
-                is_fixed: true,
-                ..
-            } => Some((index, rate.clone())),
-            _ => None,
+    /// The nodes that have a clock: inspections of a fixed period, and events with a law of their own.
+    pub(super) fn clocked(&self) -> Vec<usize> {
+        let has_clock = |node: &Node| {
+            matches!(node.kind, Kind::Inspection { is_fixed: true, .. })
+                || node.event().is_some_and(|event| event.law.is_some())
         };
-        self.nodes.iter().enumerate().filter_map(period).collect()
+        (0..self.len())
+            .filter(|&index| has_clock(&self.nodes[index]))
+            .collect()
     }
 
     pub fn lifetime(&self) -> Option<Lifetime> {

@@ -78,10 +78,12 @@ impl FaultTree {
             .map(|element| element.name.clone())
             .collect();
         let clock = |(element, action): (&Element, u32)| {
+            let has_age_memory =
+                matches!(&element.role, Role::Event(attributes) if attributes.law.is_some());
             let is_fixed = matches!(element.role, Role::Inspection { is_fixed: true, .. });
-            is_fixed.then(|| Clock {
+            (is_fixed || has_age_memory).then(|| Clock {
                 action,
-                has_age_memory: false,
+                has_age_memory,
                 span: element.span.clone(),
             })
         };

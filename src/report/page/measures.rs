@@ -2,6 +2,7 @@
 
 use maud::{Markup, html};
 
+use crate::report::statistical;
 use crate::{
     automaton::Optimum,
     diagnostic::printable,
@@ -92,12 +93,13 @@ fn cell(report: &Report, figure: &Figure, is_time: bool) -> Markup {
 
     html! {
         @if has_single_value(figure.bounds, &figure.limit) {
-            strong { (rounded(value, 5)) }
+            strong { (rounded(value, if figure.confidence().is_some() { 3 } else { 5 })) }
             @if is_time && value.is_finite() && report.options.time_unit.is_some() { " " (unit(report, value)) }
             @if let Some(restated) = restated { span.aside { (restated) } }
         } @else {
             "Only bounds are known"
         }
+        @if let Some(confidence) = figure.confidence() { small.limit { (statistical(confidence)) } }
         @if lower != upper { small { span.number { "[" (shortest(lower)) "," } " " span.number { (shortest(upper)) "]" } } }
         @if let Some(limit) = &figure.limit { small.limit { "Wider than asked: " (limit) "." } }
     }
@@ -148,7 +150,11 @@ pub(super) fn summary(report: &Report) -> Markup {
     html! {
         h2 { "Summary" }
         p.aside {
-            "Each true value lies within the bounds below it, or is exact."
+            @if report.is_statistical() {
+                "Figures with a confidence interval are estimates from random runs. Their intervals are statistical, and no guarantee."
+            } @else {
+                "Each true value lies within the bounds below it, or is exact."
+            }
             @if figures.iter().any(|figure| figure.optimum.is_some()) {
                 " The model leaves choices open, and each row takes the best and the worst way to make them."
             }
@@ -160,7 +166,9 @@ pub(super) fn summary(report: &Report) -> Markup {
 /// A measure at a glance, from its least to its greatest case.
 pub(super) fn range(report: &Report, measure: &str) -> String {
     let at_a_glance = |figure: &Figure| {
-        if has_single_value(figure.bounds, &figure.limit) {
+        if figure.confidence().is_some() && has_single_value(figure.bounds, &figure.limit) {
+            return format!("~{}", rounded(figure.bounds.value(), 3));
+        } else if has_single_value(figure.bounds, &figure.limit) {
             return rounded(figure.bounds.value(), 5);
         }
         let [_, lower, upper] = report.numbers(figure).map(shortest);

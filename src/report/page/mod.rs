@@ -29,6 +29,7 @@ pub(super) fn of_sweep(sweep: &Sweep<Report>) -> Export {
     ];
     let content = html! {
         h2 { "Comparison" }
+        @if sweep.answered().any(|point| point.1.is_statistical()) { p.aside { "Figures after a tilde are statistical estimates." } }
         div.plots {
             @for (measure, title) in compared {
                 @let plot = sweep.plot_measure(measure, title, PLOT_WIDTH);
@@ -116,7 +117,7 @@ fn curves(report: &Report) -> Markup {
                 Some((
                     figure.time?,
                     figure.measure == measure,
-                    PlottedRange::of(figure.bounds, &figure.limit),
+                    PlottedRange::of_figure(figure),
                 ))
             })
             .collect();
@@ -207,8 +208,8 @@ fn provenance(report: &Report) -> Markup {
             @if let Some(file) = &facts.file { tr { th { "File" } td { (printable(file)) ", read as " (facts.format) } } }
             @if let Some(hash) = &facts.sha256 { tr { th { "SHA-256" } td { code { (hash) } } } }
             @if !constants.is_empty() { tr { th { "Constants" } td { (printable(&constants.join(", "))) } } }
-            tr { th { "Size" } td { (facts.size.states) " states, " (facts.size.choices) " choices, " (facts.size.transitions) " transitions" } }
-            tr { th { "Precision" } td { (shortest(facts.precision)) ", relative" } }
+            @if facts.size.states > 0 { tr { th { "Size" } td { (facts.size.states) " states, " (facts.size.choices) " choices, " (facts.size.transitions) " transitions" } } }
+            @if !report.is_statistical() { tr { th { "Precision" } td { (shortest(facts.precision)) ", relative" } } }
             tr { th { "Program" } td { "petrima " (facts.petrima) } }
             tr {
                 th { "Assumptions" }

@@ -178,6 +178,35 @@ impl<'a> Measures<'a> {
         ])
     }
 
+    /// All measures that runs can give. Without repair, there is no long run to wait for.
+    pub fn by_runs(&self, is_repaired: bool, report: &mut Report) -> Result<()> {
+        let downtime = ReportMeasure::curve(
+            "downtime",
+            Objective::CumulativeTime(self.down.clone(), self.mission()),
+        );
+        let mut measures = vec![
+            self.mttf(),
+            self.unreliability(),
+            self.point_unavailability(),
+            downtime,
+        ];
+        measures.extend(is_repaired.then(|| self.unavailability()));
+        report.figures = self.figures(&measures)?;
+        report.explain_mttf();
+        let share = report
+            .headline("unavailability")
+            .first()
+            .map(|figure| figure.bounds);
+        if share.is_none_or(|share| share.upper >= 1.0) && !self.job.budget.is_spent() {
+            report.remark(&[&RECURRING[..], &["unavailability"]].concat(), NO_REPAIR);
+        } else if share.is_some_and(|share| share.lower == 0.0) {
+            report.remark(&RECURRING, "No run was seen to fail in the long run.");
+        } else {
+            self.add_recurring(report)?;
+        }
+        Ok(())
+    }
+
     /// The measures that end at the first failure, after which the `obstacle` stands in the way.
     pub fn until_failure(&self, obstacle: Error, report: &mut Report) -> Result<()> {
         let found = self.figures_by(&self.job, &[self.mttf(), self.unreliability()]);

@@ -9,6 +9,7 @@ mod net;
 mod path;
 mod report;
 mod sensitivities;
+mod simulated;
 
 use std::sync::Arc;
 
@@ -18,6 +19,7 @@ pub use report::{
 
 use self::{measures::Measures, report::Provenance};
 use super::results::constant;
+use crate::engine::Engine;
 use crate::{
     automaton::{BitSet, Time},
     diagnostic::{Error, ErrorKind, Result, setting::DOWN},
@@ -26,6 +28,7 @@ use crate::{
     numeric::decimal,
     property::Property,
     query::{Formula, Plan, Specification, resolve_condition},
+    tuning,
 };
 
 const WORK: &str = "making a report";
@@ -37,7 +40,7 @@ pub(crate) fn vet_options(
     settings: &Settings,
 ) -> Result<()> {
     const MOST_POINTS: usize = 10_000;
-    if !options.accepts_fewer_measures {
+    if !options.accepts_fewer_measures && !settings.may_simulate() {
         require_every_state(settings, WORK)?;
     }
     if !(1e-200..=1e300).contains(&options.mission) {
@@ -107,6 +110,43 @@ impl Whole {
 
 /// The options must have been [vetted](vet_options).
 pub(crate) fn report(job: &Job<'_>, options: &ReportOptions) -> Result<Report> {
+    if !job.settings.may_simulate() {
+        return with_bounds(job, options);
+    }
+    let (text, down) = down(job, options)?;
+    if job.settings.engine == Engine::Any {
+        let settings = job.settings.with_engine(Engine::Auto);
+        let budget = &job.budget.halved(tuning::MEMORY_BEFORE_SIMULATING);
+        match with_bounds(
+            &Job {
+                settings: &settings,
+                budget,
+                ..*job
+            },
+            options,
+        ) {
+            Ok(report) if report.limit.is_none() || job.budget.is_interrupted() => {
+                return Ok(Report {
+                    statistics: job.settings.statistics(),
+                    ..report
+                });
+            }
+            _ => job.budget.check()?,
+        }
+    }
+    let mut report = blank(
+        job,
+        ReportOptions {
+            down: Some(text),
+            ..options.clone()
+        },
+    );
+    simulated::describe(job, &down, &times(options, job.system().time)?, &mut report)?;
+    report.apply_ceilings();
+    Ok(report)
+}
+
+fn with_bounds(job: &Job<'_>, options: &ReportOptions) -> Result<Report> {
     /// A larger fault tree is better solved in modules.
     const WHOLE_TREE: usize = 100_000;
     let (text, down) = down(job, options)?;
@@ -215,6 +255,7 @@ fn blank(job: &Job<'_>, options: ReportOptions) -> Report {
         path: None,
         drawing: None,
         confused: None,
+        statistics: job.settings.statistics(),
     }
 }
 

@@ -1,5 +1,6 @@
 //! What a report is asked for, and what it holds.
 
+use crate::engine::Statistics;
 use crate::{
     automaton::Optimum,
     engine::{Outcome, Size},
@@ -72,16 +73,18 @@ pub struct Figure {
     pub time: Option<f64>,
     /// `None` if the model leaves no choice.
     pub optimum: Option<Optimum>,
-    /// Contains the true value.
+    /// Contains the true value, unless the figure has a [confidence](Self::confidence).
     pub bounds: Bounds,
     /// Why the bounds are wider than the precision asks, if they are.
     pub limit: Option<String>,
     pub(crate) method: Option<String>,
+    pub(crate) confidence: Option<f64>,
 }
 
 impl Figure {
     pub(super) fn new(measure: &str, time: Option<f64>, outcome: Outcome) -> Self {
         let method = outcome.method().map(str::to_owned);
+        let confidence = outcome.confidence();
         let Outcome {
             optimum,
             bounds,
@@ -95,7 +98,13 @@ impl Figure {
             bounds,
             limit,
             method,
+            confidence,
         }
+    }
+
+    /// As [`Outcome::confidence`]: if it is set, `bounds` is a confidence interval, and no guarantee.
+    pub fn confidence(&self) -> Option<f64> {
+        self.confidence
     }
 
     /// What found the bounds, as [`Outcome::method`] names it.
@@ -108,7 +117,7 @@ impl Figure {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Report {
-    /// Every number that has guaranteed bounds.
+    /// Every number that has guaranteed bounds, or a confidence interval.
     pub figures: Vec<Figure>,
     /// The name of a measure, with why it is missing or how to read it.
     pub remarks: Vec<(String, String)>,
@@ -123,6 +132,7 @@ pub struct Report {
     /// The net as SVG.
     pub(crate) drawing: Option<String>,
     pub(crate) confused: Option<Confused>,
+    pub(crate) statistics: Option<Statistics>,
 }
 
 /// What was analysed.
@@ -216,6 +226,12 @@ impl Report {
             .filter(|figure| figure.measure == measure)
             .filter(is_final)
             .collect()
+    }
+
+    pub(crate) fn is_statistical(&self) -> bool {
+        self.figures
+            .iter()
+            .any(|figure| figure.confidence.is_some())
     }
 
     /// What a figure cannot exceed: no system is down for longer than it has run.

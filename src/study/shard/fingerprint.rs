@@ -165,5 +165,9 @@ pub(crate) fn fingerprint(
         print.add((name, text, property.as_ref().map_err(Error::message)));
     }
     print.add(settings.decisive());
+    settings
+        .decisive_for_runs()
+        .into_iter()
+        .for_each(|own| print.add(own));
     Ok(hex(&print.0.finalize()))
 }

@@ -3,6 +3,7 @@
 mod fingerprint;
 mod part;
 mod points;
+mod runs;
 mod visits;
 
 use std::{fmt, str::FromStr};
@@ -86,7 +87,7 @@ pub enum Merged {
     Results(Results),
 }
 
-/// Does one share of a sweep or, without one, of the abstract engine's work.
+/// Does one share of a sweep or, without one, of the abstract engine's work or of a simulation.
 pub(crate) fn check(
     sweeper: &Sweeper<'_>,
     properties: &[&str],
@@ -98,9 +99,9 @@ pub(crate) fn check(
         grid,
         settings,
     } = *sweeper;
-    if grid.is_empty() && settings.engine != Engine::Abstract {
+    if grid.is_empty() && !matches!(settings.engine, Engine::Abstract | Engine::Simulate) {
         let advice = format!(
-            "give a constant a range, as in {CONSTANTS} N=2:2:10, use {ENGINE} abstract, or leave out <setting>"
+            "give a constant a range, as in {CONSTANTS} N=2:2:10, use {ENGINE} abstract or simulate, or leave out <setting>"
         );
         return Err(Error::usage("there is nothing to split into shards").advise(SHARD, advice));
     }
@@ -110,8 +111,23 @@ pub(crate) fn check(
     let part = if grid.is_empty() {
         let workspace = Workspace::new(model)?;
         let plans = Plan::resolve_all(&workspace.system, &model.ask(properties)?)?;
-        let share = visits::VisitShare::new(&workspace.job(settings, budget), &plans, shard)?;
-        Part::new(visits::KIND, shard, fingerprint, notes, &share)
+        let job = &workspace.job(settings, budget);
+        match settings.engine {
+            Engine::Simulate => Part::new(
+                runs::KIND,
+                shard,
+                fingerprint,
+                notes,
+                &runs::RunShare::new(job, &plans, shard)?,
+            ),
+            _ => Part::new(
+                visits::KIND,
+                shard,
+                fingerprint,
+                notes,
+                &visits::VisitShare::new(job, &plans, shard)?,
+            ),
+        }
     } else {
         let points = sweeper.check(properties, |pass| shard.owns(pass), budget, |_| {})?;
         Part::new(
@@ -142,6 +158,7 @@ impl Part {
             visits::KIND => Settings::default()
                 .run(|budget| visits::merge(&parts, budget))
                 .map(Merged::Results),
+            runs::KIND => runs::merge(&parts, &Settings::default().budget()?).map(Merged::Results),
             kind => Err(Error::input(format!(
                 "{} is a part of the unknown kind `{}`",
                 parts[0].name(),

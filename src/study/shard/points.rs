@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
 use super::Part;
+use crate::engine::Statistics;
 use crate::{
     automaton::Optimum,
     diagnostic::{Error, ErrorKind, Result},
@@ -54,6 +55,8 @@ pub(super) enum SavedResult {
         notes: Vec<String>,
         #[serde(default, skip_serializing_if = "Vec::is_empty")]
         unanswered: Vec<SavedUnanswered>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        statistics: Option<Statistics>,
     },
     Error(SavedError),
 }
@@ -84,6 +87,8 @@ pub(super) struct SavedOutcome {
     shortfall: Option<Shortfall>,
     #[serde(default)]
     method: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    confidence: Option<f64>,
 }
 
 /// The shortest text that reads back as the same number.
@@ -130,7 +135,9 @@ impl SavedResult {
                 notes,
                 constants,
                 precision,
+                statistics,
             }) => Self::Answer {
+                statistics: *statistics,
                 size: [size.states, size.choices, size.transitions],
                 constants: constants.clone(),
                 precision: spell(*precision),
@@ -152,7 +159,9 @@ impl SavedResult {
                 outcomes,
                 notes,
                 unanswered,
+                statistics,
             } => Ok(Results {
+                statistics,
                 size: Size {
                     states,
                     choices,
@@ -240,6 +249,7 @@ impl SavedOutcome {
             limit: limit.clone(),
             shortfall: outcome.shortfall(),
             method: outcome.method().map(str::to_owned),
+            confidence: outcome.confidence(),
         }
     }
 
@@ -253,6 +263,7 @@ impl SavedOutcome {
             limit,
             shortfall,
             method,
+            confidence,
         } = self;
 
         let lower: f64 = bounds[0].parse().ok()?;
@@ -263,14 +274,17 @@ impl SavedOutcome {
             verdict: verdict.map_or(Some(None), |word| meaning(&VERDICTS, &word).map(Some))?,
             cause: limit.map(|words| shortfall.unwrap_or(Shortfall::Other).because(words)),
         };
-        Some(Outcome::new(
-            &Title {
-                name,
-                text: property,
-            },
-            enclosure,
-            method.map(Into::into),
-        ))
+        Some(
+            Outcome::new(
+                &Title {
+                    name,
+                    text: property,
+                },
+                enclosure,
+                method.map(Into::into),
+            )
+            .with_confidence(confidence),
+        )
     }
 }
 
@@ -296,6 +310,7 @@ pub(super) fn merge(parts: &[&Part]) -> Result<Sweep<Results>> {
                 Point {
                     constants: swept,
                     result,
+                    statistics: None,
                 },
             ));
         }
@@ -306,7 +321,16 @@ pub(super) fn merge(parts: &[&Part]) -> Result<Sweep<Results>> {
         let error = Error::input("these parts do not hold each point of the sweep once");
         return Err(error.hint("run all the shards again"));
     }
+    let statistics = points
+        .iter()
+        .find_map(|point| point.1.result.as_ref().ok()?.statistics);
     Ok(Sweep {
-        points: points.into_iter().map(|point| point.1).collect(),
+        points: points
+            .into_iter()
+            .map(|point| Point {
+                statistics,
+                ..point.1
+            })
+            .collect(),
     })
 }

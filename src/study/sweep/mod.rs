@@ -19,6 +19,7 @@ use super::{
     check::{Asked, check},
     dependability,
 };
+use crate::engine::Statistics;
 use crate::{
     budget::Budget,
     diagnostic::{ErrorKind, Result},
@@ -42,6 +43,7 @@ pub struct Point<T> {
     pub constants: Vec<(String, String)>,
     /// A point that fails does not stop the others.
     pub result: Result<T>,
+    pub(crate) statistics: Option<Statistics>,
 }
 
 /// Some points of a sweep, with their positions in the grid. Both are in the order of the grid.
@@ -177,6 +179,7 @@ impl Sweeper<'_> {
                 Point {
                     constants: self.grid.point(point),
                     result,
+                    statistics: self.settings.statistics(),
                 },
             );
             budget.report(
