@@ -266,3 +266,67 @@ fn a_tree_is_inspected_at_a_fixed_period() {
         "reachability graph"
     );
 }
+
+#[test]
+fn a_dead_marking_keeps_its_worth() {
+    let model = net("place A = 1, B; transition t: A -> B, delay uniform(1, 4);");
+    expect(
+        &model,
+        &[
+            ("P=? [F[2,2] B=1]", 1.0 / 3.0),
+            ("P=? [F[2,3] B=1]", 2.0 / 3.0),
+            ("P=? [G[2,3] B=1]", 1.0 / 3.0),
+            ("P=? [G<=3 A+B=1]", 1.0),
+            ("R{#B}=? [C<=2]", 1.0 / 6.0),
+        ],
+    );
+}
+
+#[test]
+fn a_time_bound_is_read_as_it_is_written() {
+    for time in [
+        "0.693147181",
+        "1.23456789012",
+        "8760.123456",
+        "1/3",
+        "22/7",
+        "1000/13",
+    ] {
+        let model = net(&format!(
+            "place A = 1, B; transition t: A -> B, delay fixed({time});"
+        ));
+        expect(
+            &model,
+            &[
+                (&format!("P=? [F<=({time}) B=1]"), 1.0),
+                (&format!("P=? [F<({time}) B=1]"), 0.0),
+            ],
+        );
+    }
+    let text = "place A = 1, B; transition t: A -> B, delay fixed(2);";
+    super::common::refusal(text, "P=? [A=1 U[2,3] B=1]", "very moment");
+    expect(&net(text), &[("P=? [A=1 U[1.5,3] B=1]", 1.0)]);
+}
+
+#[test]
+fn the_firings_of_a_paused_clock_are_counted() {
+    let model = net(
+        "place Up = 1, Job = 1; transition fail: Up ->, rate 1; transition mend: -> Up, rate 2, when Up = 0;
+         transition finish: Job ->, delay fixed(1), when Up = 1, memory age;",
+    );
+    let all_over = |n: i32| {
+        1.0 - (0..n)
+            .map(|k| 2f64.powi(k) * (-2f64).exp() / factorial(k))
+            .sum::<f64>()
+    };
+    let by_2: f64 = (0..25)
+        .map(|n| (-1f64).exp() / factorial(n) * all_over(n))
+        .sum();
+    expect(
+        &model,
+        &[
+            ("R{throughput(finish)}=? [C<=2]", by_2),
+            ("P=? [F[1,2] Job=0]", by_2),
+        ],
+    );
+}

@@ -5,6 +5,7 @@ use dashu_ratio::RBig;
 use super::{Clocks, Refusal, periodic, renewal};
 use crate::analysis::{Horizon, Task};
 use crate::diagnostic::Error;
+use crate::numeric::decimal::parse_exact;
 use crate::numeric::{Ball, Bounds};
 
 /// The lengths of a question's earliest phase, which may not fall.
@@ -17,8 +18,8 @@ pub(crate) struct Moments<'a> {
     pub acceptable: f64,
 }
 
-/// A time as the simplest fraction that its ball allows. Whether a fixed delay ends just before it
-/// or at it is decided by that fraction, which is the decimal that the user wrote.
+/// A time as the plainest decimal or fraction that its ball allows, which is what the user wrote. That
+/// decides whether a fixed delay ends just before it or at it.
 #[derive(Clone)]
 pub(super) struct Moment {
     pub exact: RBig,
@@ -26,15 +27,27 @@ pub(super) struct Moment {
     pub doubt: f64,
 }
 
+/// So many digits of a decimal survive in 64 bits.
+const DECIMAL_DIGITS: usize = 15;
+
 impl Moment {
     pub fn new(time: Ball) -> Result<Self, Error> {
         let Bounds { lower, upper } = time.into();
         let ends = RBig::try_from(lower).ok().zip(RBig::try_from(upper).ok());
         let (lower, upper) = ends.ok_or_else(|| Error::input("a time bound must be finite"))?;
-        let exact = if lower == upper {
-            lower
-        } else {
-            RBig::simplest_in(lower, upper)
+        let decimal = |digits: usize| {
+            parse_exact(&format!("{:.digits$e}", time.mid))
+                .filter(|own| lower <= *own && *own <= upper)
+        };
+        // A ball holds a fraction of the denominator `d` by chance about as often as a decimal of the denominator `d^2`.
+        let exact = match (
+            (0..DECIMAL_DIGITS).find_map(decimal),
+            RBig::simplest_in(lower.clone(), upper.clone()),
+        ) {
+            (Some(decimal), fraction) if *decimal.denominator() < fraction.denominator().sqr() => {
+                decimal
+            }
+            (_, fraction) => fraction,
         };
         Ok(Self {
             exact,

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use super::jumps::ring_times;
 use crate::analysis::regenerative::{self, Clocks, Moments, Refusal, Untimed};
 use crate::analysis::{self, Horizon, Task};
 use crate::automaton::{BitSet, EndComponents, Optimum, Predecessors, Reward, Role, complement};
@@ -94,10 +95,57 @@ impl<'a> Queries<'a> {
             Refusal::Choice(state) => Error::at(&query.span, "a choice that matters is made while a clock is under way, so the best one may depend on that clock")
                 .hint(place(state))
                 .hint("give the competing immediate transitions weights or priorities"),
-            Refusal::LeavesGoal(state) => Error::at(&query.span, "this window of time opens while a clock may be under way, and the goal can be left before it rings")
+            Refusal::LeavesGoal(state) => Error::at(&query.span, "this window of time opens while a clock may be under way, and that clock can be paused or the goal be left before it rings")
                 .hint(place(state))
                 .hint("ask from the time 0 on, as in F<=t, or for one moment, as in F[t,t]"),
         }
+    }
+
+    /// The left side of an until would have to hold just before such a ring, and need not just after it.
+    fn refuse_ring_at_opening(
+        &self,
+        evaluator: &Evaluator<'_>,
+        query: &Query,
+        times: Option<&[Ball]>,
+    ) -> Result<()> {
+        let Objective::Until {
+            left,
+            right,
+            window: Window {
+                from: Some(from), ..
+            },
+            ..
+        } = &query.objective
+        else {
+            return Ok(());
+        };
+        if evaluator
+            .truth(right)?
+            .surely
+            .is_subset(&evaluator.truth(left)?.surely)
+        {
+            return Ok(());
+        }
+        let openings = times.unwrap_or(std::slice::from_ref(from));
+        let rings = ring_times(
+            self.explored,
+            from.magnitude(),
+            usize::MAX - 1,
+            evaluator.budget,
+        )?
+        .unwrap_or_default();
+        if openings.iter().any(|own| {
+            rings
+                .iter()
+                .any(|ring| (ring - own.mid).abs() <= 4.0 * (own.radius + f64::EPSILON * ring))
+        }) {
+            let error = Error::at(
+                &query.span,
+                "a fixed delay can end at the very moment at which the window of this until opens",
+            );
+            return Err(error.hint("open the window a little earlier or later"));
+        }
+        Ok(())
     }
 
     fn timed(
@@ -116,6 +164,7 @@ impl<'a> Queries<'a> {
                 ..
             }
         );
+        self.refuse_ring_at_opening(evaluator, query, times)?;
         let found = RefCell::new(Ok(Vec::new()));
         let solve = |task: Task<'_>, horizon: &Horizon<'_>| {
             let own_time = [horizon.phases[horizon.phases.len() - 1].duration];

@@ -26,6 +26,15 @@ enum Indebted {
     Overflow,
 }
 
+/// What becomes of a run whose debt is too great to count.
+#[derive(Clone, Copy)]
+pub(super) enum Excess {
+    /// It ends, with a value from 0 to this.
+    Worth(f64),
+    /// It goes on with the greatest debt that is counted.
+    Forgiven,
+}
+
 pub(super) struct Unpaused {
     automaton: Automaton,
     roles: Vec<Role>,
@@ -44,8 +53,7 @@ impl Unpaused {
     pub fn new(
         question: &Question<'_>,
         most_debt: u32,
-        horizon: f64,
-        ceiling: f64,
+        excess: Excess,
     ) -> Result<Option<Self>, Refusal> {
         let process = &question.process;
         let model = process.automaton;
@@ -74,6 +82,13 @@ impl Unpaused {
             None => question.terminal[state] * model.duration(state, choice),
         };
 
+        let kept = |debt: u32| {
+            if let Excess::Forgiven = excess {
+                debt.min(most_debt)
+            } else {
+                debt
+            }
+        };
         let entered = |state: usize, debt: u32| match process.role(state) {
             _ if debt > most_debt => Indebted::Overflow,
             _ if debt == 0 || is_amid(state) => Indebted::Acting(state, debt),
@@ -125,7 +140,7 @@ impl Unpaused {
                         let mut branches = model
                             .branches(choice)
                             .chain(stay)
-                            .map(|(target, weight)| (entered(target, next), weight));
+                            .map(|(target, weight)| (entered(target, kept(next)), weight));
                         push(
                             &mut branches,
                             if is_instantaneous && next == 0 {
@@ -162,20 +177,10 @@ impl Unpaused {
             _ => Role::Free,
         };
         let error = 10.0 * (model.error + roundings(model.graph().longest_row() + 1));
-        let greatest =
-            |amount: &dyn Fn(usize) -> f64| process.open.ones().map(amount).fold(0.0, f64::max);
-        let rate_of_reward = |state: usize| match model
-            .choices(state)
-            .map(|choice| paid(state, choice))
-            .fold(0.0, f64::max)
-        {
-            amount if amount > 0.0 && !model.timed.contains(state) => f64::INFINITY,
-            amount => amount,
-        };
-        let worth = if ceiling.is_finite() {
-            ceiling
+        let worth = if let Excess::Worth(worth) = excess {
+            worth
         } else {
-            greatest(&rate_of_reward) * if is_instantaneous { 1.0 } else { horizon }
+            0.0
         };
         Ok(Some(Self {
             automaton: Automaton::new(Time::Continuous, 1, timed, choice_starts, rows, error),

@@ -261,7 +261,11 @@ impl Kernel {
             grid.unit()
         };
         let rate = rate * grid.unit();
-        let end = grid.reach().min(-negligible.ln() / rate);
+        let end = if rate > 0.0 {
+            grid.reach().min(-negligible.ln() / rate)
+        } else {
+            grid.reach()
+        };
         let count = (2.0 * rate * end).ceil().max(1.0);
         let mut this = Self::default();
         for index in 0..count as usize {

@@ -27,7 +27,7 @@ use crate::diagnostic::Error;
 use crate::numeric::{Ball, Bounds};
 use crate::tuning;
 use basis::Basis;
-use debt::Unpaused;
+use debt::{Excess, Unpaused};
 use grid::Grid;
 use march::{March, Resolution};
 use system::{Question, System, Window};
@@ -54,6 +54,16 @@ pub(super) fn curve(
     let goal: Option<BitSet> = second.map(|late| {
         &complement(late.open) & &(first.open | &(late.target_states ^ first.target_states))
     });
+    // A goal that is never left is met within a window if it holds at the window's end.
+    let is_left = |goal: &BitSet| {
+        goal.ones().any(|state| {
+            task.automaton
+                .graph()
+                .successors_of(state)
+                .any(|&next| !goal.contains(next as usize))
+        })
+    };
+    let goal = goal.filter(|goal| !first.open.is_full() || is_left(goal));
     let (terminal, terminal_error) = terminal_values(horizon);
     let length = second.map(|late| Moment::new(late.duration)).transpose()?;
     let question = Question {
@@ -64,10 +74,13 @@ pub(super) fn curve(
         targets: first.target_states,
         terminal: &terminal,
         terminal_error,
-        window: length.as_ref().map(|length| Window {
-            length,
-            goal_value: if horizon.is_zeno_target { 0.0 } else { 1.0 },
-        }),
+        window: length
+            .as_ref()
+            .filter(|_| goal.is_some())
+            .map(|length| Window {
+                length,
+                goal_value: if horizon.is_zeno_target { 0.0 } else { 1.0 },
+            }),
         unknown: None,
     };
     let end = |time: &Ball| {
@@ -129,18 +142,53 @@ impl Solver<'_> {
         let grid = Grid::new(&self.question, &ends[ends.len() - 1])?;
         let is_done = |values: &[Bounds]| values[values.len() - 1].is_within(self.task.precision);
         for (negligible, most_debt) in NEGLIGIBLE.into_iter().zip([24, 96, 384]) {
-            let unpaused = Unpaused::new(&self.question, most_debt, grid.horizon(), self.ceiling)?;
-            let question = unpaused
-                .as_ref()
-                .map_or(self.question, |own| own.question(&self.question));
-            let system = System::new(
-                &question,
-                unpaused.as_ref().map(Unpaused::delay),
-                &grid,
-                negligible,
-                &self.basis,
-            )?;
-            let may_improve = self.refine(&system, &grid, ends, values, negligible)?;
+            let solve = |excess: Excess, values: &mut [Bounds]| {
+                let unpaused = Unpaused::new(&self.question, most_debt, excess)?;
+                let question = unpaused
+                    .as_ref()
+                    .map_or(self.question, |own| own.question(&self.question));
+                let system = System::new(
+                    &question,
+                    unpaused.as_ref().map(Unpaused::delay),
+                    &grid,
+                    negligible,
+                    &self.basis,
+                )?;
+                Ok::<_, Refusal>((
+                    self.refine(&system, &grid, ends, values, negligible)?,
+                    unpaused.is_some(),
+                ))
+            };
+            let may_improve = if self.question.process.reward.is_none() {
+                let greatest = self.question.terminal.iter().copied().fold(0.0, f64::max);
+                solve(
+                    Excess::Worth(if self.ceiling.is_finite() {
+                        self.ceiling
+                    } else {
+                        greatest
+                    }),
+                    values,
+                )?
+                .0
+            } else {
+                // A reward has no ceiling, but only rises if pauses are cut short.
+                let [mut low, mut high] =
+                    [(); 2].map(|()| vec![Bounds::NON_NEGATIVE; values.len()]);
+                let (may_improve, is_paused) = solve(Excess::Worth(0.0), &mut low)?;
+                if is_paused {
+                    solve(Excess::Forgiven, &mut high)?;
+                } else {
+                    high.clone_from(&low);
+                }
+                values
+                    .iter_mut()
+                    .zip(low.iter().zip(high))
+                    .for_each(|(value, (low, high))| *value = value.meet(low.hull(high)));
+                let last = values.len() - 1;
+                may_improve
+                    || values[last].upper - values[last].lower
+                        > 3.0 * (low[last].upper - low[last].lower)
+            };
             if is_done(values) || !may_improve {
                 break;
             }

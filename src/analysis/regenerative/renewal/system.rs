@@ -332,8 +332,7 @@ impl Builder<'_> {
                     .row
                     .iter()
                     .filter(|entry| entry.0.is_move())
-                    .map(|entry| entry.1)
-                    .sum();
+                    .fold(0.0, |sum, entry| sum + entry.1);
                 self.waiting(step, rate, terminal[state])?
             } else {
                 let choices = choices
