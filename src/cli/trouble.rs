@@ -25,7 +25,7 @@ impl Trouble {
     pub fn shortfall(name: &str, limit: &str, confidence: Option<f64>) -> Self {
         if confidence.is_some() {
             return Self::limit(format!(
-                "the confidence interval of {} is wider than asked: {limit}",
+                "the confidence interval of {} falls short: {limit}",
                 on_one_line(name)
             ));
         }

@@ -72,8 +72,8 @@ fn exactly_where_feasible(job: &Job<'_>, plans: &[Plan]) -> Result<Answers> {
     };
     let mut answers = match attempt(plans)? {
         Ok(answers) => answers,
-        // Clocks may overlap for one question and not for another.
-        Err(error) if error.kind() == ErrorKind::Input && plans.len() > 1 => {
+        // Clocks may overlap, or states be too many, for one question and not for another.
+        Err(_) if plans.len() > 1 => {
             let mut answers = unanswered(plans.len());
             for group in super::groups(plans, Plan::shares_curve_with) {
                 if let Ok(own) = attempt(
@@ -103,6 +103,7 @@ fn exactly_where_feasible(job: &Job<'_>, plans: &[Plan]) -> Result<Answers> {
         // Runs could not stand in for a least and a greatest value.
         let own = &answers.outcomes[index];
         own.is_empty()
+            || job.settings.makes_uniform_choices && own[0].optimum.is_some()
             || own.len() == 1
                 && is_poor(&own[0])
                 && simulation::vet(&plans[index]).is_ok()
@@ -115,7 +116,11 @@ fn exactly_where_feasible(job: &Job<'_>, plans: &[Plan]) -> Result<Answers> {
     )?;
     open.into_iter()
         .zip(simulated.outcomes)
-        .for_each(|(index, outcomes)| answers.outcomes[index] = outcomes);
+        .for_each(|(index, outcomes)| {
+let width = |own: &super::Outcome| own.bounds.upper - own.bounds.lower;
+let is_worse = matches!(&answers.outcomes[index][..], [own] if own.optimum.is_none() && width(own) <= width(&outcomes[0]));
+if !is_worse { answers.outcomes[index] = outcomes; }
+});
     answers.notes.extend(simulated.notes);
     Ok(answers)
 }

@@ -10,7 +10,7 @@ use crate::{
     numeric::Bounds,
 };
 
-/// Why bounds are wider than the precision asks. They hold all the same.
+/// Why bounds are wider than the precision asks. Guaranteed ones hold all the same.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -36,6 +36,8 @@ pub enum Shortfall {
     NoHit,
     /// Some runs of a simulation did not come to an end.
     CutOff,
+    /// The runs for a long-run average still depend on their start. The interval may then miss the value.
+    Unsettled,
     /// A reason that a partial result gives only in words.
     #[serde(other)]
     Other,
@@ -62,6 +64,7 @@ impl Shortfall {
             Self::Abstraction => "the given partition allows no tighter bounds",
             Self::NoHit => "no run has met the event",
             Self::CutOff => "some runs did not come to an end",
+            Self::Unsettled => "the runs still depend on their start",
             Self::Other => "the bounds did not close",
         }
     }

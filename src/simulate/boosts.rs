@@ -3,7 +3,7 @@
 use crate::explore::Clock;
 
 /// Distances beyond this are not told apart, and no copy is made there.
-const MOST_LEVELS: usize = 1_000;
+const MOST_LEVELS: usize = 20_000;
 
 #[derive(Clone)]
 pub(super) struct Boosts {
@@ -125,7 +125,8 @@ impl Boosts {
         for (level, &[count, mass]) in seen.entries.iter().enumerate().rev() {
             let factor = old.get(level + 1).unwrap_or(&1.0) / old[level];
             farther = if count > 0.0 {
-                f64::min(farther, mass / wanted)
+                // A level that was only skipped on the way to the goal may be far likelier than it seems.
+                (mass / wanted).clamp(farther / (HARDER * HARDER * factor), farther)
             } else if hardest.is_none() {
                 farther / *hardest.insert(factor * HARDER)
             } else {
@@ -134,6 +135,13 @@ impl Boosts {
             self.weights[level] = farther.max(1e-140);
         }
         hardest.unwrap_or(1.0)
+    }
+
+    pub fn is_like(&self, other: &Self) -> bool {
+        self.weights
+            .iter()
+            .zip(&other.weights)
+            .all(|(a, b)| (0.2..5.0).contains(&(a / b)))
     }
 
     /// Stops boosting the actions that have often been tried in vain. `has_helped` remembers the others.

@@ -60,6 +60,8 @@ pub(crate) enum Stop {
     Budget,
     NoHit,
     CutOff,
+    /// Runs for an average still show their start, or are too short for the slowest rate.
+    Unsettled,
     /// The runs that were planned did not suffice.
     TooFew,
 }
@@ -72,6 +74,10 @@ pub(crate) struct Design {
     /// For each time; `None` if there is none.
     ceilings: Vec<Option<f64>>,
     is_complement: bool,
+    /// Every run ends at once, with the same value.
+    is_decided: bool,
+    /// Plain runs for an average are too short to see an event that can happen from the start.
+    is_too_short: bool,
     /// The runs of the first look.
     runs: u64,
 }
@@ -96,6 +102,7 @@ pub(crate) struct Planned {
 impl Planned {
     pub fn new(experiment: &mut dyn Experiment, aim: Aim, budget: &Budget) -> Result<Self> {
         let question = experiment.question().clone();
+        let outset = experiment.outset()?;
         let mut pilot = Pilot::new(experiment, aim.precision, aim.risk(0), budget);
         let survey = pilot.choose()?;
         let needed = pilot.runs_needed(&survey);
@@ -104,7 +111,8 @@ impl Planned {
             statistic,
             tally,
         } = survey;
-        let is_hopeless = needed.is_infinite()
+        let is_hopeless = outset.is_decided
+            || needed.is_infinite()
             || tally.infinite > 0
             || tally.cut_off as f64 > aim.precision * tally.runs as f64;
         if setup.boosts.is_some() {
@@ -122,6 +130,10 @@ impl Planned {
             },
             ceilings: setup.times.iter().map(ceiling).collect(),
             is_complement: question.is_complement,
+            is_decided: outset.is_decided,
+            is_too_short: question.is_long_run()
+                && setup.boosts.is_none()
+                && outset.longest_wait > setup.times[1],
             runs: if is_hopeless {
                 tally.runs
             } else {
@@ -216,12 +228,17 @@ impl Design {
     }
 
     fn interval(&self, tally: &Tally, point: usize, look: u32) -> Bounds {
-        let own = tally.interval(
-            point,
-            self.method.statistic,
-            self.ceilings[point].unwrap_or(f64::INFINITY),
-            self.aim.risk(look),
-        );
+        let own = match tally.moments(point, Statistic::Mean).0 {
+            value if self.is_decided && value.is_finite() && tally.infinite == 0 => {
+                Bounds::exact(value)
+            }
+            _ => tally.interval(
+                point,
+                self.method.statistic,
+                self.ceilings[point].unwrap_or(f64::INFINITY),
+                self.aim.risk(look),
+            ),
+        };
         if self.is_complement {
             Bounds::ONE.plus(own.negated()).max(Bounds::ZERO)
         } else {
@@ -245,7 +262,14 @@ impl Design {
         } else {
             hits
         };
+        let has_drift = self.method.is_long_run && self.ceilings.len() == 2 && {
+            let (drift, chance) = tally.drift();
+            drift > (5.0 * chance).max(self.aim.precision)
+        };
         let stop = match () {
+            () if (self.is_too_short || has_drift) && hits > 0 && !is_out_of_time => {
+                Some(Stop::Unsettled)
+            }
             () if self.aim.is_met(last) && last.upper.is_finite() || tally.infinite > 0 => None,
             () if is_out_of_time || tally.runs < self.runs => Some(Stop::Budget),
             () if tally.cut_off > 0

@@ -118,14 +118,8 @@ impl Regression<'_> {
                     .iter()
                     .map(|part| self.needed(part, wanted, depth))
                     .collect::<Result<_>>()?;
-                apply(
-                    if (*op == Op::And) == wanted {
-                        Op::Add
-                    } else {
-                        Op::Min
-                    },
-                    each,
-                )
+                // Alternatives are added up too, so that a step along any of them counts as progress.
+                unless(&holds, apply(Op::Add, each)?)
             }
             (Op::Implies, _) => self.needed(
                 &apply(
@@ -206,7 +200,7 @@ impl Regression<'_> {
         let needed = apply(
             Op::Max,
             vec![
-                apply(Op::Add, vec![gap.clone(), apply(Op::Min, each)?])?,
+                apply(Op::Add, vec![gap.clone(), apply(Op::Add, each)?])?,
                 int(1),
             ],
         )?;

@@ -288,6 +288,13 @@ impl Game for Expanding<'_> {
         picked
     }
 
+    fn list_rates(&self, position: &Position, lane: usize, out: &mut Vec<(u32, f64)>) {
+        let events = (0..)
+            .zip(&position.events)
+            .filter(|own| position.rates[lane] > 0.0 && (lane == 0 || own.1.is_boosted));
+        out.extend(events.map(|(number, event)| (number, event.weight)));
+    }
+
     fn is_boosted(&self, position: &Position, event: u32) -> bool {
         position.events[event as usize].is_boosted
     }

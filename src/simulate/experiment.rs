@@ -53,7 +53,11 @@ pub(crate) struct Outset {
     pub(super) distance: i64,
     /// Whether it is always the same, so that coming back to it is a regeneration.
     pub(super) is_certain: bool,
+    /// Whether it always ends at once, and in the same way.
+    pub(super) is_decided: bool,
     pub(super) longest_timer: f64,
+    /// The mean wait for its slowest exponential event.
+    pub(super) longest_wait: f64,
 }
 
 /// A game with a question, whatever the type of the game.
@@ -242,7 +246,15 @@ impl<G: Game> Experiment for Laboratory<'_, G> {
         let course = self.plain_course(0)?;
         let mut walker = self.walker(&course, None);
         let (run, passage) = walker.begin()?;
+        let mut rates = Vec::new();
+        if passage.ending.is_none() {
+            self.game.list_rates(&run.position, 0, &mut rates);
+        }
         Ok(Outset {
+            is_decided: passage.ending.is_some()
+                && !walker.stepper.has_tossed
+                && self.game.clocks().len() * walker.stepper.firings as usize == 0,
+            longest_wait: rates.iter().map(|own| own.1.recip()).fold(0.0, f64::max),
             distance: self
                 .watch
                 .distance

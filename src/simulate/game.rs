@@ -74,6 +74,9 @@ pub(crate) trait Game: Sync {
     /// The event at `point` of a lane's rate.
     fn pick(&self, position: &Self::Position, lane: usize, point: f64) -> u32;
 
+    /// Lists the events of a lane, each with its rate.
+    fn list_rates(&self, position: &Self::Position, lane: usize, out: &mut Vec<(u32, f64)>);
+
     fn is_boosted(&self, position: &Self::Position, event: u32) -> bool;
 
     /// Returns the action, which may be `NONE`.

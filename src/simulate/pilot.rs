@@ -184,11 +184,18 @@ impl<'a> Pilot<'a> {
         } else if question.is_unbounded() {
             setup = self.ending(setup)?;
         }
+        if !question.is_long_run() && self.experiment.outset()?.is_decided {
+            return self.survey(setup, 1);
+        }
         let mut best = self.survey(setup, 1 << 16)?;
         // A few long runs tell little.
         let for_many_runs = 64 * work(&best.tally) / best.tally.runs.max(1);
         self.extend(&mut best, for_many_runs.min(1 << 23))?;
+        // Splitting looks for the goal, so the other way out of a cycle must be common.
+        let hides_misses =
+            best.setup.uses_cycles && question.safe.is_some() && best.tally.misses() < 10;
         let may_split = best.tally.infinite + best.tally.cut_off == 0
+            && !hides_misses
             && !question.is_complement
             && !self.budget.is_spent();
         if may_split
@@ -284,10 +291,18 @@ impl<'a> Pilot<'a> {
             ..setup.clone()
         };
         let [ended, stuck, timer] = self.batch(&probe, 16, false)?.latest;
-        let timer = timer.max(self.experiment.outset()?.longest_timer);
+        let outset = self.experiment.outset()?;
+        let affordable = ended * MOST_FIRINGS / firings as f64;
+        // A rate that no run could wait for is left to splitting.
+        let slow = if outset.longest_wait < affordable / 20.0 {
+            20.0 * outset.longest_wait
+        } else {
+            0.0
+        };
         let length = ended
             .max(100.0 * stuck)
-            .max((30.0 * timer).min(ended * MOST_FIRINGS / firings as f64));
+            .max(slow)
+            .max((30.0 * timer.max(outset.longest_timer)).min(affordable));
         Ok(Self::of_length(
             &setup,
             if length > 0.0 { length.min(1e300) } else { 1.0 },
@@ -301,10 +316,8 @@ impl<'a> Pilot<'a> {
         for _ in 0..8 {
             let tally = &survey.tally;
             let room = MOST_WORK_OF_A_RUN * tally.runs as f64 / work(tally) as f64;
-            let (whole, deviation) = tally.moments(1, Statistic::Mean);
-            // The two halves of a run differ by chance about as much as the whole does.
-            let has_drift = (2.0 * tally.moments(0, Statistic::Mean).0 - whole).abs()
-                > (3.0 * deviation / (tally.runs as f64).sqrt()).max(0.1 * self.precision * whole);
+            let (drift, chance) = tally.drift();
+            let has_drift = drift > (3.0 * chance).max(0.1 * self.precision);
             let factor = (self.runs_needed(&survey) / WANTED_RUNS)
                 .max(if has_drift { 8.0 } else { 1.0 })
                 .min(room);
@@ -359,7 +372,9 @@ impl<'a> Pilot<'a> {
             spent += work(&tally);
             let hardest = boosts.refit(&seen, runs);
             good_rounds += usize::from(seen.hits() >= CROSSINGS_OF_A_LEVEL / 8.0);
-            if good_rounds == 2 {
+            if good_rounds >= 8
+                || good_rounds >= 2 && setup.boosts.is_some_and(|tried| tried.is_like(&boosts))
+            {
                 return Ok(Some(boosts));
             } else if hardest > HOPELESS && is_wide {
                 break;

@@ -159,17 +159,33 @@ impl<G: Game> Stepper<'_, G> {
     }
 
     #[inline(always)]
+    pub fn ending(&self, state: &[u64], is_in_window: bool) -> Result<Option<Ending>> {
+        Ok(
+            if let Some(goal) = &self.watch.goal
+                && is_in_window
+                && goal.evaluate(state)?
+            {
+                Some(Ending::Goal)
+            } else if let Some(safe) = &self.watch.safe
+                && !safe.evaluate(state)?
+            {
+                Some(Ending::Miss)
+            } else {
+                None
+            },
+        )
+    }
+
+    #[inline(always)]
     pub fn observe(&self, run: &Run<G::Position>, passage: &mut Passage) -> Result<()> {
         let state = self.game.state(&run.position);
-        if let Some(goal) = &self.watch.goal
-            && self.is_in_window(run.now)
-            && goal.evaluate(state)?
-        {
-            passage.ending = Some(Ending::Goal);
-        } else if let Some(safe) = &self.watch.safe
-            && !safe.evaluate(state)?
-        {
-            passage.ending = Some(Ending::Miss);
+        // At the very moment at which the window opens, only the state in which time passes counts.
+        let is_opening = self
+            .question
+            .from
+            .is_some_and(|from| from > 0.0 && (run.now - from).abs() <= 1e-12 * from);
+        if !is_opening {
+            passage.ending = self.ending(state, self.is_in_window(run.now))?;
         }
         if let Some(down) = &self.watch.down {
             passage.has_been_down |= down.evaluate(state)?;

@@ -182,6 +182,22 @@ impl Tally {
         }
     }
 
+    /// The cycles that have ended without adding to the value.
+    pub(super) fn misses(&self) -> u64 {
+        self.events
+            .hits
+            .saturating_sub(self.points[self.last()].hits)
+    }
+
+    /// For runs with two points, the first halfway: by how much the halves differ, and how much chance explains.
+    pub(super) fn drift(&self) -> (f64, f64) {
+        let (whole, deviation) = self.moments(1, Statistic::Mean);
+        (
+            (2.0 * self.moments(0, Statistic::Mean).0 - whole).abs() / whole,
+            deviation / (self.runs as f64).sqrt() / whole,
+        )
+    }
+
     /// The estimate, and the standard deviation that one run adds to it.
     pub(super) fn moments(&self, point: usize, statistic: Statistic) -> (f64, f64) {
         let Sums {
@@ -246,7 +262,10 @@ impl Tally {
                 mean + half_width + ceiling * cut_off as f64 / runs as f64,
             ),
             // Runs that all agree say nothing of a rare one that does not.
-            _ if half_width <= 1e-7 * mean => (mean * (1.0 - unseen), mean * (1.0 + unseen)),
+            _ if half_width <= 1e-7 * mean => {
+                let unseen = greatest_chance(0, self.hits(statistic), risk);
+                (mean * (1.0 - unseen), mean * (1.0 + unseen))
+            }
             _ => (mean - half_width, mean + half_width),
         };
         let lower = if lower > 0.0 && lower.is_finite() {

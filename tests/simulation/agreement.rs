@@ -210,3 +210,34 @@ fn fixed_delays_that_add_up_to_the_same_time_ring_together() {
         &[("P=? [F<=0.3 Won=1]", 0.25, "simulation")],
     );
 }
+
+#[test]
+fn a_common_cause_beside_a_longer_way_is_not_missed() {
+    let tree = "toplevel T; T or All Common; All and A B C; A lambda=1e-5; B lambda=1e-5; C lambda=1e-5; Common lambda=1e-11;";
+    assert_agrees(&model(tree), &["P=? [F<=100 \"failed\"]"], tree);
+    let net = "place Up = 3, Down, Whole = 1; transition fail: Up -> Down, rate 1e-3, servers inf; transition mend: Down -> Up, rate 1;
+        transition common: Whole ->, rate 1e-8;";
+    assert_agrees(
+        &model(net),
+        &["P=? [F<=100 Up=0 | Whole=0]", "T=? [F Up=0 | Whole=0]"],
+        net,
+    );
+}
+
+#[test]
+fn a_window_opens_on_the_step_that_reaches_its_goal() {
+    let steps = "dtmc module a x : [0..2]; [] x<2 -> 0.5 : (x'=x+1) + 0.5 : true; endmodule";
+    assert_agrees(
+        &model(steps),
+        &["P=? [x<2 U[2,4] x=2]", "P=? [x<2 U[2,2] x=2]"],
+        steps,
+    );
+    expect(
+        &model(steps),
+        0.1,
+        &[
+            ("T=? [F x=0]", 0.0, "simulation"),
+            ("1 - P=? [F<=6 x=2]", 7.0 / 64.0, "simulation"),
+        ],
+    );
+}

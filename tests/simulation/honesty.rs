@@ -258,3 +258,14 @@ fn one_run_can_be_looked_at() {
         endless.stderr
     );
 }
+
+#[test]
+fn an_average_over_runs_that_are_too_short_falls_short() {
+    let stiff = model(
+        "place Up = 1, Down, A = 1; transition spin: A -> A, rate 1000; transition fail: Up -> Down, rate 1e-3; transition mend: Down -> Up, rate 1e-3;",
+    );
+    assert_eq!(
+        simulate(&stiff, "LRA=? [Up=1]", &settings(0.1, 0.9)).shortfall(),
+        Some(Shortfall::Unsettled)
+    );
+}

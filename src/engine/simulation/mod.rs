@@ -169,7 +169,8 @@ fn cause(estimate: &Estimate, budget: &Budget) -> Option<Cause> {
             "not all of {} runs came to an end{cut_off}",
             tally.runs
         )),
-        Stop::TooFew => Shortfall::Other.because(format!(
+        Stop::Unsettled => Shortfall::Unsettled.because("no run that can be afforded is long enough to forget its start, so the interval may be far off"),
+Stop::TooFew => Shortfall::Other.because(format!(
             "the {} runs that were planned did not suffice",
             tally.runs
         )),
@@ -206,6 +207,15 @@ pub(super) fn answer(job: &Job<'_>, plans: &[&Plan]) -> Result<Answers> {
             .zip(outcomes)
             .for_each(|(index, outcome)| answers.outcomes[index].push(outcome));
         answers.notes.extend(notes);
+    }
+    if plans.iter().any(|plan| {
+        plan.formula()
+            .filtered_query()
+            .is_some_and(|query| query.optimum != optimum(job, plan))
+    }) {
+        answers
+            .notes
+            .push("the choices are settled, so no result is a min or a max".to_owned());
     }
     Ok(answers)
 }
@@ -272,6 +282,7 @@ fn curve(job: &Job<'_>, points: &[&Plan], notes: &mut Vec<String>) -> Result<Vec
 fn single(job: &Job<'_>, plan: &Plan, notes: &mut Vec<String>) -> Result<Outcome> {
     let view = view(job, plan)?;
     let plan = view.restate(plan)?;
+    const MOST_TIGHTENING: f64 = 30.0;
     let whole = aim(job);
     let count = plan.formula().outermost_queries().len().max(1) as f64;
     let aim = Aim {
@@ -282,13 +293,26 @@ fn single(job: &Job<'_>, plan: &Plan, notes: &mut Vec<String>) -> Result<Outcome
             1.0 - (1.0 - whole.confidence) / count
         },
     };
-    let mut estimates = Vec::new();
-    let value = evaluate(plan.formula(), &mut |query: &Query| {
-        let found = estimate(job, &view, question::of(query)?, aim)?;
-        let interval = found.intervals[0];
-        estimates.push(found);
-        Ok(interval)
-    })?;
+    let attempt = |aim: Aim| {
+        let mut estimates = Vec::new();
+        let value = evaluate(plan.formula(), &mut |query: &Query| {
+            let found = estimate(job, &view, question::of(query)?, aim)?;
+            let interval = found.intervals[0];
+            estimates.push(found);
+            Ok(interval)
+        });
+        value.map(|value| (value, estimates))
+    };
+    let (mut value, mut estimates) = attempt(aim)?;
+    // Arithmetic can magnify the width of its operands, which then need more runs.
+    let falls_short = |value: Bounds| plan.formula().ty() != Type::Bool && !whole.is_met(value);
+    if falls_short(value) && estimates.iter().all(|found| found.stop.is_none()) {
+        let excess = (value.upper - value.lower) / (2.0 * whole.precision * value.value().abs());
+        (value, estimates) = attempt(Aim {
+            precision: aim.precision / (1.2 * excess).min(MOST_TIGHTENING),
+            ..aim
+        })?;
+    }
     notes.extend(estimates.iter().map(|found| note(plan.title(), found)));
     let mut enclosure = match plan.outer().threshold() {
         Some(threshold) => Enclosure::compared(None, estimates[0].intervals[0], Some(threshold)),
@@ -304,6 +328,11 @@ fn single(job: &Job<'_>, plan: &Plan, notes: &mut Vec<String>) -> Result<Outcome
     enclosure.cause = estimates
         .iter()
         .find_map(|found| cause(found, job.budget))
+        .or_else(|| {
+            falls_short(value).then(|| {
+                Shortfall::Other.because("the arithmetic magnifies the width of its operands")
+            })
+        })
         .filter(|_| !is_decided);
     Ok(outcome(
         plan.title(),

@@ -65,6 +65,7 @@ fn is_true(formula: &Formula) -> bool {
 pub(super) fn is_curve(query: &Query) -> bool {
     match &query.objective {
         Objective::Until {
+            left,
             window:
                 Window {
                     from: Some(_),
@@ -72,7 +73,7 @@ pub(super) fn is_curve(query: &Query) -> bool {
                     ..
                 },
             ..
-        } => *length == Some(Ball::ZERO),
+        } => *length == Some(Ball::ZERO) && is_true(left),
         _ => true,
     }
 }
@@ -112,23 +113,17 @@ pub(super) fn of(query: &Query) -> Result<Question> {
                     goal: Some(Term::constant(Value::Bool(false))),
                     ..blank(Kind::Reach, 0.0)
                 }
-            } else if from == Some(end) {
+            } else if from == Some(end) && safe.is_none() {
                 let holds = if *is_negated {
                     Term::apply(Op::Not, vec![condition(right)?], &query.span)?
                 } else {
                     condition(right)?
                 };
-                if safe.is_none() {
-                    return Ok(Question {
-                        income: Some(holds),
-                        is_end_open: window.is_end_open,
-                        ..blank(Kind::At, end)
-                    });
-                }
-                Question {
-                    safe,
-                    ..share(Kind::At, end, right)?
-                }
+                return Ok(Question {
+                    income: Some(holds),
+                    is_end_open: window.is_end_open,
+                    ..blank(Kind::At, end)
+                });
             } else {
                 Question {
                     safe,

@@ -463,6 +463,19 @@ impl Game for NetGame<'_> {
         self.leaves[node - self.leaves.len()]
     }
 
+    fn list_rates(&self, position: &Position, lane: usize, out: &mut Vec<(u32, f64)>) {
+        let rates = position.rates[self.leaves.len()..]
+            .iter()
+            .map(|own| own[lane]);
+        out.extend(
+            self.leaves
+                .iter()
+                .copied()
+                .zip(rates)
+                .filter(|own| own.1 > 0.0),
+        );
+    }
+
     #[inline(always)]
     fn is_boosted(&self, _position: &Position, event: u32) -> bool {
         self.shortcuts[event as usize].is_boosted

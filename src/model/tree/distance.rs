@@ -51,31 +51,19 @@ impl Tree {
                 )?
             }
             Kind::Gate(gate) if *visits > 0 && depth < DEEPEST && !node.children.is_empty() => {
-                let count = node.children.len();
-                let looked_into = match *gate {
-                    Gate::Vote(needed) if 1 < needed && needed < count => &[][..],
-                    Gate::Por { .. } => &node.children[..1],
-                    _ => &node.children[..],
+                // A step along any alternative counts as progress.
+                let counted = if let Gate::Por { .. } = gate {
+                    &node.children[..1]
+                } else {
+                    &node.children[..]
                 };
-                let each = looked_into
-                    .iter()
-                    .map(|&child| self.needed(child, depth + 1, visits))
-                    .collect::<Result<Vec<_>>>()?;
-                match *gate {
-                    Gate::Vote(needed) if each.is_empty() => {
-                        let counts = node.children.iter().map(|&child| {
-                            apply(Op::Ite, vec![has_failed(child)?, int(-1), int(0)])
-                        });
-                        apply(
-                            Op::Add,
-                            counts
-                                .chain([Ok(int(needed as i64))])
-                                .collect::<Result<_>>()?,
-                        )?
-                    }
-                    Gate::Vote(1) => apply(Op::Min, each)?,
-                    _ => apply(Op::Add, each)?,
-                }
+                apply(
+                    Op::Add,
+                    counted
+                        .iter()
+                        .map(|&child| self.needed(child, depth + 1, visits))
+                        .collect::<Result<_>>()?,
+                )?
             }
             _ => int(1),
         };

@@ -125,6 +125,9 @@ pub(crate) fn report(job: &Job<'_>, options: &ReportOptions) -> Result<Report> {
             },
             options,
         ) {
+            Ok(report)
+                if job.settings.makes_uniform_choices
+                    && report.figures.iter().any(|own| own.optimum.is_some()) => {}
             Ok(report) if report.limit.is_none() || job.budget.is_interrupted() => {
                 return Ok(Report {
                     statistics: job.settings.statistics(),

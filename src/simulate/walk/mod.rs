@@ -1,26 +1,19 @@
 //! Follows one run to its end, with all the copies that splitting makes of it.
-//!
-//! This is RESTART, with the copies made before a level is crossed rather than after. While a run
-//! waits, each boosted event also happens to copies of it, at `factor - 1` times its own hazard. A
-//! copy counts only if that event takes it nearer to the goal, and only until it is no longer nearer.
-//! For that stretch it has `1 / factor` of the weight, and so has the run itself if the event happens
-//! to it. That leaves the mean of every sum along the run as it is, whatever the factors are.
+
+mod copies;
 
 use std::ops::ControlFlow;
 
 use rand::RngExt;
 
 use super::boosts::{Boosts, Crossings};
-use super::delay::{Delay, exponential};
+use super::delay::exponential;
 use super::question::Kind;
 use super::run::{Ending, Passage, Run, Stepper};
-use super::timers::{Ring, Timers};
+use super::timers::Timers;
 use super::traps::Traps;
 use super::{Game, Start};
 use crate::diagnostic::Result;
-
-/// No event makes more copies while a run waits in one state. From then on it is not boosted.
-const MOST_COPIES: f64 = 20_000.0;
 
 /// What is the same for all runs of an experiment.
 pub(super) struct Course<P> {
@@ -72,6 +65,8 @@ pub(super) struct Walker<'a, G: Game> {
     pub crossings: Option<Crossings>,
     traps: Traps,
     frames: Vec<Frame>,
+    /// Scratch space.
+    rates: Vec<(u32, f64)>,
     spare: Vec<Run<G::Position>>,
     first_firing: u64,
     next_check: u64,
@@ -87,6 +82,7 @@ impl<'a, G: Game> Walker<'a, G> {
             crossings: None,
             traps,
             frames: Vec::new(),
+            rates: Vec::new(),
             spare: Vec::new(),
             first_firing: 0,
             next_check: 0,
@@ -266,10 +262,8 @@ impl<'a, G: Game> Walker<'a, G> {
             let opens = question.from.is_some_and(|from| {
                 !self.stepper.is_in_window(run.now) && (is_last || until > from * (1.0 + 1e-12))
             });
-            if let Some(goal) = watch.goal.as_ref().filter(|_| opens)
-                && goal.evaluate(state)?
-            {
-                self.end(Ending::Goal, *from, weight);
+            if opens && let Some(ending) = self.stepper.ending(state, true)? {
+                self.end(ending, *from, weight);
                 return Ok(ControlFlow::Break(()));
             }
             return Ok(ControlFlow::Continue(()));
@@ -333,22 +327,23 @@ impl<'a, G: Game> Walker<'a, G> {
                 self.stop_for_good(true);
                 return Ok(());
             }
-            let factor = self
+            let boost = self
                 .course
                 .boosts
                 .as_ref()
-                .map_or(1.0, |boosts| boosts.factor(walk.distance, self.weight()));
-            let factors = if factor > 1.0 {
-                self.make_copies(
-                    run,
-                    &walk,
-                    factor,
-                    next.min(horizon),
-                    ring.filter(|_| !is_last),
-                )?
-            } else {
-                [1.0; 2]
-            };
+                .map(|boosts| boosts.factor(walk.distance, self.weight()))
+                .filter(|_| walk.distance > 0);
+            let factors = boost
+                .map(|factor| {
+                    self.make_copies(
+                        run,
+                        &walk,
+                        factor,
+                        next.min(horizon),
+                        ring.filter(|_| !is_last),
+                    )
+                })
+                .transpose()?;
             if is_last {
                 self.sample.is_stuck |= next == f64::INFINITY;
                 return Ok(());
@@ -358,14 +353,15 @@ impl<'a, G: Game> Walker<'a, G> {
             let mut passage = Passage::default();
             let (action, factor) = if ring.is_some() {
                 run.timers.ring(next);
-                (self.stepper.settle(run, &mut passage)?, factors[1])
+                (
+                    self.stepper.settle(run, &mut passage)?,
+                    factors.map_or(1.0, |own| own.of_ring),
+                )
             } else {
                 let event = game.pick(&run.position, 0, rate * self.stepper.random.random::<f64>());
-                let factor = if factor > 1.0 && game.is_boosted(&run.position, event) {
-                    factors[0]
-                } else {
-                    1.0
-                };
+                let factor = factors
+                    .filter(|_| game.is_boosted(&run.position, event))
+                    .map_or(1.0, |own| own.of_event(event));
                 let action = self.stepper.fire(run, event, &mut passage)?;
                 self.stepper.settle(run, &mut passage)?;
                 (action, factor)
@@ -461,142 +457,4 @@ impl<'a, G: Game> Walker<'a, G> {
         }
         Ok(ControlFlow::Continue(()))
     }
-
-    /// Lets the boosted events happen to copies of the run, while it waits `until`. Returns the factors
-    /// that apply then: to a boosted exponential event, and to the `ring`.
-    fn make_copies(
-        &mut self,
-        run: &Run<G::Position>,
-        walk: &Walk,
-        factor: f64,
-        until: f64,
-        ring: Option<Ring>,
-    ) -> Result<[f64; 2]> {
-        let game = self.stepper.game;
-        let mut factors = [1.0; 2];
-        let rate = game.rates(&run.position)[1];
-        if rate > 0.0 {
-            factors[0] = self.repeat(factor, [0.0, rate * (until - run.now)], |this, hazard| {
-                let event = game.pick(&run.position, 1, rate * this.stepper.random.random::<f64>());
-                this.copy(
-                    run,
-                    walk,
-                    factor,
-                    run.now + hazard / rate,
-                    Trigger::Event(event),
-                )
-            })?;
-        }
-        for &clock in self.course.boosts.iter().flat_map(|boosts| &boosts.clocks) {
-            for (server, timer) in run.timers.running(clock).iter().enumerate() {
-                let is_ringing =
-                    ring.is_some_and(|ring| (ring.clock, ring.server) == (clock, server));
-                let own = if let Delay::Fixed(_) = timer.delay {
-                    let factor = if is_ringing {
-                        factor.min(MOST_COPIES)
-                    } else {
-                        1.0
-                    };
-                    let copies = if is_ringing {
-                        (factor - 1.0 + self.stepper.random.random::<f64>()) as usize
-                    } else {
-                        0
-                    };
-                    (0..copies)
-                        .try_for_each(|_| self.copy(run, walk, factor, until, Trigger::Ring))?;
-                    factor
-                } else {
-                    let hazards =
-                        [run.now, until].map(|time| timer.delay.hazard(time - timer.origin));
-                    self.repeat(factor, hazards, |this, hazard| {
-                        let time = (timer.origin + timer.delay.time_of(hazard))
-                            .clamp(run.now, until.max(run.now));
-                        this.copy(run, walk, factor, time, Trigger::Timer(clock, server))
-                    })?
-                };
-                factors[1] = if is_ringing { own } else { factors[1] };
-            }
-        }
-        Ok(factors)
-    }
-
-    /// Calls `copy` at the points of a Poisson process of rate `factor - 1` between two hazards. Returns
-    /// the factor that applies at the later one.
-    fn repeat(
-        &mut self,
-        factor: f64,
-        [mut hazard, end]: [f64; 2],
-        mut copy: impl FnMut(&mut Self, f64) -> Result<()>,
-    ) -> Result<f64> {
-        for _ in 0..MOST_COPIES as usize {
-            hazard += exponential(&mut self.stepper.random) / (factor - 1.0);
-            if hazard >= end || hazard.is_nan() || self.sample.is_cut_off {
-                return Ok(factor);
-            }
-            copy(self, hazard)?;
-        }
-        Ok(1.0)
-    }
-
-    fn copy(
-        &mut self,
-        run: &Run<G::Position>,
-        walk: &Walk,
-        factor: f64,
-        time: f64,
-        trigger: Trigger,
-    ) -> Result<()> {
-        let mut copy = self.spare.pop().unwrap_or_else(|| run.copy());
-        copy.copy_from(run);
-        copy.now = time;
-        let mut passage = Passage::default();
-        let fired = match trigger {
-            Trigger::Event(event) => Some(self.stepper.fire(&mut copy, event, &mut passage)?),
-            Trigger::Timer(clock, server) => {
-                copy.timers.make_due(clock, server, time);
-                None
-            }
-            Trigger::Ring => {
-                copy.timers.ring(time);
-                None
-            }
-        };
-        let first = self.stepper.settle(&mut copy, &mut passage)?;
-        let action = fired.unwrap_or(first);
-        if self.distance(&copy, &passage)? < walk.distance {
-            let depth = self.frames.len();
-            let mut own = Walk {
-                floor: depth + 1,
-                is_copy: true,
-                ..*walk
-            };
-            if self
-                .arrive(&copy, &passage, &mut own, action, factor)?
-                .is_continue()
-            {
-                copy.timers.redraw(time, &mut self.stepper.random);
-                self.walk(&mut copy, own)?;
-            }
-            self.frames.truncate(depth);
-        } else {
-            self.crossings
-                .iter_mut()
-                .for_each(|own| own.add(action, walk.distance, walk.distance, 0.0));
-        }
-        self.spare.push(copy);
-        if self.stepper.firings >= self.next_check {
-            _ = self.check(run)?;
-        }
-        Ok(())
-    }
-}
-
-/// What happens to a copy.
-#[derive(Clone, Copy)]
-enum Trigger {
-    Event(u32),
-    /// This server of this clock rings early.
-    Timer(u32, usize),
-    /// All timers ring whose time has come.
-    Ring,
 }
