@@ -197,10 +197,15 @@ impl Regression<'_> {
                 ],
             )?);
         }
+        // Where one token is enough, a step along any way is progress. Where more are needed, a firing
+        // disables its own way, and a sum would rise by as much as the gap falls.
+        let is_one_token = linear.values().all(|&coefficient| coefficient < 0.0)
+            && gap.evaluate(&|_| 0).ok().and_then(|value| value.as_int()) == Some(1);
+        let across_ways = if is_one_token { Op::Add } else { Op::Min };
         let needed = apply(
             Op::Max,
             vec![
-                apply(Op::Add, vec![gap.clone(), apply(Op::Add, each)?])?,
+                apply(Op::Add, vec![gap.clone(), apply(across_ways, each)?])?,
                 int(1),
             ],
         )?;
