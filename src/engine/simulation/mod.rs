@@ -308,8 +308,15 @@ fn single(job: &Job<'_>, plan: &Plan, notes: &mut Vec<String>) -> Result<Outcome
     let falls_short = |value: Bounds| plan.formula().ty() != Type::Bool && !whole.is_met(value);
     if falls_short(value) && estimates.iter().all(|found| found.stop.is_none()) {
         let excess = (value.upper - value.lower) / (2.0 * whole.precision * value.value().abs());
+        // The operands may already be narrower than was asked.
+        let reached = estimates
+            .iter()
+            .map(|found| found.intervals[0])
+            .map(|own| (own.upper - own.lower) / (2.0 * own.value().abs()))
+            .fold(0.0, f64::max)
+            .min(aim.precision);
         (value, estimates) = attempt(Aim {
-            precision: aim.precision / (1.2 * excess).min(MOST_TIGHTENING),
+            precision: (reached / (1.2 * excess)).max(aim.precision / MOST_TIGHTENING),
             ..aim
         })?;
     }
