@@ -3,11 +3,15 @@
 use petrima::Model;
 
 use super::common::model;
-use super::{UNIT, WEAR, all_worn_out, settings, simulate, standby};
+use super::{UNIT, WEAR, settings, simulate, standby};
+
+fn assert_coverage(model: &Model, property: &str, expected: f64, method: &str) {
+    assert_coverage_over(200, model, property, expected, method);
+}
 
 /// `--nocapture` prints a row of the table in the manual.
-fn assert_coverage(model: &Model, property: &str, expected: f64, method: &str) {
-    let seeds: u64 = std::env::var("COVERAGE_SEEDS").map_or(200, |count| count.parse().unwrap());
+fn assert_coverage_over(seeds: u64, model: &Model, property: &str, expected: f64, method: &str) {
+    let seeds = std::env::var("COVERAGE_SEEDS").map_or(seeds, |count| count.parse().unwrap());
     let mut settings = settings(0.2, 0.9);
     settings.threads = Some(1);
     let mut covers = |seed: u64| {
@@ -68,10 +72,12 @@ fn a_rare_probability() {
 
 #[test]
 fn a_rare_average() {
-    assert_coverage(
-        &model(WEAR),
+    // With lives this long, plain runs are never an option. Each pilot is slow, hence the fewer seeds.
+    assert_coverage_over(
+        40,
+        &model(&WEAR.replace("scale=1000", "scale=10000")),
         "LRA=? [sum(i in 1..3, Up[i]) = 0]",
-        all_worn_out(),
+        (2.0 / (2.0 + 5_000.0 * std::f64::consts::PI.sqrt())).powi(3),
         "simulation with splitting",
     );
 }

@@ -58,7 +58,3 @@ const WEAR: &str = "for i in 1..3 {
     transition wear[i]: Up[i] -> Down[i], delay weibull(shape=2, scale=1000);
     transition mend[i]: Down[i] -> Up[i], delay uniform(1, 3);
 }";
-
-fn all_worn_out() -> f64 {
-    (2.0 / (2.0 + 500.0 * std::f64::consts::PI.sqrt())).powi(3)
-}
