@@ -168,6 +168,15 @@ impl<'a> Pilot<'a> {
         self.runs_needed(survey) * work(&survey.tally) as f64 / survey.tally.runs.max(1) as f64
     }
 
+    /// Whether the work comes from the event's being rare, rather than from the precision. Only
+    /// then can splitting save any.
+    fn is_rare(&self, survey: &Survey) -> bool {
+        /// Plain runs cannot be beaten if an independent hit takes no more work than this.
+        const WORK_OF_A_COMMON_HIT: f64 = 200.0;
+        let hits_needed = (normal_point(self.risk) / self.precision).powi(2);
+        self.work_needed(survey) > WORK_OF_A_COMMON_HIT * hits_needed
+    }
+
     /// The best setup that was found.
     pub fn choose(&mut self) -> Result<Survey> {
         let question = self.experiment.question().clone();
@@ -200,6 +209,7 @@ impl<'a> Pilot<'a> {
             && !self.budget.is_spent();
         if may_split
             && self.work_needed(&best) > CHEAP
+            && self.is_rare(&best)
             && let Some(boosts) = self.calibrate(&best.setup)?
         {
             let split = self.survey(
