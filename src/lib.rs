@@ -30,6 +30,7 @@ mod query;
 mod reduce;
 mod report;
 mod simulate;
+mod structure;
 mod study;
 mod symbolic;
 mod tuning;

@@ -73,3 +73,7 @@ pub(crate) const MOST_RENEWAL_WORK: usize = 1_000_000_000;
 /// With `Engine::Any`, the methods with a guarantee may take this much memory. That is about 15 million
 /// states, and some tens of seconds.
 pub(crate) const MEMORY_BEFORE_SIMULATING: usize = 3 << 30;
+
+/// A model with fewer variables is not searched for interchangeable components, as it has few
+/// orders of them to save.
+pub(crate) const VARIABLES_WORTH_SYMMETRY: usize = 12;

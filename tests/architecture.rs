@@ -5,7 +5,7 @@ mod common;
 use std::{collections::BTreeSet, fs, path::Path};
 
 /// Each module may import only those after it.
-const LAYERS: [&str; 19] = [
+const LAYERS: [&str; 20] = [
     "api",
     "report",
     "study",
@@ -14,6 +14,7 @@ const LAYERS: [&str; 19] = [
     "formats",
     "model",
     "simulate",
+    "structure",
     "symbolic",
     "explore",
     "reduce",

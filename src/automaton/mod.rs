@@ -7,6 +7,7 @@ mod giant;
 mod graph;
 mod optimum;
 mod scc;
+mod sets;
 
 use std::ops::Range;
 
@@ -17,6 +18,7 @@ pub(crate) use fixedbitset::FixedBitSet as BitSet;
 pub(crate) use graph::Graph;
 pub use optimum::Optimum;
 pub(crate) use scc::{Components, SccFinder};
+pub(crate) use sets::Sets;
 use sprs::CsStructureI;
 
 use crate::numeric::{InternedWeights, PackedRows, WeightStorage};

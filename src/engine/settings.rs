@@ -194,6 +194,11 @@ impl Settings {
         }
     }
 
+    /// Whether a model's parts and symmetries may be looked for.
+    pub(crate) fn finds_structure(&self) -> bool {
+        self.reduces && matches!(self.engine, Engine::Auto | Engine::Any)
+    }
+
     pub(crate) fn may_simulate(&self) -> bool {
         matches!(self.engine, Engine::Simulate | Engine::Any)
     }

@@ -20,6 +20,8 @@ pub(super) struct Builder {
     pub payments: Vec<Vec<f64>>,
     pub weight_error: f64,
     pub payment_error: f64,
+    /// The branches that were absorbed, before those with one target became one.
+    pub generated: usize,
     numbers: Vec<u32>,
     entries: Vec<(u32, f64)>,
 }
@@ -36,6 +38,7 @@ impl Builder {
             payments: vec![Vec::new(); request.rewards.len() + request.counted.len()],
             weight_error: 0.0,
             payment_error: 0.0,
+            generated: 0,
             numbers: Vec::new(),
             entries: Vec::new(),
         }
@@ -92,6 +95,7 @@ impl Builder {
 
     /// Appends the rows of the next states.
     pub fn absorb(&mut self, batch: &Successors) {
+        self.generated += batch.weights.len();
         self.numbers.clear();
         self.table.intern_all(&batch.targets, &mut self.numbers);
 
@@ -120,7 +124,7 @@ impl Builder {
 
         self.weight_error = self
             .weight_error
-            .max(batch.weight_error + roundings(rounded));
+            .max(batch.weight_error + batch.merging_error + roundings(rounded));
         self.payment_error = self.payment_error.max(batch.payment_error);
 
         if let Some(actions) = &mut self.actions {

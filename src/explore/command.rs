@@ -25,3 +25,22 @@ pub(crate) struct SymbolicCommand {
     /// Conditions that must not hold together with the guard.
     pub mistakes: Vec<(Term, Error)>,
 }
+
+impl SymbolicCommand {
+    /// All that it evaluates.
+    pub fn terms(&self) -> impl Iterator<Item = &Term> {
+        [&self.guard, &self.weight]
+            .into_iter()
+            .chain(self.updates.iter().map(|own| &own.1))
+            .chain(self.payments.iter().map(|own| &own.1))
+            .chain(self.mistakes.iter().map(|own| &own.0))
+    }
+
+    pub fn terms_mut(&mut self) -> impl Iterator<Item = &mut Term> {
+        [&mut self.guard, &mut self.weight]
+            .into_iter()
+            .chain(self.updates.iter_mut().map(|own| &mut own.1))
+            .chain(self.payments.iter_mut().map(|own| &mut own.1))
+            .chain(self.mistakes.iter_mut().map(|own| &mut own.0))
+    }
+}

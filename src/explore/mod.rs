@@ -6,7 +6,9 @@
 mod builder;
 mod clocks;
 mod command;
+mod goals;
 mod on_the_fly;
+mod orbits;
 mod ranking;
 mod replay;
 mod space;
@@ -20,7 +22,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 pub(crate) use clocks::{Clock, ClockedSpace, Clockwork, explore_clocked};
 pub(crate) use command::SymbolicCommand;
+pub(crate) use goals::STATES_BEFORE_MERGING_GOALS;
 pub(crate) use on_the_fly::OnTheFlyReductions;
+pub(crate) use orbits::Interchangeable;
 use rayon::prelude::*;
 pub(crate) use replay::Replay;
 pub(crate) use space::StateSpace;
@@ -32,7 +36,10 @@ pub(crate) use system::{
 pub(crate) use truncation::{Halt, Truncation};
 pub(crate) use weight::{TOLERANCE, Weight, WeightCode, check_distribution};
 
-use self::{builder::Builder, on_the_fly::OnTheFlyReducer, successors::Kind, table::StateTable};
+use self::{
+    builder::Builder, goals::Goal, on_the_fly::OnTheFlyReducer, orbits::Sorter, successors::Kind,
+    table::StateTable,
+};
 use crate::{
     automaton::Automaton,
     budget::Budget,
@@ -59,6 +66,9 @@ const MAX_INDEX: usize = 2_000_000_000;
 pub(crate) struct Request {
     /// Where this holds, the questions are decided and successors are not needed.
     pub stop: Option<Term>,
+    /// If this is set, it lists all that the questions read of a decided state, and that includes
+    /// `stop`. States that agree in it may then be stored as one.
+    pub goal_conditions: Option<Vec<Term>>,
     /// The reward structures whose transition rewards are needed.
     pub rewards: Vec<usize>,
     /// The actions whose firings are counted.
@@ -143,7 +153,7 @@ pub(crate) fn explore(system: &System, request: &Request, budget: &Budget) -> Re
 /// The states for one task. Limits are checked between batches of tasks, so wide states with many
 /// successors get short chunks.
 fn chunk_size(builder: &Builder, words: usize) -> usize {
-    let found = builder.rows.columns.len().max(builder.table.len());
+    let found = builder.generated.max(builder.table.len());
     let branching = found / builder.finished().max(1);
     (WORDS_PER_CHUNK / (words * branching.max(32))).clamp(1, CHUNK)
 }
@@ -157,6 +167,7 @@ struct Explorer<'a> {
     generator: Box<dyn Generator + 'a>,
     stop: Option<BoolCode>,
     reducer: Option<OnTheFlyReducer<'a>>,
+    sorters: Vec<Sorter<'a>>,
     max_states: usize,
 }
 
@@ -168,7 +179,14 @@ impl<'a> Explorer<'a> {
         layout: &'a Layout,
         skipped_choice: &'a AtomicBool,
     ) -> Self {
-        let generator = system.dynamics.generator(layout, &request.rewards);
+        let reductions = &request.reductions;
+        let dynamics = reductions.ordered.as_ref().unwrap_or(&system.dynamics);
+        let generator = dynamics.generator(layout, &request.rewards);
+        let sorters = reductions
+            .symmetries
+            .iter()
+            .map(|classes| Sorter::new(classes, layout))
+            .collect();
         let stop = request
             .stop
             .as_ref()
@@ -177,7 +195,8 @@ impl<'a> Explorer<'a> {
             .max_states
             .unwrap_or(DEFAULT_MAX_STATES)
             .min(MAX_INDEX);
-        let reducer = (!request.reductions.is_empty())
+        let reducer = reductions
+            .skips_or_resets()
             .then(|| OnTheFlyReducer::new(request, system, layout, skipped_choice));
         Self {
             system,
@@ -187,6 +206,7 @@ impl<'a> Explorer<'a> {
             generator,
             stop,
             reducer,
+            sorters,
             max_states,
         }
     }
@@ -213,6 +233,12 @@ impl<'a> Explorer<'a> {
         if *initial == 0 {
             let mut states = Vec::new();
             self.generator.initial_states(&mut states, self.budget)?;
+            for state in states.chunks_exact_mut(self.layout.words) {
+                self.sorters
+                    .iter()
+                    .try_for_each(|sorter| sorter.sort(state))
+                    .map_err(GeneratorError::Overflow)?;
+            }
             for (index, batch) in states.chunks(16 * CHUNK * self.layout.words).enumerate() {
                 if index > 0 {
                     self.check_limits(builder)?;
@@ -241,6 +267,8 @@ impl<'a> Explorer<'a> {
         let mut next = builder.finished();
         let mut input = Vec::new();
         let mut next_check = 0;
+        let mut goal = None;
+        let mut next_look = STATES_BEFORE_MERGING_GOALS;
         let end = if is_opening {
             ALWAYS_EXPLORED.min(self.max_states / 1_000)
         } else {
@@ -252,6 +280,17 @@ impl<'a> Explorer<'a> {
             if next >= next_check || builder.table.len() > self.max_states {
                 self.check_limits(builder)?;
                 next_check = next + chunk;
+            }
+
+            if let Some(conditions) = &self.request.goal_conditions
+                && goal.is_none()
+                && !is_opening
+                && builder.table.len() > next_look
+            {
+                goal = Goal::if_common(&builder.table, self.layout, conditions, |state| {
+                    self.is_decided(state)
+                });
+                next_look = builder.table.len() + builder.table.len() / 4;
             }
 
             // Half of a narrow frontier is left for the next round, so that both stages have work.
@@ -270,7 +309,7 @@ impl<'a> Explorer<'a> {
                     .iter()
                     .for_each(|batch| builder.absorb(batch))
             };
-            let expand = |(states, out)| self.expand(states, is_opening, out);
+            let expand = |(states, out)| self.expand(states, is_opening, goal.as_ref(), out);
             let outcome = if count > chunk / 4 && rayon::current_num_threads() > 1 {
                 let tasks = input.par_chunks(chunk * words).zip(&mut filling);
                 rayon::join(absorb, || tasks.map(expand).reduce(|| Ok(()), Result::and)).1
@@ -303,15 +342,18 @@ impl<'a> Explorer<'a> {
         &self,
         states: &[u64],
         is_opening: bool,
+        goal: Option<&Goal>,
         out: &mut Successors,
     ) -> Result<(), GeneratorError> {
         out.clear();
         let mut next_check = WORDS_PER_CHUNK / 16;
+        let mut generated = 0;
         for state in states.chunks_exact(self.layout.words) {
             if !is_opening && self.is_decided(state) {
                 out.end_state(Kind::Stopped);
                 continue;
             }
+            let mark = out.mark();
             match self.generator.successors(state, out) {
                 Ok(is_timed) => out.end_state(if is_timed { Kind::Timed } else { Kind::Instant }),
                 Err(GeneratorError::Error(error)) => {
@@ -323,14 +365,37 @@ impl<'a> Explorer<'a> {
                 }
                 Err(overflow) => return Err(overflow),
             }
-            if out.targets.len() >= next_check {
+            generated += out.mark().branches - mark.branches;
+            if let Some(goal) = goal {
+                out.merge_targets(mark, &goal.state, |target| goal.stands_for(target));
+            }
+            if generated * self.layout.words >= next_check {
                 self.budget.check()?;
-                next_check = out.targets.len() + WORDS_PER_CHUNK / 16;
+                next_check = generated * self.layout.words + WORDS_PER_CHUNK / 16;
             }
         }
-        self.reducer.as_ref().map_or(Ok(()), |reducer| {
-            reducer.apply(&mut out.targets, &*self.generator)
-        })
+        if let Some(reducer) = &self.reducer {
+            reducer.apply(&mut out.targets, &*self.generator)?;
+        }
+        self.sort_targets(states, out)
+            .map_err(GeneratorError::Overflow)
+    }
+
+    /// `out` holds the successors of `states`.
+    fn sort_targets(&self, states: &[u64], out: &mut Successors) -> Result<(), Overflow> {
+        let words = self.layout.words;
+        let mut changed = Vec::new();
+        for sorter in &self.sorters {
+            let mut start = 0;
+            for (source, &(choices, _)) in states.chunks_exact(words).zip(&out.states) {
+                let end = out.choices[choices as usize - 1].0 as usize * words;
+                for target in out.targets[start..end].chunks_exact_mut(words) {
+                    sorter.sort_after_step(source, target, &mut changed)?;
+                }
+                start = end;
+            }
+        }
+        Ok(())
     }
 
     fn check_limits(&self, builder: &Builder) -> Result<()> {

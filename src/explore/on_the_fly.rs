@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::{Generator, GeneratorError, Request, Successors, System};
+use super::{Dynamics, Generator, GeneratorError, Interchangeable, Request, Successors, System};
 use crate::{
     automaton::Time,
     expr::{Field, Guards, IntCode, Layout, Overflow},
@@ -17,6 +17,10 @@ const MOST_SKIPPED: usize = 64;
 pub(crate) struct OnTheFlyReductions {
     pub confluent: Vec<Move>,
     pub resets: Vec<Reset>,
+    /// The model's own steps, but with independent ones in a fixed order.
+    pub ordered: Option<Box<dyn Dynamics>>,
+    /// Layers of classes that share no variable. A component may hold those of earlier layers.
+    pub symmetries: Vec<Vec<Interchangeable>>,
     /// Whether to find out if a skipped state has a choice.
     pub watches_choice: bool,
 }
@@ -36,12 +40,18 @@ impl OnTheFlyReductions {
         Self {
             confluent: confluent.collect(),
             resets,
+            ordered: system.dynamics.in_fixed_order(sight),
+            symmetries: Vec::new(),
             watches_choice: false,
         }
     }
 
     pub fn is_empty(&self) -> bool {
-        self.confluent.is_empty() && self.resets.is_empty()
+        !self.skips_or_resets() && self.ordered.is_none() && self.symmetries.is_empty()
+    }
+
+    pub(super) fn skips_or_resets(&self) -> bool {
+        !self.confluent.is_empty() || !self.resets.is_empty()
     }
 }
 

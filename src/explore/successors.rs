@@ -5,7 +5,7 @@ use super::replay::Step;
 use crate::{
     automaton::NONE,
     diagnostic::{Error, Result},
-    numeric::roundings,
+    numeric::{roundings, two_sum},
 };
 
 /// The choices of a run of states, with packed targets.
@@ -20,6 +20,8 @@ pub(crate) struct Successors {
     /// For each choice, one sum for each slot. The last run belongs to the open choice.
     pub(super) payments: Vec<f64>,
     pub(super) weight_error: f64,
+    /// What [merging](Self::merge_targets) has added to that.
+    pub(super) merging_error: f64,
     pub(super) payment_error: f64,
     /// The action of each branch, if this is set.
     pub(super) branch_actions: Option<Vec<u32>>,
@@ -48,14 +50,14 @@ pub(super) enum Kind {
 
 /// How much a [`Successors`] held between two states.
 #[derive(Clone, Copy)]
-pub(super) struct Mark {
+pub(crate) struct Mark {
     pub choices: usize,
     pub branches: usize,
     words: usize,
 }
 
 impl Successors {
-    pub(super) fn mark(&self) -> Mark {
+    pub fn mark(&self) -> Mark {
         Mark {
             choices: self.choices.len(),
             branches: self.weights.len(),
@@ -73,6 +75,42 @@ impl Successors {
         self.choices.truncate(mark.choices);
         self.payments.truncate(mark.choices * self.slots);
         self.payments.resize((mark.choices + 1) * self.slots, 0.0);
+    }
+
+    /// In each choice that was closed since the mark, replaces the branches whose targets pass
+    /// `test` by one to `substitute`. The buffer may not be one that tells each branch's action.
+    #[inline]
+    pub fn merge_targets(&mut self, mark: Mark, substitute: &[u64], test: impl Fn(&[u64]) -> bool) {
+        debug_assert!(self.branch_actions.is_none());
+        let words = substitute.len();
+        let mut start = mark.branches;
+        let mut kept = start;
+        for (end, _) in &mut self.choices[mark.choices..] {
+            // The sum is compensated, as it may have thousands of terms.
+            let (mut sum, mut lost) = (0.0, 0.0);
+            for branch in start..*end as usize {
+                let target = branch * words..(branch + 1) * words;
+                if test(&self.targets[target.clone()]) {
+                    let rounding;
+                    (sum, rounding) = two_sum(sum, self.weights[branch]);
+                    lost += rounding;
+                } else {
+                    self.targets.copy_within(target, kept * words);
+                    self.weights[kept] = self.weights[branch];
+                    kept += 1;
+                }
+            }
+            if sum > 0.0 {
+                self.targets[kept * words..][..words].copy_from_slice(substitute);
+                self.weights[kept] = sum + lost;
+                self.merging_error = roundings(2);
+                kept += 1;
+            }
+            start = *end as usize;
+            *end = kept as u32;
+        }
+        self.weights.truncate(kept);
+        self.targets.truncate(kept * words);
     }
 
     /// Lets further branches join the last choice, if one was added since the mark.

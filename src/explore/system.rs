@@ -6,7 +6,7 @@ use crate::{
     budget::Budget,
     diagnostic::{Error, setting::ENGINE},
     expr::{Layout, Overflow, Scope, Term, Type, Variable},
-    reduce::Move,
+    reduce::{Move, Observables},
 };
 
 /// A model with all its constants known.
@@ -53,7 +53,18 @@ pub(crate) trait Dynamics: Send + Sync {
         Vec::new()
     }
 
-    /// All the model's steps, exactly, for the abstract engine.
+    /// The same model without the interleavings of random immediate steps that have nothing to do
+    /// with each other, if it has many that cannot be seen.
+    fn in_fixed_order(&self, _sight: &Observables) -> Option<Box<dyn Dynamics>> {
+        None
+    }
+
+    /// Whether the one initial state is that in which each variable has its `start`.
+    fn starts_as_declared(&self) -> bool {
+        false
+    }
+
+    /// All the model's steps, exactly, for work on whole sets of states.
     fn commands(&self) -> Result<Vec<SymbolicCommand>, Error> {
         let error = Error::input(format!(
             "{ENGINE} abstract needs a net, or a PRISM, JANI or MAPA model"

@@ -151,7 +151,7 @@ impl<'a> Truncation<'a> {
 
             // Even a small model stops where it is decided: mass beyond that would draw the search
             // away.
-            explorer.expand(&input, false, &mut out)?;
+            explorer.expand(&input, false, None, &mut out)?;
             self.builder.absorb(&out);
             self.ranking
                 .explore(&std::mem::take(&mut self.batch), &self.builder);

@@ -66,6 +66,24 @@ impl Term {
         Self::leaf(Node::Constant(value), ty)
     }
 
+    pub fn int(number: i64) -> Self {
+        Self::constant(Value::Int(number))
+    }
+
+    pub fn truth(holds: bool) -> Self {
+        Self::constant(Value::Bool(holds))
+    }
+
+    /// An operation that no file states. A sum, conjunction or disjunction may have no operands.
+    pub fn derived(op: Op, operands: impl IntoIterator<Item = Term>) -> Result<Self> {
+        let operands = Vec::from_iter(operands);
+        match op {
+            Op::Add if operands.is_empty() => Ok(Self::int(0)),
+            Op::And | Op::Or if operands.is_empty() => Ok(Self::truth(op == Op::And)),
+            _ => Self::apply(op, operands, &Span::default()),
+        }
+    }
+
     pub fn variable(index: usize, ty: Type) -> Self {
         Self::leaf(Node::Variable(index), ty)
     }
@@ -194,6 +212,15 @@ impl Term {
             Node::Apply(_, operands, _) => operands
                 .iter()
                 .for_each(|term| term.for_each_variable(visit)),
+        }
+    }
+
+    /// Whether it uses a variable that passes `test`.
+    pub fn reads(&self, test: &impl Fn(usize) -> bool) -> bool {
+        match self.node() {
+            Node::Constant(_) => false,
+            Node::Variable(index) | Node::Lookup(_, index) => test(*index),
+            Node::Apply(_, operands, _) => operands.iter().any(|term| term.reads(test)),
         }
     }
 

@@ -208,7 +208,7 @@ impl From<Ball> for Bounds {
 }
 
 /// The rounded sum and exactly what the rounding lost (Knuth).
-pub(super) fn two_sum(a: f64, b: f64) -> (f64, f64) {
+pub(crate) fn two_sum(a: f64, b: f64) -> (f64, f64) {
     let sum = a + b;
     let b_part = sum - a;
     (sum, (a - (sum - b_part)) + (b - b_part))

@@ -16,6 +16,7 @@ mod weights;
 
 pub(crate) use ball::Ball;
 pub use bounds::Bounds;
+pub(crate) use bounds::two_sum;
 pub(crate) use double_double::DoubleDouble;
 pub(crate) use interned::InternedWeights;
 pub(crate) use legendre::{GAUSS_ERROR, Gauss, NODES, legendre, legendre_at};

@@ -2,7 +2,8 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::{Evaluator, net_notes, reductions};
+use super::{Evaluator, Explicit, net_notes, reductions};
+use crate::explore::STATES_BEFORE_MERGING_GOALS;
 use crate::{
     automaton::BitSet,
     diagnostic::Result,
@@ -78,22 +79,35 @@ impl Exploration {
         request: Request,
         plans: &[&Plan],
     ) -> Result<Self> {
-        let is_reduced = !request.reductions.is_empty();
-        let stops = reductions::distinct_stops(plans).unwrap_or_default();
-        let kept_observables =
-            is_reduced.then(|| Observed::union(plans.iter().map(|plan| plan.observed())));
+        let explored = Self::new(job, view, request)?;
+        let may_share_goals = explored.space.automaton.states() > STATES_BEFORE_MERGING_GOALS
+            && explored.request.goal_conditions.is_some();
+        let is_reduced = may_share_goals || !explored.request.reductions.is_empty();
         Ok(Self {
-            kept_observables,
-            stops,
+            kept_observables: is_reduced
+                .then(|| Observed::union(plans.iter().map(|plan| plan.observed()))),
+            stops: reductions::distinct_stops(plans).unwrap_or_default(),
             is_whole: false,
-            ..Self::new(job, view, request)?
+            ..explored
         })
+    }
+
+    /// The name of the method for what is solved on it.
+    pub(super) fn method(&self) -> &'static str {
+        if self.request.reductions.symmetries.is_empty() {
+            Explicit::METHOD
+        } else {
+            "symmetry"
+        }
     }
 
     /// What the user should know about the model, having seen its states.
     pub fn notes(&self, job: &Job<'_>) -> &[String] {
-        self.notes
-            .get_or_init(|| net_notes(job, self.system(), &self.space))
+        self.notes.get_or_init(|| {
+            let mut notes = net_notes(job, self.system(), &self.space);
+            notes.extend(reductions::symmetry_note(self.system(), &self.request));
+            notes
+        })
     }
 
     pub fn evaluator<'a>(&'a self, job: &Job<'a>) -> Evaluator<'a> {

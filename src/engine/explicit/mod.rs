@@ -19,7 +19,7 @@ pub(crate) use net_notes::net_notes;
 pub(super) use outages::Outages;
 pub use reductions::Reduction;
 pub(crate) use reductions::savings;
-pub(super) use reductions::{request_for, with_own_errors};
+pub(super) use reductions::{request_for, symmetry_note, with_own_errors};
 pub use zeno::Zeno;
 
 use super::{
@@ -91,7 +91,7 @@ impl Solver for Explicit {
                         .notes
                         .extend(exploration.notes(job).iter().cloned());
                     for (index, enclosures) in group.into_iter().zip(found) {
-                        solution.replies[index] = Reply::Answered(enclosures, Self::METHOD);
+                        solution.replies[index] = Reply::Answered(enclosures, exploration.method());
                     }
                 }
                 Err(error) if error.kind() == ErrorKind::Limit => {

@@ -3,6 +3,10 @@
 #[cfg(test)]
 mod tests;
 
+use crate::diagnostic::abridged;
+use crate::explore::Interchangeable;
+use crate::expr::Type;
+use crate::structure::{self, Skeleton};
 use crate::{
     automaton::Time,
     budget::Budget,
@@ -50,18 +54,25 @@ pub(in crate::engine) fn request_for(job: &Job<'_>, system: &System, plans: &[&P
         tells_states_apart,
         asks_for_choice,
     } = Observed::union(plans.iter().map(|plan| plan.observed()));
-    let reductions = if job.settings.reduces && !tells_states_apart {
+    let may_reduce = job.settings.reduces && !tells_states_apart;
+    let reductions = if may_reduce {
         OnTheFlyReductions {
             watches_choice: asks_for_choice,
+            symmetries: symmetries(job, system, &observables),
             ..OnTheFlyReductions::new(system, &observables)
         }
     } else {
         OnTheFlyReductions::default()
     };
-
+    let stop = distinct_stops(plans).and_then(|stops| Term::derived(Op::And, stops).ok());
+    let are_conditions = observables
+        .always
+        .iter()
+        .all(|term| term.ty() == Type::Bool);
     Request {
-        stop: distinct_stops(plans)
-            .and_then(|stops| Term::apply(Op::And, stops, &Span::default()).ok()),
+        goal_conditions: (may_reduce && stop.is_some() && are_conditions)
+            .then_some(observables.always),
+        stop,
         rewards: observables.rewards,
         counted: observables.counted,
         keeps_actions: false,
@@ -69,6 +80,42 @@ pub(in crate::engine) fn request_for(job: &Job<'_>, system: &System, plans: &[&P
         max_bytes: job.max_bytes,
         reductions,
     }
+}
+
+/// An engine that the user has named keeps the model's own states.
+fn symmetries(job: &Job<'_>, system: &System, sight: &Observables) -> Vec<Vec<Interchangeable>> {
+    let is_wanted = job.settings.finds_structure()
+        && system.variables.len() >= tuning::VARIABLES_WORTH_SYMMETRY;
+    let skeleton = is_wanted.then(|| Skeleton::of(system)).flatten();
+    skeleton.map_or_else(Vec::new, |own| {
+        structure::symmetries(&own, sight, job.budget)
+    })
+}
+
+/// Tells of the interchangeable components, if `request` has any.
+pub(in crate::engine) fn symmetry_note(system: &System, request: &Request) -> Option<String> {
+    const NAMED: usize = 5;
+    let classes: Vec<&Interchangeable> = request.reductions.symmetries.iter().flatten().collect();
+    let describe = |class: &&Interchangeable| {
+        let first = class[0].iter().copied().min().unwrap_or(0);
+        format!(
+            "{} like that of `{}`",
+            class.len(),
+            abridged(&system.variables[first].name)
+        )
+    };
+    let named: Vec<String> = classes.iter().take(NAMED).map(describe).collect();
+    let more = if classes.len() > NAMED {
+        ", and so on"
+    } else {
+        ""
+    };
+    (!named.is_empty()).then(|| {
+        format!(
+            "interchangeable components were counted rather than told apart: {}{more}",
+            named.join(", ")
+        )
+    })
 }
 
 /// Does `work`. A message must speak of the model's own states and steps, so a fault that shows in
@@ -79,6 +126,7 @@ pub(in crate::engine) fn with_own_errors<T>(
 ) -> Result<T> {
     let plain = (!request.reductions.is_empty()).then(|| Request {
         stop: request.stop.clone(),
+        goal_conditions: None,
         rewards: request.rewards.clone(),
         counted: request.counted.clone(),
         reductions: OnTheFlyReductions::default(),

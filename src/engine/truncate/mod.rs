@@ -6,7 +6,7 @@ mod rounds;
 use self::rounds::Rounds;
 use super::{
     Enclosure, Job, Reply, Size, Solution, Solver, Unsupported,
-    explicit::{net_notes, request_for, with_own_errors},
+    explicit::{net_notes, request_for, symmetry_note, with_own_errors},
     groups, picked,
     view::ObservedElements,
 };
@@ -107,7 +107,10 @@ fn solve_alike(job: &Job<'_>, plans: &[&Plan]) -> Result<SolvedPart> {
             .run()?;
             Ok(SolvedPart {
                 size,
-                notes: net_notes(job, system, &space),
+                notes: net_notes(job, system, &space)
+                    .into_iter()
+                    .chain(symmetry_note(system, &request))
+                    .collect(),
                 found,
             })
         })

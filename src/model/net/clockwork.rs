@@ -8,6 +8,7 @@ use crate::expr::{BoolCode, Guards, IntCode, Law, Layout, Term};
 use crate::numeric::distribution::Distribution;
 
 /// A transition's delay, with the constants known.
+#[derive(Clone)]
 pub(super) struct ResolvedClock {
     pub number: u32,
     pub draw: Draw,
@@ -17,6 +18,7 @@ pub(super) struct ResolvedClock {
     pub span: Span,
 }
 
+#[derive(Clone)]
 pub(super) enum Draw {
     Always(Distribution),
     /// The law reads the marking.

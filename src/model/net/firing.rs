@@ -9,7 +9,7 @@ use crate::{
         SymbolicCommand, Weight, WeightCode, assignments,
     },
     expr::{Field, Guards, IntCode, Layout, Op, Overflow, Term, Type, Value, Variable},
-    reduce::Move,
+    reduce::{Move, Observables},
 };
 
 /// The busy servers of a transition that has no limit and takes no token.
@@ -23,6 +23,7 @@ pub(crate) struct ResolvedNet {
 }
 
 /// A transition with its arcs resolved.
+#[derive(Clone)]
 pub(super) struct Rule {
     pub transition: usize,
     /// `None` if it is timed.
@@ -104,6 +105,14 @@ impl Rule {
 impl Dynamics for ResolvedNet {
     fn commands(&self) -> Result<Vec<SymbolicCommand>> {
         self.as_commands()
+    }
+
+    fn in_fixed_order(&self, sight: &Observables) -> Option<Box<dyn Dynamics>> {
+        Some(Box::new(self.without_interleavings(sight)?))
+    }
+
+    fn starts_as_declared(&self) -> bool {
+        true
     }
 
     fn moves(&self) -> Vec<Move> {

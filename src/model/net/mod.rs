@@ -15,6 +15,7 @@ mod firing;
 mod game;
 mod growth;
 mod instance;
+mod interleavings;
 mod invariants;
 mod mass_action;
 mod moves;

@@ -48,6 +48,15 @@ impl Dynamics for ResolvedProgram {
         self.as_commands()
     }
 
+    fn starts_as_declared(&self) -> bool {
+        let start = |index: usize| self.variables[index].start;
+        self.free.is_empty()
+            && self
+                .initial
+                .evaluate(&start)
+                .is_ok_and(|holds| holds.is_true())
+    }
+
     fn moves(&self) -> Vec<Move> {
         self.as_moves()
     }

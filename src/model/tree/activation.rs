@@ -1,6 +1,7 @@
 //! Finds out what ends each element's dormancy.
 
-use super::{FaultTree, Gate, Role, TreeSemantics, Wake, node::Sets};
+use super::{FaultTree, Gate, Role, TreeSemantics, Wake};
+use crate::automaton::Sets;
 use crate::diagnostic::{Error, Result, abridged, setting::TREE_SEMANTICS};
 
 impl FaultTree {

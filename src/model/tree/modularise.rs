@@ -10,8 +10,9 @@ use hashbrown::HashMap;
 use super::{
     Gate, Observation, Tree, Wake,
     bdd::{BddBuilder, Diagram, FALSE, JointDistribution},
-    node::{Kind, Node, Sets, post_order},
+    node::{Kind, Node, post_order},
 };
+use crate::automaton::Sets;
 use crate::{budget::Budget, numeric::Bounds};
 
 /// After this many attempts to find good modules, the tree is left whole.

@@ -3,7 +3,8 @@
 //! A run that does so reaches no goal anywhere in the tree. Such gates therefore matter to every
 //! question, even to one that shares no element with them.
 
-use super::{Gate, Observation, Reductions, Tree, Wake, node::Sets, wiring::Ties};
+use super::{Gate, Observation, Reductions, Tree, Wake, wiring::Ties};
+use crate::automaton::Sets;
 use crate::{
     automaton::SccFinder,
     budget::Budget,
