@@ -77,3 +77,11 @@ pub(crate) const MEMORY_BEFORE_SIMULATING: usize = 3 << 30;
 /// A model with fewer variables is not searched for interchangeable components, as it has few
 /// orders of them to save.
 pub(crate) const VARIABLES_WORTH_SYMMETRY: usize = 12;
+
+/// A fault tree or a module with fewer nodes is solved whole for its outages, and is not split at a
+/// common trigger. Six spares under one trigger have about this many, and some thousand states.
+pub(crate) const LARGE_TREE_NODES: usize = 26;
+
+/// A Markov model whose independent parts multiply to fewer states is solved whole, which takes some
+/// milliseconds and answers every kind of question.
+pub(crate) const STATES_WORTH_SPLITTING: f64 = 10_000.0;

@@ -20,8 +20,8 @@ pub(crate) use adjoint::Adjoint;
 pub(crate) use intervals::{IntervalBranch, IntervalModel, Transient};
 pub(crate) use positional::PositionalPolicy;
 pub(crate) use timed::{
-    Horizon, Phase, Schedule, Switch, bounded, curve, hazard, quadrature, schedule, tangible_chain,
-    under_schedule,
+    Horizon, Phase, Schedule, Switch, bounded, curve, hazard, panels, quadrature, schedule,
+    tangible_chain, under_schedule,
 };
 pub(crate) use untimed::{long_run, long_run_ratio, next, reach, reward_until, total_reward};
 

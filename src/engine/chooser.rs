@@ -3,7 +3,8 @@
 use super::regenerative::Regenerative;
 use super::{
     Answers, Cause, Enclosure, Engine, Job, Outcome, Reply, Settings, Size, Solution, Solver,
-    Unsupported, abstraction::Abstract, explicit::Explicit, modular::Modular, truncate::Truncate,
+    Unsupported, abstraction::Abstract, explicit::Explicit, modular::Modular, parts::Parts,
+    truncate::Truncate,
 };
 use crate::{
     diagnostic::{Error, ErrorKind, Result, abridged, setting::ENGINE},
@@ -31,6 +32,7 @@ enum Trial {
 /// [`Engine::Auto`] takes these turns in order, each for the plans that are still open.
 #[rustfmt::skip]
 const TURNS: &[Turn] = &[
+    Turn { solver: &Parts::USUAL,   engine: Engine::Auto,     trial: None },
     Turn { solver: &Regenerative,   engine: Engine::Explicit, trial: None },
     Turn { solver: &Modular::USUAL, engine: Engine::Explicit, trial: None },
     Turn { solver: &Explicit, engine: Engine::Explicit, trial: Some(Trial::Bytes(tuning::EXPLICIT_TRIAL_BYTES)) },
@@ -57,7 +59,7 @@ impl Turn {
     }
 
     fn suits_delays(&self, job: &Job<'_>) -> bool {
-        self.solver.takes_clocks() == job.has_clocks()
+        self.solver.suits_delays(job.has_clocks())
     }
 
     fn supports(&self, job: &Job<'_>, plan: &Plan) -> Result<(), Unsupported> {
@@ -65,7 +67,7 @@ impl Turn {
             Err(Unsupported::Model(
                 "a model whose delays are all exponential",
             ))
-        } else if job.is_known_too_large && self.solver.is_exhaustive() {
+        } else if job.is_known_too_large && self.solver.needs_every_state() {
             Err(Unsupported::Model("a model whose states fit"))
         } else if self.is_fallback(job.settings) && self.solver.prospect(job).is_none() {
             Err(Unsupported::Model("another kind of model"))
@@ -76,7 +78,7 @@ impl Turn {
 
     fn refusal(&self, plan: &Plan, why: Unsupported) -> Error {
         let engine = self.solver.method();
-        if let (true, Unsupported::Question(kind)) = (self.solver.takes_clocks(), why) {
+        if let (true, Unsupported::Question(kind)) = (self.solver.suits_delays(true), why) {
             let message = format!(
                 "with delays that are not exponential, `{}` cannot be answered: it is {kind}",
                 abridged(&plan.title().text)

@@ -1,6 +1,6 @@
 //! What a solver is given beside its plans.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::{Exploration, Settings, view::Viewer};
 use crate::simulate::{Choices, Scheduler};
@@ -12,6 +12,7 @@ use crate::{
     model::{Content, tree::Reductions},
     property::Property,
     query::{Formula, Specification, resolve},
+    structure::Independence,
 };
 
 /// A model that is ready for questions, with the state space that earlier ones have left.
@@ -22,7 +23,10 @@ pub(crate) struct Workspace {
     /// Whether a state space that was made for some questions is kept for later ones. A whole one
     /// always is.
     pub keeps_all: bool,
+    /// The system is a part or a truncation of the model, and has variables of its own.
+    pub(super) is_derived: bool,
     kept: Mutex<Option<Arc<Exploration>>>,
+    independence: OnceLock<Option<Independence>>,
 }
 
 impl Workspace {
@@ -30,12 +34,22 @@ impl Workspace {
         Ok(Self::with_system(model, model.system()?))
     }
 
-    pub fn with_system(model: &Specification, system: System) -> Self {
+    /// For a system that an engine has made of this one.
+    pub(super) fn derived(&self, system: impl Into<Arc<System>>) -> Self {
+        Self {
+            is_derived: true,
+            ..Self::with_system(&self.model, system)
+        }
+    }
+
+    pub fn with_system(model: &Specification, system: impl Into<Arc<System>>) -> Self {
         Self {
             model: model.clone(),
-            system: Arc::new(system),
+            system: system.into(),
             keeps_all: false,
+            is_derived: false,
             kept: Mutex::default(),
+            independence: OnceLock::new(),
         }
     }
 
@@ -108,6 +122,13 @@ impl<'a> Job<'a> {
         !self.system().clocks.is_empty()
     }
 
+    /// The model's independent parts, if it has several.
+    pub fn independence(&self) -> Option<&'a Independence> {
+        found_once(&self.workspace.independence, self.budget, || {
+            Independence::of(self.system(), self.budget)
+        })
+    }
+
     pub(super) fn choices(&self) -> Choices<'a> {
         Choices {
             policy: self.policy,
@@ -140,4 +161,20 @@ impl<'a> Job<'a> {
         };
         self.settings.partition.iter().map(term).collect()
     }
+}
+
+/// A search that the budget has cut short is not remembered. No lock is held meanwhile, as the search
+/// may wait for other work in the same pool.
+fn found_once<'a, T>(
+    cell: &'a OnceLock<Option<T>>,
+    budget: &Budget,
+    find: impl FnOnce() -> Option<T>,
+) -> Option<&'a T> {
+    if cell.get().is_none() {
+        let found = find();
+        if found.is_some() || !budget.is_spent() {
+            cell.get_or_init(|| found);
+        }
+    }
+    cell.get()?.as_ref()
 }

@@ -9,6 +9,7 @@ mod exploration;
 mod job;
 mod modular;
 mod outcome;
+mod parts;
 mod regenerative;
 mod settings;
 mod shortfall;
@@ -41,9 +42,14 @@ trait Solver: Sync {
     /// Whether it takes in every state that matters, so that no other solver would get closer.
     fn is_exhaustive(&self) -> bool;
 
-    /// Whether it is for the models whose delays are not all exponential, or for the others.
-    fn takes_clocks(&self) -> bool {
-        false
+    /// Whether it builds the automaton of the whole model, if that does not fall apart.
+    fn needs_every_state(&self) -> bool {
+        self.is_exhaustive()
+    }
+
+    /// Whether it is for the models with delays that are not exponential, or for those without.
+    fn suits_delays(&self, has_clocks: bool) -> bool {
+        !has_clocks
     }
 
     /// Tells, without exploring, whether it can answer `plan`.

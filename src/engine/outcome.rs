@@ -122,12 +122,26 @@ impl Outcome {
         }
     }
 
+    /// What it was made of.
+    pub(super) fn into_enclosure(self) -> Enclosure {
+        let cause = self
+            .shortfall
+            .zip(self.limit)
+            .map(|(kind, words)| kind.because(words));
+        Enclosure {
+            optimum: self.optimum,
+            bounds: self.bounds,
+            verdict: self.verdict,
+            cause,
+        }
+    }
+
     /// The kind of reason that [`limit`](Self::limit) puts in words.
     pub fn shortfall(&self) -> Option<Shortfall> {
         self.shortfall
     }
 
-    /// What found the bounds: `explicit`, `modular`, `regenerative`, `truncate` or `abstract`. A statistical one begins with
+    /// What found the bounds: `explicit`, `modular`, `parts`, `symmetry`, `regenerative`, `truncate` or `abstract`. A statistical one begins with
     /// `simulation`. Later releases may add others. It is `None` if that is not known, or if no method got as far as any bounds.
     pub fn method(&self) -> Option<&str> {
         self.method.as_deref()

@@ -6,6 +6,7 @@
 mod builder;
 mod clocks;
 mod command;
+mod commanded;
 mod goals;
 mod on_the_fly;
 mod orbits;
@@ -22,6 +23,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 pub(crate) use clocks::{Clock, ClockedSpace, Clockwork, explore_clocked};
 pub(crate) use command::SymbolicCommand;
+pub(crate) use commanded::Commanded;
 pub(crate) use goals::STATES_BEFORE_MERGING_GOALS;
 pub(crate) use on_the_fly::OnTheFlyReductions;
 pub(crate) use orbits::Interchangeable;
@@ -30,8 +32,8 @@ pub(crate) use replay::Replay;
 pub(crate) use space::StateSpace;
 pub(crate) use successors::Successors;
 pub(crate) use system::{
-    Dynamics, FrontierBounds, Generator, GeneratorError, RewardSource, RewardStructure, System,
-    assignments,
+    ClockTies, Dynamics, Excerpt, FrontierBounds, Generator, GeneratorError, RewardSource,
+    RewardStructure, System, assignments,
 };
 pub(crate) use truncation::{Halt, Truncation};
 pub(crate) use weight::{TOLERANCE, Weight, WeightCode, check_distribution};

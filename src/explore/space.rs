@@ -33,6 +33,10 @@ impl StateSpace {
         &self.states[state * self.layout.words..][..self.layout.words]
     }
 
+    pub fn value(&self, state: usize, variable: usize) -> i64 {
+        self.layout.fields[variable].read(self.state(state))
+    }
+
     pub fn describe(&self, system: &System, state: usize) -> String {
         system.describe(&self.layout, self.state(state))
     }

@@ -72,6 +72,17 @@ pub(crate) trait Dynamics: Send + Sync {
         Err(error.advise(ENGINE, "use <setting> explicit or <setting> truncate"))
     }
 
+    /// What the commands of a model with clocks leave out. `None` if they do not even give all its
+    /// markings.
+    fn clock_ties(&self) -> Option<Vec<ClockTies>> {
+        None
+    }
+
+    /// Some actions as a model of their own, if this kind of model does better than their commands.
+    fn excerpt(&self, _excerpt: &Excerpt<'_>) -> Option<Box<dyn Dynamics>> {
+        None
+    }
+
     /// About how many timed steps a condition still needs, if the model knows better than its commands tell.
     fn distance_to(&self, _condition: &Term) -> Option<Term> {
         None
@@ -108,6 +119,28 @@ pub(crate) trait Dynamics: Send + Sync {
     fn may_pay_negative(&self, _structure: usize) -> bool {
         false
     }
+}
+
+/// How an action depends on clocks.
+pub(crate) struct ClockTies {
+    pub action: u32,
+    /// The variables that its delay reads, or that decide whether it restarts another.
+    pub reads: Vec<usize>,
+    pub restarted: Vec<u32>,
+    /// Its delay has a density, so that it ends at no fixed time.
+    pub is_spread: bool,
+    /// Its delay is surely above 0.
+    pub takes_time: bool,
+}
+
+/// Some actions of a model and all variables that they change, each numbered by its position here.
+pub(crate) struct Excerpt<'a> {
+    /// In rising order.
+    pub actions: &'a [u32],
+    pub variables: &'a [usize],
+    pub position: &'a dyn Fn(usize) -> Option<usize>,
+    /// Restates a term. Any other variable keeps its first value.
+    pub restate: &'a dyn Fn(&Term) -> Result<Term, Error>,
 }
 
 /// One source of a reward.

@@ -13,6 +13,15 @@ pub(crate) struct Variable {
     pub start: i64,
 }
 
+impl Variable {
+    /// Whether `value` is in the declared range.
+    #[inline]
+    pub fn allows(&self, value: i64) -> bool {
+        self.lower.is_none_or(|lower| lower <= value)
+            && self.upper.is_none_or(|upper| value <= upper)
+    }
+}
+
 /// A value that its field cannot hold.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Overflow {

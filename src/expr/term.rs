@@ -215,6 +215,17 @@ impl Term {
         }
     }
 
+    /// The whole number that this adds to `variable`, if that is all it does.
+    pub fn shift_of(&self, variable: usize) -> Option<i64> {
+        let is_own = |term: &Term| matches!(term.node(), Node::Variable(own) if *own == variable);
+        match self.node() {
+            Node::Apply(Op::Add, operands, _) if operands.len() == 2 && is_own(&operands[0]) => {
+                operands[1].value()?.as_int()
+            }
+            _ => is_own(self).then_some(0),
+        }
+    }
+
     /// Whether it uses a variable that passes `test`.
     pub fn reads(&self, test: &impl Fn(usize) -> bool) -> bool {
         match self.node() {

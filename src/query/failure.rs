@@ -2,7 +2,7 @@
 
 use super::{Formula, Objective, Query, RewardSpec};
 use crate::{
-    expr::{Term, Value},
+    expr::{Node, Op, Term, Value},
     model::tree::{Observation, is_failed_term},
     numeric::Ball,
 };
@@ -23,7 +23,7 @@ pub(crate) enum FailureMeasure {
     MeanTime,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Moment {
     At(Ball),
     Eventually,
@@ -40,7 +40,52 @@ fn failure_of(formula: &Formula) -> Option<usize> {
     (elements.iter().all(|&other| other == first) && is_failed_term(term)).then_some(first)
 }
 
+impl Moment {
+    pub fn time(self) -> Option<Ball> {
+        if let Self::At(time) = self {
+            Some(time)
+        } else {
+            None
+        }
+    }
+}
+
+/// A measure of the times for which an element is failed.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum OutageMeasure {
+    Downtime(Ball),
+    Frequency,
+    MeanDownTime,
+}
+
 impl Query {
+    /// The element and the measure, if this query on a fault tree is about its outages.
+    pub fn as_outage(&self) -> Option<(usize, OutageMeasure)> {
+        match &self.objective {
+            Objective::FailureFrequency(down) => {
+                Some((failure_of(down)?, OutageMeasure::Frequency))
+            }
+            Objective::MeanDownTime(down) => Some((failure_of(down)?, OutageMeasure::MeanDownTime)),
+            Objective::CumulativeReward(
+                RewardSpec {
+                    per_time: Some(rate),
+                    impulses: None,
+                },
+                time,
+            ) => {
+                let Node::Apply(Op::Ite, operands, _) = rate.node() else {
+                    return None;
+                };
+                let is_indicator =
+                    operands[1].is_same(&Term::int(1)) && operands[2].is_same(&Term::int(0));
+                let element =
+                    failure_of(&Formula::State(operands[0].clone())).filter(|_| is_indicator)?;
+                Some((element, OutageMeasure::Downtime(*time)))
+            }
+            _ => None,
+        }
+    }
+
     /// The query must have been resolved against a fault tree.
     pub fn as_failure(&self) -> Option<FailureQuery> {
         let is_constant = |term: &Term, value: Value| term.value() == Some(&value);

@@ -8,7 +8,7 @@ mod plan;
 mod resolve;
 mod specification;
 
-pub(crate) use failure::{FailureMeasure, FailureQuery, Moment};
+pub(crate) use failure::{FailureMeasure, FailureQuery, Moment, OutageMeasure};
 pub(crate) use formula::{Formula, Impulses, Objective, Query, RewardSpec, Window};
 pub(crate) use observed::Observed;
 pub(crate) use plan::{Outer, Plan, Title};

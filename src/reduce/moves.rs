@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::{
     automaton::BitSet,
-    expr::{Node, Op, Term, Value},
+    expr::{Term, Value},
 };
 
 /// A step of a model, or one part of a synchronised step.
@@ -64,20 +64,16 @@ pub(super) fn variables_of<'t>(
 impl Effect {
     /// `None` if it changes nothing.
     fn change(&self) -> Option<Change> {
-        let is_own =
-            |term: &Term| matches!(term.node(), Node::Variable(own) if *own == self.variable);
-        Some(match self.value.node() {
-            _ if self.condition.is_some() => Change::Uncertain,
-            _ if is_own(&self.value) => return None,
-            Node::Constant(value) => value.as_int().map_or(Change::Computed, Change::Set),
-            Node::Apply(Op::Add, operands, _) if operands.len() == 2 && is_own(&operands[0]) => {
-                operands[1]
-                    .value()
+        Some(
+            match (self.value.shift_of(self.variable), self.value.value()) {
+                _ if self.condition.is_some() => Change::Uncertain,
+                (Some(0), _) => return None,
+                (Some(amount), _) => Change::Shift(amount),
+                (None, value) => value
                     .and_then(Value::as_int)
-                    .map_or(Change::Computed, Change::Shift)
-            }
-            _ => Change::Computed,
-        })
+                    .map_or(Change::Computed, Change::Set),
+            },
+        )
     }
 }
 

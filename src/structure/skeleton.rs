@@ -127,6 +127,18 @@ impl Skeleton {
         guesses
     }
 
+    /// Whether every step changes the variable by a fixed amount, so that it is the sum of what
+    /// each component has added.
+    pub(super) fn is_counter(&self, variable: usize) -> bool {
+        let updates = self.users[variable]
+            .iter()
+            .flat_map(|&user| &self.commands[user].updates);
+        self.variables[variable].ty == Type::Int
+            && updates
+                .filter(|update| update.0 == variable)
+                .all(|update| update.1.shift_of(variable).is_some())
+    }
+
     /// The components, by their first variable. `links` are further ties, in which the commands are
     /// numbered after the variables.
     pub(super) fn components(

@@ -15,6 +15,7 @@ mod mission;
 pub(super) mod model;
 mod monotonicity;
 pub(super) mod nodes;
+pub(crate) mod panels;
 pub(crate) mod quadrature;
 mod reduce;
 mod schedule;

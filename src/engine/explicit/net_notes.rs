@@ -1,5 +1,7 @@
 //! What the user of `check` should know about a net.
 
+use crate::explore::Truncation;
+use crate::model::net::{Timing, Transition};
 use crate::{
     diagnostic::setting::WEIGHTS,
     engine::Job,
@@ -12,11 +14,30 @@ use crate::{
 const MOST_WORK: usize = 2_000_000;
 
 pub(crate) fn net_notes(job: &Job<'_>, system: &System, space: &StateSpace) -> Vec<String> {
-    let net = job
+    let net = job.content().net().filter(|_| {
+        job.model().options.weights == Weights::File
+            && !job.budget.is_spent()
+            && !job.workspace.is_derived
+    });
+    Vec::from_iter(net.and_then(|net| hidden_confusion(net, system, space)))
+}
+
+/// The same for an engine that solves another system than the net's own, from its likeliest markings.
+pub(in crate::engine) fn notes_from_likely_markings(job: &Job<'_>) -> Vec<String> {
+    const MOST_SUCCESSORS: usize = 100_000;
+    let is_immediate = |own: &Transition| matches!(own.timing, Timing::Immediate { .. });
+    let Some(net) = job
         .content()
         .net()
-        .filter(|_| job.model().options.weights == Weights::File && !job.budget.is_spent());
-    Vec::from_iter(net.and_then(|net| hidden_confusion(net, system, space)))
+        .filter(|net| net.transitions.iter().any(is_immediate))
+    else {
+        return Vec::new();
+    };
+    let (request, skipped_choice) = Default::default();
+    let mut truncation = Truncation::new(job.system(), &request, None, job.budget, &skipped_choice);
+    let markings = (MOST_SUCCESSORS / net.transitions.len()).min(1_000);
+    let space = truncation.grow(markings).and_then(|_| truncation.space());
+    space.map_or_else(|_| Vec::new(), |space| net_notes(job, job.system(), &space))
 }
 
 /// Tells of a confusion that the weights settle, if there is one among the first markings.

@@ -12,7 +12,7 @@ use crate::{
 };
 
 /// The long-run number of failures for each unit of time.
-pub(super) fn frequency(task: Task<'_>, down: &BitSet) -> Vec<Bounds> {
+pub(in crate::engine) fn frequency(task: Task<'_>, down: &BitSet) -> Vec<Bounds> {
     let outages = Outages::new(task.automaton, down);
     outages.solve(task, |task| {
         analysis::long_run(task, &outages.failures, f64::INFINITY)

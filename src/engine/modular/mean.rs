@@ -1,42 +1,35 @@
-//! The mean time to failure of a tree, from the reliability that its modules give at any time.
+//! The mean time to failure of a top, from the reliability that its modules give at any time.
 
-use super::modules::Modules;
+use super::{explored::Aim, modules::Modules};
 use crate::{
     analysis::quadrature,
     automaton::Optimum,
     numeric::{Ball, Bounds},
     query::Moment,
-    tuning,
 };
 
 impl Modules<'_> {
     /// With choices, the policy that is best for one time need not be best for another.
     pub fn can_integrate(&self) -> bool {
-        (self.delay_bounds.is_some() || self.modularisation.copies_in_series().is_some())
-            && !self.has_choice()
-    }
-
-    /// A product automaton of this many states costs about as much as the integral.
-    pub fn states_worth_trying(&self) -> usize {
-        let work = if self.delay_bounds.is_some() {
-            tuning::WORK_BEFORE_AN_INTEGRAL
-        } else {
-            20 * tuning::WORK_BEFORE_AN_INTEGRAL
-        };
-        (work + 2_000 * self.size.transitions.min(1 << 20)) / self.nodes.pow(2).max(500)
+        (self.delay_bounds.is_some() || self.top.is_series()) && !self.has_choice()
     }
 
     /// `None` if one point would take more than `most_sweeping` multiplications, or the times leave
     /// the range of `f64`.
     pub fn mean_time(&self, precision: f64, most_sweeping: f64) -> Option<Bounds> {
         let reliability =
-            |moment: Moment| self.refined(moment, false, Optimum::Max, precision / 4.0);
-        if self
-            .probability(Moment::Eventually, false, Optimum::Max, 0.1)
-            .upper
-            > 0.0
-        {
-            return (!self.budget.is_spent()).then_some(Bounds::INFINITE);
+            |moment: Moment| self.refined_at(moment, false, Optimum::Max, precision / 4.0);
+        let aim = Aim {
+            has_failed: false,
+            optimum: Optimum::Max,
+            precision: 0.1,
+        };
+        let lasting = self.probabilities(&[Moment::Eventually], aim)[0];
+        if lasting.upper > 0.0 {
+            // With a trigger, the upper bound holds for times of its failure that may be impossible.
+            let is_certain =
+                !self.budget.is_spent() && (self.trigger_rate.is_none() || lasting.lower > 0.0);
+            return is_certain.then_some(Bounds::INFINITE);
         }
 
         let at_start = reliability(Moment::At(Ball::ZERO));
@@ -50,8 +43,9 @@ impl Modules<'_> {
                 .then(|| self.mean_time_in_series(precision))
                 .flatten();
         };
+        let sweeping_cost = self.sweeping_cost();
         let if_feasible = |time: Ball| {
-            (time.mid * self.sweeping_cost <= most_sweeping).then(|| reliability(Moment::At(time)))
+            (time.mid * sweeping_cost <= most_sweeping).then(|| reliability(Moment::At(time)))
         };
         quadrature::integrate(if_feasible, at_start, delays, precision, self.budget)
     }

@@ -1,23 +1,29 @@
 //! Solves the independent modules of a fault tree apart, and combines their bounds.
 
 mod confluence;
+mod explored;
 mod mean;
 mod modules;
+mod outages;
 mod series;
 #[cfg(test)]
 mod tests;
+mod tree;
+mod trigger;
 
-use self::modules::Modules;
+pub(super) use explored::{Aim, ExploredModule, one_sided};
+pub(super) use modules::{Delegated, Module, Modules};
+
 use super::{
     Cause, Enclosure, Job, Reply, SOLVER_SHARE_OF_PRECISION, Shortfall, Size, Solution, Solver,
-    Unsupported, Verdict, explicit::Explicit, optima,
+    Unsupported, Verdict, explicit::Explicit, groups, optima, picked,
 };
 use crate::{
     automaton::Optimum,
     diagnostic::{ErrorKind, Result},
-    model::tree::{FaultTree, Observation, Reductions},
-    numeric::Bounds,
-    query::{FailureMeasure, FailureQuery, Outer, Plan},
+    model::tree::{FaultTree, Observation, Tree},
+    numeric::{Ball, Bounds},
+    query::{FailureMeasure, FailureQuery, OutageMeasure, Outer, Plan},
     tuning,
 };
 
@@ -27,16 +33,52 @@ const STATES_IF_STIFF: usize = 2_000_000;
 pub(super) struct Modular {
     /// Whether a mean time is taken from the whole automaton if that is small.
     tries_whole: bool,
+    /// From this many nodes on, a module is split at a common trigger, and the outages of a tree are
+    /// found from its modules.
+    large: usize,
 }
 
 impl Modular {
-    pub const USUAL: Self = Self { tries_whole: true };
+    pub const USUAL: Self = Self {
+        tries_whole: true,
+        large: tuning::LARGE_TREE_NODES,
+    };
 }
 
-fn failure_query(plan: &Plan) -> Option<FailureQuery> {
-    plan.query()
-        .filter(|_| matches!(plan.outer(), Outer::Value | Outer::Threshold(..)))?
-        .as_failure()
+enum Question {
+    Failure(FailureQuery),
+    Outage(usize, OutageMeasure),
+}
+
+impl Question {
+    fn of(plan: &Plan) -> Option<Self> {
+        let query = plan
+            .query()
+            .filter(|_| matches!(plan.outer(), Outer::Value | Outer::Threshold(..)))?;
+        let outage = || {
+            query
+                .as_outage()
+                .map(|(element, measure)| Self::Outage(element, measure))
+        };
+        query.as_failure().map(Self::Failure).or_else(outage)
+    }
+
+    /// The element, and which of its states the modules must show. A window is answered only without
+    /// repair, and then its end tells all.
+    fn subject(&self) -> (usize, Observation) {
+        match self {
+            Self::Failure(own) if own.is_first_failure => (own.element, Observation::FirstFailure),
+            Self::Failure(FailureQuery { element, .. }) | Self::Outage(element, _) => {
+                (*element, Observation::TimedStates)
+            }
+        }
+    }
+}
+
+/// A tree as some questions see it, and its modules.
+struct Split<'a> {
+    tree: Tree,
+    modules: Modules<'a>,
 }
 
 impl Solver for Modular {
@@ -53,105 +95,148 @@ impl Solver for Modular {
     }
 
     fn supports(&self, job: &Job<'_>, plan: &Plan) -> Result<(), Unsupported> {
-        if job.content().tree().is_none() || !job.settings.reduces {
-            Err(Unsupported::Model("a fault tree that may be reduced"))
-        } else if failure_query(plan).is_none() {
-            Err(Unsupported::Question(
+        let Some(tree) = job
+            .content()
+            .tree()
+            .filter(|_| job.settings.reduces && !job.workspace.is_derived)
+        else {
+            return Err(Unsupported::Model("a fault tree that may be reduced"));
+        };
+        match Question::of(plan) {
+            None => Err(Unsupported::Question(
                 "not about the failure of one element",
-            ))
-        } else if job.workspace.kept().is_some_and(|kept| kept.covers(plan)) {
-            Err(Unsupported::Question("answered by the state space at hand"))
-        } else {
-            Ok(())
+            )),
+            Some(Question::Outage(..)) if tree.elements.len() < self.large => {
+                Err(Unsupported::Model("a large tree"))
+            }
+            _ if job.workspace.kept().is_some_and(|kept| kept.covers(plan)) => {
+                Err(Unsupported::Question("answered by the state space at hand"))
+            }
+            _ => Ok(()),
         }
     }
 
     fn solve(&self, job: &Job<'_>, plans: &[&Plan]) -> Result<Solution> {
-        let mut solution = Solution::default();
-        // The points of a curve come one after another, and share their modules.
-        let mut last: Option<(_, Result<Option<Modules<'_>>>)> = None;
-        for plan in plans {
-            let Some((tree, failure)) = job.content().tree().zip(failure_query(plan)) else {
-                solution.replies.push(Reply::Declined);
+        let mut solution = Solution {
+            replies: vec![Reply::Declined; plans.len()],
+            ..Solution::default()
+        };
+        let subjects: Vec<_> = plans
+            .iter()
+            .map(|plan| Question::of(plan).map(|own| own.subject()))
+            .collect();
+        for group in groups(&subjects, Option::eq) {
+            let Some((tree, subject)) = job.content().tree().zip(subjects[group[0]]) else {
                 continue;
             };
-            let key = (failure.element, failure.is_first_failure);
-            let (_, modules) = &*match &mut last {
-                Some(known) if known.0 == key => known,
-                slot => {
-                    let modules = modularise(job, tree, &failure);
-                    modules
-                        .iter()
-                        .flatten()
-                        .for_each(|modules| solution.size.add(modules.size));
-                    slot.insert((key, modules))
+            let replies = match self.split(job, tree, subject) {
+                Ok(Some(split)) => {
+                    solution.size.add(split.modules.size());
+                    self.replies(job, &picked(plans, &group), &split, &mut solution.size)?
                 }
-            };
-
-            let reply = match modules {
-                Ok(Some(modules)) => {
-                    self.reply(job, plan, &failure, modules, &mut solution.size)?
+                Ok(None) => continue,
+                Err(error) if error.kind() == ErrorKind::Limit => {
+                    vec![Reply::Stopped(error); group.len()]
                 }
-                Ok(None) => Reply::Declined,
-                Err(error) if error.kind() == ErrorKind::Limit => Reply::Stopped(error.clone()),
-                Err(error) => return Err(error.clone()),
+                Err(error) => return Err(error),
             };
-            solution.replies.push(reply);
+            group
+                .into_iter()
+                .zip(replies)
+                .for_each(|(index, reply)| solution.replies[index] = reply);
         }
         Ok(solution)
     }
 }
 
-/// `None` if the tree does not fall apart.
-fn modularise<'a>(
-    job: &Job<'a>,
-    tree: &FaultTree,
-    failure: &FailureQuery,
-) -> Result<Option<Modules<'a>>> {
-    // A window is answered only without repair, and then its end tells all.
-    let observation = if failure.is_first_failure {
-        Observation::FirstFailure
-    } else {
-        Observation::TimedStates
-    };
-    let reduced = tree.watching(
-        &[failure.element],
-        observation,
-        &job.system().scope,
-        job.tree_reductions,
-        job.budget,
-    )?;
-    Modules::new(
-        &reduced,
-        Reductions {
-            stops: true,
-            ..job.tree_reductions
-        },
-        job.max_states,
-        job.budget,
-    )
-}
-
 impl Modular {
+    /// `None` if the tree does not fall apart.
+    fn split<'a>(
+        &self,
+        job: &Job<'a>,
+        tree: &FaultTree,
+        (element, observation): (usize, Observation),
+    ) -> Result<Option<Split<'a>>> {
+        let tree = tree.watching(
+            &[element],
+            observation,
+            &job.system().scope,
+            job.tree_reductions,
+            job.budget,
+        )?;
+        Ok(tree::modules_of(&tree, self.large, job)?.map(|modules| Split { tree, modules }))
+    }
+
     /// `size` grows by any further automaton that is built.
+    fn replies(
+        &self,
+        job: &Job<'_>,
+        plans: &[&Plan],
+        split: &Split<'_>,
+        size: &mut Size,
+    ) -> Result<Vec<Reply>> {
+        let precision = SOLVER_SHARE_OF_PRECISION * job.precision;
+        let modules = &split.modules;
+        // All downtimes come from one integral.
+        let time_of = |plan: &&Plan| match Question::of(plan)? {
+            Question::Outage(_, OutageMeasure::Downtime(time)) => {
+                Some(time).filter(|time| time.mid > 0.0)
+            }
+            _ => None,
+        };
+        let mut times: Vec<Ball> = plans.iter().filter_map(time_of).collect();
+        times.sort_by(|a, b| a.mid.total_cmp(&b.mid));
+        let downtimes = (!times.is_empty())
+            .then(|| modules.downtime(&times, precision))
+            .flatten();
+
+        let mut replies = Vec::new();
+        for plan in plans {
+            let value = match Question::of(plan) {
+                Some(Question::Failure(failure)) => {
+                    replies.push(self.reply(job, plan, &failure, split, size)?);
+                    continue;
+                }
+                Some(Question::Outage(_, OutageMeasure::Downtime(time))) => downtimes
+                    .as_ref()
+                    .zip(times.iter().position(|own| *own == time))
+                    .map(|(all, position)| all[position]),
+                // A failure that lasts no time counts, but the modules do not show it.
+                Some(Question::Outage(..)) if split.tree.can_glitch() => None,
+                Some(Question::Outage(_, OutageMeasure::Frequency)) => modules.frequency(precision),
+                Some(Question::Outage(_, OutageMeasure::MeanDownTime)) => {
+                    modules.mean_down_time(precision)
+                }
+                None => None,
+            };
+            replies.push(value.map_or(Reply::Declined, |value| {
+                self.enclose(job, plan, modules, |_| value)
+            }));
+        }
+        Ok(replies)
+    }
+
     fn reply(
         &self,
         job: &Job<'_>,
         plan: &Plan,
         failure: &FailureQuery,
-        modules: &Modules<'_>,
+        Split { tree, modules }: &Split<'_>,
         size: &mut Size,
     ) -> Result<Reply> {
         let precision = SOLVER_SHARE_OF_PRECISION * job.precision;
         match failure.measure {
-            _ if failure.is_window && modules.is_repairable => Ok(Reply::Declined),
+            _ if failure.is_window && tree.is_repairable() => Ok(Reply::Declined),
             FailureMeasure::Probability { moment, has_failed } if modules.can_answer(moment) => {
-                let chance = |optimum| modules.refined(moment, has_failed, optimum, precision);
+                let chance = |optimum| modules.refined_at(moment, has_failed, optimum, precision);
                 Ok(self.enclose(job, plan, modules, chance))
             }
             FailureMeasure::MeanTime if modules.can_integrate() => {
                 for (states, sweeping) in [
-                    (modules.states_worth_trying(), tuning::STIFF_MODULE_WORK),
+                    (
+                        states_worth_trying(tree, modules),
+                        tuning::STIFF_MODULE_WORK,
+                    ),
                     (STATES_IF_STIFF, f64::INFINITY),
                 ] {
                     if let Some(whole) = self.if_small(job, plan, states, size)? {
@@ -166,7 +251,8 @@ impl Modular {
         }
     }
 
-    /// Declines a threshold that the bounds do not decide: the whole graph may.
+    /// Declines what the bounds leave open where the whole graph may do better: a threshold, or any
+    /// value above a common trigger.
     fn enclose(
         &self,
         job: &Job<'_>,
@@ -191,10 +277,11 @@ impl Modular {
             .into_iter()
             .map(enclosure)
             .collect();
-        if enclosures
-            .iter()
-            .any(|own| own.verdict == Some(Verdict::Undecided))
-        {
+        let is_open = |own: &Enclosure| {
+            own.verdict == Some(Verdict::Undecided)
+                || own.cause.is_some() && modules.trigger_rate.is_some() && !job.budget.is_spent()
+        };
+        if enclosures.iter().any(is_open) {
             return Reply::Declined;
         }
         Reply::Answered(enclosures, self.method())
@@ -226,4 +313,11 @@ impl Modular {
             .pop()
             .filter(|reply| matches!(reply, Reply::Answered(..))))
     }
+}
+
+/// A product automaton of this many states costs about as much as the integral of the reliability.
+fn states_worth_trying(tree: &Tree, modules: &Modules<'_>) -> usize {
+    let is_plain = modules.delay_bounds.is_some() && modules.trigger_rate.is_none();
+    let work = tuning::WORK_BEFORE_AN_INTEGRAL * if is_plain { 1 } else { 20 };
+    (work + 2_000 * modules.size().transitions.min(1 << 20)) / tree.len().pow(2).max(500)
 }

@@ -1,116 +1,65 @@
-//! Analyses the independent modules of a tree, and combines their bounds.
+//! Independent modules below a top, whether they are those of a fault tree or the parts of a net.
 //!
-//! The top is monotone, so it is likeliest to fail when each module is, whatever the others do: the
-//! optimum over all policies is the combination of the modules' optima.
+//! Modules may have choices only if the top is monotone. It is then likeliest to fail when each
+//! module is, whatever the others do: the optimum over all policies combines the modules' optima.
 
-use std::collections::BTreeMap;
+use rayon::prelude::*;
 
-use super::confluence::without_choices;
+use super::explored::{Aim, ExploredModule};
 use crate::{
-    analysis::{self, Horizon, Phase, Task, hazard, indicator, quadrature::DelayBounds},
-    automaton::{Automaton, BitSet, Optimum, Reward, complement},
+    analysis::{hazard, quadrature::DelayBounds},
+    automaton::Optimum,
     budget::Budget,
-    diagnostic::Result,
     engine::Size,
-    explore::{Request, explore},
-    expr::Scope,
-    model::tree::{JointDistribution, Lifetime, Modularisation, Observation, Reductions, Tree},
+    model::tree::Lifetime,
     numeric::{Ball, Bounds},
     query::Moment,
+    structure::{Flows, JointDistribution, Top},
 };
-
-/// A module is analysed once for each combination of its outputs.
-const MOST_OUTPUTS: usize = 6;
 
 /// Below this, rounding rather than effort limits a module's precision.
 const FINEST: f64 = 1e-13;
 
-pub(super) enum Module {
+pub(in crate::engine) enum Module<'a> {
     Event(Lifetime),
     Automaton(Box<ExploredModule>),
+    Delegated(Box<dyn Delegated + 'a>),
 }
 
-pub(super) struct ExploredModule {
-    pub automaton: Automaton,
-    /// The states in which the outputs have each valuation that occurs.
-    valuations: BTreeMap<u32, BitSet>,
-    has_one_output: bool,
-    /// It had choices, even if they made no difference and are gone.
-    had_choice: bool,
-    /// Its one output stays failed once it has failed.
-    is_absorbing: bool,
+/// A module that other engines solve.
+pub(in crate::engine) trait Delegated: Sync {
+    fn distributions(&self, moments: &[Moment], aim: Aim) -> Vec<JointDistribution>;
+
+    /// In the long run.
+    fn flows(&self, aim: Aim) -> Option<Flows>;
+
+    /// Whether all runs are known to end up among the same states.
+    fn is_ergodic(&self) -> bool;
 }
 
-pub(super) struct Modules<'a> {
-    pub modularisation: Modularisation,
-    pub modules: Vec<Module>,
-    pub budget: &'a Budget,
-    pub size: Size,
-    pub nodes: usize,
-    pub is_repairable: bool,
-    /// See [`Tree::delay_bounds`].
+/// Wherever several moments are given, they are either times above 0 that rise, or a single one.
+pub(in crate::engine) struct Modules<'a> {
+    pub(super) top: Top,
+    pub(super) modules: Vec<Module<'a>>,
+    pub(super) budget: &'a Budget,
+    /// Set if no run can return to a state.
     pub delay_bounds: Option<DelayBounds>,
-    /// The sum over the modules of their transitions times their largest exit rate.
-    pub sweeping_cost: f64,
+    /// The rate of an event on which several modules depend.
+    pub(super) trigger_rate: Option<Ball>,
 }
 
 impl<'a> Modules<'a> {
-    /// `None` if the tree does not fall apart.
-    pub fn new(
-        tree: &Tree,
-        reductions: Reductions,
-        max_states: Option<usize>,
-        budget: &'a Budget,
-    ) -> Result<Option<Self>> {
-        // Choices can trade one output of a module against another, so such a module must have only
-        // one.
-        'attempts: for most_outputs in [MOST_OUTPUTS, 1] {
-            let Some(modularisation) = Modularisation::new(tree, most_outputs, budget) else {
-                break;
-            };
-            let mut modules = Vec::new();
-            let mut size = Size::default();
-            let mut sweeping_cost = 0.0;
-            for module in &modularisation.modules {
-                if let Some(lifetime) = module.lifetime() {
-                    size.add(Size {
-                        states: 2,
-                        choices: 2,
-                        transitions: 1,
-                    });
-                    modules.push(Module::Event(lifetime));
-                    continue;
-                }
-
-                let explored = ExploredModule::new(module, reductions, max_states, budget)?;
-                let automaton = &explored.automaton;
-                if automaton.has_choice() && !explored.has_one_output {
-                    continue 'attempts;
-                }
-                size.add(Size::of(automaton));
-                let rates = automaton
-                    .timed
-                    .ones()
-                    .map(|state| automaton.total_weight(automaton.choices(state).start));
-                sweeping_cost += rates.fold(0.0, f64::max) * automaton.transitions() as f64;
-                modules.push(Module::Automaton(Box::new(explored)));
-            }
-
-            return Ok(Some(Self {
-                modularisation,
-                modules,
-                budget,
-                size,
-                nodes: tree.len(),
-                is_repairable: tree.is_repairable(),
-                delay_bounds: tree.delay_bounds(),
-                sweeping_cost,
-            }));
+    pub fn new(top: Top, modules: Vec<Module<'a>>, budget: &'a Budget) -> Self {
+        Self {
+            top,
+            modules,
+            budget,
+            delay_bounds: None,
+            trigger_rate: None,
         }
-        Ok(None)
     }
 
-    fn explored(&self) -> impl Iterator<Item = &ExploredModule> {
+    pub fn explored(&self) -> impl Iterator<Item = &ExploredModule> {
         self.modules.iter().filter_map(|module| {
             if let Module::Automaton(explored) = module {
                 Some(&**explored)
@@ -118,6 +67,29 @@ impl<'a> Modules<'a> {
                 None
             }
         })
+    }
+
+    pub fn size(&self) -> Size {
+        let events = self
+            .modules
+            .iter()
+            .filter(|module| matches!(module, Module::Event(_)))
+            .count();
+        let mut size = Size {
+            states: 2 * events,
+            choices: 2 * events,
+            transitions: events,
+        };
+        self.explored()
+            .for_each(|module| size.add(Size::of(&module.automaton)));
+        size
+    }
+
+    /// The sum over the modules of their transitions times their largest exit rate.
+    pub(super) fn sweeping_cost(&self) -> f64 {
+        self.explored()
+            .map(|module| module.greatest_rate() * module.automaton.transitions() as f64)
+            .sum()
     }
 
     pub fn had_choice(&self) -> bool {
@@ -135,72 +107,147 @@ impl<'a> Modules<'a> {
         matches!(moment, Moment::At(_)) || !self.explored().any(is_free)
     }
 
+    /// Does `work` with ever more precise modules, until its results have the given precision or
+    /// improve no further.
+    pub(super) fn refining(
+        &self,
+        precision: f64,
+        work: impl Fn(f64) -> Option<Vec<Bounds>>,
+    ) -> Option<Vec<Bounds>> {
+        let is_exact = self
+            .modules
+            .iter()
+            .all(|module| matches!(module, Module::Event(_)));
+        let mut inner = (precision / 4.0).max(FINEST);
+        let mut all = work(inner)?;
+        let mut last_excess = f64::INFINITY;
+        while inner > FINEST && !is_exact && !self.budget.is_spent() {
+            let loose = all
+                .iter()
+                .filter(|own| !own.is_within(precision) && own.upper > 1e-290);
+            let excess = loose
+                .map(|own| (own.upper - own.lower) / (2.0 * precision * own.lower))
+                .fold(0.0, f64::max);
+            let is_stuck = excess > 0.9 * last_excess
+                && self
+                    .modules
+                    .iter()
+                    .any(|module| matches!(module, Module::Delegated(_)));
+            if excess == 0.0 || is_stuck {
+                break;
+            }
+            // The error grows in proportion to that of the modules.
+            inner = (inner / (4.0 * excess).clamp(4.0, 1e4)).max(FINEST);
+            last_excess = excess;
+            all.iter_mut()
+                .zip(work(inner)?)
+                .for_each(|(own, new)| *own = own.meet(new));
+        }
+        Some(all)
+    }
+
     /// The probability that the top has failed, or has not, to the given precision if that can be
     /// had.
     pub fn refined(
         &self,
-        moment: Moment,
+        moments: &[Moment],
         has_failed: bool,
         optimum: Optimum,
         precision: f64,
-    ) -> Bounds {
-        let mut inner = precision / 4.0;
-        let mut bounds = Bounds::PROBABILITY;
-        loop {
-            bounds = bounds.meet(self.probability(moment, has_failed, optimum, inner));
-            let can_improve =
-                inner > FINEST && self.explored().next().is_some() && bounds.upper > 1e-290;
-            if bounds.is_within(precision) || !can_improve || self.budget.is_spent() {
-                break;
-            }
-            // The error grows in proportion to that of the modules.
-            let excess = (bounds.upper - bounds.lower) / (2.0 * precision * bounds.lower);
-            inner = (inner / (4.0 * excess).clamp(4.0, 1e4)).max(FINEST);
-        }
+    ) -> Vec<Bounds> {
+        let aim = Aim {
+            has_failed,
+            optimum,
+            precision,
+        };
+        let pass = |precision: f64| Some(self.probabilities(moments, Aim { precision, ..aim }));
+        let mut all = self.refining(precision, pass).unwrap_or_default();
 
         // Only the opposite event's being impossible shows that a probability is exactly 1.
-        if bounds.upper == 1.0 {
-            let opposite = if optimum == Optimum::Max {
+        if all.iter().any(|own| own.upper == 1.0) {
+            let optimum = if optimum == Optimum::Max {
                 Optimum::Min
             } else {
                 Optimum::Max
             };
-            bounds = bounds.meet(rest(self.probability(
-                moment,
-                !has_failed,
-                opposite,
-                precision,
-            )));
+            let opposites = self.probabilities(
+                moments,
+                Aim {
+                    has_failed: !has_failed,
+                    optimum,
+                    precision,
+                },
+            );
+            all.iter_mut()
+                .zip(opposites)
+                .for_each(|(own, opposite)| *own = own.meet(rest(opposite)));
         }
-        bounds
+        all
     }
 
-    /// One pass, with each module solved to `precision`.
-    pub fn probability(
+    pub(super) fn refined_at(
         &self,
         moment: Moment,
         has_failed: bool,
         optimum: Optimum,
         precision: f64,
     ) -> Bounds {
-        let distribution = |module: &Module| match module {
-            Module::Event(lifetime) => event_distribution(lifetime, moment),
-            Module::Automaton(module) => module.distribution(
-                moment,
-                has_failed,
-                optimum,
-                precision.max(FINEST),
+        self.refined(&[moment], has_failed, optimum, precision)[0]
+    }
+
+    /// One pass.
+    pub(super) fn probabilities(&self, moments: &[Moment], aim: Aim) -> Vec<Bounds> {
+        /// The distributions of all modules at this many moments are held at once.
+        const AT_ONCE: usize = 256;
+        if let Some(rate) = self.trigger_rate {
+            return moments
+                .iter()
+                .map(|&moment| self.over_trigger_times(rate, moment, aim))
+                .collect();
+        }
+        let mut all = Vec::new();
+        for moments in moments.chunks(AT_ONCE) {
+            if !all.is_empty() && self.budget.is_spent() {
+                break;
+            }
+            let of_module = |module: &Module<'_>| self.distributions(module, moments, aim);
+            let mut by_module: Vec<_> = self.modules.par_iter().map(of_module).collect();
+            for position in 0..moments.len() {
+                let now: Vec<_> = by_module
+                    .iter_mut()
+                    .map(|own| std::mem::take(&mut own[position]))
+                    .collect();
+                all.push(self.top.probability(aim.has_failed, &now));
+            }
+        }
+        all.resize(moments.len(), Bounds::PROBABILITY);
+        all
+    }
+
+    /// One for each moment.
+    pub(super) fn distributions(
+        &self,
+        module: &Module<'_>,
+        moments: &[Moment],
+        aim: Aim,
+    ) -> Vec<JointDistribution> {
+        match module {
+            Module::Event(lifetime) => moments
+                .iter()
+                .map(|&moment| event_distribution(lifetime, moment))
+                .collect(),
+            Module::Automaton(module) => module.distributions(
+                &module.automaton.set_of(|state| state == 0),
+                moments,
+                aim,
                 self.budget,
             ),
-        };
-        self.modularisation.probability(
-            has_failed,
-            &self.modules.iter().map(distribution).collect::<Vec<_>>(),
-        )
+            Module::Delegated(module) => module.distributions(moments, aim),
+        }
     }
 }
 
-fn rest(probability: Bounds) -> Bounds {
+pub(super) fn rest(probability: Bounds) -> Bounds {
     Bounds::ONE
         .plus(probability.negated())
         .meet(Bounds::PROBABILITY)
@@ -221,141 +268,4 @@ pub(super) fn event_distribution(lifetime: &Lifetime, moment: Moment) -> JointDi
         (0, sound.meet(Bounds::PROBABILITY)),
         (1, failed.meet(Bounds::PROBABILITY)),
     ]
-}
-
-impl ExploredModule {
-    fn new(
-        module: &Tree,
-        reductions: Reductions,
-        max_states: Option<usize>,
-        budget: &Budget,
-    ) -> Result<Self> {
-        let failures = module.failures()?;
-        let has_one_output = module.watched_count() == 1;
-        let ends_at_failure = reductions.stops && module.observation() == Observation::FirstFailure;
-        let is_absorbing = has_one_output && (ends_at_failure || !module.is_repairable());
-        let system = module.clone().instantiate(Scope::default(), reductions)?;
-        let space = explore(
-            &system,
-            &Request {
-                max_states,
-                ..Request::default()
-            },
-            budget,
-        )?;
-
-        let failed = failures
-            .iter()
-            .map(|failure| space.satisfying(&system, failure))
-            .collect::<Result<Vec<_>>>()?;
-        let states = space.automaton.states();
-        let mut valuations = BTreeMap::new();
-        for state in 0..states {
-            let valuation = failed
-                .iter()
-                .rev()
-                .fold(0, |bits, set| bits << 1 | u32::from(set.contains(state)));
-            valuations
-                .entry(valuation)
-                .or_insert_with(|| BitSet::with_capacity(states))
-                .insert(state);
-        }
-
-        let had_choice = space.automaton.has_choice();
-        let plain = (had_choice && reductions.fixes_order)
-            .then(|| without_choices(&space.automaton))
-            .flatten();
-        Ok(Self {
-            automaton: plain.unwrap_or(space.automaton),
-            valuations,
-            has_one_output,
-            had_choice,
-            is_absorbing,
-        })
-    }
-
-    /// The states in which no output has failed.
-    pub fn unfailed(&self) -> BitSet {
-        self.valuations
-            .get(&0)
-            .cloned()
-            .unwrap_or_else(|| BitSet::with_capacity(self.automaton.states()))
-    }
-
-    /// `optimum` is meant for the valuation `has_failed` of a single output. That one is precise,
-    /// and it is the one that the top's relative error depends on.
-    fn distribution(
-        &self,
-        moment: Moment,
-        has_failed: bool,
-        optimum: Optimum,
-        precision: f64,
-        budget: &Budget,
-    ) -> JointDistribution {
-        let automaton = &self.automaton;
-        let all = automaton.all_states();
-        let none = BitSet::with_capacity(automaton.states());
-        let task = Task {
-            automaton,
-            optimum,
-            precision,
-            wanted: &automaton.set_of(|state| state == 0),
-            budget,
-            policy: None,
-        };
-
-        let failed = self
-            .valuations
-            .get(&1)
-            .filter(|_| self.is_absorbing)
-            .unwrap_or(&none);
-        let open = if self.is_absorbing {
-            complement(failed)
-        } else {
-            all
-        };
-        let chance = |states: &BitSet| {
-            let target_states = states & failed;
-            match moment {
-                Moment::Eventually if self.is_absorbing => {
-                    analysis::reach(task, &open, &target_states, !has_failed)[0]
-                }
-                Moment::Eventually => analysis::long_run(task, &Reward::time_in(states), 1.0)[0],
-                Moment::At(duration) => {
-                    let phases = vec![Phase {
-                        duration,
-                        open: &open,
-                        target_states: &target_states,
-                        reward: None,
-                    }];
-                    analysis::bounded(
-                        task,
-                        &Horizon {
-                            phases,
-                            terminal_values: indicator(states),
-                            is_zeno_target: false,
-                            ceiling: 1.0,
-                        },
-                    )[0]
-                }
-            }
-        };
-
-        if !self.has_one_output {
-            return self
-                .valuations
-                .iter()
-                .map(|(&valuation, states)| (valuation, chance(states)))
-                .collect();
-        }
-
-        let precise = self
-            .valuations
-            .get(&u32::from(has_failed))
-            .map_or(Bounds::ZERO, chance);
-        vec![
-            (u32::from(has_failed), precise),
-            (u32::from(!has_failed), rest(precise)),
-        ]
-    }
 }

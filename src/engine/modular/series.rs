@@ -4,6 +4,8 @@
 //! rate for all time to come. The hazard rates of modules in series add up, so the rest of the
 //! integral of the reliability has a closed form. Until then the integral is enclosed step by step.
 
+use rayon::prelude::*;
+
 use super::modules::{Module, Modules, event_distribution};
 use crate::{
     analysis::{self, Horizon, Phase, Task, hazard, indicator},
@@ -14,7 +16,7 @@ use crate::{
     query::Moment,
 };
 
-/// The steps of all modules in one pass.
+/// The steps of all modules in one pass, unless they are very many.
 const MOST_STEPS: f64 = 300_000.0;
 
 /// The multiplications in one pass.
@@ -130,8 +132,8 @@ impl<'a> SurvivingModule<'a> {
 
 impl Modules<'_> {
     /// `None` if the modules do not forget their start soon enough.
-    pub fn mean_time_in_series(&self, precision: f64) -> Option<Bounds> {
-        let most_steps = MOST_STEPS / self.modules.len() as f64;
+    pub(super) fn mean_time_in_series(&self, precision: f64) -> Option<Bounds> {
+        let most_steps = (MOST_STEPS / self.modules.len() as f64).max(2_000.0);
         let mut allowance = None;
         let mut allowed_steps = most_steps.min(2_000.0);
         for _ in 0..4 {
@@ -160,14 +162,15 @@ impl Modules<'_> {
         precision: f64,
         most_steps: f64,
     ) -> Option<(Bounds, f64, f64)> {
-        let copies = self.modularisation.copies_in_series()?;
+        let copies = self.top.copies(self.modules.len());
+        let sweeping_cost = self.sweeping_cost();
         let chain = |index: usize| match &self.modules[index] {
             Module::Automaton(module) => Some(SurvivingModule::new(
                 &module.automaton,
                 module.unfailed(),
                 self.budget,
             )),
-            Module::Event(_) => None,
+            Module::Event(_) | Module::Delegated(_) => None,
         };
 
         let mut chains: Vec<Option<SurvivingModule<'_>>> =
@@ -206,7 +209,7 @@ impl Modules<'_> {
         let mut time = Ball::ZERO;
         let mut sum = Bounds::ZERO;
         let (mut reliability, mut hazard) = present(&chains, time, None)?;
-        let mut step = (1e-4 / hazard.upper).min(1.0 / self.sweeping_cost);
+        let mut step = (1e-4 / hazard.upper).min(1.0 / sweeping_cost);
         for steps in (0..most_steps as u32).map(f64::from) {
             let tail = reliability.over(hazard).max(Bounds::ZERO);
             let least = sum.lower + (reliability.lower / hazard.upper);
@@ -214,13 +217,13 @@ impl Modules<'_> {
                 return Some((sum.plus(tail), steps, (sum.upper - sum.lower) / steps));
             }
 
-            let is_affordable = (time.mid + step) * self.sweeping_cost <= MOST_SWEEPING;
+            let is_affordable = (time.mid + step) * sweeping_cost <= MOST_SWEEPING;
             if !is_affordable || !(1e-280..1e280).contains(&step) {
                 return None;
             }
             let (_, near) = present(&chains, time, Some(step))?;
             chains
-                .iter_mut()
+                .par_iter_mut()
                 .flatten()
                 .for_each(|chain| chain.advance(step));
             time = time.plus(Ball::exact(step));

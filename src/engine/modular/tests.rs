@@ -164,7 +164,10 @@ fn solve(model: &Specification, switches: u32) -> Result<Vec<Bounds>> {
         let plans = Plan::resolve_all(job.system(), &asked)?;
         let plans: Vec<&Plan> = plans.iter().collect();
 
-        let modular = Modular { tries_whole: false };
+        let modular = Modular {
+            tries_whole: false,
+            large: 0,
+        };
         let mut replies = if splits {
             modular.solve(job, &plans)?.replies
         } else {

@@ -22,7 +22,13 @@ impl Regenerative {
 }
 
 /// What the renewal equations are held to, unless the user insists on more.
-const FALLBACK_PRECISION: f64 = 1e-4;
+pub(super) const FALLBACK_PRECISION: f64 = 1e-4;
+
+pub(super) fn fallback_note() -> String {
+    format!(
+        "with these delays, a question with a time bound is answered to a precision of {FALLBACK_PRECISION:e} where the default is out of reach"
+    )
+}
 
 impl Solver for Regenerative {
     fn method(&self) -> &'static str {
@@ -33,8 +39,8 @@ impl Solver for Regenerative {
         true
     }
 
-    fn takes_clocks(&self) -> bool {
-        true
+    fn suits_delays(&self, has_clocks: bool) -> bool {
+        has_clocks
     }
 
     fn scope(&self) -> &'static str {
@@ -198,7 +204,7 @@ fn answer(
         {
             if may_fall_back && own.is_closed(FALLBACK_PRECISION) {
                 own.cause = None;
-                notes.push(format!("with these delays, a question with a time bound is answered to a precision of {FALLBACK_PRECISION:e} where the default is out of reach"));
+                notes.push(fallback_note());
             } else if !job.budget.is_spent() {
                 own.cause = Some(
                     super::Shortfall::Size

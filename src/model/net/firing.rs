@@ -1,6 +1,7 @@
 //! The firing rule, on packed markings.
 
 use super::clockwork::{ClockedFiring, ResolvedClock};
+use crate::explore::{ClockTies, Excerpt};
 use crate::{
     budget::Budget,
     diagnostic::{Error, Result, Span},
@@ -20,6 +21,24 @@ pub(crate) struct ResolvedNet {
     pub initial: Vec<i64>,
     /// By falling priority, with the timed ones last; then by group.
     pub(super) rules: Vec<Rule>,
+    /// For each transition, the position of its rule.
+    pub(super) positions: Vec<usize>,
+}
+
+impl ResolvedNet {
+    pub(super) fn new(initial: Vec<i64>, mut rules: Vec<Rule>) -> Self {
+        rules.sort_by_key(|rule| (std::cmp::Reverse(rule.priority), rule.group));
+        let mut positions = vec![0; rules.len()];
+        rules
+            .iter()
+            .zip(0..)
+            .for_each(|(rule, position)| positions[rule.transition] = position);
+        Self {
+            initial,
+            rules,
+            positions,
+        }
+    }
 }
 
 /// A transition with its arcs resolved.
@@ -109,6 +128,14 @@ impl Dynamics for ResolvedNet {
 
     fn in_fixed_order(&self, sight: &Observables) -> Option<Box<dyn Dynamics>> {
         Some(Box::new(self.without_interleavings(sight)?))
+    }
+
+    fn clock_ties(&self) -> Option<Vec<ClockTies>> {
+        self.ties_of_clocks()
+    }
+
+    fn excerpt(&self, excerpt: &Excerpt<'_>) -> Option<Box<dyn Dynamics>> {
+        Some(Box::new(self.subnet(excerpt).ok()?))
     }
 
     fn starts_as_declared(&self) -> bool {

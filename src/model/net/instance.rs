@@ -119,9 +119,9 @@ impl Net {
         }
         self.add_clocks(scope, &mut rules)?;
         self.add_payments(scope, &mut rules);
-        rules.sort_by_key(|rule| (std::cmp::Reverse(rule.priority), rule.group));
+
         let initial = variables.iter().map(|variable| variable.start).collect();
-        Ok((variables, ResolvedNet { initial, rules }))
+        Ok((variables, ResolvedNet::new(initial, rules)))
     }
 
     /// `rules` are in the order of the transitions, and so are the numbers of the clocks.

@@ -6,8 +6,6 @@
 //! whenever they fire, and all other transitions compete among themselves with the same weights as
 //! before. So the cluster may go first.
 
-use std::cmp::Reverse;
-
 use super::firing::{ResolvedNet, Rule};
 use crate::{
     automaton::{BitSet, SccFinder},
@@ -76,11 +74,7 @@ impl ResolvedNet {
         for (rule, rank) in rules.iter_mut().zip(ranks) {
             rule.priority = Some(distinct.partition_point(|&other| other < rank) as i64);
         }
-        rules.sort_by_key(|rule| Reverse(rule.priority));
-        Some(Self {
-            initial: self.initial.clone(),
-            rules,
-        })
+        Some(Self::new(self.initial.clone(), rules))
     }
 
     fn clusters(&self, immediates: &[Rule], sight: &Observables) -> Option<Vec<Cluster>> {

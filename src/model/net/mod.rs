@@ -21,6 +21,7 @@ mod mass_action;
 mod moves;
 mod rule;
 mod stepper;
+mod subnet;
 
 pub(crate) use conflict::conflict_sets;
 pub(crate) use encode::Encoder;

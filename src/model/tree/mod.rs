@@ -5,7 +5,6 @@
 //! independent parts.
 
 mod activation;
-mod bdd;
 mod care;
 mod cell;
 mod distance;
@@ -21,8 +20,7 @@ mod symmetry;
 mod wiring;
 mod zeno;
 
-pub(crate) use bdd::JointDistribution;
-pub(crate) use modularise::Modularisation;
+pub(crate) use modularise::{Modularisation, TreeModule, Trigger};
 pub(crate) use node::{Lifetime, Tree, post_order};
 pub(crate) use signature::{FAILED_LABEL, is_failed_term};
 

@@ -1,31 +1,81 @@
 //! Cuts a tree into independent modules below a top of AND, OR and voting gates.
 //!
-//! Parts share no node, but the top may read a module any number of times, and at several of its
+//! Parts share no node, unless it is a common trigger, but the top may read a module any number of times, and at several of its
 //! nodes.
-
-use std::ops::Range;
 
 use hashbrown::HashMap;
 
 use super::{
     Gate, Observation, Tree, Wake,
-    bdd::{BddBuilder, Diagram, FALSE, JointDistribution},
     node::{Kind, Node, post_order},
+    wiring::Ties,
 };
-use crate::automaton::Sets;
-use crate::{budget::Budget, numeric::Bounds};
+use crate::{
+    automaton::Sets,
+    budget::Budget,
+    numeric::Ball,
+    structure::{BddBuilder, FALSE, Top},
+};
 
 /// After this many attempts to find good modules, the tree is left whole.
 const MOST_ROUNDS: usize = 32;
 
 pub(crate) struct Modularisation {
-    /// The different modules. Each watches the outputs that the top reads.
-    pub modules: Vec<Tree>,
-    /// For each variable of the diagram: the variables of its copy of a module, and that module.
-    variables: Vec<(Range<usize>, usize)>,
-    diagram: Diagram,
-    /// The top is one OR, and each module has one output.
-    is_series: bool,
+    /// The different modules.
+    pub modules: Vec<TreeModule>,
+    pub top: Top,
+}
+
+#[derive(PartialEq, Eq, Hash)]
+pub(crate) struct TreeModule {
+    /// It watches the outputs that the top reads, and the common trigger if it depends on that.
+    pub tree: Tree,
+    /// The position of the trigger among what it watches.
+    pub trigger: Option<usize>,
+}
+
+/// An event on which several modules may depend, as they are independent once its time is known.
+#[derive(Clone, Copy)]
+pub(crate) struct Trigger {
+    node: usize,
+    pub rate: Ball,
+}
+
+impl Tree {
+    /// The most used event, if it fails at its own constant rate whatever else happens.
+    pub fn common_trigger(&self) -> Option<Trigger> {
+        const LEAST_USES: usize = 4;
+        if self.is_repairable() && self.observation == Observation::FirstFailure {
+            return None;
+        }
+        let is_claimed = |parent: usize| {
+            self.nodes[parent]
+                .gate()
+                .is_some_and(|gate| gate.controls(1))
+        };
+        let candidate = |(node, ties): (usize, &Ties)| {
+            let event = self.nodes[node]
+                .event()
+                .filter(|event| event.is_exponential())?;
+            let is_free = self.nodes[node].wake == Wake::Always
+                && ties.causes.is_empty()
+                && ties.inspections.is_empty()
+                && !ties.is_guarded
+                && !ties.is_head
+                && !ties.parents.iter().any(|parent| is_claimed(parent.0));
+            let rate = event.rates[1].ball();
+            (is_free && ties.uses >= LEAST_USES && rate != Ball::ZERO)
+                .then_some((ties.uses, Trigger { node, rate }))
+        };
+        Some(
+            self.ties()
+                .iter()
+                .enumerate()
+                .filter_map(candidate)
+                .max_by_key(|own| own.0)?
+                .1,
+        )
+    }
 }
 
 impl Modularisation {
@@ -34,13 +84,18 @@ impl Modularisation {
     ///
     /// For a first failure, a repairable module is an input of an OR at the very top: below any
     /// other gate it would matter when the module works again.
-    pub fn new(tree: &Tree, most_outputs: usize, budget: &Budget) -> Option<Self> {
+    pub fn new(
+        tree: &Tree,
+        most_outputs: usize,
+        trigger: Option<Trigger>,
+        budget: &Budget,
+    ) -> Option<Self> {
         if tree.can_stop_time() {
             return None;
         }
         let mut is_sunk = vec![false; tree.len()];
         for _ in 0..MOST_ROUNDS {
-            let cut = Cut::new(tree.clone(), &is_sunk)?;
+            let cut = Cut::new(tree.clone(), &is_sunk, trigger.map(|own| own.node))?;
             let sinking = cut.misplaced(most_outputs);
             if sinking.is_empty() {
                 return cut.finish(budget);
@@ -50,28 +105,21 @@ impl Modularisation {
         None
     }
 
-    /// How often each module occurs, if any one's failure is the top's.
-    pub fn copies_in_series(&self) -> Option<Vec<usize>> {
-        let mut copies = vec![0; self.modules.len()];
-        self.variables
+    /// The nodes of the largest module.
+    pub fn largest(&self) -> usize {
+        self.modules
             .iter()
-            .for_each(|variable| copies[variable.1] += 1);
-        self.is_series.then_some(copies)
-    }
-
-    /// The probability that the top has failed, or that it has not, from the odds of each module's
-    /// outputs.
-    pub fn probability(&self, has_failed: bool, distribution: &[JointDistribution]) -> Bounds {
-        self.diagram.probability(has_failed, |variable| {
-            let (range, module) = &self.variables[variable];
-            (range.clone(), &distribution[*module])
-        })
+            .map(|module| module.tree.len())
+            .max()
+            .unwrap_or(0)
     }
 }
 
 struct Cut {
     tree: Tree,
     root: usize,
+    /// A node that joins no modules, though several may have it as a child.
+    trigger: Option<usize>,
     /// The module of each node that is not in the top, by one of its nodes.
     owners: Vec<Option<usize>>,
     /// The top and the outputs that it reads, children first.
@@ -79,7 +127,7 @@ struct Cut {
 }
 
 impl Cut {
-    fn new(mut tree: Tree, is_sunk: &[bool]) -> Option<Self> {
+    fn new(mut tree: Tree, is_sunk: &[bool], trigger: Option<usize>) -> Option<Self> {
         let root = tree.watched[0];
         let count = tree.len();
         let mut is_below = is_sunk.to_vec();
@@ -92,7 +140,9 @@ impl Cut {
                 &[]
             } {
                 is_below[child] = true;
-                sets.join(index, child);
+                if Some(child) != trigger {
+                    sets.join(index, child);
+                }
             }
         }
 
@@ -142,6 +192,7 @@ impl Cut {
         Some(Self {
             tree,
             root,
+            trigger,
             owners,
             order,
         })
@@ -196,6 +247,29 @@ impl Cut {
         gates
     }
 
+    fn module(&self, outputs: &[usize], members: Vec<usize>) -> TreeModule {
+        let has = |trigger: &usize| {
+            members.iter().any(|member| {
+                member == trigger || self.tree.nodes[*member].children.contains(trigger)
+            })
+        };
+        let Some(trigger) = self.trigger.filter(has) else {
+            return TreeModule {
+                tree: self.tree.extract(outputs, members),
+                trigger: None,
+            };
+        };
+        let mut watched = outputs.to_vec();
+        watched.extend((!outputs.contains(&trigger)).then_some(trigger));
+        TreeModule {
+            tree: Tree {
+                observation: Observation::TimedStates,
+                ..self.tree.extract(&watched, members)
+            },
+            trigger: watched.iter().position(|&node| node == trigger),
+        }
+    }
+
     fn finish(self, budget: &Budget) -> Option<Modularisation> {
         let mut members = HashMap::<usize, Vec<usize>>::new();
         for (node, owner) in self.owners.iter().enumerate() {
@@ -211,7 +285,7 @@ impl Cut {
         for (owner, outputs) in self.outputs() {
             let fresh = numbers.len();
             let module = *numbers
-                .entry(self.tree.extract(&outputs, members.remove(&owner)?))
+                .entry(self.module(&outputs, members.remove(&owner)?))
                 .or_insert(fresh);
             let range = variables.len()..variables.len() + outputs.len();
             for output in outputs {
@@ -237,20 +311,19 @@ impl Cut {
             functions[gate] = builder.at_least(needed, &mut inputs)?;
         }
 
-        let mut modules: Vec<(Tree, usize)> = numbers.into_iter().collect();
+        let mut modules: Vec<(TreeModule, usize)> = numbers.into_iter().collect();
         modules.sort_by_key(|module| module.1);
         let modules = modules.into_iter().map(|module| module.0).collect();
         let root = &self.tree.nodes[self.root];
-        let is_series = root.is_or_and()[0]
+        let is_series = self.trigger.is_none()
+            && root.is_or_and()[0]
             && root
                 .children
                 .iter()
                 .all(|&child| self.owners[child].is_some());
         Some(Modularisation {
-            is_series,
             modules,
-            variables,
-            diagram: builder.finish(functions[self.root]),
+            top: Top::new(builder, functions[self.root], variables, is_series),
         })
     }
 }

@@ -29,6 +29,11 @@ pub(super) struct Ties {
 }
 
 impl Tree {
+    /// Whether a node may change and change back within one instant.
+    pub fn can_glitch(&self) -> bool {
+        self.ties().iter().any(|own| own.can_glitch)
+    }
+
     pub(super) fn ties(&self) -> Vec<Ties> {
         let mut ties = vec![Ties::default(); self.len()];
         self.watched.iter().for_each(|&node| ties[node].uses += 1);

@@ -1,38 +1,31 @@
-//! Binary decision diagrams for the static top of a tree.
+//! Builds binary decision diagrams, for a condition on independent parts.
 //!
 //! They are our own because a tree may have 100,000 variables: the work keeps its own stack, and
 //! gives up at a limit rather than exhaust memory.
 
+use std::ops::Range;
+
 use hashbrown::HashMap;
 
-use crate::{
-    budget::Budget,
-    numeric::{Bounds, roundings},
-};
+use crate::budget::Budget;
 
-pub(super) type Ref = u32;
+pub(crate) type Ref = u32;
 
-pub(super) const FALSE: Ref = 0;
-pub(super) const TRUE: Ref = 1;
+pub(crate) const FALSE: Ref = 0;
+pub(crate) const TRUE: Ref = 1;
 
 const MOST_STEPS: usize = 20_000_000;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct Decision {
-    variable: u32,
+pub(super) struct Decision {
+    pub variable: u32,
     /// Where to go on if the variable is false, and if it is true.
-    next: [Ref; 2],
+    pub next: [Ref; 2],
 }
 
-/// Every decision comes after those that it leads to.
-pub(super) struct Diagram(Vec<Decision>);
-
-/// For a group of neighbouring variables, each valuation that they can take (bit 0 is the first),
-/// with its probability.
-pub(crate) type JointDistribution = Vec<(u32, Bounds)>;
-
-pub(super) struct BddBuilder<'a> {
-    decisions: Vec<Decision>,
+pub(crate) struct BddBuilder<'a> {
+    /// Every decision comes after those that it leads to.
+    pub(super) decisions: Vec<Decision>,
     known: HashMap<Decision, Ref>,
     results: HashMap<(bool, Ref, Ref), Ref>,
     budget: &'a Budget,
@@ -58,6 +51,26 @@ impl<'a> BddBuilder<'a> {
         self.decide(variable as u32, [FALSE, TRUE])
     }
 
+    /// The function of the `variables` that holds where their valuation passes `test`. Bit 0 of a
+    /// valuation is the first variable.
+    pub fn table(&mut self, variables: Range<usize>, test: impl Fn(usize) -> bool) -> Ref {
+        let mut level: Vec<Ref> = (0..1 << variables.len())
+            .map(|bits| Ref::from(test(bits)))
+            .collect();
+        for variable in variables.rev() {
+            let half = level.len() / 2;
+            level = (0..half)
+                .map(|bits| self.decide(variable as u32, [level[bits], level[bits + half]]))
+                .collect();
+        }
+        level[0]
+    }
+
+    /// The first variable that a function reads. A constant comes after all.
+    pub fn first_variable(&self, function: Ref) -> u32 {
+        self.decisions[function as usize].variable
+    }
+
     fn decide(&mut self, variable: u32, next: [Ref; 2]) -> Ref {
         if next[0] == next[1] {
             return next[0];
@@ -80,7 +93,8 @@ impl<'a> BddBuilder<'a> {
         }
     }
 
-    fn combine(&mut self, is_and: bool, a: Ref, b: Ref) -> Option<Ref> {
+    /// The conjunction or the disjunction. `None` if the diagram grows too large.
+    pub fn combine(&mut self, is_and: bool, a: Ref, b: Ref) -> Option<Ref> {
         let mut open = vec![(a, b)];
         while let Some(&(a, b)) = open.last() {
             if self.look_up(is_and, a, b).is_some() {
@@ -134,11 +148,13 @@ impl<'a> BddBuilder<'a> {
         Some(counts[needed])
     }
 
-    /// Keeps what `root` reaches. The root becomes the last decision.
-    pub fn finish(self, root: Ref) -> Diagram {
-        let mut is_reached = vec![false; root as usize + 1];
-        is_reached[root as usize] = true;
-        for at in (2..=root as usize).rev() {
+    /// The decisions that `roots` reach, after the two constants. The roots get their new numbers.
+    pub(super) fn finish(self, roots: &mut [Ref]) -> Vec<Decision> {
+        let mut is_reached = vec![false; self.decisions.len()];
+        roots
+            .iter()
+            .for_each(|&root| is_reached[root as usize] = true);
+        for at in (2..self.decisions.len()).rev() {
             if is_reached[at] {
                 self.decisions[at]
                     .next
@@ -146,7 +162,6 @@ impl<'a> BddBuilder<'a> {
                     .for_each(|&next| is_reached[next as usize] = true);
             }
         }
-
         let mut numbers = vec![FALSE, TRUE];
         let mut kept = self.decisions[..2].to_vec();
         for (&Decision { variable, next }, is_reached) in
@@ -158,46 +173,26 @@ impl<'a> BddBuilder<'a> {
                 next: next.map(|next| numbers[next as usize]),
             }));
         }
-        Diagram(kept)
+        roots
+            .iter_mut()
+            .for_each(|root| *root = numbers[*root as usize]);
+        kept
     }
 }
 
-impl Diagram {
-    /// The probability that the function has this `value`. `group` gives, for a variable, the range
-    /// of its group and the group's odds. Groups are independent. No term is negative, so small
-    /// results keep their relative accuracy.
-    pub fn probability<'o>(
-        &self,
-        value: bool,
-        group: impl Fn(usize) -> (std::ops::Range<usize>, &'o JointDistribution),
-    ) -> Bounds {
-        let mut chances = Vec::with_capacity(self.0.len());
-        chances
-            .extend([!value, value].map(|is_hit| if is_hit { Bounds::ONE } else { Bounds::ZERO }));
-        for start in 2..self.0.len() {
-            let (variables, distribution) = group(self.0[start].variable as usize);
-            let mut sum = Bounds::ZERO;
-            let mut is_possible = false;
-            for &(valuation, chance) in distribution {
-                let mut at = start;
-                while variables.contains(&(self.0[at].variable as usize)) {
-                    let bit = valuation >> (self.0[at].variable as usize - variables.start) & 1;
-                    at = self.0[at].next[bit as usize] as usize;
-                }
-                let rest: Bounds = chances[at];
-                sum.lower += chance.lower * rest.lower;
-                sum.upper += chance.upper * rest.upper;
-                is_possible |= chance.upper > 0.0 && rest.upper > 0.0;
-            }
-
-            // One for each addition, and one for a product.
-            let error = roundings(distribution.len() + 1);
-            chances.push(if is_possible {
-                sum.widened(error).min(Bounds::ONE)
-            } else {
-                Bounds::ZERO
-            });
-        }
-        chances[chances.len() - 1]
+/// Where a path from `start` leaves some neighbouring `variables`, if they have this `valuation`.
+#[inline]
+pub(super) fn follow(
+    decisions: &[Decision],
+    start: Ref,
+    variables: &Range<usize>,
+    valuation: u32,
+) -> Ref {
+    let mut at = start;
+    while let Decision { variable, next } = decisions[at as usize]
+        && variables.contains(&(variable as usize))
+    {
+        at = next[(valuation >> (variable as usize - variables.start) & 1) as usize];
     }
+    at
 }

@@ -1,0 +1,106 @@
+//! A part that has clocks or many states, as a module below a condition.
+
+use super::inquiry::{Inquiry, Wanted};
+use crate::{
+    engine::modular::{Aim, Delegated, one_sided},
+    expr::Term,
+    numeric::Ball,
+    query::{Formula, Moment, Objective, Window},
+    structure::{Flows, JointDistribution},
+};
+
+/// What the chance of a class means.
+#[derive(Clone, Copy)]
+pub(super) enum Chance {
+    LongRun,
+    /// Of being in it at the one moment of this window.
+    At(Window),
+    /// Of class 1: getting there within this window.
+    Reaching(Window),
+}
+
+pub(super) struct DelegatedPart<'a> {
+    pub inquiry: &'a Inquiry<'a>,
+    pub part: usize,
+    /// The condition for each class, in the part's variables.
+    pub classes: Vec<Term>,
+    pub chance: Chance,
+    pub wanted: Wanted<'a>,
+}
+
+impl DelegatedPart<'_> {
+    fn class(&self, class: usize) -> Formula {
+        Formula::State(self.classes[class].clone())
+    }
+}
+
+impl Delegated for DelegatedPart<'_> {
+    fn distributions(&self, moments: &[Moment], aim: Aim) -> Vec<JointDistribution> {
+        let times: Vec<Ball> = moments
+            .iter()
+            .filter_map(|moment| moment.time())
+            .filter(|time| time.mid > 0.0)
+            .collect();
+        let optimum = self.wanted.optimum.and(Some(aim.optimum));
+        let ask = |objective| {
+            self.inquiry.ask(
+                self.part,
+                objective,
+                Wanted {
+                    times: &times,
+                    optimum,
+                    precision: aim.precision,
+                    ..self.wanted
+                },
+            )
+        };
+        let objective = |class: usize| match self.chance {
+            Chance::LongRun => Objective::SteadyState(self.class(class)),
+            Chance::At(window) => Objective::reach(self.class(class), window),
+            Chance::Reaching(window) => Objective::Until {
+                left: Formula::truth(true),
+                right: self.class(class),
+                window,
+                is_negated: !aim.has_failed,
+            },
+        };
+        if let Chance::Reaching(_) = self.chance {
+            return ask(objective(1))
+                .into_iter()
+                .map(|chance| one_sided(aim, chance))
+                .collect();
+        }
+
+        let mut distributions = vec![Vec::new(); moments.len()];
+        for class in 0..self.classes.len() {
+            for (distribution, chance) in distributions.iter_mut().zip(ask(objective(class))) {
+                distribution.push((class as u32, chance));
+            }
+        }
+        distributions
+    }
+
+    fn flows(&self, aim: Aim) -> Option<Flows> {
+        let wanted = Wanted {
+            times: &[],
+            precision: aim.precision,
+            ..self.wanted
+        };
+        let into = |class: u32| {
+            let entries = Objective::FailureFrequency(self.class(class as usize));
+            (
+                [1 - class, class],
+                self.inquiry.ask(self.part, entries, wanted)[0],
+            )
+        };
+        match self.classes.len() {
+            1 => Some(Vec::new()),
+            2 => Some(vec![into(0), into(1)]),
+            _ => None,
+        }
+    }
+
+    fn is_ergodic(&self) -> bool {
+        self.inquiry.split.models[self.part].is_ergodic
+    }
+}
