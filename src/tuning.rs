@@ -85,3 +85,7 @@ pub(crate) const LARGE_TREE_NODES: usize = 26;
 /// A Markov model whose independent parts multiply to fewer states is solved whole, which takes some
 /// milliseconds and answers every kind of question.
 pub(crate) const STATES_WORTH_SPLITTING: f64 = 10_000.0;
+
+/// A model that is proven to drift back, but has no more states than this, is solved whole without a
+/// trial of truncation.
+pub(crate) const STATES_BEFORE_TRYING_A_DRIFT: f64 = 1e6;

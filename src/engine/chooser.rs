@@ -3,8 +3,12 @@
 use super::regenerative::Regenerative;
 use super::{
     Answers, Cause, Enclosure, Engine, Job, Outcome, Reply, Settings, Size, Solution, Solver,
-    Unsupported, abstraction::Abstract, explicit::Explicit, modular::Modular, parts::Parts,
-    truncate::Truncate,
+    Unsupported,
+    abstraction::Abstract,
+    explicit::Explicit,
+    modular::Modular,
+    parts::Parts,
+    truncate::{NO_DRIFT, Truncate},
 };
 use crate::{
     diagnostic::{Error, ErrorKind, Result, abridged, setting::ENGINE},
@@ -20,8 +24,8 @@ struct Turn {
     trial: Option<Trial>,
 }
 
-/// A short attempt. Trials are made only where all of them apply, as otherwise a full attempt must
-/// follow anyway. Their limits count work rather than time, so that the same command gives the same
+/// A short attempt. Trials are made only where they may spare a full one, or keep a hopeless
+/// question from taking the time of the others. Their limits count work rather than time, so that the same command gives the same
 /// result.
 #[derive(Clone, Copy)]
 enum Trial {
@@ -87,6 +91,10 @@ impl Turn {
         }
         let error = Error::input(match why {
             Unsupported::Model(needed) => format!("{ENGINE} {engine} needs {needed}"),
+            Unsupported::Proof(failure) => format!(
+                "{ENGINE} {engine} cannot answer `{}`: {failure}",
+                abridged(&plan.title().text)
+            ),
             Unsupported::Question(kind) => {
                 format!(
                     "{ENGINE} {engine} cannot answer `{}`, which is {kind}",
@@ -152,6 +160,8 @@ struct PlanState {
     stop: Option<Error>,
     /// That was in a full attempt, so no other exhaustive solver will do.
     is_too_large: bool,
+    /// Truncation has given nothing either, for want of that.
+    lacks_drift: bool,
 }
 
 fn widest_gap(enclosures: &[Enclosure]) -> f64 {
@@ -192,6 +202,12 @@ impl<'a> Chooser<'a> {
         (0..self.plans.len()).filter(|&index| !self.states[index].is_final)
     }
 
+    /// Whether some open plan may need far fewer states than all do together.
+    fn has_several_stops(&self) -> bool {
+        let open: Vec<&Plan> = self.open().map(|index| &self.plans[index]).collect();
+        open.iter().any(|plan| !plan.stops_like(open[0]))
+    }
+
     /// The positions of the plans that `turn` should try.
     fn due(&self, turn: &Turn) -> Vec<usize> {
         let job = self.job;
@@ -202,7 +218,7 @@ impl<'a> Chooser<'a> {
                     own.suits_delays(job) && own.solver.supports(job, &self.plans[index]).is_ok()
                 })
             };
-            if !self.open().all(suits) {
+            if !self.open().all(suits) && !self.has_several_stops() {
                 return Vec::new();
             }
         }
@@ -232,14 +248,20 @@ impl<'a> Chooser<'a> {
         if due.is_empty() {
             return Ok(());
         }
-        let mut job = *self.job;
+        let plans: Vec<&Plan> = due.iter().map(|&index| &self.plans[index]).collect();
+        let mut job = Job {
+            is_trial: turn.trial.is_some(),
+            ..*self.job
+        };
         match turn.trial {
+            // Few models have a drift, so this trial is mostly in vain, and must cost little.
+            Some(Trial::Bytes(most)) if plans.iter().all(|plan| Truncate::needs_drift(plan)) => {
+                job.max_bytes = Some(most / 16)
+            }
             Some(Trial::Bytes(most)) => job.max_bytes = Some(most),
             Some(Trial::States(most)) => job.max_states = Some(most),
             None => self.tried.push(turn.solver.method()),
         }
-
-        let plans: Vec<&Plan> = due.iter().map(|&index| &self.plans[index]).collect();
         let solution = match turn.solver.solve(&job, &plans) {
             Ok(solution) => solution,
             // What keeps a fallback from working is not what the user must hear of.
@@ -254,7 +276,11 @@ impl<'a> Chooser<'a> {
 
         let mut has_helped = false;
         for (index, reply) in due.into_iter().zip(solution.replies) {
-            has_helped |= self.states[index].record(turn, reply);
+            let state = &mut self.states[index];
+            let is_kept = state.record(turn, reply);
+            state.is_too_large |=
+                is_kept && !state.is_final && turn.solver.replaces_whole(&job, &self.plans[index]);
+            has_helped |= is_kept;
         }
         if turn.solver.is_exhaustive() {
             self.exhaustive_size.add(solution.size);
@@ -315,12 +341,7 @@ impl<'a> Chooser<'a> {
             return error;
         }
 
-        let stops_like_first = |plan: &Plan| {
-            plan.stop()
-                .zip(plans[0].stop())
-                .is_some_and(|(a, b)| a.is_same(b))
-        };
-        if plans.iter().any(|plan| plan.stop().is_some()) && !plans.iter().all(stops_like_first) {
+        if !job.may_ask_apart() && plans.iter().any(|plan| !plan.stops_like(&plans[0])) {
             error =
                 error.hint("ask one question at a time: the search then stops at that one's goal");
         }
@@ -363,6 +384,8 @@ impl PlanState {
             Reply::Stopped(error) => {
                 if turn.solver.is_exhaustive() || self.stop.is_none() {
                     self.stop = Some(error);
+                } else if error.message() == NO_DRIFT {
+                    self.lacks_drift = true;
                 }
                 self.is_too_large |= turn.solver.is_exhaustive() && turn.trial.is_none();
                 false
@@ -383,9 +406,15 @@ impl PlanState {
     }
 
     fn failure(&self) -> Error {
-        self.stop
+        let error = self
+            .stop
             .clone()
-            .unwrap_or_else(|| Error::limit("no engine can answer this on a model of this size"))
+            .unwrap_or_else(|| Error::limit("no engine can answer this on a model of this size"));
+        if self.lacks_drift {
+            error.hint(NO_DRIFT)
+        } else {
+            error
+        }
     }
 
     fn into_outcomes(self, job: &Job<'_>, plan: &Plan) -> Vec<Outcome> {

@@ -6,6 +6,8 @@ use crate::diagnostic::{Error, ErrorKind, Result};
 use crate::query::Plan;
 use crate::tuning;
 
+const OFFER: &str = "for a statistical estimate instead of bounds, run the same command with";
+
 pub(crate) fn supports(job: &Job<'_>, plan: &Plan) -> bool {
     chooser::supports(job, plan) || job.settings.may_simulate() && simulation::vet(plan).is_ok()
 }
@@ -24,7 +26,22 @@ pub(crate) fn answer(job: &Job<'_>, plans: &[Plan]) -> Result<Answers> {
             vet(job, plans).and_then(|()| simulation::answer(job, &Vec::from_iter(plans)))
         }
         Engine::Any => exactly_where_feasible(job, plans),
-        _ => chooser::answer(job, plans).map_err(|error| with_offer(job, plans, error)),
+        _ => {
+            let mut answers =
+                chooser::answer(job, plans).map_err(|error| with_offer(job, plans, error))?;
+            let is_short_of_room = |(plan, outcomes): (&Plan, &Vec<super::Outcome>)| {
+                outcomes
+                    .iter()
+                    .any(|own| own.shortfall() == Some(Shortfall::Size))
+                    && simulation::vet(plan).is_ok()
+            };
+            if job.settings.engine == Engine::Auto
+                && plans.iter().zip(&answers.outcomes).any(is_short_of_room)
+            {
+                answers.notes.push(format!("{OFFER} {ENGINE} simulate"));
+            }
+            Ok(answers)
+        }
     }
 }
 
@@ -42,7 +59,7 @@ fn with_offer(job: &Job<'_>, plans: &[Plan], error: Error) -> Error {
         && is_beyond_reach(job, &error)
         && plans.iter().all(|plan| simulation::vet(plan).is_ok());
     if is_offered {
-        error.advise(ENGINE, "for a statistical estimate instead of bounds, run the same command with <setting> simulate")
+        error.advise(ENGINE, format!("{OFFER} <setting> simulate"))
     } else {
         error
     }

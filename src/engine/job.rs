@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use super::{Exploration, Settings, view::Viewer};
+use super::{Engine, Exploration, Settings, view::Viewer};
 use crate::simulate::{Choices, Scheduler};
 use crate::{
     budget::Budget,
@@ -12,7 +12,7 @@ use crate::{
     model::{Content, tree::Reductions},
     property::Property,
     query::{Formula, Specification, resolve},
-    structure::Independence,
+    structure::{Drift, Independence, Skeleton},
 };
 
 /// A model that is ready for questions, with the state space that earlier ones have left.
@@ -27,6 +27,7 @@ pub(crate) struct Workspace {
     pub(super) is_derived: bool,
     kept: Mutex<Option<Arc<Exploration>>>,
     independence: OnceLock<Option<Independence>>,
+    drift: OnceLock<Option<Drift>>,
 }
 
 impl Workspace {
@@ -50,6 +51,7 @@ impl Workspace {
             is_derived: false,
             kept: Mutex::default(),
             independence: OnceLock::new(),
+            drift: OnceLock::new(),
         }
     }
 
@@ -68,6 +70,7 @@ impl Workspace {
             },
             is_side_by_side: false,
             is_known_too_large: false,
+            is_trial: false,
             policy: None,
         }
     }
@@ -100,6 +103,8 @@ pub(crate) struct Job<'a> {
     /// Whether the exhaustive solvers are passed over, as the states that these plans need do not
     /// fit.
     pub is_known_too_large: bool,
+    /// Whether the limits are those of a short attempt, after which others follow.
+    pub is_trial: bool,
     /// What makes the choices of a simulation.
     pub policy: Option<&'a dyn Scheduler>,
 }
@@ -127,6 +132,25 @@ impl<'a> Job<'a> {
         found_once(&self.workspace.independence, self.budget, || {
             Independence::of(self.system(), self.budget)
         })
+    }
+
+    /// A proof that the model comes back from far states, if one is found.
+    pub(super) fn drift(&self) -> Option<&'a Drift> {
+        let system = self.system();
+        let prove = || {
+            Drift::prove(
+                &Skeleton::of(system)?,
+                &system.dynamics.unlimited(&system.variables),
+                self.budget,
+            )
+        };
+        found_once(&self.workspace.drift, self.budget, prove)
+    }
+
+    /// Whether questions whose states do not fit together are tried one by one. A limit on states that
+    /// the user has set means to fail there.
+    pub(super) fn may_ask_apart(&self) -> bool {
+        self.settings.engine != Engine::Explicit && self.settings.max_states.is_none()
     }
 
     pub(super) fn choices(&self) -> Choices<'a> {

@@ -1,6 +1,6 @@
 //! Where each variable lives in the words of a packed state.
 
-use super::Type;
+use super::{Term, Type};
 
 /// A state variable. A missing limit means that its field grows on demand.
 #[derive(Clone, Debug)]
@@ -14,6 +14,19 @@ pub(crate) struct Variable {
 }
 
 impl Variable {
+    /// One of its values, as a term of its type.
+    pub fn constant(&self, value: i64) -> Term {
+        if self.ty == Type::Bool {
+            Term::truth(value != 0)
+        } else {
+            Term::int(value)
+        }
+    }
+
+    pub fn initial(&self) -> Term {
+        self.constant(self.start)
+    }
+
     /// Whether `value` is in the declared range.
     #[inline]
     pub fn allows(&self, value: i64) -> bool {

@@ -158,6 +158,14 @@ impl Plan {
         self.class.stop.as_ref()
     }
 
+    /// Whether both need the same states, as neither stops or both do so at the same ones.
+    pub fn stops_like(&self, other: &Self) -> bool {
+        match (self.stop(), other.stop()) {
+            (Some(own), Some(other)) => own.is_same(other),
+            (own, other) => own.is_none() && other.is_none(),
+        }
+    }
+
     /// The one query, unless the formula is [general](Outer::General).
     pub fn query(&self) -> Option<&Query> {
         match self.outer() {

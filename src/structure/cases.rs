@@ -5,9 +5,11 @@
 
 use std::ops::Range;
 
+use hashbrown::HashMap;
+
 use super::{
     atoms::{Shape, Valuation},
-    bdd::{BddBuilder, FALSE, Ref, TRUE},
+    bdd::{BddBuilder, FALSE, Ref, TRUE, follow},
     top::Copies,
 };
 use crate::{
@@ -25,7 +27,7 @@ pub(crate) struct Cases<'a> {
     pub builder: BddBuilder<'a>,
     /// For each module, the valuation of each class, and its variables.
     classes: &'a [Vec<Valuation>],
-    pub(super) variables: Vec<Range<usize>>,
+    variables: Vec<Range<usize>>,
     combinations: usize,
     budget: &'a Budget,
 }
@@ -122,6 +124,60 @@ impl<'a> Cases<'a> {
                 self.combine(*op, *ty, &operands)
             }
         }
+    }
+
+    /// At least the greatest sum of one gain from each module, over the classes where `function`
+    /// holds. A gain may be infinite, and one of minus infinity rules its class out.
+    pub(super) fn greatest_sum(&self, function: Ref, gains: &[Vec<f64>]) -> f64 {
+        let add = |a: f64, b: f64| {
+            if a.min(b) == f64::NEG_INFINITY {
+                a.min(b)
+            } else {
+                (a + b).next_up()
+            }
+        };
+        let best: Vec<f64> = gains
+            .iter()
+            .map(|own| own.iter().copied().fold(f64::NEG_INFINITY, f64::max))
+            .collect();
+        let decisions = &self.builder.decisions;
+        let module_of = |at: Ref| {
+            self.variables
+                .partition_point(|own| own.end <= decisions[at as usize].variable as usize)
+        };
+        let onwards = |at: Ref| {
+            let module = module_of(at);
+            (0..gains[module].len())
+                .map(move |class| follow(decisions, at, &self.variables[module], class as u32))
+        };
+
+        let mut sums = HashMap::from([(FALSE, f64::NEG_INFINITY), (TRUE, 0.0)]);
+        let mut reached = Vec::new();
+        let mut open = vec![function];
+        while let Some(at) = open.pop() {
+            if sums.try_insert(at, 0.0).is_ok() {
+                reached.push(at);
+                open.extend(onwards(at));
+            }
+        }
+        // The modules that a path passes over are free to be at their best.
+        let from = |module: usize, at: Ref, sums: &HashMap<Ref, f64>| match at {
+            FALSE => f64::NEG_INFINITY,
+            _ => best[module..module_of(at)]
+                .iter()
+                .copied()
+                .fold(sums[&at], add),
+        };
+        reached.sort_unstable();
+        for at in reached {
+            let module = module_of(at);
+            let through = gains[module]
+                .iter()
+                .zip(onwards(at))
+                .map(|(&gain, next)| add(gain, from(module + 1, next, &sums)));
+            sums.insert(at, through.fold(f64::NEG_INFINITY, f64::max));
+        }
+        from(0, function, &sums)
     }
 
     /// Putting a function above another costs only its own size, so the last modules come first.

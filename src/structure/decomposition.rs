@@ -3,10 +3,10 @@
 //!
 //! The variables of all parts, one part after another, are called slots.
 
-use super::skeleton::{Component, Skeleton, start_of};
+use super::skeleton::{Component, Skeleton};
 use crate::{
     diagnostic::Result,
-    expr::{Op, Term},
+    expr::{Op, Term, Variable},
 };
 
 pub(crate) struct Part {
@@ -20,6 +20,10 @@ impl Part {
     /// The counters, each after its position in the part.
     pub(super) fn counters(&self) -> impl Iterator<Item = (usize, usize)> {
         self.variables.iter().copied().enumerate().skip(self.own)
+    }
+
+    pub(super) fn owns(&self, variable: usize) -> bool {
+        self.variables[..self.own].binary_search(&variable).is_ok()
     }
 
     /// The position of one of the model's variables.
@@ -46,7 +50,7 @@ impl Decomposition {
         is_shared: &[bool],
         components: Vec<Component>,
     ) -> Option<Self> {
-        let mut meanings: Vec<Term> = skeleton.variables.iter().map(start_of).collect();
+        let mut meanings: Vec<Term> = skeleton.variables.iter().map(Variable::initial).collect();
         let mut copies = vec![Vec::new(); meanings.len()];
         let mut slots = Vec::new();
         let mut parts = Vec::new();

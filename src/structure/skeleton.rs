@@ -62,7 +62,7 @@ impl Skeleton {
             .flat_map(|own| &own.updates)
             .for_each(|update| is_written[update.0] = true);
         if is_written.contains(&false) {
-            let fixed = |index: usize| (!is_written[index]).then(|| start_of(&variables[index]));
+            let fixed = |index: usize| (!is_written[index]).then(|| variables[index].initial());
             for term in commands.iter_mut().flat_map(SymbolicCommand::terms_mut) {
                 if term.reads(&|index| !is_written[index]) {
                     *term = term.substitute(&fixed).ok()?;
@@ -185,12 +185,5 @@ impl Skeleton {
             }
         }
         components
-    }
-}
-
-pub(super) fn start_of(variable: &Variable) -> Term {
-    match variable.ty {
-        Type::Bool => Term::truth(variable.start != 0),
-        _ => Term::int(variable.start),
     }
 }

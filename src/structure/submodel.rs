@@ -2,7 +2,7 @@
 
 use hashbrown::HashMap;
 
-use super::skeleton::{Skeleton, start_of};
+use super::skeleton::Skeleton;
 use crate::{
     automaton::{NONE, Time},
     diagnostic::{Error, Result},
@@ -40,7 +40,7 @@ impl Renaming {
             let own = &whole.variables[variable];
             let position = self.positions.get(&variable);
             Some(position.map_or_else(
-                || start_of(own),
+                || own.initial(),
                 |&position| Term::variable(position, own.ty),
             ))
         })

@@ -11,7 +11,7 @@ mod policy;
 mod reductions;
 mod zeno;
 
-use std::sync::Arc;
+use std::{collections::VecDeque, sync::Arc};
 
 pub(super) use evaluate::Delegate;
 pub(crate) use evaluate::Evaluator;
@@ -71,12 +71,13 @@ impl Solver for Explicit {
             replies: vec![Reply::Declined; plans.len()],
             ..Solution::default()
         };
-        for group in groups {
+        let mut open = VecDeque::from(groups);
+        while let Some(group) = open.pop_front() {
             let members = picked(plans, &group);
             let solved = match (&sources[group[0]], kept.take()) {
                 (SpaceSource::Kept, Some(kept)) => kept
                     .view
-                    .with_restated(members, |plans| kept.solve(job, plans))
+                    .with_restated(members.iter().copied(), |plans| kept.solve(job, plans))
                     .map(|found| (kept, found)),
                 (SpaceSource::Kept, None) => continue,
                 (SpaceSource::New(observed), stale) => {
@@ -96,6 +97,12 @@ impl Solver for Explicit {
                     }
                 }
                 Err(error) if error.kind() == ErrorKind::Limit => {
+                    // A question with a goal of its own may need few states.
+                    let alike = super::groups(&members, |a, b| a.stops_like(b));
+                    if alike.len() > 1 && job.may_ask_apart() && !job.budget.is_spent() {
+                        let stopping = alike.iter().filter(|own| members[own[0]].stop().is_some());
+                        open.extend(stopping.map(|own| picked(&group, own)));
+                    }
                     group
                         .into_iter()
                         .for_each(|index| solution.replies[index] = Reply::Stopped(error.clone()));
@@ -126,6 +133,16 @@ pub(super) fn solve_unreduced(
     let exploration = Exploration::new(job, view, request)?;
     size.add(Size::of(&exploration.space.automaton));
     exploration.solve(job, plans)
+}
+
+/// As little of the job's own system as `plans` need.
+pub(super) fn explore_for(job: &Job<'_>, plans: &[&Plan]) -> Result<Exploration> {
+    Exploration::for_plans(
+        job,
+        job.viewer().view(None)?,
+        request_for(job, job.system(), plans),
+        plans,
+    )
 }
 
 /// Where a plan's state space comes from.

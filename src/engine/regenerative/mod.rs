@@ -55,17 +55,13 @@ impl Solver for Regenerative {
     fn solve(&self, job: &Job<'_>, plans: &[&Plan]) -> Result<Solution> {
         let keys: Vec<_> = plans
             .iter()
-            .map(|plan| (plan.stop(), ObservedElements::of(job.content(), plan)))
+            .map(|plan| (plan, ObservedElements::of(job.content(), plan)))
             .collect();
-        let stop_alike = |a: Option<&crate::expr::Term>, b| {
-            a.zip(b)
-                .map_or(a.is_none() && b.is_none(), |(a, b)| a.is_same(b))
-        };
         let mut solution = Solution {
             replies: vec![Reply::Declined; plans.len()],
             ..Solution::default()
         };
-        for group in groups(&keys, |a, b| a.1 == b.1 && stop_alike(a.0, b.0)) {
+        for group in groups(&keys, |a, b| a.1 == b.1 && a.0.stops_like(b.0)) {
             let view = job.viewer().view(keys[group[0]].1.clone())?;
             let solved = view.with_restated(picked(plans, &group), |plans| {
                 let observables =

@@ -31,11 +31,7 @@ pub(super) fn ceiling(
     let Some((per_time, impulses)) = reward_of(query) else {
         return 1.0;
     };
-    let on_steps = impulses.map(|impulses| match impulses {
-        Impulses::Steps => RewardSource::Firings(None),
-        Impulses::Firings(action) => RewardSource::Firings(Some(action)),
-        Impulses::Structure(structure) => RewardSource::Structure(structure),
-    });
+    let on_steps = impulses.map(Impulses::source);
     let frontier = FrontierBounds {
         variables: &system.variables,
         peaks: &peaks(),

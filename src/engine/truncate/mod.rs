@@ -1,11 +1,13 @@
 //! Answers questions on the likely states alone. See `docs/truncate.md`.
 
+mod folded;
 mod frontier;
+mod returning;
 mod rounds;
 
 use self::rounds::Rounds;
 use super::{
-    Enclosure, Job, Reply, Size, Solution, Solver, Unsupported,
+    Engine, Job, Reply, Size, Solution, Solver, Unsupported,
     explicit::{net_notes, request_for, symmetry_note, with_own_errors},
     groups, picked,
     view::ObservedElements,
@@ -15,11 +17,22 @@ use crate::{
     query::{Objective, Outer, Plan},
 };
 
+pub(super) use returning::NO_DRIFT;
+
 pub(super) struct Truncate;
+
+impl Truncate {
+    const METHOD: &str = "truncate";
+
+    /// Whether it has an answer only for a model that is proven to drift back.
+    pub fn needs_drift(plan: &Plan) -> bool {
+        returning::query(plan).is_some()
+    }
+}
 
 impl Solver for Truncate {
     fn method(&self) -> &'static str {
-        "truncate"
+        Self::METHOD
     }
 
     fn is_exhaustive(&self) -> bool {
@@ -27,7 +40,7 @@ impl Solver for Truncate {
     }
 
     fn scope(&self) -> &'static str {
-        "U, F and G, and rewards with C<=t or I=t"
+        "U, F and G, rewards with C<=t or I=t, and with a drift back also long-run averages and expected times"
     }
 
     fn prospect(&self, _job: &Job<'_>) -> Option<&'static str> {
@@ -35,7 +48,15 @@ impl Solver for Truncate {
     }
 
     /// The value must rise, or fall, with what the frontier is worth.
-    fn supports(&self, _job: &Job<'_>, plan: &Plan) -> Result<(), Unsupported> {
+    /// A proof of drift takes time, so it is looked for beforehand only if nothing else is allowed.
+    fn supports(&self, job: &Job<'_>, plan: &Plan) -> Result<(), Unsupported> {
+        if let Some(query) = returning::query(plan) {
+            let is_proven = job.settings.engine != Engine::Truncate
+                || returning::with_subject(job, query, |_| ()).is_some();
+            return is_proven
+                .then_some(())
+                .ok_or(Unsupported::Proof(returning::NO_DRIFT));
+        }
         if let Outer::General(kind) = plan.outer() {
             return Err(Unsupported::Question(kind));
         }
@@ -50,20 +71,36 @@ impl Solver for Truncate {
         })
     }
 
+    fn replaces_whole(&self, job: &Job<'_>, plan: &Plan) -> bool {
+        returning::replaces_whole(job, plan)
+    }
+
     /// The size is that of the largest part that was explored.
     fn solve(&self, job: &Job<'_>, plans: &[&Plan]) -> Result<Solution> {
         let groups = groups(plans, |a, b| share_a_ranking(a, b));
         let solved = job.budget.in_turn(groups.len(), |index, budget| {
-            solve_alike(&Job { budget, ..*job }, &picked(plans, &groups[index]))
+            let job = &Job { budget, ..*job };
+            match picked(plans, &groups[index])[..] {
+                [plan] if Self::needs_drift(plan) => returning::solve(job, plan),
+                ref alike => solve_alike(job, alike),
+            }
         })?;
 
         let mut solution = Solution {
             replies: vec![Reply::Declined; plans.len()],
             ..Solution::default()
         };
-        for (group, SolvedPart { size, notes, found }) in groups.into_iter().zip(solved) {
-            for (index, enclosures) in group.into_iter().zip(found) {
-                solution.replies[index] = Reply::Answered(enclosures, self.method());
+        for (
+            group,
+            SolvedPart {
+                size,
+                notes,
+                replies,
+            },
+        ) in groups.into_iter().zip(solved)
+        {
+            for (index, reply) in group.into_iter().zip(replies) {
+                solution.replies[index] = reply;
             }
             if size.states > solution.size.states {
                 solution.size = size;
@@ -88,7 +125,7 @@ fn share_a_ranking(one: &Plan, other: &Plan) -> bool {
 struct SolvedPart {
     size: Size,
     notes: Vec<String>,
-    found: Vec<Vec<Enclosure>>,
+    replies: Vec<Reply>,
 }
 
 fn solve_alike(job: &Job<'_>, plans: &[&Plan]) -> Result<SolvedPart> {
@@ -111,7 +148,10 @@ fn solve_alike(job: &Job<'_>, plans: &[&Plan]) -> Result<SolvedPart> {
                     .into_iter()
                     .chain(symmetry_note(system, &request))
                     .collect(),
-                found,
+                replies: found
+                    .into_iter()
+                    .map(|own| Reply::Answered(own, Truncate::METHOD))
+                    .collect(),
             })
         })
     })

@@ -5,6 +5,7 @@
 //! independent parts.
 
 mod activation;
+mod as_commands;
 mod care;
 mod cell;
 mod distance;

@@ -4,7 +4,7 @@ use super::Formula;
 use crate::{
     automaton::Optimum,
     diagnostic::{Result, Span},
-    explore::RewardStructure,
+    explore::{RewardSource, RewardStructure},
     expr::{Term, Value},
     numeric::Ball,
 };
@@ -103,6 +103,16 @@ pub(crate) enum Impulses {
     Structure(usize),
     /// One for each firing of this action.
     Firings(u32),
+}
+
+impl Impulses {
+    pub fn source(self) -> RewardSource<'static> {
+        match self {
+            Self::Steps => RewardSource::Firings(None),
+            Self::Firings(action) => RewardSource::Firings(Some(action)),
+            Self::Structure(structure) => RewardSource::Structure(structure),
+        }
+    }
 }
 
 impl RewardSpec {
