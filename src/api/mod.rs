@@ -20,7 +20,7 @@ use crate::{
     study::{
         self, ImcaQuery, Part, Point, Report, ReportOptions, Results, Shard, StateResults, Sweep,
         check::Asked,
-        info::Info,
+        info::{Info, Structure},
         sweep::{Grid, Sweeper},
     },
 };
@@ -174,6 +174,13 @@ impl Model {
         require_every_state(settings, "describing a model")?;
         self.unswept()?.refuse_unknown_constants([])?;
         settings.run(|budget| study::info::describe(&self.specification, settings, budget))
+    }
+
+    /// Finds the independent parts, interchangeable components and invariants. That needs no state
+    /// space, so it serves where [`Self::info`] runs into a limit.
+    pub fn structure(&self, settings: &Settings) -> Result<Structure> {
+        self.unswept()?.refuse_unknown_constants([])?;
+        settings.run(|budget| study::info::structure(&self.specification, settings, budget))
     }
 
     /// Writes the model in `format`, one of [`Format::all`](crate::Format::all). Nothing is saved

@@ -128,9 +128,22 @@ impl Console {
                 let (model, sink) = self.open(&model, None, output.output.as_deref())?;
                 self.tell(output.misnamed().as_slice());
                 let info = self.work(&limits, |settings| {
-                    self.watchdog.watch(|| model.info(settings))
+                    Ok::<_, Failure>(self.watchdog.watch(|| model.info(settings)))
                 })?;
-                sink.deliver(&info.render(output.style()), output.output.as_deref())
+                // A file that holds an earlier description is left as it is.
+                if info
+                    .as_ref()
+                    .is_err_and(|error| error.kind() == ErrorKind::Limit)
+                    && output
+                        .output
+                        .as_deref()
+                        .is_none_or(|path| is_standard(path) || !path.exists())
+                    && let Ok(structure) =
+                        self.work(&limits, |settings| structure_in_a_moment(&model, settings))
+                {
+                    sink.deliver(&structure.render(output.style()), output.output.as_deref())?;
+                }
+                sink.deliver(&info?.render(output.style()), output.output.as_deref())
             }
             Action::Convert {
                 model,
@@ -217,6 +230,17 @@ impl Console {
             );
         }
     }
+}
+
+/// The time allowed may have run out on the states, so this gets a little of its own.
+fn structure_in_a_moment(
+    model: &Model,
+    settings: &Settings,
+) -> petrima::Result<petrima::Structure> {
+    let mut settings = settings.clone();
+    settings.start = None;
+    settings.timeout = settings.timeout.and(Some(Duration::from_millis(300)));
+    model.structure(&settings)
 }
 
 fn read(flags: &ModelFlags) -> Result<Model, Failure> {

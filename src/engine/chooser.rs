@@ -36,7 +36,7 @@ enum Trial {
 /// [`Engine::Auto`] takes these turns in order, each for the plans that are still open.
 #[rustfmt::skip]
 const TURNS: &[Turn] = &[
-    Turn { solver: &Parts::USUAL,   engine: Engine::Auto,     trial: None },
+    Turn { solver: &Parts,          engine: Engine::Auto,     trial: None },
     Turn { solver: &Regenerative,   engine: Engine::Explicit, trial: None },
     Turn { solver: &Modular::USUAL, engine: Engine::Explicit, trial: None },
     Turn { solver: &Explicit, engine: Engine::Explicit, trial: Some(Trial::Bytes(tuning::EXPLICIT_TRIAL_BYTES)) },

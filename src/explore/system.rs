@@ -4,8 +4,8 @@ use super::{Clock, Clockwork, Successors, SymbolicCommand};
 use crate::{
     automaton::Time,
     budget::Budget,
-    diagnostic::{Error, setting::ENGINE},
-    expr::{Layout, Overflow, Scope, Term, Type, Variable},
+    diagnostic::{Error, Span, setting::ENGINE},
+    expr::{Expr, Form, Layout, Namespace, Overflow, Scope, Term, Type, Variable},
     reduce::{Move, Observables},
 };
 
@@ -193,6 +193,20 @@ pub(crate) fn assignments<'a>(values: impl Iterator<Item = (&'a Variable, i64)>)
 }
 
 impl System {
+    /// The conditions of the labels that can be resolved.
+    pub fn labels(&self) -> Vec<Term> {
+        let label = |name: &str| {
+            Expr::new(
+                Form::Name(Namespace::Label, name.to_owned()),
+                &Span::default(),
+            )
+        };
+        let labels = self.scope.names(Namespace::Label).into_iter().map(label);
+        labels
+            .filter_map(|label| self.scope.resolve(&label).ok())
+            .collect()
+    }
+
     /// A state in the model's own terms, in full.
     pub fn name(&self, layout: &Layout, state: &[u64]) -> String {
         let values: Vec<i64> = layout

@@ -24,6 +24,8 @@ pub(crate) struct Subject<'a> {
     pub goal: Option<&'a Property>,
     /// Builds the whole automaton, for the formats that need it.
     pub explore: &'a dyn Fn() -> Result<Explored>,
+    /// For a net whose states may be far too many: its system, and a bound for each place.
+    pub vast_net: &'a dyn Fn() -> Option<(Arc<System>, Vec<i64>)>,
 }
 
 pub(crate) struct Explored {

@@ -3,29 +3,94 @@
 use super::{Style, inert};
 use crate::{
     formats::Export,
-    study::info::{Info, NetInfo, Reduction, Witness},
+    study::info::{Info, Invariant, NetInfo, Reduction, Structure, Witness},
 };
+
+type Facts = Vec<(&'static str, String)>;
+
+/// The most rows of one kind.
+const ROWS: usize = 20;
+
+fn render(facts: &Facts, whole: &impl serde::Serialize, style: Style) -> Export {
+    let rows = |cell: fn(&str) -> String| -> Vec<Vec<String>> {
+        facts
+            .iter()
+            .map(|(fact, value)| vec![(*fact).to_owned(), cell(value)])
+            .collect()
+    };
+    match style {
+        Style::Table => Export::of_table(&rows(str::to_owned)),
+        Style::Csv => Export::of_csv(
+            &[
+                vec![vec!["fact".to_owned(), "value".to_owned()]],
+                rows(inert),
+            ]
+            .concat(),
+        ),
+        Style::Json => Export::of_json(whole),
+    }
+}
+
+impl Structure {
+    /// The facts as text, ready to print or to save.
+    pub fn render(&self, style: Style) -> Export {
+        const SHOWN: usize = 5;
+        let names = |names: &[String]| first_of(names.to_vec(), 12, ", ");
+        let mut facts = vec![
+            ("format", self.format.clone()),
+            ("independent parts", self.parts.len().max(1).to_string()),
+        ];
+        facts.extend(self.parts.iter().take(SHOWN).map(|part| {
+            let states = part
+                .states
+                .map_or_else(|| "many".to_owned(), |states| states.to_string());
+            (
+                "  part",
+                format!("{states} states: {}", names(&part.variables)),
+            )
+        }));
+        facts.extend((!self.counters.is_empty()).then(|| ("  counted in", names(&self.counters))));
+        facts.push(("symmetries", self.symmetries.len().to_string()));
+        facts.extend(self.symmetries.iter().take(ROWS).map(|class| {
+            (
+                "  alike",
+                format!("{} components like {}", class.len(), names(&class[0])),
+            )
+        }));
+        facts.extend(invariant_facts(
+            &self.invariants,
+            self.has_all_invariants,
+            SHOWN,
+        ));
+        render(&facts, self, style)
+    }
+}
+
+fn invariant_facts(invariants: &[Invariant], are_all: bool, rows: usize) -> Facts {
+    let caveat = if are_all {
+        ""
+    } else {
+        ", and there may be more"
+    };
+    let mut facts = vec![("place invariants", format!("{}{caveat}", invariants.len()))];
+    facts.extend(invariants.iter().take(rows).map(|invariant| {
+        let term = |(place, weight): (&String, &i64)| {
+            if *weight == 1 {
+                place.clone()
+            } else {
+                format!("{weight}*{place}")
+            }
+        };
+        let terms = first_of(invariant.weights.iter().map(term).collect(), 20, " + ");
+        ("  invariant", format!("{terms} = {}", invariant.tokens))
+    }));
+    facts
+}
 
 impl Info {
     /// The facts as text, ready to print or to save.
     pub fn render(&self, style: Style) -> Export {
-        let rows = |cell: fn(&str) -> String| -> Vec<Vec<String>> {
-            self.facts()
-                .iter()
-                .map(|(fact, value)| vec![(*fact).to_owned(), cell(value)])
-                .collect()
-        };
-        match style {
-            Style::Table => Export::of_table(&rows(str::to_owned)),
-            Style::Csv => Export::of_csv(
-                &[
-                    vec![vec!["fact".to_owned(), "value".to_owned()]],
-                    rows(inert),
-                ]
-                .concat(),
-            ),
-            Style::Json => Export::of_json(self),
-        }
+        render(&self.facts(), self, style)
     }
 
     fn facts(&self) -> Vec<(&'static str, String)> {
@@ -110,7 +175,6 @@ impl Witness {
 impl NetInfo {
     fn facts(&self) -> Vec<(&'static str, String)> {
         const SHOWN: usize = 3;
-        const ROWS: usize = 20;
         let mut by_range = std::collections::BTreeMap::<_, Vec<String>>::new();
         for place in &self.places {
             by_range
@@ -132,26 +196,11 @@ impl NetInfo {
             )
         }));
 
-        let caveat = if self.has_all_invariants {
-            ""
-        } else {
-            ", and there may be more"
-        };
-        facts.push((
-            "place invariants",
-            format!("{}{caveat}", self.invariants.len()),
+        facts.extend(invariant_facts(
+            &self.invariants,
+            self.has_all_invariants,
+            ROWS,
         ));
-        facts.extend(self.invariants.iter().take(ROWS).map(|invariant| {
-            let term = |(place, weight): (&String, &i64)| {
-                if *weight == 1 {
-                    place.clone()
-                } else {
-                    format!("{weight}*{place}")
-                }
-            };
-            let terms = first_of(invariant.weights.iter().map(term).collect(), 20, " + ");
-            ("  invariant", format!("{terms} = {}", invariant.tokens))
-        }));
         facts.push((
             "dead transitions",
             first_of(self.dead_transitions.clone(), 40, ", "),

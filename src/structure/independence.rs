@@ -106,8 +106,7 @@ impl Independence {
         None
     }
 
-    /// The number of states of the whole model, or at least that many if a part is not explored.
-    /// Some are out of reach if several parts have immediate steps.
+    /// About the number of states of the whole model. A part that is not explored counts as large.
     pub fn states(&self) -> f64 {
         let states = |own: &PartModel| {
             own.space
@@ -115,6 +114,19 @@ impl Independence {
                 .map_or(STATES_OF_A_PART, |space| space.automaton.states())
         };
         self.models.iter().map(|own| states(own) as f64).product()
+    }
+
+    /// At most the number of its states: the parts can be in any of their timed states together.
+    pub fn least_states(&self) -> f64 {
+        let timed = self
+            .models
+            .iter()
+            .filter_map(|own| Some(own.space.as_ref()?.automaton.timed.count_ones(..) as f64));
+        if self.models.iter().any(|own| own.may_stop_time) {
+            1.0
+        } else {
+            timed.product()
+        }
     }
 
     /// Whether a step of a part pays to one of some reward `structures`, or is one of some `actions`.

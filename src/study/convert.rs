@@ -1,5 +1,7 @@
 //! Gives a writer what it needs of a model.
 
+use std::sync::Arc;
+
 use crate::{
     automaton::{BitSet, Reward},
     budget::Budget,
@@ -8,7 +10,7 @@ use crate::{
         setting::{LOSSY, MINIMIZE},
     },
     engine::{Exploration, Settings, View, Workspace},
-    explore::Request,
+    explore::{Request, System},
     expr::{Expr, Form, Namespace, Type},
     formats::{self, Document, Explored, Export, Subject, WriteOptions},
     model::Content,
@@ -33,6 +35,7 @@ pub(crate) fn write(
         reading: &model.options,
         options,
         goal: goal.as_ref(),
+        vast_net: &|| vast_net(model, settings, budget),
         explore: &|| {
             let whole = explored(model, goal.as_ref(), settings, budget)?;
             if options.minimizes {
@@ -100,6 +103,51 @@ fn markov_form(
         ..Document::new(content, Vec::new())
     };
     Ok((Some(model.with_document(document)), notes))
+}
+
+/// The system of a net of many components, and the bounds that its invariants give its places.
+///
+/// Without its states, a net's immediate steps cannot be eliminated. So one that has any must be sure
+/// to have too many.
+fn vast_net(
+    model: &Specification,
+    settings: &Settings,
+    budget: &Budget,
+) -> Option<(Arc<System>, Vec<i64>)> {
+    const MANY_INVARIANTS: usize = 24;
+    const MANY_STATES: f64 = 1e8;
+    let net = model
+        .content()
+        .net()
+        .filter(|net| net.places.len() > MANY_INVARIANTS)?;
+    let workspace = Workspace::new(model).ok()?;
+    let (places, resolved) = net
+        .resolve(&workspace.system.scope, model.options.weights)
+        .ok()?;
+    let (invariants, _) = resolved.invariants();
+    let is_vast = model.content().is_written_as_ctmc() && invariants.len() >= MANY_INVARIANTS
+        || workspace
+            .job(settings, budget)
+            .independence()
+            .is_some_and(|split| split.least_states() > MANY_STATES);
+
+    let mut bounds: Vec<Option<i64>> = places.iter().map(|place| place.upper).collect();
+    for weights in invariants.iter().filter(|_| is_vast) {
+        let add = |sum: i64, &(place, weight): &(usize, i64)| {
+            sum.checked_add(weight.checked_mul(places[place].start)?)
+        };
+        let tokens = weights.iter().try_fold(0, add)?;
+        for &(place, weight) in weights {
+            bounds[place] = bounds[place].into_iter().chain([tokens / weight]).min();
+        }
+    }
+    Some((
+        workspace.system,
+        bounds
+            .into_iter()
+            .collect::<Option<_>>()
+            .filter(|_| is_vast)?,
+    ))
 }
 
 /// The whole automaton, with all its labels and rewards.

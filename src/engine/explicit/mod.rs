@@ -20,7 +20,7 @@ pub(super) use net_notes::notes_from_likely_markings;
 pub(super) use outages::{Outages, frequency as outage_frequency};
 pub use reductions::Reduction;
 pub(crate) use reductions::savings;
-pub(super) use reductions::{request_for, symmetry_note, with_own_errors};
+pub(super) use reductions::{request_for, symmetries, symmetry_note, with_own_errors};
 pub use zeno::Zeno;
 
 use super::{

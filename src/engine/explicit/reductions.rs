@@ -10,10 +10,10 @@ use crate::structure::{self, Skeleton};
 use crate::{
     automaton::Time,
     budget::Budget,
-    diagnostic::{ErrorKind, Result, Span},
+    diagnostic::{ErrorKind, Result},
     engine::{Exploration, Job, Size},
     explore::{OnTheFlyReductions, Request, StateSpace, System, explore},
-    expr::{Expr, Form, Namespace, Op, Term},
+    expr::{Op, Term},
     query::{Observed, Plan},
     reduce::{self, InitialPartition, Observables},
     tuning,
@@ -83,7 +83,11 @@ pub(in crate::engine) fn request_for(job: &Job<'_>, system: &System, plans: &[&P
 }
 
 /// An engine that the user has named keeps the model's own states.
-fn symmetries(job: &Job<'_>, system: &System, sight: &Observables) -> Vec<Vec<Interchangeable>> {
+pub(in crate::engine) fn symmetries(
+    job: &Job<'_>,
+    system: &System,
+    sight: &Observables,
+) -> Vec<Vec<Interchangeable>> {
     let is_wanted = job.settings.finds_structure()
         && system.variables.len() >= tuning::VARIABLES_WORTH_SYMMETRY;
     let skeleton = is_wanted.then(|| Skeleton::of(system)).flatten();
@@ -245,13 +249,6 @@ pub(crate) fn savings(
     /// Larger models are not minimised just to be described.
     const MOST_TRANSITIONS: usize = 2_000_000;
     const MOST_WORK: usize = 20 * MOST_TRANSITIONS;
-    let label = |name: &str| {
-        Expr::new(
-            Form::Name(Namespace::Label, name.to_owned()),
-            &Span::default(),
-        )
-    };
-    let labels = system.scope.names(Namespace::Label).into_iter().map(label);
     let usable = || {
         system
             .rewards
@@ -261,9 +258,7 @@ pub(crate) fn savings(
     };
 
     let observables = Observables {
-        always: labels
-            .filter_map(|label| system.scope.resolve(&label).ok())
-            .collect(),
+        always: system.labels(),
         waiting: usable().filter_map(|own| own.1.per_time.clone()).collect(),
         rewards: usable()
             .filter(|own| own.1.has_impulses)

@@ -7,6 +7,7 @@ use crate::{
     Error, ReadOptions, Settings, TreeSemantics,
     engine::{Workspace, picked},
     formats::Input,
+    model::tree::Reductions,
     query::Specification,
 };
 

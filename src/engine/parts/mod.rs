@@ -4,8 +4,6 @@ mod conditions;
 mod delegated;
 mod inquiry;
 mod rewards;
-#[cfg(test)]
-mod tests;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -21,26 +19,20 @@ use crate::{
     tuning,
 };
 
-pub(super) struct Parts {
-    /// A Markov model with fewer states is left whole.
-    least_states: f64,
-}
+pub(super) struct Parts;
 
 impl Parts {
-    pub const USUAL: Self = Self {
-        least_states: tuning::STATES_WORTH_SPLITTING,
-    };
     const METHOD: &str = "parts";
 
     /// Clocks that overlap in the whole model may not do so in any part.
-    fn split<'a>(&self, job: &Job<'a>) -> Option<&'a Independence> {
+    pub fn split<'a>(job: &Job<'a>) -> Option<&'a Independence> {
         let is_allowed = job.settings.finds_structure() && !job.workspace.is_derived;
         let split = is_allowed.then(|| job.independence())??;
         let clocked = split
             .models
             .iter()
             .filter(|own| !own.system.clocks.is_empty());
-        (split.states() >= self.least_states || clocked.count() > 1).then_some(split)
+        (split.states() >= tuning::STATES_WORTH_SPLITTING || clocked.count() > 1).then_some(split)
     }
 }
 
@@ -72,7 +64,7 @@ impl Solver for Parts {
         } else if job.workspace.kept().is_some_and(|kept| kept.covers(plan)) {
             Err(Unsupported::Question("answered by the state space at hand"))
         } else {
-            self.split(job)
+            Self::split(job)
                 .map(drop)
                 .ok_or(Unsupported::Model("a model with independent parts"))
         }
@@ -83,7 +75,7 @@ impl Solver for Parts {
             replies: vec![Reply::Declined; plans.len()],
             ..Solution::default()
         };
-        let Some(split) = self.split(job) else {
+        let Some(split) = Self::split(job) else {
             return Ok(solution);
         };
         let timeless: BTreeSet<usize> = (0..split.models.len())

@@ -8,6 +8,7 @@ use crate::automaton::Role;
 use crate::budget::Budget;
 use crate::diagnostic::Result;
 use crate::engine::Job;
+use crate::engine::parts::Parts;
 use crate::explore::{ClockedSpace, Request, explore_clocked};
 use crate::numeric::Ball;
 use crate::query::{Formula, Plan};
@@ -20,19 +21,25 @@ pub(crate) fn jump_times(
     most: usize,
 ) -> Result<Option<Vec<f64>>> {
     let view = job.viewer().whole(&[Plan::watching(condition.clone())])?;
-    if view.system.clocks.is_empty() {
-        return Ok(Some(Vec::new()));
+    let systems = match Parts::split(job) {
+        Some(split) => split.models.iter().map(|own| &own.system).collect(),
+        None => vec![&view.system],
+    };
+    let request = Request {
+        max_states: job.max_states,
+        ..Request::default()
+    };
+    let mut all = Vec::new();
+    for system in systems.into_iter().filter(|own| !own.clocks.is_empty()) {
+        let explored = explore_clocked(system, None, &request, job.budget)?;
+        let Some(own) = ring_times(&explored, end, most, job.budget)? else {
+            return Ok(None);
+        };
+        all.extend(own);
     }
-    let explored = explore_clocked(
-        &view.system,
-        None,
-        &Request {
-            max_states: job.max_states,
-            ..Request::default()
-        },
-        job.budget,
-    )?;
-    ring_times(&explored, end, most, job.budget)
+    all.sort_by(f64::total_cmp);
+    all.dedup();
+    Ok((all.len() <= most).then_some(all))
 }
 
 pub(super) fn ring_times(

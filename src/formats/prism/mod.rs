@@ -16,6 +16,7 @@ use super::{
 use crate::{
     automaton::{Automaton, Reward, Time},
     diagnostic::{Error, Result, Source, setting::TO},
+    explore::System,
     expr::{Expr, Identifiers},
     model::{
         Content,
@@ -64,6 +65,19 @@ fn write_preferring(subject: &Subject<'_>, wants_chain: bool) -> Result<Export> 
     let is_plain = program
         .as_ref()
         .is_ok_and(|program| !is_net && (program.kind != Kind::Ma || !wants_chain));
+    if let Some(mut program) = program.as_ref().ok().filter(|_| is_net).cloned()
+        && let Some((system, bounds)) = (subject.vast_net)()
+    {
+        let notes = Vec::from_iter(bound_places(&mut program, |place| bounds[place]));
+        let why_ma = if wants_chain {
+            "the states are too many to eliminate the immediate steps"
+        } else {
+            "that was asked for"
+        };
+        if let Ok(export) = write_structure(subject, program, Some(&system), why_ma, notes) {
+            return Ok(export);
+        }
+    }
     let explored = (!is_plain).then(subject.explore).transpose()?;
 
     let mut why_ma = "that was asked for".to_owned();
@@ -92,13 +106,25 @@ fn write_preferring(subject: &Subject<'_>, wants_chain: bool) -> Result<Export> 
             None => {}
         }
         if let Some(program) = program.as_mut().ok().filter(|_| is_net) {
-            bound_places(program, explored, &mut notes);
+            let space = &explored.space;
+            let largest = |place: usize| {
+                (0..space.automaton.states())
+                    .map(|state| space.value(state, place))
+                    .fold(0, i64::max)
+            };
+            notes.extend(bound_places(program, largest));
         }
     }
 
-    match program
-        .and_then(|program| write_structure(subject, program, explored.as_ref(), &why_ma, notes))
-    {
+    match program.and_then(|program| {
+        write_structure(
+            subject,
+            program,
+            explored.as_ref().map(|own| &*own.system),
+            &why_ma,
+            notes,
+        )
+    }) {
         Ok(export) => Ok(export),
         Err(reason) => {
             let explored = explored.map_or_else(subject.explore, Ok)?;
@@ -117,7 +143,7 @@ fn write_preferring(subject: &Subject<'_>, wants_chain: bool) -> Result<Export> 
 fn write_structure(
     subject: &Subject<'_>,
     mut program: Program,
-    explored: Option<&Explored>,
+    system: Option<&System>,
     why_ma: &str,
     mut notes: Vec<String>,
 ) -> Result<Export, String> {
@@ -128,8 +154,8 @@ fn write_structure(
         .map(|own| own.name.clone())
         .collect();
     let renamed = program.use_identifiers(KEYWORDS);
-    let properties = explored
-        .and_then(|explored| NetProperties::in_program(subject, explored, &mut program, constants));
+    let properties = system
+        .and_then(|system| NetProperties::in_program(subject, system, &mut program, constants));
 
     notes.insert(0, dialect(program.kind, why_ma));
     notes.extend(structure::renaming_note(&renamed));
@@ -191,28 +217,16 @@ fn kind_of(automaton: &Automaton) -> Kind {
     }
 }
 
-/// PRISM's symbolic engines need a range for each variable, so each place gets the largest count
-/// found.
-fn bound_places(program: &mut Program, explored: &Explored, notes: &mut Vec<String>) {
-    let space = &explored.space;
-    let unbounded = program
-        .variables
-        .iter_mut()
-        .zip(&space.layout.fields)
-        .filter(|(variable, _)| variable.upper.is_none());
-    for (variable, field) in unbounded {
-        variable.upper = Some(Expr::int(
-            (0..space.automaton.states())
-                .map(|state| field.read(space.state(state)))
-                .fold(1, i64::max),
-        ));
+/// PRISM's symbolic engines need a range for each variable. Returns a note on that, if one is due.
+fn bound_places(program: &mut Program, bound: impl Fn(usize) -> i64) -> Option<String> {
+    for (place, variable) in program.variables.iter_mut().enumerate() {
+        variable
+            .upper
+            .get_or_insert_with(|| Expr::int(bound(place).max(1)));
     }
-    if !program.declarations.constants.is_empty() {
-        notes.push(
-            "the ranges of the places fit the present constants; widen them if a change adds tokens"
-                .to_owned(),
-        );
-    }
+    let note =
+        "the ranges of the places fit the present constants; widen them if a change adds tokens";
+    (!program.declarations.constants.is_empty()).then(|| note.to_owned())
 }
 
 /// The automaton as a program with one variable.

@@ -7,7 +7,7 @@ use super::{commands::respell, states::StateList};
 use crate::{
     automaton::{BitSet, Reward, SccFinder, complement},
     diagnostic::{Span, abridged},
-    explore::Replay,
+    explore::{Replay, System},
     expr::{Expr, Form, Namespace, Type},
     formats::{
         Explored, Export, Subject,
@@ -76,11 +76,11 @@ pub(super) fn attach(
 /// The exported model, which gains reward structures.
 enum Exported<'m, 'a> {
     Program(&'m mut Program),
-    List(&'m mut StateList<'a>, &'m Chain),
+    List(&'m mut StateList<'a>, &'m Chain, &'m Explored),
 }
 
 struct MeasureTranslator<'m, 'a> {
-    explored: &'m Explored,
+    system: &'m System,
     model: Exported<'m, 'a>,
     /// The variable of each place.
     places: Vec<String>,
@@ -95,7 +95,7 @@ impl NetProperties {
     /// `constants` are the names that the program's constants had in the net.
     pub fn in_program(
         subject: &Subject<'_>,
-        explored: &Explored,
+        system: &System,
         program: &mut Program,
         constants: Vec<String>,
     ) -> Option<Self> {
@@ -118,7 +118,7 @@ impl NetProperties {
         let model = Exported::Program(program);
         Some(
             MeasureTranslator {
-                explored,
+                system,
                 model,
                 places,
                 constants,
@@ -137,9 +137,9 @@ impl NetProperties {
     ) -> Self {
         let places = list.places.iter().map(|place| place.0.clone()).collect();
         let has_choice = !chain.automaton.timed.is_full();
-        let model = Exported::List(list, chain);
+        let model = Exported::List(list, chain, explored);
         MeasureTranslator {
-            explored,
+            system: &explored.system,
             model,
             places,
             constants: HashMap::new(),
@@ -248,15 +248,16 @@ impl MeasureTranslator<'_, '_> {
     }
 
     fn has_lost_states(&self) -> bool {
-        matches!(&self.model, Exported::List(_, chain) if chain.origins.len() < self.explored.space.automaton.states())
+        matches!(&self.model, Exported::List(_, chain, explored) if chain.origins.len() < explored.space.automaton.states())
     }
 
     /// Fails if the eliminated states decide whether a run meets the states that `decisive` picks.
     fn require_lasting(&self, condition: &Expr, decisive: fn(&BitSet) -> BitSet) -> Option<()> {
-        if !self.has_lost_states() {
+        let (Exported::List(_, _, Explored { system, space, .. }), true) =
+            (&self.model, self.has_lost_states())
+        else {
             return Some(());
-        }
-        let Explored { system, space, .. } = self.explored;
+        };
         let states = space
             .satisfying(
                 system,
@@ -274,7 +275,7 @@ impl MeasureTranslator<'_, '_> {
     }
 
     fn rename(&mut self, part: &mut Expr) -> Option<()> {
-        let scope = &self.explored.system.scope;
+        let scope = &self.system.scope;
         match &part.form {
             Form::Name(Namespace::Name, name) if self.constants.contains_key(name) => {
                 *part = Expr::name(&self.constants[name]);
@@ -305,7 +306,7 @@ impl MeasureTranslator<'_, '_> {
                 .iter()
                 .map(|rewards| &*rewards.name)
                 .collect(),
-            Exported::List(list, _) => list.rewards.iter().map(|reward| &*reward.0).collect(),
+            Exported::List(list, _, _) => list.rewards.iter().map(|reward| &*reward.0).collect(),
         }
     }
 
@@ -317,8 +318,7 @@ impl MeasureTranslator<'_, '_> {
         if self.reward_names().contains(&name) {
             return Some(name.to_owned());
         }
-        let Explored { system, space, .. } = self.explored;
-        let term = system.scope.resolve(rate).ok()?;
+        let term = self.system.scope.resolve(rate).ok()?;
         let mut value = rate.clone();
         self.translate(&mut value)?;
         match &mut self.model {
@@ -334,7 +334,7 @@ impl MeasureTranslator<'_, '_> {
                     refusal: None,
                 });
             }
-            Exported::List(list, chain) => {
+            Exported::List(list, chain, Explored { system, space, .. }) => {
                 let everywhere = space
                     .reward(system, Some(&term), None, &Span::default())
                     .ok()?
@@ -358,7 +358,7 @@ impl MeasureTranslator<'_, '_> {
 
     fn add_firings(&mut self, transition: &str, is_long_run: bool) -> Option<String> {
         let name = firings_of(transition);
-        let actions = &self.explored.system.actions;
+        let actions = &self.system.actions;
         // Two transitions must not share a structure.
         let mut namesakes =
             (0..actions.len()).filter(|&action| firings_of(&actions[action]) == name);
@@ -366,10 +366,10 @@ impl MeasureTranslator<'_, '_> {
             .next()
             .filter(|&action| actions[action] == transition && namesakes.next().is_none())?;
         if !self.reward_names().contains(&&*name) {
-            let Exported::List(list, chain) = &mut self.model else {
+            let Exported::List(list, chain, explored) = &mut self.model else {
                 return None;
             };
-            let rates = firing_rates(self.explored, action as u32, is_long_run)?;
+            let rates = firing_rates(explored, action as u32, is_long_run)?;
             let per_time = chain
                 .origins
                 .iter()

@@ -4,7 +4,7 @@ use super::{Figure, Report};
 use crate::{
     automaton::Optimum,
     diagnostic::{Error, ErrorKind, Result, Span, setting::MAX_STATES},
-    engine::{self, Job, Size},
+    engine::{self, Engine, Job, Size},
     expr::{Op, Term, Value},
     numeric::{Ball, Bounds, LIBRARY_ERROR, UNIT},
     query::{Formula, Objective, Plan, RewardSpec, Window},
@@ -12,6 +12,9 @@ use crate::{
 
 /// The measures that need failures to go on for ever.
 const RECURRING: [&str; 3] = ["failure_frequency", "mtbf", "mean_down_time"];
+
+/// A fault tree's module may have this many states, for the measures of its outages.
+const MODULE_STATES: usize = 100_000;
 
 const NO_REPAIR: &str =
     "A failure is in the end not repaired, so there is no steady cycle of failures and repairs.";
@@ -158,24 +161,27 @@ impl<'a> Measures<'a> {
         Ok((figures, answers.size))
     }
 
-    /// The two probabilities just before each time, where a fixed delay may make them jump.
-    pub fn left_limits(&self) -> Result<Vec<Figure>> {
-        let before = |name: &str, window: Window| {
+    /// The probabilities that `report` has, just before each time, where a fixed delay may make them
+    /// jump.
+    pub fn left_limits_of(&self, report: &Report) -> Result<Vec<Figure>> {
+        let curves = [
+            ("unreliability", Window::until(self.mission())),
+            ("point_unavailability", Window::at(self.mission())),
+        ];
+        let before = |(name, window): (&str, Window)| {
+            let window = Window {
+                is_end_open: true,
+                ..window
+            };
             ReportMeasure::curve(
-                name,
-                Objective::reach(
-                    self.down.clone(),
-                    Window {
-                        is_end_open: true,
-                        ..window
-                    },
-                ),
+                &format!("{name}_before"),
+                Objective::reach(self.down.clone(), window),
             )
         };
-        self.figures(&[
-            before("unreliability_before", Window::until(self.mission())),
-            before("point_unavailability_before", Window::at(self.mission())),
-        ])
+        let found = curves
+            .into_iter()
+            .filter(|own| !report.headline(own.0).is_empty());
+        self.figures(&found.map(before).collect::<Vec<_>>())
     }
 
     /// All measures that runs can give. Without repair, there is no long run to wait for.
@@ -211,7 +217,7 @@ impl<'a> Measures<'a> {
     pub fn until_failure(&self, obstacle: Error, report: &mut Report) -> Result<()> {
         let found = self.figures_by(&self.job, &[self.mttf(), self.unreliability()]);
         (report.figures, report.provenance.size) = found.map_err(|_| obstacle.clone())?;
-        report.remarks.clear();
+        report.remarks.retain(|remark| remark.0 == "way");
         report.explain_mttf();
         report.limit = Some(obstacle.message().to_owned());
         let missing = [
@@ -333,16 +339,121 @@ impl<'a> Measures<'a> {
             &measures,
         )?;
 
+        // Where the modules do not give these, the whole tree is not worth another attempt.
+        let settings = &self.job.settings.with_engine(Engine::Explicit);
+        let modular = Measures {
+            job: Job {
+                settings,
+                max_states: self.job.max_states.or(Some(MODULE_STATES)),
+                ..self.job
+            },
+            down: self.down.clone(),
+            times: self.times,
+        };
         let too_large = &format!(
             "The tree was solved in independent parts, which do not give this. A larger {MAX_STATES} solves it whole."
         );
-        report.remark(&["downtime"], too_large);
-        if is_repaired {
-            report.remark(&RECURRING, too_large);
-        } else {
+        if !is_repaired {
             report.remark(&[&RECURRING[..], &["unavailability"]].concat(), NO_REPAIR);
+        } else if is_out_of_reach(modular.add_recurring(report))? {
+            let missing: Vec<&str> = RECURRING
+                .into_iter()
+                .filter(|own| report.headline(own).is_empty())
+                .collect();
+            report.remark(&missing, too_large);
+        }
+        if is_out_of_reach(modular.add(self.downtime()?, report))? {
+            report.remark(&["downtime"], too_large);
         }
         Ok(())
+    }
+
+    fn add(&self, measure: ReportMeasure, report: &mut Report) -> Result<Size> {
+        let (figures, size) = self.figures_by(&self.job, &[measure])?;
+        report.figures.extend(figures);
+        report.provenance.size =
+            std::cmp::max_by_key(report.provenance.size, size, |own| own.states);
+        Ok(size)
+    }
+
+    /// For the measures that go on after a failure, and so need more states than the others.
+    pub fn beyond_failure(&self, is_known_too_large: bool) -> Self {
+        Self {
+            job: Job {
+                is_known_too_large,
+                ..self.job
+            },
+            down: self.down.clone(),
+            times: self.times,
+        }
+    }
+
+    /// Each measure by whichever method suits it, so that one that none does costs no other. Returns
+    /// the transitions that the unavailability took, if it was found.
+    pub fn one_by_one(
+        &self,
+        is_known_too_large: bool,
+        report: &mut Report,
+    ) -> Result<Option<usize>> {
+        const ORDER: [&str; 3] = ["unreliability", "point_unavailability", "downtime"];
+        let mut first_obstacle = None;
+        let mut attempt = |names: &[&str], work: &dyn Fn(&mut Report) -> Result<Size>| {
+            let obstacle = match self.job.budget.check().and_then(|()| work(report)) {
+                Ok(size) => return Ok(Some(size)),
+                Err(error)
+                    if error.kind() == ErrorKind::Limit
+                        || self.job.has_clocks() && error.kind() == ErrorKind::Input =>
+                {
+                    error
+                }
+                Err(error) => return Err(error),
+            };
+            let missing: Vec<&str> = names
+                .iter()
+                .copied()
+                .filter(|own| report.headline(own).is_empty())
+                .collect();
+            report.remark(
+                &missing,
+                &format!("It is missing, because {}.", obstacle.message()),
+            );
+            report
+                .limit
+                .get_or_insert_with(|| obstacle.message().to_owned());
+            first_obstacle.get_or_insert(obstacle);
+            Ok(None)
+        };
+
+        // Those that parts give at once come first, as time may run out on the others.
+        let beyond = self.beyond_failure(is_known_too_large);
+        let long_run = attempt(&["unavailability"], &|report| {
+            beyond.add(self.unavailability(), report)
+        })?;
+        attempt(&RECURRING, &|report| {
+            beyond.add_recurring(report).map(|()| Size::default())
+        })?;
+        attempt(&ORDER[1..2], &|report| {
+            beyond.add(self.point_unavailability(), report)
+        })?;
+        attempt(&ORDER[2..], &|report| beyond.add(self.downtime()?, report))?;
+        attempt(&ORDER[..1], &|report| {
+            self.add(self.unreliability(), report)
+        })?;
+        attempt(&["mttf"], &|report| self.add(self.mttf(), report))?;
+
+        let position = |own: &Figure| {
+            (
+                own.measure != "mttf",
+                ORDER.iter().position(|name| *name == own.measure),
+            )
+        };
+        report.figures.sort_by_key(position);
+        report.explain_mttf();
+        report.derive_from_unavailability();
+        match first_obstacle.filter(|_| report.figures.is_empty()) {
+            Some(obstacle) => Err(obstacle),
+            None => Ok(long_run.map(|size| size.transitions)),
+        }
     }
 
     /// Until the first failure, few states may be reached. After it, only an engine that leaves
@@ -409,6 +520,14 @@ impl<'a> Measures<'a> {
     }
 }
 
+/// Whether some work has run into a limit. Other errors are passed on.
+fn is_out_of_reach<T>(work: Result<T>) -> Result<bool> {
+    match work {
+        Err(error) if error.kind() == ErrorKind::Limit => Ok(true),
+        other => other.and(Ok(false)),
+    }
+}
+
 fn reciprocal(Bounds { lower, upper }: Bounds) -> Bounds {
     if upper == 0.0 {
         Bounds::INFINITE
@@ -454,8 +573,11 @@ impl Report {
         }
     }
 
-    /// Adds the nines, and the downtime a year if the unit of time is known.
+    /// Adds the nines, and the downtime a year if the unit of time is known, unless that is done.
     fn derive_from_unavailability(&mut self) {
+        if !self.headline("nines").is_empty() {
+            return;
+        }
         let shares: Vec<Figure> = self
             .headline("unavailability")
             .into_iter()

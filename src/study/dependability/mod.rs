@@ -1,6 +1,7 @@
 //! What a reliability engineer wants to know about a model, given when it is down and for how long
 //! it runs.
 
+mod apart;
 mod clocked;
 mod differences;
 mod importance;
@@ -23,7 +24,7 @@ use crate::engine::Engine;
 use crate::{
     automaton::{BitSet, Time},
     diagnostic::{Error, ErrorKind, Result, setting::DOWN},
-    engine::{Exploration, Job, Settings, Size, require_every_state},
+    engine::{Exploration, Job, Settings, ShortCut, Size, require_every_state},
     expr::Namespace,
     numeric::decimal,
     property::Property,
@@ -152,6 +153,8 @@ pub(crate) fn report(job: &Job<'_>, options: &ReportOptions) -> Result<Report> {
 fn with_bounds(job: &Job<'_>, options: &ReportOptions) -> Result<Report> {
     /// A larger fault tree is better solved in modules.
     const WHOLE_TREE: usize = 100_000;
+    /// And so is a larger model of independent parts.
+    const WHOLE_PARTS: f64 = 200_000.0;
     let (text, down) = down(job, options)?;
     let times = &times(options, job.system().time)?;
     let mut report = blank(
@@ -163,19 +166,31 @@ fn with_bounds(job: &Job<'_>, options: &ReportOptions) -> Result<Report> {
     );
 
     let tree = job.content().tree();
-    let max_states = job.max_states.or(tree.map(|_| WHOLE_TREE));
-    match Whole::new(&Job { max_states, ..*job }, &down) {
-        _ if job.has_clocks() => clocked::describe(job, &down, times, &mut report)?,
-        Ok(whole) => describe_whole(job, &whole, &down, times, &mut report)?,
-        Err(error) if matches!(error.kind(), ErrorKind::Limit | ErrorKind::Usage) => {
+    let short_cut =
+        ShortCut::of(job, &Plan::watching(down.clone())).filter(|_| down.is_propositional());
+    let attempt = Job {
+        max_states: match short_cut {
+            Some(ShortCut::Parts(states)) if states > WHOLE_PARTS => Some(0),
+            _ => job.max_states.or(tree.map(|_| WHOLE_TREE)),
+        },
+        max_bytes: short_cut.map(|_| tuning::EXPLICIT_TRIAL_BYTES / 4),
+        ..*job
+    };
+    match (Whole::new(&attempt, &down), short_cut) {
+        _ if job.has_clocks() => clocked::describe(job, short_cut, &down, times, &mut report)?,
+        (Ok(whole), _) => describe_whole(job, &whole, &down, times, &mut report)?,
+        (Err(error), Some(short_cut)) if error.kind() == ErrorKind::Limit => {
+            apart::describe(job, short_cut, &down, times, &mut report)?
+        }
+        (Err(error), _) if matches!(error.kind(), ErrorKind::Limit | ErrorKind::Usage) => {
             Measures::new(job, down.clone(), times).without_whole(error, &mut report)?;
         }
-        Err(error) => return Err(error),
+        (Err(error), _) => return Err(error),
     }
 
     if let Some(tree) = tree {
         if !job.has_clocks() {
-            report.set_path(path::in_tree(job, &down));
+            report.set_path(path::by_search(job, &down));
         }
         importance::rank_events(job, tree, &down, &mut report);
     }

@@ -6,11 +6,12 @@ use super::{
     report::Confused,
 };
 use crate::{
-    diagnostic::{Result, setting::WEIGHTS},
+    diagnostic::{ErrorKind, Result, setting::WEIGHTS},
     engine::{Job, Workspace},
     expr::{Term, Type},
     formats::{ReadOptions, WriteOptions},
     model::net::{Net, Weights},
+    numeric::Bounds,
     query::{Formula, Impulses, Objective, RewardSpec},
     study::{convert, info::NetInfo},
 };
@@ -32,7 +33,7 @@ pub(super) fn add_averages(
             "Immediate transitions can fire for ever, so there is no long run.",
         );
         return Ok(());
-    } else if solves * work_of_a_solve > MOST_WORK {
+    } else if solves.max(1).saturating_mul(work_of_a_solve) > MOST_WORK {
         let reason = "The net is too large to solve for every place and transition. Ask `check` for R{#Place}=? [S] or R{throughput(Transition)}=? [S].";
         report.remark(&["tokens"], reason);
         return Ok(());
@@ -52,9 +53,22 @@ pub(super) fn add_averages(
             RewardSpec::impulses(Impulses::Firings(action)),
         )
     });
-    report
-        .figures
-        .extend(measures.figures(&tokens.chain(throughputs).collect::<Vec<_>>())?);
+    match measures.figures(&tokens.chain(throughputs).collect::<Vec<_>>()) {
+        Ok(figures) => {
+            let (figures, unknown): (Vec<_>, Vec<_>) = figures.into_iter().partition(|own| {
+                own.bounds != Bounds::NON_NEGATIVE || measures.job.budget.is_spent()
+            });
+            report.figures.extend(figures);
+            if !unknown.is_empty() {
+                report.remark(&["tokens"], "Those that need every state are left out.");
+            }
+        }
+        Err(error) if error.kind() == ErrorKind::Limit => report.remark(
+            &["tokens"],
+            &format!("They are missing, because {}.", error.message()),
+        ),
+        Err(error) => return Err(error),
+    }
     Ok(())
 }
 

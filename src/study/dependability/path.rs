@@ -11,14 +11,14 @@ use crate::{
     diagnostic::{Error, Result},
     engine::{Exploration, Job},
     explore::{Replay, System},
-    expr::{BoolCode, Layout},
+    expr::{BoolCode, Layout, Variable},
     model::tree::Reductions,
     query::{Formula, Plan},
 };
 
-/// Symmetry and rewriting would rename the events along the path, so the tree is built without
-/// them.
-pub(super) fn in_tree(job: &Job<'_>, down: &Formula) -> Result<Option<MostProbablePath>> {
+/// Needs no state space. Symmetry and rewriting would rename the events along the path, so a tree is
+/// built without them.
+pub(super) fn by_search(job: &Job<'_>, down: &Formula) -> Result<Option<MostProbablePath>> {
     let tree_reductions = Reductions {
         forgets: true,
         fixes_order: true,
@@ -32,7 +32,16 @@ pub(super) fn in_tree(job: &Job<'_>, down: &Formula) -> Result<Option<MostProbab
     let Formula::State(down) = view.translated(down)? else {
         return Err(Error::input("the condition needs the whole state space"));
     };
-    let layout = Layout::new(&view.system.variables);
+    // The search cannot widen a field, so each place gets room for all tokens and many more.
+    let variables = &view.system.variables;
+    let room = variables.iter().fold(255, |sum: i64, own| {
+        sum.saturating_add(own.start.saturating_abs())
+    });
+    let roomy = |own: &Variable| Variable {
+        upper: own.upper.or(Some(room)),
+        ..own.clone()
+    };
+    let layout = Layout::new(&variables.iter().map(roomy).collect::<Vec<_>>());
     let condition = BoolCode::new(&down, &layout);
     search(
         &view.system,

@@ -1,15 +1,17 @@
 //! Facts about a model's state space.
 
 mod net;
+mod structure;
 
 pub use self::net::{Confusion, Invariant, NetInfo, PlaceBounds, Witness};
+pub use self::structure::{IndependentPart, Structure};
 pub use crate::engine::explicit::{Reduction, Zeno};
 use crate::model::Content;
 use crate::{
     automaton::{EndComponents, Predecessors, SccFinder, Time},
     budget::Budget,
-    diagnostic::Result,
-    engine::{Exploration, Settings, Size, Workspace, explicit::savings},
+    diagnostic::{Error, Result},
+    engine::{Exploration, Job, Settings, Size, Workspace, explicit::savings},
     explore::{StateSpace, System},
     query::Specification,
 };
@@ -57,6 +59,36 @@ pub struct Info {
     pub net: Option<NetInfo>,
 }
 
+pub(crate) fn structure(
+    model: &Specification,
+    settings: &Settings,
+    budget: &Budget,
+) -> Result<Structure> {
+    let workspace = match model.content().net().filter(|net| net.refusal.is_some()) {
+        Some(net) => Workspace::with_system(
+            model,
+            net.instantiate_anyway(&model.overrides, model.options.weights)?,
+        ),
+        None => Workspace::new(model)?,
+    };
+    structure::describe(&workspace.job(settings, budget))
+}
+
+/// Fails at once if the states of the independent parts multiply to more than could be stored.
+fn refuse_vast(job: &Job<'_>) -> Result<()> {
+    const MOST_STATES: f64 = 2e9;
+    match job.independence().map(|split| split.least_states()) {
+        Some(states) if states > MOST_STATES => {
+            let error = Error::limit(format!(
+                "the model has at least 1e{} states, which are too many to describe",
+                states.min(1e300).log10().floor()
+            ));
+            Err(error.hint("it falls into independent parts, so many questions do not need them"))
+        }
+        _ => Ok(()),
+    }
+}
+
 pub(crate) fn describe(
     model: &Specification,
     settings: &Settings,
@@ -81,6 +113,7 @@ pub(crate) fn describe(
         None => Workspace::new(&without_clocks)?,
     };
     let job = &workspace.job(settings, budget);
+    refuse_vast(job)?;
     let whole = Exploration::whole(job, &[])?;
     let system = whole.system();
     let space = &whole.space;

@@ -9,6 +9,7 @@ use crate::{
     budget::Budget,
     diagnostic::Result,
     explore::{StateSpace, System},
+    expr::Variable,
     model::net::{Net, ResolvedNet, RuleId, Stepper, Weights, confusion::Detector},
 };
 
@@ -121,7 +122,7 @@ impl NetInfo {
             parents,
         };
 
-        let (invariants, has_all_invariants) = inspection.invariants();
+        let (invariants, has_all_invariants) = invariants(instance, &system.variables);
         Ok(Self {
             places: inspection.bounds(),
             invariants,
@@ -132,6 +133,27 @@ impl NetInfo {
             confusion: inspection.confusion()?,
         })
     }
+}
+
+/// The minimal invariants, and whether they surely are all.
+pub(super) fn invariants(net: &ResolvedNet, places: &[Variable]) -> (Vec<Invariant>, bool) {
+    let (found, is_complete) = net.invariants();
+    let invariant = |weights: &Vec<(usize, i64)>| {
+        let add = |sum: i64, &(place, weight): &(usize, i64)| {
+            sum.checked_add(weight.checked_mul(places[place].start)?)
+        };
+        let tokens = weights.iter().try_fold(0, add)?;
+        Some(Invariant {
+            weights: weights
+                .iter()
+                .map(|&(place, weight)| (places[place].name.clone(), weight))
+                .collect(),
+            tokens,
+        })
+    };
+    let invariants: Vec<Invariant> = found.iter().filter_map(invariant).collect();
+    let is_complete = is_complete && invariants.len() == found.len();
+    (invariants, is_complete)
 }
 
 impl Inspection<'_> {
@@ -151,27 +173,6 @@ impl Inspection<'_> {
                 bound,
             })
             .collect()
-    }
-
-    fn invariants(&self) -> (Vec<Invariant>, bool) {
-        let (found, is_complete) = self.instance.invariants();
-        let places = &self.system.variables;
-        let invariant = |weights: &Vec<(usize, i64)>| {
-            let add = |sum: i64, &(place, weight): &(usize, i64)| {
-                sum.checked_add(weight.checked_mul(places[place].start)?)
-            };
-            let tokens = weights.iter().try_fold(0, add)?;
-            Some(Invariant {
-                weights: weights
-                    .iter()
-                    .map(|&(place, weight)| (places[place].name.clone(), weight))
-                    .collect(),
-                tokens,
-            })
-        };
-        let invariants: Vec<Invariant> = found.iter().filter_map(invariant).collect();
-        let is_complete = is_complete && invariants.len() == found.len();
-        (invariants, is_complete)
     }
 
     fn look_at_clock(&self, task: &'static str, state: usize) -> Result<()> {
