@@ -89,3 +89,7 @@ pub(crate) const STATES_WORTH_SPLITTING: f64 = 10_000.0;
 /// A model that is proven to drift back, but has no more states than this, is solved whole without a
 /// trial of truncation.
 pub(crate) const STATES_BEFORE_TRYING_A_DRIFT: f64 = 1e6;
+
+/// A repairable tree's module is explored up to this many states before truncation has its trial.
+/// That takes about a second.
+pub(crate) const MODULE_STATES_BEFORE_TRUNCATING: usize = 500_000;

@@ -40,7 +40,7 @@ macro_rules! net {
     };
 }
 
-const EXAMPLES: [Example; 7] = [
+const EXAMPLES: [Example; 8] = [
     net!("failover", "A confused net: a standby races with an alarm"),
     net!("disks", "A disk array whose failures are very rare"),
     net!(
@@ -50,6 +50,12 @@ const EXAMPLES: [Example; 7] = [
     Example {
         flags: " --engine truncate",
         ..net!("queue", "A queue without a bound")
+    },
+    Example {
+        name: "plant",
+        about: "A hundred machines, far too many for a state space",
+        files: &[("petri", include_str!("../../nets/plant.petri"))],
+        flags: "",
     },
     Example {
         name: "safety",

@@ -187,7 +187,7 @@ impl OutputFlags {
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum EngineFlag {
-    /// Store every state; if they are too many, take another engine that can answer
+    /// Find the model's structure, and take whichever method with bounds suits each question
     Auto,
     /// Store every state
     Explicit,

@@ -41,6 +41,7 @@ const TURNS: &[Turn] = &[
     Turn { solver: &Modular::USUAL, engine: Engine::Explicit, trial: None },
     Turn { solver: &Explicit, engine: Engine::Explicit, trial: Some(Trial::Bytes(tuning::EXPLICIT_TRIAL_BYTES)) },
     Turn { solver: &Truncate, engine: Engine::Truncate, trial: Some(Trial::States(tuning::TRUNCATE_TRIAL_STATES)) },
+    Turn { solver: &Modular::PATIENT, engine: Engine::Auto, trial: None },
     Turn { solver: &Explicit, engine: Engine::Explicit, trial: None },
     Turn { solver: &Truncate, engine: Engine::Truncate, trial: None },
     Turn { solver: &Abstract, engine: Engine::Abstract, trial: None },
@@ -351,12 +352,17 @@ impl<'a> Chooser<'a> {
                 && turn.suits_delays(job)
                 && !self.tried.contains(&turn.solver.method())
         });
-        for (position, (solver, prospect)) in untried
-            .filter_map(|turn| Some((turn.solver, turn.solver.prospect(job)?)))
+        for (position, (turn, prospect)) in untried
+            .filter_map(|turn| Some((turn, turn.solver.prospect(job)?)))
             .enumerate()
         {
+            let solver = turn.solver;
             let engine = solver.method();
-            if plans.iter().all(|plan| solver.supports(job, plan).is_ok()) {
+            let settings = &job.settings.with_engine(turn.engine);
+            if plans
+                .iter()
+                .all(|plan| solver.supports(&Job { settings, ..*job }, plan).is_ok())
+            {
                 let opening = if position == 0 { "try" } else { "or" };
                 error = error.advise(
                     ENGINE,

@@ -1,6 +1,6 @@
 //! Finds the parts of a model that do not affect each other, though they may share counters.
 
-use std::sync::Arc;
+use std::{collections::BTreeSet, sync::Arc};
 
 use hashbrown::HashMap;
 use rayon::prelude::*;
@@ -31,6 +31,8 @@ pub(crate) struct Independence {
     pub models: Vec<PartModel>,
     /// The variables that several parts change, and that none is affected by.
     pub counters: Vec<usize>,
+    /// The reward structures in which a step of one part pays by the state of another.
+    pub tying_rewards: BTreeSet<usize>,
 }
 
 /// One part on its own.
@@ -49,7 +51,7 @@ pub(crate) struct PartModel {
 
 impl Independence {
     pub fn of(system: &System, budget: &Budget) -> Option<Self> {
-        let skeleton = Skeleton::of(system)?;
+        let (skeleton, tying_rewards) = Skeleton::without_foreign_payments(system)?;
         let ties = if system.clocks.is_empty() {
             Vec::new()
         } else {
@@ -97,6 +99,7 @@ impl Independence {
                     decomposition,
                     models,
                     counters,
+                    tying_rewards,
                 });
             };
             for counter in telling {

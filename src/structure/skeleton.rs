@@ -1,5 +1,7 @@
 //! A model as variables and commands, and which of them hang together.
 
+use std::collections::BTreeSet;
+
 use crate::{
     automaton::{Sets, Time},
     explore::{SymbolicCommand, System},
@@ -44,13 +46,33 @@ pub(super) struct Component {
 
 impl Skeleton {
     pub fn of(system: &System) -> Option<Self> {
-        if system.time != Time::Continuous || !system.dynamics.starts_as_declared() {
-            return None;
-        }
-        Self::new(system.variables.clone(), system.dynamics.commands().ok()?)
+        Self::new(system, commands(system)?)
     }
 
-    pub fn new(variables: Vec<Variable>, mut commands: Vec<SymbolicCommand>) -> Option<Self> {
+    /// The same without the reward structures that would tie components together, as a step pays by
+    /// variables that it does not otherwise use. Those are returned too.
+    pub(super) fn without_foreign_payments(system: &System) -> Option<(Self, BTreeSet<usize>)> {
+        let mut commands = commands(system)?;
+        let mut foreign = BTreeSet::new();
+        for command in commands.iter().filter(|own| !own.payments.is_empty()) {
+            let used = footprint(&SymbolicCommand {
+                payments: Vec::new(),
+                ..command.clone()
+            });
+            let tying = command.payments.iter().filter(|own| {
+                own.1
+                    .reads(&|variable| used.binary_search(&variable).is_err())
+            });
+            foreign.extend(tying.map(|own| own.0));
+        }
+        commands
+            .iter_mut()
+            .for_each(|own| own.payments.retain(|paid| !foreign.contains(&paid.0)));
+        Some((Self::new(system, commands)?, foreign))
+    }
+
+    fn new(system: &System, mut commands: Vec<SymbolicCommand>) -> Option<Self> {
+        let variables = system.variables.clone();
         let is_zero = |term: &Term| term.value().is_some_and(|value| value.ball() == Ball::ZERO);
         commands.retain(|own| {
             !is_zero(&own.guard) && !(is_zero(&own.weight) && own.mistakes.is_empty())
@@ -70,15 +92,6 @@ impl Skeleton {
             }
         }
 
-        let footprint = |command: &SymbolicCommand| {
-            let mut used: Vec<usize> = command.updates.iter().map(|update| update.0).collect();
-            command
-                .terms()
-                .for_each(|term| term.for_each_variable(&mut |index| used.push(index)));
-            used.sort_unstable();
-            used.dedup();
-            used
-        };
         let footprints: Vec<Vec<usize>> = commands.iter().map(footprint).collect();
         let mut users = vec![Vec::new(); variables.len()];
         for (command, footprint) in footprints.iter().enumerate() {
@@ -186,4 +199,19 @@ impl Skeleton {
         }
         components
     }
+}
+
+fn commands(system: &System) -> Option<Vec<SymbolicCommand>> {
+    (system.time == Time::Continuous && system.dynamics.starts_as_declared())
+        .then(|| system.dynamics.commands().ok())?
+}
+
+fn footprint(command: &SymbolicCommand) -> Vec<usize> {
+    let mut used: Vec<usize> = command.updates.iter().map(|update| update.0).collect();
+    command
+        .terms()
+        .for_each(|term| term.for_each_variable(&mut |index| used.push(index)));
+    used.sort_unstable();
+    used.dedup();
+    used
 }

@@ -4,9 +4,14 @@ mod abstraction;
 mod chooser;
 #[path = "../common/mod.rs"]
 mod common;
+mod components;
 mod ctmdp;
+mod drift;
+mod parts;
 mod random;
 mod shards;
+mod storing;
+mod symmetry;
 mod truncate;
 
 use std::sync::{Arc, Mutex};

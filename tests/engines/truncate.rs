@@ -460,8 +460,7 @@ fn what_it_cannot_do_is_refused() {
     let queue = queue();
     let settings = truncating(None);
     for (property, kind) in [
-        ("LRA=? [Queue=0]", "a long-run average"),
-        ("T=? [F Queue=3]", "an expected time"),
+        ("R{pow(2, Queue)}=? [S]", "no drift"),
         ("R{#Queue}=? [C]", "a total reward"),
         ("P=? [X Queue=1]", "the next step"),
         ("P=? [F P>0.5 [F<=1 Queue=0]]", "a query inside another"),

@@ -36,12 +36,19 @@ pub(super) struct Modular {
     /// From this many nodes on, a module is split at a common trigger, and the outages of a tree are
     /// found from its modules.
     large: usize,
+    /// Whether it is for the questions that the usual turn may have put off.
+    is_patient: bool,
 }
 
 impl Modular {
     pub const USUAL: Self = Self {
         tries_whole: true,
         large: tuning::LARGE_TREE_NODES,
+        is_patient: false,
+    };
+    pub const PATIENT: Self = Self {
+        is_patient: true,
+        ..Self::USUAL
     };
 }
 
@@ -73,6 +80,19 @@ impl Question {
             }
         }
     }
+}
+
+/// Until its first failure, a repairable tree falls apart only at an OR on top. So its modules can be
+/// vast, and truncation should then have its trial before they are explored in full.
+fn may_put_off(job: &Job<'_>, (_, observation): (usize, Observation)) -> bool {
+    let is_repairable = job
+        .content()
+        .tree()
+        .is_some_and(|tree| tree.elements.iter().any(|own| own.role.is_repair()));
+    is_repairable
+        && observation == Observation::FirstFailure
+        && job.settings.finds_structure()
+        && job.max_states.is_none()
 }
 
 /// A tree as some questions see it, and its modules.
@@ -109,6 +129,9 @@ impl Solver for Modular {
             Some(Question::Outage(..)) if tree.elements.len() < self.large => {
                 Err(Unsupported::Model("a large tree"))
             }
+            Some(question) if self.is_patient && !may_put_off(job, question.subject()) => {
+                Err(Unsupported::Question("already tried"))
+            }
             _ if job.workspace.kept().is_some_and(|kept| kept.covers(plan)) => {
                 Err(Unsupported::Question("answered by the state space at hand"))
             }
@@ -129,12 +152,23 @@ impl Solver for Modular {
             let Some((tree, subject)) = job.content().tree().zip(subjects[group[0]]) else {
                 continue;
             };
-            let replies = match self.split(job, tree, subject) {
+            let is_brief = !self.is_patient && may_put_off(job, subject);
+            let max_states = if is_brief {
+                Some(tuning::MODULE_STATES_BEFORE_TRUNCATING)
+            } else {
+                job.max_states
+            };
+            let replies = match self.split(&Job { max_states, ..*job }, tree, subject) {
                 Ok(Some(split)) => {
                     solution.size.add(split.modules.size());
                     self.replies(job, &picked(plans, &group), &split, &mut solution.size)?
                 }
                 Ok(None) => continue,
+                Err(error)
+                    if is_brief && error.kind() == ErrorKind::Limit && !job.budget.is_spent() =>
+                {
+                    continue;
+                }
                 Err(error) if error.kind() == ErrorKind::Limit => {
                     vec![Reply::Stopped(error); group.len()]
                 }

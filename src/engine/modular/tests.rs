@@ -168,6 +168,7 @@ fn solve(model: &Specification, switches: u32) -> Result<Vec<Bounds>> {
         let modular = Modular {
             tries_whole: false,
             large: 0,
+            ..Modular::USUAL
         };
         let mut replies = if splits {
             modular.solve(job, &plans)?.replies

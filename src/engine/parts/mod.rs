@@ -64,7 +64,15 @@ impl Solver for Parts {
         } else if job.workspace.kept().is_some_and(|kept| kept.covers(plan)) {
             Err(Unsupported::Question("answered by the state space at hand"))
         } else {
+            let is_apart = |split: &&Independence| {
+                observed
+                    .observables
+                    .rewards
+                    .iter()
+                    .all(|own| !split.tying_rewards.contains(own))
+            };
             Self::split(job)
+                .filter(is_apart)
                 .map(drop)
                 .ok_or(Unsupported::Model("a model with independent parts"))
         }

@@ -16,6 +16,10 @@ use crate::{
 /// With fewer clusters to put in order, the interleavings are few too.
 const LEAST_CLUSTERS: usize = 8;
 
+/// A fixed order hides that there was a choice, so a question no longer has a `min` and a `max`. That
+/// is accepted only where the interleavings would number many millions.
+const LEAST_CLUSTERS_WITH_A_POLICY: usize = 24;
+
 /// No more pairs of clusters are compared than this.
 const MOST_PAIRS: usize = 4_000_000;
 
@@ -37,29 +41,53 @@ struct Cluster {
     is_consuming: bool,
 }
 
-impl ResolvedNet {
-    /// `None` if there is little to gain, or the net may leave a choice among its immediates.
-    pub(super) fn without_interleavings(&self, sight: &Observables) -> Option<Self> {
-        let immediates = &self.rules[..self.rules.partition_point(|rule| rule.priority.is_some())];
-        let is_plain = |rule: &Rule| {
-            let is_weighted = rule
+fn is_one_distribution<'r>(mut rules: impl Iterator<Item = &'r Rule> + Clone) -> bool {
+    let group = rules.clone().next().map(|rule| rule.group);
+    rules.all(|rule| {
+        Some(rule.group) == group
+            && rule
                 .weight
                 .value()
-                .is_some_and(|weight| weight.ball().mid > 0.0);
-            is_weighted && rule.group == immediates[0].group && rule.varying.is_empty()
-        };
-        if sight.sees_steps || immediates.len() < LEAST_CLUSTERS || !immediates.iter().all(is_plain)
+                .is_some_and(|weight| weight.ball().mid > 0.0)
+    })
+}
+
+impl ResolvedNet {
+    /// `None` if there is little to gain, or a choice among the immediates could matter.
+    pub(super) fn without_interleavings(&self, sight: &Observables) -> Option<Self> {
+        let immediates = &self.rules[..self.rules.partition_point(|rule| rule.priority.is_some())];
+        if sight.sees_steps
+            || immediates.len() < LEAST_CLUSTERS
+            || immediates
+                .iter()
+                .any(|rule| rule.weight.value().is_none() || !rule.varying.is_empty())
         {
             return None;
         }
         let clusters = self.clusters(immediates, sight)?;
         let is_harmless = self.harmless(&clusters, sight)?;
+
+        // A policy could learn from an early toss. So where there is one, it may pick the order alone.
+        let has_policy = !is_one_distribution(immediates.iter());
+        let is_no_choice = |own: &Cluster| {
+            own.rules.len() == 1
+                || is_one_distribution(own.rules.iter().map(|&rule| &immediates[rule]))
+        };
+        if has_policy && (is_harmless.contains(&false) || !clusters.iter().all(is_no_choice)) {
+            return None;
+        }
         let leading = clusters
             .iter()
             .zip(is_harmless)
             .filter(|(own, is_harmless)| *is_harmless && !own.is_seen);
         let leading: Vec<&Cluster> = leading.map(|own| own.0).collect();
-        if leading.len() < LEAST_CLUSTERS {
+        if leading.len()
+            < if has_policy {
+                LEAST_CLUSTERS_WITH_A_POLICY
+            } else {
+                LEAST_CLUSTERS
+            }
+        {
             return None;
         }
 
