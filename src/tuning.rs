@@ -93,3 +93,6 @@ pub(crate) const STATES_BEFORE_TRYING_A_DRIFT: f64 = 1e6;
 /// A repairable tree's module is explored up to this many states before truncation has its trial.
 /// That takes about a second.
 pub(crate) const MODULE_STATES_BEFORE_TRUNCATING: usize = 500_000;
+
+/// A model with more states, which is a thousand times what fits, is not explored in the hope that they do.
+pub(crate) const HOPELESS_STATES: f64 = 1e11;

@@ -6,7 +6,9 @@ use super::{
     Unsupported,
     abstraction::Abstract,
     explicit::Explicit,
+    groups,
     modular::Modular,
+    overview,
     parts::Parts,
     truncate::{NO_DRIFT, Truncate},
 };
@@ -276,12 +278,11 @@ impl<'a> Chooser<'a> {
         };
 
         let mut has_helped = false;
-        for (index, reply) in due.into_iter().zip(solution.replies) {
-            let state = &mut self.states[index];
-            let is_kept = state.record(turn, reply);
-            state.is_too_large |=
-                is_kept && !state.is_final && turn.solver.replaces_whole(&job, &self.plans[index]);
-            has_helped |= is_kept;
+        for (&index, reply) in due.iter().zip(solution.replies) {
+            has_helped |= self.states[index].record(turn, reply);
+        }
+        if let Some(Trial::States(_)) = turn.trial {
+            self.give_up_on_whole(&due);
         }
         if turn.solver.is_exhaustive() {
             self.exhaustive_size.add(solution.size);
@@ -294,6 +295,24 @@ impl<'a> Chooser<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Spares those of some plans a full exploration that have come through the trials, and are
+    /// hopeless. The points of a curve fare alike.
+    fn give_up_on_whole(&mut self, tried: &[usize]) {
+        let open: Vec<usize> = tried
+            .iter()
+            .copied()
+            .filter(|&index| !self.states[index].is_final)
+            .collect();
+        for curve in groups(&open, |&a, &b| {
+            self.plans[a].shares_curve_with(&self.plans[b])
+        }) {
+            let is_hopeless = overview::is_hopeless(self.job, &self.plans[open[curve[0]]]);
+            curve
+                .into_iter()
+                .for_each(|position| self.states[open[position]].is_too_large |= is_hopeless);
+        }
     }
 
     /// A plan without bounds does not take the others' with it, if its range can stand for them.

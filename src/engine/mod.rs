@@ -60,11 +60,6 @@ trait Solver: Sync {
     /// Answers plans that it supports, by position.
     fn solve(&self, job: &Job<'_>, plans: &[&Plan]) -> Result<Solution>;
 
-    /// Whether its full attempt at `plan` makes that of an exhaustive solver pointless.
-    fn replaces_whole(&self, _job: &Job<'_>, _plan: &Plan) -> bool {
-        false
-    }
-
     /// What it answers, for the message that refuses something else.
     fn scope(&self) -> &'static str;
 

@@ -1,7 +1,11 @@
-//! Tells a study, before it explores, whether a model is better left to the chooser.
+//! What a model's structure tells of the size of its state space, before that is explored.
 
 use super::{Job, explicit, parts::Parts};
-use crate::query::Plan;
+use crate::{
+    query::Plan,
+    structure::{self, Independence, Skeleton},
+    tuning,
+};
 
 /// Why a model may not need its whole state space.
 #[derive(Clone, Copy, PartialEq)]
@@ -9,7 +13,7 @@ pub(crate) enum ShortCut {
     /// With about the number of the whole model's states.
     Parts(f64),
     Symmetry,
-    /// With the same, which may be infinite.
+    /// With the same, which may be infinite; or with 0 if that is not known.
     Drift(f64),
 }
 
@@ -31,7 +35,38 @@ impl ShortCut {
         {
             Some(Self::Symmetry)
         } else {
-            job.drift().map(|drift| Self::Drift(drift.states))
+            job.drift().map(|drift| {
+                Self::Drift(if drift.is_unchecked {
+                    drift.states
+                } else {
+                    0.0
+                })
+            })
         }
     }
+}
+
+/// Whether the states that `plan` needs are so many that exploring them all is hopeless. A goal may
+/// cut off nearly all, so a plan that has one is never hopeless.
+pub(super) fn is_hopeless(job: &Job<'_>, plan: &Plan) -> bool {
+    let system = job.system();
+    let is_endless = || {
+        let unlimited = system.dynamics.unlimited(&system.variables);
+        !unlimited.is_empty()
+            && Skeleton::of(system)
+                .is_some_and(|own| structure::is_unbounded(&own, &unlimited, job.budget))
+    };
+    let is_vast = || {
+        let by_drift = job
+            .drift()
+            .filter(|drift| drift.is_unchecked)
+            .map(|drift| drift.states);
+        let states = job
+            .independence()
+            .map(Independence::least_states)
+            .or(by_drift);
+        states > Some(tuning::HOPELESS_STATES)
+            && explicit::symmetries(job, system, &plan.observed().observables).is_empty()
+    };
+    plan.stop().is_none() && (is_endless() || is_vast())
 }

@@ -29,7 +29,7 @@ pub enum Engine {
     /// Stores the likely states only, and takes the rest at their best and their worst.
     Truncate,
     /// Takes [`Engine::Explicit`], on independent parts and up to symmetry. Where the states are too
-/// many, it takes whichever other engine can answer the question. With [`Settings::max_states`] set, it fails at that limit instead.
+    /// many, it takes whichever other engine can answer the question. With [`Settings::max_states`] set, it fails at that limit instead.
     #[default]
     Auto,
     /// Estimates from random runs. An outcome then has a [confidence](crate::Outcome::confidence), and its

@@ -78,10 +78,9 @@ impl Successors {
     }
 
     /// In each choice that was closed since the mark, replaces the branches whose targets pass
-    /// `test` by one to `substitute`. The buffer may not be one that tells each branch's action.
+    /// `test` by one to `substitute`. That has no action.
     #[inline]
     pub fn merge_targets(&mut self, mark: Mark, substitute: &[u64], test: impl Fn(&[u64]) -> bool) {
-        debug_assert!(self.branch_actions.is_none());
         let words = substitute.len();
         let mut start = mark.branches;
         let mut kept = start;
@@ -97,12 +96,18 @@ impl Successors {
                 } else {
                     self.targets.copy_within(target, kept * words);
                     self.weights[kept] = self.weights[branch];
+                    self.branch_actions
+                        .iter_mut()
+                        .for_each(|own| own[kept] = own[branch]);
                     kept += 1;
                 }
             }
             if sum > 0.0 {
                 self.targets[kept * words..][..words].copy_from_slice(substitute);
                 self.weights[kept] = sum + lost;
+                self.branch_actions
+                    .iter_mut()
+                    .for_each(|own| own[kept] = NONE);
                 self.merging_error = roundings(2);
                 kept += 1;
             }
@@ -110,6 +115,9 @@ impl Successors {
             *end = kept as u32;
         }
         self.weights.truncate(kept);
+        self.branch_actions
+            .iter_mut()
+            .for_each(|own| own.truncate(kept));
         self.targets.truncate(kept * words);
     }
 

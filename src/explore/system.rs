@@ -129,6 +129,8 @@ pub(crate) struct ClockTies {
     pub restarted: Vec<u32>,
     /// Its delay has a density, so that it ends at no fixed time.
     pub is_spread: bool,
+    /// It never has several clocks at once.
+    pub is_single: bool,
     /// Its delay is surely above 0.
     pub takes_time: bool,
 }

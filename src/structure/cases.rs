@@ -96,7 +96,7 @@ impl<'a> Cases<'a> {
             }
             Shape::Apply(op, operands, ty) if op.is_associative() => {
                 let mut so_far: Option<Vec<Case>> = None;
-                for operand in self.from_last_module(operands)? {
+                for operand in self.last_module_first(operands)? {
                     so_far = Some(match so_far {
                         Some(so_far) => self.combine(*op, *ty, &[operand, so_far])?,
                         None => operand,
@@ -181,7 +181,7 @@ impl<'a> Cases<'a> {
     }
 
     /// Putting a function above another costs only its own size, so the last modules come first.
-    fn from_last_module(&mut self, operands: &[Shape]) -> Option<Vec<Vec<Case>>> {
+    fn last_module_first(&mut self, operands: &[Shape]) -> Option<Vec<Vec<Case>>> {
         let mut all: Vec<Vec<Case>> = operands
             .iter()
             .map(|operand| self.of(operand))
@@ -201,7 +201,7 @@ impl<'a> Cases<'a> {
     /// sure to end up on one side is not followed further.
     fn sum_around(&mut self, summands: &[Shape], limit: &Value) -> Option<Vec<Case>> {
         let add = |a: &Value, b: &Value| Value::apply(Op::Add, &[a.clone(), b.clone()]).ok();
-        let summands = self.from_last_module(summands)?;
+        let summands = self.last_module_first(summands)?;
 
         // For each summand, the least and the most that the later ones add.
         let mut rests = vec![[Value::Int(0), Value::Int(0)]];

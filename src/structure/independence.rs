@@ -15,7 +15,7 @@ use crate::{
     automaton::{BitSet, SccFinder},
     budget::Budget,
     diagnostic::{ErrorKind, Result},
-    explore::{ClockTies, Request, StateSpace, System, explore},
+    explore::{ClockTies, Request, StateSpace, System, explore, explore_clocked},
 };
 
 /// A part with more states is not explored here, but left to the engines.
@@ -41,7 +41,7 @@ pub(crate) struct PartModel {
     pub renaming: Renaming,
     /// Its states, unless they are many. With clocks, there may be some that no run reaches.
     pub space: Option<StateSpace>,
-    /// Its immediate steps may go on for ever, which would stop time for all others.
+    /// Its immediate steps or delays of 0 may go on for ever, which would stop time for all others.
     pub may_stop_time: bool,
     /// Its probabilities may never settle, so that they do not multiply in the long run.
     pub may_be_periodic: bool,
@@ -213,6 +213,7 @@ impl PartModel {
             Err(_) => return None,
         };
         system.clocks = clocks;
+        let system = Arc::new(system);
 
         let commands = || {
             part.commands
@@ -254,25 +255,37 @@ impl PartModel {
                 })
             });
         Some(Self {
-            may_stop_time: commands().any(|command| command.priority.is_some())
-                && space
-                    .as_ref()
-                    .is_none_or(|space| space.automaton.zeno_components().members.len() > 0),
+            may_stop_time: clocks.iter().any(|own| !own.0.takes_time)
+                && !lets_time_pass(&system, &request, budget)
+                || commands().any(|command| command.priority.is_some())
+                    && space
+                        .as_ref()
+                        .is_none_or(|space| space.automaton.zeno_components().members.len() > 0),
             may_be_periodic: !has_spread_cycles && clocks.iter().any(|own| !own.0.is_spread),
             is_ergodic: ends.is_some_and(|ends| ends.len() == 1),
-            system: Arc::new(system),
+            system,
             renaming,
             space,
         })
     }
 }
 
+/// Whether all delays of a system with clocks are valid, and none of 0 can follow each other for ever.
+fn lets_time_pass(system: &Arc<System>, request: &Request, budget: &Budget) -> bool {
+    explore_clocked(system, None, request, &budget.shared(1))
+        .is_ok_and(|own| own.space.automaton.zeno_components().members.len() == 0)
+}
+
 /// The sets of states that runs end up in. `None` if the graph may have a step that no run takes:
-/// of two clocks, one may always be first. `clocks` has the states in which each runs.
+/// of two clocks, one may always be first, or both ring at once. `clocks` has the states in which each runs.
 fn true_ends(space: &StateSpace, clocks: &[(&ClockTies, BitSet)]) -> Option<Vec<Vec<u32>>> {
     let running = |state: usize| clocks.iter().filter(|own| own.1.contains(state)).count();
     let has_race = space.automaton.timed.ones().any(|state| running(state) > 1);
-    if has_race || clocks.iter().any(|own| !own.0.takes_time) {
+    if has_race
+        || clocks
+            .iter()
+            .any(|own| !own.0.takes_time || !own.0.is_single)
+    {
         return None;
     }
     let graph = space.automaton.graph();

@@ -16,7 +16,7 @@ mod top;
 pub(crate) use atoms::{Atoms, Valuation, valuation};
 pub(crate) use bdd::{BddBuilder, FALSE};
 pub(crate) use cases::Cases;
-pub(crate) use drift::{Drift, Folding};
+pub(crate) use drift::{Drift, Folding, is_unbounded};
 pub(crate) use independence::{Independence, PartModel};
 pub(crate) use skeleton::Skeleton;
 pub(crate) use submodel::Renaming;

@@ -75,7 +75,7 @@ impl Skeleton {
         let variables = system.variables.clone();
         let is_zero = |term: &Term| term.value().is_some_and(|value| value.ball() == Ball::ZERO);
         commands.retain(|own| {
-            !is_zero(&own.guard) && !(is_zero(&own.weight) && own.mistakes.is_empty())
+            !(is_zero(&own.guard) || is_zero(&own.weight) && own.mistakes.is_empty())
         });
 
         let mut is_written = vec![false; variables.len()];

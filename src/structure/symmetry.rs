@@ -5,7 +5,7 @@
 //! permutations generate all others.
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     hash::{DefaultHasher, Hash, Hasher},
 };
 
@@ -36,7 +36,7 @@ pub(crate) fn symmetries(
     let mut verifier = Verifier::new(skeleton, sight);
     let mut layers: Vec<Vec<Interchangeable>> = Vec::new();
     for is_shared in skeleton.hub_guesses().iter().rev() {
-        let mut proposals = BTreeMap::<Vec<u64>, Interchangeable>::new();
+        let mut proposals = BTreeMap::<(Vec<u64>, BTreeSet<usize>), Interchangeable>::new();
         for mut component in skeleton.components(is_shared, Ties::Narrow, &[]) {
             component
                 .variables
@@ -46,8 +46,17 @@ pub(crate) fn symmetries(
                 .iter()
                 .map(|&variable| colours[variable])
                 .collect();
+            // Alike components in different racks cannot be exchanged one by one.
+            let used = component
+                .commands
+                .iter()
+                .flat_map(|&command| &skeleton.footprints[command]);
+            let hubs = used
+                .copied()
+                .filter(|&variable| is_shared[variable])
+                .collect();
             proposals
-                .entry(pattern)
+                .entry((pattern, hubs))
                 .or_default()
                 .push(component.variables);
         }

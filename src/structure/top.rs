@@ -147,6 +147,26 @@ impl Top {
             .min(Bounds::ONE)
     }
 
+    /// Whether the condition holds for good once it does. Each module has this many valuations, and
+    /// these steps between them.
+    pub fn is_lasting(&self, modules: &[(u32, Vec<[u32; 2]>)], budget: &Budget) -> bool {
+        // With all steps reversed and anything possible, the condition must never come to hold.
+        let anything = |own: &(u32, _)| {
+            (0..own.0)
+                .map(|valuation| (valuation, Bounds::PROBABILITY))
+                .collect()
+        };
+        let reversed = |own: &(_, Vec<[u32; 2]>)| {
+            own.1
+                .iter()
+                .map(|&[from, to]| ([to, from], Bounds::PROBABILITY))
+                .collect()
+        };
+        let distributions: Vec<JointDistribution> = modules.iter().map(anything).collect();
+        let flows: Vec<Flows> = modules.iter().map(reversed).collect();
+        self.frequency(&distributions, &flows, budget) == Some(Bounds::ZERO)
+    }
+
     /// How often the condition comes to hold, if no two modules change at once. Each change of a
     /// module counts with the chance that the others make it decisive. `None` if that is too much work.
     pub fn frequency(

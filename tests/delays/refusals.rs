@@ -13,7 +13,7 @@ transition mend: Down -> Up, delay fixed(1), servers inf;";
 fn clocks_that_overlap_are_named_with_a_marking() {
     let text = "place A = 1, B = 1, C;
 transition go: B -> C, rate 1;
-transition first: A -> A, delay uniform(1, 2);
+transition first: A -> A, delay uniform(1, 2), when B + C = 1;
 transition second: C -> B, delay fixed(1);";
     let error = refusal(text, "LRA=? [C=1]", "the clocks overlap").to_string();
     assert!(

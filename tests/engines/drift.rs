@@ -193,6 +193,39 @@ fn without_a_drift_there_is_no_answer() {
 }
 
 #[test]
+fn a_model_that_truncation_leaves_open_is_still_solved_whole() {
+    let net = model(
+        "place Queue, Idle = 1, Fast, Slow;
+         transition arrive: -> Queue, rate min(1, max(0, 100000 - Queue));
+         transition rush: Idle -> Fast, immediate;
+         transition idle: Idle -> Slow, immediate;
+         transition fast: Queue + Fast -> Idle, rate 4;
+         transition slow: Queue + Slow -> Idle, rate 2;",
+    );
+    assert!(holds(ask(&net, "LRAmax=? [Queue>0]").bounds, 0.5));
+}
+
+#[test]
+fn a_cycle_that_stops_time_is_told_in_the_model_s_own_terms() {
+    let net = model(
+        "place Queue, On = 1, Ping, Pong;
+         transition arrive: On -> On + Queue, rate 1;
+         transition serve: Queue -> , rate 3;
+         transition slip: On -> Ping, rate 1, when Queue = 0;
+         transition ping: Ping -> Pong, immediate;
+         transition pong: Pong -> Ping, immediate;",
+    );
+    let error = net
+        .check(&["LRA=? [Queue>0]"], &truncating())
+        .unwrap_err()
+        .to_string();
+    assert!(
+        error.contains("-ping->") && !error.contains("level"),
+        "{error}"
+    );
+}
+
+#[test]
 fn forty_machines_with_one_team_give_the_product_form() {
     let net = model(
         "place Out;

@@ -3,7 +3,7 @@
 use petrima::{ErrorKind, ReportOptions, Settings, WriteOptions};
 
 use crate::{
-    common::{Dice, ask, holds, model, run},
+    common::{Dice, ask, holds, model, refusal, run},
     components::{KINDS, compare, component, condition, overlap, seeds, unreduced},
 };
 
@@ -210,6 +210,52 @@ fn hundreds_of_units_keep_their_precision_when_failures_are_rare() {
 }
 
 #[test]
+fn without_repair_any_number_of_failures_has_a_reliability() {
+    let bank = |life: &str| {
+        model(&format!(
+            "place Out; for i in 1..60 {{ place Up[i] = 1; transition fail[i]: Up[i] -> Out, {life}; }}"
+        ))
+    };
+    let at_least_ten = |chance: f64| {
+        let ways = |failed: i32| {
+            (0..failed)
+                .map(|step| f64::from(60 - step) / f64::from(step + 1))
+                .product::<f64>()
+        };
+        (10..=60)
+            .map(|failed| ways(failed) * chance.powi(failed) * (1.0 - chance).powi(60 - failed))
+            .sum::<f64>()
+    };
+    let mean: f64 = (51..=60).map(|alive| 10.0 / f64::from(alive)).sum();
+    for (life, question, exact) in [
+        (
+            "rate 0.1",
+            "P=? [F<=0.2 Out>=10]",
+            at_least_ten(-(-0.02f64).exp_m1()),
+        ),
+        ("rate 0.1", "T=? [F Out>=10]", mean),
+        (
+            "delay weibull(shape=2, scale=10)",
+            "P=? [F<=2 Out>=10]",
+            at_least_ten(-(-0.04f64).exp_m1()),
+        ),
+    ] {
+        let outcome = ask(&bank(life), question);
+        assert!(
+            holds(outcome.bounds, exact) && outcome.method() == Some("parts"),
+            "{outcome:?} misses {exact}"
+        );
+    }
+
+    // Exactly ten are out only for a while, so the end of the window does not tell.
+    let passing = ask(&bank("rate 0.1"), "P=? [F<=2 Out=10]");
+    assert!(
+        holds(passing.bounds, at_least_ten(-(-0.2f64).exp_m1())),
+        "{passing:?}"
+    );
+}
+
+#[test]
 fn a_report_from_parts_agrees_with_that_on_the_whole() {
     let mut options = ReportOptions::new(300.0);
     options.points = 3;
@@ -296,6 +342,92 @@ fn parts_may_have_clocks() {
             "{time}"
         );
     }
+}
+
+#[test]
+fn clocks_in_series_have_a_mean_time() {
+    let uniform = "place A = 1, B = 1; transition a: A -> , delay uniform(1, 2); transition b: B -> , delay uniform(1, 2);";
+    assert!(holds(
+        ask(&model(uniform), "T=? [F A + B < 2]").bounds,
+        4.0 / 3.0
+    ));
+
+    // The second part keeps changing, so the two clocks overlap. Each has the survival exp(-t^2).
+    let busy = "place A = 1, B = 1, Tick = 1, Tock;
+        transition a: A -> , delay weibull(shape=2, scale=1);
+        transition b: B -> , delay weibull(shape=2, scale=1);
+        transition tick: Tick -> Tock, rate 1;
+        transition tock: Tock -> Tick, delay fixed(0.25);
+        transition stop: Tock -> , delay fixed(1);";
+    let outcome = ask(&model(busy), "T=? [F A + B + Tick + Tock < 3]");
+    assert!(
+        holds(outcome.bounds, (std::f64::consts::PI / 8.0).sqrt()),
+        "{outcome:?}"
+    );
+    assert!(outcome.bounds.upper() < 1.0002 * outcome.bounds.lower());
+}
+
+#[test]
+fn a_choice_among_clocks_is_not_made_for_each_class_anew() {
+    let net = model(
+        "place A = 1, A1, A2, B = 1, B1, B2;
+         transition a1: A -> A1, delay fixed(1);
+         transition a2: A -> A2, delay fixed(1);
+         transition b1: B -> B1, delay fixed(2), weight 1;
+         transition b2: B -> B2, delay fixed(2), weight 1;",
+    );
+    for question in ["Pmax=? [F=3 A1=B1]", "Pmin=? [F=3 A1=B1]"] {
+        match net.check(&[question], &Settings::default()) {
+            Ok(results) => assert!(holds(results.outcomes[0].bounds, 0.5), "{results:?}"),
+            Err(error) => assert!(error.message().contains("choice"), "{error}"),
+        }
+    }
+}
+
+#[test]
+fn servers_that_ring_together_keep_their_period() {
+    let net = model(
+        "for i in 1..2 {
+             place P[i] = 2, Q[i], R[i];
+             transition work[i]: P[i] -> Q[i], delay fixed(1), servers inf;
+             transition join[i]: 2*Q[i] -> R[i], immediate, weight 1;
+             transition back[i]: R[i] -> 2*P[i], delay fixed(1);
+             transition slip[i]: P[i] + Q[i] -> , rate 1;
+         }",
+    );
+    assert!(holds(ask(&net, "LRA=? [R[1] + R[2] = 2]").bounds, 0.5));
+}
+
+#[test]
+fn a_fault_of_an_unseen_clock_is_reported() {
+    let seen = "place A = 1, B, Z = 1; transition a: A -> B, delay fixed(3); transition b: B -> A, delay fixed(2);";
+    refusal(
+        &format!("{seen} transition z: Z -> Z, delay fixed(0);"),
+        "LRA=? [A=1]",
+        "no time passes",
+    );
+    refusal(
+        &format!("{seen} transition z: Z -> , delay fixed(Z - 2);"),
+        "LRA=? [A=1]",
+        "negative",
+    );
+}
+
+#[test]
+fn a_part_may_be_unbounded() {
+    let net = model(
+        "place Queue, Up = 1, Down;
+         transition arrive: -> Queue, rate 1;
+         transition serve: Queue -> , rate 2;
+         transition fail: Up -> Down, rate 1;
+         transition mend: Down -> Up, rate 3;",
+    );
+    assert!(holds(
+        ask(&net, "LRA=? [Queue=1 & Up=1 | Queue=2 & Up=0]").bounds,
+        0.25 * 0.75 + 0.125 * 0.25
+    ));
+    // The first arrival races with the first failure.
+    assert!(holds(ask(&net, "T=? [F Queue>0 | Down>0]").bounds, 0.5));
 }
 
 #[test]

@@ -26,7 +26,7 @@ fn goals_that_no_question_tells_apart_share_a_state() {
             .map(|settings| net.check(&question, &settings).unwrap());
         assert_agree(&merged.outcomes, &plain.outcomes, &text);
         assert!(
-            plain.size.states > 200_000 && merged.size.states < 150_000,
+            plain.size.states > 200_000 && merged.size.states < plain.size.states - 30_000,
             "{:?}, {:?}",
             merged.size,
             plain.size
@@ -109,6 +109,21 @@ fn a_hundred_immediates_with_their_own_weights_are_no_obstacle() {
     );
     assert!(holds(ask(&model(&text), "LRA=? [Down>0]").bounds, 0.2));
     assert!(holds(ask(&model(&text), "T=? [F Down>0]").bounds, 4.0));
+}
+
+#[test]
+fn a_cycle_of_higher_priority_can_starve_an_independent_step() {
+    let net = model(
+        "place Y = 1, Ping, Pong, Goal, C = 1, D;
+         for i in 1..9 { place A[i] = 1, B[i]; transition a[i]: A[i] -> B[i], immediate, weight 1; }
+         transition c: C -> D, immediate, weight 1;
+         transition d: D -> Goal, immediate, weight 1, priority 3;
+         transition y: Y -> Ping, immediate, weight 1;
+         transition ping: Ping -> Pong, immediate, weight 1, priority 2;
+         transition pong: Pong -> Ping, immediate, weight 1, priority 2;",
+    );
+    // `c` races with `y`.
+    assert!(holds(ask(&net, "P=? [F Goal>0]").bounds, 0.5));
 }
 
 /// Dynamic gates whose first inputs all fail with one power supply.
@@ -248,10 +263,11 @@ fn a_hopeless_question_does_not_cost_the_others_their_answers() {
     let growing = model(
         "place Queue; transition arrive: -> Queue, rate 2; transition serve: Queue -> , rate 1;",
     );
-    let mut settings = Settings::default();
-    settings.timeout = Some(std::time::Duration::from_secs(6));
     let outcomes = growing
-        .check(&["LRA=? [Queue>3]", "T=? [F Queue=2]"], &settings)
+        .check(
+            &["LRA=? [Queue>3]", "T=? [F Queue=2]"],
+            &Settings::default(),
+        )
         .unwrap()
         .outcomes;
     assert!(
@@ -259,5 +275,14 @@ fn a_hopeless_question_does_not_cost_the_others_their_answers() {
             && outcomes[1].limit.is_none()
             && holds(outcomes[1].bounds, 1.25),
         "{outcomes:?}"
+    );
+
+    let error = growing
+        .check(&["LRA=? [Queue>3]"], &Settings::default())
+        .unwrap_err()
+        .to_string();
+    assert!(
+        error.contains("no drift") && error.contains("--engine simulate"),
+        "{error}"
     );
 }

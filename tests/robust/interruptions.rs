@@ -334,9 +334,10 @@ fn no_analysis_of_a_large_model_begins_after_an_interrupt() {
         "T=? [F \"failed\"]",
         "P=? [F \"failed\"]",
     ];
-    let results = units(14)
-        .check(&questions, &stopping_at("sweeping", 1))
-        .unwrap();
+    // Taken apart, this model is not large.
+    let mut settings = stopping_at("sweeping", 1);
+    settings.engine = petrima::Engine::Explicit;
+    let results = units(14).check(&questions, &settings).unwrap();
     let ends: Vec<_> = results.outcomes[1..]
         .iter()
         .map(|own| (own.bounds.lower(), own.bounds.upper()))

@@ -178,7 +178,7 @@ fn a_fault_of_every_point_is_told_once_and_nothing_is_written() {
             "cannot answer",
         ),
         (
-            &["check", "-p", mean, "--engine", "truncate"],
+            &["check", "-p", "R{Failed}=? [C]", "--engine", "truncate"],
             "cannot answer",
         ),
         (

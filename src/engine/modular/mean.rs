@@ -11,7 +11,9 @@ use crate::{
 impl Modules<'_> {
     /// With choices, the policy that is best for one time need not be best for another.
     pub fn can_integrate(&self) -> bool {
-        (self.delay_bounds.is_some() || self.top.is_series()) && !self.has_choice()
+        (self.delay_bounds.is_some() || self.is_series())
+            && !self.has_choice()
+            && !self.has_delegated()
     }
 
     /// `None` if one point would take more than `most_sweeping` multiplications, or the times leave

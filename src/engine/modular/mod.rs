@@ -6,6 +6,7 @@ mod mean;
 mod modules;
 mod outages;
 mod series;
+mod staircase;
 #[cfg(test)]
 mod tests;
 mod tree;

@@ -26,12 +26,25 @@ pub(in crate::engine) enum Module<'a> {
     Delegated(Box<dyn Delegated + 'a>),
 }
 
+impl Module<'_> {
+    pub fn explored(&self) -> Option<&ExploredModule> {
+        if let Self::Automaton(explored) = self {
+            Some(explored)
+        } else {
+            None
+        }
+    }
+}
+
 /// A module that other engines solve.
 pub(in crate::engine) trait Delegated: Sync {
     fn distributions(&self, moments: &[Moment], aim: Aim) -> Vec<JointDistribution>;
 
     /// In the long run.
     fn flows(&self, aim: Aim) -> Option<Flows>;
+
+    /// The mean time until its one output fails.
+    fn mean_time(&self, precision: f64) -> Bounds;
 
     /// Whether all runs are known to end up among the same states.
     fn is_ergodic(&self) -> bool;
@@ -60,13 +73,11 @@ impl<'a> Modules<'a> {
     }
 
     pub fn explored(&self) -> impl Iterator<Item = &ExploredModule> {
-        self.modules.iter().filter_map(|module| {
-            if let Module::Automaton(explored) = module {
-                Some(&**explored)
-            } else {
-                None
-            }
-        })
+        self.modules.iter().filter_map(Module::explored)
+    }
+
+    pub fn is_series(&self) -> bool {
+        self.top.is_series()
     }
 
     pub fn size(&self) -> Size {
@@ -90,6 +101,12 @@ impl<'a> Modules<'a> {
         self.explored()
             .map(|module| module.greatest_rate() * module.automaton.transitions() as f64)
             .sum()
+    }
+
+    pub fn has_delegated(&self) -> bool {
+        self.modules
+            .iter()
+            .any(|module| matches!(module, Module::Delegated(_)))
     }
 
     pub fn had_choice(&self) -> bool {
@@ -128,11 +145,7 @@ impl<'a> Modules<'a> {
             let excess = loose
                 .map(|own| (own.upper - own.lower) / (2.0 * precision * own.lower))
                 .fold(0.0, f64::max);
-            let is_stuck = excess > 0.9 * last_excess
-                && self
-                    .modules
-                    .iter()
-                    .any(|module| matches!(module, Module::Delegated(_)));
+            let is_stuck = excess > 0.9 * last_excess && self.has_delegated();
             if excess == 0.0 || is_stuck {
                 break;
             }
@@ -197,8 +210,8 @@ impl<'a> Modules<'a> {
 
     /// One pass.
     pub(super) fn probabilities(&self, moments: &[Moment], aim: Aim) -> Vec<Bounds> {
-        /// The distributions of all modules at this many moments are held at once.
-        const AT_ONCE: usize = 256;
+        /// No more distributions are held at once.
+        const AT_ONCE: usize = 1 << 20;
         if let Some(rate) = self.trigger_rate {
             return moments
                 .iter()
@@ -206,7 +219,7 @@ impl<'a> Modules<'a> {
                 .collect();
         }
         let mut all = Vec::new();
-        for moments in moments.chunks(AT_ONCE) {
+        'chunks: for moments in moments.chunks(1 + AT_ONCE / self.modules.len().max(1)) {
             if !all.is_empty() && self.budget.is_spent() {
                 break;
             }
@@ -218,6 +231,9 @@ impl<'a> Modules<'a> {
                     .map(|own| std::mem::take(&mut own[position]))
                     .collect();
                 all.push(self.top.probability(aim.has_failed, &now));
+                if position % 64 == 63 && self.budget.is_spent() {
+                    break 'chunks;
+                }
             }
         }
         all.resize(moments.len(), Bounds::PROBABILITY);

@@ -1,51 +1,26 @@
 //! Turns a condition on several parts into a top above modules, as a fault tree has.
 
+use std::collections::BTreeSet;
+
 use super::{
+    classes::{Classes, Classified},
     delegated::{Chance, DelegatedPart},
     inquiry::{Inquiry, Wanted},
 };
 use crate::{
     analysis::quadrature::DelayBounds,
     automaton::{Automaton, BitSet, Optimum, SccFinder},
-    engine::modular::{ExploredModule, Module, Modules},
-    expr::{Op, Term, Type, Value},
+    engine::{
+        SOLVER_SHARE_OF_PRECISION,
+        modular::{ExploredModule, Module, Modules},
+        regenerative::FALLBACK_PRECISION,
+    },
+    expr::{Op, Term},
     numeric::{ANY_ROUNDING, Ball, Bounds},
     query::{Formula, Moment, Objective, RewardSpec, Window},
-    structure::{Atoms, Cases, Top, Valuation, valuation},
+    structure::{Atoms, Cases, Top, Valuation},
     tuning,
 };
-
-/// Each class of a part takes an analysis of its own.
-const MOST_CLASSES: usize = 256;
-
-/// A part's states, as far as the atoms of a question tell them apart.
-pub(super) struct Classes {
-    part: usize,
-    atoms: Vec<Term>,
-    /// Empty if the part is not explored.
-    of_state: Vec<u32>,
-}
-
-/// Some parts, with the valuation of each of their classes.
-pub(super) struct Classified {
-    pub parts: Vec<Classes>,
-    pub valuations: Vec<Vec<Valuation>>,
-}
-
-impl Classified {
-    /// The condition for a class, in its part's variables.
-    fn condition(&self, module: usize, class: usize) -> Option<Term> {
-        let has_value = |(atom, value): (&Term, &Option<Value>)| {
-            let value = value.clone().filter(|value| value.as_ratio().is_some())?;
-            Term::derived(Op::Eq, [atom.clone(), Term::constant(value)]).ok()
-        };
-        let atoms = self.parts[module]
-            .atoms
-            .iter()
-            .zip(&self.valuations[module][class]);
-        Term::derived(Op::And, atoms.map(has_value).collect::<Option<Vec<_>>>()?).ok()
-    }
-}
 
 /// The moments of `wanted`, or else the one that a window ends with.
 pub(super) fn moments(wanted: Wanted<'_>, otherwise: Option<Ball>) -> Vec<Moment> {
@@ -86,7 +61,7 @@ impl Inquiry<'_> {
                 let modules = if is_point {
                     self.modules(top, Chance::At(*window), wanted)
                 } else {
-                    self.in_series(top, *window, wanted)
+                    self.until_failure(top, *window, wanted)
                 };
                 Some(modules?.refined(
                     &moments(wanted, window.from.or(window.length)),
@@ -114,12 +89,28 @@ impl Inquiry<'_> {
                 },
                 goal,
             ) if rate.is_same(&Term::int(1)) => {
-                let modules = self
-                    .in_series(self.top(&term(goal)?)?, Window::ALWAYS, wanted)
-                    .filter(Modules::can_integrate)?;
-                Some(vec![
-                    modules.mean_time(precision, tuning::STIFF_MODULE_WORK)?,
-                ])
+                // With a choice, the best policy for one time need not be the best for another.
+                let modules = self.until_failure(
+                    self.top(&term(goal)?)?,
+                    Window::ALWAYS,
+                    Wanted {
+                        optimum: None,
+                        ..wanted
+                    },
+                )?;
+                let mean = if modules.can_integrate() {
+                    modules.mean_time(precision, tuning::STIFF_MODULE_WORK)
+                } else if self.has_clocks() && !self.has_choice() && modules.is_series() {
+                    let affordable = SOLVER_SHARE_OF_PRECISION * FALLBACK_PRECISION;
+                    modules.mean_time_by_staircase(if self.job.settings.binds_precision() {
+                        precision
+                    } else {
+                        affordable
+                    })
+                } else {
+                    None
+                };
+                Some(vec![mean?])
             }
             _ => None,
         }
@@ -134,47 +125,6 @@ impl Inquiry<'_> {
         let [_, holds] = cases.sides(&shape)?;
         let copies = cases.copies();
         Some((Top::new(cases.builder, holds, copies, false), classified))
-    }
-
-    pub(super) fn classify(&self, atoms: Atoms<'_>) -> Option<Classified> {
-        let mut classified = Classified {
-            parts: Vec::new(),
-            valuations: Vec::new(),
-        };
-        for (part, atoms) in atoms.modules {
-            let mut valuations: Vec<Valuation> = Vec::new();
-            let mut of_state = Vec::new();
-            match &self.split.models[part].space {
-                Some(space) => {
-                    for state in 0..space.automaton.states() {
-                        let own = valuation(&atoms, &|variable| space.value(state, variable));
-                        let class = valuations
-                            .iter()
-                            .position(|known| *known == own)
-                            .unwrap_or(valuations.len());
-                        valuations.extend((class == valuations.len()).then_some(own));
-                        of_state.push(Some(class as u32).filter(|_| class < MOST_CLASSES)?);
-                    }
-                }
-                None if atoms.len() <= 3 && atoms.iter().all(|atom| atom.ty() == Type::Bool) => {
-                    let truths = |bits: usize| {
-                        (0..atoms.len())
-                            .map(|atom| Some(Value::Bool(bits >> atom & 1 == 1)))
-                            .collect()
-                    };
-                    valuations.extend((0..1 << atoms.len()).map(truths));
-                }
-                None => return None,
-            }
-            self.job.budget.check().ok()?;
-            classified.parts.push(Classes {
-                part,
-                atoms,
-                of_state,
-            });
-            classified.valuations.push(valuations);
-        }
-        Some(classified)
     }
 
     /// The automaton of a part, if it is at hand and tells all.
@@ -231,15 +181,69 @@ impl Inquiry<'_> {
         ))
     }
 
-    /// For the first time within `window` that the condition holds. That needs parts in series:
-    /// otherwise it would matter when a part that has failed works again.
-    fn in_series<'m>(
+    /// For the first time within `window` that the condition holds. That needs parts in series, or a
+    /// condition that lasts: otherwise it would matter when a part that has failed works again.
+    fn until_failure<'m>(
         &'m self,
         (top, classified): (Top, Classified),
         window: Window,
         wanted: Wanted<'m>,
     ) -> Option<Modules<'m>> {
-        let fatal = top.fatal_classes(|module| classified.valuations[module].len() as u32)?;
+        if let Some(fatal) = top.fatal_classes(|module| classified.valuations[module].len() as u32)
+        {
+            return self.in_series(&fatal, &classified, window, wanted);
+        }
+        let steps = |(own, valuations): (&Classes, &Vec<Valuation>)| {
+            let graph = self.split.models[own.part]
+                .space
+                .as_ref()?
+                .automaton
+                .graph();
+            let from = |state: usize| {
+                graph
+                    .successors_of(state)
+                    .map(move |&target| [own.of_state[state], own.of_state[target as usize]])
+            };
+            let steps: BTreeSet<[u32; 2]> = (0..graph.states()).flat_map(from).collect();
+            Some((valuations.len() as u32, Vec::from_iter(steps)))
+        };
+        let steps: Vec<_> = classified
+            .parts
+            .iter()
+            .zip(&classified.valuations)
+            .map(steps)
+            .collect::<Option<_>>()?;
+        if window.from.is_some() || !top.is_lasting(&steps, self.job.budget) {
+            return None;
+        }
+
+        let at_end = |end: Ball| {
+            Chance::At(Window {
+                is_end_open: window.is_end_open,
+                ..Window::at(end)
+            })
+        };
+        let mut modules = self.modules(
+            (top, classified),
+            window.length.map_or(Chance::LongRun, at_end),
+            wanted,
+        )?;
+        let count = modules.explored().count();
+        let all_states = modules
+            .explored()
+            .map(|own| Some((own, own.automaton.all_states())));
+        modules.delay_bounds = delay_bounds(all_states).filter(|_| count == steps.len());
+        Some(modules)
+    }
+
+    /// `fatal` has the modules in series, each with which of its classes are failures.
+    fn in_series<'m>(
+        &'m self,
+        fatal: &[(usize, Vec<bool>)],
+        classified: &Classified,
+        window: Window,
+        wanted: Wanted<'m>,
+    ) -> Option<Modules<'m>> {
         let module = |(module, is_fatal): &(usize, Vec<bool>)| {
             let Classes { part, of_state, .. } = &classified.parts[*module];
             if let Some(automaton) = self.automaton(*part).filter(|_| window.from.is_none()) {
@@ -267,7 +271,10 @@ impl Inquiry<'_> {
             })))
         };
         let all: Vec<Module<'m>> = fatal.iter().map(module).collect::<Option<_>>()?;
-        let delay_bounds = delay_bounds(&all);
+        let delay_bounds = delay_bounds(
+            all.iter()
+                .map(|module| module.explored().map(|own| (own, own.unfailed()))),
+        );
         let mut modules = Modules::new(
             Top::series(all.len(), self.job.budget)?,
             all,
@@ -295,18 +302,17 @@ fn before_failure(automaton: &Automaton, has_failed: impl Fn(usize) -> bool) -> 
     reached
 }
 
-/// `None` if a module can return to a state before it fails.
-fn delay_bounds(modules: &[Module<'_>]) -> Option<DelayBounds> {
+/// Each module comes with the states that count. `None` if one is not explored, or has a cycle there.
+fn delay_bounds<'m>(
+    modules: impl Iterator<Item = Option<(&'m ExploredModule, BitSet)>>,
+) -> Option<DelayBounds> {
     let mut bounds = DelayBounds {
         count: 0.0,
         slowest: f64::INFINITY,
         fastest: 0.0,
     };
     for module in modules {
-        let Module::Automaton(module) = module else {
-            return None;
-        };
-        let open = module.unfailed();
+        let (module, open) = module?;
         let graph = module.automaton.graph();
         let components = SccFinder::new(graph.states())
             .decompose(open.ones(), |state| graph.successors_of(state));

@@ -4,8 +4,8 @@ use super::inquiry::{Inquiry, Wanted};
 use crate::{
     engine::modular::{Aim, Delegated, one_sided},
     expr::Term,
-    numeric::Ball,
-    query::{Formula, Moment, Objective, Window},
+    numeric::{Ball, Bounds},
+    query::{Formula, Moment, Objective, RewardSpec, Window},
     structure::{Flows, JointDistribution},
 };
 
@@ -41,7 +41,13 @@ impl Delegated for DelegatedPart<'_> {
             .filter_map(|moment| moment.time())
             .filter(|time| time.mid > 0.0)
             .collect();
-        let optimum = self.wanted.optimum.and(Some(aim.optimum));
+        // The optima of several classes would not make one distribution. Without any, a choice among
+        // clocks shows as two outcomes.
+        let optimum = self
+            .wanted
+            .optimum
+            .and(Some(aim.optimum))
+            .filter(|_| matches!(self.chance, Chance::Reaching(_)));
         let ask = |objective| {
             self.inquiry.ask(
                 self.part,
@@ -83,6 +89,7 @@ impl Delegated for DelegatedPart<'_> {
     fn flows(&self, aim: Aim) -> Option<Flows> {
         let wanted = Wanted {
             times: &[],
+            optimum: None,
             precision: aim.precision,
             ..self.wanted
         };
@@ -98,6 +105,20 @@ impl Delegated for DelegatedPart<'_> {
             2 => Some(vec![into(0), into(1)]),
             _ => None,
         }
+    }
+
+    fn mean_time(&self, precision: f64) -> Bounds {
+        let wanted = Wanted {
+            times: &[],
+            optimum: None,
+            precision,
+            ..self.wanted
+        };
+        self.inquiry.ask(
+            self.part,
+            Objective::RewardUntil(RewardSpec::time(), self.class(1)),
+            wanted,
+        )[0]
     }
 
     fn is_ergodic(&self) -> bool {

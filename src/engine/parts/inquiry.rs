@@ -1,21 +1,25 @@
 //! One question, or one curve, on several independent parts.
 
 use std::{
-    collections::BTreeSet,
-    sync::{Mutex, PoisonError},
+    collections::{BTreeMap, BTreeSet},
+    sync::{Mutex, MutexGuard, PoisonError},
 };
 
 use crate::{
     automaton::Optimum,
     engine::{
-        Cause, Enclosure, Job, SOLVER_SHARE_OF_PRECISION, Settings, Shortfall, Size, Solution,
-        Verdict, chooser, optima,
+        Cause, Enclosure, Job, Outcome, SOLVER_SHARE_OF_PRECISION, Settings, Shortfall, Size,
+        Solution, Verdict, chooser, optima,
         regenerative::{FALLBACK_PRECISION, fallback_note},
     },
+    expr::Type,
     numeric::{Ball, Bounds},
     query::{Formula, Objective, Outer, Plan, Query},
     structure::{Independence, PartModel},
 };
+
+/// No more states are explored of a part that may be unbounded.
+const STATES_OF_AN_ENDLESS_PART: usize = 300_000;
 
 pub(super) struct Inquiry<'a> {
     pub job: &'a Job<'a>,
@@ -32,7 +36,7 @@ struct Log {
     cause: Option<Cause>,
     notes: BTreeSet<String>,
     /// Of the parts that were not explored beforehand.
-    sizes: std::collections::BTreeMap<usize, Size>,
+    sizes: BTreeMap<usize, Size>,
 }
 
 /// What is wanted of a query.
@@ -62,7 +66,7 @@ impl<'a> Inquiry<'a> {
         }
     }
 
-    fn log(&self) -> std::sync::MutexGuard<'_, Log> {
+    fn log(&self) -> MutexGuard<'_, Log> {
         self.log.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -75,6 +79,10 @@ impl<'a> Inquiry<'a> {
         self.models()
             .filter_map(|own| own.space.as_ref())
             .any(|space| space.has_choice())
+    }
+
+    pub fn has_clocks(&self) -> bool {
+        self.models().any(|own| !own.system.clocks.is_empty())
     }
 
     /// Adds what was built and noted.
@@ -135,13 +143,19 @@ impl<'a> Inquiry<'a> {
                         ..wanted
                     },
                 )?;
-                let verdict =
-                    (plan.formula().ty() == crate::expr::Type::Bool).then(|| Verdict::of(bounds));
+                let verdict = (plan.formula().ty() == Type::Bool).then(|| Verdict::of(bounds));
                 found[0].push(self.explained(Enclosure::new(None, bounds, verdict), job.precision));
             }
             _ => return None,
         }
-        (!self.log().has_failed || job.budget.is_spent()).then_some(found)
+        // The whole graph tells exactly whether a value is 0 or 1, which bounds may leave open.
+        let is_open = found
+            .iter()
+            .flatten()
+            .any(|own| own.verdict == Some(Verdict::Undecided))
+            && !self.has_clocks()
+            && self.split.states() < 1e8;
+        (!(self.log().has_failed || is_open) || job.budget.is_spent()).then_some(found)
     }
 
     fn explained(&self, enclosure: Enclosure, precision: f64) -> Enclosure {
@@ -155,15 +169,21 @@ impl<'a> Inquiry<'a> {
         })
     }
 
-    /// The values, and the precision that they are held to. With clocks and a time bound, that may be
-    /// less than the default.
+    /// The values, and the precision that they are held to. With clocks and a time bound, or an
+    /// integral over time, that may be less than the default.
     fn closest(&self, query: &Query, wanted: Wanted<'_>) -> Option<(Vec<Bounds>, f64)> {
         let are_within =
             |values: &[Bounds], precision: f64| values.iter().all(|own| own.is_within(precision));
         let mut values = self.values(query, wanted)?;
-        let may_fall_back = query.objective.has_time_bound()
-            && !wanted.settings.binds_precision()
-            && self.models().any(|own| !own.system.clocks.is_empty());
+        let is_mean_time = matches!(query.objective, Objective::RewardUntil(..));
+        let may_fall_back = (query.objective.has_time_bound() || is_mean_time)
+            && self.has_clocks()
+            && !wanted.settings.binds_precision();
+        if is_mean_time && self.has_clocks() {
+            self.log().cause = Some(Shortfall::Size.because(
+                "the integral of the reliability would need more steps than is affordable",
+            ));
+        }
         if !may_fall_back || are_within(&values, wanted.precision) || self.job.budget.is_spent() {
             return Some((values, self.job.precision));
         }
@@ -185,7 +205,10 @@ impl<'a> Inquiry<'a> {
                 .zip(finer)
                 .for_each(|(own, finer)| *own = own.meet(finer));
         }
-        self.log().notes.insert(fallback_note());
+        self.log().notes.insert(match is_mean_time {
+            true => format!("with these delays, the mean time of parts in series is found to a precision of {FALLBACK_PRECISION:e}"),
+            false => fallback_note(),
+        });
         Some((values, FALLBACK_PRECISION))
     }
 
@@ -238,11 +261,19 @@ impl<'a> Inquiry<'a> {
             .collect();
         plans.extend(plans.is_empty().then_some(plan));
 
+        let system = &model.system;
+        let is_endless =
+            model.space.is_none() && !system.dynamics.unlimited(&system.variables).is_empty();
         let job = Job {
             workspace: &self.job.workspace.derived(model.system.clone()),
             settings: wanted.settings,
             budget: &self.job.budget.shared(rayon::current_num_threads()),
             precision: wanted.precision.max(1e-13),
+            // A class that never occurs has no relative precision, and would be sought for ever.
+            max_states: self
+                .job
+                .max_states
+                .or(is_endless.then_some(STATES_OF_AN_ENDLESS_PART)),
             is_side_by_side: false,
             is_known_too_large: false,
             ..*self.job
@@ -265,7 +296,7 @@ impl<'a> Inquiry<'a> {
                 .into_iter()
                 .filter(|note| *note != fallback_note()),
         );
-        let bounds = |outcome: crate::engine::Outcome| {
+        let bounds = |outcome: Outcome| {
             let enclosure = outcome.into_enclosure();
             // The same cause is kept in whatever order the parts are solved.
             let is_first = |own: &Cause| {

@@ -1,5 +1,6 @@
 //! Solves the independent parts of a net or a program apart. See `docs/engines.md`.
 
+mod classes;
 mod conditions;
 mod delegated;
 mod inquiry;
@@ -14,7 +15,7 @@ use super::{
 };
 use crate::{
     diagnostic::{ErrorKind, Result},
-    query::Plan,
+    query::{Objective, Plan},
     structure::{Independence, Renaming},
     tuning,
 };
@@ -97,6 +98,14 @@ impl Solver for Parts {
             curve.sort_by(|&a, &b| time(a).total_cmp(&time(b)));
             let parts = &parts_seen(split, plans[curve[0]])? | &timeless;
             let inquiry = Inquiry::new(job, split, &parts);
+            if inquiry.has_clocks()
+                && let [index] = curve[..]
+                && let Some(reply) =
+                    mean_time_together(job, split, &parts, plans[index], &mut solution)
+            {
+                solution.replies[index] = reply;
+                continue;
+            }
             match (parts.len() > 1 && timeless.is_empty())
                 .then(|| inquiry.answer(&picked(plans, &curve)))
                 .flatten()
@@ -168,6 +177,35 @@ fn restated(job: &Job<'_>, renaming: &Renaming, plan: &Plan) -> Result<Plan> {
         renaming.action(action)
     })?;
     Ok(Plan::new(plan.title().clone(), formula))
+}
+
+/// A mean time with clocks is far more precise from the parts together, if they are small and their
+/// clocks do not overlap before the goal.
+fn mean_time_together(
+    job: &Job<'_>,
+    split: &Independence,
+    parts: &BTreeSet<usize>,
+    plan: &Plan,
+    solution: &mut Solution,
+) -> Option<Reply> {
+    const MOST_STATES: usize = 20_000;
+    plan.query()
+        .filter(|query| parts.len() > 1 && matches!(query.objective, Objective::RewardUntil(..)))?;
+    let job = &Job {
+        max_states: job.max_states.or(Some(MOST_STATES)),
+        ..*job
+    };
+    let replies = solve_together(
+        job,
+        split,
+        &Vec::from_iter(parts.iter().copied()),
+        &[plan],
+        solution,
+    );
+    replies
+        .ok()?
+        .pop()
+        .filter(|reply| matches!(reply, Reply::Answered(..)))
 }
 
 /// Leaves the plans to the other engines, on a model that has only these `parts`.

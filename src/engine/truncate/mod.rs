@@ -71,10 +71,6 @@ impl Solver for Truncate {
         })
     }
 
-    fn replaces_whole(&self, job: &Job<'_>, plan: &Plan) -> bool {
-        returning::replaces_whole(job, plan)
-    }
-
     /// The size is that of the largest part that was explored.
     fn solve(&self, job: &Job<'_>, plans: &[&Plan]) -> Result<Solution> {
         let groups = groups(plans, |a, b| share_a_ranking(a, b));

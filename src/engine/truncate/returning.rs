@@ -265,10 +265,3 @@ impl Search<'_> {
         goes_on.then(|| now.limit + step as i64)
     }
 }
-
-/// Whether the model has so many states that this method stands in for exploring them all. If they
-/// are fewer after all, it comes to their end.
-pub(super) fn replaces_whole(job: &Job<'_>, plan: &Plan) -> bool {
-    query(plan).and_then(|query| with_subject(job, query, |own| own.drift.states > 1e11))
-        == Some(true)
-}

@@ -214,6 +214,17 @@ impl ResolvedNet {
         // A component comes after all that it leads to.
         let components = SccFinder::new(clusters.len())
             .decompose(0..clusters.len(), |index| enabled[index].iter());
+        // An endless run of steps would starve those of a lower priority, unless they had gone first.
+        let is_endless = |index: usize| {
+            !clusters[index].is_consuming || enabled[index].contains(&(index as u32))
+        };
+        let priority = |cluster: &Cluster| self.rules[cluster.rules[0]].priority;
+        let has_priorities = clusters
+            .iter()
+            .any(|own| priority(own) != priority(&clusters[0]));
+        if has_priorities && (!components.are_single() || (0..clusters.len()).any(is_endless)) {
+            return None;
+        }
         for members in components.iter() {
             for &member in members {
                 let leads_to_harm = enabled[member as usize]

@@ -74,6 +74,7 @@ impl ResolvedNet {
                     .map(|own| clocked[own.0 as usize])
                     .collect(),
                 is_spread,
+                is_single: rule.busy_servers.is_none(),
                 takes_time,
             });
         }

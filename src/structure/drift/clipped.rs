@@ -4,6 +4,7 @@
 use hashbrown::HashMap;
 
 use crate::{
+    automaton::{BitSet, SccFinder},
     budget::Budget,
     explore::SymbolicCommand,
     expr::{Node, Op, Term, Value, Variable},
@@ -118,6 +119,49 @@ impl Clipping<'_> {
             });
         }
         Ok(states)
+    }
+
+    /// Whether a run can reach a cycle that lengthens a long queue, and shortens none. A step that
+    /// shortens no long queue has one target, so such a run is a real one.
+    pub fn can_pump(&self, states: &[ClippedState]) -> bool {
+        let real_steps = |state: usize| {
+            let long = move |branch: &'_ Branch| {
+                let shifts = self.queues.iter().zip(&branch.shifts);
+                shifts
+                    .filter(|own| self.is_long(&states[state].values, *own.0))
+                    .map(|own| *own.1)
+                    .collect::<Vec<_>>()
+            };
+            let branches = states[state]
+                .choices
+                .iter()
+                .flatten()
+                .filter(|branch| branch.weight.lower > 0.0);
+            let growing = branches.map(move |branch| (branch.target, long(branch)));
+            growing
+                .filter(|own| own.1.iter().all(|&shift| shift >= 0))
+                .map(|(target, shifts)| (target, shifts.iter().any(|&shift| shift > 0)))
+        };
+        let targets: Vec<Vec<u32>> = (0..states.len())
+            .map(|state| real_steps(state).map(|own| own.0 as u32).collect())
+            .collect();
+        let mut reached = BitSet::with_capacity(states.len());
+        let mut open = vec![0];
+        while let Some(state) = open.pop() {
+            open.extend(
+                targets[state]
+                    .iter()
+                    .map(|&own| own as usize)
+                    .filter(|&own| !reached.put(own)),
+            );
+        }
+
+        let components =
+            SccFinder::new(states.len()).decompose(reached.ones(), |state| targets[state].iter());
+        components.iter().any(|members| {
+            let mut steps = members.iter().flat_map(|&state| real_steps(state as usize));
+            steps.any(|(target, lengthens)| lengthens && members.contains(&(target as u32)))
+        })
     }
 
     /// The term with all variables filled in but the long queues.

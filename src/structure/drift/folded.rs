@@ -8,7 +8,7 @@ use crate::{
     diagnostic::{Result, Span},
     explore::{
         Commanded, Dynamics, Generator, GeneratorError, StateSpace, Successors, SymbolicCommand,
-        System, Weight,
+        System, Weight, assignments,
     },
     expr::{Field, Layout, Op, Overflow, Scope, Term, Type, Variable},
 };
@@ -130,6 +130,15 @@ impl Dynamics for Folded {
     /// A symmetry of these keeps the level, and so holds for the folded model too.
     fn commands(&self) -> Result<Vec<SymbolicCommand>> {
         self.inside.commands()
+    }
+
+    fn describe(&self, variables: &[Variable], values: &[i64]) -> String {
+        assignments(
+            variables
+                .iter()
+                .zip(values.iter().copied())
+                .take(variables.len() - 2),
+        )
     }
 
     fn starts_as_declared(&self) -> bool {

@@ -12,6 +12,7 @@ mod queues;
 mod repair;
 
 pub(crate) use folded::Folding;
+pub(crate) use queues::is_unbounded;
 
 use super::Skeleton;
 use crate::{
@@ -32,8 +33,10 @@ pub(crate) struct Drift {
     /// The most that one step adds to the level.
     jump: i64,
     potential: Potential,
-    /// About how many states the model has. That may be infinite.
+    /// At least the number of the model's states. It may be infinite.
     pub states: f64,
+    /// Nothing holds the steps back that raise the level, so that number is about right.
+    pub is_unchecked: bool,
 }
 
 /// What is proven of `V`.
@@ -53,9 +56,7 @@ struct Potential {
 impl Drift {
     /// `unlimited` are the variables that may grow without end.
     pub fn prove(skeleton: &Skeleton, unlimited: &[usize], budget: &Budget) -> Option<Self> {
-        let of_queues =
-            || (!unlimited.is_empty()).then(|| queues::prove(skeleton, unlimited, budget))?;
-        repair::prove(skeleton, budget).or_else(of_queues)
+        repair::prove(skeleton, budget).or_else(|| queues::prove(skeleton, unlimited, budget))
     }
 
     /// No lower limit on the level keeps the initial state and all homes.

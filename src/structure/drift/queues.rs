@@ -24,12 +24,12 @@ use crate::{
 /// The least mean fall of the potential in an immediate step. The linear program asks for twice that.
 const IMMEDIATE_FALL: f64 = 0.005;
 
+/// The lengths from which a queue counts as long, in the order in which they are tried.
+const LIMITS: [i64; 7] = [1, 3, 8, 32, 128, 512, 2_048];
+
 /// Ever longer queues are told apart, until more servers are at work in all longer ones than arrive.
 pub(super) fn prove(skeleton: &Skeleton, queues: &[usize], budget: &Budget) -> Option<Drift> {
-    const LIMITS: [i64; 7] = [1, 3, 8, 32, 128, 512, 2_048];
-    if queues.iter().any(|&queue| {
-        skeleton.variables[queue].start < 0 || skeleton.variables[queue].upper.is_some()
-    }) {
+    if !are_queues(skeleton, queues) {
         return None;
     }
     for limit in LIMITS {
@@ -48,6 +48,30 @@ pub(super) fn prove(skeleton: &Skeleton, queues: &[usize], budget: &Budget) -> O
         }
     }
     None
+}
+
+/// Whether a run can surely make one of the `queues` as long as it likes.
+pub(crate) fn is_unbounded(skeleton: &Skeleton, queues: &[usize], budget: &Budget) -> bool {
+    let pumps = |limit: i64| {
+        let clipping = Clipping {
+            skeleton,
+            queues,
+            limit,
+        };
+        match clipping.states(budget) {
+            Ok(states) => Some(clipping.can_pump(&states)),
+            Err(Obstacle::LimitTooLow) => None,
+            Err(Obstacle::Other) => Some(false),
+        }
+    };
+    are_queues(skeleton, queues) && LIMITS.into_iter().find_map(pumps) == Some(true)
+}
+
+fn are_queues(skeleton: &Skeleton, queues: &[usize]) -> bool {
+    let is_queue = |&queue: &usize| {
+        skeleton.variables[queue].start >= 0 && skeleton.variables[queue].upper.is_none()
+    };
+    !queues.is_empty() && queues.iter().all(is_queue)
 }
 
 struct Picture<'a> {
@@ -267,6 +291,7 @@ impl<'a> Picture<'a> {
             jump,
             potential,
             states: f64::INFINITY,
+            is_unchecked: self.clipping.can_pump(&self.states),
         })
     }
 }

@@ -139,6 +139,12 @@ impl Components<'_> {
             variables,
             commands,
             homes: vec![(home, 0)],
+            is_unchecked: self.graphs.iter().all(|graph| {
+                graph
+                    .steps
+                    .iter()
+                    .all(|step| step.is_sure || graph.rise(step) <= 0)
+            }),
             first_level: self.graphs.iter().map(|graph| graph.distances[0]).sum(),
             jump: rises.fold(1, i64::max),
             potential: Potential {

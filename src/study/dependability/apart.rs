@@ -5,10 +5,8 @@ use crate::{
     diagnostic::Result,
     engine::{Job, ShortCut},
     query::Formula,
+    tuning,
 };
-
-/// With more states, a model is not explored in the hope that they fit.
-const HOPELESS_STATES: f64 = 1e11;
 
 pub(super) fn describe(
     job: &Job<'_>,
@@ -17,7 +15,7 @@ pub(super) fn describe(
     times: &[f64],
     report: &mut Report,
 ) -> Result<()> {
-    let is_known_too_large = matches!(short_cut, ShortCut::Parts(states) | ShortCut::Drift(states) if states > HOPELESS_STATES);
+    let is_known_too_large = matches!(short_cut, ShortCut::Parts(states) | ShortCut::Drift(states) if states > tuning::HOPELESS_STATES);
     let measures = Measures::new(job, down.clone(), times);
     let long_run_work = measures.one_by_one(is_known_too_large, report)?;
 

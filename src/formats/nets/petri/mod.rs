@@ -4,6 +4,7 @@ mod build;
 mod check;
 mod statement;
 mod syntax;
+mod transition;
 
 use crate::diagnostic::{Error, Result};
 use crate::expr::Cursor;
