@@ -181,11 +181,11 @@ struct Chooser<'a> {
     states: Vec<PlanState>,
     /// The methods that have had a full attempt.
     tried: Vec<&'static str>,
-    /// The sum over the exhaustive solvers, and the size of the last other one whose bounds were
-    /// kept.
+    /// The sum over the exhaustive solvers.
     exhaustive_size: Size,
-    partial_size: Size,
     notes: Vec<String>,
+    /// For each turn of another solver whose bounds were kept: its method, its size and its notes.
+    partial: Vec<(&'static str, Size, Vec<String>)>,
 }
 
 impl<'a> Chooser<'a> {
@@ -196,7 +196,7 @@ impl<'a> Chooser<'a> {
             states: vec![PlanState::default(); plans.len()],
             tried: Vec::new(),
             exhaustive_size: Size::default(),
-            partial_size: Size::default(),
+            partial: Vec::new(),
             notes: Vec::new(),
         }
     }
@@ -286,13 +286,11 @@ impl<'a> Chooser<'a> {
         }
         if turn.solver.is_exhaustive() {
             self.exhaustive_size.add(solution.size);
+            self.notes
+                .extend(solution.notes.into_iter().filter(|_| has_helped));
         } else if has_helped {
-            self.partial_size = solution.size;
-        }
-        for note in solution.notes {
-            if has_helped && !self.notes.contains(&note) {
-                self.notes.push(note);
-            }
+            self.partial
+                .push((turn.solver.method(), solution.size, solution.notes));
         }
         Ok(())
     }
@@ -334,11 +332,27 @@ impl<'a> Chooser<'a> {
             plans,
             states,
             exhaustive_size: mut size,
-            partial_size,
-            notes,
+            partial,
+            notes: mut all_notes,
             ..
         } = self;
+        // Of an attempt that later ones have outdone, nothing is told.
+        let is_kept = |method: &str| {
+            states
+                .iter()
+                .any(|own| own.best.as_ref().is_some_and(|best| best.1 == method))
+        };
+        let kept = partial.into_iter().filter(|own| is_kept(own.0));
+        let mut partial_size = Size::default();
+        for (_, own_size, notes) in kept {
+            partial_size = own_size;
+            all_notes.extend(notes);
+        }
         size.add(partial_size);
+        let mut notes = Vec::new();
+        for note in all_notes {
+            notes.extend((!notes.contains(&note)).then_some(note));
+        }
 
         let outcomes = states
             .into_iter()

@@ -13,7 +13,7 @@ pub(crate) enum ShortCut {
     /// With about the number of the whole model's states.
     Parts(f64),
     Symmetry,
-    /// With the same, which may be infinite; or with 0 if that is not known.
+    /// With the same, which may be infinite.
     Drift(f64),
 }
 
@@ -35,13 +35,7 @@ impl ShortCut {
         {
             Some(Self::Symmetry)
         } else {
-            job.drift().map(|drift| {
-                Self::Drift(if drift.is_unchecked {
-                    drift.states
-                } else {
-                    0.0
-                })
-            })
+            job.drift().map(|drift| Self::Drift(drift.likely_states))
         }
     }
 }
@@ -57,10 +51,7 @@ pub(super) fn is_hopeless(job: &Job<'_>, plan: &Plan) -> bool {
                 .is_some_and(|own| structure::is_unbounded(&own, &unlimited, job.budget))
     };
     let is_vast = || {
-        let by_drift = job
-            .drift()
-            .filter(|drift| drift.is_unchecked)
-            .map(|drift| drift.states);
+        let by_drift = job.drift().map(|drift| drift.likely_states);
         let states = job
             .independence()
             .map(Independence::least_states)

@@ -15,7 +15,7 @@ pub(super) enum Chance {
     LongRun,
     /// Of being in it at the one moment of this window.
     At(Window),
-    /// Of class 1: getting there within this window.
+    /// Of class 1: getting there within this window. One without limits ends at each moment that is asked.
     Reaching(Window),
 }
 
@@ -66,7 +66,12 @@ impl Delegated for DelegatedPart<'_> {
             Chance::Reaching(window) => Objective::Until {
                 left: Formula::truth(true),
                 right: self.class(class),
-                window,
+                window: Window {
+                    length: window
+                        .length
+                        .or(times.last().copied().filter(|_| window.from.is_none())),
+                    ..window
+                },
                 is_negated: !aim.has_failed,
             },
         };

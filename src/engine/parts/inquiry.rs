@@ -254,6 +254,10 @@ impl<'a> Inquiry<'a> {
         let model = &self.split.models[part];
         let plan = Plan::of_objective("a part of the model", objective, wanted.optimum);
         let unknown = vec![plan.range(); wanted.count()];
+        if !wanted.times.is_empty() && plan.as_point().is_none() {
+            self.log().has_failed = true;
+            return unknown;
+        }
         let mut plans: Vec<Plan> = wanted
             .times
             .iter()

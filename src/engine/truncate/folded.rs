@@ -74,7 +74,7 @@ impl Subject<'_> {
             }
             Measure::MeanDownTime(_) if !self.drift.has_one_home() => false,
             Measure::Frequency(_) | Measure::MeanDownTime(_) => {
-                self.ceiling(&RewardSpec::impulses(Impulses::Steps), limit) < 1e100
+                self.drift.steps_away(limit) < 1e100
             }
         }
     }
@@ -278,9 +278,7 @@ impl<'a> Round<'a> {
     /// A failure needs a timed step. Leaving and coming back may each hide one, and the latter feign one.
     fn frequency(&self, objective: usize, optimum: Option<Optimum>) -> Result<(Bounds, bool)> {
         let once = self.subject.drift.time_away(self.limit).recip().next_up();
-        let steps = self
-            .subject
-            .ceiling(&RewardSpec::impulses(Impulses::Steps), self.limit);
+        let steps = self.subject.drift.steps_away(self.limit);
         self.average(objective, optimum, sum_up([steps, once, once]), once)
     }
 

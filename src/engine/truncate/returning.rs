@@ -18,6 +18,9 @@ use crate::{
 
 pub(in crate::engine) const NO_DRIFT: &str = "no drift back to the likely states could be proven, so nothing bounds the time spent in the others";
 
+const NOTE: &str =
+    "only the likely states were solved; a proven drift back bounds the time spent in the others";
+
 /// The query, if the plan is one for this method.
 pub(super) fn query(plan: &Plan) -> Option<&Query> {
     let query = plan
@@ -84,8 +87,8 @@ pub(super) fn solve(job: &Job<'_>, plan: &Plan) -> Result<SolvedPart> {
         })
     };
     match query(plan).and_then(search) {
-        Some(Ok(Some((enclosures, size, note)))) => {
-            let notes = [note]
+        Some(Ok(Some((enclosures, size)))) => {
+            let notes = [NOTE.to_owned()]
                 .into_iter()
                 .chain(notes_from_likely_markings(job))
                 .collect();
@@ -132,9 +135,9 @@ impl Progress {
 
 impl Search<'_> {
     /// Raises the limit on the level until the bounds close. `None` if the method is not worth a trial.
-    fn run(&self) -> Result<Option<(Vec<Enclosure>, Size, String)>> {
+    fn run(&self) -> Result<Option<(Vec<Enclosure>, Size)>> {
         let Self { job, subject, .. } = self;
-        if job.is_trial && subject.drift.states <= tuning::STATES_BEFORE_TRYING_A_DRIFT {
+        if job.is_trial && subject.drift.likely_states <= tuning::STATES_BEFORE_TRYING_A_DRIFT {
             return Ok(None);
         }
         // These states have few transitions, and need no ranking.
@@ -172,10 +175,6 @@ impl Search<'_> {
             last = Some(now);
         };
 
-        let note = format!(
-            "{} likely states were solved; a proven drift back bounds the time spent in all others",
-            best.size.states
-        );
         let explained = |own: Enclosure| {
             own.explained(job.precision, |own| {
                 Cause::of_underflow(own.bounds).or(Some(cause.clone()))
@@ -184,7 +183,6 @@ impl Search<'_> {
         Ok(Some((
             best.enclosures.into_iter().map(explained).collect(),
             best.size,
-            note,
         )))
     }
 

@@ -16,8 +16,6 @@ pub(super) struct Step {
     pub to: usize,
     /// Its position among the model's commands.
     pub command: usize,
-    /// No other part can disable it.
-    pub is_sure: bool,
 }
 
 pub(super) struct LocalGraph {
@@ -70,7 +68,7 @@ impl LocalGraph {
                 .filter_map(|own| skeleton.commands[own.0].priority)
                 .max();
 
-            for (command, enabling) in enabled.into_iter().filter(|own| {
+            for (command, _) in enabled.into_iter().filter(|own| {
                 own.1 != Enabling::Never && skeleton.commands[own.0].priority >= least_priority
             }) {
                 let target = local.after(&skeleton.commands[command])?;
@@ -78,12 +76,7 @@ impl LocalGraph {
                     graph.states.push(target.clone());
                     graph.states.len() - 1
                 });
-                graph.steps.push(Step {
-                    from,
-                    to,
-                    command,
-                    is_sure: enabling == Enabling::Surely,
-                });
+                graph.steps.push(Step { from, to, command });
             }
             if graph.states.len() > MOST_STATES {
                 return None;

@@ -8,6 +8,7 @@
 mod clipped;
 mod folded;
 mod local;
+mod prover;
 mod queues;
 mod repair;
 
@@ -18,7 +19,7 @@ use super::Skeleton;
 use crate::{
     budget::Budget,
     explore::{RewardSource, SymbolicCommand},
-    expr::{Op, Term, Type, Variable},
+    expr::{Op, Term, Type, Value, Variable},
     numeric::ANY_ROUNDING,
 };
 
@@ -35,8 +36,8 @@ pub(crate) struct Drift {
     potential: Potential,
     /// At least the number of the model's states. It may be infinite.
     pub states: f64,
-    /// Nothing holds the steps back that raise the level, so that number is about right.
-    pub is_unchecked: bool,
+    /// About the number at the levels up to which nothing holds back the steps that raise the level.
+    pub likely_states: f64,
 }
 
 /// What is proven of `V`.
@@ -98,6 +99,45 @@ impl Drift {
         } else {
             f64::INFINITY
         }
+    }
+
+    /// At least the timed steps meanwhile, for each unit of that bound on the time. Those that lower
+    /// the level are no more than it has been raised.
+    pub fn steps_away(&self, limit: i64) -> f64 {
+        let falls = |rise: &Term| {
+            rise.value()
+                .and_then(Value::as_int)
+                .is_some_and(|rise| rise < 0)
+        };
+        let rate = |(command, _): &(SymbolicCommand, Term)| {
+            Term::derived(
+                Op::Ite,
+                [command.guard.clone(), command.weight.clone(), Term::int(0)],
+            )
+            .ok()
+        };
+        let (timed, immediate): (Vec<_>, Vec<_>) = self
+            .commands
+            .iter()
+            .partition(|own| own.0.priority.is_none());
+        let others: Option<Vec<Term>> = timed
+            .into_iter()
+            .filter(|own| !falls(&own.1))
+            .map(rate)
+            .collect();
+        let others = others.and_then(|rates| Term::derived(Op::Add, rates).ok());
+
+        let is_raised_at_once = immediate
+            .iter()
+            .any(|own| !falls(&own.1) && !own.1.is_same(&Term::int(0)));
+        let by_level = others
+            .filter(|_| !is_raised_at_once)
+            .map_or(f64::INFINITY, |others| {
+                let raising = (1 + self.jump) as f64
+                    * self.income_away(limit, RewardSource::Waiting(&others));
+                ANY_ROUNDING * ((limit + self.jump) as f64 / self.time_away(limit) + raising)
+            });
+        by_level.min(self.income_away(limit, RewardSource::Firings(None)))
     }
 
     /// What a source earns for each unit of time. `None` if an immediate step pays to it. Of all

@@ -291,7 +291,11 @@ impl<'a> Picture<'a> {
             jump,
             potential,
             states: f64::INFINITY,
-            is_unchecked: self.clipping.can_pump(&self.states),
+            likely_states: if self.clipping.can_pump(&self.states) {
+                f64::INFINITY
+            } else {
+                0.0
+            },
         })
     }
 }

@@ -2,12 +2,16 @@
 
 use super::{Figure, Measures, NO_REPAIR, RECURRING, Report, ReportMeasure};
 use crate::{
+    budget::Budget,
     diagnostic::{Error, ErrorKind, Result, setting::MAX_STATES},
     engine::{self, Engine, Job, Size},
 };
 
 /// A fault tree's module may have this many states, for the measures of its outages.
 const MODULE_STATES: usize = 100_000;
+
+/// A curve that goes on after a failure is truncated at this many states, if the whole model is hopeless.
+const CURVE_STATES: usize = 1 << 18;
 
 impl Measures<'_> {
     /// The measures that need less than the whole state space, which the `obstacle` has kept from
@@ -100,49 +104,79 @@ impl Measures<'_> {
     ) -> Result<Option<usize>> {
         const ORDER: [&str; 3] = ["unreliability", "point_unavailability", "downtime"];
         let mut first_obstacle = None;
-        let mut attempt = |names: &[&str], work: &dyn Fn(&mut Report) -> Result<Size>| {
-            let obstacle = match self.job.budget.check().and_then(|()| work(report)) {
-                Ok(size) => return Ok(Some(size)),
-                Err(error)
-                    if error.kind() == ErrorKind::Limit
-                        || self.job.has_clocks() && error.kind() == ErrorKind::Input =>
-                {
-                    error
-                }
-                Err(error) => return Err(error),
+        let mut attempt =
+            |names: &[&str],
+             job: Job<'_>,
+             work: &dyn Fn(&Measures<'_>, &mut Report) -> Result<Size>| {
+                // Under a time limit, half of what is left is kept for the later ones.
+                let budget = &if names == ["mttf"] {
+                    job.budget.clone()
+                } else {
+                    job.budget.halved(usize::MAX)
+                };
+                let measures = Measures {
+                    job: Job { budget, ..job },
+                    down: self.down.clone(),
+                    times: self.times,
+                };
+                let obstacle = match budget.check().and_then(|()| work(&measures, report)) {
+                    Ok(size) => return Ok(Some(size)),
+                    Err(error)
+                        if error.kind() == ErrorKind::Limit
+                            || job.has_clocks() && error.kind() == ErrorKind::Input =>
+                    {
+                        error
+                    }
+                    Err(error) => return Err(error),
+                };
+                let missing: Vec<&str> = names
+                    .iter()
+                    .copied()
+                    .filter(|own| report.headline(own).is_empty())
+                    .collect();
+                report.remark(
+                    &missing,
+                    &format!("It is missing, because {}.", obstacle.message()),
+                );
+                report
+                    .limit
+                    .get_or_insert_with(|| obstacle.message().to_owned());
+                first_obstacle.get_or_insert(obstacle);
+                Ok(None)
             };
-            let missing: Vec<&str> = names
-                .iter()
-                .copied()
-                .filter(|own| report.headline(own).is_empty())
-                .collect();
-            report.remark(
-                &missing,
-                &format!("It is missing, because {}.", obstacle.message()),
-            );
-            report
-                .limit
-                .get_or_insert_with(|| obstacle.message().to_owned());
-            first_obstacle.get_or_insert(obstacle);
-            Ok(None)
-        };
 
-        // Those that parts give at once come first, as time may run out on the others.
-        let beyond = self.beyond_failure(is_known_too_large);
-        let long_run = attempt(&["unavailability"], &|report| {
-            beyond.add(self.unavailability(), report)
+        // Those that parts give at once come first.
+        let beyond = self.beyond_failure(is_known_too_large).job;
+        let of_curves = Job {
+            max_states: is_known_too_large.then_some(CURVE_STATES),
+            ..beyond
+        };
+        let long_run = attempt(&["unavailability"], beyond, &|own, report| {
+            own.add(own.unavailability(), report)
         })?;
-        attempt(&RECURRING, &|report| {
-            beyond.add_recurring(report).map(|()| Size::default())
+        attempt(&RECURRING, beyond, &|own, report| {
+            own.add_recurring(report).map(|()| Size::default())
         })?;
-        attempt(&ORDER[1..2], &|report| {
-            beyond.add(self.point_unavailability(), report)
+        attempt(&ORDER[1..2], of_curves, &|own, report| {
+            own.add(own.point_unavailability(), report)
         })?;
-        attempt(&ORDER[2..], &|report| beyond.add(self.downtime()?, report))?;
-        attempt(&ORDER[..1], &|report| {
-            self.add(self.unreliability(), report)
+        attempt(&ORDER[2..], of_curves, &|own, report| {
+            own.add(own.downtime()?, report)
         })?;
-        attempt(&["mttf"], &|report| self.add(self.mttf(), report))?;
+        attempt(&ORDER[..1], self.job, &|own, report| {
+            own.add(own.unreliability(), report)
+        })?;
+        attempt(&["mttf"], self.job, &|own, report| {
+            own.add(own.mttf(), report)
+        })?;
+        let lacks_time = report
+            .remarks
+            .iter()
+            .any(|remark| remark.1.contains(Budget::TIMED_OUT));
+        report.limit = report
+            .limit
+            .take()
+            .or(lacks_time.then(|| Budget::TIMED_OUT.to_owned()));
 
         let position = |own: &Figure| {
             (
