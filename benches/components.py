@@ -16,7 +16,6 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 PLANT = (ROOT / "nets/plant.petri").read_text()
 QUEUE = (ROOT / "nets/queue.petri").read_text()
-CLUSTER = (ROOT / "nets/cluster.petri").read_text()
 
 PAIRS = """
 const int N;
@@ -26,6 +25,16 @@ for i in 1..N {
   transition mend[i]: Down[i] -> Up[i], rate 1 / (4 + mod(i, 5));
 }
 label "failed" = exists(i in 1..N, Up[i] = 0);
+"""
+
+# Seven stations in a ring, with no structure that would spare a state.
+RING = """
+const int N;
+for i in 0..6 { place Queue[i] = (i = 0 ? N : 0), Busy[i]; }
+for i in 0..6 {
+  transition start[i]: Queue[i] -> Busy[i], rate 5 + i, when Busy[i] = 0;
+  transition finish[i]: Busy[i] -> Queue[mod(i + 1, 7)], rate 2 + i/7;
+}
 """
 
 THREE_KINDS = PLANT.replace("(1 + i/N)", "(1 + mod(i, 3))").replace("mod(i, 5)", "mod(i, 3)")
@@ -78,14 +87,14 @@ def main(petrima: str) -> None:
         method, states, seconds, megabytes = measure(petrima, model, question, flags)
         print(f"{name:12}{question:24}{flags:42}{method:10}{states:8} states{seconds:6.2f} s{megabytes:5.0f} MB")
 
-    for size in (2, 8, 32):
+    for size in (2, 6, 9, 13):
         runs: dict[str, list[float]] = {"auto": [], "explicit": []}
         for _ in range(7):
             for engine, times in runs.items():
                 flags = f"-c N={size} --engine {engine}"
-                times.append(measure(petrima, CLUSTER, "LRAmax=? [LeftUp + RightUp < N]", flags)[2])
+                times.append(measure(petrima, RING, "LRA=? [Queue[0] > 1]", flags)[2])
         auto, explicit = (min(times) for times in runs.values())
-        print(f"cluster, N={size}: auto takes {auto / explicit:.2f} times the {explicit:.3f} s of explicit")
+        print(f"ring, N={size}: auto takes {auto / explicit:.2f} times the {explicit:.3f} s of explicit")
 
 
 if __name__ == "__main__":

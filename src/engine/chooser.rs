@@ -259,7 +259,7 @@ impl<'a> Chooser<'a> {
         match turn.trial {
             // Few models have a drift, so this trial is mostly in vain, and must cost little.
             Some(Trial::Bytes(most)) if plans.iter().all(|plan| Truncate::needs_drift(plan)) => {
-                job.max_bytes = Some(most / 16)
+                job.max_bytes = Some(most / 1_024)
             }
             Some(Trial::Bytes(most)) => job.max_bytes = Some(most),
             Some(Trial::States(most)) => job.max_states = Some(most),

@@ -27,6 +27,7 @@ pub(crate) struct Workspace {
     pub(super) is_derived: bool,
     kept: Mutex<Option<Arc<Exploration>>>,
     independence: OnceLock<Option<Independence>>,
+    skeleton: OnceLock<Option<Skeleton>>,
     drift: OnceLock<Option<Drift>>,
 }
 
@@ -51,6 +52,7 @@ impl Workspace {
             is_derived: false,
             kept: Mutex::default(),
             independence: OnceLock::new(),
+            skeleton: OnceLock::new(),
             drift: OnceLock::new(),
         }
     }
@@ -134,12 +136,19 @@ impl<'a> Job<'a> {
         })
     }
 
+    pub(super) fn skeleton(&self) -> Option<&'a Skeleton> {
+        self.workspace
+            .skeleton
+            .get_or_init(|| Skeleton::of(self.system()))
+            .as_ref()
+    }
+
     /// A proof that the model comes back from far states, if one is found.
     pub(super) fn drift(&self) -> Option<&'a Drift> {
         let system = self.system();
         let prove = || {
             Drift::prove(
-                &Skeleton::of(system)?,
+                self.skeleton()?,
                 &system.dynamics.unlimited(&system.variables),
                 self.budget,
             )

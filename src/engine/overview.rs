@@ -3,7 +3,7 @@
 use super::{Job, explicit, parts::Parts};
 use crate::{
     query::Plan,
-    structure::{self, Independence, Skeleton},
+    structure::{self, Independence},
     tuning,
 };
 
@@ -47,8 +47,9 @@ pub(super) fn is_hopeless(job: &Job<'_>, plan: &Plan) -> bool {
     let is_endless = || {
         let unlimited = system.dynamics.unlimited(&system.variables);
         !unlimited.is_empty()
-            && Skeleton::of(system)
-                .is_some_and(|own| structure::is_unbounded(&own, &unlimited, job.budget))
+            && job
+                .skeleton()
+                .is_some_and(|own| structure::is_unbounded(own, &unlimited, job.budget))
     };
     let is_vast = || {
         let by_drift = job.drift().map(|drift| drift.likely_states);

@@ -60,6 +60,9 @@ pub(super) fn telling_counters(
             .map(|(&counter, own)| (counter, [0, 1].map(|end| totals[&counter][end] - own[end])));
         let others = others.collect();
         for state in 0..space.automaton.states() {
+            if own.keys().all(|counter| telling.contains(counter)) {
+                break;
+            }
             let mut probe = Probe {
                 part,
                 space,

@@ -21,6 +21,9 @@ use crate::{
 /// A part with more states is not explored here, but left to the engines.
 const STATES_OF_A_PART: usize = 20_000;
 
+/// Most variables that look like counters are none, so less is spent on a part that has one.
+const STATES_BEHIND_A_COUNTER: usize = 1_000;
+
 /// All parts together may have this many.
 const STATES_OF_ALL_PARTS: usize = 4_000_000;
 
@@ -75,6 +78,9 @@ impl Independence {
                 break;
             }
             let decomposition = Decomposition::new(&skeleton, &is_shared, components)?;
+            if drop_rare_counters(&decomposition, &mut is_shared) {
+                continue;
+            }
             let model =
                 |part: &Part| PartModel::new(system, &skeleton, part, &ties, most_states, budget);
             let models: Vec<PartModel> = decomposition
@@ -162,6 +168,22 @@ impl Independence {
     }
 }
 
+/// A variable that few parts use is not worth exploring them for. Tells whether there was any.
+fn drop_rare_counters(decomposition: &Decomposition, is_shared: &mut [bool]) -> bool {
+    const LEAST_PARTS: usize = 4;
+    let mut parts = vec![0; is_shared.len()];
+    decomposition
+        .parts
+        .iter()
+        .flat_map(Part::counters)
+        .for_each(|(_, counter)| parts[counter] += 1);
+    let rare = (0..parts.len()).filter(|&variable| (1..LEAST_PARTS).contains(&parts[variable]));
+    let rare: Vec<usize> = rare.collect();
+    rare.iter()
+        .for_each(|&variable| is_shared[variable] = false);
+    !rare.is_empty()
+}
+
 /// What the clocks tie together, as [`Skeleton::components`] takes it.
 fn links(skeleton: &Skeleton, ties: &[ClockTies]) -> Vec<(usize, usize)> {
     let actions = skeleton.commands.iter().map(|command| command.action);
@@ -201,7 +223,11 @@ impl PartModel {
         let mut system = renaming.system(whole, skeleton, &part.commands).ok()?;
         let has_counters = part.own < part.variables.len();
         let request = Request {
-            max_states: Some(most_states),
+            max_states: Some(most_states.min(if has_counters {
+                STATES_BEHIND_A_COUNTER
+            } else {
+                STATES_OF_A_PART
+            })),
             ..Request::default()
         };
 

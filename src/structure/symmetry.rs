@@ -6,11 +6,13 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet},
-    hash::{DefaultHasher, Hash, Hasher},
+    hash::{Hash, Hasher},
 };
 
 use dashu_ratio::RBig;
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::SplitMix64;
 
 use super::skeleton::{Skeleton, Ties};
 use crate::{
@@ -77,8 +79,29 @@ pub(crate) fn symmetries(
     layers
 }
 
+/// The same in every run, and quick on a few words.
+struct Mixer(u64);
+
+impl Hasher for Mixer {
+    fn write(&mut self, bytes: &[u8]) {
+        bytes.iter().for_each(|&byte| self.write_u64(byte.into()));
+    }
+
+    fn write_u64(&mut self, word: u64) {
+        self.0 = SplitMix64::seed_from_u64(self.0 ^ word).next_u64();
+    }
+
+    fn write_usize(&mut self, word: usize) {
+        self.write_u64(word as u64);
+    }
+
+    fn finish(&self) -> u64 {
+        self.0
+    }
+}
+
 fn mix(value: impl Hash) -> u64 {
-    let mut hasher = DefaultHasher::new();
+    let mut hasher = Mixer(0);
     value.hash(&mut hasher);
     hasher.finish()
 }
@@ -179,6 +202,9 @@ fn colours(skeleton: &Skeleton, sight: &Observables) -> Vec<u64> {
             credit(&mut uses, position as u64);
         }
         colours = next;
+        if colours.iter().collect::<HashSet<_>>().len() == colours.len() {
+            break;
+        }
     }
     colours
 }

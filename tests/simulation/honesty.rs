@@ -96,7 +96,11 @@ fn a_report_has_bands_from_one_set_of_runs() {
 
 #[test]
 fn the_default_engine_never_simulates_and_any_does_only_where_it_must() {
-    let wear = model(WEAR);
+    // Independent units would be solved apart.
+    let wear = model(&WEAR.replace(
+        "uniform(1, 3);",
+        "uniform(1, 3), when Down[1] + Down[2] + Down[3] < 3 | i = 1;",
+    ));
     let asked = ["T=? [F sum(i in 1..3, Down[i]) = 1]", "LRA=? [Down[1] = 1]"];
     let error = wear
         .check(&asked, &Settings::default())

@@ -6,7 +6,7 @@ mod tests;
 use crate::diagnostic::abridged;
 use crate::explore::Interchangeable;
 use crate::expr::Type;
-use crate::structure::{self, Skeleton};
+use crate::structure;
 use crate::{
     automaton::Time,
     budget::Budget,
@@ -82,17 +82,19 @@ pub(in crate::engine) fn request_for(job: &Job<'_>, system: &System, plans: &[&P
     }
 }
 
-/// An engine that the user has named keeps the model's own states.
+/// An engine that the user has named keeps the model's own states. A fault tree's reduced `system`
+/// has symmetries of its own.
 pub(in crate::engine) fn symmetries(
     job: &Job<'_>,
     system: &System,
     sight: &Observables,
 ) -> Vec<Vec<Interchangeable>> {
     let is_wanted = job.settings.finds_structure()
+        && std::ptr::eq(system, job.system())
         && system.variables.len() >= tuning::VARIABLES_WORTH_SYMMETRY;
-    let skeleton = is_wanted.then(|| Skeleton::of(system)).flatten();
+    let skeleton = is_wanted.then(|| job.skeleton()).flatten();
     skeleton.map_or_else(Vec::new, |own| {
-        structure::symmetries(&own, sight, job.budget)
+        structure::symmetries(own, sight, job.budget)
     })
 }
 

@@ -457,7 +457,8 @@ impl Game for NetGame<'_> {
             let [left, right] = [2 * node, 2 * node + 1].map(|child| position.rates[child][lane]);
             // Rounding must not lead to a rate of 0.
             let goes_right = (point >= left) & (right > 0.0);
-            point -= if goes_right { left } else { 0.0 };
+            // A branch here would be mispredicted at every level.
+            point -= f64::from_bits(left.to_bits() & u64::from(goes_right).wrapping_neg());
             node = 2 * node + usize::from(goes_right);
         }
         self.leaves[node - self.leaves.len()]
