@@ -9,7 +9,9 @@ use crate::{
     structure::{Skeleton, decomposition::Part},
 };
 
+/// Anything larger is no component, and trying it would slow down the models that have no drift.
 const MOST_STATES: usize = 256;
+const MOST_COMMANDS: usize = 64;
 
 pub(super) struct Step {
     pub from: usize,
@@ -38,6 +40,9 @@ enum Enabling {
 impl LocalGraph {
     /// `None` if the states are many, or one has no way home.
     pub fn new(skeleton: &Skeleton, part: &Part) -> Option<Self> {
+        if part.commands.len() > MOST_COMMANDS {
+            return None;
+        }
         let start: Vec<i64> = part
             .variables
             .iter()

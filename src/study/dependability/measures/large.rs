@@ -11,7 +11,7 @@ use crate::{
 const MODULE_STATES: usize = 100_000;
 
 /// A curve that goes on after a failure is truncated at this many states, if the whole model is hopeless.
-const CURVE_STATES: usize = 1 << 18;
+const CURVE_STATES: usize = 1 << 16;
 
 impl Measures<'_> {
     /// The measures that need less than the whole state space, which the `obstacle` has kept from
