@@ -37,11 +37,12 @@ def stand_in(arguments: list[str]) -> None:
         print(json.dumps({"shard": shard, "worker": worker, "hosts": hosts, "folder": os.getcwd()}), file=file)
 
     part = subprocess.run([petrima, *arguments], stdout=subprocess.PIPE, check=True).stdout
-    if "SABOTAGE" in os.environ:
+    if "SABOTAGE" in os.environ or "BOTH_WORKERS" in os.environ:
         # No shard ends before both workers have one.
         deadline = time.monotonic() + 100
         while len({entry["worker"] for entry in log()}) < 2 and time.monotonic() < deadline:
             time.sleep(0.01)
+    if "SABOTAGE" in os.environ:
         if shard == "2/4" and is_first_try:
             os.write(1, part[: len(part) // 2])
             os.kill(worker, signal.SIGKILL)
@@ -94,7 +95,7 @@ def check() -> None:
 
 def check_simulation() -> None:
     JOB[:] = ["disks.pnml", "-p", "P=? [F<=87600 Failed>2]", "--engine", "simulate", "--precision", "0.1"]
-    done, shards = drive()
+    done, shards = drive(BOTH_WORKERS="1")
     assert (done.returncode, done.stdout, len(shards)) == (0, single(), 4), (done, shards)
     assert "confidence interval" in done.stdout and len({entry["worker"] for entry in log()}) == 2, log()
 

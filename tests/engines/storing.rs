@@ -241,20 +241,26 @@ fn the_outages_of_a_large_tree_come_from_its_modules() {
         ));
 
         let whole = tree.report(&options, &Settings::default()).unwrap();
-        let downtime = ask(&tree, "R{\"failed\" ? 1 : 0}=? [C<=500]");
-        let expected = whole
-            .figures
-            .iter()
-            .rfind(|own| own.measure == "downtime")
-            .unwrap();
-        assert!(
-            overlap(downtime.bounds, expected.bounds),
-            "{downtime:?} against {expected:?}"
-        );
-        assert_eq!(
-            (downtime.method(), expected.method()),
-            (Some("modular"), Some("explicit"))
-        );
+        let mut cramped = Settings::default();
+        cramped.max_states = Some(200);
+        let apart = tree.report(&options, &cramped).unwrap();
+        for measure in ["downtime", "failure_frequency", "mean_down_time"] {
+            let [found, expected] = [&apart, &whole].map(|report| {
+                report
+                    .figures
+                    .iter()
+                    .rfind(|own| own.measure == measure)
+                    .unwrap()
+            });
+            assert!(
+                overlap(found.bounds, expected.bounds) && found.limit.is_none(),
+                "{found:?} against {expected:?}"
+            );
+            assert_eq!(
+                (found.method(), expected.method()),
+                (Some("modular"), Some("explicit"))
+            );
+        }
     }
 }
 
