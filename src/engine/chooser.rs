@@ -262,7 +262,9 @@ impl<'a> Chooser<'a> {
                 job.max_bytes = Some(most / 1_024)
             }
             Some(Trial::Bytes(most)) => job.max_bytes = Some(most),
-            Some(Trial::States(most)) => job.max_states = Some(most),
+            Some(Trial::States(most)) => {
+                job.max_states = Some(most.min(job.max_states.unwrap_or(most)))
+            }
             None => self.tried.push(turn.solver.method()),
         }
         let solution = match turn.solver.solve(&job, &plans) {

@@ -53,8 +53,13 @@ pub(super) fn rank_clocked_net(job: &Job<'_>, down: &Formula, report: &mut Repor
     );
 }
 
-/// Each digit costs more here, so the steps are longer.
+/// Each digit costs more here, so the steps are longer, and the states limited.
 pub(super) fn rank_large_model(job: &Job<'_>, down: &Formula, report: &mut Report) {
+    const MOST_STATES: usize = 1 << 20;
+    let job = &Job {
+        max_states: Some(MOST_STATES),
+        ..*job
+    };
     rank(
         job,
         down,
@@ -247,7 +252,7 @@ impl<'a> Study<'a> {
         let answers = engine::answer(
             &Job {
                 workspace,
-                max_states,
+                max_states: max_states.or(self.job.max_states),
                 ..self.job
             },
             &self.plans,
